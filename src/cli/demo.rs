@@ -1,0 +1,87 @@
+//! `hasdash demo`: titles built into the binary, a local origin, and the proxy in front of it.
+
+use std::fmt::Write;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
+use std::sync::Arc;
+
+use http::request::Parts;
+use http::{StatusCode, header};
+use include_dir::{Dir, include_dir};
+
+use crate::config::Overrides;
+use crate::origin::Body;
+use crate::proxy::{self, Handler, Launch, Response};
+
+static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
+
+const TOUR: [(&str, &str); 6] = [
+    ("/film/manifest.mpd?format=source", "a HAS film: English muxed with the video, French apart"),
+    ("/film/manifest.mpd", "the same as DASH, on the origin's own segments"),
+    ("/film/manifest.mpd?format=dash-split", "the same with one track in each Representation, for browsers"),
+    ("/broadcast/manifest.mpd?format=dash-split", "MPEG-2 TS, repackaged as MP4"),
+    ("/uneven/manifest.mpd?format=dash-split", "segments of uneven length that state no time"),
+    ("/modern/manifest.mpd?format=has", "a DASH title as HAS, for old terminals"),
+];
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// Where players connect [default: 127.0.0.1:8080, or a free port]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<SocketAddr>,
+    /// Where the inspector is [default: 127.0.0.1:9090, or a free port]
+    #[arg(long, value_name = "ADDR")]
+    admin: Option<SocketAddr>,
+    /// Where the inspector loads dash.js from
+    #[arg(long, value_name = "URL", env = "HASDASH_PLAYER_URL")]
+    player_url: Option<String>,
+}
+
+struct Origin;
+
+impl Handler for Origin {
+    async fn handle(&self, request: &Parts, _: Option<IpAddr>) -> Response {
+        let path = request.uri.path().trim_start_matches('/');
+        let Some(file) = TITLES.get_file(path) else {
+            return Response::text(StatusCode::NOT_FOUND, "the demo has no such file\n");
+        };
+        let media_type = match path.rsplit('.').next() {
+            Some("mpd") => "application/xml",
+            Some("ts") => "video/mp2t",
+            _ => "video/mp4",
+        };
+        Response::new(StatusCode::OK, Body::of(file.contents()))
+            .with(header::CONTENT_TYPE, media_type)
+            .narrowed(&request.headers)
+    }
+}
+
+/// The usual port if it is free, and else any.
+fn free(port: u16) -> Result<SocketAddr, String> {
+    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).or_else(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
+    bound.and_then(|listener| listener.local_addr()).map_err(|cause| format!("cannot listen on loopback: {cause}"))
+}
+
+pub fn run(arguments: Arguments) -> Result<(), String> {
+    let origin = free(0)?;
+    let overrides = Overrides {
+        origin: vec![format!("http://{origin}").parse()?],
+        alias: vec!["http://legacy.example".parse()?],
+        listen: Some(arguments.listen.map_or_else(|| free(8080), Ok)?),
+        admin: Some(arguments.admin.map_or_else(|| free(9090), Ok)?),
+        player_url: arguments.player_url,
+        drain: Some("0s".parse()?),
+        log_level: Some("warn".parse()?),
+        ..Overrides::default()
+    };
+    let (_running, stopped) = tokio::sync::watch::channel(false);
+    proxy::run(Launch { file: None, overrides }, async move |proxy, admin| {
+        proxy::listen(Arc::new(Origin), origin, None, stopped).await?;
+        let mut text = format!(
+            "Open the inspector, which shows a title's conversion and plays it:\n\n  http://{admin}/?path=/film/manifest.mpd\n\nOr give these to curl, or to a player such as ffplay:\n\n"
+        );
+        for (target, what) in TOUR {
+            let _ = writeln!(text, "  http://{proxy}{target}\n      {what}");
+        }
+        super::print(text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n")
+    })
+}

@@ -1,0 +1,90 @@
+//! The command line. Exit status: 0 done, 1 refused, 2 wrong usage.
+
+mod convert;
+mod demo;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::config::Overrides;
+use crate::proxy::{self, Launch};
+
+/// Serves OIPF HAS catalogs as MPEG-DASH, and DASH as HAS
+#[derive(Debug, Parser)]
+#[command(name = "hasdash", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Serve a built-in sample catalog through the proxy, and print URLs to try
+    Demo(demo::Arguments),
+    /// Run the proxy in front of an origin
+    Serve {
+        /// A TOML file; flags and HASDASH_* variables override it
+        #[arg(long, value_name = "FILE", env = "HASDASH_CONFIG", required_unless_present = "origin")]
+        config: Option<PathBuf>,
+        #[command(flatten)]
+        overrides: Overrides,
+    },
+    /// Convert one manifest: the result goes to standard output, findings to standard error
+    Convert(convert::Arguments),
+    /// Check a configuration file, with its plugins and certificates
+    CheckConfig {
+        file: PathBuf,
+        #[command(flatten)]
+        overrides: Overrides,
+    },
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
+}
+
+pub fn main() -> ExitCode {
+    let done = |()| ExitCode::SUCCESS;
+    let result = match Cli::parse().command {
+        Command::Demo(arguments) => demo::run(arguments).map(done),
+        Command::Serve { config, overrides } => {
+            proxy::run(Launch { file: config, overrides }, async |_, _| Ok(())).map(done)
+        }
+        Command::Convert(arguments) => convert::run(&arguments).map(done),
+        Command::CheckConfig { file, overrides } => {
+            let checked = Launch { file: Some(file.clone()), overrides }.check();
+            checked
+                .and_then(|config| print(format!("{}: valid, with {} route(s)\n", file.display(), config.routes.len())))
+                .map(done)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "hasdash", &mut script);
+            print(script).map(done)
+        }
+    };
+    result.unwrap_or_else(|cause| {
+        complain(format_args!("hasdash: {cause}"));
+        ExitCode::FAILURE
+    })
+}
+
+/// Writes to standard output. A reader that has had enough, as `head` has, is no error.
+fn print(bytes: impl AsRef<[u8]>) -> Result<(), String> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(bytes.as_ref()).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the output: {cause}"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn complain(line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime, String> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|cause| cause.to_string())
+}

@@ -1,0 +1,172 @@
+//! A `[[route]]`: which requests go to which origin, and how.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use super::values::{BaseUrl, Header, HeaderText, Pattern, Period};
+use crate::convert::Format;
+use crate::has::FirstSegment;
+use crate::plugin::Plugin;
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Route {
+    /// Where it starts in the file.
+    #[serde(skip)]
+    pub line: usize,
+    pub host: Option<Pattern>,
+    pub path: Option<Pattern>,
+    pub origins: Vec<BaseUrl>,
+    pub aliases: Vec<BaseUrl>,
+    pub format: Format,
+    /// Which paths are manifests, if not the usual extensions.
+    pub manifests: Option<Pattern>,
+    pub first_segment: Option<FirstSegment>,
+    pub index_all: bool,
+    pub clock_url: Option<String>,
+    pub ca_file: Option<PathBuf>,
+    pub health_path: Option<String>,
+    /// Request headers that say who the client is.
+    pub credentials: Vec<Header>,
+    pub ignore_params: Vec<String>,
+    pub carry_params: Vec<String>,
+    /// The web origins whose pages may read replies.
+    pub cors: Vec<String>,
+    pub headers: BTreeMap<Header, HeaderText>,
+    pub lifetimes: Lifetimes,
+    pub timeouts: Timeouts,
+    #[serde(rename = "client")]
+    pub clients: Vec<ClientRule>,
+    #[serde(rename = "plugin")]
+    pub plugins: Vec<PluginUse>,
+}
+
+impl Default for Route {
+    fn default() -> Self {
+        Self {
+            line: 0,
+            host: None,
+            path: None,
+            origins: Vec::new(),
+            aliases: Vec::new(),
+            format: Format::Dash,
+            manifests: None,
+            first_segment: None,
+            index_all: false,
+            clock_url: None,
+            ca_file: None,
+            health_path: None,
+            credentials: vec![Header::from(http::header::AUTHORIZATION), Header::from(http::header::COOKIE)],
+            ignore_params: Vec::new(),
+            carry_params: Vec::new(),
+            cors: vec!["*".into()],
+            headers: BTreeMap::new(),
+            lifetimes: Lifetimes::default(),
+            timeouts: Timeouts::default(),
+            clients: Vec::new(),
+            plugins: Vec::new(),
+        }
+    }
+}
+
+/// What applies where the origin's cache headers are silent.
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Lifetimes {
+    pub manifest: Period,
+    pub segment: Period,
+    pub stale_if_error: Period,
+    pub stale_while_revalidate: Period,
+}
+
+impl Default for Lifetimes {
+    fn default() -> Self {
+        Self {
+            manifest: Period::seconds(60),
+            segment: Period::seconds(3600),
+            stale_if_error: Period::seconds(3600),
+            stale_while_revalidate: Period::seconds(0),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Timeouts {
+    /// For the name lookup, and for the connection with its handshake.
+    #[serde(deserialize_with = "Period::above_zero")]
+    pub connect: Period,
+    /// For the reply to start, and for each further part of it.
+    #[serde(deserialize_with = "Period::above_zero")]
+    pub read: Period,
+    /// For a whole body that is kept or converted.
+    #[serde(deserialize_with = "Period::above_zero")]
+    pub body: Period,
+}
+
+impl Default for Timeouts {
+    fn default() -> Self {
+        Self { connect: Period::seconds(3), read: Period::seconds(15), body: Period::seconds(120) }
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClientRule {
+    pub user_agent: Pattern,
+    pub format: Format,
+}
+
+/// A plugin with its parameters: a shipped one by name, or a script.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PluginUse {
+    pub name: Option<String>,
+    pub file: Option<PathBuf>,
+    pub params: toml::Table,
+}
+
+impl PluginUse {
+    /// Reads and compiles the script.
+    pub fn load(&self) -> Result<Plugin, String> {
+        let (name, text) = match (&self.name, &self.file) {
+            (Some(name), None) => (name.clone(), Plugin::shipped(name)?.to_owned()),
+            (None, Some(file)) => {
+                let bytes = std::fs::read(file).map_err(|cause| format!("plugin {}: {cause}", file.display()))?;
+                (
+                    file.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+                    encoding_rs::UTF_8.decode(&bytes).0.into_owned(),
+                )
+            }
+            _ => return Err("a plugin needs either a name or a file".into()),
+        };
+        Plugin::compile(&name, &text, &self.params).map_err(|cause| cause.to_string())
+    }
+}
+
+/// `NAME` or `FILE`, perhaps with `?key=value&...`.
+impl FromStr for PluginUse {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (which, query) = text.split_once('?').unwrap_or((text, ""));
+        let mut params = toml::Table::new();
+        for (key, value) in url::form_urlencoded::parse(query.as_bytes()) {
+            // `label.fr=...` means what it would in TOML.
+            let (table, key) = match key.split_once('.') {
+                Some((outer, key)) => {
+                    (params.entry(outer).or_insert_with(|| toml::Table::new().into()).as_table_mut(), key)
+                }
+                None => (Some(&mut params), &*key),
+            };
+            table.map(|table| table.insert(key.to_owned(), value.into_owned().into()));
+        }
+        Ok(match which.contains(['.', '/']) {
+            true => Self { name: None, file: Some(which.into()), params },
+            false => Self { name: Some(which.into()), file: None, params },
+        })
+    }
+}

@@ -1,0 +1,37 @@
+//! What hasdash refuses to go beyond. Each limit is far above real use, and `docs/limits.md`
+//! states them for operators.
+
+/// A manifest's size, before and after gunzip.
+pub const MANIFEST_BYTES: usize = 32 << 20;
+/// How deeply a manifest's elements may nest.
+pub const NESTING: usize = 64;
+/// Elements in a manifest.
+pub const ELEMENTS: usize = 1_500_000;
+/// Attributes on one element, and namespace declarations in scope.
+pub const ATTRIBUTES: usize = 256;
+/// Representations in a manifest, over all Periods.
+pub const REPRESENTATIONS: usize = 10_000;
+/// Representations in one Period.
+pub const PERIOD_REPRESENTATIONS: usize = 1_000;
+/// Components in one Representation, and tracks in one init.
+pub const TRACKS: usize = 128;
+/// Segments that a manifest lists or that a conversion has to list.
+pub const SEGMENTS: u64 = 1_000_000;
+/// The length of a URL, a template or any other attribute that hasdash reads.
+pub const VALUE_BYTES: usize = 16 << 10;
+/// The size of a converted manifest, and of what inheritance multiplies on the way to it.
+pub const OUTPUT_BYTES: usize = 128 << 20;
+/// Reads of media for one manifest.
+pub const PROBES: usize = 50_000;
+/// Reads of media for one manifest that run at the same time.
+pub const PROBE_CONCURRENCY: usize = 8;
+/// A `moov`, `moof` or `sidx` box.
+pub const BOX_BYTES: u64 = 16 << 20;
+/// A segment that is probed or split.
+pub const SEGMENT_BYTES: usize = 64 << 20;
+/// Samples in a segment.
+pub const SAMPLES: usize = 500_000;
+/// Redirects followed for one fetch.
+pub const REDIRECTS: usize = 5;
+/// How long the plugins of one request may run, all together.
+pub const PLUGIN_TIME: std::time::Duration = std::time::Duration::from_secs(2);

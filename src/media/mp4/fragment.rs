@@ -1,0 +1,80 @@
+//! The `traf` box, with every default filled in.
+
+use mp4_atom::{Tfhd, Trun};
+
+use super::boxes::{Boxes, Raw};
+use super::sidx::Stamp;
+use super::{Movie, Sample, movie};
+use crate::media::Fault;
+use crate::model::Time;
+
+/// Samples whose bytes lie together.
+#[derive(Debug, Clone, Copy)]
+pub struct Run {
+    pub offset: Option<i32>,
+    pub samples: usize,
+    pub bytes: u64,
+}
+
+#[derive(Debug)]
+pub struct Fragment<'a> {
+    pub header: Tfhd,
+    pub description: u32,
+    pub tfdt: Option<Stamp>,
+    /// What the `tfad` adds to the segment's start, in the track's timescale (OIPF Appendix D.1).
+    pub adjustment: Option<i64>,
+    pub samples: Vec<Sample>,
+    pub runs: Vec<Run>,
+    pub boxes: Boxes<'a>,
+}
+
+impl<'a> Fragment<'a> {
+    /// `allowance` is how many more samples the segment may have.
+    pub fn read(traf: Raw<'a>, movie: &Movie, allowance: &mut usize) -> Result<Self, Fault> {
+        let boxes = traf.children()?;
+        let header: Tfhd = boxes.require(b"tfhd")?.decode()?;
+        let trak = movie.trak(header.track_id)?;
+        let defaults = &trak.defaults;
+        let (mut samples, mut runs) = (Vec::new(), Vec::new());
+        for trun in boxes.all(b"trun") {
+            let trun: Trun = trun.decode()?;
+            let entries = trun.samples.iter();
+            *allowance = allowance
+                .checked_sub(entries.len())
+                .ok_or_else(|| Fault::damaged("it has more samples than any segment could"))?;
+            let first = samples.len();
+            samples.extend(entries.map(|entry| Sample {
+                duration: entry.duration.or(header.default_sample_duration).unwrap_or(defaults.default_sample_duration),
+                size: entry.size.or(header.default_sample_size).unwrap_or(defaults.default_sample_size),
+                flags: entry.flags.or(header.default_sample_flags).unwrap_or(defaults.default_sample_flags),
+                // Packagers wrote negative offsets into version 0 too, and players read them so.
+                offset: entry.cts.unwrap_or(0) as i32,
+            }));
+            runs.push(Run {
+                offset: trun.data_offset,
+                samples: samples.len() - first,
+                bytes: samples.iter().skip(first).map(|sample| u64::from(sample.size)).sum(),
+            });
+        }
+        let edit = boxes.inside(b"tfad")?.find(b"tfma").map(|tfma| movie::edit(tfma.body)).transpose()?;
+        let adjustment = edit.map(|(gap, skip)| {
+            Time::from_ticks(gap, movie.timescale).ticks(trak.timescale).saturating_sub_unsigned(skip)
+        });
+        let tfdt = boxes
+            .find(b"tfdt")
+            .map(|tfdt| Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed")));
+        Ok(Self {
+            description: header.sample_description_index.unwrap_or(defaults.default_sample_description_index).max(1),
+            header,
+            tfdt: tfdt.transpose()?,
+            adjustment,
+            samples,
+            runs,
+            boxes,
+        })
+    }
+
+    pub fn duration(&self) -> i64 {
+        self.samples.iter().map(|sample| i64::from(sample.duration)).sum()
+    }
+}

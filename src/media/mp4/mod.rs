@@ -1,0 +1,18 @@
+//! Fragmented MP4 (ISO/IEC 14496-12), as 3GPP Release 9 had it and as it is today.
+
+pub mod boxes;
+mod cut;
+pub mod entry;
+mod fragment;
+mod locate;
+mod movie;
+mod segment;
+pub mod sidx;
+mod write_init;
+mod write_segment;
+
+pub use cut::cut;
+pub use movie::Movie;
+pub use segment::Segment;
+pub use write_init::Header;
+pub use write_segment::{Output, Sample};

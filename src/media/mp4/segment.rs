@@ -1,0 +1,106 @@
+//! The headers of a media segment.
+
+use std::ops::Range;
+
+use super::Movie;
+use super::boxes::{Boxes, Raw};
+use super::fragment::Fragment;
+use super::sidx::{self, Stamp};
+use crate::limits::{BOX_BYTES, SAMPLES};
+use crate::media::track::bitrate;
+use crate::media::{Fault, Stretch};
+use crate::model::digest;
+
+#[derive(Debug)]
+pub struct Moof<'a> {
+    pub raw: Raw<'a>,
+    pub fragments: Vec<Fragment<'a>>,
+    /// The bodies of the `mdat` boxes between this and the next `moof`.
+    pub data: Vec<Range<usize>>,
+}
+
+#[derive(Debug)]
+pub struct Segment<'a> {
+    pub moofs: Vec<Moof<'a>>,
+    /// Decode times from a Release 9 `sidx`.
+    times: Vec<(u32, Stamp)>,
+}
+
+impl<'a> Segment<'a> {
+    /// Reads a whole segment, or its boxes without the `mdat`s.
+    pub fn read(bytes: &'a [u8], movie: &Movie) -> Result<Self, Fault> {
+        let mut segment = Self { moofs: Vec::new(), times: Vec::new() };
+        let mut allowance = SAMPLES;
+        for raw in Boxes::read(bytes)?.0 {
+            match (&raw.kind, segment.moofs.last_mut()) {
+                (b"sidx", None) if segment.times.is_empty() => {
+                    segment.times = sidx::release9_times(raw.body).unwrap_or_default()
+                }
+                (b"moof", _) if raw.whole.len() as u64 > BOX_BYTES => {
+                    return Err(Fault::damaged("its moof box is larger than the limit"));
+                }
+                (b"moof", _) => {
+                    let children = raw.children()?;
+                    let fragments = children.all(b"traf").map(|traf| Fragment::read(traf, movie, &mut allowance));
+                    segment.moofs.push(Moof { raw, fragments: fragments.collect::<Result<_, _>>()?, data: Vec::new() });
+                }
+                (b"mdat", Some(moof)) => moof.data.push(raw.end() - raw.body.len()..raw.end()),
+                _ => {}
+            }
+        }
+        match segment.moofs.is_empty() {
+            true => Err(Fault::damaged("it has no moof box")),
+            false => Ok(segment),
+        }
+    }
+
+    fn fragments(&self, track: u32) -> impl Iterator<Item = &Fragment<'a>> {
+        self.moofs.iter().flat_map(|moof| &moof.fragments).filter(move |fragment| fragment.header.track_id == track)
+    }
+
+    pub fn has_tfdt(&self) -> bool {
+        self.moofs.iter().flat_map(|moof| &moof.fragments).all(|fragment| fragment.tfdt.is_some())
+    }
+
+    /// The sample description that a track starts with.
+    pub fn description(&self, track: u32) -> Option<u32> {
+        self.fragments(track).next().map(|fragment| fragment.description)
+    }
+
+    /// When a track starts here, as far as the segment says.
+    pub fn opening(&self, track: u32, timescale: u32) -> Option<Stretch> {
+        let first = self.fragments(track).next()?;
+        let stamp = first.tfdt.or_else(|| self.times.iter().find(|(id, _)| *id == track).map(|(_, stamp)| *stamp));
+        Some(Stretch {
+            track,
+            timescale,
+            start: stamp.map(|stamp| stamp.time),
+            modulus: stamp.and_then(|stamp| stamp.modulus),
+            adjustment: first.adjustment,
+            ..Stretch::default()
+        })
+    }
+
+    /// Each track's share, in the order of the init.
+    pub fn stretches(&self, movie: &Movie) -> Vec<Stretch> {
+        let stretch = |opening: Stretch| {
+            let samples = || self.fragments(opening.track).flat_map(|fragment| &fragment.samples);
+            let mut durations: Vec<u32> = samples().map(|sample| sample.duration).collect();
+            durations.sort_unstable();
+            let sizes: Vec<u32> = samples().map(|sample| sample.size).collect();
+            let duration = self.fragments(opening.track).map(Fragment::duration).sum();
+            let shown = samples().scan(0, |time, sample| {
+                Some(std::mem::replace(time, *time + i64::from(sample.duration)) + i64::from(sample.offset))
+            });
+            Stretch {
+                lead: shown.min().unwrap_or(0),
+                duration,
+                frame: durations.get(durations.len() / 2).copied().unwrap_or(0),
+                bitrate: bitrate(sizes.iter().copied().map(u64::from).sum(), duration, opening.timescale),
+                fingerprint: digest(&sizes),
+                ..opening
+            }
+        };
+        movie.traks.iter().filter_map(|trak| self.opening(trak.id, trak.timescale)).map(stretch).collect()
+    }
+}

@@ -1,0 +1,94 @@
+//! Every kind of finding. The names are a promise: dashboards and scripts match on them.
+
+use super::Severity;
+
+macro_rules! codes {
+    ($($code:ident $name:literal $severity:ident $([$clause:literal])? $remedy:literal;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        pub enum Code { $($code,)* }
+
+        impl Code {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$code,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$code => $name,)* }
+            }
+
+            pub fn severity(self) -> Severity {
+                match self { $(Self::$code => Severity::$severity,)* }
+            }
+
+            pub fn clause(self) -> Option<&'static str> {
+                match self { $(Self::$code => None$(.or(Some($clause)))?,)* }
+            }
+
+            pub fn remedy(self) -> &'static str {
+                match self { $(Self::$code => $remedy,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    // Reading
+    Encoding "encoding-repaired" Warning "Save the manifest as UTF-8.";
+    BareAmpersand "bare-ampersand" Info "Write & as &amp; in the manifest.";
+    UndeclaredPrefix "undeclared-prefix" Info "Declare the namespace in the manifest.";
+    BadValue "value-ignored" Warning "Correct the value in the manifest.";
+    RangesOverlap "ranges-repaired" Warning "Serve the title through hasdash, or shorten each range by one byte.";
+    Assumed "value-assumed" Info "State it in the manifest if that is wrong.";
+    Dropped "not-carried" Info "The output format has no place for it; check that no client needs it.";
+    LeftOut "representation-left-out" Warning "Clients of this format will not see it; check that none needs it.";
+
+    // Probing
+    ProbeFailed "probe-failed" Warning "Check that the origin serves the init and the segments.";
+    NotProbed "not-probed" Warning "If that host is the origin, name it as an alias.";
+    SegmentMissing "segment-missing" Error "Restore the file at the origin, or correct the manifest.";
+    MediaDamaged "media-damaged" Error "Restore the file at the origin.";
+    NoCodecs "codecs-unknown" Warning "Browser players need codecs: let hasdash probe the media, or state them in mimeType.";
+    CodecsDiffer "codecs-corrected" Info "Correct the manifest; hasdash follows the media.";
+    ComponentsDiffer "components-corrected" Warning ["OIPF 5.2.2"] "Correct the manifest; hasdash follows the media.";
+    DurationDiffers "duration-corrected" Info "Correct the manifest; hasdash follows the media.";
+    Indexed "segments-indexed" Info "The first request for the title reads every segment's header; request it ahead of viewers.";
+
+    // Media that today's players cannot take as it is
+    Muxed "muxed" Warning "Use format=dash-split for browser players.";
+    NoTfdt "no-tfdt" Warning "Use format=dash-split for browser players.";
+    SharedInit "shared-init" Warning "Use format=dash-split for browser players.";
+    TransportStream "transport-stream" Warning "Use format=dash-split for browser players.";
+
+    // Writing DASH
+    NoOipfProfile "outside-oipf-profile" Warning ["OIPF 4.3.1"] "Serve the title through the proxy, with format=dash-split if it has byte ranges.";
+    TooMany "beyond-terminal-limits" Warning ["OIPF 4.4"] "Some terminals will refuse it; the filter plugin can make it smaller.";
+    UnknownDrm "drm-system-unknown" Warning ["OIPF Appendix E"] "Give the system's UUID with the drm plugin.";
+    NoMarlinId "marlin-content-id-missing" Warning ["OIPF 4.3.2.1"] "HAS does not carry it; add it with the drm plugin.";
+    NoDashForm "protection-without-dash-form" Warning ["OIPF 4.3.2"] "Keep these clients on HAS, or encrypt the title anew with common encryption.";
+    CannotSplit "cannot-split" Warning "Use format=dash for clients that can play it, or package it anew.";
+    ReceiverMix "receiver-mix-left-out" Info ["OIPF 4.6.1"] "Browser players cannot mix audio; offer a broadcast mix.";
+    NoClock "no-clock" Warning "Serve the channel through the proxy, which has a clock.";
+
+    // Plugins
+    PluginNote "plugin-note" Info "A plugin said so; see its script.";
+    PluginWarning "plugin-warning" Warning "A plugin said so; see its script.";
+
+    // Writing HAS
+    OutsideHas "outside-oipf-has" Warning ["OIPF 5.3"] "The manifest is Release 9, but some OIPF terminals will refuse it; try one.";
+    TimesApproximate "times-approximate" Info "HAS has one duration for all segments; seeking is less exact.";
+    PeriodCut "period-cut" Info "HAS has one duration for all segments of a Period; nothing needs doing.";
+    NoComponentId "component-id-unknown" Warning ["OIPF 5.2.2"] "Let hasdash probe the media.";
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Code;
+
+    #[test]
+    fn the_manual_lists_every_code_with_its_severity() {
+        let manual = include_str!("../../docs/findings.md");
+        for code in Code::ALL {
+            let row = format!("| `{}` | {} |", code.name(), code.severity());
+            assert!(manual.contains(&row), "docs/findings.md lacks {row}");
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Whatever was repaired, assumed or dropped on the way.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use serde::ser::SerializeStruct;
+
+pub use super::codes::Code;
+
+/// How much a finding matters.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Severity {
+    /// Handled in full; nothing needs doing.
+    Info,
+    /// Something was lost or assumed, or some clients will not play the title.
+    Warning,
+    /// The title, or a part of it, plays nowhere.
+    Error,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Error => "error",
+        })
+    }
+}
+
+/// One thing that an operator may want to know about a title.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Finding {
+    pub(crate) kind: Code,
+    place: String,
+    message: String,
+}
+
+impl Finding {
+    /// The name of this kind of finding, which never changes.
+    pub fn code(&self) -> &'static str {
+        self.kind.name()
+    }
+
+    /// How much it matters.
+    pub fn severity(&self) -> Severity {
+        self.kind.severity()
+    }
+
+    /// Where in the source manifest it is.
+    pub fn place(&self) -> &str {
+        &self.place
+    }
+
+    /// What happened.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// What to do about it.
+    pub fn remedy(&self) -> &'static str {
+        self.kind.remedy()
+    }
+
+    /// The clause of a specification that it concerns, if there is one.
+    pub fn clause(&self) -> Option<&'static str> {
+        self.kind.clause()
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} [{}] {}: {}", self.severity(), self.code(), self.place, self.message)?;
+        if let Some(clause) = self.clause() {
+            write!(f, " ({clause})")?;
+        }
+        write!(f, ". {}", self.remedy())
+    }
+}
+
+impl serde::Serialize for Finding {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct("Finding", 6)?;
+        fields.serialize_field("code", self.code())?;
+        fields.serialize_field("severity", &self.severity().to_string())?;
+        fields.serialize_field("place", &self.place)?;
+        fields.serialize_field("message", &self.message)?;
+        fields.serialize_field("remedy", self.remedy())?;
+        fields.serialize_field("clause", &self.clause())?;
+        fields.end()
+    }
+}
+
+/// The findings of one conversion, in the order they came up. The same message is kept once, at
+/// its first place, so that a fault repeated in every Period does not bury the rest.
+#[derive(Debug, Clone, Default)]
+pub struct Findings {
+    list: Vec<Finding>,
+    seen: HashSet<(Code, String)>,
+}
+
+impl Findings {
+    const MOST: usize = 1000;
+
+    pub fn add(&mut self, kind: Code, place: impl fmt::Display, message: impl fmt::Display) {
+        if self.list.len() >= Self::MOST && self.has(kind) {
+            return;
+        }
+        // Messages reach terminals and logs, so they hold no control characters.
+        let printable = |text: String| text.replace(char::is_control, "\u{FFFD}");
+        let message = printable(message.to_string());
+        if self.seen.insert((kind, message.clone())) {
+            self.list.push(Finding { kind, place: printable(place.to_string()), message });
+        }
+    }
+
+    pub fn extend<'a>(&mut self, findings: impl IntoIterator<Item = &'a Finding>) {
+        for finding in findings {
+            self.add(finding.kind, &finding.place, &finding.message);
+        }
+    }
+
+    pub fn has(&self, kind: Code) -> bool {
+        self.list.iter().any(|finding| finding.kind == kind)
+    }
+
+    pub fn as_slice(&self) -> &[Finding] {
+        &self.list
+    }
+
+    pub fn into_vec(self) -> Vec<Finding> {
+        self.list
+    }
+}

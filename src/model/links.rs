@@ -1,0 +1,64 @@
+//! How a written manifest spells the URLs that the model holds.
+
+use super::{Template, href};
+
+/// Decides what a manifest says for a resolved URL. The proxy uses it to lead clients through
+/// itself.
+pub trait Links {
+    /// The reference to write for `url`, and parameters to add to its query.
+    fn link(&self, url: &str) -> (String, &str);
+
+    /// The reference to write for a URL from which the manifest itself is refreshed.
+    fn location(&self, url: &str) -> String {
+        let (reference, query) = self.link(url);
+        href::with_query(reference, query)
+    }
+}
+
+/// Leaves every URL as it is.
+impl Links for () {
+    fn link(&self, url: &str) -> (String, &str) {
+        (url.to_owned(), "")
+    }
+}
+
+/// Writes the references of one Representation. A list may have a great many, nearly all in one
+/// folder, so the last folder's answer is kept.
+pub struct Resolver<'a> {
+    links: &'a dyn Links,
+    base: &'a str,
+    folder: Option<(String, String, &'a str)>,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(links: &'a dyn Links, base: &'a str) -> Self {
+        Self { links, base, folder: None }
+    }
+
+    pub fn reference(&mut self, reference: &str) -> String {
+        let folder = href::folder(reference);
+        let (_, name) = reference.split_at(folder.len());
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        if name.is_empty()
+            || name.starts_with('.')
+            || !name.bytes().all(plain)
+            || folder.contains(['?', '#'])
+            || folder.ends_with("//")
+        {
+            let (link, query) = self.links.link(&href::resolve(self.base, reference));
+            return href::with_query(link, query);
+        }
+        let (_, linked, query) = match &mut self.folder {
+            Some(known) if known.0 == folder => known,
+            stale => {
+                let (link, query) = self.links.link(&href::resolve(self.base, reference));
+                stale.insert((folder.to_owned(), href::folder(&link).to_owned(), query))
+            }
+        };
+        href::with_query([linked, name].concat(), query)
+    }
+
+    pub fn template(&mut self, template: &Template) -> Template {
+        template.map_text(|text| self.reference(text))
+    }
+}

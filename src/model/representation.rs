@@ -1,0 +1,166 @@
+//! One encoding of one or more components.
+
+use super::{Component, Descriptor, Findings, Kind, Purpose, Segments, quoted};
+use crate::xml::{Element, Extras};
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub enum Container {
+    #[default]
+    Mp4,
+    Ts,
+    /// Anything else, by its media type.
+    Other(String),
+}
+
+impl Container {
+    /// Reads a media type, and the codecs that its parameters name, in quotes or not.
+    pub fn parse(text: &str) -> (Self, Vec<String>) {
+        let mut parts = text.split(';').map(str::trim);
+        let container = Self::from_media_type(parts.next().unwrap_or(""));
+        let mut parameters = parts.filter_map(|parameter| parameter.split_once('='));
+        let codecs = parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("codecs"));
+        (container, codecs.map(|(_, list)| codec_list(list)).unwrap_or_default())
+    }
+
+    fn from_media_type(media_type: &str) -> Self {
+        let lower = media_type.to_ascii_lowercase();
+        match lower.split_once('/') {
+            Some(("video", "mpeg") | (_, "mp2t" | "mpeg2ts" | "mpegts")) => Self::Ts,
+            Some((_, "mp4" | "3gpp" | "3gp" | "3gpp2" | "vnd.3gpp.segment" | "x-m4a" | "x-m4v")) => Self::Mp4,
+            // Every DECE type is the Common File Format, its subtitles included.
+            Some((_, subtype)) if subtype.trim_start_matches("vnd.").starts_with("dece.") => Self::Mp4,
+            _ => Self::Other(media_type.to_owned()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Picture {
+    pub width: Option<u32>,
+    pub height: Option<u32>,
+    pub frame_rate: Option<FrameRate>,
+    /// The shape of a sample, such as `16:11`.
+    pub sar: Option<String>,
+    pub interlaced: bool,
+}
+
+impl Picture {
+    /// Takes the attributes, which both formats spell alike.
+    pub fn take(element: &mut Element<'_>, findings: &mut Findings) -> Self {
+        let frame_rate = element.take_hint::<FrameRate>("frameRate", findings);
+        let is_ratio =
+            |text: &String| text.split_once(':').is_some_and(|(x, y)| x.parse::<u32>().and(y.parse::<u32>()).is_ok());
+        Self {
+            width: element.take_hint("width", findings).filter(|width| *width > 0),
+            height: element.take_hint("height", findings).filter(|height| *height > 0),
+            frame_rate,
+            sar: element.take_hint("sar", findings).filter(is_ratio),
+            interlaced: element.take_hint::<String>("scanType", findings).is_some_and(|scan| scan == "interlaced"),
+        }
+    }
+}
+
+/// Frames a second, in lowest terms.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct FrameRate {
+    pub frames: u32,
+    pub seconds: u32,
+}
+
+impl FrameRate {
+    pub fn new(frames: u32, seconds: u32) -> Option<Self> {
+        let common = num_integer::gcd(frames, seconds);
+        (frames > 0 && seconds > 0).then(|| Self { frames: frames / common, seconds: seconds / common })
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Representation {
+    /// Unique in its Period.
+    pub id: String,
+    /// The line of the source manifest where it starts.
+    pub line: u32,
+    pub bandwidth: u32,
+    pub container: Container,
+    /// RFC 6381 names, one for each component, or none if any is unknown.
+    pub codecs: Vec<String>,
+    pub components: Vec<Component>,
+    /// Languages that a HAS manifest states without saying of which component.
+    pub languages: Vec<String>,
+    pub picture: Picture,
+    pub sampling_rate: Option<u32>,
+    /// Channels that a HAS manifest states without saying of which component.
+    pub channels: Option<u32>,
+    /// The type of stream access point at the start of each segment.
+    pub start_with_sap: Option<u32>,
+    pub quality_ranking: Option<u32>,
+    /// For a trick-mode stream, the fastest rate at which it plays.
+    pub playout_rate: Option<String>,
+    pub depends_on: Vec<String>,
+    pub protection: Vec<Descriptor>,
+    /// DASH properties without which the Representation must not be played.
+    pub essential: Vec<Descriptor>,
+    pub segments: Segments,
+    pub extras: Extras,
+}
+
+impl Representation {
+    /// Where it is, for findings and errors.
+    pub fn place(&self) -> String {
+        format!("line {}, Representation {}", self.line, quoted(&self.id))
+    }
+
+    pub fn carries(&self, kind: Kind) -> bool {
+        self.components.iter().any(|component| component.kind == kind)
+    }
+
+    /// Video if it has any, else audio, else text. One that does not say is taken for video.
+    pub fn kind(&self) -> Kind {
+        self.components.iter().map(|component| component.kind).min().unwrap_or(Kind::Video)
+    }
+
+    pub fn is_receiver_mix(&self) -> bool {
+        !self.components.is_empty() && self.components.iter().all(|c| c.purpose() == Purpose::ReceiverMix)
+    }
+
+    pub fn media_type(&self) -> &str {
+        match (&self.container, self.kind()) {
+            (Container::Mp4, Kind::Video) => "video/mp4",
+            (Container::Mp4, Kind::Audio) => "audio/mp4",
+            (Container::Mp4, _) => "application/mp4",
+            (Container::Ts, _) => "video/mp2t",
+            (Container::Other(media_type), _) => media_type,
+        }
+    }
+}
+
+/// The same for two codecs that one decoder can switch between.
+pub fn codec_family(codec: &str) -> String {
+    let codec = codec.to_ascii_lowercase();
+    let mut parts = codec.split('.');
+    match (parts.next().unwrap_or(""), parts.next().unwrap_or("")) {
+        ("avc1" | "avc3", _) => "avc".into(),
+        ("hvc1" | "hev1", _) => "hevc".into(),
+        ("mp4a", "40" | "66" | "67" | "68") => "aac".into(),
+        ("mp4a", "69" | "6b") => "mpeg-audio".into(),
+        ("mp4v", "60" | "61" | "62" | "63" | "64" | "65") => "mpeg2-video".into(),
+        (name @ ("mp4a" | "mp4v"), object) => format!("{name}.{object}"),
+        (name, _) => name.into(),
+    }
+}
+
+pub fn codec_kind(codec: &str) -> Option<Kind> {
+    match codec.to_ascii_lowercase().split('.').next()? {
+        "avc1" | "avc2" | "avc3" | "hvc1" | "hev1" | "dvh1" | "dvhe" | "mp4v" | "mp2v" | "s263" | "av01" | "vp08"
+        | "vp09" | "vp8" | "vp9" | "vvc1" => Some(Kind::Video),
+        "mp4a" | "ac-3" | "ec-3" | "ac-4" | "samr" | "sawb" | "sawp" | "opus" | "flac" | "vorbis" | "mha1" | "mhm1"
+        | "dtsc" | "dtse" | "dtsh" | "dtsl" | "mp3" => Some(Kind::Audio),
+        "stpp" | "smtt" | "wvtt" | "tx3g" | "ttml" => Some(Kind::Text),
+        _ => None,
+    }
+}
+
+pub fn codec_list(text: &str) -> Vec<String> {
+    let names = text.split([',', ' ', '"', '\'']).filter(|name| !name.is_empty());
+    names.map(str::to_owned).collect()
+}

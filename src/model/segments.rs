@@ -1,0 +1,173 @@
+//! Where a Representation's bytes are.
+
+use std::fmt;
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use super::{Template, Timeline, href};
+use crate::xml::Extras;
+
+/// Bytes `first` to `last`, both included, as HTTP counts them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ByteRange {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl ByteRange {
+    pub fn new(first: u64, length: u64) -> Self {
+        Self { first, last: first.saturating_add(length.saturating_sub(1)) }
+    }
+
+    pub fn length(self) -> u64 {
+        self.last.saturating_sub(self.first).saturating_add(1)
+    }
+}
+
+impl fmt::Display for ByteRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.last {
+            u64::MAX => write!(f, "{}-", self.first),
+            last => write!(f, "{}-{last}", self.first),
+        }
+    }
+}
+
+/// A file or a part of one.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Resource {
+    pub url: String,
+    pub range: Option<ByteRange>,
+}
+
+impl Resource {
+    pub fn whole(url: impl Into<String>) -> Self {
+        Self { url: url.into(), range: None }
+    }
+}
+
+/// A place where a Representation's files can be had.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Base {
+    pub url: String,
+    pub extras: Extras,
+}
+
+/// The source of a stream that has no segments, such as a broadcast (MPEG M28136).
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct StreamUri {
+    pub scheme: String,
+    pub value: String,
+}
+
+impl StreamUri {
+    /// The form that the scheme asks of the value, if the value does not have it.
+    pub fn expected(&self) -> Option<&'static str> {
+        let is_number = |text: &str| match text.trim().strip_prefix("0x") {
+            Some(hex) => u16::from_str_radix(hex, 16).is_ok(),
+            None => text.trim().parse::<u16>().is_ok(),
+        };
+        let (address, last) = self.value.rsplit_once(':').unwrap_or_default();
+        let (holds, form) = match self.scheme.strip_prefix("urn:mpeg:dash:stream:")?.strip_suffix(":2013")? {
+            "m2ts" => (is_number(&self.value), "a PID"),
+            "dvb" => (self.value.split(',').count() == 4 && self.value.split(',').all(is_number), "ONID,TSID,SID,PID"),
+            "rtpv4" => (address.parse::<Ipv4Addr>().is_ok() && is_number(last), "an IPv4 address and a port"),
+            "rtpv6" => (
+                address.trim_matches(['[', ']']).parse::<Ipv6Addr>().is_ok() && is_number(last),
+                "an IPv6 address and a port",
+            ),
+            "sdp" => (
+                !address.is_empty() && !last.is_empty() && !last.contains('/'),
+                "an SDP location, a colon and a media id",
+            ),
+            _ => return None,
+        };
+        (!holds).then_some(form)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Addressing {
+    Template(Template),
+    List(Vec<Resource>),
+    /// The base URL is the one file, perhaps with a `sidx` in the given bytes.
+    Single {
+        index: Option<Resource>,
+    },
+    Stream(Vec<StreamUri>),
+}
+
+/// All references in here are relative to each of the `bases`, which are alternatives.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Segments {
+    pub bases: Vec<Base>,
+    pub init: Option<Resource>,
+    pub addressing: Addressing,
+    /// The number of the first segment on the timeline.
+    pub first_number: u64,
+    pub timeline: Timeline,
+    pub extras: Extras,
+}
+
+impl Default for Segments {
+    fn default() -> Self {
+        Self {
+            bases: Vec::new(),
+            init: None,
+            addressing: Addressing::Single { index: None },
+            first_number: 1,
+            timeline: Timeline::default(),
+            extras: Extras::default(),
+        }
+    }
+}
+
+impl Segments {
+    pub fn base(&self) -> &str {
+        self.bases.first().map_or("", |base| &base.url)
+    }
+
+    pub fn resolve(&self, resource: &Resource) -> Resource {
+        Resource { url: href::resolve(self.base(), &resource.url), range: resource.range }
+    }
+
+    pub fn resolved_init(&self) -> Option<Resource> {
+        self.init.as_ref().map(|init| self.resolve(init))
+    }
+
+    /// The segment at `index` on the timeline, resolved.
+    pub fn get(&self, index: u64) -> Option<Resource> {
+        let resource = match &self.addressing {
+            Addressing::Template(template) => {
+                let number = self.first_number.checked_add(index)?;
+                Resource::whole(template.expand(number, self.timeline.get(index)?.start))
+            }
+            Addressing::List(list) => list.get(usize::try_from(index).ok()?)?.clone(),
+            Addressing::Single { .. } if index == 0 => Resource::default(),
+            Addressing::Single { .. } | Addressing::Stream(_) => return None,
+        };
+        Some(self.resolve(&resource))
+    }
+
+    /// Keeps `count` segments, from the one at `first`. Their numbers stay what they were.
+    pub fn keep(&mut self, first: u64, count: u64) {
+        self.timeline.keep(first, count);
+        self.first_number = self.first_number.saturating_add(first);
+        if let Addressing::List(list) = &mut self.addressing {
+            let size = |value: u64| usize::try_from(value).unwrap_or(usize::MAX);
+            list.drain(..size(first).min(list.len()));
+            list.truncate(size(count));
+        }
+    }
+
+    pub fn has_ranges(&self) -> bool {
+        let listed = match &self.addressing {
+            Addressing::List(list) => list.as_slice(),
+            _ => &[],
+        };
+        self.init.iter().chain(listed).any(|resource| resource.range.is_some())
+    }
+
+    pub fn is_stream(&self) -> bool {
+        matches!(self.addressing, Addressing::Stream(_))
+    }
+}

@@ -1,0 +1,54 @@
+//! Why a fetch gave no reply. No variant holds a query, where tokens live.
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Error {
+    #[error("the origin cannot be reached: {0}")]
+    Connect(String),
+    #[error("the origin's certificate or handshake is not acceptable: {0}")]
+    Tls(String),
+    #[error("the origin took too long to {0}")]
+    Timeout(&'static str),
+    #[error("the origin's reply is broken: {0}")]
+    Broken(String),
+    #[error("it is larger than the limit of {} MiB", .0 >> 20)]
+    TooLarge(usize),
+    #[error("too many bytes are in flight; try again shortly")]
+    Busy,
+    #[error("the origin redirects to {0}, which is neither an origin nor an alias")]
+    Elsewhere(String),
+    #[error("the origin redirects in a loop; it may want another scheme or host name")]
+    Loop,
+}
+
+impl Error {
+    /// A label for metrics.
+    pub fn cause(&self) -> &'static str {
+        match self {
+            Self::Connect(_) => "connect",
+            Self::Tls(_) => "tls",
+            Self::Timeout(_) => "timeout",
+            Self::Broken(_) => "broken",
+            Self::TooLarge(_) => "too-large",
+            Self::Busy => "busy",
+            Self::Elsewhere(_) | Self::Loop => "redirect",
+        }
+    }
+
+    /// pingora's own messages may quote what was on the wire, so only their types are kept.
+    pub(super) fn from_pingora(error: &pingora_core::Error) -> Self {
+        use pingora_core::ErrorType as Type;
+        match error.root_etype() {
+            Type::ConnectTimedout | Type::TLSHandshakeTimedout => Self::Timeout("accept the connection"),
+            Type::ReadTimedout | Type::WriteTimedout => Self::Timeout("answer"),
+            Type::InvalidCert | Type::TLSHandshakeFailure | Type::HandshakeError => {
+                Self::Tls(error.root_cause().to_string().trim().into())
+            }
+            Type::ConnectRefused => Self::Connect("connection refused".into()),
+            kind @ (Type::ConnectNoRoute | Type::ConnectError | Type::SocketError | Type::InternalError) => {
+                Self::Connect(kind.as_str().into())
+            }
+            Type::ConnectionClosed => Self::Broken("the connection closed too soon".into()),
+            other => Self::Broken(other.as_str().into()),
+        }
+    }
+}

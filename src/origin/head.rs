@@ -1,0 +1,126 @@
+//! A reply without its body.
+
+use std::time::{Duration, Instant, SystemTime};
+
+use http::header::{self, HeaderName};
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use super::policy::{self, Policy};
+use super::{Caller, Error};
+
+/// Headers that describe one connection or one message, or that the proxy writes itself.
+const NOT_PASSED: [&str; 15] = [
+    "connection",
+    "keep-alive",
+    "proxy-connection",
+    "proxy-authenticate",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+    "content-length",
+    "content-range",
+    "accept-ranges",
+    "age",
+    "date",
+    "alt-svc",
+    "server",
+];
+
+#[derive(Debug, Clone)]
+pub struct Head {
+    pub status: StatusCode,
+    /// Those that are passed on to clients.
+    pub headers: HeaderMap,
+    pub policy: Policy,
+    /// When the request left that the origin last answered or confirmed it for.
+    pub asked: Instant,
+    /// The body's length, if it was announced.
+    pub length: Option<u64>,
+    /// Where the body starts in its file, and the file's size if that is known.
+    pub offset: u64,
+    pub file_size: Option<u64>,
+    /// The request headers that it depends on, as they were.
+    pub vary: Vec<(HeaderName, Vec<HeaderValue>)>,
+}
+
+impl Head {
+    pub fn read(mut status: StatusCode, received: &HeaderMap, caller: &Caller, asked: Instant) -> Result<Self, Error> {
+        let text = |name: HeaderName| received.get(name).and_then(|value| value.to_str().ok());
+        let mut length = text(header::CONTENT_LENGTH)
+            .and_then(|text| text.parse().ok())
+            .filter(|_| !received.contains_key(header::TRANSFER_ENCODING));
+        let (mut offset, mut file_size) = (0, length);
+        let range = text(header::CONTENT_RANGE).and_then(|text| text.strip_prefix("bytes ")?.split_once('/'));
+        if status == StatusCode::PARTIAL_CONTENT {
+            let bounds = range
+                .and_then(|(span, _)| crate::xml::Value::parse(span))
+                .filter(|bounds: &crate::model::ByteRange| length.is_none_or(|length| length == bounds.length()));
+            let bounds = bounds.ok_or_else(|| Error::Broken("a 206 has no Content-Range that fits it".into()))?;
+            (offset, length, file_size) =
+                (bounds.first, Some(bounds.length()), range.and_then(|(_, size)| size.parse().ok()));
+            if length == file_size {
+                status = StatusCode::OK;
+            }
+        } else if status == StatusCode::RANGE_NOT_SATISFIABLE {
+            file_size = range.and_then(|(_, size)| size.parse().ok());
+        }
+        let names = policy::listed(received, &header::VARY).filter_map(|name| name.parse::<HeaderName>().ok());
+        Ok(Self {
+            status,
+            headers: passed(received),
+            policy: Policy::read(status, received, caller),
+            asked,
+            length,
+            offset,
+            file_size,
+            vary: names.map(|name| (name.clone(), caller.headers.get_all(name).iter().cloned().collect())).collect(),
+        })
+    }
+
+    /// This head, after a 304 has confirmed it (RFC 9111, 4.3.4).
+    pub fn confirmed(&self, received: &HeaderMap, caller: &Caller, asked: Instant) -> Self {
+        let mut all = self.headers.clone();
+        all.extend(received.clone());
+        // These describe the stored bytes, whatever a careless 304 says.
+        for name in [header::CONTENT_TYPE, header::CONTENT_ENCODING] {
+            all.remove(&name);
+            all.extend(self.headers.get(&name).map(|value| (name.clone(), value.clone())));
+        }
+        Self { policy: Policy::read(self.status, &all, caller), headers: passed(&all), asked, ..self.clone() }
+    }
+
+    pub fn age(&self) -> Duration {
+        self.policy.initial_age + self.asked.elapsed()
+    }
+
+    /// Whether it answers a request with this caller's headers.
+    pub fn suits(&self, caller: &Caller) -> bool {
+        self.vary.iter().all(|(name, values)| caller.headers.get_all(name).iter().eq(values))
+    }
+
+    pub fn location(&self) -> Option<&str> {
+        self.headers.get(header::LOCATION).filter(|_| self.status.is_redirection())?.to_str().ok()
+    }
+
+    pub fn is_gzipped(&self) -> bool {
+        policy::listed(&self.headers, &header::CONTENT_ENCODING).any(|coding| coding.ends_with("gzip"))
+    }
+
+    pub fn last_modified(&self) -> Option<SystemTime> {
+        policy::date(&self.headers, &header::LAST_MODIFIED)
+    }
+}
+
+fn passed(received: &HeaderMap) -> HeaderMap {
+    let mut headers = HeaderMap::with_capacity(received.len());
+    for (name, value) in received {
+        let text = name.as_str();
+        let is_own = NOT_PASSED.contains(&text) || text.starts_with("access-control-");
+        if !is_own && !policy::listed(received, &header::CONNECTION).any(|hop| hop.eq_ignore_ascii_case(text)) {
+            // A copy, since the value shares the whole buffer that it was read into.
+            headers.append(name, HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone()));
+        }
+    }
+    headers
+}

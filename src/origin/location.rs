@@ -1,0 +1,130 @@
+//! A manifest that the command line names, and the way to its media.
+
+use std::collections::HashMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bytes::Bytes;
+use tokio::sync::Semaphore;
+
+use super::files::Files;
+use super::{Cache, Caller, Class, Names, Reader, Request, Site};
+use crate::config::{self, BaseUrl, Size};
+use crate::limits::MANIFEST_BYTES;
+use crate::media::probe::Source;
+use crate::model::href;
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Location {
+    StandardInput,
+    File(PathBuf),
+    Url(String),
+}
+
+impl Location {
+    pub fn parse(text: &str) -> Self {
+        match href::parts(text).scheme.to_ascii_lowercase().as_str() {
+            _ if text == "-" => Self::StandardInput,
+            "http:" | "https:" => Self::Url(text.to_owned()),
+            _ => Self::File(text.into()),
+        }
+    }
+}
+
+impl std::fmt::Display for Location {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::StandardInput => f.write_str("standard input"),
+            Self::File(path) => path.display().fmt(f),
+            Self::Url(url) => f.write_str(&href::redacted(url)),
+        }
+    }
+}
+
+/// Opens locations. Only the hosts that they name themselves are ever contacted.
+pub struct Opener {
+    aliases: Vec<BaseUrl>,
+    cache: std::sync::OnceLock<Arc<Cache>>,
+    sites: Mutex<HashMap<String, Arc<Site>>>,
+    /// Shared by all titles, so that it bounds the load on the origin.
+    turns: Arc<Semaphore>,
+}
+
+impl Opener {
+    pub fn new(aliases: &[BaseUrl], concurrency: usize) -> Self {
+        Self {
+            aliases: aliases.to_vec(),
+            cache: Default::default(),
+            sites: Mutex::default(),
+            turns: Arc::new(Semaphore::new(concurrency)),
+        }
+    }
+
+    fn cache(&self) -> &Arc<Cache> {
+        self.cache.get_or_init(|| Cache::new(config::Cache { size: Size(32 << 20), ..config::Cache::default() }))
+    }
+
+    /// The site of a URL's host, and the URL's path and query.
+    fn site(&self, url: &str) -> Result<(Arc<Site>, String), String> {
+        let parts = href::parts(url);
+        let root = [parts.scheme, parts.authority].concat();
+        let mut sites = self.sites.lock().unwrap_or_else(PoisonError::into_inner);
+        let site = match sites.get(&root) {
+            Some(site) => site.clone(),
+            None => {
+                let route = config::Route {
+                    origins: vec![root.parse()?],
+                    aliases: self.aliases.clone(),
+                    ..config::Route::default()
+                };
+                sites.entry(root).or_insert(Arc::new(Site::new(&route, None)?)).clone()
+            }
+        };
+        let target = site.names.target(&href::resolve(&site.names.url("/"), &[parts.path, parts.query].concat()));
+        Ok((site, target.ok_or("the URL's path climbs out of its host")?))
+    }
+
+    /// A manifest's bytes, and its URL after any redirect; that of a file is empty.
+    pub async fn read(&self, location: &Location) -> Result<(Bytes, String), String> {
+        let url = match location {
+            Location::StandardInput => return local(Ok(std::io::stdin()), 0),
+            Location::File(path) => {
+                return local(std::fs::File::open(path), path.metadata().map_or(0, |file| file.len()));
+            }
+            Location::Url(url) => url,
+        };
+        let (site, target) = self.site(url)?;
+        let mut request = Request::new(target, Class::Manifest, &Arc::new(Caller::default()));
+        let _turn = self.turns.acquire().await;
+        let reply = self.cache().follow(&site, &mut request).await.map_err(|cause| cause.to_string())?;
+        if !reply.head.status.is_success() {
+            return Err(format!("the origin answered {}", reply.head.status));
+        }
+        let content = self
+            .cache()
+            .collect(&site, &reply.head, reply.body, MANIFEST_BYTES)
+            .await
+            .map_err(|cause| cause.to_string())?;
+        Ok((content.bytes.clone(), site.names.url(&request.target)))
+    }
+
+    /// Where the media is of a manifest that was read from `location` and is published at `url`.
+    pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn Source>, String> {
+        if href::is_absolute(url) {
+            let mut reader = Reader::new(self.cache(), &self.site(url)?.0, &Arc::new(Caller::default()));
+            reader.turns = self.turns.clone();
+            return Ok(Box::new(reader));
+        }
+        let manifest = if let Location::File(path) = location { path } else { Path::new("") };
+        Ok(Box::new(Files::new(manifest, Names::new(&self.aliases, None))))
+    }
+}
+
+/// Reads one byte more than a manifest may have, which is enough for it to be refused.
+fn local(file: std::io::Result<impl Read>, size: u64) -> Result<(Bytes, String), String> {
+    let mut bytes = Vec::with_capacity(usize::try_from(size).unwrap_or(0).min(MANIFEST_BYTES) + 1);
+    file.and_then(|file| file.take(MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|cause| cause.to_string())?;
+    Ok((bytes.into(), String::new()))
+}

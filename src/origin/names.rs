@@ -1,0 +1,121 @@
+//! Which URLs belong to an origin, and which path of the proxy each of them is.
+
+use std::borrow::Cow;
+
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
+
+use crate::config::{BaseUrl, Pattern};
+use crate::model::href;
+
+/// What a manifest may hold in a URL and a request line may not.
+const UNSAFE: &AsciiSet =
+    &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\').add(b'^').add(b'{').add(b'}').add(b'|');
+
+/// The names of one origin: its servers and its aliases.
+#[derive(Debug, Clone)]
+pub struct Names {
+    /// Each as a scheme with its host, and a path without its last slash. The first is the one
+    /// that manifests are taken to be published under, so that failover changes no output.
+    prefixes: Vec<(String, String)>,
+    /// The paths that may be fetched, if not all.
+    paths: Option<Vec<Pattern>>,
+}
+
+impl Names {
+    pub fn new<'a>(urls: impl IntoIterator<Item = &'a BaseUrl>, paths: Option<Vec<Pattern>>) -> Self {
+        let prefix =
+            |BaseUrl(url): &BaseUrl| (url.origin().ascii_serialization(), url.path().trim_end_matches('/').to_owned());
+        Self { prefixes: urls.into_iter().map(prefix).collect(), paths }
+    }
+
+    /// The origin's URL for a path and query of the proxy.
+    pub fn url(&self, target: &str) -> String {
+        self.prefixes.first().map(|(host, path)| [host, path, target].concat()).unwrap_or_default()
+    }
+
+    /// The proxy's path and query for a URL, spelled as the URL spells them.
+    pub fn local(&self, url: &str) -> Option<String> {
+        let parts = href::parts(url);
+        let host = [parts.scheme, parts.authority].concat().to_ascii_lowercase();
+        let host = host.strip_suffix(if host.starts_with("https:") { ":443" } else { ":80" }).unwrap_or(&host);
+        let below = self
+            .prefixes
+            .iter()
+            .filter(|(own, _)| own == host)
+            .filter_map(|(_, folder)| parts.path.strip_prefix(folder));
+        let path = below.filter(|path| path.is_empty() || path.starts_with('/')).min_by_key(|path| path.len())?;
+        let path = if path.is_empty() { "/" } else { path };
+        let is_routed = |patterns: &Vec<Pattern>| {
+            let decoded = percent_decode(path.as_bytes()).decode_utf8_lossy();
+            patterns.iter().any(|Pattern(pattern)| pattern.is_match(&decoded))
+        };
+        (is_confined(path) && self.paths.as_ref().is_none_or(is_routed)).then(|| [path, parts.query].concat())
+    }
+
+    /// The same, spelled as a request would.
+    pub fn target(&self, url: &str) -> Option<String> {
+        let local = self.local(url)?;
+        Some(utf8_percent_encode(local.split('#').next()?, UNSAFE).to_string())
+    }
+
+    /// Whether a manifest might address the origin in a way that would not lead through the proxy.
+    pub fn may_occur_in(&self, text: &str) -> bool {
+        let text = text.to_ascii_lowercase();
+        self.prefixes.iter().any(|(host, path)| {
+            let authority = href::parts(host).authority;
+            text.contains(authority) || !path.is_empty() && text.contains(&format!("{}/", path.to_ascii_lowercase()))
+        })
+    }
+}
+
+/// Whether no origin, however often it decodes the path and whatever it takes for a separator, can
+/// read it as climbing out of a folder.
+pub fn is_confined(path: &str) -> bool {
+    let mut bytes = Cow::Borrowed(path.as_bytes());
+    for _ in 0..4 {
+        let mut steps = bytes.split(|byte| matches!(byte, b'/' | b'\\'));
+        if steps.any(|step| {
+            step.strip_prefix(b"..").is_some_and(|rest| {
+                rest.iter().take_while(|byte| !b";\0?#".contains(byte)).all(|byte| b". ".contains(byte))
+            })
+        }) {
+            return false;
+        }
+        match Cow::from(percent_decode(&bytes)) {
+            Cow::Borrowed(_) => return true,
+            Cow::Owned(decoded) => bytes = decoded.into(),
+        }
+    }
+    false
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Names, is_confined};
+
+    #[test]
+    fn only_urls_under_a_name_are_local() {
+        let urls = ["http://origin.example/vod/".parse().unwrap(), "https://old.example".parse().unwrap()];
+        let names = Names::new(&urls, None);
+        assert_eq!(names.target("HTTP://Origin.example:80/vod/a b.ts?x=1#t").as_deref(), Some("/a%20b.ts?x=1"));
+        assert_eq!(names.local("https://old.example:443/a").as_deref(), Some("/a"));
+        for foreign in [
+            "http://origin.example/vodka/a",
+            "http://origin.example/a",
+            "http://origin.example:81/vod/a",
+            "http://origin.example.other.example/vod/a",
+            "http://origin.example@other.example/vod/a",
+            "http://origin.example/vod/%2e%2e/a",
+        ] {
+            assert_eq!(names.local(foreign), None, "{foreign}");
+        }
+    }
+
+    #[test]
+    fn no_spelling_of_a_climb_is_confined() {
+        for path in ["/a/..", "/a/%2E./b", "/a%2f..%2fb", "/a/..;x/b", "/a\\..\\b", "/a/%252e%252e/b"] {
+            assert!(!is_confined(path), "{path}");
+        }
+        assert!(is_confined("/a/..b/c../100%25.ts"));
+    }
+}

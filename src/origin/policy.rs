@@ -1,0 +1,132 @@
+//! What may be kept, for whom and for how long (RFC 9111 and RFC 5861, as a shared cache).
+
+use std::time::{Duration, SystemTime};
+
+use http::header::{AGE, CACHE_CONTROL, DATE, EXPIRES, PRAGMA, SET_COOKIE, VARY};
+use http::{HeaderMap, HeaderName, StatusCode};
+
+use super::{Caller, Content};
+use crate::config::Lifetimes;
+use crate::convert::Sniff;
+
+/// Which of a route's lifetimes applies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Class {
+    Manifest,
+    Media,
+}
+
+/// What the origin said.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Policy {
+    /// Whether it must not reach anyone but the client that asked.
+    pub is_private: bool,
+    pub is_storable: bool,
+    pub lifetime: Option<Duration>,
+    pub initial_age: Duration,
+    forbids_stale: bool,
+    stale_if_error: Option<Duration>,
+    stale_while_revalidate: Option<Duration>,
+}
+
+/// That, with the route's defaults filled in.
+#[derive(Debug, Clone, Copy)]
+pub struct Terms {
+    pub lifetime: Duration,
+    pub stale_if_error: Duration,
+    pub stale_while_revalidate: Duration,
+    pub is_live: bool,
+}
+
+/// The members of a header that holds a list.
+pub fn listed<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a str> + use<'a> {
+    headers
+        .get_all(name)
+        .into_iter()
+        .filter_map(|value| value.to_str().ok())
+        .flat_map(|value| value.split(','))
+        .map(str::trim)
+}
+
+pub fn date(headers: &HeaderMap, name: &HeaderName) -> Option<SystemTime> {
+    httpdate::parse_http_date(headers.get(name)?.to_str().ok()?).ok()
+}
+
+impl Policy {
+    pub fn read(status: StatusCode, headers: &HeaderMap, caller: &Caller) -> Self {
+        let directive = |wanted: &str| {
+            let mut directives =
+                listed(headers, &CACHE_CONTROL).map(|directive| directive.split_once('=').unwrap_or((directive, "")));
+            directives
+                .find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))
+                .map(|(_, value)| value.trim_matches([' ', '"']))
+        };
+        let has = |name: &str| directive(name).is_some();
+        // 4.2.1: a lifetime that cannot be read is over. 1.2.2: one that is too long is 2^31 s.
+        let seconds =
+            |text: &str| Duration::from_secs(text.parse::<u128>().map_or(0, |seconds| seconds.min(1 << 31) as u64));
+        let sent = date(headers, &DATE).unwrap_or_else(SystemTime::now);
+        let expires = headers
+            .contains_key(EXPIRES)
+            .then(|| date(headers, &EXPIRES).and_then(|at| at.duration_since(sent).ok()).unwrap_or_default());
+        let no_cache = has("no-cache")
+            || !headers.contains_key(CACHE_CONTROL) && listed(headers, &PRAGMA).any(|value| value == "no-cache");
+        let lifetime = no_cache
+            .then_some(Duration::ZERO)
+            .or(directive("s-maxage").or(directive("max-age")).map(seconds))
+            .or(expires);
+        // 3.5 lets an authorised reply be shared only if the origin says so. A cookie or a token may
+        // be a credential too, so the same holds for them.
+        let is_declared_shared = has("public") || has("s-maxage");
+        let is_private = has("private")
+            || has("no-store")
+            || headers.contains_key(SET_COOKIE)
+            || listed(headers, &VARY).any(|name| name == "*")
+            || caller.has_credentials && !is_declared_shared;
+        // An error is never kept: a segment that is missing at the live edge is about to appear.
+        let is_kept = matches!(status.as_u16(), 200 | 206)
+            || matches!(status.as_u16(), 301 | 302 | 307 | 308) && lifetime.is_some();
+        Self {
+            is_private,
+            is_storable: is_kept && !is_private,
+            lifetime,
+            // The origin's clock is not trusted to agree with ours, so `Date` adds no age.
+            initial_age: listed(headers, &AGE).next().map(seconds).unwrap_or_default(),
+            forbids_stale: no_cache
+                || has("must-revalidate")
+                || has("proxy-revalidate")
+                || has("s-maxage") && !has("stale-if-error") && !has("stale-while-revalidate"),
+            stale_if_error: directive("stale-if-error").map(seconds),
+            stale_while_revalidate: directive("stale-while-revalidate").map(seconds),
+        }
+    }
+
+    pub fn terms(&self, class: Class, defaults: &Lifetimes, content: Option<&Content>) -> Terms {
+        let stale = |stated: Option<Duration>, default: Duration| {
+            if self.forbids_stale { Duration::ZERO } else { stated.unwrap_or(default) }
+        };
+        let terms = Terms {
+            lifetime: self.lifetime.unwrap_or(if class == Class::Manifest {
+                defaults.manifest.0
+            } else {
+                defaults.segment.0
+            }),
+            stale_if_error: stale(self.stale_if_error, defaults.stale_if_error.0),
+            stale_while_revalidate: stale(self.stale_while_revalidate, defaults.stale_while_revalidate.0),
+            is_live: false,
+        };
+        let Some(Sniff::Live { update_period }) = content.filter(|_| class == Class::Manifest).map(Content::sniff)
+        else {
+            return terms;
+        };
+        // A live manifest lasts half of its update period, and outlasts a failure by two of them.
+        let period = update_period.map_or(Duration::MAX, |period| period.to_duration());
+        let period = period.clamp(Duration::from_millis(500), Duration::from_secs(10));
+        Terms {
+            lifetime: terms.lifetime.min(period / 2),
+            stale_if_error: terms.stale_if_error.min(period * 2),
+            stale_while_revalidate: Duration::ZERO,
+            is_live: true,
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Lets pages on other origins read replies, errors included.
+
+use http::request::Parts;
+use http::{HeaderValue, StatusCode, header};
+
+use super::Response;
+use super::router::Route;
+use crate::origin::Body;
+
+pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> Response {
+    let allowed = route.map(|route| route.config.cors.as_slice());
+    if allowed.is_none_or(|allowed| allowed.iter().any(|origin| origin == "*")) {
+        response = response.with(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
+    } else if let Some(allowed) = allowed.filter(|allowed| !allowed.is_empty()) {
+        response.headers.append(header::VARY, HeaderValue::from_static("Origin"));
+        let origin = request
+            .headers
+            .get(header::ORIGIN)
+            .filter(|origin| allowed.iter().any(|known| known.trim_end_matches('/') == *origin));
+        let Some(origin) = origin else { return response };
+        response.set(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        response = response.with(header::ACCESS_CONTROL_ALLOW_CREDENTIALS, "true");
+    } else {
+        return response;
+    }
+    response.with(header::ACCESS_CONTROL_EXPOSE_HEADERS, "Content-Range, Date, ETag")
+}
+
+pub fn preflight(request: &Parts) -> Response {
+    let mut response = Response::new(StatusCode::NO_CONTENT, Body::of(""))
+        .with(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, HEAD, OPTIONS")
+        .with(header::ACCESS_CONTROL_MAX_AGE, "86400");
+    if let Some(names) = request.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS) {
+        response.set(header::ACCESS_CONTROL_ALLOW_HEADERS, names);
+    }
+    response
+}

@@ -1,0 +1,148 @@
+//! A client's request, understood: its route, what it wants, and what of it the origin gets to see.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use http::header;
+use http::request::Parts;
+use percent_encoding::percent_decode_str;
+
+use super::DERIVED;
+use super::refusal::Refusal;
+use super::router::{Route, Router};
+use crate::config::Pattern;
+use crate::convert::Format;
+use crate::model::{digest, href};
+use crate::origin::{self, Caller, Class};
+
+#[derive(Debug, Clone, Copy)]
+pub enum Wanted<'a> {
+    Media,
+    Manifest(Format),
+    /// What follows the marker in a URL that the proxy made up.
+    Derived(&'a str),
+}
+
+pub struct Exchange<'a> {
+    pub request: &'a Parts,
+    pub route: Arc<Route>,
+    pub wanted: Wanted<'a>,
+    /// The path at the origin; for a derived URL, its manifest's.
+    pub path: &'a str,
+    /// Whether the path looks like a manifest's, whatever the query says.
+    pub is_manifest_path: bool,
+    /// The parameters for the origin, and those for the proxy and its plugins.
+    pub query: String,
+    pub own_query: String,
+    /// Whether the format was left to the client rules.
+    pub is_by_agent: bool,
+    pub caller: Arc<Caller>,
+    client: Option<IpAddr>,
+}
+
+impl<'a> Exchange<'a> {
+    pub fn new(
+        router: &Router,
+        request: &'a Parts,
+        client: Option<IpAddr>,
+        trace: Option<opentelemetry::Context>,
+    ) -> Result<Self, (Refusal, Option<Arc<Route>>)> {
+        let whole = request.uri.path();
+        if !whole.starts_with('/') || !origin::is_confined(whole) {
+            return Err((Refusal::bad_request("the path must start with / and may not climb with .."), None));
+        }
+        let marked = whole.contains('_').then(|| whole.rsplit_once(DERIVED)).flatten();
+        let path = marked.map_or(whole, |(manifest, _)| manifest);
+        let decoded = percent_decode_str(path).decode_utf8_lossy();
+        let Some(route) = router.find(&host(request), &decoded).filter(|_| !path.is_empty()).cloned() else {
+            return Err((Refusal::not_found("no route takes this host and path"), None));
+        };
+        let pairs = || {
+            request
+                .uri
+                .query()
+                .into_iter()
+                .flat_map(|query| query.split('&'))
+                .map(|pair| (pair, pair.split_once('=').unwrap_or((pair, ""))))
+        };
+        let asked = pairs()
+            .rfind(|(_, (name, _))| *name == "format")
+            .map(|(_, (_, value))| percent_decode_str(value).decode_utf8_lossy().parse::<Format>());
+        let is_manifest_path = route.is_manifest(&decoded);
+        let format = match asked {
+            Some(Ok(format)) => Some(format),
+            Some(Err(cause)) if is_manifest_path => {
+                return Err((Refusal::bad_request(format_args!("format: {cause}")), Some(route)));
+            }
+            // On any other file the parameter must be the origin's own.
+            _ => None,
+        };
+        let is_by_agent = format.is_none() && !route.config.clients.is_empty();
+        let wanted = match (marked, format) {
+            (Some((_, name)), _) => Wanted::Derived(name),
+            (None, Some(format)) => Wanted::Manifest(format),
+            (None, None) if is_manifest_path => Wanted::Manifest(format_for_agent(&route, request)),
+            (None, None) => Wanted::Media,
+        };
+        let is_own =
+            |name: &str| matches!(wanted, Wanted::Manifest(_)) && (name == "format" || route.is_plugin_param(name));
+        let joined = |own: bool| {
+            pairs().filter(|(_, (name, _))| is_own(name) == own).map(|(pair, _)| pair).collect::<Vec<_>>().join("&")
+        };
+        let (query, own_query) = (joined(false), joined(true));
+        let caller = Arc::new(route.site.caller(&request.headers, trace));
+        Ok(Self { request, route, wanted, path, is_manifest_path, query, own_query, is_by_agent, caller, client })
+    }
+
+    pub fn origin_request(&self, class: Class) -> origin::Request {
+        origin::Request::new(href::with_query(self.path.to_owned(), &self.query), class, &self.caller)
+    }
+
+    fn params(&self, keep: impl Fn(&String) -> bool) -> String {
+        let is_kept = |pair: &&str| !pair.is_empty() && keep(&pair.split('=').next().unwrap_or("").to_owned());
+        self.query.split('&').filter(is_kept).collect::<Vec<_>>().join("&")
+    }
+
+    /// The parameters that go from a manifest's URL to its segments'.
+    pub fn carried(&self) -> String {
+        self.params(|name| self.route.config.carry_params.contains(name))
+    }
+
+    /// The parameters that a derived URL needs in order to fetch its manifest again.
+    pub fn needed(&self) -> String {
+        let config = &self.route.config;
+        self.params(|name| config.carry_params.contains(name) || !config.ignore_params.contains(name))
+    }
+
+    /// A digest of everything by which this client can be told from another.
+    pub fn scope(&self) -> u64 {
+        let headers = self.caller.headers.iter().filter(|(name, _)| !name.as_str().starts_with("trace"));
+        // Without credentials, the address is all that there is to go by.
+        digest(&(headers.collect::<Vec<_>>(), self.carried(), self.client.filter(|_| !self.caller.has_credentials)))
+    }
+}
+
+/// The host that was asked for, in lower case and without its port.
+fn host(request: &Parts) -> std::borrow::Cow<'_, str> {
+    let stated = request.uri.host().or_else(|| request.headers.get(header::HOST)?.to_str().ok()).unwrap_or("");
+    let name = stated
+        .rsplit_once(':')
+        .filter(|(_, port)| !port.ends_with(']'))
+        .map_or(stated, |(name, _)| name)
+        .trim_end_matches('.');
+    if name.bytes().any(|byte| byte.is_ascii_uppercase()) { name.to_ascii_lowercase().into() } else { name.into() }
+}
+
+fn format_for_agent(route: &Route, request: &Parts) -> Format {
+    let agent = || {
+        request
+            .headers
+            .get(header::USER_AGENT)
+            .map(|agent| String::from_utf8_lossy(agent.as_bytes()))
+            .unwrap_or_default()
+    };
+    let mut rules = route.config.clients.iter();
+    rules
+        .find(|rule| matches!(&rule.user_agent, Pattern(pattern) if pattern.is_match(&agent())))
+        .map_or(route.config.format, |rule| rule.format)
+}

@@ -1,0 +1,78 @@
+//! A request that gets no content, with whose fault that is: the client's, the origin's or ours.
+
+use std::fmt::Display;
+
+use http::StatusCode;
+
+use super::Response;
+use crate::{media, model, origin, plugin};
+
+#[derive(Debug, Clone)]
+pub struct Refusal {
+    pub status: StatusCode,
+    pub message: String,
+}
+
+impl Refusal {
+    pub fn new(status: StatusCode, message: impl Display) -> Self {
+        Self { status, message: message.to_string() }
+    }
+
+    pub fn bad_request(message: impl Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub fn not_found(message: impl Display) -> Self {
+        Self::new(StatusCode::NOT_FOUND, message)
+    }
+
+    pub fn bad_gateway(message: impl Display) -> Self {
+        Self::new(StatusCode::BAD_GATEWAY, message)
+    }
+}
+
+impl From<origin::Error> for Refusal {
+    fn from(error: origin::Error) -> Self {
+        match error {
+            origin::Error::Timeout(_) => Self::new(StatusCode::GATEWAY_TIMEOUT, error),
+            origin::Error::Busy => Self::new(StatusCode::SERVICE_UNAVAILABLE, error),
+            _ => Self::bad_gateway(error),
+        }
+    }
+}
+
+impl From<model::Error> for Refusal {
+    fn from(error: model::Error) -> Self {
+        Self::bad_gateway(format_args!("the origin's manifest cannot be converted: {error}"))
+    }
+}
+
+impl From<media::Fault> for Refusal {
+    fn from(fault: media::Fault) -> Self {
+        match fault {
+            media::Fault::Denied(_) => Self::new(StatusCode::FORBIDDEN, fault),
+            _ => Self::bad_gateway(fault),
+        }
+    }
+}
+
+impl From<plugin::Error> for Refusal {
+    fn from(error: plugin::Error) -> Self {
+        match error {
+            plugin::Error::Rejected(_) => Self::bad_request(error),
+            plugin::Error::Failed { .. } => Self::bad_gateway(error),
+        }
+    }
+}
+
+impl From<tokio::task::JoinError> for Refusal {
+    fn from(_: tokio::task::JoinError) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the work on this request was lost; please report it")
+    }
+}
+
+impl From<Refusal> for Response {
+    fn from(refusal: Refusal) -> Self {
+        Self::text(refusal.status, refusal.message + "\n")
+    }
+}

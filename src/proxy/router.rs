@@ -1,0 +1,88 @@
+//! The routes of one configuration, ready to serve.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use http::HeaderName;
+
+use crate::config::{self, Config, Pattern};
+use crate::origin::Site;
+use crate::plugin::Plugin;
+
+pub struct Router {
+    pub config: Config,
+    pub routes: Vec<Arc<Route>>,
+}
+
+pub struct Route {
+    /// New with every reload, so that nothing converted under old settings is served under new ones.
+    pub id: u64,
+    pub config: config::Route,
+    pub site: Arc<Site>,
+    pub plugins: Vec<Plugin>,
+    /// The request headers that its plugins read.
+    pub plugin_headers: Vec<HeaderName>,
+}
+
+impl Router {
+    pub fn new(config: Config) -> Result<Self, String> {
+        let build = |route: &config::Route| {
+            let built = Route::new(route, &config.routes).map(Arc::new);
+            built.map_err(
+                |cause| if route.line > 0 { format!("the route of line {}: {cause}", route.line) } else { cause },
+            )
+        };
+        Ok(Self { routes: config.routes.iter().map(build).collect::<Result<_, _>>()?, config })
+    }
+
+    /// The first route that takes a host and a decoded path.
+    pub fn find(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
+        let takes = |pattern: &Option<Pattern>, text: &str| {
+            pattern.as_ref().is_none_or(|Pattern(pattern)| pattern.is_match(text))
+        };
+        self.routes.iter().find(|route| takes(&route.config.host, host) && takes(&route.config.path, path))
+    }
+
+    /// Starts the health checks, which end by themselves when the routes are replaced.
+    pub fn watch_health(&self) {
+        for route in &self.routes {
+            tokio::spawn(Site::watch_health(Arc::downgrade(&route.site)));
+        }
+    }
+}
+
+impl Route {
+    fn new(config: &config::Route, all: &[config::Route]) -> Result<Self, String> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        // A manifest may lead to any path that the same host's routes send to the same origin.
+        let host = |route: &config::Route| route.host.as_ref().map(|Pattern(host)| host.as_str().to_owned());
+        let siblings = all.iter().filter(|other| {
+            other.origins.first() == config.origins.first() && (other.host.is_none() || host(other) == host(config))
+        });
+        let paths: Option<Vec<Pattern>> = siblings.map(|route| route.path.clone()).collect();
+        let plugins: Vec<Plugin> = config.plugins.iter().map(config::PluginUse::load).collect::<Result<_, _>>()?;
+        let names = plugins.iter().flat_map(|plugin| &plugin.inputs.headers);
+        let plugin_headers =
+            names.map(|name| name.parse().map_err(|_| format!("a plugin declares {name:?}, which is no header name")));
+        Ok(Self {
+            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            site: Arc::new(Site::new(config, paths)?),
+            plugin_headers: plugin_headers.collect::<Result<_, _>>()?,
+            plugins,
+            config: config.clone(),
+        })
+    }
+
+    pub fn is_manifest(&self, path: &str) -> bool {
+        match &self.config.manifests {
+            Some(Pattern(pattern)) => pattern.is_match(path),
+            None => path.rsplit_once('.').is_some_and(|(_, extension)| {
+                ["mpd", "3gm", "xml"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+            }),
+        }
+    }
+
+    pub fn is_plugin_param(&self, name: &str) -> bool {
+        self.plugins.iter().any(|plugin| plugin.inputs.query.iter().any(|declared| declared == name))
+    }
+}

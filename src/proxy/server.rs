@@ -1,0 +1,180 @@
+//! Starting and stopping.
+//!
+//! pingora's listeners run on a runtime of our own. Its `Server` would stay up without a listener
+//! when a port is in use, and close that listener on SIGTERM before a balancer has noticed.
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use pingora_core::listeners::tls::TlsSettings;
+use pingora_core::listeners::{L4BufferSettings, ListenerConfig};
+use pingora_core::services::Service as _;
+use pingora_core::services::listening::Service;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::watch;
+
+use super::admin::Admin;
+use super::tls::Certificate;
+use super::{App, Handler, Proxy, Router, reload};
+use crate::config::{Config, Overrides};
+use crate::telemetry::{self, metrics, trace};
+
+const POLL: Duration = Duration::from_millis(10);
+
+/// Where the configuration comes from.
+#[derive(Debug, Clone)]
+pub struct Launch {
+    pub file: Option<PathBuf>,
+    pub overrides: Overrides,
+}
+
+impl Launch {
+    /// Loads all that a configuration names.
+    pub(super) fn prepare(config: Config) -> Result<(Router, Option<Arc<Certificate>>), String> {
+        let certificate = config.tls.as_ref().map(Certificate::load).transpose()?;
+        Ok((Router::new(config)?, certificate))
+    }
+
+    /// Does all that a start does, short of listening.
+    pub fn check(&self) -> Result<Config, String> {
+        Ok(Self::prepare(Config::load(self.file.as_deref(), &self.overrides)?)?.0.config)
+    }
+}
+
+/// Serves until a signal says to stop. `ready` is told the addresses of the proxy and the admin
+/// listener, and may start more on the same runtime.
+pub fn run(
+    launch: Launch,
+    ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
+) -> Result<(), String> {
+    let (router, certificate) = Launch::prepare(Config::load(launch.file.as_deref(), &launch.overrides)?)?;
+    telemetry::start_log(&router.config.log);
+    let tracing = trace::start()?;
+    let threads =
+        router.config.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    let mut builder = if threads == 1 {
+        tokio::runtime::Builder::new_current_thread()
+    } else {
+        tokio::runtime::Builder::new_multi_thread()
+    };
+    let runtime = builder
+        .worker_threads(threads)
+        .thread_stack_size(8 << 20)
+        .enable_all()
+        .build()
+        .map_err(|cause| cause.to_string())?;
+    let ending = runtime.block_on(serve(launch, Arc::new(Proxy::new(router)), certificate, ready));
+    runtime.shutdown_background();
+    if let (Some(provider), Ok(Ending::Drained)) = (tracing, &ending) {
+        let _ = provider.shutdown_with_timeout(Duration::from_secs(2));
+    }
+    ending.map(drop)
+}
+
+enum Ending {
+    Drained,
+    Interrupted,
+}
+
+async fn serve(
+    launch: Launch,
+    proxy: Arc<Proxy>,
+    certificate: Option<Arc<Certificate>>,
+    ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
+) -> Result<Ending, String> {
+    let on = |kind: SignalKind| signal(kind).map_err(|cause| cause.to_string());
+    let (mut terminate, mut interrupt, hangup) =
+        (on(SignalKind::terminate())?, on(SignalKind::interrupt())?, on(SignalKind::hangup())?);
+    let router = proxy.router.load_full();
+    let (stop, stopped) = watch::channel(false);
+    let address = listen(proxy.clone(), router.config.listen, None, stopped.clone()).await?;
+    if let (Some(tls), Some(certificate)) = (&router.config.tls, &certificate) {
+        listen(proxy.clone(), tls.listen, Some(certificate.clone().settings()?), stopped).await?;
+    }
+    // The admin listener comes last, so that it is never ready too soon, and stays to the end.
+    let (_never, never_stopped) = watch::channel(false);
+    let admin = listen(
+        Arc::new(Admin::new(proxy.clone(), router.config.admin.listen)),
+        router.config.admin.listen,
+        None,
+        never_stopped,
+    )
+    .await?;
+    router.watch_health();
+    drop(router);
+    register_gauges(&proxy);
+    tokio::spawn(reload::watch(proxy.clone(), launch, certificate, hangup));
+    tracing::info!(listen = %address, %admin, version = env!("CARGO_PKG_VERSION"), "serving");
+    ready(address, admin).await?;
+    tokio::select! {
+        _ = interrupt.recv() => Ok(Ending::Interrupted),
+        () = async {
+            terminate.recv().await;
+            drain(&proxy, &stop).await;
+        } => Ok(Ending::Drained),
+    }
+}
+
+/// Fails readiness, goes on serving while balancers notice, and then waits for the last reply.
+async fn drain(proxy: &Proxy, stop: &watch::Sender<bool>) {
+    proxy.is_draining.store(true, Ordering::Relaxed);
+    let time = proxy.router.load().config.drain.0;
+    tracing::info!(seconds = time.as_secs(), "draining");
+    tokio::time::sleep(time).await;
+    stop.send_replace(true);
+    // A connection that was just accepted has its request on the way.
+    tokio::time::sleep(POLL * 5).await;
+    while proxy.in_flight.load(Ordering::Relaxed) > 0 {
+        tokio::time::sleep(POLL).await;
+    }
+    // HTTP/2 writes a reply's last frames after its handler has returned.
+    tokio::time::sleep(POLL * 5).await;
+}
+
+/// Starts a listener, and gives its address once it accepts connections.
+pub async fn listen<H: Handler>(
+    handler: Arc<H>,
+    address: SocketAddr,
+    tls: Option<TlsSettings>,
+    stopped: watch::Receiver<bool>,
+) -> Result<SocketAddr, String> {
+    let refused = |cause: &dyn std::fmt::Display| format!("cannot listen on {address}: {cause}");
+    let address = TcpListener::bind(address).and_then(|free| free.local_addr()).map_err(|cause| refused(&cause))?;
+    // A small reply then leaves with its head in one write.
+    let listener = ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
+    let mut service = Service::new("hasdash".into(), App::new(handler));
+    service.add_listener(tls.into_iter().fold(listener, ListenerConfig::tls));
+    let task = tokio::spawn(async move { service.start_service(None, stopped, 1).await });
+    let own = match address {
+        SocketAddr::V4(any) if any.ip().is_unspecified() => (Ipv4Addr::LOCALHOST, any.port()).into(),
+        SocketAddr::V6(any) if any.ip().is_unspecified() => (Ipv6Addr::LOCALHOST, any.port()).into(),
+        particular => particular,
+    };
+    for _ in 0..500 {
+        tokio::task::yield_now().await;
+        if task.is_finished() {
+            break;
+        }
+        if tokio::net::TcpStream::connect(own).await.is_ok() {
+            return Ok(address);
+        }
+        tokio::time::sleep(POLL).await;
+    }
+    Err(refused(&"the listener did not start"))
+}
+
+fn register_gauges(proxy: &Arc<Proxy>) {
+    let gauges: [(_, _, fn(&Proxy) -> u64); 3] = [
+        ("cache_bytes", "Bytes in the cache", |proxy| proxy.cache.usage().0 + proxy.titles.bytes()),
+        ("cache_entries", "Origin replies in the cache", |proxy| proxy.cache.usage().1),
+        ("requests_in_flight", "Requests being answered", |proxy| proxy.in_flight.load(Ordering::Relaxed) as u64),
+    ];
+    for (name, help, read) in gauges {
+        let proxy = proxy.clone();
+        metrics().gauge(name, help, move || read(&proxy));
+    }
+}

@@ -1,0 +1,130 @@
+//! From a tree to text.
+
+use std::sync::Arc;
+
+use super::names::Namespace;
+use super::{Element, Name, Node};
+use crate::limits::{ATTRIBUTES, OUTPUT_BYTES};
+use crate::model::{Error, Result};
+
+/// Writes a document whose own vocabulary is in `namespace`. Every foreign namespace in use is
+/// declared: on the root where it can be, and else where it is used.
+pub fn write(root: &Element<'_>, namespace: &str) -> Result<String> {
+    let mut writer = Writer {
+        out: String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"),
+        own: Arc::new(Namespace { prefix: String::new(), uri: namespace.to_owned() }),
+        scope: vec![Namespace::presumed("xml")],
+    };
+    let mut prefixed = Vec::new();
+    collect_prefixes(root, &mut prefixed);
+    writer.element(root, &prefixed, Some(0))?;
+    writer.out.push('\n');
+    Ok(writer.out)
+}
+
+fn collect_prefixes(element: &Element<'_>, found: &mut Vec<Arc<Namespace>>) {
+    let names = element.attributes.iter().map(|attribute| &attribute.name).chain([&element.name]);
+    for namespace in names.filter_map(|name| name.namespace.as_ref()) {
+        let new = !namespace.prefix.is_empty() && found.iter().all(|known| known.prefix != namespace.prefix);
+        if new && found.len() < ATTRIBUTES / 4 {
+            found.push(namespace.clone());
+        }
+    }
+    element.elements().for_each(|child| collect_prefixes(child, found));
+}
+
+struct Writer {
+    out: String,
+    own: Arc<Namespace>,
+    scope: Vec<Arc<Namespace>>,
+}
+
+impl Writer {
+    /// `depth` is `None` inside text, where white space would change the meaning.
+    fn element(&mut self, element: &Element<'_>, declare: &[Arc<Namespace>], depth: Option<usize>) -> Result<()> {
+        if self.out.len() > OUTPUT_BYTES {
+            return Err(Error::new(format_args!("the result is larger than the limit of {} MiB", OUTPUT_BYTES >> 20)));
+        }
+        let outer = self.scope.len();
+        self.out.push('<');
+        self.name(&element.name);
+        self.declare(&element.name.namespace.clone().unwrap_or_else(|| self.own.clone()));
+        let used = element.attributes.iter().filter_map(|attribute| attribute.name.namespace.as_ref());
+        used.chain(declare).for_each(|namespace| self.declare(namespace));
+        for attribute in &element.attributes {
+            self.out.push(' ');
+            self.name(&attribute.name);
+            self.value(&attribute.value);
+        }
+        if element.children.is_empty() {
+            self.out.push_str("/>");
+        } else {
+            self.out.push('>');
+            let depth = depth.filter(|_| element.children.iter().all(|node| matches!(node, Node::Element(_))));
+            for node in &element.children {
+                let inner = depth.map(|depth| depth + 1);
+                self.indent(inner);
+                match node {
+                    Node::Element(child) => self.element(child, &[], inner)?,
+                    Node::Text(text) => self.escaped(text, false),
+                }
+            }
+            self.indent(depth);
+            self.out.push_str("</");
+            self.name(&element.name);
+            self.out.push('>');
+        }
+        self.scope.truncate(outer);
+        Ok(())
+    }
+
+    fn indent(&mut self, depth: Option<usize>) {
+        if let Some(depth) = depth {
+            self.out.push('\n');
+            self.out.extend(std::iter::repeat_n("  ", depth));
+        }
+    }
+
+    fn name(&mut self, name: &Name<'_>) {
+        if let Some(namespace) = name.namespace.as_ref().filter(|namespace| !namespace.prefix.is_empty()) {
+            self.out.extend([&namespace.prefix, ":"]);
+        }
+        self.out.push_str(&name.local);
+    }
+
+    fn declare(&mut self, namespace: &Arc<Namespace>) {
+        if self.scope.iter().rfind(|known| known.prefix == namespace.prefix) != Some(namespace) {
+            let colon = if namespace.prefix.is_empty() { "" } else { ":" };
+            self.out.extend([" xmlns", colon, &namespace.prefix]);
+            self.value(&namespace.uri);
+            self.scope.push(namespace.clone());
+        }
+    }
+
+    fn value(&mut self, value: &str) {
+        self.out.push_str("=\"");
+        self.escaped(value, true);
+        self.out.push('"');
+    }
+
+    fn escaped(&mut self, text: &str, in_attribute: bool) {
+        if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&' | b'"')) {
+            return self.out.push_str(text);
+        }
+        for character in text.chars() {
+            match character {
+                '<' => self.out.push_str("&lt;"),
+                '>' => self.out.push_str("&gt;"),
+                '&' => self.out.push_str("&amp;"),
+                '\r' => self.out.push_str("&#13;"),
+                '"' if in_attribute => self.out.push_str("&quot;"),
+                '\n' if in_attribute => self.out.push_str("&#10;"),
+                '\t' if in_attribute => self.out.push_str("&#9;"),
+                '\n' | '\t' => self.out.push(character),
+                // XML 1.0 cannot hold these, even as references.
+                '\0'..' ' | '\u{FFFE}' | '\u{FFFF}' => self.out.push('\u{FFFD}'),
+                _ => self.out.push(character),
+            }
+        }
+    }
+}
