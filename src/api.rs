@@ -74,20 +74,12 @@ pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
     let presentation = convert::parse(source, &mut findings, |root, dialect, findings| {
         convert::read(root, dialect, &options.base_url, None, findings)
     })?;
-    let given = options
+    let now = options
         .now
         .and_then(|now| now.duration_since(SystemTime::UNIX_EPOCH).ok())
         .map(|now| Time::from_nanos(now.as_nanos().cast_signed()));
-    let stated = presentation.live.as_ref().and_then(|live| live.publish_time).or(presentation.availability_start);
     let format = if options.target == Target::Dash { Format::Dash } else { Format::Has };
-    let context = Context {
-        format,
-        source: None,
-        index_all: false,
-        proxy: None,
-        clock: None,
-        now: given.or(stated).unwrap_or_default(),
-    };
+    let context = Context { format, source: None, index_all: false, proxy: None, clock: None, now };
     // Only probes wait for anything.
     let title = convert::prepare(presentation, context, &mut findings)
         .now_or_never()

@@ -85,7 +85,7 @@ async fn convert(
         index_all: false,
         proxy: None,
         clock: arguments.clock_url.as_deref(),
-        now: origin::now(),
+        now: Some(origin::now()),
     };
     let mut presentation = convert::prepare(presentation, context, findings).await?.presentation;
     let parts = href::parts(&url);

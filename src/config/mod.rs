@@ -16,7 +16,7 @@ pub use values::{BaseUrl, Pattern, Period, Size};
 use crate::convert::Format;
 
 /// The player that the inspector loads.
-const DASH_JS: &str = "https://cdn.dashjs.org/v5.3.0/modern/umd/dash.all.min.js";
+const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -38,7 +38,8 @@ pub struct Context<'a> {
     pub proxy: Option<Proxy<'a>>,
     /// Where players of a live channel can read the time.
     pub clock: Option<&'a str>,
-    pub now: Time,
+    /// Without it, a live channel is taken as its manifest stands.
+    pub now: Option<Time>,
 }
 
 /// What a proxy offers a conversion: URLs that the origin does not have.
@@ -131,7 +132,7 @@ pub async fn prepare(mut presentation: Presentation, context: Context<'_>, findi
         (Dialect::Has, true) => Depth::Index,
     };
     let mut surveys = match context.source {
-        Some(source) => probe::survey(&presentation, source, depth, context.now).await,
+        Some(source) => probe::survey(&presentation, source, depth, context.now.unwrap_or_default()).await,
         None => vec![Survey::new(); presentation.periods.len()],
     };
     if from == Dialect::Has {
@@ -184,7 +185,7 @@ fn to_dash(
     }
     presentation.profiles.clear();
     if from_has {
-        live::to_dash(presentation, context.clock, findings);
+        live::to_dash(presentation, context.clock, context.now, findings);
     }
     Ok(())
 }

@@ -66,6 +66,8 @@ pub fn write(component: &Component) -> Element<'static> {
         Kind::Other => "Other",
     };
     let view = component.viewpoint.as_ref().and_then(|view| view.value.clone());
+    // A viewpoint that is only a number tells a viewer nothing.
+    let view = view.filter(|name| name.parse::<u32>().is_err());
     let channels = component.channels.filter(|_| component.kind == Kind::Audio);
     let purpose = component.purpose();
     Element::new("oipf:Component")

@@ -114,12 +114,6 @@ impl Findings {
         }
     }
 
-    pub fn extend<'a>(&mut self, findings: impl IntoIterator<Item = &'a Finding>) {
-        for finding in findings {
-            self.add(finding.kind, &finding.place, &finding.message);
-        }
-    }
-
     pub fn has(&self, kind: Code) -> bool {
         self.list.iter().any(|finding| finding.kind == kind)
     }

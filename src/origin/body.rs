@@ -78,6 +78,7 @@ impl Body {
                 }
                 break;
             }
+            sink.flush().await;
         }
         match window.rest {
             Some(1..) => Err(Error::Broken("the body is shorter than it was said to be".into()).into()),
@@ -118,6 +119,11 @@ pub trait Sink {
     type Error: From<Error>;
 
     fn take(&mut self, bytes: &[u8]) -> impl Future<Output = Result<(), Self::Error>> + Send;
+
+    /// Called before a wait for more.
+    fn flush(&mut self) -> impl Future<Output = ()> + Send {
+        async {}
+    }
 }
 
 struct Window {

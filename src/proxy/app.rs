@@ -9,7 +9,7 @@ use bytes::Bytes;
 use http::request::Parts;
 use http::{HeaderValue, Method, StatusCode, header};
 use pingora_core::apps::{HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream};
-use pingora_core::protocols::http::ServerSession;
+use pingora_core::protocols::http::{HttpTask, ServerSession};
 use pingora_core::server::ShutdownWatch;
 
 use super::{Proxy, Response};
@@ -192,6 +192,15 @@ struct Client<'a>(&'a mut ServerSession);
 
 impl Sink for Client<'_> {
     type Error = Broken;
+
+    /// pingora keeps the tail of a body in its buffer until more comes, and flushes early only when
+    /// it is handed a failure. It does no more with that than hand it back.
+    async fn flush(&mut self) {
+        if let ServerSession::H1(session) = &mut *self.0 {
+            let tasks = vec![HttpTask::Body(None, false), HttpTask::Failed(pingora_core::Error::new_str("flush"))];
+            let _ = Box::pin(session.response_duplex_vec(tasks)).await;
+        }
+    }
 
     async fn take(&mut self, bytes: &[u8]) -> Result<(), Broken> {
         for piece in bytes.chunks(PIECE) {

@@ -167,8 +167,12 @@ fn respond(exchange: &Exchange<'_>, source: &Source, rendered: &Rendered) -> Res
         response.headers.append(name, value.clone());
     }
     let terms = head.policy.terms(Class::Manifest, &exchange.route.site.lifetimes, Some(&source.content));
+    let own = head.policy.terms(Class::Manifest, &exchange.route.site.lifetimes, Some(&document.plain));
     if head.policy.is_private || rendered.validity.private_to.is_some() {
         relay::keep_private(&mut response.headers);
+    } else if own.lifetime < terms.lifetime {
+        // It is updated more often than its source, and follows the clock in between.
+        response.set(header::CACHE_CONTROL, relay::max_age(own.lifetime));
     } else if rendered.validity.is_degraded {
         response.set(header::CACHE_CONTROL, relay::max_age(terms.lifetime.min(BRIEF)));
     } else {

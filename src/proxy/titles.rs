@@ -256,7 +256,7 @@ impl Job {
             index_all: config.index_all,
             proxy: Some(convert::Proxy { prefix: &prefix, owns: &|url| names.local(url).is_some() }),
             clock: Some(&clock),
-            now: origin::now(),
+            now: Some(origin::now()),
         };
         Ok(Prepared::Converted(Box::new(convert::prepare(presentation, context, findings).await?)))
     }

@@ -66,7 +66,7 @@ impl Writer {
                 self.indent(inner);
                 match node {
                     Node::Element(child) => self.element(child, &[], inner)?,
-                    Node::Text(text) => self.escaped(text, false),
+                    Node::Text(text) => self.escaped(text, None),
                 }
             }
             self.indent(depth);
@@ -102,12 +102,14 @@ impl Writer {
     }
 
     fn value(&mut self, value: &str) {
-        self.out.push_str("=\"");
-        self.escaped(value, true);
-        self.out.push('"');
+        // Old terminals know `mimeType='...; codecs="..."'`, and not all of them know `&quot;`.
+        let quote = if value.contains('"') && !value.contains('\'') { '\'' } else { '"' };
+        self.out.extend(['=', quote]);
+        self.escaped(value, Some(quote));
+        self.out.push(quote);
     }
 
-    fn escaped(&mut self, text: &str, in_attribute: bool) {
+    fn escaped(&mut self, text: &str, quote: Option<char>) {
         if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&' | b'"')) {
             return self.out.push_str(text);
         }
@@ -117,9 +119,9 @@ impl Writer {
                 '>' => self.out.push_str("&gt;"),
                 '&' => self.out.push_str("&amp;"),
                 '\r' => self.out.push_str("&#13;"),
-                '"' if in_attribute => self.out.push_str("&quot;"),
-                '\n' if in_attribute => self.out.push_str("&#10;"),
-                '\t' if in_attribute => self.out.push_str("&#9;"),
+                '"' if quote == Some('"') => self.out.push_str("&quot;"),
+                '\n' if quote.is_some() => self.out.push_str("&#10;"),
+                '\t' if quote.is_some() => self.out.push_str("&#9;"),
                 '\n' | '\t' => self.out.push(character),
                 // XML 1.0 cannot hold these, even as references.
                 '\0'..' ' | '\u{FFFE}' | '\u{FFFF}' => self.out.push('\u{FFFD}'),

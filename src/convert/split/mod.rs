@@ -112,7 +112,8 @@ fn cutter(candidate: &Candidate<'_>, origins: &Origins, zero: Time, is_live: boo
 fn timeline(cutter: &Cutter, source: &Segments, zero: Time, is_live: bool) -> Timeline {
     let timescale = cutter.header.timescale;
     let mut timeline = source.timeline.rebased(zero, timescale);
-    timeline.nominal &= !(is_live && matches!(source.addressing, Addressing::List(_)));
+    // Given only a duration, ffmpeg asks for one segment more than an on-demand title has.
+    timeline.nominal &= is_live && matches!(source.addressing, Addressing::Template(_));
     if let (Clock::Indexed(starts), Kind::Audio) = (&cutter.clock, cutter.track.kind) {
         let lift = cutter.lift.ticks(timescale).saturating_sub_unsigned(cutter.header.skip);
         let ticks = |time: &i64| time.saturating_add(lift).max(0).unsigned_abs();

@@ -9,9 +9,15 @@ use crate::model::{
 /// How far back a list goes when the source keeps everything.
 const WINDOW: Time = Time::seconds(3600);
 
-pub fn fit(presentation: &mut Presentation, now: Time, budget: &mut Budget, findings: &mut Findings) -> Result<()> {
+pub fn fit(
+    presentation: &mut Presentation,
+    now: Option<Time>,
+    budget: &mut Budget,
+    findings: &mut Findings,
+) -> Result<()> {
     let usual = presentation.segment_duration();
     let (Some(live), Some(start)) = (&mut presentation.live, presentation.availability_start) else { return Ok(()) };
+    let now = now.or(live.publish_time).unwrap_or(start);
     let mut longest = Time::ZERO;
     for period in &mut presentation.periods {
         let (elapsed, length, picture) = (now - start - period.start, period.duration, picture_step(period));

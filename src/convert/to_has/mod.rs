@@ -32,7 +32,7 @@ pub async fn expand_indexes(presentation: &mut Presentation, source: Option<&dyn
     join_all(expansions).await.into_iter().collect()
 }
 
-pub fn convert(presentation: &mut Presentation, now: Time, findings: &mut Findings) -> Result<()> {
+pub fn convert(presentation: &mut Presentation, now: Option<Time>, findings: &mut Findings) -> Result<()> {
     let is_dece =
         presentation.profiles.iter().any(|profile| profile.contains("decellc.org") || profile.contains("uvu.com"));
     for period in &mut presentation.periods {

@@ -1,0 +1,28 @@
+//! Tests through the library and the real binary, in one program so that it is linked once.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing, clippy::string_slice)]
+#![allow(clippy::disallowed_methods)]
+
+mod support;
+
+mod as_saved;
+mod caching;
+mod command_line;
+mod configuration;
+mod confinement;
+mod lifecycle;
+mod limits;
+mod live;
+mod manifests;
+mod origins;
+mod plugins;
+mod probing;
+mod round_trip;
+mod segments;
+mod split_mp4;
+mod split_time;
+mod split_ts;
+mod split_urls;
+mod telemetry;
+mod to_dash;
+mod to_has;
