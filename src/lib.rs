@@ -26,6 +26,8 @@ mod plugin;
 mod xml;
 
 // Input and output: only these may touch a file, a socket or a clock (see clippy.toml).
+#[allow(clippy::disallowed_methods)]
+mod audit;
 #[doc(hidden)]
 #[allow(clippy::disallowed_methods)]
 pub mod cli;

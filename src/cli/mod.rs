@@ -1,5 +1,6 @@
 //! The command line. Exit status: 0 done, 1 refused, 2 wrong usage.
 
+mod audit;
 mod convert;
 mod demo;
 
@@ -34,6 +35,8 @@ enum Command {
     },
     /// Convert one manifest: the result goes to standard output, findings to standard error
     Convert(convert::Arguments),
+    /// Say of each title whether it will play, on what, and what is wrong with it
+    Audit(audit::Arguments),
     /// Check a configuration file, with its plugins and certificates
     CheckConfig {
         file: PathBuf,
@@ -52,6 +55,7 @@ pub fn main() -> ExitCode {
             proxy::run(Launch { file: config, overrides }, async |_, _| Ok(())).map(done)
         }
         Command::Convert(arguments) => convert::run(&arguments).map(done),
+        Command::Audit(arguments) => audit::run(&arguments),
         Command::CheckConfig { file, overrides } => {
             let checked = Launch { file: Some(file.clone()), overrides }.check();
             checked

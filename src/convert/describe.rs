@@ -17,6 +17,9 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
             Some(media) => {
                 take_components(representation, media, dialect, findings);
                 take_coding(representation, media, findings);
+                // OIPF 5.3 has every segment start so, and the one that was probed bears that out.
+                let implied = (dialect == Dialect::Has && media.starts_on_key).then_some(1);
+                representation.start_with_sap = representation.start_with_sap.or(implied);
             }
             None => infer_components(representation),
         }

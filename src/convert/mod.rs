@@ -3,7 +3,7 @@
 mod addressing;
 mod carry;
 mod derived;
-mod describe;
+pub mod describe;
 mod format;
 mod group;
 mod live;
@@ -19,7 +19,7 @@ use std::collections::HashMap;
 
 pub use derived::{Derived, DerivedKind};
 pub use format::Format;
-pub use sniff::Sniff;
+pub use sniff::{Sniff, has_manifest_extension};
 
 use crate::has::FirstSegment;
 use crate::media::probe::{self, Depth, Source, Survey};
@@ -59,6 +59,20 @@ pub struct Title {
     pub derived: HashMap<String, Derived>,
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
+}
+
+impl Title {
+    /// The presentation with each alias put back to the list that it stands for.
+    pub fn into_origin_urls(mut self) -> Presentation {
+        for segments in self.presentation.representations_mut().map(|representation| &mut representation.segments) {
+            if let Some((_, derived)) =
+                self.derived.iter().find(|(name, _)| segments.base().trim_end_matches('/').ends_with(*name))
+            {
+                *segments = (*derived.source).clone();
+            }
+        }
+        self.presentation
+    }
 }
 
 /// Decodes and parses a manifest, and hands it to `then` with its dialect.

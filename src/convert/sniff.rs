@@ -37,3 +37,9 @@ impl Sniff {
         matches!(self, Self::OnDemand | Self::Live { .. })
     }
 }
+
+/// Whether a path ends as manifests' usually do.
+pub fn has_manifest_extension(path: &str) -> bool {
+    path.rsplit_once('.')
+        .is_some_and(|(_, extension)| ["mpd", "3gm", "xml"].iter().any(|known| extension.eq_ignore_ascii_case(known)))
+}

@@ -3,6 +3,7 @@
 mod component;
 mod read;
 mod read_segments;
+pub mod rules;
 mod write;
 
 pub use component::ANGLE_SCHEME;

@@ -145,6 +145,8 @@ pub struct Media {
     /// Where in the Period the segment that was probed starts, according to the manifest.
     pub position: Time,
     pub has_tfdt: bool,
+    /// Whether each track can be decoded from the start of that segment.
+    pub starts_on_key: bool,
     pub ragged: bool,
     pub witnesses: Vec<Witness>,
     /// Measured for on-demand titles only.

@@ -77,6 +77,22 @@ codes! {
     TimesApproximate "times-approximate" Info "HAS has one duration for all segments; seeking is less exact.";
     PeriodCut "period-cut" Info "HAS has one duration for all segments of a Period; nothing needs doing.";
     NoComponentId "component-id-unknown" Warning ["OIPF 5.2.2"] "Let hasdash probe the media.";
+
+    // Auditing
+    Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
+    Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";
+    HasGroups "has-groups" Warning ["OIPF 5.2.1"] "hasdash goes by the components and the media; correct it for HAS terminals.";
+    HasComponents "has-components" Warning ["OIPF 5.2.2"] "hasdash goes by the media; correct it for HAS terminals.";
+    HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; some HAS terminals may not.";
+    HasProtection "has-protection" Warning ["OIPF 5.4"] "Name the system as urn:dvb:casystemid:N.";
+    HasUpdates "has-updates" Warning ["OIPF 5.5"] "State minimumUpdatePeriodMPD, or the presentation's duration.";
+    HasFormat "has-media-format" Warning ["OIPF 5.6"] "hasdash copes with it where it can; some HAS terminals may not.";
+    DashProfile "dash-profile" Warning ["OIPF 4.2.1, 4.3.1"] "OIPF terminals need not play it; offer them format=has.";
+    DashCoding "dash-coding" Warning ["OIPF 4.5"] "Give each codec an Adaptation Set of its own.";
+    DashAccessibility "dash-accessibility" Warning ["OIPF 4.6.1"] "Use the Role and Accessibility descriptors of OIPF's Table 1.";
+    DashProtection "dash-protection" Warning ["OIPF 4.2.2, 4.3.2"] "Signal the protection in the manifest.";
+    DeceGeneral "dece-constraints" Warning ["DECE Common Streaming 6"] "Correct it, or drop the DECE profile from @profiles.";
+    DeceProfile "dece-profile" Warning ["DECE Common Streaming 7"] "Correct it, or drop the DECE profile from @profiles.";
 }
 
 #[cfg(test)]

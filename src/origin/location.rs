@@ -12,6 +12,7 @@ use super::files::Files;
 use super::{Cache, Caller, Class, Names, Reader, Request, Site};
 use crate::config::{self, BaseUrl, Size};
 use crate::limits::MANIFEST_BYTES;
+use crate::media::Fault;
 use crate::media::probe::Source;
 use crate::model::href;
 
@@ -86,7 +87,7 @@ impl Opener {
     }
 
     /// A manifest's bytes, and its URL after any redirect; that of a file is empty.
-    pub async fn read(&self, location: &Location) -> Result<(Bytes, String), String> {
+    pub async fn read(&self, location: &Location) -> Result<(Bytes, String), Fault> {
         let url = match location {
             Location::StandardInput => return local(Ok(std::io::stdin()), 0),
             Location::File(path) => {
@@ -94,18 +95,17 @@ impl Opener {
             }
             Location::Url(url) => url,
         };
-        let (site, target) = self.site(url)?;
+        let (site, target) = self.site(url).map_err(Fault::Unsupported)?;
+        let failed = |cause: super::Error| Fault::Unavailable(cause.to_string());
         let mut request = Request::new(target, Class::Manifest, &Arc::new(Caller::default()));
         let _turn = self.turns.acquire().await;
-        let reply = self.cache().follow(&site, &mut request).await.map_err(|cause| cause.to_string())?;
-        if !reply.head.status.is_success() {
-            return Err(format!("the origin answered {}", reply.head.status));
+        let reply = self.cache().follow(&site, &mut request).await.map_err(failed)?;
+        match reply.head.status.as_u16() {
+            200..300 => {}
+            404 | 410 => return Err(Fault::Missing("it".into())),
+            _ => return Err(Fault::Unavailable(format!("the origin answered {}", reply.head.status))),
         }
-        let content = self
-            .cache()
-            .collect(&site, &reply.head, reply.body, MANIFEST_BYTES)
-            .await
-            .map_err(|cause| cause.to_string())?;
+        let content = self.cache().collect(&site, &reply.head, reply.body, MANIFEST_BYTES).await.map_err(failed)?;
         Ok((content.bytes.clone(), site.names.url(&request.target)))
     }
 
@@ -114,6 +114,7 @@ impl Opener {
         if href::is_absolute(url) {
             let mut reader = Reader::new(self.cache(), &self.site(url)?.0, &Arc::new(Caller::default()));
             reader.turns = self.turns.clone();
+            reader.memory = Some((moka::sync::Cache::new(64), 0));
             return Ok(Box::new(reader));
         }
         let manifest = if let Location::File(path) = location { path } else { Path::new("") };
@@ -122,9 +123,13 @@ impl Opener {
 }
 
 /// Reads one byte more than a manifest may have, which is enough for it to be refused.
-fn local(file: std::io::Result<impl Read>, size: u64) -> Result<(Bytes, String), String> {
+fn local(file: std::io::Result<impl Read>, size: u64) -> Result<(Bytes, String), Fault> {
     let mut bytes = Vec::with_capacity(usize::try_from(size).unwrap_or(0).min(MANIFEST_BYTES) + 1);
-    file.and_then(|file| file.take(MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| cause.to_string())?;
+    file.and_then(|file| file.take(MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes)).map_err(|cause| match cause
+        .kind()
+    {
+        std::io::ErrorKind::NotFound => Fault::Missing("it".into()),
+        _ => Fault::Unavailable(cause.to_string()),
+    })?;
     Ok((bytes.into(), String::new()))
 }

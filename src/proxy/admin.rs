@@ -1,4 +1,4 @@
-//! The admin listener: health, metrics and purging.
+//! The admin listener: health, metrics, purging and the inspector.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use http::request::Parts;
 use http::{Method, StatusCode, header};
 
 use super::refusal::Refusal;
-use super::{Handler, Proxy, Response};
+use super::{Handler, Proxy, Response, inspector};
 use crate::model::href;
 use crate::telemetry::metrics;
 
@@ -17,7 +17,7 @@ pub struct Admin {
 }
 
 impl Handler for Admin {
-    async fn handle(&self, request: &Parts, _: Option<IpAddr>) -> Response {
+    async fn handle(&self, request: &Parts, client: Option<IpAddr>) -> Response {
         let result = match request.uri.path() {
             "/healthz" => Ok(Response::text(StatusCode::OK, "ok\n")),
             "/readyz" if self.proxy.is_draining() => Ok(Response::text(StatusCode::SERVICE_UNAVAILABLE, "draining\n")),
@@ -26,7 +26,12 @@ impl Handler for Admin {
                 Ok(Response::own(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", metrics().render()))
             }
             "/purge" => self.authorise(request).and_then(|()| self.purge(request)),
-            _ => Err(Refusal::not_found("the admin listener has /healthz, /readyz, /metrics and /purge")),
+            path if path == "/inspect" || path.starts_with(inspector::PLAY) => match self.authorise(request) {
+                Ok(()) => inspector::act(&self.proxy, request, client).await,
+                Err(refusal) => Err(refusal),
+            },
+            path => inspector::page(&self.proxy, path)
+                .ok_or_else(|| Refusal::not_found("the admin listener has /, /healthz, /readyz, /metrics and /purge")),
         };
         result.unwrap_or_else(|refusal| match refusal.status {
             StatusCode::UNAUTHORIZED => Response::from(refusal).with(header::WWW_AUTHENTICATE, "Bearer"),

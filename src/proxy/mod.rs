@@ -5,6 +5,7 @@ mod app;
 mod cors;
 mod derived;
 mod exchange;
+mod inspector;
 mod links;
 mod manifest;
 mod memo;

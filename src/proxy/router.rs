@@ -76,9 +76,7 @@ impl Route {
     pub fn is_manifest(&self, path: &str) -> bool {
         match &self.config.manifests {
             Some(Pattern(pattern)) => pattern.is_match(path),
-            None => path.rsplit_once('.').is_some_and(|(_, extension)| {
-                ["mpd", "3gm", "xml"].iter().any(|known| extension.eq_ignore_ascii_case(known))
-            }),
+            None => crate::convert::has_manifest_extension(path),
         }
     }
 

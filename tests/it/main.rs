@@ -6,10 +6,12 @@
 mod support;
 
 mod as_saved;
+mod audit;
 mod caching;
 mod command_line;
 mod configuration;
 mod confinement;
+mod inspector;
 mod lifecycle;
 mod limits;
 mod live;

@@ -77,7 +77,8 @@ pub fn issue(name: &str) -> (String, rcgen::Certificate, rcgen::KeyPair) {
 fn an_https_origin_needs_a_trusted_certificate_for_its_own_name() {
     let (authority, certificate, key) = issue("localhost");
     pingora_core::tls::install_default_crypto_provider();
-    let builder = rustls::ServerConfig::builder_with_protocol_versions(rustls::ALL_VERSIONS);
+    let provider = rustls::crypto::CryptoProvider::get_default().unwrap().clone();
+    let builder = rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
     let config = Arc::new(
         builder
             .with_no_client_auth()

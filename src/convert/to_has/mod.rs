@@ -33,8 +33,7 @@ pub async fn expand_indexes(presentation: &mut Presentation, source: Option<&dyn
 }
 
 pub fn convert(presentation: &mut Presentation, now: Option<Time>, findings: &mut Findings) -> Result<()> {
-    let is_dece =
-        presentation.profiles.iter().any(|profile| profile.contains("decellc.org") || profile.contains("uvu.com"));
+    let is_dece = crate::dash::dece::is_claimed(presentation);
     for period in &mut presentation.periods {
         groups::assign(period, is_dece, findings);
     }

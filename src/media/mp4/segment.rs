@@ -62,6 +62,14 @@ impl<'a> Segment<'a> {
         self.moofs.iter().flat_map(|moof| &moof.fragments).all(|fragment| fragment.tfdt.is_some())
     }
 
+    pub fn starts_on_key(&self, track: u32) -> bool {
+        const NOT_SYNC: u32 = 0x1_0000;
+        self.fragments(track)
+            .flat_map(|fragment| &fragment.samples)
+            .next()
+            .is_none_or(|first| first.flags & NOT_SYNC == 0)
+    }
+
     /// The sample description that a track starts with.
     pub fn description(&self, track: u32) -> Option<u32> {
         self.fragments(track).next().map(|fragment| fragment.description)

@@ -41,6 +41,7 @@ fn media(layout: Layout, tracks: Vec<crate::media::Track>) -> Media {
         tracks,
         position: Default::default(),
         has_tfdt: false,
+        starts_on_key: false,
         ragged: false,
         witnesses: Vec::new(),
         timing: None,
@@ -70,7 +71,8 @@ async fn open_mp4<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, decla
             stretches.into_iter().map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
         let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
         tracks.retain(|track| track.kind != Kind::Other);
-        Ok(Media { has_tfdt: parsed.has_tfdt(), ..media(Layout::Mp4(movie.clone()), tracks) })
+        let starts_on_key = tracks.iter().all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
+        Ok(Media { has_tfdt: parsed.has_tfdt(), starts_on_key, ..media(Layout::Mp4(movie.clone()), tracks) })
     };
     describe().map_err(|fault: Fault| fault.of(segment.url()))
 }
@@ -120,7 +122,7 @@ async fn open_ts<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, declar
         if let Some(reference) = scan.tracks.iter_mut().min_by_key(|track| track.kind) {
             reference.first.duration = ts_duration(segment, &program, &reference.first).await?;
         }
-        Ok(Media { ragged: scan.ragged, ..media(Layout::Ts(program), scan.tracks) })
+        Ok(Media { ragged: scan.ragged, starts_on_key: !scan.ragged, ..media(Layout::Ts(program), scan.tracks) })
     };
     describe.await.map_err(|fault| fault.of(segment.url()))
 }

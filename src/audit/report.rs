@@ -1,0 +1,104 @@
+//! The audit as text, as JSON, and as one HTML page.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use serde::Serialize;
+
+use super::{Audited, Verdict};
+
+/// How many titles the text names under one cause. A broken title is always named.
+const EXAMPLES: usize = 5;
+
+#[derive(Serialize)]
+struct Report<'a> {
+    version: u32,
+    summary: BTreeMap<Verdict, usize>,
+    titles: &'a [Audited],
+}
+
+fn count(titles: &[Audited], is_counted: impl Fn(&Audited) -> bool) -> usize {
+    titles.iter().filter(|title| is_counted(title)).count()
+}
+
+pub fn json(titles: &[Audited]) -> Result<String, String> {
+    let summary = Verdict::OF_TITLES
+        .into_iter()
+        .map(|verdict| (verdict, count(titles, |title| title.overall.verdict == verdict)));
+    serde_json::to_string(&Report { version: 1, summary: summary.collect(), titles }).map_err(|cause| cause.to_string())
+}
+
+/// The page draws itself from the JSON, as text nodes, so nothing in a manifest becomes markup.
+pub fn html(titles: &[Audited]) -> Result<String, String> {
+    let page = include_str!("../web/report.html")
+        .replace("/*STYLE*/", include_str!("../web/page.css"))
+        .replace("/*SCRIPT*/", include_str!("../web/report.js"));
+    Ok(page.replace("\"REPORT\"", &json(titles)?.replace('<', "\\u003c")))
+}
+
+pub fn text(titles: &[Audited]) -> String {
+    let mut text = String::new();
+    // Writing to a String cannot fail.
+    let _ = write_text(&mut text, titles);
+    text
+}
+
+fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
+    let mut causes: BTreeMap<(Verdict, &[&str]), Vec<&Audited>> = BTreeMap::new();
+    for title in titles {
+        causes.entry((title.overall.verdict, &title.overall.causes)).or_default().push(title);
+    }
+    for ((verdict, codes), group) in causes {
+        let cause = if codes.is_empty() { String::new() } else { format!(" ({})", codes.join(", ")) };
+        writeln!(out, "{}{cause}: {}", verdict.words(), group.len())?;
+        let shown = if verdict == Verdict::Broken { group.len() } else { EXAMPLES };
+        let is_one_reason =
+            group.len() > 1 && group.iter().map(|title| &title.overall.reason).collect::<BTreeSet<_>>().len() == 1;
+        for title in group.iter().take(shown) {
+            let name = title.title.replace(char::is_control, "\u{FFFD}");
+            if is_one_reason {
+                writeln!(out, "  {name}")
+            } else {
+                writeln!(out, "  {name}: {}", title.overall.reason)
+            }?;
+        }
+        if group.len() > shown {
+            writeln!(out, "  and {} more", group.len() - shown)?;
+        }
+        if let Some(first) = group.first() {
+            let reason = if is_one_reason { format!("  Why: {}.\n", first.overall.reason) } else { String::new() };
+            writeln!(out, "{reason}  What to do: {}\n", first.overall.remedy)?;
+        }
+    }
+    let mut codes: BTreeMap<_, usize> = BTreeMap::new();
+    for title in titles {
+        let own: BTreeSet<_> = title
+            .findings
+            .iter()
+            .map(|finding| (std::cmp::Reverse(finding.severity()), finding.code(), finding.clause()))
+            .collect();
+        own.into_iter().for_each(|code| *codes.entry(code).or_default() += 1);
+    }
+    if !codes.is_empty() {
+        writeln!(out, "Titles with each finding (--report html or json gives every one):")?;
+        for ((std::cmp::Reverse(severity), code, clause), count) in codes {
+            writeln!(
+                out,
+                "  {count:>6}  {severity:<8} {code}{}",
+                clause.map(|clause| format!(" ({clause})")).unwrap_or_default()
+            )?;
+        }
+        writeln!(out)?;
+    }
+    writeln!(out, "{:<18}{:>8}{:>16}{:>10}", "", "titles", "OIPF terminals", "browsers")?;
+    for verdict in [Verdict::Plays, Verdict::NeedsDashSplit, Verdict::Unsupported, Verdict::Broken, Verdict::NotChecked]
+    {
+        let [overall, terminals, browsers] =
+            [(|t| t.overall.verdict) as fn(&Audited) -> Verdict, |t| t.terminals.verdict, |t| t.browsers.verdict]
+                .map(|of| count(titles, |title| of(title) == verdict));
+        if verdict != Verdict::Unsupported || terminals + browsers > 0 {
+            writeln!(out, "{:<18}{overall:>8}{terminals:>16}{browsers:>10}", verdict.words())?;
+        }
+    }
+    Ok(())
+}
