@@ -88,7 +88,9 @@ def uneven(folder: Path) -> None:
 def broadcast(folder: Path) -> None:
     """MPEG-2 TS with its tables in the init, and a clock that wraps during the second segment."""
     start = 2**33 // 90000 - 4
-    segments = media.transport_segments(SECONDS, (320, 180, "main"), {257: (ENGLISH, "eng"), 258: (FRENCH, "fra")}, start)
+    segments = media.transport_segments(
+        SECONDS, (320, 180, "main"), {257: (ENGLISH, "eng"), 258: (FRENCH, "fra")}, start
+    )
     write(folder / "tables.ts", media.keep_pids(segments[0], {0, 4096})[: 2 * 188])
     manifest = Manifest()
     for name, bandwidth, group, pids, components in (

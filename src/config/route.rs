@@ -143,7 +143,19 @@ impl PluginUse {
             }
             _ => return Err("a plugin needs either a name or a file".into()),
         };
-        Plugin::compile(&name, &text, &self.params).map_err(|cause| cause.to_string())
+        let mut params = self.params.clone();
+        params.iter_mut().for_each(|(_, value)| make_whole(value));
+        Plugin::compile(&name, &text, &params).map_err(|cause| cause.to_string())
+    }
+}
+
+/// Helm, like other tools that go through JSON, writes 720 as 720.0.
+fn make_whole(value: &mut toml::Value) {
+    match value {
+        toml::Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => *value = (*number as i64).into(),
+        toml::Value::Array(items) => items.iter_mut().for_each(make_whole),
+        toml::Value::Table(table) => table.iter_mut().for_each(|(_, value)| make_whole(value)),
+        _ => {}
     }
 }
 

@@ -25,7 +25,9 @@ CLIPS = {
 with tempfile.NamedTemporaryFile("w", suffix=".srt") as subtitles:
     subtitles.write("1\n00:00:00,000 --> 00:00:01,000\nHallo\n")
     subtitles.flush()
-    inputs = f"-f lavfi -i testsrc=100x60:rate=30000/1001:d=1 -f lavfi -i sine=sample_rate=48000:d=1 -i {subtitles.name}"
+    inputs = (
+        f"-f lavfi -i testsrc=100x60:rate=30000/1001:d=1 -f lavfi -i sine=sample_rate=48000:d=1 -i {subtitles.name}"
+    )
     for name, options in CLIPS.items():
         command = f"ffmpeg -v error -y {inputs} -map 0 -map 1 -pix_fmt yuv420p -metadata:s:1 language=fre {options}"
         subprocess.run([*command.split(), str(HERE / name)], check=True)

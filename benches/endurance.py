@@ -1,0 +1,132 @@
+#!/usr/bin/env python3
+"""The long runs in docs/performance.md, on loopback. Each prints what it measured, and fails if a bound is broken.
+
+soak     two minutes of load on ten times more media than cache, with the origin killed and restarted
+live     ten minutes of a live channel in dash.js (needs `npm install` in tests/system)
+catalog  an audit of ten thousand local titles
+"""
+
+import json
+import random
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from http.client import HTTPConnection, HTTPException
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
+from rig import BINARY, PROJECT, free_address, hasdash, megabytes, nginx
+
+TITLES = PROJECT / "demo/titles"
+
+
+def soak(folder: Path) -> None:
+    cache_mb, seconds = 64, 120
+    noise = random.Random(0).randbytes(4_000_000)
+    sizes = [random.Random(number).randrange(200_000, 1_800_000) for number in range(10 * cache_mb)]
+    for number, size in enumerate(sizes):
+        (folder / f"{number}.m4s").write_bytes(noise[number:][:size])
+    origin, end = free_address(), time.monotonic() + seconds
+
+    def client(address: str, seed: int) -> Counter[str]:
+        chance, seen, connection = random.Random(seed), Counter[str](), HTTPConnection(address, timeout=30)
+        while time.monotonic() < end and seen.total() < 100_000:
+            number = int(len(sizes) * chance.random() ** 2)
+            first = chance.randrange(sizes[number]) if chance.random() < 0.2 else 0
+            try:
+                connection.request("GET", f"/{number}.m4s", headers={"Range": f"bytes={first}-"} if first else {})
+                reply = connection.getresponse()
+                is_right = reply.read() == noise[number + first : number + sizes[number]]
+                seen["refused" if reply.status >= 500 else "right" if is_right else "wrong"] += 1
+            except (OSError, HTTPException):
+                seen["cut off"] += 1
+                connection.close()
+        return seen
+
+    flags = ["--origin", f"http://{origin}", "--cache-size", f"{cache_mb}MB"]
+    with hasdash("serve", *flags) as proxy, ThreadPoolExecutor(32) as pool:
+        clients = [pool.submit(client, proxy.url.removeprefix("http://"), seed) for seed in range(32)]
+        for _ in range(4):
+            with nginx(folder, f"root {folder};", address=origin) as running:
+                time.sleep(seconds / 4 - 3)
+                running.process.kill()
+            time.sleep(3)
+        seen, peak = sum((each.result() for each in clients), Counter[str]()), megabytes(proxy.process.pid)
+    print(f"{dict(seen)}; {sum(sizes) / 1e6:.0f} MB of media, {cache_mb} MB of cache, peak memory {peak:.0f} MB")
+    assert seen["right"] and not seen["wrong"] and peak < cache_mb + 100
+
+
+class Channel(BaseHTTPRequestHandler):
+    """The demo's film in a loop, as a sliding list that went live an hour before this script started."""
+
+    protocol_version = "HTTP/1.1"
+    went_live = int(time.time()) - 3600
+    too_early = 0
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+    def manifest(self, newest: int) -> str:
+        urls = "".join(f'<Url sourceURL="{index}.3gs"/>' for index in range(newest - 15, newest + 2))
+        return f"""<MPD type="Live" availabilityStartTime="{datetime.fromtimestamp(self.went_live, UTC).isoformat()}"
+            minimumUpdatePeriodMPD="PT2S" timeShiftBufferDepth="PT30S"><Period start="PT0S">
+            <Representation bandwidth="90000" mimeType="video/mp4" lang="en" startWithRAP="true">
+            <SegmentInfo duration="PT2S" startIndex="{newest - 15}"><InitialisationSegmentURL sourceURL="init.mp4"/>
+            {urls}</SegmentInfo></Representation></Period></MPD>"""
+
+    def do_GET(self) -> None:
+        newest = int(time.time() - self.went_live) // 2 + 1
+        if segment := re.fullmatch(r"/(\d+)\.3gs", self.path):
+            Channel.too_early += int(segment[1]) > newest
+            body = (TITLES / f"film/low/{(int(segment[1]) - 1) % 4 + 1}.3gs").read_bytes()
+        else:
+            body = self.manifest(newest).encode() if "mpd" in self.path else (TITLES / "film/init.mp4").read_bytes()
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
+def live(_: Path) -> None:
+    origin = ThreadingHTTPServer(("127.0.0.1", 0), Channel)
+    threading.Thread(target=origin.serve_forever, daemon=True).start()
+    # A small cache is full within the run, so that growth after that would show.
+    with hasdash("serve", "--origin", f"http://127.0.0.1:{origin.server_port}", "--cache-size", "2MB") as proxy:
+        command = ["node", "play.js", "dashjs", f"{proxy.url}/live.mpd?format=dash-split", "en", "600"]
+        with subprocess.Popen(command, cwd=PROJECT / "tests/system", stdout=subprocess.PIPE) as player:
+            memory = []
+            for _minute in range(10):
+                time.sleep(60)
+                memory.append(round(megabytes(proxy.process.pid, "VmRSS")))
+            seen = json.loads(player.communicate(timeout=120)[0])
+    print(f"{seen}; segments asked for too early: {Channel.too_early}; memory by the minute, MB: {memory}")
+    assert not (seen["errors"] or seen["stalls"] or Channel.too_early) and seen["frames"] > 590 * 25
+
+
+def catalog(folder: Path) -> None:
+    titles = sorted(TITLES.iterdir())
+    for number in range(10_000):
+        (folder / str(number)).symlink_to(titles[number % len(titles)])
+    (folder / "film").symlink_to(TITLES / "film")
+    started = time.monotonic()
+    command = [str(BINARY), "audit", str(folder), "--alias", "http://legacy.example", "--report", "json"]
+    report = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    seconds, peak = time.monotonic() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e6
+    print(f"{json.loads(report)['summary']}; {seconds:.1f} s, peak memory {peak:.0f} MB")
+    assert seconds < 60 and peak < 200
+
+
+if __name__ == "__main__":
+    runs = {"soak": soak, "live": live, "catalog": catalog}
+    if len(sys.argv) != 2 or sys.argv[1] not in runs:
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as scratch:
+        runs[sys.argv[1]](Path(scratch))

@@ -1,0 +1,166 @@
+#!/usr/bin/env python3
+"""Measures hasdash against its peers in one run, and prints the table in docs/performance.md.
+
+Needs two cores, and nginx, varnishd, wrk and xmllint. Each server has one worker on core 0; wrk and
+the origin have core 1. All traffic stays on loopback. Takes about four minutes.
+"""
+
+import argparse
+import os
+import random
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
+from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx
+
+SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
+WORK = {
+    "Cached manifest": ("/film/manifest.mpd", 1.1),
+    "Cached 8 KB segment": ("/small.m4s", 1.0),
+    "Cached 1 MB segment": ("/large.m4s", 0.9),
+    "Uncached 1 MB segment": ("/uncached.m4s", 1.0),
+}
+
+
+class Load(NamedTuple):
+    per_cpu_second: float
+    p99_ms: float
+
+
+def family(pid: int) -> list[int]:
+    children = [
+        child for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
+    ]
+    return [pid, *(descendant for child in children for descendant in family(int(child)))]
+
+
+def cpu_seconds(server: Server) -> float:
+    fields = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in family(server.process.pid)]
+    return sum(int(each[11]) + int(each[12]) for each in fields) / os.sysconf("SC_CLK_TCK")
+
+
+def load(server: Server, path: str, seconds: int) -> Load:
+    before = cpu_seconds(server)
+    command = [*CLIENT_CORE, "wrk", "-t1", "-c32", f"-d{seconds}s", "--latency", server.url + path]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    count, p99 = re.search(r"(\d+) requests in", report), re.search(r"99%\s+([\d.]+)(us|ms|s)", report)
+    assert count and p99 and "Non-2xx" not in report and "Socket errors" not in report, report
+    return Load(int(count[1]) / (cpu_seconds(server) - before), float(p99[1]) * {"us": 1e-3, "ms": 1, "s": 1e3}[p99[2]])
+
+
+def start_servers(stack: ExitStack, folder: Path) -> dict[str, Server]:
+    for name, size in (("small", 8 << 10), ("large", 1 << 20), ("uncached", 1 << 20)):
+        (folder / f"{name}.m4s").write_bytes(random.Random(size).randbytes(size))
+    files = f"""root {folder}; expires 1h; location /film/ {{ root {PROJECT}/demo/titles; }}
+        location /uncached.m4s {{ expires off; add_header Cache-Control no-store; }}"""
+    origin = stack.enter_context(nginx(folder, files, prefix=CLIENT_CORE))
+    flags = ["--origin", origin.url, "--alias", "http://legacy.example", "--threads", "1"]
+    ours = stack.enter_context(hasdash("serve", *flags, prefix=SERVER_CORE))
+    time.sleep(1)
+    print(f"Idle memory: {megabytes(ours.process.pid, 'VmRSS'):.0f} MB (target: under 30)\n")
+
+    # The peers get the manifest already converted, and nginx serves it as a plain file.
+    (folder / "converted.mpd").write_bytes(get(f"{ours.url}/film/manifest.mpd"))
+    host = origin.url.removeprefix("http://")
+    caching = f"""upstream origin {{ server {host}; keepalive 64; }} open_file_cache max=1000;
+        proxy_cache_path {folder}/cache keys_zone=media:8m; proxy_http_version 1.1; proxy_set_header Connection "";"""
+    locations = f"""location / {{ proxy_pass http://origin; proxy_cache media; }}
+        location /uncached.m4s {{ proxy_pass http://origin; }}
+        location /film/manifest.mpd {{ alias {folder}/converted.mpd; }}"""
+    peer = stack.enter_context(nginx(folder, locations, caching, prefix=SERVER_CORE))
+    address = free_address()
+    (folder / "peer.vcl").write_text(f"""vcl 4.1; backend origin {{ .host = "{host}"; }}
+        sub vcl_recv {{ if (req.url ~ "mpd") {{ set req.url = "/converted.mpd"; }} }}""")
+    options = f"-F -j none -a {address} -f {folder}/peer.vcl -n {folder}/varnish -s malloc,256m -p thread_pools=1"
+    varnish = stack.enter_context(listening([*SERVER_CORE, "varnishd", *options.split()], address))
+    return {"hasdash": ours, "nginx": peer, "Varnish": varnish}
+
+
+def serving(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
+    with ExitStack() as stack:
+        servers = start_servers(stack, folder)
+        yield "| Work | Target | Times nginx | Times Varnish | Per CPU second | p99, ms: hasdash, nginx, Varnish |"
+        yield "|---|---|---|---|---|---|"
+        for work, (path, target) in WORK.items():
+            expected = (folder / ("converted.mpd" if path.endswith("mpd") else path[1:])).read_bytes()
+            runs = []
+            for _ in range(rounds):
+                assert all(get(server.url + path) == expected for server in servers.values())
+                runs.append([load(server, path, seconds) for server in servers.values()])
+            ratios = [median(run[0].per_cpu_second / run[peer].per_cpu_second for run in runs) for peer in (1, 2)]
+            p99 = ", ".join(f"{median(run[index].p99_ms for run in runs):.1f}" for index in range(3))
+            rate = median(run[0].per_cpu_second for run in runs)
+            yield f"| {work} | {target} | {ratios[0]:.2f} | {ratios[1]:.2f} | {rate:,.0f} | {p99} |"
+        peaks = [f"{name} {sum(map(megabytes, family(each.process.pid))):.0f} MB" for name, each in servers.items()]
+        yield f"\nPeak memory: {', '.join(peaks)}\n"
+
+
+def long_manifest(segments: int) -> str:
+    members = [
+        f'<Representation bandwidth="{n}00000" mimeType="video/mp4; codecs=avc1.4D401E" startWithRAP="true">\n'
+        + '<SegmentInfo duration="PT2S"><InitialisationSegmentURL sourceURL="init.mp4"/>\n'
+        + "".join(f'  <Url sourceURL="rate{n}/Seg{index}.3gs"/>\n' for index in range(1, segments + 1))
+        + "</SegmentInfo></Representation>\n"
+        for n in range(1, 9)
+    ]
+    root = '<MPD xmlns="urn:3GPP:ns:PSS:AdaptiveHTTPStreamingMPD:2009">'
+    return f'{root}<Period start="PT0S" segmentAlignmentFlag="true">\n{"".join(members)}</Period></MPD>'
+
+
+def cost(command: Sequence[str | Path]) -> tuple[float, float]:
+    """A whole process's CPU seconds and peak megabytes. GNU time keeps our own memory out of the peak."""
+    with subprocess.Popen([*SERVER_CORE, *command], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    peak = subprocess.run(["time", "-f", "%M", *command], capture_output=True, text=True, check=True).stderr
+    return usage.ru_utime + usage.ru_stime, int(peak.split()[-1]) * 1024 / 1e6
+
+
+def converting(folder: Path) -> Iterator[str]:
+    for name, segments in (("film", 3600), ("tenfold", 36_000)):
+        (folder / f"{name}.mpd").write_text(long_manifest(segments))
+    convert = [BINARY, "convert", "--to", "dash", "--no-probe"]
+    film, tenfold = folder / "film.mpd", folder / "tenfold.mpd"
+    result = subprocess.run([*map(str, convert), str(film)], capture_output=True, text=True, check=True).stdout
+    assert result.count("Seg$Number$.3gs") == 8 and "PT7200S" in result
+    commands = [[*map(str, convert), str(film)], ["xmllint", "--noout", str(film)], [*map(str, convert), str(tenfold)]]
+    runs = [[cost(command) for command in commands] for _ in range(11)]
+
+    def ratio(over: int, under: int, field: int) -> float:
+        return median(run[over][field] / run[under][field] for run in runs)
+
+    yield f"Converting 28,800 Urls: {ratio(0, 1, 0):.2f} times xmllint's parse (target: under 1),"
+    yield f"  {median(run[0][0] for run in runs) * 1000:.0f} ms and {median(run[0][1] for run in runs):.0f} MB"
+    yield f"Ten times as many: {ratio(2, 0, 0):.1f} times the time, {ratio(2, 0, 1):.1f} times the memory (target: 12)"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["serve", "convert", "cut"], help="serve, convert or cut")
+    parser.add_argument("--rounds", type=int, default=5, choices=range(1, 21), metavar="N")
+    parser.add_argument("--seconds", type=int, default=3, choices=range(1, 31), metavar="N")
+    arguments = parser.parse_args()
+    if "HASDASH_BINARY" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        parts = {
+            "serve": serving(Path(folder), arguments.rounds, arguments.seconds),
+            "convert": converting(Path(folder)),
+        }
+        for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
+            print(line, flush=True)
+    if "cut" in arguments.parts:
+        subprocess.run(["cargo", "bench", "--quiet", "--bench", "cut"], cwd=PROJECT, check=True)
+
+
+if __name__ == "__main__":
+    main()

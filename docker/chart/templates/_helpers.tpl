@@ -1,0 +1,63 @@
+{{- define "hasdash.name" -}}
+{{- contains "hasdash" .Release.Name | ternary .Release.Name (printf "%s-hasdash" .Release.Name) | trunc 55 | trimSuffix "-" -}}
+{{- end }}
+
+{{- define "hasdash.selector" -}}
+app.kubernetes.io/name: hasdash
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "hasdash.labels" -}}
+{{ include "hasdash.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{- define "hasdash.metadata" -}}
+name: {{ include "hasdash.name" . }}
+namespace: {{ .Release.Namespace }}
+labels:
+  {{- include "hasdash.labels" . | nindent 2 }}
+{{- end }}
+
+{{/* The limit on a resource, or else the request, or else a default. */}}
+{{- define "hasdash.resource" -}}
+{{- $resources := .root.Values.resources | default dict -}}
+{{- get ($resources.limits | default dict) .name | default (get ($resources.requests | default dict) .name) | default .default -}}
+{{- end }}
+
+{{- define "hasdash.threads" -}}
+{{- $cpu := include "hasdash.resource" (dict "root" . "name" "cpu" "default" "1") -}}
+{{- divf (trimSuffix "m" $cpu) (hasSuffix "m" $cpu | ternary 1000 1) | ceil | int | max 1 -}}
+{{- end }}
+
+{{- define "hasdash.memoryMiB" -}}
+{{- $memory := include "hasdash.resource" (dict "root" . "name" "memory" "default" "512Mi") -}}
+{{- $unit := regexFind "[kKMGT]i?$" $memory -}}
+{{- $factors := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{- divf (mulf (trimSuffix $unit $memory) (get $factors $unit)) 1048576 | floor | int -}}
+{{- end }}
+
+{{/* What a running process cannot reload, so that changing it rolls the pods. */}}
+{{- define "hasdash.fixedSettings" -}}
+{{- $memory := include "hasdash.memoryMiB" . | int -}}
+version = 1
+listen = "0.0.0.0:8080"
+threads = {{ include "hasdash.threads" . }}
+drain = "{{ .Values.drainSeconds | int }}s"
+admin.listen = "0.0.0.0:9090"
+cache.size = "{{ div (mul $memory .Values.cachePercent) 100 }}MiB"
+cache.in_flight = "{{ div $memory 8 }}MiB"
+log = { level = {{ .Values.log.level | quote }}, format = "json", access = {{ .Values.log.access }} }
+{{- end }}
+
+{{- define "hasdash.routes" -}}
+{{- $routes := .Values.routes -}}
+{{- if .Values.origin -}}
+{{- $own := dict "origins" (list .Values.origin) "aliases" .Values.aliases "format" .Values.format -}}
+{{- $routes = append $routes (mergeOverwrite $own (deepCopy .Values.route)) -}}
+{{- else if not $routes -}}
+{{- fail "set origin to the origin's URL, as in --set origin=http://old-origin" -}}
+{{- end -}}
+{{- toToml (dict "route" $routes) -}}
+{{- end }}

@@ -1,0 +1,11 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "hasdash.metadata" . | nindent 2 }}
+data:
+  hasdash.toml: |
+    {{- include "hasdash.fixedSettings" . | nindent 4 }}
+    {{- include "hasdash.routes" . | nindent 4 }}
+  {{- with .Values.plugins }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}

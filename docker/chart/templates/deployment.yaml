@@ -1,0 +1,105 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "hasdash.metadata" . | nindent 2 }}
+spec:
+  {{- if not .Values.autoscaling.enabled }}
+  replicas: {{ .Values.replicas }}
+  {{- end }}
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
+  selector:
+    matchLabels:
+      {{- include "hasdash.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "hasdash.labels" . | nindent 8 }}
+      annotations:
+        # Routes and plugins are reloaded in place, which keeps the caches.
+        checksum/settings: {{ include "hasdash.fixedSettings" . | sha256sum }}
+        {{- with .Values.podAnnotations }}
+        {{- toYaml . | nindent 8 }}
+        {{- end }}
+    spec:
+      automountServiceAccountToken: false
+      # A Service called hasdash-admin would otherwise set HASDASH_* variables of its own.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: {{ add .Values.drainSeconds .Values.finishSeconds }}
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: hasdash
+          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args: [serve, --config, /etc/hasdash/hasdash.toml]
+          {{- if or .Values.secrets.adminToken.name .Values.env }}
+          env:
+            {{- if .Values.secrets.adminToken.name }}
+            - name: HASDASH_ADMIN_TOKEN
+              valueFrom:
+                secretKeyRef: {{ toJson .Values.secrets.adminToken }}
+            {{- end }}
+            {{- with .Values.env }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+          {{- end }}
+          {{- with .Values.envFrom }}
+          envFrom: {{ toJson . }}
+          {{- end }}
+          ports:
+            - {name: http, containerPort: 8080}
+            - {name: admin, containerPort: 9090}
+          # Neither probe depends on the origin: a cache is most useful when the origin is down.
+          livenessProbe:
+            httpGet: {path: /healthz, port: admin}
+            periodSeconds: 10
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: admin}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 2
+          resources: {{ toJson (.Values.resources | default dict) }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/hasdash, readOnly: true}
+      volumes:
+        - name: config
+          projected:
+            sources:
+              {{- range prepend .Values.pluginConfigMaps (include "hasdash.name" .) }}
+              - configMap: {name: {{ quote . }}}
+              {{- end }}
+              {{- if .Values.secrets.originCa.name }}
+              - secret:
+                  name: {{ quote .Values.secrets.originCa.name }}
+                  items: [{key: {{ quote .Values.secrets.originCa.key }}, path: ca.pem}]
+              {{- end }}
+      {{- with .Values.spreadOver }}
+      topologySpreadConstraints:
+        {{- range . }}
+        - topologyKey: {{ . }}
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "hasdash.selector" $ | nindent 14 }}
+        {{- end }}
+      {{- end }}
+      {{- with .Values.image.pullSecrets }}
+      imagePullSecrets: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.nodeSelector }}
+      nodeSelector: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.tolerations }}
+      tolerations: {{ toJson . }}
+      {{- end }}

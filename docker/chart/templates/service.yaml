@@ -1,0 +1,30 @@
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "hasdash.metadata" . | nindent 2 }}
+  {{- with .Values.service.annotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
+spec:
+  type: {{ .Values.service.type }}
+  selector:
+    {{- include "hasdash.selector" . | nindent 4 }}
+  ports:
+    - {name: http, port: {{ .Values.service.port }}, targetPort: http}
+---
+# Headless, so that its name lists every pod: each has a cache of its own to purge.
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "hasdash.name" . }}-admin
+  namespace: {{ .Release.Namespace }}
+  labels:
+    {{- include "hasdash.labels" . | nindent 4 }}
+    app.kubernetes.io/component: admin
+spec:
+  type: ClusterIP
+  clusterIP: None
+  selector:
+    {{- include "hasdash.selector" . | nindent 4 }}
+  ports:
+    - {name: admin, port: 9090, targetPort: admin}

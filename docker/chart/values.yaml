@@ -1,0 +1,100 @@
+# The origin's URL. It is the one value that is required, unless `routes` name their own.
+origin: ""
+# Other names under which the manifests address the origin.
+aliases: []
+# dash, dash-split, has or source, for requests that name none.
+format: dash
+# Further keys for the origin's route, as in docs/configuration.md. For example:
+#   route:
+#     carry_params: [token]
+#     plugin: [{name: filter}, {file: phones.rhai}]
+route: {}
+# Whole routes, which are tried before the origin's.
+routes: []
+# Scripts by file name, for a route's `plugin` list.
+plugins: {}
+# ConfigMaps of your own with more scripts, which appear beside those.
+pluginConfigMaps: []
+
+# No image is published: build docker/Dockerfile, and name it here.
+image:
+  repository: hasdash
+  # The chart's appVersion if empty.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+replicas: 2
+
+# Threads follow the CPU limit, or else the request. The cache takes `cachePercent` of the memory
+# limit, and bytes in flight an eighth; the rest is for connections and conversions.
+resources:
+  requests: {cpu: 500m, memory: 1Gi}
+  limits: {cpu: "2", memory: 1Gi}
+cachePercent: 60
+
+# After SIGTERM a pod serves for `drainSeconds`, and then has `finishSeconds` for replies under way.
+drainSeconds: 5
+finishSeconds: 30
+
+log:
+  level: info
+  access: false
+
+# Secrets are referred to, never copied into the release.
+secrets:
+  # The token for purging and the inspector. Without one, both are refused.
+  adminToken: {name: "", key: token}
+  # A Secret with the certificates to trust for origins; it appears as ca.pem, for a route's `ca_file`.
+  originCa: {name: "", key: ca.crt}
+# More variables, such as OTEL_* or the ${NAME}s in a route's `headers`.
+env: []
+envFrom: []
+
+# For players. The admin port has a Service of its own, which is always ClusterIP.
+service:
+  type: ClusterIP
+  port: 80
+  annotations: {}
+
+disruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+# Pods spread over these where they can.
+spreadOver: [topology.kubernetes.io/zone, kubernetes.io/hostname]
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 10
+  cpuPercent: 70
+
+ingress:
+  enabled: false
+  className: ""
+  annotations: {}
+  hosts: []
+  tls: []
+
+httpRoute:
+  enabled: false
+  parentRefs: []
+  hostnames: []
+
+# Peers are NetworkPolicyPeers. An empty `clients` admits everyone to the players' port, an empty
+# `admin` admits the release's own namespace to the admin port, and an empty `egress` limits nothing.
+networkPolicy:
+  enabled: false
+  clients: []
+  admin: []
+  # NetworkPolicyEgressRules for the origins. DNS is added.
+  egress: []
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}

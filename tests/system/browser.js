@@ -1,0 +1,41 @@
+// What the browser tests share: Chromium, and an ear.
+import { execSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { chromium } from "playwright-core";
+
+const library = (path) => fileURLToPath(new URL(`node_modules/${path}`, import.meta.url));
+export const LIBRARIES = {
+  dashjs: library("dashjs/dist/modern/umd/dash.all.min.js"),
+  shaka: library("shaka-player/dist/shaka-player.compiled.js"),
+};
+
+/** Runs `use` with a page that can reach nothing but loopback, and prints what it gives as JSON. */
+export async function withPage(use) {
+  const browser = await chromium.launch({
+    executablePath: process.env.CHROMIUM ?? execSync("command -v chromium").toString().trim(),
+    args: ["--autoplay-policy=no-user-gesture-required", "--disable-quic", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+  });
+  try {
+    const page = await browser.newPage({ viewport: { width: 1320, height: 900 } });
+    await page.addInitScript(defineEar);
+    console.log(JSON.stringify(await use(page)));
+  } finally {
+    await browser.close();
+  }
+}
+
+/** In the page, `hertz()` is the pitch that its video is playing. Each language of the demo has its own. */
+function defineEar() {
+  let analyser;
+  window.hertz = () => {
+    if (!analyser) {
+      const audio = new AudioContext();
+      analyser = new AnalyserNode(audio, { fftSize: 4096, smoothingTimeConstant: 0 });
+      audio.createMediaElementSource(document.querySelector("video")).connect(analyser).connect(audio.destination);
+    }
+    const spectrum = new Float32Array(analyser.frequencyBinCount);
+    analyser.getFloatFrequencyData(spectrum);
+    const peak = Math.max(...spectrum);
+    return peak > -70 ? (spectrum.indexOf(peak) * analyser.context.sampleRate) / analyser.fftSize : 0;
+  };
+}

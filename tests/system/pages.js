@@ -1,0 +1,56 @@
+// Uses hasdash's two pages as an operator would, by keyboard.  node pages.js SCENARIO URL [SCREENSHOT]
+import { LIBRARIES, withPage } from "./browser.js";
+
+const [scenario, url, screenshot] = process.argv.slice(2);
+const hears = (page, pitch) => page.waitForFunction((wanted) => Math.abs(hertz() - wanted) < 25, pitch);
+
+async function inspect(page, path) {
+  await page.goto(url);
+  await page.keyboard.type(path);
+  await page.keyboard.press("Enter");
+}
+
+const scenarios = {
+  async french(page) {
+    await page.route("**/dash.all.min.js", (route) => route.fulfill({ path: LIBRARIES.dashjs }));
+    await inspect(page, "/film/manifest.mpd");
+    await page.getByLabel("Admin token").fill("sesame");
+    await page.keyboard.press("Enter");
+    await page.locator("#language:enabled").waitFor();
+    await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).focus());
+    await page.keyboard.press("Space");
+    await hears(page, 440);
+    await page.locator("#language").press("ArrowDown");
+    await hears(page, 880);
+    await page.locator("#quality").selectOption({ label: await page.locator("#quality option", { hasText: "180p" }).textContent() });
+    await page.waitForFunction(() => document.querySelector("video").videoHeight === 180);
+    return { languages: await page.locator("#language option").allTextContents(), links: await page.locator(".diagram path").count() };
+  },
+
+  async withoutPlayer(page) {
+    await inspect(page, "/own/odd.mpd");
+    await page.getByText("dash.js could not be loaded").waitFor();
+    return { images: await page.locator("img").count(), source: await page.locator("#source").textContent(), links: await page.locator(".diagram path").count() };
+  },
+
+  async report(page) {
+    await page.goto(url);
+    const rows = () => page.locator("tbody tr").count();
+    const [all, images] = [await rows(), await page.locator("img").count()];
+    await page.getByLabel("Search").fill("uneven");
+    const searched = await rows();
+    await page.getByLabel("Search").clear();
+    await page.locator("#verdict").selectOption("broken");
+    const broken = await page.locator("tbody").textContent();
+    await page.locator("#verdict").selectOption("");
+    return { all, images, searched, broken, bars: await page.locator(".bar").count() };
+  },
+};
+
+await withPage(async (page) => {
+  const errors = [];
+  page.on("pageerror", (error) => errors.push(error.message));
+  const seen = await scenarios[scenario](page);
+  if (screenshot) await page.screenshot({ path: screenshot, fullPage: true });
+  return { ...seen, errors };
+});

@@ -1,0 +1,44 @@
+// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka URL LANGUAGE SECONDS
+import { createServer } from "node:http";
+import { LIBRARIES, withPage } from "./browser.js";
+
+async function watch({ player, url, language, seconds }) {
+  const video = document.querySelector("video");
+  const seen = { errors: [], stalls: 0 };
+  hertz();
+  video.addEventListener("playing", () => video.addEventListener("waiting", () => (seen.stalls += 1)), { once: true });
+  if (player === "dashjs") {
+    const dash = dashjs.MediaPlayer().create();
+    dash.on("error", (event) => seen.errors.push(event.error?.message ?? "error"));
+    dash.initialize();
+    dash.setInitialMediaSettingsFor("audio", { lang: language });
+    dash.attachView(video);
+    dash.attachSource(url);
+  } else {
+    const shakaPlayer = new shaka.Player();
+    const report = (error) => seen.errors.push(`shaka ${error.code} ${error.data}`);
+    shakaPlayer.addEventListener("error", (event) => report(event.detail));
+    await shakaPlayer.attach(video);
+    shakaPlayer.configure({ preferredAudio: [{ language }] });
+    shakaPlayer.load(url).then(() => video.play(), report);
+  }
+  const pitches = [];
+  const deadline = performance.now() + seconds * 1000;
+  while (!video.ended && !video.error && !seen.errors.length && performance.now() < deadline) {
+    await new Promise((wake) => setTimeout(wake, 100));
+    pitches.push(hertz());
+  }
+  if (video.error) seen.errors.push(video.error.message);
+  const heard = pitches.filter(Boolean).sort((one, other) => one - other);
+  return { ...seen, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
+}
+
+// The page has an origin of its own, as a real player's has, so CORS is tested too.
+const [player, url, language, seconds] = process.argv.slice(2);
+const host = createServer((_, reply) => reply.setHeader("content-type", "text/html").end("<video></video>"));
+await new Promise((ready) => host.listen(0, "127.0.0.1", ready));
+await withPage(async (page) => {
+  await page.goto(`http://127.0.0.1:${host.address().port}/`);
+  await page.addScriptTag({ path: LIBRARIES[player] });
+  return page.evaluate(watch, { player, url, language, seconds: Number(seconds) });
+}).finally(() => host.close());

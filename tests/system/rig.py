@@ -1,0 +1,113 @@
+"""Real processes on loopback, for the system tests and the benchmarks."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urljoin
+from urllib.request import ProxyHandler, build_opener
+from xml.etree import ElementTree
+
+PROJECT = Path(__file__).resolve().parents[2]
+BINARY = Path(os.environ.get("HASDASH_BINARY", PROJECT / "target/release/hasdash"))
+Command = Sequence[str | Path]
+
+
+class Server(NamedTuple):
+    url: str
+    process: subprocess.Popen[bytes]
+    admin: str = ""
+
+
+def free_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def get(url: str) -> bytes:
+    assert url.startswith("http://127.0.0.1:"), f"{url} is not on loopback"
+    with build_opener(ProxyHandler({})).open(url, timeout=30) as reply:
+        return bytes(reply.read())
+
+
+def eventually(holds: Callable[[], object], seconds: float = 30) -> None:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            if holds():
+                return
+        except OSError:
+            pass
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.05)
+
+
+@contextmanager
+def listening(command: Command, address: str, env: Mapping[str, str] | None = None) -> Iterator[Server]:
+    """Runs a server from when it accepts connections until the block ends."""
+    quiet = subprocess.DEVNULL
+    process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env={**os.environ, **(env or {})})
+    host, port = address.split(":")
+
+    def accepts() -> bool:
+        assert process.poll() is None, f"{command[0]} did not start"
+        with socket.create_connection((host, int(port))):
+            return True
+
+    try:
+        eventually(accepts)
+        yield Server(f"http://{address}", process)
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait(30)
+
+
+@contextmanager
+def hasdash(
+    *arguments: str | Path, address: str = "", prefix: Command = (), env: Mapping[str, str] | None = None
+) -> Iterator[Server]:
+    address, admin = address or free_address(), free_address()
+    with listening([*prefix, BINARY, *arguments, "--listen", address, "--admin", admin], admin, env) as server:
+        yield Server(f"http://{address}", server.process, server.url)
+
+
+@contextmanager
+def nginx(folder: Path, server: str, http: str = "", address: str = "", prefix: Command = ()) -> Iterator[Server]:
+    """One process, which keeps all of its files in `folder`."""
+    address = address or free_address()
+    name = folder / f"nginx-{address.replace(':', '-')}"
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    name.write_text(f"""
+        daemon off; master_process off; pid {name}.pid; error_log stderr crit;
+        events {{ worker_connections 4096; }}
+        http {{
+            access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000;
+            {" ".join(f"{kind}_temp_path {name}.{kind};" for kind in kinds)}
+            {http}
+            server {{ listen {address}; {server} }}
+        }}""")
+    with listening([*prefix, "nginx", "-e", "stderr", "-c", name], address) as running:
+        yield running
+
+
+def split_tracks(url: str) -> list[list[str]]:
+    """For each Representation of an on-demand dash-split manifest, the URLs of its init and its segments."""
+    tracks = []
+    for template in ElementTree.fromstring(get(url)).iterfind(".//{*}SegmentTemplate"):
+        count = sum(1 + int(entry.get("r", 0)) for entry in template.iterfind(".//{*}S"))
+        first, media = int(template.attrib["startNumber"]), template.attrib["media"]
+        names = [media.replace("$Number$", str(number)) for number in range(first, first + count)]
+        tracks.append([urljoin(url, name) for name in (template.attrib["initialization"], *names)])
+    return tracks
+
+
+def megabytes(pid: int, field: str = "VmHWM") -> float:
+    """A process's peak resident memory, or with VmRSS its present one."""
+    found = re.search(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0

@@ -1,0 +1,134 @@
+"""The Helm chart, the Dockerfile and the Compose file, as far as they can be checked without a cluster."""
+
+import json
+import subprocess
+import tomllib
+
+import pytest
+import yaml
+from rig import BINARY, PROJECT
+
+CHART = PROJECT / "docker/chart"
+MINIMAL = {"origin": "http://old-origin.example"}
+FULL = MINIMAL | {
+    "aliases": ["http://legacy.example"],
+    "format": "dash-split",
+    "route": {
+        "plugin": [{"name": "filter", "params": {"max_bandwidth": 8000000}}, {"file": "own.rhai"}],
+        "headers": {"X-Key": "${KEY}"},
+        "lifetimes": {"segment": "2h"},
+    },
+    "routes": [{"path": r"^/live/.*\.mpd", "origins": ["http://a.example", "http://b.example"]}],
+    "plugins": {"own.rhai": "fn edit(title, params, request) {\n  title\n}\n"},
+    "pluginConfigMaps": ["more-plugins"],
+    "secrets": {"adminToken": {"name": "admin"}, "originCa": {"name": "ca"}},
+    "env": [{"name": "KEY", "valueFrom": {"secretKeyRef": {"name": "origin", "key": "key"}}}],
+    "service": {"type": "LoadBalancer"},
+    "autoscaling": {"enabled": True},
+    "ingress": {"enabled": True, "className": "nginx", "hosts": ["tv.example"]},
+    "httpRoute": {"enabled": True, "parentRefs": [{"name": "gateway"}], "hostnames": ["tv.example"]},
+    "networkPolicy": {"enabled": True, "egress": [{"ports": [{"port": 80}]}]},
+    "serviceMonitor": {"enabled": True, "labels": {"release": "monitoring"}},
+}
+
+
+def helm(action, values):
+    command = ["helm", *action, CHART, "--values", "-"]
+    return subprocess.run(command, input=json.dumps(values), capture_output=True, text=True, check=False)
+
+
+def render(values):
+    """The release's objects, by kind."""
+    done = helm(["template", "tv"], values)
+    assert done.returncode == 0, done.stderr
+    objects = {}
+    for each in filter(None, yaml.safe_load_all(done.stdout)):
+        objects.setdefault(each["kind"], []).append(each)
+    return objects
+
+
+def selects(selector, labels):
+    return bool(selector) and selector.items() <= labels.items()
+
+
+@pytest.mark.parametrize("values", [MINIMAL, FULL])
+def test_every_object_is_valid_and_the_configuration_loads(values, tmp_path):
+    assert helm(["lint", "--strict"], values).returncode == 0
+    objects = render(values)
+    for name, text in objects["ConfigMap"][0]["data"].items():
+        (tmp_path / name).write_text(text)
+    subprocess.run([BINARY, "check-config", tmp_path / "hasdash.toml"], env={"KEY": "k"}, check=True)
+    # The validator has no schema for the two custom resources, which the next test covers.
+    builtin = [each for kind, some in objects.items() if kind not in ("HTTPRoute", "ServiceMonitor") for each in some]
+    (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(builtin))
+    subprocess.run(["kubernetes-validate", "--strict", tmp_path / "all.yaml"], check=True)
+
+
+def test_every_selector_and_port_leads_to_the_pods():
+    objects = render(FULL)
+    deployment = objects["Deployment"][0]
+    pod = deployment["spec"]["template"]
+    selectors = [
+        deployment["spec"]["selector"]["matchLabels"],
+        objects["PodDisruptionBudget"][0]["spec"]["selector"]["matchLabels"],
+        objects["NetworkPolicy"][0]["spec"]["podSelector"]["matchLabels"],
+        *(service["spec"]["selector"] for service in objects["Service"]),
+        *(spread["labelSelector"]["matchLabels"] for spread in pod["spec"]["topologySpreadConstraints"]),
+    ]
+    assert all(selects(selector, pod["metadata"]["labels"]) for selector in selectors)
+    ports = {port["name"] for port in pod["spec"]["containers"][0]["ports"]}
+    assert {port["targetPort"] for service in objects["Service"] for port in service["spec"]["ports"]} == ports
+    assert objects["HorizontalPodAutoscaler"][0]["spec"]["scaleTargetRef"]["name"] == deployment["metadata"]["name"]
+    assert "replicas" not in deployment["spec"]
+
+    monitor = objects["ServiceMonitor"][0]
+    [scraped] = [
+        s for s in objects["Service"] if selects(monitor["spec"]["selector"]["matchLabels"], s["metadata"]["labels"])
+    ]
+    port = scraped["spec"]["ports"][0]["name"]
+    assert monitor["spec"]["endpoints"] == [{"port": port, "path": "/metrics", "interval": "30s"}]
+    assert monitor["metadata"]["labels"]["release"] == "monitoring"
+
+
+def test_the_admin_port_stays_inside_the_cluster():
+    objects = render(FULL)
+    public, admin = sorted(objects["Service"], key=lambda service: service["metadata"]["name"])
+    assert (admin["spec"]["type"], admin["spec"]["clusterIP"]) == ("ClusterIP", "None")
+    assert [port["targetPort"] for port in public["spec"]["ports"]] == ["http"]
+    name = public["metadata"]["name"]
+    assert objects["HTTPRoute"][0]["spec"]["rules"] == [{"backendRefs": [{"name": name, "port": 80}]}]
+    backend = objects["Ingress"][0]["spec"]["rules"][0]["http"]["paths"][0]["backend"]["service"]
+    assert backend == {"name": name, "port": {"name": "http"}}
+
+
+@pytest.mark.parametrize(
+    ("cpu", "memory", "threads", "cache"),
+    [("500m", "512Mi", 1, "307MiB"), (4, "2Gi", 4, "1228MiB"), ("1.5", "1G", 2, "571MiB"), (1, 2**30, 1, "614MiB")],
+)
+def test_threads_cache_and_grace_period_follow_the_values(cpu, memory, threads, cache):
+    objects = render(MINIMAL | {"resources": {"limits": {"cpu": cpu, "memory": memory}}, "drainSeconds": 20})
+    config = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])
+    assert (config["threads"], config["cache"]["size"], config["drain"]) == (threads, cache, "20s")
+    assert objects["Deployment"][0]["spec"]["template"]["spec"]["terminationGracePeriodSeconds"] == 50
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [({}, "origin"), ({"origin": "old-origin"}, "origin"), (MINIMAL | {"replica": 3}, "replica")],
+)
+def test_wrong_values_are_named(values, named):
+    done = helm(["template", "tv"], values)
+    assert done.returncode != 0
+    assert named in done.stderr
+
+
+def test_the_dockerfile_passes_hadolint():
+    subprocess.run(["hadolint", PROJECT / "docker/Dockerfile"], check=True)
+
+
+def test_the_compose_file_names_what_exists():
+    services = yaml.safe_load((PROJECT / "docker/compose.yaml").read_text())["services"]
+    build = services["hasdash"]["build"]
+    assert (PROJECT / "docker" / build["context"] / build["dockerfile"]).is_file()
+    assert (PROJECT / "docker" / services["origin"]["volumes"][0].split(":")[0] / "film/manifest.mpd").is_file()
+    assert services["hasdash"]["environment"]["HASDASH_ORIGIN"].removeprefix("http://") in services
