@@ -116,13 +116,12 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
     }
     let listed = std::mem::take(&mut representation.languages);
     let spoken = representation.components.iter().filter(|component| component.kind != Kind::Video).count();
-    let mut position = 0;
-    for (index, component) in representation.components.iter_mut().enumerate().filter(|(_, c)| c.kind != Kind::Video) {
+    let with_language = representation.components.iter_mut().enumerate().filter(|(_, c)| c.kind != Kind::Video);
+    for (position, (index, component)) in with_language.enumerate() {
         let from_list = listed.get(position).cloned();
         let from_track = media.and_then(|media| media.tracks.get(index)?.lang.clone());
         let found = if spoken == 1 && listed.len() == 1 { from_list.or(from_track) } else { from_track.or(from_list) };
         component.lang = component.lang.take().or(found);
-        position += 1;
     }
 }
 

@@ -26,7 +26,7 @@ pub use head::Head;
 pub use location::{Location, Opener};
 pub use names::{Names, is_confined};
 pub use policy::{Class, listed};
-pub use reader::Reader;
+pub use reader::{Memory, Reader};
 pub use site::Site;
 
 use crate::model::{ByteRange, Time};

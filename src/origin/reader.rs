@@ -12,6 +12,9 @@ use crate::media::probe::{Piece, Source};
 use crate::media::{Fault, Media};
 use crate::model::{ByteRange, Resource, digest, href};
 
+/// What earlier probes found in inits and first segments.
+pub type Memory = moka::sync::Cache<u64, Arc<Media>>;
+
 /// How far what was read can be relied on.
 #[derive(Debug, Clone, Default)]
 pub struct Trust {
@@ -36,7 +39,7 @@ pub struct Reader {
     pub carried: String,
     pub not_before: Option<Instant>,
     /// Results that were dear to get, and the part of its keys that is this title's.
-    pub memory: Option<(moka::sync::Cache<u64, Arc<Media>>, u64)>,
+    pub memory: Option<(Memory, u64)>,
     pub turns: Arc<Semaphore>,
     trust: Mutex<Trust>,
 }
@@ -103,7 +106,7 @@ impl Reader {
     }
 
     /// What only a client with these credentials may recall is kept under a key of its own.
-    fn memory_keys(&self, key: u64) -> Option<(&moka::sync::Cache<u64, Arc<Media>>, [u64; 2])> {
+    fn memory_keys(&self, key: u64) -> Option<(&Memory, [u64; 2])> {
         let (memory, title) = self.memory.as_ref()?;
         let credentials: Vec<_> =
             self.site.credentials().iter().flat_map(|name| self.caller.headers.get_all(name)).collect();

@@ -168,7 +168,8 @@ pub async fn listen<H: Handler>(
 }
 
 fn register_gauges(proxy: &Arc<Proxy>) {
-    let gauges: [(_, _, fn(&Proxy) -> u64); 3] = [
+    type Read = fn(&Proxy) -> u64;
+    let gauges: [(_, _, Read); 3] = [
         ("cache_bytes", "Bytes in the cache", |proxy| proxy.cache.usage().0 + proxy.titles.bytes()),
         ("cache_entries", "Origin replies in the cache", |proxy| proxy.cache.usage().1),
         ("requests_in_flight", "Requests being answered", |proxy| proxy.in_flight.load(Ordering::Relaxed) as u64),

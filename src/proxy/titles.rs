@@ -108,7 +108,7 @@ pub struct Titles {
     pub rendered: Memo<(Key, String, Vec<Option<http::HeaderValue>>), Rendered>,
     epochs: Epochs,
     /// Indexes of uneven titles and probes of live ones, which outlive a manifest's lifetime.
-    memory: moka::sync::Cache<u64, Arc<Media>>,
+    memory: origin::Memory,
 }
 
 impl Titles {

@@ -6,30 +6,38 @@ use std::collections::HashSet;
 use crate::model::{AdaptationSet, Code, Component, Findings, Kind, Period, Time, quoted};
 use crate::xml::decimal;
 
+/// A set that has been given its group.
+struct Placed {
+    id: Option<u32>,
+    stated_group: Option<u32>,
+    components: Vec<String>,
+    group: u32,
+}
+
 pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
     // Old terminals start with what comes first.
     period.sets.sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
-    let mut placed: Vec<(Option<u32>, Option<u32>, Vec<String>, u32)> = Vec::new();
+    let mut placed: Vec<Placed> = Vec::new();
     let stated: HashSet<u32> = period.sets.iter().filter_map(|set| set.group).collect();
     for set in &mut period.sets {
         let own: Vec<String> = set.representations.iter().take(1).flat_map(|r| &r.components).map(identity).collect();
-        let is_taken = |group: u32| placed.iter().any(|(.., taken)| *taken == group);
-        let shown = placed.iter().find(|(id, ..)| id.is_some_and(|id| set.trick_for.contains(&id)));
+        let is_taken = |group: u32| placed.iter().any(|other| other.group == group);
+        let shown = placed.iter().find(|other| other.id.is_some_and(|id| set.trick_for.contains(&id)));
         let sharing = || {
-            placed
-                .iter()
-                .find(|(_, group, held, _)| *group == set.group && held.iter().any(|component| own.contains(component)))
+            placed.iter().find(|other| {
+                other.stated_group == set.group && other.components.iter().any(|component| own.contains(component))
+            })
         };
         let group = match shown.or_else(sharing) {
             _ if set.group == Some(0) => 0,
-            Some((.., group)) => *group,
+            Some(other) => other.group,
             None => set
                 .group
                 .filter(|group| !is_taken(*group))
                 .or_else(|| (1..).find(|group| !is_taken(*group) && !stated.contains(group)))
                 .unwrap_or(1),
         };
-        placed.push((set.id, set.group, own, group));
+        placed.push(Placed { id: set.id, stated_group: set.group, components: own, group });
         set.group = Some(group);
         describe(set, is_dece, findings);
     }

@@ -61,12 +61,9 @@ fn description(fragment: &Fragment<'_>, movie: &Movie, header: &Header) -> Resul
 }
 
 /// The `saiz` box, if there is one, and a `senc` box with the data that it describes.
-fn encryption(
-    fragment: &Fragment<'_>,
-    bytes: &[u8],
-    base: i128,
-    iv_bytes: u8,
-) -> Result<Option<(Vec<u8>, Vec<u8>)>, Fault> {
+type Auxiliary = (Vec<u8>, Vec<u8>);
+
+fn encryption(fragment: &Fragment<'_>, bytes: &[u8], base: i128, iv_bytes: u8) -> Result<Option<Auxiliary>, Fault> {
     let sizes = fragment.boxes.find(b"saiz");
     if let Some(senc) = fragment.boxes.find(b"senc") {
         return Ok(Some((sizes.map(|saiz| saiz.whole.to_vec()).unwrap_or_default(), nest(b"senc", &[senc.body]))));
