@@ -4,9 +4,12 @@ import { LIBRARIES, withPage } from "./browser.js";
 
 async function watch({ player, url, language, seconds }) {
   const video = document.querySelector("video");
-  const seen = { errors: [], stalls: 0 };
+  const seen = { errors: [], stalls: [] };
   hertz();
-  video.addEventListener("playing", () => video.addEventListener("waiting", () => (seen.stalls += 1)), { once: true });
+  // A stall with seconds of media in hand is the machine's fault, and one without is the stream's.
+  const inHand = () => (video.buffered.length ? video.buffered.end(video.buffered.length - 1) - video.currentTime : 0);
+  const noteStall = () => seen.stalls.push({ after: performance.now() / 1000, inHand: inHand(), ranges: video.buffered.length });
+  video.addEventListener("playing", () => video.addEventListener("waiting", noteStall), { once: true });
   if (player === "dashjs") {
     const dash = dashjs.MediaPlayer().create();
     dash.on("error", (event) => seen.errors.push(event.error?.message ?? "error"));
@@ -30,7 +33,9 @@ async function watch({ player, url, language, seconds }) {
   }
   if (video.error) seen.errors.push(video.error.message);
   const heard = pitches.filter(Boolean).sort((one, other) => one - other);
-  return { ...seen, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
+  let played = 0;
+  for (let range = 0; range < video.played.length; range += 1) played += video.played.end(range) - video.played.start(range);
+  return { ...seen, played, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
 }
 
 // The page has an origin of its own, as a real player's has, so CORS is tested too.
