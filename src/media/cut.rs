@@ -42,6 +42,7 @@ impl Cutter {
     pub fn segment(&self, input: Input<'_>) -> Result<Vec<u8>, Fault> {
         let timescale = self.header.timescale;
         let expected = self.origin + input.start;
+        let stream;
         let mut fragments = match &self.layout {
             Layout::Mp4(movie) => {
                 let start = |opening: &Stretch| {
@@ -52,12 +53,8 @@ impl Cutter {
                 mp4::cut(input.bytes, input.file_offset, (movie, self.track.id, &self.header), start)?
             }
             Layout::Ts(program) => {
-                let mut fragments = ts::cut(
-                    (input.bytes, input.next),
-                    (program, &self.track),
-                    self.ragged,
-                    expected.ticks(ts::TIMESCALE),
-                )?;
+                stream = ts::demux(input.bytes, input.next, &self.track, expected.ticks(ts::TIMESCALE))?;
+                let mut fragments = ts::cut(&stream, program, &self.track, self.ragged)?;
                 fragments.iter_mut().for_each(|fragment| self.snap(fragment));
                 fragments
             }

@@ -26,27 +26,29 @@ fn packets(bytes: &[u8]) -> impl Iterator<Item = Result<Packet<'_>, Fault>> {
     bytes.chunks_exact(PACKET_BYTES).map(move |packet| Packet::try_new(packet).ok_or_else(lost))
 }
 
-/// One stream's samples in a segment. `next` is the following segment, where frames may run on into
-/// it, and `expected` is about what the clock reads here if it never wraps.
-pub fn cut(
-    (bytes, next): (&[u8], Option<&[u8]>),
-    (program, track): (&Program, &Track),
-    ragged: bool,
-    expected: i64,
-) -> Result<Vec<Output<'static>>, Fault> {
+/// One stream of a segment. `next` is the following segment, where frames may run on into it, and
+/// `expected` is about what the clock reads here if it never wraps.
+pub fn demux(bytes: &[u8], next: Option<&[u8]>, track: &Track, expected: i64) -> Result<pes::Stream, Fault> {
     if bytes.is_empty() || !bytes.len().is_multiple_of(PACKET_BYTES) {
         return Err(Fault::damaged("it does not end on a whole packet"));
     }
-    let stream = pes::Stream::read(bytes, next, track.id, expected)?;
-    if stream.is_scrambled {
-        return Err(Fault::Unsupported("the segment is scrambled".into()));
+    match pes::Stream::read(bytes, next, track.id, expected)? {
+        stream if stream.is_scrambled => Err(Fault::Unsupported("the segment is scrambled".into())),
+        stream if stream.is_cut_short => Err(Fault::Incomplete),
+        stream => Ok(stream),
     }
-    if stream.is_cut_short {
-        return Err(Fault::Incomplete);
-    }
+}
+
+/// The samples in a stream.
+pub fn cut<'a>(
+    stream: &'a pes::Stream,
+    program: &Program,
+    track: &Track,
+    ragged: bool,
+) -> Result<Vec<Output<'a>>, Fault> {
     match program.stream(track.id).map(|entry| entry.format) {
-        Some(Format::Video(video::Codec::H264)) => video::cut(&stream, ragged, track.first.frame),
-        Some(Format::Audio(framing)) => audio::cut(&stream, framing, track),
+        Some(Format::Video(video::Codec::H264)) => video::cut(stream, ragged, track.first.frame),
+        Some(Format::Audio(framing)) => audio::cut(stream, framing, track),
         _ => Err(Fault::Unsupported("the stream has no MP4 form".into())),
     }
 }

@@ -41,7 +41,7 @@ impl Codec {
 
 /// H.264 frames with lengths in place of start codes. Where segments are `ragged`, each takes the
 /// frames from its first key frame up to the next segment's. `frame` is the usual duration.
-pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'static>>, Fault> {
+pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>, Fault> {
     let frames: Vec<(Unit, &[u8], bool)> =
         stream.access_units().map(|(unit, bytes)| (unit, bytes, Codec::H264.is_key(unit, bytes))).collect();
     let own = frames.iter().take_while(|(unit, ..)| unit.is_own).count();
@@ -49,15 +49,15 @@ pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'stat
         |is_own: bool| frames.iter().position(|(unit, _, is_key)| ragged && *is_key && unit.is_own == is_own);
     let (first, end) = (first_key(true).unwrap_or(0), first_key(false).unwrap_or(own));
     let Some((opening, ..)) = frames.get(first).filter(|_| own > 0) else { return Ok(Vec::new()) };
-    let mut data = Vec::with_capacity(stream.data.len() + 16 * frames.len());
+    let mut data = Vec::new();
     let mut samples: Vec<Sample> = Vec::with_capacity(end - first);
     for (index, (unit, bytes, is_key)) in frames.iter().enumerate().take(end).skip(first) {
-        let start = data.len();
+        let mut size = 0;
         for nal in units(bytes) {
-            data.extend((nal.len() as u32).to_be_bytes());
-            data.extend_from_slice(nal);
+            data.extend([(nal.len() as u32).to_be_bytes().to_vec().into(), nal.into()]);
+            size += 4 + nal.len();
         }
-        if data.len() == start {
+        if size == 0 {
             return Err(Fault::damaged("a video frame has no start code"));
         }
         let backwards = |_| Fault::damaged("its timestamps jump");
@@ -66,10 +66,10 @@ pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'stat
                 .get(index + 1)
                 .map_or(Ok(frame), |(next, ..)| (next.dts - unit.dts).try_into())
                 .map_err(backwards)?,
-            size: (data.len() - start) as u32,
+            size: size as u32,
             flags: if *is_key { Sample::SYNC } else { Sample::NOT_SYNC },
             offset: (unit.pts - unit.dts).try_into().map_err(backwards)?,
         });
     }
-    Ok(vec![Output { time: opening.dts, samples, data: vec![data.into()], ..Output::default() }])
+    Ok(vec![Output { time: opening.dts, samples, data, ..Output::default() }])
 }
