@@ -17,6 +17,7 @@ use super::{Body, Cache, Content, Error, Head, Outcome, Reply, Request, Site};
 #[derive(Debug, Default)]
 pub struct Progress {
     head: Option<Arc<Head>>,
+    /// What has come so far, until the whole takes its place.
     chunks: Vec<Bytes>,
     end: Option<End>,
 }
@@ -54,7 +55,7 @@ impl Flight {
             Some(End::Failed(error)) => return Some(Err(error)),
             Some(End::Unshared) => return None,
             Some(End::Complete(content)) => Body::Whole(content),
-            None => Body::Filling(Box::new(Follower { progress: self.progress, taken: 0, rest: None })),
+            None => Body::Filling(Box::new(Follower { progress: self.progress, taken: 0, offset: 0, rest: None })),
         };
         // An error may be down to who asked, so only those who gave no name share one.
         let may_share =
@@ -75,7 +76,9 @@ impl Flight {
 /// Reads a fill from its start.
 pub struct Follower {
     progress: watch::Receiver<Progress>,
+    /// The chunks and the bytes that have been read.
     taken: usize,
+    offset: usize,
     /// For the leader: the rest of a body that outgrew the fill.
     rest: Option<oneshot::Receiver<Download>>,
 }
@@ -93,10 +96,15 @@ impl Follower {
             .await
             .map_err(|_| abandoned())?;
         self.taken += 1;
-        match (progress.chunks.get(taken), &progress.end) {
-            (None, Some(End::Failed(error))) => Err(error.clone()),
-            (chunk, _) => Ok(chunk.cloned()),
-        }
+        let chunk = match (progress.chunks.get(taken), &progress.end) {
+            (_, Some(End::Complete(whole))) => {
+                (self.offset < whole.bytes.len()).then(|| whole.bytes.slice(self.offset..))
+            }
+            (None, Some(End::Failed(error))) => return Err(error.clone()),
+            (chunk, _) => chunk.cloned(),
+        };
+        self.offset += chunk.as_ref().map_or(0, Bytes::len);
+        Ok(chunk)
     }
 
     /// After the last chunk: what is left at the origin, if anything.
@@ -182,7 +190,7 @@ impl Fill {
         }
         let (hand_over, rest) = oneshot::channel();
         self.progress.send_modify(|progress| progress.head = Some(head.clone()));
-        let follower = Follower { progress: self.progress.subscribe(), taken: 0, rest: Some(rest) };
+        let follower = Follower { progress: self.progress.subscribe(), taken: 0, offset: 0, rest: Some(rest) };
         reply(Body::Filling(Box::new(follower)), if head.policy.is_storable { Outcome::Miss } else { Outcome::Pass });
         match tokio::time::timeout(self.site.body_timeout, self.receive(&head, &mut download, &mut lease)).await {
             Ok(Ok(Some(content))) => self.complete(&head, &content),
@@ -250,6 +258,11 @@ impl Fill {
             flights.remove(&self.key);
         }
         drop(flights);
-        self.progress.send_modify(|progress| progress.end = Some(end));
+        self.progress.send_modify(|progress| {
+            if matches!(end, End::Complete(_)) {
+                progress.chunks.clear();
+            }
+            progress.end = Some(end);
+        });
     }
 }
