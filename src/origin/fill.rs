@@ -182,6 +182,10 @@ impl Fill {
         if !head.policy.is_storable && !head.status.is_server_error() && !self.request.caller.has_credentials {
             self.cache.remove(&self.key);
         }
+        // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
+        if !head.policy.is_storable {
+            self.close();
+        }
         let mut lease = self.cache.lease();
         let fits = head.length.is_none_or(|length| length <= self.cache.limits.largest_object.0 && lease.grow(length));
         if head.policy.is_private || !fits {
@@ -252,12 +256,16 @@ impl Fill {
         self.end(End::Complete(content.clone()));
     }
 
-    fn end(&self, end: End) {
+    /// Lets nobody else join.
+    fn close(&self) {
         let mut flights = self.cache.flights();
         if flights.get(&self.key).is_some_and(|flight| flight.is_of(self)) {
             flights.remove(&self.key);
         }
-        drop(flights);
+    }
+
+    fn end(&self, end: End) {
+        self.close();
         self.progress.send_modify(|progress| {
             if matches!(end, End::Complete(_)) {
                 progress.chunks.clear();
