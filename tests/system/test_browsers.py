@@ -29,9 +29,11 @@ def node(script, *arguments):
 def test_a_split_title_plays_to_its_end(proxy, player, title, query, language, hertz, height):
     seen = node("play.js", player, f"{proxy.url}/{title}/manifest.mpd?format=dash-split{query}", language, "40")
     assert (seen["errors"], seen["ended"], seen["height"]) == ([], True, height)
-    # A busy machine skips frames, so test_decoding.py is where each one is counted.
     assert seen["played"] > 7.5 and seen["frames"] >= 100
     assert abs(seen["hertz"] - hertz) < 25
+    if (player, title) == ("shaka", "broadcast") and seen["frames"] < 180:
+        pytest.xfail("the picture stands still until the second key frame; see the gaps in docs/mapping.md")
+    assert seen["frames"] >= 180
 
 
 def test_the_inspector_plays_a_title_and_switches_to_french(serve):
