@@ -1,7 +1,13 @@
 //! Times the cutting of a 1 MB segment against a copy of its bytes. The pure modules are compiled in
 //! directly, which keeps them out of the library's public surface.
 
-#![allow(dead_code, unused_imports, missing_docs, clippy::disallowed_methods, clippy::print_stdout)]
+#![allow(
+    dead_code,
+    unused_imports,
+    missing_docs,
+    clippy::disallowed_methods,
+    clippy::print_stdout
+)]
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, clippy::panic)]
 
 #[path = "../src/convert/mod.rs"]
@@ -37,8 +43,13 @@ struct OneFile(bytes::Bytes);
 #[async_trait::async_trait]
 impl Source for OneFile {
     async fn read(&self, _: &str, range: ByteRange) -> Result<Piece, Fault> {
-        let bytes = self.0.slice(range.first as usize..self.0.len().min(range.last as usize + 1));
-        Ok(Piece { bytes, file_size: Some(self.0.len() as u64) })
+        let bytes = self
+            .0
+            .slice(range.first as usize..self.0.len().min(range.last as usize + 1));
+        Ok(Piece {
+            bytes,
+            file_size: Some(self.0.len() as u64),
+        })
     }
 }
 
@@ -48,7 +59,14 @@ fn encode(container: &str) -> OneFile {
         "-v error -f lavfi -i testsrc2=1280x720:d=2,noise=alls=30:allf=t -f lavfi -i sine=d=2 -c:v libx264 \
          -preset veryfast -b:v 3800k -maxrate 3800k -bufsize 800k -c:a aac -b:a 128k {container} -"
     );
-    OneFile(std::process::Command::new("ffmpeg").args(arguments.split_whitespace()).output().unwrap().stdout.into())
+    OneFile(
+        std::process::Command::new("ffmpeg")
+            .args(arguments.split_whitespace())
+            .output()
+            .unwrap()
+            .stdout
+            .into(),
+    )
 }
 
 fn cutters(file: &OneFile, media_type: &str) -> Vec<Cutter> {
@@ -60,10 +78,22 @@ fn cutters(file: &OneFile, media_type: &str) -> Vec<Cutter> {
     let read = convert::parse(manifest.as_bytes(), findings, |root, dialect, findings| {
         convert::read(root, dialect, "", None, findings)
     });
-    let proxy = Some(Proxy { prefix: "", owns: &|_| true });
-    let context =
-        Context { format: Format::DashSplit, source: Some(file), index_all: false, proxy, clock: None, now: None };
-    let title = convert::prepare(read.unwrap(), context, findings).now_or_never().unwrap().unwrap();
+    let proxy = Some(Proxy {
+        prefix: "",
+        owns: &|_| true,
+    });
+    let context = Context {
+        format: Format::DashSplit,
+        source: Some(file),
+        index_all: false,
+        proxy,
+        clock: None,
+        now: None,
+    };
+    let title = convert::prepare(read.unwrap(), context, findings)
+        .now_or_never()
+        .unwrap()
+        .unwrap();
     let cutter = |derived: convert::Derived| match derived.kind {
         DerivedKind::Split { cutter, .. } => *cutter,
         DerivedKind::Alias => panic!("dash-split has no aliases"),
@@ -89,10 +119,23 @@ fn main() {
     ] {
         let file = encode(container);
         let (cutters, bytes) = (cutters(&file, media_type), &file.0[..]);
-        let input = Input { index: 0, start: Time::ZERO, bytes, file_offset: 0, next: None };
-        let both_tracks = || cutters.iter().map(|cutter| cutter.segment(input).unwrap()).collect::<Vec<_>>();
+        let input = Input {
+            index: 0,
+            start: Time::ZERO,
+            bytes,
+            file_offset: 0,
+            next: None,
+        };
+        let both_tracks = || {
+            cutters
+                .iter()
+                .map(|cutter| cutter.segment(input).unwrap())
+                .collect::<Vec<_>>()
+        };
         assert!(cutters.len() == 2 && both_tracks().concat().len() > bytes.len() * 9 / 10);
-        let mut runs: Vec<(f64, f64)> = (0..51).map(|_| (seconds(both_tracks), seconds(|| bytes.to_vec()))).collect();
+        let mut runs: Vec<(f64, f64)> = (0..51)
+            .map(|_| (seconds(both_tracks), seconds(|| bytes.to_vec())))
+            .collect();
         runs.sort_by(|one, other| (one.0 / one.1).total_cmp(&(other.0 / other.1)));
         let (cut, copy) = runs[runs.len() / 2];
         println!(

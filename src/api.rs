@@ -28,20 +28,30 @@ pub struct Options {
 impl Options {
     /// Converts to `target`, and leaves relative URLs relative.
     pub fn new(target: Target) -> Self {
-        Self { target, base_url: String::new(), now: None }
+        Self {
+            target,
+            base_url: String::new(),
+            now: None,
+        }
     }
 
     /// Says where the source is published. Its URLs are then written in full.
     #[must_use]
     pub fn base_url(self, url: impl Into<String>) -> Self {
-        Self { base_url: url.into(), ..self }
+        Self {
+            base_url: url.into(),
+            ..self
+        }
     }
 
     /// Says what time it is, which decides the segments that are listed for a live channel. The
     /// library reads no clock: without this it goes by the manifest's own times.
     #[must_use]
     pub fn now(self, now: SystemTime) -> Self {
-        Self { now: Some(now), ..self }
+        Self {
+            now: Some(now),
+            ..self
+        }
     }
 }
 
@@ -78,12 +88,26 @@ pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
         .now
         .and_then(|now| now.duration_since(SystemTime::UNIX_EPOCH).ok())
         .map(|now| Time::from_nanos(now.as_nanos().cast_signed()));
-    let format = if options.target == Target::Dash { Format::Dash } else { Format::Has };
-    let context = Context { format, source: None, index_all: false, proxy: None, clock: None, now };
+    let format = if options.target == Target::Dash {
+        Format::Dash
+    } else {
+        Format::Has
+    };
+    let context = Context {
+        format,
+        source: None,
+        index_all: false,
+        proxy: None,
+        clock: None,
+        now,
+    };
     // Only probes wait for anything.
     let title = convert::prepare(presentation, context, &mut findings)
         .now_or_never()
         .ok_or_else(|| Error::new("the conversion waited for media"))??;
     let manifest = convert::write(title.presentation, &(), &mut findings)?;
-    Ok(Conversion { manifest, findings: findings.into_vec() })
+    Ok(Conversion {
+        manifest,
+        findings: findings.into_vec(),
+    })
 }

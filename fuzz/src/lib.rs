@@ -25,30 +25,54 @@ use media::probe::{Piece, Source};
 use media::{Fault, Input};
 use model::{ByteRange, Dialect, Findings, Time};
 
-fn prepare(manifest: &[u8], dialect: Dialect, format: Format, source: Option<&dyn Source>) -> Option<Title> {
+fn prepare(
+    manifest: &[u8],
+    dialect: Dialect,
+    format: Format,
+    source: Option<&dyn Source>,
+) -> Option<Title> {
     let findings = &mut Findings::default();
     let presentation = convert::parse(manifest, findings, |root, _, findings| {
-        convert::read(root, dialect, "http://origin.example/a/m.mpd", None, findings)
+        convert::read(
+            root,
+            dialect,
+            "http://origin.example/a/m.mpd",
+            None,
+            findings,
+        )
     })
     .ok()?;
     has::rules::check(&presentation, findings);
     dash::rules::check(&presentation, manifest.len(), findings);
     dash::dece::check(&presentation, findings);
-    let proxy = Some(Proxy { prefix: "http://proxy.example/", owns: &|_| true });
-    let context =
-        Context { format, source, index_all: false, proxy, clock: None, now: Some(Time::seconds(1_356_048_000)) };
-    convert::prepare(presentation, context, findings).now_or_never()?.ok()
+    let proxy = Some(Proxy {
+        prefix: "http://proxy.example/",
+        owns: &|_| true,
+    });
+    let context = Context {
+        format,
+        source,
+        index_all: false,
+        proxy,
+        clock: None,
+        now: Some(Time::seconds(1_356_048_000)),
+    };
+    convert::prepare(presentation, context, findings)
+        .now_or_never()?
+        .ok()
 }
 
 /// Whatever is written has to be well-formed.
 fn manifest(bytes: &[u8], dialect: Dialect) {
     for format in [Format::Dash, Format::Has] {
         let findings = &mut Findings::default();
-        if let Some(Ok(text)) =
-            prepare(bytes, dialect, format, None).map(|title| convert::write(title.presentation, &(), findings))
+        if let Some(Ok(text)) = prepare(bytes, dialect, format, None)
+            .map(|title| convert::write(title.presentation, &(), findings))
         {
             assert!(
-                xml::parse(&text, findings).err().is_none_or(|error| error.to_string().contains("limit")),
+                xml::parse(&text, findings)
+                    .err()
+                    .is_none_or(|error| error.to_string().contains("limit")),
                 "{text}"
             );
         }
@@ -70,8 +94,13 @@ struct OneFile<'a>(&'a [u8]);
 impl Source for OneFile<'_> {
     async fn read(&self, _: &str, range: ByteRange) -> Result<Piece, Fault> {
         let within = |offset: u64| offset.min(self.0.len() as u64) as usize;
-        let bytes = self.0[within(range.first)..within(range.last.saturating_add(1))].to_vec().into();
-        Ok(Piece { bytes, file_size: Some(self.0.len() as u64) })
+        let bytes = self.0[within(range.first)..within(range.last.saturating_add(1))]
+            .to_vec()
+            .into();
+        Ok(Piece {
+            bytes,
+            file_size: Some(self.0.len() as u64),
+        })
     }
 }
 
@@ -81,14 +110,25 @@ fn segment(bytes: &[u8], media_type: &str) {
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
         <UrlTemplate sourceURL="$Index$" endIndex="1"/></SegmentInfo></Representation></Period></MPD>"#
     );
-    let Some(title) = prepare(manifest.as_bytes(), Dialect::Has, Format::DashSplit, Some(&OneFile(bytes))) else {
+    let Some(title) = prepare(
+        manifest.as_bytes(),
+        Dialect::Has,
+        Format::DashSplit,
+        Some(&OneFile(bytes)),
+    ) else {
         return;
     };
     for derived in title.derived.values() {
         if let DerivedKind::Split { cutter, .. } = &derived.kind {
             let _ = cutter.header.write();
             for next in [None, Some(bytes)] {
-                let _ = cutter.segment(Input { index: 0, start: Time::ZERO, bytes, file_offset: 0, next });
+                let _ = cutter.segment(Input {
+                    index: 0,
+                    start: Time::ZERO,
+                    bytes,
+                    file_offset: 0,
+                    next,
+                });
             }
         }
     }

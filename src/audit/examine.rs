@@ -24,12 +24,17 @@ impl Examiner {
             Ok((bytes, url)) => {
                 if let Err(error) = self.examine(location, &bytes, &url, &mut evidence).await {
                     // What lies in another document was not seen, which does not make it wrong.
-                    let code =
-                        if error.to_string().contains("xlink:href") { Code::NotProbed } else { Code::Unreadable };
+                    let code = if error.to_string().contains("xlink:href") {
+                        Code::NotProbed
+                    } else {
+                        Code::Unreadable
+                    };
                     evidence.findings.add(code, "MPD", error);
                 }
             }
-            Err(fault @ Fault::Unavailable(_)) => evidence.findings.add(Code::Unavailable, "MPD", fault),
+            Err(fault @ Fault::Unavailable(_)) => {
+                evidence.findings.add(Code::Unavailable, "MPD", fault)
+            }
             Err(fault) => evidence.findings.add(Code::Unreadable, "MPD", fault),
         }
         Some(evidence.judge(location.to_string()))
@@ -50,7 +55,10 @@ impl Examiner {
         let media = self.opener.media(location, url).map_err(Error::new)?;
         let now = origin::now();
         // The proxy is what would serve it, so it is converted as the proxy would convert it.
-        let proxy = convert::Proxy { prefix: "derived/", owns: &|_| true };
+        let proxy = convert::Proxy {
+            prefix: "derived/",
+            owns: &|_| true,
+        };
         let context = Context {
             format: Format::Dash,
             source: Some(&*media),
@@ -59,13 +67,21 @@ impl Examiner {
             clock: Some("time"),
             now: Some(now),
         };
-        let served = |format: Format| Context { format, proxy: Some(proxy), ..context };
+        let served = |format: Format| Context {
+            format,
+            proxy: Some(proxy),
+            ..context
+        };
         let checked = match source.dialect {
             Dialect::Has => {
                 has::rules::check(&source, findings);
-                let title = match convert::prepare(source.clone(), served(Format::Dash), findings).await {
+                let title = match convert::prepare(source.clone(), served(Format::Dash), findings)
+                    .await
+                {
                     // Without its media a title may have no known end, which is not its fault.
-                    Err(_) if findings.has(Code::NotProbed) || findings.has(Code::ProbeFailed) => return Ok(()),
+                    Err(_) if findings.has(Code::NotProbed) || findings.has(Code::ProbeFailed) => {
+                        return Ok(());
+                    }
                     other => other?,
                 };
                 convert::write(title.presentation.clone(), &(), findings)?;
@@ -75,22 +91,36 @@ impl Examiner {
                 dash::rules::check(&source, bytes.len(), findings);
                 dash::dece::check(&source, findings);
                 let mut unheard = Findings::default();
-                evidence.as_has = convert::prepare(source.clone(), served(Format::Has), &mut unheard).await.err();
+                evidence.as_has =
+                    convert::prepare(source.clone(), served(Format::Has), &mut unheard)
+                        .await
+                        .err();
                 probe_dash(source.clone(), &*media, now, findings).await
             }
         };
         existence::check(&checked, &*media, self.all_segments, findings).await;
         evidence.note_codecs(&checked);
         let mut of_split = Findings::default();
-        evidence.as_split = convert::prepare(source, served(Format::DashSplit), &mut of_split).await.err();
-        for finding in
-            of_split.as_slice().iter().filter(|finding| matches!(finding.kind, Code::CannotSplit | Code::ReceiverMix))
+        evidence.as_split = convert::prepare(source, served(Format::DashSplit), &mut of_split)
+            .await
+            .err();
+        for finding in of_split
+            .as_slice()
+            .iter()
+            .filter(|finding| matches!(finding.kind, Code::CannotSplit | Code::ReceiverMix))
         {
-            let is_known = [Code::SegmentMissing, Code::MediaDamaged, Code::NotProbed, Code::ProbeFailed]
-                .into_iter()
-                .any(|code| evidence.findings.has(code));
+            let is_known = [
+                Code::SegmentMissing,
+                Code::MediaDamaged,
+                Code::NotProbed,
+                Code::ProbeFailed,
+            ]
+            .into_iter()
+            .any(|code| evidence.findings.has(code));
             if !is_known {
-                evidence.findings.add(finding.kind, finding.place(), finding.message());
+                evidence
+                    .findings
+                    .add(finding.kind, finding.place(), finding.message());
             }
         }
         Ok(())
@@ -115,28 +145,49 @@ async fn probe_dash(
 ) -> Presentation {
     for representation in presentation.representations_mut() {
         if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
-            findings.add(Code::NoCodecs, representation.place(), "the manifest states no codecs");
+            findings.add(
+                Code::NoCodecs,
+                representation.place(),
+                "the manifest states no codecs",
+            );
         }
         // A file without an index is still looked for, as the one segment that it is.
-        if probe::expand_index(&mut representation.segments, media).await.is_err()
+        if probe::expand_index(&mut representation.segments, media)
+            .await
+            .is_err()
             && representation.segments.timeline.runs.is_empty()
         {
-            representation.segments.timeline = crate::model::Timeline::regular(Time::seconds(1), 0, 1);
-            representation.container = crate::model::Container::Other(representation.media_type().to_owned());
+            representation.segments.timeline =
+                crate::model::Timeline::regular(Time::seconds(1), 0, 1);
+            representation.container =
+                crate::model::Container::Other(representation.media_type().to_owned());
         }
     }
     let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, Dialect::Dash, findings);
         describe::note_shortcomings(period, survey, findings);
-        period.representations().for_each(|representation| compare(representation, survey, findings));
+        period
+            .representations()
+            .for_each(|representation| compare(representation, survey, findings));
     }
     presentation
 }
 
-fn compare(representation: &crate::model::Representation, survey: &Survey, findings: &mut Findings) {
-    let Some(media) = survey.get(&representation.id).and_then(|probed| probed.media.as_ref()) else { return };
-    if representation.protection.is_empty() && media.tracks.iter().any(|track| track.encryption.is_some()) {
+fn compare(
+    representation: &crate::model::Representation,
+    survey: &Survey,
+    findings: &mut Findings,
+) {
+    let Some(media) = survey
+        .get(&representation.id)
+        .and_then(|probed| probed.media.as_ref())
+    else {
+        return;
+    };
+    if representation.protection.is_empty()
+        && media.tracks.iter().any(|track| track.encryption.is_some())
+    {
         findings.add(
             Code::DashProtection,
             representation.place(),
@@ -144,12 +195,16 @@ fn compare(representation: &crate::model::Representation, survey: &Survey, findi
         );
     }
     let timeline = &representation.segments.timeline;
-    let real = media.reference().map(|track| track.first.time(track.first.duration)).filter(|real| *real > Time::ZERO);
-    let declared = timeline.get(timeline.started_before(media.position)).map(|span| timeline.length(span.duration));
-    if let Some((real, declared)) = real
-        .zip(declared)
-        .filter(|(real, declared)| real.distance(*declared) * 2 > *declared && timeline.count() != Some(1))
-    {
+    let real = media
+        .reference()
+        .map(|track| track.first.time(track.first.duration))
+        .filter(|real| *real > Time::ZERO);
+    let declared = timeline
+        .get(timeline.started_before(media.position))
+        .map(|span| timeline.length(span.duration));
+    if let Some((real, declared)) = real.zip(declared).filter(|(real, declared)| {
+        real.distance(*declared) * 2 > *declared && timeline.count() != Some(1)
+    }) {
         findings.add(
             Code::DurationDiffers,
             representation.place(),

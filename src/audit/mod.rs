@@ -33,19 +33,30 @@ pub fn subjects(named: impl IntoIterator<Item = Location>) -> Vec<Subject> {
 }
 
 fn walk(folder: &Path, subjects: &mut Vec<Subject>) {
-    for entry in walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name() {
+    for entry in walkdir::WalkDir::new(folder)
+        .follow_links(true)
+        .sort_by_file_name()
+    {
         match entry {
             Ok(entry)
                 if entry.file_type().is_file()
-                    && crate::convert::has_manifest_extension(&entry.file_name().to_string_lossy()) =>
+                    && crate::convert::has_manifest_extension(
+                        &entry.file_name().to_string_lossy(),
+                    ) =>
             {
                 subjects.push((Location::File(entry.into_path()), true));
             }
             // A folder that cannot be read may hold titles, so it is reported like one that cannot.
             Err(error)
-                if error.io_error().is_some_and(|cause| cause.kind() == std::io::ErrorKind::PermissionDenied) =>
+                if error
+                    .io_error()
+                    .is_some_and(|cause| cause.kind() == std::io::ErrorKind::PermissionDenied) =>
             {
-                subjects.extend(error.path().map(|path| (Location::File(path.to_owned()), false)));
+                subjects.extend(
+                    error
+                        .path()
+                        .map(|path| (Location::File(path.to_owned()), false)),
+                );
             }
             _ => {}
         }
@@ -53,10 +64,19 @@ fn walk(folder: &Path, subjects: &mut Vec<Subject>) {
 }
 
 /// Audits `jobs` titles at a time. The results are in the order of the subjects.
-pub async fn run(examiner: &Examiner, subjects: &[Subject], jobs: usize, progress: impl Fn()) -> Vec<Audited> {
-    let audits =
-        stream::iter(subjects.iter().enumerate()).map(async |(index, subject)| (index, examiner.audit(subject).await));
-    let mut audited: Vec<_> = audits.buffer_unordered(jobs).inspect(|_| progress()).collect().await;
+pub async fn run(
+    examiner: &Examiner,
+    subjects: &[Subject],
+    jobs: usize,
+    progress: impl Fn(),
+) -> Vec<Audited> {
+    let audits = stream::iter(subjects.iter().enumerate())
+        .map(async |(index, subject)| (index, examiner.audit(subject).await));
+    let mut audited: Vec<_> = audits
+        .buffer_unordered(jobs)
+        .inspect(|_| progress())
+        .collect()
+        .await;
     audited.sort_by_key(|(index, _)| *index);
     audited.into_iter().filter_map(|(_, title)| title).collect()
 }

@@ -22,10 +22,18 @@ fn count(titles: &[Audited], is_counted: impl Fn(&Audited) -> bool) -> usize {
 }
 
 pub fn json(titles: &[Audited]) -> Result<String, String> {
-    let summary = Verdict::OF_TITLES
-        .into_iter()
-        .map(|verdict| (verdict, count(titles, |title| title.overall.verdict == verdict)));
-    serde_json::to_string(&Report { version: 1, summary: summary.collect(), titles }).map_err(|cause| cause.to_string())
+    let summary = Verdict::OF_TITLES.into_iter().map(|verdict| {
+        (
+            verdict,
+            count(titles, |title| title.overall.verdict == verdict),
+        )
+    });
+    serde_json::to_string(&Report {
+        version: 1,
+        summary: summary.collect(),
+        titles,
+    })
+    .map_err(|cause| cause.to_string())
 }
 
 /// The page draws itself from the JSON, as text nodes, so nothing in a manifest becomes markup.
@@ -46,14 +54,30 @@ pub fn text(titles: &[Audited]) -> String {
 fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     let mut causes: BTreeMap<(Verdict, &[&str]), Vec<&Audited>> = BTreeMap::new();
     for title in titles {
-        causes.entry((title.overall.verdict, &title.overall.causes)).or_default().push(title);
+        causes
+            .entry((title.overall.verdict, &title.overall.causes))
+            .or_default()
+            .push(title);
     }
     for ((verdict, codes), group) in causes {
-        let cause = if codes.is_empty() { String::new() } else { format!(" ({})", codes.join(", ")) };
+        let cause = if codes.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", codes.join(", "))
+        };
         writeln!(out, "{}{cause}: {}", verdict.words(), group.len())?;
-        let shown = if verdict == Verdict::Broken { group.len() } else { EXAMPLES };
-        let is_one_reason =
-            group.len() > 1 && group.iter().map(|title| &title.overall.reason).collect::<BTreeSet<_>>().len() == 1;
+        let shown = if verdict == Verdict::Broken {
+            group.len()
+        } else {
+            EXAMPLES
+        };
+        let is_one_reason = group.len() > 1
+            && group
+                .iter()
+                .map(|title| &title.overall.reason)
+                .collect::<BTreeSet<_>>()
+                .len()
+                == 1;
         for title in group.iter().take(shown) {
             let name = title.title.replace(char::is_control, "\u{FFFD}");
             if is_one_reason {
@@ -66,7 +90,11 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             writeln!(out, "  and {} more", group.len() - shown)?;
         }
         if let Some(first) = group.first() {
-            let reason = if is_one_reason { format!("  Why: {}.\n", first.overall.reason) } else { String::new() };
+            let reason = if is_one_reason {
+                format!("  Why: {}.\n", first.overall.reason)
+            } else {
+                String::new()
+            };
             writeln!(out, "{reason}  What to do: {}\n", first.overall.remedy)?;
         }
     }
@@ -75,29 +103,57 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
         let own: BTreeSet<_> = title
             .findings
             .iter()
-            .map(|finding| (std::cmp::Reverse(finding.severity()), finding.code(), finding.clause()))
+            .map(|finding| {
+                (
+                    std::cmp::Reverse(finding.severity()),
+                    finding.code(),
+                    finding.clause(),
+                )
+            })
             .collect();
-        own.into_iter().for_each(|code| *codes.entry(code).or_default() += 1);
+        own.into_iter()
+            .for_each(|code| *codes.entry(code).or_default() += 1);
     }
     if !codes.is_empty() {
-        writeln!(out, "Titles with each finding (--report html or json gives every one):")?;
+        writeln!(
+            out,
+            "Titles with each finding (--report html or json gives every one):"
+        )?;
         for ((std::cmp::Reverse(severity), code, clause), count) in codes {
             writeln!(
                 out,
                 "  {count:>6}  {severity:<8} {code}{}",
-                clause.map(|clause| format!(" ({clause})")).unwrap_or_default()
+                clause
+                    .map(|clause| format!(" ({clause})"))
+                    .unwrap_or_default()
             )?;
         }
         writeln!(out)?;
     }
-    writeln!(out, "{:<18}{:>8}{:>16}{:>10}", "", "titles", "OIPF terminals", "browsers")?;
-    for verdict in [Verdict::Plays, Verdict::NeedsDashSplit, Verdict::Unsupported, Verdict::Broken, Verdict::NotChecked]
-    {
-        let [overall, terminals, browsers] =
-            [(|t| t.overall.verdict) as fn(&Audited) -> Verdict, |t| t.terminals.verdict, |t| t.browsers.verdict]
-                .map(|of| count(titles, |title| of(title) == verdict));
+    writeln!(
+        out,
+        "{:<18}{:>8}{:>16}{:>10}",
+        "", "titles", "OIPF terminals", "browsers"
+    )?;
+    for verdict in [
+        Verdict::Plays,
+        Verdict::NeedsDashSplit,
+        Verdict::Unsupported,
+        Verdict::Broken,
+        Verdict::NotChecked,
+    ] {
+        let [overall, terminals, browsers] = [
+            (|t| t.overall.verdict) as fn(&Audited) -> Verdict,
+            |t| t.terminals.verdict,
+            |t| t.browsers.verdict,
+        ]
+        .map(|of| count(titles, |title| of(title) == verdict));
         if verdict != Verdict::Unsupported || terminals + browsers > 0 {
-            writeln!(out, "{:<18}{overall:>8}{terminals:>16}{browsers:>10}", verdict.words())?;
+            writeln!(
+                out,
+                "{:<18}{overall:>8}{terminals:>16}{browsers:>10}",
+                verdict.words()
+            )?;
         }
     }
     Ok(())

@@ -2,7 +2,9 @@
 
 use serde::Serialize;
 
-use crate::model::{Code, Dialect, Error, Finding, Findings, Kind, Presentation, Severity, codec_family, codec_kind};
+use crate::model::{
+    Code, Dialect, Error, Finding, Findings, Kind, Presentation, Severity, codec_family, codec_kind,
+};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -16,7 +18,12 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    pub const OF_TITLES: [Self; 4] = [Self::Plays, Self::NeedsDashSplit, Self::Broken, Self::NotChecked];
+    pub const OF_TITLES: [Self; 4] = [
+        Self::Plays,
+        Self::NeedsDashSplit,
+        Self::Broken,
+        Self::NotChecked,
+    ];
 
     pub fn words(self) -> &'static str {
         match self {
@@ -63,18 +70,35 @@ pub struct Evidence {
 
 impl Judgement {
     fn new(verdict: Verdict, reason: impl ToString, remedy: &'static str) -> Self {
-        Self { verdict, causes: Vec::new(), reason: reason.to_string(), remedy }
+        Self {
+            verdict,
+            causes: Vec::new(),
+            reason: reason.to_string(),
+            remedy,
+        }
     }
 
     /// The verdict that some findings lead to, if there is one of them.
-    fn from(verdict: Verdict, findings: &Findings, is_cause: impl Fn(&Finding) -> bool) -> Option<Self> {
+    fn from(
+        verdict: Verdict,
+        findings: &Findings,
+        is_cause: impl Fn(&Finding) -> bool,
+    ) -> Option<Self> {
         let mut causes: Vec<&Finding> = Vec::new();
-        for finding in findings.as_slice().iter().filter(|finding| is_cause(finding)) {
+        for finding in findings
+            .as_slice()
+            .iter()
+            .filter(|finding| is_cause(finding))
+        {
             if causes.iter().all(|known| known.kind != finding.kind) {
                 causes.push(finding);
             }
         }
-        let reason = causes.iter().map(|cause| cause.message()).collect::<Vec<_>>().join("; ");
+        let reason = causes
+            .iter()
+            .map(|cause| cause.message())
+            .collect::<Vec<_>>()
+            .join("; ");
         Some(Self {
             verdict,
             reason,
@@ -87,28 +111,57 @@ impl Judgement {
 impl Evidence {
     pub fn note_codecs(&mut self, presentation: &Presentation) {
         let is_common = |codec: &&String| {
-            ["avc", "vp09", "vp9", "av01", "aac", "mpeg-audio", "opus", "flac"].contains(&codec_family(codec).as_str())
+            [
+                "avc",
+                "vp09",
+                "vp9",
+                "av01",
+                "aac",
+                "mpeg-audio",
+                "opus",
+                "flac",
+            ]
+            .contains(&codec_family(codec).as_str())
         };
         for kind in [Kind::Video, Kind::Audio] {
             let codecs = || {
-                presentation.representations().flat_map(|r| &r.codecs).filter(|codec| codec_kind(codec) == Some(kind))
+                presentation
+                    .representations()
+                    .flat_map(|r| &r.codecs)
+                    .filter(|codec| codec_kind(codec) == Some(kind))
             };
-            self.rare_codecs.extend(codecs().next().filter(|_| !codecs().any(|codec| is_common(&codec))).cloned());
+            self.rare_codecs.extend(
+                codecs()
+                    .next()
+                    .filter(|_| !codecs().any(|codec| is_common(&codec)))
+                    .cloned(),
+            );
         }
     }
 
     pub fn judge(self, title: String) -> Audited {
-        let is_unseen =
-            |finding: &Finding| matches!(finding.kind, Code::NotProbed | Code::ProbeFailed | Code::Unavailable);
-        let for_all = Judgement::from(Verdict::Broken, &self.findings, |finding| finding.severity() == Severity::Error)
-            .or_else(|| Judgement::from(Verdict::NotChecked, &self.findings, is_unseen));
-        let (terminals, browsers) =
-            for_all.map_or_else(|| (self.for_terminals(), self.for_browsers()), |both| (both.clone(), both));
+        let is_unseen = |finding: &Finding| {
+            matches!(
+                finding.kind,
+                Code::NotProbed | Code::ProbeFailed | Code::Unavailable
+            )
+        };
+        let for_all = Judgement::from(Verdict::Broken, &self.findings, |finding| {
+            finding.severity() == Severity::Error
+        })
+        .or_else(|| Judgement::from(Verdict::NotChecked, &self.findings, is_unseen));
+        let (terminals, browsers) = for_all.map_or_else(
+            || (self.for_terminals(), self.for_browsers()),
+            |both| (both.clone(), both),
+        );
         // A sound title is judged by what it takes for the clients that can play it at all.
         let overall = match (terminals.verdict, browsers.verdict) {
             (Verdict::Unsupported, Verdict::Unsupported) => Judgement {
                 verdict: Verdict::Plays,
-                reason: format!("only on the clients that it was made for: {}", browsers.reason),
+                reason: format!(
+                    "only on the clients that it was made for: {}",
+                    browsers.reason
+                ),
                 ..browsers.clone()
             },
             (verdict, Verdict::Unsupported) => Judgement {
@@ -130,48 +183,78 @@ impl Evidence {
     }
 
     fn for_terminals(&self) -> Judgement {
-        let because =
-            |verdict: Verdict, code: Code| Judgement::from(verdict, &self.findings, |finding| finding.kind == code);
-        let lacks_profile = if self.as_split.is_none() { Verdict::NeedsDashSplit } else { Verdict::Unsupported };
-        let as_has = if self.as_has.is_none() { Verdict::Plays } else { Verdict::Unsupported };
+        let because = |verdict: Verdict, code: Code| {
+            Judgement::from(verdict, &self.findings, |finding| finding.kind == code)
+        };
+        let lacks_profile = if self.as_split.is_none() {
+            Verdict::NeedsDashSplit
+        } else {
+            Verdict::Unsupported
+        };
+        let as_has = if self.as_has.is_none() {
+            Verdict::Plays
+        } else {
+            Verdict::Unsupported
+        };
         because(Verdict::Unsupported, Code::NoDashForm)
             .or_else(|| because(lacks_profile, Code::NoOipfProfile))
             .or_else(|| because(as_has, Code::DashProfile))
             .unwrap_or_else(|| {
-                Judgement::new(Verdict::Plays, "it meets an OIPF DASH interoperability point", "Nothing needs doing.")
+                Judgement::new(
+                    Verdict::Plays,
+                    "it meets an OIPF DASH interoperability point",
+                    "Nothing needs doing.",
+                )
             })
     }
 
     fn for_browsers(&self) -> Judgement {
         const REPACKAGE: &str = "Package or encode it anew for browsers.";
-        let is_decoded_by_some = |codec: &&String| ["hevc", "ac-3", "ec-3"].contains(&codec_family(codec).as_str());
-        if let Some(codec) = self.rare_codecs.iter().find(|codec| !is_decoded_by_some(codec)) {
-            return Judgement::new(Verdict::Unsupported, format_args!("no browser decodes {codec}"), REPACKAGE);
+        let is_decoded_by_some =
+            |codec: &&String| ["hevc", "ac-3", "ec-3"].contains(&codec_family(codec).as_str());
+        if let Some(codec) = self
+            .rare_codecs
+            .iter()
+            .find(|codec| !is_decoded_by_some(codec))
+        {
+            return Judgement::new(
+                Verdict::Unsupported,
+                format_args!("no browser decodes {codec}"),
+                REPACKAGE,
+            );
         }
         let needs_split = |finding: &Finding| {
-            matches!(finding.kind, Code::Muxed | Code::NoTfdt | Code::SharedInit | Code::TransportStream)
+            matches!(
+                finding.kind,
+                Code::Muxed | Code::NoTfdt | Code::SharedInit | Code::TransportStream
+            )
         };
-        let mut judgement =
-            match (Judgement::from(Verdict::NeedsDashSplit, &self.findings, needs_split), &self.as_split) {
-                (Some(_), Some(error)) => Judgement {
-                    causes: vec![Code::CannotSplit.name()],
-                    ..Judgement::new(Verdict::Unsupported, error, REPACKAGE)
-                },
-                (Some(judgement), None) => judgement,
-                (None, _) => {
-                    Judgement::from(Verdict::Unsupported, &self.findings, |finding| finding.kind == Code::NoCodecs)
-                        .unwrap_or_else(|| {
-                            Judgement::new(
-                                Verdict::Plays,
-                                "each track has segments of its own that browsers take",
-                                "Nothing needs doing.",
-                            )
-                        })
-                }
-            };
+        let mut judgement = match (
+            Judgement::from(Verdict::NeedsDashSplit, &self.findings, needs_split),
+            &self.as_split,
+        ) {
+            (Some(_), Some(error)) => Judgement {
+                causes: vec![Code::CannotSplit.name()],
+                ..Judgement::new(Verdict::Unsupported, error, REPACKAGE)
+            },
+            (Some(judgement), None) => judgement,
+            (None, _) => Judgement::from(Verdict::Unsupported, &self.findings, |finding| {
+                finding.kind == Code::NoCodecs
+            })
+            .unwrap_or_else(|| {
+                Judgement::new(
+                    Verdict::Plays,
+                    "each track has segments of its own that browsers take",
+                    "Nothing needs doing.",
+                )
+            }),
+        };
         if !self.rare_codecs.is_empty() {
-            judgement.reason =
-                format!("{}; only some browsers decode {}", judgement.reason, self.rare_codecs.join(" and "));
+            judgement.reason = format!(
+                "{}; only some browsers decode {}",
+                judgement.reason,
+                self.rare_codecs.join(" and ")
+            );
         }
         judgement
     }

@@ -50,9 +50,18 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         Ok(listed) => listed.unwrap_or_default(),
         Err(cause) => return wrong_usage(cause),
     };
-    let subjects = audit::subjects(arguments.titles.iter().chain(&listed).map(|text| Location::parse(text)));
+    let subjects = audit::subjects(
+        arguments
+            .titles
+            .iter()
+            .chain(&listed)
+            .map(|text| Location::parse(text)),
+    );
     let jobs = usize::from(arguments.jobs.get());
-    let examiner = Examiner { opener: Opener::new(&arguments.alias, jobs), all_segments: arguments.all_segments };
+    let examiner = Examiner {
+        opener: Opener::new(&arguments.alias, jobs),
+        all_segments: arguments.all_segments,
+    };
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} titles, {eta} to go")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::new(subjects.len() as u64).with_style(style);
@@ -66,7 +75,11 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         Report::Json => report::json(&titles)? + "\n",
         Report::Html => report::html(&titles)?,
     })?;
-    Ok(ExitCode::from(u8::from(titles.iter().any(|title| title.overall.verdict == Verdict::Broken))))
+    Ok(ExitCode::from(u8::from(
+        titles
+            .iter()
+            .any(|title| title.overall.verdict == Verdict::Broken),
+    )))
 }
 
 /// The lines of a list, however it was saved, without blanks, comments and the quotes of a spreadsheet.
@@ -77,10 +90,15 @@ fn read_list(path: &Path) -> Result<Vec<String>, String> {
     } else {
         std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes))
     };
-    let text = read
-        .map_err(|cause| cause.to_string())
-        .and_then(|_| crate::xml::decode(&bytes, &mut Default::default()).map_err(|cause| cause.to_string()));
+    let text = read.map_err(|cause| cause.to_string()).and_then(|_| {
+        crate::xml::decode(&bytes, &mut Default::default()).map_err(|cause| cause.to_string())
+    });
     let text = text.map_err(|cause| format!("{}: {cause}", path.display()))?;
-    let lines = text.split(['\n', '\r']).map(|line| line.trim().trim_matches('"'));
-    Ok(lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(str::to_owned).collect())
+    let lines = text
+        .split(['\n', '\r'])
+        .map(|line| line.trim().trim_matches('"'));
+    Ok(lines
+        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+        .map(str::to_owned)
+        .collect())
 }

@@ -49,12 +49,19 @@ pub struct Arguments {
 fn published(text: &str) -> Result<String, String> {
     match Location::parse(text) {
         Location::Url(url) if url::Url::parse(&url).is_ok() => Ok(url),
-        _ => Err(format!("expected a URL that starts with http:// or https://, found {}", quoted(text))),
+        _ => Err(format!(
+            "expected a URL that starts with http:// or https://, found {}",
+            quoted(text)
+        )),
     }
 }
 
 pub fn run(arguments: &Arguments) -> Result<(), String> {
-    let plugins: Vec<Plugin> = arguments.plugin.iter().map(PluginUse::load).collect::<Result<_, _>>()?;
+    let plugins: Vec<Plugin> = arguments
+        .plugin
+        .iter()
+        .map(PluginUse::load)
+        .collect::<Result<_, _>>()?;
     let location = Location::parse(&arguments.source);
     let mut findings = Findings::default();
     let result = super::runtime()?.block_on(convert(arguments, &location, &plugins, &mut findings));
@@ -74,7 +81,9 @@ async fn convert(
     let presentation = convert::parse(&bytes, findings, |root, dialect, findings| {
         convert::read(root, dialect, &url, arguments.first_segment, findings)
     })?;
-    let source = (!arguments.no_probe).then(|| opener.media(location, &url)).transpose()?;
+    let source = (!arguments.no_probe)
+        .then(|| opener.media(location, &url))
+        .transpose()?;
     let format = match arguments.to {
         Target::Dash => Format::Dash,
         Target::Has => Format::Has,
@@ -87,12 +96,23 @@ async fn convert(
         clock: arguments.clock_url.as_deref(),
         now: Some(origin::now()),
     };
-    let mut presentation = convert::prepare(presentation, context, findings).await?.presentation;
+    let mut presentation = convert::prepare(presentation, context, findings)
+        .await?
+        .presentation;
     let parts = href::parts(&url);
-    let request = plugin::Request { path: parts.path.to_owned(), format: format.name(), ..plugin::Request::default() };
+    let request = plugin::Request {
+        path: parts.path.to_owned(),
+        format: format.name(),
+        ..plugin::Request::default()
+    };
     let started = Instant::now();
     for plugin in plugins {
-        plugin.run(&mut presentation, &request, Arc::new(move || started.elapsed() > PLUGIN_TIME), findings)?;
+        plugin.run(
+            &mut presentation,
+            &request,
+            Arc::new(move || started.elapsed() > PLUGIN_TIME),
+            findings,
+        )?;
     }
     write(presentation, &url, &arguments.alias, findings)
 }
@@ -105,10 +125,19 @@ fn write(
     findings: &mut Findings,
 ) -> Result<String, Box<dyn std::error::Error>> {
     let parts = href::parts(url);
-    let root: Option<BaseUrl> =
-        [parts.scheme, parts.authority].concat().parse().ok().filter(|_| !presentation.mirrors.is_empty());
+    let root: Option<BaseUrl> = [parts.scheme, parts.authority]
+        .concat()
+        .parse()
+        .ok()
+        .filter(|_| !presentation.mirrors.is_empty());
     let names = Names::new(root.iter().chain(aliases), None);
-    let relative = ThroughProxy { names: &names, path: parts.path, carried: "", needed: "", own: "" };
+    let relative = ThroughProxy {
+        names: &names,
+        path: parts.path,
+        carried: "",
+        needed: "",
+        own: "",
+    };
     let links: &dyn Links = if root.is_some() { &relative } else { &() };
     Ok(convert::write(presentation, links, findings)?)
 }

@@ -15,12 +15,30 @@ use crate::proxy::{self, Handler, Launch, Response};
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
 const TOUR: [(&str, &str); 6] = [
-    ("/film/manifest.mpd?format=source", "a HAS film: English muxed with the video, French apart"),
-    ("/film/manifest.mpd", "the same as DASH, on the origin's own segments"),
-    ("/film/manifest.mpd?format=dash-split", "the same with one track in each Representation, for browsers"),
-    ("/broadcast/manifest.mpd?format=dash-split", "MPEG-2 TS, repackaged as MP4"),
-    ("/uneven/manifest.mpd?format=dash-split", "segments of uneven length that state no time"),
-    ("/modern/manifest.mpd?format=has", "a DASH title as HAS, for old terminals"),
+    (
+        "/film/manifest.mpd?format=source",
+        "a HAS film: English muxed with the video, French apart",
+    ),
+    (
+        "/film/manifest.mpd",
+        "the same as DASH, on the origin's own segments",
+    ),
+    (
+        "/film/manifest.mpd?format=dash-split",
+        "the same with one track in each Representation, for browsers",
+    ),
+    (
+        "/broadcast/manifest.mpd?format=dash-split",
+        "MPEG-2 TS, repackaged as MP4",
+    ),
+    (
+        "/uneven/manifest.mpd?format=dash-split",
+        "segments of uneven length that state no time",
+    ),
+    (
+        "/modern/manifest.mpd?format=has",
+        "a DASH title as HAS, for old terminals",
+    ),
 ];
 
 #[derive(Debug, clap::Args)]
@@ -57,8 +75,11 @@ impl Handler for Origin {
 
 /// The usual port if it is free, and else any.
 fn free(port: u16) -> Result<SocketAddr, String> {
-    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).or_else(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
-    bound.and_then(|listener| listener.local_addr()).map_err(|cause| format!("cannot listen on loopback: {cause}"))
+    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .or_else(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
+    bound
+        .and_then(|listener| listener.local_addr())
+        .map_err(|cause| format!("cannot listen on loopback: {cause}"))
 }
 
 pub fn run(arguments: Arguments) -> Result<(), String> {
@@ -74,14 +95,22 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
         ..Overrides::default()
     };
     let (_running, stopped) = tokio::sync::watch::channel(false);
-    proxy::run(Launch { file: None, overrides }, async move |proxy, admin| {
-        proxy::listen(Arc::new(Origin), origin, None, stopped).await?;
-        let mut text = format!(
-            "Open the inspector, which shows a title's conversion and plays it:\n\n  http://{admin}/?path=/film/manifest.mpd\n\nOr give these to curl, or to a player such as ffplay:\n\n"
-        );
-        for (target, what) in TOUR {
-            let _ = writeln!(text, "  http://{proxy}{target}\n      {what}");
-        }
-        super::print(text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n")
-    })
+    proxy::run(
+        Launch {
+            file: None,
+            overrides,
+        },
+        async move |proxy, admin| {
+            proxy::listen(Arc::new(Origin), origin, None, stopped).await?;
+            let mut text = format!(
+                "Open the inspector, which shows a title's conversion and plays it:\n\n  http://{admin}/?path=/film/manifest.mpd\n\nOr give these to curl, or to a player such as ffplay:\n\n"
+            );
+            for (target, what) in TOUR {
+                let _ = writeln!(text, "  http://{proxy}{target}\n      {what}");
+            }
+            super::print(
+                text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n",
+            )
+        },
+    )
 }

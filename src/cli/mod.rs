@@ -28,7 +28,12 @@ enum Command {
     /// Run the proxy in front of an origin
     Serve {
         /// A TOML file; flags and HASDASH_* variables override it
-        #[arg(long, value_name = "FILE", env = "HASDASH_CONFIG", required_unless_present = "origin")]
+        #[arg(
+            long,
+            value_name = "FILE",
+            env = "HASDASH_CONFIG",
+            required_unless_present = "origin"
+        )]
         config: Option<PathBuf>,
         #[command(flatten)]
         overrides: Overrides,
@@ -51,15 +56,30 @@ pub fn main() -> ExitCode {
     let done = |()| ExitCode::SUCCESS;
     let result = match Cli::parse().command {
         Command::Demo(arguments) => demo::run(arguments).map(done),
-        Command::Serve { config, overrides } => {
-            proxy::run(Launch { file: config, overrides }, async |_, _| Ok(())).map(done)
-        }
+        Command::Serve { config, overrides } => proxy::run(
+            Launch {
+                file: config,
+                overrides,
+            },
+            async |_, _| Ok(()),
+        )
+        .map(done),
         Command::Convert(arguments) => convert::run(&arguments).map(done),
         Command::Audit(arguments) => audit::run(&arguments),
         Command::CheckConfig { file, overrides } => {
-            let checked = Launch { file: Some(file.clone()), overrides }.check();
+            let checked = Launch {
+                file: Some(file.clone()),
+                overrides,
+            }
+            .check();
             checked
-                .and_then(|config| print(format!("{}: valid, with {} route(s)\n", file.display(), config.routes.len())))
+                .and_then(|config| {
+                    print(format!(
+                        "{}: valid, with {} route(s)\n",
+                        file.display(),
+                        config.routes.len()
+                    ))
+                })
                 .map(done)
         }
         Command::Completions { shell } => {
@@ -90,5 +110,8 @@ fn complain(line: impl std::fmt::Display) {
 }
 
 fn runtime() -> Result<tokio::runtime::Runtime, String> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(|cause| cause.to_string())
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|cause| cause.to_string())
 }

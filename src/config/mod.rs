@@ -71,7 +71,11 @@ pub struct Admin {
 
 impl Default for Admin {
     fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, 9090).into(), token: None, player_url: DASH_JS.into() }
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 9090).into(),
+            token: None,
+            player_url: DASH_JS.into(),
+        }
     }
 }
 
@@ -86,7 +90,11 @@ pub struct Cache {
 
 impl Default for Cache {
     fn default() -> Self {
-        Self { size: Size(256 << 20), largest_object: Size(32 << 20), in_flight: Size(128 << 20) }
+        Self {
+            size: Size(256 << 20),
+            largest_object: Size(32 << 20),
+            in_flight: Size(128 << 20),
+        }
     }
 }
 
@@ -112,7 +120,12 @@ pub enum LogFormat {
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct Overrides {
     /// The origin; repeat it for failover
-    #[arg(long, value_name = "URL", env = "HASDASH_ORIGIN", value_delimiter = ',')]
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "HASDASH_ORIGIN",
+        value_delimiter = ','
+    )]
     pub origin: Vec<BaseUrl>,
     /// Another name under which manifests address the origin
     #[arg(long, value_name = "URL", env = "HASDASH_ALIAS", value_delimiter = ',')]
@@ -139,7 +152,12 @@ pub struct Overrides {
     #[arg(long, value_name = "TIME", env = "HASDASH_DRAIN")]
     pub drain: Option<Period>,
     /// What the admin listener's actions ask for
-    #[arg(long, value_name = "TOKEN", env = "HASDASH_ADMIN_TOKEN", hide_env_values = true)]
+    #[arg(
+        long,
+        value_name = "TOKEN",
+        env = "HASDASH_ADMIN_TOKEN",
+        hide_env_values = true
+    )]
     pub admin_token: Option<String>,
     /// Where the inspector loads dash.js from
     #[arg(long, value_name = "URL", env = "HASDASH_PLAYER_URL")]
@@ -160,12 +178,23 @@ impl Config {
     pub fn load(file: Option<&Path>, overrides: &Overrides) -> Result<Self, String> {
         let mut config = file.map(Self::read).transpose()?.unwrap_or_default();
         config.lay_over(overrides.clone());
-        match config.routes.iter().position(|route| route.origins.is_empty()) {
+        match config
+            .routes
+            .iter()
+            .position(|route| route.origins.is_empty())
+        {
             None => Ok(config),
-            Some(index) => Err(match (file, config.routes.get(index).map_or(0, |route| route.line)) {
-                (Some(file), line @ 1..) => format!("{}: line {line}: this route has no origins", file.display()),
-                _ => "there is no origin: give --origin URL, or a [[route]] in the configuration".into(),
-            }),
+            Some(index) => Err(
+                match (file, config.routes.get(index).map_or(0, |route| route.line)) {
+                    (Some(file), line @ 1..) => {
+                        format!("{}: line {line}: this route has no origins", file.display())
+                    }
+                    _ => {
+                        "there is no origin: give --origin URL, or a [[route]] in the configuration"
+                            .into()
+                    }
+                },
+            ),
         }
     }
 
@@ -173,10 +202,20 @@ impl Config {
         let named = |cause: &dyn std::fmt::Display| format!("{}: {cause}", file.display());
         let bytes = std::fs::read(file).map_err(|cause| named(&cause))?;
         let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-        let line = |offset: usize| 1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
+        let line = |offset: usize| {
+            1 + text
+                .bytes()
+                .take(offset)
+                .filter(|byte| *byte == b'\n')
+                .count()
+        };
         // The parser's own message quotes the line, which may hold a token.
         let explain = |cause: toml::de::Error| {
-            named(&format_args!("line {}: {}", line(cause.span().map_or(0, |span| span.start)), cause.message()))
+            named(&format_args!(
+                "line {}: {}",
+                line(cause.span().map_or(0, |span| span.start)),
+                cause.message()
+            ))
         };
         let mut config: Self = toml::from_str(&text).map_err(explain)?;
         #[derive(Deserialize)]
@@ -188,8 +227,15 @@ impl Config {
         let folder = file.parent().unwrap_or(Path::new(""));
         for (route, place) in config.routes.iter_mut().zip(places.route) {
             route.line = line(place.span().start);
-            let scripts = route.plugins.iter_mut().filter_map(|plugin| plugin.file.as_mut());
-            route.ca_file.iter_mut().chain(scripts).for_each(|path| *path = folder.join(&path));
+            let scripts = route
+                .plugins
+                .iter_mut()
+                .filter_map(|plugin| plugin.file.as_mut());
+            route
+                .ca_file
+                .iter_mut()
+                .chain(scripts)
+                .for_each(|path| *path = folder.join(&path));
         }
         if let Some(tls) = &mut config.tls {
             (tls.certificate, tls.key) = (folder.join(&tls.certificate), folder.join(&tls.key));
@@ -213,7 +259,10 @@ impl Config {
         set(&mut self.admin.listen, overrides.admin);
         set(
             &mut self.admin.token,
-            overrides.admin_token.filter(|token| !token.is_empty()).map(|token| Some(values::Secret(token))),
+            overrides
+                .admin_token
+                .filter(|token| !token.is_empty())
+                .map(|token| Some(values::Secret(token))),
         );
         set(&mut self.admin.player_url, overrides.player_url);
         set(&mut self.log.level, overrides.log_level);

@@ -59,7 +59,10 @@ impl Default for Route {
             clock_url: None,
             ca_file: None,
             health_path: None,
-            credentials: vec![Header::from(http::header::AUTHORIZATION), Header::from(http::header::COOKIE)],
+            credentials: vec![
+                Header::from(http::header::AUTHORIZATION),
+                Header::from(http::header::COOKIE),
+            ],
             ignore_params: Vec::new(),
             carry_params: Vec::new(),
             cors: vec!["*".into()],
@@ -109,7 +112,11 @@ pub struct Timeouts {
 
 impl Default for Timeouts {
     fn default() -> Self {
-        Self { connect: Period::seconds(3), read: Period::seconds(15), body: Period::seconds(120) }
+        Self {
+            connect: Period::seconds(3),
+            read: Period::seconds(15),
+            body: Period::seconds(120),
+        }
     }
 }
 
@@ -135,9 +142,13 @@ impl PluginUse {
         let (name, text) = match (&self.name, &self.file) {
             (Some(name), None) => (name.clone(), Plugin::shipped(name)?.to_owned()),
             (None, Some(file)) => {
-                let bytes = std::fs::read(file).map_err(|cause| format!("plugin {}: {cause}", file.display()))?;
+                let bytes = std::fs::read(file)
+                    .map_err(|cause| format!("plugin {}: {cause}", file.display()))?;
                 (
-                    file.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+                    file.file_name()
+                        .unwrap_or_default()
+                        .to_string_lossy()
+                        .into_owned(),
                     encoding_rs::UTF_8.decode(&bytes).0.into_owned(),
                 )
             }
@@ -152,7 +163,9 @@ impl PluginUse {
 /// Helm, like other tools that go through JSON, writes 720 as 720.0.
 fn make_whole(value: &mut toml::Value) {
     match value {
-        toml::Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => *value = (*number as i64).into(),
+        toml::Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+            *value = (*number as i64).into()
+        }
         toml::Value::Array(items) => items.iter_mut().for_each(make_whole),
         toml::Value::Table(table) => table.iter_mut().for_each(|(_, value)| make_whole(value)),
         _ => {}
@@ -169,16 +182,28 @@ impl FromStr for PluginUse {
         for (key, value) in url::form_urlencoded::parse(query.as_bytes()) {
             // `label.fr=...` means what it would in TOML.
             let (table, key) = match key.split_once('.') {
-                Some((outer, key)) => {
-                    (params.entry(outer).or_insert_with(|| toml::Table::new().into()).as_table_mut(), key)
-                }
+                Some((outer, key)) => (
+                    params
+                        .entry(outer)
+                        .or_insert_with(|| toml::Table::new().into())
+                        .as_table_mut(),
+                    key,
+                ),
                 None => (Some(&mut params), &*key),
             };
             table.map(|table| table.insert(key.to_owned(), value.into_owned().into()));
         }
         Ok(match which.contains(['.', '/']) {
-            true => Self { name: None, file: Some(which.into()), params },
-            false => Self { name: Some(which.into()), file: None, params },
+            true => Self {
+                name: None,
+                file: Some(which.into()),
+                params,
+            },
+            false => Self {
+                name: Some(which.into()),
+                file: None,
+                params,
+            },
         })
     }
 }

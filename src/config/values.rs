@@ -30,9 +30,9 @@ impl<'de> Deserialize<'de> for Version {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match u32::deserialize(deserializer)? {
             1 => Ok(Self),
-            other => {
-                Err(D::Error::custom(format_args!("this release reads version 1, and the file is version {other}")))
-            }
+            other => Err(D::Error::custom(format_args!(
+                "this release reads version 1, and the file is version {other}"
+            ))),
         }
     }
 }
@@ -57,13 +57,19 @@ impl FromStr for Period {
 
     fn from_str(text: &str) -> Result<Self, String> {
         const TEN_YEARS: Duration = Duration::from_secs(10 * 365 * 86_400);
-        let span =
-            text.parse::<jiff::Span>().and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()));
-        let duration =
-            span.ok().and_then(|signed| Duration::try_from(signed).ok()).filter(|duration| *duration <= TEN_YEARS);
-        duration
-            .map(Self)
-            .ok_or_else(|| format!("expected a time such as 500ms, 30s, 5m, 1h or 7d, found {}", quoted(text)))
+        let span = text
+            .parse::<jiff::Span>()
+            .and_then(|span| span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()));
+        let duration = span
+            .ok()
+            .and_then(|signed| Duration::try_from(signed).ok())
+            .filter(|duration| *duration <= TEN_YEARS);
+        duration.map(Self).ok_or_else(|| {
+            format!(
+                "expected a time such as 500ms, 30s, 5m, 1h or 7d, found {}",
+                quoted(text)
+            )
+        })
     }
 }
 
@@ -75,7 +81,10 @@ impl FromStr for Size {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+        let (number, unit) = text.split_at(
+            text.find(|c: char| !c.is_ascii_digit())
+                .unwrap_or(text.len()),
+        );
         let factor = match unit.trim().to_ascii_lowercase().trim_end_matches('b') {
             "" => Some(1),
             "k" => Some(1000),
@@ -87,7 +96,12 @@ impl FromStr for Size {
             _ => None,
         };
         let bytes = factor.and_then(|factor| number.parse::<u64>().ok()?.checked_mul(factor));
-        bytes.map(Self).ok_or_else(|| format!("expected a size such as 512MiB or 2GB, found {}", quoted(text)))
+        bytes.map(Self).ok_or_else(|| {
+            format!(
+                "expected a size such as 512MiB or 2GB, found {}",
+                quoted(text)
+            )
+        })
     }
 }
 
@@ -102,7 +116,12 @@ impl FromStr for Pattern {
             format!(
                 "expected a regular expression, found {} ({})",
                 quoted(text),
-                cause.to_string().lines().last().unwrap_or("").trim_start_matches("error: ")
+                cause
+                    .to_string()
+                    .lines()
+                    .last()
+                    .unwrap_or("")
+                    .trim_start_matches("error: ")
             )
         };
         regex::Regex::new(text).map(Self).map_err(explain)
@@ -117,7 +136,9 @@ impl FromStr for BaseUrl {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let url = url::Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+        let url = url::Url::parse(text.trim())
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"));
         match url {
             None => Err(format!("expected a URL that starts with http:// or https://, found {}", quoted(text))),
             Some(url)
@@ -159,11 +180,12 @@ impl FromStr for Header {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let name: HeaderName = text.parse().map_err(|_| format!("expected a header name, found {}", quoted(text)))?;
+        let name: HeaderName = text
+            .parse()
+            .map_err(|_| format!("expected a header name, found {}", quoted(text)))?;
         match name.as_str() {
-            "connection" | "content-length" | "transfer-encoding" | "upgrade" | "range" | "expect" => {
-                Err(format!("hasdash sets {name} itself"))
-            }
+            "connection" | "content-length" | "transfer-encoding" | "upgrade" | "range"
+            | "expect" => Err(format!("hasdash sets {name} itself")),
             _ => Ok(Self(name)),
         }
     }
@@ -177,8 +199,12 @@ impl FromStr for HeaderText {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let mut value: HeaderValue =
-            text.parse::<Secret>()?.0.trim().parse().map_err(|_| "a header's value may not hold control characters")?;
+        let mut value: HeaderValue = text
+            .parse::<Secret>()?
+            .0
+            .trim()
+            .parse()
+            .map_err(|_| "a header's value may not hold control characters")?;
         value.set_sensitive(true);
         Ok(Self(value))
     }
@@ -202,8 +228,11 @@ impl FromStr for Secret {
         let mut value = pieces.next().unwrap_or("").to_owned();
         for piece in pieces {
             let (name, rest) = piece.split_once('}').ok_or("a ${ has no }")?;
-            value
-                .extend([&std::env::var(name).map_err(|_| format!("the variable {} is not set", quoted(name)))?, rest]);
+            value.extend([
+                &std::env::var(name)
+                    .map_err(|_| format!("the variable {} is not set", quoted(name)))?,
+                rest,
+            ]);
         }
         Ok(Self(value))
     }
@@ -222,13 +251,30 @@ impl FromStr for Level {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        text.parse().map(Self).map_err(|_| format!("expected error, warn, info or debug, found {}", quoted(text)))
+        text.parse().map(Self).map_err(|_| {
+            format!(
+                "expected error, warn, info or debug, found {}",
+                quoted(text)
+            )
+        })
     }
 }
 
 /// An address to listen on, given on the command line.
 pub fn address(text: &str) -> Result<SocketAddr, String> {
-    let full = if text.starts_with(':') { format!("0.0.0.0{text}") } else { text.replace("localhost:", "127.0.0.1:") };
-    let found = full.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
-    found.ok_or_else(|| format!("expected an address and a port, such as 127.0.0.1:8080, found {}", quoted(text)))
+    let full = if text.starts_with(':') {
+        format!("0.0.0.0{text}")
+    } else {
+        text.replace("localhost:", "127.0.0.1:")
+    };
+    let found = full
+        .to_socket_addrs()
+        .ok()
+        .and_then(|mut addresses| addresses.next());
+    found.ok_or_else(|| {
+        format!(
+            "expected an address and a port, such as 127.0.0.1:8080, found {}",
+            quoted(text)
+        )
+    })
 }

@@ -20,7 +20,11 @@ const REDUNDANT: [&str; 9] = [
 pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &mut Findings) {
     presentation.dialect = to;
     let mut strip = |extras: &mut Extras, line: u32, owner: &str| {
-        for name in extras.remove_native().into_iter().filter(|name| !REDUNDANT.contains(&name.as_str())) {
+        for name in extras
+            .remove_native()
+            .into_iter()
+            .filter(|name| !REDUNDANT.contains(&name.as_str()))
+        {
             findings.add(
                 Code::Dropped,
                 format_args!("line {line}, {owner}"),
@@ -35,10 +39,22 @@ pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &m
             for representation in &mut set.representations {
                 let line = representation.line;
                 let segments = &mut representation.segments;
-                let own = [&mut set.extras, &mut representation.extras, &mut segments.extras].into_iter();
-                let parts = representation.components.iter_mut().map(|component| &mut component.extras);
-                own.chain(parts).for_each(|extras| strip(extras, line, "Representation"));
-                segments.bases.iter_mut().for_each(|base| strip(&mut base.extras, line, "BaseURL"));
+                let own = [
+                    &mut set.extras,
+                    &mut representation.extras,
+                    &mut segments.extras,
+                ]
+                .into_iter();
+                let parts = representation
+                    .components
+                    .iter_mut()
+                    .map(|component| &mut component.extras);
+                own.chain(parts)
+                    .for_each(|extras| strip(extras, line, "Representation"));
+                segments
+                    .bases
+                    .iter_mut()
+                    .for_each(|base| strip(&mut base.extras, line, "BaseURL"));
                 representation
                     .protection
                     .iter_mut()

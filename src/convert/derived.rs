@@ -39,14 +39,24 @@ pub struct Names<'a, 'd> {
 
 impl Names<'_, '_> {
     /// Registers a folder, and gives its URL.
-    pub fn add(&mut self, period: &Period, representation: &Representation, derived: Derived) -> Base {
+    pub fn add(
+        &mut self,
+        period: &Period,
+        representation: &Representation,
+        derived: Derived,
+    ) -> Base {
         let (format, lasting, exact) = match &derived.kind {
             DerivedKind::Alias => (Format::Dash, 0, 0),
-            DerivedKind::Split { cutter, witnesses, .. } => (
+            DerivedKind::Split {
+                cutter, witnesses, ..
+            } => (
                 Format::DashSplit,
                 digest(&(cutter.track.id, &cutter.header.descriptions)),
                 digest(&(
-                    witnesses.iter().map(|witness| witness.digest).collect::<Vec<_>>(),
+                    witnesses
+                        .iter()
+                        .map(|witness| witness.digest)
+                        .collect::<Vec<_>>(),
                     &cutter.clock,
                     cutter.origin,
                     cutter.lift,
@@ -57,13 +67,20 @@ impl Names<'_, '_> {
         // A live channel's name rests only on what holds from one refresh to the next.
         let lasting = digest(&(&period.id, &representation.id, lasting));
         let name = |digest: u64| format!("{format}/{digest:016x}");
-        let own = name(if self.is_live { lasting } else { digest(&(lasting, exact, shape(&derived.source))) });
+        let own = name(if self.is_live {
+            lasting
+        } else {
+            digest(&(lasting, exact, shape(&derived.source)))
+        });
         if self.was_live && !self.is_live {
             self.derived.insert(name(lasting), derived.clone());
         }
         let url = format!("{}{own}/", self.proxy.prefix);
         self.derived.insert(own, derived);
-        Base { url, ..Base::default() }
+        Base {
+            url,
+            ..Base::default()
+        }
     }
 }
 
@@ -71,10 +88,16 @@ impl Names<'_, '_> {
 fn shape(segments: &Segments) -> u64 {
     let path = |url: &str| href::parts(url).path.to_owned();
     let listed: Vec<_> = match &segments.addressing {
-        Addressing::List(list) => {
-            list.iter().map(|resource| (href::parts(&resource.url).path, resource.range)).collect()
-        }
+        Addressing::List(list) => list
+            .iter()
+            .map(|resource| (href::parts(&resource.url).path, resource.range))
+            .collect(),
         _ => Vec::new(),
     };
-    digest(&(segments.get(0).map(|first| path(&first.url)), listed, segments.first_number, &segments.timeline))
+    digest(&(
+        segments.get(0).map(|first| path(&first.url)),
+        listed,
+        segments.first_number,
+        &segments.timeline,
+    ))
 }

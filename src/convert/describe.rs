@@ -3,7 +3,8 @@
 use crate::media::probe::Survey;
 use crate::media::{Media, Track};
 use crate::model::{
-    Code, Component, Container, Dialect, Findings, Kind, Period, Representation, codec_family, codec_kind, quoted,
+    Code, Component, Container, Dialect, Findings, Kind, Period, Representation, codec_family,
+    codec_kind, quoted,
 };
 
 /// Afterwards a probed Representation's components are its tracks, in the same order.
@@ -27,42 +28,76 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
     }
 }
 
-fn take_components(representation: &mut Representation, media: &Media, dialect: Dialect, findings: &mut Findings) {
+fn take_components(
+    representation: &mut Representation,
+    media: &Media,
+    dialect: Dialect,
+    findings: &mut Findings,
+) {
     let place = representation.place();
     let mut differs = |message: String| findings.add(Code::ComponentsDiffer, &place, message);
     let mut declared = std::mem::take(&mut representation.components);
     // DASH need not list components, and calls a muxed stream video.
     let is_listed = dialect == Dialect::Has && !declared.is_empty();
-    let mut take =
-        |matches: &dyn Fn(&Component) -> bool| declared.iter().position(matches).map(|index| declared.remove(index));
-    let by_id: Vec<_> =
-        media.tracks.iter().map(|track| take(&|own| own.kind == track.kind && own.id == Some(track.id))).collect();
+    let mut take = |matches: &dyn Fn(&Component) -> bool| {
+        declared
+            .iter()
+            .position(matches)
+            .map(|index| declared.remove(index))
+    };
+    let by_id: Vec<_> = media
+        .tracks
+        .iter()
+        .map(|track| take(&|own| own.kind == track.kind && own.id == Some(track.id)))
+        .collect();
     for (track, found) in media.tracks.iter().zip(by_id) {
         let (kind, id) = (track.kind.name(), track.id);
-        let mut component = found.or_else(|| take(&|own| own.kind == track.kind)).unwrap_or_else(|| {
-            if is_listed {
-                differs(format!("no Component describes {kind} track {id}"));
-            }
-            let mut component = Component::new(track.kind);
-            component.set_purpose(track.purpose);
-            component
-        });
-        if let Some(stated) = component.id.replace(id).filter(|stated| *stated != id && is_listed) {
-            differs(format!("the {kind} Component has id {stated}, but its track has {id}"));
+        let mut component = found
+            .or_else(|| take(&|own| own.kind == track.kind))
+            .unwrap_or_else(|| {
+                if is_listed {
+                    differs(format!("no Component describes {kind} track {id}"));
+                }
+                let mut component = Component::new(track.kind);
+                component.set_purpose(track.purpose);
+                component
+            });
+        if let Some(stated) = component
+            .id
+            .replace(id)
+            .filter(|stated| *stated != id && is_listed)
+        {
+            differs(format!(
+                "the {kind} Component has id {stated}, but its track has {id}"
+            ));
         }
         component.channels = track.coding.channels.or(component.channels);
         representation.components.push(component);
     }
     for absent in declared {
-        differs(format!("the first segment has no track for a declared {} component", absent.kind.name()));
+        differs(format!(
+            "the first segment has no track for a declared {} component",
+            absent.kind.name()
+        ));
     }
 }
 
 fn take_coding(representation: &mut Representation, media: &Media, findings: &mut Findings) {
     // Subtitles in a transport stream have no codec name, and no player misses it.
-    let named = media.tracks.iter().filter(|track| track.kind != Kind::Text || track.coding.codec.is_some());
-    if let Some(codecs) = named.map(|track| codec(track, &representation.codecs)).collect::<Option<Vec<_>>>() {
-        let is_declared = |codec: &String| representation.codecs.iter().any(|own| own.eq_ignore_ascii_case(codec));
+    let named = media
+        .tracks
+        .iter()
+        .filter(|track| track.kind != Kind::Text || track.coding.codec.is_some());
+    if let Some(codecs) = named
+        .map(|track| codec(track, &representation.codecs))
+        .collect::<Option<Vec<_>>>()
+    {
+        let is_declared = |codec: &String| {
+            representation
+                .codecs
+                .iter()
+                .any(|own| own.eq_ignore_ascii_case(codec))
+        };
         if !representation.codecs.is_empty() && !codecs.iter().all(is_declared) {
             let message = format_args!(
                 "declared as {}, but it is {}",
@@ -73,11 +108,23 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
         }
         representation.codecs = codecs;
     }
-    let coding = |kind: Kind| media.tracks.iter().find(|track| track.kind == kind).map(|track| &track.coding);
+    let coding = |kind: Kind| {
+        media
+            .tracks
+            .iter()
+            .find(|track| track.kind == kind)
+            .map(|track| &track.coding)
+    };
     match coding(Kind::Video) {
         Some(video) if video.picture.width.is_some() => {
-            let frame_rate = video.picture.frame_rate.or(representation.picture.frame_rate);
-            representation.picture = crate::model::Picture { frame_rate, ..video.picture.clone() };
+            let frame_rate = video
+                .picture
+                .frame_rate
+                .or(representation.picture.frame_rate);
+            representation.picture = crate::model::Picture {
+                frame_rate,
+                ..video.picture.clone()
+            };
         }
         Some(_) => {}
         None => representation.picture = Default::default(),
@@ -89,21 +136,36 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
 /// A track's codec. HE-AAC can look like plain AAC in every header, so there the manifest is believed.
 pub fn codec(track: &Track, declared: &[String]) -> Option<String> {
     let probed = track.coding.codec.clone()?;
-    let may_be_he = probed == "mp4a.40.2" && track.coding.sampling_rate.is_some_and(|rate| rate <= 24_000);
-    let he = declared
-        .iter()
-        .find(|codec| may_be_he && codec_family(codec) == "aac" && (codec.ends_with(".5") || codec.ends_with(".29")));
+    let may_be_he = probed == "mp4a.40.2"
+        && track
+            .coding
+            .sampling_rate
+            .is_some_and(|rate| rate <= 24_000);
+    let he = declared.iter().find(|codec| {
+        may_be_he
+            && codec_family(codec) == "aac"
+            && (codec.ends_with(".5") || codec.ends_with(".29"))
+    });
     Some(he.cloned().unwrap_or(probed))
 }
 
 /// Without media, the declared codecs still say which kinds there are.
 fn infer_components(representation: &mut Representation) {
     if representation.components.is_empty() {
-        let kinds = representation.codecs.iter().filter_map(|codec| codec_kind(codec));
+        let kinds = representation
+            .codecs
+            .iter()
+            .filter_map(|codec| codec_kind(codec));
         representation.components = kinds.map(Component::for_everyone).collect();
     }
-    representation.components.sort_by_key(|component| component.kind);
-    if let Some(audio) = representation.components.iter_mut().find(|component| component.kind == Kind::Audio) {
+    representation
+        .components
+        .sort_by_key(|component| component.kind);
+    if let Some(audio) = representation
+        .components
+        .iter_mut()
+        .find(|component| component.kind == Kind::Audio)
+    {
         audio.channels = audio.channels.or(representation.channels);
     }
 }
@@ -115,12 +177,24 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
         return;
     }
     let listed = std::mem::take(&mut representation.languages);
-    let spoken = representation.components.iter().filter(|component| component.kind != Kind::Video).count();
-    let with_language = representation.components.iter_mut().enumerate().filter(|(_, c)| c.kind != Kind::Video);
+    let spoken = representation
+        .components
+        .iter()
+        .filter(|component| component.kind != Kind::Video)
+        .count();
+    let with_language = representation
+        .components
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, c)| c.kind != Kind::Video);
     for (position, (index, component)) in with_language.enumerate() {
         let from_list = listed.get(position).cloned();
         let from_track = media.and_then(|media| media.tracks.get(index)?.lang.clone());
-        let found = if spoken == 1 && listed.len() == 1 { from_list.or(from_track) } else { from_track.or(from_list) };
+        let found = if spoken == 1 && listed.len() == 1 {
+            from_list.or(from_track)
+        } else {
+            from_track.or(from_list)
+        };
         component.lang = component.lang.take().or(found);
     }
 }
@@ -128,12 +202,26 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
 /// Notes what keeps browser players from taking the origin's segments as they are.
 pub fn note_shortcomings(period: &Period, survey: &Survey, findings: &mut Findings) {
     for representation in period.representations() {
-        let media = survey.get(&representation.id).and_then(|probed| probed.media.as_ref());
+        let media = survey
+            .get(&representation.id)
+            .and_then(|probed| probed.media.as_ref());
         let is_mp4 = representation.container == Container::Mp4;
         for (holds, code, message) in [
-            (representation.container == Container::Ts, Code::TransportStream, "the segments are MPEG-2 TS"),
-            (representation.components.len() > 1, Code::Muxed, "several components share one segment"),
-            (is_mp4 && media.is_some_and(|media| !media.has_tfdt), Code::NoTfdt, "the segments have no tfdt box"),
+            (
+                representation.container == Container::Ts,
+                Code::TransportStream,
+                "the segments are MPEG-2 TS",
+            ),
+            (
+                representation.components.len() > 1,
+                Code::Muxed,
+                "several components share one segment",
+            ),
+            (
+                is_mp4 && media.is_some_and(|media| !media.has_tfdt),
+                Code::NoTfdt,
+                "the segments have no tfdt box",
+            ),
             (
                 media.is_some_and(|media| media.shares_init()),
                 Code::SharedInit,

@@ -44,7 +44,12 @@ impl FromStr for Format {
         let found = [Self::Dash, Self::DashSplit, Self::Has, Self::Source]
             .into_iter()
             .find(|format| format.name().eq_ignore_ascii_case(text));
-        found.ok_or_else(|| format!("expected dash, dash-split, has or source, found {}", quoted(text)))
+        found.ok_or_else(|| {
+            format!(
+                "expected dash, dash-split, has or source, found {}",
+                quoted(text)
+            )
+        })
     }
 }
 

@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use crate::model::{AdaptationSet, Component, Container, Kind, Period, Purpose, Representation, codec_family, digest};
+use crate::model::{
+    AdaptationSet, Component, Container, Kind, Period, Purpose, Representation, codec_family,
+    digest,
+};
 
 /// What two Representations must share to be in one set, apart from their codecs.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -18,7 +21,9 @@ struct Key {
 /// orders the result by its content alone.
 pub fn into_sets(period: &mut Period, is_live: bool) {
     align_labels(period);
-    let has_main_video = period.representations().any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
+    let has_main_video = period
+        .representations()
+        .any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
     let mut sets: Vec<(Key, AdaptationSet)> = Vec::new();
     for mut source in std::mem::take(&mut period.sets) {
         for representation in std::mem::take(&mut source.representations) {
@@ -28,24 +33,41 @@ pub fn into_sets(period: &mut Period, is_live: bool) {
                 is_trick: has_main_video
                     && representation.playout_rate.is_some()
                     && representation.kind() == Kind::Video,
-                components: representation.components.iter().map(Component::identity).collect(),
+                components: representation
+                    .components
+                    .iter()
+                    .map(Component::identity)
+                    .collect(),
                 languages: representation.languages.clone(),
             };
-            let fits =
-                |set: &AdaptationSet| set.representations.iter().all(|member| can_switch(member, &representation));
+            let fits = |set: &AdaptationSet| {
+                set.representations
+                    .iter()
+                    .all(|member| can_switch(member, &representation))
+            };
             match sets.iter_mut().find(|(own, set)| *own == key && fits(set)) {
                 Some((_, set)) => {
                     set.segment_alignment &= source.segment_alignment;
                     set.bitstream_switching &= source.bitstream_switching;
                     set.representations.push(representation);
                 }
-                None => sets.push((key, AdaptationSet { representations: vec![representation], ..source.clone() })),
+                None => sets.push((
+                    key,
+                    AdaptationSet {
+                        representations: vec![representation],
+                        ..source.clone()
+                    },
+                )),
             }
         }
     }
     for (_, set) in &mut sets {
-        set.representations
-            .sort_by(|one, other| other.bandwidth.cmp(&one.bandwidth).then_with(|| one.id.cmp(&other.id)));
+        set.representations.sort_by(|one, other| {
+            other
+                .bandwidth
+                .cmp(&one.bandwidth)
+                .then_with(|| one.id.cmp(&other.id))
+        });
         set.segment_alignment |= set.representations.len() == 1;
         set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
     }
@@ -53,8 +75,9 @@ pub fn into_sets(period: &mut Period, is_live: bool) {
     // of the document stands, unless the next refresh might change it.
     sets.sort_by_cached_key(|(key, set)| {
         let first = set.representations.first();
-        let purpose =
-            first.and_then(|r| r.components.iter().map(Component::purpose).max()).unwrap_or(Purpose::Everyone);
+        let purpose = first
+            .and_then(|r| r.components.iter().map(Component::purpose).max())
+            .unwrap_or(Purpose::Everyone);
         (
             set.kind(),
             key.is_trick,
@@ -72,7 +95,11 @@ pub fn into_sets(period: &mut Period, is_live: bool) {
         .map(|(_, set)| (set.group, set.id))
         .collect();
     for (key, set) in &mut sets {
-        let main = shown.iter().find(|(group, _)| *group == set.group).or(shown.first()).filter(|_| key.is_trick);
+        let main = shown
+            .iter()
+            .find(|(group, _)| *group == set.group)
+            .or(shown.first())
+            .filter(|_| key.is_trick);
         set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
     }
     period.sets = sets.into_iter().map(|(_, set)| set).collect();
@@ -82,13 +109,24 @@ pub fn into_sets(period: &mut Period, is_live: bool) {
 fn align_labels(period: &mut Period) {
     let mut first: Vec<(Option<u32>, Component)> = Vec::new();
     for set in &mut period.sets {
-        for component in set.representations.iter_mut().flat_map(|r| &mut r.components).filter(|c| c.id.is_some()) {
+        for component in set
+            .representations
+            .iter_mut()
+            .flat_map(|r| &mut r.components)
+            .filter(|c| c.id.is_some())
+        {
             let traits = |c: &Component| (c.kind, c.id, c.lang.clone(), c.purpose());
-            match first.iter().find(|(group, known)| *group == set.group && traits(known) == traits(component)) {
+            match first
+                .iter()
+                .find(|(group, known)| *group == set.group && traits(known) == traits(component))
+            {
                 Some((_, known)) => {
-                    (component.label, component.viewpoint) = (known.label.clone(), known.viewpoint.clone())
+                    (component.label, component.viewpoint) =
+                        (known.label.clone(), known.viewpoint.clone())
                 }
-                None if set.group.is_some_and(|group| group > 0) => first.push((set.group, component.clone())),
+                None if set.group.is_some_and(|group| group > 0) => {
+                    first.push((set.group, component.clone()))
+                }
                 None => {}
             }
         }
@@ -97,7 +135,12 @@ fn align_labels(period: &mut Period) {
 
 /// OIPF 4.5: one video codec and one audio codec in a set. Unknown codecs divide nothing.
 fn can_switch(one: &Representation, other: &Representation) -> bool {
-    let families = |r: &Representation| r.codecs.iter().map(|codec| codec_family(codec)).collect::<HashSet<_>>();
+    let families = |r: &Representation| {
+        r.codecs
+            .iter()
+            .map(|codec| codec_family(codec))
+            .collect::<HashSet<_>>()
+    };
     one.codecs.is_empty() || other.codecs.is_empty() || families(one) == families(other)
 }
 
@@ -107,7 +150,10 @@ fn can_concatenate(representations: &[Representation]) -> bool {
         let ids: Vec<_> = r.components.iter().map(|component| component.id).collect();
         (ids, r.segments.resolved_init())
     };
-    representations.iter().zip(representations.iter().skip(1)).all(|(one, next)| traits(one) == traits(next))
+    representations
+        .iter()
+        .zip(representations.iter().skip(1))
+        .all(|(one, next)| traits(one) == traits(next))
 }
 
 /// The first set of a group is named after it, and the others after what they hold.

@@ -23,7 +23,9 @@ pub use sniff::{Sniff, has_manifest_extension};
 
 use crate::has::FirstSegment;
 use crate::media::probe::{self, Depth, Source, Survey};
-use crate::model::{Code, Container, Dialect, Error, Findings, Links, Presentation, Result, Time, quoted};
+use crate::model::{
+    Code, Container, Dialect, Error, Findings, Links, Presentation, Result, Time, quoted,
+};
 use crate::xml::{self, Element};
 use crate::{dash, has};
 
@@ -64,9 +66,15 @@ pub struct Title {
 impl Title {
     /// The presentation with each alias put back to the list that it stands for.
     pub fn into_origin_urls(mut self) -> Presentation {
-        for segments in self.presentation.representations_mut().map(|representation| &mut representation.segments) {
-            if let Some((_, derived)) =
-                self.derived.iter().find(|(name, _)| segments.base().trim_end_matches('/').ends_with(*name))
+        for segments in self
+            .presentation
+            .representations_mut()
+            .map(|representation| &mut representation.segments)
+        {
+            if let Some((_, derived)) = self
+                .derived
+                .iter()
+                .find(|(name, _)| segments.base().trim_end_matches('/').ends_with(*name))
             {
                 *segments = (*derived.source).clone();
             }
@@ -95,8 +103,13 @@ pub fn parse<T>(
 
 /// Structure tells the two apart. Namespaces do not: Release 9 was also served under DASH's.
 fn dialect(root: &Element<'_>) -> Dialect {
-    let has = |name: &str| root.children_named("Period").any(|period| period.children_named(name).next().is_some());
-    if has("AdaptationSet") || !has("Representation") && !has("Group") && root.get("profiles").is_some() {
+    let has = |name: &str| {
+        root.children_named("Period")
+            .any(|period| period.children_named(name).next().is_some())
+    };
+    if has("AdaptationSet")
+        || !has("Representation") && !has("Group") && root.get("profiles").is_some()
+    {
         Dialect::Dash
     } else {
         Dialect::Has
@@ -129,9 +142,17 @@ pub fn is_in(presentation: &Presentation, format: Format) -> bool {
 }
 
 /// Makes a presentation fit the wanted format.
-pub async fn prepare(mut presentation: Presentation, context: Context<'_>, findings: &mut Findings) -> Result<Title> {
+pub async fn prepare(
+    mut presentation: Presentation,
+    context: Context<'_>,
+    findings: &mut Findings,
+) -> Result<Title> {
     if is_in(&presentation, context.format) {
-        return Ok(Title { presentation, derived: HashMap::new(), surveys: Vec::new() });
+        return Ok(Title {
+            presentation,
+            derived: HashMap::new(),
+            surveys: Vec::new(),
+        });
     }
     let from = presentation.dialect;
     if context.format == Format::Has {
@@ -146,7 +167,15 @@ pub async fn prepare(mut presentation: Presentation, context: Context<'_>, findi
         (Dialect::Has, true) => Depth::Index,
     };
     let mut surveys = match context.source {
-        Some(source) => probe::survey(&presentation, source, depth, context.now.unwrap_or_default()).await,
+        Some(source) => {
+            probe::survey(
+                &presentation,
+                source,
+                depth,
+                context.now.unwrap_or_default(),
+            )
+            .await
+        }
         None => vec![Survey::new(); presentation.periods.len()],
     };
     if from == Dialect::Has {
@@ -160,7 +189,11 @@ pub async fn prepare(mut presentation: Presentation, context: Context<'_>, findi
         Format::Has => to_has::convert(&mut presentation, context.now, findings)?,
         _ => to_dash(&mut presentation, &surveys, context, &mut derived, findings)?,
     }
-    Ok(Title { presentation, derived, surveys })
+    Ok(Title {
+        presentation,
+        derived,
+        surveys,
+    })
 }
 
 fn to_dash(
@@ -177,13 +210,23 @@ fn to_dash(
     }
     let is_live = presentation.live.is_some();
     let was_live = presentation.availability_start.is_some();
-    let mut names = context.proxy.map(|proxy| derived::Names { proxy, is_live, was_live, derived });
+    let mut names = context.proxy.map(|proxy| derived::Names {
+        proxy,
+        is_live,
+        was_live,
+        derived,
+    });
     for (period, survey) in presentation.periods.iter_mut().zip(surveys) {
-        let origins = if from_has { origins::measured(period, survey, is_live) } else { origins::stated(period) };
+        let origins = if from_has {
+            origins::measured(period, survey, is_live)
+        } else {
+            origins::stated(period)
+        };
         protection::to_dash(period, survey, findings);
         if context.format == Format::DashSplit {
-            let names =
-                names.as_mut().ok_or_else(|| Error::new("dash-split needs the proxy, which serves its segments"))?;
+            let names = names.as_mut().ok_or_else(|| {
+                Error::new("dash-split needs the proxy, which serves its segments")
+            })?;
             split::split(period, survey, &origins, (names, from_has), findings)?;
         } else {
             describe::note_shortcomings(period, survey, findings);
@@ -205,7 +248,11 @@ fn to_dash(
 }
 
 /// Writes a prepared presentation in its dialect.
-pub fn write(mut presentation: Presentation, links: &dyn Links, findings: &mut Findings) -> Result<String> {
+pub fn write(
+    mut presentation: Presentation,
+    links: &dyn Links,
+    findings: &mut Findings,
+) -> Result<String> {
     if presentation.dialect == Dialect::Has {
         return has::write(&presentation, links);
     }

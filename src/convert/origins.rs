@@ -22,10 +22,14 @@ impl Origins {
     /// Puts each timeline on its media's clock.
     pub fn apply(&self, period: &mut Period, survey: &Survey) {
         for representation in period.representations_mut() {
-            let reference = survey.get(&representation.id).and_then(|probed| probed.media.as_ref()?.reference());
-            if let (Some(origin), Some(reference)) =
-                (self.of(representation).filter(|origin| *origin > Time::ZERO), reference)
-            {
+            let reference = survey
+                .get(&representation.id)
+                .and_then(|probed| probed.media.as_ref()?.reference());
+            if let (Some(origin), Some(reference)) = (
+                self.of(representation)
+                    .filter(|origin| *origin > Time::ZERO),
+                reference,
+            ) {
                 let timeline = &mut representation.segments.timeline;
                 *timeline = timeline.rebased(origin, reference.first.timescale);
             }
@@ -35,10 +39,20 @@ impl Origins {
 
 /// As a DASH manifest states them.
 pub fn stated(period: &Period) -> Origins {
-    let own = |r: &Representation| (r.id.clone(), r.segments.timeline.length(r.segments.timeline.offset));
+    let own = |r: &Representation| {
+        (
+            r.id.clone(),
+            r.segments.timeline.length(r.segments.timeline.offset),
+        )
+    };
     Origins {
         own: period.representations().map(own).collect(),
-        common: period.representations().next().map(own).unwrap_or_default().1,
+        common: period
+            .representations()
+            .next()
+            .map(own)
+            .unwrap_or_default()
+            .1,
     }
 }
 
@@ -46,30 +60,57 @@ pub fn stated(period: &Period) -> Origins {
 pub fn measured(period: &Period, survey: &Survey, is_live: bool) -> Origins {
     let mut found: Vec<(&Representation, &Track, Time)> = Vec::new();
     for representation in period.representations() {
-        let Some(media) = survey.get(&representation.id).and_then(|probed| probed.media.as_ref()) else { continue };
+        let Some(media) = survey
+            .get(&representation.id)
+            .and_then(|probed| probed.media.as_ref())
+        else {
+            continue;
+        };
         let step = representation.segments.timeline.step();
         let mut tracks = media.tracks.iter().enumerate();
-        let carried = tracks
-            .find(|(index, track)| track.first.start.is_some() && media.clock(*index, step) == Some(Clock::Carried));
+        let carried = tracks.find(|(index, track)| {
+            track.first.start.is_some() && media.clock(*index, step) == Some(Clock::Carried)
+        });
         if let Some((_, track)) = carried {
             let origin = first_shown(media, track);
             found.push((
                 representation,
                 track,
-                if is_live { steady(origin, track, step, period.start) } else { origin },
+                if is_live {
+                    steady(origin, track, step, period.start)
+                } else {
+                    origin
+                },
             ));
         }
     }
     // The choice may not depend on the order of the document.
-    let leader = found.iter().min_by_key(|(r, track, _)| (track.kind, r.playout_rate.is_some(), r.bandwidth, &r.id));
-    let Some(&(_, _, common)) = leader else { return Origins::default() };
+    let leader = found
+        .iter()
+        .min_by_key(|(r, track, _)| (track.kind, r.playout_rate.is_some(), r.bandwidth, &r.id));
+    let Some(&(_, _, common)) = leader else {
+        return Origins::default();
+    };
     let own = found.iter().map(|(representation, track, origin)| {
         let wrap = track.first.modulus.map(|modulus| track.first.time(modulus));
-        let apart = wrap.map_or(*origin - common, |wrap| *origin - common - (*origin - common).rounded_to(wrap));
-        let shares_clock = apart.distance(Time::ZERO) < representation.segments.timeline.step().max(Time::seconds(1));
-        (representation.id.clone(), if shares_clock { common } else { *origin })
+        let apart = wrap.map_or(*origin - common, |wrap| {
+            *origin - common - (*origin - common).rounded_to(wrap)
+        });
+        let shares_clock = apart.distance(Time::ZERO)
+            < representation
+                .segments
+                .timeline
+                .step()
+                .max(Time::seconds(1));
+        (
+            representation.id.clone(),
+            if shares_clock { common } else { *origin },
+        )
     });
-    Origins { own: own.collect(), common }
+    Origins {
+        own: own.collect(),
+        common,
+    }
 }
 
 /// The time of the first frame shown, less the probed segment's place in the Period.
@@ -94,6 +135,8 @@ fn steady(origin: Time, track: &Track, step: Time, period_start: Time) -> Time {
     if track.kind == Kind::Video && track.first.time(track.first.duration) == step {
         return origin;
     }
-    let usual = [Time::ZERO, period_start].into_iter().find(|usual| usual.distance(origin) < step / 2);
+    let usual = [Time::ZERO, period_start]
+        .into_iter()
+        .find(|usual| usual.distance(origin) < step / 2);
     usual.unwrap_or_else(|| origin.rounded_to(Time::millis(500)))
 }

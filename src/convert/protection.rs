@@ -21,15 +21,32 @@ pub fn system(descriptor: &Descriptor) -> Option<u16> {
     if descriptor.has_scheme(CA_DESCRIPTOR) {
         return u16::from_str_radix(descriptor.value.as_deref()?, 16).ok();
     }
-    let known = SYSTEMS.iter().find(|(_, uuid)| descriptor.has_scheme(uuid)).map(|(system, _)| *system);
-    known.or_else(|| descriptor.scheme.to_ascii_lowercase().strip_prefix(CA_SYSTEM)?.parse().ok())
+    let known = SYSTEMS
+        .iter()
+        .find(|(_, uuid)| descriptor.has_scheme(uuid))
+        .map(|(system, _)| *system);
+    known.or_else(|| {
+        descriptor
+            .scheme
+            .to_ascii_lowercase()
+            .strip_prefix(CA_SYSTEM)?
+            .parse()
+            .ok()
+    })
 }
 
 pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
     for representation in period.representations_mut() {
         let place = representation.place();
-        let mut note_oma = || findings.add(Code::NoDashForm, &place, "it is protected with OMA DCF or PDCF");
-        if matches!(&representation.container, Container::Other(media_type) if media_type.contains("vnd.oma.d")) {
+        let mut note_oma = || {
+            findings.add(
+                Code::NoDashForm,
+                &place,
+                "it is protected with OMA DCF or PDCF",
+            )
+        };
+        if matches!(&representation.container, Container::Other(media_type) if media_type.contains("vnd.oma.d"))
+        {
             note_oma();
         }
         let tracks = survey
@@ -44,11 +61,16 @@ pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
             }
         }
         for descriptor in &mut representation.protection {
-            let Some(id) = system(descriptor) else { continue };
+            let Some(id) = system(descriptor) else {
+                continue;
+            };
             match SYSTEMS.iter().find(|(known, _)| *known == id) {
-                Some((_, uuid)) if !descriptor.has_scheme(CA_DESCRIPTOR) => descriptor.scheme = (*uuid).to_owned(),
+                Some((_, uuid)) if !descriptor.has_scheme(CA_DESCRIPTOR) => {
+                    descriptor.scheme = (*uuid).to_owned()
+                }
                 None if representation.container == Container::Ts => {
-                    (descriptor.scheme, descriptor.value) = (CA_DESCRIPTOR.to_owned(), Some(format!("{id:04x}")));
+                    (descriptor.scheme, descriptor.value) =
+                        (CA_DESCRIPTOR.to_owned(), Some(format!("{id:04x}")));
                 }
                 _ => {}
             }
@@ -59,13 +81,20 @@ pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
 /// Adds what the media shows and the manifest did not say.
 fn add_found(protection: &mut Vec<Descriptor>, encryption: &Encryption) {
     match encryption {
-        Encryption::Common { .. } if !protection.iter().any(|own| own.has_scheme(COMMON_ENCRYPTION)) => {
+        Encryption::Common { .. }
+            if !protection
+                .iter()
+                .any(|own| own.has_scheme(COMMON_ENCRYPTION)) =>
+        {
             protection.splice(..0, common(encryption));
         }
         Encryption::Scrambled(systems) => {
             for id in systems {
                 if !protection.iter().any(|own| system(own) == Some(*id)) {
-                    protection.push(Descriptor { scheme: format!("{CA_SYSTEM}{id}"), ..Descriptor::default() });
+                    protection.push(Descriptor {
+                        scheme: format!("{CA_SYSTEM}{id}"),
+                        ..Descriptor::default()
+                    });
                 }
             }
         }
@@ -74,7 +103,9 @@ fn add_found(protection: &mut Vec<Descriptor>, encryption: &Encryption) {
 }
 
 fn common(encryption: &Encryption) -> Option<Descriptor> {
-    let Encryption::Common { scheme, key_id, .. } = encryption else { return None };
+    let Encryption::Common { scheme, key_id, .. } = encryption else {
+        return None;
+    };
     let mut descriptor = Descriptor::new(COMMON_ENCRYPTION, scheme);
     if let Some(id) = key_id.map(u128::from_be_bytes) {
         let part = |shift: u32, bits: u32| id >> shift & ((1 << bits) - 1);
@@ -94,10 +125,18 @@ fn common(encryption: &Encryption) -> Option<Descriptor> {
 /// The protection of one track out of a Representation's: its own key id, and none if it is in the
 /// clear beside encrypted ones.
 pub fn of_track(protection: &[Descriptor], encryption: Option<&Encryption>) -> Vec<Descriptor> {
-    let systems = protection.iter().filter(|own| !own.has_scheme(COMMON_ENCRYPTION)).cloned();
+    let systems = protection
+        .iter()
+        .filter(|own| !own.has_scheme(COMMON_ENCRYPTION))
+        .cloned();
     match encryption.and_then(common) {
         Some(own) => [own].into_iter().chain(systems).collect(),
-        None if protection.iter().any(|own| own.has_scheme(COMMON_ENCRYPTION)) => Vec::new(),
+        None if protection
+            .iter()
+            .any(|own| own.has_scheme(COMMON_ENCRYPTION)) =>
+        {
+            Vec::new()
+        }
         None => protection.to_vec(),
     }
 }
@@ -105,27 +144,44 @@ pub fn of_track(protection: &[Descriptor], encryption: Option<&Encryption>) -> V
 pub fn to_has(representation: &mut Representation) {
     for descriptor in &mut representation.protection {
         if let Some(id) = system(descriptor) {
-            descriptor.value = descriptor.value.take().filter(|_| !descriptor.has_scheme(CA_DESCRIPTOR));
+            descriptor.value = descriptor
+                .value
+                .take()
+                .filter(|_| !descriptor.has_scheme(CA_DESCRIPTOR));
             descriptor.scheme = format!("{CA_SYSTEM}{id}");
         }
     }
     // A terminal may read only the first, so that is one which it can know.
-    representation.protection.sort_by_key(|descriptor| system(descriptor).is_none());
+    representation
+        .protection
+        .sort_by_key(|descriptor| system(descriptor).is_none());
 }
 
 /// Notes what a DASH client will miss, once plugins have had their turn.
 pub fn check(representation: &Representation, findings: &mut Findings) {
     for descriptor in &representation.protection {
-        if descriptor.scheme.to_ascii_lowercase().starts_with(CA_SYSTEM) {
+        if descriptor
+            .scheme
+            .to_ascii_lowercase()
+            .starts_with(CA_SYSTEM)
+        {
             findings.add(
                 Code::UnknownDrm,
                 representation.place(),
-                format_args!("{} has no known UUID, and was kept as it is", quoted(&descriptor.scheme)),
+                format_args!(
+                    "{} has no known UUID, and was kept as it is",
+                    quoted(&descriptor.scheme)
+                ),
             );
         }
-        let needs_id = system(descriptor) == Some(MARLIN) && representation.container == Container::Mp4;
+        let needs_id =
+            system(descriptor) == Some(MARLIN) && representation.container == Container::Mp4;
         if needs_id && descriptor.extras.child("mas:MarlinContentIds").is_none() {
-            findings.add(Code::NoMarlinId, representation.place(), "Marlin protects it, and no content id is known");
+            findings.add(
+                Code::NoMarlinId,
+                representation.place(),
+                "Marlin protects it, and no content id is known",
+            );
         }
     }
 }

@@ -17,14 +17,25 @@ pub enum Sniff {
 
 impl Sniff {
     pub fn of(bytes: &[u8]) -> Self {
-        let Ok(text) = xml::decode(bytes, &mut Findings::default()) else { return Self::Unreadable };
+        let Ok(text) = xml::decode(bytes, &mut Findings::default()) else {
+            return Self::Unreadable;
+        };
         match xml::root(&text) {
             Ok(mut root) if root.name.is("MPD") => {
-                let is_live = root
-                    .get("type")
-                    .is_some_and(|kind| ["live", "dynamic"].iter().any(|live| kind.eq_ignore_ascii_case(live)));
-                let update_period = root.take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"]).ok().flatten();
-                if is_live { Self::Live { update_period } } else { Self::OnDemand }
+                let is_live = root.get("type").is_some_and(|kind| {
+                    ["live", "dynamic"]
+                        .iter()
+                        .any(|live| kind.eq_ignore_ascii_case(live))
+                });
+                let update_period = root
+                    .take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"])
+                    .ok()
+                    .flatten();
+                if is_live {
+                    Self::Live { update_period }
+                } else {
+                    Self::OnDemand
+                }
             }
             Ok(_) => Self::OtherXml,
             // Entities are refused in a manifest, but other XML is not ours to judge.
@@ -40,6 +51,9 @@ impl Sniff {
 
 /// Whether a path ends as manifests' usually do.
 pub fn has_manifest_extension(path: &str) -> bool {
-    path.rsplit_once('.')
-        .is_some_and(|(_, extension)| ["mpd", "3gm", "xml"].iter().any(|known| extension.eq_ignore_ascii_case(known)))
+    path.rsplit_once('.').is_some_and(|(_, extension)| {
+        ["mpd", "3gm", "xml"]
+            .iter()
+            .any(|known| extension.eq_ignore_ascii_case(known))
+    })
 }

@@ -4,7 +4,8 @@
 use crate::media::probe::Survey;
 use crate::media::{Starts, Timing};
 use crate::model::{
-    Code, Error, Findings, Kind, Period, Presentation, Representation, Result, Run, Span, Time, Timeline,
+    Code, Error, Findings, Kind, Period, Presentation, Representation, Result, Run, Span, Time,
+    Timeline,
 };
 
 /// How far a stated length may be from the media's and still stand.
@@ -12,7 +13,11 @@ fn tolerance() -> Time {
     Time::millis(100)
 }
 
-pub fn follow_media(presentation: &mut Presentation, surveys: &[Survey], findings: &mut Findings) -> Result<()> {
+pub fn follow_media(
+    presentation: &mut Presentation,
+    surveys: &[Survey],
+    findings: &mut Findings,
+) -> Result<()> {
     if presentation.live.is_some() {
         return Ok(());
     }
@@ -22,12 +27,20 @@ pub fn follow_media(presentation: &mut Presentation, surveys: &[Survey], finding
         let mut ends = Vec::new();
         let stated = period.duration;
         for representation in period.representations_mut() {
-            ends.push(match survey.get(&representation.id).and_then(|probed| probed.media.as_ref()) {
-                Some(media) if let (Some(timing), Some(reference)) = (&media.timing, media.reference()) => {
-                    measured(representation, timing, reference.first.timescale, findings)
-                }
-                _ => declared(representation, stated, findings)?,
-            });
+            ends.push(
+                match survey
+                    .get(&representation.id)
+                    .and_then(|probed| probed.media.as_ref())
+                {
+                    Some(media)
+                        if let (Some(timing), Some(reference)) =
+                            (&media.timing, media.reference()) =>
+                    {
+                        measured(representation, timing, reference.first.timescale, findings)
+                    }
+                    _ => declared(representation, stated, findings)?,
+                },
+            );
         }
         let length = length(period, &ends, index + 1 == count, findings);
         for (representation, end) in period.representations_mut().zip(&ends) {
@@ -50,7 +63,12 @@ struct End {
     corrected: bool,
 }
 
-fn measured(representation: &mut Representation, timing: &Timing, timescale: u32, findings: &mut Findings) -> End {
+fn measured(
+    representation: &mut Representation,
+    timing: &Timing,
+    timescale: u32,
+    findings: &mut Findings,
+) -> End {
     let place = representation.place();
     let timeline = &mut representation.segments.timeline;
     let (first, declared) = (timeline.start(), timeline.step());
@@ -59,7 +77,12 @@ fn measured(representation: &mut Representation, timing: &Timing, timescale: u32
         _ => timescale.max(1000),
     };
     let ticks = |time: Time| time.unsigned_ticks(timescale);
-    *timeline = Timeline { timescale, offset: 0, runs: Vec::new(), nominal: false };
+    *timeline = Timeline {
+        timescale,
+        offset: 0,
+        runs: Vec::new(),
+        nominal: false,
+    };
     let mut corrected = false;
     match &timing.starts {
         Starts::Regular(cadence) => {
@@ -82,30 +105,54 @@ fn measured(representation: &mut Representation, timing: &Timing, timescale: u32
                 findings.add(
                     Code::DurationDiffers,
                     &place,
-                    format_args!("segments are declared as {declared} s, and last {:.6} s", cadence.step),
+                    format_args!(
+                        "segments are declared as {declared} s, and last {:.6} s",
+                        cadence.step
+                    ),
                 );
             }
         }
         Starts::Listed(starts) => {
-            for (start, end) in starts.iter().zip(starts.iter().skip(1).chain([&timing.end])) {
+            for (start, end) in starts
+                .iter()
+                .zip(starts.iter().skip(1).chain([&timing.end]))
+            {
                 let start = ticks(first + *start);
-                timeline.push(Span { start, duration: ticks(first + *end).saturating_sub(start).max(1) });
+                timeline.push(Span {
+                    start,
+                    duration: ticks(first + *end).saturating_sub(start).max(1),
+                });
             }
             findings.add(
                 Code::Indexed,
                 &place,
-                format_args!("the times of all {} segments were read from their headers", timing.count),
+                format_args!(
+                    "the times of all {} segments were read from their headers",
+                    timing.count
+                ),
             );
         }
     }
     for url in &timing.missing {
-        findings.add(Code::SegmentMissing, &place, format_args!("{url} does not exist"));
+        findings.add(
+            Code::SegmentMissing,
+            &place,
+            format_args!("{url} does not exist"),
+        );
     }
-    End { time: first + timing.end, doubt: tolerance(), corrected }
+    End {
+        time: first + timing.end,
+        doubt: tolerance(),
+        corrected,
+    }
 }
 
 /// Makes the best of the manifest alone.
-fn declared(representation: &mut Representation, length: Option<Time>, findings: &mut Findings) -> Result<End> {
+fn declared(
+    representation: &mut Representation,
+    length: Option<Time>,
+    findings: &mut Findings,
+) -> Result<End> {
     let place = representation.place();
     let timeline = &mut representation.segments.timeline;
     match (timeline.count(), length) {
@@ -117,37 +164,70 @@ fn declared(representation: &mut Representation, length: Option<Time>, findings:
         }
         (None, Some(length)) => timeline.keep(0, timeline.started_before(length).max(1)),
         // Segments that overrun the stated length by a few per cent were declared too long.
-        (Some(count), Some(length)) if timeline.started_before(length) < count && timeline.start() == Time::ZERO => {
+        (Some(count), Some(length))
+            if timeline.started_before(length) < count && timeline.start() == Time::ZERO =>
+        {
             let mean = length / count.cast_signed();
             if mean * 21 > timeline.step() * 20 {
-                let message =
-                    format_args!("segments are declared as {} s, but {count} of them last {length} s", timeline.step());
+                let message = format_args!(
+                    "segments are declared as {} s, but {count} of them last {length} s",
+                    timeline.step()
+                );
                 findings.add(Code::DurationDiffers, place, message);
                 *timeline = Timeline::regular(mean.rounded_to(Time::from_nanos(1000)), 0, count);
             }
         }
         _ => {}
     }
-    Ok(End { time: timeline.end().unwrap_or_default(), doubt: timeline.step() / 2, corrected: false })
+    Ok(End {
+        time: timeline.end().unwrap_or_default(),
+        doubt: timeline.step() / 2,
+        corrected: false,
+    })
 }
 
 fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings) -> Time {
     // Trick modes and subtitles have long segments, whose nominal end says little.
     let all = || period.representations().zip(ends);
-    let is_played = |(r, _): &(&Representation, &End)| r.kind().is_audiovisual() && r.playout_rate.is_none();
-    let played: Vec<_> =
-        if all().any(|each| is_played(&each)) { all().filter(is_played).collect() } else { all().collect() };
-    let measured_end = played.iter().filter(|(r, _)| r.kind() == Kind::Video).map(|(_, end)| end.time).max();
-    let last_start =
-        |r: &Representation| r.segments.timeline.last().map(|span| r.segments.timeline.in_period(span.start));
-    let last_start = played.iter().filter_map(|(r, _)| last_start(r)).max().unwrap_or_default();
-    let latest = played.iter().map(|(_, end)| end.time).max().unwrap_or_default();
+    let is_played =
+        |(r, _): &(&Representation, &End)| r.kind().is_audiovisual() && r.playout_rate.is_none();
+    let played: Vec<_> = if all().any(|each| is_played(&each)) {
+        all().filter(is_played).collect()
+    } else {
+        all().collect()
+    };
+    let measured_end = played
+        .iter()
+        .filter(|(r, _)| r.kind() == Kind::Video)
+        .map(|(_, end)| end.time)
+        .max();
+    let last_start = |r: &Representation| {
+        r.segments
+            .timeline
+            .last()
+            .map(|span| r.segments.timeline.in_period(span.start))
+    };
+    let last_start = played
+        .iter()
+        .filter_map(|(r, _)| last_start(r))
+        .max()
+        .unwrap_or_default();
+    let latest = played
+        .iter()
+        .map(|(_, end)| end.time)
+        .max()
+        .unwrap_or_default();
     // Sound runs on for a part of a frame after the picture.
-    let end = measured_end.filter(|end| latest - *end < tolerance() && *end > last_start).unwrap_or(latest);
-    let Some(stated) = period.duration else { return end };
+    let end = measured_end
+        .filter(|end| latest - *end < tolerance() && *end > last_start)
+        .unwrap_or(latest);
+    let Some(stated) = period.duration else {
+        return end;
+    };
     let too_long = played.iter().all(|(_, own)| stated > own.time + own.doubt);
     // A Period that another follows may be meant to cut its last segments off.
-    let too_short = stated <= last_start && (is_last || played.iter().any(|(_, own)| own.corrected));
+    let too_short =
+        stated <= last_start && (is_last || played.iter().any(|(_, own)| own.corrected));
     if !too_long && !too_short {
         return stated;
     }
@@ -161,12 +241,20 @@ fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings)
 
 /// Gives the last segment its own duration, unless one duration already leads to the right count.
 fn finish(timeline: &mut Timeline, end: &End, length: Time) {
-    let (Some(count), Some(last)) = (timeline.count(), timeline.last()) else { return };
+    let (Some(count), Some(last)) = (timeline.count(), timeline.last()) else {
+        return;
+    };
     if timeline.nominal && u64::try_from(length.ceil_in(timeline.step())) == Ok(count) {
         return;
     }
-    let end = if length.distance(end.time) <= end.doubt { length } else { end.time };
-    let duration = end.unsigned_ticks(timeline.timescale).saturating_sub(last.start);
+    let end = if length.distance(end.time) <= end.doubt {
+        length
+    } else {
+        end.time
+    };
+    let duration = end
+        .unsigned_ticks(timeline.timescale)
+        .saturating_sub(last.start);
     if duration > 0 {
         timeline.keep(0, count - 1);
         timeline.push(Span { duration, ..last });
@@ -176,11 +264,26 @@ fn finish(timeline: &mut Timeline, end: &End, length: Time) {
 
 /// Segments that were measured to start together are aligned, whatever the manifest left unsaid.
 fn note_alignment(period: &mut Period, survey: &Survey) {
-    let starts = |r: &Representation| survey.get(&r.id)?.media.as_ref()?.timing.as_ref().map(|timing| &timing.starts);
-    let videos = || period.representations().filter(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
+    let starts = |r: &Representation| {
+        survey
+            .get(&r.id)?
+            .media
+            .as_ref()?
+            .timing
+            .as_ref()
+            .map(|timing| &timing.starts)
+    };
+    let videos = || {
+        period
+            .representations()
+            .filter(|r| r.kind() == Kind::Video && r.playout_rate.is_none())
+    };
     let first = videos().next().and_then(starts);
     if first.is_some() && videos().all(|r| starts(r) == first) {
-        let sets = period.sets.iter_mut().filter(|set| set.kind() == Kind::Video);
+        let sets = period
+            .sets
+            .iter_mut()
+            .filter(|set| set.kind() == Kind::Video);
         sets.for_each(|set| set.segment_alignment = true);
     }
 }

@@ -14,17 +14,22 @@ pub const OIPF_TS: &str = "urn:oipf:dash:profile:ts:2012";
 /// otherwise the MPEG profile that it does meet.
 pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> {
     let mut profiles = Vec::new();
-    for (container, oipf, parent, fallback) in
-        [(Container::Mp4, OIPF_MP4, MP4_LIVE, MP4_MAIN), (Container::Ts, OIPF_TS, TS_SIMPLE, TS_MAIN)]
-    {
+    for (container, oipf, parent, fallback) in [
+        (Container::Mp4, OIPF_MP4, MP4_LIVE, MP4_MAIN),
+        (Container::Ts, OIPF_TS, TS_SIMPLE, TS_MAIN),
+    ] {
         let mut sets = presentation.periods.iter().flat_map(|period| &period.sets);
-        let mut members =
-            presentation.representations().filter(|r| r.container == container && !r.segments.is_stream()).peekable();
+        let mut members = presentation
+            .representations()
+            .filter(|r| r.container == container && !r.segments.is_stream())
+            .peekable();
         if members.peek().is_none() {
             continue;
         }
         let unaligned = sets.find(|set| !set.segment_alignment && set.representations.len() > 1);
-        let unaligned = unaligned.and_then(|set| set.representations.first()).filter(|r| r.container == container);
+        let unaligned = unaligned
+            .and_then(|set| set.representations.first())
+            .filter(|r| r.container == container);
         let obstacle = members
             .find_map(|r| Some((r, obstacle(r)?)))
             .or(unaligned.map(|r| (r, "its segments are not said to be aligned")));
@@ -40,7 +45,11 @@ pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> 
             }
         }
     }
-    if profiles.is_empty() || presentation.representations().any(|r| r.segments.is_stream()) {
+    if profiles.is_empty()
+        || presentation
+            .representations()
+            .any(|r| r.segments.is_stream())
+    {
         profiles.push(FULL);
     }
     profiles.into_iter().map(str::to_owned).collect()
@@ -74,10 +83,33 @@ pub fn check_size(presentation: &Presentation, bytes: usize, findings: &mut Find
         size @ 257.. => check("MPD".into(), "KiB", size, 256, "DVB"),
         size => check("MPD".into(), "KiB", size, 100, "HbbTV"),
     }
-    check("MPD".into(), "Periods", presentation.periods.len(), 64, "DVB");
+    check(
+        "MPD".into(),
+        "Periods",
+        presentation.periods.len(),
+        64,
+        "DVB",
+    );
     for period in &presentation.periods {
-        check(period.place(), "Adaptation Sets", period.sets.len(), 16, "DVB");
-        let largest = period.sets.iter().map(|set| set.representations.len()).max().unwrap_or(0);
-        check(period.place(), "Representations in a set", largest, 16, "OIPF");
+        check(
+            period.place(),
+            "Adaptation Sets",
+            period.sets.len(),
+            16,
+            "DVB",
+        );
+        let largest = period
+            .sets
+            .iter()
+            .map(|set| set.representations.len())
+            .max()
+            .unwrap_or(0);
+        check(
+            period.place(),
+            "Representations in a set",
+            largest,
+            16,
+            "OIPF",
+        );
     }
 }

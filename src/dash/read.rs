@@ -3,13 +3,19 @@
 use super::read_segments::Inherited;
 use super::read_set;
 use crate::model::{
-    Base, Budget, Code, Dialect, Error, Findings, Live, Period, Presentation, Result, Time, href, layout, quoted,
+    Base, Budget, Code, Dialect, Error, Findings, Live, Period, Presentation, Result, Time, href,
+    layout, quoted,
 };
 use crate::xml::{Element, Instant};
 
 /// Reads the manifest published at `url`.
 pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result<Presentation> {
-    let is_live = match root.take::<String>("type")?.unwrap_or_default().to_ascii_lowercase().as_str() {
+    let is_live = match root
+        .take::<String>("type")?
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+        .as_str()
+    {
         "" | "static" => false,
         "dynamic" => true,
         other => {
@@ -30,17 +36,23 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         true => Some(root.require("availabilityStartTime")?),
         false => root.take_hint("availabilityStartTime", findings),
     };
-    let top = Inherited::new(Base { url: url.to_owned(), ..Base::default() }).below(&mut root)?;
+    let top = Inherited::new(Base {
+        url: url.to_owned(),
+        ..Base::default()
+    })
+    .below(&mut root)?;
     let mut budget = Budget::default();
     let mut periods = Vec::new();
     for mut element in root.take_children("Period") {
-        if let Some(link) =
-            element.get("xlink:href").filter(|_| element.children_named("AdaptationSet").next().is_none())
+        if let Some(link) = element
+            .get("xlink:href")
+            .filter(|_| element.children_named("AdaptationSet").next().is_none())
         {
             if link == "urn:mpeg:dash:resolve-to-zero:2013" {
                 continue;
             }
-            return Err(element.error("its content is in another document (xlink:href), which is never fetched"));
+            return Err(element
+                .error("its content is in another document (xlink:href), which is never fetched"));
         }
         let start = element.take("start")?;
         budget.spend(top.weight(), || element.place())?;
@@ -49,19 +61,35 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
     let mut periods = layout::lay_out(periods, root.take("mediaPresentationDuration")?)?;
     periods.iter_mut().for_each(|period| clip(period, is_live));
     if let Some(patch) = root.take_child("PatchLocation") {
-        findings.add(Code::Dropped, patch.place(), "patches fit only the origin's own manifest");
+        findings.add(
+            Code::Dropped,
+            patch.place(),
+            "patches fit only the origin's own manifest",
+        );
     }
     let profiles: String = root.take("profiles")?.unwrap_or_default();
     Ok(Presentation {
         dialect: Dialect::Dash,
-        profiles: profiles.split([',', ' ']).filter(|profile| !profile.is_empty()).map(str::to_owned).collect(),
+        profiles: profiles
+            .split([',', ' '])
+            .filter(|profile| !profile.is_empty())
+            .map(str::to_owned)
+            .collect(),
         live: is_live.then_some(live),
         availability_start: availability_start.map(instant),
         availability_end: root.take_hint("availabilityEndTime", findings).map(instant),
         min_buffer: root.take_hint("minBufferTime", findings),
         max_segment: root.take_hint("maxSegmentDuration", findings),
-        program: root.take_children("ProgramInformation").into_iter().map(Element::into_owned).collect(),
-        locations: root.take_children("Location").iter().map(|location| href::resolve(url, &location.text())).collect(),
+        program: root
+            .take_children("ProgramInformation")
+            .into_iter()
+            .map(Element::into_owned)
+            .collect(),
+        locations: root
+            .take_children("Location")
+            .iter()
+            .map(|location| href::resolve(url, &location.text()))
+            .collect(),
         periods,
         extras: root.into_extras(),
         ..Presentation::default()
@@ -75,7 +103,9 @@ fn period<'a>(
     findings: &mut Findings,
 ) -> Result<Period> {
     let inherited = top.below(&mut element)?;
-    let switching = element.take_hint("bitstreamSwitching", findings).unwrap_or(false);
+    let switching = element
+        .take_hint("bitstreamSwitching", findings)
+        .unwrap_or(false);
     let mut sets = Vec::new();
     for set in element.take_children("AdaptationSet") {
         budget.spend(inherited.weight(), || set.place())?;
@@ -98,12 +128,20 @@ fn period<'a>(
 
 /// Ends with the Period whatever the manifest left without an end.
 fn clip(period: &mut Period, is_live: bool) {
-    let Some(length) = period.duration else { return };
-    for segments in period.representations_mut().map(|representation| &mut representation.segments) {
+    let Some(length) = period.duration else {
+        return;
+    };
+    for segments in period
+        .representations_mut()
+        .map(|representation| &mut representation.segments)
+    {
         let timeline = &segments.timeline;
         // A live template with one duration is read by the clock, so it stays as it is.
         let is_template = matches!(segments.addressing, crate::model::Addressing::Template(_));
-        if is_template && !(is_live && timeline.nominal) && (timeline.nominal || timeline.count().is_none()) {
+        if is_template
+            && !(is_live && timeline.nominal)
+            && (timeline.nominal || timeline.count().is_none())
+        {
             segments.keep(0, timeline.started_before(length));
         }
     }

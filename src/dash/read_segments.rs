@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use crate::limits::VALUE_BYTES;
 use crate::model::{
-    Addressing, Base, Error, Resource, Result, Run, Segments, StreamUri, Template, Timeline, href, quoted,
+    Addressing, Base, Error, Resource, Result, Run, Segments, StreamUri, Template, Timeline, href,
+    quoted,
 };
 use crate::xml::{Element, Node};
 
@@ -22,11 +23,18 @@ pub struct Inherited<'a> {
 
 impl<'a> Inherited<'a> {
     pub fn new(base: Base) -> Self {
-        Self { bases: vec![base], settings: Element::new("SegmentBase") }
+        Self {
+            bases: vec![base],
+            settings: Element::new("SegmentBase"),
+        }
     }
 
     pub fn weight(&self) -> usize {
-        let entries = self.settings.children_named("SegmentTimeline").map(Element::weight).sum::<usize>();
+        let entries = self
+            .settings
+            .children_named("SegmentTimeline")
+            .map(Element::weight)
+            .sum::<usize>();
         // A timeline is kept far more tightly than its XML.
         self.settings.weight() - entries + entries / 8
     }
@@ -35,16 +43,30 @@ impl<'a> Inherited<'a> {
     pub fn below(&self, element: &mut Element<'a>) -> Result<Self> {
         let mut bases = Vec::new();
         // Siblings are alternatives to each other, and each of them continues each outer one.
-        for own in element.take_children("BaseURL").into_iter().take(MOST_BASES) {
+        for own in element
+            .take_children("BaseURL")
+            .into_iter()
+            .take(MOST_BASES)
+        {
             let (reference, place) = (own.text(), own.place());
-            let extras = Element { children: Vec::new(), ..own }.into_extras();
+            let extras = Element {
+                children: Vec::new(),
+                ..own
+            }
+            .into_extras();
             for outer in &self.bases {
-                let mut base = Base { url: href::resolve(&outer.url, &reference), extras: extras.clone() };
+                let mut base = Base {
+                    url: href::resolve(&outer.url, &reference),
+                    extras: extras.clone(),
+                };
                 if !href::is_absolute(&reference) {
                     base.extras.merge(&outer.extras);
                 }
                 if base.url.len() > VALUE_BYTES {
-                    return Err(Error::at(place, format_args!("longer than the limit of {VALUE_BYTES} bytes")));
+                    return Err(Error::at(
+                        place,
+                        format_args!("longer than the limit of {VALUE_BYTES} bytes"),
+                    ));
                 }
                 if bases.len() < MOST_BASES && !bases.contains(&base) {
                     bases.push(base);
@@ -54,7 +76,10 @@ impl<'a> Inherited<'a> {
         if bases.is_empty() {
             bases.clone_from(&self.bases);
         }
-        let own: Vec<_> = KINDS.iter().filter_map(|kind| element.take_child(kind)).collect();
+        let own: Vec<_> = KINDS
+            .iter()
+            .filter_map(|kind| element.take_child(kind))
+            .collect();
         let mut settings = None;
         for mut own in own {
             let outer = settings.as_ref().unwrap_or(&self.settings);
@@ -62,15 +87,23 @@ impl<'a> Inherited<'a> {
             let has_duration = own.get("duration").is_some();
             let stated: HashSet<&str> = own.elements().map(|child| &*child.name.local).collect();
             let is_replaced = |child: &Element<'_>| {
-                stated.contains(&*child.name.local) || has_duration && child.name.is("SegmentTimeline")
+                stated.contains(&*child.name.local)
+                    || has_duration && child.name.is("SegmentTimeline")
             };
-            let lent: Vec<_> =
-                outer.elements().filter(|child| !is_replaced(child)).cloned().map(Node::Element).collect();
+            let lent: Vec<_> = outer
+                .elements()
+                .filter(|child| !is_replaced(child))
+                .cloned()
+                .map(Node::Element)
+                .collect();
             own.children.extend(lent);
             own.inherit_attributes(outer);
             settings = Some(own);
         }
-        Ok(Self { bases, settings: settings.unwrap_or_else(|| self.settings.clone()) })
+        Ok(Self {
+            bases,
+            settings: settings.unwrap_or_else(|| self.settings.clone()),
+        })
     }
 }
 
@@ -80,14 +113,23 @@ pub fn read<'a>(
     id: Option<&str>,
     bandwidth: Option<u32>,
 ) -> Result<Segments> {
-    let sources: Vec<_> =
-        representation.extract(|child| child.name.local == "StreamURI").map(stream).collect::<Result<_>>()?;
-    let Inherited { bases, mut settings } = outer.below(representation)?;
+    let sources: Vec<_> = representation
+        .extract(|child| child.name.local == "StreamURI")
+        .map(stream)
+        .collect::<Result<_>>()?;
+    let Inherited {
+        bases,
+        mut settings,
+    } = outer.below(representation)?;
     if !sources.is_empty() {
-        return Ok(Segments { addressing: Addressing::Stream(sources), ..Segments::default() });
+        return Ok(Segments {
+            addressing: Addressing::Stream(sources),
+            ..Segments::default()
+        });
     }
     if settings.get("xlink:href").is_some() {
-        return Err(settings.error("its content is in another document (xlink:href), which is never fetched"));
+        return Err(settings
+            .error("its content is in another document (xlink:href), which is never fetched"));
     }
     let place = settings.place();
     let template = |text: String| {
@@ -99,12 +141,23 @@ pub fn read<'a>(
         Template::parse(&text, constant).map_err(|cause| Error::at(&place, cause))
     };
     // The examples of DECE Common Streaming spell it with an s.
-    let named = settings.take_any(&["initialization", "initialisation"])?.map(template).transpose()?;
-    let stated = settings.extract(|child| child.name.is("Initialization") || child.name.is("Initialisation")).next();
-    let stated = stated.map(|element| resource(element, "sourceURL", "range")).transpose()?;
-    let init = named.map(|named| Resource::whole(named.expand(0, 0))).or(stated);
+    let named = settings
+        .take_any(&["initialization", "initialisation"])?
+        .map(template)
+        .transpose()?;
+    let stated = settings
+        .extract(|child| child.name.is("Initialization") || child.name.is("Initialisation"))
+        .next();
+    let stated = stated
+        .map(|element| resource(element, "sourceURL", "range"))
+        .transpose()?;
+    let init = named
+        .map(|named| Resource::whole(named.expand(0, 0)))
+        .or(stated);
     let urls = settings.extract(|child| child.name.is("SegmentURL"));
-    let mut list: Vec<_> = urls.map(|element| resource(element, "media", "mediaRange")).collect::<Result<_>>()?;
+    let mut list: Vec<_> = urls
+        .map(|element| resource(element, "media", "mediaRange"))
+        .collect::<Result<_>>()?;
     let media = settings.take("media")?.map(template).transpose()?;
     let first_number = settings.take("startNumber")?.unwrap_or(1);
     let mut timeline = timeline(&mut settings)?;
@@ -123,30 +176,55 @@ pub fn read<'a>(
         }
         Some(media) => Addressing::Template(media),
         None if settings.name.is("SegmentBase") => {
-            let inside = settings.take("indexRange")?.map(|range| Resource { url: String::new(), range: Some(range) });
-            let apart =
-                settings.take_child("RepresentationIndex").map(|element| resource(element, "sourceURL", "range"));
-            Addressing::Single { index: apart.transpose()?.or(inside) }
+            let inside = settings.take("indexRange")?.map(|range| Resource {
+                url: String::new(),
+                range: Some(range),
+            });
+            let apart = settings
+                .take_child("RepresentationIndex")
+                .map(|element| resource(element, "sourceURL", "range"));
+            Addressing::Single {
+                index: apart.transpose()?.or(inside),
+            }
         }
         None if settings.name.is("SegmentList") => Addressing::List(list),
-        None => return Err(Error::at(settings.place_of("media"), "expected a URL template, found nothing")),
+        None => {
+            return Err(Error::at(
+                settings.place_of("media"),
+                "expected a URL template, found nothing",
+            ));
+        }
     };
     if let Some(last) = settings.take::<u64>("endNumber")? {
         timeline.keep(0, last.saturating_add(1).saturating_sub(first_number));
     }
-    Ok(Segments { bases, init, addressing, first_number, timeline, extras: settings.into_extras() })
+    Ok(Segments {
+        bases,
+        init,
+        addressing,
+        first_number,
+        timeline,
+        extras: settings.into_extras(),
+    })
 }
 
 fn resource(mut element: Element<'_>, url: &str, range: &str) -> Result<Resource> {
-    Ok(Resource { url: element.take(url)?.unwrap_or_default(), range: element.take(range)? })
+    Ok(Resource {
+        url: element.take(url)?.unwrap_or_default(),
+        range: element.take(range)?,
+    })
 }
 
 fn stream(mut element: Element<'_>) -> Result<StreamUri> {
-    let source = StreamUri { scheme: element.require("scheme")?, value: element.require("value")? };
+    let source = StreamUri {
+        scheme: element.require("scheme")?,
+        value: element.require("value")?,
+    };
     match source.expected() {
-        Some(form) => {
-            Err(Error::at(element.place_of("value"), format_args!("expected {form}, found {}", quoted(&source.value))))
-        }
+        Some(form) => Err(Error::at(
+            element.place_of("value"),
+            format_args!("expected {form}, found {}", quoted(&source.value)),
+        )),
         None => Ok(source),
     }
 }
@@ -155,36 +233,67 @@ fn stream(mut element: Element<'_>) -> Result<StreamUri> {
 fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
     let timescale = settings.take("timescale")?.unwrap_or(1);
     if timescale == 0 {
-        return Err(Error::at(settings.place_of("timescale"), "expected a number above zero, found zero"));
+        return Err(Error::at(
+            settings.place_of("timescale"),
+            "expected a number above zero, found zero",
+        ));
     }
     let offset = settings.take("presentationTimeOffset")?.unwrap_or(0);
     let duration: Option<u64> = settings.take("duration")?;
     let Some(mut entries) = settings.take_child("SegmentTimeline") else {
-        let run = duration.map(|duration| Run { start: offset, duration, count: Run::ENDLESS });
-        return Ok(Timeline { timescale, offset, runs: run.into_iter().collect(), nominal: true });
+        let run = duration.map(|duration| Run {
+            start: offset,
+            duration,
+            count: Run::ENDLESS,
+        });
+        return Ok(Timeline {
+            timescale,
+            offset,
+            runs: run.into_iter().collect(),
+            nominal: true,
+        });
     };
     let mut runs: Vec<Run> = Vec::new();
     for mut entry in entries.extract(|child| child.name.is("S")) {
         let (stated, duration) = (entry.take("t")?, entry.require("d")?);
         if duration == 0 {
-            return Err(Error::at(entry.place_of("d"), "expected a duration above zero, found zero"));
+            return Err(Error::at(
+                entry.place_of("d"),
+                "expected a duration above zero, found zero",
+            ));
         }
         // A negative repeat lasts until the next entry, or to the end of the Period.
         if let Some(open) = runs.last_mut().filter(|run| run.count == Run::ENDLESS) {
             let until: u64 = stated.ok_or_else(|| {
-                Error::at(entry.place_of("t"), "expected a start after a negative repeat, found nothing")
+                Error::at(
+                    entry.place_of("t"),
+                    "expected a start after a negative repeat, found nothing",
+                )
             })?;
-            open.count = until.saturating_sub(open.start).div_ceil(open.duration).min(Run::ENDLESS - 1);
+            open.count = until
+                .saturating_sub(open.start)
+                .div_ceil(open.duration)
+                .min(Run::ENDLESS - 1);
         }
-        let count = u64::try_from(entry.take::<i64>("r")?.unwrap_or(0)).map_or(Run::ENDLESS, |repeats| repeats + 1);
+        let count = u64::try_from(entry.take::<i64>("r")?.unwrap_or(0))
+            .map_or(Run::ENDLESS, |repeats| repeats + 1);
         let start = stated.or(runs.last().map(Run::end)).unwrap_or(0);
         match runs.last_mut() {
             Some(last) if last.duration == duration && last.end() == start => {
                 last.count = last.count.saturating_add(count)
             }
-            _ => runs.push(Run { start, duration, count }),
+            _ => runs.push(Run {
+                start,
+                duration,
+                count,
+            }),
         }
     }
     runs.retain(|run| run.count > 0);
-    Ok(Timeline { timescale, offset, runs, nominal: false })
+    Ok(Timeline {
+        timescale,
+        offset,
+        runs,
+        nominal: false,
+    })
 }

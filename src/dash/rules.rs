@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use super::profile::{self, OIPF_MP4, OIPF_TS};
 use crate::model::{
-    AdaptationSet, Code, Container, Findings, Kind, Presentation, Purpose, Representation, codec_family, codec_kind,
+    AdaptationSet, Code, Container, Findings, Kind, Presentation, Purpose, Representation,
+    codec_family, codec_kind,
 };
 
 pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings) {
@@ -13,22 +14,38 @@ pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings)
     for obstacle in obstacles.as_slice() {
         findings.add(Code::DashProfile, obstacle.place(), obstacle.message());
     }
-    if obstacles.as_slice().is_empty() && !met.iter().any(|profile| [OIPF_MP4, OIPF_TS].contains(&profile.as_str())) {
+    if obstacles.as_slice().is_empty()
+        && !met
+            .iter()
+            .any(|profile| [OIPF_MP4, OIPF_TS].contains(&profile.as_str()))
+    {
         findings.add(Code::DashProfile, "MPD", "its media is neither MP4 nor TS");
     }
     profile::check_size(presentation, bytes, findings);
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
         check_coding(set, findings);
-        set.representations.iter().for_each(|representation| check_signalling(representation, findings));
+        set.representations
+            .iter()
+            .for_each(|representation| check_signalling(representation, findings));
     }
 }
 
 fn check_coding(set: &AdaptationSet, findings: &mut Findings) {
-    let Some(first) = set.representations.first() else { return };
+    let Some(first) = set.representations.first() else {
+        return;
+    };
     for kind in [Kind::Video, Kind::Audio] {
-        let codecs =
-            set.representations.iter().flat_map(|r| r.codecs.iter().find(|codec| codec_kind(codec) == Some(kind)));
-        if codecs.map(|codec| codec_family(codec)).collect::<HashSet<_>>().len() > 1 {
+        let codecs = set.representations.iter().flat_map(|r| {
+            r.codecs
+                .iter()
+                .find(|codec| codec_kind(codec) == Some(kind))
+        });
+        if codecs
+            .map(|codec| codec_family(codec))
+            .collect::<HashSet<_>>()
+            .len()
+            > 1
+        {
             findings.add(
                 Code::DashCoding,
                 first.place(),
@@ -40,21 +57,32 @@ fn check_coding(set: &AdaptationSet, findings: &mut Findings) {
 
 fn check_signalling(representation: &Representation, findings: &mut Findings) {
     let place = representation.place();
-    for audio in representation.components.iter().filter(|component| component.kind == Kind::Audio) {
+    for audio in representation
+        .components
+        .iter()
+        .filter(|component| component.kind == Kind::Audio)
+    {
         match audio.purpose() {
-            Purpose::ReceiverMix if representation.depends_on.is_empty() => {
-                findings.add(Code::DashAccessibility, &place, "receiver-mix description has no dependencyId")
-            }
-            Purpose::Impaired if !audio.has_role("alternate") => {
-                findings.add(Code::DashAccessibility, &place, "broadcast-mix description lacks the Role alternate")
-            }
+            Purpose::ReceiverMix if representation.depends_on.is_empty() => findings.add(
+                Code::DashAccessibility,
+                &place,
+                "receiver-mix description has no dependencyId",
+            ),
+            Purpose::Impaired if !audio.has_role("alternate") => findings.add(
+                Code::DashAccessibility,
+                &place,
+                "broadcast-mix description lacks the Role alternate",
+            ),
             _ => {}
         }
     }
     let is_ca = |each: &&crate::model::Descriptor| each.scheme.contains("CA_descriptor");
     for descriptor in representation.protection.iter().filter(is_ca) {
         if representation.container != Container::Ts
-            || descriptor.value.as_ref().is_none_or(|id| id.len() != 4 || u16::from_str_radix(id, 16).is_err())
+            || descriptor
+                .value
+                .as_ref()
+                .is_none_or(|id| id.len() != 4 || u16::from_str_radix(id, 16).is_err())
         {
             findings.add(
                 Code::DashProtection,

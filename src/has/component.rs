@@ -1,6 +1,8 @@
 //! The `Component` element (OIPF 5.2.2).
 
-use crate::model::{Code, Component, Descriptor, Findings, Kind, Purpose, Result, language_tag, quoted};
+use crate::model::{
+    Code, Component, Descriptor, Findings, Kind, Purpose, Result, language_tag, quoted,
+};
 use crate::xml::Element;
 
 /// HAS names a camera angle in free text, for which DASH defines no scheme.
@@ -9,11 +11,16 @@ pub const ANGLE_SCHEME: &str = "urn:oipf:adaptive_streaming:angle";
 /// Takes a Representation's components, in whichever namespace and with or without their wrapper.
 pub fn take(representation: &mut Element<'_>, findings: &mut Findings) -> Result<Vec<Component>> {
     let named = |element: &Element<'_>, name: &str| element.name.local.eq_ignore_ascii_case(name);
-    let mut elements: Vec<_> = representation.extract(|child| named(child, "Component")).collect();
+    let mut elements: Vec<_> = representation
+        .extract(|child| named(child, "Component"))
+        .collect();
     for mut wrapper in representation.extract(|child| named(child, "Components")) {
         elements.extend(wrapper.extract(|child| named(child, "Component")));
     }
-    elements.into_iter().map(|element| read(element, findings)).collect()
+    elements
+        .into_iter()
+        .map(|element| read(element, findings))
+        .collect()
 }
 
 fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> {
@@ -23,17 +30,29 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
         let message = format_args!("expected Video, Audio or Subtitle, found {}", quoted(&name));
         findings.add(Code::BadValue, element.place_of("type"), message);
     }
-    let hex = element.get("id").and_then(|id| u32::from_str_radix(id.to_lowercase().strip_prefix("0x")?, 16).ok());
+    let hex = element
+        .get("id")
+        .and_then(|id| u32::from_str_radix(id.to_lowercase().strip_prefix("0x")?, 16).ok());
     component.id = match hex {
         Some(id) => element.take::<String>("id")?.and(Some(id)),
         None => element.take_hint("id", findings),
     };
     component.lang = languages(&mut element, findings)?.into_iter().next();
     component.label = element.take("description")?;
-    component.viewpoint = element.take::<String>("angle")?.map(|angle| Descriptor::new(ANGLE_SCHEME, angle));
-    let channels = element.take_hint("audioChannels", findings).or(element.take_hint("channels", findings));
+    component.viewpoint = element
+        .take::<String>("angle")?
+        .map(|angle| Descriptor::new(ANGLE_SCHEME, angle));
+    let channels = element
+        .take_hint("audioChannels", findings)
+        .or(element.take_hint("channels", findings));
     // HAS leaves the low-frequency channel out of the count.
-    component.channels = channels.map(|count: u32| if matches!(count, 5 | 7) { count + 1 } else { count });
+    component.channels = channels.map(|count: u32| {
+        if matches!(count, 5 | 7) {
+            count + 1
+        } else {
+            count
+        }
+    });
     let impaired = element.take("impaired")?.unwrap_or(false);
     component.set_purpose(match element.take("adMix")? {
         Some(true) if component.kind == Kind::Audio => Purpose::ReceiverMix,
@@ -47,14 +66,17 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
 /// Takes `@lang`, which on a Representation may be a list.
 pub fn languages(element: &mut Element<'_>, findings: &mut Findings) -> Result<Vec<String>> {
     let list: String = element.take("lang")?.unwrap_or_default();
-    let tags = list.split([',', ';', ' ']).filter(|tag| !tag.is_empty()).filter_map(|text| {
-        let tag = language_tag(text);
-        if tag.is_none() {
-            let message = format_args!("expected a language tag, found {}", quoted(text));
-            findings.add(Code::BadValue, element.place_of("lang"), message);
-        }
-        tag
-    });
+    let tags = list
+        .split([',', ';', ' '])
+        .filter(|tag| !tag.is_empty())
+        .filter_map(|text| {
+            let tag = language_tag(text);
+            if tag.is_none() {
+                let message = format_args!("expected a language tag, found {}", quoted(text));
+                findings.add(Code::BadValue, element.place_of("lang"), message);
+            }
+            tag
+        });
     Ok(tags.collect())
 }
 
@@ -65,7 +87,10 @@ pub fn write(component: &Component) -> Element<'static> {
         Kind::Text => "Subtitle",
         Kind::Other => "Other",
     };
-    let view = component.viewpoint.as_ref().and_then(|view| view.value.clone());
+    let view = component
+        .viewpoint
+        .as_ref()
+        .and_then(|view| view.value.clone());
     // A viewpoint that is only a number tells a viewer nothing.
     let view = view.filter(|name| name.parse::<u32>().is_err());
     let channels = component.channels.filter(|_| component.kind == Kind::Audio);
@@ -75,7 +100,16 @@ pub fn write(component: &Component) -> Element<'static> {
         .set("type", name)
         .set_some("lang", component.lang.clone())
         .set_some("description", component.label.clone().or(view))
-        .set_some("audioChannels", channels.map(|count| if matches!(count, 6 | 8) { count - 1 } else { count }))
+        .set_some(
+            "audioChannels",
+            channels.map(|count| {
+                if matches!(count, 6 | 8) {
+                    count - 1
+                } else {
+                    count
+                }
+            }),
+        )
         .set_some("impaired", (purpose != Purpose::Everyone).then_some(true))
         .set_some("adMix", (purpose == Purpose::ReceiverMix).then_some(true))
         .with_extras(&component.extras)

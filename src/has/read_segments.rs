@@ -3,7 +3,8 @@
 use super::FirstSegment;
 use crate::limits::VALUE_BYTES;
 use crate::model::{
-    Addressing, Base, Code, Error, Findings, Period, Resource, Result, Run, Segments, Template, Time, Timeline, href,
+    Addressing, Base, Code, Error, Findings, Period, Resource, Result, Run, Segments, Template,
+    Time, Timeline, href,
 };
 use crate::xml::Element;
 
@@ -34,7 +35,10 @@ impl Defaults {
 
     /// The defaults inside a Period or Group.
     pub fn below(&self, parent: &mut Element<'_>, findings: &mut Findings) -> Result<Self> {
-        let outer = Self { base: take_base(parent, &self.base, findings)?, ..self.clone() };
+        let outer = Self {
+            base: take_base(parent, &self.base, findings)?,
+            ..self.clone()
+        };
         match parent.take_child("SegmentInfoDefault") {
             Some(mut element) => outer.overridden_by(&mut element, findings),
             None => Ok(outer),
@@ -44,10 +48,16 @@ impl Defaults {
     fn overridden_by(self, element: &mut Element<'_>, findings: &mut Findings) -> Result<Self> {
         let duration = element.take("duration")?;
         if duration == Some(Time::ZERO) {
-            return Err(Error::at(element.place_of("duration"), "expected a duration above zero, found zero"));
+            return Err(Error::at(
+                element.place_of("duration"),
+                "expected a duration above zero, found zero",
+            ));
         }
         let init = element
-            .extract(|child| child.name.is("InitialisationSegmentURL") || child.name.is("InitializationSegmentURL"))
+            .extract(|child| {
+                child.name.is("InitialisationSegmentURL")
+                    || child.name.is("InitializationSegmentURL")
+            })
             .next();
         Ok(Self {
             base: take_base(element, &self.base, findings)?,
@@ -61,15 +71,30 @@ impl Defaults {
 }
 
 /// The base URL inside an element: its `@baseURL`, or the `BaseURL` child of draft DASH.
-pub fn take_base(element: &mut Element<'_>, outer: &str, findings: &mut Findings) -> Result<String> {
+pub fn take_base(
+    element: &mut Element<'_>,
+    outer: &str,
+    findings: &mut Findings,
+) -> Result<String> {
     let children = element.take_children("BaseURL");
     if let Some(second) = children.get(1) {
-        findings.add(Code::Dropped, second.place(), "only the first of several base URLs is used");
+        findings.add(
+            Code::Dropped,
+            second.place(),
+            "only the first of several base URLs is used",
+        );
     }
-    let own = element.take("baseURL")?.or(children.first().map(Element::text));
-    let base = own.map_or_else(|| outer.to_owned(), |own: String| href::resolve(outer, &own));
+    let own = element
+        .take("baseURL")?
+        .or(children.first().map(Element::text));
+    let base = own.map_or_else(
+        || outer.to_owned(),
+        |own: String| href::resolve(outer, &own),
+    );
     if base.len() > VALUE_BYTES {
-        return Err(element.error(format_args!("its base URL is longer than the limit of {VALUE_BYTES} bytes")));
+        return Err(element.error(format_args!(
+            "its base URL is longer than the limit of {VALUE_BYTES} bytes"
+        )));
     }
     Ok(base)
 }
@@ -79,7 +104,10 @@ fn resource(mut element: Element<'_>) -> Result<Resource> {
     if url.is_none() && range.is_none() {
         return Err(element.error("expected a sourceURL or a range, found neither"));
     }
-    Ok(Resource { url: url.unwrap_or_default(), range })
+    Ok(Resource {
+        url: url.unwrap_or_default(),
+        range,
+    })
 }
 
 /// Takes a Representation's segments, and gives the id that its template uses, if any.
@@ -89,23 +117,43 @@ pub fn read(
     id: Option<&str>,
     findings: &mut Findings,
 ) -> Result<(Segments, Option<String>)> {
-    let outer = Defaults { base: take_base(representation, &defaults.base, findings)?, ..defaults.clone() };
-    let absent = Element { line: representation.line, ..Element::new("SegmentInfo") };
+    let outer = Defaults {
+        base: take_base(representation, &defaults.base, findings)?,
+        ..defaults.clone()
+    };
+    let absent = Element {
+        line: representation.line,
+        ..Element::new("SegmentInfo")
+    };
     let mut info = representation.take_child("SegmentInfo").unwrap_or(absent);
-    let Defaults { base, duration, template, mut start_index, mut init, .. } =
-        outer.overridden_by(&mut info, findings)?;
-    let mut list: Vec<Resource> = info.extract(|child| child.name.is("Url")).map(resource).collect::<Result<_>>()?;
+    let Defaults {
+        base,
+        duration,
+        template,
+        mut start_index,
+        mut init,
+        ..
+    } = outer.overridden_by(&mut info, findings)?;
+    let mut list: Vec<Resource> = info
+        .extract(|child| child.name.is("Url"))
+        .map(resource)
+        .collect::<Result<_>>()?;
     let mut template_id = None;
     let (addressing, count) = if list.is_empty() {
-        let mut element =
-            info.take_child("UrlTemplate").unwrap_or(Element { line: info.line, ..Element::new("UrlTemplate") });
+        let mut element = info.take_child("UrlTemplate").unwrap_or(Element {
+            line: info.line,
+            ..Element::new("UrlTemplate")
+        });
         start_index = element.take("startIndex")?.or(start_index);
         template_id = element.take::<String>("id")?;
         let text = element.take("sourceURL")?.or(template);
-        let text = text.ok_or_else(|| info.error("expected Url elements or a template, found neither"))?;
+        let text =
+            text.ok_or_else(|| info.error("expected Url elements or a template, found neither"))?;
         let name = template_id.as_deref().or(id);
-        let template =
-            Template::parse(&text, |variable| name.filter(|_| variable == "representationid").map(str::to_owned));
+        let template = Template::parse(&text, |variable| {
+            name.filter(|_| variable == "representationid")
+                .map(str::to_owned)
+        });
         let template = template.map_err(|cause| element.error(cause))?;
         let count = count(&mut element, start_index.unwrap_or(1))?;
         if template.uses_time() || (template.is_literal() && count != 1) {
@@ -125,16 +173,43 @@ pub fn read(
     let timeline = match duration {
         Some(step) => Timeline::regular(step, skipped, count),
         None if count == Run::ENDLESS || defaults.is_live => {
-            return Err(Error::at(info.place_of("duration"), "expected a duration such as PT2S, found nothing"));
+            return Err(Error::at(
+                info.place_of("duration"),
+                "expected a duration such as PT2S, found nothing",
+            ));
         }
-        None => Timeline { runs: vec![Run { start: 0, duration: 0, count }], ..Timeline::default() },
+        None => Timeline {
+            runs: vec![Run {
+                start: 0,
+                duration: 0,
+                count,
+            }],
+            ..Timeline::default()
+        },
     };
-    let bases = vec![Base { url: base, ..Base::default() }];
-    let mut segments = Segments { bases, init, addressing, first_number, timeline, extras: info.into_extras() };
-    if defaults.is_live && defaults.first_segment == FirstSegment::ByIndex && first_number == 0 && count != Run::ENDLESS
+    let bases = vec![Base {
+        url: base,
+        ..Base::default()
+    }];
+    let mut segments = Segments {
+        bases,
+        init,
+        addressing,
+        first_number,
+        timeline,
+        extras: info.into_extras(),
+    };
+    if defaults.is_live
+        && defaults.first_segment == FirstSegment::ByIndex
+        && first_number == 0
+        && count != Run::ENDLESS
     {
         // Once the window has slid, nothing shows that it began at 0, and times may not shift then.
-        findings.add(Code::Assumed, representation.place(), "index 0 would start before the Period, and was left out");
+        findings.add(
+            Code::Assumed,
+            representation.place(),
+            "index 0 would start before the Period, and was left out",
+        );
         segments.keep(1, count);
         segments.timeline = Timeline::regular(duration.unwrap_or_default(), 0, count - 1);
     }
@@ -156,15 +231,39 @@ fn count(template: &mut Element<'_>, first: u64) -> Result<u64> {
 
 /// Undoes two habits of MP4Box: a range without a URL means the init's file, and each range ends
 /// on the first byte of the next.
-fn repair_single_file(init: Option<&mut Resource>, list: &mut [Resource], info: &Element<'_>, findings: &mut Findings) {
+fn repair_single_file(
+    init: Option<&mut Resource>,
+    list: &mut [Resource],
+    info: &Element<'_>,
+    findings: &mut Findings,
+) {
     if let Some(init) = init.as_deref().filter(|init| init.range.is_some()) {
-        list.iter_mut().filter(|segment| segment.url.is_empty()).for_each(|segment| segment.url.clone_from(&init.url));
+        list.iter_mut()
+            .filter(|segment| segment.url.is_empty())
+            .for_each(|segment| segment.url.clone_from(&init.url));
     }
-    let all = || init.as_deref().into_iter().chain(list.iter()).filter_map(|r| Some((&r.url, r.range?)));
-    let mut neighbours = all().zip(all().skip(1)).filter(|(one, next)| one.0 == next.0).peekable();
-    if neighbours.peek().is_some() && neighbours.all(|((_, one), (_, next))| one.last == next.first) {
-        findings.add(Code::RangesOverlap, info.place(), "each byte range ended one byte too far, and was shortened");
-        for range in init.into_iter().chain(list).filter_map(|resource| resource.range.as_mut()) {
+    let all = || {
+        init.as_deref()
+            .into_iter()
+            .chain(list.iter())
+            .filter_map(|r| Some((&r.url, r.range?)))
+    };
+    let mut neighbours = all()
+        .zip(all().skip(1))
+        .filter(|(one, next)| one.0 == next.0)
+        .peekable();
+    if neighbours.peek().is_some() && neighbours.all(|((_, one), (_, next))| one.last == next.first)
+    {
+        findings.add(
+            Code::RangesOverlap,
+            info.place(),
+            "each byte range ended one byte too far, and was shortened",
+        );
+        for range in init
+            .into_iter()
+            .chain(list)
+            .filter_map(|resource| resource.range.as_mut())
+        {
             range.last = range.last.saturating_sub(1).max(range.first);
         }
     }
@@ -174,11 +273,27 @@ fn repair_single_file(init: Option<&mut Resource>, list: &mut [Resource], info: 
 pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Result<()> {
     let length = period.duration.filter(|length| *length > Time::ZERO);
     for representation in period.representations_mut() {
-        let [Run { duration: 0, count, .. }] = *representation.segments.timeline.runs.as_slice() else { continue };
+        let [
+            Run {
+                duration: 0, count, ..
+            },
+        ] = *representation.segments.timeline.runs.as_slice()
+        else {
+            continue;
+        };
         let place = representation.place();
-        let length = length.ok_or_else(|| Error::at(&place, "neither its segments nor its Period have a duration"))?;
+        let length = length.ok_or_else(|| {
+            Error::at(
+                &place,
+                "neither its segments nor its Period have a duration",
+            )
+        })?;
         if count > 1 {
-            findings.add(Code::Assumed, &place, "its segments have no duration, and were taken to be equally long");
+            findings.add(
+                Code::Assumed,
+                &place,
+                "its segments have no duration, and were taken to be equally long",
+            );
         }
         representation.segments.timeline =
             Timeline::regular(length / i64::try_from(count).unwrap_or(i64::MAX), 0, count);

@@ -4,18 +4,27 @@ use std::collections::HashMap;
 
 use crate::convert::protection::system;
 use crate::model::{
-    AdaptationSet, Addressing, Code, Container, Findings, Kind, Period, Presentation, Representation, Time,
-    codec_family, quoted,
+    AdaptationSet, Addressing, Code, Container, Findings, Kind, Period, Presentation,
+    Representation, Time, codec_family, quoted,
 };
 
 /// Checks a presentation as it was read, in which each Representation has a set of its own.
 pub fn check(presentation: &Presentation, findings: &mut Findings) {
-    let is_final = presentation.live.as_ref().is_some_and(|live| live.update_period.is_none());
+    let is_final = presentation
+        .live
+        .as_ref()
+        .is_some_and(|live| live.update_period.is_none());
     if is_final
         && presentation.duration().is_none()
-        && presentation.representations().any(|r| matches!(r.segments.addressing, Addressing::List(_)))
+        && presentation
+            .representations()
+            .any(|r| matches!(r.segments.addressing, Addressing::List(_)))
     {
-        findings.add(Code::HasUpdates, "MPD", "a live list of segments is never updated, and has no end either");
+        findings.add(
+            Code::HasUpdates,
+            "MPD",
+            "a live list of segments is never updated, and has no end either",
+        );
     }
     for period in &presentation.periods {
         for (set, representation) in members(period) {
@@ -27,11 +36,20 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
 }
 
 fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representation)> {
-    period.sets.iter().flat_map(|set| set.representations.iter().map(move |representation| (set, representation)))
+    period.sets.iter().flat_map(|set| {
+        set.representations
+            .iter()
+            .map(move |representation| (set, representation))
+    })
 }
 
 fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &mut Findings) {
-    let Representation { components, segments, container, .. } = representation;
+    let Representation {
+        components,
+        segments,
+        container,
+        ..
+    } = representation;
     for (is_broken, code, message) in [
         (
             set.group != Some(0) && components.is_empty(),
@@ -44,12 +62,22 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
             "a Component has no id",
         ),
         (
-            components.iter().any(|c| c.kind != Kind::Audio && c.channels.is_some()),
+            components
+                .iter()
+                .any(|c| c.kind != Kind::Audio && c.channels.is_some()),
             Code::HasComponents,
             "only audio may have audioChannels",
         ),
-        (representation.start_with_sap.is_none(), Code::HasSegments, "startWithRAP is not true"),
-        (segments.has_ranges(), Code::HasSegments, "segments are addressed by byte range"),
+        (
+            representation.start_with_sap.is_none(),
+            Code::HasSegments,
+            "startWithRAP is not true",
+        ),
+        (
+            segments.has_ranges(),
+            Code::HasSegments,
+            "segments are addressed by byte range",
+        ),
         (
             !set.segment_alignment || !set.bitstream_switching,
             Code::HasSegments,
@@ -60,17 +88,19 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
             Code::HasFormat,
             "an MP4 Representation has no InitialisationSegmentURL",
         ),
-        (matches!(container, Container::Other(_)), Code::HasFormat, "a Representation is neither MP4 nor TS"),
+        (
+            matches!(container, Container::Other(_)),
+            Code::HasFormat,
+            "a Representation is neither MP4 nor TS",
+        ),
     ] {
         if is_broken {
             findings.add(code, representation.place(), message);
         }
     }
-    for unknown in representation
-        .protection
-        .iter()
-        .filter(|each| system(each).is_none() || each.scheme.to_ascii_lowercase().starts_with("urn:uuid:"))
-    {
+    for unknown in representation.protection.iter().filter(|each| {
+        system(each).is_none() || each.scheme.to_ascii_lowercase().starts_with("urn:uuid:")
+    }) {
         findings.add(
             Code::HasProtection,
             representation.place(),
@@ -85,30 +115,62 @@ fn check_groups(period: &Period, findings: &mut Findings) {
     for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
         leaders.entry(set.group).or_insert(representation);
     }
-    let first_init = partial().next().map(|(_, first)| first.segments.resolved_init());
+    let first_init = partial()
+        .next()
+        .map(|(_, first)| first.segments.resolved_init());
     for (set, representation) in partial() {
-        let mut note = |code: Code, message: &str| findings.add(code, representation.place(), message);
+        let mut note =
+            |code: Code, message: &str| findings.add(code, representation.place(), message);
         if Some(representation.segments.resolved_init()) != first_init {
-            note(Code::HasSegments, "partial Representations do not share one init");
+            note(
+                Code::HasSegments,
+                "partial Representations do not share one init",
+            );
         }
         let Some(leader) = leaders.get(&set.group) else {
-            note(Code::HasSegments, "a group has only trick-mode Representations");
+            note(
+                Code::HasSegments,
+                "a group has only trick-mode Representations",
+            );
             continue;
         };
-        let (own, usual) = (representation.segments.timeline.step(), leader.segments.timeline.step());
-        if own != usual && (representation.playout_rate.is_none() || own.rounded_to(usual).distance(own) > Time::ZERO) {
+        let (own, usual) = (
+            representation.segments.timeline.step(),
+            leader.segments.timeline.step(),
+        );
+        if own != usual
+            && (representation.playout_rate.is_none()
+                || own.rounded_to(usual).distance(own) > Time::ZERO)
+        {
             note(Code::HasSegments, "segment durations differ within a group");
         }
-        let traits =
-            |r: &Representation| r.components.iter().map(|c| (c.kind, c.lang.clone(), c.purpose())).collect::<Vec<_>>();
+        let traits = |r: &Representation| {
+            r.components
+                .iter()
+                .map(|c| (c.kind, c.lang.clone(), c.purpose()))
+                .collect::<Vec<_>>()
+        };
         if !representation.components.is_empty()
-            && !traits(representation).iter().any(|own| traits(leader).contains(own))
+            && !traits(representation)
+                .iter()
+                .any(|own| traits(leader).contains(own))
         {
-            note(Code::HasGroups, "Representations with no Component in common share a group");
+            note(
+                Code::HasGroups,
+                "Representations with no Component in common share a group",
+            );
         }
-        let families = |r: &Representation| r.codecs.iter().map(|codec| codec_family(codec)).collect::<Vec<_>>();
+        let families = |r: &Representation| {
+            r.codecs
+                .iter()
+                .map(|codec| codec_family(codec))
+                .collect::<Vec<_>>()
+        };
         if traits(representation) == traits(leader)
-            && families(representation).iter().zip(families(leader)).any(|(own, usual)| *own != usual)
+            && families(representation)
+                .iter()
+                .zip(families(leader))
+                .any(|(own, usual)| *own != usual)
         {
             note(Code::HasSegments, "one Component is in more than one codec");
         }
@@ -119,7 +181,10 @@ fn check_groups(period: &Period, findings: &mut Findings) {
 fn check_ids(period: &Period, findings: &mut Findings) {
     let (mut by_id, mut by_component) = (HashMap::new(), HashMap::new());
     for (set, representation) in members(period).filter(|(set, _)| set.group != Some(0)) {
-        for (component, id) in representation.components.iter().filter_map(|component| Some((component, component.id?)))
+        for (component, id) in representation
+            .components
+            .iter()
+            .filter_map(|component| Some((component, component.id?)))
         {
             let traits = (component.kind, component.lang.clone(), component.purpose());
             match by_id.entry(id).or_insert((traits.clone(), set.group)) {
@@ -135,7 +200,11 @@ fn check_ids(period: &Period, findings: &mut Findings) {
                 ),
                 _ => {}
             }
-            if *by_component.entry((set.group, component.identity())).or_insert(id) != id {
+            if *by_component
+                .entry((set.group, component.identity()))
+                .or_insert(id)
+                != id
+            {
                 findings.add(
                     Code::HasFormat,
                     representation.place(),

@@ -3,23 +3,48 @@
 
 use super::component;
 use crate::model::{
-    AdaptationSet, Addressing, Descriptor, Links, Period, Presentation, Representation, Resolver, Resource, Result,
-    Time, href,
+    AdaptationSet, Addressing, Descriptor, Links, Period, Presentation, Representation, Resolver,
+    Resource, Result, Time, href,
 };
 use crate::xml::{self, Element, Instant, Node};
 
 pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
     let live = presentation.live.as_ref();
-    let mirrored = presentation.mirrors.first().map(|base| Mirrored { base, links });
+    let mirrored = presentation
+        .mirrors
+        .first()
+        .map(|base| Mirrored { base, links });
     let links = mirrored.as_ref().map_or(links, |mirrored| mirrored);
     let root = Element::new("MPD")
         .set("type", if live.is_some() { "Live" } else { "OnDemand" })
-        .set_some("availabilityStartTime", presentation.availability_start.map(Instant))
-        .set_some("availabilityEndTime", presentation.availability_end.map(Instant))
-        .set_some("mediaPresentationDuration", presentation.duration().map(short))
-        .set_some("minimumUpdatePeriodMPD", live.and_then(|live| live.update_period))
-        .set_some("timeShiftBufferDepth", live.and_then(|live| live.time_shift))
-        .set("minBufferTime", short(presentation.min_buffer.unwrap_or_else(|| presentation.segment_duration())))
+        .set_some(
+            "availabilityStartTime",
+            presentation.availability_start.map(Instant),
+        )
+        .set_some(
+            "availabilityEndTime",
+            presentation.availability_end.map(Instant),
+        )
+        .set_some(
+            "mediaPresentationDuration",
+            presentation.duration().map(short),
+        )
+        .set_some(
+            "minimumUpdatePeriodMPD",
+            live.and_then(|live| live.update_period),
+        )
+        .set_some(
+            "timeShiftBufferDepth",
+            live.and_then(|live| live.time_shift),
+        )
+        .set(
+            "minBufferTime",
+            short(
+                presentation
+                    .min_buffer
+                    .unwrap_or_else(|| presentation.segment_duration()),
+            ),
+        )
         .with(presentation.program.iter().cloned())
         .with(presentation.periods.iter().map(|each| period(each, links)))
         .with_extras(&presentation.extras);
@@ -56,33 +81,55 @@ fn period(period: &Period, links: &dyn Links) -> Element<'static> {
                 .map(|other| other.representations.len())
                 .sum::<usize>()
         };
-        period.sets.iter().all(|set| flag(set) || set.is_trick() || peers(set) < 2)
+        period
+            .sets
+            .iter()
+            .all(|set| flag(set) || set.is_trick() || peers(set) < 2)
     };
-    let members = period.sets.iter().flat_map(|set| set.representations.iter().map(move |each| (set, each)));
+    let members = period
+        .sets
+        .iter()
+        .flat_map(|set| set.representations.iter().map(move |each| (set, each)));
     Element::new("Period")
         .set("start", period.start)
         .set("segmentAlignmentFlag", holds(|set| set.segment_alignment))
-        .set("bitstreamSwitchingFlag", holds(|set| set.bitstream_switching))
+        .set(
+            "bitstreamSwitchingFlag",
+            holds(|set| set.bitstream_switching),
+        )
         .with(members.map(|(set, each)| representation(set, each, links)))
         .with_extras(&period.extras)
 }
 
-fn representation(set: &AdaptationSet, representation: &Representation, links: &dyn Links) -> Element<'static> {
+fn representation(
+    set: &AdaptationSet,
+    representation: &Representation,
+    links: &dyn Links,
+) -> Element<'static> {
     // OIPF 5.6.2 has one type for MP4, even where it holds only audio.
-    let media_type = representation.media_type().replace("audio/mp4", "video/mp4");
+    let media_type = representation
+        .media_type()
+        .replace("audio/mp4", "video/mp4");
     let media_type = match representation.codecs.join(",") {
         codecs if codecs.is_empty() => media_type,
         codecs => format!("{media_type}; codecs=\"{codecs}\""),
     };
     let mut languages = representation.languages.clone();
-    for lang in representation.components.iter().filter_map(|component| component.lang.as_ref()) {
+    for lang in representation
+        .components
+        .iter()
+        .filter_map(|component| component.lang.as_ref())
+    {
         if !languages.contains(lang) {
             languages.push(lang.clone());
         }
     }
-    let trick =
-        representation.playout_rate.clone().map(|rate| Element::new("TrickMode").set("alternatePlayoutRate", rate));
-    let components = Element::new("oipf:Components").with(representation.components.iter().map(component::write));
+    let trick = representation
+        .playout_rate
+        .clone()
+        .map(|rate| Element::new("TrickMode").set("alternatePlayoutRate", rate));
+    let components = Element::new("oipf:Components")
+        .with(representation.components.iter().map(component::write));
     Element::new("Representation")
         .set("bandwidth", representation.bandwidth)
         .set("mimeType", media_type)
@@ -90,7 +137,10 @@ fn representation(set: &AdaptationSet, representation: &Representation, links: &
         .set_some("height", representation.picture.height)
         .set_some("lang", (!languages.is_empty()).then(|| languages.join(",")))
         .set_some("group", set.group)
-        .set("startWithRAP", matches!(representation.start_with_sap, Some(1..=3)))
+        .set(
+            "startWithRAP",
+            matches!(representation.start_with_sap, Some(1..=3)),
+        )
         .set_some("qualityRanking", representation.quality_ranking)
         .with([segment_info(representation, links)])
         .with(representation.protection.iter().map(protection))
@@ -104,12 +154,22 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
     let segments = &representation.segments;
     let mut resolver = Resolver::new(links, segments.base());
     let mut url = |name: &'static str, resource: &Resource| {
-        Element::new(name).set("sourceURL", resolver.reference(&resource.url)).set_some("range", resource.range)
+        Element::new(name)
+            .set("sourceURL", resolver.reference(&resource.url))
+            .set_some("range", resource.range)
     };
     let micro = Time::from_nanos(1000);
     let info = Element::new("SegmentInfo")
-        .set("duration", segments.timeline.step().rounded_to(micro).max(micro))
-        .with(segments.init.as_ref().map(|init| url("InitialisationSegmentURL", init)));
+        .set(
+            "duration",
+            segments.timeline.step().rounded_to(micro).max(micro),
+        )
+        .with(
+            segments
+                .init
+                .as_ref()
+                .map(|init| url("InitialisationSegmentURL", init)),
+        );
     let first = segments.first_number;
     let info = match &segments.addressing {
         Addressing::Template(template) => info.with([Element::new("UrlTemplate")
@@ -117,12 +177,17 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
             .set("startIndex", first)
             .set_some(
                 "endIndex",
-                segments.timeline.count().map(|count| first.saturating_add(count).saturating_sub(1)),
+                segments
+                    .timeline
+                    .count()
+                    .map(|count| first.saturating_add(count).saturating_sub(1)),
             )]),
         Addressing::List(list) => info
             .set_some("startIndex", (first != 1).then_some(first))
             .with(list.iter().map(|resource| url("Url", resource))),
-        Addressing::Single { .. } | Addressing::Stream(_) => info.with([url("Url", &Resource::default())]),
+        Addressing::Single { .. } | Addressing::Stream(_) => {
+            info.with([url("Url", &Resource::default())])
+        }
     };
     info.with_extras(&segments.extras)
 }

@@ -46,7 +46,11 @@ pub enum Clock {
     Carried,
     /// Segments start regularly, and the track starts with them, give or take a `tfad` or a part
     /// of a frame.
-    Paced { cadence: Cadence, frame: u32, rounding: Rounding },
+    Paced {
+        cadence: Cadence,
+        frame: u32,
+        rounding: Rounding,
+    },
     /// Every segment's first decode time, and then the end.
     Indexed(Arc<[i64]>),
 }
@@ -57,13 +61,23 @@ impl Clock {
         match self {
             Self::Carried => None,
             Self::Indexed(starts) => starts.get(usize::try_from(index).ok()?).copied(),
-            Self::Paced { cadence, frame, rounding } => {
+            Self::Paced {
+                cadence,
+                frame,
+                rounding,
+            } => {
                 let (start, length) = (cadence.start(index), Time::from_ticks(*frame, timescale));
                 let frames = match (adjustment, rounding) {
                     (None, Rounding::Nearest) if *frame > 0 => start.round_in(length),
                     (None, Rounding::Next) if *frame > 0 => start.ceil_in(length),
                     (None, Rounding::Previous) if *frame > 0 => start.floor_in(length),
-                    _ => return Some(start.ticks(timescale).saturating_add(adjustment.unwrap_or(0))),
+                    _ => {
+                        return Some(
+                            start
+                                .ticks(timescale)
+                                .saturating_add(adjustment.unwrap_or(0)),
+                        );
+                    }
                 };
                 Some(frames.saturating_mul((*frame).into()))
             }

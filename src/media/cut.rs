@@ -46,34 +46,60 @@ impl Cutter {
         let mut fragments = match &self.layout {
             Layout::Mp4(movie) => {
                 let start = |opening: &Stretch| {
-                    let time =
-                        self.clock.start(input.index, opening.adjustment, timescale).or(opening.start_near(expected));
-                    time.ok_or_else(|| Fault::damaged("it does not state its time, as the first segment did"))
+                    let time = self
+                        .clock
+                        .start(input.index, opening.adjustment, timescale)
+                        .or(opening.start_near(expected));
+                    time.ok_or_else(|| {
+                        Fault::damaged("it does not state its time, as the first segment did")
+                    })
                 };
-                mp4::cut(input.bytes, input.file_offset, (movie, self.track.id, &self.header), start)?
+                mp4::cut(
+                    input.bytes,
+                    input.file_offset,
+                    (movie, self.track.id, &self.header),
+                    start,
+                )?
             }
             Layout::Ts(program) => {
-                stream = ts::demux(input.bytes, input.next, &self.track, expected.ticks(ts::TIMESCALE))?;
+                stream = ts::demux(
+                    input.bytes,
+                    input.next,
+                    &self.track,
+                    expected.ticks(ts::TIMESCALE),
+                )?;
                 let mut fragments = ts::cut(&stream, program, &self.track, self.ragged)?;
-                fragments.iter_mut().for_each(|fragment| self.snap(fragment));
+                fragments
+                    .iter_mut()
+                    .for_each(|fragment| self.snap(fragment));
                 fragments
             }
         };
         // Subtitles are sparse, and sound may end before the picture does.
         if fragments.is_empty() {
-            fragments.push(Output { time: expected.ticks(timescale), ..Output::default() });
+            fragments.push(Output {
+                time: expected.ticks(timescale),
+                ..Output::default()
+            });
         }
         let lift = self.lift.ticks(timescale);
-        fragments.iter_mut().for_each(|fragment| fragment.time = fragment.time.saturating_add(lift));
+        fragments
+            .iter_mut()
+            .for_each(|fragment| fragment.time = fragment.time.saturating_add(lift));
         Output::write_all(&fragments, input.index)
     }
 
     /// A 90 kHz clock cannot say exactly when a 44.1 kHz frame starts, but the frames before it can.
     fn snap(&self, fragment: &mut Output<'_>) {
-        let (Some(anchor), Some(sample)) = (self.anchor, fragment.samples.first()) else { return };
+        let (Some(anchor), Some(sample)) = (self.anchor, fragment.samples.first()) else {
+            return;
+        };
         let frame = i64::from(sample.duration.max(1));
-        let off = (fragment.time.saturating_sub(anchor.ticks(self.header.timescale)).saturating_add(frame / 2))
-            .rem_euclid(frame)
+        let off = (fragment
+            .time
+            .saturating_sub(anchor.ticks(self.header.timescale))
+            .saturating_add(frame / 2))
+        .rem_euclid(frame)
             - frame / 2;
         if off.abs() <= 2 {
             fragment.time -= off;

@@ -31,7 +31,9 @@ impl Fault {
     /// Names the file in a fault that was found in its bytes.
     pub fn of(self, url: &str) -> Self {
         match self {
-            Self::Damaged(_) | Self::Incomplete => Self::Damaged(format!("{} is damaged: {self}", href::redacted(url))),
+            Self::Damaged(_) | Self::Incomplete => {
+                Self::Damaged(format!("{} is damaged: {self}", href::redacted(url)))
+            }
             other => other,
         }
     }

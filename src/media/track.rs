@@ -63,18 +63,33 @@ impl Stretch {
 
     /// The first decode time, with as many wraps added as bring it nearest to `expected`.
     pub fn start_near(&self, expected: Time) -> Option<i64> {
-        Some(unwrap_near(self.start?, self.modulus, expected.ticks(self.timescale)))
+        Some(unwrap_near(
+            self.start?,
+            self.modulus,
+            expected.ticks(self.timescale),
+        ))
     }
 
     /// The frame rate. A clock that cannot count a usual rate exactly comes within a tick of it.
     pub fn frame_rate(&self) -> Option<FrameRate> {
-        const USUAL: [(u32, u32); 8] =
-            [(24, 1), (25, 1), (30, 1), (50, 1), (60, 1), (24000, 1001), (30000, 1001), (60000, 1001)];
-        let error =
-            |(frames, seconds): (u32, u32)| self.time(self.frame.into()).distance(Time::from_ticks(seconds, frames));
+        const USUAL: [(u32, u32); 8] = [
+            (24, 1),
+            (25, 1),
+            (30, 1),
+            (50, 1),
+            (60, 1),
+            (24000, 1001),
+            (30000, 1001),
+            (60000, 1001),
+        ];
+        let error = |(frames, seconds): (u32, u32)| {
+            self.time(self.frame.into())
+                .distance(Time::from_ticks(seconds, frames))
+        };
         let usual = USUAL.into_iter().min_by_key(|rate| error(*rate));
-        let (frames, seconds) =
-            usual.filter(|rate| error(*rate) < self.time(1) && self.frame > 15).unwrap_or((self.timescale, self.frame));
+        let (frames, seconds) = usual
+            .filter(|rate| error(*rate) < self.time(1) && self.frame > 15)
+            .unwrap_or((self.timescale, self.frame));
         FrameRate::new(frames, seconds)
     }
 }
@@ -82,14 +97,19 @@ impl Stretch {
 /// `value` plus the multiple of `modulus` that brings it nearest to `expected`.
 pub fn unwrap_near(value: i64, modulus: Option<i64>, expected: i64) -> i64 {
     let Some(modulus) = modulus else { return value };
-    let wraps = expected.saturating_sub(value).saturating_add(modulus / 2).div_euclid(modulus);
+    let wraps = expected
+        .saturating_sub(value)
+        .saturating_add(modulus / 2)
+        .div_euclid(modulus);
     value.saturating_add(wraps.saturating_mul(modulus))
 }
 
 /// Bits a second for `bytes` that last `ticks`.
 pub fn bitrate(bytes: u64, ticks: i64, timescale: u32) -> u32 {
     let bits = i128::from(bytes) * 8 * i128::from(timescale);
-    bits.checked_div(ticks.into()).and_then(|rate| rate.try_into().ok()).unwrap_or(0)
+    bits.checked_div(ticks.into())
+        .and_then(|rate| rate.try_into().ok())
+        .unwrap_or(0)
 }
 
 #[derive(Debug, Clone)]
@@ -163,19 +183,39 @@ impl Media {
     /// taken to last the declared `step`, by which they become available.
     pub fn clock(&self, index: usize, step: Time) -> Option<Clock> {
         let track = self.tracks.get(index)?;
-        let rounding = if track.kind == Kind::Audio { Rounding::Nearest } else { Rounding::None };
+        let rounding = if track.kind == Kind::Audio {
+            Rounding::Nearest
+        } else {
+            Rounding::None
+        };
         match (&self.timing, track.first.start) {
             (Some(timing), _) => timing.clocks.get(index).cloned(),
             (None, Some(_)) => Some(Clock::Carried),
-            (None, None) => Some(Clock::Paced { cadence: Cadence::even(step), frame: track.first.frame, rounding }),
+            (None, None) => Some(Clock::Paced {
+                cadence: Cadence::even(step),
+                frame: track.first.frame,
+                rounding,
+            }),
         }
     }
 
     /// Whether the init describes more than these segments use.
     pub fn shares_init(&self) -> bool {
-        let Layout::Mp4(movie) = &self.layout else { return false };
-        let used = self.tracks.iter().map(|track| track.header.as_ref().map_or(1, |header| header.descriptions.len()));
-        movie.traks.iter().filter(|trak| trak.kind != Kind::Other).map(|trak| trak.entries.len()).sum::<usize>()
+        let Layout::Mp4(movie) = &self.layout else {
+            return false;
+        };
+        let used = self.tracks.iter().map(|track| {
+            track
+                .header
+                .as_ref()
+                .map_or(1, |header| header.descriptions.len())
+        });
+        movie
+            .traks
+            .iter()
+            .filter(|trak| trak.kind != Kind::Other)
+            .map(|trak| trak.entries.len())
+            .sum::<usize>()
             > used.sum()
     }
 }

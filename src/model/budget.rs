@@ -16,10 +16,21 @@ impl Budget {
         let place = || representation.place();
         self.representations += 1;
         if self.representations > REPRESENTATIONS {
-            return Err(Error::at(place(), format_args!("more Representations than the limit of {REPRESENTATIONS}")));
+            return Err(Error::at(
+                place(),
+                format_args!("more Representations than the limit of {REPRESENTATIONS}"),
+            ));
         }
-        if representation.components.len().max(representation.codecs.len()) > TRACKS {
-            return Err(Error::at(place(), format_args!("more components than the limit of {TRACKS}")));
+        if representation
+            .components
+            .len()
+            .max(representation.codecs.len())
+            > TRACKS
+        {
+            return Err(Error::at(
+                place(),
+                format_args!("more components than the limit of {TRACKS}"),
+            ));
         }
         let segments = &representation.segments;
         let (listed, base) = match &segments.addressing {
@@ -27,16 +38,25 @@ impl Budget {
             _ => (segments.timeline.runs.len(), 0),
         };
         self.list(listed as u64, base, place)?;
-        self.spend(segments.bases.iter().map(|base| base.url.len()).sum(), place)
+        self.spend(
+            segments.bases.iter().map(|base| base.url.len()).sum(),
+            place,
+        )
     }
 
     /// Counts `count` segments that are listed one by one, at `each` bytes.
     pub fn list(&mut self, count: u64, each: usize, place: impl Fn() -> String) -> Result<()> {
         self.segments = self.segments.saturating_add(count);
         if self.segments > SEGMENTS {
-            return Err(Error::at(place(), format_args!("more segments to list than the limit of {SEGMENTS}")));
+            return Err(Error::at(
+                place(),
+                format_args!("more segments to list than the limit of {SEGMENTS}"),
+            ));
         }
-        self.spend(each.saturating_mul(usize::try_from(count).unwrap_or(usize::MAX)), place)
+        self.spend(
+            each.saturating_mul(usize::try_from(count).unwrap_or(usize::MAX)),
+            place,
+        )
     }
 
     /// Counts bytes that are copied.
@@ -45,7 +65,10 @@ impl Budget {
         if self.bytes > OUTPUT_BYTES {
             return Err(Error::at(
                 place(),
-                format_args!("the manifest expands past the limit of {} MiB", OUTPUT_BYTES >> 20),
+                format_args!(
+                    "the manifest expands past the limit of {} MiB",
+                    OUTPUT_BYTES >> 20
+                ),
             ));
         }
         Ok(())

@@ -4,7 +4,10 @@ use crate::xml::Extras;
 
 pub const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
 /// OIPF 4.6.1 spells the scheme without `cs:`. Players know only the spelling with it.
-const PURPOSE_SCHEMES: [&str; 2] = ["urn:tva:metadata:AudioPurposeCS:2007", "urn:tva:metadata:cs:AudioPurposeCS:2007"];
+const PURPOSE_SCHEMES: [&str; 2] = [
+    "urn:tva:metadata:AudioPurposeCS:2007",
+    "urn:tva:metadata:cs:AudioPurposeCS:2007",
+];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
@@ -28,7 +31,10 @@ impl Kind {
 
     pub fn of_media_type(media_type: &str) -> Self {
         let media_type = media_type.to_ascii_lowercase();
-        match ["ttml", "subrip", "cea-"].iter().any(|name| media_type.contains(name)) {
+        match ["ttml", "subrip", "cea-"]
+            .iter()
+            .any(|name| media_type.contains(name))
+        {
             true => Self::Text,
             false => Self::from_name(media_type.split('/').next().unwrap_or("")),
         }
@@ -68,7 +74,11 @@ pub struct Descriptor {
 
 impl Descriptor {
     pub fn new(scheme: &str, value: impl ToString) -> Self {
-        Self { scheme: scheme.to_owned(), value: Some(value.to_string()), extras: Extras::default() }
+        Self {
+            scheme: scheme.to_owned(),
+            value: Some(value.to_string()),
+            extras: Extras::default(),
+        }
     }
 
     pub fn has_scheme(&self, scheme: &str) -> bool {
@@ -161,29 +171,52 @@ impl Component {
         let mut plain = Self::new(self.kind);
         plain.set_purpose(self.purpose());
         let marked = self.purpose() != Purpose::Everyone;
-        self.roles.iter().chain(&self.accessibility).filter(move |own| {
-            let implied = plain.roles.contains(own)
-                || plain.accessibility.contains(own)
-                || own.is(ROLE_SCHEME, "alternate")
-                || marked && ["description", "caption", "subtitle"].iter().any(|r| own.is(ROLE_SCHEME, r));
-            !implied
-        })
+        self.roles
+            .iter()
+            .chain(&self.accessibility)
+            .filter(move |own| {
+                let implied = plain.roles.contains(own)
+                    || plain.accessibility.contains(own)
+                    || own.is(ROLE_SCHEME, "alternate")
+                    || marked
+                        && ["description", "caption", "subtitle"]
+                            .iter()
+                            .any(|r| own.is(ROLE_SCHEME, r));
+                !implied
+            })
     }
 
     /// Equal for two streams of the same thing, whatever their bitrate or track id.
     pub fn identity(&self) -> String {
         let lang = self.lang.as_deref().map(shortest_tag).unwrap_or_default();
         let label = self.label.as_deref().unwrap_or("");
-        let view = self.viewpoint.as_ref().and_then(|view| view.value.as_deref()).unwrap_or("");
-        let further: Vec<&str> = self.further_descriptors().filter_map(|d| d.value.as_deref()).collect();
-        [self.kind.name(), &(self.purpose() as u8).to_string(), &lang, label, view, &further.join(",")].join("|")
+        let view = self
+            .viewpoint
+            .as_ref()
+            .and_then(|view| view.value.as_deref())
+            .unwrap_or("");
+        let further: Vec<&str> = self
+            .further_descriptors()
+            .filter_map(|d| d.value.as_deref())
+            .collect();
+        [
+            self.kind.name(),
+            &(self.purpose() as u8).to_string(),
+            &lang,
+            label,
+            view,
+            &further.join(","),
+        ]
+        .join("|")
     }
 }
 
 /// `text` as an XML language tag, if it is one or nearly one.
 pub fn language_tag(text: &str) -> Option<String> {
     let tag = text.trim().replace('_', "-");
-    let subtag = |part: &str| (1..=8).contains(&part.len()) && part.bytes().all(|b| b.is_ascii_alphanumeric());
+    let subtag = |part: &str| {
+        (1..=8).contains(&part.len()) && part.bytes().all(|b| b.is_ascii_alphanumeric())
+    };
     let primary = tag.split('-').next()?;
     (tag.split('-').all(subtag) && primary.bytes().all(|b| b.is_ascii_alphabetic())).then_some(tag)
 }
@@ -196,6 +229,10 @@ pub fn shortest_tag(tag: &str) -> String {
     let (primary, rest) = tag.split_at(tag.find('-').unwrap_or(tag.len()));
     let short = isolang::Language::from_639_3(primary)
         .and_then(|language| language.to_639_1())
-        .or_else(|| BIBLIOGRAPHIC.split(' ').find_map(|pair| pair.strip_prefix(primary)?.strip_prefix(':')));
+        .or_else(|| {
+            BIBLIOGRAPHIC
+                .split(' ')
+                .find_map(|pair| pair.strip_prefix(primary)?.strip_prefix(':'))
+        });
     [short.unwrap_or(primary), rest].concat()
 }

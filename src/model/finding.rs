@@ -70,7 +70,14 @@ impl Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} [{}] {}: {}", self.severity(), self.code(), self.place, self.message)?;
+        write!(
+            f,
+            "{} [{}] {}: {}",
+            self.severity(),
+            self.code(),
+            self.place,
+            self.message
+        )?;
         if let Some(clause) = self.clause() {
             write!(f, " ({clause})")?;
         }
@@ -110,7 +117,11 @@ impl Findings {
         let printable = |text: String| text.replace(char::is_control, "\u{FFFD}");
         let message = printable(message.to_string());
         if self.seen.insert((kind, message.clone())) {
-            self.list.push(Finding { kind, place: printable(place.to_string()), message });
+            self.list.push(Finding {
+                kind,
+                place: printable(place.to_string()),
+                message,
+            });
         }
     }
 

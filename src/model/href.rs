@@ -15,16 +15,24 @@ pub struct Parts<'a> {
 pub fn parts(reference: &str) -> Parts<'_> {
     let in_scheme = |c: char| c.is_ascii_alphanumeric() || "+-.".contains(c);
     let scheme = match reference.split_once(|c| !in_scheme(c)) {
-        Some((name, _)) if name.starts_with(|c: char| c.is_ascii_alphabetic()) => {
-            reference.get(..=name.len()).filter(|scheme| scheme.ends_with(':')).unwrap_or("")
-        }
+        Some((name, _)) if name.starts_with(|c: char| c.is_ascii_alphabetic()) => reference
+            .get(..=name.len())
+            .filter(|scheme| scheme.ends_with(':'))
+            .unwrap_or(""),
         _ => "",
     };
     let (_, rest) = reference.split_at(scheme.len());
     let (rest, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
-    let authority = rest.strip_prefix("//").map_or(0, |host| 2 + host.find('/').unwrap_or(host.len()));
+    let authority = rest
+        .strip_prefix("//")
+        .map_or(0, |host| 2 + host.find('/').unwrap_or(host.len()));
     let (authority, path) = rest.split_at(authority);
-    Parts { scheme, authority, path, query }
+    Parts {
+        scheme,
+        authority,
+        path,
+        query,
+    }
 }
 
 /// Whether the reference names its own host.
@@ -43,7 +51,11 @@ pub fn resolve(base: &str, reference: &str) -> String {
             own.authority = base.authority;
             if path.is_empty() {
                 path.push_str(base.path);
-                own.query = if own.query.is_empty() { base.query } else { own.query };
+                own.query = if own.query.is_empty() {
+                    base.query
+                } else {
+                    own.query
+                };
             } else if !path.starts_with('/') {
                 let rooted = base.path.is_empty() && !base.authority.is_empty();
                 path.insert_str(0, if rooted { "/" } else { folder(base.path) });
@@ -109,7 +121,12 @@ pub fn with_query(mut reference: String, query: &str) -> String {
 
 /// A reference without its query and user name, where tokens live: the form for messages and logs.
 pub fn redacted(reference: &str) -> String {
-    let Parts { scheme, authority, path, .. } = parts(reference);
+    let Parts {
+        scheme,
+        authority,
+        path,
+        ..
+    } = parts(reference);
     match authority.rsplit_once('@') {
         Some((_, host)) => [scheme, "//", host, path].concat(),
         None => [scheme, authority, path].concat(),
@@ -144,7 +161,15 @@ mod tests {
 
     #[test]
     fn relative_references_resolve_back() {
-        for to in ["/a/b/c", "/a/x?y=/z", "/x", "/a/b/", "/a/b/c:d", "/a/b//c", "/a/bc/d"] {
+        for to in [
+            "/a/b/c",
+            "/a/x?y=/z",
+            "/x",
+            "/a/b/",
+            "/a/b/c:d",
+            "/a/b//c",
+            "/a/bc/d",
+        ] {
             assert_eq!(resolve("/a/b/m.mpd", &relative("/a/b/m.mpd", to)), to);
         }
     }

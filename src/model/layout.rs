@@ -13,13 +13,24 @@ pub fn lay_out(periods: Vec<(Option<Time>, Period)>, total: Option<Time>) -> Res
     for (start, mut period) in periods {
         period.start = start.unwrap_or_default();
         if let Some(previous) = placed.last_mut() {
-            let media_end =
-                || previous.representations().map(|r| r.segments.timeline.end()).max()?.map(|end| previous.start + end);
+            let media_end = || {
+                previous
+                    .representations()
+                    .map(|r| r.segments.timeline.end())
+                    .max()?
+                    .map(|end| previous.start + end)
+            };
             period.start = start.or(previous.end()).or_else(media_end).ok_or_else(|| {
-                Error::at(period.place(), "it has no start, and the Period before it has no duration")
+                Error::at(
+                    period.place(),
+                    "it has no start, and the Period before it has no duration",
+                )
             })?;
             if period.start < previous.start {
-                return Err(Error::at(period.place(), "it starts before the Period that comes before it"));
+                return Err(Error::at(
+                    period.place(),
+                    "it starts before the Period that comes before it",
+                ));
             }
             let room = period.start - previous.start;
             previous.duration = Some(previous.duration.map_or(room, |stated| stated.min(room)));
@@ -33,10 +44,15 @@ pub fn lay_out(periods: Vec<(Option<Time>, Period)>, total: Option<Time>) -> Res
         }
         placed.push(period);
     }
-    let last = placed.last_mut().ok_or_else(|| Error::at("MPD", "expected a Period, found none"))?;
+    let last = placed
+        .last_mut()
+        .ok_or_else(|| Error::at("MPD", "expected a Period, found none"))?;
     // Some packagers write a zero where they did not know the length.
     let rest = total.map(|total| total - last.start);
-    last.duration = [last.duration, rest].into_iter().flatten().find(|length| *length > Time::ZERO);
+    last.duration = [last.duration, rest]
+        .into_iter()
+        .flatten()
+        .find(|length| *length > Time::ZERO);
     Ok(placed)
 }
 
@@ -48,10 +64,26 @@ pub fn distinguish(period: &mut Period) {
         *uses.entry(representation.id.clone()).or_default() += 1;
     }
     let mut taken: HashSet<String> = uses.keys().cloned().collect();
-    for representation in period.representations_mut().filter(|r| uses.get(&r.id) > Some(&1)) {
-        let identities: Vec<String> = representation.components.iter().map(|c| c.identity()).collect();
-        let traits = (identities, &representation.languages, &representation.codecs, representation.bandwidth);
-        let mut mark = super::digest(&(traits, &representation.picture, &representation.playout_rate)) % 0x10000;
+    for representation in period
+        .representations_mut()
+        .filter(|r| uses.get(&r.id) > Some(&1))
+    {
+        let identities: Vec<String> = representation
+            .components
+            .iter()
+            .map(|c| c.identity())
+            .collect();
+        let traits = (
+            identities,
+            &representation.languages,
+            &representation.codecs,
+            representation.bandwidth,
+        );
+        let mut mark = super::digest(&(
+            traits,
+            &representation.picture,
+            &representation.playout_rate,
+        )) % 0x10000;
         while !taken.insert(format!("{}-{mark:04x}", representation.id)) {
             mark += 1;
         }

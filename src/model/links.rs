@@ -32,7 +32,11 @@ pub struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     pub fn new(links: &'a dyn Links, base: &'a str) -> Self {
-        Self { links, base, folder: None }
+        Self {
+            links,
+            base,
+            folder: None,
+        }
     }
 
     pub fn reference(&mut self, reference: &str) -> String {

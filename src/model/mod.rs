@@ -17,13 +17,17 @@ mod time;
 mod timeline;
 
 pub use budget::Budget;
-pub use component::{Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag};
+pub use component::{
+    Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag,
+};
 pub use digest::digest;
 pub use error::{Error, Result, quoted};
 pub use finding::{Code, Finding, Findings, Severity};
 pub use links::{Links, Resolver};
 pub use presentation::{AdaptationSet, Dialect, Live, Period, Presentation};
-pub use representation::{Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list};
+pub use representation::{
+    Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,
+};
 pub use segments::{Addressing, Base, ByteRange, Resource, Segments, StreamUri};
 pub use template::Template;
 pub use time::Time;

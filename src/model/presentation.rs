@@ -70,15 +70,21 @@ impl Presentation {
     }
 
     pub fn representations_mut(&mut self) -> impl Iterator<Item = &mut Representation> {
-        self.periods.iter_mut().flat_map(Period::representations_mut)
+        self.periods
+            .iter_mut()
+            .flat_map(Period::representations_mut)
     }
 
     /// The usual duration of the longest audio or video segments.
     pub fn segment_duration(&self) -> Time {
         let sets = self.periods.iter().flat_map(|period| &period.sets);
-        let played =
-            sets.filter(|set| set.kind().is_audiovisual() && !set.is_trick()).flat_map(|set| &set.representations);
-        played.map(|r| r.segments.timeline.step()).max().unwrap_or_default()
+        let played = sets
+            .filter(|set| set.kind().is_audiovisual() && !set.is_trick())
+            .flat_map(|set| &set.representations);
+        played
+            .map(|r| r.segments.timeline.step())
+            .max()
+            .unwrap_or_default()
     }
 }
 
@@ -106,7 +112,9 @@ impl Period {
     }
 
     pub fn representations_mut(&mut self) -> impl Iterator<Item = &mut Representation> {
-        self.sets.iter_mut().flat_map(|set| &mut set.representations)
+        self.sets
+            .iter_mut()
+            .flat_map(|set| &mut set.representations)
     }
 
     /// Keeps the Representations that `keep` accepts, and the sets that still have one.
@@ -138,11 +146,15 @@ pub struct AdaptationSet {
 
 impl AdaptationSet {
     pub fn kind(&self) -> Kind {
-        self.representations.first().map_or(Kind::Other, Representation::kind)
+        self.representations
+            .first()
+            .map_or(Kind::Other, Representation::kind)
     }
 
     pub fn carries(&self, kind: Kind) -> bool {
-        self.representations.iter().any(|representation| representation.carries(kind))
+        self.representations
+            .iter()
+            .any(|representation| representation.carries(kind))
     }
 
     pub fn is_trick(&self) -> bool {

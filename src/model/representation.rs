@@ -19,16 +19,24 @@ impl Container {
         let container = Self::from_media_type(parts.next().unwrap_or(""));
         let mut parameters = parts.filter_map(|parameter| parameter.split_once('='));
         let codecs = parameters.find(|(name, _)| name.trim().eq_ignore_ascii_case("codecs"));
-        (container, codecs.map(|(_, list)| codec_list(list)).unwrap_or_default())
+        (
+            container,
+            codecs.map(|(_, list)| codec_list(list)).unwrap_or_default(),
+        )
     }
 
     fn from_media_type(media_type: &str) -> Self {
         let lower = media_type.to_ascii_lowercase();
         match lower.split_once('/') {
             Some(("video", "mpeg") | (_, "mp2t" | "mpeg2ts" | "mpegts")) => Self::Ts,
-            Some((_, "mp4" | "3gpp" | "3gp" | "3gpp2" | "vnd.3gpp.segment" | "x-m4a" | "x-m4v")) => Self::Mp4,
+            Some((
+                _,
+                "mp4" | "3gpp" | "3gp" | "3gpp2" | "vnd.3gpp.segment" | "x-m4a" | "x-m4v",
+            )) => Self::Mp4,
             // Every DECE type is the Common File Format, its subtitles included.
-            Some((_, subtype)) if subtype.trim_start_matches("vnd.").starts_with("dece.") => Self::Mp4,
+            Some((_, subtype)) if subtype.trim_start_matches("vnd.").starts_with("dece.") => {
+                Self::Mp4
+            }
             _ => Self::Other(media_type.to_owned()),
         }
     }
@@ -48,14 +56,22 @@ impl Picture {
     /// Takes the attributes, which both formats spell alike.
     pub fn take(element: &mut Element<'_>, findings: &mut Findings) -> Self {
         let frame_rate = element.take_hint::<FrameRate>("frameRate", findings);
-        let is_ratio =
-            |text: &String| text.split_once(':').is_some_and(|(x, y)| x.parse::<u32>().and(y.parse::<u32>()).is_ok());
+        let is_ratio = |text: &String| {
+            text.split_once(':')
+                .is_some_and(|(x, y)| x.parse::<u32>().and(y.parse::<u32>()).is_ok())
+        };
         Self {
-            width: element.take_hint("width", findings).filter(|width| *width > 0),
-            height: element.take_hint("height", findings).filter(|height| *height > 0),
+            width: element
+                .take_hint("width", findings)
+                .filter(|width| *width > 0),
+            height: element
+                .take_hint("height", findings)
+                .filter(|height| *height > 0),
             frame_rate,
             sar: element.take_hint("sar", findings).filter(is_ratio),
-            interlaced: element.take_hint::<String>("scanType", findings).is_some_and(|scan| scan == "interlaced"),
+            interlaced: element
+                .take_hint::<String>("scanType", findings)
+                .is_some_and(|scan| scan == "interlaced"),
         }
     }
 }
@@ -70,7 +86,10 @@ pub struct FrameRate {
 impl FrameRate {
     pub fn new(frames: u32, seconds: u32) -> Option<Self> {
         let common = num_integer::gcd(frames, seconds);
-        (frames > 0 && seconds > 0).then(|| Self { frames: frames / common, seconds: seconds / common })
+        (frames > 0 && seconds > 0).then(|| Self {
+            frames: frames / common,
+            seconds: seconds / common,
+        })
     }
 }
 
@@ -111,16 +130,26 @@ impl Representation {
     }
 
     pub fn carries(&self, kind: Kind) -> bool {
-        self.components.iter().any(|component| component.kind == kind)
+        self.components
+            .iter()
+            .any(|component| component.kind == kind)
     }
 
     /// Video if it has any, else audio, else text. One that does not say is taken for video.
     pub fn kind(&self) -> Kind {
-        self.components.iter().map(|component| component.kind).min().unwrap_or(Kind::Video)
+        self.components
+            .iter()
+            .map(|component| component.kind)
+            .min()
+            .unwrap_or(Kind::Video)
     }
 
     pub fn is_receiver_mix(&self) -> bool {
-        !self.components.is_empty() && self.components.iter().all(|c| c.purpose() == Purpose::ReceiverMix)
+        !self.components.is_empty()
+            && self
+                .components
+                .iter()
+                .all(|c| c.purpose() == Purpose::ReceiverMix)
     }
 
     pub fn media_type(&self) -> &str {
@@ -151,16 +180,20 @@ pub fn codec_family(codec: &str) -> String {
 
 pub fn codec_kind(codec: &str) -> Option<Kind> {
     match codec.to_ascii_lowercase().split('.').next()? {
-        "avc1" | "avc2" | "avc3" | "hvc1" | "hev1" | "dvh1" | "dvhe" | "mp4v" | "mp2v" | "s263" | "av01" | "vp08"
-        | "vp09" | "vp8" | "vp9" | "vvc1" => Some(Kind::Video),
-        "mp4a" | "ac-3" | "ec-3" | "ac-4" | "samr" | "sawb" | "sawp" | "opus" | "flac" | "vorbis" | "mha1" | "mhm1"
-        | "dtsc" | "dtse" | "dtsh" | "dtsl" | "mp3" => Some(Kind::Audio),
+        "avc1" | "avc2" | "avc3" | "hvc1" | "hev1" | "dvh1" | "dvhe" | "mp4v" | "mp2v" | "s263"
+        | "av01" | "vp08" | "vp09" | "vp8" | "vp9" | "vvc1" => Some(Kind::Video),
+        "mp4a" | "ac-3" | "ec-3" | "ac-4" | "samr" | "sawb" | "sawp" | "opus" | "flac"
+        | "vorbis" | "mha1" | "mhm1" | "dtsc" | "dtse" | "dtsh" | "dtsl" | "mp3" => {
+            Some(Kind::Audio)
+        }
         "stpp" | "smtt" | "wvtt" | "tx3g" | "ttml" => Some(Kind::Text),
         _ => None,
     }
 }
 
 pub fn codec_list(text: &str) -> Vec<String> {
-    let names = text.split([',', ' ', '"', '\'']).filter(|name| !name.is_empty());
+    let names = text
+        .split([',', ' ', '"', '\''])
+        .filter(|name| !name.is_empty());
     names.map(str::to_owned).collect()
 }

@@ -15,7 +15,10 @@ pub struct ByteRange {
 
 impl ByteRange {
     pub fn new(first: u64, length: u64) -> Self {
-        Self { first, last: first.saturating_add(length.saturating_sub(1)) }
+        Self {
+            first,
+            last: first.saturating_add(length.saturating_sub(1)),
+        }
     }
 
     pub fn length(self) -> u64 {
@@ -41,7 +44,10 @@ pub struct Resource {
 
 impl Resource {
     pub fn whole(url: impl Into<String>) -> Self {
-        Self { url: url.into(), range: None }
+        Self {
+            url: url.into(),
+            range: None,
+        }
     }
 }
 
@@ -67,10 +73,20 @@ impl StreamUri {
             None => text.trim().parse::<u16>().is_ok(),
         };
         let (address, last) = self.value.rsplit_once(':').unwrap_or_default();
-        let (holds, form) = match self.scheme.strip_prefix("urn:mpeg:dash:stream:")?.strip_suffix(":2013")? {
+        let (holds, form) = match self
+            .scheme
+            .strip_prefix("urn:mpeg:dash:stream:")?
+            .strip_suffix(":2013")?
+        {
             "m2ts" => (is_number(&self.value), "a PID"),
-            "dvb" => (self.value.split(',').count() == 4 && self.value.split(',').all(is_number), "ONID,TSID,SID,PID"),
-            "rtpv4" => (address.parse::<Ipv4Addr>().is_ok() && is_number(last), "an IPv4 address and a port"),
+            "dvb" => (
+                self.value.split(',').count() == 4 && self.value.split(',').all(is_number),
+                "ONID,TSID,SID,PID",
+            ),
+            "rtpv4" => (
+                address.parse::<Ipv4Addr>().is_ok() && is_number(last),
+                "an IPv4 address and a port",
+            ),
             "rtpv6" => (
                 address.trim_matches(['[', ']']).parse::<Ipv6Addr>().is_ok() && is_number(last),
                 "an IPv6 address and a port",
@@ -127,7 +143,10 @@ impl Segments {
     }
 
     pub fn resolve(&self, resource: &Resource) -> Resource {
-        Resource { url: href::resolve(self.base(), &resource.url), range: resource.range }
+        Resource {
+            url: href::resolve(self.base(), &resource.url),
+            range: resource.range,
+        }
     }
 
     pub fn resolved_init(&self) -> Option<Resource> {
@@ -164,7 +183,10 @@ impl Segments {
             Addressing::List(list) => list.as_slice(),
             _ => &[],
         };
-        self.init.iter().chain(listed).any(|resource| resource.range.is_some())
+        self.init
+            .iter()
+            .chain(listed)
+            .any(|resource| resource.range.is_some())
     }
 
     pub fn is_stream(&self) -> bool {

@@ -25,9 +25,10 @@ impl Template {
         let mut rest = text;
         while let Some((before, after)) = rest.split_once('$') {
             template.push_text(before);
-            let variable = after
-                .split_once('$')
-                .filter(|(name, _)| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'%'));
+            let variable = after.split_once('$').filter(|(name, _)| {
+                name.bytes()
+                    .all(|byte| byte.is_ascii_alphanumeric() || byte == b'%')
+            });
             let Some((variable, after)) = variable else {
                 // A lone dollar sign can only be part of a name.
                 template.push_text("$");
@@ -40,7 +41,8 @@ impl Template {
                 None => (variable, 0),
             };
             // DECE Common Streaming 7.1.3 puts the width after the variable: `$Time$%06d`.
-            if let Some((format, after)) = rest.strip_prefix('%').and_then(|r| r.split_at_checked(3))
+            if let Some((format, after)) =
+                rest.strip_prefix('%').and_then(|r| r.split_at_checked(3))
                 && let Some(trailing) = self::width(format).filter(|_| name == "Time" && width == 0)
             {
                 (width, rest) = (trailing, after);
@@ -67,7 +69,11 @@ impl Template {
     }
 
     pub fn numbered(prefix: &str, width: usize, suffix: &str) -> Self {
-        Self(vec![Part::Text(prefix.into()), Part::Number { width }, Part::Text(suffix.into())])
+        Self(vec![
+            Part::Text(prefix.into()),
+            Part::Number { width },
+            Part::Text(suffix.into()),
+        ])
     }
 
     fn push_text(&mut self, text: &str) {
@@ -96,7 +102,9 @@ impl Template {
 
     /// Whether HAS can say it: by number alone, with no padding.
     pub fn is_plain(&self) -> bool {
-        self.0.iter().all(|part| matches!(part, Part::Text(_) | Part::Number { width: 0 | 1 }))
+        self.0
+            .iter()
+            .all(|part| matches!(part, Part::Text(_) | Part::Number { width: 0 | 1 }))
     }
 
     pub fn expand(&self, number: u64, time: u64) -> String {
@@ -139,12 +147,15 @@ impl Template {
             _ => format!("{MARK}{index}{MARK}"),
         });
         let changed = change(&marked.collect::<String>());
-        let parts = changed.split(MARK).enumerate().filter_map(|(position, piece)| {
-            if position % 2 == 0 {
-                return Some(Part::Text(piece.to_owned()));
-            }
-            self.0.get(piece.parse::<usize>().ok()?).cloned()
-        });
+        let parts = changed
+            .split(MARK)
+            .enumerate()
+            .filter_map(|(position, piece)| {
+                if position % 2 == 0 {
+                    return Some(Part::Text(piece.to_owned()));
+                }
+                self.0.get(piece.parse::<usize>().ok()?).cloned()
+            });
         Self(parts.collect())
     }
 }
@@ -165,14 +176,19 @@ mod tests {
     use super::Template;
 
     fn parse(text: &str) -> Result<Template, String> {
-        Template::parse(text, |name| (name == "representationid").then(|| "a$b".into()))
+        Template::parse(text, |name| {
+            (name == "representationid").then(|| "a$b".into())
+        })
     }
 
     #[test]
     fn dollars_and_widths_survive() {
         let template = parse("$$/$RepresentationId$/%20$Number%03d$-$Time$%06d.ts").unwrap();
         assert_eq!(template.expand(7, 90), "$/a$b/%20007-000090.ts");
-        assert_eq!(template.spell("Number"), "$$/a$$b/%20$Number%03d$-$Time%06d$.ts");
+        assert_eq!(
+            template.spell("Number"),
+            "$$/a$$b/%20$Number%03d$-$Time%06d$.ts"
+        );
     }
 
     #[test]
@@ -182,7 +198,10 @@ mod tests {
 
     #[test]
     fn unknown_variables_and_wild_widths_are_refused() {
-        assert_eq!(parse("$Foo$").unwrap_err(), "nothing gives a value for $Foo$");
+        assert_eq!(
+            parse("$Foo$").unwrap_err(),
+            "nothing gives a value for $Foo$"
+        );
         assert!(parse("$Number%0999999999d$").is_err());
     }
 }

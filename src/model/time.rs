@@ -23,7 +23,10 @@ impl Time {
     pub const ZERO: Self = Self::seconds(0);
 
     pub const fn seconds(seconds: i32) -> Self {
-        Self { numerator: seconds as i128, denominator: 1 }
+        Self {
+            numerator: seconds as i128,
+            denominator: 1,
+        }
     }
 
     pub fn millis(millis: i64) -> Self {
@@ -42,13 +45,19 @@ impl Time {
         let denominator = denominator.max(1);
         let (whole, rest) = numerator.div_mod_floor(&denominator);
         if !(-MAX_SECONDS..MAX_SECONDS).contains(&whole) {
-            return Self { numerator: MAX_SECONDS * whole.signum(), denominator: 1 };
+            return Self {
+                numerator: MAX_SECONDS * whole.signum(),
+                denominator: 1,
+            };
         }
         let common = rest.gcd(&denominator);
         if denominator / common > MAX_DENOMINATOR {
             return Self::from_nanos(whole * NANOS + rest / (denominator / NANOS));
         }
-        Self { numerator: numerator / common, denominator: denominator / common }
+        Self {
+            numerator: numerator / common,
+            denominator: denominator / common,
+        }
     }
 
     /// The nearest tick of a clock; halves round up.
@@ -68,7 +77,11 @@ impl Time {
 
     /// A clock that counts this time exactly: `preferred`, or else the nearest thing to it.
     pub fn timescale(self, preferred: u32) -> u32 {
-        let fitting = |ticks: i128| u32::try_from(ticks).ok().filter(|ticks| *ticks <= 10_000_000);
+        let fitting = |ticks: i128| {
+            u32::try_from(ticks)
+                .ok()
+                .filter(|ticks| *ticks <= 10_000_000)
+        };
         fitting(self.denominator.lcm(&preferred.max(1).into()))
             .or_else(|| u32::try_from(self.denominator).ok())
             .unwrap_or(1_000_000)
@@ -77,7 +90,10 @@ impl Time {
     /// How many whole `step`s fit in this time.
     pub fn floor_in(self, step: Self) -> i64 {
         let divisor = (self.denominator * step.numerator).max(1);
-        saturate(Integer::div_floor(&(self.numerator * step.denominator), &divisor))
+        saturate(Integer::div_floor(
+            &(self.numerator * step.denominator),
+            &divisor,
+        ))
     }
 
     /// How many `step`s it takes to cover this time.
@@ -133,7 +149,10 @@ impl Sub for Time {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        self + Self { numerator: -other.numerator, ..other }
+        self + Self {
+            numerator: -other.numerator,
+            ..other
+        }
     }
 }
 
@@ -141,7 +160,10 @@ impl Mul<i64> for Time {
     type Output = Self;
 
     fn mul(self, factor: i64) -> Self {
-        Self::ratio(self.numerator.saturating_mul(factor.into()), self.denominator)
+        Self::ratio(
+            self.numerator.saturating_mul(factor.into()),
+            self.denominator,
+        )
     }
 }
 
@@ -149,7 +171,10 @@ impl Div<i64> for Time {
     type Output = Self;
 
     fn div(self, divisor: i64) -> Self {
-        Self::ratio(self.numerator, self.denominator.saturating_mul(divisor.max(1).into()))
+        Self::ratio(
+            self.numerator,
+            self.denominator.saturating_mul(divisor.max(1).into()),
+        )
     }
 }
 

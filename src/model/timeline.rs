@@ -19,8 +19,13 @@ impl Run {
     }
 
     fn span(&self, index: u64) -> Span {
-        let start = self.start.saturating_add(self.duration.saturating_mul(index));
-        Span { start, duration: self.duration }
+        let start = self
+            .start
+            .saturating_add(self.duration.saturating_mul(index));
+        Span {
+            start,
+            duration: self.duration,
+        }
     }
 }
 
@@ -49,7 +54,12 @@ pub struct Timeline {
 
 impl Default for Timeline {
     fn default() -> Self {
-        Self { timescale: 1, offset: 0, runs: Vec::new(), nominal: true }
+        Self {
+            timescale: 1,
+            offset: 0,
+            runs: Vec::new(),
+            nominal: true,
+        }
     }
 }
 
@@ -58,8 +68,17 @@ impl Timeline {
     pub fn regular(step: Time, skipped: u64, count: u64) -> Self {
         let timescale = step.timescale(1000);
         let duration = step.unsigned_ticks(timescale).max(1);
-        let run = Run { start: duration.saturating_mul(skipped), duration, count };
-        Self { timescale, offset: 0, runs: vec![run], nominal: true }
+        let run = Run {
+            start: duration.saturating_mul(skipped),
+            duration,
+            count,
+        };
+        Self {
+            timescale,
+            offset: 0,
+            runs: vec![run],
+            nominal: true,
+        }
     }
 
     /// Adds a segment after the others.
@@ -68,13 +87,20 @@ impl Timeline {
             Some(last) if last.duration == span.duration && last.end() == span.start => {
                 last.count = last.count.saturating_add(1);
             }
-            _ => self.runs.push(Run { start: span.start, duration: span.duration, count: 1 }),
+            _ => self.runs.push(Run {
+                start: span.start,
+                duration: span.duration,
+                count: 1,
+            }),
         }
     }
 
     /// The number of segments, unless they go on without end.
     pub fn count(&self) -> Option<u64> {
-        let count = self.runs.iter().fold(0, |sum: u64, run| sum.saturating_add(run.count));
+        let count = self
+            .runs
+            .iter()
+            .fold(0, |sum: u64, run| sum.saturating_add(run.count));
         (count != Run::ENDLESS).then_some(count)
     }
 
@@ -93,7 +119,9 @@ impl Timeline {
     }
 
     pub fn spans(&self) -> impl Iterator<Item = Span> + '_ {
-        self.runs.iter().flat_map(|run| (0..run.count).map(|index| run.span(index)))
+        self.runs
+            .iter()
+            .flat_map(|run| (0..run.count).map(|index| run.span(index)))
     }
 
     /// How many segments start before `time` in the Period.
@@ -110,7 +138,11 @@ impl Timeline {
         self.runs.retain_mut(|run| {
             let skipped = first.min(run.count);
             first -= skipped;
-            *run = Run { start: run.span(skipped).start, count: (run.count - skipped).min(count), ..*run };
+            *run = Run {
+                start: run.span(skipped).start,
+                count: (run.count - skipped).min(count),
+                ..*run
+            };
             count -= run.count;
             run.count > 0
         });
@@ -127,7 +159,9 @@ impl Timeline {
 
     /// Where the first segment starts in the Period.
     pub fn start(&self) -> Time {
-        self.runs.first().map_or(Time::ZERO, |run| self.in_period(run.start))
+        self.runs
+            .first()
+            .map_or(Time::ZERO, |run| self.in_period(run.start))
     }
 
     /// Where the last segment ends in the Period.
@@ -156,6 +190,11 @@ impl Timeline {
             duration: self.length(run.duration).unsigned_ticks(timescale).max(1),
             count: run.count,
         });
-        Self { timescale, offset, runs: runs.collect(), nominal: self.nominal }
+        Self {
+            timescale,
+            offset,
+            runs: runs.collect(),
+            nominal: self.nominal,
+        }
     }
 }

@@ -20,11 +20,16 @@ pub struct Content {
 
 impl Content {
     pub fn new(bytes: impl Into<Bytes>) -> Arc<Self> {
-        Arc::new(Self { bytes: bytes.into(), ..Self::default() })
+        Arc::new(Self {
+            bytes: bytes.into(),
+            ..Self::default()
+        })
     }
 
     pub fn digest(&self) -> u64 {
-        *self.digest.get_or_init(|| xxhash_rust::xxh3::xxh3_64(&self.bytes))
+        *self
+            .digest
+            .get_or_init(|| xxhash_rust::xxh3::xxh3_64(&self.bytes))
     }
 
     pub fn sniff(&self) -> Sniff {
@@ -52,7 +57,12 @@ impl Body {
 
     /// Hands `length` bytes after the first `skip` to `sink`, piece by piece. A body that breaks off
     /// is an error, never a short success.
-    pub async fn pour<S: Sink>(mut self, skip: u64, length: Option<u64>, sink: &mut S) -> Result<(), S::Error> {
+    pub async fn pour<S: Sink>(
+        mut self,
+        skip: u64,
+        length: Option<u64>,
+        sink: &mut S,
+    ) -> Result<(), S::Error> {
         let mut window = Window { skip, rest: length };
         loop {
             match &mut self {
@@ -81,7 +91,9 @@ impl Body {
             sink.flush().await;
         }
         match window.rest {
-            Some(1..) => Err(Error::Broken("the body is shorter than it was said to be".into()).into()),
+            Some(1..) => {
+                Err(Error::Broken("the body is shorter than it was said to be".into()).into())
+            }
             _ => Ok(()),
         }
     }
@@ -95,18 +107,32 @@ impl Body {
         lease: Lease,
     ) -> Result<Arc<Content>, Error> {
         let body = match self {
-            Self::Filling(mut follower) => follower.finished().await?.map_or(Self::Filling(follower), Self::Whole),
+            Self::Filling(mut follower) => follower
+                .finished()
+                .await?
+                .map_or(Self::Filling(follower), Self::Whole),
             other => other,
         };
         match body {
-            Self::Whole(content) if skip == 0 && length.is_none_or(|length| length == content.bytes.len() as u64) => {
-                Some(content).filter(|content| content.bytes.len() <= limit).ok_or(Error::TooLarge(limit))
+            Self::Whole(content)
+                if skip == 0
+                    && length.is_none_or(|length| length == content.bytes.len() as u64) =>
+            {
+                Some(content)
+                    .filter(|content| content.bytes.len() <= limit)
+                    .ok_or(Error::TooLarge(limit))
             }
             Self::Whole(content) => {
-                Ok(Content::new(content.bytes.slice_ref(Window { skip, rest: length }.cut(&content.bytes))))
+                Ok(Content::new(content.bytes.slice_ref(
+                    Window { skip, rest: length }.cut(&content.bytes),
+                )))
             }
             body => {
-                let mut buffer = Buffer { bytes: Vec::new(), limit, lease };
+                let mut buffer = Buffer {
+                    bytes: Vec::new(),
+                    limit,
+                    lease,
+                };
                 body.pour(skip, length, &mut buffer).await?;
                 Ok(Content::new(buffer.bytes))
             }
@@ -133,7 +159,11 @@ struct Window {
 
 impl Window {
     fn cut<'a>(&mut self, chunk: &'a [u8]) -> &'a [u8] {
-        let at_most = |count: u64, bytes: &[u8]| usize::try_from(count).unwrap_or(usize::MAX).min(bytes.len());
+        let at_most = |count: u64, bytes: &[u8]| {
+            usize::try_from(count)
+                .unwrap_or(usize::MAX)
+                .min(bytes.len())
+        };
         let (skipped, chunk) = chunk.split_at(at_most(self.skip, chunk));
         let (chunk, _) = chunk.split_at(at_most(self.rest.unwrap_or(u64::MAX), chunk));
         self.skip -= skipped.len() as u64;

@@ -44,8 +44,14 @@ impl Cache {
     pub fn new(mut limits: config::Cache) -> Arc<Self> {
         limits.largest_object.0 = limits.largest_object.0.min(limits.size.0 / 4);
         let weigh = |key: &Key, stored: &Stored| {
-            let headers: usize = stored.head.headers.values().map(|value| value.len() + 100).sum();
-            u32::try_from(OVERHEAD + key.target.len() + headers + stored.content.bytes.len()).unwrap_or(u32::MAX)
+            let headers: usize = stored
+                .head
+                .headers
+                .values()
+                .map(|value| value.len() + 100)
+                .sum();
+            u32::try_from(OVERHEAD + key.target.len() + headers + stored.content.bytes.len())
+                .unwrap_or(u32::MAX)
         };
         // moka's default policy would turn a new live segment away for not being popular yet.
         let store = moka::sync::Cache::builder()
@@ -68,9 +74,15 @@ impl Cache {
         if latest.head.suits(caller) {
             return Some(latest);
         }
-        let values = latest.head.vary.iter().map(|(name, _)| caller.headers.get_all(name).iter().collect::<Vec<_>>());
+        let values = latest
+            .head
+            .vary
+            .iter()
+            .map(|(name, _)| caller.headers.get_all(name).iter().collect::<Vec<_>>());
         key.variant = digest(&values.collect::<Vec<_>>());
-        self.store.get(key).filter(|stored| stored.head.suits(caller))
+        self.store
+            .get(key)
+            .filter(|stored| stored.head.suits(caller))
     }
 
     pub(super) fn insert(&self, mut key: Key, stored: Stored) {
@@ -78,7 +90,10 @@ impl Cache {
             key.part = None;
         }
         let is_outdated = stored.head.asked < *lock(&self.purged)
-            || self.store.get(&key).is_some_and(|known| known.head.asked > stored.head.asked);
+            || self
+                .store
+                .get(&key)
+                .is_some_and(|known| known.head.asked > stored.head.asked);
         if !is_outdated {
             self.store.insert(key, stored);
             // moka evicts lazily, which large entries would turn into a large overshoot.
@@ -114,7 +129,11 @@ impl Cache {
     }
 
     pub(super) fn lease(&self) -> Lease {
-        Lease { total: self.in_flight.clone(), limit: self.limits.in_flight.0, held: 0 }
+        Lease {
+            total: self.in_flight.clone(),
+            limit: self.limits.in_flight.0,
+            held: 0,
+        }
     }
 }
 
@@ -131,9 +150,13 @@ pub struct Lease {
 
 impl Lease {
     pub fn grow(&mut self, bytes: u64) -> bool {
-        let grown = self.total.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |total| {
-            total.checked_add(bytes).filter(|total| *total <= self.limit)
-        });
+        let grown = self
+            .total
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |total| {
+                total
+                    .checked_add(bytes)
+                    .filter(|total| *total <= self.limit)
+            });
         self.held += if grown.is_ok() { bytes } else { 0 };
         grown.is_ok()
     }

@@ -38,15 +38,18 @@ impl Error {
     pub(super) fn from_pingora(error: &pingora_core::Error) -> Self {
         use pingora_core::ErrorType as Type;
         match error.root_etype() {
-            Type::ConnectTimedout | Type::TLSHandshakeTimedout => Self::Timeout("accept the connection"),
+            Type::ConnectTimedout | Type::TLSHandshakeTimedout => {
+                Self::Timeout("accept the connection")
+            }
             Type::ReadTimedout | Type::WriteTimedout => Self::Timeout("answer"),
             Type::InvalidCert | Type::TLSHandshakeFailure | Type::HandshakeError => {
                 Self::Tls(error.root_cause().to_string().trim().into())
             }
             Type::ConnectRefused => Self::Connect("connection refused".into()),
-            kind @ (Type::ConnectNoRoute | Type::ConnectError | Type::SocketError | Type::InternalError) => {
-                Self::Connect(kind.as_str().into())
-            }
+            kind @ (Type::ConnectNoRoute
+            | Type::ConnectError
+            | Type::SocketError
+            | Type::InternalError) => Self::Connect(kind.as_str().into()),
             Type::ConnectionClosed => Self::Broken("the connection closed too soon".into()),
             other => Self::Broken(other.as_str().into()),
         }

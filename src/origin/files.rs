@@ -18,8 +18,14 @@ pub struct Files {
 
 impl Files {
     pub fn new(manifest: &Path, aliases: Names) -> Self {
-        let folder = manifest.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        Self { folder: folder.to_owned(), aliases }
+        let folder = manifest
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        Self {
+            folder: folder.to_owned(),
+            aliases,
+        }
     }
 
     fn path(&self, url: &str) -> Option<PathBuf> {
@@ -29,7 +35,9 @@ impl Files {
             url.starts_with('/').then(|| url.to_owned())
         };
         let decoded: Vec<u8> = percent_encoding::percent_decode_str(
-            href::parts(rooted.as_deref().unwrap_or(url)).path.trim_start_matches('/'),
+            href::parts(rooted.as_deref().unwrap_or(url))
+                .path
+                .trim_start_matches('/'),
         )
         .collect();
         let path = Path::new(OsStr::from_bytes(&decoded));
@@ -51,16 +59,23 @@ impl Files {
 impl Source for Files {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let shown = href::redacted(url);
-        let path = self.path(url).ok_or_else(|| Fault::Foreign(shown.clone()))?;
+        let path = self
+            .path(url)
+            .ok_or_else(|| Fault::Foreign(shown.clone()))?;
         let read = || {
             // Opening a pipe or a device could block for ever.
-            let size =
-                Some(std::fs::metadata(&path)?).filter(std::fs::Metadata::is_file).ok_or(ErrorKind::NotFound)?.len();
+            let size = Some(std::fs::metadata(&path)?)
+                .filter(std::fs::Metadata::is_file)
+                .ok_or(ErrorKind::NotFound)?
+                .len();
             let mut file = std::fs::File::open(&path)?;
             file.seek(SeekFrom::Start(range.first.min(size)))?;
             let mut bytes = Vec::with_capacity(range.length().min(size).try_into().unwrap_or(0));
             file.take(range.length()).read_to_end(&mut bytes)?;
-            Ok(Piece { bytes: bytes.into(), file_size: Some(size) })
+            Ok(Piece {
+                bytes: bytes.into(),
+                file_size: Some(size),
+            })
         };
         read().map_err(|error: std::io::Error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotADirectory => Fault::Missing(shown),

@@ -43,7 +43,11 @@ impl Flight {
     pub async fn join(mut self, request: &Request) -> Option<Result<Reply, Error>> {
         // A body of unknown length may yet turn out too large, so that is waited for.
         let is_ready = |progress: &Progress| {
-            progress.end.is_some() || progress.head.as_ref().is_some_and(|head| head.length.is_some())
+            progress.end.is_some()
+                || progress
+                    .head
+                    .as_ref()
+                    .is_some_and(|head| head.length.is_some())
         };
         let (head, end) = self
             .progress
@@ -55,13 +59,23 @@ impl Flight {
             Some(End::Failed(error)) => return Some(Err(error)),
             Some(End::Unshared) => return None,
             Some(End::Complete(content)) => Body::Whole(content),
-            None => Body::Filling(Box::new(Follower { progress: self.progress, taken: 0, offset: 0, rest: None })),
+            None => Body::Filling(Box::new(Follower {
+                progress: self.progress,
+                taken: 0,
+                offset: 0,
+                rest: None,
+            })),
         };
         // An error may be down to who asked, so only those who gave no name share one.
-        let may_share =
-            |head: &Arc<Head>| head.policy.is_storable || self.is_anonymous && !request.caller.has_credentials;
+        let may_share = |head: &Arc<Head>| {
+            head.policy.is_storable || self.is_anonymous && !request.caller.has_credentials
+        };
         let head = head.filter(|head| head.suits(&request.caller) && may_share(head))?;
-        Some(Ok(Reply { head, body, outcome: Outcome::Collapsed }))
+        Some(Ok(Reply {
+            head,
+            body,
+            outcome: Outcome::Collapsed,
+        }))
     }
 
     pub fn is_of(&self, fill: &Fill) -> bool {
@@ -69,7 +83,10 @@ impl Flight {
     }
 
     pub async fn landed(mut self) {
-        let _ = self.progress.wait_for(|progress| progress.end.is_some()).await;
+        let _ = self
+            .progress
+            .wait_for(|progress| progress.end.is_some())
+            .await;
     }
 }
 
@@ -112,12 +129,24 @@ impl Follower {
         if self.finished().await?.is_some() {
             return Ok(None);
         }
-        self.rest.take().ok_or_else(abandoned)?.await.map(Some).map_err(|_| abandoned())
+        self.rest
+            .take()
+            .ok_or_else(abandoned)?
+            .await
+            .map(Some)
+            .map_err(|_| abandoned())
     }
 
     /// The whole body, unless it outgrew the fill.
     pub async fn finished(&mut self) -> Result<Option<Arc<Content>>, Error> {
-        match self.progress.wait_for(|progress| progress.end.is_some()).await.map_err(|_| abandoned())?.end.clone() {
+        match self
+            .progress
+            .wait_for(|progress| progress.end.is_some())
+            .await
+            .map_err(|_| abandoned())?
+            .end
+            .clone()
+        {
             Some(End::Complete(content)) => Ok(Some(content)),
             Some(End::Failed(error)) => Err(error),
             _ => Ok(None),
@@ -137,7 +166,13 @@ pub struct Fill {
 }
 
 impl Fill {
-    pub fn new(cache: &Arc<Cache>, site: &Arc<Site>, key: Key, request: Request, known: Option<Stored>) -> Self {
+    pub fn new(
+        cache: &Arc<Cache>,
+        site: &Arc<Site>,
+        key: Key,
+        request: Request,
+        known: Option<Stored>,
+    ) -> Self {
         Self {
             cache: cache.clone(),
             site: site.clone(),
@@ -172,14 +207,27 @@ impl Fill {
                 return drop(leader.send(Err(error)));
             }
         };
-        let reply = |body: Body, outcome: Outcome| drop(leader.send(Ok(Reply { head: head.clone(), body, outcome })));
+        let reply = |body: Body, outcome: Outcome| {
+            drop(leader.send(Ok(Reply {
+                head: head.clone(),
+                body,
+                outcome,
+            })))
+        };
         let Some(mut download) = download else {
-            let content = self.known.as_ref().map(|known| known.content.clone()).unwrap_or_default();
+            let content = self
+                .known
+                .as_ref()
+                .map(|known| known.content.clone())
+                .unwrap_or_default();
             self.complete(&head, &content);
             return reply(Body::Whole(content), Outcome::Revalidated);
         };
         // Whatever the origin now says replaces what it said before, unless it is only failing.
-        if !head.policy.is_storable && !head.status.is_server_error() && !self.request.caller.has_credentials {
+        if !head.policy.is_storable
+            && !head.status.is_server_error()
+            && !self.request.caller.has_credentials
+        {
             self.cache.remove(&self.key);
         }
         // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
@@ -187,16 +235,36 @@ impl Fill {
             self.close();
         }
         let mut lease = self.cache.lease();
-        let fits = head.length.is_none_or(|length| length <= self.cache.limits.largest_object.0 && lease.grow(length));
+        let fits = head.length.is_none_or(|length| {
+            length <= self.cache.limits.largest_object.0 && lease.grow(length)
+        });
         if head.policy.is_private || !fits {
             self.end(End::Unshared);
             return reply(Body::Direct(Box::new(download)), Outcome::Pass);
         }
         let (hand_over, rest) = oneshot::channel();
-        self.progress.send_modify(|progress| progress.head = Some(head.clone()));
-        let follower = Follower { progress: self.progress.subscribe(), taken: 0, offset: 0, rest: Some(rest) };
-        reply(Body::Filling(Box::new(follower)), if head.policy.is_storable { Outcome::Miss } else { Outcome::Pass });
-        match tokio::time::timeout(self.site.body_timeout, self.receive(&head, &mut download, &mut lease)).await {
+        self.progress
+            .send_modify(|progress| progress.head = Some(head.clone()));
+        let follower = Follower {
+            progress: self.progress.subscribe(),
+            taken: 0,
+            offset: 0,
+            rest: Some(rest),
+        };
+        reply(
+            Body::Filling(Box::new(follower)),
+            if head.policy.is_storable {
+                Outcome::Miss
+            } else {
+                Outcome::Pass
+            },
+        );
+        match tokio::time::timeout(
+            self.site.body_timeout,
+            self.receive(&head, &mut download, &mut lease),
+        )
+        .await
+        {
             Ok(Ok(Some(content))) => self.complete(&head, &content),
             Ok(Ok(None)) => {
                 drop(hand_over.send(download));
@@ -215,9 +283,20 @@ impl Fill {
         match known.filter(|_| received.status == StatusCode::NOT_MODIFIED) {
             Some(known) => {
                 download.release().await;
-                Ok((Arc::new(known.confirmed(&received.headers, caller, self.asked)), None))
+                Ok((
+                    Arc::new(known.confirmed(&received.headers, caller, self.asked)),
+                    None,
+                ))
             }
-            None => Ok((Arc::new(Head::read(received.status, &received.headers, caller, self.asked)?), Some(download))),
+            None => Ok((
+                Arc::new(Head::read(
+                    received.status,
+                    &received.headers,
+                    caller,
+                    self.asked,
+                )?),
+                Some(download),
+            )),
         }
     }
 
@@ -232,7 +311,8 @@ impl Fill {
         while let Some(chunk) = download.next().await? {
             let (length, chunk) = (chunk.len() as u64, Bytes::copy_from_slice(chunk));
             received += length;
-            self.progress.send_modify(|progress| progress.chunks.push(chunk));
+            self.progress
+                .send_modify(|progress| progress.chunks.push(chunk));
             if received > head.length.unwrap_or(self.cache.limits.largest_object.0)
                 || head.length.is_none() && !lease.grow(length)
             {
@@ -240,7 +320,9 @@ impl Fill {
             }
         }
         if head.length.is_some_and(|length| length != received) {
-            return Err(Error::Broken("the body is shorter than it was said to be".into()));
+            return Err(Error::Broken(
+                "the body is shorter than it was said to be".into(),
+            ));
         }
         Ok(Some(Content::new(self.progress.borrow().chunks.concat())))
     }
@@ -250,16 +332,26 @@ impl Fill {
             return self.end(End::Unshared);
         }
         if head.policy.is_storable {
-            self.cache.insert(self.key.clone(), Stored { head: head.clone(), content: content.clone() });
+            self.cache.insert(
+                self.key.clone(),
+                Stored {
+                    head: head.clone(),
+                    content: content.clone(),
+                },
+            );
         }
-        self.progress.send_modify(|progress| progress.head = Some(head.clone()));
+        self.progress
+            .send_modify(|progress| progress.head = Some(head.clone()));
         self.end(End::Complete(content.clone()));
     }
 
     /// Lets nobody else join.
     fn close(&self) {
         let mut flights = self.cache.flights();
-        if flights.get(&self.key).is_some_and(|flight| flight.is_of(self)) {
+        if flights
+            .get(&self.key)
+            .is_some_and(|flight| flight.is_of(self))
+        {
             flights.remove(&self.key);
         }
     }

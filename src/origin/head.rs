@@ -45,27 +45,40 @@ pub struct Head {
 }
 
 impl Head {
-    pub fn read(mut status: StatusCode, received: &HeaderMap, caller: &Caller, asked: Instant) -> Result<Self, Error> {
+    pub fn read(
+        mut status: StatusCode,
+        received: &HeaderMap,
+        caller: &Caller,
+        asked: Instant,
+    ) -> Result<Self, Error> {
         let text = |name: HeaderName| received.get(name).and_then(|value| value.to_str().ok());
         let mut length = text(header::CONTENT_LENGTH)
             .and_then(|text| text.parse().ok())
             .filter(|_| !received.contains_key(header::TRANSFER_ENCODING));
         let (mut offset, mut file_size) = (0, length);
-        let range = text(header::CONTENT_RANGE).and_then(|text| text.strip_prefix("bytes ")?.split_once('/'));
+        let range = text(header::CONTENT_RANGE)
+            .and_then(|text| text.strip_prefix("bytes ")?.split_once('/'));
         if status == StatusCode::PARTIAL_CONTENT {
             let bounds = range
                 .and_then(|(span, _)| crate::xml::Value::parse(span))
-                .filter(|bounds: &crate::model::ByteRange| length.is_none_or(|length| length == bounds.length()));
-            let bounds = bounds.ok_or_else(|| Error::Broken("a 206 has no Content-Range that fits it".into()))?;
-            (offset, length, file_size) =
-                (bounds.first, Some(bounds.length()), range.and_then(|(_, size)| size.parse().ok()));
+                .filter(|bounds: &crate::model::ByteRange| {
+                    length.is_none_or(|length| length == bounds.length())
+                });
+            let bounds = bounds
+                .ok_or_else(|| Error::Broken("a 206 has no Content-Range that fits it".into()))?;
+            (offset, length, file_size) = (
+                bounds.first,
+                Some(bounds.length()),
+                range.and_then(|(_, size)| size.parse().ok()),
+            );
             if length == file_size {
                 status = StatusCode::OK;
             }
         } else if status == StatusCode::RANGE_NOT_SATISFIABLE {
             file_size = range.and_then(|(_, size)| size.parse().ok());
         }
-        let names = policy::listed(received, &header::VARY).filter_map(|name| name.parse::<HeaderName>().ok());
+        let names = policy::listed(received, &header::VARY)
+            .filter_map(|name| name.parse::<HeaderName>().ok());
         Ok(Self {
             status,
             headers: passed(received),
@@ -74,7 +87,14 @@ impl Head {
             length,
             offset,
             file_size,
-            vary: names.map(|name| (name.clone(), caller.headers.get_all(name).iter().cloned().collect())).collect(),
+            vary: names
+                .map(|name| {
+                    (
+                        name.clone(),
+                        caller.headers.get_all(name).iter().cloned().collect(),
+                    )
+                })
+                .collect(),
         })
     }
 
@@ -85,9 +105,18 @@ impl Head {
         // These describe the stored bytes, whatever a careless 304 says.
         for name in [header::CONTENT_TYPE, header::CONTENT_ENCODING] {
             all.remove(&name);
-            all.extend(self.headers.get(&name).map(|value| (name.clone(), value.clone())));
+            all.extend(
+                self.headers
+                    .get(&name)
+                    .map(|value| (name.clone(), value.clone())),
+            );
         }
-        Self { policy: Policy::read(self.status, &all, caller), headers: passed(&all), asked, ..self.clone() }
+        Self {
+            policy: Policy::read(self.status, &all, caller),
+            headers: passed(&all),
+            asked,
+            ..self.clone()
+        }
     }
 
     pub fn age(&self) -> Duration {
@@ -96,15 +125,22 @@ impl Head {
 
     /// Whether it answers a request with this caller's headers.
     pub fn suits(&self, caller: &Caller) -> bool {
-        self.vary.iter().all(|(name, values)| caller.headers.get_all(name).iter().eq(values))
+        self.vary
+            .iter()
+            .all(|(name, values)| caller.headers.get_all(name).iter().eq(values))
     }
 
     pub fn location(&self) -> Option<&str> {
-        self.headers.get(header::LOCATION).filter(|_| self.status.is_redirection())?.to_str().ok()
+        self.headers
+            .get(header::LOCATION)
+            .filter(|_| self.status.is_redirection())?
+            .to_str()
+            .ok()
     }
 
     pub fn is_gzipped(&self) -> bool {
-        policy::listed(&self.headers, &header::CONTENT_ENCODING).any(|coding| coding.ends_with("gzip"))
+        policy::listed(&self.headers, &header::CONTENT_ENCODING)
+            .any(|coding| coding.ends_with("gzip"))
     }
 
     pub fn last_modified(&self) -> Option<SystemTime> {
@@ -117,9 +153,15 @@ fn passed(received: &HeaderMap) -> HeaderMap {
     for (name, value) in received {
         let text = name.as_str();
         let is_own = NOT_PASSED.contains(&text) || text.starts_with("access-control-");
-        if !is_own && !policy::listed(received, &header::CONNECTION).any(|hop| hop.eq_ignore_ascii_case(text)) {
+        if !is_own
+            && !policy::listed(received, &header::CONNECTION)
+                .any(|hop| hop.eq_ignore_ascii_case(text))
+        {
             // A copy, since the value shares the whole buffer that it was read into.
-            headers.append(name, HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone()));
+            headers.append(
+                name,
+                HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone()),
+            );
         }
     }
     headers

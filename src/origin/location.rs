@@ -63,7 +63,12 @@ impl Opener {
     }
 
     fn cache(&self) -> &Arc<Cache> {
-        self.cache.get_or_init(|| Cache::new(config::Cache { size: Size(32 << 20), ..config::Cache::default() }))
+        self.cache.get_or_init(|| {
+            Cache::new(config::Cache {
+                size: Size(32 << 20),
+                ..config::Cache::default()
+            })
+        })
     }
 
     /// The site of a URL's host, and the URL's path and query.
@@ -79,10 +84,16 @@ impl Opener {
                     aliases: self.aliases.clone(),
                     ..config::Route::default()
                 };
-                sites.entry(root).or_insert(Arc::new(Site::new(&route, None)?)).clone()
+                sites
+                    .entry(root)
+                    .or_insert(Arc::new(Site::new(&route, None)?))
+                    .clone()
             }
         };
-        let target = site.names.target(&href::resolve(&site.names.url("/"), &[parts.path, parts.query].concat()));
+        let target = site.names.target(&href::resolve(
+            &site.names.url("/"),
+            &[parts.path, parts.query].concat(),
+        ));
         Ok((site, target.ok_or("the URL's path climbs out of its host")?))
     }
 
@@ -91,7 +102,10 @@ impl Opener {
         let url = match location {
             Location::StandardInput => return local(Ok(std::io::stdin()), 0),
             Location::File(path) => {
-                return local(std::fs::File::open(path), path.metadata().map_or(0, |file| file.len()));
+                return local(
+                    std::fs::File::open(path),
+                    path.metadata().map_or(0, |file| file.len()),
+                );
             }
             Location::Url(url) => url,
         };
@@ -99,37 +113,60 @@ impl Opener {
         let failed = |cause: super::Error| Fault::Unavailable(cause.to_string());
         let mut request = Request::new(target, Class::Manifest, &Arc::new(Caller::default()));
         let _turn = self.turns.acquire().await;
-        let reply = self.cache().follow(&site, &mut request).await.map_err(failed)?;
+        let reply = self
+            .cache()
+            .follow(&site, &mut request)
+            .await
+            .map_err(failed)?;
         match reply.head.status.as_u16() {
             200..300 => {}
             404 | 410 => return Err(Fault::Missing("it".into())),
-            _ => return Err(Fault::Unavailable(format!("the origin answered {}", reply.head.status))),
+            _ => {
+                return Err(Fault::Unavailable(format!(
+                    "the origin answered {}",
+                    reply.head.status
+                )));
+            }
         }
-        let content = self.cache().collect(&site, &reply.head, reply.body, MANIFEST_BYTES).await.map_err(failed)?;
+        let content = self
+            .cache()
+            .collect(&site, &reply.head, reply.body, MANIFEST_BYTES)
+            .await
+            .map_err(failed)?;
         Ok((content.bytes.clone(), site.names.url(&request.target)))
     }
 
     /// Where the media is of a manifest that was read from `location` and is published at `url`.
     pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn Source>, String> {
         if href::is_absolute(url) {
-            let mut reader = Reader::new(self.cache(), &self.site(url)?.0, &Arc::new(Caller::default()));
+            let mut reader = Reader::new(
+                self.cache(),
+                &self.site(url)?.0,
+                &Arc::new(Caller::default()),
+            );
             reader.turns = self.turns.clone();
             reader.memory = Some((moka::sync::Cache::new(64), 0));
             return Ok(Box::new(reader));
         }
-        let manifest = if let Location::File(path) = location { path } else { Path::new("") };
-        Ok(Box::new(Files::new(manifest, Names::new(&self.aliases, None))))
+        let manifest = if let Location::File(path) = location {
+            path
+        } else {
+            Path::new("")
+        };
+        Ok(Box::new(Files::new(
+            manifest,
+            Names::new(&self.aliases, None),
+        )))
     }
 }
 
 /// Reads one byte more than a manifest may have, which is enough for it to be refused.
 fn local(file: std::io::Result<impl Read>, size: u64) -> Result<(Bytes, String), Fault> {
     let mut bytes = Vec::with_capacity(usize::try_from(size).unwrap_or(0).min(MANIFEST_BYTES) + 1);
-    file.and_then(|file| file.take(MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes)).map_err(|cause| match cause
-        .kind()
-    {
-        std::io::ErrorKind::NotFound => Fault::Missing("it".into()),
-        _ => Fault::Unavailable(cause.to_string()),
-    })?;
+    file.and_then(|file| file.take(MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|cause| match cause.kind() {
+            std::io::ErrorKind::NotFound => Fault::Missing("it".into()),
+            _ => Fault::Unavailable(cause.to_string()),
+        })?;
     Ok((bytes.into(), String::new()))
 }

@@ -33,7 +33,9 @@ use crate::model::{ByteRange, Time};
 
 /// The time since the Unix epoch.
 pub fn now() -> Time {
-    let elapsed = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+    let elapsed = SystemTime::now()
+        .duration_since(SystemTime::UNIX_EPOCH)
+        .unwrap_or_default();
     Time::from_nanos(elapsed.as_nanos().cast_signed())
 }
 
@@ -60,8 +62,14 @@ impl Part {
     pub fn within(self, size: u64) -> Option<ByteRange> {
         let last = size.checked_sub(1)?;
         match self {
-            Self::Range(range) => (range.first <= last).then(|| ByteRange { last: range.last.min(last), ..range }),
-            Self::Tail(length) => (length > 0).then(|| ByteRange { first: size.saturating_sub(length), last }),
+            Self::Range(range) => (range.first <= last).then(|| ByteRange {
+                last: range.last.min(last),
+                ..range
+            }),
+            Self::Tail(length) => (length > 0).then(|| ByteRange {
+                first: size.saturating_sub(length),
+                last,
+            }),
         }
     }
 }
@@ -80,7 +88,13 @@ pub struct Request {
 
 impl Request {
     pub fn new(target: String, class: Class, caller: &Arc<Caller>) -> Self {
-        Self { target, part: None, class, caller: caller.clone(), not_before: None }
+        Self {
+            target,
+            part: None,
+            class,
+            caller: caller.clone(),
+            not_before: None,
+        }
     }
 }
 

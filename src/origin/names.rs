@@ -8,8 +8,17 @@ use crate::config::{BaseUrl, Pattern};
 use crate::model::href;
 
 /// What a manifest may hold in a URL and a request line may not.
-const UNSAFE: &AsciiSet =
-    &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\').add(b'^').add(b'{').add(b'}').add(b'|');
+const UNSAFE: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'"')
+    .add(b'<')
+    .add(b'>')
+    .add(b'`')
+    .add(b'\\')
+    .add(b'^')
+    .add(b'{')
+    .add(b'}')
+    .add(b'|');
 
 /// The names of one origin: its servers and its aliases.
 #[derive(Debug, Clone)]
@@ -22,34 +31,60 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new<'a>(urls: impl IntoIterator<Item = &'a BaseUrl>, paths: Option<Vec<Pattern>>) -> Self {
-        let prefix =
-            |BaseUrl(url): &BaseUrl| (url.origin().ascii_serialization(), url.path().trim_end_matches('/').to_owned());
-        Self { prefixes: urls.into_iter().map(prefix).collect(), paths }
+    pub fn new<'a>(
+        urls: impl IntoIterator<Item = &'a BaseUrl>,
+        paths: Option<Vec<Pattern>>,
+    ) -> Self {
+        let prefix = |BaseUrl(url): &BaseUrl| {
+            (
+                url.origin().ascii_serialization(),
+                url.path().trim_end_matches('/').to_owned(),
+            )
+        };
+        Self {
+            prefixes: urls.into_iter().map(prefix).collect(),
+            paths,
+        }
     }
 
     /// The origin's URL for a path and query of the proxy.
     pub fn url(&self, target: &str) -> String {
-        self.prefixes.first().map(|(host, path)| [host, path, target].concat()).unwrap_or_default()
+        self.prefixes
+            .first()
+            .map(|(host, path)| [host, path, target].concat())
+            .unwrap_or_default()
     }
 
     /// The proxy's path and query for a URL, spelled as the URL spells them.
     pub fn local(&self, url: &str) -> Option<String> {
         let parts = href::parts(url);
-        let host = [parts.scheme, parts.authority].concat().to_ascii_lowercase();
-        let host = host.strip_suffix(if host.starts_with("https:") { ":443" } else { ":80" }).unwrap_or(&host);
+        let host = [parts.scheme, parts.authority]
+            .concat()
+            .to_ascii_lowercase();
+        let host = host
+            .strip_suffix(if host.starts_with("https:") {
+                ":443"
+            } else {
+                ":80"
+            })
+            .unwrap_or(&host);
         let below = self
             .prefixes
             .iter()
             .filter(|(own, _)| own == host)
             .filter_map(|(_, folder)| parts.path.strip_prefix(folder));
-        let path = below.filter(|path| path.is_empty() || path.starts_with('/')).min_by_key(|path| path.len())?;
+        let path = below
+            .filter(|path| path.is_empty() || path.starts_with('/'))
+            .min_by_key(|path| path.len())?;
         let path = if path.is_empty() { "/" } else { path };
         let is_routed = |patterns: &Vec<Pattern>| {
             let decoded = percent_decode(path.as_bytes()).decode_utf8_lossy();
-            patterns.iter().any(|Pattern(pattern)| pattern.is_match(&decoded))
+            patterns
+                .iter()
+                .any(|Pattern(pattern)| pattern.is_match(&decoded))
         };
-        (is_confined(path) && self.paths.as_ref().is_none_or(is_routed)).then(|| [path, parts.query].concat())
+        (is_confined(path) && self.paths.as_ref().is_none_or(is_routed))
+            .then(|| [path, parts.query].concat())
     }
 
     /// The same, spelled as a request would.
@@ -63,7 +98,8 @@ impl Names {
         let text = text.to_ascii_lowercase();
         self.prefixes.iter().any(|(host, path)| {
             let authority = href::parts(host).authority;
-            text.contains(authority) || !path.is_empty() && text.contains(&format!("{}/", path.to_ascii_lowercase()))
+            text.contains(authority)
+                || !path.is_empty() && text.contains(&format!("{}/", path.to_ascii_lowercase()))
         })
     }
 }
@@ -76,7 +112,9 @@ pub fn is_confined(path: &str) -> bool {
         let mut steps = bytes.split(|byte| matches!(byte, b'/' | b'\\'));
         if steps.any(|step| {
             step.strip_prefix(b"..").is_some_and(|rest| {
-                rest.iter().take_while(|byte| !b";\0?#".contains(byte)).all(|byte| b". ".contains(byte))
+                rest.iter()
+                    .take_while(|byte| !b";\0?#".contains(byte))
+                    .all(|byte| b". ".contains(byte))
             })
         }) {
             return false;
@@ -95,10 +133,21 @@ mod tests {
 
     #[test]
     fn only_urls_under_a_name_are_local() {
-        let urls = ["http://origin.example/vod/".parse().unwrap(), "https://old.example".parse().unwrap()];
+        let urls = [
+            "http://origin.example/vod/".parse().unwrap(),
+            "https://old.example".parse().unwrap(),
+        ];
         let names = Names::new(&urls, None);
-        assert_eq!(names.target("HTTP://Origin.example:80/vod/a b.ts?x=1#t").as_deref(), Some("/a%20b.ts?x=1"));
-        assert_eq!(names.local("https://old.example:443/a").as_deref(), Some("/a"));
+        assert_eq!(
+            names
+                .target("HTTP://Origin.example:80/vod/a b.ts?x=1#t")
+                .as_deref(),
+            Some("/a%20b.ts?x=1")
+        );
+        assert_eq!(
+            names.local("https://old.example:443/a").as_deref(),
+            Some("/a")
+        );
         for foreign in [
             "http://origin.example/vodka/a",
             "http://origin.example/a",
@@ -113,7 +162,14 @@ mod tests {
 
     #[test]
     fn no_spelling_of_a_climb_is_confined() {
-        for path in ["/a/..", "/a/%2E./b", "/a%2f..%2fb", "/a/..;x/b", "/a\\..\\b", "/a/%252e%252e/b"] {
+        for path in [
+            "/a/..",
+            "/a/%2E./b",
+            "/a%2f..%2fb",
+            "/a/..;x/b",
+            "/a\\..\\b",
+            "/a/%252e%252e/b",
+        ] {
             assert!(!is_confined(path), "{path}");
         }
         assert!(is_confined("/a/..b/c../100%25.ts"));

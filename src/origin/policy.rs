@@ -39,7 +39,10 @@ pub struct Terms {
 }
 
 /// The members of a header that holds a list.
-pub fn listed<'a>(headers: &'a HeaderMap, name: &HeaderName) -> impl Iterator<Item = &'a str> + use<'a> {
+pub fn listed<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> impl Iterator<Item = &'a str> + use<'a> {
     headers
         .get_all(name)
         .into_iter()
@@ -55,22 +58,29 @@ pub fn date(headers: &HeaderMap, name: &HeaderName) -> Option<SystemTime> {
 impl Policy {
     pub fn read(status: StatusCode, headers: &HeaderMap, caller: &Caller) -> Self {
         let directive = |wanted: &str| {
-            let mut directives =
-                listed(headers, &CACHE_CONTROL).map(|directive| directive.split_once('=').unwrap_or((directive, "")));
+            let mut directives = listed(headers, &CACHE_CONTROL)
+                .map(|directive| directive.split_once('=').unwrap_or((directive, "")));
             directives
                 .find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))
                 .map(|(_, value)| value.trim_matches([' ', '"']))
         };
         let has = |name: &str| directive(name).is_some();
         // 4.2.1: a lifetime that cannot be read is over. 1.2.2: one that is too long is 2^31 s.
-        let seconds =
-            |text: &str| Duration::from_secs(text.parse::<u128>().map_or(0, |seconds| seconds.min(1 << 31) as u64));
+        let seconds = |text: &str| {
+            Duration::from_secs(
+                text.parse::<u128>()
+                    .map_or(0, |seconds| seconds.min(1 << 31) as u64),
+            )
+        };
         let sent = date(headers, &DATE).unwrap_or_else(SystemTime::now);
-        let expires = headers
-            .contains_key(EXPIRES)
-            .then(|| date(headers, &EXPIRES).and_then(|at| at.duration_since(sent).ok()).unwrap_or_default());
+        let expires = headers.contains_key(EXPIRES).then(|| {
+            date(headers, &EXPIRES)
+                .and_then(|at| at.duration_since(sent).ok())
+                .unwrap_or_default()
+        });
         let no_cache = has("no-cache")
-            || !headers.contains_key(CACHE_CONTROL) && listed(headers, &PRAGMA).any(|value| value == "no-cache");
+            || !headers.contains_key(CACHE_CONTROL)
+                && listed(headers, &PRAGMA).any(|value| value == "no-cache");
         let lifetime = no_cache
             .then_some(Duration::ZERO)
             .or(directive("s-maxage").or(directive("max-age")).map(seconds))
@@ -91,7 +101,10 @@ impl Policy {
             is_storable: is_kept && !is_private,
             lifetime,
             // The origin's clock is not trusted to agree with ours, so `Date` adds no age.
-            initial_age: listed(headers, &AGE).next().map(seconds).unwrap_or_default(),
+            initial_age: listed(headers, &AGE)
+                .next()
+                .map(seconds)
+                .unwrap_or_default(),
             forbids_stale: no_cache
                 || has("must-revalidate")
                 || has("proxy-revalidate")
@@ -103,7 +116,11 @@ impl Policy {
 
     pub fn terms(&self, class: Class, defaults: &Lifetimes, content: Option<&Content>) -> Terms {
         let stale = |stated: Option<Duration>, default: Duration| {
-            if self.forbids_stale { Duration::ZERO } else { stated.unwrap_or(default) }
+            if self.forbids_stale {
+                Duration::ZERO
+            } else {
+                stated.unwrap_or(default)
+            }
         };
         let terms = Terms {
             lifetime: self.lifetime.unwrap_or(if class == Class::Manifest {
@@ -112,10 +129,15 @@ impl Policy {
                 defaults.segment.0
             }),
             stale_if_error: stale(self.stale_if_error, defaults.stale_if_error.0),
-            stale_while_revalidate: stale(self.stale_while_revalidate, defaults.stale_while_revalidate.0),
+            stale_while_revalidate: stale(
+                self.stale_while_revalidate,
+                defaults.stale_while_revalidate.0,
+            ),
             is_live: false,
         };
-        let Some(Sniff::Live { update_period }) = content.filter(|_| class == Class::Manifest).map(Content::sniff)
+        let Some(Sniff::Live { update_period }) = content
+            .filter(|_| class == Class::Manifest)
+            .map(Content::sniff)
         else {
             return terms;
         };

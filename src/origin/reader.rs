@@ -59,7 +59,10 @@ impl Reader {
     }
 
     pub fn trust(&self) -> Trust {
-        self.trust.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.trust
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     /// The request for a resource that a manifest names, if it is the origin's.
@@ -73,19 +76,34 @@ impl Reader {
     }
 
     /// A resource's bytes and its file's size. An answer other than success has none.
-    pub async fn get(&self, mut request: Request) -> Result<(Arc<Head>, Arc<Content>, Option<u64>), Error> {
+    pub async fn get(
+        &self,
+        mut request: Request,
+    ) -> Result<(Arc<Head>, Arc<Content>, Option<u64>), Error> {
         let range = request.part.and_then(|part| part.within(u64::MAX));
         let mut reply = self.cache.follow(&self.site, &mut request).await?;
         // A part of a gzipped file cannot be unpacked.
         if reply.head.is_gzipped() && reply.head.status == StatusCode::PARTIAL_CONTENT {
-            reply = self.cache.fetch(&self.site, &Request { part: None, ..request }).await?;
+            reply = self
+                .cache
+                .fetch(
+                    &self.site,
+                    &Request {
+                        part: None,
+                        ..request
+                    },
+                )
+                .await?;
         }
         let head = reply.head.clone();
         self.note(&head, reply.outcome);
         if !head.status.is_success() {
             return Ok((head.clone(), Arc::default(), head.file_size));
         }
-        let (content, file_size) = self.cache.extract(&self.site, reply, range, SEGMENT_BYTES).await?;
+        let (content, file_size) = self
+            .cache
+            .extract(&self.site, reply, range, SEGMENT_BYTES)
+            .await?;
         Ok((head, content, file_size))
     }
 
@@ -93,14 +111,21 @@ impl Reader {
         let mut trust = self.trust.lock().unwrap_or_else(PoisonError::into_inner);
         trust.is_private |= head.policy.is_private;
         trust.has_missed |= matches!(outcome, Outcome::Miss | Outcome::Collapsed | Outcome::Pass);
-        trust.varies |=
-            head.vary.iter().any(|(name, _)| name != http::header::ACCEPT_ENCODING && name != http::header::ORIGIN);
+        trust.varies |= head
+            .vary
+            .iter()
+            .any(|(name, _)| name != http::header::ACCEPT_ENCODING && name != http::header::ORIGIN);
         if head.status.is_success() {
-            let left = head.policy.terms(Class::Media, &self.site.lifetimes, None).lifetime.saturating_sub(head.age());
+            let left = head
+                .policy
+                .terms(Class::Media, &self.site.lifetimes, None)
+                .lifetime
+                .saturating_sub(head.age());
             trust.lifetime = Some(trust.lifetime.map_or(left, |least| least.min(left)));
             if let Some(time) = head.last_modified() {
-                trust.modified =
-                    Some(trust.modified.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
+                trust.modified = Some(trust.modified.map_or((time, time), |(first, last)| {
+                    (first.min(time), last.max(time))
+                }));
             }
         }
     }
@@ -108,9 +133,16 @@ impl Reader {
     /// What only a client with these credentials may recall is kept under a key of its own.
     fn memory_keys(&self, key: u64) -> Option<(&Memory, [u64; 2])> {
         let (memory, title) = self.memory.as_ref()?;
-        let credentials: Vec<_> =
-            self.site.credentials().iter().flat_map(|name| self.caller.headers.get_all(name)).collect();
-        Some((memory, [digest(&(title, key)), digest(&(title, key, credentials))]))
+        let credentials: Vec<_> = self
+            .site
+            .credentials()
+            .iter()
+            .flat_map(|name| self.caller.headers.get_all(name))
+            .collect();
+        Some((
+            memory,
+            [digest(&(title, key)), digest(&(title, key, credentials))],
+        ))
     }
 }
 
@@ -119,7 +151,10 @@ impl Source for Reader {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let shown = href::redacted(url);
         let request = self
-            .request(&Resource { url: url.to_owned(), range: Some(range) })
+            .request(&Resource {
+                url: url.to_owned(),
+                range: Some(range),
+            })
             .ok_or_else(|| Fault::Foreign(shown.clone()))?;
         let reads = {
             let mut trust = self.trust.lock().unwrap_or_else(PoisonError::into_inner);
@@ -127,7 +162,9 @@ impl Source for Reader {
             trust.reads
         };
         if reads > PROBES {
-            return Err(Fault::Unsupported(format!("the manifest needs more probes than the limit of {PROBES}")));
+            return Err(Fault::Unsupported(format!(
+                "the manifest needs more probes than the limit of {PROBES}"
+            )));
         }
         let _turn = self.turns.acquire().await;
         let (head, content, file_size) = self.get(request).await.map_err(|error| match error {
@@ -135,10 +172,16 @@ impl Source for Reader {
             other => Fault::Unavailable(format!("{shown}: {other}")),
         })?;
         match head.status.as_u16() {
-            200..300 | 416 => Ok(Piece { bytes: content.bytes.clone(), file_size }),
+            200..300 | 416 => Ok(Piece {
+                bytes: content.bytes.clone(),
+                file_size,
+            }),
             404 | 410 => Err(Fault::Missing(shown)),
             401 | 403 => Err(Fault::Denied(shown)),
-            _ => Err(Fault::Unavailable(format!("{shown}: the origin answered {}", head.status))),
+            _ => Err(Fault::Unavailable(format!(
+                "{shown}: the origin answered {}",
+                head.status
+            ))),
         }
     }
 
@@ -146,7 +189,10 @@ impl Source for Reader {
         let (memory, [shared, own]) = self.memory_keys(key)?;
         memory.get(&shared).or_else(|| {
             let found = memory.get(&own)?;
-            self.trust.lock().unwrap_or_else(PoisonError::into_inner).is_private = true;
+            self.trust
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .is_private = true;
             Some(found)
         })
     }

@@ -56,32 +56,51 @@ impl Server {
 
     async fn addresses(&self) -> Result<Arc<(Instant, Vec<SocketAddr>)>, Error> {
         let known = self.addresses.load_full();
-        if let Some(known) = known.as_ref().filter(|known| known.0.elapsed() < NAME_LIFETIME) {
+        if let Some(known) = known
+            .as_ref()
+            .filter(|known| known.0.elapsed() < NAME_LIFETIME)
+        {
             return Ok(known.clone());
         }
         // Others go on with the old addresses meanwhile, and so do we if the lookup fails.
         let known = known.map(|known| Arc::new((Instant::now(), known.1.clone())));
         self.addresses.store(known.clone());
-        let lookup = tokio::net::lookup_host((self.host(), self.url.port_or_known_default().unwrap_or(80)));
+        let lookup =
+            tokio::net::lookup_host((self.host(), self.url.port_or_known_default().unwrap_or(80)));
         match tokio::time::timeout(self.timeouts.connect.0, lookup).await {
             Ok(Ok(found)) => {
                 let found = Arc::new((Instant::now(), found.take(MOST_ADDRESSES).collect()));
                 self.addresses.store(Some(found.clone()));
                 Ok(found)
             }
-            _ => known.ok_or_else(|| Error::Connect(format!("the name {} does not resolve", self.host()))),
+            _ => known.ok_or_else(|| {
+                Error::Connect(format!("the name {} does not resolve", self.host()))
+            }),
         }
     }
 
     async fn connect(&self, fresh: bool) -> Result<(HttpSession, HttpPeer, bool), Error> {
         let mut failure = Error::Connect(format!("the name {} has no address", self.host()));
         for address in &self.addresses().await?.1 {
-            let mut peer = HttpPeer::new(address, self.url.scheme() == "https", self.host().to_owned());
+            let mut peer = HttpPeer::new(
+                address,
+                self.url.scheme() == "https",
+                self.host().to_owned(),
+            );
             peer.options.total_connection_timeout = Some(self.timeouts.connect.0);
             // A pool of its own holds no connection that has gone stale.
             peer.group_key = u64::from(fresh);
             match self.connector.get_http_session(&peer).await {
-                Ok((session, reused)) => return Ok((session, HttpPeer { group_key: 0, ..peer }, reused)),
+                Ok((session, reused)) => {
+                    return Ok((
+                        session,
+                        HttpPeer {
+                            group_key: 0,
+                            ..peer
+                        },
+                        reused,
+                    ));
+                }
                 Err(error) => failure = Error::from_pingora(&error),
             }
         }
@@ -89,14 +108,25 @@ impl Server {
     }
 
     /// Sends a GET for a path and query below this server's URL.
-    pub async fn get(&self, target: &str, headers: &HeaderMap) -> Result<(Box<ResponseHeader>, Download), Error> {
+    pub async fn get(
+        &self,
+        target: &str,
+        headers: &HeaderMap,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
         let mut fresh = false;
         loop {
             let (mut session, peer, reused) = self.connect(fresh).await?;
-            (session.read_timeout, session.write_timeout) = (Some(self.timeouts.read.0), Some(self.timeouts.read.0));
+            (session.read_timeout, session.write_timeout) =
+                (Some(self.timeouts.read.0), Some(self.timeouts.read.0));
             match exchange(&mut session, self.request(target, headers)?).await {
                 Ok(head) => {
-                    return Ok((head, Download { open: Some((session, peer)), connector: self.connector.clone() }));
+                    return Ok((
+                        head,
+                        Download {
+                            open: Some((session, peer)),
+                            connector: self.connector.clone(),
+                        },
+                    ));
                 }
                 // The origin may have closed an idle connection just as we took it.
                 Err(Error::Broken(_)) if reused && !fresh => fresh = true,
@@ -108,12 +138,17 @@ impl Server {
     fn request(&self, target: &str, headers: &HeaderMap) -> Result<Box<RequestHeader>, Error> {
         let build = || -> pingora_core::Result<_> {
             let path = [self.url.path().trim_end_matches('/'), target].concat();
-            let mut request = RequestHeader::build_no_case("GET", path.as_bytes(), Some(headers.len() + 1))?;
-            if let (false, Ok(host)) = (headers.contains_key(header::HOST), HeaderValue::from_str(self.url.authority()))
-            {
+            let mut request =
+                RequestHeader::build_no_case("GET", path.as_bytes(), Some(headers.len() + 1))?;
+            if let (false, Ok(host)) = (
+                headers.contains_key(header::HOST),
+                HeaderValue::from_str(self.url.authority()),
+            ) {
                 request.insert_header(header::HOST, host)?;
             }
-            headers.iter().try_for_each(|(name, value)| request.append_header(name, value).map(drop))?;
+            headers
+                .iter()
+                .try_for_each(|(name, value)| request.append_header(name, value).map(drop))?;
             Ok(Box::new(request))
         };
         build().map_err(|_| Error::Broken("the URL cannot be put into a request".into()))
@@ -122,15 +157,24 @@ impl Server {
     /// Whether the server answers on `path`, or without one, accepts a connection.
     pub async fn is_healthy(&self, path: Option<&str>, headers: &HeaderMap) -> bool {
         match path {
-            Some(path) => self.get(path, headers).await.is_ok_and(|(head, _)| head.status.as_u16() < 400),
+            Some(path) => self
+                .get(path, headers)
+                .await
+                .is_ok_and(|(head, _)| head.status.as_u16() < 400),
             None => self.connect(true).await.is_ok(),
         }
     }
 }
 
-async fn exchange(session: &mut HttpSession, request: Box<RequestHeader>) -> Result<Box<ResponseHeader>, Error> {
+async fn exchange(
+    session: &mut HttpSession,
+    request: Box<RequestHeader>,
+) -> Result<Box<ResponseHeader>, Error> {
     let failed = |error: Box<pingora_core::Error>| Error::from_pingora(&error);
-    session.write_request_header(request).await.map_err(failed)?;
+    session
+        .write_request_header(request)
+        .await
+        .map_err(failed)?;
     session.finish_body().await.map_err(failed)?;
     for _ in 0..8 {
         let head = session.read_resp_header_parts().await.map_err(failed)?;
@@ -138,7 +182,9 @@ async fn exchange(session: &mut HttpSession, request: Box<RequestHeader>) -> Res
             return Ok(head);
         }
     }
-    Err(Error::Broken("it never gets past its interim replies".into()))
+    Err(Error::Broken(
+        "it never gets past its interim replies".into(),
+    ))
 }
 
 /// A body that is still at the origin. Its connection is used again only if it is read to the end.
@@ -151,14 +197,20 @@ impl Download {
     /// Gives the connection back, if the body has been read to its end.
     pub async fn release(&mut self) {
         if let Some((session, peer)) = self.open.take_if(|(session, _)| session.is_body_done()) {
-            Box::pin(self.connector.release_http_session(session, &peer, Some(IDLE_TIMEOUT))).await;
+            Box::pin(
+                self.connector
+                    .release_http_session(session, &peer, Some(IDLE_TIMEOUT)),
+            )
+            .await;
         }
     }
 
     /// The next bytes, which are valid until the next call.
     pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
         self.release().await;
-        let Some((session, _)) = &mut self.open else { return Ok(None) };
+        let Some((session, _)) = &mut self.open else {
+            return Ok(None);
+        };
         match session.read_body_ref().await {
             // The next call finds the body done, and gives the connection back.
             Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),

@@ -46,28 +46,56 @@ impl Site {
         if let Some(file) = &route.ca_file {
             // pingora would panic on a file that it cannot read.
             let mut store = pingora_core::tls::RootCertStore::empty();
-            if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err() || store.is_empty() {
-                return Err(format!("{}: expected a readable file of PEM certificates", file.display()));
+            if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err()
+                || store.is_empty()
+            {
+                return Err(format!(
+                    "{}: expected a readable file of PEM certificates",
+                    file.display()
+                ));
             }
             options.ca_file = Some(file.to_string_lossy().into_owned());
         }
         let connector = Arc::new(Connector::new(Some(options)));
         Ok(Self {
-            id: digest(&(route.origins.first(), &route.headers, &route.credentials, &route.ignore_params)),
+            id: digest(&(
+                route.origins.first(),
+                &route.headers,
+                &route.credentials,
+                &route.ignore_params,
+            )),
             names: Names::new(route.origins.iter().chain(&route.aliases), paths),
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
-            servers: route.origins.iter().map(|url| Server::new(url, connector.clone(), route.timeouts)).collect(),
-            headers: route.headers.iter().map(|(name, value)| (name.0.clone(), value.0.clone())).collect(),
-            credentials: route.credentials.iter().map(|name| name.0.clone()).collect(),
+            servers: route
+                .origins
+                .iter()
+                .map(|url| Server::new(url, connector.clone(), route.timeouts))
+                .collect(),
+            headers: route
+                .headers
+                .iter()
+                .map(|(name, value)| (name.0.clone(), value.0.clone()))
+                .collect(),
+            credentials: route
+                .credentials
+                .iter()
+                .map(|name| name.0.clone())
+                .collect(),
             ignored_params: route.ignore_params.clone(),
-            health_path: route.health_path.as_ref().map(|path| format!("/{}", path.trim_start_matches('/'))),
+            health_path: route
+                .health_path
+                .as_ref()
+                .map(|path| format!("/{}", path.trim_start_matches('/'))),
         })
     }
 
     /// The caller that a client with these headers is.
     pub fn caller(&self, client: &HeaderMap, trace: Option<opentelemetry::Context>) -> Caller {
-        let mut caller = Caller { trace, ..Caller::default() };
+        let mut caller = Caller {
+            trace,
+            ..Caller::default()
+        };
         for (name, value) in client {
             let is_credential = self.credentials.contains(name);
             if is_credential || FORWARDED.contains(name) {
@@ -84,11 +112,26 @@ impl Site {
 
     /// A path and query without the parameters that make no difference to the reply.
     pub fn cache_key(&self, target: &str) -> String {
-        let Some((path, query)) = target.split_once('?').filter(|_| !self.ignored_params.is_empty()) else {
+        let Some((path, query)) = target
+            .split_once('?')
+            .filter(|_| !self.ignored_params.is_empty())
+        else {
             return target.to_owned();
         };
-        let counts = |pair: &&str| !self.ignored_params.iter().any(|name| pair.split('=').next() == Some(name));
-        crate::model::href::with_query(path.to_owned(), &query.split('&').filter(counts).collect::<Vec<_>>().join("&"))
+        let counts = |pair: &&str| {
+            !self
+                .ignored_params
+                .iter()
+                .any(|name| pair.split('=').next() == Some(name))
+        };
+        crate::model::href::with_query(
+            path.to_owned(),
+            &query
+                .split('&')
+                .filter(counts)
+                .collect::<Vec<_>>()
+                .join("&"),
+        )
     }
 
     /// Asks the first server that is up, and the others if it fails. With `known`, asks only for
@@ -99,8 +142,10 @@ impl Site {
         known: Option<&Head>,
     ) -> Result<(Box<ResponseHeader>, Download), Error> {
         let mut headers = self.request_headers(request, known);
-        let span = trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
-        let (up, down): (Vec<&Server>, Vec<&Server>) = self.servers.iter().partition(|server| !server.is_down());
+        let span =
+            trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
+        let (up, down): (Vec<&Server>, Vec<&Server>) =
+            self.servers.iter().partition(|server| !server.is_down());
         let mut result = Err(Error::Connect("the route has no origin".into()));
         for server in up.into_iter().chain(down) {
             result = server.get(&request.target, &headers).await;
@@ -122,14 +167,19 @@ impl Site {
         let mut headers = request.caller.headers.clone();
         headers
             .entry(header::USER_AGENT)
-            .or_insert(HeaderValue::from_static(concat!("hasdash/", env!("CARGO_PKG_VERSION"))));
+            .or_insert(HeaderValue::from_static(concat!(
+                "hasdash/",
+                env!("CARGO_PKG_VERSION")
+            )));
         headers.extend(self.headers.clone());
         let range = request.part.map(|part| match part {
             Part::Range(range) => format!("bytes={range}"),
             Part::Tail(length) => format!("bytes=-{length}"),
         });
         headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
-        let validator = |stored: HeaderName, sent: HeaderName| Some((sent, known?.headers.get(stored)?.clone()));
+        let validator = |stored: HeaderName, sent: HeaderName| {
+            Some((sent, known?.headers.get(stored)?.clone()))
+        };
         headers.extend(
             validator(header::ETAG, header::IF_NONE_MATCH)
                 .or_else(|| validator(header::LAST_MODIFIED, header::IF_MODIFIED_SINCE)),
@@ -141,7 +191,11 @@ impl Site {
     pub async fn watch_health(site: Weak<Self>) {
         while let Some(site) = site.upgrade().filter(|site| site.servers.len() > 1) {
             let checks = site.servers.iter().map(async |server| {
-                server.set_down(!server.is_healthy(site.health_path.as_deref(), &site.headers).await)
+                server.set_down(
+                    !server
+                        .is_healthy(site.health_path.as_deref(), &site.headers)
+                        .await,
+                )
             });
             futures_util::future::join_all(checks.collect::<Vec<_>>()).await;
             drop(site);

@@ -39,7 +39,8 @@ impl Notes {
 
 pub fn new(notes: &Notes, deadline: Deadline) -> Engine {
     static LANGUAGE: LazyLock<StandardPackage> = LazyLock::new(StandardPackage::new);
-    let throw = |value: Dynamic| Err::<(), _>(Box::new(EvalAltResult::ErrorRuntime(value, Position::NONE)));
+    let throw =
+        |value: Dynamic| Err::<(), _>(Box::new(EvalAltResult::ErrorRuntime(value, Position::NONE)));
     let mut engine = Engine::new_raw();
     LANGUAGE.register_into_engine(&mut engine);
     engine
@@ -52,32 +53,50 @@ pub fn new(notes: &Notes, deadline: Deadline) -> Engine {
         .set_max_call_levels(24)
         .set_max_expr_depths(64, 64)
         .disable_symbol("eval")
-        .on_progress(move |operations| (operations % 16 == 0 && deadline()).then_some(Dynamic::UNIT))
-        .register_fn("sleep", move |_: rhai::INT| throw("scripts cannot sleep".into()))
-        .register_fn("sleep", move |_: rhai::FLOAT| throw("scripts cannot sleep".into()))
-        .register_fn("reject", move |why: &str| throw(Dynamic::from(Rejection(why.chars().take(500).collect()))))
+        .on_progress(move |operations| {
+            (operations % 16 == 0 && deadline()).then_some(Dynamic::UNIT)
+        })
+        .register_fn("sleep", move |_: rhai::INT| {
+            throw("scripts cannot sleep".into())
+        })
+        .register_fn("sleep", move |_: rhai::FLOAT| {
+            throw("scripts cannot sleep".into())
+        })
+        .register_fn("reject", move |why: &str| {
+            throw(Dynamic::from(Rejection(why.chars().take(500).collect())))
+        })
         .register_fn("note", notes.adder(Code::PluginNote))
         .register_fn("warn", notes.adder(Code::PluginWarning))
         .register_fn("same_language", same_language)
-        .register_fn("codec_kind", |codec: &str| codec_kind(codec).map_or(Dynamic::UNIT, |kind| kind.name().into()))
+        .register_fn("codec_kind", |codec: &str| {
+            codec_kind(codec).map_or(Dynamic::UNIT, |kind| kind.name().into())
+        })
         .register_fn("to_list", to_list);
     engine
 }
 
 /// Whether `tag` is the language `wanted`, or a regional form of it.
 fn same_language(tag: Dynamic, wanted: &str) -> bool {
-    let (Ok(tag), wanted) = (tag.into_string().map(|tag| shortest_tag(&tag)), shortest_tag(wanted)) else {
+    let (Ok(tag), wanted) = (
+        tag.into_string().map(|tag| shortest_tag(&tag)),
+        shortest_tag(wanted),
+    ) else {
         return false;
     };
-    tag.strip_prefix(&wanted).is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
+    tag.strip_prefix(&wanted)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
 }
 
 /// A list from a TOML array, or from text with commas as a URL has it.
 fn to_list(value: Dynamic) -> rhai::Array {
     match value.try_cast_result::<rhai::Array>() {
         Ok(list) => list,
-        Err(value) => {
-            value.to_string().split(',').map(str::trim).filter(|item| !item.is_empty()).map(Into::into).collect()
-        }
+        Err(value) => value
+            .to_string()
+            .split(',')
+            .map(str::trim)
+            .filter(|item| !item.is_empty())
+            .map(Into::into)
+            .collect(),
     }
 }

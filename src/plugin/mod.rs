@@ -62,7 +62,10 @@ pub struct Plugin {
 impl Plugin {
     /// The text of a shipped plugin.
     pub fn shipped(name: &str) -> Result<&'static str, String> {
-        let found = SHIPPED.iter().find(|(known, _)| *known == name).map(|(_, text)| *text);
+        let found = SHIPPED
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, text)| *text);
         found.ok_or_else(|| {
             format!(
                 "no plugin is called {}; the shipped ones are {}",
@@ -73,16 +76,23 @@ impl Plugin {
     }
 
     pub fn compile(name: &str, text: &str, params: &toml::Table) -> Result<Self, Error> {
-        let failed = |cause: String| Error::Failed { plugin: name.to_owned(), cause };
+        let failed = |cause: String| Error::Failed {
+            plugin: name.to_owned(),
+            cause,
+        };
         let engine = engine::new(&Notes::default(), Arc::new(|| false));
         let script = engine
             .compile(text.trim_start_matches('\u{FEFF}'))
             .map_err(|cause| failed(located(cause.position(), cause.err_type())))?;
         let has = |name: &str, arity: usize| {
-            script.iter_functions().any(|function| function.name == name && function.params.len() == arity)
+            script
+                .iter_functions()
+                .any(|function| function.name == name && function.params.len() == arity)
         };
         if !has("edit", 3) {
-            return Err(failed("expected fn edit(title, params, request), found none".into()));
+            return Err(failed(
+                "expected fn edit(title, params, request), found none".into(),
+            ));
         }
         let params = rhai::serde::to_dynamic(params).map_err(|cause| failed(cause.to_string()))?;
         let mut inputs = Inputs::default();
@@ -91,7 +101,10 @@ impl Plugin {
                 .call_fn(&mut Scope::new(), &script, "inputs", ())
                 .and_then(|value| rhai::serde::from_dynamic(&value));
             inputs = declared.map_err(|cause| failed(format!("inputs(): {}", explain(&cause))))?;
-            inputs.headers.iter_mut().for_each(|header| header.make_ascii_lowercase());
+            inputs
+                .headers
+                .iter_mut()
+                .for_each(|header| header.make_ascii_lowercase());
         }
         if has("check", 1) {
             engine
@@ -99,7 +112,12 @@ impl Plugin {
                 .map(drop)
                 .map_err(|cause| failed(explain(&cause)))?;
         }
-        Ok(Self { name: name.to_owned(), script, params, inputs })
+        Ok(Self {
+            name: name.to_owned(),
+            script,
+            params,
+            inputs,
+        })
     }
 
     pub fn run(
@@ -109,7 +127,10 @@ impl Plugin {
         deadline: Deadline,
         findings: &mut Findings,
     ) -> Result<(), Error> {
-        let failed = |cause: String| Error::Failed { plugin: self.name.clone(), cause };
+        let failed = |cause: String| Error::Failed {
+            plugin: self.name.clone(),
+            cause,
+        };
         let declared = |values: &BTreeMap<String, String>, names: &[String]| {
             values
                 .iter()
@@ -129,22 +150,37 @@ impl Plugin {
                 self.params.clone(),
                 rhai::serde::to_dynamic(&request)?,
             );
-            engine::new(&notes, deadline).call_fn::<Dynamic>(&mut Scope::new(), &self.script, "edit", arguments)
+            engine::new(&notes, deadline).call_fn::<Dynamic>(
+                &mut Scope::new(),
+                &self.script,
+                "edit",
+                arguments,
+            )
         };
         let edited = edit().map_err(|cause| match cause.unwrap_inner() {
-            EvalAltResult::ErrorRuntime(value, _) if let Some(Rejection(why)) = value.clone().try_cast() => {
+            EvalAltResult::ErrorRuntime(value, _)
+                if let Some(Rejection(why)) = value.clone().try_cast() =>
+            {
                 Error::Rejected(why)
             }
             _ => failed(explain(&cause)),
         })?;
         if !edited.is_map() {
-            return Err(failed(format!("edit() must give back the title, and gave {}", edited.type_name())));
+            return Err(failed(format!(
+                "edit() must give back the title, and gave {}",
+                edited.type_name()
+            )));
         }
         let title: view::Title = rhai::serde::from_dynamic(&edited.flatten())
             .map_err(|cause| failed(format!("the title that it gave back is wrong: {cause}")))?;
         let place = format!("plugin {}", self.name);
-        title.apply(presentation, &place, findings).map_err(failed)?;
-        notes.take().into_iter().for_each(|(code, message)| findings.add(code, &place, message));
+        title
+            .apply(presentation, &place, findings)
+            .map_err(failed)?;
+        notes
+            .take()
+            .into_iter()
+            .for_each(|(code, message)| findings.add(code, &place, message));
         Ok(())
     }
 }
@@ -163,9 +199,10 @@ fn explain(error: &EvalAltResult) -> String {
         EvalAltResult::ErrorTooManyOperations(_) | EvalAltResult::ErrorTerminated(..) => {
             "it ran past its limit on operations or time".into()
         }
-        EvalAltResult::ErrorRuntime(value, _) => {
-            value.clone().try_cast().map_or_else(|| value.to_string(), |Rejection(why)| why)
-        }
+        EvalAltResult::ErrorRuntime(value, _) => value
+            .clone()
+            .try_cast()
+            .map_or_else(|| value.to_string(), |Rejection(why)| why),
         other => other.to_string().replace(&format!(" ({position})"), ""),
     };
     located(position, cause.chars().take(500).collect::<String>())

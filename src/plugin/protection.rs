@@ -22,7 +22,11 @@ pub struct Protection {
 impl Protection {
     pub fn of(descriptor: &Descriptor) -> Self {
         let text = |name: &str| descriptor.extras.child(name).map(Element::text);
-        let marlin = descriptor.extras.child("mas:MarlinContentIds").into_iter().flat_map(Element::elements);
+        let marlin = descriptor
+            .extras
+            .child("mas:MarlinContentIds")
+            .into_iter()
+            .flat_map(Element::elements);
         Self {
             scheme: descriptor.scheme.clone(),
             value: descriptor.value.clone(),
@@ -39,11 +43,17 @@ impl Protection {
         if self.scheme.is_empty() {
             return Err("protection needs a scheme".into());
         }
-        let is_original = |each: &&Descriptor| each.has_scheme(&self.scheme) && each.value == self.value;
-        let is_same_system =
-            |each: &&Descriptor| each.has_scheme(&self.scheme) || self.system.is_some() && system(each) == self.system;
-        let mut edited =
-            originals.iter().find(is_original).or(originals.iter().find(is_same_system)).cloned().unwrap_or_default();
+        let is_original =
+            |each: &&Descriptor| each.has_scheme(&self.scheme) && each.value == self.value;
+        let is_same_system = |each: &&Descriptor| {
+            each.has_scheme(&self.scheme) || self.system.is_some() && system(each) == self.system
+        };
+        let mut edited = originals
+            .iter()
+            .find(is_original)
+            .or(originals.iter().find(is_same_system))
+            .cloned()
+            .unwrap_or_default();
         let before = Self::of(&edited);
         (edited.scheme, edited.value) = (self.scheme.clone(), self.value.clone());
         let extras = &mut edited.extras;
@@ -51,16 +61,22 @@ impl Protection {
             Some(id) => extras.set("cenc:default_KID", id.clone()),
             None => drop(extras.take("cenc:default_KID")),
         }
-        for (name, old, new) in
-            [("dashif:Laurl", before.license_url, &self.license_url), ("cenc:pssh", before.pssh, &self.pssh)]
-        {
+        for (name, old, new) in [
+            ("dashif:Laurl", before.license_url, &self.license_url),
+            ("cenc:pssh", before.pssh, &self.pssh),
+        ] {
             if old != *new {
                 extras.remove_children(name);
-                new.iter().for_each(|text| extras.push(Element::new(name).with_text(text)));
+                new.iter()
+                    .for_each(|text| extras.push(Element::new(name).with_text(text)));
             }
         }
         if before.marlin_content_ids != self.marlin_content_ids {
-            let ids: Vec<_> = self.marlin_content_ids.iter().map(|id| marlin_id(id)).collect::<Result<_, _>>()?;
+            let ids: Vec<_> = self
+                .marlin_content_ids
+                .iter()
+                .map(|id| marlin_id(id))
+                .collect::<Result<_, _>>()?;
             extras.remove_children("mas:MarlinContentIds");
             if !ids.is_empty() {
                 extras.push(Element::new("mas:MarlinContentIds").with(ids));
@@ -72,9 +88,15 @@ impl Protection {
 
 /// A key id, in any of its usual spellings, as Marlin's content id.
 fn marlin_id(text: &str) -> Result<Element<'static>, String> {
-    let digits = text.to_ascii_lowercase().trim_start_matches("urn:marlin:kid:").replace('-', "");
+    let digits = text
+        .to_ascii_lowercase()
+        .trim_start_matches("urn:marlin:kid:")
+        .replace('-', "");
     if digits.len() != 32 || !digits.bytes().all(|digit| digit.is_ascii_hexdigit()) {
-        return Err(format!("expected 32 hexadecimal digits as a Marlin content id, found {}", quoted(text)));
+        return Err(format!(
+            "expected 32 hexadecimal digits as a Marlin content id, found {}",
+            quoted(text)
+        ));
     }
     Ok(Element::new("mas:MarlinContentId").with_text(format!("urn:marlin:kid:{digits}")))
 }

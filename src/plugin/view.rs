@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::protection::Protection;
 use crate::model::{
-    self, AdaptationSet, Addressing, Code, Container, Dialect, Findings, Kind, Presentation, Purpose, Representation,
-    Segments, StreamUri, language_tag, quoted,
+    self, AdaptationSet, Addressing, Code, Container, Dialect, Findings, Kind, Presentation,
+    Purpose, Representation, Segments, StreamUri, language_tag, quoted,
 };
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -69,13 +69,25 @@ impl Title {
                 }));
             }
         }
-        Self { live: presentation.live.is_some(), base_urls: presentation.mirrors.clone(), tracks }
+        Self {
+            live: presentation.live.is_some(),
+            base_urls: presentation.mirrors.clone(),
+            tracks,
+        }
     }
 
-    pub fn apply(self, presentation: &mut Presentation, place: &str, findings: &mut Findings) -> Result<(), String> {
+    pub fn apply(
+        self,
+        presentation: &mut Presentation,
+        place: &str,
+        findings: &mut Findings,
+    ) -> Result<(), String> {
         let take = |set: &mut AdaptationSet| std::mem::take(&mut set.representations);
-        let before: Vec<Vec<Representation>> =
-            presentation.periods.iter_mut().map(|period| period.sets.iter_mut().flat_map(take).collect()).collect();
+        let before: Vec<Vec<Representation>> = presentation
+            .periods
+            .iter_mut()
+            .map(|period| period.sets.iter_mut().flat_map(take).collect())
+            .collect();
         let mut seen = HashSet::new();
         for track in self.tracks {
             let wrong = |cause: &str| format!("track {}: {cause}", quoted(&track.id));
@@ -90,13 +102,19 @@ impl Title {
             {
                 return Err(wrong("an id must be one word, and unique in its period"));
             }
-            let original = before.iter().find(|original| original.id == track.id).cloned();
+            let original = before
+                .iter()
+                .find(|original| original.id == track.id)
+                .cloned();
             let representation = track.edit(original).map_err(|cause| wrong(&cause))?;
             if representation.segments.is_stream() && presentation.dialect == Dialect::Has {
                 findings.add(
                     Code::LeftOut,
                     place,
-                    format_args!("{} is left out: HAS has no streams without segments", quoted(&track.id)),
+                    format_args!(
+                        "{} is left out: HAS has no streams without segments",
+                        quoted(&track.id)
+                    ),
                 );
                 continue;
             }
@@ -107,7 +125,10 @@ impl Title {
                 });
             }
             let index = track.set.unwrap_or(period.sets.len() - 1);
-            let set = period.sets.get_mut(index).ok_or_else(|| wrong("there is no such set"))?;
+            let set = period
+                .sets
+                .get_mut(index)
+                .ok_or_else(|| wrong("there is no such set"))?;
             set.main = track.main || set.main && !set.representations.is_empty();
             set.representations.push(representation);
         }
@@ -126,17 +147,26 @@ impl Title {
 fn tidy(period: &mut model::Period) {
     period.sets.retain(|set| !set.representations.is_empty());
     let sets: Vec<u32> = period.sets.iter().filter_map(|set| set.id).collect();
-    let first_audio =
-        period.representations().find(|r| r.carries(Kind::Audio) && !r.is_receiver_mix()).map(|r| r.id.clone());
-    let ids: HashSet<String> = period.representations().map(|representation| representation.id.clone()).collect();
+    let first_audio = period
+        .representations()
+        .find(|r| r.carries(Kind::Audio) && !r.is_receiver_mix())
+        .map(|r| r.id.clone());
+    let ids: HashSet<String> = period
+        .representations()
+        .map(|representation| representation.id.clone())
+        .collect();
     period.retain(|set, representation| {
-        if representation.is_receiver_mix() && !representation.depends_on.iter().all(|id| ids.contains(id)) {
+        if representation.is_receiver_mix()
+            && !representation.depends_on.iter().all(|id| ids.contains(id))
+        {
             representation.depends_on = first_audio.iter().cloned().collect();
         }
         let has_picture = !set.is_trick() || set.trick_for.iter().any(|id| sets.contains(id));
         has_picture && representation.depends_on.iter().all(|id| ids.contains(id))
     });
-    period.sets.sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
+    period
+        .sets
+        .sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
 }
 
 impl Track {
@@ -170,10 +200,17 @@ impl Track {
             width: representation.picture.width,
             height: representation.picture.height,
             components: representation.components.iter().map(component).collect(),
-            protection: representation.protection.iter().map(Protection::of).collect(),
+            protection: representation
+                .protection
+                .iter()
+                .map(Protection::of)
+                .collect(),
             streams: sources
                 .iter()
-                .map(|source| Stream { scheme: source.scheme.clone(), value: source.value.clone() })
+                .map(|source| Stream {
+                    scheme: source.scheme.clone(),
+                    value: source.value.clone(),
+                })
                 .collect(),
         }
     }
@@ -188,27 +225,60 @@ impl Track {
         let mut edited = match original {
             Some(original) => original,
             None if self.streams.is_empty() => {
-                return Err("a new track needs streams, since the origin has no segments for it".into());
+                return Err(
+                    "a new track needs streams, since the origin has no segments for it".into(),
+                );
             }
-            None => Representation { id: self.id.clone(), container, ..Representation::default() },
+            None => Representation {
+                id: self.id.clone(),
+                container,
+                ..Representation::default()
+            },
         };
         if !self.streams.is_empty() {
             let sources: Vec<_> = self
                 .streams
                 .iter()
-                .map(|each| StreamUri { scheme: each.scheme.clone(), value: each.value.clone() })
+                .map(|each| StreamUri {
+                    scheme: each.scheme.clone(),
+                    value: each.value.clone(),
+                })
                 .collect();
-            if let Some((source, form)) = sources.iter().find_map(|source| Some((source, source.expected()?))) {
-                return Err(format!("expected {form} as a stream's value, found {}", quoted(&source.value)));
+            if let Some((source, form)) = sources
+                .iter()
+                .find_map(|source| Some((source, source.expected()?)))
+            {
+                return Err(format!(
+                    "expected {form} as a stream's value, found {}",
+                    quoted(&source.value)
+                ));
             }
-            edited.segments = Segments { addressing: Addressing::Stream(sources), ..Segments::default() };
+            edited.segments = Segments {
+                addressing: Addressing::Stream(sources),
+                ..Segments::default()
+            };
         }
-        (edited.bandwidth, edited.picture.width, edited.picture.height) = (self.bandwidth, self.width, self.height);
-        edited.codecs = self.codecs.iter().flat_map(|codecs| model::codec_list(codecs)).collect();
+        (
+            edited.bandwidth,
+            edited.picture.width,
+            edited.picture.height,
+        ) = (self.bandwidth, self.width, self.height);
+        edited.codecs = self
+            .codecs
+            .iter()
+            .flat_map(|codecs| model::codec_list(codecs))
+            .collect();
         let mut originals = std::mem::take(&mut edited.components).into_iter();
-        edited.components = self.components.iter().map(|each| each.edit(originals.next())).collect::<Result<_, _>>()?;
-        edited.protection =
-            self.protection.iter().map(|each| each.edit(&edited.protection)).collect::<Result<_, _>>()?;
+        edited.components = self
+            .components
+            .iter()
+            .map(|each| each.edit(originals.next()))
+            .collect::<Result<_, _>>()?;
+        edited.protection = self
+            .protection
+            .iter()
+            .map(|each| each.edit(&edited.protection))
+            .collect::<Result<_, _>>()?;
         Ok(edited)
     }
 }
@@ -216,16 +286,22 @@ impl Track {
 impl Component {
     fn edit(&self, original: Option<model::Component>) -> Result<model::Component, String> {
         let kind = Kind::from_name(&self.kind);
-        let mut edited =
-            original.filter(|original| original.kind == kind).unwrap_or_else(|| model::Component::for_everyone(kind));
+        let mut edited = original
+            .filter(|original| original.kind == kind)
+            .unwrap_or_else(|| model::Component::for_everyone(kind));
         let tag = |text: &String| {
-            language_tag(text).ok_or_else(|| format!("expected a language tag, found {}", quoted(text)))
+            language_tag(text)
+                .ok_or_else(|| format!("expected a language tag, found {}", quoted(text)))
         };
         edited.lang = self.lang.as_ref().map(tag).transpose()?;
         (edited.id, edited.label, edited.channels) = (self.id, self.label.clone(), self.channels);
         if self.impaired != (edited.purpose() != Purpose::Everyone) {
             (edited.roles, edited.accessibility) = (Vec::new(), Vec::new());
-            edited.set_purpose(if self.impaired { Purpose::Impaired } else { Purpose::Everyone });
+            edited.set_purpose(if self.impaired {
+                Purpose::Impaired
+            } else {
+                Purpose::Everyone
+            });
         }
         Ok(edited)
     }

@@ -20,21 +20,33 @@ impl Handler for Admin {
     async fn handle(&self, request: &Parts, client: Option<IpAddr>) -> Response {
         let result = match request.uri.path() {
             "/healthz" => Ok(Response::text(StatusCode::OK, "ok\n")),
-            "/readyz" if self.proxy.is_draining() => Ok(Response::text(StatusCode::SERVICE_UNAVAILABLE, "draining\n")),
+            "/readyz" if self.proxy.is_draining() => Ok(Response::text(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "draining\n",
+            )),
             "/readyz" => Ok(Response::text(StatusCode::OK, "ok\n")),
-            "/metrics" => {
-                Ok(Response::own(StatusCode::OK, "text/plain; version=0.0.4; charset=utf-8", metrics().render()))
-            }
+            "/metrics" => Ok(Response::own(
+                StatusCode::OK,
+                "text/plain; version=0.0.4; charset=utf-8",
+                metrics().render(),
+            )),
             "/purge" => self.authorise(request).and_then(|()| self.purge(request)),
-            path if path == "/inspect" || path.starts_with(inspector::PLAY) => match self.authorise(request) {
-                Ok(()) => inspector::act(&self.proxy, request, client).await,
-                Err(refusal) => Err(refusal),
-            },
-            path => inspector::page(&self.proxy, path)
-                .ok_or_else(|| Refusal::not_found("the admin listener has /, /healthz, /readyz, /metrics and /purge")),
+            path if path == "/inspect" || path.starts_with(inspector::PLAY) => {
+                match self.authorise(request) {
+                    Ok(()) => inspector::act(&self.proxy, request, client).await,
+                    Err(refusal) => Err(refusal),
+                }
+            }
+            path => inspector::page(&self.proxy, path).ok_or_else(|| {
+                Refusal::not_found(
+                    "the admin listener has /, /healthz, /readyz, /metrics and /purge",
+                )
+            }),
         };
         result.unwrap_or_else(|refusal| match refusal.status {
-            StatusCode::UNAUTHORIZED => Response::from(refusal).with(header::WWW_AUTHENTICATE, "Bearer"),
+            StatusCode::UNAUTHORIZED => {
+                Response::from(refusal).with(header::WWW_AUTHENTICATE, "Bearer")
+            }
             _ => refusal.into(),
         })
     }
@@ -42,12 +54,20 @@ impl Handler for Admin {
 
 impl Admin {
     pub fn new(proxy: Arc<Proxy>, address: SocketAddr) -> Self {
-        Self { proxy, is_on_loopback: address.ip().is_loopback() }
+        Self {
+            proxy,
+            is_on_loopback: address.ip().is_loopback(),
+        }
     }
 
     /// An action needs the token if there is one, and there has to be one off loopback.
     fn authorise(&self, request: &Parts) -> Result<(), Refusal> {
-        let text = |name: header::HeaderName| request.headers.get(name).and_then(|value| value.to_str().ok());
+        let text = |name: header::HeaderName| {
+            request
+                .headers
+                .get(name)
+                .and_then(|value| value.to_str().ok())
+        };
         let forbidden = |message: &str| Err(Refusal::new(StatusCode::FORBIDDEN, message));
         if let Some(token) = self
             .proxy
@@ -60,16 +80,23 @@ impl Admin {
             .map(|token| token.0.trim())
             .filter(|token| !token.is_empty())
         {
-            let given = text(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).unwrap_or("");
+            let given = text(header::AUTHORIZATION)
+                .and_then(|value| value.strip_prefix("Bearer "))
+                .unwrap_or("");
             // Every byte is compared, so that the time taken gives none of them away.
             let differences = given
                 .bytes()
                 .zip(token.bytes())
-                .fold(given.len() ^ token.len(), |sum, (one, other)| sum | usize::from(one ^ other));
+                .fold(given.len() ^ token.len(), |sum, (one, other)| {
+                    sum | usize::from(one ^ other)
+                });
             return if differences == 0 {
                 Ok(())
             } else {
-                Err(Refusal::new(StatusCode::UNAUTHORIZED, "send the admin token as Authorization: Bearer TOKEN"))
+                Err(Refusal::new(
+                    StatusCode::UNAUTHORIZED,
+                    "send the admin token as Authorization: Bearer TOKEN",
+                ))
             };
         }
         if !self.is_on_loopback {
@@ -84,8 +111,12 @@ impl Admin {
             .filter(|(_, port)| !port.ends_with(']'))
             .map_or(host, |(name, _)| name)
             .trim_matches(['[', ']']);
-        let is_local = name == "localhost" || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback());
-        let is_own_page = text(header::ORIGIN).is_none_or(|origin| origin.strip_prefix("http://") == Some(host));
+        let is_local = name == "localhost"
+            || name
+                .parse::<IpAddr>()
+                .is_ok_and(|address| address.is_loopback());
+        let is_own_page =
+            text(header::ORIGIN).is_none_or(|origin| origin.strip_prefix("http://") == Some(host));
         if is_local && is_own_page {
             Ok(())
         } else {
@@ -96,7 +127,8 @@ impl Admin {
     fn purge(&self, request: &Parts) -> Result<Response, Refusal> {
         if request.method != Method::POST {
             return Ok(
-                Response::text(StatusCode::METHOD_NOT_ALLOWED, "purging takes a POST\n").with(header::ALLOW, "POST")
+                Response::text(StatusCode::METHOD_NOT_ALLOWED, "purging takes a POST\n")
+                    .with(header::ALLOW, "POST"),
             );
         }
         // A whole URL names what its path and query name, under whichever host.
@@ -109,15 +141,26 @@ impl Admin {
             (Some(url), None) => {
                 let path = href::parts(&url).path;
                 self.proxy.cache.purge(|cached| {
-                    href::parts(cached).path == path.rsplit_once(super::DERIVED).map_or(path, |(manifest, _)| manifest)
+                    href::parts(cached).path
+                        == path
+                            .rsplit_once(super::DERIVED)
+                            .map_or(path, |(manifest, _)| manifest)
                 })
             }
             (None, Some(prefix)) => self.proxy.cache.purge(|cached| cached.starts_with(&prefix)),
-            _ => return Err(Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH")),
+            _ => {
+                return Err(Refusal::bad_request(
+                    "give either ?url=/PATH or ?prefix=/PATH",
+                ));
+            }
         };
         self.proxy.titles.purge();
         tracing::info!(purged, "the cache was purged");
-        Ok(Response::own(StatusCode::OK, "application/json", serde_json::json!({ "purged": purged }).to_string()))
+        Ok(Response::own(
+            StatusCode::OK,
+            "application/json",
+            serde_json::json!({ "purged": purged }).to_string(),
+        ))
     }
 }
 

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use http::request::Parts;
 use http::{HeaderValue, Method, StatusCode, header};
-use pingora_core::apps::{HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream};
+use pingora_core::apps::{
+    HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream,
+};
 use pingora_core::protocols::http::{HttpTask, ServerSession};
 use pingora_core::server::ShutdownWatch;
 
@@ -21,7 +23,11 @@ const PIECE: usize = 512 << 10;
 
 /// Something that answers requests.
 pub trait Handler: Send + Sync + 'static {
-    fn handle(&self, request: &Parts, client: Option<IpAddr>) -> impl Future<Output = Response> + Send;
+    fn handle(
+        &self,
+        request: &Parts,
+        client: Option<IpAddr>,
+    ) -> impl Future<Output = Response> + Send;
 
     fn client_timeout(&self) -> Duration {
         Duration::from_secs(60)
@@ -52,12 +58,18 @@ impl Handler for Proxy {
             Some(Outcome::Pass) => ("pass", "hasdash; fwd=miss"),
             None => ("none", "hasdash; detail=own"),
         };
-        response.headers.append(header::CACHE_STATUS, HeaderValue::from_static(report));
+        response
+            .headers
+            .append(header::CACHE_STATUS, HeaderValue::from_static(report));
         let latency = started.elapsed();
         metrics().request(response.kind, response.status, cache, latency);
         trace::end(span, Some(response.status));
         if self.router.load().config.log.access {
-            let (method, path, status) = (request.method.as_str(), request.uri.path(), response.status.as_u16());
+            let (method, path, status) = (
+                request.method.as_str(),
+                request.uri.path(),
+                response.status.as_u16(),
+            );
             let client = client.map(tracing::field::display);
             tracing::info!(
                 method,
@@ -118,7 +130,10 @@ impl<H: Handler> HttpServerApp for App<H> {
         }
         let _counted = self.handler.in_flight().map(Counted::new);
         session.set_write_timeout(Some(timeout));
-        let client = session.client_addr().and_then(|address| address.as_inet()).map(std::net::SocketAddr::ip);
+        let client = session
+            .client_addr()
+            .and_then(|address| address.as_inet())
+            .map(std::net::SocketAddr::ip);
         let response = self.handler.handle(session.req_header(), client).await;
         if self.handler.is_draining() || !session.is_body_empty() {
             session.set_keepalive(None);
@@ -129,7 +144,10 @@ impl<H: Handler> HttpServerApp for App<H> {
             return None;
         }
         let settings = HttpPersistentSettings::for_session(&session);
-        Some(ReusedHttpStream::from_reusable_stream(session.finish().await.ok()??, settings))
+        Some(ReusedHttpStream::from_reusable_stream(
+            session.finish().await.ok()??,
+            settings,
+        ))
     }
 
     fn server_options(&self) -> Option<&HttpServerOptions> {
@@ -169,14 +187,22 @@ impl From<Box<pingora_core::Error>> for Broken {
 }
 
 async fn send(session: &mut ServerSession, response: Response) -> Result<(), Broken> {
-    let Response { status, mut headers, body, skip, length, .. } = response;
+    let Response {
+        status,
+        mut headers,
+        body,
+        skip,
+        length,
+        ..
+    } = response;
     let has_body = !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
     match length {
         _ if !has_body => {}
         Some(length) => drop(headers.insert(header::CONTENT_LENGTH, length.into())),
-        None if session.req_header().version == http::Version::HTTP_11 => {
-            drop(headers.insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked")))
-        }
+        None if session.req_header().version == http::Version::HTTP_11 => drop(headers.insert(
+            header::TRANSFER_ENCODING,
+            HeaderValue::from_static("chunked"),
+        )),
         None => {}
     }
     let (mut head, ()) = http::Response::new(()).into_parts();
@@ -197,7 +223,10 @@ impl Sink for Client<'_> {
     /// it is handed a failure. It does no more with that than hand it back.
     async fn flush(&mut self) {
         if let ServerSession::H1(session) = &mut *self.0 {
-            let tasks = vec![HttpTask::Body(None, false), HttpTask::Failed(pingora_core::Error::new_str("flush"))];
+            let tasks = vec![
+                HttpTask::Body(None, false),
+                HttpTask::Failed(pingora_core::Error::new_str("flush")),
+            ];
             let _ = Box::pin(session.response_duplex_vec(tasks)).await;
         }
     }
@@ -206,7 +235,10 @@ impl Sink for Client<'_> {
         for piece in bytes.chunks(PIECE) {
             match &mut *self.0 {
                 ServerSession::H1(session) => drop(session.write_body(piece).await?),
-                other => Box::pin(other.write_response_body(Bytes::copy_from_slice(piece), false)).await?,
+                other => {
+                    Box::pin(other.write_response_body(Bytes::copy_from_slice(piece), false))
+                        .await?
+                }
             }
         }
         Ok(())

@@ -12,18 +12,26 @@ pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> 
     if allowed.is_none_or(|allowed| allowed.iter().any(|origin| origin == "*")) {
         response = response.with(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
     } else if let Some(allowed) = allowed.filter(|allowed| !allowed.is_empty()) {
-        response.headers.append(header::VARY, HeaderValue::from_static("Origin"));
-        let origin = request
+        response
             .headers
-            .get(header::ORIGIN)
-            .filter(|origin| allowed.iter().any(|known| known.trim_end_matches('/') == *origin));
-        let Some(origin) = origin else { return response };
+            .append(header::VARY, HeaderValue::from_static("Origin"));
+        let origin = request.headers.get(header::ORIGIN).filter(|origin| {
+            allowed
+                .iter()
+                .any(|known| known.trim_end_matches('/') == *origin)
+        });
+        let Some(origin) = origin else {
+            return response;
+        };
         response.set(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
         response = response.with(header::ACCESS_CONTROL_ALLOW_CREDENTIALS, "true");
     } else {
         return response;
     }
-    response.with(header::ACCESS_CONTROL_EXPOSE_HEADERS, "Content-Range, Date, ETag")
+    response.with(
+        header::ACCESS_CONTROL_EXPOSE_HEADERS,
+        "Content-Range, Date, ETag",
+    )
 }
 
 pub fn preflight(request: &Parts) -> Response {

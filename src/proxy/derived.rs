@@ -42,8 +42,15 @@ impl<'a> Name<'a> {
             .ok()
             .filter(|format| matches!(format, Format::Dash | Format::DashSplit))?;
         let digits = file.split_once('.')?.0;
-        let number = digits.parse().ok().filter(|number: &u64| number.to_string() == digits);
-        (number.is_some() || file == "init.mp4").then_some(Self { format, folder, number })
+        let number = digits
+            .parse()
+            .ok()
+            .filter(|number: &u64| number.to_string() == digits);
+        (number.is_some() || file == "init.mp4").then_some(Self {
+            format,
+            folder,
+            number,
+        })
     }
 }
 
@@ -60,9 +67,16 @@ impl<E: Into<Refusal>> From<E> for Stop {
     }
 }
 
-pub async fn serve(proxy: &Proxy, exchange: &Exchange<'_>, name: &str) -> Result<Response, Refusal> {
+pub async fn serve(
+    proxy: &Proxy,
+    exchange: &Exchange<'_>,
+    name: &str,
+) -> Result<Response, Refusal> {
     if name == "time" {
-        return Ok(Response::text(StatusCode::OK, WallTime(origin::now().rounded_to(Time::millis(1))).spell()));
+        return Ok(Response::text(
+            StatusCode::OK,
+            WallTime(origin::now().rounded_to(Time::millis(1))).spell(),
+        ));
     }
     let name = Name::parse(name).ok_or_else(unknown)?;
     match resolve(proxy, exchange, &name).await {
@@ -73,10 +87,16 @@ pub async fn serve(proxy: &Proxy, exchange: &Exchange<'_>, name: &str) -> Result
 }
 
 fn unknown() -> Refusal {
-    Refusal::not_found("the title's manifest names no such file; if the title was replaced, load its manifest again")
+    Refusal::not_found(
+        "the title's manifest names no such file; if the title was replaced, load its manifest again",
+    )
 }
 
-async fn resolve(proxy: &Proxy, exchange: &Exchange<'_>, name: &Name<'_>) -> Result<Response, Stop> {
+async fn resolve(
+    proxy: &Proxy,
+    exchange: &Exchange<'_>,
+    name: &Name<'_>,
+) -> Result<Response, Stop> {
     let mut title = Loaded::new(proxy, exchange, name, None).await?;
     if title.find(name).is_none() && title.is_live() {
         title = Loaded::new(proxy, exchange, name, Instant::now().checked_sub(LIVE_EDGE)).await?;
@@ -89,18 +109,39 @@ async fn resolve(proxy: &Proxy, exchange: &Exchange<'_>, name: &Name<'_>) -> Res
         (DerivedKind::Alias, None) => return Err(unknown().into()),
         (DerivedKind::Alias, Some(index)) => {
             let request = reader.request(&segment(index)?).ok_or_else(unknown)?;
-            let mut request = Request { part: wanted_part(&exchange.request.headers), ..request };
-            let reply = proxy.cache.follow(&exchange.route.site, &mut request).await?;
+            let mut request = Request {
+                part: wanted_part(&exchange.request.headers),
+                ..request
+            };
+            let reply = proxy
+                .cache
+                .follow(&exchange.route.site, &mut request)
+                .await?;
             relay::pass(proxy, exchange, &request, reply).await?
         }
-        (DerivedKind::Split { cutter, witnesses, .. }, None) => {
+        (
+            DerivedKind::Split {
+                cutter, witnesses, ..
+            },
+            None,
+        ) => {
             // A live channel's probed segment is long gone, but its init is the client's to be refused.
-            let checked =
-                if title.is_live() { witnesses.split_last().map_or(&[][..], |(_, init)| init) } else { witnesses };
+            let checked = if title.is_live() {
+                witnesses.split_last().map_or(&[][..], |(_, init)| init)
+            } else {
+                witnesses
+            };
             title.confirm(&reader, checked).await?;
             respond(exchange, cutter, cutter.header.write()?, &reader, None)
         }
-        (DerivedKind::Split { cutter, skipped, witnesses }, Some(index)) => {
+        (
+            DerivedKind::Split {
+                cutter,
+                skipped,
+                witnesses,
+            },
+            Some(index),
+        ) => {
             let (head, bytes) = cut(exchange, &reader, derived, cutter, (index, *skipped)).await?;
             if title.may_have_changed(&head) {
                 reader.not_before = Some(head.asked);
@@ -133,11 +174,16 @@ impl<'a> Loaded<'a> {
         name: &Name<'_>,
         not_before: Option<Instant>,
     ) -> Result<Self, Stop> {
-        let request = Request { not_before, ..exchange.origin_request(Class::Manifest) };
+        let request = Request {
+            not_before,
+            ..exchange.origin_request(Class::Manifest)
+        };
         let source = match manifest::fetch(proxy, exchange, &request).await? {
             Ok(source) if source.content.sniff() != Sniff::OtherXml => source,
             Err(reply) if !reply.head.status.is_redirection() => {
-                return Err(Stop::Relayed(Box::new(relay::respond(exchange, &request, reply)?)));
+                return Err(Stop::Relayed(Box::new(relay::respond(
+                    exchange, &request, reply,
+                )?)));
             }
             _ => return Err(unknown().into()),
         };
@@ -149,7 +195,13 @@ impl<'a> Loaded<'a> {
         };
         let entry = Titles::get(proxy, exchange, &key, &source.content, will_do).await?;
         entry.prepared.as_ref().map_err(Clone::clone)?;
-        Ok(Self { proxy, exchange, source, key, entry })
+        Ok(Self {
+            proxy,
+            exchange,
+            source,
+            key,
+            entry,
+        })
     }
 
     fn is_live(&self) -> bool {
@@ -158,11 +210,19 @@ impl<'a> Loaded<'a> {
 
     /// What a name stands for, and the position of its segment.
     fn find(&self, name: &Name<'_>) -> Option<(&Derived, Option<u64>)> {
-        let Ok(Prepared::Converted(title)) = &self.entry.prepared else { return None };
+        let Ok(Prepared::Converted(title)) = &self.entry.prepared else {
+            return None;
+        };
         let derived = title.derived.get(name.folder)?;
-        let Some(number) = name.number else { return Some((derived, None)) };
+        let Some(number) = name.number else {
+            return Some((derived, None));
+        };
         let index = number.checked_sub(derived.source.first_number)?;
-        derived.source.timeline.get(index).map(|_| (derived, Some(index)))
+        derived
+            .source
+            .timeline
+            .get(index)
+            .map(|_| (derived, Some(index)))
     }
 
     /// Whether a segment might belong to a title that has since taken this one's place. One that
@@ -180,8 +240,16 @@ impl<'a> Loaded<'a> {
     async fn confirm(&self, reader: &Reader, witnesses: &[Witness]) -> Result<(), Stop> {
         for Witness { resource, digest } in witnesses {
             let (_, content, file_size) = read(self.exchange, reader, resource).await?;
-            if (Piece { bytes: content.bytes.clone(), file_size }).digest() != *digest {
-                self.proxy.titles.withdraw(self.exchange, &self.key, &self.entry);
+            if (Piece {
+                bytes: content.bytes.clone(),
+                file_size,
+            })
+            .digest()
+                != *digest
+            {
+                self.proxy
+                    .titles
+                    .withdraw(self.exchange, &self.key, &self.entry);
                 return Err(unknown().into());
             }
         }
@@ -200,13 +268,22 @@ async fn read(
         200..300 => Ok((head, content, file_size)),
         401 | 403 | 404 | 410 => {
             let reply = Reply {
-                head: Arc::new(Head { length: Some(0), ..Head::clone(&head) }),
+                head: Arc::new(Head {
+                    length: Some(0),
+                    ..Head::clone(&head)
+                }),
                 body: Body::of(""),
                 outcome: Outcome::Pass,
             };
-            Err(Stop::Relayed(Box::new(relay::respond(exchange, &request, reply)?)))
+            Err(Stop::Relayed(Box::new(relay::respond(
+                exchange, &request, reply,
+            )?)))
         }
-        _ => Err(Refusal::bad_gateway(format_args!("the origin answered {} for the segment", head.status)).into()),
+        _ => Err(Refusal::bad_gateway(format_args!(
+            "the origin answered {} for the segment",
+            head.status
+        ))
+        .into()),
     }
 }
 
@@ -220,7 +297,11 @@ async fn cut(
     (index, skipped): (u64, u64),
 ) -> Result<(Arc<Head>, Result<Vec<u8>, Fault>), Stop> {
     let timeline = &derived.source.timeline;
-    let (resource, span) = derived.source.get(index).zip(timeline.get(index)).ok_or_else(unknown)?;
+    let (resource, span) = derived
+        .source
+        .get(index)
+        .zip(timeline.get(index))
+        .ok_or_else(unknown)?;
     let (mut head, content, _) = read(exchange, reader, &resource).await?;
     let input = Input {
         index: index.saturating_add(skipped),
@@ -230,10 +311,17 @@ async fn cut(
         next: None,
     };
     let following = derived.source.get(index.saturating_add(1));
-    let mut result = if cutter.ragged && following.is_some() { Err(Fault::Incomplete) } else { cutter.segment(input) };
+    let mut result = if cutter.ragged && following.is_some() {
+        Err(Fault::Incomplete)
+    } else {
+        cutter.segment(input)
+    };
     if let (Err(Fault::Incomplete), Some(following)) = (&result, following) {
         let (next_head, next, _) = read(exchange, reader, &following).await?;
-        result = cutter.segment(Input { next: Some(&next.bytes), ..input });
+        result = cutter.segment(Input {
+            next: Some(&next.bytes),
+            ..input
+        });
         head = std::cmp::max_by_key(head, next_head, |head| head.asked);
     }
     Ok((head, result.map_err(|fault| fault.of(&resource.url))))
@@ -262,12 +350,22 @@ fn respond(
         headers.append(name, value.clone());
         headers
     });
-    response.outcome = Some(if trust.has_missed { Outcome::Miss } else { Outcome::Hit });
+    response.outcome = Some(if trust.has_missed {
+        Outcome::Miss
+    } else {
+        Outcome::Hit
+    });
     response.set(header::ETAG, tag);
-    let lifetime = trust.lifetime.unwrap_or(exchange.route.site.lifetimes.segment.0);
+    let lifetime = trust
+        .lifetime
+        .unwrap_or(exchange.route.site.lifetimes.segment.0);
     response.set(
         header::CACHE_CONTROL,
-        if trust.is_private { HeaderValue::from_static("private") } else { relay::max_age(lifetime) },
+        if trust.is_private {
+            HeaderValue::from_static("private")
+        } else {
+            relay::max_age(lifetime)
+        },
     );
     response.with(header::CONTENT_TYPE, media_type)
 }

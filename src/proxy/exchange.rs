@@ -49,13 +49,26 @@ impl<'a> Exchange<'a> {
     ) -> Result<Self, (Refusal, Option<Arc<Route>>)> {
         let whole = request.uri.path();
         if !whole.starts_with('/') || !origin::is_confined(whole) {
-            return Err((Refusal::bad_request("the path must start with / and may not climb with .."), None));
+            return Err((
+                Refusal::bad_request("the path must start with / and may not climb with .."),
+                None,
+            ));
         }
-        let marked = whole.contains('_').then(|| whole.rsplit_once(DERIVED)).flatten();
+        let marked = whole
+            .contains('_')
+            .then(|| whole.rsplit_once(DERIVED))
+            .flatten();
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = percent_decode_str(path).decode_utf8_lossy();
-        let Some(route) = router.find(&host(request), &decoded).filter(|_| !path.is_empty()).cloned() else {
-            return Err((Refusal::not_found("no route takes this host and path"), None));
+        let Some(route) = router
+            .find(&host(request), &decoded)
+            .filter(|_| !path.is_empty())
+            .cloned()
+        else {
+            return Err((
+                Refusal::not_found("no route takes this host and path"),
+                None,
+            ));
         };
         let pairs = || {
             request
@@ -67,12 +80,19 @@ impl<'a> Exchange<'a> {
         };
         let asked = pairs()
             .rfind(|(_, (name, _))| *name == "format")
-            .map(|(_, (_, value))| percent_decode_str(value).decode_utf8_lossy().parse::<Format>());
+            .map(|(_, (_, value))| {
+                percent_decode_str(value)
+                    .decode_utf8_lossy()
+                    .parse::<Format>()
+            });
         let is_manifest_path = route.is_manifest(&decoded);
         let format = match asked {
             Some(Ok(format)) => Some(format),
             Some(Err(cause)) if is_manifest_path => {
-                return Err((Refusal::bad_request(format_args!("format: {cause}")), Some(route)));
+                return Err((
+                    Refusal::bad_request(format_args!("format: {cause}")),
+                    Some(route),
+                ));
             }
             // On any other file the parameter must be the origin's own.
             _ => None,
@@ -84,23 +104,50 @@ impl<'a> Exchange<'a> {
             (None, None) if is_manifest_path => Wanted::Manifest(format_for_agent(&route, request)),
             (None, None) => Wanted::Media,
         };
-        let is_own =
-            |name: &str| matches!(wanted, Wanted::Manifest(_)) && (name == "format" || route.is_plugin_param(name));
+        let is_own = |name: &str| {
+            matches!(wanted, Wanted::Manifest(_))
+                && (name == "format" || route.is_plugin_param(name))
+        };
         let joined = |own: bool| {
-            pairs().filter(|(_, (name, _))| is_own(name) == own).map(|(pair, _)| pair).collect::<Vec<_>>().join("&")
+            pairs()
+                .filter(|(_, (name, _))| is_own(name) == own)
+                .map(|(pair, _)| pair)
+                .collect::<Vec<_>>()
+                .join("&")
         };
         let (query, own_query) = (joined(false), joined(true));
         let caller = Arc::new(route.site.caller(&request.headers, trace));
-        Ok(Self { request, route, wanted, path, is_manifest_path, query, own_query, is_by_agent, caller, client })
+        Ok(Self {
+            request,
+            route,
+            wanted,
+            path,
+            is_manifest_path,
+            query,
+            own_query,
+            is_by_agent,
+            caller,
+            client,
+        })
     }
 
     pub fn origin_request(&self, class: Class) -> origin::Request {
-        origin::Request::new(href::with_query(self.path.to_owned(), &self.query), class, &self.caller)
+        origin::Request::new(
+            href::with_query(self.path.to_owned(), &self.query),
+            class,
+            &self.caller,
+        )
     }
 
     fn params(&self, keep: impl Fn(&String) -> bool) -> String {
-        let is_kept = |pair: &&str| !pair.is_empty() && keep(&pair.split('=').next().unwrap_or("").to_owned());
-        self.query.split('&').filter(is_kept).collect::<Vec<_>>().join("&")
+        let is_kept = |pair: &&str| {
+            !pair.is_empty() && keep(&pair.split('=').next().unwrap_or("").to_owned())
+        };
+        self.query
+            .split('&')
+            .filter(is_kept)
+            .collect::<Vec<_>>()
+            .join("&")
     }
 
     /// The parameters that go from a manifest's URL to its segments'.
@@ -111,26 +158,44 @@ impl<'a> Exchange<'a> {
     /// The parameters that a derived URL needs in order to fetch its manifest again.
     pub fn needed(&self) -> String {
         let config = &self.route.config;
-        self.params(|name| config.carry_params.contains(name) || !config.ignore_params.contains(name))
+        self.params(|name| {
+            config.carry_params.contains(name) || !config.ignore_params.contains(name)
+        })
     }
 
     /// A digest of everything by which this client can be told from another.
     pub fn scope(&self) -> u64 {
-        let headers = self.caller.headers.iter().filter(|(name, _)| !name.as_str().starts_with("trace"));
+        let headers = self
+            .caller
+            .headers
+            .iter()
+            .filter(|(name, _)| !name.as_str().starts_with("trace"));
         // Without credentials, the address is all that there is to go by.
-        digest(&(headers.collect::<Vec<_>>(), self.carried(), self.client.filter(|_| !self.caller.has_credentials)))
+        digest(&(
+            headers.collect::<Vec<_>>(),
+            self.carried(),
+            self.client.filter(|_| !self.caller.has_credentials),
+        ))
     }
 }
 
 /// The host that was asked for, in lower case and without its port.
 fn host(request: &Parts) -> std::borrow::Cow<'_, str> {
-    let stated = request.uri.host().or_else(|| request.headers.get(header::HOST)?.to_str().ok()).unwrap_or("");
+    let stated = request
+        .uri
+        .host()
+        .or_else(|| request.headers.get(header::HOST)?.to_str().ok())
+        .unwrap_or("");
     let name = stated
         .rsplit_once(':')
         .filter(|(_, port)| !port.ends_with(']'))
         .map_or(stated, |(name, _)| name)
         .trim_end_matches('.');
-    if name.bytes().any(|byte| byte.is_ascii_uppercase()) { name.to_ascii_lowercase().into() } else { name.into() }
+    if name.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        name.to_ascii_lowercase().into()
+    } else {
+        name.into()
+    }
 }
 
 fn format_for_agent(route: &Route, request: &Parts) -> Format {

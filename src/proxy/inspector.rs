@@ -25,13 +25,20 @@ const SHOWN_CHARACTERS: usize = 400_000;
 pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
     let player = proxy.router.load().config.admin.player_url.clone();
     let (media_type, text) = match path {
-        "/" => ("text/html; charset=utf-8", include_str!("../web/inspector.html")),
+        "/" => (
+            "text/html; charset=utf-8",
+            include_str!("../web/inspector.html"),
+        ),
         "/page.css" => ("text/css", include_str!("../web/page.css")),
         "/inspector.js" => ("text/javascript", include_str!("../web/inspector.js")),
         "/diagram.js" => ("text/javascript", include_str!("../web/diagram.js")),
         "/player.js" => ("text/javascript", include_str!("../web/player.js")),
         "/settings" => {
-            return Some(Response::own(StatusCode::OK, "application/json", json!({ "player": player }).to_string()));
+            return Some(Response::own(
+                StatusCode::OK,
+                "application/json",
+                json!({ "player": player }).to_string(),
+            ));
         }
         _ => return None,
     };
@@ -44,13 +51,28 @@ pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
     Some(response)
 }
 
-pub async fn act(proxy: &Proxy, request: &Parts, client: Option<IpAddr>) -> Result<Response, Refusal> {
-    let whole = request.uri.path_and_query().map_or("", |whole| whole.as_str());
-    let Some((host, target)) = whole.strip_prefix(PLAY).and_then(|rest| rest.split_at_checked(rest.find('/')?)) else {
+pub async fn act(
+    proxy: &Proxy,
+    request: &Parts,
+    client: Option<IpAddr>,
+) -> Result<Response, Refusal> {
+    let whole = request
+        .uri
+        .path_and_query()
+        .map_or("", |whole| whole.as_str());
+    let Some((host, target)) = whole
+        .strip_prefix(PLAY)
+        .and_then(|rest| rest.split_at_checked(rest.find('/')?))
+    else {
         return inspect(proxy, request, client).await;
     };
     let mut inner = as_client(host, target)?;
-    inner.headers.extend(request.headers.get(header::RANGE).map(|range| (header::RANGE, range.clone())));
+    inner.headers.extend(
+        request
+            .headers
+            .get(header::RANGE)
+            .map(|range| (header::RANGE, range.clone())),
+    );
     let mut response = proxy.answer(&inner, client, None).await;
     // Whatever the origin sent must not run as a page of the admin listener, nor be read by others.
     for name in [header::SET_COOKIE, header::ACCESS_CONTROL_ALLOW_ORIGIN] {
@@ -64,7 +86,9 @@ pub async fn act(proxy: &Proxy, request: &Parts, client: Option<IpAddr>) -> Resu
 
 /// A request of its own, so that the admin token never goes to an origin.
 fn as_client(host: &str, target: &str) -> Result<Parts, Refusal> {
-    let request = http::Request::get(target).header(header::HOST, host).body(());
+    let request = http::Request::get(target)
+        .header(header::HOST, host)
+        .body(());
     let request = request
         .ok()
         .filter(|_| target.starts_with('/'))
@@ -72,26 +96,43 @@ fn as_client(host: &str, target: &str) -> Result<Parts, Refusal> {
     Ok(request.into_parts().0)
 }
 
-async fn inspect(proxy: &Proxy, request: &Parts, client: Option<IpAddr>) -> Result<Response, Refusal> {
-    let [host, path, format] = ["host", "path", "format"].map(|name| param(request, name).unwrap_or_default());
+async fn inspect(
+    proxy: &Proxy,
+    request: &Parts,
+    client: Option<IpAddr>,
+) -> Result<Response, Refusal> {
+    let [host, path, format] =
+        ["host", "path", "format"].map(|name| param(request, name).unwrap_or_default());
     let inner = as_client(
         &host,
-        &href::with_query(path, &format!("format={}", if format.is_empty() { "dash" } else { &format })),
-    )?;
-    let exchange = Exchange::new(&proxy.router.load(), &inner, client, None).map_err(|(refusal, _)| refusal)?;
-    let Wanted::Manifest(format) = exchange.wanted else { return Err(Refusal::bad_request("that is no manifest")) };
-    let asked = exchange.origin_request(Class::Manifest);
-    let source = manifest::fetch(proxy, &exchange, &asked).await?.map_err(|reply| match reply.head.location() {
-        Some(location) => Refusal::bad_gateway(format_args!(
-            "the origin redirects to {}; inspect that path",
-            href::redacted(location)
-        )),
-        None => Refusal::new(
-            reply.head.status.max(StatusCode::BAD_REQUEST),
-            format_args!("the origin answered {}", reply.head.status),
+        &href::with_query(
+            path,
+            &format!(
+                "format={}",
+                if format.is_empty() { "dash" } else { &format }
+            ),
         ),
-    })?;
-    let rendered = manifest::render(proxy, &exchange, &asked.target, format, &source.content).await?;
+    )?;
+    let exchange = Exchange::new(&proxy.router.load(), &inner, client, None)
+        .map_err(|(refusal, _)| refusal)?;
+    let Wanted::Manifest(format) = exchange.wanted else {
+        return Err(Refusal::bad_request("that is no manifest"));
+    };
+    let asked = exchange.origin_request(Class::Manifest);
+    let source = manifest::fetch(proxy, &exchange, &asked)
+        .await?
+        .map_err(|reply| match reply.head.location() {
+            Some(location) => Refusal::bad_gateway(format_args!(
+                "the origin redirects to {}; inspect that path",
+                href::redacted(location)
+            )),
+            None => Refusal::new(
+                reply.head.status.max(StatusCode::BAD_REQUEST),
+                format_args!("the origin answered {}", reply.head.status),
+            ),
+        })?;
+    let rendered =
+        manifest::render(proxy, &exchange, &asked.target, format, &source.content).await?;
     let report = tokio::task::spawn_blocking(move || {
         let result = rendered.document.as_ref();
         json!({
@@ -101,7 +142,11 @@ async fn inspect(proxy: &Proxy, request: &Parts, client: Option<IpAddr>) -> Resu
             "findings": rendered.findings.as_slice(),
         })
     });
-    Ok(Response::own(StatusCode::OK, "application/json", report.await?.to_string()))
+    Ok(Response::own(
+        StatusCode::OK,
+        "application/json",
+        report.await?.to_string(),
+    ))
 }
 
 /// One manifest: its text, and its structure if it can be read.

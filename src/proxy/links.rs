@@ -25,7 +25,10 @@ impl ThroughProxy<'_> {
 impl Links for ThroughProxy<'_> {
     fn link(&self, url: &str) -> (String, &str) {
         if let Some(name) = url.strip_prefix(&Self::derived_prefix(self.names, self.path)) {
-            return (href::relative(self.path, &[self.path, DERIVED, name].concat()), self.needed);
+            return (
+                href::relative(self.path, &[self.path, DERIVED, name].concat()),
+                self.needed,
+            );
         }
         match self.names.local(url) {
             Some(target) => (href::relative(self.path, &target), self.carried),
@@ -34,7 +37,9 @@ impl Links for ThroughProxy<'_> {
     }
 
     fn location(&self, url: &str) -> String {
-        let Some(target) = self.names.local(url) else { return url.to_owned() };
+        let Some(target) = self.names.local(url) else {
+            return url.to_owned();
+        };
         let lacking = |pair: &&str| {
             !pair.is_empty()
                 && !href::parts(&target)
@@ -42,7 +47,12 @@ impl Links for ThroughProxy<'_> {
                     .split(['?', '&'])
                     .any(|own| own.split('=').next() == pair.split('=').next())
         };
-        let added: Vec<&str> = self.carried.split('&').chain(self.own.split('&')).filter(lacking).collect();
+        let added: Vec<&str> = self
+            .carried
+            .split('&')
+            .chain(self.own.split('&'))
+            .filter(lacking)
+            .collect();
         href::with_query(href::relative(self.path, &target), &added.join("&"))
     }
 }

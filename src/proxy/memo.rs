@@ -23,14 +23,19 @@ pub struct Memo<K, V> {
 impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Memo<K, V> {
     pub fn new(bytes: u64, weigh: fn(&V) -> usize) -> Self {
         // One very large title may not be turned away, or each of its segments would remake it.
-        let weigher =
-            move |_: &K, value: &Arc<V>| u32::try_from((weigh(value) as u64).min(bytes / 2)).unwrap_or(u32::MAX);
+        let weigher = move |_: &K, value: &Arc<V>| {
+            u32::try_from((weigh(value) as u64).min(bytes / 2)).unwrap_or(u32::MAX)
+        };
         let store = moka::sync::Cache::builder()
             .max_capacity(bytes)
             .weigher(weigher)
             .eviction_policy(EvictionPolicy::lru())
             .build();
-        Self { store, making: Arc::default(), makers: Arc::new(Semaphore::new(MAKERS)) }
+        Self {
+            store,
+            making: Arc::default(),
+            makers: Arc::new(Semaphore::new(MAKERS)),
+        }
     }
 
     pub fn get(&self, key: &K) -> Option<Arc<V>> {
@@ -39,8 +44,17 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
 
     /// Runs `make` off the request threads, unless that is already happening. It runs to its end
     /// even if every client leaves, since the next would only start it again.
-    pub async fn make(&self, key: K, make: impl FnOnce() -> V + Send + 'static) -> Result<Arc<V>, Refusal> {
-        let lost = || Refusal::new(http::StatusCode::SERVICE_UNAVAILABLE, "the proxy is stopping");
+    pub async fn make(
+        &self,
+        key: K,
+        make: impl FnOnce() -> V + Send + 'static,
+    ) -> Result<Arc<V>, Refusal> {
+        let lost = || {
+            Refusal::new(
+                http::StatusCode::SERVICE_UNAVAILABLE,
+                "the proxy is stopping",
+            )
+        };
         let mut made = self
             .making
             .lock()
@@ -54,22 +68,32 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
 
     fn start(&self, key: K, make: impl FnOnce() -> V + Send + 'static) -> watch::Receiver<Made<V>> {
         let (done, made) = watch::channel(None);
-        let (store, making, makers) = (self.store.clone(), self.making.clone(), self.makers.clone());
+        let (store, making, makers) =
+            (self.store.clone(), self.making.clone(), self.makers.clone());
         tokio::spawn(async move {
             let _turn = makers.acquire().await;
-            let result = tokio::task::spawn_blocking(make).await.map(Arc::new).map_err(Refusal::from);
+            let result = tokio::task::spawn_blocking(make)
+                .await
+                .map(Arc::new)
+                .map_err(Refusal::from);
             if let Ok(value) = &result {
                 store.insert(key.clone(), value.clone());
                 store.run_pending_tasks();
             }
-            making.lock().unwrap_or_else(PoisonError::into_inner).remove(&key);
+            making
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .remove(&key);
             done.send_replace(Some(result));
         });
         made
     }
 
     pub fn purge(&self, matches: impl Fn(&K) -> bool) {
-        self.store.iter().filter(|(key, _)| matches(key)).for_each(|(key, _)| self.store.invalidate(&*key));
+        self.store
+            .iter()
+            .filter(|(key, _)| matches(key))
+            .for_each(|(key, _)| self.store.invalidate(&*key));
     }
 
     pub fn bytes(&self) -> u64 {

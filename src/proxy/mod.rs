@@ -54,7 +54,10 @@ impl Proxy {
         let limits = router.config.cache;
         let share = limits.size.0 / 8;
         Self {
-            cache: Cache::new(config::Cache { size: Size(limits.size.0 - share), ..limits }),
+            cache: Cache::new(config::Cache {
+                size: Size(limits.size.0 - share),
+                ..limits
+            }),
             titles: Titles::new(share),
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
@@ -78,24 +81,45 @@ impl Proxy {
         };
         let (kind, result) = match (&request.method, exchange.wanted) {
             (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request))),
-            (&Method::GET | &Method::HEAD, Wanted::Media) => ("segment", relay::media(self, &exchange).await),
+            (&Method::GET | &Method::HEAD, Wanted::Media) => {
+                ("segment", relay::media(self, &exchange).await)
+            }
             (&Method::GET | &Method::HEAD, Wanted::Manifest(format)) => {
                 ("manifest", manifest::serve(self, &exchange, format).await)
             }
-            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => {
-                ("derived", Box::pin(derived::serve(self, &exchange, name)).await)
-            }
+            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => (
+                "derived",
+                Box::pin(derived::serve(self, &exchange, name)).await,
+            ),
             _ => {
-                let refusal = Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "only GET, HEAD and OPTIONS are served");
-                ("other", Ok(Response::from(refusal).with(header::ALLOW, "GET, HEAD, OPTIONS")))
+                let refusal = Refusal::new(
+                    StatusCode::METHOD_NOT_ALLOWED,
+                    "only GET, HEAD and OPTIONS are served",
+                );
+                (
+                    "other",
+                    Ok(Response::from(refusal).with(header::ALLOW, "GET, HEAD, OPTIONS")),
+                )
             }
         };
         let response = result.unwrap_or_else(|refusal| {
             if refusal.status.is_server_error() {
-                tracing::warn!(path = exchange.path, status = refusal.status.as_u16(), "{}", refusal.message);
+                tracing::warn!(
+                    path = exchange.path,
+                    status = refusal.status.as_u16(),
+                    "{}",
+                    refusal.message
+                );
             }
             refusal.into()
         });
-        cors::allow(Response { kind, ..response.narrowed(&request.headers) }, Some(&exchange.route), request)
+        cors::allow(
+            Response {
+                kind,
+                ..response.narrowed(&request.headers)
+            },
+            Some(&exchange.route),
+            request,
+        )
     }
 }

@@ -15,7 +15,10 @@ pub struct Refusal {
 
 impl Refusal {
     pub fn new(status: StatusCode, message: impl Display) -> Self {
-        Self { status, message: message.to_string() }
+        Self {
+            status,
+            message: message.to_string(),
+        }
     }
 
     pub fn bad_request(message: impl Display) -> Self {
@@ -43,7 +46,9 @@ impl From<origin::Error> for Refusal {
 
 impl From<model::Error> for Refusal {
     fn from(error: model::Error) -> Self {
-        Self::bad_gateway(format_args!("the origin's manifest cannot be converted: {error}"))
+        Self::bad_gateway(format_args!(
+            "the origin's manifest cannot be converted: {error}"
+        ))
     }
 }
 
@@ -67,7 +72,10 @@ impl From<plugin::Error> for Refusal {
 
 impl From<tokio::task::JoinError> for Refusal {
     fn from(_: tokio::task::JoinError) -> Self {
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the work on this request was lost; please report it")
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "the work on this request was lost; please report it",
+        )
     }
 }
 

@@ -13,7 +13,10 @@ use crate::model::{Links, href};
 use crate::origin::{self, Body, Class, Head, Reply, Request};
 
 pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
-    let request = Request { part: wanted_part(&exchange.request.headers), ..exchange.origin_request(Class::Media) };
+    let request = Request {
+        part: wanted_part(&exchange.request.headers),
+        ..exchange.origin_request(Class::Media)
+    };
     let reply = proxy.cache.fetch(&exchange.route.site, &request).await?;
     pass(proxy, exchange, &request, reply).await
 }
@@ -29,13 +32,24 @@ pub async fn pass(
     let response = respond(exchange, request, reply)?;
     // The client has a part of some other version, or cannot unpack what the origin sent unasked.
     let needs_whole = head.status == StatusCode::PARTIAL_CONTENT && !response.is_version_of(client);
-    let needs_unpacking =
-        head.status.is_success() && head.is_gzipped() && (request.part.is_some() || !accepts_gzip(client));
+    let needs_unpacking = head.status.is_success()
+        && head.is_gzipped()
+        && (request.part.is_some() || !accepts_gzip(client));
     let needs_length = head.status == StatusCode::OK
         && response.length.is_none()
-        && request.part.is_some_and(|part| part.within(u64::MAX).is_none_or(|range| range.length() < u64::MAX));
+        && request.part.is_some_and(|part| {
+            part.within(u64::MAX)
+                .is_none_or(|range| range.length() < u64::MAX)
+        });
     if needs_whole || needs_unpacking || needs_length {
-        return Box::pin(rework(proxy, exchange, request, (head, response), needs_unpacking || needs_length)).await;
+        return Box::pin(rework(
+            proxy,
+            exchange,
+            request,
+            (head, response),
+            needs_unpacking || needs_length,
+        ))
+        .await;
     }
     Ok(response)
 }
@@ -50,27 +64,56 @@ async fn rework(
 ) -> Result<Response, Refusal> {
     let site = &exchange.route.site;
     if head.status == StatusCode::PARTIAL_CONTENT {
-        let reply = proxy.cache.fetch(site, &Request { part: None, ..request.clone() }).await?;
+        let reply = proxy
+            .cache
+            .fetch(
+                site,
+                &Request {
+                    part: None,
+                    ..request.clone()
+                },
+            )
+            .await?;
         head = reply.head.clone();
         response = respond(exchange, request, reply)?;
     }
     if !in_memory || !head.status.is_success() {
         return Ok(response);
     }
-    let Response { mut headers, body, outcome, .. } = response;
-    let reply = Reply { head: head.clone(), body, outcome: origin::Outcome::Pass };
-    let (content, _) = proxy.cache.extract(site, reply, None, SEGMENT_BYTES).await?;
+    let Response {
+        mut headers,
+        body,
+        outcome,
+        ..
+    } = response;
+    let reply = Reply {
+        head: head.clone(),
+        body,
+        outcome: origin::Outcome::Pass,
+    };
+    let (content, _) = proxy
+        .cache
+        .extract(site, reply, None, SEGMENT_BYTES)
+        .await?;
     if head.is_gzipped() {
         headers.remove(header::CONTENT_ENCODING);
         headers.remove(header::ETAG);
     }
-    Ok(Response { headers, outcome, ..Response::new(StatusCode::OK, Body::Whole(content)) })
+    Ok(Response {
+        headers,
+        outcome,
+        ..Response::new(StatusCode::OK, Body::Whole(content))
+    })
 }
 
 pub fn respond(
     exchange: &Exchange<'_>,
     request: &Request,
-    Reply { head, body, outcome }: Reply,
+    Reply {
+        head,
+        body,
+        outcome,
+    }: Reply,
 ) -> Result<Response, Refusal> {
     let mut response = Response::new(head.status, body);
     response.headers = head.headers.clone();
@@ -87,17 +130,24 @@ pub fn respond(
     if head.policy.is_private {
         keep_private(&mut response.headers);
     } else if !head.policy.is_storable {
-        response.headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+        response
+            .headers
+            .entry(header::CACHE_CONTROL)
+            .or_insert(HeaderValue::from_static("no-store"));
     } else if head.policy.lifetime != Some(terms.lifetime) {
         response.headers.remove(header::EXPIRES);
-        response.headers.append(header::CACHE_CONTROL, max_age(terms.lifetime));
+        response
+            .headers
+            .append(header::CACHE_CONTROL, max_age(terms.lifetime));
         if terms.is_live {
             response.set(header::CACHE_CONTROL, max_age(terms.lifetime));
         }
     }
     response.set(header::AGE, head.age().as_secs());
     if head.is_gzipped() {
-        response.headers.append(header::VARY, HeaderValue::from_static("Accept-Encoding"));
+        response
+            .headers
+            .append(header::VARY, HeaderValue::from_static("Accept-Encoding"));
     }
     if let (StatusCode::RANGE_NOT_SATISFIABLE, Some(size)) = (head.status, head.file_size) {
         response.set(header::CONTENT_RANGE, format!("bytes */{size}"));
@@ -109,15 +159,17 @@ pub fn respond(
 }
 
 pub fn max_age(lifetime: Duration) -> HeaderValue {
-    format!("max-age={}", lifetime.as_secs()).try_into().unwrap_or(HeaderValue::from_static("no-store"))
+    format!("max-age={}", lifetime.as_secs())
+        .try_into()
+        .unwrap_or(HeaderValue::from_static("no-store"))
 }
 
 /// Tells the caches between us and the client what we know: that this is for one client alone.
 pub fn keep_private(headers: &mut HeaderMap) {
-    let is_unkept =
-        origin::listed(headers, &header::CACHE_CONTROL).any(|directive| directive.eq_ignore_ascii_case("no-store"));
-    let is_marked =
-        origin::listed(headers, &header::CACHE_CONTROL).any(|directive| directive.eq_ignore_ascii_case("private"));
+    let is_unkept = origin::listed(headers, &header::CACHE_CONTROL)
+        .any(|directive| directive.eq_ignore_ascii_case("no-store"));
+    let is_marked = origin::listed(headers, &header::CACHE_CONTROL)
+        .any(|directive| directive.eq_ignore_ascii_case("private"));
     if !is_unkept && !is_marked {
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private"));
     }
@@ -130,6 +182,12 @@ fn redirect(exchange: &Exchange<'_>, request: &Request, location: &str) -> Resul
     if names.target(&url).as_ref() == Some(&request.target) {
         return Err(origin::Error::Loop.into());
     }
-    Ok(ThroughProxy { names, path: exchange.path, carried: &exchange.carried(), needed: "", own: &exchange.own_query }
-        .location(&url))
+    Ok(ThroughProxy {
+        names,
+        path: exchange.path,
+        carried: &exchange.carried(),
+        needed: "",
+        own: &exchange.own_query,
+    }
+    .location(&url))
 }

@@ -15,9 +15,21 @@ use crate::telemetry::metrics;
 /// Files are compared by content: Kubernetes swaps a link, and leaves no event on the file itself.
 const INTERVAL: Duration = Duration::from_secs(1);
 
-pub async fn watch(proxy: Arc<Proxy>, launch: Launch, certificate: Option<Arc<Certificate>>, mut hangup: Signal) {
+pub async fn watch(
+    proxy: Arc<Proxy>,
+    launch: Launch,
+    certificate: Option<Arc<Certificate>>,
+    mut hangup: Signal,
+) {
     let read = async |files: Vec<PathBuf>| {
-        let contents = move || digest(&files.iter().map(|file| std::fs::read(file).ok()).collect::<Vec<_>>());
+        let contents = move || {
+            digest(
+                &files
+                    .iter()
+                    .map(|file| std::fs::read(file).ok())
+                    .collect::<Vec<_>>(),
+            )
+        };
         tokio::task::spawn_blocking(contents).await.ok()
     };
     let mut watched = files(&launch, &proxy.router.load().config);
@@ -38,9 +50,14 @@ pub async fn watch(proxy: Arc<Proxy>, launch: Launch, certificate: Option<Arc<Ce
         let (launch, before) = (launch.clone(), watched.clone());
         let loaded = tokio::task::spawn_blocking(move || {
             let config = Config::load(launch.file.as_deref(), &launch.overrides);
-            (config.as_ref().ok().map(|config| files(&launch, config)), config.and_then(Launch::prepare))
+            (
+                config.as_ref().ok().map(|config| files(&launch, config)),
+                config.and_then(Launch::prepare),
+            )
         });
-        let Ok((named, result)) = loaded.await else { continue };
+        let Ok((named, result)) = loaded.await else {
+            continue;
+        };
         // A script that a rejected configuration names is watched too, since it may be the fault.
         watched = named.unwrap_or_else(|| before.clone());
         if watched != before {
@@ -49,11 +66,16 @@ pub async fn watch(proxy: Arc<Proxy>, launch: Launch, certificate: Option<Arc<Ce
         metrics().reload(result.is_ok());
         match result {
             Ok((router, new)) => {
-                certificate.iter().zip(&new).for_each(|(old, new)| old.replace(new));
+                certificate
+                    .iter()
+                    .zip(&new)
+                    .for_each(|(old, new)| old.replace(new));
                 note_what_needs_a_restart(&proxy.router.load().config, &router.config);
                 install(&proxy, router);
             }
-            Err(cause) => tracing::error!("the configuration was not reloaded, and the old one stays: {cause}"),
+            Err(cause) => tracing::error!(
+                "the configuration was not reloaded, and the old one stays: {cause}"
+            ),
         }
     }
 }
@@ -65,20 +87,44 @@ fn install(proxy: &Proxy, router: Router) {
 }
 
 fn files(launch: &Launch, config: &Config) -> Vec<PathBuf> {
-    let of_routes = config
-        .routes
+    let of_routes = config.routes.iter().flat_map(|route| {
+        route
+            .plugins
+            .iter()
+            .filter_map(|plugin| plugin.file.as_ref())
+            .chain(&route.ca_file)
+    });
+    let of_tls = config
+        .tls
         .iter()
-        .flat_map(|route| route.plugins.iter().filter_map(|plugin| plugin.file.as_ref()).chain(&route.ca_file));
-    let of_tls = config.tls.iter().flat_map(|tls| [&tls.certificate, &tls.key]);
-    launch.file.iter().chain(of_routes).chain(of_tls).cloned().collect()
+        .flat_map(|tls| [&tls.certificate, &tls.key]);
+    launch
+        .file
+        .iter()
+        .chain(of_routes)
+        .chain(of_tls)
+        .cloned()
+        .collect()
 }
 
 fn note_what_needs_a_restart(old: &Config, new: &Config) {
     let fixed = |config: &Config| {
-        let listeners = (config.listen, config.admin.listen, config.tls.as_ref().map(|tls| tls.listen));
-        (listeners, config.threads, config.cache, config.log.level, config.log.format)
+        let listeners = (
+            config.listen,
+            config.admin.listen,
+            config.tls.as_ref().map(|tls| tls.listen),
+        );
+        (
+            listeners,
+            config.threads,
+            config.cache,
+            config.log.level,
+            config.log.format,
+        )
     };
     if fixed(old) != fixed(new) {
-        tracing::warn!("changes to listeners, threads, the cache, and the log's level and format wait for a restart");
+        tracing::warn!(
+            "changes to listeners, threads, the cache, and the log's level and format wait for a restart"
+        );
     }
 }

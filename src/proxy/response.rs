@@ -67,7 +67,9 @@ impl Response {
     pub fn is_version_of(&self, request: &HeaderMap) -> bool {
         request.get(header::IF_RANGE).is_none_or(|wanted| {
             !wanted.as_bytes().starts_with(b"W/")
-                && [header::ETAG, header::LAST_MODIFIED].iter().any(|name| self.headers.get(name) == Some(wanted))
+                && [header::ETAG, header::LAST_MODIFIED]
+                    .iter()
+                    .any(|name| self.headers.get(name) == Some(wanted))
         })
     }
 
@@ -80,9 +82,12 @@ impl Response {
             return listed(request, &header::IF_NONE_MATCH)
                 .any(|tag| tag == "*" || Some(tag.trim_start_matches("W/")) == own);
         }
-        let date = |headers: &HeaderMap, name: HeaderName| httpdate::parse_http_date(text(headers, name)?).ok();
-        date(request, header::IF_MODIFIED_SINCE)
-            .is_some_and(|since| date(&self.headers, header::LAST_MODIFIED).is_some_and(|modified| modified <= since))
+        let date = |headers: &HeaderMap, name: HeaderName| {
+            httpdate::parse_http_date(text(headers, name)?).ok()
+        };
+        date(request, header::IF_MODIFIED_SINCE).is_some_and(|since| {
+            date(&self.headers, header::LAST_MODIFIED).is_some_and(|modified| modified <= since)
+        })
     }
 
     /// The 304, 206 or 416 that the request's headers make of a success.
@@ -92,10 +97,18 @@ impl Response {
         }
         if self.is_unchanged_for(request) {
             self.headers.remove(header::CONTENT_TYPE);
-            return Self { status: StatusCode::NOT_MODIFIED, body: Body::of(""), length: Some(0), ..self };
+            return Self {
+                status: StatusCode::NOT_MODIFIED,
+                body: Body::of(""),
+                length: Some(0),
+                ..self
+            };
         }
-        let Some(length) = self.length else { return self };
-        self.headers.insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+        let Some(length) = self.length else {
+            return self;
+        };
+        self.headers
+            .insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         let held = ByteRange::new(self.offset, length);
         let range = match wanted_part(request).filter(|_| self.is_version_of(request)) {
             Some(part) => part.within(self.file_size.unwrap_or(held.last.saturating_add(1))),
@@ -104,14 +117,26 @@ impl Response {
         };
         let size = self.file_size.map_or("*".into(), |size| size.to_string());
         let Some(range) = range else {
-            let mut refusal = Self::text(StatusCode::RANGE_NOT_SATISFIABLE, "the range lies past the end\n");
+            let mut refusal = Self::text(
+                StatusCode::RANGE_NOT_SATISFIABLE,
+                "the range lies past the end\n",
+            );
             refusal.set(header::CONTENT_RANGE, format!("bytes */{size}"));
-            return Self { outcome: self.outcome, ..refusal };
+            return Self {
+                outcome: self.outcome,
+                ..refusal
+            };
         };
         if !(held.first..=held.last).contains(&range.first) {
-            return Self::text(StatusCode::BAD_GATEWAY, "the origin sent another range than was asked for\n");
+            return Self::text(
+                StatusCode::BAD_GATEWAY,
+                "the origin sent another range than was asked for\n",
+            );
         }
-        let range = ByteRange { last: range.last.min(held.last), ..range };
+        let range = ByteRange {
+            last: range.last.min(held.last),
+            ..range
+        };
         self.set(header::CONTENT_RANGE, format!("bytes {range}/{size}"));
         Self {
             status: StatusCode::PARTIAL_CONTENT,
@@ -124,7 +149,12 @@ impl Response {
 
 /// The one range that a request asks for. Several are answered with the whole, as RFC 9110 allows.
 pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
-    let range = request.get(header::RANGE)?.to_str().ok()?.strip_prefix("bytes=")?.trim();
+    let range = request
+        .get(header::RANGE)?
+        .to_str()
+        .ok()?
+        .strip_prefix("bytes=")?
+        .trim();
     match range.strip_prefix('-') {
         Some(length) => length.parse().ok().map(Part::Tail),
         None => ByteRange::parse(range).map(Part::Range),
@@ -133,8 +163,8 @@ pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
 
 pub fn accepts_gzip(request: &HeaderMap) -> bool {
     let weight = |wanted: &str| {
-        let mut codings =
-            listed(request, &header::ACCEPT_ENCODING).map(|coding| coding.split_once(';').unwrap_or((coding, "q=1")));
+        let mut codings = listed(request, &header::ACCEPT_ENCODING)
+            .map(|coding| coding.split_once(';').unwrap_or((coding, "q=1")));
         let (_, weight) = codings.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))?;
         Some(weight.bytes().any(|byte| matches!(byte, b'1'..=b'9')))
     };

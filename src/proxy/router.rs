@@ -28,19 +28,30 @@ impl Router {
     pub fn new(config: Config) -> Result<Self, String> {
         let build = |route: &config::Route| {
             let built = Route::new(route, &config.routes).map(Arc::new);
-            built.map_err(
-                |cause| if route.line > 0 { format!("the route of line {}: {cause}", route.line) } else { cause },
-            )
+            built.map_err(|cause| {
+                if route.line > 0 {
+                    format!("the route of line {}: {cause}", route.line)
+                } else {
+                    cause
+                }
+            })
         };
-        Ok(Self { routes: config.routes.iter().map(build).collect::<Result<_, _>>()?, config })
+        Ok(Self {
+            routes: config.routes.iter().map(build).collect::<Result<_, _>>()?,
+            config,
+        })
     }
 
     /// The first route that takes a host and a decoded path.
     pub fn find(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
         let takes = |pattern: &Option<Pattern>, text: &str| {
-            pattern.as_ref().is_none_or(|Pattern(pattern)| pattern.is_match(text))
+            pattern
+                .as_ref()
+                .is_none_or(|Pattern(pattern)| pattern.is_match(text))
         };
-        self.routes.iter().find(|route| takes(&route.config.host, host) && takes(&route.config.path, path))
+        self.routes
+            .iter()
+            .find(|route| takes(&route.config.host, host) && takes(&route.config.path, path))
     }
 
     /// Starts the health checks, which end by themselves when the routes are replaced.
@@ -55,15 +66,27 @@ impl Route {
     fn new(config: &config::Route, all: &[config::Route]) -> Result<Self, String> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         // A manifest may lead to any path that the same host's routes send to the same origin.
-        let host = |route: &config::Route| route.host.as_ref().map(|Pattern(host)| host.as_str().to_owned());
+        let host = |route: &config::Route| {
+            route
+                .host
+                .as_ref()
+                .map(|Pattern(host)| host.as_str().to_owned())
+        };
         let siblings = all.iter().filter(|other| {
-            other.origins.first() == config.origins.first() && (other.host.is_none() || host(other) == host(config))
+            other.origins.first() == config.origins.first()
+                && (other.host.is_none() || host(other) == host(config))
         });
         let paths: Option<Vec<Pattern>> = siblings.map(|route| route.path.clone()).collect();
-        let plugins: Vec<Plugin> = config.plugins.iter().map(config::PluginUse::load).collect::<Result<_, _>>()?;
+        let plugins: Vec<Plugin> = config
+            .plugins
+            .iter()
+            .map(config::PluginUse::load)
+            .collect::<Result<_, _>>()?;
         let names = plugins.iter().flat_map(|plugin| &plugin.inputs.headers);
-        let plugin_headers =
-            names.map(|name| name.parse().map_err(|_| format!("a plugin declares {name:?}, which is no header name")));
+        let plugin_headers = names.map(|name| {
+            name.parse()
+                .map_err(|_| format!("a plugin declares {name:?}, which is no header name"))
+        });
         Ok(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             site: Arc::new(Site::new(config, paths)?),
@@ -81,6 +104,8 @@ impl Route {
     }
 
     pub fn is_plugin_param(&self, name: &str) -> bool {
-        self.plugins.iter().any(|plugin| plugin.inputs.query.iter().any(|declared| declared == name))
+        self.plugins
+            .iter()
+            .any(|plugin| plugin.inputs.query.iter().any(|declared| declared == name))
     }
 }

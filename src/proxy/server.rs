@@ -41,7 +41,11 @@ impl Launch {
 
     /// Does all that a start does, short of listening.
     pub fn check(&self) -> Result<Config, String> {
-        Ok(Self::prepare(Config::load(self.file.as_deref(), &self.overrides)?)?.0.config)
+        Ok(
+            Self::prepare(Config::load(self.file.as_deref(), &self.overrides)?)?
+                .0
+                .config,
+        )
     }
 }
 
@@ -51,11 +55,15 @@ pub fn run(
     launch: Launch,
     ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
 ) -> Result<(), String> {
-    let (router, certificate) = Launch::prepare(Config::load(launch.file.as_deref(), &launch.overrides)?)?;
+    let (router, certificate) =
+        Launch::prepare(Config::load(launch.file.as_deref(), &launch.overrides)?)?;
     telemetry::start_log(&router.config.log);
     let tracing = trace::start()?;
-    let threads =
-        router.config.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    let threads = router
+        .config
+        .threads
+        .or_else(|| std::thread::available_parallelism().ok())
+        .map_or(1, NonZeroUsize::get);
     let mut builder = if threads == 1 {
         tokio::runtime::Builder::new_current_thread()
     } else {
@@ -67,7 +75,12 @@ pub fn run(
         .enable_all()
         .build()
         .map_err(|cause| cause.to_string())?;
-    let ending = runtime.block_on(serve(launch, Arc::new(Proxy::new(router)), certificate, ready));
+    let ending = runtime.block_on(serve(
+        launch,
+        Arc::new(Proxy::new(router)),
+        certificate,
+        ready,
+    ));
     runtime.shutdown_background();
     if let (Some(provider), Ok(Ending::Drained)) = (tracing, &ending) {
         let _ = provider.shutdown_with_timeout(Duration::from_secs(2));
@@ -87,13 +100,22 @@ async fn serve(
     ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
 ) -> Result<Ending, String> {
     let on = |kind: SignalKind| signal(kind).map_err(|cause| cause.to_string());
-    let (mut terminate, mut interrupt, hangup) =
-        (on(SignalKind::terminate())?, on(SignalKind::interrupt())?, on(SignalKind::hangup())?);
+    let (mut terminate, mut interrupt, hangup) = (
+        on(SignalKind::terminate())?,
+        on(SignalKind::interrupt())?,
+        on(SignalKind::hangup())?,
+    );
     let router = proxy.router.load_full();
     let (stop, stopped) = watch::channel(false);
     let address = listen(proxy.clone(), router.config.listen, None, stopped.clone()).await?;
     if let (Some(tls), Some(certificate)) = (&router.config.tls, &certificate) {
-        listen(proxy.clone(), tls.listen, Some(certificate.clone().settings()?), stopped).await?;
+        listen(
+            proxy.clone(),
+            tls.listen,
+            Some(certificate.clone().settings()?),
+            stopped,
+        )
+        .await?;
     }
     // The admin listener comes last, so that it is never ready too soon, and stays to the end.
     let (_never, never_stopped) = watch::channel(false);
@@ -143,15 +165,22 @@ pub async fn listen<H: Handler>(
     stopped: watch::Receiver<bool>,
 ) -> Result<SocketAddr, String> {
     let refused = |cause: &dyn std::fmt::Display| format!("cannot listen on {address}: {cause}");
-    let address = TcpListener::bind(address).and_then(|free| free.local_addr()).map_err(|cause| refused(&cause))?;
+    let address = TcpListener::bind(address)
+        .and_then(|free| free.local_addr())
+        .map_err(|cause| refused(&cause))?;
     // A small reply then leaves with its head in one write.
-    let listener = ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
+    let listener =
+        ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
     let mut service = Service::new("hasdash".into(), App::new(handler));
     service.add_listener(tls.into_iter().fold(listener, ListenerConfig::tls));
     let task = tokio::spawn(async move { service.start_service(None, stopped, 1).await });
     let own = match address {
-        SocketAddr::V4(any) if any.ip().is_unspecified() => (Ipv4Addr::LOCALHOST, any.port()).into(),
-        SocketAddr::V6(any) if any.ip().is_unspecified() => (Ipv6Addr::LOCALHOST, any.port()).into(),
+        SocketAddr::V4(any) if any.ip().is_unspecified() => {
+            (Ipv4Addr::LOCALHOST, any.port()).into()
+        }
+        SocketAddr::V6(any) if any.ip().is_unspecified() => {
+            (Ipv6Addr::LOCALHOST, any.port()).into()
+        }
         particular => particular,
     };
     for _ in 0..500 {
@@ -170,9 +199,15 @@ pub async fn listen<H: Handler>(
 fn register_gauges(proxy: &Arc<Proxy>) {
     type Read = fn(&Proxy) -> u64;
     let gauges: [(_, _, Read); 3] = [
-        ("cache_bytes", "Bytes in the cache", |proxy| proxy.cache.usage().0 + proxy.titles.bytes()),
-        ("cache_entries", "Origin replies in the cache", |proxy| proxy.cache.usage().1),
-        ("requests_in_flight", "Requests being answered", |proxy| proxy.in_flight.load(Ordering::Relaxed) as u64),
+        ("cache_bytes", "Bytes in the cache", |proxy| {
+            proxy.cache.usage().0 + proxy.titles.bytes()
+        }),
+        ("cache_entries", "Origin replies in the cache", |proxy| {
+            proxy.cache.usage().1
+        }),
+        ("requests_in_flight", "Requests being answered", |proxy| {
+            proxy.in_flight.load(Ordering::Relaxed) as u64
+        }),
     ];
     for (name, help, read) in gauges {
         let proxy = proxy.clone();

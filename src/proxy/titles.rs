@@ -43,7 +43,10 @@ impl Key {
     }
 
     pub fn scoped(&self, scope: u64) -> Self {
-        Self { scope: Some(scope), ..self.clone() }
+        Self {
+            scope: Some(scope),
+            ..self.clone()
+        }
     }
 }
 
@@ -66,7 +69,11 @@ pub struct Validity {
 impl Validity {
     /// The same, but ending no later than `time`.
     pub fn until(&self, time: Instant) -> Self {
-        Self { expires: self.expires.min(time), is_withdrawn: AtomicBool::new(false), ..*self }
+        Self {
+            expires: self.expires.min(time),
+            is_withdrawn: AtomicBool::new(false),
+            ..*self
+        }
     }
 
     pub fn is_fresh(&self) -> bool {
@@ -78,7 +85,8 @@ impl Validity {
     }
 
     pub fn is_for(&self, exchange: &Exchange<'_>) -> bool {
-        self.private_to.is_none_or(|scope| scope == exchange.scope())
+        self.private_to
+            .is_none_or(|scope| scope == exchange.scope())
     }
 }
 
@@ -114,9 +122,15 @@ pub struct Titles {
 impl Titles {
     pub fn new(bytes: u64) -> Self {
         let weigh = |_: &u64, media: &Arc<Media>| {
-            8192 + media.timing.as_ref().map_or(0, |timing| timing.count.min(1 << 24) as u32 * 64)
+            8192 + media
+                .timing
+                .as_ref()
+                .map_or(0, |timing| timing.count.min(1 << 24) as u32 * 64)
         };
-        let memory = moka::sync::Cache::builder().max_capacity(bytes / 4).weigher(weigh).time_to_idle(LONGEST);
+        let memory = moka::sync::Cache::builder()
+            .max_capacity(bytes / 4)
+            .weigher(weigh)
+            .time_to_idle(LONGEST);
         Self {
             entries: Memo::new(bytes / 2, |entry| entry.weight),
             rendered: Memo::new(bytes / 4, Rendered::weight),
@@ -124,7 +138,9 @@ impl Titles {
                 .max_capacity(bytes / 64)
                 .weigher(|key: &(u64, String), _| 200 + key.1.len() as u32)
                 .build(),
-            memory: memory.eviction_policy(moka::policy::EvictionPolicy::lru()).build(),
+            memory: memory
+                .eviction_policy(moka::policy::EvictionPolicy::lru())
+                .build(),
         }
     }
 
@@ -140,14 +156,25 @@ impl Titles {
         let entries = &proxy.titles.entries;
         let mut key = key.clone();
         loop {
-            let is_others =
-                |entry: &Entry| key.scope.is_none() && entry.validity.is_fresh() && !entry.validity.is_for(exchange);
+            let is_others = |entry: &Entry| {
+                key.scope.is_none() && entry.validity.is_fresh() && !entry.validity.is_for(exchange)
+            };
             let kept = entries.get(&key).filter(|entry| {
-                is_others(entry) || entry.validity.is_for(exchange) && !entry.validity.is_withdrawn() && will_do(entry)
+                is_others(entry)
+                    || entry.validity.is_for(exchange)
+                        && !entry.validity.is_withdrawn()
+                        && will_do(entry)
             });
             let entry = match kept {
                 Some(entry) => entry,
-                None => entries.make(key.clone(), Job::new(proxy, exchange, &key, source).into_task()).await?,
+                None => {
+                    entries
+                        .make(
+                            key.clone(),
+                            Job::new(proxy, exchange, &key, source).into_task(),
+                        )
+                        .await?
+                }
             };
             if key.scope.is_some() || entry.validity.is_for(exchange) {
                 return Ok(entry);
@@ -159,7 +186,8 @@ impl Titles {
     /// Forgets a title whose media turned out to have been replaced.
     pub fn withdraw(&self, exchange: &Exchange<'_>, key: &Key, entry: &Entry) {
         if !entry.validity.is_withdrawn.swap(true, Ordering::Relaxed) {
-            self.epochs.invalidate(&(exchange.route.site.id, key.target.clone()));
+            self.epochs
+                .invalidate(&(exchange.route.site.id, key.target.clone()));
         }
     }
 
@@ -190,7 +218,10 @@ impl Job {
         let site = &exchange.route.site;
         let mut reader = Reader::new(&proxy.cache, site, &exchange.caller);
         reader.carried = exchange.carried();
-        reader.memory = Some((proxy.titles.memory.clone(), digest(&(site.id, href::parts(&key.target).path))));
+        reader.memory = Some((
+            proxy.titles.memory.clone(),
+            digest(&(site.id, href::parts(&key.target).path)),
+        ));
         Self {
             route: exchange.route.clone(),
             key: key.clone(),
@@ -209,21 +240,41 @@ impl Job {
     async fn run(mut self) -> Entry {
         let is_live = matches!(self.source.sniff(), Sniff::Live { .. });
         let epoch_key = (self.route.site.id, self.key.target.clone());
-        let new_epoch = Epoch { manifest: self.key.source, media: None, since: Instant::now() };
-        let mut epoch =
-            self.epochs.get(&epoch_key).filter(|epoch| epoch.manifest == self.key.source).unwrap_or(new_epoch);
+        let new_epoch = Epoch {
+            manifest: self.key.source,
+            media: None,
+            since: Instant::now(),
+        };
+        let mut epoch = self
+            .epochs
+            .get(&epoch_key)
+            .filter(|epoch| epoch.manifest == self.key.source)
+            .unwrap_or(new_epoch);
         loop {
             self.reader.not_before = (!is_live).then_some(epoch.since);
             let mut findings = Findings::default();
             let prepared = self.prepare(&mut findings).await;
             let media = witnessed(&prepared).map(|digest| (self.key.format, digest));
             // Media that changed under an unchanged manifest may have been read partly from the cache.
-            if epoch.media.zip(media).is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1) {
-                epoch = Epoch { since: Instant::now(), ..new_epoch };
+            if epoch
+                .media
+                .zip(media)
+                .is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1)
+            {
+                epoch = Epoch {
+                    since: Instant::now(),
+                    ..new_epoch
+                };
                 continue;
             }
             if !is_live {
-                self.epochs.insert(epoch_key, Epoch { media: media.or(epoch.media), ..epoch });
+                self.epochs.insert(
+                    epoch_key,
+                    Epoch {
+                        media: media.or(epoch.media),
+                        ..epoch
+                    },
+                );
             }
             return self.entry(prepared, findings, is_live);
         }
@@ -240,28 +291,50 @@ impl Job {
             if is_wanted && format != Format::DashSplit {
                 return Ok(Err(dialect));
             }
-            let presentation =
-                convert::read(root, dialect, &names.url(&self.key.target), config.first_segment, findings)?;
-            Ok(if is_wanted && convert::is_in(&presentation, format) { Err(dialect) } else { Ok(presentation) })
+            let presentation = convert::read(
+                root,
+                dialect,
+                &names.url(&self.key.target),
+                config.first_segment,
+                findings,
+            )?;
+            Ok(if is_wanted && convert::is_in(&presentation, format) {
+                Err(dialect)
+            } else {
+                Ok(presentation)
+            })
         });
         let presentation = match read? {
             Ok(presentation) => presentation,
             Err(dialect) => return Ok(Prepared::Unchanged(dialect)),
         };
         let prefix = ThroughProxy::derived_prefix(names, href::parts(&self.key.target).path);
-        let clock = config.clock_url.clone().unwrap_or_else(|| format!("{prefix}time"));
+        let clock = config
+            .clock_url
+            .clone()
+            .unwrap_or_else(|| format!("{prefix}time"));
         let context = Context {
             format,
             source: Some(&self.reader),
             index_all: config.index_all,
-            proxy: Some(convert::Proxy { prefix: &prefix, owns: &|url| names.local(url).is_some() }),
+            proxy: Some(convert::Proxy {
+                prefix: &prefix,
+                owns: &|url| names.local(url).is_some(),
+            }),
             clock: Some(&clock),
             now: Some(origin::now()),
         };
-        Ok(Prepared::Converted(Box::new(convert::prepare(presentation, context, findings).await?)))
+        Ok(Prepared::Converted(Box::new(
+            convert::prepare(presentation, context, findings).await?,
+        )))
     }
 
-    fn entry(&self, prepared: Result<Prepared, model::Error>, findings: Findings, is_live: bool) -> Entry {
+    fn entry(
+        &self,
+        prepared: Result<Prepared, model::Error>,
+        findings: Findings,
+        is_live: bool,
+    ) -> Entry {
         let trust = self.reader.trust();
         let may_pass = |fault: &Fault| !matches!(fault, Fault::Foreign(_) | Fault::Unsupported(_));
         let (is_degraded, members) = match &prepared {
@@ -280,14 +353,23 @@ impl Job {
         let lifetime = match trust.lifetime {
             _ if is_live => LIVE,
             _ if is_degraded => BRIEF,
-            lifetime => lifetime.unwrap_or(LONGEST).clamp(Duration::from_secs(1), LONGEST),
+            lifetime => lifetime
+                .unwrap_or(LONGEST)
+                .clamp(Duration::from_secs(1), LONGEST),
         };
         let private_to = (trust.is_private || trust.varies).then_some(self.scope);
         // A date says which version a file is only once nothing more can be written in its second.
-        let is_settled =
-            |(_, last): &(SystemTime, SystemTime)| last.elapsed().is_ok_and(|age| age > Duration::from_secs(60));
+        let is_settled = |(_, last): &(SystemTime, SystemTime)| {
+            last.elapsed()
+                .is_ok_and(|age| age > Duration::from_secs(60))
+        };
         Entry {
-            weight: 1024 + if members > 0 { 3 * self.source.bytes.len() + 6144 * members } else { 0 },
+            weight: 1024
+                + if members > 0 {
+                    3 * self.source.bytes.len() + 6144 * members
+                } else {
+                    0
+                },
             prepared,
             findings,
             validity: Arc::new(Validity {
@@ -304,7 +386,9 @@ impl Job {
 
 /// A digest of the bytes that were probed, if every probe worked.
 fn witnessed(prepared: &Result<Prepared, model::Error>) -> Option<u64> {
-    let Ok(Prepared::Converted(title)) = prepared else { return None };
+    let Ok(Prepared::Converted(title)) = prepared else {
+        return None;
+    };
     if title.presentation.live.is_some() {
         return None;
     }

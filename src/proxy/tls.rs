@@ -6,7 +6,8 @@ use arc_swap::ArcSwap;
 use pingora_core::listeners::tls::TlsSettings;
 use pingora_core::tls::sign::CertifiedKey;
 use pingora_core::tls::{
-    ClientHello, CryptoProvider, ResolvesServerCert, install_default_crypto_provider, load_certs_and_key_files,
+    ClientHello, CryptoProvider, ResolvesServerCert, install_default_crypto_provider,
+    load_certs_and_key_files,
 };
 
 use crate::config::Tls;
@@ -17,16 +18,28 @@ pub struct Certificate(ArcSwap<CertifiedKey>);
 impl Certificate {
     pub fn load(config: &Tls) -> Result<Arc<Self>, String> {
         install_default_crypto_provider();
-        let (certificate, key) = (config.certificate.to_string_lossy(), config.key.to_string_lossy());
+        let (certificate, key) = (
+            config.certificate.to_string_lossy(),
+            config.key.to_string_lossy(),
+        );
         for file in [&config.certificate, &config.key] {
             std::fs::File::open(file).map_err(|cause| format!("{}: {cause}", file.display()))?;
         }
-        let unreadable = || format!("expected a PEM certificate in {certificate} and a PEM private key in {key}");
-        let (chain, private) = load_certs_and_key_files(&certificate, &key).ok().flatten().ok_or_else(unreadable)?;
+        let unreadable = || {
+            format!("expected a PEM certificate in {certificate} and a PEM private key in {key}")
+        };
+        let (chain, private) = load_certs_and_key_files(&certificate, &key)
+            .ok()
+            .flatten()
+            .ok_or_else(unreadable)?;
         let chain = chain.into_iter().map(|each| each.into_owned()).collect();
         let provider = CryptoProvider::get_default().ok_or("there is no cryptography provider")?;
-        let pair = CertifiedKey::from_der(chain, private.clone_key(), provider)
-            .map_err(|cause| format!("the certificate {certificate} and the key {key} do not make a pair: {cause}"))?;
+        let pair =
+            CertifiedKey::from_der(chain, private.clone_key(), provider).map_err(|cause| {
+                format!(
+                    "the certificate {certificate} and the key {key} do not make a pair: {cause}"
+                )
+            })?;
         Ok(Arc::new(Self(ArcSwap::from_pointee(pair))))
     }
 

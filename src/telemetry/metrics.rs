@@ -8,7 +8,9 @@ use opentelemetry::KeyValue;
 use opentelemetry::metrics::{Counter, Histogram, Meter, MeterProvider};
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 
-const LATENCY_BOUNDS: [f64; 12] = [0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0];
+const LATENCY_BOUNDS: [f64; 12] = [
+    0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0,
+];
 
 pub struct Metrics {
     registry: prometheus::Registry,
@@ -39,10 +41,14 @@ impl Metrics {
         let provider = exporter
             .build()
             .into_iter()
-            .fold(SdkMeterProvider::builder(), |builder, exporter| builder.with_reader(exporter))
+            .fold(SdkMeterProvider::builder(), |builder, exporter| {
+                builder.with_reader(exporter)
+            })
             .build();
         let meter = provider.meter("hasdash");
-        let counter = |name: &'static str, help: &'static str| meter.u64_counter(name).with_description(help).build();
+        let counter = |name: &'static str, help: &'static str| {
+            meter.u64_counter(name).with_description(help).build()
+        };
         Self {
             requests: counter("requests", "Requests from clients"),
             latency: meter
@@ -62,16 +68,27 @@ impl Metrics {
         }
     }
 
-    pub fn request(&self, kind: &'static str, status: StatusCode, cache: &'static str, latency: Duration) {
+    pub fn request(
+        &self,
+        kind: &'static str,
+        status: StatusCode,
+        cache: &'static str,
+        latency: Duration,
+    ) {
         let status = match status.as_u16() {
-            code @ (200 | 204 | 206 | 301 | 302 | 304 | 400 | 401 | 403 | 404 | 405 | 416 | 500 | 502 | 503 | 504) => {
-                code
-            }
+            code @ (200 | 204 | 206 | 301 | 302 | 304 | 400 | 401 | 403 | 404 | 405 | 416 | 500
+            | 502 | 503 | 504) => code,
             other => other / 100 * 100 + 99,
         };
         let kind = KeyValue::new("kind", kind);
-        self.requests
-            .add(1, &[KeyValue::new("cache", cache), kind.clone(), KeyValue::new("status", i64::from(status))]);
+        self.requests.add(
+            1,
+            &[
+                KeyValue::new("cache", cache),
+                kind.clone(),
+                KeyValue::new("status", i64::from(status)),
+            ],
+        );
         self.latency.record(latency.as_secs_f64(), &[kind]);
     }
 
@@ -84,7 +101,8 @@ impl Metrics {
     }
 
     pub fn conversion(&self, format: &'static str, succeeded: bool) {
-        self.conversions.add(1, &[KeyValue::new("format", format), result(succeeded)]);
+        self.conversions
+            .add(1, &[KeyValue::new("format", format), result(succeeded)]);
     }
 
     pub fn finding(&self, code: &'static str) {
@@ -96,7 +114,12 @@ impl Metrics {
     }
 
     /// Reports `read` at every scrape.
-    pub fn gauge(&self, name: &'static str, help: &'static str, read: impl Fn() -> u64 + Send + Sync + 'static) {
+    pub fn gauge(
+        &self,
+        name: &'static str,
+        help: &'static str,
+        read: impl Fn() -> u64 + Send + Sync + 'static,
+    ) {
         self.meter
             .u64_observable_gauge(name)
             .with_description(help)
@@ -106,7 +129,9 @@ impl Metrics {
 
     /// Everything, in Prometheus's text format.
     pub fn render(&self) -> String {
-        prometheus::TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+        prometheus::TextEncoder::new()
+            .encode_to_string(&self.registry.gather())
+            .unwrap_or_default()
     }
 }
 

@@ -15,14 +15,20 @@ use crate::config::{Log, LogFormat};
 /// Sends the log to standard error.
 pub fn start_log(settings: &Log) {
     let is_terminal = std::io::stderr().is_terminal();
-    let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_ansi(is_terminal).with_target(false);
+    let layer = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_ansi(is_terminal)
+        .with_target(false);
     let layer = match settings.format {
         LogFormat::Text => layer.boxed(),
         LogFormat::Auto if is_terminal => layer.boxed(),
         _ => layer.json().flatten_event(true).boxed(),
     };
     // pingora's own log quotes request lines, so only ours and the exporter's are let through.
-    let ours =
-        Targets::new().with_target("hasdash", settings.level.0).with_target("opentelemetry", tracing::Level::WARN);
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer.with_filter(ours)));
+    let ours = Targets::new()
+        .with_target("hasdash", settings.level.0)
+        .with_target("opentelemetry", tracing::Level::WARN);
+    let _ = tracing::subscriber::set_global_default(
+        tracing_subscriber::registry().with(layer.with_filter(ours)),
+    );
 }

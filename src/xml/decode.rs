@@ -17,9 +17,16 @@ pub fn gunzip(bytes: &[u8], limit: usize) -> Result<Cow<'_, [u8]>> {
     flate2::read::MultiGzDecoder::new(bytes)
         .take(limit as u64 + 1)
         .read_to_end(&mut plain)
-        .map_err(|cause| Error::new(format_args!("the gzip data is damaged or cut off ({cause})")))?;
+        .map_err(|cause| {
+            Error::new(format_args!(
+                "the gzip data is damaged or cut off ({cause})"
+            ))
+        })?;
     if plain.len() > limit {
-        return Err(Error::new(format_args!("the gzip data unpacks to more than the limit of {} MiB", limit >> 20)));
+        return Err(Error::new(format_args!(
+            "the gzip data unpacks to more than the limit of {} MiB",
+            limit >> 20
+        )));
     }
     Ok(plain.into())
 }
@@ -27,7 +34,10 @@ pub fn gunzip(bytes: &[u8], limit: usize) -> Result<Cow<'_, [u8]>> {
 /// The manifest's text, whichever way it was saved.
 pub fn decode<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
     if bytes.len() > MANIFEST_BYTES {
-        return Err(Error::new(format_args!("the manifest is larger than the limit of {} MiB", MANIFEST_BYTES >> 20)));
+        return Err(Error::new(format_args!(
+            "the manifest is larger than the limit of {} MiB",
+            MANIFEST_BYTES >> 20
+        )));
     }
     Ok(match gunzip(bytes, MANIFEST_BYTES)? {
         Cow::Borrowed(bytes) => text(bytes, findings)?,
@@ -38,7 +48,9 @@ pub fn decode<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, st
 fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
     let (marked, bytes) = match (Encoding::for_bom(bytes), bytes) {
         (_, [0xff, 0xfe, 0, 0, ..] | [0, 0, ..]) => {
-            return Err(Error::new("the manifest is in UTF-32 or is not text; save it as UTF-8"));
+            return Err(Error::new(
+                "the manifest is in UTF-32 or is not text; save it as UTF-8",
+            ));
         }
         (Some((encoding, length)), _) => (Some(encoding), bytes.split_at(length).1),
         (None, [_, 0, _, 0, ..]) => (Some(UTF_16LE), bytes),
@@ -52,7 +64,12 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
         (None, Some(label)) => match Encoding::for_label_no_replacement(label.as_bytes()) {
             Some(encoding) => encoding.output_encoding(),
             None if bytes.is_ascii() || label.eq_ignore_ascii_case("utf_8") => UTF_8,
-            None => return Err(Error::at("line 1", format_args!("unknown encoding {}", quoted(label)))),
+            None => {
+                return Err(Error::at(
+                    "line 1",
+                    format_args!("unknown encoding {}", quoted(label)),
+                ));
+            }
         },
     };
     match std::str::from_utf8(bytes) {
@@ -60,18 +77,25 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
         // Text in a one-byte encoding is all but never valid UTF-8 by chance.
         Ok(text) if encoding.is_single_byte() => {
             if !text.is_ascii() {
-                let message = format_args!("declared as {}, but read as the UTF-8 that it is", encoding.name());
+                let message = format_args!(
+                    "declared as {}, but read as the UTF-8 that it is",
+                    encoding.name()
+                );
                 findings.add(Code::Encoding, "line 1", message);
             }
             Ok(text.into())
         }
         Err(error) if encoding == UTF_8 => {
-            let line = 1 + memchr::memchr_iter(b'\n', bytes.split_at(error.valid_up_to()).0).count();
+            let line =
+                1 + memchr::memchr_iter(b'\n', bytes.split_at(error.valid_up_to()).0).count();
             let message = "bytes that are not UTF-8 were read as Windows-1252";
             findings.add(Code::Encoding, format_args!("line {line}"), message);
             let mut text = String::with_capacity(bytes.len());
             for chunk in bytes.utf8_chunks() {
-                text.extend([chunk.valid(), &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]);
+                text.extend([
+                    chunk.valid(),
+                    &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0,
+                ]);
             }
             Ok(text.into())
         }
@@ -89,5 +113,10 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
 fn declared(bytes: &[u8]) -> Option<&str> {
     let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
     let declaration = std::str::from_utf8(rest.split(|byte| *byte == b'>').next()?).ok()?;
-    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1).map(str::trim)
+    declaration
+        .split_once("encoding")?
+        .1
+        .split(['"', '\''])
+        .nth(1)
+        .map(str::trim)
 }

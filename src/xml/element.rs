@@ -30,7 +30,8 @@ pub struct Element<'a> {
 /// Where an element stood makes no difference to what it says.
 impl PartialEq for Element<'_> {
     fn eq(&self, other: &Self) -> bool {
-        (&self.name, &self.attributes, &self.children) == (&other.name, &other.attributes, &other.children)
+        (&self.name, &self.attributes, &self.children)
+            == (&other.name, &other.attributes, &other.children)
     }
 }
 
@@ -49,30 +50,43 @@ impl<'a> Element<'a> {
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|attribute| attribute.name.is(name)).map(|attribute| &*attribute.value)
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.name.is(name))
+            .map(|attribute| &*attribute.value)
     }
 
     /// Removes an attribute and reads it. An empty one counts as absent.
     pub fn take<T: Value>(&mut self, name: &str) -> Result<Option<T>> {
-        let Some(index) = self.attributes.iter().position(|attribute| attribute.name.is(name)) else {
+        let Some(index) = self
+            .attributes
+            .iter()
+            .position(|attribute| attribute.name.is(name))
+        else {
             return Ok(None);
         };
         let text = self.attributes.remove(index).value;
         if text.len() > VALUE_BYTES {
-            return Err(Error::at(self.place_of(name), format_args!("longer than the limit of {VALUE_BYTES} bytes")));
+            return Err(Error::at(
+                self.place_of(name),
+                format_args!("longer than the limit of {VALUE_BYTES} bytes"),
+            ));
         }
         match T::parse(&text) {
             _ if text.is_empty() => Ok(None),
-            None => {
-                Err(Error::at(self.place_of(name), format_args!("expected {}, found {}", T::EXPECTED, quoted(&text))))
-            }
+            None => Err(Error::at(
+                self.place_of(name),
+                format_args!("expected {}, found {}", T::EXPECTED, quoted(&text)),
+            )),
             value => Ok(value),
         }
     }
 
     /// [`Self::take`] for an attribute that goes by several names.
     pub fn take_any<T: Value>(&mut self, names: &[&str]) -> Result<Option<T>> {
-        names.iter().try_fold(None, |found, name| Ok(found.or(self.take(name)?)))
+        names
+            .iter()
+            .try_fold(None, |found, name| Ok(found.or(self.take(name)?)))
     }
 
     /// [`Self::take`] for an attribute that a title can play without: a bad value is a finding.
@@ -87,8 +101,12 @@ impl<'a> Element<'a> {
     }
 
     pub fn require<T: Value>(&mut self, name: &str) -> Result<T> {
-        self.take(name)?
-            .ok_or_else(|| Error::at(self.place_of(name), format_args!("expected {}, found nothing", T::EXPECTED)))
+        self.take(name)?.ok_or_else(|| {
+            Error::at(
+                self.place_of(name),
+                format_args!("expected {}, found nothing", T::EXPECTED),
+            )
+        })
     }
 
     pub fn elements(&self) -> impl Iterator<Item = &Element<'a>> {
@@ -103,8 +121,14 @@ impl<'a> Element<'a> {
     }
 
     /// Removes the child elements that `wanted` accepts.
-    pub fn extract(&mut self, mut wanted: impl FnMut(&Element<'a>) -> bool) -> impl Iterator<Item = Element<'a>> {
-        let nodes = self.children.extract_if(.., move |node| matches!(node, Node::Element(element) if wanted(element)));
+    pub fn extract(
+        &mut self,
+        mut wanted: impl FnMut(&Element<'a>) -> bool,
+    ) -> impl Iterator<Item = Element<'a>> {
+        let nodes = self.children.extract_if(
+            ..,
+            move |node| matches!(node, Node::Element(element) if wanted(element)),
+        );
         nodes.filter_map(|node| match node {
             Node::Element(element) => Some(element),
             Node::Text(_) => None,
@@ -138,7 +162,10 @@ impl<'a> Element<'a> {
 
     /// About as many bytes as the element takes in memory.
     pub fn weight(&self) -> usize {
-        let attributes = self.attributes.iter().map(|a| size_of::<Attribute>() + a.name.local.len() + a.value.len());
+        let attributes = self
+            .attributes
+            .iter()
+            .map(|a| size_of::<Attribute>() + a.name.local.len() + a.value.len());
         let children = self.children.iter().map(|node| match node {
             Node::Element(element) => element.weight(),
             Node::Text(text) => text.len(),
@@ -148,8 +175,10 @@ impl<'a> Element<'a> {
 
     pub fn into_owned(self) -> Element<'static> {
         let owned = |text: Cow<'a, str>| Cow::Owned(text.into_owned());
-        let attributes =
-            self.attributes.into_iter().map(|a| Attribute { name: a.name.into_owned(), value: owned(a.value) });
+        let attributes = self.attributes.into_iter().map(|a| Attribute {
+            name: a.name.into_owned(),
+            value: owned(a.value),
+        });
         let children = self.children.into_iter().map(|node| match node {
             Node::Element(element) => Node::Element(element.into_owned()),
             Node::Text(text) => Node::Text(owned(text)),
@@ -164,20 +193,35 @@ impl<'a> Element<'a> {
 
     /// Whatever the reader has not taken.
     pub fn into_extras(self) -> Extras {
-        let Element { attributes, children, .. } = self.into_owned();
-        Extras { attributes, children }
+        let Element {
+            attributes,
+            children,
+            ..
+        } = self.into_owned();
+        Extras {
+            attributes,
+            children,
+        }
     }
 }
 
 /// Building.
 impl Element<'static> {
     pub fn new(name: &'static str) -> Self {
-        Self { name: name.into(), line: 0, attributes: Vec::new(), children: Vec::new() }
+        Self {
+            name: name.into(),
+            line: 0,
+            attributes: Vec::new(),
+            children: Vec::new(),
+        }
     }
 
     pub fn set(mut self, name: &'static str, value: impl Value) -> Self {
         self.attributes.reserve_exact(1);
-        self.attributes.push(Attribute { name: name.into(), value: value.spell().into() });
+        self.attributes.push(Attribute {
+            name: name.into(),
+            value: value.spell().into(),
+        });
         self
     }
 
@@ -189,7 +233,8 @@ impl Element<'static> {
     }
 
     pub fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {
-        self.children.extend(children.into_iter().map(Node::Element));
+        self.children
+            .extend(children.into_iter().map(Node::Element));
         self
     }
 
@@ -200,7 +245,10 @@ impl Element<'static> {
 
     /// Adds what was carried; an attribute that the element already has wins.
     pub fn with_extras(mut self, extras: &Extras) -> Self {
-        let carried = Self { attributes: extras.attributes.clone(), ..Self::new("") };
+        let carried = Self {
+            attributes: extras.attributes.clone(),
+            ..Self::new("")
+        };
         self.inherit_attributes(&carried);
         self.children.extend(extras.children.iter().cloned());
         self
@@ -210,9 +258,13 @@ impl Element<'static> {
     /// all that it does not name; without one they come last.
     pub fn ordered(mut self, order: &str) -> Self {
         self.children.sort_by_cached_key(|node| {
-            let named = |name: &str| matches!(node, Node::Element(element) if element.name.is(name));
-            let position = |wanted: &dyn Fn(&str) -> bool| order.split_ascii_whitespace().position(wanted);
-            position(&named).or_else(|| position(&|name| name == "*")).unwrap_or(usize::MAX)
+            let named =
+                |name: &str| matches!(node, Node::Element(element) if element.name.is(name));
+            let position =
+                |wanted: &dyn Fn(&str) -> bool| order.split_ascii_whitespace().position(wanted);
+            position(&named)
+                .or_else(|| position(&|name| name == "*"))
+                .unwrap_or(usize::MAX)
         });
         self
     }
@@ -231,16 +283,25 @@ impl Extras {
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|attribute| attribute.name.is(name)).map(|attribute| &*attribute.value)
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.name.is(name))
+            .map(|attribute| &*attribute.value)
     }
 
     pub fn set(&mut self, name: &'static str, value: String) {
         self.take(name);
-        self.attributes.push(Attribute { name: name.into(), value: value.into() });
+        self.attributes.push(Attribute {
+            name: name.into(),
+            value: value.into(),
+        });
     }
 
     pub fn take(&mut self, name: &str) -> Option<String> {
-        self.attributes.extract_if(.., |attribute| attribute.name.is(name)).next().map(|a| a.value.into_owned())
+        self.attributes
+            .extract_if(.., |attribute| attribute.name.is(name))
+            .next()
+            .map(|a| a.value.into_owned())
     }
 
     pub fn child(&self, name: &str) -> Option<&Element<'static>> {
@@ -251,7 +312,8 @@ impl Extras {
     }
 
     pub fn remove_children(&mut self, name: &str) {
-        self.children.retain(|node| !matches!(node, Node::Element(element) if element.name.is(name)));
+        self.children
+            .retain(|node| !matches!(node, Node::Element(element) if element.name.is(name)));
     }
 
     pub fn push(&mut self, element: Element<'static>) {
@@ -260,8 +322,12 @@ impl Extras {
 
     /// Adds what `other` has and this lacks.
     pub fn merge(&mut self, other: &Self) {
-        let attributes = other.attributes.iter().filter(|new| !self.attributes.iter().any(|own| own.name == new.name));
-        self.attributes.extend(attributes.cloned().collect::<Vec<_>>());
+        let attributes = other
+            .attributes
+            .iter()
+            .filter(|new| !self.attributes.iter().any(|own| own.name == new.name));
+        self.attributes
+            .extend(attributes.cloned().collect::<Vec<_>>());
         if self.children != other.children {
             self.children.extend(other.children.iter().cloned());
         }
@@ -269,8 +335,12 @@ impl Extras {
 
     /// Removes all that is in the source format's own vocabulary, and names it.
     pub fn remove_native(&mut self) -> Vec<String> {
-        let attributes = self.attributes.extract_if(.., |attribute| !attribute.name.is_foreign());
-        let mut names: Vec<String> = attributes.map(|attribute| format!("@{}", attribute.name)).collect();
+        let attributes = self
+            .attributes
+            .extract_if(.., |attribute| !attribute.name.is_foreign());
+        let mut names: Vec<String> = attributes
+            .map(|attribute| format!("@{}", attribute.name))
+            .collect();
         self.children.retain(|node| match node {
             Node::Element(element) if element.name.is_foreign() => true,
             Node::Element(element) => {

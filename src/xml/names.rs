@@ -30,7 +30,10 @@ pub struct Namespace {
 impl Namespace {
     pub fn new(prefix: &str, uri: &str) -> Arc<Self> {
         let customary = CUSTOMARY.iter().find(|(_, known)| *known == uri);
-        Arc::new(Self { prefix: customary.map_or(prefix, |(prefix, _)| prefix).into(), uri: uri.into() })
+        Arc::new(Self {
+            prefix: customary.map_or(prefix, |(prefix, _)| prefix).into(),
+            uri: uri.into(),
+        })
     }
 
     /// What a prefix must mean when nothing declares it.
@@ -60,12 +63,16 @@ impl Name<'_> {
         let Some(namespace) = &self.namespace else {
             return self.local.eq_ignore_ascii_case(name);
         };
-        name.split_once(':')
-            .is_some_and(|(prefix, local)| namespace.prefix == prefix && self.local.eq_ignore_ascii_case(local))
+        name.split_once(':').is_some_and(|(prefix, local)| {
+            namespace.prefix == prefix && self.local.eq_ignore_ascii_case(local)
+        })
     }
 
     pub fn into_owned(self) -> Name<'static> {
-        Name { namespace: self.namespace, local: self.local.into_owned().into() }
+        Name {
+            namespace: self.namespace,
+            local: self.local.into_owned().into(),
+        }
     }
 }
 
@@ -73,15 +80,25 @@ impl Name<'_> {
 impl From<&'static str> for Name<'static> {
     fn from(name: &'static str) -> Self {
         match name.split_once(':') {
-            Some((prefix, local)) => Self { namespace: Some(Namespace::presumed(prefix)), local: local.into() },
-            None => Self { namespace: None, local: name.into() },
+            Some((prefix, local)) => Self {
+                namespace: Some(Namespace::presumed(prefix)),
+                local: local.into(),
+            },
+            None => Self {
+                namespace: None,
+                local: name.into(),
+            },
         }
     }
 }
 
 impl fmt::Display for Name<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.namespace.as_ref().filter(|namespace| !namespace.prefix.is_empty()) {
+        match self
+            .namespace
+            .as_ref()
+            .filter(|namespace| !namespace.prefix.is_empty())
+        {
             Some(namespace) => write!(f, "{}:{}", namespace.prefix, self.local),
             None => f.write_str(&self.local),
         }

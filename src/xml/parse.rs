@@ -21,17 +21,26 @@ pub fn parse<'a>(text: &'a str, findings: &mut Findings) -> Result<Element<'a>> 
             let scope = parser.scope.len();
             let text = match parser.next()? {
                 Event::Start(_) if open.len() >= NESTING => {
-                    return Err(parser.error(format_args!("elements nest deeper than the limit of {NESTING}")));
+                    return Err(parser.error(format_args!(
+                        "elements nest deeper than the limit of {NESTING}"
+                    )));
                 }
                 Event::Start(tag) => {
                     open.push((parser.element(&tag)?, scope));
                     continue;
                 }
                 Event::Empty(tag) => break (parser.element(&tag)?, scope),
-                Event::End(_) => break open.pop().ok_or_else(|| parser.error("an end tag has no start"))?,
+                Event::End(_) => {
+                    break open
+                        .pop()
+                        .ok_or_else(|| parser.error("an end tag has no start"))?;
+                }
                 Event::Text(text) => text.xml10_content(),
                 Event::CData(text) => text.xml10_content(),
-                Event::GeneralRef(name) => parser.unescape(&format!("&{};", name.into_inner())).into_owned().into(),
+                Event::GeneralRef(name) => parser
+                    .unescape(&format!("&{};", name.into_inner()))
+                    .into_owned()
+                    .into(),
                 Event::Eof => return Err(parser.ended(open.last().map(|(element, _)| element))),
                 _ => continue,
             };
@@ -82,7 +91,11 @@ fn trimmed(mut element: Element<'_>) -> Element<'_> {
 
 /// XML has no way to write a NUL, and templates use it as a mark.
 fn printable(text: Cow<'_, str>) -> Cow<'_, str> {
-    if text.contains('\0') { text.replace('\0', "\u{FFFD}").into() } else { text }
+    if text.contains('\0') {
+        text.replace('\0', "\u{FFFD}").into()
+    } else {
+        text
+    }
 }
 
 struct Parser<'a, 'f> {
@@ -105,7 +118,16 @@ impl<'a, 'f> Parser<'a, 'f> {
         let mut reader = Reader::from_str(text);
         reader.config_mut().allow_dangling_amp = true;
         let scope = vec![("", None), ("xml", Some(Namespace::presumed("xml")))];
-        Self { text, reader, findings, offset: 0, line: 1, scope, own: String::new(), seen_root: false }
+        Self {
+            text,
+            reader,
+            findings,
+            offset: 0,
+            line: 1,
+            scope,
+            own: String::new(),
+            seen_root: false,
+        }
     }
 
     fn error(&self, cause: impl std::fmt::Display) -> Error {
@@ -114,13 +136,23 @@ impl<'a, 'f> Parser<'a, 'f> {
 
     fn next(&mut self) -> Result<Event<'a>> {
         let offset = usize::try_from(self.reader.buffer_position()).unwrap_or(usize::MAX);
-        let passed = self.text.as_bytes().get(self.offset..offset).unwrap_or_default();
-        self.line += passed.iter().map(|byte| u32::from(*byte == b'\n')).sum::<u32>();
+        let passed = self
+            .text
+            .as_bytes()
+            .get(self.offset..offset)
+            .unwrap_or_default();
+        self.line += passed
+            .iter()
+            .map(|byte| u32::from(*byte == b'\n'))
+            .sum::<u32>();
         self.offset = offset;
         match self.reader.read_event() {
             Ok(Event::DocType(doctype)) => {
                 let doctype = doctype.into_inner();
-                if doctype.get(..4).is_some_and(|name| name.eq_ignore_ascii_case("html")) {
+                if doctype
+                    .get(..4)
+                    .is_some_and(|name| name.eq_ignore_ascii_case("html"))
+                {
                     return Err(html());
                 }
                 if doctype.contains("<!ENTITY") {
@@ -137,8 +169,13 @@ impl<'a, 'f> Parser<'a, 'f> {
             Err(XmlError::Syntax(cause)) if !self.rest().contains("</MPD>") => {
                 Err(self.error(format_args!("the document is cut off ({cause})")))
             }
-            Err(XmlError::IllFormed(IllFormedError::MismatchedEndTag { expected, found })) => Err(self
-                .error(format_args!("expected the end of {}, found the end of {}", quoted(&expected), quoted(&found)))),
+            Err(XmlError::IllFormed(IllFormedError::MismatchedEndTag { expected, found })) => {
+                Err(self.error(format_args!(
+                    "expected the end of {}, found the end of {}",
+                    quoted(&expected),
+                    quoted(&found)
+                )))
+            }
             Err(cause) => Err(self.error(cause)),
         }
     }
@@ -149,9 +186,10 @@ impl<'a, 'f> Parser<'a, 'f> {
 
     fn ended(&self, inside: Option<&Element<'_>>) -> Error {
         match inside {
-            Some(open) => {
-                self.error(format_args!("the document is cut off inside the {} of line {}", open.name, open.line))
-            }
+            Some(open) => self.error(format_args!(
+                "the document is cut off inside the {} of line {}",
+                open.name, open.line
+            )),
             None if self.text.trim().is_empty() => Error::new("the document is empty"),
             None => self.error("the document is cut off before its first element"),
         }
@@ -161,9 +199,10 @@ impl<'a, 'f> Parser<'a, 'f> {
         // Old tools pad files with NULs, or end them with a DOS end-of-file mark.
         match text.trim_matches(|c: char| c.is_whitespace() || c == '\0' || c == '\x1a') {
             "" => Ok(()),
-            text if self.seen_root => {
-                Err(self.error(format_args!("expected nothing after the manifest, found {}", quoted(text))))
-            }
+            text if self.seen_root => Err(self.error(format_args!(
+                "expected nothing after the manifest, found {}",
+                quoted(text)
+            ))),
             text => Err(self.error(format_args!("expected XML, found {}", quoted(text)))),
         }
     }
@@ -182,29 +221,55 @@ impl<'a, 'f> Parser<'a, 'f> {
     fn element(&mut self, tag: &BytesStart<'_>) -> Result<Element<'a>> {
         // The tag's text is taken from the document again, so that the tree can borrow it.
         let content = self.rest().get(1..=tag.len()).unwrap_or("");
-        let (name, _) = content.split_at_checked(tag.name().0.len()).unwrap_or_default();
-        if !self.seen_root && ["html", "head", "body", "h1"].iter().any(|tag| name.eq_ignore_ascii_case(tag)) {
+        let (name, _) = content
+            .split_at_checked(tag.name().0.len())
+            .unwrap_or_default();
+        if !self.seen_root
+            && ["html", "head", "body", "h1"]
+                .iter()
+                .any(|tag| name.eq_ignore_ascii_case(tag))
+        {
             return Err(html());
         }
         let mut attributes: Vec<Attribute<'a>> = Vec::new();
         let mut listed = quick_xml::events::attributes::Attributes::new(content, name.len());
         for attribute in listed.with_checks(false) {
             let attribute = attribute.map_err(|_| {
-                self.error(format_args!("an attribute of {} is malformed: expected name=\"value\"", quoted(name)))
+                self.error(format_args!(
+                    "an attribute of {} is malformed: expected name=\"value\"",
+                    quoted(name)
+                ))
             })?;
-            let (key, Cow::Borrowed(value)) = (attribute.key.0, attribute.value) else { continue };
+            let (key, Cow::Borrowed(value)) = (attribute.key.0, attribute.value) else {
+                continue;
+            };
             if attributes.len().max(self.scope.len()) >= ATTRIBUTES {
-                return Err(self.error(format_args!("more attributes or namespaces than the limit of {ATTRIBUTES}")));
+                return Err(self.error(format_args!(
+                    "more attributes or namespaces than the limit of {ATTRIBUTES}"
+                )));
             }
             let value = self.attribute_value(value);
-            match key.strip_prefix("xmlns").filter(|rest| rest.is_empty() || rest.starts_with(':')) {
+            match key
+                .strip_prefix("xmlns")
+                .filter(|rest| rest.is_empty() || rest.starts_with(':'))
+            {
                 Some(prefix) => self.declare(prefix.trim_start_matches(':'), &value, name),
                 None if attributes.iter().any(|earlier| earlier.name.local == key) => {
-                    return Err(self.error(format_args!("{} has the attribute {} twice", quoted(name), quoted(key))));
+                    return Err(self.error(format_args!(
+                        "{} has the attribute {} twice",
+                        quoted(name),
+                        quoted(key)
+                    )));
                 }
                 None => {
                     attributes.reserve_exact(1);
-                    attributes.push(Attribute { name: Name { namespace: None, local: key.into() }, value });
+                    attributes.push(Attribute {
+                        name: Name {
+                            namespace: None,
+                            local: key.into(),
+                        },
+                        value,
+                    });
                 }
             }
         }
@@ -214,10 +279,17 @@ impl<'a, 'f> Parser<'a, 'f> {
             }
         }
         // A schema location is wrong for any other schema, and is often bound wrongly too.
-        attributes.retain(|a| !a.name.is_foreign() || !a.name.local.eq_ignore_ascii_case("schemaLocation"));
+        attributes.retain(|a| {
+            !a.name.is_foreign() || !a.name.local.eq_ignore_ascii_case("schemaLocation")
+        });
         let name = self.name(name, true)?;
         self.seen_root = true;
-        Ok(Element { name, line: self.line, attributes, children: Vec::new() })
+        Ok(Element {
+            name,
+            line: self.line,
+            attributes,
+            children: Vec::new(),
+        })
     }
 
     fn declare(&mut self, prefix: &'a str, uri: &str, element: &str) {
@@ -227,7 +299,8 @@ impl<'a, 'f> Parser<'a, 'f> {
             self.own = uri.to_owned();
         }
         let foreign = !uri.is_empty() && !uri.eq_ignore_ascii_case(&self.own);
-        self.scope.push((prefix, foreign.then(|| Namespace::new(prefix, uri))));
+        self.scope
+            .push((prefix, foreign.then(|| Namespace::new(prefix, uri))));
     }
 
     fn name(&mut self, text: &'a str, is_element: bool) -> Result<Name<'a>> {
@@ -244,11 +317,18 @@ impl<'a, 'f> Parser<'a, 'f> {
             }
             None => {
                 let message = format_args!("the prefix {} is not declared", quoted(prefix));
-                self.findings.add(Code::UndeclaredPrefix, format_args!("line {}", self.line), message);
+                self.findings.add(
+                    Code::UndeclaredPrefix,
+                    format_args!("line {}", self.line),
+                    message,
+                );
                 Some(Namespace::presumed(prefix))
             }
         };
-        Ok(Name { namespace, local: local.into() })
+        Ok(Name {
+            namespace,
+            local: local.into(),
+        })
     }
 
     fn attribute_value(&mut self, raw: &'a str) -> Cow<'a, str> {
@@ -257,7 +337,10 @@ impl<'a, 'f> Parser<'a, 'f> {
             return raw.into();
         }
         let spaced = raw.replace("\r\n", " ").replace(['\t', '\n', '\r'], " ");
-        printable(self.unescape(&spaced)).trim_ascii().to_owned().into()
+        printable(self.unescape(&spaced))
+            .trim_ascii()
+            .to_owned()
+            .into()
     }
 
     /// Resolves references. An `&` that starts none is what packagers leave in URLs, and stays.
@@ -266,7 +349,12 @@ impl<'a, 'f> Parser<'a, 'f> {
         let mut plain = pieces.next().unwrap_or("").to_owned();
         for piece in pieces {
             let resolved = piece.split_once(';').and_then(|(name, rest)| {
-                Some((quick_xml::escape::unescape(&format!("&{name};")).ok()?.into_owned(), rest))
+                Some((
+                    quick_xml::escape::unescape(&format!("&{name};"))
+                        .ok()?
+                        .into_owned(),
+                    rest,
+                ))
             });
             match resolved {
                 Some((character, rest)) => plain.extend([&character, rest]),
@@ -281,13 +369,19 @@ impl<'a, 'f> Parser<'a, 'f> {
 
     fn note_ampersand(&mut self) {
         let message = "an & that starts no reference was read as itself";
-        self.findings.add(Code::BareAmpersand, format_args!("line {}", self.line), message);
+        self.findings.add(
+            Code::BareAmpersand,
+            format_args!("line {}", self.line),
+            message,
+        );
     }
 }
 
 fn is_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_alphabetic() || c == '_')
-        && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-' | '.'))
+        && text
+            .chars()
+            .all(|c| c.is_alphanumeric() || matches!(c, '_' | '-' | '.'))
 }
 
 fn html() -> Error {

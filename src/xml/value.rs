@@ -79,9 +79,16 @@ impl Value for ByteRange {
     const EXPECTED: &str = "a byte range such as 0-1299";
 
     fn parse(text: &str) -> Option<Self> {
-        let (first, last) = text.strip_prefix("bytes=").unwrap_or(text).split_once('-')?;
+        let (first, last) = text
+            .strip_prefix("bytes=")
+            .unwrap_or(text)
+            .split_once('-')?;
         let first = first.trim().parse().ok()?;
-        let last = if last.is_empty() { u64::MAX } else { last.trim().parse().ok()? };
+        let last = if last.is_empty() {
+            u64::MAX
+        } else {
+            last.trim().parse().ok()?
+        };
         (first <= last).then_some(Self { first, last })
     }
 
@@ -117,7 +124,12 @@ impl Value for Time {
         let text = text.to_ascii_uppercase();
         let text = text.trim_start_matches('+').strip_prefix('P')?;
         let (date, clock) = text.split_once('T').unwrap_or((text, ""));
-        let date_units = [('Y', 365 * DAY), ('M', 30 * DAY), ('W', 7 * DAY), ('D', DAY)];
+        let date_units = [
+            ('Y', 365 * DAY),
+            ('M', 30 * DAY),
+            ('W', 7 * DAY),
+            ('D', DAY),
+        ];
         let clock_units = [('H', 3600), ('M', 60), ('S', 1)];
         let mut total = None;
         for (mut rest, units) in [(date, date_units.as_slice()), (clock, &clock_units)] {
@@ -168,13 +180,24 @@ impl Value for Instant {
         }
         let pieces = Pieces::parse(&text).ok()?;
         let civil = pieces.date().to_datetime(pieces.time().unwrap_or_default());
-        let instant = pieces.to_numeric_offset().unwrap_or(Offset::UTC).to_timestamp(civil).ok()?;
-        Some(Self(Time::from_nanos(instant.as_nanosecond()) + Time::seconds(86_400) * i64::from(next_day)))
+        let instant = pieces
+            .to_numeric_offset()
+            .unwrap_or(Offset::UTC)
+            .to_timestamp(civil)
+            .ok()?;
+        Some(Self(
+            Time::from_nanos(instant.as_nanosecond()) + Time::seconds(86_400) * i64::from(next_day),
+        ))
     }
 
     fn spell(self) -> String {
-        let nanos = self.0.floor_nanos().clamp(Timestamp::MIN.as_nanosecond(), Timestamp::MAX.as_nanosecond());
-        Timestamp::from_nanosecond(nanos).unwrap_or_default().to_string()
+        let nanos = self.0.floor_nanos().clamp(
+            Timestamp::MIN.as_nanosecond(),
+            Timestamp::MAX.as_nanosecond(),
+        );
+        Timestamp::from_nanosecond(nanos)
+            .unwrap_or_default()
+            .to_string()
     }
 }
 
@@ -185,10 +208,26 @@ mod tests {
 
     #[test]
     fn every_spelling_of_a_duration_is_read() {
-        for text in ["PT90S", "PT1M30S", "P0Y0M0DT0H1M30.000S", "PT1.5M", "pt90,0s", "PT0.025H", "PT90.S"] {
+        for text in [
+            "PT90S",
+            "PT1M30S",
+            "P0Y0M0DT0H1M30.000S",
+            "PT1.5M",
+            "pt90,0s",
+            "PT0.025H",
+            "PT90.S",
+        ] {
             assert_eq!(Time::parse(text), Some(Time::seconds(90)), "{text}");
         }
-        for text in ["90", "P", "PT", "-PT1S", "PT1S1M", "PT1e3S", "PT99999999999999999999S"] {
+        for text in [
+            "90",
+            "P",
+            "PT",
+            "-PT1S",
+            "PT1S1M",
+            "PT1e3S",
+            "PT99999999999999999999S",
+        ] {
             assert_eq!(Time::parse(text), None, "{text}");
         }
     }
@@ -203,7 +242,11 @@ mod tests {
             "2012-12-20T24:00:00Z",
             "2012-12-21",
         ] {
-            assert_eq!(Instant::parse(text).unwrap().spell(), "2012-12-21T00:00:00Z", "{text}");
+            assert_eq!(
+                Instant::parse(text).unwrap().spell(),
+                "2012-12-21T00:00:00Z",
+                "{text}"
+            );
         }
     }
 }

@@ -12,7 +12,10 @@ use crate::model::{Error, Result};
 pub fn write(root: &Element<'_>, namespace: &str) -> Result<String> {
     let mut writer = Writer {
         out: String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"),
-        own: Arc::new(Namespace { prefix: String::new(), uri: namespace.to_owned() }),
+        own: Arc::new(Namespace {
+            prefix: String::new(),
+            uri: namespace.to_owned(),
+        }),
         scope: vec![Namespace::presumed("xml")],
     };
     let mut prefixed = Vec::new();
@@ -23,14 +26,21 @@ pub fn write(root: &Element<'_>, namespace: &str) -> Result<String> {
 }
 
 fn collect_prefixes(element: &Element<'_>, found: &mut Vec<Arc<Namespace>>) {
-    let names = element.attributes.iter().map(|attribute| &attribute.name).chain([&element.name]);
+    let names = element
+        .attributes
+        .iter()
+        .map(|attribute| &attribute.name)
+        .chain([&element.name]);
     for namespace in names.filter_map(|name| name.namespace.as_ref()) {
-        let new = !namespace.prefix.is_empty() && found.iter().all(|known| known.prefix != namespace.prefix);
+        let new = !namespace.prefix.is_empty()
+            && found.iter().all(|known| known.prefix != namespace.prefix);
         if new && found.len() < ATTRIBUTES / 4 {
             found.push(namespace.clone());
         }
     }
-    element.elements().for_each(|child| collect_prefixes(child, found));
+    element
+        .elements()
+        .for_each(|child| collect_prefixes(child, found));
 }
 
 struct Writer {
@@ -41,16 +51,34 @@ struct Writer {
 
 impl Writer {
     /// `depth` is `None` inside text, where white space would change the meaning.
-    fn element(&mut self, element: &Element<'_>, declare: &[Arc<Namespace>], depth: Option<usize>) -> Result<()> {
+    fn element(
+        &mut self,
+        element: &Element<'_>,
+        declare: &[Arc<Namespace>],
+        depth: Option<usize>,
+    ) -> Result<()> {
         if self.out.len() > OUTPUT_BYTES {
-            return Err(Error::new(format_args!("the result is larger than the limit of {} MiB", OUTPUT_BYTES >> 20)));
+            return Err(Error::new(format_args!(
+                "the result is larger than the limit of {} MiB",
+                OUTPUT_BYTES >> 20
+            )));
         }
         let outer = self.scope.len();
         self.out.push('<');
         self.name(&element.name);
-        self.declare(&element.name.namespace.clone().unwrap_or_else(|| self.own.clone()));
-        let used = element.attributes.iter().filter_map(|attribute| attribute.name.namespace.as_ref());
-        used.chain(declare).for_each(|namespace| self.declare(namespace));
+        self.declare(
+            &element
+                .name
+                .namespace
+                .clone()
+                .unwrap_or_else(|| self.own.clone()),
+        );
+        let used = element
+            .attributes
+            .iter()
+            .filter_map(|attribute| attribute.name.namespace.as_ref());
+        used.chain(declare)
+            .for_each(|namespace| self.declare(namespace));
         for attribute in &element.attributes {
             self.out.push(' ');
             self.name(&attribute.name);
@@ -60,7 +88,12 @@ impl Writer {
             self.out.push_str("/>");
         } else {
             self.out.push('>');
-            let depth = depth.filter(|_| element.children.iter().all(|node| matches!(node, Node::Element(_))));
+            let depth = depth.filter(|_| {
+                element
+                    .children
+                    .iter()
+                    .all(|node| matches!(node, Node::Element(_)))
+            });
             for node in &element.children {
                 let inner = depth.map(|depth| depth + 1);
                 self.indent(inner);
@@ -86,14 +119,23 @@ impl Writer {
     }
 
     fn name(&mut self, name: &Name<'_>) {
-        if let Some(namespace) = name.namespace.as_ref().filter(|namespace| !namespace.prefix.is_empty()) {
+        if let Some(namespace) = name
+            .namespace
+            .as_ref()
+            .filter(|namespace| !namespace.prefix.is_empty())
+        {
             self.out.extend([&namespace.prefix, ":"]);
         }
         self.out.push_str(&name.local);
     }
 
     fn declare(&mut self, namespace: &Arc<Namespace>) {
-        if self.scope.iter().rfind(|known| known.prefix == namespace.prefix) != Some(namespace) {
+        if self
+            .scope
+            .iter()
+            .rfind(|known| known.prefix == namespace.prefix)
+            != Some(namespace)
+        {
             let colon = if namespace.prefix.is_empty() { "" } else { ":" };
             self.out.extend([" xmlns", colon, &namespace.prefix]);
             self.value(&namespace.uri);
@@ -103,14 +145,21 @@ impl Writer {
 
     fn value(&mut self, value: &str) {
         // Old terminals know `mimeType='...; codecs="..."'`, and not all of them know `&quot;`.
-        let quote = if value.contains('"') && !value.contains('\'') { '\'' } else { '"' };
+        let quote = if value.contains('"') && !value.contains('\'') {
+            '\''
+        } else {
+            '"'
+        };
         self.out.extend(['=', quote]);
         self.escaped(value, Some(quote));
         self.out.push(quote);
     }
 
     fn escaped(&mut self, text: &str, quote: Option<char>) {
-        if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&' | b'"')) {
+        if text
+            .bytes()
+            .all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&' | b'"'))
+        {
             return self.out.push_str(text);
         }
         for character in text.chars() {

@@ -20,7 +20,11 @@ fn counting() -> Origin {
 fn the_origins_headers_decide_what_is_kept() {
     let origin = counting();
     let proxy = Proxy::start(&origin, &[]);
-    let (anonymous, bearer, cookie) = (&[][..], &[("Authorization", "Bearer a")][..], &[("Cookie", "id=1")][..]);
+    let (anonymous, bearer, cookie) = (
+        &[][..],
+        &[("Authorization", "Bearer a")][..],
+        &[("Cookie", "id=1")][..],
+    );
     for (query, first_client, is_shared) in [
         ("a=1", anonymous, true),
         ("Cache-Control=max-age=100", anonymous, true),
@@ -45,23 +49,49 @@ fn the_origins_headers_decide_what_is_kept() {
             "{query}"
         );
     }
-    assert_eq!(proxy.get("/a.ts?a=1").header("cache-control"), "max-age=3600");
-    assert_eq!(proxy.get_with("/b.ts?Cache-Control=max-age=9", cookie).header("cache-control"), "private");
-    assert!(proxy.get("/a.ts?Cache-Control=max-age=900&Age=40").header("age").parse::<u32>().unwrap() >= 40);
+    assert_eq!(
+        proxy.get("/a.ts?a=1").header("cache-control"),
+        "max-age=3600"
+    );
+    assert_eq!(
+        proxy
+            .get_with("/b.ts?Cache-Control=max-age=9", cookie)
+            .header("cache-control"),
+        "private"
+    );
+    assert!(
+        proxy
+            .get("/a.ts?Cache-Control=max-age=900&Age=40")
+            .header("age")
+            .parse::<u32>()
+            .unwrap()
+            >= 40
+    );
 }
 
 #[test]
 fn clients_that_wait_together_do_not_share_a_private_reply() {
     let (origin, count) = (Origin::start(), AtomicUsize::new(0));
     origin.rule(move |_, answer| {
-        Answer { delay: Duration::from_millis(200), ..answer }
-            .with("Set-Cookie", &format!("id={}", count.fetch_add(1, Ordering::SeqCst)))
+        Answer {
+            delay: Duration::from_millis(200),
+            ..answer
+        }
+        .with(
+            "Set-Cookie",
+            &format!("id={}", count.fetch_add(1, Ordering::SeqCst)),
+        )
     });
     let proxy = Proxy::start(&origin, &[]);
     for path in ["/film/init.mp4", "/modern/manifest.mpd"] {
         let cookies: std::collections::HashSet<String> = std::thread::scope(|scope| {
-            let clients: Vec<_> = (0..8).map(|_| scope.spawn(|| proxy.get(path).ok().header("set-cookie"))).collect();
-            clients.into_iter().map(|client| client.join().unwrap()).collect()
+            let clients: Vec<_> = (0..8)
+                .map(|_| scope.spawn(|| proxy.get(path).ok().header("set-cookie")))
+                .collect();
+            clients
+                .into_iter()
+                .map(|client| client.join().unwrap())
+                .collect()
         });
         assert_eq!(cookies.len(), 8);
     }
@@ -76,7 +106,11 @@ fn a_stale_reply_is_revalidated() {
     proxy.get("/a.ts");
     let again = proxy.get("/a.ts");
     assert_eq!(
-        (again.text().as_str(), again.header("cache-status").as_str(), origin.bytes_sent()),
+        (
+            again.text().as_str(),
+            again.header("cache-status").as_str(),
+            origin.bytes_sent()
+        ),
         ("one", "hasdash; fwd=stale; fwd-status=304", 3)
     );
     origin.put("/a.ts", "two");
@@ -87,13 +121,25 @@ fn a_stale_reply_is_revalidated() {
 fn stale_stands_in_for_an_error_unless_the_origin_forbids_it() {
     let origin = counting();
     let proxy = Proxy::start(&origin, &[]);
-    let targets = ["max-age=0", "max-age=0,must-revalidate", "max-age=0,stale-if-error=0"]
-        .map(|value| format!("/a.ts?Cache-Control={value}"));
-    targets.iter().for_each(|target| drop(proxy.get(target).ok()));
+    let targets = [
+        "max-age=0",
+        "max-age=0,must-revalidate",
+        "max-age=0,stale-if-error=0",
+    ]
+    .map(|value| format!("/a.ts?Cache-Control={value}"));
+    targets
+        .iter()
+        .for_each(|target| drop(proxy.get(target).ok()));
     origin.rule(|_, _| Answer::status(503));
-    assert_eq!(targets.each_ref().map(|target| proxy.get(target).status), [200, 503, 503]);
+    assert_eq!(
+        targets.each_ref().map(|target| proxy.get(target).status),
+        [200, 503, 503]
+    );
     origin.stop();
-    assert_eq!(targets.each_ref().map(|target| proxy.get(target).status), [200, 502, 502]);
+    assert_eq!(
+        targets.each_ref().map(|target| proxy.get(target).status),
+        [200, 502, 502]
+    );
 }
 
 #[test]
@@ -101,16 +147,27 @@ fn stale_while_revalidate_answers_at_once_and_refreshes_behind() {
     let origin = counting();
     let proxy = Proxy::start(&origin, &[]);
     let target = "/a.ts?Cache-Control=max-age=0,stale-while-revalidate=100";
-    assert_eq!([proxy.get(target).text(), proxy.get(target).text()], ["0", "0"]);
-    eventually("the refreshed reply is served", || proxy.get(target).text() != "0");
+    assert_eq!(
+        [proxy.get(target).text(), proxy.get(target).text()],
+        ["0", "0"]
+    );
+    eventually("the refreshed reply is served", || {
+        proxy.get(target).text() != "0"
+    });
 }
 
 #[test]
 fn each_variant_is_kept_for_those_it_suits() {
     let origin = counting();
     let proxy = Proxy::start(&origin, &[]);
-    let bodies = ["en", "fr", "de", "en", "fr", "de"]
-        .map(|language| proxy.get_with("/a.ts?Vary=Accept-Language", &[("Accept-Language", language)]).text());
+    let bodies = ["en", "fr", "de", "en", "fr", "de"].map(|language| {
+        proxy
+            .get_with(
+                "/a.ts?Vary=Accept-Language",
+                &[("Accept-Language", language)],
+            )
+            .text()
+    });
     assert_eq!(bodies, ["0", "1", "2", "0", "1", "2"]);
 }
 
@@ -119,7 +176,8 @@ fn the_whole_query_is_in_the_key_but_for_ignored_parameters() {
     let origin = counting();
     let proxy = Proxy::routed(&origin, r#"ignore_params = ["session"]"#);
     assert_eq!(
-        ["v=1&session=a", "session=b&v=1", "v=2&session=a"].map(|query| proxy.get(&format!("/a.ts?{query}")).text()),
+        ["v=1&session=a", "session=b&v=1", "v=2&session=a"]
+            .map(|query| proxy.get(&format!("/a.ts?{query}")).text()),
         ["0", "0", "1"]
     );
     assert_eq!(origin.asked()[0].query, "v=1&session=a");
@@ -128,7 +186,13 @@ fn the_whole_query_is_in_the_key_but_for_ignored_parameters() {
 #[test]
 fn a_token_is_carried_from_the_manifest_to_probes_and_segments() {
     let origin = Origin::start();
-    origin.rule(|asked, answer| if asked.query.contains("token=") { answer } else { Answer::status(403) });
+    origin.rule(|asked, answer| {
+        if asked.query.contains("token=") {
+            answer
+        } else {
+            Answer::status(403)
+        }
+    });
     let proxy = Proxy::routed(&origin, r#"carry_params = ["token"]"#);
     for title in [
         "film/manifest.mpd?format=dash",
@@ -140,7 +204,11 @@ fn a_token_is_carried_from_the_manifest_to_probes_and_segments() {
         for token in ["a%2Bb$", "second"] {
             let track = proxy.tracks(&format!("/{title}&token={token}")).remove(0);
             for segment in [track.init.as_ref().unwrap(), &track.segments[1]] {
-                assert!(segment.url.ends_with(&format!("?token={token}")), "{}", segment.url);
+                assert!(
+                    segment.url.ends_with(&format!("?token={token}")),
+                    "{}",
+                    segment.url
+                );
                 proxy.fetch(segment);
             }
         }
@@ -153,12 +221,20 @@ fn a_purge_takes_a_url_or_a_prefix() {
     let proxy = Proxy::start(&origin, &[]);
     let all = || ["/a/1.ts", "/a/1.ts2", "/b/1.ts"].map(|path| proxy.get(path).text());
     assert_eq!(all(), ["0", "1", "2"]);
-    assert_has(&proxy.admin("POST", "/purge?url=http://tv.example/a/1.ts", &[]).text(), r#"{"purged":1}"#);
+    assert_has(
+        &proxy
+            .admin("POST", "/purge?url=http://tv.example/a/1.ts", &[])
+            .text(),
+        r#"{"purged":1}"#,
+    );
     assert_eq!(all(), ["3", "1", "2"]);
     proxy.admin("POST", "/purge?prefix=/a/", &[]).ok();
     assert_eq!(all(), ["4", "5", "2"]);
     assert_eq!(
-        [proxy.admin("GET", "/purge?prefix=/", &[]).status, proxy.admin("POST", "/purge", &[]).status],
+        [
+            proxy.admin("GET", "/purge?prefix=/", &[]).status,
+            proxy.admin("POST", "/purge", &[]).status
+        ],
         [405, 400]
     );
 }

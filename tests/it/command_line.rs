@@ -8,14 +8,26 @@ use crate::support::{Answer, Origin, assert_has, binary, file, listing, outcome,
 
 #[test]
 fn a_file_is_probed_beside_itself() {
-    let (status, manifest, findings) = run(&["convert", "demo/titles/broadcast/manifest.mpd", "--to", "dash"]);
+    let (status, manifest, findings) = run(&[
+        "convert",
+        "demo/titles/broadcast/manifest.mpd",
+        "--to",
+        "dash",
+    ]);
     assert_eq!(status, 0);
     insta::assert_snapshot!(format!("{manifest}\n{findings}"));
 }
 
 #[test]
 fn another_host_is_probed_only_under_an_alias() {
-    let arguments = ["convert", "demo/titles/film/manifest.mpd", "--to", "dash", "--alias", "http://legacy.example"];
+    let arguments = [
+        "convert",
+        "demo/titles/film/manifest.mpd",
+        "--to",
+        "dash",
+        "--alias",
+        "http://legacy.example",
+    ];
     assert_has(&run(&arguments).1, r#"codecs="avc1.4D401E,mp4a.40.2""#);
     let (status, manifest, findings) = run(&arguments[..4]);
     assert_eq!((status, manifest.contains("codecs")), (0, false));
@@ -26,24 +38,57 @@ fn another_host_is_probed_only_under_an_alias() {
 fn a_url_resolves_from_where_its_redirect_leads() {
     let origin = Origin::start();
     origin.rule(|asked, answer| {
-        if asked.path == "/old.mpd" { Answer::status(302).with("Location", "uneven/manifest.mpd") } else { answer }
+        if asked.path == "/old.mpd" {
+            Answer::status(302).with("Location", "uneven/manifest.mpd")
+        } else {
+            answer
+        }
     });
-    let (status, manifest, _) = run(&["convert", &format!("{}/old.mpd", origin.url), "--to", "dash"]);
+    let (status, manifest, _) = run(&[
+        "convert",
+        &format!("{}/old.mpd", origin.url),
+        "--to",
+        "dash",
+    ]);
     assert_eq!(status, 0);
     let track = &listing::tracks(&manifest, "http://elsewhere.example/")[0];
-    assert_eq!(track.segments[1].url, format!("{}/uneven/noon.3gs", origin.url));
+    assert_eq!(
+        track.segments[1].url,
+        format!("{}/uneven/noon.3gs", origin.url)
+    );
     assert_eq!(track.segments[1].start, 2.4);
 }
 
 #[test]
 fn standard_input_is_converted_without_probes() {
-    let arguments = ["convert", "-", "--to", "has", "--no-probe", "--base-url", "http://origin.example/t/m.mpd"];
-    let mut child =
-        binary().args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    child.stdin.take().unwrap().write_all(&file("demo/titles/modern/manifest.mpd")).unwrap();
+    let arguments = [
+        "convert",
+        "-",
+        "--to",
+        "has",
+        "--no-probe",
+        "--base-url",
+        "http://origin.example/t/m.mpd",
+    ];
+    let mut child = binary()
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&file("demo/titles/modern/manifest.mpd"))
+        .unwrap();
     let (status, manifest, _) = outcome(child.wait_with_output().unwrap());
     assert_eq!(status, 0);
-    assert_has(&manifest, r#"<Url sourceURL="http://origin.example/t/0-0.m4s"/>"#);
+    assert_has(
+        &manifest,
+        r#"<Url sourceURL="http://origin.example/t/0-0.m4s"/>"#,
+    );
 }
 
 #[test]
@@ -81,7 +126,10 @@ fn every_url_that_the_demo_prints_works() {
         .lines()
         .map_while(Result::ok)
         .take_while(|line| !line.contains("Ctrl-C"));
-    let urls: Vec<String> = lines.filter(|line| line.contains("http://")).map(|line| line.trim().to_owned()).collect();
+    let urls: Vec<String> = lines
+        .filter(|line| line.contains("http://"))
+        .map(|line| line.trim().to_owned())
+        .collect();
     let tried = std::panic::catch_unwind(|| {
         assert!(urls.len() > 5);
         for url in &urls {

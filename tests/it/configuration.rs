@@ -6,14 +6,20 @@ use crate::support::{Origin, Proxy, assert_has, binary, eventually, outcome, pro
 fn check(text: &str) -> (i32, String) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("h.toml"), text).unwrap();
-    let (status, _, message) =
-        outcome(binary().current_dir(folder.path()).args(["check-config", "h.toml"]).output().unwrap());
+    let (status, _, message) = outcome(
+        binary()
+            .current_dir(folder.path())
+            .args(["check-config", "h.toml"])
+            .output()
+            .unwrap(),
+    );
     (status, message)
 }
 
 #[test]
 fn the_examples_and_every_released_format_load() {
-    let folders = ["config", "tests/configurations"].map(|folder| std::fs::read_dir(project(folder)).unwrap());
+    let folders = ["config", "tests/configurations"]
+        .map(|folder| std::fs::read_dir(project(folder)).unwrap());
     let files: Vec<_> = folders
         .into_iter()
         .flatten()
@@ -22,8 +28,14 @@ fn the_examples_and_every_released_format_load() {
         .collect();
     assert!(files.len() >= 3);
     for file in files {
-        let (status, _, message) =
-            outcome(binary().arg("check-config").arg(&file).env("ORIGIN_KEY", "k").output().unwrap());
+        let (status, _, message) = outcome(
+            binary()
+                .arg("check-config")
+                .arg(&file)
+                .env("ORIGIN_KEY", "k")
+                .output()
+                .unwrap(),
+        );
         assert_eq!(status, 0, "{message}");
     }
 }
@@ -50,7 +62,11 @@ fn a_mistake_names_its_line() {
         format!("[admin]\ntoken = secret\n{head}"),
     ];
     let messages = mistakes.map(|text| check(&text));
-    assert!(messages.iter().all(|(status, message)| *status == 1 && !message.contains("secret")));
+    assert!(
+        messages
+            .iter()
+            .all(|(status, message)| *status == 1 && !message.contains("secret"))
+    );
     insta::assert_snapshot!(messages.map(|(_, message)| message).concat());
 }
 
@@ -61,10 +77,26 @@ fn routes_go_by_host_and_path() {
         &sport,
         "host = '^sport\\.example$'\nformat = 'source'\nheaders = { X-Key = 'k', Host = 'inner.example' }",
     );
-    let proxy = Proxy::configured(&[first, route(&films, "path = '^/film/'\nmanifests = 'manifest'")].concat(), &[]);
-    assert_has(&proxy.get_with("/film/manifest.mpd", &[("Host", "Sport.example:8080")]).text(), "3GPP");
+    let proxy = Proxy::configured(
+        &[
+            first,
+            route(&films, "path = '^/film/'\nmanifests = 'manifest'"),
+        ]
+        .concat(),
+        &[],
+    );
+    assert_has(
+        &proxy
+            .get_with("/film/manifest.mpd", &[("Host", "Sport.example:8080")])
+            .text(),
+        "3GPP",
+    );
     assert_eq!(
-        (sport.asked()[0].header("x-key"), sport.asked()[0].header("host"), films.hits("/")),
+        (
+            sport.asked()[0].header("x-key"),
+            sport.asked()[0].header("host"),
+            films.hits("/")
+        ),
         ("k", "inner.example", 0)
     );
     assert_has(&proxy.get("/film/manifest.mpd").text(), "AdaptationSet");
@@ -83,9 +115,15 @@ fn old_terminals_and_new_players_share_one_url() {
         ("", "Firefox", "dash-split", true),
         ("?format=dash", "OIPF", "$Number$.3gs", false),
     ] {
-        let reply = proxy.get_with(&format!("/film/manifest.mpd{query}"), &[("User-Agent", agent)]);
+        let reply = proxy.get_with(
+            &format!("/film/manifest.mpd{query}"),
+            &[("User-Agent", agent)],
+        );
         assert_has(&reply.text(), expected);
-        assert_eq!(reply.header("vary").to_lowercase().contains("user-agent"), varies);
+        assert_eq!(
+            reply.header("vary").to_lowercase().contains("user-agent"),
+            varies
+        );
     }
 }
 
@@ -93,10 +131,16 @@ fn old_terminals_and_new_players_share_one_url() {
 fn cors_can_be_limited_to_some_pages() {
     let origin = Origin::start();
     let proxy = Proxy::routed(&origin, "cors = ['https://tv.example']");
-    for (page, allowed) in [("https://tv.example", "https://tv.example"), ("https://other.example", "")] {
+    for (page, allowed) in [
+        ("https://tv.example", "https://tv.example"),
+        ("https://other.example", ""),
+    ] {
         let reply = proxy.get_with("/film/init.mp4", &[("Origin", page)]);
         assert_eq!(
-            (reply.header("access-control-allow-origin").as_str(), reply.header("vary").as_str()),
+            (
+                reply.header("access-control-allow-origin").as_str(),
+                reply.header("vary").as_str()
+            ),
             (allowed, "Origin")
         );
     }
@@ -110,8 +154,12 @@ fn the_first_segment_can_be_placed_by_its_index() {
         crate::support::mp4::manifest("", "PT2S", Some(12), &[("v", 0)])
             .replace("endIndex", "startIndex='11' endIndex"),
     );
-    let start = |settings: &str| Proxy::routed(&origin, settings).tracks("/m.mpd")[0].segments[0].start;
-    assert_eq!([start(""), start("first_segment = 'by-index'")], [0.0, 20.0]);
+    let start =
+        |settings: &str| Proxy::routed(&origin, settings).tracks("/m.mpd")[0].segments[0].start;
+    assert_eq!(
+        [start(""), start("first_segment = 'by-index'")],
+        [0.0, 20.0]
+    );
 }
 
 #[test]
@@ -123,13 +171,22 @@ fn flags_beat_variables_which_beat_the_file() {
         (Some("dash-split"), &["--format", "dash"], "$Number$.3gs"),
     ] {
         let (folder, mut command) = (tempfile::tempdir().unwrap(), binary());
-        std::fs::write(folder.path().join("h.toml"), route(&origin, "format = 'has'")).unwrap();
+        std::fs::write(
+            folder.path().join("h.toml"),
+            route(&origin, "format = 'has'"),
+        )
+        .unwrap();
         command
             .arg("serve")
             .args(flags)
             .env("HASDASH_CONFIG", folder.path().join("h.toml"))
             .envs(variable.map(|value| ("HASDASH_FORMAT", value)));
-        assert_has(&Proxy::spawn(command, folder).get("/film/manifest.mpd").text(), expected);
+        assert_has(
+            &Proxy::spawn(command, folder)
+                .get("/film/manifest.mpd")
+                .text(),
+            expected,
+        );
     }
 }
 
@@ -137,7 +194,13 @@ fn flags_beat_variables_which_beat_the_file() {
 fn a_reload_keeps_the_cache_and_a_bad_one_keeps_the_configuration() {
     let origin = Origin::start();
     let proxy = Proxy::routed(&origin, "");
-    let is_split = || proxy.get("/film/manifest.mpd").ok().text().contains("dash-split");
+    let is_split = || {
+        proxy
+            .get("/film/manifest.mpd")
+            .ok()
+            .text()
+            .contains("dash-split")
+    };
     assert!(!is_split());
     origin.forget();
     proxy.write("hasdash.toml", &route(&origin, "format = 'dash-split'"));

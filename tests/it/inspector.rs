@@ -9,11 +9,19 @@ fn it_reports_both_sides_and_the_findings() {
     origin.put("/bad.mpd", "<MPD/>");
     let proxy = Proxy::start(&origin, &[]);
     let inspect = |query: &str| {
-        serde_json::from_slice::<serde_json::Value>(&proxy.admin("GET", &format!("/inspect?{query}"), &[]).ok().body)
-            .unwrap()
+        serde_json::from_slice::<serde_json::Value>(
+            &proxy
+                .admin("GET", &format!("/inspect?{query}"), &[])
+                .ok()
+                .body,
+        )
+        .unwrap()
     };
     let report = inspect("path=/film/manifest.mpd&format=dash");
-    assert_eq!(report["result"]["text"], proxy.get("/film/manifest.mpd").text());
+    assert_eq!(
+        report["result"]["text"],
+        proxy.get("/film/manifest.mpd").text()
+    );
     assert_eq!(
         [
             &report["source"]["format"],
@@ -30,8 +38,18 @@ fn it_reports_both_sides_and_the_findings() {
 #[test]
 fn it_reaches_configured_routes_only_and_keeps_its_token() {
     let (origin, other) = (Origin::start(), Origin::start());
-    let proxy = Proxy::configured(&format!("admin.token = 'sesame'\n{}", route(&origin, "path = '^/film/'")), &[]);
-    let status = |target: &str| proxy.admin("GET", target, &[("Authorization", "Bearer sesame")]).status;
+    let proxy = Proxy::configured(
+        &format!(
+            "admin.token = 'sesame'\n{}",
+            route(&origin, "path = '^/film/'")
+        ),
+        &[],
+    );
+    let status = |target: &str| {
+        proxy
+            .admin("GET", target, &[("Authorization", "Bearer sesame")])
+            .status
+    };
     let host = &other.url["http://".len()..];
     assert_eq!(
         [
@@ -49,9 +67,19 @@ fn it_reaches_configured_routes_only_and_keeps_its_token() {
         [200, 200]
     );
     assert_eq!(
-        ["/inspect?path=/film/manifest.mpd", "/play/-/film/init.mp4", "/"]
-            .map(|target| proxy.admin("GET", target, &[]).status),
+        [
+            "/inspect?path=/film/manifest.mpd",
+            "/play/-/film/init.mp4",
+            "/"
+        ]
+        .map(|target| proxy.admin("GET", target, &[]).status),
         [401, 401, 200]
     );
-    assert!(other.hits("") == 0 && origin.asked().iter().all(|asked| asked.header("authorization").is_empty()));
+    assert!(
+        other.hits("") == 0
+            && origin
+                .asked()
+                .iter()
+                .all(|asked| asked.header("authorization").is_empty())
+    );
 }

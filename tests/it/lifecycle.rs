@@ -12,8 +12,15 @@ fn a_port_in_use_fails_with_a_message() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
     for (listen, admin) in [(address.as_str(), "127.0.0.1:0"), ("127.0.0.1:0", &address)] {
-        let (status, _, message) =
-            run(&["serve", "--origin", "http://origin.example", "--listen", listen, "--admin", admin]);
+        let (status, _, message) = run(&[
+            "serve",
+            "--origin",
+            "http://origin.example",
+            "--listen",
+            listen,
+            "--admin",
+            admin,
+        ]);
         assert_eq!(status, 1);
         assert_has(&message, &format!("cannot listen on {address}"));
     }
@@ -23,15 +30,25 @@ fn a_port_in_use_fails_with_a_message() {
 fn a_bad_certificate_fails_with_a_message() {
     let ((_, certificate, _), (_, _, other_key)) = (issue("tv.example"), issue("tv.example"));
     let config = "[tls]\nlisten = '127.0.0.1:0'\ncertificate = 'c.pem'\nkey = 'k.pem'\n[[route]]\norigins = ['http://origin.example']";
-    for (pem, expected) in
-        [(certificate.pem(), "do not make a pair"), ("nonsense".into(), "expected a PEM certificate")]
-    {
+    for (pem, expected) in [
+        (certificate.pem(), "do not make a pair"),
+        ("nonsense".into(), "expected a PEM certificate"),
+    ] {
         let folder = tempfile::tempdir().unwrap();
-        for (name, text) in [("h.toml", config), ("c.pem", &pem), ("k.pem", &other_key.serialize_pem())] {
+        for (name, text) in [
+            ("h.toml", config),
+            ("c.pem", &pem),
+            ("k.pem", &other_key.serialize_pem()),
+        ] {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
-        let (status, _, message) =
-            outcome(binary().current_dir(folder.path()).args(["serve", "--config", "h.toml"]).output().unwrap());
+        let (status, _, message) = outcome(
+            binary()
+                .current_dir(folder.path())
+                .args(["serve", "--config", "h.toml"])
+                .output()
+                .unwrap(),
+        );
         assert_eq!(status, 1);
         assert_has(&message, expected);
     }
@@ -41,21 +58,39 @@ fn a_bad_certificate_fails_with_a_message() {
 fn sigterm_fails_readiness_drains_and_finishes_what_is_in_flight() {
     let (origin, gate) = (Origin::start(), Arc::new(AtomicBool::new(false)));
     let held = gate.clone();
-    origin.rule(move |asked, answer| Answer { gate: asked.path.contains("high").then(|| held.clone()), ..answer });
+    origin.rule(move |asked, answer| Answer {
+        gate: asked.path.contains("high").then(|| held.clone()),
+        ..answer
+    });
     let mut proxy = Proxy::start(&origin, &["--drain", "2s"]);
     proxy.admin("GET", "/readyz", &[]).ok();
     std::thread::scope(|scope| {
         let slow = scope.spawn(|| proxy.get("/film/high/1.3gs").body);
-        eventually("the slow request is under way", || origin.hits("/film/high") == 1);
+        eventually("the slow request is under way", || {
+            origin.hits("/film/high") == 1
+        });
         proxy.signal("TERM");
-        eventually("readiness fails", || proxy.admin("GET", "/readyz", &[]).status == 503);
-        assert_eq!(proxy.get("/film/init.mp4").ok().header("connection"), "close");
-        eventually("the listener closes", || TcpStream::connect(&proxy.url["http://".len()..]).is_err());
+        eventually("readiness fails", || {
+            proxy.admin("GET", "/readyz", &[]).status == 503
+        });
+        assert_eq!(
+            proxy.get("/film/init.mp4").ok().header("connection"),
+            "close"
+        );
+        eventually("the listener closes", || {
+            TcpStream::connect(&proxy.url["http://".len()..]).is_err()
+        });
         proxy.admin("GET", "/healthz", &[]).ok();
         gate.store(true, Ordering::SeqCst);
         assert_eq!(slow.join().unwrap(), file("demo/titles/film/high/1.3gs"));
     });
-    eventually("it leaves", || proxy.child.try_wait().unwrap().is_some_and(|status| status.success()));
+    eventually("it leaves", || {
+        proxy
+            .child
+            .try_wait()
+            .unwrap()
+            .is_some_and(|status| status.success())
+    });
 }
 
 #[test]

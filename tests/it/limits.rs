@@ -69,32 +69,55 @@ fn the_proxy_refuses_what_is_too_large_and_passes_other_xml() {
 fn a_box_past_the_limit_is_not_fetched() {
     let origin = Origin::start();
     origin.rule(|asked, answer| match asked.path.as_str() {
-        "/uneven/init.mp4" => Answer { status: 206, ..Answer::ok([&b"\x7f\0\0\0moov"[..], &[0; 8184]].concat()) }
-            .with("Content-Range", "bytes 0-8191/4000000000"),
+        "/uneven/init.mp4" => Answer {
+            status: 206,
+            ..Answer::ok([&b"\x7f\0\0\0moov"[..], &[0; 8184]].concat())
+        }
+        .with("Content-Range", "bytes 0-8191/4000000000"),
         _ => answer,
     });
     let reply = Proxy::start(&origin, &[]).get("/uneven/manifest.mpd?format=dash-split");
-    assert_has(&reply.text(), "a moov box is larger than the limit of 16 MiB");
+    assert_has(
+        &reply.text(),
+        "a moov box is larger than the limit of 16 MiB",
+    );
     assert_eq!(origin.hits("/uneven/init.mp4"), 1);
 }
 
 #[test]
 fn bytes_in_flight_are_bounded() {
     let origin = Origin::start();
-    let proxy =
-        Proxy::configured(&format!("cache.in_flight = '1KiB'\n{}", crate::support::proxy::route(&origin, "")), &[]);
+    let proxy = Proxy::configured(
+        &format!(
+            "cache.in_flight = '1KiB'\n{}",
+            crate::support::proxy::route(&origin, "")
+        ),
+        &[],
+    );
     // Media streams past without being held, but a manifest has to be.
-    assert_eq!(proxy.get("/film/low/1.3gs").ok().header("cache-status"), "hasdash; fwd=miss");
+    assert_eq!(
+        proxy.get("/film/low/1.3gs").ok().header("cache-status"),
+        "hasdash; fwd=miss"
+    );
     assert_eq!(proxy.get("/film/manifest.mpd").status, 503);
 }
 
 #[test]
 fn a_client_that_never_finishes_its_request_is_dropped() {
     let origin = Origin::start();
-    let proxy =
-        Proxy::configured(&format!("client_timeout = '300ms'\n{}", crate::support::proxy::route(&origin, "")), &[]);
+    let proxy = Proxy::configured(
+        &format!(
+            "client_timeout = '300ms'\n{}",
+            crate::support::proxy::route(&origin, "")
+        ),
+        &[],
+    );
     let mut stream = proxy.connect();
-    stream.write_all(b"GET /film/init.mp4 HTTP/1.1\r\nX-Slow: ").unwrap();
-    crate::support::eventually("the connection is closed", || stream.write_all(b"a").is_err());
+    stream
+        .write_all(b"GET /film/init.mp4 HTTP/1.1\r\nX-Slow: ")
+        .unwrap();
+    crate::support::eventually("the connection is closed", || {
+        stream.write_all(b"a").is_err()
+    });
     assert_eq!(stream.read(&mut [0]).unwrap_or(0), 0);
 }

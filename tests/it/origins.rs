@@ -6,7 +6,13 @@ use std::time::Duration;
 use crate::support::{Answer, Origin, Proxy, assert_has, eventually};
 
 fn pair(first: &Origin, second: &Origin, settings: &str) -> Proxy {
-    Proxy::configured(&format!("[[route]]\norigins = ['{}', '{}']\n{settings}", first.url, second.url), &[])
+    Proxy::configured(
+        &format!(
+            "[[route]]\norigins = ['{}', '{}']\n{settings}",
+            first.url, second.url
+        ),
+        &[],
+    )
 }
 
 #[test]
@@ -32,15 +38,24 @@ fn an_origin_that_fails_its_health_check_is_passed_over_until_it_recovers() {
     first.put("/health", "ok");
     proxy.await_log("origin is up again");
     proxy.get("/film/low/2.3gs").ok();
-    assert_eq!([&first, &second].map(|origin| origin.hits("/film/")), [1, 1]);
+    assert_eq!(
+        [&first, &second].map(|origin| origin.hits("/film/")),
+        [1, 1]
+    );
 }
 
 #[test]
 fn a_silent_origin_is_a_504_and_an_absent_one_a_502() {
     let origin = Origin::start();
-    origin.rule(|_, answer| Answer { delay: Duration::from_secs(20), ..answer });
+    origin.rule(|_, answer| Answer {
+        delay: Duration::from_secs(20),
+        ..answer
+    });
     let proxy = Proxy::routed(&origin, "timeouts.read = '200ms'");
-    assert_eq!(["/film/manifest.mpd", "/film/init.mp4"].map(|path| proxy.get(path).status), [504, 504]);
+    assert_eq!(
+        ["/film/manifest.mpd", "/film/init.mp4"].map(|path| proxy.get(path).status),
+        [504, 504]
+    );
     origin.stop();
     assert_has(&proxy.get("/film/init.mp4").text(), "connection refused");
 }
@@ -64,8 +79,13 @@ fn an_origin_is_found_by_name_and_below_its_path() {
 pub fn issue(name: &str) -> (String, rcgen::Certificate, rcgen::KeyPair) {
     let mut authority = rcgen::CertificateParams::default();
     authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
-    authority.distinguished_name.push(rcgen::DnType::CommonName, "Test authority");
-    let (authority_key, key) = (rcgen::KeyPair::generate().unwrap(), rcgen::KeyPair::generate().unwrap());
+    authority
+        .distinguished_name
+        .push(rcgen::DnType::CommonName, "Test authority");
+    let (authority_key, key) = (
+        rcgen::KeyPair::generate().unwrap(),
+        rcgen::KeyPair::generate().unwrap(),
+    );
     let pem = authority.self_signed(&authority_key).unwrap().pem();
     let issued = rcgen::CertificateParams::new([name.to_owned()])
         .unwrap()
@@ -77,26 +97,45 @@ pub fn issue(name: &str) -> (String, rcgen::Certificate, rcgen::KeyPair) {
 fn an_https_origin_needs_a_trusted_certificate_for_its_own_name() {
     let (authority, certificate, key) = issue("localhost");
     pingora_core::tls::install_default_crypto_provider();
-    let provider = rustls::crypto::CryptoProvider::get_default().unwrap().clone();
-    let builder = rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
+    let provider = rustls::crypto::CryptoProvider::get_default()
+        .unwrap()
+        .clone();
+    let builder = rustls::ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .unwrap();
     let config = Arc::new(
         builder
             .with_no_client_auth()
-            .with_single_cert(vec![certificate.der().clone()], key.serialize_der().try_into().unwrap())
+            .with_single_cert(
+                vec![certificate.der().clone()],
+                key.serialize_der().try_into().unwrap(),
+            )
             .unwrap(),
     );
     let origin = Origin::start_with(move |stream| {
-        rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), stream)
+        rustls::StreamOwned::new(
+            rustls::ServerConnection::new(config.clone()).unwrap(),
+            stream,
+        )
     });
-    for (host, settings, status) in
-        [("localhost", "ca_file = 'ca.pem'", 200), ("localhost", "", 502), ("127.0.0.1", "ca_file = 'ca.pem'", 502)]
-    {
-        let url = origin.url.replace("http://127.0.0.1", &format!("https://{host}"));
-        let reply =
-            Proxy::configured(&format!("[[route]]\norigins = ['{url}']\n{settings}"), &[("ca.pem", &authority)])
-                .get("/uneven/manifest.mpd");
+    for (host, settings, status) in [
+        ("localhost", "ca_file = 'ca.pem'", 200),
+        ("localhost", "", 502),
+        ("127.0.0.1", "ca_file = 'ca.pem'", 502),
+    ] {
+        let url = origin
+            .url
+            .replace("http://127.0.0.1", &format!("https://{host}"));
+        let reply = Proxy::configured(
+            &format!("[[route]]\norigins = ['{url}']\n{settings}"),
+            &[("ca.pem", &authority)],
+        )
+        .get("/uneven/manifest.mpd");
         assert_eq!(reply.status, status, "{host} {settings}: {}", reply.text());
-        assert_has(&reply.text(), if status == 200 { "avc1" } else { "certificate" });
+        assert_has(
+            &reply.text(),
+            if status == 200 { "avc1" } else { "certificate" },
+        );
     }
 }
 
@@ -104,7 +143,10 @@ fn an_https_origin_needs_a_trusted_certificate_for_its_own_name() {
 fn a_connection_that_the_origin_has_closed_is_replaced() {
     let origin = Origin::start();
     // With an empty body, `cut` closes the connection after a whole reply.
-    origin.rule(|_, _| Answer { cut: true, ..Answer::ok("") });
+    origin.rule(|_, _| Answer {
+        cut: true,
+        ..Answer::ok("")
+    });
     let proxy = Proxy::start(&origin, &[]);
     (0..50).for_each(|number| drop(proxy.get(&format!("/{number}.ts")).ok()));
     eventually("each was asked for once", || origin.hits("/") == 50);

@@ -7,15 +7,26 @@ use crate::support::{Origin, Proxy, assert_has, binary, eventually, file, fixtur
 const SPLIT: &str = "/film/manifest.mpd?format=dash-split";
 
 fn shipped(origin: &Origin, name: &str, params: &str) -> Proxy {
-    Proxy::routed(origin, &format!("[[route.plugin]]\nname = '{name}'\n[route.plugin.params]\n{params}"))
+    Proxy::routed(
+        origin,
+        &format!("[[route.plugin]]\nname = '{name}'\n[route.plugin.params]\n{params}"),
+    )
 }
 
 fn scripted(origin: &Origin, script: &str) -> Proxy {
-    Proxy::configured(&route(origin, "[[route.plugin]]\nfile = 'own.rhai'"), &[("own.rhai", script)])
+    Proxy::configured(
+        &route(origin, "[[route.plugin]]\nfile = 'own.rhai'"),
+        &[("own.rhai", script)],
+    )
 }
 
 fn column(proxy: &Proxy, target: &str, name: &str) -> Vec<String> {
-    proxy.tracks(target).iter().map(|track| track.get(name).to_owned()).filter(|value| !value.is_empty()).collect()
+    proxy
+        .tracks(target)
+        .iter()
+        .map(|track| track.get(name).to_owned())
+        .filter(|value| !value.is_empty())
+        .collect()
 }
 
 #[test]
@@ -23,11 +34,27 @@ fn filter_takes_limits_from_the_url_in_every_format() {
     let origin = Origin::start();
     let proxy = Proxy::start(&origin, &["--plugin", "filter"]);
     assert_eq!(column(&proxy, SPLIT, "height"), ["360", "180"]);
-    assert_eq!(column(&proxy, &format!("{SPLIT}&max_height=200"), "height"), ["180"]);
-    assert_eq!(column(&proxy, "/film/manifest.mpd?max_height=200", "height"), ["180"]);
-    assert_eq!(column(&proxy, "/film/manifest.mpd?format=has&max_bandwidth=100000", "bandwidth"), ["90000", "40000"]);
+    assert_eq!(
+        column(&proxy, &format!("{SPLIT}&max_height=200"), "height"),
+        ["180"]
+    );
+    assert_eq!(
+        column(&proxy, "/film/manifest.mpd?max_height=200", "height"),
+        ["180"]
+    );
+    assert_eq!(
+        column(
+            &proxy,
+            "/film/manifest.mpd?format=has&max_bandwidth=100000",
+            "bandwidth"
+        ),
+        ["90000", "40000"]
+    );
     assert_eq!(column(&proxy, &format!("{SPLIT}&lang=fra"), "lang"), ["fr"]);
-    assert_eq!(column(&proxy, &format!("{SPLIT}&codec=avc1.42"), "codecs"), ["avc1.42C00C", "mp4a.40.2", "mp4a.40.2"]);
+    assert_eq!(
+        column(&proxy, &format!("{SPLIT}&codec=avc1.42"), "codecs"),
+        ["avc1.42C00C", "mp4a.40.2", "mp4a.40.2"]
+    );
     proxy.fetch(&proxy.tracks(&format!("{SPLIT}&max_height=200"))[0].segments[0]);
     assert!(origin.asked().iter().all(|asked| asked.query.is_empty()));
     assert_eq!(
@@ -44,10 +71,19 @@ fn filter_takes_limits_from_the_url_in_every_format() {
 fn filter_says_why_it_refuses_and_a_url_cannot_lift_a_parameter() {
     let origin = Origin::start();
     let proxy = shipped(&origin, "filter", "max_height = 200");
-    assert_eq!(column(&proxy, &format!("{SPLIT}&max_height=1080"), "height"), ["180"]);
+    assert_eq!(
+        column(&proxy, &format!("{SPLIT}&max_height=1080"), "height"),
+        ["180"]
+    );
     for (query, why) in [
-        ("max_height=tall", r#"max_height: expected a whole number above zero, found "tall""#),
-        ("max_bandwidth=-1", "max_bandwidth: expected a whole number above zero"),
+        (
+            "max_height=tall",
+            r#"max_height: expected a whole number above zero, found "tall""#,
+        ),
+        (
+            "max_bandwidth=-1",
+            "max_bandwidth: expected a whole number above zero",
+        ),
         ("max_height=10", "the filter leaves no video to play"),
         ("lang=de", "the filter leaves no audio to play"),
         ("codec=h264", "codec: expected a codec such as avc1"),
@@ -61,7 +97,11 @@ fn filter_says_why_it_refuses_and_a_url_cannot_lift_a_parameter() {
 #[test]
 fn languages_corrects_labels_and_chooses() {
     let origin = Origin::start();
-    let proxy = shipped(&origin, "languages", "rename.fr = 'fr-CA'\nlabel.fr-CA = 'Québécois'\nmain = ['de', 'fr']");
+    let proxy = shipped(
+        &origin,
+        "languages",
+        "rename.fr = 'fr-CA'\nlabel.fr-CA = 'Québécois'\nmain = ['de', 'fr']",
+    );
     let tracks = proxy.tracks(SPLIT);
     let audio: Vec<_> = tracks
         .iter()
@@ -70,7 +110,10 @@ fn languages_corrects_labels_and_chooses() {
         .collect();
     assert_eq!(audio, [("fr-CA", "main"), ("en", "")]);
     assert_has(&proxy.get(SPLIT).text(), "<Label>Québécois</Label>");
-    assert_has(&proxy.get("/film/manifest.mpd?format=has").text(), r#"lang="fr-CA" description="Québécois""#);
+    assert_has(
+        &proxy.get("/film/manifest.mpd?format=has").text(),
+        r#"lang="fr-CA" description="Québécois""#,
+    );
 }
 
 #[test]
@@ -97,18 +140,34 @@ fn drm_adds_what_has_cannot_carry() {
     assert!(!manifest.contains("casystemid"));
     // Only the audio of this film is encrypted, and only the audio gets the system.
     assert_eq!(proxy.get(SPLIT).ok().text().matches(uuid).count(), 2);
-    assert_has(&proxy.get("/protected.mpd?format=has").text(), "urn:dvb:casystemid:1280");
+    assert_has(
+        &proxy.get("/protected.mpd?format=has").text(),
+        "urn:dvb:casystemid:1280",
+    );
 }
 
 #[test]
 fn cdn_sends_segments_to_other_hosts() {
     let origin = Origin::start();
-    let proxy = shipped(&origin, "cdn", "urls = ['https://a.example/vod/', 'https://b.example']");
-    assert_has(&proxy.get(SPLIT).text(), "<BaseURL>https://b.example/film/</BaseURL>");
-    for (format, expected) in [("dash", "high/1.3gs"), ("has", "high/1.3gs"), ("dash-split", "manifest.mpd/_hasdash/")]
-    {
+    let proxy = shipped(
+        &origin,
+        "cdn",
+        "urls = ['https://a.example/vod/', 'https://b.example']",
+    );
+    assert_has(
+        &proxy.get(SPLIT).text(),
+        "<BaseURL>https://b.example/film/</BaseURL>",
+    );
+    for (format, expected) in [
+        ("dash", "high/1.3gs"),
+        ("has", "high/1.3gs"),
+        ("dash-split", "manifest.mpd/_hasdash/"),
+    ] {
         let url = &proxy.tracks(&format!("/film/manifest.mpd?format={format}"))[0].segments[0].url;
-        assert!(url.starts_with(&format!("https://a.example/vod/film/{expected}")), "{url}");
+        assert!(
+            url.starts_with(&format!("https://a.example/vod/film/{expected}")),
+            "{url}"
+        );
     }
     let arguments = [
         "convert",
@@ -134,32 +193,63 @@ fn hybrid_adds_a_stream_to_dash_alone() {
         "scheme = 'dvb'\nvalue = '8468,1,17,256'\nbandwidth = 8000000\ncodecs = 'avc1.640028'\nheight = 1080",
     );
     let manifest = proxy.get("/film/manifest.mpd").ok().text();
-    assert_has(&manifest, r#"<Representation id="dvb-video" bandwidth="8000000" codecs="avc1.640028" height="1080">"#);
-    assert_has(&manifest, r#"<StreamURI scheme="urn:mpeg:dash:stream:dvb:2013" value="8468,1,17,256"/>"#);
-    assert!(!proxy.get("/film/manifest.mpd?format=has").ok().text().contains("StreamURI"));
+    assert_has(
+        &manifest,
+        r#"<Representation id="dvb-video" bandwidth="8000000" codecs="avc1.640028" height="1080">"#,
+    );
+    assert_has(
+        &manifest,
+        r#"<StreamURI scheme="urn:mpeg:dash:stream:dvb:2013" value="8468,1,17,256"/>"#,
+    );
+    assert!(
+        !proxy
+            .get("/film/manifest.mpd?format=has")
+            .ok()
+            .text()
+            .contains("StreamURI")
+    );
     proxy.await_log("representation-left-out");
 }
 
 #[test]
 fn a_script_that_changes_nothing_changes_nothing() {
     let origin = Origin::start();
-    ["accessible", "protected"].into_iter().for_each(|name| origin.put(&format!("/{name}.mpd"), fixture(name)));
-    let (plain, with_script) =
-        (Proxy::start(&origin, &[]), scripted(&origin, "fn edit(title, params, request) { title }"));
-    for target in [SPLIT, "/accessible.mpd", "/protected.mpd", "/modern/manifest.mpd?format=has"] {
-        assert_eq!(with_script.get(target).ok().text(), plain.get(target).text());
+    ["accessible", "protected"]
+        .into_iter()
+        .for_each(|name| origin.put(&format!("/{name}.mpd"), fixture(name)));
+    let (plain, with_script) = (
+        Proxy::start(&origin, &[]),
+        scripted(&origin, "fn edit(title, params, request) { title }"),
+    );
+    for target in [
+        SPLIT,
+        "/accessible.mpd",
+        "/protected.mpd",
+        "/modern/manifest.mpd?format=has",
+    ] {
+        assert_eq!(
+            with_script.get(target).ok().text(),
+            plain.get(target).text()
+        );
     }
 }
 
 #[test]
 fn the_tutorials_plugin_does_what_the_page_says() {
     let page = String::from_utf8(file("docs/plugins.md")).unwrap();
-    let script = page.split("```rhai\n").nth(1).unwrap().split("```").next().unwrap();
+    let script = page
+        .split("```rhai\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
     assert!(script.lines().count() <= 10);
     let origin = Origin::start();
     let proxy = scripted(&origin, script);
     assert_eq!(
-        [SPLIT.to_owned(), format!("{SPLIT}&device=phone")].map(|target| column(&proxy, &target, "height").len()),
+        [SPLIT.to_owned(), format!("{SPLIT}&device=phone")]
+            .map(|target| column(&proxy, &target, "height").len()),
         [2, 1]
     );
 }
@@ -171,11 +261,20 @@ fn a_script_sees_only_the_request_values_that_it_declares() {
         fn edit(title, params, request) { title.tracks[0].components[0].label = `${request.query.keys()} ${request.headers.values()}`; warn("seen"); title }"#;
     let proxy = scripted(&origin, script);
     for country in ["fr", "de"] {
-        let reply = proxy.get_with("/uneven/manifest.mpd?a=1&b=2", &[("X-Country", country), ("X-Other", "1")]);
+        let reply = proxy.get_with(
+            "/uneven/manifest.mpd?a=1&b=2",
+            &[("X-Country", country), ("X-Other", "1")],
+        );
         assert_has(&reply.text(), &format!(r#"["a"] ["{country}"]"#));
         assert_has(&reply.header("vary"), "x-country");
     }
-    assert_eq!((origin.asked()[0].query.as_str(), origin.asked()[0].header("x-country")), ("b=2", ""));
+    assert_eq!(
+        (
+            origin.asked()[0].query.as_str(),
+            origin.asked()[0].header("x-country")
+        ),
+        ("b=2", "")
+    );
     proxy.await_log("plugin-warning");
 }
 
@@ -200,8 +299,10 @@ fn a_script_that_fails_or_runs_away_fails_that_request_alone() {
             title
         }"#;
     let proxy = scripted(&origin, script);
-    let failures = ["loop", "grow", "recurse", "throw", "sleep", "clock", "typo", "lang", "empty", "nothing"]
-        .map(|what| proxy.get(&format!("/uneven/manifest.mpd?do={what}")));
+    let failures = [
+        "loop", "grow", "recurse", "throw", "sleep", "clock", "typo", "lang", "empty", "nothing",
+    ]
+    .map(|what| proxy.get(&format!("/uneven/manifest.mpd?do={what}")));
     assert!(failures.iter().all(|reply| reply.status == 502));
     insta::assert_snapshot!(failures.map(|reply| reply.text()).concat());
     proxy.get("/uneven/manifest.mpd").ok();
@@ -211,20 +312,44 @@ fn a_script_that_fails_or_runs_away_fails_that_request_alone() {
 fn a_script_that_does_not_compile_fails_at_once_with_its_line() {
     let folder = tempfile::tempdir().unwrap();
     for (script, expected) in [
-        ("fn edit(title, params, request) {\n  let = 1;\n}", "plugin own.rhai: line 2"),
+        (
+            "fn edit(title, params, request) {\n  let = 1;\n}",
+            "plugin own.rhai: line 2",
+        ),
         ("import \"other\" as o;", "plugin own.rhai: line 1"),
-        ("fn edit(title, params, request) { throw \"no\" }", "plugin own.rhai: line 1: no"),
+        (
+            "fn edit(title, params, request) { throw \"no\" }",
+            "plugin own.rhai: line 1: no",
+        ),
         ("let x = 1;", "expected fn edit(title, params, request)"),
     ] {
         std::fs::write(folder.path().join("own.rhai"), script).unwrap();
-        let arguments = ["convert", "demo/titles/uneven/manifest.mpd", "--to", "dash", "--plugin"];
-        let (status, output, message) =
-            outcome(binary().args(arguments).arg(folder.path().join("own.rhai")).output().unwrap());
+        let arguments = [
+            "convert",
+            "demo/titles/uneven/manifest.mpd",
+            "--to",
+            "dash",
+            "--plugin",
+        ];
+        let (status, output, message) = outcome(
+            binary()
+                .args(arguments)
+                .arg(folder.path().join("own.rhai"))
+                .output()
+                .unwrap(),
+        );
         assert_eq!((status, output.as_str()), (1, ""));
         assert_has(&message, expected);
     }
     assert_has(
-        &run(&["serve", "--origin", "http://origin.example", "--plugin", "filter?max_hight=1"]).2,
+        &run(&[
+            "serve",
+            "--origin",
+            "http://origin.example",
+            "--plugin",
+            "filter?max_hight=1",
+        ])
+        .2,
         "there is no parameter max_hight",
     );
 }
@@ -233,10 +358,14 @@ fn a_script_that_does_not_compile_fails_at_once_with_its_line() {
 fn scripts_reload_with_the_configuration() {
     let origin = Origin::start();
     let labelled = |label: &str| {
-        format!("fn edit(title, params, request) {{ title.tracks[0].components[0].label = \"{label}\"; title }}")
+        format!(
+            "fn edit(title, params, request) {{ title.tracks[0].components[0].label = \"{label}\"; title }}"
+        )
     };
     let proxy = scripted(&origin, &labelled("before"));
     assert_has(&proxy.get(SPLIT).text(), "before");
     proxy.write("own.rhai", &labelled("after"));
-    eventually("the new script runs", || proxy.get(SPLIT).text().contains("after"));
+    eventually("the new script runs", || {
+        proxy.get(SPLIT).text().contains("after")
+    });
 }

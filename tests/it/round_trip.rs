@@ -20,7 +20,10 @@ const GROUPS: [&[&str]; 7] = [
     &[r#"type="Audio" lang="en" impaired="true""#],
     &[r#"type="Audio" lang="en" impaired="true" adMix="true""#],
     &[r#"type="Subtitle" lang="de""#],
-    &[r#"type="Subtitle" lang="en" impaired="true""#, r#"type="Subtitle" lang="sv" description="Svenska""#],
+    &[
+        r#"type="Subtitle" lang="en" impaired="true""#,
+        r#"type="Subtitle" lang="sv" description="Svenska""#,
+    ],
 ];
 
 #[derive(Debug, Clone)]
@@ -40,12 +43,26 @@ struct Period {
 }
 
 fn periods() -> impl Strategy<Value = Vec<Period>> {
-    let member = (0..GROUPS.len(), 0..5_u8, prop::option::of(prop::sample::select(vec![19188, 19219, 19156, 1280])));
+    let member = (
+        0..GROUPS.len(),
+        0..5_u8,
+        prop::option::of(prop::sample::select(vec![19188, 19219, 19156, 1280])),
+    );
     let members = prop::collection::vec(
-        member.prop_map(|(holds, addressing, system)| Member { holds, addressing, system }),
+        member.prop_map(|(holds, addressing, system)| Member {
+            holds,
+            addressing,
+            system,
+        }),
         1..8,
     );
-    let period = (members, prop::sample::select(vec![1920, 2000, 2002, 10_000]), 1..14_u64, any::<bool>(), 1..50_usize);
+    let period = (
+        members,
+        prop::sample::select(vec![1920, 2000, 2002, 10_000]),
+        1..14_u64,
+        any::<bool>(),
+        1..50_usize,
+    );
     prop::collection::vec(
         period.prop_map(|(members, millis, count, is_ts, group_shift)| Period {
             members,
@@ -63,24 +80,56 @@ fn write(periods: &[Period]) -> String {
         r#"<MPD xmlns="urn:3GPP:ns:PSS:AdaptiveHTTPStreamingMPD:2009" xmlns:oipf="urn:oipf:iptv:has:2010">"#,
     );
     let mut start = 0;
-    for (number, Period { members, millis, count, is_ts, group_shift }) in periods.iter().enumerate() {
-        write!(text, r#"<Period start="PT{}S" segmentAlignmentFlag="true">"#, start as f64 / 1000.0).unwrap();
+    for (
+        number,
+        Period {
+            members,
+            millis,
+            count,
+            is_ts,
+            group_shift,
+        },
+    ) in periods.iter().enumerate()
+    {
+        write!(
+            text,
+            r#"<Period start="PT{}S" segmentAlignmentFlag="true">"#,
+            start as f64 / 1000.0
+        )
+        .unwrap();
         start += millis * count;
         for (index, member) in members.iter().enumerate() {
             let url = |n: u64| match member.addressing {
-                1 => format!(r#"<Url sourceURL="../p{number}/r{index}/{:04}.seg"/>"#, n + 95),
-                2 => format!(r#"<Url sourceURL="/r{index}/{:x}$.seg?k=1&amp;p={number}"/>"#, (n + 7) * 2_654_435_761),
-                3 => format!(r#"<Url sourceURL="p{number}r{index}.bin" range="{}-{}"/>"#, n * 1000, n * 1000 + 999),
-                _ => format!(r#"<Url sourceURL="http://cdn.example/p{number}r{index}-{}.seg"/>"#, n + 8),
+                1 => format!(
+                    r#"<Url sourceURL="../p{number}/r{index}/{:04}.seg"/>"#,
+                    n + 95
+                ),
+                2 => format!(
+                    r#"<Url sourceURL="/r{index}/{:x}$.seg?k=1&amp;p={number}"/>"#,
+                    (n + 7) * 2_654_435_761
+                ),
+                3 => format!(
+                    r#"<Url sourceURL="p{number}r{index}.bin" range="{}-{}"/>"#,
+                    n * 1000,
+                    n * 1000 + 999
+                ),
+                _ => format!(
+                    r#"<Url sourceURL="http://cdn.example/p{number}r{index}-{}.seg"/>"#,
+                    n + 8
+                ),
             };
             let segments = match member.addressing {
-                0 => format!(r#"<UrlTemplate sourceURL="p{number}/r{index}/$Index$.seg" endIndex="{count}"/>"#),
+                0 => format!(
+                    r#"<UrlTemplate sourceURL="p{number}/r{index}/$Index$.seg" endIndex="{count}"/>"#
+                ),
                 _ => (0..*count).map(url).collect(),
             };
-            let components = GROUPS[member.holds]
-                .iter()
-                .enumerate()
-                .map(|(n, each)| format!(r#"<oipf:Component id="{}" {each}/>"#, 10 * member.holds + n + 1));
+            let components = GROUPS[member.holds].iter().enumerate().map(|(n, each)| {
+                format!(
+                    r#"<oipf:Component id="{}" {each}/>"#,
+                    10 * member.holds + n + 1
+                )
+            });
             write!(
                 text,
                 r#"<Representation bandwidth="{}" mimeType="video/{}" group="{}" startWithRAP="true"><SegmentInfo duration="PT{}S">
@@ -102,21 +151,33 @@ fn write(periods: &[Period]) -> String {
 /// For each Representation: its group, components and protection, and each segment's URL and time.
 fn essence(has: &str) -> BTreeSet<String> {
     let document = roxmltree::Document::parse(has).unwrap();
-    let nodes = document.descendants().filter(|node| node.has_tag_name("Representation"));
+    let nodes = document
+        .descendants()
+        .filter(|node| node.has_tag_name("Representation"));
     let describe = |(node, track): (roxmltree::Node<'_, '_>, listing::Track)| {
-        let parts =
-            node.descendants().filter(|part| ["Component", "ContentProtection"].contains(&part.tag_name().name()));
-        let parts: Vec<_> =
-            parts.flat_map(|part| part.attributes()).map(|each| format!("{}={}", each.name(), each.value())).collect();
+        let parts = node
+            .descendants()
+            .filter(|part| ["Component", "ContentProtection"].contains(&part.tag_name().name()));
+        let parts: Vec<_> = parts
+            .flat_map(|part| part.attributes())
+            .map(|each| format!("{}={}", each.name(), each.value()))
+            .collect();
         let segments: Vec<_> = track
             .init
             .iter()
             .chain(&track.segments)
             .map(|s| format!("{} {:?} {:.3}", s.url, s.range, s.start))
             .collect();
-        format!("{} {} {parts:?} {segments:?}", track.get("group"), track.get("bandwidth"))
+        format!(
+            "{} {} {parts:?} {segments:?}",
+            track.get("group"),
+            track.get("bandwidth")
+        )
     };
-    nodes.zip(listing::tracks(has, BASE)).map(describe).collect()
+    nodes
+        .zip(listing::tracks(has, BASE))
+        .map(describe)
+        .collect()
 }
 
 proptest! {

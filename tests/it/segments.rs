@@ -19,7 +19,10 @@ fn ranges_work_cold_and_warm_whatever_the_origin_makes_of_them() {
     let (bytes, size) = (segment(), segment().len());
     for is_chunked in [false, true] {
         let origin = Origin::start();
-        origin.rule(move |_, answer| Answer { chunked: is_chunked, ..answer });
+        origin.rule(move |_, answer| Answer {
+            chunked: is_chunked,
+            ..answer
+        });
         let proxy = Proxy::start(&origin, &[]);
         for _ in 0..2 {
             for (range, first, end) in [
@@ -38,7 +41,10 @@ fn ranges_work_cold_and_warm_whatever_the_origin_makes_of_them() {
                 assert_eq!(reply.body, bytes[first..end]);
             }
             let past = proxy.get_with(SEGMENT, &[("Range", "bytes=99999999-")]);
-            assert_eq!((past.status, past.header("content-range")), (416, format!("bytes */{size}")));
+            assert_eq!(
+                (past.status, past.header("content-range")),
+                (416, format!("bytes */{size}"))
+            );
             assert_eq!(proxy.get(SEGMENT).body, bytes);
         }
     }
@@ -50,7 +56,16 @@ fn if_range_for_another_version_gets_the_whole() {
     let proxy = Proxy::start(&origin, &[]);
     let whole = proxy.get_with(SEGMENT, &[("Range", "bytes=0-9"), ("If-Range", "\"old\"")]);
     assert_eq!((whole.status, &whole.body), (200, &segment()));
-    assert_eq!(proxy.get_with(SEGMENT, &[("Range", "bytes=0-9"), ("If-Range", &whole.header("etag"))]).body.len(), 10);
+    assert_eq!(
+        proxy
+            .get_with(
+                SEGMENT,
+                &[("Range", "bytes=0-9"), ("If-Range", &whole.header("etag"))]
+            )
+            .body
+            .len(),
+        10
+    );
 }
 
 #[test]
@@ -59,7 +74,10 @@ fn head_has_the_length_and_no_body() {
     let proxy = Proxy::start(&origin, &[]);
     for path in [SEGMENT, SEGMENT, "/uneven/manifest.mpd"] {
         let head = request("HEAD", &proxy.address(path), &[]).unwrap();
-        assert_eq!((head.header("content-length"), head.body.len()), (proxy.get(path).body.len().to_string(), 0));
+        assert_eq!(
+            (head.header("content-length"), head.body.len()),
+            (proxy.get(path).body.len().to_string(), 0)
+        );
     }
     assert_eq!(origin.hits(SEGMENT), 1);
 }
@@ -68,10 +86,15 @@ fn head_has_the_length_and_no_body() {
 fn a_crowd_costs_the_origin_one_request() {
     for is_chunked in [false, true] {
         let origin = Origin::start();
-        origin.rule(move |_, answer| Answer { delay: Duration::from_millis(300), chunked: is_chunked, ..answer });
+        origin.rule(move |_, answer| Answer {
+            delay: Duration::from_millis(300),
+            chunked: is_chunked,
+            ..answer
+        });
         let proxy = Proxy::start(&origin, &[]);
         std::thread::scope(|scope| {
-            (0..30).for_each(|_| drop(scope.spawn(|| assert_eq!(proxy.get(SEGMENT).body, segment()))))
+            (0..30)
+                .for_each(|_| drop(scope.spawn(|| assert_eq!(proxy.get(SEGMENT).body, segment()))))
         });
         assert_eq!(origin.hits(SEGMENT), 1);
     }
@@ -81,12 +104,21 @@ fn a_crowd_costs_the_origin_one_request() {
 fn bytes_reach_every_client_before_the_origin_has_sent_them_all() {
     let (origin, gate) = (Origin::start(), Arc::new(AtomicBool::new(false)));
     let held = gate.clone();
-    origin.rule(move |_, answer| Answer { gate: Some(held.clone()), ..answer });
+    origin.rule(move |_, answer| Answer {
+        gate: Some(held.clone()),
+        ..answer
+    });
     let proxy = Proxy::start(&origin, &[]);
     let start = || {
         let mut stream = proxy.connect();
-        write!(stream, "GET {SEGMENT} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n").unwrap();
-        stream.read_exact(&mut vec![0; segment().len() / 2]).unwrap();
+        write!(
+            stream,
+            "GET {SEGMENT} HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"
+        )
+        .unwrap();
+        stream
+            .read_exact(&mut vec![0; segment().len() / 2])
+            .unwrap();
         stream
     };
     let (leader, mut follower) = (start(), start());
@@ -102,7 +134,11 @@ fn bytes_reach_every_client_before_the_origin_has_sent_them_all() {
 fn a_body_that_breaks_off_is_neither_passed_as_whole_nor_kept() {
     for is_chunked in [false, true] {
         let origin = Origin::start();
-        origin.rule(move |_, answer| Answer { cut: true, chunked: is_chunked, ..answer });
+        origin.rule(move |_, answer| Answer {
+            cut: true,
+            chunked: is_chunked,
+            ..answer
+        });
         let proxy = Proxy::start(&origin, &[]);
         assert!(request("GET", &proxy.address(SEGMENT), &[]).is_err());
         origin.rule(|_, answer| answer);
@@ -115,8 +151,14 @@ fn a_small_range_of_a_huge_file_costs_that_range_once() {
     let origin = Origin::start();
     origin.rule(|asked, _| {
         let (first, last) = asked.range().unwrap();
-        Answer { status: 206, ..Answer::ok((first..=last).map(|at| at as u8).collect::<Vec<_>>()) }
-            .with("Content-Range", &format!("bytes {first}-{last}/{}", 4_u64 << 30))
+        Answer {
+            status: 206,
+            ..Answer::ok((first..=last).map(|at| at as u8).collect::<Vec<_>>())
+        }
+        .with(
+            "Content-Range",
+            &format!("bytes {first}-{last}/{}", 4_u64 << 30),
+        )
     });
     let proxy = Proxy::start(&origin, &[]);
     for _ in 0..3 {
@@ -134,7 +176,14 @@ fn the_cache_keeps_to_its_size_and_lets_larger_files_stream_past() {
     let origin = Origin::start();
     origin.rule(|asked, _| Answer {
         chunked: asked.path.contains("chunked"),
-        ..Answer::ok(vec![7; if asked.path.contains("large") { 3 << 20 } else { 100_000 }])
+        ..Answer::ok(vec![
+            7;
+            if asked.path.contains("large") {
+                3 << 20
+            } else {
+                100_000
+            }
+        ])
     });
     let proxy = Proxy::configured(&format!("cache.size = '1MiB'\n{}", route(&origin, "")), &[]);
     (0..40).for_each(|number| drop(proxy.get(&format!("/{number}.ts")).ok()));
@@ -142,8 +191,12 @@ fn the_cache_keeps_to_its_size_and_lets_larger_files_stream_past() {
         assert_eq!(proxy.get(path).body, vec![7; 3 << 20]);
     }
     let metrics = proxy.admin("GET", "/metrics", &[]).text();
-    let held: u64 =
-        metrics.lines().find_map(|line| line.strip_prefix("hasdash_cache_bytes ")).unwrap().parse().unwrap();
+    let held: u64 = metrics
+        .lines()
+        .find_map(|line| line.strip_prefix("hasdash_cache_bytes "))
+        .unwrap()
+        .parse()
+        .unwrap();
     assert!((500_000..=1 << 20).contains(&held), "{held}");
     assert_eq!(
         [39, 0].map(|number| proxy.get(&format!("/{number}.ts")).header("cache-status")),

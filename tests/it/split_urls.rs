@@ -11,9 +11,14 @@ fn one_origin_fetch_serves_the_video_the_audio_and_the_segment_itself() {
     let proxy = Proxy::start(&origin, &[]);
     let tracks = proxy.tracks(SPLIT);
     origin.forget();
-    let cut_from_low: Vec<_> = tracks.iter().filter(|track| track.get("id").starts_with("g1-90000")).collect();
+    let cut_from_low: Vec<_> = tracks
+        .iter()
+        .filter(|track| track.get("id").starts_with("g1-90000"))
+        .collect();
     assert_eq!(cut_from_low.len(), 2);
-    cut_from_low.iter().for_each(|track| drop(proxy.fetch(&track.segments[2])));
+    cut_from_low
+        .iter()
+        .for_each(|track| drop(proxy.fetch(&track.segments[2])));
     proxy.get("/film/low/3.3gs").ok();
     assert_eq!(origin.hits("/film/low/3.3gs"), 1);
 }
@@ -35,9 +40,20 @@ fn range_head_and_etag_work() {
     let proxy = Proxy::start(&origin, &[]);
     let url = proxy.tracks(SPLIT)[0].segments[1].url.clone();
     let whole = proxy.get(&url).ok();
-    assert_eq!(proxy.get_with(&url, &[("Range", "bytes=10-99")]).body, whole.body[10..100]);
-    assert_eq!(request("HEAD", &url, &[]).unwrap().header("content-length"), whole.body.len().to_string());
-    assert_eq!(proxy.get_with(&url, &[("If-None-Match", &whole.header("etag"))]).status, 304);
+    assert_eq!(
+        proxy.get_with(&url, &[("Range", "bytes=10-99")]).body,
+        whole.body[10..100]
+    );
+    assert_eq!(
+        request("HEAD", &url, &[]).unwrap().header("content-length"),
+        whole.body.len().to_string()
+    );
+    assert_eq!(
+        proxy
+            .get_with(&url, &[("If-None-Match", &whole.header("etag"))])
+            .status,
+        304
+    );
 }
 
 #[test]
@@ -61,7 +77,9 @@ fn they_lead_only_to_what_the_manifest_names() {
 
 #[test]
 fn each_needs_the_credentials_that_its_sources_need() {
-    for is_guarded in [(|_| true) as fn(&str) -> bool, |path| !path.ends_with(".mpd")] {
+    for is_guarded in [(|_| true) as fn(&str) -> bool, |path| {
+        !path.ends_with(".mpd")
+    }] {
         let origin = Origin::start();
         origin.rule(move |asked, answer| {
             if is_guarded(&asked.path) && asked.header("authorization") != "Bearer open" {
@@ -72,9 +90,20 @@ fn each_needs_the_credentials_that_its_sources_need() {
         });
         let proxy = Proxy::start(&origin, &[]);
         let open = [("Authorization", "Bearer open")];
-        let track = listing::tracks(&proxy.get_with(SPLIT, &open).ok().text(), &proxy.address(SPLIT)).remove(0);
-        for url in [proxy.address(SPLIT), track.init.unwrap().url, track.segments[1].url.clone()] {
-            assert_eq!(proxy.get_with(&url, &open).ok().header("cache-control"), "private");
+        let track = listing::tracks(
+            &proxy.get_with(SPLIT, &open).ok().text(),
+            &proxy.address(SPLIT),
+        )
+        .remove(0);
+        for url in [
+            proxy.address(SPLIT),
+            track.init.unwrap().url,
+            track.segments[1].url.clone(),
+        ] {
+            assert_eq!(
+                proxy.get_with(&url, &open).ok().header("cache-control"),
+                "private"
+            );
             for others in [&[][..], &[("Authorization", "Bearer other")]] {
                 assert!(proxy.get_with(&url, others).status >= 400, "{url}");
             }
@@ -90,11 +119,22 @@ fn a_replaced_title_never_mixes_old_and_new() {
     let old_second = proxy.fetch(&old.segments[1]);
     // The manifest stays byte for byte what it was, and is still fresh in the cache.
     (1..=4).for_each(|number| {
-        origin.put(&format!("/film/high/{number}.3gs"), file(&format!("demo/titles/film/low/{number}.3gs")))
+        origin.put(
+            &format!("/film/high/{number}.3gs"),
+            file(&format!("demo/titles/film/low/{number}.3gs")),
+        )
     });
-    assert_eq!(proxy.get(&old.segments[2].url).status, 404, "a new segment may not follow the old init");
+    assert_eq!(
+        proxy.get(&old.segments[2].url).status,
+        404,
+        "a new segment may not follow the old init"
+    );
     let new = proxy.tracks(SPLIT).remove(0);
     assert_eq!((old.get("width"), new.get("width")), ("640", "320"));
     assert_ne!(new.init, old.init);
-    assert_ne!(proxy.fetch(&new.segments[1]), old_second, "an old segment may not follow the new init");
+    assert_ne!(
+        proxy.fetch(&new.segments[1]),
+        old_second,
+        "an old segment may not follow the new init"
+    );
 }

@@ -6,7 +6,13 @@ use crate::support::{Origin, Proxy, assert_has, file};
 fn metrics_count_what_happened_under_fixed_labels() {
     let origin = Origin::start();
     let proxy = Proxy::start(&origin, &[]);
-    for path in ["/film/manifest.mpd", "/film/low/1.3gs", "/film/low/1.3gs", "/absent-1", "/absent-2"] {
+    for path in [
+        "/film/manifest.mpd",
+        "/film/low/1.3gs",
+        "/film/low/1.3gs",
+        "/absent-1",
+        "/absent-2",
+    ] {
         proxy.get(path);
     }
     origin.stop();
@@ -31,16 +37,30 @@ fn the_log_is_json_and_holds_no_token() {
     let origin = Origin::start();
     origin.put(
         "/m.mpd",
-        String::from_utf8(file("demo/titles/film/manifest.mpd")).unwrap().replace("init.mp4", "gone.mp4?key=s3cret"),
+        String::from_utf8(file("demo/titles/film/manifest.mpd"))
+            .unwrap()
+            .replace("init.mp4", "gone.mp4?key=s3cret"),
     );
     let proxy = Proxy::start(&origin, &["--access-log", "--log-level", "debug"]);
-    for target in ["/m.mpd?token=s3cret", "/m.mpd?token=s3cret&format=dash-split", "/last.ts?token=s3cret"] {
-        proxy.get_with(target, &[("Authorization", "Bearer s3cret"), ("Cookie", "id=s3cret")]);
+    for target in [
+        "/m.mpd?token=s3cret",
+        "/m.mpd?token=s3cret&format=dash-split",
+        "/last.ts?token=s3cret",
+    ] {
+        proxy.get_with(
+            target,
+            &[("Authorization", "Bearer s3cret"), ("Cookie", "id=s3cret")],
+        );
     }
     proxy.await_log("/last.ts");
-    let last: serde_json::Value = serde_json::from_str(proxy.log().lines().last().unwrap()).unwrap();
+    let last: serde_json::Value =
+        serde_json::from_str(proxy.log().lines().last().unwrap()).unwrap();
     assert_eq!(
-        (last["path"].as_str(), last["status"].as_u64(), last["cache"].as_str()),
+        (
+            last["path"].as_str(),
+            last["status"].as_u64(),
+            last["cache"].as_str()
+        ),
         (Some("/last.ts"), Some(404), Some("pass"))
     );
     assert_has(&proxy.log(), "gone.mp4 does not exist");

@@ -35,7 +35,10 @@ fn dialects_and_packager_faults_are_read() {
 fn audio_muxed_with_the_video_is_the_main_audio() {
     let manifest = convert(crate::support::file("demo/titles/film/manifest.mpd"), Dash);
     let tracks = listing::tracks(manifest.manifest(), BASE);
-    let roles: Vec<_> = tracks.iter().map(|track| (track.get("group"), track.get("role"))).collect();
+    let roles: Vec<_> = tracks
+        .iter()
+        .map(|track| (track.get("group"), track.get("role")))
+        .collect();
     assert_eq!(roles, [("1", "main"), ("1", "main"), ("2", "")]);
 }
 
@@ -48,13 +51,27 @@ fn a_player_asks_for_every_segment_and_no_more() {
         ("PT60S", "PT2S", r#"endIndex="6""#, 6),
         ("PT5S", "PT2S", r#"endIndex="6""#, 6),
         ("PT7200S", "PT2.03S", r#"endIndex="3600""#, 3600),
-        ("PT0S", "PT3.333333333S", r#"startIndex="0" endIndex="2""#, 3),
+        (
+            "PT0S",
+            "PT3.333333333S",
+            r#"startIndex="0" endIndex="2""#,
+            3,
+        ),
     ] {
-        let converted =
-            convert(has(&format!(r#"mediaPresentationDuration="{length}""#), &template(duration, indexes)), Dash);
+        let converted = convert(
+            has(
+                &format!(r#"mediaPresentationDuration="{length}""#),
+                &template(duration, indexes),
+            ),
+            Dash,
+        );
         let segments = &listing::tracks(converted.manifest(), BASE)[0].segments;
         let root = roxmltree::Document::parse(converted.manifest()).unwrap();
-        let end = listing::seconds(root.root_element().attribute("mediaPresentationDuration").unwrap());
+        let end = listing::seconds(
+            root.root_element()
+                .attribute("mediaPresentationDuration")
+                .unwrap(),
+        );
         let last = segments.last().unwrap();
         assert_eq!(segments.len(), count, "{length} in {duration}");
         assert!(
@@ -66,19 +83,38 @@ fn a_player_asks_for_every_segment_and_no_more() {
 
 #[test]
 fn dcf_has_no_dash_form() {
-    let source = has("", &template("PT2S", r#"endIndex="2""#).replace("audio/mp4", "application/vnd.oma.drm.dcf"));
+    let source = has(
+        "",
+        &template("PT2S", r#"endIndex="2""#).replace("audio/mp4", "application/vnd.oma.drm.dcf"),
+    );
     assert!(codes(&convert(source, Dash)).contains(&"protection-without-dash-form"));
 }
 
 #[test]
 fn group_zero_is_divided_by_language() {
     let member = |lang: &str, bandwidth: &str| {
-        template("PT2S", r#"endIndex="2""#).replace(r#""64000""#, &format!(r#""{bandwidth}" lang="{lang}""#))
+        template("PT2S", r#"endIndex="2""#)
+            .replace(r#""64000""#, &format!(r#""{bandwidth}" lang="{lang}""#))
     };
-    let converted = convert(has("", &[member("en", "1"), member("fr", "1"), member("eng", "2")].concat()), Dash);
+    let converted = convert(
+        has(
+            "",
+            &[member("en", "1"), member("fr", "1"), member("eng", "2")].concat(),
+        ),
+        Dash,
+    );
     let tracks = listing::tracks(converted.manifest(), BASE);
-    assert_eq!(tracks.iter().map(|track| track.get("bandwidth")).collect::<Vec<_>>(), ["2", "1", "1"]);
-    assert!(tracks[0].get("set") == tracks[1].get("set") && tracks[1].get("set") != tracks[2].get("set"));
+    assert_eq!(
+        tracks
+            .iter()
+            .map(|track| track.get("bandwidth"))
+            .collect::<Vec<_>>(),
+        ["2", "1", "1"]
+    );
+    assert!(
+        tracks[0].get("set") == tracks[1].get("set")
+            && tracks[1].get("set") != tracks[2].get("set")
+    );
     assert_ne!(tracks[1].get("id"), tracks[2].get("id"));
 }
 
@@ -89,8 +125,14 @@ fn a_literal_dollar_or_escape_in_a_name_survives() {
     let converted = convert(has("", &audio(list)), Dash);
     assert_has(converted.manifest(), "US$$/a%20$$$Number$.m4s?x=1&amp;y=2");
     let track = &listing::tracks(converted.manifest(), BASE)[0];
-    assert_eq!(track.segments[1].url, "http://origin.example/title/US$/a%20$2.m4s?x=1&y=2");
-    assert_eq!(track.init.as_ref().unwrap().url, "http://origin.example/title/US$/$i$.mp4");
+    assert_eq!(
+        track.segments[1].url,
+        "http://origin.example/title/US$/a%20$2.m4s?x=1&y=2"
+    );
+    assert_eq!(
+        track.init.as_ref().unwrap().url,
+        "http://origin.example/title/US$/$i$.mp4"
+    );
 }
 
 #[test]

@@ -8,7 +8,10 @@ fn timeline(length: &str, entries: &str) -> String {
     let template = format!(
         r#"<SegmentTemplate media="$Time$.m4s" timescale="10"><SegmentTimeline>{entries}</SegmentTimeline></SegmentTemplate>"#
     );
-    dash(length, &format!(r#"{template}<Representation id="v" bandwidth="1"/>"#))
+    dash(
+        length,
+        &format!(r#"{template}<Representation id="v" bandwidth="1"/>"#),
+    )
 }
 
 #[test]
@@ -25,7 +28,10 @@ fn dece_number_and_time_profiles_convert() {
 fn a_stream_is_kept_in_dash_and_left_out_of_has() {
     let source = fixture("hybrid");
     let streams = |text: &str| {
-        text.lines().filter(|line| line.contains("<StreamURI")).map(|line| line.trim().to_owned()).collect::<Vec<_>>()
+        text.lines()
+            .filter(|line| line.contains("<StreamURI"))
+            .map(|line| line.trim().to_owned())
+            .collect::<Vec<_>>()
     };
     assert_eq!(streams(convert(&source, Dash).manifest()), streams(&source));
     let has = convert(&source, Has);
@@ -51,8 +57,18 @@ fn no_segment_starts_more_than_half_a_duration_off() {
         assert_eq!(tracks.len(), periods, "{entries}");
         assert_eq!(codes(&converted).contains(&"period-cut"), periods > 1);
         for segment in tracks.iter().flat_map(|track| &track.segments) {
-            let named: f64 = segment.url.rsplit('/').next().unwrap().trim_end_matches(".m4s").parse().unwrap();
-            assert!((named / 10.0 - segment.start).abs() <= segment.duration / 2.0, "{entries}: {segment:?}");
+            let named: f64 = segment
+                .url
+                .rsplit('/')
+                .next()
+                .unwrap()
+                .trim_end_matches(".m4s")
+                .parse()
+                .unwrap();
+            assert!(
+                (named / 10.0 - segment.start).abs() <= segment.duration / 2.0,
+                "{entries}: {segment:?}"
+            );
         }
     }
 }
@@ -60,9 +76,11 @@ fn no_segment_starts_more_than_half_a_duration_off() {
 #[test]
 fn sibling_base_urls_stay_alternatives_in_dash() {
     let rewritten = convert(fixture("inherited"), Dash);
-    for expected in
-        ["<BaseURL>http://a.example/x/one/</BaseURL>", "<BaseURL>http://b.example/one/</BaseURL>", "<EventStream"]
-    {
+    for expected in [
+        "<BaseURL>http://a.example/x/one/</BaseURL>",
+        "<BaseURL>http://b.example/one/</BaseURL>",
+        "<EventStream",
+    ] {
         assert_has(rewritten.manifest(), expected);
     }
 }
@@ -93,9 +111,15 @@ fn a_length_that_is_a_whole_number_of_segments_lists_just_those() {
 
 #[test]
 fn refusals_name_the_cause() {
-    let one =
-        |content: &str| dash("PT4S", &format!(r#"<Representation id="v" bandwidth="1">{content}</Representation>"#));
-    let wild: String = (0..400).map(|index| format!(r#"<S t="{}" d="10" r="3"/>"#, index * 1000)).collect();
+    let one = |content: &str| {
+        dash(
+            "PT4S",
+            &format!(r#"<Representation id="v" bandwidth="1">{content}</Representation>"#),
+        )
+    };
+    let wild: String = (0..400)
+        .map(|index| format!(r#"<S t="{}" d="10" r="3"/>"#, index * 1000))
+        .collect();
     let faults = [
         one(r#"<BaseURL>v.mp4</BaseURL><SegmentBase indexRange="800-900"/>"#),
         one(r#"<SegmentTemplate media="$Number$.m4s" duration="0"/>"#),

@@ -8,12 +8,15 @@ use crate::model::{Code, Findings, Period, Presentation, Time, Timeline};
 /// left the window. A Period must not appear without its codecs and then change.
 pub fn withhold(presentation: &mut Presentation, surveys: &mut Vec<Survey>) {
     let step = presentation.segment_duration();
-    let Some(live) = &mut presentation.live else { return };
+    let Some(live) = &mut presentation.live else {
+        return;
+    };
     let is_known = |survey: &Survey| survey.values().all(|probed| probed.media.is_some());
     let is_gone = |survey: &Survey| survey.values().all(|probed| probed.media.is_none());
-    let (Some(last), Some(first)) =
-        (surveys.iter().rposition(is_known), surveys.iter().position(|survey| !is_gone(survey)))
-    else {
+    let (Some(last), Some(first)) = (
+        surveys.iter().rposition(is_known),
+        surveys.iter().position(|survey| !is_gone(survey)),
+    ) else {
         return;
     };
     if last + 1 < surveys.len() {
@@ -26,33 +29,59 @@ pub fn withhold(presentation: &mut Presentation, surveys: &mut Vec<Survey>) {
     surveys.drain(..first.min(last));
 }
 
-pub fn to_dash(presentation: &mut Presentation, clock: Option<&str>, now: Option<Time>, findings: &mut Findings) {
-    let elapsed =
-        presentation.live.as_ref().and(presentation.availability_start).zip(now).map(|(start, now)| now - start);
+pub fn to_dash(
+    presentation: &mut Presentation,
+    clock: Option<&str>,
+    now: Option<Time>,
+    findings: &mut Findings,
+) {
+    let elapsed = presentation
+        .live
+        .as_ref()
+        .and(presentation.availability_start)
+        .zip(now)
+        .map(|(start, now)| now - start);
     let is_trimmed = elapsed.is_some_and(|elapsed| trim(presentation, elapsed));
     let (step, version) = (presentation.segment_duration(), version(presentation));
-    let Some(live) = &mut presentation.live else { return };
-    let has_lists = presentation
-        .periods
-        .last()
-        .is_some_and(|period| period.representations().any(|r| is_listed(period, &r.segments.timeline)));
+    let Some(live) = &mut presentation.live else {
+        return;
+    };
+    let has_lists = presentation.periods.last().is_some_and(|period| {
+        period
+            .representations()
+            .any(|r| is_listed(period, &r.segments.timeline))
+    });
     if is_trimmed || has_lists && live.update_period.is_some() {
         live.update_period = Some(live.update_period.map_or(step, |period| period.min(step)));
     }
     let steps = i64::from(live.update_period.is_none());
-    live.publish_time = presentation.availability_start.map(|start| start + version + Time::millis(steps));
+    live.publish_time = presentation
+        .availability_start
+        .map(|start| start + version + Time::millis(steps));
     // Far enough back that a list which is a refresh old still reaches the playhead.
-    let delay = presentation.min_buffer.unwrap_or_default().max(step * (3 + i64::from(has_lists)));
-    live.delay = Some(live.time_shift.map_or(delay, |window| delay.min(window * 2 / 3)));
+    let delay = presentation
+        .min_buffer
+        .unwrap_or_default()
+        .max(step * (3 + i64::from(has_lists)));
+    live.delay = Some(
+        live.time_shift
+            .map_or(delay, |window| delay.min(window * 2 / 3)),
+    );
     presentation.clock = clock.map(str::to_owned);
     if clock.is_none() {
-        findings.add(Code::NoClock, "MPD", "there is no clock to name in UTCTiming, so players will use their own");
+        findings.add(
+            Code::NoClock,
+            "MPD",
+            "there is no clock to name in UTCTiming, so players will use their own",
+        );
     }
 }
 
 /// Whether the segments are written out, and not left to a player's clock.
 fn is_listed(period: &Period, timeline: &Timeline) -> bool {
-    let fills_period = timeline.start() == Time::ZERO && period.duration.is_some() && timeline.end() >= period.duration;
+    let fills_period = timeline.start() == Time::ZERO
+        && period.duration.is_some()
+        && timeline.end() >= period.duration;
     !timeline.nominal || timeline.count().is_some() && !fills_period
 }
 
@@ -62,14 +91,25 @@ fn trim(presentation: &mut Presentation, elapsed: Time) -> bool {
     let (mut is_trimmed, mut kept) = (false, presentation.periods.len());
     for (index, period) in presentation.periods.iter_mut().enumerate() {
         let (listed, elapsed): (Vec<bool>, _) = (
-            period.representations().map(|r| is_listed(period, &r.segments.timeline)).collect(),
+            period
+                .representations()
+                .map(|r| is_listed(period, &r.segments.timeline))
+                .collect(),
             elapsed - period.start,
         );
-        for (representation, _) in period.representations_mut().zip(listed).filter(|(_, is_listed)| *is_listed) {
+        for (representation, _) in period
+            .representations_mut()
+            .zip(listed)
+            .filter(|(_, is_listed)| *is_listed)
+        {
             let timeline = &representation.segments.timeline;
             let ended = timeline.started_before(elapsed - timeline.step() + Time::from_nanos(1));
             is_trimmed |= Some(ended) < timeline.count();
-            kept = if ended == 0 { kept.min(index.max(1)) } else { kept };
+            kept = if ended == 0 {
+                kept.min(index.max(1))
+            } else {
+                kept
+            };
             representation.segments.keep(0, ended.max(1));
         }
     }
@@ -81,7 +121,8 @@ fn trim(presentation: &mut Presentation, elapsed: Time) -> bool {
 /// only then, with no memory of the last one. The middle of what the manifest describes does that:
 /// both ends only ever move forward, and it lies in the past even if the end is announced early.
 fn version(presentation: &Presentation) -> Time {
-    let (Some(first), Some(last)) = (presentation.periods.first(), presentation.periods.last()) else {
+    let (Some(first), Some(last)) = (presentation.periods.first(), presentation.periods.last())
+    else {
         return Time::ZERO;
     };
     let listed = |period: &Period, edge: fn(&Timeline) -> Option<Time>| {
@@ -95,7 +136,9 @@ fn version(presentation: &Presentation) -> Time {
         period.start + edges.iter().fold(Time::ZERO, |sum, edge| sum + *edge) / edges.len() as i64
     };
     let head = listed(first, |timeline| Some(timeline.start()));
-    let tail = listed(last, |timeline| Some(timeline.in_period(timeline.last()?.start)));
+    let tail = listed(last, |timeline| {
+        Some(timeline.in_period(timeline.last()?.start))
+    });
     ((head + tail) / 2).rounded_to(Time::millis(1)) + Time::millis(last.duration.is_some().into())
 }
 

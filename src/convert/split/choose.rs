@@ -5,8 +5,8 @@ use crate::media::mp4::Header;
 use crate::media::probe::Survey;
 use crate::media::{Clock, Encryption, Media, Track};
 use crate::model::{
-    AdaptationSet, Code, Component, Container, Error, Findings, Kind, Period, Purpose, Representation, Result, quoted,
-    shortest_tag,
+    AdaptationSet, Code, Component, Container, Error, Findings, Kind, Period, Purpose,
+    Representation, Result, quoted, shortest_tag,
 };
 
 /// One track of one source Representation.
@@ -32,7 +32,8 @@ pub fn choose<'a>(
     let (mut candidates, mut untouched, mut lost) = (Vec::new(), Vec::new(), Vec::new());
     for set in &period.sets {
         for source in &set.representations {
-            let is_sidecar = matches!(source.container, Container::Other(_)) && !source.kind().is_audiovisual();
+            let is_sidecar =
+                matches!(source.container, Container::Other(_)) && !source.kind().is_audiovisual();
             if is_sidecar || source.segments.is_stream() {
                 untouched.push(AdaptationSet {
                     group: set.group,
@@ -45,11 +46,18 @@ pub fn choose<'a>(
                 findings.add(
                     Code::CannotSplit,
                     source.place(),
-                    format_args!("the {} of {} is left out: {cause}", kind.name(), quoted(&source.id)),
+                    format_args!(
+                        "the {} of {} is left out: {cause}",
+                        kind.name(),
+                        quoted(&source.id)
+                    ),
                 );
                 lost.push((
                     kind,
-                    Error::at(source.place(), format_args!("its {} cannot be split: {cause}", kind.name())),
+                    Error::at(
+                        source.place(),
+                        format_args!("its {} cannot be split: {cause}", kind.name()),
+                    ),
                 ));
             };
             let probed = survey.get(&source.id);
@@ -62,9 +70,13 @@ pub fn choose<'a>(
                 refuse(source.kind(), unknown());
                 continue;
             };
-            for (index, (track, component)) in media.tracks.iter().zip(&source.components).enumerate() {
+            for (index, (track, component)) in
+                media.tracks.iter().zip(&source.components).enumerate()
+            {
                 let is_timed = is_live || !from_has || media.timing.is_some();
-                let clock = media.clock(index, source.segments.timeline.step()).filter(|_| is_timed);
+                let clock = media
+                    .clock(index, source.segments.timeline.step())
+                    .filter(|_| is_timed);
                 match (header(source, track), clock) {
                     _ if source.playout_rate.is_some()
                         && track.kind != source.kind()
@@ -89,7 +101,9 @@ pub fn choose<'a>(
             }
         }
     }
-    for mixed in candidates.extract_if(.., |candidate| candidate.component.purpose() == Purpose::ReceiverMix) {
+    for mixed in candidates.extract_if(.., |candidate| {
+        candidate.component.purpose() == Purpose::ReceiverMix
+    }) {
         findings.add(
             Code::ReceiverMix,
             mixed.source.place(),
@@ -97,9 +111,14 @@ pub fn choose<'a>(
         );
     }
     // A title without its picture, or without any sound, is not the title.
-    let is_served = |kind: Kind| candidates.iter().any(|candidate| candidate.track.kind == kind);
-    if let Some((_, error)) =
-        lost.into_iter().find(|(kind, _)| candidates.is_empty() || kind.is_audiovisual() && !is_served(*kind))
+    let is_served = |kind: Kind| {
+        candidates
+            .iter()
+            .any(|candidate| candidate.track.kind == kind)
+    };
+    if let Some((_, error)) = lost
+        .into_iter()
+        .find(|(kind, _)| candidates.is_empty() || kind.is_audiovisual() && !is_served(*kind))
     {
         return Err(error);
     }
@@ -116,8 +135,15 @@ fn header<'a>(source: &Representation, track: &'a Track) -> Result<&'a Header, S
         }
         Some(Encryption::Oma) => "it is protected with PDCF",
         Some(Encryption::Ipmp) => "it is protected with IPMP",
-        Some(Encryption::Other(scheme)) => return Err(format!("it is protected with the scheme {}", quoted(scheme))),
-        _ if track.header.is_ok() && track.coding.codec.is_none() => "its codec is not one that hasdash can name",
+        Some(Encryption::Other(scheme)) => {
+            return Err(format!(
+                "it is protected with the scheme {}",
+                quoted(scheme)
+            ));
+        }
+        _ if track.header.is_ok() && track.coding.codec.is_none() => {
+            "its codec is not one that hasdash can name"
+        }
         _ => return track.header.as_ref().map_err(String::clone),
     };
     Err(obstacle.into())
@@ -127,17 +153,33 @@ fn header<'a>(source: &Representation, track: &'a Track) -> Result<&'a Header, S
 /// replicas probe different segments and must agree.
 fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: bool) -> u32 {
     let own = |track: &Track| {
-        let usual = if track.kind == Kind::Text { 1000 } else { 48_000 * track.coding.channels.unwrap_or(2).min(8) };
-        let known = track.coding.bitrate.max(if is_live { 0 } else { track.first.bitrate });
-        (if known > 0 { known } else { usual }).div_ceil(1000).saturating_mul(1000)
+        let usual = if track.kind == Kind::Text {
+            1000
+        } else {
+            48_000 * track.coding.channels.unwrap_or(2).min(8)
+        };
+        let known = track
+            .coding
+            .bitrate
+            .max(if is_live { 0 } else { track.first.bitrate });
+        (if known > 0 { known } else { usual })
+            .div_ceil(1000)
+            .saturating_mul(1000)
     };
     match media.tracks.len() {
         1 => source.bandwidth,
         _ if track.kind != Kind::Video => own(track),
         _ => {
-            let others =
-                media.tracks.iter().filter(|other| other.kind != Kind::Video).map(own).fold(0, u32::saturating_add);
-            source.bandwidth.saturating_sub(others).max(source.bandwidth / 4)
+            let others = media
+                .tracks
+                .iter()
+                .filter(|other| other.kind != Kind::Video)
+                .map(own)
+                .fold(0, u32::saturating_add);
+            source
+                .bandwidth
+                .saturating_sub(others)
+                .max(source.bandwidth / 4)
         }
     }
 }
@@ -145,11 +187,17 @@ fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: boo
 /// Two tracks of one source are two components, even if nothing that is said of them differs.
 fn tell_apart(candidates: &mut [Candidate<'_>]) {
     let mut seen = std::collections::HashMap::new();
-    for Candidate { source, component, .. } in candidates {
+    for Candidate {
+        source, component, ..
+    } in candidates
+    {
         let count = seen.entry((&source.id, component.identity())).or_insert(0);
         *count += 1;
         if *count > 1 {
-            component.label = Some(format!("{} {count}", component.label.as_deref().unwrap_or(component.kind.name())));
+            component.label = Some(format!(
+                "{} {count}",
+                component.label.as_deref().unwrap_or(component.kind.name())
+            ));
         }
     }
 }
@@ -158,18 +206,25 @@ fn tell_apart(candidates: &mut [Candidate<'_>]) {
 fn join_complete(candidates: &mut [Candidate<'_>]) {
     let traits = |c: &Component| (c.kind, c.lang.as_deref().map(shortest_tag), c.purpose());
     let is_partial = |candidate: &Candidate<'_>| candidate.group != Some(0);
-    let partial: Vec<_> = candidates.iter().filter(|c| is_partial(c)).map(|c| (c.group, c.component.clone())).collect();
+    let partial: Vec<_> = candidates
+        .iter()
+        .filter(|c| is_partial(c))
+        .map(|c| (c.group, c.component.clone()))
+        .collect();
     for candidate in candidates.iter_mut().filter(|c| !is_partial(c)) {
         let own = &candidate.component;
         let alike = || {
-            partial
-                .iter()
-                .filter(|(_, other)| traits(other) == traits(own) && (own.label.is_none() || own.label == other.label))
+            partial.iter().filter(|(_, other)| {
+                traits(other) == traits(own) && (own.label.is_none() || own.label == other.label)
+            })
         };
-        let same_track =
-            partial.iter().find(|(_, other)| own.lang.is_none() && (other.kind, other.id) == (own.kind, own.id));
-        if let Some((group, component)) =
-            alike().find(|(_, other)| other.id == own.id).or(alike().next()).or(same_track)
+        let same_track = partial
+            .iter()
+            .find(|(_, other)| own.lang.is_none() && (other.kind, other.id) == (own.kind, own.id));
+        if let Some((group, component)) = alike()
+            .find(|(_, other)| other.id == own.id)
+            .or(alike().next())
+            .or(same_track)
         {
             (candidate.group, candidate.component) = (*group, component.clone());
         }
@@ -178,11 +233,20 @@ fn join_complete(candidates: &mut [Candidate<'_>]) {
 
 fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Candidate<'_>> {
     let mut order: Vec<_> = candidates.drain(..).enumerate().collect();
-    order.sort_by_key(|(_, c)| (c.source.bandwidth, c.set.group == Some(0), c.source.id.as_str()));
+    order.sort_by_key(|(_, c)| {
+        (
+            c.source.bandwidth,
+            c.set.group == Some(0),
+            c.source.id.as_str(),
+        )
+    });
     let mut kept: Vec<(usize, String, Candidate<'_>)> = Vec::new();
     for (position, candidate) in order {
         let identity = candidate.component.identity();
-        if !kept.iter().any(|(_, known, cheaper)| *known == identity && repeats(&candidate, cheaper, is_live)) {
+        if !kept
+            .iter()
+            .any(|(_, known, cheaper)| *known == identity && repeats(&candidate, cheaper, is_live))
+        {
             kept.push((position, identity, candidate));
         }
     }
@@ -197,15 +261,26 @@ fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
         return one.source.id != other.source.id;
     }
     let format = |c: &Candidate<'_>| {
-        (crate::media::Coding { bitrate: 0, ..c.track.coding.clone() }, c.source.playout_rate.is_some())
+        (
+            crate::media::Coding {
+                bitrate: 0,
+                ..c.track.coding.clone()
+            },
+            c.source.playout_rate.is_some(),
+        )
     };
-    let is_close = |one: u32, other: u32| u64::from(one.abs_diff(other)) * 10 <= u64::from(one.max(other));
+    let is_close =
+        |one: u32, other: u32| u64::from(one.abs_diff(other)) * 10 <= u64::from(one.max(other));
     let is_same_stream = !is_live && one.track.first.fingerprint == other.track.first.fingerprint;
     let is_muxed = |c: &Candidate<'_>| c.media.tracks.len() > 1;
     format(one) == format(other)
         && match one.track.kind {
             // A film may open on black at every bitrate, and so look the same at first.
-            Kind::Video => one.group == other.group && is_same_stream && is_close(one.bandwidth, other.bandwidth),
+            Kind::Video => {
+                one.group == other.group
+                    && is_same_stream
+                    && is_close(one.bandwidth, other.bandwidth)
+            }
             _ if is_muxed(one) && is_muxed(other) => {
                 one.group == other.group && is_close(one.bandwidth, other.bandwidth)
             }

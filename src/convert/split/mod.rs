@@ -11,8 +11,8 @@ use super::{Derived, DerivedKind, describe, protection};
 use crate::media::probe::Survey;
 use crate::media::{Clock, Cutter, Layout};
 use crate::model::{
-    AdaptationSet, Addressing, Component, Container, Findings, Kind, Period, Representation, Resource, Result,
-    Segments, Span, Template, Time, Timeline,
+    AdaptationSet, Addressing, Component, Container, Findings, Kind, Period, Representation,
+    Resource, Result, Segments, Span, Template, Time, Timeline,
 };
 
 /// Replaces the Period's sets by one for each track that is worth serving.
@@ -23,21 +23,32 @@ pub fn split(
     (names, from_has): (&mut Names<'_, '_>, bool),
     findings: &mut Findings,
 ) -> Result<()> {
-    let (candidates, mut sets) = choose::choose(period, survey, (names.is_live, from_has), findings)?;
+    let (candidates, mut sets) =
+        choose::choose(period, survey, (names.is_live, from_has), findings)?;
     // All tracks go onto one clock, for the players that ignore `@presentationTimeOffset`.
     let zero = zero(&candidates, origins, names.is_live);
     let mut sources: Vec<(&str, Arc<Segments>)> = Vec::new();
     for candidate in &candidates {
         let id = candidate.source.id.as_str();
-        let source = sources.iter().find(|(known, _)| *known == id).map(|(_, source)| source.clone());
+        let source = sources
+            .iter()
+            .find(|(known, _)| *known == id)
+            .map(|(_, source)| source.clone());
         let source = source.unwrap_or_else(|| Arc::new(candidate.source.segments.clone()));
         sources.push((id, source.clone()));
         let cutter = cutter(candidate, origins, zero, names.is_live);
         let timeline = timeline(&cutter, &source, zero, names.is_live);
-        let skipped = if names.is_live { source.timeline.skipped() } else { 0 };
+        let skipped = if names.is_live {
+            source.timeline.skipped()
+        } else {
+            0
+        };
         let first_number = source.first_number;
-        let kind =
-            DerivedKind::Split { cutter: Box::new(cutter), skipped, witnesses: candidate.media.witnesses.clone() };
+        let kind = DerivedKind::Split {
+            cutter: Box::new(cutter),
+            skipped,
+            witnesses: candidate.media.witnesses.clone(),
+        };
         let segments = Segments {
             bases: vec![names.add(period, candidate.source, Derived { source, kind })],
             init: Some(Resource::whole("init.mp4")),
@@ -80,11 +91,20 @@ fn zero(candidates: &[Candidate<'_>], origins: &Origins, is_live: bool) -> Time 
     let second = Time::seconds(1);
     let earliest = |candidate: &Candidate<'_>| {
         if is_live {
-            return if matches!(candidate.media.layout, Layout::Ts(_)) { Time::ZERO - second } else { Time::ZERO };
+            return if matches!(candidate.media.layout, Layout::Ts(_)) {
+                Time::ZERO - second
+            } else {
+                Time::ZERO
+            };
         }
         let (first, origin) = (&candidate.track.first, origin(candidate, origins, false));
-        let start = candidate.clock.start(0, first.adjustment, first.timescale).or(first.start_near(origin));
-        start.map_or(Time::ZERO, |start| first.time(start) - origin + delay(candidate))
+        let start = candidate
+            .clock
+            .start(0, first.adjustment, first.timescale)
+            .or(first.start_near(origin));
+        start.map_or(Time::ZERO, |start| {
+            first.time(start) - origin + delay(candidate)
+        })
     };
     let common = origins.common.max(Time::ZERO);
     let lacking = Time::ZERO - common - candidates.iter().map(earliest).min().unwrap_or_default();
@@ -102,9 +122,14 @@ fn cutter(candidate: &Candidate<'_>, origins: &Origins, zero: Time, is_live: boo
         clock: candidate.clock.clone(),
         origin,
         lift: zero - origin + delay(candidate),
-        anchor: track.first.start_near(origin).filter(|_| is_rounded).map(|start| track.first.time(start)),
+        anchor: track
+            .first
+            .start_near(origin)
+            .filter(|_| is_rounded)
+            .map(|start| track.first.time(start)),
         // What one segment of a live channel shows, another replica's may not.
-        ragged: !is_live && (media.ragged || media.timing.as_ref().is_some_and(|timing| timing.ragged)),
+        ragged: !is_live
+            && (media.ragged || media.timing.as_ref().is_some_and(|timing| timing.ragged)),
     }
 }
 
@@ -115,11 +140,22 @@ fn timeline(cutter: &Cutter, source: &Segments, zero: Time, is_live: bool) -> Ti
     // Given only a duration, ffmpeg asks for one segment more than an on-demand title has.
     timeline.nominal &= is_live && matches!(source.addressing, Addressing::Template(_));
     if let (Clock::Indexed(starts), Kind::Audio) = (&cutter.clock, cutter.track.kind) {
-        let lift = cutter.lift.ticks(timescale).saturating_sub_unsigned(cutter.header.skip);
+        let lift = cutter
+            .lift
+            .ticks(timescale)
+            .saturating_sub_unsigned(cutter.header.skip);
         let ticks = |time: &i64| time.saturating_add(lift).max(0).unsigned_abs();
-        timeline = Timeline { timescale, offset: zero.unsigned_ticks(timescale), runs: Vec::new(), nominal: false };
+        timeline = Timeline {
+            timescale,
+            offset: zero.unsigned_ticks(timescale),
+            runs: Vec::new(),
+            nominal: false,
+        };
         for (start, end) in starts.iter().zip(starts.iter().skip(1)) {
-            timeline.push(Span { start: ticks(start), duration: ticks(end).saturating_sub(ticks(start)).max(1) });
+            timeline.push(Span {
+                start: ticks(start),
+                duration: ticks(end).saturating_sub(ticks(start)).max(1),
+            });
         }
     }
     timeline
@@ -129,16 +165,29 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
     let Candidate { source, track, .. } = candidate;
     let is_video = track.kind == Kind::Video;
     Representation {
-        id: if candidate.media.tracks.len() > 1 { format!("{}-{}", source.id, track.id) } else { source.id.clone() },
+        id: if candidate.media.tracks.len() > 1 {
+            format!("{}-{}", source.id, track.id)
+        } else {
+            source.id.clone()
+        },
         line: source.line,
         bandwidth: candidate.bandwidth,
         container: Container::Mp4,
         codecs: describe::codec(track, &source.codecs).into_iter().collect(),
-        components: vec![Component { id: None, ..candidate.component.clone() }],
-        picture: if is_video { track.coding.picture.clone() } else { Default::default() },
+        components: vec![Component {
+            id: None,
+            ..candidate.component.clone()
+        }],
+        picture: if is_video {
+            track.coding.picture.clone()
+        } else {
+            Default::default()
+        },
         sampling_rate: track.coding.sampling_rate,
         start_with_sap: Some(source.start_with_sap.unwrap_or(1)),
-        quality_ranking: source.quality_ranking.filter(|_| track.kind == source.kind()),
+        quality_ranking: source
+            .quality_ranking
+            .filter(|_| track.kind == source.kind()),
         playout_rate: source.playout_rate.clone().filter(|_| is_video),
         protection: protection::of_track(&source.protection, track.encryption.as_ref()),
         essential: source.essential.clone(),

@@ -16,16 +16,30 @@ struct Placed {
 
 pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
     // Old terminals start with what comes first.
-    period.sets.sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
+    period
+        .sets
+        .sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
     let mut placed: Vec<Placed> = Vec::new();
     let stated: HashSet<u32> = period.sets.iter().filter_map(|set| set.group).collect();
     for set in &mut period.sets {
-        let own: Vec<String> = set.representations.iter().take(1).flat_map(|r| &r.components).map(identity).collect();
+        let own: Vec<String> = set
+            .representations
+            .iter()
+            .take(1)
+            .flat_map(|r| &r.components)
+            .map(identity)
+            .collect();
         let is_taken = |group: u32| placed.iter().any(|other| other.group == group);
-        let shown = placed.iter().find(|other| other.id.is_some_and(|id| set.trick_for.contains(&id)));
+        let shown = placed
+            .iter()
+            .find(|other| other.id.is_some_and(|id| set.trick_for.contains(&id)));
         let sharing = || {
             placed.iter().find(|other| {
-                other.stated_group == set.group && other.components.iter().any(|component| own.contains(component))
+                other.stated_group == set.group
+                    && other
+                        .components
+                        .iter()
+                        .any(|component| own.contains(component))
             })
         };
         let group = match shown.or_else(sharing) {
@@ -37,7 +51,12 @@ pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
                 .or_else(|| (1..).find(|group| !is_taken(*group) && !stated.contains(group)))
                 .unwrap_or(1),
         };
-        placed.push(Placed { id: set.id, stated_group: set.group, components: own, group });
+        placed.push(Placed {
+            id: set.id,
+            stated_group: set.group,
+            components: own,
+            group,
+        });
         set.group = Some(group);
         describe(set, is_dece, findings);
     }
@@ -45,27 +64,47 @@ pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
 
 /// Stereo and 5.1 are two components in HAS, which states the channels for each.
 fn identity(component: &Component) -> String {
-    format!("{}|{}", component.identity(), component.channels.unwrap_or(0))
+    format!(
+        "{}|{}",
+        component.identity(),
+        component.channels.unwrap_or(0)
+    )
 }
 
 fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
-    set.segment_alignment |= set.extras.get("subsegmentAlignment").is_some_and(|flag| !["false", "0"].contains(&flag));
-    let subsegment_sap = set.extras.get("subsegmentStartsWithSAP").and_then(|sap| sap.parse().ok());
+    set.segment_alignment |= set
+        .extras
+        .get("subsegmentAlignment")
+        .is_some_and(|flag| !["false", "0"].contains(&flag));
+    let subsegment_sap = set
+        .extras
+        .get("subsegmentStartsWithSAP")
+        .and_then(|sap| sap.parse().ok());
     let is_trick = set.is_trick();
     for representation in &mut set.representations {
         // Every audio frame and subtitle is an access point.
         let implied = (representation.kind() != Kind::Video).then_some(1);
-        representation.start_with_sap =
-            representation.start_with_sap.filter(|sap| *sap > 0).or(subsegment_sap).or(implied);
+        representation.start_with_sap = representation
+            .start_with_sap
+            .filter(|sap| *sap > 0)
+            .or(subsegment_sap)
+            .or(implied);
         let is_trick = is_trick || !representation.essential.is_empty();
         let is_fast = |rate: &String| decimal(rate).is_some_and(|rate| rate > Time::seconds(1));
-        representation.playout_rate =
-            representation.playout_rate.take().filter(is_fast).or(is_trick.then(|| "1".into()));
+        representation.playout_rate = representation
+            .playout_rate
+            .take()
+            .filter(is_fast)
+            .or(is_trick.then(|| "1".into()));
         // DECE Common Streaming 5.4: a set's id is the id of its track.
         if let ([only], true) = (representation.components.as_mut_slice(), is_dece) {
             only.id = only.id.or(set.id.filter(|id| *id > 0));
         }
-        for lost in representation.components.iter().flat_map(Component::further_descriptors) {
+        for lost in representation
+            .components
+            .iter()
+            .flat_map(Component::further_descriptors)
+        {
             let message = format_args!(
                 "HAS cannot say {} in {}",
                 quoted(lost.value.as_deref().unwrap_or("")),

@@ -1,43 +1,70 @@
 //! Leaves out what HAS cannot say, and refuses a title of which that leaves too little.
 
 use crate::model::{
-    Addressing, Code, Container, Error, Findings, Kind, Presentation, Representation, Result, Time, quoted,
+    Addressing, Code, Container, Error, Findings, Kind, Presentation, Representation, Result, Time,
+    quoted,
 };
 
 pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Result<()> {
     if let Some(property) = presentation.extras.child("EssentialProperty") {
         let scheme = quoted(property.get("schemeIdUri").unwrap_or(""));
-        return Err(property.error(format_args!("the whole presentation depends on {scheme}, which HAS cannot say")));
+        return Err(property.error(format_args!(
+            "the whole presentation depends on {scheme}, which HAS cannot say"
+        )));
     }
     // A live Period may be announced before it has content, and an ad break may be given no time.
     let is_live = presentation.live.is_some();
-    presentation.periods.retain(|period| period.duration != Some(Time::ZERO) && !(is_live && period.sets.is_empty()));
+    presentation.periods.retain(|period| {
+        period.duration != Some(Time::ZERO) && !(is_live && period.sets.is_empty())
+    });
     for period in &mut presentation.periods {
         let mut first_loss = None;
         period.retain(|_, representation| {
-            let Some(cause) = obstacle(representation) else { return true };
+            let Some(cause) = obstacle(representation) else {
+                return true;
+            };
             findings.add(
                 Code::LeftOut,
                 representation.place(),
                 format_args!("{} is left out: {cause}", quoted(&representation.id)),
             );
-            if first_loss.as_ref().is_none_or(|(kind, _)| representation.kind() < *kind) {
+            if first_loss
+                .as_ref()
+                .is_none_or(|(kind, _)| representation.kind() < *kind)
+            {
                 first_loss = Some((
                     representation.kind(),
-                    Error::at(representation.place(), format_args!("{cause}, and no other audio or video remains")),
+                    Error::at(
+                        representation.place(),
+                        format_args!("{cause}, and no other audio or video remains"),
+                    ),
                 ));
             }
             false
         });
-        if let Some(r) = period.representations().find(|r| r.segments.timeline.runs.iter().any(|run| run.duration == 0))
+        if let Some(r) = period
+            .representations()
+            .find(|r| r.segments.timeline.runs.iter().any(|run| run.duration == 0))
         {
-            return Err(Error::at(r.place(), "expected a segment duration above zero, found zero"));
+            return Err(Error::at(
+                r.place(),
+                "expected a segment duration above zero, found zero",
+            ));
         }
-        let has_played = period.representations().any(|representation| representation.kind().is_audiovisual());
+        let has_played = period
+            .representations()
+            .any(|representation| representation.kind().is_audiovisual());
         match first_loss {
-            Some((kind, error)) if period.sets.is_empty() || kind.is_audiovisual() && !has_played => return Err(error),
+            Some((kind, error))
+                if period.sets.is_empty() || kind.is_audiovisual() && !has_played =>
+            {
+                return Err(error);
+            }
             None if period.sets.is_empty() => {
-                return Err(Error::at(period.place(), "expected a Representation, found none"));
+                return Err(Error::at(
+                    period.place(),
+                    "expected a Representation, found none",
+                ));
             }
             _ => {}
         }
@@ -50,7 +77,11 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
 
 fn obstacle(representation: &Representation) -> Option<String> {
     let segments = &representation.segments;
-    if let Some(property) = representation.essential.iter().find(|property| !property.scheme.ends_with("/trickmode")) {
+    if let Some(property) = representation
+        .essential
+        .iter()
+        .find(|property| !property.scheme.ends_with("/trickmode"))
+    {
         return Some(format!(
             "it depends on the EssentialProperty {}, which hasdash does not understand",
             quoted(&property.scheme)
@@ -58,7 +89,9 @@ fn obstacle(representation: &Representation) -> Option<String> {
     }
     Some(match (&representation.container, representation.kind()) {
         _ if segments.is_stream() => "HAS has no streams without segments (StreamURI)".into(),
-        (Container::Other(media_type), _) => format!("HAS carries MP4 and TS, not {}", quoted(media_type)),
+        (Container::Other(media_type), _) => {
+            format!("HAS carries MP4 and TS, not {}", quoted(media_type))
+        }
         (_, Kind::Other) => "it holds no audio, video or subtitles".into(),
         _ if !representation.depends_on.is_empty() && !representation.is_receiver_mix() => {
             "it cannot be decoded without another Representation".into()

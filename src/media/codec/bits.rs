@@ -37,6 +37,8 @@ impl<'a> Bits<'a> {
     }
 
     pub fn bytes(&mut self, count: usize) -> Option<Vec<u8>> {
-        (0..count).map(|_| self.read(8).map(|byte| byte as u8)).collect()
+        (0..count)
+            .map(|_| self.read(8).map(|byte| byte as u8))
+            .collect()
     }
 }

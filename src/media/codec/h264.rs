@@ -27,15 +27,27 @@ pub fn is_key(access_unit: &[u8]) -> bool {
         1..IDR => Some(false),
         _ => None,
     };
-    units(head).find_map(verdict).or_else(|| units(access_unit).find_map(verdict)).unwrap_or(false)
+    units(head)
+        .find_map(verdict)
+        .or_else(|| units(access_unit).find_map(verdict))
+        .unwrap_or(false)
 }
 
 /// The body of an `avcC` box for the parameter sets in an access unit.
 pub fn config(access_unit: &[u8]) -> Option<Vec<u8>> {
-    let sets = |wanted: u8| units(access_unit).filter(move |unit| kind(unit) == wanted).take(31);
+    let sets = |wanted: u8| {
+        units(access_unit)
+            .filter(move |unit| kind(unit) == wanted)
+            .take(31)
+    };
     let mut body = [&[1], sets(SPS).next()?.get(1..4)?, &[0xff]].concat();
     for (wanted, reserved) in [(SPS, 0xe0), (PPS, 0)] {
-        body.push(reserved | u8::try_from(sets(wanted).count()).ok().filter(|count| *count > 0)?);
+        body.push(
+            reserved
+                | u8::try_from(sets(wanted).count())
+                    .ok()
+                    .filter(|count| *count > 0)?,
+        );
         for set in sets(wanted) {
             body.extend(u16::try_from(set.len()).ok()?.to_be_bytes());
             body.extend(set);
@@ -46,11 +58,20 @@ pub fn config(access_unit: &[u8]) -> Option<Vec<u8>> {
 
 /// What the body of an `avcC` box says, in a sample entry called `name`.
 pub fn describe(name: &str, body: &[u8]) -> Option<Coding> {
-    let [_, profile, compatibility, level, _, count, rest @ ..] = body else { return None };
-    let sps = rest.split_first_chunk().and_then(|(length, rest)| rest.get(..u16::from_be_bytes(*length).into()));
+    let [_, profile, compatibility, level, _, count, rest @ ..] = body else {
+        return None;
+    };
+    let sps = rest
+        .split_first_chunk()
+        .and_then(|(length, rest)| rest.get(..u16::from_be_bytes(*length).into()));
     Some(Coding {
-        codec: Some(format!("{name}.{profile:02X}{compatibility:02X}{level:02X}")),
-        picture: sps.filter(|_| count & 0x1f > 0).and_then(picture).unwrap_or_default(),
+        codec: Some(format!(
+            "{name}.{profile:02X}{compatibility:02X}{level:02X}"
+        )),
+        picture: sps
+            .filter(|_| count & 0x1f > 0)
+            .and_then(picture)
+            .unwrap_or_default(),
         ..Coding::default()
     })
 }
@@ -59,7 +80,10 @@ fn picture(unit: &[u8]) -> Option<Picture> {
     let payload = decode_nal(Some(unit).filter(|unit| unit.len() > 1)?).ok()?;
     let sps = SeqParameterSet::from_bits(BitReader::new(&*payload)).ok()?;
     let (width, height) = sps.pixel_dimensions().ok()?;
-    let shape = sps.vui_parameters.as_ref().and_then(|vui| vui.aspect_ratio_info.as_ref()?.get());
+    let shape = sps
+        .vui_parameters
+        .as_ref()
+        .and_then(|vui| vui.aspect_ratio_info.as_ref()?.get());
     Some(Picture {
         width: Some(width),
         height: Some(height),

@@ -24,14 +24,28 @@ fn codec(name: &str, bytes: &[u8]) -> Option<String> {
     let tier = if bits.flag()? { 'H' } else { 'L' };
     let (profile, compatibility) = (bits.read(5)?, bits.read(32)?.reverse_bits());
     let mut constraints = bits.bytes(6)?;
-    constraints.truncate(constraints.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1));
-    let constraints: String = constraints.iter().flat_map(|byte| [".".into(), format!("{byte:02X}")]).collect();
-    Some(format!("{name}.{space}{profile}.{compatibility:X}.{tier}{}{constraints}", bits.read(8)?))
+    constraints.truncate(
+        constraints
+            .iter()
+            .rposition(|byte| *byte != 0)
+            .map_or(0, |last| last + 1),
+    );
+    let constraints: String = constraints
+        .iter()
+        .flat_map(|byte| [".".into(), format!("{byte:02X}")])
+        .collect();
+    Some(format!(
+        "{name}.{space}{profile}.{compatibility:X}.{tier}{}{constraints}",
+        bits.read(8)?
+    ))
 }
 
 /// What the body of an `hvcC` box says, in a sample entry called `name`.
 pub fn describe(name: &str, body: &[u8]) -> Option<Coding> {
-    Some(Coding { codec: Some(codec(name, body)?), ..Coding::default() })
+    Some(Coding {
+        codec: Some(codec(name, body)?),
+        ..Coding::default()
+    })
 }
 
 /// What the SPS in an access unit says.
@@ -41,16 +55,38 @@ pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
     let sps = decode_nal(unit.get(1..)?).ok()?;
     let bits = &mut Bits::new(&sps);
     let layers = bits.skip(4).read(3)? as usize;
-    let present: Vec<u32> = (0..layers).scan(bits.skip(97), |bits, _| bits.read(2)).collect();
+    let present: Vec<u32> = (0..layers)
+        .scan(bits.skip(97), |bits, _| bits.read(2))
+        .collect();
     bits.skip(if layers > 0 { 2 * (8 - layers) } else { 0 });
-    bits.skip(present.iter().map(|flags| 88 * (flags >> 1) + 8 * (flags & 1)).sum::<u32>() as usize);
+    bits.skip(
+        present
+            .iter()
+            .map(|flags| 88 * (flags >> 1) + 8 * (flags & 1))
+            .sum::<u32>() as usize,
+    );
     let (_id, chroma) = (bits.golomb()?, bits.golomb()?);
-    let (mut width, mut height) = (bits.skip(usize::from(chroma == 3)).golomb()?, bits.golomb()?);
+    let (mut width, mut height) = (
+        bits.skip(usize::from(chroma == 3)).golomb()?,
+        bits.golomb()?,
+    );
     if bits.flag()? {
-        let mut margins = |unit: u32| bits.golomb()?.checked_add(bits.golomb()?)?.checked_mul(unit);
+        let mut margins = |unit: u32| {
+            bits.golomb()?
+                .checked_add(bits.golomb()?)?
+                .checked_mul(unit)
+        };
         width = width.checked_sub(margins(if matches!(chroma, 1 | 2) { 2 } else { 1 })?)?;
         height = height.checked_sub(margins(if chroma == 1 { 2 } else { 1 })?)?;
     }
-    let picture = Picture { width: Some(width), height: Some(height), ..Picture::default() };
-    Some(Coding { codec: Some(codec("hev1", &sps)?), picture, ..Coding::default() })
+    let picture = Picture {
+        width: Some(width),
+        height: Some(height),
+        ..Picture::default()
+    };
+    Some(Coding {
+        codec: Some(codec("hev1", &sps)?),
+        picture,
+        ..Coding::default()
+    })
 }

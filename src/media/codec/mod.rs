@@ -30,7 +30,12 @@ pub fn units(stream: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let start = codes.next()? + 3;
         let unit = stream.get(start..codes.peek().copied().unwrap_or(stream.len()))?;
-        unit.get(..unit.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1))
+        unit.get(
+            ..unit
+                .iter()
+                .rposition(|byte| *byte != 0)
+                .map_or(0, |last| last + 1),
+        )
     })
     .filter(|unit| !unit.is_empty())
 }

@@ -19,7 +19,11 @@ pub fn is_key(access_unit: &[u8]) -> bool {
 pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
     let sequence = after(access_unit, &SEQUENCE_HEADER)?;
     let bits = &mut Bits::new(sequence);
-    let mut picture = Picture { width: bits.read(12), height: bits.read(12), ..Picture::default() };
+    let mut picture = Picture {
+        width: bits.read(12),
+        height: bits.read(12),
+        ..Picture::default()
+    };
     // RFC 6381 names it by the MP4 object type, of which each profile has one.
     let object_type = match after(sequence, &EXTENSION) {
         None => 0x6a,
@@ -34,5 +38,9 @@ pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
             }
         }
     };
-    Some(Coding { codec: Some(format!("mp4v.{object_type:02X}")), picture, ..Coding::default() })
+    Some(Coding {
+        codec: Some(format!("mp4v.{object_type:02X}")),
+        picture,
+        ..Coding::default()
+    })
 }

@@ -6,10 +6,18 @@ use crate::media::Coding;
 
 /// Kilobits a second by index: MPEG-1 layers I, II and III, then MPEG-2 layer I and layers II and III.
 const KILOBITS: [[u32; 14]; 5] = [
-    [32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448],
-    [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384],
-    [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320],
-    [32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256],
+    [
+        32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448,
+    ],
+    [
+        32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384,
+    ],
+    [
+        32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
+    ],
+    [
+        32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256,
+    ],
     [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
 ];
 
@@ -28,7 +36,11 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
         return None;
     }
     let is_mpeg1 = version == 3;
-    let table = KILOBITS.get(if is_mpeg1 { layer - 1 } else { 2 + layer.min(2) })?;
+    let table = KILOBITS.get(if is_mpeg1 {
+        layer - 1
+    } else {
+        2 + layer.min(2)
+    })?;
     let bitrate = table.get((bits.skip(1).read(4)? as usize).checked_sub(1)?)? * 1000;
     let sampling_rate = [44100, 48000, 32000].get(bits.read(2)? as usize)? >> (3 - version).min(2);
     let padding = bits.read(1)?;
@@ -39,7 +51,11 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
     };
     let length = (samples / 8 / slot * bitrate / sampling_rate + padding) * slot;
     Some(Header {
-        frame: Frame { length: length as usize, samples, sampling_rate },
+        frame: Frame {
+            length: length as usize,
+            samples,
+            sampling_rate,
+        },
         object_type: if is_mpeg1 { 0x6b } else { 0x69 },
         channels: if bits.skip(1).read(2)? == 3 { 1 } else { 2 },
         bitrate,

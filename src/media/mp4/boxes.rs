@@ -21,9 +21,17 @@ impl Head {
     /// `None` if `bytes` are too few to tell.
     pub fn read(bytes: &[u8]) -> Result<Option<Self>, Fault> {
         let mut rest = bytes;
-        let Some(header) = mp4_atom::Header::decode_maybe(&mut rest)? else { return Ok(None) };
+        let Some(header) = mp4_atom::Header::decode_maybe(&mut rest)? else {
+            return Ok(None);
+        };
         let (kind, length) = (Kind::from(header.kind), bytes.len() - rest.len());
-        Ok(Some(Self { kind, length, size: header.size.map(|body| (body as u64).saturating_add(length as u64)) }))
+        Ok(Some(Self {
+            kind,
+            length,
+            size: header
+                .size
+                .map(|body| (body as u64).saturating_add(length as u64)),
+        }))
     }
 
     pub fn overruns(self) -> Fault {
@@ -65,13 +73,22 @@ impl<'a> Boxes<'a> {
     pub fn read(bytes: &'a [u8]) -> Result<Self, Fault> {
         let (mut boxes, mut rest) = (Vec::new(), bytes);
         while let Some(head) = Head::read(rest)? {
-            let size = head.size.map_or(rest.len(), |size| size.try_into().unwrap_or(usize::MAX));
+            let size = head
+                .size
+                .map_or(rest.len(), |size| size.try_into().unwrap_or(usize::MAX));
             let (whole, after) = rest.split_at_checked(size).ok_or_else(|| head.overruns())?;
             let body = whole.get(head.length..).unwrap_or_default();
-            boxes.push(Raw { kind: head.kind, offset: bytes.len() - rest.len(), whole, body });
+            boxes.push(Raw {
+                kind: head.kind,
+                offset: bytes.len() - rest.len(),
+                whole,
+                body,
+            });
             rest = after;
             if boxes.len() > crate::limits::SAMPLES {
-                return Err(Fault::damaged("it has more boxes than any segment could need"));
+                return Err(Fault::damaged(
+                    "it has more boxes than any segment could need",
+                ));
             }
         }
         match rest.iter().all(|byte| *byte == 0) {
@@ -89,7 +106,8 @@ impl<'a> Boxes<'a> {
     }
 
     pub fn require(&self, kind: &Kind) -> Result<Raw<'a>, Fault> {
-        self.find(kind).ok_or_else(|| Fault::damaged(format_args!("it has no {} box", name(*kind))))
+        self.find(kind)
+            .ok_or_else(|| Fault::damaged(format_args!("it has no {} box", name(*kind))))
     }
 
     /// The children of a box, or none if there is no such box.
@@ -109,7 +127,12 @@ pub fn name(kind: Kind) -> String {
 
 pub fn nest(kind: &Kind, parts: &[&[u8]]) -> Vec<u8> {
     let size = 8 + parts.iter().map(|part| part.len()).sum::<usize>();
-    [&u32::try_from(size).unwrap_or(u32::MAX).to_be_bytes(), kind.as_slice(), &parts.concat()].concat()
+    [
+        &u32::try_from(size).unwrap_or(u32::MAX).to_be_bytes(),
+        kind.as_slice(),
+        &parts.concat(),
+    ]
+    .concat()
 }
 
 pub fn encoded(value: &impl Encode) -> Result<Vec<u8>, Fault> {
@@ -121,5 +144,9 @@ pub fn encoded(value: &impl Encode) -> Result<Vec<u8>, Fault> {
 /// A big-endian number of `length` bytes at `offset`.
 pub fn number(bytes: &[u8], offset: usize, length: usize) -> Option<u64> {
     let field = bytes.get(offset..)?.get(..length)?;
-    Some(field.iter().fold(0, |value, byte| value << 8 | u64::from(*byte)))
+    Some(
+        field
+            .iter()
+            .fold(0, |value, byte| value << 8 | u64::from(*byte)),
+    )
 }

@@ -20,24 +20,37 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         model::Kind::Video => VISUAL_FIELDS,
         // QuickTime's later versions of the entry are longer.
         model::Kind::Audio => {
-            AUDIO_FIELDS + [0, 16, 36].get(number(raw.body, 8, 2).unwrap_or(0) as usize).unwrap_or(&0)
+            AUDIO_FIELDS
+                + [0, 16, 36]
+                    .get(number(raw.body, 8, 2).unwrap_or(0) as usize)
+                    .unwrap_or(&0)
         }
         _ if raw.kind == *b"enct" => 38,
         _ => raw.body.len(),
     };
     let children = Boxes::read(raw.body.get(fields..).unwrap_or_default()).unwrap_or_default();
     let (format, encryption) = match raw.kind.starts_with(b"enc") {
-        true => protection(&children).unwrap_or((raw.kind, Some(Encryption::Other("unknown".into())))),
+        true => {
+            protection(&children).unwrap_or((raw.kind, Some(Encryption::Other("unknown".into()))))
+        }
         false => (raw.kind, None),
     };
     let mut coding = coding(format, &children).unwrap_or_default();
-    let field = |offset: usize| number(raw.body, offset, 2).map(|value| value as u32).filter(|value| *value > 0);
+    let field = |offset: usize| {
+        number(raw.body, offset, 2)
+            .map(|value| value as u32)
+            .filter(|value| *value > 0)
+    };
     match kind {
         model::Kind::Video => {
             coding.picture.width = field(24).or(coding.picture.width);
             coding.picture.height = field(26).or(coding.picture.height);
-            let shape = children.find(b"pasp").and_then(|pasp| number(pasp.body, 0, 4).zip(number(pasp.body, 4, 4)));
-            coding.picture.sar = shape.map(|(across, down)| format!("{across}:{down}")).or(coding.picture.sar);
+            let shape = children
+                .find(b"pasp")
+                .and_then(|pasp| number(pasp.body, 0, 4).zip(number(pasp.body, 4, 4)));
+            coding.picture.sar = shape
+                .map(|(across, down)| format!("{across}:{down}"))
+                .or(coding.picture.sar);
         }
         model::Kind::Audio => {
             coding.channels = coding.channels.or(field(16));
@@ -45,21 +58,34 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         }
         _ => {}
     }
-    Entry { bytes: raw.whole.to_vec(), coding, encryption }
+    Entry {
+        bytes: raw.whole.to_vec(),
+        coding,
+        encryption,
+    }
 }
 
 /// The format under the encryption, and the encryption.
 fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
     let sinf = children.inside(b"sinf").ok()?;
     let format = *sinf.find(b"frma")?.body.first_chunk()?;
-    let Some(schm) = sinf.find(b"schm") else { return Some((format, Some(Encryption::Ipmp))) };
+    let Some(schm) = sinf.find(b"schm") else {
+        return Some((format, Some(Encryption::Ipmp)));
+    };
     let scheme: Kind = *schm.body.get(4..)?.first_chunk()?;
     let encryption = match &scheme {
         b"cenc" | b"cens" | b"cbc1" | b"cbcs" => {
-            let tenc = sinf.inside(b"schi").ok().and_then(|schi| schi.find(b"tenc"));
+            let tenc = sinf
+                .inside(b"schi")
+                .ok()
+                .and_then(|schi| schi.find(b"tenc"));
             let key_id = tenc.and_then(|tenc| tenc.body.get(8..)?.first_chunk().copied());
             let iv_bytes = tenc.and_then(|tenc| tenc.body.get(7).copied()).unwrap_or(8);
-            Encryption::Common { scheme: name(scheme), key_id, iv_bytes }
+            Encryption::Common {
+                scheme: name(scheme),
+                key_id,
+                iv_bytes,
+            }
         }
         b"odkm" => Encryption::Oma,
         _ => Encryption::Other(name(scheme)),
@@ -76,9 +102,11 @@ fn coding(format: Kind, children: &Boxes<'_>) -> Option<Coding> {
         b"ac-3" => ac3::describe(body(b"dac3")?),
         b"ec-3" => ac3::describe_enhanced(body(b"dec3")?),
         // For these the entry's own name is the whole codec name.
-        b"tx3g" | b"stpp" | b"wvtt" | b"samr" | b"sawb" | b"s263" | b"Opus" | b"fLaC" | b"dtsc" | b"dtse" | b"dtsh" => {
-            Some(Coding { codec: Some(name(format).to_ascii_lowercase()), ..Coding::default() })
-        }
+        b"tx3g" | b"stpp" | b"wvtt" | b"samr" | b"sawb" | b"s263" | b"Opus" | b"fLaC" | b"dtsc"
+        | b"dtse" | b"dtsh" => Some(Coding {
+            codec: Some(name(format).to_ascii_lowercase()),
+            ..Coding::default()
+        }),
         _ => None,
     }
 }
@@ -88,38 +116,79 @@ fn elementary_stream(entry: &str, bytes: &[u8]) -> Option<Coding> {
     let stream = descriptor(bytes, 3)?;
     let flags = *stream.get(2)?;
     let mut offset = 3 + if flags & 0x80 != 0 { 2 } else { 0 };
-    offset += if flags & 0x40 != 0 { 1 + usize::from(*stream.get(offset)?) } else { 0 };
+    offset += if flags & 0x40 != 0 {
+        1 + usize::from(*stream.get(offset)?)
+    } else {
+        0
+    };
     offset += if flags & 0x20 != 0 { 2 } else { 0 };
     let decoder = descriptor(stream.get(offset..)?, 4)?;
-    let (object_type, specific) = (*decoder.first()?, decoder.get(13..).and_then(|rest| descriptor(rest, 5)));
-    let named = |codec: String| Coding { codec: Some(codec), ..Coding::default() };
+    let (object_type, specific) = (
+        *decoder.first()?,
+        decoder.get(13..).and_then(|rest| descriptor(rest, 5)),
+    );
+    let named = |codec: String| Coding {
+        codec: Some(codec),
+        ..Coding::default()
+    };
     let coding = match (object_type, specific) {
         (0x40, specific) => aac::describe(specific?)?,
         (0x20, Some([0, 0, 1, 0xb0, level, ..])) => named(format!("{entry}.20.{level}")),
         _ => named(format!("{entry}.{object_type:02X}")),
     };
-    Some(Coding { bitrate: number(decoder, 9, 4)? as u32, ..coding })
+    Some(Coding {
+        bitrate: number(decoder, 9, 4)? as u32,
+        ..coding
+    })
 }
 
 fn descriptor(bytes: &[u8], tag: u8) -> Option<&[u8]> {
     let rest = bytes.strip_prefix(&[tag])?;
-    let (size, body) = rest.split_at_checked(1 + rest.iter().take(4).position(|byte| byte & 0x80 == 0)?)?;
-    Some(body.get(..size.iter().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f))).unwrap_or(body))
+    let (size, body) =
+        rest.split_at_checked(1 + rest.iter().take(4).position(|byte| byte & 0x80 == 0)?)?;
+    Some(
+        body.get(
+            ..size
+                .iter()
+                .fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f)),
+        )
+        .unwrap_or(body),
+    )
 }
 
 /// An `avc1` entry around the body of an `avcC` box.
 pub fn avc(coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
-    let side = |pixels: Option<u32>| pixels.and_then(|pixels| pixels.try_into().ok()).unwrap_or(0);
+    let side = |pixels: Option<u32>| {
+        pixels
+            .and_then(|pixels| pixels.try_into().ok())
+            .unwrap_or(0)
+    };
     let (width, height) = (side(coding.picture.width), side(coding.picture.height));
-    let visual = mp4_atom::Visual { data_reference_index: 1, width, height, ..Default::default() };
-    Ok(nest(b"avc1", &[&super::boxes::encoded(&visual)?, &nest(b"avcC", &[config])]))
+    let visual = mp4_atom::Visual {
+        data_reference_index: 1,
+        width,
+        height,
+        ..Default::default()
+    };
+    Ok(nest(
+        b"avc1",
+        &[&super::boxes::encoded(&visual)?, &nest(b"avcC", &[config])],
+    ))
 }
 
 /// An audio entry around its configuration box.
-pub fn audio(format: &Kind, coding: &Coding, timescale: u32, config: &[u8]) -> Result<Vec<u8>, Fault> {
+pub fn audio(
+    format: &Kind,
+    coding: &Coding,
+    timescale: u32,
+    config: &[u8],
+) -> Result<Vec<u8>, Fault> {
     let fields = mp4_atom::Audio {
         data_reference_index: 1,
-        channel_count: coding.channels.and_then(|count| count.try_into().ok()).unwrap_or(2),
+        channel_count: coding
+            .channels
+            .and_then(|count| count.try_into().ok())
+            .unwrap_or(2),
         sample_size: 16,
         sample_rate: u16::try_from(timescale).unwrap_or(0).into(),
     };
@@ -128,8 +197,24 @@ pub fn audio(format: &Kind, coding: &Coding, timescale: u32, config: &[u8]) -> R
 
 /// An `esds` box for an audio stream.
 pub fn esds(object_type: u8, specific: &[u8]) -> Vec<u8> {
-    let tagged = |tag: u8, parts: &[&[u8]]| [&[tag, parts.concat().len().min(0x7f) as u8], &*parts.concat()].concat();
-    let specific = if specific.is_empty() { Vec::new() } else { tagged(5, &[specific]) };
+    let tagged = |tag: u8, parts: &[&[u8]]| {
+        [
+            &[tag, parts.concat().len().min(0x7f) as u8],
+            &*parts.concat(),
+        ]
+        .concat()
+    };
+    let specific = if specific.is_empty() {
+        Vec::new()
+    } else {
+        tagged(5, &[specific])
+    };
     let decoder = tagged(4, &[&[object_type, 0x15], &[0; 11], &specific]);
-    nest(b"esds", &[&[0; 4], &tagged(3, &[&[0; 3], &decoder, &tagged(6, &[&[2]])])])
+    nest(
+        b"esds",
+        &[
+            &[0; 4],
+            &tagged(3, &[&[0; 3], &decoder, &tagged(6, &[&[2]])]),
+        ],
+    )
 }

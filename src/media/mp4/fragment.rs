@@ -43,28 +43,52 @@ impl<'a> Fragment<'a> {
                 .checked_sub(entries.len())
                 .ok_or_else(|| Fault::damaged("it has more samples than any segment could"))?;
             let first = samples.len();
-            samples.extend(entries.map(|entry| Sample {
-                duration: entry.duration.or(header.default_sample_duration).unwrap_or(defaults.default_sample_duration),
-                size: entry.size.or(header.default_sample_size).unwrap_or(defaults.default_sample_size),
-                flags: entry.flags.or(header.default_sample_flags).unwrap_or(defaults.default_sample_flags),
-                // Packagers wrote negative offsets into version 0 too, and players read them so.
-                offset: entry.cts.unwrap_or(0) as i32,
+            samples.extend(entries.map(|entry| {
+                Sample {
+                    duration: entry
+                        .duration
+                        .or(header.default_sample_duration)
+                        .unwrap_or(defaults.default_sample_duration),
+                    size: entry
+                        .size
+                        .or(header.default_sample_size)
+                        .unwrap_or(defaults.default_sample_size),
+                    flags: entry
+                        .flags
+                        .or(header.default_sample_flags)
+                        .unwrap_or(defaults.default_sample_flags),
+                    // Packagers wrote negative offsets into version 0 too, and players read them so.
+                    offset: entry.cts.unwrap_or(0) as i32,
+                }
             }));
             runs.push(Run {
                 offset: trun.data_offset,
                 samples: samples.len() - first,
-                bytes: samples.iter().skip(first).map(|sample| u64::from(sample.size)).sum(),
+                bytes: samples
+                    .iter()
+                    .skip(first)
+                    .map(|sample| u64::from(sample.size))
+                    .sum(),
             });
         }
-        let edit = boxes.inside(b"tfad")?.find(b"tfma").map(|tfma| movie::edit(tfma.body)).transpose()?;
+        let edit = boxes
+            .inside(b"tfad")?
+            .find(b"tfma")
+            .map(|tfma| movie::edit(tfma.body))
+            .transpose()?;
         let adjustment = edit.map(|(gap, skip)| {
-            Time::from_ticks(gap, movie.timescale).ticks(trak.timescale).saturating_sub_unsigned(skip)
+            Time::from_ticks(gap, movie.timescale)
+                .ticks(trak.timescale)
+                .saturating_sub_unsigned(skip)
         });
-        let tfdt = boxes
-            .find(b"tfdt")
-            .map(|tfdt| Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed")));
+        let tfdt = boxes.find(b"tfdt").map(|tfdt| {
+            Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed"))
+        });
         Ok(Self {
-            description: header.sample_description_index.unwrap_or(defaults.default_sample_description_index).max(1),
+            description: header
+                .sample_description_index
+                .unwrap_or(defaults.default_sample_description_index)
+                .max(1),
             header,
             tfdt: tfdt.transpose()?,
             adjustment,
@@ -75,6 +99,9 @@ impl<'a> Fragment<'a> {
     }
 
     pub fn duration(&self) -> i64 {
-        self.samples.iter().map(|sample| i64::from(sample.duration)).sum()
+        self.samples
+            .iter()
+            .map(|sample| i64::from(sample.duration))
+            .sum()
     }
 }

@@ -26,20 +26,31 @@ enum Unstated {
 /// `file_offset` is where the segment starts in its file.
 pub fn locate(moof: &Moof<'_>, file_offset: u64) -> Result<Vec<Located>, Fault> {
     let readings = [Unstated::PreviousData, Unstated::Moof];
-    let in_file = readings.into_iter().flat_map(|reading| [(reading, file_offset.into()), (reading, 0)]);
-    let direct = in_file.filter_map(|(reading, start)| fit(moof, lay(moof, reading, start), 0)).next();
+    let in_file = readings
+        .into_iter()
+        .flat_map(|reading| [(reading, file_offset.into()), (reading, 0)]);
+    let direct = in_file
+        .filter_map(|(reading, start)| fit(moof, lay(moof, reading, start), 0))
+        .next();
     // A base that counts from some file that we do not have can only be trusted if, moved as a
     // whole, the samples fill the `mdat` exactly.
     let moved = || {
-        let [data] = moof.data.as_slice() else { return None };
+        let [data] = moof.data.as_slice() else {
+            return None;
+        };
         let laid = lay(moof, Unstated::PreviousData, 0);
         let runs = || laid.iter().flat_map(|(_, runs)| runs);
-        let is_stated = moof.fragments.iter().any(|fragment| fragment.header.base_data_offset.is_some());
+        let is_stated = moof
+            .fragments
+            .iter()
+            .any(|fragment| fragment.header.base_data_offset.is_some());
         let fills = runs().map(|run| run.end - run.start).sum::<i128>() == data.len() as i128;
         let shift = data.start as i128 - runs().map(|run| run.start).min()?;
         (is_stated && fills).then(|| fit(moof, laid.clone(), shift))?
     };
-    direct.or_else(moved).ok_or_else(|| Fault::damaged("its samples do not fit its mdat box"))
+    direct
+        .or_else(moved)
+        .ok_or_else(|| Fault::damaged("its samples do not fit its mdat box"))
 }
 
 type Laid = Vec<(i128, Vec<Range<i128>>)>;
@@ -67,15 +78,24 @@ fn lay(moof: &Moof<'_>, unstated: Unstated, file_offset: i128) -> Laid {
 /// The layout, if every run lies in an `mdat` and none overlaps another.
 fn fit(moof: &Moof<'_>, laid: Laid, shift: i128) -> Option<Vec<Located>> {
     let inside = |run: Range<i128>| {
-        let run = usize::try_from(run.start + shift).ok()?..usize::try_from(run.end + shift).ok()?;
-        let data = moof.data.get(moof.data.partition_point(|data| data.end < run.end))?;
+        let run =
+            usize::try_from(run.start + shift).ok()?..usize::try_from(run.end + shift).ok()?;
+        let data = moof
+            .data
+            .get(moof.data.partition_point(|data| data.end < run.end))?;
         (data.start <= run.start).then_some(run)
     };
     let located = laid.into_iter().map(|(base, runs)| {
-        Some(Located { base: base + shift, runs: runs.into_iter().map(inside).collect::<Option<_>>()? })
+        Some(Located {
+            base: base + shift,
+            runs: runs.into_iter().map(inside).collect::<Option<_>>()?,
+        })
     });
     let located: Vec<Located> = located.collect::<Option<_>>()?;
     let mut all: Vec<&Range<usize>> = located.iter().flat_map(|each| &each.runs).collect();
     all.sort_unstable_by_key(|run| run.start);
-    all.iter().zip(all.iter().skip(1)).all(|(one, next)| one.end <= next.start).then_some(located)
+    all.iter()
+        .zip(all.iter().skip(1))
+        .all(|(one, next)| one.end <= next.start)
+        .then_some(located)
 }

@@ -43,38 +43,63 @@ impl Movie {
         let moov = Boxes::read(moov)?;
         let timescale = moov.require(b"mvhd")?.decode::<Mvhd>()?.timescale;
         if moov.all(b"trak").count() > TRACKS {
-            return Err(Fault::Unsupported(format!("the init has more tracks than the limit of {TRACKS}")));
+            return Err(Fault::Unsupported(format!(
+                "the init has more tracks than the limit of {TRACKS}"
+            )));
         }
-        let defaults: Vec<Trex> = moov.inside(b"mvex")?.all(b"trex").map(Raw::decode).collect::<Result<_, _>>()?;
-        let traks: Vec<Trak> =
-            moov.all(b"trak").map(|trak| Trak::read(trak, timescale, &defaults)).collect::<Result<_, _>>()?;
+        let defaults: Vec<Trex> = moov
+            .inside(b"mvex")?
+            .all(b"trex")
+            .map(Raw::decode)
+            .collect::<Result<_, _>>()?;
+        let traks: Vec<Trak> = moov
+            .all(b"trak")
+            .map(|trak| Trak::read(trak, timescale, &defaults))
+            .collect::<Result<_, _>>()?;
         let has_ipmp = moov.find(b"ipmc").is_some()
-            || traks.iter().any(|trak| trak.handler == *b"ipsm" || trak.handler == *b"odsm" && trak.has_samples);
-        Ok(Self { timescale, traks, systems: moov.copy(b"pssh"), has_ipmp })
+            || traks.iter().any(|trak| {
+                trak.handler == *b"ipsm" || trak.handler == *b"odsm" && trak.has_samples
+            });
+        Ok(Self {
+            timescale,
+            traks,
+            systems: moov.copy(b"pssh"),
+            has_ipmp,
+        })
     }
 
     pub fn trak(&self, id: u32) -> Result<&Trak, Fault> {
         let found = self.traks.iter().find(|trak| trak.id == id);
-        found.ok_or_else(|| Fault::damaged(format_args!("it has track {id}, which its init does not describe")))
+        found.ok_or_else(|| {
+            Fault::damaged(format_args!(
+                "it has track {id}, which its init does not describe"
+            ))
+        })
     }
 
     /// The track whose share of a segment is `first`, in the sample description with this index.
     pub fn track(&self, first: Stretch, description: u32) -> Result<Track, Fault> {
         let trak = self.trak(first.track)?;
         let numbered = || (1..).zip(&trak.entries);
-        let (_, used) = numbered().find(|(index, _)| *index == description).ok_or_else(|| {
-            Fault::damaged(format_args!(
-                "it uses sample description {description} of track {}, which its init lacks",
-                trak.id
-            ))
-        })?;
+        let (_, used) = numbered()
+            .find(|(index, _)| *index == description)
+            .ok_or_else(|| {
+                Fault::damaged(format_args!(
+                    "it uses sample description {description} of track {}, which its init lacks",
+                    trak.id
+                ))
+            })?;
         // An encrypted title may start in the clear, under a second description of the same stream.
-        let is_twin =
-            |other: &Entry| other.coding == used.coding && other.encryption.is_some() != used.encryption.is_some();
-        let kept: Vec<(u32, &Entry)> =
-            numbered().filter(|(index, entry)| *index == description || is_twin(entry)).collect();
-        let encryption =
-            kept.iter().find_map(|(_, entry)| entry.encryption.clone()).or(self.has_ipmp.then_some(Encryption::Ipmp));
+        let is_twin = |other: &Entry| {
+            other.coding == used.coding && other.encryption.is_some() != used.encryption.is_some()
+        };
+        let kept: Vec<(u32, &Entry)> = numbered()
+            .filter(|(index, entry)| *index == description || is_twin(entry))
+            .collect();
+        let encryption = kept
+            .iter()
+            .find_map(|(_, entry)| entry.encryption.clone())
+            .or(self.has_ipmp.then_some(Encryption::Ipmp));
         let mut coding = used.coding.clone();
         coding.picture.frame_rate = first.frame_rate().filter(|_| trak.kind == Kind::Video);
         // A shared init's `tkhd` has the size of only one of its descriptions.
@@ -83,8 +108,15 @@ impl Movie {
             timescale: trak.timescale,
             handler: trak.handler,
             language: trak.language.clone(),
-            tkhd: if own_size { trak.tkhd.clone() } else { Header::tkhd(&coding) },
-            descriptions: kept.iter().map(|(index, entry)| (*index, entry.bytes.clone())).collect(),
+            tkhd: if own_size {
+                trak.tkhd.clone()
+            } else {
+                Header::tkhd(&coding)
+            },
+            descriptions: kept
+                .iter()
+                .map(|(index, entry)| (*index, entry.bytes.clone()))
+                .collect(),
             skip: trak.skip,
             groups: trak.groups.clone(),
             systems: self.systems.clone(),
@@ -96,7 +128,11 @@ impl Movie {
             purpose: Purpose::Everyone,
             coding,
             encryption,
-            header: if trak.has_samples { Err("some of its samples are in the init".into()) } else { Ok(header) },
+            header: if trak.has_samples {
+                Err("some of its samples are in the init".into())
+            } else {
+                Ok(header)
+            },
             shift: trak.delay - Time::from_ticks(trak.skip, trak.timescale),
             first,
         })
@@ -108,11 +144,21 @@ impl Trak {
         let trak = trak.children()?;
         let tkhd: Tkhd = trak.require(b"tkhd")?.decode()?;
         let mdia = trak.inside(b"mdia")?;
-        let Mdhd { timescale, language, .. } = mdia.require(b"mdhd")?.decode()?;
+        let Mdhd {
+            timescale,
+            language,
+            ..
+        } = mdia.require(b"mdhd")?.decode()?;
         if timescale == 0 {
             return Err(Fault::damaged("a track's timescale is zero"));
         }
-        let handler = mdia.require(b"hdlr")?.body.get(8..).and_then(<[u8]>::first_chunk).copied().unwrap_or_default();
+        let handler = mdia
+            .require(b"hdlr")?
+            .body
+            .get(8..)
+            .and_then(<[u8]>::first_chunk)
+            .copied()
+            .unwrap_or_default();
         let kind = match &handler {
             b"vide" => Kind::Video,
             b"soun" => Kind::Audio,
@@ -121,22 +167,39 @@ impl Trak {
         };
         let stbl = mdia.inside(b"minf")?.inside(b"stbl")?;
         let entries = Boxes::read(stbl.require(b"stsd")?.body.get(8..).unwrap_or_default())?;
-        let edits = trak.inside(b"edts")?.find(b"elst").map(|elst| edit(elst.body)).transpose()?;
+        let edits = trak
+            .inside(b"edts")?
+            .find(b"elst")
+            .map(|elst| edit(elst.body))
+            .transpose()?;
         let (gap, skip) = edits.unwrap_or_default();
-        let is_code = language.len() == 3 && language.bytes().all(|letter| letter.is_ascii_lowercase());
+        let is_code =
+            language.len() == 3 && language.bytes().all(|letter| letter.is_ascii_lowercase());
         Ok(Self {
             id: tkhd.track_id,
             kind,
             timescale,
-            entries: entries.0.iter().take(TRACKS).map(|raw| entry::read(*raw, kind)).collect(),
-            defaults: defaults.iter().find(|trex| trex.track_id == tkhd.track_id).cloned().unwrap_or_default(),
+            entries: entries
+                .0
+                .iter()
+                .take(TRACKS)
+                .map(|raw| entry::read(*raw, kind))
+                .collect(),
+            defaults: defaults
+                .iter()
+                .find(|trex| trex.track_id == tkhd.track_id)
+                .cloned()
+                .unwrap_or_default(),
             tkhd,
             handler,
             language: if is_code { language } else { "und".into() },
             delay: Time::from_ticks(gap, movie_timescale),
             skip,
             groups: stbl.copy(b"sgpd"),
-            has_samples: stbl.find(b"stsz").and_then(|stsz| number(stsz.body, 8, 4)).is_some_and(|count| count > 0),
+            has_samples: stbl
+                .find(b"stsz")
+                .and_then(|stsz| number(stsz.body, 8, 4))
+                .is_some_and(|count| count > 0),
         })
     }
 }
@@ -145,7 +208,17 @@ impl Trak {
 /// movie's timescale, and where the media starts, in the track's.
 pub fn edit(mut body: &[u8]) -> Result<(u64, u64), Fault> {
     let Elst { entries } = mp4_atom::Atom::decode_body(&mut body)?;
-    let empty = entries.iter().take_while(|entry| entry.media_time.is_none());
-    let gap = empty.fold(0, |gap: u64, entry| gap.saturating_add(entry.segment_duration));
-    Ok((gap, entries.iter().find_map(|entry| entry.media_time).unwrap_or(0)))
+    let empty = entries
+        .iter()
+        .take_while(|entry| entry.media_time.is_none());
+    let gap = empty.fold(0, |gap: u64, entry| {
+        gap.saturating_add(entry.segment_duration)
+    });
+    Ok((
+        gap,
+        entries
+            .iter()
+            .find_map(|entry| entry.media_time)
+            .unwrap_or(0),
+    ))
 }

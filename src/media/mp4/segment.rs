@@ -29,7 +29,10 @@ pub struct Segment<'a> {
 impl<'a> Segment<'a> {
     /// Reads a whole segment, or its boxes without the `mdat`s.
     pub fn read(bytes: &'a [u8], movie: &Movie) -> Result<Self, Fault> {
-        let mut segment = Self { moofs: Vec::new(), times: Vec::new() };
+        let mut segment = Self {
+            moofs: Vec::new(),
+            times: Vec::new(),
+        };
         let mut allowance = SAMPLES;
         for raw in Boxes::read(bytes)?.0 {
             match (&raw.kind, segment.moofs.last_mut()) {
@@ -41,8 +44,14 @@ impl<'a> Segment<'a> {
                 }
                 (b"moof", _) => {
                     let children = raw.children()?;
-                    let fragments = children.all(b"traf").map(|traf| Fragment::read(traf, movie, &mut allowance));
-                    segment.moofs.push(Moof { raw, fragments: fragments.collect::<Result<_, _>>()?, data: Vec::new() });
+                    let fragments = children
+                        .all(b"traf")
+                        .map(|traf| Fragment::read(traf, movie, &mut allowance));
+                    segment.moofs.push(Moof {
+                        raw,
+                        fragments: fragments.collect::<Result<_, _>>()?,
+                        data: Vec::new(),
+                    });
                 }
                 (b"mdat", Some(moof)) => moof.data.push(raw.end() - raw.body.len()..raw.end()),
                 _ => {}
@@ -55,11 +64,17 @@ impl<'a> Segment<'a> {
     }
 
     fn fragments(&self, track: u32) -> impl Iterator<Item = &Fragment<'a>> {
-        self.moofs.iter().flat_map(|moof| &moof.fragments).filter(move |fragment| fragment.header.track_id == track)
+        self.moofs
+            .iter()
+            .flat_map(|moof| &moof.fragments)
+            .filter(move |fragment| fragment.header.track_id == track)
     }
 
     pub fn has_tfdt(&self) -> bool {
-        self.moofs.iter().flat_map(|moof| &moof.fragments).all(|fragment| fragment.tfdt.is_some())
+        self.moofs
+            .iter()
+            .flat_map(|moof| &moof.fragments)
+            .all(|fragment| fragment.tfdt.is_some())
     }
 
     pub fn starts_on_key(&self, track: u32) -> bool {
@@ -72,13 +87,20 @@ impl<'a> Segment<'a> {
 
     /// The sample description that a track starts with.
     pub fn description(&self, track: u32) -> Option<u32> {
-        self.fragments(track).next().map(|fragment| fragment.description)
+        self.fragments(track)
+            .next()
+            .map(|fragment| fragment.description)
     }
 
     /// When a track starts here, as far as the segment says.
     pub fn opening(&self, track: u32, timescale: u32) -> Option<Stretch> {
         let first = self.fragments(track).next()?;
-        let stamp = first.tfdt.or_else(|| self.times.iter().find(|(id, _)| *id == track).map(|(_, stamp)| *stamp));
+        let stamp = first.tfdt.or_else(|| {
+            self.times
+                .iter()
+                .find(|(id, _)| *id == track)
+                .map(|(_, stamp)| *stamp)
+        });
         Some(Stretch {
             track,
             timescale,
@@ -92,23 +114,38 @@ impl<'a> Segment<'a> {
     /// Each track's share, in the order of the init.
     pub fn stretches(&self, movie: &Movie) -> Vec<Stretch> {
         let stretch = |opening: Stretch| {
-            let samples = || self.fragments(opening.track).flat_map(|fragment| &fragment.samples);
+            let samples = || {
+                self.fragments(opening.track)
+                    .flat_map(|fragment| &fragment.samples)
+            };
             let mut durations: Vec<u32> = samples().map(|sample| sample.duration).collect();
             durations.sort_unstable();
             let sizes: Vec<u32> = samples().map(|sample| sample.size).collect();
             let duration = self.fragments(opening.track).map(Fragment::duration).sum();
             let shown = samples().scan(0, |time, sample| {
-                Some(std::mem::replace(time, *time + i64::from(sample.duration)) + i64::from(sample.offset))
+                Some(
+                    std::mem::replace(time, *time + i64::from(sample.duration))
+                        + i64::from(sample.offset),
+                )
             });
             Stretch {
                 lead: shown.min().unwrap_or(0),
                 duration,
                 frame: durations.get(durations.len() / 2).copied().unwrap_or(0),
-                bitrate: bitrate(sizes.iter().copied().map(u64::from).sum(), duration, opening.timescale),
+                bitrate: bitrate(
+                    sizes.iter().copied().map(u64::from).sum(),
+                    duration,
+                    opening.timescale,
+                ),
                 fingerprint: digest(&sizes),
                 ..opening
             }
         };
-        movie.traks.iter().filter_map(|trak| self.opening(trak.id, trak.timescale)).map(stretch).collect()
+        movie
+            .traks
+            .iter()
+            .filter_map(|trak| self.opening(trak.id, trak.timescale))
+            .map(stretch)
+            .collect()
     }
 }

@@ -14,7 +14,10 @@ impl Stamp {
     /// Reads the field at `offset` in a box's body, which is twice as wide in version 1.
     pub fn read(body: &[u8], offset: usize) -> Option<Self> {
         let width = width(body)?;
-        Some(Self { time: number(body, offset, width)?.try_into().ok()?, modulus: (width == 4).then_some(1 << 32) })
+        Some(Self {
+            time: number(body, offset, width)?.try_into().ok()?,
+            modulus: (width == 4).then_some(1 << 32),
+        })
     }
 }
 
@@ -24,10 +27,21 @@ fn width(body: &[u8]) -> Option<usize> {
 
 /// Each track's first decode time, if the counts of the Release 9 layout explain the box's size.
 pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, Stamp)>> {
-    let (tracks, references, pair) = (number(body, 8, 2)? as usize, number(body, 10, 2)? as usize, 4 + width(body)?);
-    let offsets =
-        (body.len() == 12 + tracks * pair + references * 12).then(|| (0..tracks).map(|index| 12 + index * pair))?;
-    offsets.map(|offset| Some((number(body, offset, 4)? as u32, Stamp::read(body, offset + 4)?))).collect()
+    let (tracks, references, pair) = (
+        number(body, 8, 2)? as usize,
+        number(body, 10, 2)? as usize,
+        4 + width(body)?,
+    );
+    let offsets = (body.len() == 12 + tracks * pair + references * 12)
+        .then(|| (0..tracks).map(|index| 12 + index * pair))?;
+    offsets
+        .map(|offset| {
+            Some((
+                number(body, offset, 4)? as u32,
+                Stamp::read(body, offset + 4)?,
+            ))
+        })
+        .collect()
 }
 
 /// An ISO segment index.
@@ -54,16 +68,24 @@ impl Index {
             let width = width(body)?;
             let table = 16 + 2 * width;
             let reference = |index: usize| {
-                let (first, duration) =
-                    (number(body, table + 12 * index, 4)?, number(body, table + 12 * index + 4, 4)?);
-                Some(Reference { is_index: first >> 31 == 1, size: first & 0x7fff_ffff, duration })
-                    .filter(|each| each.size > 0)
+                let (first, duration) = (
+                    number(body, table + 12 * index, 4)?,
+                    number(body, table + 12 * index + 4, 4)?,
+                );
+                Some(Reference {
+                    is_index: first >> 31 == 1,
+                    size: first & 0x7fff_ffff,
+                    duration,
+                })
+                .filter(|each| each.size > 0)
             };
             Some(Self {
                 timescale: Some(number(body, 8, 4)? as u32).filter(|timescale| *timescale > 0)?,
                 start: number(body, 12, width)?,
                 gap: number(body, 12 + width, width)?,
-                references: (0..number(body, table - 2, 2)? as usize).map(reference).collect::<Option<_>>()?,
+                references: (0..number(body, table - 2, 2)? as usize)
+                    .map(reference)
+                    .collect::<Option<_>>()?,
             })
         };
         read().ok_or_else(|| Fault::damaged("its sidx box is malformed"))

@@ -30,7 +30,11 @@ impl Header {
     pub fn new(coding: &Coding, timescale: u32, entry: Vec<u8>) -> Self {
         Self {
             timescale,
-            handler: if coding.sampling_rate.is_some() { *b"soun" } else { *b"vide" },
+            handler: if coding.sampling_rate.is_some() {
+                *b"soun"
+            } else {
+                *b"vide"
+            },
             language: "und".into(),
             tkhd: Self::tkhd(coding),
             descriptions: vec![(1, entry)],
@@ -46,9 +50,16 @@ impl Header {
         let shape = picture.sar.as_ref().and_then(|sar| sar.split_once(':'));
         let stretched = |width: u32| {
             let (across, down) = shape?;
-            width.checked_mul(across.parse().ok()?)?.checked_div(down.parse().ok()?)
+            width
+                .checked_mul(across.parse().ok()?)?
+                .checked_div(down.parse().ok()?)
         };
-        let side = |pixels: Option<u32>| pixels.and_then(|pixels| u16::try_from(pixels).ok()).unwrap_or(0).into();
+        let side = |pixels: Option<u32>| {
+            pixels
+                .and_then(|pixels| u16::try_from(pixels).ok())
+                .unwrap_or(0)
+                .into()
+        };
         let volume = u8::from(coding.sampling_rate.is_some()).into();
         Tkhd {
             width: side(picture.width.and_then(stretched).or(picture.width)),
@@ -60,7 +71,11 @@ impl Header {
 
     pub fn write(&self) -> Result<Vec<u8>, Fault> {
         let brands = vec![b"iso6".into(), b"dash".into(), b"mp41".into()];
-        let ftyp = Ftyp { major_brand: b"iso6".into(), minor_version: 0, compatible_brands: brands };
+        let ftyp = Ftyp {
+            major_brand: b"iso6".into(),
+            minor_version: 0,
+            compatible_brands: brands,
+        };
         let mvhd = Mvhd {
             timescale: self.timescale,
             rate: 1.into(),
@@ -68,17 +83,55 @@ impl Header {
             next_track_id: TRACK_ID + 1,
             ..Mvhd::default()
         };
-        let tkhd = Tkhd { track_id: TRACK_ID, duration: 0, enabled: true, in_movie: true, ..self.tkhd.clone() };
+        let tkhd = Tkhd {
+            track_id: TRACK_ID,
+            duration: 0,
+            enabled: true,
+            in_movie: true,
+            ..self.tkhd.clone()
+        };
         // One edit that skips into the media is the only kind that every player honours. An empty
         // edit goes into the decode times instead.
-        let edit = ElstEntry { segment_duration: 0, media_time: Some(self.skip), media_rate: 1.into() };
-        let edts = if self.skip > 0 { nest(b"edts", &[&encoded(&Elst { entries: vec![edit] })?]) } else { Vec::new() };
-        let mdhd = Mdhd { timescale: self.timescale, language: self.language.clone(), ..Mdhd::default() };
-        let hdlr = Hdlr { handler: (&self.handler).into(), name: String::new() };
+        let edit = ElstEntry {
+            segment_duration: 0,
+            media_time: Some(self.skip),
+            media_rate: 1.into(),
+        };
+        let edts = if self.skip > 0 {
+            nest(
+                b"edts",
+                &[&encoded(&Elst {
+                    entries: vec![edit],
+                })?],
+            )
+        } else {
+            Vec::new()
+        };
+        let mdhd = Mdhd {
+            timescale: self.timescale,
+            language: self.language.clone(),
+            ..Mdhd::default()
+        };
+        let hdlr = Hdlr {
+            handler: (&self.handler).into(),
+            name: String::new(),
+        };
         let mdia = nest(b"mdia", &[&encoded(&mdhd)?, &encoded(&hdlr)?, &self.minf()]);
-        let trex = Trex { track_id: TRACK_ID, default_sample_description_index: 1, ..Trex::default() };
+        let trex = Trex {
+            track_id: TRACK_ID,
+            default_sample_description_index: 1,
+            ..Trex::default()
+        };
         let trak = nest(b"trak", &[&encoded(&tkhd)?, &edts, &mdia]);
-        let moov = nest(b"moov", &[&encoded(&mvhd)?, &trak, &nest(b"mvex", &[&encoded(&trex)?]), &self.systems]);
+        let moov = nest(
+            b"moov",
+            &[
+                &encoded(&mvhd)?,
+                &trak,
+                &nest(b"mvex", &[&encoded(&trex)?]),
+                &self.systems,
+            ],
+        );
         Ok([encoded(&ftyp)?, moov].concat())
     }
 
@@ -91,13 +144,25 @@ impl Header {
             _ => nest(b"nmhd", &[&[0; 4]]),
         };
         let dref = nest(b"dref", &[&word(0), &word(1), &nest(b"url ", &[&word(1)])]);
-        let entries: Vec<u8> = self.descriptions.iter().flat_map(|(_, entry)| entry).copied().collect();
-        let stsd = nest(b"stsd", &[&word(0), &word(self.descriptions.len() as u32), &entries]);
+        let entries: Vec<u8> = self
+            .descriptions
+            .iter()
+            .flat_map(|(_, entry)| entry)
+            .copied()
+            .collect();
+        let stsd = nest(
+            b"stsd",
+            &[&word(0), &word(self.descriptions.len() as u32), &entries],
+        );
         let empty_tables = [(b"stts", 8), (b"stsc", 8), (b"stsz", 12), (b"stco", 8)]
             .map(|(kind, length)| nest(kind, &[&vec![0; length]]));
         nest(
             b"minf",
-            &[&media_header, &nest(b"dinf", &[&dref]), &nest(b"stbl", &[&stsd, &empty_tables.concat(), &self.groups])],
+            &[
+                &media_header,
+                &nest(b"dinf", &[&dref]),
+                &nest(b"stbl", &[&stsd, &empty_tables.concat(), &self.groups]),
+            ],
         )
     }
 }

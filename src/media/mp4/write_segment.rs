@@ -42,7 +42,9 @@ pub struct Output<'a> {
 impl Output<'_> {
     /// Writes the segment at `index` in its Representation.
     pub fn write_all(fragments: &[Self], index: u64) -> Result<Vec<u8>, Fault> {
-        let bytes = fragments.iter().map(|fragment| fragment.data_bytes() + 16 * fragment.samples.len() + 256);
+        let bytes = fragments
+            .iter()
+            .map(|fragment| fragment.data_bytes() + 16 * fragment.samples.len() + 256);
         let mut out = Vec::with_capacity(bytes.sum::<usize>() + 24);
         out.extend(nest(b"styp", &[b"msdh", &[0; 4], b"msdh"]));
         // Numbers have to rise from segment to segment, without knowing how many the others used.
@@ -50,9 +52,16 @@ impl Output<'_> {
         for (fragment, position) in fragments.iter().zip(1..) {
             let moof = fragment.moof(first.wrapping_add(position))?;
             out.extend(moof);
-            out.extend(u32::try_from(8 + fragment.data_bytes()).unwrap_or(u32::MAX).to_be_bytes());
+            out.extend(
+                u32::try_from(8 + fragment.data_bytes())
+                    .unwrap_or(u32::MAX)
+                    .to_be_bytes(),
+            );
             out.extend(b"mdat");
-            fragment.data.iter().for_each(|piece| out.extend_from_slice(piece));
+            fragment
+                .data
+                .iter()
+                .for_each(|piece| out.extend_from_slice(piece));
         }
         Ok(out)
     }
@@ -71,7 +80,9 @@ impl Output<'_> {
             default_base_is_moof: true,
             ..Tfhd::default()
         })?;
-        let tfdt = encoded(&Tfdt { base_media_decode_time: self.time.max(0).unsigned_abs() })?;
+        let tfdt = encoded(&Tfdt {
+            base_media_decode_time: self.time.max(0).unsigned_abs(),
+        })?;
         let is_reordered = self.samples.iter().any(|sample| sample.offset != 0);
         let entries = self.samples.iter().map(|sample| TrunEntry {
             duration: Some(sample.duration),
@@ -79,21 +90,41 @@ impl Output<'_> {
             flags: Some(sample.flags),
             cts: is_reordered.then_some(sample.offset.into()),
         });
-        let mut trun = encoded(&Trun { data_offset: Some(0), samples: TrunSamples::Explicit(entries.collect()) })?;
-        let before_encryption = 2 * HEADER + mfhd.len() + tfhd.len() + tfdt.len() + trun.len() + self.carried.len();
+        let mut trun = encoded(&Trun {
+            data_offset: Some(0),
+            samples: TrunSamples::Explicit(entries.collect()),
+        })?;
+        let before_encryption =
+            2 * HEADER + mfhd.len() + tfhd.len() + tfdt.len() + trun.len() + self.carried.len();
         let encryption = match &self.encryption {
             Some((saiz, senc)) if !saiz.is_empty() => {
                 // The data starts after the `saio`, and after the `senc`'s header, flags and count.
                 let offset = (before_encryption + saiz.len() + (HEADER + 12) + (HEADER + 8)) as u32;
-                [&**saiz, &nest(b"saio", &[&[0; 4], &1_u32.to_be_bytes(), &offset.to_be_bytes()]), senc].concat()
+                [
+                    &**saiz,
+                    &nest(
+                        b"saio",
+                        &[&[0; 4], &1_u32.to_be_bytes(), &offset.to_be_bytes()],
+                    ),
+                    senc,
+                ]
+                .concat()
             }
             Some((_, senc)) => senc.clone(),
             None => Vec::new(),
         };
-        let data_offset = (before_encryption + encryption.len() + self.systems.len() + HEADER) as u32;
+        let data_offset =
+            (before_encryption + encryption.len() + self.systems.len() + HEADER) as u32;
         if let Some(field) = trun.get_mut(HEADER + 8..HEADER + 12) {
             field.copy_from_slice(&data_offset.to_be_bytes());
         }
-        Ok(nest(b"moof", &[&mfhd, &nest(b"traf", &[&tfhd, &tfdt, &trun, &self.carried, &encryption]), &self.systems]))
+        Ok(nest(
+            b"moof",
+            &[
+                &mfhd,
+                &nest(b"traf", &[&tfhd, &tfdt, &trun, &self.carried, &encryption]),
+                &self.systems,
+            ],
+        ))
     }
 }

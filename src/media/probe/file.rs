@@ -25,7 +25,13 @@ pub struct File<'a> {
 
 impl<'a> File<'a> {
     pub fn new(source: &'a dyn Source, resource: Resource) -> Self {
-        Self { source, resource, size: None, held: (0, Bytes::new()), witness: None }
+        Self {
+            source,
+            resource,
+            size: None,
+            held: (0, Bytes::new()),
+            witness: None,
+        }
     }
 
     pub fn url(&self) -> &str {
@@ -38,11 +44,15 @@ impl<'a> File<'a> {
 
     /// `length` bytes from `offset`, or as many as there are. Asks for at least `ahead`.
     pub async fn read(&mut self, offset: u64, length: u64, ahead: u64) -> Result<Bytes, Fault> {
-        let whole = self.resource.range.unwrap_or(ByteRange { first: 0, last: u64::MAX });
+        let whole = self.resource.range.unwrap_or(ByteRange {
+            first: 0,
+            last: u64::MAX,
+        });
         let available = self.size().min(whole.length()).saturating_sub(offset);
         let length = length.min(available);
         let (start, held) = &self.held;
-        let is_held = offset >= *start && offset.saturating_add(length) <= start + held.len() as u64;
+        let is_held =
+            offset >= *start && offset.saturating_add(length) <= start + held.len() as u64;
         if !is_held && length > 0 {
             let range = ByteRange::new(
                 whole.first.saturating_add(offset),
@@ -50,21 +60,36 @@ impl<'a> File<'a> {
             );
             let piece = self.source.read(&self.resource.url, range).await?;
             let short = (piece.bytes.len() as u64) < range.length();
-            let file_end = piece.file_size.or(short.then(|| range.first.saturating_add(piece.bytes.len() as u64)));
-            self.size = file_end.map(|end| end.saturating_sub(whole.first).min(whole.length())).or(self.size);
-            let resource = Resource { url: self.resource.url.clone(), range: Some(range) };
-            self.witness.get_or_insert_with(|| Witness { resource, digest: piece.digest() });
+            let file_end = piece
+                .file_size
+                .or(short.then(|| range.first.saturating_add(piece.bytes.len() as u64)));
+            self.size = file_end
+                .map(|end| end.saturating_sub(whole.first).min(whole.length()))
+                .or(self.size);
+            let resource = Resource {
+                url: self.resource.url.clone(),
+                range: Some(range),
+            };
+            self.witness.get_or_insert_with(|| Witness {
+                resource,
+                digest: piece.digest(),
+            });
             self.held = (offset, piece.bytes);
         }
         let (start, held) = &self.held;
-        let clamp =
-            |position: u64| usize::try_from(position.saturating_sub(*start)).unwrap_or(usize::MAX).min(held.len());
+        let clamp = |position: u64| {
+            usize::try_from(position.saturating_sub(*start))
+                .unwrap_or(usize::MAX)
+                .min(held.len())
+        };
         Ok(held.slice(clamp(offset)..clamp(offset.saturating_add(length))))
     }
 
     /// The box at `offset` and its size, or `None` at the end.
     async fn head(&mut self, offset: u64, ahead: u64) -> Result<Option<(Head, u64)>, Fault> {
-        let Some(head) = Head::read(&self.read(offset, 16, ahead).await?)? else { return Ok(None) };
+        let Some(head) = Head::read(&self.read(offset, 16, ahead).await?)? else {
+            return Ok(None);
+        };
         let rest = self.size().saturating_sub(offset);
         match head.size.unwrap_or(rest) {
             size if size > rest => Err(head.overruns()),
@@ -85,21 +110,33 @@ impl<'a> File<'a> {
     }
 
     /// The body of the first box of a kind from `offset` on, and the place of the whole box.
-    pub async fn find(&mut self, kind: &Kind, mut offset: u64) -> Result<(Bytes, ByteRange), Fault> {
+    pub async fn find(
+        &mut self,
+        kind: &Kind,
+        mut offset: u64,
+    ) -> Result<(Bytes, ByteRange), Fault> {
         while let Some((head, size)) = self.head(offset, CHUNK).await? {
             if head.kind == *kind {
                 let bytes = self.whole_box(head, offset, size).await?;
-                return Ok((bytes.slice(head.length.min(bytes.len())..), ByteRange::new(offset, size)));
+                return Ok((
+                    bytes.slice(head.length.min(bytes.len())..),
+                    ByteRange::new(offset, size),
+                ));
             }
             if offset == 0 && self.read(8, 4, 0).await? == b"odcf".as_slice() {
-                return Err(Fault::Unsupported("it is in OMA's DCF format, which hides the tracks".into()));
+                return Err(Fault::Unsupported(
+                    "it is in OMA's DCF format, which hides the tracks".into(),
+                ));
             }
             if head.kind == *b"moof" {
                 break;
             }
             offset = offset.saturating_add(size);
         }
-        Err(Fault::damaged(format_args!("it has no {} box", name(*kind))))
+        Err(Fault::damaged(format_args!(
+            "it has no {} box",
+            name(*kind)
+        )))
     }
 
     /// The `sidx` and `moof` boxes.
@@ -113,10 +150,16 @@ impl<'a> File<'a> {
             if head.kind == *b"mdat" {
                 // Hopping from header to header pays only while there are few hops to go.
                 let rest = self.size.map_or(0, |size| size.saturating_sub(offset));
-                ahead = if rest > size.saturating_mul(3) { rest.min(4 << 20) } else { CHUNK };
+                ahead = if rest > size.saturating_mul(3) {
+                    rest.min(4 << 20)
+                } else {
+                    CHUNK
+                };
             }
             if headers.len() > SEGMENT_BYTES {
-                return Err(Fault::Unsupported("a segment's headers are larger than the limit".into()));
+                return Err(Fault::Unsupported(
+                    "a segment's headers are larger than the limit".into(),
+                ));
             }
         }
         Ok(headers)

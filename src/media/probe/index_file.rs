@@ -9,12 +9,16 @@ use crate::model::{Addressing, ByteRange, Resource, Segments, Span, Time, Timeli
 
 /// Lists the subsegments of a Representation that is one indexed file. Any other is left as it is.
 pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Result<(), Fault> {
-    let Addressing::Single { index } = &segments.addressing else { return Ok(()) };
+    let Addressing::Single { index } = &segments.addressing else {
+        return Ok(());
+    };
     let place = segments.resolve(&index.clone().unwrap_or_default());
     let is_apart = place.url != segments.resolve(&Resource::default()).url;
     let mut file = File::new(source, Resource::whole(&place.url));
     let read = async {
-        let (body, top) = file.find(b"sidx", place.range.map_or(0, |range| range.first)).await?;
+        let (body, top) = file
+            .find(b"sidx", place.range.map_or(0, |range| range.first))
+            .await?;
         let index = Index::read(&body)?;
         let origin = Time::from_ticks(segments.timeline.offset, segments.timeline.timescale);
         let mut timeline = Timeline {
@@ -25,8 +29,15 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
         };
         let (mut list, mut time) = (Vec::new(), index.start);
         // An index in a file of its own counts from the start of the media.
-        let anchor = if is_apart { 0 } else { top.last.saturating_add(1) };
-        let mut pending = vec![(anchor.saturating_add(index.gap), index.references.into_iter())];
+        let anchor = if is_apart {
+            0
+        } else {
+            top.last.saturating_add(1)
+        };
+        let mut pending = vec![(
+            anchor.saturating_add(index.gap),
+            index.references.into_iter(),
+        )];
         while let Some((offset, references)) = pending.last_mut() {
             let Some(reference) = references.next() else {
                 pending.pop();
@@ -34,25 +45,49 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
             };
             let range = ByteRange::new(*offset, reference.size);
             *offset = offset.saturating_add(reference.size);
-            if pending.len() > NESTING || list.len() as u64 >= SEGMENTS || reference.is_index && is_apart {
-                return Err(Fault::Unsupported("its index is nested too deeply or lists too many segments".into()));
+            if pending.len() > NESTING
+                || list.len() as u64 >= SEGMENTS
+                || reference.is_index && is_apart
+            {
+                return Err(Fault::Unsupported(
+                    "its index is nested too deeply or lists too many segments".into(),
+                ));
             }
             if reference.is_index {
                 let (body, inner) = file.find(b"sidx", range.first).await?;
                 let index = Index::read(&body)?;
-                pending.push((inner.last.saturating_add(1).saturating_add(index.gap), index.references.into_iter()));
+                pending.push((
+                    inner.last.saturating_add(1).saturating_add(index.gap),
+                    index.references.into_iter(),
+                ));
             } else {
-                list.push(Resource { url: String::new(), range: Some(range) });
-                timeline.push(Span { start: time, duration: reference.duration.max(1) });
+                list.push(Resource {
+                    url: String::new(),
+                    range: Some(range),
+                });
+                timeline.push(Span {
+                    start: time,
+                    duration: reference.duration.max(1),
+                });
                 time = time.saturating_add(reference.duration);
             }
         }
-        let first_media =
-            list.first().and_then(|first| first.range).ok_or_else(|| Fault::damaged("its sidx box is empty"))?.first;
-        Ok((list, timeline, if is_apart { first_media } else { top.first }))
+        let first_media = list
+            .first()
+            .and_then(|first| first.range)
+            .ok_or_else(|| Fault::damaged("its sidx box is empty"))?
+            .first;
+        Ok((
+            list,
+            timeline,
+            if is_apart { first_media } else { top.first },
+        ))
     };
     let (list, timeline, init_bytes) = read.await.map_err(|fault| fault.of(&place.url))?;
-    segments.init.get_or_insert(Resource { url: String::new(), range: Some(ByteRange::new(0, init_bytes)) });
+    segments.init.get_or_insert(Resource {
+        url: String::new(),
+        range: Some(ByteRange::new(0, init_bytes)),
+    });
     (segments.addressing, segments.timeline) = (Addressing::List(list), timeline);
     Ok(())
 }

@@ -17,7 +17,9 @@ use futures_util::future::join_all;
 pub use index_file::expand_index;
 
 use super::{Cadence, Fault, Media, Starts};
-use crate::model::{ByteRange, Container, Kind, Period, Presentation, Representation, Time, digest};
+use crate::model::{
+    ByteRange, Container, Kind, Period, Presentation, Representation, Time, digest,
+};
 
 /// Some bytes of a file.
 #[derive(Debug, Clone)]
@@ -68,27 +70,53 @@ pub struct Probed {
 pub type Survey = HashMap<String, Probed>;
 
 /// Probes every Period, side by side. `now` picks a live channel's segment.
-pub async fn survey(presentation: &Presentation, source: &dyn Source, depth: Depth, now: Time) -> Vec<Survey> {
-    let live = presentation.live.as_ref().and(presentation.availability_start).map(|start| now - start);
-    join_all(presentation.periods.iter().map(|period| survey_period(period, source, depth, live))).await
+pub async fn survey(
+    presentation: &Presentation,
+    source: &dyn Source,
+    depth: Depth,
+    now: Time,
+) -> Vec<Survey> {
+    let live = presentation
+        .live
+        .as_ref()
+        .and(presentation.availability_start)
+        .map(|start| now - start);
+    join_all(
+        presentation
+            .periods
+            .iter()
+            .map(|period| survey_period(period, source, depth, live)),
+    )
+    .await
 }
 
-async fn survey_period(period: &Period, source: &dyn Source, depth: Depth, live: Option<Time>) -> Survey {
-    let is_media =
-        |r: &&Representation| matches!(r.container, Container::Mp4 | Container::Ts) && r.segments.get(0).is_some();
+async fn survey_period(
+    period: &Period,
+    source: &dyn Source,
+    depth: Depth,
+    live: Option<Time>,
+) -> Survey {
+    let is_media = |r: &&Representation| {
+        matches!(r.container, Container::Mp4 | Container::Ts) && r.segments.get(0).is_some()
+    };
     let members: Vec<(Option<u32>, &Representation)> = period
         .sets
         .iter()
         .flat_map(|set| {
-            set.representations
-                .iter()
-                .filter(is_media)
-                .map(|r| (set.group.filter(|group| *group > 0 || set.segment_alignment), r))
+            set.representations.iter().filter(is_media).map(|r| {
+                (
+                    set.group
+                        .filter(|group| *group > 0 || set.segment_alignment),
+                    r,
+                )
+            })
         })
         .collect();
     let opened = join_all(members.iter().map(|(_, representation)| async move {
         match live {
-            Some(elapsed) => open_live(period, representation, source, elapsed - period.start).await,
+            Some(elapsed) => {
+                open_live(period, representation, source, elapsed - period.start).await
+            }
             None => open::open(representation, 0, source).await.map(Arc::new),
         }
     }));
@@ -96,8 +124,12 @@ async fn survey_period(period: &Period, source: &dyn Source, depth: Depth, live:
     let mut families: Vec<Family<'_>> = Vec::new();
     for ((group, representation), result) in members.iter().zip(opened.await) {
         if let Ok(media) = &result {
-            let key = group.map(|group| digest(&(group, &representation.segments.timeline, likeness(media))));
-            match families.iter_mut().find(|family| key.is_some() && family.key == key) {
+            let key = group
+                .map(|group| digest(&(group, &representation.segments.timeline, likeness(media))));
+            match families
+                .iter_mut()
+                .find(|family| key.is_some() && family.key == key)
+            {
                 Some(family) => family.members.push(&representation.id),
                 None => families.push(Family {
                     key,
@@ -107,13 +139,22 @@ async fn survey_period(period: &Period, source: &dyn Source, depth: Depth, live:
                 }),
             }
         }
-        survey.insert(representation.id.clone(), Probed { media: result.as_ref().ok().cloned(), fault: result.err() });
+        survey.insert(
+            representation.id.clone(),
+            Probed {
+                media: result.as_ref().ok().cloned(),
+                fault: result.err(),
+            },
+        );
     }
     if live.is_none() && depth != Depth::Tracks {
         // The picture decides where segments are cut, so sound that is apart from it comes second.
-        let (video, rest): (Vec<_>, Vec<_>) = families
-            .into_iter()
-            .partition(|family| family.media.reference().is_some_and(|track| track.kind == Kind::Video));
+        let (video, rest): (Vec<_>, Vec<_>) = families.into_iter().partition(|family| {
+            family
+                .media
+                .reference()
+                .is_some_and(|track| track.kind == Kind::Video)
+        });
         let cadences = measure_all(&video, &[], (period, source, depth), &mut survey).await;
         measure_all(&rest, &cadences, (period, source, depth), &mut survey).await;
     }
@@ -132,9 +173,17 @@ struct Family<'a> {
 fn likeness(media: &Media) -> u64 {
     let of_track = |track: &super::Track| match &track.first {
         first if first.start.is_some() => (track.kind, 0, 0, None),
-        first => (track.kind, first.timescale, first.duration, Some((first.frame, first.adjustment))),
+        first => (
+            track.kind,
+            first.timescale,
+            first.duration,
+            Some((first.frame, first.adjustment)),
+        ),
     };
-    digest(&(media.reference().map(|track| track.first.start), media.tracks.iter().map(of_track).collect::<Vec<_>>()))
+    digest(&(
+        media.reference().map(|track| track.first.start),
+        media.tracks.iter().map(of_track).collect::<Vec<_>>(),
+    ))
 }
 
 /// Gives the real cadence for each declared duration, from the families that have one.
@@ -146,7 +195,10 @@ async fn measure_all(
 ) -> Vec<(Time, Cadence)> {
     let declared = |family: &Family<'_>| family.leader.segments.timeline.step();
     let timings = join_all(families.iter().map(|family| {
-        let picture = cadences.iter().find(|(step, _)| *step == declared(family)).map(|(_, cadence)| *cadence);
+        let picture = cadences
+            .iter()
+            .find(|(step, _)| *step == declared(family))
+            .map(|(_, cadence)| *cadence);
         let task = measure::Task {
             segments: &family.leader.segments,
             media: &family.media,
@@ -162,7 +214,13 @@ async fn measure_all(
             found.push((declared(family), *cadence));
         }
         for id in &family.members {
-            let Some(Probed { media: Some(media), fault }) = survey.get_mut(*id) else { continue };
+            let Some(Probed {
+                media: Some(media),
+                fault,
+            }) = survey.get_mut(*id)
+            else {
+                continue;
+            };
             Arc::make_mut(media).timing = timing.as_ref().ok().cloned();
             *fault = timing.as_ref().err().cloned();
         }
@@ -178,17 +236,30 @@ async fn open_live(
     elapsed: Time,
 ) -> Result<Arc<Media>, Fault> {
     let segments = &representation.segments;
-    let key = digest(&(&period.id, period.start, &representation.id, segments.resolved_init()));
+    let key = digest(&(
+        &period.id,
+        period.start,
+        &representation.id,
+        segments.resolved_init(),
+    ));
     if let Some(media) = source.recall(key) {
         return Ok(media);
     }
-    let started = segments.timeline.started_before(period.duration.map_or(elapsed, |length| elapsed.min(length)));
+    let started = segments.timeline.started_before(
+        period
+            .duration
+            .map_or(elapsed, |length| elapsed.min(length)),
+    );
     if started == 0 {
-        return Err(Fault::Unavailable("its first segment is not due yet".into()));
+        return Err(Fault::Unavailable(
+            "its first segment is not due yet".into(),
+        ));
     }
     // The newest has only started, and an origin may run a little behind the clock.
     let media = match open::open(representation, started.saturating_sub(3), source).await {
-        Err(Fault::Missing(_)) if started > 3 => open::open(representation, started.saturating_sub(6), source).await,
+        Err(Fault::Missing(_)) if started > 3 => {
+            open::open(representation, started.saturating_sub(6), source).await
+        }
         other => other,
     };
     let media = Arc::new(media?);

@@ -12,13 +12,23 @@ use crate::model::{Container, Kind, Representation};
 /// How much of a TS segment is read at first. It grows fourfold for as long as that is too little.
 const TS_HEAD: u64 = 256 * PACKET_BYTES as u64;
 
-pub async fn open(representation: &Representation, index: u64, source: &dyn Source) -> Result<Media, Fault> {
+pub async fn open(
+    representation: &Representation,
+    index: u64,
+    source: &dyn Source,
+) -> Result<Media, Fault> {
     let segments = &representation.segments;
-    let resource = segments.get(index).ok_or_else(|| Fault::Unsupported("it lists no segment".into()))?;
+    let resource = segments
+        .get(index)
+        .ok_or_else(|| Fault::Unsupported("it lists no segment".into()))?;
     let is_range = resource.range.is_some();
     let mut segment = File::new(source, resource);
     let mut init = segments.resolved_init().map(|init| File::new(source, init));
-    let declared: Vec<u32> = representation.components.iter().filter_map(|component| component.id).collect();
+    let declared: Vec<u32> = representation
+        .components
+        .iter()
+        .filter_map(|component| component.id)
+        .collect();
     let mut media = match representation.container {
         Container::Ts => open_ts(init.as_mut(), &mut segment, &declared).await,
         _ => open_mp4(init.as_mut(), &mut segment, &declared).await,
@@ -29,9 +39,16 @@ pub async fn open(representation: &Representation, index: u64, source: &dyn Sour
     media.tracks.sort_by_key(|track| track.kind);
     // Whatever cut a file into ranges may not have minded where its frames were.
     media.ragged |= is_range && representation.container == Container::Ts;
-    media.position =
-        segments.timeline.get(index).map(|span| segments.timeline.in_period(span.start)).unwrap_or_default();
-    media.witnesses = init.into_iter().chain([segment]).filter_map(|file| file.witness).collect();
+    media.position = segments
+        .timeline
+        .get(index)
+        .map(|span| segments.timeline.in_period(span.start))
+        .unwrap_or_default();
+    media.witnesses = init
+        .into_iter()
+        .chain([segment])
+        .filter_map(|file| file.witness)
+        .collect();
     Ok(media)
 }
 
@@ -48,9 +65,16 @@ fn media(layout: Layout, tracks: Vec<crate::media::Track>) -> Media {
     }
 }
 
-async fn open_mp4<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, declared: &[u32]) -> Result<Media, Fault> {
+async fn open_mp4<'a>(
+    init: Option<&mut File<'a>>,
+    segment: &mut File<'a>,
+    declared: &[u32],
+) -> Result<Media, Fault> {
     let read_movie = async |file: &mut File<'_>| {
-        let movie = file.find(b"moov", 0).await.and_then(|(moov, _)| Movie::read(&moov));
+        let movie = file
+            .find(b"moov", 0)
+            .await
+            .and_then(|(moov, _)| Movie::read(&moov));
         movie.map_err(|fault| fault.of(file.url()))
     };
     let (movie, headers) = match init {
@@ -64,29 +88,50 @@ async fn open_mp4<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, decla
         let mut stretches = parsed.stretches(&movie);
         // Subtitles need not start in the first segment.
         let late = movie.traks.iter().filter(|trak| {
-            trak.kind == Kind::Text && declared.contains(&trak.id) && parsed.description(trak.id).is_none()
+            trak.kind == Kind::Text
+                && declared.contains(&trak.id)
+                && parsed.description(trak.id).is_none()
         });
-        stretches.extend(late.map(|trak| Stretch { track: trak.id, timescale: trak.timescale, ..Stretch::default() }));
-        let tracks =
-            stretches.into_iter().map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
+        stretches.extend(late.map(|trak| Stretch {
+            track: trak.id,
+            timescale: trak.timescale,
+            ..Stretch::default()
+        }));
+        let tracks = stretches
+            .into_iter()
+            .map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
         let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
         tracks.retain(|track| track.kind != Kind::Other);
-        let starts_on_key = tracks.iter().all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
-        Ok(Media { has_tfdt: parsed.has_tfdt(), starts_on_key, ..media(Layout::Mp4(movie.clone()), tracks) })
+        let starts_on_key = tracks
+            .iter()
+            .all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
+        Ok(Media {
+            has_tfdt: parsed.has_tfdt(),
+            starts_on_key,
+            ..media(Layout::Mp4(movie.clone()), tracks)
+        })
     };
     describe().map_err(|fault: Fault| fault.of(segment.url()))
 }
 
-async fn open_ts<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, declared: &[u32]) -> Result<Media, Fault> {
+async fn open_ts<'a>(
+    init: Option<&mut File<'a>>,
+    segment: &mut File<'a>,
+    declared: &[u32],
+) -> Result<Media, Fault> {
     let mut tables = None;
     if let Some(init) = init {
-        tables = Program::read(&init.read(0, TS_HEAD, 0).await?).map_err(|fault| fault.of(init.url()))?;
+        tables = Program::read(&init.read(0, TS_HEAD, 0).await?)
+            .map_err(|fault| fault.of(init.url()))?;
     }
     let describe = async {
         let mut length = TS_HEAD;
         let program = loop {
             let head = segment.read(0, length, 0).await?;
-            match tables.take().map_or_else(|| Program::read(&head), |program| Ok(Some(program)))? {
+            match tables
+                .take()
+                .map_or_else(|| Program::read(&head), |program| Ok(Some(program)))?
+            {
                 Some(program) => break Arc::new(program),
                 None if (head.len() as u64) < length => {
                     return Err(Fault::damaged("neither it nor an init has a PAT and a PMT"));
@@ -122,13 +167,21 @@ async fn open_ts<'a>(init: Option<&mut File<'a>>, segment: &mut File<'a>, declar
         if let Some(reference) = scan.tracks.iter_mut().min_by_key(|track| track.kind) {
             reference.first.duration = ts_duration(segment, &program, &reference.first).await?;
         }
-        Ok(Media { ragged: scan.ragged, starts_on_key: !scan.ragged, ..media(Layout::Ts(program), scan.tracks) })
+        Ok(Media {
+            ragged: scan.ragged,
+            starts_on_key: !scan.ragged,
+            ..media(Layout::Ts(program), scan.tracks)
+        })
     };
     describe.await.map_err(|fault| fault.of(segment.url()))
 }
 
 /// Reads on until the streams on the `expected` PIDs are known, or the segment ends.
-pub async fn scan_ts(segment: &mut File<'_>, program: &Program, expected: &[u32]) -> Result<Scan, Fault> {
+pub async fn scan_ts(
+    segment: &mut File<'_>,
+    program: &Program,
+    expected: &[u32],
+) -> Result<Scan, Fault> {
     let mut length = TS_HEAD;
     loop {
         let head = segment.read(0, length, 0).await?;
@@ -144,10 +197,22 @@ pub async fn scan_ts(segment: &mut File<'_>, program: &Program, expected: &[u32]
 }
 
 /// How long a stream lasts in a segment, from its tail; zero if that cannot be told.
-pub async fn ts_duration(segment: &mut File<'_>, program: &Program, opening: &Stretch) -> Result<i64, Fault> {
-    let Some(start) = opening.start.filter(|_| opening.frame > 0 && segment.size() < u64::MAX) else { return Ok(0) };
+pub async fn ts_duration(
+    segment: &mut File<'_>,
+    program: &Program,
+    opening: &Stretch,
+) -> Result<i64, Fault> {
+    let Some(start) = opening
+        .start
+        .filter(|_| opening.frame > 0 && segment.size() < u64::MAX)
+    else {
+        return Ok(0);
+    };
     for length in [TS_HEAD, 16 * TS_HEAD] {
-        let offset = segment.size().saturating_sub(length).next_multiple_of(PACKET_BYTES as u64);
+        let offset = segment
+            .size()
+            .saturating_sub(length)
+            .next_multiple_of(PACKET_BYTES as u64);
         if let Some(end) = ts::end(&segment.read(offset, length, 0).await?, program, opening)? {
             return Ok((end - start).max(0));
         }

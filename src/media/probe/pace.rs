@@ -17,12 +17,24 @@ const HORIZON: u64 = 400;
 pub fn own_cadence(sampler: &Sampler<'_>, track: &Track, count: u64) -> Option<Cadence> {
     let step = |index: u64| {
         let own = sampler.get(index, track)?;
-        let next = sampler.get(index + 1, track).and_then(|next| next.adjustment).unwrap_or(0);
-        Some(own.time(own.duration.saturating_add(own.adjustment.unwrap_or(0)).saturating_sub(next)))
-            .filter(|step| *step > Time::ZERO)
+        let next = sampler
+            .get(index + 1, track)
+            .and_then(|next| next.adjustment)
+            .unwrap_or(0);
+        Some(
+            own.time(
+                own.duration
+                    .saturating_add(own.adjustment.unwrap_or(0))
+                    .saturating_sub(next),
+            ),
+        )
+        .filter(|step| *step > Time::ZERO)
     };
     let head = step(0)?;
-    Some(Cadence { head, step: step(1).filter(|_| count > 2).unwrap_or(head) })
+    Some(Cadence {
+        head,
+        step: step(1).filter(|_| count > 2).unwrap_or(head),
+    })
 }
 
 /// The first of `cadences` that explains the track, with the way it was rounded to frames.
@@ -32,15 +44,34 @@ pub async fn infer(
     cadences: &[Cadence],
     count: u64,
 ) -> Result<Option<Clock>, Fault> {
-    let Stretch { frame, timescale, .. } = track.first;
-    let is_adjusted = sampler.all(track).any(|(_, stretch)| stretch.adjustment.is_some());
+    let Stretch {
+        frame, timescale, ..
+    } = track.first;
+    let is_adjusted = sampler
+        .all(track)
+        .any(|(_, stretch)| stretch.adjustment.is_some());
     let mut guesses: Vec<Clock> = Vec::new();
     for &cadence in cadences {
         let length = track.first.time(frame.into());
-        let on_frames = frame == 0 || [cadence.head, cadence.step].iter().all(|time| time.rounded_to(length) == *time);
-        let roundings = [Rounding::None, Rounding::Nearest, Rounding::Next, Rounding::Previous];
-        for rounding in roundings.into_iter().take(if is_adjusted || on_frames { 1 } else { 4 }) {
-            let guess = Clock::Paced { cadence, frame, rounding };
+        let on_frames = frame == 0
+            || [cadence.head, cadence.step]
+                .iter()
+                .all(|time| time.rounded_to(length) == *time);
+        let roundings = [
+            Rounding::None,
+            Rounding::Nearest,
+            Rounding::Next,
+            Rounding::Previous,
+        ];
+        for rounding in roundings
+            .into_iter()
+            .take(if is_adjusted || on_frames { 1 } else { 4 })
+        {
+            let guess = Clock::Paced {
+                cadence,
+                frame,
+                rounding,
+            };
             if !guesses.contains(&guess) {
                 guesses.push(guess);
             }
@@ -51,34 +82,54 @@ pub async fn infer(
         let lasts = |guess: &Clock, index: u64| {
             Some(guess.start(index + 1, None, timescale)? - guess.start(index, None, timescale)?)
         };
-        let Some((first, others)) =
-            guesses.split_first().filter(|(_, others)| !others.is_empty() && !is_adjusted && round < TIE_BREAKS)
+        let Some((first, others)) = guesses
+            .split_first()
+            .filter(|(_, others)| !others.is_empty() && !is_adjusted && round < TIE_BREAKS)
         else {
             break;
         };
         let is_disputed = |index: &u64| {
             sampler.get(*index, track).is_none()
-                && others.iter().any(|other| lasts(other, *index) != lasts(first, *index))
+                && others
+                    .iter()
+                    .any(|other| lasts(other, *index) != lasts(first, *index))
         };
-        let Some(index) = (0..HORIZON.min(count - 1)).find(is_disputed) else { break };
+        let Some(index) = (0..HORIZON.min(count - 1)).find(is_disputed) else {
+            break;
+        };
         sampler.look([index]).await?;
     }
     Ok(guesses.into_iter().next())
 }
 
-fn explains(guess: &Clock, sampler: &Sampler<'_>, track: &Track, count: u64, is_adjusted: bool) -> bool {
-    let Stretch { frame, timescale, .. } = track.first;
+fn explains(
+    guess: &Clock,
+    sampler: &Sampler<'_>,
+    track: &Track,
+    count: u64,
+    is_adjusted: bool,
+) -> bool {
+    let Stretch {
+        frame, timescale, ..
+    } = track.first;
     // The last segment may have any length.
-    sampler.all(track).filter(|(index, _)| index + 1 < count).all(|(index, stretch)| {
-        let next = sampler.get(index + 1, track);
-        let end = guess.start(index, stretch.adjustment, timescale).map(|start| start.saturating_add(stretch.duration));
-        let next_start = guess.start(index + 1, next.and_then(|next| next.adjustment), timescale);
-        // A `tfad` may itself be rounded, and one that was not seen may be worth a whole frame.
-        let slack = match (is_adjusted, next) {
-            (false, _) => 0,
-            (true, Some(_)) => frame / 4,
-            (true, None) => frame,
-        };
-        end.zip(next_start).is_some_and(|(end, next_start)| end.abs_diff(next_start) <= slack.into())
-    })
+    sampler
+        .all(track)
+        .filter(|(index, _)| index + 1 < count)
+        .all(|(index, stretch)| {
+            let next = sampler.get(index + 1, track);
+            let end = guess
+                .start(index, stretch.adjustment, timescale)
+                .map(|start| start.saturating_add(stretch.duration));
+            let next_start =
+                guess.start(index + 1, next.and_then(|next| next.adjustment), timescale);
+            // A `tfad` may itself be rounded, and one that was not seen may be worth a whole frame.
+            let slack = match (is_adjusted, next) {
+                (false, _) => 0,
+                (true, Some(_)) => frame / 4,
+                (true, None) => frame,
+            };
+            end.zip(next_start)
+                .is_some_and(|(end, next_start)| end.abs_diff(next_start) <= slack.into())
+        })
 }

@@ -22,17 +22,33 @@ pub struct Sampler<'a> {
 
 impl<'a> Sampler<'a> {
     pub fn new(source: &'a dyn Source, segments: &'a Segments, media: &'a Media) -> Self {
-        let first = media.tracks.iter().map(|track| track.first.clone()).collect();
-        Self { source, segments, media, seen: BTreeMap::from([(0, Some(first))]), ragged: media.ragged }
+        let first = media
+            .tracks
+            .iter()
+            .map(|track| track.first.clone())
+            .collect();
+        Self {
+            source,
+            segments,
+            media,
+            seen: BTreeMap::from([(0, Some(first))]),
+            ragged: media.ragged,
+        }
     }
 
     pub fn get(&self, index: u64, track: &Track) -> Option<&Stretch> {
-        self.seen.get(&index)?.as_ref()?.iter().find(|stretch| stretch.track == track.id)
+        self.seen
+            .get(&index)?
+            .as_ref()?
+            .iter()
+            .find(|stretch| stretch.track == track.id)
     }
 
     /// A track's share of each segment that was looked at, in order.
     pub fn all(&self, track: &Track) -> impl Iterator<Item = (u64, &Stretch)> {
-        self.seen.keys().filter_map(|index| Some((*index, self.get(*index, track)?)))
+        self.seen
+            .keys()
+            .filter_map(|index| Some((*index, self.get(*index, track)?)))
     }
 
     pub fn exists(&self, index: u64) -> bool {
@@ -40,21 +56,31 @@ impl<'a> Sampler<'a> {
     }
 
     pub fn url(&self, index: u64) -> String {
-        self.segments.get(index).map(|resource| href::redacted(&resource.url)).unwrap_or_default()
+        self.segments
+            .get(index)
+            .map(|resource| href::redacted(&resource.url))
+            .unwrap_or_default()
     }
 
     /// The URLs of the first `count` segments that were looked for and not found.
     pub fn missing(&self, count: u64) -> Vec<String> {
-        self.seen.range(..count).filter(|(_, found)| found.is_none()).map(|(index, _)| self.url(*index)).collect()
+        self.seen
+            .range(..count)
+            .filter(|(_, found)| found.is_none())
+            .map(|(index, _)| self.url(*index))
+            .collect()
     }
 
     pub async fn look(&mut self, indexes: impl IntoIterator<Item = u64>) -> Result<(), Fault> {
-        let mut wanted: Vec<u64> = indexes.into_iter().filter(|index| !self.seen.contains_key(index)).collect();
+        let mut wanted: Vec<u64> = indexes
+            .into_iter()
+            .filter(|index| !self.seen.contains_key(index))
+            .collect();
         wanted.sort_unstable();
         wanted.dedup();
         let (source, segments, media) = (self.source, self.segments, self.media);
-        let looks =
-            stream::iter(wanted).map(|index| async move { (index, glimpse(source, segments, media, index).await) });
+        let looks = stream::iter(wanted)
+            .map(|index| async move { (index, glimpse(source, segments, media, index).await) });
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
         while let Some((index, result)) = looks.next().await {
             let found = match result {
@@ -74,14 +100,23 @@ impl<'a> Sampler<'a> {
 
     /// How long the reference track lasts in a segment. A look at TS does not go that far.
     pub async fn duration(&self, index: u64, track: &Track) -> Result<Option<i64>, Fault> {
-        let Some(stretch) = self.get(index, track) else { return Ok(None) };
+        let Some(stretch) = self.get(index, track) else {
+            return Ok(None);
+        };
         let duration = match (&self.media.layout, self.segments.get(index)) {
             (Layout::Ts(program), Some(resource)) if stretch.duration == 0 => {
                 let mut file = File::new(self.source, resource);
                 let duration = async {
                     open::scan_ts(&mut file, program, &[track.id]).await?;
-                    open::ts_duration(&mut file, program, &Stretch { frame: track.first.frame, ..stretch.clone() })
-                        .await
+                    open::ts_duration(
+                        &mut file,
+                        program,
+                        &Stretch {
+                            frame: track.first.frame,
+                            ..stretch.clone()
+                        },
+                    )
+                    .await
                 };
                 duration.await.map_err(|fault| fault.of(file.url()))?
             }
@@ -97,9 +132,13 @@ impl<'a> Sampler<'a> {
         loop {
             let index = match absent {
                 Some(absent) if present + 1 >= absent => return Ok(present + 1),
-                Some(absent) => absent.saturating_sub(stride).max(u64::midpoint(present, absent)),
+                Some(absent) => absent
+                    .saturating_sub(stride)
+                    .max(u64::midpoint(present, absent)),
                 None if present > SEGMENTS => {
-                    return Err(Fault::Unsupported("its template never runs out of segments".into()));
+                    return Err(Fault::Unsupported(
+                        "its template never runs out of segments".into(),
+                    ));
                 }
                 None => 2 * present + 1,
             };
@@ -107,7 +146,11 @@ impl<'a> Sampler<'a> {
             if self.exists(index) {
                 present = index;
             } else {
-                stride = if absent == most && most.is_some() { 1 } else { stride.saturating_mul(4) };
+                stride = if absent == most && most.is_some() {
+                    1
+                } else {
+                    stride.saturating_mul(4)
+                };
                 absent = Some(index);
             }
         }
@@ -120,14 +163,29 @@ async fn glimpse(
     media: &Media,
     index: u64,
 ) -> Result<(Vec<Stretch>, bool), Fault> {
-    let mut file = File::new(source, segments.get(index).ok_or_else(|| Fault::Missing(format!("segment {index}")))?);
+    let mut file = File::new(
+        source,
+        segments
+            .get(index)
+            .ok_or_else(|| Fault::Missing(format!("segment {index}")))?,
+    );
     let read = async {
         match &media.layout {
-            Layout::Mp4(movie) => Ok((Segment::read(&file.fragment_headers().await?, movie)?.stretches(movie), false)),
+            Layout::Mp4(movie) => Ok((
+                Segment::read(&file.fragment_headers().await?, movie)?.stretches(movie),
+                false,
+            )),
             Layout::Ts(program) => {
-                let reference: Vec<u32> = media.reference().map(|track| track.id).into_iter().collect();
+                let reference: Vec<u32> = media
+                    .reference()
+                    .map(|track| track.id)
+                    .into_iter()
+                    .collect();
                 let scan = open::scan_ts(&mut file, program, &reference).await?;
-                Ok((scan.tracks.into_iter().map(|track| track.first).collect(), scan.ragged))
+                Ok((
+                    scan.tracks.into_iter().map(|track| track.first).collect(),
+                    scan.ragged,
+                ))
             }
         }
     };

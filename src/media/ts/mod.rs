@@ -23,12 +23,19 @@ pub const MODULUS: i64 = 1 << 33;
 /// The whole packets in `bytes`.
 fn packets(bytes: &[u8]) -> impl Iterator<Item = Result<Packet<'_>, Fault>> {
     let lost = || Fault::damaged("it is not a transport stream, or has lost its packet sync");
-    bytes.chunks_exact(PACKET_BYTES).map(move |packet| Packet::try_new(packet).ok_or_else(lost))
+    bytes
+        .chunks_exact(PACKET_BYTES)
+        .map(move |packet| Packet::try_new(packet).ok_or_else(lost))
 }
 
 /// One stream of a segment. `next` is the following segment, where frames may run on into it, and
 /// `expected` is about what the clock reads here if it never wraps.
-pub fn demux(bytes: &[u8], next: Option<&[u8]>, track: &Track, expected: i64) -> Result<pes::Stream, Fault> {
+pub fn demux(
+    bytes: &[u8],
+    next: Option<&[u8]>,
+    track: &Track,
+    expected: i64,
+) -> Result<pes::Stream, Fault> {
     if bytes.is_empty() || !bytes.len().is_multiple_of(PACKET_BYTES) {
         return Err(Fault::damaged("it does not end on a whole packet"));
     }

@@ -35,8 +35,14 @@ pub struct Stream {
 impl Stream {
     /// Times are unwrapped to lie near `expected`.
     pub fn read(bytes: &[u8], next: Option<&[u8]>, pid: u32, expected: i64) -> Result<Self, Fault> {
-        let mut reader =
-            Reader { stream: Self::default(), expected, counter: None, header: None, owed: None, is_own: true };
+        let mut reader = Reader {
+            stream: Self::default(),
+            expected,
+            counter: None,
+            header: None,
+            owed: None,
+            is_own: true,
+        };
         reader.stream.data.reserve(bytes.len());
         for (part, is_own) in [(bytes, true), (next.unwrap_or_default(), false)] {
             reader.counter = None;
@@ -53,8 +59,16 @@ impl Stream {
 
     /// Each unit with its bytes.
     pub fn access_units(&self) -> impl Iterator<Item = (Unit, &[u8])> {
-        let ends = self.units.iter().skip(1).map(|unit| unit.offset).chain([self.data.len()]);
-        self.units.iter().zip(ends).map(|(unit, end)| (*unit, self.data.get(unit.offset..end).unwrap_or_default()))
+        let ends = self
+            .units
+            .iter()
+            .skip(1)
+            .map(|unit| unit.offset)
+            .chain([self.data.len()]);
+        self.units
+            .iter()
+            .zip(ends)
+            .map(|(unit, end)| (*unit, self.data.get(unit.offset..end).unwrap_or_default()))
     }
 }
 
@@ -79,18 +93,30 @@ impl Reader {
         self.stream.is_present |= is_own;
         let field = packet.adaptation_field();
         if self.stream.clock.is_none() {
-            self.stream.clock = field.as_ref().and_then(|field| field.pcr().ok()?.base().try_into().ok());
+            self.stream.clock = field
+                .as_ref()
+                .and_then(|field| field.pcr().ok()?.base().try_into().ok());
         }
-        let Some(payload) = packet.payload() else { return Ok(()) };
+        let Some(payload) = packet.payload() else {
+            return Ok(());
+        };
         if packet.transport_scrambling_control().is_scrambled() {
             self.stream.is_scrambled = true;
             return Ok(());
         }
-        let (counter, starts) = (packet.continuity_counter().count(), packet.payload_unit_start_indicator());
+        let (counter, starts) = (
+            packet.continuity_counter().count(),
+            packet.payload_unit_start_indicator(),
+        );
         // A muxer that restarts counts from zero again, and a packet may be sent twice.
-        let is_restart = starts && counter == 0 || field.as_ref().is_some_and(|field| field.discontinuity_indicator());
+        let is_restart = starts && counter == 0
+            || field
+                .as_ref()
+                .is_some_and(|field| field.discontinuity_indicator());
         match self.counter.replace(counter) {
-            _ if packet.transport_error_indicator() => return Err(Fault::damaged("a packet is marked as corrupt")),
+            _ if packet.transport_error_indicator() => {
+                return Err(Fault::damaged("a packet is marked as corrupt"));
+            }
             Some(previous) if previous == counter && !is_restart => return Ok(()),
             Some(previous) if (previous + 1) % 16 != counter && !is_restart => {
                 return Err(Fault::damaged("packets are missing"));
@@ -102,10 +128,15 @@ impl Reader {
                 return Err(Fault::damaged("a PES packet is shorter than it says"));
             }
             self.is_own = is_own;
-            return self.start(payload, field.is_some_and(|field| field.random_access_indicator()));
+            return self.start(
+                payload,
+                field.is_some_and(|field| field.random_access_indicator()),
+            );
         }
         match self.header.take() {
-            Some((head, is_random_access)) => self.start(&[&head, payload].concat(), is_random_access),
+            Some((head, is_random_access)) => {
+                self.start(&[&head, payload].concat(), is_random_access)
+            }
             None => {
                 self.append(payload);
                 Ok(())
@@ -114,23 +145,31 @@ impl Reader {
     }
 
     fn start(&mut self, bytes: &[u8], is_random_access: bool) -> Result<(), Fault> {
-        if bytes.get(8).is_none_or(|length| bytes.len() < 9 + usize::from(*length)) {
+        if bytes
+            .get(8)
+            .is_none_or(|length| bytes.len() < 9 + usize::from(*length))
+        {
             self.header = Some((bytes.to_vec(), is_random_access));
             return Ok(());
         }
         let malformed = || Fault::damaged("a PES header is malformed");
         let header = PesHeader::from_bytes(bytes).ok_or_else(malformed)?;
-        let PesContents::Parsed(Some(contents)) = header.contents() else { return Err(malformed()) };
+        let PesContents::Parsed(Some(contents)) = header.contents() else {
+            return Err(malformed());
+        };
         self.stream.is_scrambled |= bytes.get(6).is_some_and(|flags| flags & 0x30 != 0);
         let times = match contents.pts_dts() {
             Ok(PtsDts::PtsOnly(Ok(pts))) => Some((pts, pts)),
-            Ok(PtsDts::Both { pts: Ok(pts), dts: Ok(dts) }) => Some((pts, dts)),
+            Ok(PtsDts::Both {
+                pts: Ok(pts),
+                dts: Ok(dts),
+            }) => Some((pts, dts)),
             Ok(PtsDts::None) | Err(mpeg2ts_reader::pes::PesError::FieldNotPresent) => None,
             _ => return Err(malformed()),
         };
         if let Some((pts, dts)) = times {
-            let [pts, dts] =
-                [pts, dts].map(|time| unwrap_near(time.value().cast_signed(), Some(MODULUS), self.expected));
+            let [pts, dts] = [pts, dts]
+                .map(|time| unwrap_near(time.value().cast_signed(), Some(MODULUS), self.expected));
             self.expected = dts;
             self.stream.units.push(Unit {
                 offset: self.stream.data.len(),
@@ -152,7 +191,10 @@ impl Reader {
     }
 
     fn append(&mut self, payload: &[u8]) {
-        let payload = self.owed.and_then(|owed| payload.get(..owed)).unwrap_or(payload);
+        let payload = self
+            .owed
+            .and_then(|owed| payload.get(..owed))
+            .unwrap_or(payload);
         self.owed = self.owed.map(|owed| owed - payload.len());
         match self.stream.units.is_empty() {
             true => self.stream.starts_midway = true,

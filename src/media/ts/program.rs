@@ -51,13 +51,21 @@ pub struct Program {
 impl Program {
     /// The first program in `bytes`, if they hold its tables.
     pub fn read(bytes: &[u8]) -> Result<Option<Self>, Fault> {
-        let Some(pat) = section(bytes, 0, 0)? else { return Ok(None) };
-        let pid = PatSection::new(&pat).programs().find_map(|program| match program {
-            ProgramDescriptor::Program { pid, .. } => Some(u16::from(pid)),
-            ProgramDescriptor::Network { .. } => None,
-        });
-        let Some(pmt) = pid.map(|pid| section(bytes, pid, 2)).transpose()?.flatten() else { return Ok(None) };
-        streams(&pmt).map(|streams| Some(Self { streams })).ok_or_else(|| Fault::damaged("its PMT is malformed"))
+        let Some(pat) = section(bytes, 0, 0)? else {
+            return Ok(None);
+        };
+        let pid = PatSection::new(&pat)
+            .programs()
+            .find_map(|program| match program {
+                ProgramDescriptor::Program { pid, .. } => Some(u16::from(pid)),
+                ProgramDescriptor::Network { .. } => None,
+            });
+        let Some(pmt) = pid.map(|pid| section(bytes, pid, 2)).transpose()?.flatten() else {
+            return Ok(None);
+        };
+        streams(&pmt)
+            .map(|streams| Some(Self { streams }))
+            .ok_or_else(|| Fault::damaged("its PMT is malformed"))
     }
 
     pub fn stream(&self, pid: u32) -> Option<&Entry> {
@@ -70,10 +78,15 @@ fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> 
     let mut section: Vec<u8> = Vec::new();
     for packet in packets(bytes) {
         let packet = packet?;
-        let Some(payload) = packet.payload().filter(|_| u16::from(packet.pid()) == pid) else { continue };
+        let Some(payload) = packet.payload().filter(|_| u16::from(packet.pid()) == pid) else {
+            continue;
+        };
         match payload.split_first() {
             Some((pointer, rest)) if packet.payload_unit_start_indicator() => {
-                section = rest.get(usize::from(*pointer)..).unwrap_or_default().to_vec()
+                section = rest
+                    .get(usize::from(*pointer)..)
+                    .unwrap_or_default()
+                    .to_vec()
             }
             _ if !section.is_empty() && section.len() < 4096 => section.extend(payload),
             _ => {}
@@ -82,7 +95,9 @@ fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> 
             && *id == table
             && let Some(whole) = rest.get(..usize::from(u16::from_be_bytes([high & 0xf, *low])))
         {
-            return Ok(whole.get(5..whole.len().saturating_sub(4)).map(<[u8]>::to_vec));
+            return Ok(whole
+                .get(5..whole.len().saturating_sub(4))
+                .map(<[u8]>::to_vec));
         }
     }
     Ok(None)
@@ -94,7 +109,8 @@ type Descriptors<'a> = Vec<(u8, &'a [u8])>;
 /// Takes a length and that many bytes of descriptors off the front.
 fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Descriptors<'a>> {
     let (length, rest) = bytes.split_first_chunk()?;
-    let (mut list, rest) = rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
+    let (mut list, rest) =
+        rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
     *bytes = rest;
     let mut found = Vec::new();
     while let [tag, length, rest @ ..] = list {
@@ -112,21 +128,40 @@ fn streams(pmt: &[u8]) -> Option<Vec<Entry>> {
     while let [stream_type, high, low, after @ ..] = rest {
         rest = after;
         let own = descriptors(&mut rest)?;
-        let find = |tags: &[u8]| own.iter().find(|(tag, _)| tags.contains(tag)).map(|(_, body)| *body);
-        let Some(format) = format(*stream_type, &own) else { continue };
+        let find = |tags: &[u8]| {
+            own.iter()
+                .find(|(tag, _)| tags.contains(tag))
+                .map(|(_, body)| *body)
+        };
+        let Some(format) = format(*stream_type, &own) else {
+            continue;
+        };
         let code = find(&[LANGUAGE, DVB_SUBTITLES, TELETEXT])
             .and_then(|body| language_tag(std::str::from_utf8(body.get(..3)?).ok()?));
         let is_for_impaired = match format.kind() {
             Kind::Audio => find(&[LANGUAGE]).is_some_and(|body| body.get(3) == Some(&3)),
-            _ => find(&[DVB_SUBTITLES]).is_some_and(|body| matches!(body.get(3), Some(0x20..=0x25))),
+            _ => {
+                find(&[DVB_SUBTITLES]).is_some_and(|body| matches!(body.get(3), Some(0x20..=0x25)))
+            }
         };
-        let systems = common.iter().chain(&own).filter(|(tag, _)| *tag == CONDITIONAL_ACCESS);
+        let systems = common
+            .iter()
+            .chain(&own)
+            .filter(|(tag, _)| *tag == CONDITIONAL_ACCESS);
         streams.push(Entry {
             pid: u16::from_be_bytes([high & 0x1f, *low]).into(),
             format,
-            lang: code.map(|code| shortest_tag(&code)).filter(|code| code != "und"),
-            purpose: if is_for_impaired { Purpose::Impaired } else { Purpose::Everyone },
-            systems: systems.filter_map(|(_, body)| body.first_chunk().copied().map(u16::from_be_bytes)).collect(),
+            lang: code
+                .map(|code| shortest_tag(&code))
+                .filter(|code| code != "und"),
+            purpose: if is_for_impaired {
+                Purpose::Impaired
+            } else {
+                Purpose::Everyone
+            },
+            systems: systems
+                .filter_map(|(_, body)| body.first_chunk().copied().map(u16::from_be_bytes))
+                .collect(),
             // The MPEG-4 audio descriptor and DVB's AAC descriptor both start with a profile and level.
             he_aac: find(&[0x1c, 0x7c]).and_then(|body| match body.first()? {
                 0x58..=0x5f => Some(5),

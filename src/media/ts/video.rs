@@ -42,13 +42,23 @@ impl Codec {
 /// H.264 frames with lengths in place of start codes. Where segments are `ragged`, each takes the
 /// frames from its first key frame up to the next segment's. `frame` is the usual duration.
 pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>, Fault> {
-    let frames: Vec<(Unit, &[u8], bool)> =
-        stream.access_units().map(|(unit, bytes)| (unit, bytes, Codec::H264.is_key(unit, bytes))).collect();
+    let frames: Vec<(Unit, &[u8], bool)> = stream
+        .access_units()
+        .map(|(unit, bytes)| (unit, bytes, Codec::H264.is_key(unit, bytes)))
+        .collect();
     let own = frames.iter().take_while(|(unit, ..)| unit.is_own).count();
-    let first_key =
-        |is_own: bool| frames.iter().position(|(unit, _, is_key)| ragged && *is_key && unit.is_own == is_own);
-    let (first, end) = (first_key(true).unwrap_or(0), first_key(false).unwrap_or(own));
-    let Some((opening, ..)) = frames.get(first).filter(|_| own > 0) else { return Ok(Vec::new()) };
+    let first_key = |is_own: bool| {
+        frames
+            .iter()
+            .position(|(unit, _, is_key)| ragged && *is_key && unit.is_own == is_own)
+    };
+    let (first, end) = (
+        first_key(true).unwrap_or(0),
+        first_key(false).unwrap_or(own),
+    );
+    let Some((opening, ..)) = frames.get(first).filter(|_| own > 0) else {
+        return Ok(Vec::new());
+    };
     let mut data = Vec::new();
     let mut samples: Vec<Sample> = Vec::with_capacity(end - first);
     for (index, (unit, bytes, is_key)) in frames.iter().enumerate().take(end).skip(first) {
@@ -67,9 +77,18 @@ pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>,
                 .map_or(Ok(frame), |(next, ..)| (next.dts - unit.dts).try_into())
                 .map_err(backwards)?,
             size: size as u32,
-            flags: if *is_key { Sample::SYNC } else { Sample::NOT_SYNC },
+            flags: if *is_key {
+                Sample::SYNC
+            } else {
+                Sample::NOT_SYNC
+            },
             offset: (unit.pts - unit.dts).try_into().map_err(backwards)?,
         });
     }
-    Ok(vec![Output { time: opening.dts, samples, data, ..Output::default() }])
+    Ok(vec![Output {
+        time: opening.dts,
+        samples,
+        data,
+        ..Output::default()
+    }])
 }

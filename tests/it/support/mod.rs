@@ -29,21 +29,35 @@ pub fn fixture(name: &str) -> String {
 }
 
 pub fn convert(source: impl AsRef<[u8]>, target: Target) -> Conversion {
-    hasdash::convert(source.as_ref(), &Options::new(target).base_url(BASE)).unwrap_or_else(|cause| panic!("{cause}"))
+    hasdash::convert(source.as_ref(), &Options::new(target).base_url(BASE))
+        .unwrap_or_else(|cause| panic!("{cause}"))
 }
 
 pub fn refusal(source: impl AsRef<[u8]>, target: Target) -> String {
-    hasdash::convert(source.as_ref(), &Options::new(target)).expect_err("it should be refused").to_string()
+    hasdash::convert(source.as_ref(), &Options::new(target))
+        .expect_err("it should be refused")
+        .to_string()
 }
 
 pub fn codes(conversion: &Conversion) -> Vec<&'static str> {
-    conversion.findings().iter().map(hasdash::Finding::code).collect()
+    conversion
+        .findings()
+        .iter()
+        .map(hasdash::Finding::code)
+        .collect()
 }
 
 /// A conversion with its findings, for a snapshot.
 pub fn report(conversion: &Conversion) -> String {
-    let findings = conversion.findings().iter().map(|f| format!("{} {}: {}\n", f.code(), f.place(), f.message()));
-    format!("{}\n{}", conversion.manifest(), findings.collect::<String>())
+    let findings = conversion
+        .findings()
+        .iter()
+        .map(|f| format!("{} {}: {}\n", f.code(), f.place(), f.message()));
+    format!(
+        "{}\n{}",
+        conversion.manifest(),
+        findings.collect::<String>()
+    )
 }
 
 /// A HAS manifest of one Period around some Representations.
@@ -77,15 +91,28 @@ pub fn run(arguments: &[&str]) -> (i32, String, String) {
     outcome(binary().args(arguments).output().unwrap())
 }
 
-pub fn outcome(Output { status, stdout, stderr }: Output) -> (i32, String, String) {
-    (status.code().unwrap(), String::from_utf8(stdout).unwrap(), String::from_utf8(stderr).unwrap())
+pub fn outcome(
+    Output {
+        status,
+        stdout,
+        stderr,
+    }: Output,
+) -> (i32, String, String) {
+    (
+        status.code().unwrap(),
+        String::from_utf8(stdout).unwrap(),
+        String::from_utf8(stderr).unwrap(),
+    )
 }
 
 #[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < Duration::from_secs(30), "it never came true that {what}");
+        assert!(
+            started.elapsed() < Duration::from_secs(30),
+            "it never came true that {what}"
+        );
         std::thread::sleep(Duration::from_millis(20));
     }
 }

@@ -23,9 +23,17 @@ pub fn samples(track: u32, first: u64, end: u64) -> Vec<Sample> {
     let sample = |index: u64| Sample {
         time: index * u64::from(duration),
         duration,
-        offset: if track == VIDEO { [1, 2, 0][(index - first) as usize % 3] * FRAME as i32 } else { 0 },
+        offset: if track == VIDEO {
+            [1, 2, 0][(index - first) as usize % 3] * FRAME as i32
+        } else {
+            0
+        },
         is_sync: track != VIDEO || index == first,
-        data: [&index.to_be_bytes()[..], &vec![track as u8; 4 + index as usize % 5]].concat(),
+        data: [
+            &index.to_be_bytes()[..],
+            &vec![track as u8; 4 + index as usize % 5],
+        ]
+        .concat(),
     };
     (first..end).map(sample).collect()
 }
@@ -54,21 +62,40 @@ pub enum Time {
 }
 
 pub fn nest(kind: &str, parts: &[&[u8]]) -> Vec<u8> {
-    [&(8 + parts.concat().len() as u32).to_be_bytes(), kind.as_bytes(), &parts.concat()].concat()
+    [
+        &(8 + parts.concat().len() as u32).to_be_bytes(),
+        kind.as_bytes(),
+        &parts.concat(),
+    ]
+    .concat()
 }
 
 pub fn words(values: &[u32]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_be_bytes()).collect()
+    values
+        .iter()
+        .flat_map(|value| value.to_be_bytes())
+        .collect()
 }
 
 /// A segment of one fragment. Sound takes its durations from `tfhd`, and the picture from `trun`.
 pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> Vec<u8> {
-    let times: Vec<u32> = tracks.iter().flat_map(|(id, samples)| [*id, samples[0].time as u32]).collect();
+    let times: Vec<u32> = tracks
+        .iter()
+        .flat_map(|(id, samples)| [*id, samples[0].time as u32])
+        .collect();
     let sidx = nest(
         "sidx",
-        &[&words(&[0, tracks[0].0, (tracks.len() as u32) << 16 | 1]), &words(&times), &words(&[0, 0, 1 << 31])],
+        &[
+            &words(&[0, tracks[0].0, (tracks.len() as u32) << 16 | 1]),
+            &words(&times),
+            &words(&[0, 0, 1 << 31]),
+        ],
     );
-    let head = if time == Time::Release9Sidx { sidx } else { Vec::new() };
+    let head = if time == Time::Release9Sidx {
+        sidx
+    } else {
+        Vec::new()
+    };
     let moof = |mut data_at: u32| {
         let mut trafs = Vec::new();
         for (id, samples) in tracks {
@@ -76,12 +103,22 @@ pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> 
                 Offsets::FromMoof => (0x2_0000, Vec::new(), Some(data_at)),
                 Offsets::Chained => (0, Vec::new(), trafs.is_empty().then_some(data_at)),
                 Offsets::Mp4Box => (0, Vec::new(), Some(data_at)),
-                Offsets::Absolute(start) => {
-                    (1, (start + head.len() as u64 + u64::from(data_at)).to_be_bytes().to_vec(), None)
-                }
+                Offsets::Absolute(start) => (
+                    1,
+                    (start + head.len() as u64 + u64::from(data_at))
+                        .to_be_bytes()
+                        .to_vec(),
+                    None,
+                ),
             };
-            let tfhd =
-                nest("tfhd", &[&words(&[flags | 0x28, *id]), &base, &words(&[samples[0].duration, 0x0200_0000])]);
+            let tfhd = nest(
+                "tfhd",
+                &[
+                    &words(&[flags | 0x28, *id]),
+                    &base,
+                    &words(&[samples[0].duration, 0x0200_0000]),
+                ],
+            );
             let row = |sample: &Sample| match *id {
                 VIDEO => words(&[
                     sample.duration,
@@ -93,14 +130,36 @@ pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> 
             };
             let flags = if *id == VIDEO { 0xf00 } else { 0x200 } | u32::from(offset.is_some());
             let rows: Vec<u8> = samples.iter().flat_map(row).collect();
-            let trun = nest("trun", &[&words(&[flags, samples.len() as u32]), &words(offset.as_slice()), &rows]);
-            trafs.extend(nest("traf", &[&tfhd, &clock(*id, samples[0].time, time), &trun]));
-            data_at += samples.iter().map(|sample| sample.data.len() as u32).sum::<u32>();
+            let trun = nest(
+                "trun",
+                &[
+                    &words(&[flags, samples.len() as u32]),
+                    &words(offset.as_slice()),
+                    &rows,
+                ],
+            );
+            trafs.extend(nest(
+                "traf",
+                &[&tfhd, &clock(*id, samples[0].time, time), &trun],
+            ));
+            data_at += samples
+                .iter()
+                .map(|sample| sample.data.len() as u32)
+                .sum::<u32>();
         }
         nest("moof", &[&nest("mfhd", &[&words(&[0, 1])]), &trafs])
     };
-    let data: Vec<u8> = tracks.iter().flat_map(|(_, samples)| samples).flat_map(|sample| sample.data.clone()).collect();
-    [head.clone(), moof(moof(0).len() as u32 + 8), nest("mdat", &[&data])].concat()
+    let data: Vec<u8> = tracks
+        .iter()
+        .flat_map(|(_, samples)| samples)
+        .flat_map(|sample| sample.data.clone())
+        .collect();
+    [
+        head.clone(),
+        moof(moof(0).len() as u32 + 8),
+        nest("mdat", &[&data]),
+    ]
+    .concat()
 }
 
 fn clock(track: u32, start: u64, time: Time) -> Vec<u8> {
@@ -118,8 +177,15 @@ fn clock(track: u32, start: u64, time: Time) -> Vec<u8> {
 }
 
 /// A manifest with a Representation for each of some names and groups, at `NAME/$Index$.3gs`.
-pub fn manifest(attributes: &str, step: &str, last: Option<u64>, members: &[(&str, u32)]) -> String {
-    let end = last.map(|last| format!(r#" endIndex="{last}""#)).unwrap_or_default();
+pub fn manifest(
+    attributes: &str,
+    step: &str,
+    last: Option<u64>,
+    members: &[(&str, u32)],
+) -> String {
+    let end = last
+        .map(|last| format!(r#" endIndex="{last}""#))
+        .unwrap_or_default();
     let member = |(index, (name, group)): (usize, &(&str, u32))| {
         format!(
             r#"<Representation id="{name}" bandwidth="{}" mimeType="video/mp4" group="{group}" lang="{}" startWithRAP="true">
@@ -129,7 +195,10 @@ pub fn manifest(attributes: &str, step: &str, last: Option<u64>, members: &[(&st
             if *name == "fr" { "fr" } else { "en" },
         )
     };
-    has(attributes, &members.iter().enumerate().map(member).collect::<String>())
+    has(
+        attributes,
+        &members.iter().enumerate().map(member).collect::<String>(),
+    )
 }
 
 pub fn boxes(mut bytes: &[u8]) -> Vec<(&str, &[u8])> {
@@ -144,7 +213,11 @@ pub fn boxes(mut bytes: &[u8]) -> Vec<(&str, &[u8])> {
 
 pub fn find<'a>(bytes: &'a [u8], path: &str) -> &'a [u8] {
     path.split('/').fold(bytes, |bytes, kind| {
-        boxes(bytes).into_iter().find(|(name, _)| *name == kind).unwrap_or_else(|| panic!("no {path}")).1
+        boxes(bytes)
+            .into_iter()
+            .find(|(name, _)| *name == kind)
+            .unwrap_or_else(|| panic!("no {path}"))
+            .1
     })
 }
 
@@ -157,14 +230,32 @@ pub fn read(segment: &[u8]) -> Vec<Sample> {
     let (mut samples, mut at) = (Vec::new(), 0);
     for (kind, moof) in boxes(segment) {
         if kind == "moof" {
-            assert_eq!(boxes(moof).iter().filter(|(kind, _)| *kind == "traf").count(), 1);
-            assert_eq!(word(find(moof, "traf/tfhd"), 0) & 0x2_0001, 0x2_0000, "offsets must count from the moof");
+            assert_eq!(
+                boxes(moof)
+                    .iter()
+                    .filter(|(kind, _)| *kind == "traf")
+                    .count(),
+                1
+            );
+            assert_eq!(
+                word(find(moof, "traf/tfhd"), 0) & 0x2_0001,
+                0x2_0000,
+                "offsets must count from the moof"
+            );
             let (tfdt, trun) = (find(moof, "traf/tfdt"), find(moof, "traf/trun"));
-            let mut time = tfdt[4..].iter().fold(0, |time, byte| time << 8 | u64::from(*byte));
-            let (mut data, width) = (at + word(trun, 2) as usize, if word(trun, 0) & 0x800 == 0 { 12 } else { 16 });
+            let mut time = tfdt[4..]
+                .iter()
+                .fold(0, |time, byte| time << 8 | u64::from(*byte));
+            let (mut data, width) = (
+                at + word(trun, 2) as usize,
+                if word(trun, 0) & 0x800 == 0 { 12 } else { 16 },
+            );
             for row in trun[12..].chunks(width) {
-                let (duration, size, offset) =
-                    (word(row, 0), word(row, 1) as usize, if width == 16 { word(row, 3) as i32 } else { 0 });
+                let (duration, size, offset) = (
+                    word(row, 0),
+                    word(row, 1) as usize,
+                    if width == 16 { word(row, 3) as i32 } else { 0 },
+                );
                 samples.push(Sample {
                     time,
                     duration,
@@ -188,9 +279,13 @@ pub fn nearest(frame: u64) -> u64 {
 /// The demo film's init with a box put into one of its tracks, after the `tkhd`.
 pub fn init_with(track: u32, extra: &[u8]) -> Vec<u8> {
     let init = super::file("demo/titles/film/init.mp4");
-    let rebuilt = boxes(find(&init, "moov")).into_iter().flat_map(|(kind, body)| match kind {
-        "trak" if word(find(body, "tkhd"), 3) == track => nest(kind, &[&body[..92], extra, &body[92..]]),
-        _ => nest(kind, &[body]),
-    });
+    let rebuilt = boxes(find(&init, "moov"))
+        .into_iter()
+        .flat_map(|(kind, body)| match kind {
+            "trak" if word(find(body, "tkhd"), 3) == track => {
+                nest(kind, &[&body[..92], extra, &body[92..]])
+            }
+            _ => nest(kind, &[body]),
+        });
     nest("moov", &[&rebuilt.collect::<Vec<u8>>()])
 }

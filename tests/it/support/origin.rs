@@ -21,7 +21,10 @@ impl Asked {
     }
 
     pub fn range(&self) -> Option<(u64, u64)> {
-        let (first, last) = self.header("range").strip_prefix("bytes=")?.split_once('-')?;
+        let (first, last) = self
+            .header("range")
+            .strip_prefix("bytes=")?
+            .split_once('-')?;
         Some((first.parse().ok()?, last.parse().unwrap_or(u64::MAX)))
     }
 }
@@ -42,11 +45,18 @@ pub struct Answer {
 
 impl Answer {
     pub fn ok(body: impl Into<Vec<u8>>) -> Self {
-        Self { status: 200, body: body.into(), ..Self::default() }
+        Self {
+            status: 200,
+            body: body.into(),
+            ..Self::default()
+        }
     }
 
     pub fn status(status: u16) -> Self {
-        Self { status, ..Self::default() }
+        Self {
+            status,
+            ..Self::default()
+        }
     }
 
     pub fn with(mut self, name: &str, value: &str) -> Self {
@@ -76,12 +86,21 @@ impl Origin {
         Self::start_with(|stream| stream)
     }
 
-    pub fn start_with<S: Read + Write>(wrap: impl Fn(TcpStream) -> S + Send + Sync + 'static) -> Self {
+    pub fn start_with<S: Read + Write>(
+        wrap: impl Fn(TcpStream) -> S + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let origin = Self { url: format!("http://{}", listener.local_addr().unwrap()), state: Arc::default() };
+        let origin = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            state: Arc::default(),
+        };
         let (state, wrap) = (origin.state.clone(), Arc::new(wrap));
         std::thread::spawn(move || {
-            for stream in listener.incoming().flatten().take_while(|_| !state.is_stopped.load(Ordering::SeqCst)) {
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !state.is_stopped.load(Ordering::SeqCst))
+            {
                 let (state, wrap) = (state.clone(), wrap.clone());
                 stream.set_nodelay(true).unwrap();
                 std::thread::spawn(move || state.serve(BufReader::new(wrap(stream))));
@@ -91,7 +110,11 @@ impl Origin {
     }
 
     pub fn put(&self, path: &str, body: impl Into<Vec<u8>>) {
-        self.state.files.write().unwrap().insert(path.into(), body.into());
+        self.state
+            .files
+            .write()
+            .unwrap()
+            .insert(path.into(), body.into());
     }
 
     /// Lets `rule` change every answer from now on.
@@ -100,15 +123,30 @@ impl Origin {
     }
 
     pub fn asked(&self) -> Vec<Asked> {
-        self.state.log.lock().unwrap().iter().map(|(asked, _)| asked.clone()).collect()
+        self.state
+            .log
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|(asked, _)| asked.clone())
+            .collect()
     }
 
     pub fn hits(&self, prefix: &str) -> usize {
-        self.asked().iter().filter(|asked| asked.path.starts_with(prefix)).count()
+        self.asked()
+            .iter()
+            .filter(|asked| asked.path.starts_with(prefix))
+            .count()
     }
 
     pub fn bytes_sent(&self) -> usize {
-        self.state.log.lock().unwrap().iter().map(|(_, bytes)| bytes).sum()
+        self.state
+            .log
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|(_, bytes)| bytes)
+            .sum()
     }
 
     pub fn forget(&self) {
@@ -117,22 +155,34 @@ impl Origin {
 
     pub fn stop(&self) {
         self.state.is_stopped.store(true, Ordering::SeqCst);
-        super::eventually("the origin stops", || TcpStream::connect(&self.url["http://".len()..]).is_err());
+        super::eventually("the origin stops", || {
+            TcpStream::connect(&self.url["http://".len()..]).is_err()
+        });
     }
 }
 
 impl State {
     fn serve(&self, mut stream: BufReader<impl Read + Write>) -> Option<()> {
         loop {
-            let lines: Vec<String> =
-                stream.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
-            let target = lines.first().filter(|_| !self.is_stopped.load(Ordering::SeqCst))?.split(' ').nth(1)?;
+            let lines: Vec<String> = stream
+                .by_ref()
+                .lines()
+                .map_while(Result::ok)
+                .take_while(|line| !line.is_empty())
+                .collect();
+            let target = lines
+                .first()
+                .filter(|_| !self.is_stopped.load(Ordering::SeqCst))?
+                .split(' ')
+                .nth(1)?;
             let (path, query) = target.split_once('?').unwrap_or((target, ""));
             let headers = lines[1..].iter().filter_map(|line| line.split_once(": "));
             let asked = Asked {
                 path: path.into(),
                 query: query.into(),
-                headers: headers.map(|(name, value)| (name.to_lowercase(), value.into())).collect(),
+                headers: headers
+                    .map(|(name, value)| (name.to_lowercase(), value.into()))
+                    .collect(),
             };
             let answer = self.answer(&asked);
             self.log.lock().unwrap().push((asked, answer.body.len()));
@@ -142,7 +192,8 @@ impl State {
 
     fn answer(&self, asked: &Asked) -> Answer {
         let stored = self.files.read().unwrap().get(&asked.path).cloned();
-        let stored = stored.or_else(|| std::fs::read(super::project(&format!("demo/titles{}", asked.path))).ok());
+        let stored = stored
+            .or_else(|| std::fs::read(super::project(&format!("demo/titles{}", asked.path))).ok());
         let mut answer = stored.map_or(Answer::status(404), Answer::ok);
         if let Some(rule) = self.rule.read().unwrap().clone() {
             answer = rule(asked, answer);
@@ -152,15 +203,29 @@ impl State {
         }
         let mut hasher = DefaultHasher::new();
         answer.body.hash(&mut hasher);
-        let (tag, size) = (format!("\"{:x}\"", hasher.finish()), answer.body.len() as u64);
+        let (tag, size) = (
+            format!("\"{:x}\"", hasher.finish()),
+            answer.body.len() as u64,
+        );
         answer = answer.with("ETag", &tag);
         match asked.range() {
-            _ if asked.header("if-none-match") == tag => Answer { status: 304, body: Vec::new(), ..answer },
-            Some((first, _)) if first >= size => Answer::status(416).with("Content-Range", &format!("bytes */{size}")),
+            _ if asked.header("if-none-match") == tag => Answer {
+                status: 304,
+                body: Vec::new(),
+                ..answer
+            },
+            Some((first, _)) if first >= size => {
+                Answer::status(416).with("Content-Range", &format!("bytes */{size}"))
+            }
             Some((first, last)) => {
                 let last = last.min(size - 1);
                 let body = answer.body[first as usize..=last as usize].to_vec();
-                Answer { status: 206, body, ..answer }.with("Content-Range", &format!("bytes {first}-{last}/{size}"))
+                Answer {
+                    status: 206,
+                    body,
+                    ..answer
+                }
+                .with("Content-Range", &format!("bytes {first}-{last}/{size}"))
             }
             None => answer,
         }
@@ -174,7 +239,11 @@ fn send(stream: &mut impl Write, answer: Answer) -> Option<()> {
     } else {
         format!("Content-Length: {}", answer.body.len())
     };
-    let headers: String = answer.headers.iter().map(|(name, value)| format!("{name}: {value}\r\n")).collect();
+    let headers: String = answer
+        .headers
+        .iter()
+        .map(|(name, value)| format!("{name}: {value}\r\n"))
+        .collect();
     let frame = |part: &[u8]| match answer.chunked && !part.is_empty() {
         true => [format!("{:x}\r\n", part.len()).as_bytes(), part, b"\r\n"].concat(),
         false => part.to_vec(),
@@ -182,8 +251,11 @@ fn send(stream: &mut impl Write, answer: Answer) -> Option<()> {
     let (first, second) = answer.body.split_at(answer.body.len() / 2);
     stream
         .write_all(
-            &[format!("HTTP/1.1 {} X\r\n{framing}\r\n{headers}\r\n", answer.status).into_bytes(), frame(first)]
-                .concat(),
+            &[
+                format!("HTTP/1.1 {} X\r\n{framing}\r\n{headers}\r\n", answer.status).into_bytes(),
+                frame(first),
+            ]
+            .concat(),
         )
         .ok()?;
     stream.flush().ok().filter(|()| !answer.cut)?;
@@ -191,7 +263,17 @@ fn send(stream: &mut impl Write, answer: Answer) -> Option<()> {
         super::eventually("the gate opens", || gate.load(Ordering::SeqCst));
     }
     stream
-        .write_all(&[frame(second), if answer.chunked { b"0\r\n\r\n".to_vec() } else { Vec::new() }].concat())
+        .write_all(
+            &[
+                frame(second),
+                if answer.chunked {
+                    b"0\r\n\r\n".to_vec()
+                } else {
+                    Vec::new()
+                },
+            ]
+            .concat(),
+        )
         .ok()?;
     stream.flush().ok()
 }

@@ -17,7 +17,12 @@ pub struct Reply {
 
 impl Reply {
     pub fn header(&self, name: &str) -> String {
-        self.headers.get_all(name).iter().map(|value| value.to_str().unwrap()).collect::<Vec<_>>().join(", ")
+        self.headers
+            .get_all(name)
+            .iter()
+            .map(|value| value.to_str().unwrap())
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     pub fn text(&self) -> String {
@@ -26,18 +31,31 @@ impl Reply {
 
     #[track_caller]
     pub fn ok(self) -> Self {
-        assert!(matches!(self.status, 200 | 206), "{}: {}", self.status, self.text());
+        assert!(
+            matches!(self.status, 200 | 206),
+            "{}: {}",
+            self.status,
+            self.text()
+        );
         self
     }
 }
 
 pub fn request(method: &str, url: &str, headers: &[(&str, &str)]) -> Result<Reply, ureq::Error> {
-    assert!(url.starts_with("http://127.0.0.1:"), "{url} is not on loopback");
-    let agent =
-        ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None).build().new_agent();
-    let request = headers
-        .iter()
-        .fold(http::Request::builder().method(method).uri(url), |request, (name, value)| request.header(*name, *value));
+    assert!(
+        url.starts_with("http://127.0.0.1:"),
+        "{url} is not on loopback"
+    );
+    let agent = ureq::Agent::config_builder()
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .proxy(None)
+        .build()
+        .new_agent();
+    let request = headers.iter().fold(
+        http::Request::builder().method(method).uri(url),
+        |request, (name, value)| request.header(*name, *value),
+    );
     let (head, mut body) = agent.run(request.body(()).unwrap())?.into_parts();
     Ok(Reply {
         status: head.status.as_u16(),
@@ -57,7 +75,15 @@ pub struct Proxy {
 impl Proxy {
     pub fn start(origin: &Origin, flags: &[&str]) -> Self {
         let mut command = binary();
-        command.args(["serve", "--origin", &origin.url, "--alias", "http://legacy.example"]).args(flags);
+        command
+            .args([
+                "serve",
+                "--origin",
+                &origin.url,
+                "--alias",
+                "http://legacy.example",
+            ])
+            .args(flags);
         Self::spawn(command, tempfile::tempdir().unwrap())
     }
 
@@ -73,22 +99,45 @@ impl Proxy {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
         let mut command = binary();
-        command.args(["serve", "--config"]).arg(folder.path().join("hasdash.toml"));
+        command
+            .args(["serve", "--config"])
+            .arg(folder.path().join("hasdash.toml"));
         Self::spawn(command, folder)
     }
 
     pub fn spawn(mut command: Command, folder: tempfile::TempDir) -> Self {
-        command.env("HASDASH_LISTEN", "127.0.0.1:0").env("HASDASH_ADMIN", "127.0.0.1:0").env("HASDASH_THREADS", "2");
+        command
+            .env("HASDASH_LISTEN", "127.0.0.1:0")
+            .env("HASDASH_ADMIN", "127.0.0.1:0")
+            .env("HASDASH_THREADS", "2");
         let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
-        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let mut lines = BufReader::new(child.stderr.take().unwrap())
+            .lines()
+            .map_while(Result::ok);
         let first = lines.next().unwrap_or_default();
         let serving: serde_json::Value =
             serde_json::from_str(&first).unwrap_or_else(|_| panic!("it did not start: {first}"));
         let log = Arc::new(Mutex::new(String::new()));
         let shared = log.clone();
-        std::thread::spawn(move || lines.for_each(|line| shared.lock().unwrap().push_str(&(line + "\n"))));
-        let url = |name: &str| format!("http://{}", serving[name].as_str().unwrap().replace("0.0.0.0", "127.0.0.1"));
-        Self { url: url("listen"), admin: url("admin"), child, log, folder }
+        std::thread::spawn(move || {
+            lines.for_each(|line| shared.lock().unwrap().push_str(&(line + "\n")))
+        });
+        let url = |name: &str| {
+            format!(
+                "http://{}",
+                serving[name]
+                    .as_str()
+                    .unwrap()
+                    .replace("0.0.0.0", "127.0.0.1")
+            )
+        };
+        Self {
+            url: url("listen"),
+            admin: url("admin"),
+            child,
+            log,
+            folder,
+        }
     }
 
     pub fn get(&self, target: &str) -> Reply {
@@ -101,7 +150,11 @@ impl Proxy {
     }
 
     pub fn address(&self, target: &str) -> String {
-        if target.starts_with('/') { format!("{}{target}", self.url) } else { target.to_owned() }
+        if target.starts_with('/') {
+            format!("{}{target}", self.url)
+        } else {
+            target.to_owned()
+        }
     }
 
     pub fn admin(&self, method: &str, target: &str, headers: &[(&str, &str)]) -> Reply {
@@ -127,7 +180,15 @@ impl Proxy {
 
     pub fn fetch(&self, segment: &Segment) -> Vec<u8> {
         let range = segment.range.as_ref().map(|range| format!("bytes={range}"));
-        self.get_with(&segment.url, &range.iter().map(|range| ("Range", range.as_str())).collect::<Vec<_>>()).ok().body
+        self.get_with(
+            &segment.url,
+            &range
+                .iter()
+                .map(|range| ("Range", range.as_str()))
+                .collect::<Vec<_>>(),
+        )
+        .ok()
+        .body
     }
 
     pub fn log(&self) -> String {
@@ -136,7 +197,9 @@ impl Proxy {
 
     #[track_caller]
     pub fn await_log(&self, text: &str) {
-        eventually(&format!("the log has {text:?}"), || self.log().contains(text));
+        eventually(&format!("the log has {text:?}"), || {
+            self.log().contains(text)
+        });
     }
 
     pub fn write(&self, name: &str, text: &str) {
@@ -145,7 +208,11 @@ impl Proxy {
 
     pub fn signal(&self, name: &str) {
         assert!(
-            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.child.id())])
+                .status()
+                .unwrap()
+                .success()
         );
     }
 }
@@ -154,10 +221,17 @@ impl Drop for Proxy {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
-        assert!(std::thread::panicking() || !self.log().contains("panicked"), "{}", self.log());
+        assert!(
+            std::thread::panicking() || !self.log().contains("panicked"),
+            "{}",
+            self.log()
+        );
     }
 }
 
 pub fn route(origin: &Origin, settings: &str) -> String {
-    format!("[[route]]\norigins = [\"{}\"]\naliases = [\"http://legacy.example\"]\n{settings}\n", origin.url)
+    format!(
+        "[[route]]\norigins = [\"{}\"]\naliases = [\"http://legacy.example\"]\n{settings}\n",
+        origin.url
+    )
 }
