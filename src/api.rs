@@ -4,8 +4,9 @@ use std::time::SystemTime;
 
 use futures_util::FutureExt;
 
-use crate::convert::{self, Context, Format};
+use crate::convert::Format;
 use crate::model::{Error, Finding, Findings, Time};
+use crate::title::{self, Context, Delivery};
 
 /// The format to convert to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,34 +81,29 @@ impl Conversion {
 ///
 /// If `source` is no manifest, breaks a limit, or has no form in the target format.
 pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
-    let mut findings = Findings::default();
-    let presentation = convert::parse(source, &mut findings, |root, dialect, findings| {
-        convert::read(root, dialect, &options.base_url, None, findings)
-    })?;
+    let format = match options.target {
+        Target::Dash => Format::Dash,
+        Target::Has => Format::Has,
+    };
     let now = options
         .now
         .and_then(|now| now.duration_since(SystemTime::UNIX_EPOCH).ok())
         .map(|now| Time::from_nanos(now.as_nanos().cast_signed()));
-    let format = if options.target == Target::Dash {
-        Format::Dash
-    } else {
-        Format::Has
-    };
     let context = Context {
-        format,
-        source: None,
-        index_all: false,
-        proxy: None,
-        clock: None,
         now,
+        ..Context::new(format, &options.base_url)
     };
+    let mut findings = Findings::default();
+
     // Only probes wait for anything.
-    let title = convert::prepare(presentation, context, &mut findings)
+    let title = title::prepare(source, context, &mut findings)
         .now_or_never()
         .ok_or_else(|| Error::new("the conversion waited for media"))??;
-    let manifest = convert::write(title.presentation, &(), &mut findings)?;
+    let document =
+        title::render(title, source, Delivery::new(&()), &mut findings).map_err(Error::new)?;
+
     Ok(Conversion {
-        manifest,
+        manifest: String::from_utf8(document.bytes).map_err(Error::new)?,
         findings: findings.into_vec(),
     })
 }

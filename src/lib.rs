@@ -23,6 +23,7 @@ mod limits;
 mod media;
 mod model;
 mod plugin;
+mod title;
 mod xml;
 
 // Input and output: only these may touch a file, a socket or a clock (see clippy.toml).
@@ -31,6 +32,8 @@ mod audit;
 #[doc(hidden)]
 #[allow(clippy::disallowed_methods)]
 pub mod cli;
+#[allow(clippy::disallowed_methods)]
+mod clock;
 #[allow(clippy::disallowed_methods)]
 mod config;
 #[allow(clippy::disallowed_methods)]

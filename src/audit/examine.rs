@@ -2,12 +2,15 @@
 
 use super::verdict::{Audited, Evidence};
 use super::{Subject, existence};
-use crate::convert::{self, Context, Format, Sniff, describe};
+use crate::convert::{Format, Sniff, describe};
 use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
-use crate::model::{Code, Dialect, Error, Findings, Presentation, Time};
-use crate::origin::{self, Location, Opener};
-use crate::{dash, has};
+use crate::model::{
+    Addressing, Code, Dialect, Error, Findings, Place, Presentation, Segments, Time,
+};
+use crate::origin::{Location, Opener, Surroundings};
+use crate::title::{self, Context, Delivery, Proxy, ThroughProxy, Title};
+use crate::{clock, dash, has};
 
 pub struct Examiner {
     pub opener: Opener,
@@ -43,87 +46,140 @@ impl Examiner {
     async fn examine(
         &self,
         location: &Location,
-        bytes: &[u8],
+        manifest: &[u8],
         url: &str,
         evidence: &mut Evidence,
     ) -> Result<(), Error> {
         let findings = &mut evidence.findings;
-        let source = convert::parse(bytes, findings, |root, dialect, findings| {
-            convert::read(root, dialect, url, None, findings)
-        })?;
+        let source = title::read(manifest, url, None, findings)?;
         evidence.dialect = Some(source.dialect);
-        let media = self.opener.media(location, url).map_err(Error::new)?;
-        let now = origin::now();
-        // The proxy is what would serve it, so it is converted as the proxy would convert it.
-        let proxy = convert::Proxy {
-            prefix: "derived/",
-            owns: &|_| true,
-        };
-        let context = Context {
-            format: Format::Dash,
-            source: Some(&*media),
+
+        let surroundings = self
+            .opener
+            .surroundings(location, url)
+            .map_err(Error::new)?;
+        let media = &*surroundings.media;
+        let trial = Trial {
+            manifest,
+            url,
+            surroundings: &surroundings,
             index_all: self.all_segments,
-            proxy: None,
-            clock: Some("time"),
-            now: Some(now),
+            now: clock::now(),
         };
-        let served = |format: Format| Context {
-            format,
-            proxy: Some(proxy),
-            ..context
-        };
-        let checked = match source.dialect {
+
+        let described = match source.dialect {
             Dialect::Has => {
                 has::rules::check(&source, findings);
-                let title = match convert::prepare(source.clone(), served(Format::Dash), findings)
-                    .await
-                {
+                match trial.serve(Format::Dash, findings).await {
+                    Ok(Title::Converted(converted)) => {
+                        with_lists_of(&source, converted.presentation)
+                    }
+                    Ok(Title::Unchanged(_)) => source,
                     // Without its media a title may have no known end, which is not its fault.
                     Err(_) if findings.has(Code::NotProbed) || findings.has(Code::ProbeFailed) => {
                         return Ok(());
                     }
-                    other => other?,
-                };
-                convert::write(title.presentation.clone(), &(), findings)?;
-                title.into_origin_urls()
+                    Err(error) => return Err(error),
+                }
             }
             Dialect::Dash => {
-                dash::rules::check(&source, bytes.len(), findings);
+                dash::rules::check(&source, manifest.len(), findings);
                 dash::dece::check(&source, findings);
-                let mut unheard = Findings::default();
-                evidence.as_has =
-                    convert::prepare(source.clone(), served(Format::Has), &mut unheard)
-                        .await
-                        .err();
-                probe_dash(source.clone(), &*media, now, findings).await
+                evidence.as_has = trial
+                    .serve(Format::Has, &mut Findings::default())
+                    .await
+                    .err();
+                probe_dash(source, media, trial.now, findings).await
             }
         };
-        existence::check(&checked, &*media, self.all_segments, findings).await;
-        evidence.note_codecs(&checked);
+        existence::check(&described, media, self.all_segments, findings).await;
+        evidence.note_codecs(&described);
+
         let mut of_split = Findings::default();
-        evidence.as_split = convert::prepare(source, served(Format::DashSplit), &mut of_split)
-            .await
-            .err();
-        for finding in of_split
-            .as_slice()
-            .iter()
-            .filter(|finding| matches!(finding.kind, Code::CannotSplit | Code::ReceiverMix))
-        {
-            let is_known = [
-                Code::SegmentMissing,
-                Code::MediaDamaged,
-                Code::NotProbed,
-                Code::ProbeFailed,
-            ]
-            .into_iter()
-            .any(|code| evidence.findings.has(code));
-            if !is_known {
-                evidence
-                    .findings
-                    .add(finding.kind, finding.place(), finding.message());
+        evidence.as_split = trial.serve(Format::DashSplit, &mut of_split).await.err();
+        note_losses(&of_split, &mut evidence.findings);
+        Ok(())
+    }
+}
+
+/// One title behind a proxy that has the default settings.
+struct Trial<'a> {
+    manifest: &'a [u8],
+    url: &'a str,
+    surroundings: &'a Surroundings,
+    index_all: bool,
+    now: Time,
+}
+
+impl Trial<'_> {
+    /// Does all that the proxy does when it is asked for the title in `format`.
+    async fn serve(&self, format: Format, findings: &mut Findings) -> Result<Title, Error> {
+        let Surroundings { media, names, path } = self.surroundings;
+        let place = Place { names, path };
+        let context = Context {
+            media: Some(&**media),
+            proxy: Some(Proxy {
+                place,
+                edits_manifests: false,
+            }),
+            index_all: self.index_all,
+            now: Some(self.now),
+            ..Context::new(format, self.url)
+        };
+
+        let title = title::prepare(self.manifest, context, findings).await?;
+        let links = ThroughProxy::new(place);
+        title::render(
+            title.clone(),
+            self.manifest,
+            Delivery::new(&links),
+            findings,
+        )
+        .map_err(Error::new)?;
+        Ok(title)
+    }
+}
+
+/// Puts the source's lists of URLs back where the conversion has aliases, which only a proxy serves.
+fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presentation {
+    for period in &mut converted.periods {
+        let Some(original) = source.periods.iter().find(|each| each.id == period.id) else {
+            continue;
+        };
+
+        for representation in period.representations_mut() {
+            let listed = original
+                .representations()
+                .find(|each| each.id == representation.id)
+                .filter(|each| matches!(each.segments.addressing, Addressing::List(_)));
+            if let Some(listed) = listed {
+                let timeline = std::mem::take(&mut representation.segments.timeline);
+                representation.segments = Segments {
+                    timeline,
+                    ..listed.segments.clone()
+                };
             }
         }
-        Ok(())
+    }
+    converted
+}
+
+/// Adds what `dash-split` leaves out, unless media that could not be read already explains it.
+fn note_losses(of_split: &Findings, findings: &mut Findings) {
+    let unreadable = [
+        Code::SegmentMissing,
+        Code::MediaDamaged,
+        Code::NotProbed,
+        Code::ProbeFailed,
+    ];
+    if unreadable.into_iter().any(|code| findings.has(code)) {
+        return;
+    }
+
+    for finding in of_split.as_slice() {
+        if matches!(finding.kind, Code::CannotSplit | Code::ReceiverMix) {
+            findings.add(finding.kind, finding.place(), finding.message());
+        }
     }
 }
 

@@ -1,16 +1,14 @@
 //! `hasdash convert`.
 
-use std::sync::Arc;
-use std::time::Instant;
-
+use crate::clock;
 use crate::config::{BaseUrl, PluginUse};
-use crate::convert::{self, Context, Format};
+use crate::convert::Format;
 use crate::has::FirstSegment;
-use crate::limits::{PLUGIN_TIME, PROBE_CONCURRENCY};
-use crate::model::{Findings, Links, Presentation, href, quoted};
-use crate::origin::{self, Location, Names, Opener};
-use crate::plugin::{self, Plugin};
-use crate::proxy::ThroughProxy;
+use crate::limits::PROBE_CONCURRENCY;
+use crate::model::{Findings, Links, Names, Place, href, quoted};
+use crate::origin::{Location, Opener};
+use crate::plugin::{self, Plugin, Plugins};
+use crate::title::{self, Context, Delivery, ThroughProxy};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
 enum Target {
@@ -72,72 +70,60 @@ pub fn run(arguments: &Arguments) -> Result<(), String> {
 async fn convert(
     arguments: &Arguments,
     location: &Location,
-    plugins: &[Plugin],
+    scripts: &[Plugin],
     findings: &mut Findings,
-) -> Result<String, Box<dyn std::error::Error>> {
+) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
     let opener = Opener::new(&arguments.alias, PROBE_CONCURRENCY);
-    let (bytes, fetched_from) = opener.read(location).await?;
+    let (manifest, fetched_from) = opener.read(location).await?;
     let url = arguments.base_url.clone().unwrap_or(fetched_from);
-    let presentation = convert::parse(&bytes, findings, |root, dialect, findings| {
-        convert::read(root, dialect, &url, arguments.first_segment, findings)
-    })?;
-    let source = (!arguments.no_probe)
-        .then(|| opener.media(location, &url))
-        .transpose()?;
+
     let format = match arguments.to {
         Target::Dash => Format::Dash,
         Target::Has => Format::Has,
     };
+    let surroundings = (!arguments.no_probe)
+        .then(|| opener.surroundings(location, &url))
+        .transpose()?;
     let context = Context {
-        format,
-        source: source.as_deref(),
-        index_all: false,
-        proxy: None,
-        clock: arguments.clock_url.as_deref(),
-        now: Some(origin::now()),
+        media: surroundings.as_ref().map(|found| &*found.media),
+        first_segment: arguments.first_segment,
+        clock_url: arguments.clock_url.as_deref(),
+        now: Some(clock::now()),
+        ..Context::new(format, &url)
     };
-    let mut presentation = convert::prepare(presentation, context, findings)
-        .await?
-        .presentation;
-    let parts = href::parts(&url);
+    let title = title::prepare(&manifest, context, findings).await?;
+
+    let path = href::parts(&url).path;
     let request = plugin::Request {
-        path: parts.path.to_owned(),
+        path: path.to_owned(),
         format: format.name(),
         ..plugin::Request::default()
     };
-    let started = Instant::now();
-    for plugin in plugins {
-        plugin.run(
-            &mut presentation,
-            &request,
-            Arc::new(move || started.elapsed() > PLUGIN_TIME),
-            findings,
-        )?;
-    }
-    write(presentation, &url, &arguments.alias, findings)
+    let plugins = Plugins {
+        scripts,
+        request: &request,
+        deadline: clock::plugin_deadline(),
+    };
+
+    // URLs are written as they resolve, unless a plugin names base URLs for them to be relative to.
+    let names = names_of(&url, &arguments.alias);
+    let relative = names
+        .as_ref()
+        .map(|names| ThroughProxy::new(Place { names, path }));
+    let delivery = Delivery {
+        plugins: Some(&plugins),
+        links: &(),
+        links_under_mirrors: relative.as_ref().map(|links| links as &dyn Links),
+    };
+
+    Ok(title::render(title, &manifest, delivery, findings)?.bytes)
 }
 
-/// URLs are written as they resolve, unless a plugin has named base URLs for them to be relative to.
-fn write(
-    presentation: Presentation,
-    url: &str,
-    aliases: &[BaseUrl],
-    findings: &mut Findings,
-) -> Result<String, Box<dyn std::error::Error>> {
+/// The names of the host that `url` is on, if it names one.
+fn names_of(url: &str, aliases: &[BaseUrl]) -> Option<Names> {
     let parts = href::parts(url);
-    let root: Option<BaseUrl> = [parts.scheme, parts.authority]
-        .concat()
-        .parse()
-        .ok()
-        .filter(|_| !presentation.mirrors.is_empty());
-    let names = Names::new(root.iter().chain(aliases), None);
-    let relative = ThroughProxy {
-        names: &names,
-        path: parts.path,
-        carried: "",
-        needed: "",
-        own: "",
-    };
-    let links: &dyn Links = if root.is_some() { &relative } else { &() };
-    Ok(convert::write(presentation, links, findings)?)
+    let host: BaseUrl = [parts.scheme, parts.authority].concat().parse().ok()?;
+    let urls = [&host].into_iter().chain(aliases);
+
+    Some(Names::new(urls.map(|url| &url.0), None))
 }

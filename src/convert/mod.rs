@@ -63,26 +63,6 @@ pub struct Title {
     pub surveys: Vec<Survey>,
 }
 
-impl Title {
-    /// The presentation with each alias put back to the list that it stands for.
-    pub fn into_origin_urls(mut self) -> Presentation {
-        for segments in self
-            .presentation
-            .representations_mut()
-            .map(|representation| &mut representation.segments)
-        {
-            if let Some((_, derived)) = self
-                .derived
-                .iter()
-                .find(|(name, _)| segments.base().trim_end_matches('/').ends_with(*name))
-            {
-                *segments = (*derived.source).clone();
-            }
-        }
-        self.presentation
-    }
-}
-
 /// Decodes and parses a manifest, and hands it to `then` with its dialect.
 pub fn parse<T>(
     bytes: &[u8],

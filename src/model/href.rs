@@ -109,6 +109,32 @@ pub fn relative(from: &str, to: &str) -> String {
     climb + rest
 }
 
+/// One parameter of a query, as it is spelled.
+#[derive(Debug, Clone, Copy)]
+pub struct Param<'a> {
+    pub name: &'a str,
+    pub value: &'a str,
+    /// The name and the value, with the `=` if there is one.
+    pub text: &'a str,
+}
+
+/// The parameters of a query, which may still have its `?`.
+pub fn params(query: &str) -> impl Iterator<Item = Param<'_>> {
+    let query = query.strip_prefix('?').unwrap_or(query);
+    // A signed query has to stay as it is, even where it has `&&`.
+    let pieces = query.split('&').filter(move |_| !query.is_empty());
+
+    pieces.map(|text| {
+        let (name, value) = text.split_once('=').unwrap_or((text, ""));
+        Param { name, value, text }
+    })
+}
+
+/// The query that has these parameters, without a `?`.
+pub fn query_of<'a>(params: impl Iterator<Item = Param<'a>>) -> String {
+    params.map(|param| param.text).collect::<Vec<_>>().join("&")
+}
+
 /// Adds parameters to a reference's query.
 pub fn with_query(mut reference: String, query: &str) -> String {
     if !query.is_empty() {

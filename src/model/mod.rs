@@ -9,6 +9,8 @@ mod finding;
 pub mod href;
 pub mod layout;
 mod links;
+mod names;
+mod place;
 mod presentation;
 mod representation;
 mod segments;
@@ -24,6 +26,8 @@ pub use digest::digest;
 pub use error::{Error, Result, quoted};
 pub use finding::{Code, Finding, Findings, Severity};
 pub use links::{Links, Resolver};
+pub use names::{Names, is_confined};
+pub use place::{DERIVED_MARKER, Place};
 pub use presentation::{AdaptationSet, Dialect, Live, Period, Presentation};
 pub use representation::{
     Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,

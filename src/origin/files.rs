@@ -5,10 +5,9 @@ use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::Names;
 use crate::media::Fault;
 use crate::media::probe::{Piece, Source};
-use crate::model::{ByteRange, href};
+use crate::model::{ByteRange, Names, href};
 
 pub struct Files {
     folder: PathBuf,

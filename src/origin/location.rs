@@ -9,12 +9,12 @@ use bytes::Bytes;
 use tokio::sync::Semaphore;
 
 use super::files::Files;
-use super::{Cache, Caller, Class, Names, Reader, Request, Site};
+use super::{Cache, Caller, Class, Reader, Request, Site};
 use crate::config::{self, BaseUrl, Size};
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::media::probe::Source;
-use crate::model::href;
+use crate::model::{Names, href};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Location {
@@ -41,6 +41,13 @@ impl std::fmt::Display for Location {
             Self::Url(url) => f.write_str(&href::redacted(url)),
         }
     }
+}
+
+/// A manifest's media, and the place that a proxy in front of it would give the manifest.
+pub struct Surroundings {
+    pub media: Box<dyn Source>,
+    pub names: Names,
+    pub path: String,
 }
 
 /// Opens locations. Only the hosts that they name themselves are ever contacted.
@@ -136,27 +143,32 @@ impl Opener {
         Ok((content.bytes.clone(), site.names.url(&request.target)))
     }
 
-    /// Where the media is of a manifest that was read from `location` and is published at `url`.
-    pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn Source>, String> {
+    /// What surrounds a manifest that was read from `location` and is published at `url`.
+    pub fn surroundings(&self, location: &Location, url: &str) -> Result<Surroundings, String> {
         if href::is_absolute(url) {
-            let mut reader = Reader::new(
-                self.cache(),
-                &self.site(url)?.0,
-                &Arc::new(Caller::default()),
-            );
+            let (site, target) = self.site(url)?;
+            let mut reader = Reader::new(self.cache(), &site, &Arc::new(Caller::default()));
             reader.turns = self.turns.clone();
             reader.memory = Some((moka::sync::Cache::new(64), 0));
-            return Ok(Box::new(reader));
+
+            return Ok(Surroundings {
+                media: Box::new(reader),
+                names: site.names.clone(),
+                path: href::parts(&target).path.to_owned(),
+            });
         }
-        let manifest = if let Location::File(path) = location {
-            path
-        } else {
-            Path::new("")
+
+        let manifest = match location {
+            Location::File(path) => path,
+            _ => Path::new(""),
         };
-        Ok(Box::new(Files::new(
-            manifest,
-            Names::new(&self.aliases, None),
-        )))
+        let names = Names::new(self.aliases.iter().map(|alias| &alias.0), None);
+
+        Ok(Surroundings {
+            media: Box::new(Files::new(manifest, names.clone())),
+            names,
+            path: "/manifest.mpd".into(),
+        })
     }
 }
 

@@ -8,14 +8,14 @@ mod files;
 mod fill;
 mod head;
 mod location;
-mod names;
+
 mod policy;
 mod reader;
 mod server;
 mod site;
 
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use http::HeaderMap;
 
@@ -23,21 +23,13 @@ pub use body::{Body, Content, Sink};
 pub use cache::Cache;
 pub use error::Error;
 pub use head::Head;
-pub use location::{Location, Opener};
-pub use names::{Names, is_confined};
+pub use location::{Location, Opener, Surroundings};
+
 pub use policy::{Class, listed};
 pub use reader::{Memory, Reader};
 pub use site::Site;
 
-use crate::model::{ByteRange, Time};
-
-/// The time since the Unix epoch.
-pub fn now() -> Time {
-    let elapsed = SystemTime::now()
-        .duration_since(SystemTime::UNIX_EPOCH)
-        .unwrap_or_default();
-    Time::from_nanos(elapsed.as_nanos().cast_signed())
-}
+use crate::model::ByteRange;
 
 /// On whose behalf something is fetched.
 #[derive(Debug, Default)]

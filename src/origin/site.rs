@@ -8,11 +8,12 @@ use http::{HeaderMap, HeaderValue};
 use pingora_core::connectors::ConnectorOptions;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_http::ResponseHeader;
+use regex::Regex;
 
 use super::server::{Download, Server};
-use super::{Caller, Error, Head, Names, Part, Request};
-use crate::config::{self, Lifetimes, Pattern};
-use crate::model::digest;
+use super::{Caller, Error, Head, Part, Request};
+use crate::config::{self, Lifetimes};
+use crate::model::{Names, digest};
 use crate::telemetry::{metrics, trace};
 
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
@@ -41,7 +42,7 @@ pub struct Site {
 
 impl Site {
     /// `paths` are those that may be fetched, if not all.
-    pub fn new(route: &config::Route, paths: Option<Vec<Pattern>>) -> Result<Self, String> {
+    pub fn new(route: &config::Route, paths: Option<Vec<Regex>>) -> Result<Self, String> {
         let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
         if let Some(file) = &route.ca_file {
             // pingora would panic on a file that it cannot read.
@@ -64,7 +65,10 @@ impl Site {
                 &route.credentials,
                 &route.ignore_params,
             )),
-            names: Names::new(route.origins.iter().chain(&route.aliases), paths),
+            names: Names::new(
+                route.origins.iter().chain(&route.aliases).map(|url| &url.0),
+                paths,
+            ),
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
             servers: route

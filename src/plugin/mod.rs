@@ -51,6 +51,26 @@ pub struct Request {
 /// Says whether a script has had its time. The host keeps the clock, so that scripts have none.
 pub type Deadline = Arc<dyn Fn() -> bool + Send + Sync>;
 
+/// The plugins of one request, which run in order and share one deadline.
+pub struct Plugins<'a> {
+    pub scripts: &'a [Plugin],
+    pub request: &'a Request,
+    pub deadline: Deadline,
+}
+
+impl Plugins<'_> {
+    pub fn run(
+        &self,
+        presentation: &mut Presentation,
+        findings: &mut Findings,
+    ) -> Result<(), Error> {
+        for script in self.scripts {
+            script.run(presentation, self.request, self.deadline.clone(), findings)?;
+        }
+        Ok(())
+    }
+}
+
 #[derive(Debug)]
 pub struct Plugin {
     name: String,
@@ -120,7 +140,7 @@ impl Plugin {
         })
     }
 
-    pub fn run(
+    fn run(
         &self,
         presentation: &mut Presentation,
         request: &Request,

@@ -8,7 +8,7 @@ use http::{Method, StatusCode, header};
 
 use super::refusal::Refusal;
 use super::{Handler, Proxy, Response, inspector};
-use crate::model::href;
+use crate::model::{DERIVED_MARKER, href};
 use crate::telemetry::metrics;
 
 pub struct Admin {
@@ -143,7 +143,7 @@ impl Admin {
                 self.proxy.cache.purge(|cached| {
                     href::parts(cached).path
                         == path
-                            .rsplit_once(super::DERIVED)
+                            .rsplit_once(DERIVED_MARKER)
                             .map_or(path, |(manifest, _)| manifest)
                 })
             }

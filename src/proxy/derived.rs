@@ -12,13 +12,15 @@ use super::exchange::Exchange;
 use super::manifest::{self, Source};
 use super::refusal::Refusal;
 use super::response::wanted_part;
-use super::titles::{Entry, Key, Prepared, Titles};
+use super::titles::{Entry, Key, Titles};
 use super::{Proxy, Response, relay};
+use crate::clock;
 use crate::convert::{Derived, DerivedKind, Format, Sniff};
 use crate::media::probe::Piece;
 use crate::media::{Cutter, Fault, Input, Witness};
 use crate::model::{Kind, Resource, Time};
-use crate::origin::{self, Body, Class, Content, Head, Outcome, Reader, Reply, Request};
+use crate::origin::{Body, Class, Content, Head, Outcome, Reader, Reply, Request};
+use crate::title::Title;
 use crate::xml::{Instant as WallTime, Value};
 
 /// How old a live manifest may be when a client asks for a segment that it does not list yet.
@@ -75,7 +77,7 @@ pub async fn serve(
     if name == "time" {
         return Ok(Response::text(
             StatusCode::OK,
-            WallTime(origin::now().rounded_to(Time::millis(1))).spell(),
+            WallTime(clock::now().rounded_to(Time::millis(1))).spell(),
         ));
     }
     let name = Name::parse(name).ok_or_else(unknown)?;
@@ -191,7 +193,7 @@ impl<'a> Loaded<'a> {
         // A title that has expired still serves its own files, since each is checked against it.
         let will_do = |entry: &Entry| {
             entry.validity.is_fresh()
-                || matches!(&entry.prepared, Ok(Prepared::Converted(title)) if title.derived.contains_key(name.folder))
+                || matches!(&entry.prepared, Ok(Title::Converted(title)) if title.derived.contains_key(name.folder))
         };
         let entry = Titles::get(proxy, exchange, &key, &source.content, will_do).await?;
         entry.prepared.as_ref().map_err(Clone::clone)?;
@@ -210,7 +212,7 @@ impl<'a> Loaded<'a> {
 
     /// What a name stands for, and the position of its segment.
     fn find(&self, name: &Name<'_>) -> Option<(&Derived, Option<u64>)> {
-        let Ok(Prepared::Converted(title)) = &self.entry.prepared else {
+        let Ok(Title::Converted(title)) = &self.entry.prepared else {
             return None;
         };
         let derived = title.derived.get(name.folder)?;

@@ -7,12 +7,11 @@ use http::header;
 use http::request::Parts;
 use percent_encoding::percent_decode_str;
 
-use super::DERIVED;
 use super::refusal::Refusal;
 use super::router::{Route, Router};
 use crate::config::Pattern;
 use crate::convert::Format;
-use crate::model::{digest, href};
+use crate::model::{DERIVED_MARKER, Place, digest, href, is_confined};
 use crate::origin::{self, Caller, Class};
 
 #[derive(Debug, Clone, Copy)]
@@ -48,7 +47,7 @@ impl<'a> Exchange<'a> {
         trace: Option<opentelemetry::Context>,
     ) -> Result<Self, (Refusal, Option<Arc<Route>>)> {
         let whole = request.uri.path();
-        if !whole.starts_with('/') || !origin::is_confined(whole) {
+        if !whole.starts_with('/') || !is_confined(whole) {
             return Err((
                 Refusal::bad_request("the path must start with / and may not climb with .."),
                 None,
@@ -56,7 +55,7 @@ impl<'a> Exchange<'a> {
         }
         let marked = whole
             .contains('_')
-            .then(|| whole.rsplit_once(DERIVED))
+            .then(|| whole.rsplit_once(DERIVED_MARKER))
             .flatten();
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = percent_decode_str(path).decode_utf8_lossy();
@@ -70,18 +69,12 @@ impl<'a> Exchange<'a> {
                 None,
             ));
         };
-        let pairs = || {
-            request
-                .uri
-                .query()
-                .into_iter()
-                .flat_map(|query| query.split('&'))
-                .map(|pair| (pair, pair.split_once('=').unwrap_or((pair, ""))))
-        };
-        let asked = pairs()
-            .rfind(|(_, (name, _))| *name == "format")
-            .map(|(_, (_, value))| {
-                percent_decode_str(value)
+        let params = || href::params(request.uri.query().unwrap_or(""));
+        let asked = params()
+            .filter(|param| param.name == "format")
+            .last()
+            .map(|param| {
+                percent_decode_str(param.value)
                     .decode_utf8_lossy()
                     .parse::<Format>()
             });
@@ -108,14 +101,8 @@ impl<'a> Exchange<'a> {
             matches!(wanted, Wanted::Manifest(_))
                 && (name == "format" || route.is_plugin_param(name))
         };
-        let joined = |own: bool| {
-            pairs()
-                .filter(|(_, (name, _))| is_own(name) == own)
-                .map(|(pair, _)| pair)
-                .collect::<Vec<_>>()
-                .join("&")
-        };
-        let (query, own_query) = (joined(false), joined(true));
+        let query = href::query_of(params().filter(|param| !is_own(param.name)));
+        let own_query = href::query_of(params().filter(|param| is_own(param.name)));
         let caller = Arc::new(route.site.caller(&request.headers, trace));
         Ok(Self {
             request,
@@ -129,6 +116,14 @@ impl<'a> Exchange<'a> {
             caller,
             client,
         })
+    }
+
+    /// The place of the manifest that is asked for.
+    pub fn place(&self) -> Place<'_> {
+        Place {
+            names: &self.route.site.names,
+            path: self.path,
+        }
     }
 
     pub fn origin_request(&self, class: Class) -> origin::Request {

@@ -11,10 +11,10 @@ use super::admin::param;
 use super::exchange::{Exchange, Wanted};
 use super::refusal::Refusal;
 use super::{Proxy, Response, manifest};
-use crate::convert;
+
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
 use crate::origin::{Class, Content};
-use crate::xml;
+use crate::{title, xml};
 
 /// `/play/HOST/PATH` is the proxy's `/PATH`, so that the player needs no second port.
 pub const PLAY: &str = "/play/";
@@ -153,10 +153,7 @@ async fn inspect(
 fn side(content: &Content) -> Value {
     let findings = &mut Findings::default();
     let text = xml::decode(&content.bytes, findings).unwrap_or_default();
-    let read = convert::parse(&content.bytes, findings, |root, dialect, findings| {
-        convert::read(root, dialect, "", None, findings)
-    })
-    .ok();
+    let read = title::read(&content.bytes, "", None, findings).ok();
     let periods = read.iter().flat_map(|presentation| &presentation.periods);
     json!({
         "text": text.chars().take(SHOWN_CHARACTERS).collect::<String>(),

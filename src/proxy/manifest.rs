@@ -10,14 +10,16 @@ use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{accepts_gzip, wanted_part};
 use super::router::Route;
-use super::titles::{BRIEF, Entry, Key, Prepared, Titles, Validity};
-use super::{Proxy, Response, ThroughProxy, relay};
-use crate::convert::{self, Format, Sniff};
-use crate::limits::{MANIFEST_BYTES, PLUGIN_TIME};
-use crate::model::{ByteRange, Dialect, Findings, Severity};
+use super::titles::{BRIEF, Entry, Key, Titles, Validity};
+use super::{Proxy, Response, relay};
+use crate::clock;
+use crate::convert::{Format, Sniff};
+use crate::limits::MANIFEST_BYTES;
+use crate::model::{ByteRange, Findings, Place, Severity};
 use crate::origin::{self, Body, Class, Content, Head, Outcome, Part, Reply, Request};
+use crate::plugin::{self, Plugins};
 use crate::telemetry::metrics;
-use crate::{plugin, xml};
+use crate::title::{self, Delivery, ThroughProxy};
 
 /// A manifest as one client gets it.
 pub struct Rendered {
@@ -27,7 +29,7 @@ pub struct Rendered {
 }
 
 pub struct Document {
-    pub dialect: Dialect,
+    media_type: &'static str,
     pub plain: Arc<Content>,
     gzipped: Arc<Content>,
     /// The ETags of the two.
@@ -225,7 +227,7 @@ fn respond(
     let mut response = Response::new(StatusCode::OK, Body::Whole(content.clone()));
     response.headers.reserve(16);
     response = response
-        .with(header::CONTENT_TYPE, document.dialect.media_type())
+        .with(header::CONTENT_TYPE, document.media_type)
         .with(header::VARY, "Accept-Encoding");
     response.outcome = Some(source.outcome);
     response.set(header::ETAG, tag);
@@ -322,9 +324,7 @@ impl Job {
 
     fn run(self) -> Rendered {
         let mut findings = self.entry.findings.clone();
-        let document = self
-            .write(&mut findings)
-            .map(|(dialect, bytes)| Document::new(dialect, bytes));
+        let document = self.write(&mut findings).map(Document::new);
         metrics().conversion(self.request.format, document.is_ok());
         let is_live = matches!(self.source.sniff(), Sniff::Live { .. });
         for finding in findings.as_slice() {
@@ -356,42 +356,45 @@ impl Job {
         }
     }
 
-    fn write(&self, findings: &mut Findings) -> Result<(Dialect, Vec<u8>), Refusal> {
-        let mut presentation = match self.entry.prepared.as_ref().map_err(Clone::clone)? {
-            Prepared::Unchanged(dialect) => {
-                return Ok((
-                    *dialect,
-                    xml::gunzip(&self.source.bytes, MANIFEST_BYTES)?.into_owned(),
-                ));
-            }
-            Prepared::Converted(title) => title.presentation.clone(),
-        };
-        let started = Instant::now();
-        for plugin in &self.route.plugins {
-            plugin.run(
-                &mut presentation,
-                &self.request,
-                Arc::new(move || started.elapsed() > PLUGIN_TIME),
-                findings,
-            )?;
-        }
-        let [carried, needed, own] = &self.queries;
-        let links = ThroughProxy {
+    fn write(&self, findings: &mut Findings) -> Result<title::Document, Refusal> {
+        let title = self.entry.prepared.clone()?;
+        let [carried_params, needed, own_params] = &self.queries;
+        let place = Place {
             names: &self.route.site.names,
             path: &self.request.path,
-            carried,
-            needed,
-            own,
         };
-        Ok((
-            presentation.dialect,
-            convert::write(presentation, &links, findings)?.into_bytes(),
-        ))
+        let links = ThroughProxy {
+            place,
+            carried_params,
+            needed,
+            own_params,
+        };
+        let plugins = Plugins {
+            scripts: &self.route.plugins,
+            request: &self.request,
+            deadline: clock::plugin_deadline(),
+        };
+        let delivery = Delivery {
+            plugins: Some(&plugins),
+            ..Delivery::new(&links)
+        };
+
+        Ok(title::render(
+            title,
+            &self.source.bytes,
+            delivery,
+            findings,
+        )?)
     }
 }
 
 impl Document {
-    fn new(dialect: Dialect, mut bytes: Vec<u8>) -> Self {
+    fn new(
+        title::Document {
+            media_type,
+            mut bytes,
+        }: title::Document,
+    ) -> Self {
         let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
         // Writing to memory cannot fail.
         let gzipped = packer
@@ -406,7 +409,7 @@ impl Document {
                 .unwrap_or(HeaderValue::from_static("\"\""))
         });
         Self {
-            dialect,
+            media_type,
             plain,
             gzipped: Content::new(gzipped),
             tags,

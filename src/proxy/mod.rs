@@ -6,7 +6,7 @@ mod cors;
 mod derived;
 mod exchange;
 mod inspector;
-mod links;
+
 mod manifest;
 mod memo;
 mod refusal;
@@ -26,7 +26,7 @@ use http::request::Parts;
 use http::{Method, StatusCode, header};
 
 pub use app::{App, Handler};
-pub use links::ThroughProxy;
+
 pub use response::Response;
 pub use server::{Launch, listen, run};
 
@@ -36,9 +36,6 @@ pub use self::router::Router;
 use self::titles::Titles;
 use crate::config::{self, Size};
 use crate::origin::Cache;
-
-/// What follows a manifest's path in every URL that the proxy makes up.
-const DERIVED: &str = "/_hasdash/";
 
 pub struct Proxy {
     router: ArcSwap<Router>,

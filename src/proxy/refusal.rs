@@ -5,7 +5,7 @@ use std::fmt::Display;
 use http::StatusCode;
 
 use super::Response;
-use crate::{media, model, origin, plugin};
+use crate::{media, model, origin, plugin, title};
 
 #[derive(Debug, Clone)]
 pub struct Refusal {
@@ -66,6 +66,15 @@ impl From<plugin::Error> for Refusal {
         match error {
             plugin::Error::Rejected(_) => Self::bad_request(error),
             plugin::Error::Failed { .. } => Self::bad_gateway(error),
+        }
+    }
+}
+
+impl From<title::Refused> for Refusal {
+    fn from(refused: title::Refused) -> Self {
+        match refused {
+            title::Refused::Manifest(error) => error.into(),
+            title::Refused::Plugin(error) => error.into(),
         }
     }
 }

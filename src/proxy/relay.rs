@@ -7,10 +7,11 @@ use http::{HeaderMap, HeaderValue, StatusCode, header};
 use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{accepts_gzip, wanted_part};
-use super::{Proxy, Response, ThroughProxy};
+use super::{Proxy, Response};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{Links, href};
 use crate::origin::{self, Body, Class, Head, Reply, Request};
+use crate::title::ThroughProxy;
 
 pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
     let request = Request {
@@ -182,12 +183,10 @@ fn redirect(exchange: &Exchange<'_>, request: &Request, location: &str) -> Resul
     if names.target(&url).as_ref() == Some(&request.target) {
         return Err(origin::Error::Loop.into());
     }
-    Ok(ThroughProxy {
-        names,
-        path: exchange.path,
-        carried: &exchange.carried(),
-        needed: "",
-        own: &exchange.own_query,
-    }
-    .location(&url))
+    let links = ThroughProxy {
+        carried_params: &exchange.carried(),
+        own_params: &exchange.own_query,
+        ..ThroughProxy::new(exchange.place())
+    };
+    Ok(links.location(&url))
 }

@@ -76,7 +76,9 @@ impl Route {
             other.origins.first() == config.origins.first()
                 && (other.host.is_none() || host(other) == host(config))
         });
-        let paths: Option<Vec<Pattern>> = siblings.map(|route| route.path.clone()).collect();
+        let paths = siblings
+            .map(|route| Some(route.path.as_ref()?.0.clone()))
+            .collect();
         let plugins: Vec<Plugin> = config
             .plugins
             .iter()

@@ -4,17 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
+use super::Proxy;
 use super::exchange::Exchange;
 use super::manifest::Rendered;
 use super::memo::Memo;
 use super::refusal::Refusal;
 use super::router::Route;
-use super::{Proxy, ThroughProxy};
-use crate::convert::{self, Context, Format, Sniff, Title};
+use crate::clock;
+use crate::convert::{Format, Sniff};
 use crate::media::{Fault, Media};
-use crate::model::{self, Dialect, Findings, digest, href};
+use crate::model::{self, Findings, Place, digest, href};
 use crate::origin::{self, Content, Reader};
-use crate::xml;
+use crate::title::{self, Context, Title};
 
 /// How long a result is kept that a failure went into, or that rests on the clock.
 pub const BRIEF: Duration = Duration::from_secs(2);
@@ -48,12 +49,6 @@ impl Key {
             ..self.clone()
         }
     }
-}
-
-pub enum Prepared {
-    /// The origin's manifest is what was asked for.
-    Unchanged(Dialect),
-    Converted(Box<Title>),
 }
 
 /// For how long, and for whom, a result holds.
@@ -91,7 +86,7 @@ impl Validity {
 }
 
 pub struct Entry {
-    pub prepared: Result<Prepared, model::Error>,
+    pub prepared: Result<Title, model::Error>,
     pub findings: Findings,
     pub validity: Arc<Validity>,
     /// Whatever was cached before this may belong to a title that has been replaced.
@@ -280,65 +275,44 @@ impl Job {
         }
     }
 
-    async fn prepare(&self, findings: &mut Findings) -> Result<Prepared, model::Error> {
-        let (config, names, format) = (&self.route.config, &self.route.site.names, self.key.format);
-        let may_change = !self.route.plugins.is_empty()
-            || !config.carry_params.is_empty()
-            || names.may_occur_in(&xml::decode(&self.source.bytes, &mut Findings::default())?);
-        let read = convert::parse(&self.source.bytes, findings, |root, dialect, findings| {
-            let may_change = may_change || root.elements().any(|child| child.name.is("Location"));
-            let is_wanted = format.dialect() == Some(dialect) && !may_change;
-            if is_wanted && format != Format::DashSplit {
-                return Ok(Err(dialect));
-            }
-            let presentation = convert::read(
-                root,
-                dialect,
-                &names.url(&self.key.target),
-                config.first_segment,
-                findings,
-            )?;
-            Ok(if is_wanted && convert::is_in(&presentation, format) {
-                Err(dialect)
-            } else {
-                Ok(presentation)
-            })
-        });
-        let presentation = match read? {
-            Ok(presentation) => presentation,
-            Err(dialect) => return Ok(Prepared::Unchanged(dialect)),
+    async fn prepare(&self, findings: &mut Findings) -> Result<Title, model::Error> {
+        let Route {
+            config,
+            site,
+            plugins,
+            ..
+        } = &*self.route;
+        let url = site.names.url(&self.key.target);
+        let proxy = title::Proxy {
+            place: Place {
+                names: &site.names,
+                path: href::parts(&self.key.target).path,
+            },
+            edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
         };
-        let prefix = ThroughProxy::derived_prefix(names, href::parts(&self.key.target).path);
-        let clock = config
-            .clock_url
-            .clone()
-            .unwrap_or_else(|| format!("{prefix}time"));
         let context = Context {
-            format,
-            source: Some(&self.reader),
+            media: Some(&self.reader),
+            proxy: Some(proxy),
+            first_segment: config.first_segment,
             index_all: config.index_all,
-            proxy: Some(convert::Proxy {
-                prefix: &prefix,
-                owns: &|url| names.local(url).is_some(),
-            }),
-            clock: Some(&clock),
-            now: Some(origin::now()),
+            clock_url: config.clock_url.as_deref(),
+            now: Some(clock::now()),
+            ..Context::new(self.key.format, &url)
         };
-        Ok(Prepared::Converted(Box::new(
-            convert::prepare(presentation, context, findings).await?,
-        )))
+
+        title::prepare(&self.source.bytes, context, findings).await
     }
 
     fn entry(
         &self,
-        prepared: Result<Prepared, model::Error>,
+        prepared: Result<Title, model::Error>,
         findings: Findings,
         is_live: bool,
     ) -> Entry {
         let trust = self.reader.trust();
         let may_pass = |fault: &Fault| !matches!(fault, Fault::Foreign(_) | Fault::Unsupported(_));
         let (is_degraded, members) = match &prepared {
-            Ok(Prepared::Converted(title)) => (
+            Ok(Title::Converted(title)) => (
                 title
                     .surveys
                     .iter()
@@ -385,8 +359,8 @@ impl Job {
 }
 
 /// A digest of the bytes that were probed, if every probe worked.
-fn witnessed(prepared: &Result<Prepared, model::Error>) -> Option<u64> {
-    let Ok(Prepared::Converted(title)) = prepared else {
+fn witnessed(prepared: &Result<Title, model::Error>) -> Option<u64> {
+    let Ok(Title::Converted(title)) = prepared else {
         return None;
     };
     if title.presentation.live.is_some() {

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
+use regex::Regex;
+use url::Url;
 
-use crate::config::{BaseUrl, Pattern};
-use crate::model::href;
+use super::href;
 
 /// What a manifest may hold in a URL and a request line may not.
 const UNSAFE: &AsciiSet = &CONTROLS
@@ -23,24 +24,28 @@ const UNSAFE: &AsciiSet = &CONTROLS
 /// The names of one origin: its servers and its aliases.
 #[derive(Debug, Clone)]
 pub struct Names {
-    /// Each as a scheme with its host, and a path without its last slash. The first is the one
-    /// that manifests are taken to be published under, so that failover changes no output.
-    prefixes: Vec<(String, String)>,
+    /// Manifests are taken to be published under the first, so that failover changes no output.
+    prefixes: Vec<Prefix>,
     /// The paths that may be fetched, if not all.
-    paths: Option<Vec<Pattern>>,
+    paths: Option<Vec<Regex>>,
+}
+
+/// One URL under which the origin's files lie.
+#[derive(Debug, Clone)]
+struct Prefix {
+    /// The scheme, the host, and the port unless it is the scheme's default.
+    host: String,
+    /// The path, without its last slash.
+    folder: String,
 }
 
 impl Names {
-    pub fn new<'a>(
-        urls: impl IntoIterator<Item = &'a BaseUrl>,
-        paths: Option<Vec<Pattern>>,
-    ) -> Self {
-        let prefix = |BaseUrl(url): &BaseUrl| {
-            (
-                url.origin().ascii_serialization(),
-                url.path().trim_end_matches('/').to_owned(),
-            )
+    pub fn new<'a>(urls: impl IntoIterator<Item = &'a Url>, paths: Option<Vec<Regex>>) -> Self {
+        let prefix = |url: &Url| Prefix {
+            host: url.origin().ascii_serialization(),
+            folder: url.path().trim_end_matches('/').to_owned(),
         };
+
         Self {
             prefixes: urls.into_iter().map(prefix).collect(),
             paths,
@@ -51,7 +56,7 @@ impl Names {
     pub fn url(&self, target: &str) -> String {
         self.prefixes
             .first()
-            .map(|(host, path)| [host, path, target].concat())
+            .map(|prefix| [&prefix.host, &prefix.folder, target].concat())
             .unwrap_or_default()
     }
 
@@ -71,17 +76,15 @@ impl Names {
         let below = self
             .prefixes
             .iter()
-            .filter(|(own, _)| own == host)
-            .filter_map(|(_, folder)| parts.path.strip_prefix(folder));
+            .filter(|prefix| prefix.host == host)
+            .filter_map(|prefix| parts.path.strip_prefix(&prefix.folder));
         let path = below
             .filter(|path| path.is_empty() || path.starts_with('/'))
             .min_by_key(|path| path.len())?;
         let path = if path.is_empty() { "/" } else { path };
-        let is_routed = |patterns: &Vec<Pattern>| {
+        let is_routed = |patterns: &Vec<Regex>| {
             let decoded = percent_decode(path.as_bytes()).decode_utf8_lossy();
-            patterns
-                .iter()
-                .any(|Pattern(pattern)| pattern.is_match(&decoded))
+            patterns.iter().any(|pattern| pattern.is_match(&decoded))
         };
         (is_confined(path) && self.paths.as_ref().is_none_or(is_routed))
             .then(|| [path, parts.query].concat())
@@ -96,10 +99,10 @@ impl Names {
     /// Whether a manifest might address the origin in a way that would not lead through the proxy.
     pub fn may_occur_in(&self, text: &str) -> bool {
         let text = text.to_ascii_lowercase();
-        self.prefixes.iter().any(|(host, path)| {
+        self.prefixes.iter().any(|Prefix { host, folder }| {
             let authority = href::parts(host).authority;
             text.contains(authority)
-                || !path.is_empty() && text.contains(&format!("{}/", path.to_ascii_lowercase()))
+                || !folder.is_empty() && text.contains(&format!("{}/", folder.to_ascii_lowercase()))
         })
     }
 }

@@ -1,0 +1,75 @@
+//! Where the proxy serves a manifest, and where the URLs that it makes up for it lie.
+
+use super::href;
+use super::names::Names;
+
+/// What follows a manifest's path in every URL that the proxy makes up.
+pub const DERIVED_MARKER: &str = "/_hasdash/";
+
+/// A manifest's place behind the proxy.
+#[derive(Debug, Clone, Copy)]
+pub struct Place<'a> {
+    pub names: &'a Names,
+    /// The manifest's path at the proxy, without a query.
+    pub path: &'a str,
+}
+
+impl Place<'_> {
+    /// The proxy's path and query for a resolved URL, if the proxy may fetch it. The URLs of a
+    /// manifest that was read from a file are still relative.
+    pub fn target(&self, url: &str) -> Option<String> {
+        if href::is_absolute(url) {
+            self.names.local(url)
+        } else {
+            Some(href::resolve(self.path, url))
+        }
+    }
+
+    /// How the model spells the derived URL that has `name` after the marker.
+    pub fn derived_url(&self, name: &str) -> String {
+        [&self.names.url(self.path), DERIVED_MARKER, name].concat()
+    }
+
+    /// The proxy's path and query for a URL that [`Self::derived_url`] made.
+    pub fn derived_target(&self, url: &str) -> Option<String> {
+        let name = url.strip_prefix(&self.derived_url(""))?;
+        Some([self.path, DERIVED_MARKER, name].concat())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Names, Place};
+
+    #[test]
+    fn a_derived_url_lies_under_its_manifest() {
+        let names = Names::new([&"http://origin.example/vod".parse().unwrap()], None);
+        let place = Place {
+            names: &names,
+            path: "/film/m.mpd",
+        };
+
+        let url = place.derived_url("time");
+
+        assert_eq!(
+            place.derived_target(&url).unwrap(),
+            "/film/m.mpd/_hasdash/time"
+        );
+        assert_eq!(
+            place.derived_target("http://origin.example/vod/film/1.ts"),
+            None
+        );
+    }
+
+    #[test]
+    fn a_files_relative_urls_are_the_proxys_and_other_hosts_are_not() {
+        let names = Names::new([], None);
+        let place = Place {
+            names: &names,
+            path: "/film/m.mpd",
+        };
+
+        assert_eq!(place.target("low/1.ts").unwrap(), "/film/low/1.ts");
+        assert_eq!(place.target("http://cdn.example/1.ts"), None);
+    }
+}

@@ -1,0 +1,56 @@
+//! What the pipeline is told of the world.
+
+use crate::convert::Format;
+use crate::has::FirstSegment;
+use crate::media::probe::Source;
+use crate::model::{Place, Time};
+
+/// Everything but the manifest itself that decides what a title becomes.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub format: Format,
+    /// Where the manifest is published. If this is empty, relative URLs stay relative.
+    pub url: &'a str,
+    /// Where media is read from. Without it, the manifest alone has to do.
+    pub media: Option<&'a dyn Source>,
+    /// The proxy that will serve the result, if one will.
+    pub proxy: Option<Proxy<'a>>,
+    pub first_segment: Option<FirstSegment>,
+    /// Whether to read every segment's header even where a title looks regular.
+    pub index_all: bool,
+    /// Where players of a live channel read the time, if not at the proxy.
+    pub clock_url: Option<&'a str>,
+    /// Without it, a live channel is taken as its manifest stands.
+    pub now: Option<Time>,
+}
+
+impl<'a> Context<'a> {
+    /// Goes by the text of the manifest at `url`, and by nothing else.
+    pub fn new(format: Format, url: &'a str) -> Self {
+        Self {
+            format,
+            url,
+            media: None,
+            proxy: None,
+            first_segment: None,
+            index_all: false,
+            clock_url: None,
+            now: None,
+        }
+    }
+
+    /// The URL for a live channel's `UTCTiming`.
+    pub(super) fn clock(&self) -> Option<String> {
+        let own = || Some(self.proxy?.place.derived_url("time"));
+        self.clock_url.map(str::to_owned).or_else(own)
+    }
+}
+
+/// What a proxy adds to a conversion: it can serve URLs that the origin does not have, and it can
+/// pass a manifest on as it is.
+#[derive(Clone, Copy)]
+pub struct Proxy<'a> {
+    pub place: Place<'a>,
+    /// Whether plugins or carried parameters change even a manifest that is in the wanted format.
+    pub edits_manifests: bool,
+}

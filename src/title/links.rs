@@ -1,0 +1,106 @@
+//! Leads a manifest's URLs through the proxy. They are written as relative URLs, so that they hold
+//! behind any balancer or CDN.
+
+use crate::model::{Links, Place, href};
+
+/// How one client's manifest spells its URLs.
+#[derive(Clone, Copy)]
+pub struct ThroughProxy<'a> {
+    pub place: Place<'a>,
+    /// Query parameters that go from the manifest's URL to those of its segments.
+    pub carried_params: &'a str,
+    /// The parameters that a derived URL needs in order to fetch its manifest again.
+    pub needed: &'a str,
+    /// The proxy's own parameters, such as `format`, which the next refresh has to repeat.
+    pub own_params: &'a str,
+}
+
+impl<'a> ThroughProxy<'a> {
+    /// For a client that sent no parameters.
+    pub fn new(place: Place<'a>) -> Self {
+        Self {
+            place,
+            carried_params: "",
+            needed: "",
+            own_params: "",
+        }
+    }
+}
+
+impl Links for ThroughProxy<'_> {
+    fn link(&self, url: &str) -> (String, &str) {
+        if let Some(target) = self.place.derived_target(url) {
+            return (href::relative(self.place.path, &target), self.needed);
+        }
+
+        match self.place.names.local(url) {
+            Some(target) => (
+                href::relative(self.place.path, &target),
+                self.carried_params,
+            ),
+            None => (url.to_owned(), ""),
+        }
+    }
+
+    fn location(&self, url: &str) -> String {
+        let Some(target) = self.place.names.local(url) else {
+            return url.to_owned();
+        };
+
+        let stated = href::parts(&target).query;
+        let is_stated = |name: &str| href::params(stated).any(|param| param.name == name);
+        let lacking = href::params(self.carried_params)
+            .chain(href::params(self.own_params))
+            .filter(|param| !is_stated(param.name));
+
+        href::with_query(
+            href::relative(self.place.path, &target),
+            &href::query_of(lacking),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ThroughProxy;
+    use crate::model::{Links, Names, Place};
+
+    fn names() -> Names {
+        Names::new([&"http://origin.example/vod".parse().unwrap()], None)
+    }
+
+    fn links(names: &Names) -> ThroughProxy<'_> {
+        ThroughProxy {
+            carried_params: "token=1",
+            own_params: "format=has",
+            ..ThroughProxy::new(Place {
+                names,
+                path: "/film/m.mpd",
+            })
+        }
+    }
+
+    #[test]
+    fn the_origins_urls_become_relative_and_get_the_carried_parameters() {
+        assert_eq!(
+            links(&names()).link("http://origin.example/vod/advert/1.ts"),
+            ("../advert/1.ts".into(), "token=1")
+        );
+    }
+
+    #[test]
+    fn another_host_is_left_alone_and_gets_no_token() {
+        assert_eq!(
+            links(&names()).link("http://cdn.example/1.ts"),
+            ("http://cdn.example/1.ts".into(), "")
+        );
+    }
+
+    #[test]
+    fn a_refresh_keeps_its_format_and_prefers_the_origins_new_token() {
+        assert_eq!(
+            links(&names()).location("http://origin.example/vod/film/next.mpd?token=2"),
+            "next.mpd?token=2&format=has"
+        );
+    }
+}

@@ -1,0 +1,27 @@
+//! The one pipeline from the origin's manifest to a client's.
+//!
+//! ```text
+//! bytes -> read -> probe -> shape for the format -> plugins -> write -> manifest
+//!          \----------- prepare ----------------/   \--- render ---/
+//! ```
+//!
+//! `serve`, `convert`, `audit`, the inspector and the library all go through here, so they cannot
+//! disagree. [`prepare`] is the costly half and is the same for every client, so the proxy keeps
+//! its result; [`render`] depends on the request.
+//!
+//! Nothing in here fetches or reads a clock. Media comes through a [`Source`], and the time is an
+//! argument.
+//!
+//! [`Source`]: crate::media::probe::Source
+
+mod context;
+mod links;
+mod prepare;
+mod read;
+mod render;
+
+pub use context::{Context, Proxy};
+pub use links::ThroughProxy;
+pub use prepare::{Title, prepare};
+pub use read::read;
+pub use render::{Delivery, Document, Refused, render};

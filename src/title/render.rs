@@ -1,0 +1,77 @@
+//! The half of the pipeline that depends on the request: plugins, and writing.
+
+use super::prepare::Title;
+use crate::convert;
+use crate::limits::MANIFEST_BYTES;
+use crate::model::{self, Findings, Links};
+use crate::plugin::{self, Plugins};
+use crate::xml;
+
+/// How a title is handed to one client.
+#[derive(Clone, Copy)]
+pub struct Delivery<'a> {
+    pub plugins: Option<&'a Plugins<'a>>,
+    /// How URLs are spelled.
+    pub links: &'a dyn Links,
+    /// How they are spelled instead once a plugin has named base URLs for them to be relative to.
+    pub links_under_mirrors: Option<&'a dyn Links>,
+}
+
+impl<'a> Delivery<'a> {
+    /// Without plugins.
+    pub fn new(links: &'a dyn Links) -> Self {
+        Self {
+            plugins: None,
+            links,
+            links_under_mirrors: None,
+        }
+    }
+}
+
+/// A manifest as a client gets it.
+#[derive(Debug)]
+pub struct Document {
+    pub media_type: &'static str,
+    pub bytes: Vec<u8>,
+}
+
+/// Why a prepared title gave no manifest.
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Refused {
+    #[error(transparent)]
+    Manifest(#[from] model::Error),
+    #[error(transparent)]
+    Plugin(#[from] plugin::Error),
+}
+
+/// Writes the title that was prepared from `manifest`.
+pub fn render(
+    title: Title,
+    manifest: &[u8],
+    delivery: Delivery<'_>,
+    findings: &mut Findings,
+) -> Result<Document, Refused> {
+    let mut presentation = match title {
+        Title::Converted(converted) => converted.presentation,
+        Title::Unchanged(dialect) => {
+            return Ok(Document {
+                media_type: dialect.media_type(),
+                bytes: xml::gunzip(manifest, MANIFEST_BYTES)?.into_owned(),
+            });
+        }
+    };
+
+    if let Some(plugins) = delivery.plugins {
+        plugins.run(&mut presentation, findings)?;
+    }
+
+    let links = match delivery.links_under_mirrors {
+        Some(links) if !presentation.mirrors.is_empty() => links,
+        _ => delivery.links,
+    };
+
+    Ok(Document {
+        media_type: presentation.dialect.media_type(),
+        bytes: convert::write(presentation, links, findings)?.into_bytes(),
+    })
+}
