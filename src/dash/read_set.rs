@@ -4,8 +4,8 @@ use super::read_segments::{self, Inherited};
 use super::{TRICK_MODE_SCHEME, descriptor};
 use crate::limits::TRACKS;
 use crate::model::{
-    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, Picture, ROLE_SCHEME,
-    Representation, Result, codec_kind, codec_list, language_tag, quoted,
+    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, ROLE_SCHEME, Representation,
+    Result, codec_kind, codec_list, language_tag, quoted,
 };
 use crate::xml::{Element, Node};
 
@@ -246,7 +246,7 @@ fn representation<'a>(
         container,
         codecs,
         components,
-        picture: Picture::take(&mut element, findings),
+        picture: element.take_picture(findings),
         sampling_rate: sampling_rates.last().and_then(|rate| rate.parse().ok()),
         start_with_sap: element.take_hint("startWithSAP", findings),
         quality_ranking: element.take_hint("qualityRanking", findings),

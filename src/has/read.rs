@@ -4,8 +4,7 @@ use super::component;
 use super::read_segments::{self, Defaults, take_base};
 use crate::model::{
     AdaptationSet, Budget, Code, Component, Container, Descriptor, Dialect, Error, Findings, Kind,
-    Live, Period, Picture, Presentation, Representation, Result, Time, digest, href, layout,
-    quoted,
+    Live, Period, Presentation, Representation, Result, Time, digest, href, layout, quoted,
 };
 use crate::xml::{Element, Extras, Instant, Node};
 
@@ -241,7 +240,7 @@ impl Reader<'_> {
             protection: protection.collect::<Result<_>>()?,
             components,
             languages: component::languages(&mut element, findings)?,
-            picture: Picture::take(&mut element, findings),
+            picture: element.take_picture(findings),
             sampling_rate: element
                 .take_hint("sampleRate", findings)
                 .or(element.take_hint("samplingRate", findings)),

@@ -1,6 +1,6 @@
 //! The things that a viewer chooses between: a picture, a language, subtitles.
 
-use crate::xml::Extras;
+use super::markup::Extras;
 
 pub const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
 /// OIPF 4.6.1 spells the scheme without `cs:`. Players know only the spelling with it.

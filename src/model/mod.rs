@@ -9,6 +9,7 @@ mod finding;
 pub mod href;
 pub mod layout;
 mod links;
+pub mod markup;
 mod names;
 mod place;
 mod presentation;

@@ -1,7 +1,7 @@
 //! A title or channel, its Periods and their Adaptation Sets.
 
+use super::markup::{Element, Extras};
 use super::{Kind, Representation, Time};
-use crate::xml::{Element, Extras};
 
 /// The two families of manifest.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! One encoding of one or more components.
 
-use super::{Component, Descriptor, Findings, Kind, Purpose, Segments, quoted};
-use crate::xml::{Element, Extras};
+use super::markup::Extras;
+use super::{Component, Descriptor, Kind, Purpose, Segments, quoted};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub enum Container {
@@ -50,30 +50,6 @@ pub struct Picture {
     /// The shape of a sample, such as `16:11`.
     pub sar: Option<String>,
     pub interlaced: bool,
-}
-
-impl Picture {
-    /// Takes the attributes, which both formats spell alike.
-    pub fn take(element: &mut Element<'_>, findings: &mut Findings) -> Self {
-        let frame_rate = element.take_hint::<FrameRate>("frameRate", findings);
-        let is_ratio = |text: &String| {
-            text.split_once(':')
-                .is_some_and(|(x, y)| x.parse::<u32>().and(y.parse::<u32>()).is_ok())
-        };
-        Self {
-            width: element
-                .take_hint("width", findings)
-                .filter(|width| *width > 0),
-            height: element
-                .take_hint("height", findings)
-                .filter(|height| *height > 0),
-            frame_rate,
-            sar: element.take_hint("sar", findings).filter(is_ratio),
-            interlaced: element
-                .take_hint::<String>("scanType", findings)
-                .is_some_and(|scan| scan == "interlaced"),
-        }
-    }
 }
 
 /// Frames a second, in lowest terms.

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::markup::Extras;
 use super::{Template, Timeline, href};
-use crate::xml::Extras;
 
 /// Bytes `first` to `last`, both included, as HTTP counts them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

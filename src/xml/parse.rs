@@ -7,9 +7,8 @@ use quick_xml::Reader;
 use quick_xml::errors::{Error as XmlError, IllFormedError};
 use quick_xml::events::{BytesStart, BytesText, Event};
 
-use super::names::Namespace;
-use super::{Attribute, Element, Name, Node};
 use crate::limits::{ATTRIBUTES, ELEMENTS, NESTING};
+use crate::model::markup::{Attribute, Element, Name, Namespace, Node};
 use crate::model::{Code, Error, Findings, Result, quoted};
 
 /// The whole document.

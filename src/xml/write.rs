@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::names::Namespace;
-use super::{Element, Name, Node};
 use crate::limits::{ATTRIBUTES, OUTPUT_BYTES};
+use crate::model::markup::{Element, Name, Namespace, Node};
 use crate::model::{Error, Result};
 
 /// Writes a document whose own vocabulary is in `namespace`. Every foreign namespace in use is

@@ -1,0 +1,114 @@
+//! What a manifest says that the model has no field for. It is kept so that it can be written back.
+
+use super::element::{Attribute, Element, Node};
+
+/// Attributes and children that the model has no field for, kept to be written back.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Extras {
+    pub attributes: Vec<Attribute<'static>>,
+    pub children: Vec<Node<'static>>,
+}
+
+impl Extras {
+    pub fn is_empty(&self) -> bool {
+        self.attributes.is_empty() && self.children.is_empty()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.name.is(name))
+            .map(|attribute| &*attribute.value)
+    }
+
+    pub fn set(&mut self, name: &'static str, value: String) {
+        self.take(name);
+        self.attributes.push(Attribute {
+            name: name.into(),
+            value: value.into(),
+        });
+    }
+
+    pub fn take(&mut self, name: &str) -> Option<String> {
+        self.attributes
+            .extract_if(.., |attribute| attribute.name.is(name))
+            .next()
+            .map(|a| a.value.into_owned())
+    }
+
+    pub fn child(&self, name: &str) -> Option<&Element<'static>> {
+        self.children.iter().find_map(|node| match node {
+            Node::Element(element) if element.name.is(name) => Some(element),
+            _ => None,
+        })
+    }
+
+    pub fn remove_children(&mut self, name: &str) {
+        self.children
+            .retain(|node| !matches!(node, Node::Element(element) if element.name.is(name)));
+    }
+
+    pub fn push(&mut self, element: Element<'static>) {
+        self.children.push(Node::Element(element));
+    }
+
+    /// Adds what `other` has and this lacks.
+    pub fn merge(&mut self, other: &Self) {
+        let attributes = other
+            .attributes
+            .iter()
+            .filter(|new| !self.attributes.iter().any(|own| own.name == new.name));
+        self.attributes
+            .extend(attributes.cloned().collect::<Vec<_>>());
+        if self.children != other.children {
+            self.children.extend(other.children.iter().cloned());
+        }
+    }
+
+    /// Removes all that is in the source format's own vocabulary, and names it.
+    pub fn remove_native(&mut self) -> Vec<String> {
+        let attributes = self
+            .attributes
+            .extract_if(.., |attribute| !attribute.name.is_foreign());
+        let mut names: Vec<String> = attributes
+            .map(|attribute| format!("@{}", attribute.name))
+            .collect();
+        self.children.retain(|node| match node {
+            Node::Element(element) if element.name.is_foreign() => true,
+            Node::Element(element) => {
+                names.push(element.name.to_string());
+                false
+            }
+            Node::Text(_) => false,
+        });
+        names
+    }
+}
+
+impl Element<'_> {
+    /// Whatever the reader has not taken.
+    pub fn into_extras(self) -> Extras {
+        let Element {
+            attributes,
+            children,
+            ..
+        } = self.into_owned();
+        Extras {
+            attributes,
+            children,
+        }
+    }
+}
+
+impl Element<'static> {
+    /// Adds what was carried; an attribute that the element already has wins.
+    pub fn with_extras(mut self, extras: &Extras) -> Self {
+        let carried = Self {
+            attributes: extras.attributes.clone(),
+            ..Self::new("")
+        };
+        self.inherit_attributes(&carried);
+        self.children.extend(extras.children.iter().cloned());
+        self
+    }
+}
