@@ -10,18 +10,18 @@
 )]
 #![allow(clippy::unwrap_used, clippy::indexing_slicing, clippy::panic)]
 
-#[path = "../src/convert/mod.rs"]
-mod convert;
-#[path = "../src/dash/mod.rs"]
-mod dash;
-#[path = "../src/has/mod.rs"]
-mod has;
+#[path = "../src/formats/mod.rs"]
+mod formats;
 #[path = "../src/limits.rs"]
 mod limits;
 #[path = "../src/media/mod.rs"]
 mod media;
 #[path = "../src/model/mod.rs"]
 mod model;
+#[path = "../src/plugin/mod.rs"]
+mod plugin;
+#[path = "../src/title/mod.rs"]
+mod title;
 #[path = "../src/xml/mod.rs"]
 mod xml;
 
@@ -30,10 +30,12 @@ use std::time::Instant;
 
 use futures_util::FutureExt;
 
-use convert::{Context, DerivedKind, Format, Proxy};
+use formats::Format;
+use formats::derived::{Derived, DerivedKind};
 use media::probe::{Piece, Source};
 use media::{Cutter, Fault, Input};
-use model::{ByteRange, Findings, Time};
+use model::{ByteRange, Findings, Names, Place, Time};
+use title::{Context, Proxy, Title};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -75,26 +77,24 @@ fn cutters(file: &OneFile, media_type: &str) -> Vec<Cutter> {
         <SegmentInfo duration="PT2S"><Url sourceURL="1"/></SegmentInfo></Representation></Period></MPD>"#
     );
     let findings = &mut Findings::default();
-    let read = convert::parse(manifest.as_bytes(), findings, |root, dialect, findings| {
-        convert::read(root, dialect, "", None, findings)
-    });
-    let proxy = Some(Proxy {
-        prefix: "",
-        owns: &|_| true,
-    });
-    let context = Context {
-        format: Format::DashSplit,
-        source: Some(file),
-        index_all: false,
-        proxy,
-        clock: None,
-        now: None,
+    let place = Place {
+        names: &Names::new([], None),
+        path: "/m.mpd",
     };
-    let title = convert::prepare(read.unwrap(), context, findings)
-        .now_or_never()
-        .unwrap()
-        .unwrap();
-    let cutter = |derived: convert::Derived| match derived.kind {
+    let context = Context {
+        media: Some(file),
+        proxy: Some(Proxy {
+            place,
+            edits_manifests: false,
+        }),
+        ..Context::new(Format::DASH_SPLIT, "")
+    };
+    let Some(Ok(Title::Converted(title))) =
+        title::prepare(manifest.as_bytes(), context, findings).now_or_never()
+    else {
+        panic!("it cannot be split")
+    };
+    let cutter = |derived: Derived| match derived.kind {
         DerivedKind::Split { cutter, .. } => *cutter,
         DerivedKind::Alias => panic!("dash-split has no aliases"),
     };

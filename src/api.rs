@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use futures_util::FutureExt;
 
-use crate::convert::Format;
+use crate::formats::Format;
 use crate::model::{Error, Finding, Findings, Time};
 use crate::title::{self, Context, Delivery};
 
@@ -82,8 +82,8 @@ impl Conversion {
 /// If `source` is no manifest, breaks a limit, or has no form in the target format.
 pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
     let format = match options.target {
-        Target::Dash => Format::Dash,
-        Target::Has => Format::Has,
+        Target::Dash => Format::DASH,
+        Target::Has => Format::HAS,
     };
     let now = options
         .now

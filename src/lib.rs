@@ -16,9 +16,7 @@
 
 // Values in, values out.
 mod api;
-mod convert;
-mod dash;
-mod has;
+mod formats;
 mod limits;
 mod media;
 mod model;

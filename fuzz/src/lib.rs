@@ -3,18 +3,18 @@
 
 #![allow(dead_code, unused_imports)]
 
-#[path = "../../src/convert/mod.rs"]
-mod convert;
-#[path = "../../src/dash/mod.rs"]
-mod dash;
-#[path = "../../src/has/mod.rs"]
-mod has;
+#[path = "../../src/formats/mod.rs"]
+mod formats;
 #[path = "../../src/limits.rs"]
 mod limits;
 #[path = "../../src/media/mod.rs"]
 mod media;
 #[path = "../../src/model/mod.rs"]
 mod model;
+#[path = "../../src/plugin/mod.rs"]
+mod plugin;
+#[path = "../../src/title/mod.rs"]
+mod title;
 #[path = "../../src/xml/mod.rs"]
 mod xml;
 

@@ -2,15 +2,16 @@
 
 use super::verdict::{Audited, Evidence};
 use super::{Subject, existence};
-use crate::convert::{Format, Sniff, describe};
+use crate::clock;
+use crate::formats::dash::shape::shortcomings;
+use crate::formats::{Format, dash, has};
 use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
     Addressing, Code, Dialect, Error, Findings, Place, Presentation, Segments, Time,
 };
 use crate::origin::{Location, Opener, Surroundings};
-use crate::title::{self, Context, Delivery, Proxy, ThroughProxy, Title};
-use crate::{clock, dash, has};
+use crate::title::{self, Context, Delivery, Proxy, Sniff, ThroughProxy, Title, describe};
 
 pub struct Examiner {
     pub opener: Opener,
@@ -70,7 +71,7 @@ impl Examiner {
         let described = match source.dialect {
             Dialect::Has => {
                 has::rules::check(&source, findings);
-                match trial.serve(Format::Dash, findings).await {
+                match trial.serve(Format::DASH, findings).await {
                     Ok(Title::Converted(converted)) => {
                         with_lists_of(&source, converted.presentation)
                     }
@@ -86,7 +87,7 @@ impl Examiner {
                 dash::rules::check(&source, manifest.len(), findings);
                 dash::dece::check(&source, findings);
                 evidence.as_has = trial
-                    .serve(Format::Has, &mut Findings::default())
+                    .serve(Format::HAS, &mut Findings::default())
                     .await
                     .err();
                 probe_dash(source, media, trial.now, findings).await
@@ -96,7 +97,7 @@ impl Examiner {
         evidence.note_codecs(&described);
 
         let mut of_split = Findings::default();
-        evidence.as_split = trial.serve(Format::DashSplit, &mut of_split).await.err();
+        evidence.as_split = trial.serve(Format::DASH_SPLIT, &mut of_split).await.err();
         note_losses(&of_split, &mut evidence.findings);
         Ok(())
     }
@@ -222,7 +223,7 @@ async fn probe_dash(
     let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, Dialect::Dash, findings);
-        describe::note_shortcomings(period, survey, findings);
+        shortcomings::note(period, survey, findings);
         period
             .representations()
             .for_each(|representation| compare(representation, survey, findings));

@@ -40,7 +40,7 @@ fn walk(folder: &Path, subjects: &mut Vec<Subject>) {
         match entry {
             Ok(entry)
                 if entry.file_type().is_file()
-                    && crate::convert::has_manifest_extension(
+                    && crate::title::has_manifest_extension(
                         &entry.file_name().to_string_lossy(),
                     ) =>
             {

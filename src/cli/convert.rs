@@ -2,8 +2,8 @@
 
 use crate::clock;
 use crate::config::{BaseUrl, PluginUse};
-use crate::convert::Format;
-use crate::has::FirstSegment;
+use crate::formats::Format;
+use crate::formats::has::FirstSegment;
 use crate::limits::PROBE_CONCURRENCY;
 use crate::model::{Findings, Links, Names, Place, href, quoted};
 use crate::origin::{Location, Opener};
@@ -78,8 +78,8 @@ async fn convert(
     let url = arguments.base_url.clone().unwrap_or(fetched_from);
 
     let format = match arguments.to {
-        Target::Dash => Format::Dash,
-        Target::Has => Format::Has,
+        Target::Dash => Format::DASH,
+        Target::Has => Format::HAS,
     };
     let surroundings = (!arguments.no_probe)
         .then(|| opener.surroundings(location, &url))

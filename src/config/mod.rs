@@ -13,7 +13,7 @@ use serde::Deserialize;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
 pub use values::{BaseUrl, Pattern, Period, Size};
 
-use crate::convert::Format;
+use crate::formats::Format;
 
 /// The player that the inspector loads.
 const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
@@ -139,8 +139,7 @@ pub struct Overrides {
     /// Threads that serve requests [default: one for each core]
     #[arg(long, value_name = "N", env = "HASDASH_THREADS")]
     pub threads: Option<NonZeroUsize>,
-    /// dash, dash-split, has or source, for requests that name none [default: dash]
-    #[arg(long, env = "HASDASH_FORMAT")]
+    #[arg(long, env = "HASDASH_FORMAT", help = format_help())]
     pub format: Option<Format>,
     /// A shipped plugin or a script, with parameters as in filter?max_height=720
     #[arg(long, value_name = "NAME|FILE", env = "HASDASH_PLUGIN")]
@@ -171,6 +170,14 @@ pub struct Overrides {
     /// Log every request
     #[arg(long, env = "HASDASH_ACCESS_LOG", value_parser = clap::builder::FalseyValueParser::new())]
     pub access_log: bool,
+}
+
+fn format_help() -> String {
+    format!(
+        "{}, for requests that name none [default: {}]",
+        Format::choices(),
+        Format::DASH.name()
+    )
 }
 
 impl Config {

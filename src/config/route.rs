@@ -7,8 +7,8 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::values::{BaseUrl, Header, HeaderText, Pattern, Period};
-use crate::convert::Format;
-use crate::has::FirstSegment;
+use crate::formats::Format;
+use crate::formats::has::FirstSegment;
 use crate::plugin::Plugin;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -52,7 +52,7 @@ impl Default for Route {
             path: None,
             origins: Vec::new(),
             aliases: Vec::new(),
-            format: Format::Dash,
+            format: Format::DASH,
             manifests: None,
             first_segment: None,
             index_all: false,

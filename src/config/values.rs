@@ -8,6 +8,7 @@ use std::time::Duration;
 use http::{HeaderName, HeaderValue};
 use serde::de::{Deserialize, Deserializer, Error};
 
+use crate::formats::Format;
 use crate::model::quoted;
 
 macro_rules! deserialize_from_text {
@@ -20,7 +21,7 @@ macro_rules! deserialize_from_text {
     )*};
 }
 
-deserialize_from_text!(Period Size Pattern BaseUrl Header HeaderText Secret Level);
+deserialize_from_text!(Period Size Pattern BaseUrl Header HeaderText Secret Level Format);
 
 /// The version of the file's format. There has been one.
 #[derive(Debug, Clone, Copy)]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::clock::Rounding;
 use super::{Cadence, Clock, Starts, mp4, ts};
-use crate::model::{FrameRate, Kind, Picture, Purpose, Resource, Time};
+use crate::model::{FrameRate, Kind, Picture, Purpose, Resource, Time, codec_family};
 
 /// How a track is encoded.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -127,6 +127,21 @@ pub struct Track {
     pub shift: Time,
     /// Its share of the segment that was probed.
     pub first: Stretch,
+}
+
+impl Track {
+    /// Its codec. HE-AAC can look like plain AAC in every header, so there the manifest is believed.
+    pub fn codec(&self, declared: &[String]) -> Option<String> {
+        let probed = self.coding.codec.as_ref()?;
+        let may_be_he_aac =
+            probed == "mp4a.40.2" && self.coding.sampling_rate.is_some_and(|rate| rate <= 24_000);
+        let is_he_aac = |codec: &&String| {
+            codec_family(codec) == "aac" && (codec.ends_with(".5") || codec.ends_with(".29"))
+        };
+
+        let believed = declared.iter().find(is_he_aac).filter(|_| may_be_he_aac);
+        Some(believed.unwrap_or(probed).clone())
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -3,6 +3,8 @@
 use super::markup::Extras;
 
 pub const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
+/// HAS names a camera angle in free text, for which DASH defines no scheme.
+pub const ANGLE_SCHEME: &str = "urn:oipf:adaptive_streaming:angle";
 /// OIPF 4.6.1 spells the scheme without `cs:`. Players know only the spelling with it.
 const PURPOSE_SCHEMES: [&str; 2] = [
     "urn:tva:metadata:AudioPurposeCS:2007",

@@ -13,6 +13,7 @@ pub mod markup;
 mod names;
 mod place;
 mod presentation;
+pub mod protection;
 mod representation;
 mod segments;
 mod template;
@@ -21,7 +22,7 @@ mod timeline;
 
 pub use budget::Budget;
 pub use component::{
-    Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag,
+    ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag,
 };
 pub use digest::digest;
 pub use error::{Error, Result, quoted};

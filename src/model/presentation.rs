@@ -75,6 +75,13 @@ impl Presentation {
             .flat_map(Period::representations_mut)
     }
 
+    /// Whether it names a profile of DECE Common Streaming, whose examples use an older host.
+    pub fn claims_dece(&self) -> bool {
+        self.profiles
+            .iter()
+            .any(|profile| profile.contains("decellc.org") || profile.contains("uvu.com"))
+    }
+
     /// The usual duration of the longest audio or video segments.
     pub fn segment_duration(&self) -> Time {
         let sets = self.periods.iter().flat_map(|period| &period.sets);

@@ -8,7 +8,7 @@ use super::Error;
 use super::cache::Lease;
 use super::fill::Follower;
 use super::server::Download;
-use crate::convert::Sniff;
+use crate::title::Sniff;
 
 /// A whole body, with what has been worked out about it.
 #[derive(Debug, Default)]

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderName, StatusCode};
 
 use super::{Caller, Content};
 use crate::config::Lifetimes;
-use crate::convert::Sniff;
+use crate::title::Sniff;
 
 /// Which of a route's lifetimes applies.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::convert::protection::system;
+use crate::model::protection::ca_system;
 use crate::model::{Descriptor, quoted};
 use crate::xml::Element;
 
@@ -30,7 +30,7 @@ impl Protection {
         Self {
             scheme: descriptor.scheme.clone(),
             value: descriptor.value.clone(),
-            system: system(descriptor),
+            system: ca_system(descriptor),
             default_kid: descriptor.extras.get("cenc:default_KID").map(str::to_owned),
             license_url: text("dashif:Laurl"),
             pssh: text("cenc:pssh"),
@@ -46,7 +46,7 @@ impl Protection {
         let is_original =
             |each: &&Descriptor| each.has_scheme(&self.scheme) && each.value == self.value;
         let is_same_system = |each: &&Descriptor| {
-            each.has_scheme(&self.scheme) || self.system.is_some() && system(each) == self.system
+            each.has_scheme(&self.scheme) || self.system.is_some() && ca_system(each) == self.system
         };
         let mut edited = originals
             .iter()

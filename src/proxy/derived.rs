@@ -15,11 +15,13 @@ use super::response::wanted_part;
 use super::titles::{Entry, Key, Titles};
 use super::{Proxy, Response, relay};
 use crate::clock;
-use crate::convert::{Derived, DerivedKind, Format, Sniff};
+use crate::formats::Format;
+use crate::formats::derived::{Derived, DerivedKind};
 use crate::media::probe::Piece;
 use crate::media::{Cutter, Fault, Input, Witness};
 use crate::model::{Kind, Resource, Time};
 use crate::origin::{Body, Class, Content, Head, Outcome, Reader, Reply, Request};
+use crate::title::Sniff;
 use crate::title::Title;
 use crate::xml::{Instant as WallTime, Value};
 
@@ -37,12 +39,7 @@ struct Name<'a> {
 impl<'a> Name<'a> {
     fn parse(name: &'a str) -> Option<Self> {
         let (folder, file) = name.rsplit_once('/')?;
-        let format = folder
-            .split_once('/')?
-            .0
-            .parse()
-            .ok()
-            .filter(|format| matches!(format, Format::Dash | Format::DashSplit))?;
+        let format = folder.split_once('/')?.0.parse().ok()?;
         let digits = file.split_once('.')?.0;
         let number = digits
             .parse()

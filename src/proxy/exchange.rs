@@ -10,7 +10,7 @@ use percent_encoding::percent_decode_str;
 use super::refusal::Refusal;
 use super::router::{Route, Router};
 use crate::config::Pattern;
-use crate::convert::Format;
+use crate::formats::Format;
 use crate::model::{DERIVED_MARKER, Place, digest, href, is_confined};
 use crate::origin::{self, Caller, Class};
 

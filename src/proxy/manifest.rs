@@ -13,12 +13,13 @@ use super::router::Route;
 use super::titles::{BRIEF, Entry, Key, Titles, Validity};
 use super::{Proxy, Response, relay};
 use crate::clock;
-use crate::convert::{Format, Sniff};
+use crate::formats::Format;
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{ByteRange, Findings, Place, Severity};
 use crate::origin::{self, Body, Class, Content, Head, Outcome, Part, Reply, Request};
 use crate::plugin::{self, Plugins};
 use crate::telemetry::metrics;
+use crate::title::Sniff;
 use crate::title::{self, Delivery, ThroughProxy};
 
 /// A manifest as one client gets it.
@@ -96,7 +97,8 @@ pub async fn serve(
     let request = exchange.origin_request(Class::Manifest);
     let mut response = match fetch(proxy, exchange, &request).await {
         Ok(Ok(source))
-            if format != Format::Source && is_meant_as_manifest(exchange, &source.content) =>
+            if !format.output().is_verbatim()
+                && is_meant_as_manifest(exchange, &source.content) =>
         {
             let rendered =
                 render(proxy, exchange, &request.target, format, &source.content).await?;
@@ -157,7 +159,7 @@ async fn oversize(
         .await;
     match start {
         Ok((_, start, _))
-            if format == Format::Source || !is_meant_as_manifest(exchange, &start) =>
+            if format.output().is_verbatim() || !is_meant_as_manifest(exchange, &start) =>
         {
             relay::media(proxy, exchange).await
         }

@@ -101,7 +101,7 @@ impl Route {
     pub fn is_manifest(&self, path: &str) -> bool {
         match &self.config.manifests {
             Some(Pattern(pattern)) => pattern.is_match(path),
-            None => crate::convert::has_manifest_extension(path),
+            None => crate::title::has_manifest_extension(path),
         }
     }
 

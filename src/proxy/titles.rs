@@ -11,10 +11,11 @@ use super::memo::Memo;
 use super::refusal::Refusal;
 use super::router::Route;
 use crate::clock;
-use crate::convert::{Format, Sniff};
+use crate::formats::Format;
 use crate::media::{Fault, Media};
 use crate::model::{self, Findings, Place, digest, href};
 use crate::origin::{self, Content, Reader};
+use crate::title::Sniff;
 use crate::title::{self, Context, Title};
 
 /// How long a result is kept that a failure went into, or that rests on the clock.

@@ -1,7 +1,7 @@
 //! What the pipeline is told of the world.
 
-use crate::convert::Format;
-use crate::has::FirstSegment;
+use crate::formats::Format;
+use crate::formats::has::FirstSegment;
 use crate::media::probe::Source;
 use crate::model::{Place, Time};
 

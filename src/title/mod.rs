@@ -15,13 +15,21 @@
 //! [`Source`]: crate::media::probe::Source
 
 mod context;
+pub mod describe;
 mod links;
 mod prepare;
+mod probe;
 mod read;
 mod render;
+mod sniff;
+#[cfg(test)]
+mod tests;
+mod withhold;
 
 pub use context::{Context, Proxy};
 pub use links::ThroughProxy;
 pub use prepare::{Title, prepare};
 pub use read::read;
 pub use render::{Delivery, Document, Refused, render};
+
+pub use sniff::{Sniff, has_manifest_extension};

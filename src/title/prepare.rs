@@ -1,7 +1,10 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
 use super::context::Context;
-use crate::convert::{self, Format};
+use super::probe::probe;
+use super::read::Parsed;
+use crate::formats::{Format, Shaping};
+use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
 use crate::xml;
 
@@ -10,7 +13,16 @@ use crate::xml;
 pub enum Title {
     /// The origin's manifest is what was asked for.
     Unchanged(Dialect),
-    Converted(Box<convert::Title>),
+    Converted(Box<Converted>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Converted {
+    pub format: Format,
+    pub presentation: Presentation,
+    /// What probing found, for each Period of the source.
+    pub surveys: Vec<Survey>,
+    pub derived: std::collections::HashMap<String, crate::formats::derived::Derived>,
 }
 
 /// What reading a manifest came to.
@@ -25,51 +37,58 @@ pub async fn prepare(
     context: Context<'_>,
     findings: &mut Findings,
 ) -> Result<Title> {
-    let presentation = match read(manifest, context, findings)? {
+    let mut presentation = match read(manifest, context, findings)? {
         Reading::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
         Reading::ToConvert(presentation) => *presentation,
     };
 
-    let place = context.proxy.map(|proxy| proxy.place);
-    let prefix = place.map(|place| place.derived_url(""));
-    let owns = |url: &str| place.is_some_and(|place| place.target(url).is_some());
-    let clock = context.clock();
-    let context = convert::Context {
-        format: context.format,
-        source: context.media,
-        index_all: context.index_all,
-        proxy: prefix.as_ref().map(|prefix| convert::Proxy {
-            prefix,
-            owns: &owns,
-        }),
-        clock: clock.as_deref(),
-        now: context.now,
-    };
+    let output = context.format.output();
+    let mut surveys = Vec::new();
+    let derived = std::sync::Mutex::default();
+    if !output.is_met_by(&presentation) {
+        output.select(&mut presentation, findings)?;
+        surveys = probe(&mut presentation, context, findings).await?;
 
-    let converted = convert::prepare(presentation, context, findings).await?;
-    Ok(Title::Converted(Box::new(converted)))
+        let clock_url = context.clock();
+        let shaping = Shaping {
+            surveys: &surveys,
+            place: context.proxy.map(|proxy| proxy.place),
+            clock_url: clock_url.as_deref(),
+            now: context.now,
+            derived: &derived,
+        };
+        output.shape(&mut presentation, &shaping, findings)?;
+    }
+
+    let derived = derived.into_inner().unwrap_or_default();
+    Ok(Title::Converted(Box::new(Converted {
+        format: context.format,
+        presentation,
+        surveys,
+        derived,
+    })))
 }
 
+/// A proxy passes on a manifest that it has no reason to change, even one that it could not read.
 fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Result<Reading> {
-    let format = context.format;
-    let text = xml::decode(manifest, &mut Findings::default())?;
-    let may_pass = context
-        .proxy
-        .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text));
+    let output = context.format.output();
+    let text = xml::decode(manifest, findings)?;
+    let parsed = Parsed::new(&text, findings)?;
+    let dialect = parsed.dialect;
 
-    convert::parse(manifest, findings, |root, dialect, findings| {
-        let may_pass = may_pass
-            && format.dialect() == Some(dialect)
-            && root.children_named("Location").next().is_none();
-        if may_pass && format != Format::DashSplit {
-            return Ok(Reading::Unchanged(dialect));
-        }
+    let may_pass = || {
+        context
+            .proxy
+            .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
+    };
+    let has_location = parsed.has_location();
+    if output.includes(dialect) && !has_location && may_pass() {
+        return Ok(Reading::Unchanged(dialect));
+    }
 
-        let presentation =
-            convert::read(root, dialect, context.url, context.first_segment, findings)?;
-        if may_pass && convert::is_in(&presentation, format) {
-            return Ok(Reading::Unchanged(dialect));
-        }
-        Ok(Reading::ToConvert(Box::new(presentation)))
-    })
+    let presentation = parsed.read(context.url, context.first_segment, findings)?;
+    if output.is_met_by(&presentation) && !has_location && may_pass() {
+        return Ok(Reading::Unchanged(dialect));
+    }
+    Ok(Reading::ToConvert(Box::new(presentation)))
 }

@@ -1,7 +1,7 @@
 //! The half of the pipeline that depends on the request: plugins, and writing.
 
 use super::prepare::Title;
-use crate::convert;
+
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{self, Findings, Links};
 use crate::plugin::{self, Plugins};
@@ -51,8 +51,8 @@ pub fn render(
     delivery: Delivery<'_>,
     findings: &mut Findings,
 ) -> Result<Document, Refused> {
-    let mut presentation = match title {
-        Title::Converted(converted) => converted.presentation,
+    let (output, mut presentation) = match title {
+        Title::Converted(converted) => (converted.format.output(), converted.presentation),
         Title::Unchanged(dialect) => {
             return Ok(Document {
                 media_type: dialect.media_type(),
@@ -71,7 +71,7 @@ pub fn render(
     };
 
     Ok(Document {
-        media_type: presentation.dialect.media_type(),
-        bytes: convert::write(presentation, links, findings)?.into_bytes(),
+        media_type: output.media_type(&presentation),
+        bytes: output.write(presentation, links, findings)?.into_bytes(),
     })
 }

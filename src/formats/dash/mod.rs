@@ -1,0 +1,81 @@
+//! `dash`: MPEG-DASH (ISO/IEC 23009-1) at the OIPF interoperability points of Volume 2a, section 4,
+//! with the origin's own segments.
+
+pub mod dece;
+mod descriptor;
+mod profile;
+mod read;
+mod read_segments;
+mod read_set;
+pub mod rules;
+pub mod shape;
+mod write;
+mod write_segments;
+mod write_set;
+
+pub use read::read;
+
+use self::shape::{addressing, protection, shortcomings};
+use super::output::{Output, Shaping};
+use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, quoted};
+
+pub struct Dash;
+
+impl Output for Dash {
+    fn name(&self) -> &'static str {
+        "dash"
+    }
+
+    fn includes(&self, dialect: Dialect) -> bool {
+        dialect == Dialect::Dash
+    }
+
+    fn shape(
+        &self,
+        presentation: &mut Presentation,
+        shaping: &Shaping<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let is_live = presentation.live.is_some();
+        let mut names = super::derived::Names::new(presentation, shaping.place, shaping.derived);
+
+        shape::to_dash(
+            presentation,
+            shaping,
+            findings,
+            |period, probed, findings| {
+                shortcomings::note(period, probed.survey, findings);
+                probed.offsets.apply(period, probed.survey);
+                addressing::to_templates(period, names.as_mut(), is_live);
+                Ok(())
+            },
+        )
+    }
+
+    fn write(
+        &self,
+        mut presentation: Presentation,
+        links: &dyn Links,
+        findings: &mut Findings,
+    ) -> Result<String> {
+        if presentation.profiles.is_empty() {
+            presentation.profiles = profile::met(&presentation, findings);
+        }
+
+        for representation in presentation.representations() {
+            protection::check(representation, findings);
+            if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
+                let id = quoted(&representation.id);
+                findings.add(
+                    Code::NoCodecs,
+                    representation.place(),
+                    format_args!("{id} has no codecs"),
+                );
+            }
+        }
+
+        let text = write::write(&presentation, links)?;
+        profile::check_size(&presentation, text.len(), findings);
+        Ok(text)
+    }
+}

@@ -1,0 +1,107 @@
+//! What a player needs in order to choose between sets (OIPF 4.6.1).
+
+use std::collections::HashSet;
+
+use crate::model::{
+    ANGLE_SCHEME, AdaptationSet, Descriptor, Kind, Period, Purpose, Representation, shortest_tag,
+};
+
+/// The sets are already in order of preference.
+pub fn assign(period: &mut Period) {
+    choose_main(period);
+    name_viewpoints(period);
+    link_receiver_mix(period);
+}
+
+fn choose_main(period: &mut Period) {
+    for kind in [Kind::Video, Kind::Audio, Kind::Text] {
+        let rivals = || {
+            period
+                .sets
+                .iter()
+                .filter(|set| set.carries(kind) && !set.is_trick())
+        };
+        // Audio that is muxed with the main video is the main audio.
+        if rivals().count() < 2 || rivals().any(|set| set.main) {
+            continue;
+        }
+        let settled: Vec<Kind> = period
+            .sets
+            .iter()
+            .filter(|set| set.main)
+            .map(AdaptationSet::kind)
+            .collect();
+        if let Some(first) = period
+            .sets
+            .iter_mut()
+            .find(|set| set.carries(kind) && !set.is_trick() && !settled.contains(&set.kind()))
+        {
+            first.main = true;
+        }
+    }
+}
+
+fn name_viewpoints(period: &mut Period) {
+    let is_partial_video =
+        |set: &&AdaptationSet| set.carries(Kind::Video) && !set.is_trick() && set.group != Some(0);
+    let views = period
+        .sets
+        .iter()
+        .filter(is_partial_video)
+        .filter_map(|set| {
+            Some((
+                set.group,
+                set.representations.first()?.components.first()?.identity(),
+            ))
+        });
+    let are_several = views.collect::<HashSet<_>>().len() > 1;
+    for set in &mut period.sets {
+        for video in set
+            .representations
+            .iter_mut()
+            .flat_map(|r| &mut r.components)
+            .filter(|c| c.kind == Kind::Video)
+        {
+            let angle = video
+                .viewpoint
+                .take_if(|view| view.has_scheme(ANGLE_SCHEME))
+                .and_then(|view| view.value);
+            video.label = video.label.take().or(angle.clone());
+            let name = angle
+                .or(video.label.clone())
+                .or(set.group.map(|group| group.to_string()));
+            if let Some(name) = name.filter(|_| are_several) {
+                video
+                    .viewpoint
+                    .get_or_insert(Descriptor::new(ANGLE_SCHEME, name));
+            }
+        }
+    }
+}
+
+/// Description that the receiver mixes depends on the main audio, in its own language if there is one.
+fn link_receiver_mix(period: &mut Period) {
+    let language = |r: &Representation, purpose: Purpose| {
+        let audio = r
+            .components
+            .iter()
+            .find(|c| c.kind == Kind::Audio && c.purpose() == purpose)?;
+        Some(audio.lang.as_deref().map(shortest_tag))
+    };
+    let firsts = period
+        .sets
+        .iter()
+        .filter(|set| !set.is_trick())
+        .filter_map(|set| set.representations.first());
+    let mains: Vec<_> = firsts
+        .filter_map(|r| Some((language(r, Purpose::Everyone)?, r.id.clone())))
+        .collect();
+    for representation in period.representations_mut().filter(|r| r.is_receiver_mix()) {
+        let own = language(representation, Purpose::ReceiverMix).flatten();
+        let main = mains
+            .iter()
+            .find(|(lang, _)| *lang == own)
+            .or(mains.first());
+        representation.depends_on = main.map(|(_, id)| id.clone()).into_iter().collect();
+    }
+}

@@ -1,0 +1,168 @@
+//! Turns HAS groups into Adaptation Sets.
+
+use std::collections::HashSet;
+
+use crate::model::{
+    AdaptationSet, Component, Container, Kind, Period, Purpose, Representation, codec_family,
+    digest,
+};
+
+/// What two Representations must share to be in one set, apart from their codecs.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Key {
+    group: Option<u32>,
+    container: Container,
+    is_trick: bool,
+    components: Vec<String>,
+    languages: Vec<String>,
+}
+
+/// Merges the Period's sets where their Representations can be switched between, and names and
+/// orders the result by its content alone.
+pub fn regroup(period: &mut Period, is_live: bool) {
+    align_labels(period);
+    let has_main_video = period
+        .representations()
+        .any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
+    let mut sets: Vec<(Key, AdaptationSet)> = Vec::new();
+    for mut source in std::mem::take(&mut period.sets) {
+        for representation in std::mem::take(&mut source.representations) {
+            let key = Key {
+                group: source.group,
+                container: representation.container.clone(),
+                is_trick: has_main_video
+                    && representation.playout_rate.is_some()
+                    && representation.kind() == Kind::Video,
+                components: representation
+                    .components
+                    .iter()
+                    .map(Component::identity)
+                    .collect(),
+                languages: representation.languages.clone(),
+            };
+            let fits = |set: &AdaptationSet| {
+                set.representations
+                    .iter()
+                    .all(|member| can_switch(member, &representation))
+            };
+            match sets.iter_mut().find(|(own, set)| *own == key && fits(set)) {
+                Some((_, set)) => {
+                    set.segment_alignment &= source.segment_alignment;
+                    set.bitstream_switching &= source.bitstream_switching;
+                    set.representations.push(representation);
+                }
+                None => sets.push((
+                    key,
+                    AdaptationSet {
+                        representations: vec![representation],
+                        ..source.clone()
+                    },
+                )),
+            }
+        }
+    }
+    for (_, set) in &mut sets {
+        set.representations.sort_by(|one, other| {
+            other
+                .bandwidth
+                .cmp(&one.bandwidth)
+                .then_with(|| one.id.cmp(&other.id))
+        });
+        set.segment_alignment |= set.representations.len() == 1;
+        set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
+    }
+    // Partial Representations are the recommended ones (OIPF Appendix C). Among equals, the order
+    // of the document stands, unless the next refresh might change it.
+    sets.sort_by_cached_key(|(key, set)| {
+        let first = set.representations.first();
+        let purpose = first
+            .and_then(|r| r.components.iter().map(Component::purpose).max())
+            .unwrap_or(Purpose::Everyone);
+        (
+            set.kind(),
+            key.is_trick,
+            purpose,
+            !set.main,
+            key.group == Some(0),
+            key.group,
+            first.filter(|_| is_live).map(|r| r.id.clone()),
+        )
+    });
+    name(&mut sets);
+    let shown: Vec<_> = sets
+        .iter()
+        .filter(|(key, set)| !key.is_trick && set.kind() == Kind::Video)
+        .map(|(_, set)| (set.group, set.id))
+        .collect();
+    for (key, set) in &mut sets {
+        let main = shown
+            .iter()
+            .find(|(group, _)| *group == set.group)
+            .or(shown.first())
+            .filter(|_| key.is_trick);
+        set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
+    }
+    period.sets = sets.into_iter().map(|(_, set)| set).collect();
+}
+
+/// One track of one group is one component, even if each bitrate describes it in other words.
+fn align_labels(period: &mut Period) {
+    let mut first: Vec<(Option<u32>, Component)> = Vec::new();
+    for set in &mut period.sets {
+        for component in set
+            .representations
+            .iter_mut()
+            .flat_map(|r| &mut r.components)
+            .filter(|c| c.id.is_some())
+        {
+            let traits = |c: &Component| (c.kind, c.id, c.lang.clone(), c.purpose());
+            match first
+                .iter()
+                .find(|(group, known)| *group == set.group && traits(known) == traits(component))
+            {
+                Some((_, known)) => {
+                    (component.label, component.viewpoint) =
+                        (known.label.clone(), known.viewpoint.clone())
+                }
+                None if set.group.is_some_and(|group| group > 0) => {
+                    first.push((set.group, component.clone()))
+                }
+                None => {}
+            }
+        }
+    }
+}
+
+/// OIPF 4.5: one video codec and one audio codec in a set. Unknown codecs divide nothing.
+fn can_switch(one: &Representation, other: &Representation) -> bool {
+    let families = |r: &Representation| {
+        r.codecs
+            .iter()
+            .map(|codec| codec_family(codec))
+            .collect::<HashSet<_>>()
+    };
+    one.codecs.is_empty() || other.codecs.is_empty() || families(one) == families(other)
+}
+
+/// Whether any sequence of their segments is one valid stream: the same init, and the same tracks.
+fn can_concatenate(representations: &[Representation]) -> bool {
+    let traits = |r: &Representation| {
+        let ids: Vec<_> = r.components.iter().map(|component| component.id).collect();
+        (ids, r.segments.resolved_init())
+    };
+    representations
+        .iter()
+        .zip(representations.iter().skip(1))
+        .all(|(one, next)| traits(one) == traits(next))
+}
+
+/// The first set of a group is named after it, and the others after what they hold.
+fn name(sets: &mut [(Key, AdaptationSet)]) {
+    let mut taken = HashSet::new();
+    for (key, set) in sets.iter_mut() {
+        set.id = key.group.filter(|group| *group > 0 && taken.insert(*group));
+    }
+    for (key, set) in sets.iter_mut().filter(|(_, set)| set.id.is_none()) {
+        set.id = (1000 + (digest(key) % 9000) as u32..).find(|id| taken.insert(*id));
+    }
+}

@@ -1,0 +1,217 @@
+//! `AdaptationSet` and `Representation`. What all of a set's Representations agree on is stated
+//! once, on the set.
+
+use super::descriptor::{self, TRICK_MODE_SCHEME};
+use super::write_segments::{self, Context};
+use crate::model::{AdaptationSet, Component, Descriptor, Kind, ROLE_SCHEME, Representation};
+use crate::xml::{Element, Node};
+
+const ORDER: &str = "FramePacking AudioChannelConfiguration ContentProtection OutputProtection EssentialProperty \
+    SupplementalProperty InbandEventStream Switching RandomAccess GroupLabel Label ProducerReferenceTime \
+    ContentPopularityRate Resync * Accessibility Role Rating Viewpoint ContentComponent BaseURL ExtendedBandwidth \
+    SubRepresentation SegmentBase SegmentList SegmentTemplate Representation";
+const SHARED_ATTRIBUTES: [&str; 6] = [
+    "mimeType",
+    "startWithSAP",
+    "frameRate",
+    "sar",
+    "scanType",
+    "audioSamplingRate",
+];
+const SHARED_ELEMENTS: [&str; 3] = [
+    "AudioChannelConfiguration",
+    "ContentProtection",
+    "EssentialProperty",
+];
+
+pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
+    let mut members: Vec<_> = set
+        .representations
+        .iter()
+        .map(|each| representation(each, context))
+        .collect();
+    let shown: Vec<String> = set.trick_for.iter().map(u32::to_string).collect();
+    let trick = (!shown.is_empty()).then(|| Descriptor::new(TRICK_MODE_SCHEME, shown.join(" ")));
+    let main = set.main.then(|| Descriptor::new(ROLE_SCHEME, "main"));
+    let element = Element::new("AdaptationSet")
+        .set_some("id", set.id)
+        .set_some("group", set.group)
+        .with(trick.map(|trick| descriptor::write("EssentialProperty", &trick)))
+        .with(main.map(|main| descriptor::write("Role", &main)));
+    let mut element = with_components(element, set)
+        .set_some("segmentAlignment", set.segment_alignment.then_some(true))
+        .set_some(
+            "bitstreamSwitching",
+            set.bitstream_switching.then_some(true),
+        );
+    hoist(&mut element, &mut members);
+    element
+        .with(members)
+        .with_extras(&set.extras)
+        .ordered(ORDER)
+}
+
+fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'static> {
+    let components = set
+        .representations
+        .first()
+        .map_or(&[][..], |first| &first.components);
+    // OIPF 4.2.1.1: the id is the PID or track id, so it must hold for the whole set.
+    let id = |index: usize, component: &Component| {
+        component.id.filter(|id| {
+            set.representations
+                .iter()
+                .all(|r| r.components.get(index).and_then(|c| c.id) == Some(*id))
+        })
+    };
+    let label = |component: &Component| {
+        component
+            .label
+            .as_deref()
+            .map(|label| Element::new("Label").with_text(label))
+    };
+    if components.is_empty() {
+        return element.set_some(
+            "lang",
+            set.representations
+                .first()
+                .and_then(|first| first.languages.first().cloned()),
+        );
+    }
+    if let [only] = components {
+        let named = Element::new("ContentComponent")
+            .set_some("id", id(0, only))
+            .with_extras(&only.extras);
+        let is_needed = !named.attributes.is_empty() || !named.children.is_empty();
+        return describe(element, only)
+            .with(label(only))
+            .with(is_needed.then_some(named));
+    }
+    components.iter().zip(1_u32..).enumerate().fold(
+        element,
+        |element, (index, (component, position))| {
+            let named = describe(
+                Element::new("ContentComponent").set_some("id", id(index, component)),
+                component,
+            );
+            // A ContentComponent cannot hold a Label, so the set holds it under the component's position.
+            element
+                .with(label(component).map(|label| label.set("id", position)))
+                .with([named
+                    .with_extras(&component.extras)
+                    .ordered("Accessibility Role Rating Viewpoint")])
+        },
+    )
+}
+
+fn describe(element: Element<'static>, component: &Component) -> Element<'static> {
+    element
+        .set_some(
+            "contentType",
+            (component.kind != Kind::Other).then(|| component.kind.name()),
+        )
+        .set_some("lang", component.lang.as_deref())
+        .with(
+            component
+                .accessibility
+                .iter()
+                .map(|each| descriptor::write("Accessibility", each)),
+        )
+        .with(
+            component
+                .roles
+                .iter()
+                .map(|each| descriptor::write("Role", each)),
+        )
+        .with(
+            component
+                .viewpoint
+                .iter()
+                .map(|each| descriptor::write("Viewpoint", each)),
+        )
+}
+
+fn representation(representation: &Representation, context: &Context<'_>) -> Element<'static> {
+    let picture = &representation.picture;
+    let joined =
+        |names: &[String], separator: &str| (!names.is_empty()).then(|| names.join(separator));
+    let has_layout = representation
+        .extras
+        .child("AudioChannelConfiguration")
+        .is_some();
+    let channels = representation
+        .components
+        .iter()
+        .find_map(|component| component.channels)
+        .or(representation.channels);
+    Element::new("Representation")
+        .set("id", representation.id.as_str())
+        .set("bandwidth", representation.bandwidth)
+        .set_some("qualityRanking", representation.quality_ranking)
+        .set_some("dependencyId", joined(&representation.depends_on, " "))
+        .set("mimeType", representation.media_type())
+        .set_some("codecs", joined(&representation.codecs, ","))
+        .set_some("width", picture.width)
+        .set_some("height", picture.height)
+        .set_some("sar", picture.sar.as_deref())
+        .set_some("frameRate", picture.frame_rate)
+        .set_some("scanType", picture.interlaced.then_some("interlaced"))
+        .set_some("audioSamplingRate", representation.sampling_rate)
+        .set_some("startWithSAP", representation.start_with_sap)
+        .set_some("maxPlayoutRate", representation.playout_rate.as_deref())
+        .with(
+            channels
+                .filter(|_| !has_layout)
+                .map(descriptor::write_channels),
+        )
+        .with(
+            representation
+                .protection
+                .iter()
+                .map(|each| descriptor::write("ContentProtection", each)),
+        )
+        .with(
+            representation
+                .essential
+                .iter()
+                .map(|each| descriptor::write("EssentialProperty", each)),
+        )
+        .with(write_segments::write(&representation.segments, context))
+        .with_extras(&representation.extras)
+        .ordered(ORDER)
+}
+
+fn hoist(set: &mut Element<'static>, members: &mut [Element<'static>]) {
+    let Some((first, others)) = members.split_first_mut() else {
+        return;
+    };
+    for name in SHARED_ATTRIBUTES {
+        if others
+            .iter()
+            .all(|other| other.get(name) == first.get(name))
+        {
+            set.attributes.extend(
+                first
+                    .attributes
+                    .extract_if(.., |attribute| attribute.name.is(name)),
+            );
+            others.iter_mut().for_each(|other| {
+                other
+                    .attributes
+                    .retain(|attribute| !attribute.name.is(name))
+            });
+        }
+    }
+    for name in SHARED_ELEMENTS {
+        if others
+            .iter()
+            .all(|other| other.children_named(name).eq(first.children_named(name)))
+        {
+            set.children
+                .extend(first.take_children(name).into_iter().map(Node::Element));
+            others
+                .iter_mut()
+                .for_each(|other| drop(other.take_children(name)));
+        }
+    }
+}

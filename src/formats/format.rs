@@ -1,0 +1,111 @@
+//! The one list of formats.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::str::FromStr;
+
+use super::dash::Dash;
+use super::dash_split::DashSplit;
+use super::has::Has;
+use super::output::Output;
+use super::source::Source;
+use crate::model::quoted;
+
+/// A format that a client can ask for. Two are equal if they have the same name.
+#[derive(Clone, Copy)]
+pub struct Format(&'static dyn Output);
+
+impl Format {
+    pub const DASH: Self = Self(&Dash);
+    pub const DASH_SPLIT: Self = Self(&DashSplit);
+    pub const HAS: Self = Self(&Has);
+
+    pub const ALL: &[Self] = &[Self::DASH, Self::DASH_SPLIT, Self::HAS, Self(&Source)];
+
+    pub fn output(self) -> &'static dyn Output {
+        self.0
+    }
+
+    pub fn name(self) -> &'static str {
+        self.0.name()
+    }
+
+    /// The names of all formats, as a sentence lists them.
+    pub fn choices() -> String {
+        let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
+        match names.split_last() {
+            Some((last, others)) => format!("{} or {last}", others.join(", ")),
+            None => String::new(),
+        }
+    }
+}
+
+impl FromStr for Format {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let found = Self::ALL
+            .iter()
+            .find(|format| format.name().eq_ignore_ascii_case(text));
+        found
+            .copied()
+            .ok_or_else(|| format!("expected {}, found {}", Self::choices(), quoted(text)))
+    }
+}
+
+impl PartialEq for Format {
+    fn eq(&self, other: &Self) -> bool {
+        self.name() == other.name()
+    }
+}
+
+impl Eq for Format {}
+
+impl Hash for Format {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.name().hash(hasher);
+    }
+}
+
+impl fmt::Debug for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Format;
+
+    #[test]
+    fn each_format_is_found_by_its_name_in_any_letter_case() {
+        for format in Format::ALL {
+            assert_eq!(format.name().to_uppercase().parse(), Ok(*format));
+        }
+    }
+
+    #[test]
+    fn an_unknown_name_is_told_the_choices() {
+        assert_eq!(
+            "smooth".parse::<Format>().unwrap_err(),
+            r#"expected dash, dash-split, has or source, found "smooth""#
+        );
+    }
+
+    #[test]
+    fn the_chart_and_the_manual_know_every_format() {
+        let chart = include_str!("../../docker/chart/values.schema.json");
+        let manual = include_str!("../../docs/configuration.md");
+
+        for name in Format::ALL.iter().map(|format| format.name()) {
+            assert!(
+                chart.contains(&format!("\"{name}\"")),
+                "the chart lacks {name}"
+            );
+            assert!(
+                manual.contains(&format!("`{name}`")),
+                "the manual lacks {name}"
+            );
+        }
+    }
+}

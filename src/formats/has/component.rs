@@ -1,0 +1,114 @@
+//! The `Component` element (OIPF 5.2.2).
+
+use crate::model::{
+    ANGLE_SCHEME, Code, Component, Descriptor, Findings, Kind, Purpose, Result, language_tag,
+    quoted,
+};
+use crate::xml::Element;
+
+/// Takes a Representation's components, in whichever namespace and with or without their wrapper.
+pub fn take(representation: &mut Element<'_>, findings: &mut Findings) -> Result<Vec<Component>> {
+    let named = |element: &Element<'_>, name: &str| element.name.local.eq_ignore_ascii_case(name);
+    let mut elements: Vec<_> = representation
+        .extract(|child| named(child, "Component"))
+        .collect();
+    for mut wrapper in representation.extract(|child| named(child, "Components")) {
+        elements.extend(wrapper.extract(|child| named(child, "Component")));
+    }
+    elements
+        .into_iter()
+        .map(|element| read(element, findings))
+        .collect()
+}
+
+fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> {
+    let name: String = element.require("type")?;
+    let mut component = Component::new(Kind::from_name(&name));
+    if component.kind == Kind::Other {
+        let message = format_args!("expected Video, Audio or Subtitle, found {}", quoted(&name));
+        findings.add(Code::BadValue, element.place_of("type"), message);
+    }
+    let hex = element
+        .get("id")
+        .and_then(|id| u32::from_str_radix(id.to_lowercase().strip_prefix("0x")?, 16).ok());
+    component.id = match hex {
+        Some(id) => element.take::<String>("id")?.and(Some(id)),
+        None => element.take_hint("id", findings),
+    };
+    component.lang = languages(&mut element, findings)?.into_iter().next();
+    component.label = element.take("description")?;
+    component.viewpoint = element
+        .take::<String>("angle")?
+        .map(|angle| Descriptor::new(ANGLE_SCHEME, angle));
+    let channels = element
+        .take_hint("audioChannels", findings)
+        .or(element.take_hint("channels", findings));
+    // HAS leaves the low-frequency channel out of the count.
+    component.channels = channels.map(|count: u32| {
+        if matches!(count, 5 | 7) {
+            count + 1
+        } else {
+            count
+        }
+    });
+    let impaired = element.take("impaired")?.unwrap_or(false);
+    component.set_purpose(match element.take("adMix")? {
+        Some(true) if component.kind == Kind::Audio => Purpose::ReceiverMix,
+        _ if impaired => Purpose::Impaired,
+        _ => Purpose::Everyone,
+    });
+    component.extras = element.into_extras();
+    Ok(component)
+}
+
+/// Takes `@lang`, which on a Representation may be a list.
+pub fn languages(element: &mut Element<'_>, findings: &mut Findings) -> Result<Vec<String>> {
+    let list: String = element.take("lang")?.unwrap_or_default();
+    let tags = list
+        .split([',', ';', ' '])
+        .filter(|tag| !tag.is_empty())
+        .filter_map(|text| {
+            let tag = language_tag(text);
+            if tag.is_none() {
+                let message = format_args!("expected a language tag, found {}", quoted(text));
+                findings.add(Code::BadValue, element.place_of("lang"), message);
+            }
+            tag
+        });
+    Ok(tags.collect())
+}
+
+pub fn write(component: &Component) -> Element<'static> {
+    let name = match component.kind {
+        Kind::Video => "Video",
+        Kind::Audio => "Audio",
+        Kind::Text => "Subtitle",
+        Kind::Other => "Other",
+    };
+    let view = component
+        .viewpoint
+        .as_ref()
+        .and_then(|view| view.value.clone());
+    // A viewpoint that is only a number tells a viewer nothing.
+    let view = view.filter(|name| name.parse::<u32>().is_err());
+    let channels = component.channels.filter(|_| component.kind == Kind::Audio);
+    let purpose = component.purpose();
+    Element::new("oipf:Component")
+        .set_some("id", component.id)
+        .set("type", name)
+        .set_some("lang", component.lang.clone())
+        .set_some("description", component.label.clone().or(view))
+        .set_some(
+            "audioChannels",
+            channels.map(|count| {
+                if matches!(count, 6 | 8) {
+                    count - 1
+                } else {
+                    count
+                }
+            }),
+        )
+        .set_some("impaired", (purpose != Purpose::Everyone).then_some(true))
+        .set_some("adMix", (purpose == Purpose::ReceiverMix).then_some(true))
+        .with_extras(&component.extras)
+}

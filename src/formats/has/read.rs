@@ -1,0 +1,295 @@
+//! From a HAS manifest to the model.
+
+use super::component;
+use super::read_segments::{self, Defaults, FirstSegment, take_base};
+use crate::model::{
+    AdaptationSet, Budget, Code, Component, Container, Descriptor, Dialect, Error, Findings, Kind,
+    Live, Period, Presentation, Representation, Result, Time, digest, href, layout, quoted,
+};
+use crate::xml::{Element, Extras, Instant, Node};
+
+/// Reads the manifest published at `url`. Without a `first_segment`, live manifests are read by
+/// index and on-demand ones from zero.
+pub fn read(
+    mut root: Element<'_>,
+    url: &str,
+    first_segment: Option<FirstSegment>,
+    findings: &mut Findings,
+) -> Result<Presentation> {
+    let is_live = match root
+        .take::<String>("type")?
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+        .as_str()
+    {
+        "" | "ondemand" | "static" => false,
+        "live" | "dynamic" => true,
+        other => {
+            return Err(Error::at(
+                root.place_of("type"),
+                format_args!("expected OnDemand or Live, found {}", quoted(other)),
+            ));
+        }
+    };
+    let live = Live {
+        update_period: root.take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"])?,
+        time_shift: root.take("timeShiftBufferDepth")?,
+        ..Live::default()
+    };
+    let availability_start = match is_live {
+        true => Some(root.require("availabilityStartTime")?),
+        false => root.take("availabilityStartTime")?,
+    };
+    let mut reader = Reader {
+        first_segment: first_segment.unwrap_or(if is_live {
+            FirstSegment::ByIndex
+        } else {
+            FirstSegment::AtZero
+        }),
+        is_live,
+        min_buffer: root.take_hint("minBufferTime", findings),
+        budget: Budget::default(),
+        findings,
+    };
+    let base = take_base(&mut root, url, reader.findings)?;
+    let total = root.take_any(&["mediaPresentationDuration", "duration"])?;
+    let periods = root
+        .take_children("Period")
+        .into_iter()
+        .map(|period| reader.period(period, &base));
+    let mut periods = layout::lay_out(periods.collect::<Result<_>>()?, total)?;
+    for period in &mut periods {
+        read_segments::share_out_duration(period, reader.findings)?;
+    }
+    root.take::<String>("profiles")?;
+    Ok(Presentation {
+        dialect: Dialect::Has,
+        live: is_live.then_some(live),
+        availability_start: availability_start.map(|Instant(time)| time),
+        availability_end: root.take("availabilityEndTime")?.map(|Instant(time)| time),
+        min_buffer: reader.min_buffer,
+        program: root
+            .take_children("ProgramInformation")
+            .into_iter()
+            .map(Element::into_owned)
+            .collect(),
+        periods,
+        extras: root.into_extras(),
+        ..Presentation::default()
+    })
+}
+
+struct Reader<'f> {
+    first_segment: FirstSegment,
+    is_live: bool,
+    min_buffer: Option<Time>,
+    budget: Budget,
+    findings: &'f mut Findings,
+}
+
+impl Reader<'_> {
+    fn period(&mut self, mut element: Element<'_>, base: &str) -> Result<(Option<Time>, Period)> {
+        let flags = AdaptationSet {
+            segment_alignment: element
+                .take_any(&["segmentAlignmentFlag", "segmentAlignment"])?
+                .unwrap_or(false),
+            bitstream_switching: element
+                .take_any(&["bitstreamSwitchingFlag", "bitstreamSwitching"])?
+                .unwrap_or(false),
+            ..AdaptationSet::default()
+        };
+        self.min_buffer = self
+            .min_buffer
+            .or(element.take_hint("minBufferTime", self.findings));
+        let outer = Defaults {
+            base: base.to_owned(),
+            is_live: self.is_live,
+            ..Defaults::new(self.first_segment)
+        };
+        let defaults = outer.below(&mut element, self.findings)?;
+        let mut sets = Vec::new();
+        for mut child in
+            element.extract(|child| child.name.is("Representation") || child.name.is("Group"))
+        {
+            if child.name.is("Representation") {
+                sets.push(self.representation(child, &defaults, &flags)?);
+                continue;
+            }
+            // Draft DASH: a Group lends its attributes, defaults and protection to its members.
+            let defaults = defaults.below(&mut child, self.findings)?;
+            let members = child.take_children("Representation");
+            child
+                .attributes
+                .retain(|attribute| !attribute.name.is("id"));
+            for mut member in members {
+                self.budget.spend(child.weight(), || child.place())?;
+                member.inherit_attributes(&child);
+                member.children.extend(child.children.iter().cloned());
+                sets.push(self.representation(member, &defaults, &flags)?);
+            }
+        }
+        if sets.is_empty() {
+            return Err(element.error("expected a Representation, found none"));
+        }
+        let start = element.take("start")?;
+        let mut period = Period {
+            id: element.take("id")?.unwrap_or_default(),
+            line: element.line,
+            start: Time::ZERO,
+            duration: element.take("duration")?,
+            sets,
+            extras: element.into_extras(),
+        };
+        Budget::check_period(&period)?;
+        layout::distinguish(&mut period);
+        Ok((start, period))
+    }
+
+    fn representation(
+        &mut self,
+        mut element: Element<'_>,
+        defaults: &Defaults,
+        flags: &AdaptationSet,
+    ) -> Result<AdaptationSet> {
+        let findings = &mut *self.findings;
+        let group = group(&mut element)?;
+        let bandwidth = element.require("bandwidth")?;
+        let stated_id: Option<String> = element.take("id")?;
+        let (segments, template_id) =
+            read_segments::read(&mut element, defaults, stated_id.as_deref(), findings)?;
+        let media_type: Option<String> = element.take("mimeType")?;
+        let (container, codecs) = match &media_type {
+            Some(media_type) => Container::parse(media_type),
+            None => {
+                let is_ts = segments
+                    .get(0)
+                    .is_some_and(|first| href::parts(&first.url).path.ends_with(".ts"));
+                let message = format_args!(
+                    "it has no mimeType, so it was taken for {}",
+                    if is_ts { "TS" } else { "MP4" }
+                );
+                findings.add(Code::Assumed, element.place(), message);
+                (
+                    if is_ts { Container::Ts } else { Container::Mp4 },
+                    Vec::new(),
+                )
+            }
+        };
+        let mut components = component::take(&mut element, findings)?;
+        // `video/mp4` is what HAS calls anything in MP4, but any other type means what it says.
+        let implied = media_type.map(|media_type| Kind::of_media_type(&media_type));
+        if let Some(kind) =
+            implied.filter(|kind| components.is_empty() && matches!(kind, Kind::Audio | Kind::Text))
+        {
+            components.push(Component::for_everyone(kind));
+        }
+        // MP4Box put a bare number of milliseconds here.
+        let buffer = element
+            .take::<String>("minBufferTime")?
+            .and_then(|text| text.parse().ok().map(Time::millis));
+        self.min_buffer = self.min_buffer.or(buffer);
+        let trick = element.take_child("TrickMode").map(|mut trick| {
+            trick
+                .take::<String>("alternatePlayoutRate")
+                .ok()
+                .flatten()
+                .filter(|rate| is_rate(rate))
+                .unwrap_or_else(|| {
+                    findings.add(
+                        Code::Assumed,
+                        trick.place(),
+                        "it states no playout rate, so 1 was written",
+                    );
+                    "1".into()
+                })
+        });
+        let protection = element
+            .take_children("ContentProtection")
+            .into_iter()
+            .map(protection);
+        let set = AdaptationSet {
+            group: Some(group),
+            segment_alignment: element
+                .take("segmentAlignmentFlag")?
+                .unwrap_or(flags.segment_alignment),
+            bitstream_switching: element
+                .take("bitstreamSwitchingFlag")?
+                .unwrap_or(flags.bitstream_switching),
+            ..AdaptationSet::default()
+        };
+        let representation = Representation {
+            id: stated_id
+                .or(template_id)
+                .unwrap_or_else(|| format!("g{group}-{bandwidth}")),
+            line: element.line,
+            bandwidth,
+            container,
+            codecs: element
+                .take::<String>("codecs")?
+                .map_or(codecs, |list| crate::model::codec_list(&list)),
+            protection: protection.collect::<Result<_>>()?,
+            components,
+            languages: component::languages(&mut element, findings)?,
+            picture: element.take_picture(findings),
+            sampling_rate: element
+                .take_hint("sampleRate", findings)
+                .or(element.take_hint("samplingRate", findings)),
+            channels: element.take_hint("numChannels", findings),
+            start_with_sap: element.take("startWithRAP")?.unwrap_or(false).then_some(1),
+            quality_ranking: element.take_hint("qualityRanking", findings),
+            playout_rate: trick,
+            segments,
+            extras: element.into_extras(),
+            ..Representation::default()
+        };
+        self.budget.admit(&representation)?;
+        Ok(AdaptationSet {
+            representations: vec![representation],
+            ..set
+        })
+    }
+}
+
+/// The group, which the 2010 draft gave as `partial` and a `SwitchGroup` of any name.
+fn group(element: &mut Element<'_>) -> Result<u32> {
+    let mut take_draft = |name: &str| {
+        let found = element
+            .attributes
+            .extract_if(.., |attribute| {
+                attribute.name.local.eq_ignore_ascii_case(name)
+            })
+            .next();
+        found.map(|attribute| attribute.value.to_ascii_lowercase())
+    };
+    let partial = take_draft("partial").map(|value| value == "true" || value == "1");
+    let named = take_draft("SwitchGroup")
+        .map(|name| name.parse().unwrap_or(1 + (digest(&name) % 9999) as u32));
+    let draft = match partial {
+        Some(false) => 0,
+        _ => named.unwrap_or(0),
+    };
+    Ok(element.take("group")?.unwrap_or(draft))
+}
+
+fn is_rate(text: &str) -> bool {
+    !text.contains(',') && crate::xml::decimal(text).is_some_and(|rate| rate > Time::ZERO)
+}
+
+fn protection(mut element: Element<'_>) -> Result<Descriptor> {
+    let scheme = element.require("schemeIdUri")?;
+    let value = element.take_any(&["value", "dash:value"])?;
+    let mut extras: Extras = element.into_extras();
+    // DASH has no SchemeInformation, so it travels under the name of its own schema.
+    for node in &mut extras.children {
+        if let Node::Element(child) = node
+            && child.name.is("SchemeInformation")
+        {
+            child.name = "has:SchemeInformation".into();
+        }
+    }
+    Ok(Descriptor {
+        scheme,
+        value,
+        extras,
+    })
+}

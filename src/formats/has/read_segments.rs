@@ -1,0 +1,311 @@
+//! `SegmentInfo` and `SegmentInfoDefault`: where a HAS Representation's segments are.
+
+use crate::limits::VALUE_BYTES;
+use crate::model::{
+    Addressing, Base, Code, Error, Findings, Period, Resource, Result, Run, Segments, Template,
+    Time, Timeline, href,
+};
+use crate::xml::Element;
+
+/// Where a Representation's first listed segment lies when its index is not 1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum FirstSegment {
+    /// Index `i` starts `i - 1` durations into the Period, as 3GPP has it.
+    ByIndex,
+    /// The first listed segment starts the Period, as in OIPF's own example.
+    AtZero,
+}
+
+/// What a Representation inherits.
+#[derive(Debug, Clone)]
+pub struct Defaults {
+    pub base: String,
+    pub is_live: bool,
+    pub first_segment: FirstSegment,
+    pub duration: Option<Time>,
+    pub template: Option<String>,
+    pub start_index: Option<u64>,
+    pub init: Option<Resource>,
+}
+
+impl Defaults {
+    pub fn new(first_segment: FirstSegment) -> Self {
+        Self {
+            base: String::new(),
+            is_live: false,
+            first_segment,
+            duration: None,
+            template: None,
+            start_index: None,
+            init: None,
+        }
+    }
+
+    /// The defaults inside a Period or Group.
+    pub fn below(&self, parent: &mut Element<'_>, findings: &mut Findings) -> Result<Self> {
+        let outer = Self {
+            base: take_base(parent, &self.base, findings)?,
+            ..self.clone()
+        };
+        match parent.take_child("SegmentInfoDefault") {
+            Some(mut element) => outer.overridden_by(&mut element, findings),
+            None => Ok(outer),
+        }
+    }
+
+    fn overridden_by(self, element: &mut Element<'_>, findings: &mut Findings) -> Result<Self> {
+        let duration = element.take("duration")?;
+        if duration == Some(Time::ZERO) {
+            return Err(Error::at(
+                element.place_of("duration"),
+                "expected a duration above zero, found zero",
+            ));
+        }
+        let init = element
+            .extract(|child| {
+                child.name.is("InitialisationSegmentURL")
+                    || child.name.is("InitializationSegmentURL")
+            })
+            .next();
+        Ok(Self {
+            base: take_base(element, &self.base, findings)?,
+            duration: duration.or(self.duration),
+            template: element.take("sourceUrlTemplatePeriod")?.or(self.template),
+            start_index: element.take("startIndex")?.or(self.start_index),
+            init: init.map(resource).transpose()?.or(self.init),
+            ..self
+        })
+    }
+}
+
+/// The base URL inside an element: its `@baseURL`, or the `BaseURL` child of draft DASH.
+pub fn take_base(
+    element: &mut Element<'_>,
+    outer: &str,
+    findings: &mut Findings,
+) -> Result<String> {
+    let children = element.take_children("BaseURL");
+    if let Some(second) = children.get(1) {
+        findings.add(
+            Code::Dropped,
+            second.place(),
+            "only the first of several base URLs is used",
+        );
+    }
+    let own = element
+        .take("baseURL")?
+        .or(children.first().map(Element::text));
+    let base = own.map_or_else(
+        || outer.to_owned(),
+        |own: String| href::resolve(outer, &own),
+    );
+    if base.len() > VALUE_BYTES {
+        return Err(element.error(format_args!(
+            "its base URL is longer than the limit of {VALUE_BYTES} bytes"
+        )));
+    }
+    Ok(base)
+}
+
+fn resource(mut element: Element<'_>) -> Result<Resource> {
+    let (url, range) = (element.take("sourceURL")?, element.take("range")?);
+    if url.is_none() && range.is_none() {
+        return Err(element.error("expected a sourceURL or a range, found neither"));
+    }
+    Ok(Resource {
+        url: url.unwrap_or_default(),
+        range,
+    })
+}
+
+/// Takes a Representation's segments, and gives the id that its template uses, if any.
+pub fn read(
+    representation: &mut Element<'_>,
+    defaults: &Defaults,
+    id: Option<&str>,
+    findings: &mut Findings,
+) -> Result<(Segments, Option<String>)> {
+    let outer = Defaults {
+        base: take_base(representation, &defaults.base, findings)?,
+        ..defaults.clone()
+    };
+    let absent = Element {
+        line: representation.line,
+        ..Element::new("SegmentInfo")
+    };
+    let mut info = representation.take_child("SegmentInfo").unwrap_or(absent);
+    let Defaults {
+        base,
+        duration,
+        template,
+        mut start_index,
+        mut init,
+        ..
+    } = outer.overridden_by(&mut info, findings)?;
+    let mut list: Vec<Resource> = info
+        .extract(|child| child.name.is("Url"))
+        .map(resource)
+        .collect::<Result<_>>()?;
+    let mut template_id = None;
+    let (addressing, count) = if list.is_empty() {
+        let mut element = info.take_child("UrlTemplate").unwrap_or(Element {
+            line: info.line,
+            ..Element::new("UrlTemplate")
+        });
+        start_index = element.take("startIndex")?.or(start_index);
+        template_id = element.take::<String>("id")?;
+        let text = element.take("sourceURL")?.or(template);
+        let text =
+            text.ok_or_else(|| info.error("expected Url elements or a template, found neither"))?;
+        let name = template_id.as_deref().or(id);
+        let template = Template::parse(&text, |variable| {
+            name.filter(|_| variable == "representationid")
+                .map(str::to_owned)
+        });
+        let template = template.map_err(|cause| element.error(cause))?;
+        let count = count(&mut element, start_index.unwrap_or(1))?;
+        if template.uses_time() || (template.is_literal() && count != 1) {
+            return Err(element.error("expected a template with $Index$, found one without"));
+        }
+        (Addressing::Template(template), count)
+    } else {
+        repair_single_file(init.as_mut(), &mut list, &info, findings);
+        let count = list.len() as u64;
+        (Addressing::List(list), count)
+    };
+    let first_number = start_index.unwrap_or(1);
+    let skipped = match defaults.first_segment {
+        FirstSegment::ByIndex => first_number.saturating_sub(1),
+        FirstSegment::AtZero => 0,
+    };
+    let timeline = match duration {
+        Some(step) => Timeline::regular(step, skipped, count),
+        None if count == Run::ENDLESS || defaults.is_live => {
+            return Err(Error::at(
+                info.place_of("duration"),
+                "expected a duration such as PT2S, found nothing",
+            ));
+        }
+        None => Timeline {
+            runs: vec![Run {
+                start: 0,
+                duration: 0,
+                count,
+            }],
+            ..Timeline::default()
+        },
+    };
+    let bases = vec![Base {
+        url: base,
+        ..Base::default()
+    }];
+    let mut segments = Segments {
+        bases,
+        init,
+        addressing,
+        first_number,
+        timeline,
+        extras: info.into_extras(),
+    };
+    if defaults.is_live
+        && defaults.first_segment == FirstSegment::ByIndex
+        && first_number == 0
+        && count != Run::ENDLESS
+    {
+        // Once the window has slid, nothing shows that it began at 0, and times may not shift then.
+        findings.add(
+            Code::Assumed,
+            representation.place(),
+            "index 0 would start before the Period, and was left out",
+        );
+        segments.keep(1, count);
+        segments.timeline = Timeline::regular(duration.unwrap_or_default(), 0, count - 1);
+    }
+    Ok((segments, template_id))
+}
+
+fn count(template: &mut Element<'_>, first: u64) -> Result<u64> {
+    let Some(last) = template.take::<u32>("endIndex")? else {
+        return Ok(Run::ENDLESS);
+    };
+    let cause = || {
+        Error::at(
+            template.place_of("endIndex"),
+            format_args!("expected at least the start index {first}, found {last}"),
+        )
+    };
+    Ok(u64::from(last).checked_sub(first).ok_or_else(cause)? + 1)
+}
+
+/// Undoes two habits of MP4Box: a range without a URL means the init's file, and each range ends
+/// on the first byte of the next.
+fn repair_single_file(
+    init: Option<&mut Resource>,
+    list: &mut [Resource],
+    info: &Element<'_>,
+    findings: &mut Findings,
+) {
+    if let Some(init) = init.as_deref().filter(|init| init.range.is_some()) {
+        list.iter_mut()
+            .filter(|segment| segment.url.is_empty())
+            .for_each(|segment| segment.url.clone_from(&init.url));
+    }
+    let all = || {
+        init.as_deref()
+            .into_iter()
+            .chain(list.iter())
+            .filter_map(|r| Some((&r.url, r.range?)))
+    };
+    let mut neighbours = all()
+        .zip(all().skip(1))
+        .filter(|(one, next)| one.0 == next.0)
+        .peekable();
+    if neighbours.peek().is_some() && neighbours.all(|((_, one), (_, next))| one.last == next.first)
+    {
+        findings.add(
+            Code::RangesOverlap,
+            info.place(),
+            "each byte range ended one byte too far, and was shortened",
+        );
+        for range in init
+            .into_iter()
+            .chain(list)
+            .filter_map(|resource| resource.range.as_mut())
+        {
+            range.last = range.last.saturating_sub(1).max(range.first);
+        }
+    }
+}
+
+/// Segments with no stated duration share the Period's evenly.
+pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Result<()> {
+    let length = period.duration.filter(|length| *length > Time::ZERO);
+    for representation in period.representations_mut() {
+        let [
+            Run {
+                duration: 0, count, ..
+            },
+        ] = *representation.segments.timeline.runs.as_slice()
+        else {
+            continue;
+        };
+        let place = representation.place();
+        let length = length.ok_or_else(|| {
+            Error::at(
+                &place,
+                "neither its segments nor its Period have a duration",
+            )
+        })?;
+        if count > 1 {
+            findings.add(
+                Code::Assumed,
+                &place,
+                "its segments have no duration, and were taken to be equally long",
+            );
+        }
+        representation.segments.timeline =
+            Timeline::regular(length / i64::try_from(count).unwrap_or(i64::MAX), 0, count);
+    }
+    Ok(())
+}

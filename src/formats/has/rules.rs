@@ -1,0 +1,216 @@
+//! What OIPF 5.2 to 5.6 ask of a HAS manifest. A title that breaks these may well play.
+
+use std::collections::HashMap;
+
+use crate::model::protection::ca_system;
+use crate::model::{
+    AdaptationSet, Addressing, Code, Container, Findings, Kind, Period, Presentation,
+    Representation, Time, codec_family, quoted,
+};
+
+/// Checks a presentation as it was read, in which each Representation has a set of its own.
+pub fn check(presentation: &Presentation, findings: &mut Findings) {
+    let is_final = presentation
+        .live
+        .as_ref()
+        .is_some_and(|live| live.update_period.is_none());
+    if is_final
+        && presentation.duration().is_none()
+        && presentation
+            .representations()
+            .any(|r| matches!(r.segments.addressing, Addressing::List(_)))
+    {
+        findings.add(
+            Code::HasUpdates,
+            "MPD",
+            "a live list of segments is never updated, and has no end either",
+        );
+    }
+    for period in &presentation.periods {
+        for (set, representation) in members(period) {
+            check_alone(set, representation, findings);
+        }
+        check_groups(period, findings);
+        check_ids(period, findings);
+    }
+}
+
+fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representation)> {
+    period.sets.iter().flat_map(|set| {
+        set.representations
+            .iter()
+            .map(move |representation| (set, representation))
+    })
+}
+
+fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &mut Findings) {
+    let Representation {
+        components,
+        segments,
+        container,
+        ..
+    } = representation;
+    for (is_broken, code, message) in [
+        (
+            set.group != Some(0) && components.is_empty(),
+            Code::HasGroups,
+            "a Representation in a non-zero group has no Component",
+        ),
+        (
+            set.group != Some(0) && components.iter().any(|c| c.id.is_none()),
+            Code::HasComponents,
+            "a Component has no id",
+        ),
+        (
+            components
+                .iter()
+                .any(|c| c.kind != Kind::Audio && c.channels.is_some()),
+            Code::HasComponents,
+            "only audio may have audioChannels",
+        ),
+        (
+            representation.start_with_sap.is_none(),
+            Code::HasSegments,
+            "startWithRAP is not true",
+        ),
+        (
+            segments.has_ranges(),
+            Code::HasSegments,
+            "segments are addressed by byte range",
+        ),
+        (
+            !set.segment_alignment || !set.bitstream_switching,
+            Code::HasSegments,
+            "segmentAlignmentFlag and bitstreamSwitchingFlag are not both true",
+        ),
+        (
+            *container == Container::Mp4 && segments.init.is_none(),
+            Code::HasFormat,
+            "an MP4 Representation has no InitialisationSegmentURL",
+        ),
+        (
+            matches!(container, Container::Other(_)),
+            Code::HasFormat,
+            "a Representation is neither MP4 nor TS",
+        ),
+    ] {
+        if is_broken {
+            findings.add(code, representation.place(), message);
+        }
+    }
+    for unknown in representation.protection.iter().filter(|each| {
+        ca_system(each).is_none() || each.scheme.to_ascii_lowercase().starts_with("urn:uuid:")
+    }) {
+        findings.add(
+            Code::HasProtection,
+            representation.place(),
+            format_args!("{} is no DRMSystemID", quoted(&unknown.scheme)),
+        );
+    }
+}
+
+fn check_groups(period: &Period, findings: &mut Findings) {
+    let partial = || members(period).filter(|(set, _)| set.group != Some(0));
+    let mut leaders: HashMap<Option<u32>, &Representation> = HashMap::new();
+    for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
+        leaders.entry(set.group).or_insert(representation);
+    }
+    let first_init = partial()
+        .next()
+        .map(|(_, first)| first.segments.resolved_init());
+    for (set, representation) in partial() {
+        let mut note =
+            |code: Code, message: &str| findings.add(code, representation.place(), message);
+        if Some(representation.segments.resolved_init()) != first_init {
+            note(
+                Code::HasSegments,
+                "partial Representations do not share one init",
+            );
+        }
+        let Some(leader) = leaders.get(&set.group) else {
+            note(
+                Code::HasSegments,
+                "a group has only trick-mode Representations",
+            );
+            continue;
+        };
+        let (own, usual) = (
+            representation.segments.timeline.step(),
+            leader.segments.timeline.step(),
+        );
+        if own != usual
+            && (representation.playout_rate.is_none()
+                || own.rounded_to(usual).distance(own) > Time::ZERO)
+        {
+            note(Code::HasSegments, "segment durations differ within a group");
+        }
+        let traits = |r: &Representation| {
+            r.components
+                .iter()
+                .map(|c| (c.kind, c.lang.clone(), c.purpose()))
+                .collect::<Vec<_>>()
+        };
+        if !representation.components.is_empty()
+            && !traits(representation)
+                .iter()
+                .any(|own| traits(leader).contains(own))
+        {
+            note(
+                Code::HasGroups,
+                "Representations with no Component in common share a group",
+            );
+        }
+        let families = |r: &Representation| {
+            r.codecs
+                .iter()
+                .map(|codec| codec_family(codec))
+                .collect::<Vec<_>>()
+        };
+        if traits(representation) == traits(leader)
+            && families(representation)
+                .iter()
+                .zip(families(leader))
+                .any(|(own, usual)| *own != usual)
+        {
+            note(Code::HasSegments, "one Component is in more than one codec");
+        }
+    }
+}
+
+/// 5.6.1.1 and 5.6.2: one component has one id, and no other has it.
+fn check_ids(period: &Period, findings: &mut Findings) {
+    let (mut by_id, mut by_component) = (HashMap::new(), HashMap::new());
+    for (set, representation) in members(period).filter(|(set, _)| set.group != Some(0)) {
+        for (component, id) in representation
+            .components
+            .iter()
+            .filter_map(|component| Some((component, component.id?)))
+        {
+            let traits = (component.kind, component.lang.clone(), component.purpose());
+            match by_id.entry(id).or_insert((traits.clone(), set.group)) {
+                (known, _) if *known != traits => findings.add(
+                    Code::HasFormat,
+                    representation.place(),
+                    format_args!("different Components have the id {id}"),
+                ),
+                (_, group) if *group != set.group => findings.add(
+                    Code::HasGroups,
+                    representation.place(),
+                    format_args!("Component {id} is in more than one group"),
+                ),
+                _ => {}
+            }
+            if *by_component
+                .entry((set.group, component.identity()))
+                .or_insert(id)
+                != id
+            {
+                findings.add(
+                    Code::HasFormat,
+                    representation.place(),
+                    format_args!("one {} Component has several ids", component.kind.name()),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,248 @@
+//! HAS has one segment duration for a Representation. It serves if no segment then starts more than
+//! half of it off; where none does, the Period is cut in two.
+
+use super::list::to_list;
+use crate::model::{
+    Addressing, Budget, Code, Error, Findings, Period, Presentation, Representation, Result, Run,
+    Time, Timeline, quoted,
+};
+
+/// DVB terminals need take no more Periods than this, and older ones will take no more.
+const MOST_CUTS: usize = 64;
+
+pub fn fit(
+    presentation: &mut Presentation,
+    budget: &mut Budget,
+    findings: &mut Findings,
+) -> Result<()> {
+    for mut period in std::mem::take(&mut presentation.periods) {
+        bound(&mut period, budget, findings)?;
+        let mut cuts = 0;
+        while let Some((time, place)) = first_misfit(&period) {
+            cuts += 1;
+            if cuts > MOST_CUTS {
+                return Err(Error::at(
+                    place,
+                    format_args!(
+                        "its segments are too uneven for HAS, even in {MOST_CUTS} Periods"
+                    ),
+                ));
+            }
+            findings.add(
+                Code::PeriodCut,
+                &place,
+                format_args!(
+                    "no one duration fits the segments on both sides of {:.3} s, so a Period starts there",
+                    period.start + time
+                ),
+            );
+            let rest = cut(&mut period, time);
+            presentation
+                .periods
+                .push(std::mem::replace(&mut period, rest));
+        }
+        presentation.periods.push(period);
+    }
+    for period in &mut presentation.periods {
+        period.retain(|_, representation| {
+            let fits = duration(&representation.segments.timeline).is_ok();
+            if !fits {
+                let message = format_args!(
+                    "{} is left out: no one duration fits its segments",
+                    quoted(&representation.id)
+                );
+                findings.add(Code::LeftOut, representation.place(), message);
+            }
+            fits
+        });
+        if period.sets.is_empty() {
+            return Err(Error::at(
+                period.place(),
+                "no one duration fits the segments of any Representation",
+            ));
+        }
+        for representation in period.representations_mut() {
+            regularise(representation, budget, findings)?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes sure that every Representation has segments, and a last one.
+fn bound(period: &mut Period, budget: &mut Budget, findings: &mut Findings) -> Result<()> {
+    let length = period.duration;
+    for representation in period.representations_mut() {
+        let place = representation.place();
+        let segments = &mut representation.segments;
+        if segments.timeline.runs.is_empty() && segments.timeline.nominal {
+            match (&segments.addressing, length) {
+                (Addressing::List(list), Some(length)) if list.len() == 1 => {
+                    segments.timeline = Timeline::regular(length, 0, 1)
+                }
+                (Addressing::List(list), _) if list.is_empty() => {}
+                _ => {
+                    return Err(Error::at(
+                        place,
+                        "its segments have neither a duration nor a SegmentTimeline",
+                    ));
+                }
+            }
+        }
+        let count = segments.timeline.count().ok_or_else(|| {
+            Error::at(
+                &place,
+                "its segments have no end, since its Period has no duration",
+            )
+        })?;
+        if !segments.timeline.nominal {
+            budget.spend(
+                usize::try_from(count)
+                    .unwrap_or(usize::MAX)
+                    .saturating_mul(16),
+                || place.clone(),
+            )?;
+        }
+    }
+    let place = period.place();
+    period.retain(|_, representation| {
+        let has_any = representation.segments.get(0).is_some()
+            && representation.segments.timeline.count() > Some(0);
+        if !has_any {
+            findings.add(
+                Code::LeftOut,
+                representation.place(),
+                format_args!(
+                    "{} is left out: it has no segments",
+                    quoted(&representation.id)
+                ),
+            );
+        }
+        has_any
+    });
+    if period.sets.is_empty() {
+        return Err(Error::at(
+            place,
+            "none of its Representations has a segment",
+        ));
+    }
+    period.duration = length.or(period
+        .representations()
+        .filter_map(|r| r.segments.timeline.end())
+        .max());
+    Ok(())
+}
+
+/// The duration that fits all of a timeline, or else the start of the first segment that none fits.
+fn duration(timeline: &Timeline) -> Result<Time, Time> {
+    let (Some(first), Some(last), [_, _, ..]) =
+        (timeline.get(0), timeline.last(), timeline.runs.as_slice())
+    else {
+        return Ok(timeline.step());
+    };
+    // Segment i allows the durations from 2t / (2i + 1) to 2t / (2i - 1); these are the tightest so far.
+    let (mut low, mut high): ((i128, i128), (i128, i128)) = ((0, 1), (i128::from(u64::MAX), 1));
+    let at_most = |one: (i128, i128), other: (i128, i128)| one.0 * other.1 <= other.0 * one.1;
+    let mut steps = 0;
+    for (span, index) in timeline.spans().zip(0_i128..).skip(1) {
+        let doubled = 2 * (i128::from(span.start) - i128::from(first.start));
+        low = if at_most(low, (doubled, 2 * index + 1)) {
+            (doubled, 2 * index + 1)
+        } else {
+            low
+        };
+        high = if at_most((doubled, 2 * index - 1), high) {
+            (doubled, 2 * index - 1)
+        } else {
+            high
+        };
+        if !at_most(low, high) || doubled <= 0 {
+            return Err(timeline.in_period(span.start));
+        }
+        steps = index;
+    }
+    let time =
+        |(ticks, count): (i128, i128)| Time::from_ticks(ticks, timeline.timescale) / count as i64;
+    // The last segment is often short, and its length moves no start.
+    let mean = time((i128::from(last.start) - i128::from(first.start), steps));
+    Ok(if (time(low)..=time(high)).contains(&mean) {
+        mean
+    } else {
+        (time(low) + time(high)) / 2
+    })
+}
+
+fn first_misfit(period: &Period) -> Option<(Time, String)> {
+    let played = period
+        .representations()
+        .filter(|representation| representation.kind().is_audiovisual());
+    let (time, representation) = played
+        .filter_map(|r| Some((duration(&r.segments.timeline).err()?, r)))
+        .min_by_key(|(time, _)| *time)?;
+    Some((time, representation.place()))
+}
+
+/// Ends a Period at `time`, and gives the rest. A segment goes to the side that has most of it.
+fn cut(period: &mut Period, time: Time) -> Period {
+    let time = time.max(Time::ZERO);
+    let mut rest = period.clone();
+    (rest.start, rest.duration, period.duration) = (
+        period.start + time,
+        period.duration.map(|length| length - time),
+        Some(time),
+    );
+    for (before, after) in period.representations_mut().zip(rest.representations_mut()) {
+        let timeline = &before.segments.timeline;
+        let mut count = timeline.started_before(time);
+        let straddles = count.checked_sub(1).and_then(|index| timeline.get(index));
+        count -= u64::from(
+            straddles
+                .is_some_and(|span| timeline.in_period(span.start.midpoint(span.end())) > time),
+        );
+        before.segments.keep(0, count);
+        after.segments.keep(count, Run::ENDLESS);
+        let timeline = &mut after.segments.timeline;
+        timeline.offset = timeline
+            .offset
+            .saturating_add(time.unsigned_ticks(timeline.timescale));
+    }
+    for half in [&mut *period, &mut rest] {
+        half.retain(|_, representation| !representation.segments.timeline.runs.is_empty());
+    }
+    rest
+}
+
+/// Numbers the segments from 1, at the Period's start, so that both readings of an index agree.
+fn regularise(
+    representation: &mut Representation,
+    budget: &mut Budget,
+    findings: &mut Findings,
+) -> Result<()> {
+    let place = representation.place();
+    let segments = &mut representation.segments;
+    let step = duration(&segments.timeline).unwrap_or_default();
+    let (start, count) = (
+        segments.timeline.start(),
+        segments.timeline.count().unwrap_or(0),
+    );
+    if start.distance(Time::ZERO) > step / 2 {
+        findings.add(
+            Code::TimesApproximate,
+            &place,
+            format_args!(
+                "its first segment starts at {start:.3} s, and in HAS at the start of the Period"
+            ),
+        );
+    } else if segments.timeline.runs.len() > 2 {
+        findings.add(
+            Code::TimesApproximate,
+            &place,
+            "segments differ in duration, so their mean is stated",
+        );
+    }
+    if !matches!(&segments.addressing, Addressing::Template(template) if template.is_plain() && !template.is_literal() && segments.first_number == 1)
+    {
+        to_list(segments, budget, &place)?;
+    }
+    (segments.first_number, segments.timeline) = (1, Timeline::regular(step, 0, count));
+    Ok(())
+}

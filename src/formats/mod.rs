@@ -1,0 +1,17 @@
+//! The formats that clients can ask for, a folder each.
+//!
+//! A folder holds its format's [`Output`], and for a dialect that origins use, its reader and the
+//! audit's rules too. Nothing outside a folder asks which format it is dealing with: [`Format`]
+//! has the one list of them.
+
+mod carry;
+pub mod dash;
+mod dash_split;
+pub mod derived;
+mod format;
+pub mod has;
+mod output;
+mod source;
+
+pub use format::Format;
+pub use output::Shaping;

@@ -1,0 +1,61 @@
+//! What the pipeline asks of a format.
+
+use crate::media::probe::Survey;
+use crate::model::{Dialect, Findings, Links, Place, Presentation, Result, Time};
+
+/// One format that a client can ask for. The pipeline calls the methods in the order given here.
+pub trait Output: Sync {
+    /// Its name in `?format=`, in the configuration and in metrics. It is a promise.
+    fn name(&self) -> &'static str;
+
+    /// Whether clients get the origin's bytes, whatever they are and whatever the route says.
+    fn is_verbatim(&self) -> bool {
+        false
+    }
+
+    /// Whether every manifest of a dialect is in this format already.
+    fn includes(&self, dialect: Dialect) -> bool;
+
+    /// Whether a presentation is in this format already, and so needs no probing and no shaping.
+    fn is_met_by(&self, source: &Presentation) -> bool {
+        self.includes(source.dialect)
+    }
+
+    /// Leaves out what the format cannot carry, before any of it is probed.
+    fn select(&self, _source: &mut Presentation, _findings: &mut Findings) -> Result<()> {
+        Ok(())
+    }
+
+    /// Makes a probed presentation fit the format. This is where derived segments get their URLs.
+    fn shape(
+        &self,
+        presentation: &mut Presentation,
+        shaping: &Shaping<'_>,
+        findings: &mut Findings,
+    ) -> Result<()>;
+
+    /// Writes a presentation that fits the format, after plugins have had their turn.
+    fn write(
+        &self,
+        presentation: Presentation,
+        links: &dyn Links,
+        findings: &mut Findings,
+    ) -> Result<String>;
+
+    /// The `Content-Type` of what [`Self::write`] makes of a presentation.
+    fn media_type(&self, presentation: &Presentation) -> &'static str {
+        presentation.dialect.media_type()
+    }
+}
+
+/// What a format may go by, apart from the presentation itself.
+pub struct Shaping<'a> {
+    /// What probing found, for each Period. A Representation that was not probed has no entry.
+    pub surveys: &'a [Survey],
+    /// Where a proxy will serve the manifest. Without one there can be no derived URLs.
+    pub place: Option<Place<'a>>,
+    /// Where players of a live channel can read the time.
+    pub clock_url: Option<&'a str>,
+    pub now: Option<Time>,
+    pub derived: &'a std::sync::Mutex<std::collections::HashMap<String, super::derived::Derived>>,
+}

@@ -1,0 +1,183 @@
+//! Completes each Representation from its media. Where the two disagree, the media is right.
+
+use crate::media::Media;
+use crate::media::probe::Survey;
+use crate::model::{
+    Code, Component, Dialect, Findings, Kind, Period, Representation, codec_kind, quoted,
+};
+
+/// Afterwards a probed Representation's components are its tracks, in the same order.
+pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &mut Findings) {
+    for representation in period.representations_mut() {
+        let probed = survey.get(&representation.id).cloned().unwrap_or_default();
+        if let Some(fault) = &probed.fault {
+            findings.add(fault.code(), representation.place(), fault);
+        }
+        match &probed.media {
+            Some(media) => {
+                take_components(representation, media, dialect, findings);
+                take_coding(representation, media, findings);
+                // OIPF 5.3 has every segment start so, and the one that was probed bears that out.
+                let implied = (dialect == Dialect::Has && media.starts_on_key).then_some(1);
+                representation.start_with_sap = representation.start_with_sap.or(implied);
+            }
+            None => infer_components(representation),
+        }
+        share_out_languages(representation, probed.media.as_deref());
+    }
+}
+
+fn take_components(
+    representation: &mut Representation,
+    media: &Media,
+    dialect: Dialect,
+    findings: &mut Findings,
+) {
+    let place = representation.place();
+    let mut differs = |message: String| findings.add(Code::ComponentsDiffer, &place, message);
+    let mut declared = std::mem::take(&mut representation.components);
+    // DASH need not list components, and calls a muxed stream video.
+    let is_listed = dialect == Dialect::Has && !declared.is_empty();
+    let mut take = |matches: &dyn Fn(&Component) -> bool| {
+        declared
+            .iter()
+            .position(matches)
+            .map(|index| declared.remove(index))
+    };
+    let by_id: Vec<_> = media
+        .tracks
+        .iter()
+        .map(|track| take(&|own| own.kind == track.kind && own.id == Some(track.id)))
+        .collect();
+    for (track, found) in media.tracks.iter().zip(by_id) {
+        let (kind, id) = (track.kind.name(), track.id);
+        let mut component = found
+            .or_else(|| take(&|own| own.kind == track.kind))
+            .unwrap_or_else(|| {
+                if is_listed {
+                    differs(format!("no Component describes {kind} track {id}"));
+                }
+                let mut component = Component::new(track.kind);
+                component.set_purpose(track.purpose);
+                component
+            });
+        if let Some(stated) = component
+            .id
+            .replace(id)
+            .filter(|stated| *stated != id && is_listed)
+        {
+            differs(format!(
+                "the {kind} Component has id {stated}, but its track has {id}"
+            ));
+        }
+        component.channels = track.coding.channels.or(component.channels);
+        representation.components.push(component);
+    }
+    for absent in declared {
+        differs(format!(
+            "the first segment has no track for a declared {} component",
+            absent.kind.name()
+        ));
+    }
+}
+
+fn take_coding(representation: &mut Representation, media: &Media, findings: &mut Findings) {
+    // Subtitles in a transport stream have no codec name, and no player misses it.
+    let named = media
+        .tracks
+        .iter()
+        .filter(|track| track.kind != Kind::Text || track.coding.codec.is_some());
+    if let Some(codecs) = named
+        .map(|track| track.codec(&representation.codecs))
+        .collect::<Option<Vec<_>>>()
+    {
+        let is_declared = |codec: &String| {
+            representation
+                .codecs
+                .iter()
+                .any(|own| own.eq_ignore_ascii_case(codec))
+        };
+        if !representation.codecs.is_empty() && !codecs.iter().all(is_declared) {
+            let message = format_args!(
+                "declared as {}, but it is {}",
+                quoted(&representation.codecs.join(",")),
+                codecs.join(",")
+            );
+            findings.add(Code::CodecsDiffer, representation.place(), message);
+        }
+        representation.codecs = codecs;
+    }
+    let coding = |kind: Kind| {
+        media
+            .tracks
+            .iter()
+            .find(|track| track.kind == kind)
+            .map(|track| &track.coding)
+    };
+    match coding(Kind::Video) {
+        Some(video) if video.picture.width.is_some() => {
+            let frame_rate = video
+                .picture
+                .frame_rate
+                .or(representation.picture.frame_rate);
+            representation.picture = crate::model::Picture {
+                frame_rate,
+                ..video.picture.clone()
+            };
+        }
+        Some(_) => {}
+        None => representation.picture = Default::default(),
+    }
+    representation.sampling_rate =
+        coding(Kind::Audio).and_then(|audio| audio.sampling_rate.or(representation.sampling_rate));
+}
+
+/// Without media, the declared codecs still say which kinds there are.
+fn infer_components(representation: &mut Representation) {
+    if representation.components.is_empty() {
+        let kinds = representation
+            .codecs
+            .iter()
+            .filter_map(|codec| codec_kind(codec));
+        representation.components = kinds.map(Component::for_everyone).collect();
+    }
+    representation
+        .components
+        .sort_by_key(|component| component.kind);
+    if let Some(audio) = representation
+        .components
+        .iter_mut()
+        .find(|component| component.kind == Kind::Audio)
+    {
+        audio.channels = audio.channels.or(representation.channels);
+    }
+}
+
+/// Gives a language to each component that lacks one: from the Representation's list where that
+/// says which is which, and else from the track.
+fn share_out_languages(representation: &mut Representation, media: Option<&Media>) {
+    if representation.components.is_empty() {
+        return;
+    }
+    let listed = std::mem::take(&mut representation.languages);
+    let spoken = representation
+        .components
+        .iter()
+        .filter(|component| component.kind != Kind::Video)
+        .count();
+    let with_language = representation
+        .components
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, c)| c.kind != Kind::Video);
+    for (position, (index, component)) in with_language.enumerate() {
+        let from_list = listed.get(position).cloned();
+        let from_track = media.and_then(|media| media.tracks.get(index)?.lang.clone());
+        let found = if spoken == 1 && listed.len() == 1 {
+            from_list.or(from_track)
+        } else {
+            from_track.or(from_list)
+        };
+        component.lang = component.lang.take().or(found);
+    }
+}

@@ -1,0 +1,74 @@
+//! The second step: finding out what a presentation's media holds, and correcting the model by it.
+
+use futures_util::future::join_all;
+
+use super::context::Context;
+use super::{describe, withhold};
+use crate::media::probe::{self, Depth, Source, Survey};
+use crate::model::{
+    Addressing, Container, Dialect, Error, Findings, Presentation, Representation, Result,
+};
+
+/// Gives what was found in each of the Periods that the presentation has afterwards.
+pub async fn probe(
+    presentation: &mut Presentation,
+    context: Context<'_>,
+    findings: &mut Findings,
+) -> Result<Vec<Survey>> {
+    let dialect = presentation.dialect;
+
+    let files = presentation
+        .representations_mut()
+        .filter(|each| is_indexed_file(each));
+    let listings: Vec<_> = files
+        .map(|file| list_subsegments(file, context.media))
+        .collect();
+    join_all(listings)
+        .await
+        .into_iter()
+        .collect::<Result<()>>()?;
+
+    // DASH states its times exactly, and HAS only roughly.
+    let depth = match dialect {
+        Dialect::Dash => Depth::Tracks,
+        Dialect::Has if context.index_all => Depth::Index,
+        Dialect::Has => Depth::Timing,
+    };
+    let mut surveys = match context.media {
+        Some(media) => {
+            probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
+        }
+        None => vec![Survey::new(); presentation.periods.len()],
+    };
+
+    if dialect == Dialect::Has {
+        withhold::withhold(presentation, &mut surveys);
+    }
+    for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
+        describe::apply(period, survey, dialect, findings);
+    }
+    Ok(surveys)
+}
+
+fn is_indexed_file(representation: &Representation) -> bool {
+    matches!(
+        representation.segments.addressing,
+        Addressing::Single { .. }
+    ) && !matches!(representation.container, Container::Other(_))
+}
+
+async fn list_subsegments(file: &mut Representation, media: Option<&dyn Source>) -> Result<()> {
+    let outcome = match media {
+        Some(media) => probe::expand_index(&mut file.segments, media)
+            .await
+            .map_err(|fault| fault.to_string()),
+        None => Err("probing is off".into()),
+    };
+
+    outcome.map_err(|cause| {
+        Error::at(
+            file.place(),
+            format_args!("it is one file, whose segments only its sidx box can list: {cause}"),
+        )
+    })
+}

@@ -1,0 +1,3 @@
+//! Tests of the whole pipeline, on made-up origins and clocks.
+
+mod channel;
