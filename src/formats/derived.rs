@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use crate::media::{Cutter, Witness};
+use crate::media::{Cutter, Fingerprint};
 use crate::model::{Addressing, Base, Period, Representation, Segments, digest, href};
 use crate::model::{Place, Presentation};
 
@@ -19,7 +19,7 @@ pub enum DerivedKind {
         /// What to add to a segment's position in the list to get its position for the clock.
         skipped: u64,
         /// The probed bytes on which the cutter rests.
-        witnesses: Vec<Witness>,
+        fingerprints: Vec<Fingerprint>,
     },
 }
 
@@ -61,19 +61,21 @@ impl<'a, 'd> Names<'a, 'd> {
         let (format, lasting, exact) = match &derived.kind {
             DerivedKind::Alias => ("dash", 0, 0),
             DerivedKind::Split {
-                cutter, witnesses, ..
+                cutter,
+                fingerprints,
+                ..
             } => (
                 "dash-split",
                 digest(&(cutter.track.id, &cutter.header.descriptions)),
                 digest(&(
-                    witnesses
+                    fingerprints
                         .iter()
-                        .map(|witness| witness.digest)
+                        .map(|fingerprint| fingerprint.digest)
                         .collect::<Vec<_>>(),
                     &cutter.clock,
                     cutter.origin,
-                    cutter.lift,
-                    cutter.ragged,
+                    cutter.decode_offset,
+                    cutter.cut_anywhere,
                 )),
             ),
         };

@@ -5,23 +5,23 @@
 
 use std::sync::Arc;
 
-use super::mp4::{self, Header, Output};
-use super::{Clock, Fault, Layout, Stretch, Track, ts};
+use super::mp4::{self, MovieFragment, TrackInit};
+use super::{Clock, Fault, Layout, Track, TrackPart, ts};
 use crate::model::Time;
 
 #[derive(Debug, Clone)]
 pub struct Cutter {
     pub layout: Layout,
     pub track: Track,
-    pub header: Arc<Header>,
+    pub header: Arc<TrackInit>,
     pub clock: Clock,
     /// What the source's clock reads when the Period starts.
     pub origin: Time,
     /// What is added to every decode time.
-    pub lift: Time,
+    pub decode_offset: Time,
     /// A decode time at which an audio frame starts, for putting rounded timestamps right.
     pub anchor: Option<Time>,
-    pub ragged: bool,
+    pub cut_anywhere: bool,
 }
 
 /// One source segment.
@@ -34,7 +34,7 @@ pub struct Input<'a> {
     pub bytes: &'a [u8],
     /// Where the bytes start in their file.
     pub file_offset: u64,
-    /// The segment after it. Needed when `ragged`, and after [`Fault::Incomplete`].
+    /// The segment after it. Needed when `cut_anywhere`, and after [`Fault::Incomplete`].
     pub next: Option<&'a [u8]>,
 }
 
@@ -45,7 +45,7 @@ impl Cutter {
         let stream;
         let mut fragments = match &self.layout {
             Layout::Mp4(movie) => {
-                let start = |opening: &Stretch| {
+                let start = |opening: &TrackPart| {
                     let time = self
                         .clock
                         .start(input.index, opening.adjustment, timescale)
@@ -68,7 +68,7 @@ impl Cutter {
                     &self.track,
                     expected.ticks(ts::TIMESCALE),
                 )?;
-                let mut fragments = ts::cut(&stream, program, &self.track, self.ragged)?;
+                let mut fragments = ts::cut(&stream, program, &self.track, self.cut_anywhere)?;
                 fragments
                     .iter_mut()
                     .for_each(|fragment| self.snap(fragment));
@@ -77,20 +77,20 @@ impl Cutter {
         };
         // Subtitles are sparse, and sound may end before the picture does.
         if fragments.is_empty() {
-            fragments.push(Output {
+            fragments.push(MovieFragment {
                 time: expected.ticks(timescale),
-                ..Output::default()
+                ..MovieFragment::default()
             });
         }
-        let lift = self.lift.ticks(timescale);
+        let decode_offset = self.decode_offset.ticks(timescale);
         fragments
             .iter_mut()
-            .for_each(|fragment| fragment.time = fragment.time.saturating_add(lift));
-        Output::write_all(&fragments, input.index)
+            .for_each(|fragment| fragment.time = fragment.time.saturating_add(decode_offset));
+        MovieFragment::write_all(&fragments, input.index)
     }
 
     /// A 90 kHz clock cannot say exactly when a 44.1 kHz frame starts, but the frames before it can.
-    fn snap(&self, fragment: &mut Output<'_>) {
+    fn snap(&self, fragment: &mut MovieFragment<'_>) {
         let (Some(anchor), Some(sample)) = (self.anchor, fragment.samples.first()) else {
             return;
         };

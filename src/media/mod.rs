@@ -12,4 +12,4 @@ pub mod ts;
 pub use clock::{Cadence, Clock, Starts};
 pub use cut::{Cutter, Input};
 pub use fault::Fault;
-pub use track::{Coding, Encryption, Layout, Media, Stretch, Timing, Track, Witness};
+pub use track::{Coding, Encryption, Fingerprint, Layout, Media, Timing, Track, TrackPart};

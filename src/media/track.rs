@@ -36,7 +36,7 @@ pub enum Encryption {
 
 /// One track's share of one segment. Times are in ticks of `timescale`.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub struct Stretch {
+pub struct TrackPart {
     pub track: u32,
     pub timescale: u32,
     /// The first decode time, where the segment states it.
@@ -46,17 +46,17 @@ pub struct Stretch {
     /// What a `tfad` adds to the segment's start.
     pub adjustment: Option<i64>,
     /// How much later than the first decode time the first frame is shown.
-    pub lead: i64,
+    pub composition_offset: i64,
     /// Zero where only the head of the segment was read.
     pub duration: i64,
     /// The duration of a typical sample.
     pub frame: u32,
     pub bitrate: u32,
     /// A digest of the samples' sizes, which tells two encodings apart.
-    pub fingerprint: u64,
+    pub size_digest: u64,
 }
 
-impl Stretch {
+impl TrackPart {
     pub fn time(&self, ticks: i64) -> Time {
         Time::from_ticks(ticks, self.timescale)
     }
@@ -122,11 +122,11 @@ pub struct Track {
     pub coding: Coding,
     pub encryption: Option<Encryption>,
     /// What an init for this track alone would hold, or why there can be none.
-    pub header: Result<mp4::Header, String>,
+    pub header: Result<mp4::TrackInit, String>,
     /// What the edit list adds to a decode time.
-    pub shift: Time,
+    pub edit_offset: Time,
     /// Its share of the segment that was probed.
-    pub first: Stretch,
+    pub first: TrackPart,
 }
 
 impl Track {
@@ -152,7 +152,7 @@ pub enum Layout {
 
 /// Some bytes that were probed, by which a title is known again.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Witness {
+pub struct Fingerprint {
     pub resource: Resource,
     pub digest: u64,
 }
@@ -166,7 +166,7 @@ pub struct Timing {
     /// One for each track.
     pub clocks: Vec<Clock>,
     /// Whether TS segments may be cut anywhere, so that each needs the head of the next.
-    pub ragged: bool,
+    pub cut_anywhere: bool,
     /// Segments that were looked for and do not exist.
     pub missing: Vec<String>,
 }
@@ -182,8 +182,8 @@ pub struct Media {
     pub has_tfdt: bool,
     /// Whether each track can be decoded from the start of that segment.
     pub starts_on_key: bool,
-    pub ragged: bool,
-    pub witnesses: Vec<Witness>,
+    pub cut_anywhere: bool,
+    pub fingerprints: Vec<Fingerprint>,
     /// Measured for on-demand titles only.
     pub timing: Option<Arc<Timing>>,
 }

@@ -18,7 +18,7 @@ use crate::clock;
 use crate::formats::Format;
 use crate::formats::derived::{Derived, DerivedKind};
 use crate::media::probe::Piece;
-use crate::media::{Cutter, Fault, Input, Witness};
+use crate::media::{Cutter, Fault, Fingerprint, Input};
 use crate::model::{Kind, Resource, Time};
 use crate::origin::{Body, Class, Content, Head, Outcome, Reader, Reply, Request};
 use crate::title::Sniff;
@@ -120,15 +120,17 @@ async fn resolve(
         }
         (
             DerivedKind::Split {
-                cutter, witnesses, ..
+                cutter,
+                fingerprints,
+                ..
             },
             None,
         ) => {
             // A live channel's probed segment is long gone, but its init is the client's to be refused.
             let checked = if title.is_live() {
-                witnesses.split_last().map_or(&[][..], |(_, init)| init)
+                fingerprints.split_last().map_or(&[][..], |(_, init)| init)
             } else {
-                witnesses
+                fingerprints
             };
             title.confirm(&reader, checked).await?;
             respond(exchange, cutter, cutter.header.write()?, &reader, None)
@@ -137,7 +139,7 @@ async fn resolve(
             DerivedKind::Split {
                 cutter,
                 skipped,
-                witnesses,
+                fingerprints,
             },
             Some(index),
         ) => {
@@ -146,7 +148,7 @@ async fn resolve(
                 reader.not_before = Some(head.asked);
                 let current = Loaded::new(proxy, exchange, name, Some(head.asked)).await?;
                 current.find(name).ok_or_else(unknown)?;
-                current.confirm(&reader, witnesses).await?;
+                current.confirm(&reader, fingerprints).await?;
             }
             respond(exchange, cutter, bytes?, &reader, Some(&head))
         }
@@ -236,8 +238,8 @@ impl<'a> Loaded<'a> {
     }
 
     /// Makes sure that the bytes on which a derived file rests are still the origin's.
-    async fn confirm(&self, reader: &Reader, witnesses: &[Witness]) -> Result<(), Stop> {
-        for Witness { resource, digest } in witnesses {
+    async fn confirm(&self, reader: &Reader, fingerprints: &[Fingerprint]) -> Result<(), Stop> {
+        for Fingerprint { resource, digest } in fingerprints {
             let (_, content, file_size) = read(self.exchange, reader, resource).await?;
             if (Piece {
                 bytes: content.bytes.clone(),
@@ -310,7 +312,7 @@ async fn cut(
         next: None,
     };
     let following = derived.source.get(index.saturating_add(1));
-    let mut result = if cutter.ragged && following.is_some() {
+    let mut result = if cutter.cut_anywhere && following.is_some() {
         Err(Fault::Incomplete)
     } else {
         cutter.segment(input)

@@ -250,7 +250,7 @@ impl Job {
             self.reader.not_before = (!is_live).then_some(epoch.since);
             let mut findings = Findings::default();
             let prepared = self.prepare(&mut findings).await;
-            let media = witnessed(&prepared).map(|digest| (self.key.format, digest));
+            let media = probed_digest(&prepared).map(|digest| (self.key.format, digest));
             // Media that changed under an unchanged manifest may have been read partly from the cache.
             if epoch
                 .media
@@ -360,7 +360,7 @@ impl Job {
 }
 
 /// A digest of the bytes that were probed, if every probe worked.
-fn witnessed(prepared: &Result<Title, model::Error>) -> Option<u64> {
+fn probed_digest(prepared: &Result<Title, model::Error>) -> Option<u64> {
     let Ok(Title::Converted(title)) = prepared else {
         return None;
     };
@@ -369,6 +369,11 @@ fn witnessed(prepared: &Result<Title, model::Error>) -> Option<u64> {
     }
     let probes = title.surveys.iter().flat_map(|survey| survey.values());
     probes
-        .map(|probed| probed.media.as_ref().map(|media| digest(&media.witnesses)))
+        .map(|probed| {
+            probed
+                .media
+                .as_ref()
+                .map(|media| digest(&media.fingerprints))
+        })
         .try_fold(0_u64, |sum, digest| Some(sum.wrapping_add(digest?)))
 }

@@ -1,7 +1,7 @@
 //! Which tracks `dash-split` serves: each component once for each of its qualities, from the
 //! cheapest source that has it.
 
-use crate::media::mp4::Header;
+use crate::media::mp4::TrackInit;
 use crate::media::probe::Survey;
 use crate::media::{Clock, Encryption, Media, Track};
 use crate::model::{
@@ -15,7 +15,7 @@ pub struct Candidate<'a> {
     pub source: &'a Representation,
     pub media: &'a Media,
     pub track: &'a Track,
-    pub header: &'a Header,
+    pub header: &'a TrackInit,
     pub clock: Clock,
     pub group: Option<u32>,
     pub component: Component,
@@ -127,7 +127,7 @@ pub fn choose<'a>(
     Ok((without_repeats(candidates, is_live), untouched))
 }
 
-fn header<'a>(source: &Representation, track: &'a Track) -> Result<&'a Header, String> {
+fn header<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackInit, String> {
     let obstacle = match &track.encryption {
         Some(Encryption::Scrambled(_)) => "it is a scrambled transport stream",
         None if source.container == Container::Ts && !source.protection.is_empty() => {
@@ -271,7 +271,7 @@ fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
     };
     let is_close =
         |one: u32, other: u32| u64::from(one.abs_diff(other)) * 10 <= u64::from(one.max(other));
-    let is_same_stream = !is_live && one.track.first.fingerprint == other.track.first.fingerprint;
+    let is_same_stream = !is_live && one.track.first.size_digest == other.track.first.size_digest;
     let is_muxed = |c: &Candidate<'_>| c.media.tracks.len() > 1;
     format(one) == format(other)
         && match one.track.kind {

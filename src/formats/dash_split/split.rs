@@ -45,7 +45,7 @@ pub fn split(
         let kind = DerivedKind::Split {
             cutter: Box::new(cutter),
             skipped,
-            witnesses: candidate.media.witnesses.clone(),
+            fingerprints: candidate.media.fingerprints.clone(),
         };
         let segments = Segments {
             bases: vec![names.add(period, candidate.source, Derived { source, kind })],
@@ -80,7 +80,8 @@ fn origin(candidate: &Candidate<'_>, offsets: &TimeOffsets, is_live: bool) -> Ti
 
 /// The empty edit at the start of a track.
 fn delay(candidate: &Candidate<'_>) -> Time {
-    candidate.track.shift + Time::from_ticks(candidate.header.skip, candidate.header.timescale)
+    candidate.track.edit_offset
+        + Time::from_ticks(candidate.header.media_time, candidate.header.timescale)
 }
 
 /// What the derived clock reads when the Period starts: the source's own reading, or as many whole
@@ -119,15 +120,19 @@ fn cutter(candidate: &Candidate<'_>, offsets: &TimeOffsets, zero: Time, is_live:
         header: Arc::new(candidate.header.clone()),
         clock: candidate.clock.clone(),
         origin,
-        lift: zero - origin + delay(candidate),
+        decode_offset: zero - origin + delay(candidate),
         anchor: track
             .first
             .start_near(origin)
             .filter(|_| is_rounded)
             .map(|start| track.first.time(start)),
         // What one segment of a live channel shows, another replica's may not.
-        ragged: !is_live
-            && (media.ragged || media.timing.as_ref().is_some_and(|timing| timing.ragged)),
+        cut_anywhere: !is_live
+            && (media.cut_anywhere
+                || media
+                    .timing
+                    .as_ref()
+                    .is_some_and(|timing| timing.cut_anywhere)),
     }
 }
 
@@ -138,11 +143,11 @@ fn timeline(cutter: &Cutter, source: &Segments, zero: Time, is_live: bool) -> Ti
     // Given only a duration, ffmpeg asks for one segment more than an on-demand title has.
     timeline.nominal &= is_live && matches!(source.addressing, Addressing::Template(_));
     if let (Clock::Indexed(starts), Kind::Audio) = (&cutter.clock, cutter.track.kind) {
-        let lift = cutter
-            .lift
+        let decode_offset = cutter
+            .decode_offset
             .ticks(timescale)
-            .saturating_sub_unsigned(cutter.header.skip);
-        let ticks = |time: &i64| time.saturating_add(lift).max(0).unsigned_abs();
+            .saturating_sub_unsigned(cutter.header.media_time);
+        let ticks = |time: &i64| time.saturating_add(decode_offset).max(0).unsigned_abs();
         timeline = Timeline {
             timescale,
             offset: zero.unsigned_ticks(timescale),

@@ -3,18 +3,18 @@
 use super::boxes::{nest, number};
 use super::fragment::Fragment;
 use super::locate::locate;
-use super::{Header, Movie, Output, Segment};
+use super::{Movie, MovieFragment, Segment, TrackInit};
 use crate::media::track::unwrap_near;
-use crate::media::{Encryption, Fault, Stretch};
+use crate::media::{Encryption, Fault, TrackPart};
 
 /// One output fragment for each of the track's fragments. `file_offset` is where `bytes` start in
 /// their file, and `start` gives the track's first decode time from what the segment says of it.
 pub fn cut<'a>(
     bytes: &'a [u8],
     file_offset: u64,
-    (movie, track, header): (&Movie, u32, &Header),
-    start: impl FnOnce(&Stretch) -> Result<i64, Fault>,
-) -> Result<Vec<Output<'a>>, Fault> {
+    (movie, track, header): (&Movie, u32, &TrackInit),
+    start: impl FnOnce(&TrackPart) -> Result<i64, Fault>,
+) -> Result<Vec<MovieFragment<'a>>, Fault> {
     let segment = Segment::read(bytes, movie)?;
     let Some(opening) = segment.opening(track, header.timescale) else {
         return Ok(Vec::new());
@@ -31,7 +31,7 @@ pub fn cut<'a>(
             _ => None,
         });
     let iv_bytes = iv_bytes.unwrap_or(16);
-    let mut outputs = Vec::new();
+    let mut fragments = Vec::new();
     for moof in &segment.moofs {
         let mut systems = moof.raw.children()?.copy(b"pssh");
         for (fragment, place) in moof.fragments.iter().zip(locate(moof, file_offset)?) {
@@ -41,7 +41,7 @@ pub fn cut<'a>(
             if let (Some(stamp), Some(moved)) = (fragment.tfdt, moved) {
                 time = unwrap_near(stamp.time.saturating_add(moved), stamp.modulus, time);
             }
-            outputs.push(Output {
+            fragments.push(MovieFragment {
                 time,
                 description: description(fragment, movie, header)?,
                 samples: fragment.samples.clone(),
@@ -60,11 +60,11 @@ pub fn cut<'a>(
             time = time.saturating_add(fragment.duration());
         }
     }
-    Ok(outputs)
+    Ok(fragments)
 }
 
 /// The index in the new init of the description that a fragment uses.
-fn description(fragment: &Fragment<'_>, movie: &Movie, header: &Header) -> Result<u32, Fault> {
+fn description(fragment: &Fragment<'_>, movie: &Movie, header: &TrackInit) -> Result<u32, Fault> {
     let used = movie
         .trak(fragment.header.track_id)?
         .entries

@@ -76,10 +76,10 @@ impl<'a> Fragment<'a> {
             .find(b"tfma")
             .map(|tfma| movie::edit(tfma.body))
             .transpose()?;
-        let adjustment = edit.map(|(gap, skip)| {
+        let adjustment = edit.map(|(gap, media_time)| {
             Time::from_ticks(gap, movie.timescale)
                 .ticks(trak.timescale)
-                .saturating_sub_unsigned(skip)
+                .saturating_sub_unsigned(media_time)
         });
         let tfdt = boxes.find(b"tfdt").map(|tfdt| {
             Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed"))

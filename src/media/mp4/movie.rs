@@ -2,11 +2,11 @@
 
 use mp4_atom::{Elst, Mdhd, Mvhd, Tkhd, Trex};
 
-use super::Header;
+use super::TrackInit;
 use super::boxes::{Boxes, Raw, number};
 use super::entry::{self, Entry};
 use crate::limits::TRACKS;
-use crate::media::{Encryption, Fault, Stretch, Track};
+use crate::media::{Encryption, Fault, Track, TrackPart};
 use crate::model::{Kind, Purpose, Time, shortest_tag};
 
 #[derive(Debug)]
@@ -29,9 +29,9 @@ pub struct Trak {
     tkhd: Tkhd,
     handler: [u8; 4],
     language: String,
-    /// The edit list: an empty time, and then the media from `skip` on.
+    /// The edit list: an empty time, and then the media from `media_time` on.
     delay: Time,
-    skip: u64,
+    media_time: u64,
     /// Its `sgpd` boxes.
     groups: Vec<u8>,
     has_samples: bool,
@@ -78,7 +78,7 @@ impl Movie {
     }
 
     /// The track whose share of a segment is `first`, in the sample description with this index.
-    pub fn track(&self, first: Stretch, description: u32) -> Result<Track, Fault> {
+    pub fn track(&self, first: TrackPart, description: u32) -> Result<Track, Fault> {
         let trak = self.trak(first.track)?;
         let numbered = || (1..).zip(&trak.entries);
         let (_, used) = numbered()
@@ -104,20 +104,20 @@ impl Movie {
         coding.picture.frame_rate = first.frame_rate().filter(|_| trak.kind == Kind::Video);
         // A shared init's `tkhd` has the size of only one of its descriptions.
         let own_size = trak.entries.len() == kept.len();
-        let header = Header {
+        let header = TrackInit {
             timescale: trak.timescale,
             handler: trak.handler,
             language: trak.language.clone(),
             tkhd: if own_size {
                 trak.tkhd.clone()
             } else {
-                Header::tkhd(&coding)
+                TrackInit::tkhd(&coding)
             },
             descriptions: kept
                 .iter()
                 .map(|(index, entry)| (*index, entry.bytes.clone()))
                 .collect(),
-            skip: trak.skip,
+            media_time: trak.media_time,
             groups: trak.groups.clone(),
             systems: self.systems.clone(),
         };
@@ -133,7 +133,7 @@ impl Movie {
             } else {
                 Ok(header)
             },
-            shift: trak.delay - Time::from_ticks(trak.skip, trak.timescale),
+            edit_offset: trak.delay - Time::from_ticks(trak.media_time, trak.timescale),
             first,
         })
     }
@@ -172,7 +172,7 @@ impl Trak {
             .find(b"elst")
             .map(|elst| edit(elst.body))
             .transpose()?;
-        let (gap, skip) = edits.unwrap_or_default();
+        let (gap, media_time) = edits.unwrap_or_default();
         let is_code =
             language.len() == 3 && language.bytes().all(|letter| letter.is_ascii_lowercase());
         Ok(Self {
@@ -194,7 +194,7 @@ impl Trak {
             handler,
             language: if is_code { language } else { "und".into() },
             delay: Time::from_ticks(gap, movie_timescale),
-            skip,
+            media_time,
             groups: stbl.copy(b"sgpd"),
             has_samples: stbl
                 .find(b"stsz")

@@ -8,7 +8,7 @@ use super::fragment::Fragment;
 use super::sidx::{self, Stamp};
 use crate::limits::{BOX_BYTES, SAMPLES};
 use crate::media::track::bitrate;
-use crate::media::{Fault, Stretch};
+use crate::media::{Fault, TrackPart};
 use crate::model::digest;
 
 #[derive(Debug)]
@@ -93,7 +93,7 @@ impl<'a> Segment<'a> {
     }
 
     /// When a track starts here, as far as the segment says.
-    pub fn opening(&self, track: u32, timescale: u32) -> Option<Stretch> {
+    pub fn opening(&self, track: u32, timescale: u32) -> Option<TrackPart> {
         let first = self.fragments(track).next()?;
         let stamp = first.tfdt.or_else(|| {
             self.times
@@ -101,19 +101,19 @@ impl<'a> Segment<'a> {
                 .find(|(id, _)| *id == track)
                 .map(|(_, stamp)| *stamp)
         });
-        Some(Stretch {
+        Some(TrackPart {
             track,
             timescale,
             start: stamp.map(|stamp| stamp.time),
             modulus: stamp.and_then(|stamp| stamp.modulus),
             adjustment: first.adjustment,
-            ..Stretch::default()
+            ..TrackPart::default()
         })
     }
 
     /// Each track's share, in the order of the init.
-    pub fn stretches(&self, movie: &Movie) -> Vec<Stretch> {
-        let stretch = |opening: Stretch| {
+    pub fn parts(&self, movie: &Movie) -> Vec<TrackPart> {
+        let part = |opening: TrackPart| {
             let samples = || {
                 self.fragments(opening.track)
                     .flat_map(|fragment| &fragment.samples)
@@ -128,8 +128,8 @@ impl<'a> Segment<'a> {
                         + i64::from(sample.offset),
                 )
             });
-            Stretch {
-                lead: shown.min().unwrap_or(0),
+            TrackPart {
+                composition_offset: shown.min().unwrap_or(0),
                 duration,
                 frame: durations.get(durations.len() / 2).copied().unwrap_or(0),
                 bitrate: bitrate(
@@ -137,7 +137,7 @@ impl<'a> Segment<'a> {
                     duration,
                     opening.timescale,
                 ),
-                fingerprint: digest(&sizes),
+                size_digest: digest(&sizes),
                 ..opening
             }
         };
@@ -145,7 +145,7 @@ impl<'a> Segment<'a> {
             .traks
             .iter()
             .filter_map(|trak| self.opening(trak.id, trak.timescale))
-            .map(stretch)
+            .map(part)
             .collect()
     }
 }

@@ -10,7 +10,7 @@ pub const TRACK_ID: u32 = 1;
 
 /// What the init says.
 #[derive(Debug, Clone)]
-pub struct Header {
+pub struct TrackInit {
     pub timescale: u32,
     pub handler: [u8; 4],
     pub language: String,
@@ -18,14 +18,14 @@ pub struct Header {
     /// Sample entries, each with its index in the source's init.
     pub descriptions: Vec<(u32, Vec<u8>)>,
     /// The media time at which the track starts to be shown.
-    pub skip: u64,
+    pub media_time: u64,
     /// `sgpd` boxes.
     pub groups: Vec<u8>,
     /// `pssh` boxes.
     pub systems: Vec<u8>,
 }
 
-impl Header {
+impl TrackInit {
     /// The header of an audio or video stream that was not in MP4.
     pub fn new(coding: &Coding, timescale: u32, entry: Vec<u8>) -> Self {
         Self {
@@ -38,7 +38,7 @@ impl Header {
             language: "und".into(),
             tkhd: Self::tkhd(coding),
             descriptions: vec![(1, entry)],
-            skip: 0,
+            media_time: 0,
             groups: Vec::new(),
             systems: Vec::new(),
         }
@@ -94,10 +94,10 @@ impl Header {
         // edit goes into the decode times instead.
         let edit = ElstEntry {
             segment_duration: 0,
-            media_time: Some(self.skip),
+            media_time: Some(self.media_time),
             media_rate: 1.into(),
         };
-        let edts = if self.skip > 0 {
+        let edts = if self.media_time > 0 {
             nest(
                 b"edts",
                 &[&encoded(&Elst {

@@ -25,7 +25,7 @@ impl Sample {
 
 /// One fragment to write.
 #[derive(Debug, Default)]
-pub struct Output<'a> {
+pub struct MovieFragment<'a> {
     pub time: i64,
     /// The index of its sample description; 0 for the default.
     pub description: u32,
@@ -39,7 +39,7 @@ pub struct Output<'a> {
     pub systems: Vec<u8>,
 }
 
-impl Output<'_> {
+impl MovieFragment<'_> {
     /// Writes the segment at `index` in its Representation.
     pub fn write_all(fragments: &[Self], index: u64) -> Result<Vec<u8>, Fault> {
         let bytes = fragments

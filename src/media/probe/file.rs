@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::Source;
 use crate::limits::{BOX_BYTES, SEGMENT_BYTES};
 use crate::media::mp4::boxes::{Head, Kind, name};
-use crate::media::{Fault, Witness};
+use crate::media::{Fault, Fingerprint};
 use crate::model::{ByteRange, Resource};
 
 /// Enough for the headers of most segments, and little more than a request costs anyway.
@@ -20,7 +20,7 @@ pub struct File<'a> {
     /// What was last read, and from where.
     held: (u64, Bytes),
     /// The first read.
-    pub witness: Option<Witness>,
+    pub fingerprint: Option<Fingerprint>,
 }
 
 impl<'a> File<'a> {
@@ -30,7 +30,7 @@ impl<'a> File<'a> {
             resource,
             size: None,
             held: (0, Bytes::new()),
-            witness: None,
+            fingerprint: None,
         }
     }
 
@@ -70,7 +70,7 @@ impl<'a> File<'a> {
                 url: self.resource.url.clone(),
                 range: Some(range),
             };
-            self.witness.get_or_insert_with(|| Witness {
+            self.fingerprint.get_or_insert_with(|| Fingerprint {
                 resource,
                 digest: piece.digest(),
             });

@@ -30,7 +30,7 @@ impl Task<'_> {
             ..
         } = self.segments;
         let key = digest(&(
-            &self.media.witnesses,
+            &self.media.fingerprints,
             addressing,
             first_number,
             timeline,
@@ -118,11 +118,10 @@ impl Task<'_> {
     /// The start of each sampled segment by its own clock, if the track has one that runs.
     fn carried(&self, sampler: &Sampler<'_>, track: &Track) -> Option<Vec<(u64, Time)>> {
         let zero = track.first.time(track.first.start?);
-        let starts = sampler.all(track).filter_map(|(index, stretch)| {
+        let starts = sampler.all(track).filter_map(|(index, part)| {
             Some((
                 index,
-                stretch
-                    .time(stretch.start_near(zero + Cadence::even(self.declared()).start(index))?)
+                part.time(part.start_near(zero + Cadence::even(self.declared()).start(index))?)
                     - zero,
             ))
         });
@@ -209,7 +208,7 @@ impl Task<'_> {
             starts: Starts::Regular(cadence),
             end,
             clocks,
-            ragged: sampler.ragged,
+            cut_anywhere: sampler.cut_anywhere,
             missing,
         }))
     }
@@ -341,7 +340,7 @@ impl Task<'_> {
             starts: Starts::Listed(starts),
             end,
             clocks,
-            ragged: sampler.ragged,
+            cut_anywhere: sampler.cut_anywhere,
             missing,
         })
     }

@@ -6,7 +6,7 @@ use super::Source;
 use super::file::File;
 use crate::media::mp4::{Movie, Segment};
 use crate::media::ts::{self, PACKET_BYTES, Program, Scan};
-use crate::media::{Fault, Layout, Media, Stretch};
+use crate::media::{Fault, Layout, Media, TrackPart};
 use crate::model::{Container, Kind, Representation};
 
 /// How much of a TS segment is read at first. It grows fourfold for as long as that is too little.
@@ -38,16 +38,16 @@ pub async fn open(
     }
     media.tracks.sort_by_key(|track| track.kind);
     // Whatever cut a file into ranges may not have minded where its frames were.
-    media.ragged |= is_range && representation.container == Container::Ts;
+    media.cut_anywhere |= is_range && representation.container == Container::Ts;
     media.position = segments
         .timeline
         .get(index)
         .map(|span| segments.timeline.in_period(span.start))
         .unwrap_or_default();
-    media.witnesses = init
+    media.fingerprints = init
         .into_iter()
         .chain([segment])
-        .filter_map(|file| file.witness)
+        .filter_map(|file| file.fingerprint)
         .collect();
     Ok(media)
 }
@@ -59,8 +59,8 @@ fn media(layout: Layout, tracks: Vec<crate::media::Track>) -> Media {
         position: Default::default(),
         has_tfdt: false,
         starts_on_key: false,
-        ragged: false,
-        witnesses: Vec::new(),
+        cut_anywhere: false,
+        fingerprints: Vec::new(),
         timing: None,
     }
 }
@@ -85,19 +85,19 @@ async fn open_mp4<'a>(
     let describe = || {
         let headers = headers?;
         let parsed = Segment::read(&headers, &movie)?;
-        let mut stretches = parsed.stretches(&movie);
+        let mut parts = parsed.parts(&movie);
         // Subtitles need not start in the first segment.
         let late = movie.traks.iter().filter(|trak| {
             trak.kind == Kind::Text
                 && declared.contains(&trak.id)
                 && parsed.description(trak.id).is_none()
         });
-        stretches.extend(late.map(|trak| Stretch {
+        parts.extend(late.map(|trak| TrackPart {
             track: trak.id,
             timescale: trak.timescale,
-            ..Stretch::default()
+            ..TrackPart::default()
         }));
-        let tracks = stretches
+        let tracks = parts
             .into_iter()
             .map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
         let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
@@ -168,8 +168,8 @@ async fn open_ts<'a>(
             reference.first.duration = ts_duration(segment, &program, &reference.first).await?;
         }
         Ok(Media {
-            ragged: scan.ragged,
-            starts_on_key: !scan.ragged,
+            cut_anywhere: scan.cut_anywhere,
+            starts_on_key: !scan.cut_anywhere,
             ..media(Layout::Ts(program), scan.tracks)
         })
     };
@@ -200,7 +200,7 @@ pub async fn scan_ts(
 pub async fn ts_duration(
     segment: &mut File<'_>,
     program: &Program,
-    opening: &Stretch,
+    opening: &TrackPart,
 ) -> Result<i64, Fault> {
     let Some(start) = opening
         .start

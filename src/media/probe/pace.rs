@@ -6,7 +6,7 @@
 
 use super::sampler::Sampler;
 use crate::media::clock::Rounding;
-use crate::media::{Cadence, Clock, Fault, Stretch, Track};
+use crate::media::{Cadence, Clock, Fault, Track, TrackPart};
 use crate::model::Time;
 
 /// How many further segments are looked at to tell guesses apart, and among how many of the first.
@@ -44,12 +44,12 @@ pub async fn infer(
     cadences: &[Cadence],
     count: u64,
 ) -> Result<Option<Clock>, Fault> {
-    let Stretch {
+    let TrackPart {
         frame, timescale, ..
     } = track.first;
     let is_adjusted = sampler
         .all(track)
-        .any(|(_, stretch)| stretch.adjustment.is_some());
+        .any(|(_, part)| part.adjustment.is_some());
     let mut guesses: Vec<Clock> = Vec::new();
     for &cadence in cadences {
         let length = track.first.time(frame.into());
@@ -109,18 +109,18 @@ fn explains(
     count: u64,
     is_adjusted: bool,
 ) -> bool {
-    let Stretch {
+    let TrackPart {
         frame, timescale, ..
     } = track.first;
     // The last segment may have any length.
     sampler
         .all(track)
         .filter(|(index, _)| index + 1 < count)
-        .all(|(index, stretch)| {
+        .all(|(index, part)| {
             let next = sampler.get(index + 1, track);
             let end = guess
-                .start(index, stretch.adjustment, timescale)
-                .map(|start| start.saturating_add(stretch.duration));
+                .start(index, part.adjustment, timescale)
+                .map(|start| start.saturating_add(part.duration));
             let next_start =
                 guess.start(index + 1, next.and_then(|next| next.adjustment), timescale);
             // A `tfad` may itself be rounded, and one that was not seen may be worth a whole frame.

@@ -8,7 +8,7 @@ use super::file::File;
 use super::{Source, open};
 use crate::limits::{PROBE_CONCURRENCY, SEGMENTS};
 use crate::media::mp4::Segment;
-use crate::media::{Fault, Layout, Media, Stretch, Track};
+use crate::media::{Fault, Layout, Media, Track, TrackPart};
 use crate::model::{Segments, href};
 
 pub struct Sampler<'a> {
@@ -16,8 +16,8 @@ pub struct Sampler<'a> {
     segments: &'a Segments,
     media: &'a Media,
     /// `None` for a segment that does not exist.
-    seen: BTreeMap<u64, Option<Vec<Stretch>>>,
-    pub ragged: bool,
+    seen: BTreeMap<u64, Option<Vec<TrackPart>>>,
+    pub cut_anywhere: bool,
 }
 
 impl<'a> Sampler<'a> {
@@ -32,20 +32,20 @@ impl<'a> Sampler<'a> {
             segments,
             media,
             seen: BTreeMap::from([(0, Some(first))]),
-            ragged: media.ragged,
+            cut_anywhere: media.cut_anywhere,
         }
     }
 
-    pub fn get(&self, index: u64, track: &Track) -> Option<&Stretch> {
+    pub fn get(&self, index: u64, track: &Track) -> Option<&TrackPart> {
         self.seen
             .get(&index)?
             .as_ref()?
             .iter()
-            .find(|stretch| stretch.track == track.id)
+            .find(|part| part.track == track.id)
     }
 
     /// A track's share of each segment that was looked at, in order.
-    pub fn all(&self, track: &Track) -> impl Iterator<Item = (u64, &Stretch)> {
+    pub fn all(&self, track: &Track) -> impl Iterator<Item = (u64, &TrackPart)> {
         self.seen
             .keys()
             .filter_map(|index| Some((*index, self.get(*index, track)?)))
@@ -84,9 +84,9 @@ impl<'a> Sampler<'a> {
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
         while let Some((index, result)) = looks.next().await {
             let found = match result {
-                Ok((stretches, ragged)) => {
-                    self.ragged |= ragged;
-                    Some(stretches)
+                Ok((parts, cut_anywhere)) => {
+                    self.cut_anywhere |= cut_anywhere;
+                    Some(parts)
                 }
                 Err(Fault::Missing(_)) => None,
                 // An object store answers 403 for what it does not have.
@@ -100,27 +100,27 @@ impl<'a> Sampler<'a> {
 
     /// How long the reference track lasts in a segment. A look at TS does not go that far.
     pub async fn duration(&self, index: u64, track: &Track) -> Result<Option<i64>, Fault> {
-        let Some(stretch) = self.get(index, track) else {
+        let Some(part) = self.get(index, track) else {
             return Ok(None);
         };
         let duration = match (&self.media.layout, self.segments.get(index)) {
-            (Layout::Ts(program), Some(resource)) if stretch.duration == 0 => {
+            (Layout::Ts(program), Some(resource)) if part.duration == 0 => {
                 let mut file = File::new(self.source, resource);
                 let duration = async {
                     open::scan_ts(&mut file, program, &[track.id]).await?;
                     open::ts_duration(
                         &mut file,
                         program,
-                        &Stretch {
+                        &TrackPart {
                             frame: track.first.frame,
-                            ..stretch.clone()
+                            ..part.clone()
                         },
                     )
                     .await
                 };
                 duration.await.map_err(|fault| fault.of(file.url()))?
             }
-            _ => stretch.duration,
+            _ => part.duration,
         };
         Ok(Some(duration).filter(|duration| *duration > 0))
     }
@@ -162,7 +162,7 @@ async fn glimpse(
     segments: &Segments,
     media: &Media,
     index: u64,
-) -> Result<(Vec<Stretch>, bool), Fault> {
+) -> Result<(Vec<TrackPart>, bool), Fault> {
     let mut file = File::new(
         source,
         segments
@@ -172,7 +172,7 @@ async fn glimpse(
     let read = async {
         match &media.layout {
             Layout::Mp4(movie) => Ok((
-                Segment::read(&file.fragment_headers().await?, movie)?.stretches(movie),
+                Segment::read(&file.fragment_headers().await?, movie)?.parts(movie),
                 false,
             )),
             Layout::Ts(program) => {
@@ -184,7 +184,7 @@ async fn glimpse(
                 let scan = open::scan_ts(&mut file, program, &reference).await?;
                 Ok((
                     scan.tracks.into_iter().map(|track| track.first).collect(),
-                    scan.ragged,
+                    scan.cut_anywhere,
                 ))
             }
         }

@@ -4,7 +4,7 @@ use super::TIMESCALE;
 use super::pes::Stream;
 use crate::media::codec::{Frame, Payload, aac, ac3, mpeg_audio};
 use crate::media::mp4::boxes::nest;
-use crate::media::mp4::{Header, Output, Sample, entry};
+use crate::media::mp4::{MovieFragment, Sample, TrackInit, entry};
 use crate::media::{Coding, Fault, Track};
 use crate::model::Time;
 
@@ -69,7 +69,7 @@ impl Framing {
     }
 
     /// What the frame at the start of `bytes` says of the stream, and the MP4 header for that.
-    pub fn describe(self, frame: Frame, bytes: &[u8]) -> Option<(Coding, Frame, Header)> {
+    pub fn describe(self, frame: Frame, bytes: &[u8]) -> Option<(Coding, Frame, TrackInit)> {
         let aac = |config: Vec<u8>, frame| {
             Some((
                 b"mp4a",
@@ -110,7 +110,7 @@ impl Framing {
             ..coding
         };
         let entry = entry::audio(format, &coding, frame.sampling_rate, &config).ok()?;
-        let header = Header::new(&coding, frame.sampling_rate, entry);
+        let header = TrackInit::new(&coding, frame.sampling_rate, entry);
         Some((coding, frame, header))
     }
 }
@@ -120,7 +120,7 @@ pub fn cut(
     stream: &Stream,
     framing: Framing,
     track: &Track,
-) -> Result<Vec<Output<'static>>, Fault> {
+) -> Result<Vec<MovieFragment<'static>>, Fault> {
     let timescale = track
         .header
         .as_ref()
@@ -132,12 +132,12 @@ pub fn cut(
         .find(|unit| !unit.is_own)
         .map_or(stream.data.len(), |unit| unit.offset);
     let mut units = stream.units.iter().peekable();
-    let mut outputs: Vec<Output<'static>> = Vec::new();
+    let mut fragments: Vec<MovieFragment<'static>> = Vec::new();
     let (mut time, mut reached) = (0, 0);
     for (frame, rest) in framing.frames(&stream.data) {
         let offset = stream.data.len() - rest.len();
         if offset >= end && frame.samples > 0 {
-            return Ok(outputs);
+            return Ok(fragments);
         }
         if frame.sampling_rate != timescale && framing != Framing::Latm {
             return Err(Fault::Unsupported(
@@ -155,16 +155,16 @@ pub fn cut(
             .filter(|_| frame.samples > 0);
         if let Some(stated) =
             unit.map(|unit| Time::from_ticks(unit.pts, TIMESCALE).ticks(timescale))
-            && (outputs.is_empty() || stated.abs_diff(time) > usual.unsigned_abs() / 2)
+            && (fragments.is_empty() || stated.abs_diff(time) > usual.unsigned_abs() / 2)
         {
             time = stated;
-            outputs.push(Output {
+            fragments.push(MovieFragment {
                 time,
                 data: vec![Vec::new().into()],
-                ..Output::default()
+                ..MovieFragment::default()
             });
         }
-        if let Some(Output { samples, data, .. }) = outputs.last_mut() {
+        if let Some(MovieFragment { samples, data, .. }) = fragments.last_mut() {
             let duration = if framing == Framing::Latm {
                 usual as u32
             } else {
@@ -186,7 +186,7 @@ pub fn cut(
         reached = offset + frame.length;
     }
     match stream.data.get(reached..).filter(|_| reached < end) {
-        None => Ok(outputs),
+        None => Ok(fragments),
         Some(rest) if rest.len() < HEADER_BYTES || framing.frame(rest).is_some() => {
             Err(Fault::Incomplete)
         }

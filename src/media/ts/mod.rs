@@ -12,7 +12,7 @@ pub use program::Program;
 pub use scan::{Scan, end};
 
 use self::program::Format;
-use super::mp4::Output;
+use super::mp4::MovieFragment;
 use super::{Fault, Track};
 
 pub const PACKET_BYTES: usize = Packet::SIZE;
@@ -51,10 +51,12 @@ pub fn cut<'a>(
     stream: &'a pes::Stream,
     program: &Program,
     track: &Track,
-    ragged: bool,
-) -> Result<Vec<Output<'a>>, Fault> {
+    cut_anywhere: bool,
+) -> Result<Vec<MovieFragment<'a>>, Fault> {
     match program.stream(track.id).map(|entry| entry.format) {
-        Some(Format::Video(video::Codec::H264)) => video::cut(stream, ragged, track.first.frame),
+        Some(Format::Video(video::Codec::H264)) => {
+            video::cut(stream, cut_anywhere, track.first.frame)
+        }
         Some(Format::Audio(framing)) => audio::cut(stream, framing, track),
         _ => Err(Fault::Unsupported("the stream has no MP4 form".into())),
     }

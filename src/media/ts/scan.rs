@@ -4,7 +4,7 @@ use super::pes::Stream;
 use super::program::{Entry, Format};
 use super::{MODULUS, Program, TIMESCALE};
 use crate::media::track::bitrate;
-use crate::media::{Coding, Encryption, Fault, Stretch, Track};
+use crate::media::{Coding, Encryption, Fault, Track, TrackPart};
 use crate::model::{Kind, Time, digest};
 
 /// How many frames show a stream's rate and tell it from another encoding.
@@ -17,7 +17,7 @@ pub struct Scan {
     /// The PIDs about which reading on would tell nothing more.
     pub settled: Vec<u32>,
     /// Whether the segment starts anywhere but on a whole key frame.
-    pub ragged: bool,
+    pub cut_anywhere: bool,
 }
 
 impl Scan {
@@ -48,7 +48,7 @@ impl Scan {
                     .access_units()
                     .skip_while(|(unit, bytes)| !codec.is_key(*unit, bytes))
                     .collect();
-                self.ragged |= stream.starts_midway || from_key.len() < stream.units.len();
+                self.cut_anywhere |= stream.starts_midway || from_key.len() < stream.units.len();
                 let head = || from_key.iter().take(ENOUGH_FRAMES - 1);
                 let mut steps: Vec<i64> = head()
                     .zip(from_key.iter().skip(1))
@@ -62,8 +62,9 @@ impl Scan {
                 first.start = from_key
                     .first()
                     .map(|(unit, _)| unit.dts.rem_euclid(MODULUS));
-                first.lead = from_key.first().map_or(0, |(unit, _)| unit.pts - unit.dts);
-                first.fingerprint =
+                first.composition_offset =
+                    from_key.first().map_or(0, |(unit, _)| unit.pts - unit.dts);
+                first.size_digest =
                     digest(&head().map(|(_, bytes)| bytes.len()).collect::<Vec<_>>());
                 if let Some((coding, header)) =
                     from_key.iter().find_map(|(_, bytes)| codec.describe(bytes))
@@ -99,7 +100,7 @@ impl Scan {
                     (track.coding, track.header) =
                         (with_announced_sbr(coding, entry.he_aac), Ok(header));
                 }
-                self.ragged |= stream.starts_midway;
+                self.cut_anywhere |= stream.starts_midway;
             }
         }
         self.settled
@@ -121,12 +122,12 @@ impl Scan {
                 Format::Opaque(_, name) => format!("hasdash has no MP4 form for {name}"),
                 _ => "its first segment has no headers that can be read".into(),
             }),
-            shift: Time::ZERO,
-            first: Stretch {
+            edit_offset: Time::ZERO,
+            first: TrackPart {
                 track: entry.pid,
                 timescale: TIMESCALE,
                 modulus: Some(MODULUS),
-                ..Stretch::default()
+                ..TrackPart::default()
             },
         }
     }
@@ -154,7 +155,7 @@ fn with_announced_sbr(coding: Coding, object_type: Option<u8>) -> Coding {
 }
 
 /// The decode time at which a stream ends, from the tail of the segment in which it had `opening`.
-pub fn end(tail: &[u8], program: &Program, opening: &Stretch) -> Result<Option<i64>, Fault> {
+pub fn end(tail: &[u8], program: &Program, opening: &TrackPart) -> Result<Option<i64>, Fault> {
     let stream = Stream::read(tail, None, opening.track, opening.start.unwrap_or(0))?;
     let Some((unit, bytes)) = stream.access_units().last() else {
         return Ok(None);

@@ -3,7 +3,7 @@
 use super::TIMESCALE;
 use super::pes::{Stream, Unit};
 use crate::media::codec::{h264, hevc, mpeg2, units};
-use crate::media::mp4::{Header, Output, Sample, entry};
+use crate::media::mp4::{MovieFragment, Sample, TrackInit, entry};
 use crate::media::{Coding, Fault};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,13 +24,13 @@ impl Codec {
     }
 
     /// What a key frame's headers say, and the MP4 header for the stream or why it has none.
-    pub fn describe(self, bytes: &[u8]) -> Option<(Coding, Result<Header, String>)> {
+    pub fn describe(self, bytes: &[u8]) -> Option<(Coding, Result<TrackInit, String>)> {
         let only_h264 = |name: &str| Err(format!("{name} in a transport stream is not repackaged"));
         Some(match self {
             Self::H264 => {
                 let config = h264::config(bytes)?;
                 let coding = h264::describe("avc1", &config)?;
-                let header = Header::new(&coding, TIMESCALE, entry::avc(&coding, &config).ok()?);
+                let header = TrackInit::new(&coding, TIMESCALE, entry::avc(&coding, &config).ok()?);
                 (coding, Ok(header))
             }
             Self::Hevc => (hevc::describe_stream(bytes)?, only_h264("HEVC")),
@@ -39,9 +39,13 @@ impl Codec {
     }
 }
 
-/// H.264 frames with lengths in place of start codes. Where segments are `ragged`, each takes the
+/// H.264 frames with lengths in place of start codes. Where segments are `cut_anywhere`, each takes the
 /// frames from its first key frame up to the next segment's. `frame` is the usual duration.
-pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>, Fault> {
+pub fn cut(
+    stream: &Stream,
+    cut_anywhere: bool,
+    frame: u32,
+) -> Result<Vec<MovieFragment<'_>>, Fault> {
     let frames: Vec<(Unit, &[u8], bool)> = stream
         .access_units()
         .map(|(unit, bytes)| (unit, bytes, Codec::H264.is_key(unit, bytes)))
@@ -50,7 +54,7 @@ pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>,
     let first_key = |is_own: bool| {
         frames
             .iter()
-            .position(|(unit, _, is_key)| ragged && *is_key && unit.is_own == is_own)
+            .position(|(unit, _, is_key)| cut_anywhere && *is_key && unit.is_own == is_own)
     };
     let (first, end) = (
         first_key(true).unwrap_or(0),
@@ -85,10 +89,10 @@ pub fn cut(stream: &Stream, ragged: bool, frame: u32) -> Result<Vec<Output<'_>>,
             offset: (unit.pts - unit.dts).try_into().map_err(backwards)?,
         });
     }
-    Ok(vec![Output {
+    Ok(vec![MovieFragment {
         time: opening.dts,
         samples,
         data,
-        ..Output::default()
+        ..MovieFragment::default()
     }])
 }

@@ -116,8 +116,8 @@ impl TimeOffsets {
 /// The time of the first frame shown, less the probed segment's place in the Period.
 fn first_shown(media: &Media, track: &Track) -> Time {
     let first = &track.first;
-    let decoded = first.time(first.start.unwrap_or(0)) + track.shift - media.position;
-    let shown = decoded + first.time(first.lead);
+    let decoded = first.time(first.start.unwrap_or(0)) + track.edit_offset - media.position;
+    let shown = decoded + first.time(first.composition_offset);
     let wrap = first.modulus.map(|modulus| first.time(modulus));
     let unwrapped = |time: Time, wrap: Time| time - wrap * time.floor_in(wrap);
     match (&media.layout, wrap) {
