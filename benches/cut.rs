@@ -31,10 +31,12 @@ use std::time::Instant;
 use futures_util::FutureExt;
 
 use formats::Format;
-use formats::derived::{Derived, DerivedKind};
+
+use media::Fault;
 use media::probe::{Piece, Source};
-use media::{Cutter, Fault, Input};
-use model::{ByteRange, Findings, Names, Place, Time};
+use media::recipe::url::DerivedFile;
+use media::recipe::{Ingredients, SegmentRecipe};
+use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Representation};
 use title::{Context, Proxy, Title};
 
 #[global_allocator]
@@ -71,34 +73,36 @@ fn encode(container: &str) -> OneFile {
     )
 }
 
-fn cutters(file: &OneFile, media_type: &str) -> Vec<Cutter> {
+/// The recipe of each track of a title that has `file` as its one segment.
+fn recipes(file: &OneFile, media_type: &str) -> Vec<SegmentRecipe> {
     let manifest = format!(
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}">
         <SegmentInfo duration="PT2S"><Url sourceURL="1"/></SegmentInfo></Representation></Period></MPD>"#
     );
-    let findings = &mut Findings::default();
     let place = Place {
         names: &Names::new([], None),
         path: "/m.mpd",
     };
     let context = Context {
         media: Some(file),
-        proxy: Some(Proxy {
-            place,
-            edits_manifests: false,
-        }),
+        proxy: Some(Proxy::new(place)),
         ..Context::new(Format::DASH_SPLIT, "")
     };
-    let Some(Ok(Title::Converted(title))) =
-        title::prepare(manifest.as_bytes(), context, findings).now_or_never()
-    else {
+    let title =
+        title::prepare(manifest.as_bytes(), context, &mut Findings::default()).now_or_never();
+    let Some(Ok(Title::Converted(title))) = title else {
         panic!("it cannot be split")
     };
-    let cutter = |derived: Derived| match derived.kind {
-        DerivedKind::Split { cutter, .. } => *cutter,
-        DerivedKind::Alias => panic!("dash-split has no aliases"),
+
+    let recipe = |representation: &Representation| {
+        let url = representation.segments.get(0).unwrap().url;
+        let (_, name) = url.split_once(DERIVED_MARKER).unwrap();
+        match media::recipe::url::parse(place.path, name, "").unwrap() {
+            DerivedFile::Segment { recipe, .. } => *recipe,
+            other => panic!("{other:?}"),
+        }
     };
-    title.derived.into_values().map(cutter).collect()
+    title.presentation.representations().map(recipe).collect()
 }
 
 fn seconds<T>(work: impl Fn() -> T) -> f64 {
@@ -118,21 +122,19 @@ fn main() {
         ("Repackaging TS", 10, "-f mpegts", "video/mp2t"),
     ] {
         let file = encode(container);
-        let (cutters, bytes) = (cutters(&file, media_type), &file.0[..]);
-        let input = Input {
-            index: 0,
-            start: Time::ZERO,
-            bytes,
-            file_offset: 0,
-            next: None,
+        let (recipes, bytes) = (recipes(&file, media_type), &file.0[..]);
+        let cut = |recipe: &SegmentRecipe| {
+            let ingredients = Ingredients {
+                located: &recipe.segments.locate(1, None).unwrap(),
+                segment: bytes,
+                init: None,
+                following: None,
+                decode_times: None,
+            };
+            recipe.make(ingredients).unwrap().bytes
         };
-        let both_tracks = || {
-            cutters
-                .iter()
-                .map(|cutter| cutter.segment(input).unwrap())
-                .collect::<Vec<_>>()
-        };
-        assert!(cutters.len() == 2 && both_tracks().concat().len() > bytes.len() * 9 / 10);
+        let both_tracks = || recipes.iter().map(cut).collect::<Vec<_>>();
+        assert!(recipes.len() == 2 && both_tracks().concat().len() > bytes.len() * 9 / 10);
         let mut runs: Vec<(f64, f64)> = (0..51)
             .map(|_| (seconds(both_tracks), seconds(|| bytes.to_vec())))
             .collect();

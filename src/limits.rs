@@ -19,12 +19,16 @@ pub const TRACKS: usize = 128;
 pub const SEGMENTS: u64 = 1_000_000;
 /// The length of a URL, a template or any other attribute that hasdash reads.
 pub const VALUE_BYTES: usize = 16 << 10;
+/// What follows `/_hasdash/` in a derived URL, with the query.
+pub const DERIVED_URL_BYTES: usize = 16 << 10;
 /// The size of a converted manifest, and of what inheritance multiplies on the way to it.
 pub const OUTPUT_BYTES: usize = 128 << 20;
 /// Reads of media for one manifest.
 pub const PROBES: usize = 50_000;
 /// Reads of media for one manifest that run at the same time.
 pub const PROBE_CONCURRENCY: usize = 8;
+/// Titles of one route that are being probed at the same time. Others wait.
+pub const TITLES_IN_PROGRESS: usize = 64;
 /// A `moov`, `moof` or `sidx` box.
 pub const BOX_BYTES: u64 = 16 << 20;
 /// A segment that is probed or split.

@@ -20,71 +20,45 @@ mod xml;
 
 use futures_util::FutureExt;
 
-use convert::{Context, DerivedKind, Format, Proxy, Title};
+use formats::{Format, dash, has};
+use media::Fault;
 use media::probe::{Piece, Source};
-use media::{Fault, Input};
-use model::{ByteRange, Dialect, Findings, Time};
+use media::recipe::url::{self, DerivedFile, Streams};
+use media::recipe::{Ingredients, Recipe, TrackClock};
+use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
+use title::{Context, Delivery, Proxy, Title};
 
-fn prepare(
-    manifest: &[u8],
-    dialect: Dialect,
-    format: Format,
-    source: Option<&dyn Source>,
-) -> Option<Title> {
-    let findings = &mut Findings::default();
-    let presentation = convert::parse(manifest, findings, |root, _, findings| {
-        convert::read(
-            root,
-            dialect,
-            "http://origin.example/a/m.mpd",
-            None,
-            findings,
-        )
-    })
-    .ok()?;
-    has::rules::check(&presentation, findings);
-    dash::rules::check(&presentation, manifest.len(), findings);
-    dash::dece::check(&presentation, findings);
-    let proxy = Some(Proxy {
-        prefix: "http://proxy.example/",
-        owns: &|_| true,
-    });
+const PATH: &str = "/a/m.mpd";
+
+fn prepare(manifest: &[u8], format: Format, media: Option<&dyn Source>) -> Option<Title> {
+    let names = Names::new([&"http://origin.example".parse().ok()?], None);
+    let proxy = Proxy { edits_manifests: true, ..Proxy::new(Place { names: &names, path: PATH }) };
     let context = Context {
-        format,
-        source,
-        index_all: false,
-        proxy,
-        clock: None,
+        media,
+        proxy: Some(proxy),
         now: Some(Time::seconds(1_356_048_000)),
+        ..Context::new(format, "http://origin.example/a/m.mpd")
     };
-    convert::prepare(presentation, context, findings)
-        .now_or_never()?
-        .ok()
+
+    title::prepare(manifest, context, &mut Findings::default()).now_or_never()?.ok()
 }
 
-/// Whatever is written has to be well-formed.
-fn manifest(bytes: &[u8], dialect: Dialect) {
-    for format in [Format::Dash, Format::Has] {
-        let findings = &mut Findings::default();
-        if let Some(Ok(text)) = prepare(bytes, dialect, format, None)
-            .map(|title| convert::write(title.presentation, &(), findings))
-        {
-            assert!(
-                xml::parse(&text, findings)
-                    .err()
-                    .is_none_or(|error| error.to_string().contains("limit")),
-                "{text}"
-            );
-        }
+/// Reads a manifest of either dialect. Whatever is written from it has to be well-formed.
+pub fn manifest(bytes: &[u8]) {
+    let findings = &mut Findings::default();
+    let Ok(presentation) = title::read(bytes, "", None, findings) else { return };
+    has::rules::check(&presentation, findings);
+    dash::rules::check(&presentation, bytes.len(), findings);
+    dash::dece::check(&presentation, findings);
+
+    for format in [Format::DASH, Format::HAS] {
+        let Some(title) = prepare(bytes, format, None) else { continue };
+        let Ok(document) = title::render(title, bytes, Delivery::new(&()), findings) else { continue };
+
+        let text = String::from_utf8(document.bytes).unwrap();
+        let error = xml::parse(&text, findings).err();
+        assert!(error.is_none_or(|error| error.to_string().contains("limit")), "{text}");
     }
-}
-
-pub fn has(bytes: &[u8]) {
-    manifest(bytes, Dialect::Has);
-}
-
-pub fn dash(bytes: &[u8]) {
-    manifest(bytes, Dialect::Dash);
 }
 
 /// An origin with the same bytes at every URL.
@@ -104,33 +78,44 @@ impl Source for OneFile<'_> {
     }
 }
 
-/// Probes a segment that holds its own init, and cuts each track out of it.
-fn segment(bytes: &[u8], media_type: &str) {
+/// Makes what a derived URL asks for, with `source` as every file that it names.
+fn follow(file: &DerivedFile, source: &[u8]) {
+    match file {
+        DerivedFile::Alias { .. } => {}
+        DerivedFile::Init(recipe) => drop(recipe.make(source)),
+        DerivedFile::Segment { recipe, name } => {
+            recipe.urls();
+            if let TrackClock::Indexed(index) = &recipe.clock {
+                index.to_segments(None);
+            }
+
+            let Some(located) = &recipe.segments.locate(*name, None) else { return };
+            for following in [None, Some(source)] {
+                let _ = recipe.make(Ingredients { located, segment: source, init: None, following, decode_times: None });
+            }
+        }
+    }
+}
+
+/// The derived URLs of a title that has `segment` as its one file, without their manifest's path.
+fn derived_urls(segment: &[u8], media_type: &str) -> Vec<String> {
     let manifest = format!(
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
         <UrlTemplate sourceURL="$Index$" endIndex="1"/></SegmentInfo></Representation></Period></MPD>"#
     );
-    let Some(title) = prepare(
-        manifest.as_bytes(),
-        Dialect::Has,
-        Format::DashSplit,
-        Some(&OneFile(bytes)),
-    ) else {
-        return;
+    let Some(Title::Converted(title)) = prepare(manifest.as_bytes(), Format::DASH_SPLIT, Some(&OneFile(segment))) else {
+        return Vec::new();
     };
-    for derived in title.derived.values() {
-        if let DerivedKind::Split { cutter, .. } = &derived.kind {
-            let _ = cutter.header.write();
-            for next in [None, Some(bytes)] {
-                let _ = cutter.segment(Input {
-                    index: 0,
-                    start: Time::ZERO,
-                    bytes,
-                    file_offset: 0,
-                    next,
-                });
-            }
-        }
+
+    let representations = title.presentation.representations();
+    let files = representations.flat_map(|each| [each.segments.resolved_init(), each.segments.get(0)]);
+    files.flatten().map(|file| file.url.split_once(DERIVED_MARKER).unwrap().1.to_owned()).collect()
+}
+
+/// Probes a segment that holds its own init, and cuts each track out of it.
+fn segment(bytes: &[u8], media_type: &str) {
+    for name in derived_urls(bytes, media_type) {
+        follow(&url::parse(PATH, &name, "").unwrap(), bytes);
     }
 }
 
@@ -140,4 +125,31 @@ pub fn mp4(bytes: &[u8]) {
 
 pub fn ts(bytes: &[u8]) {
     segment(bytes, "video/mp2t");
+}
+
+/// Reads the bytes as a URL, and as the two streams under one, which a `?` parts. What is read has
+/// to be followed without a panic, and to be written again so that it means the same.
+pub fn url(bytes: &[u8]) {
+    const MP4: &[u8] = include_bytes!("../../tests/media/h264-ac3-text.mp4");
+    const TS: &[u8] = include_bytes!("../../tests/media/h264-aac44.ts");
+
+    let mut halves = bytes.splitn(2, |byte| *byte == b'?');
+    let [path, query] = [(); 2].map(|()| halves.next().unwrap_or_default().to_vec());
+    let _ = url::parse(PATH, &String::from_utf8_lossy(&path), &String::from_utf8_lossy(&query));
+
+    let forged = url::spell_streams(&Streams { path, query }, PATH);
+    for name in ["init.mp4", "1.m4s", "18446744073709551615.m4s"] {
+        let Ok(file) = url::parse(PATH, &[&forged.folder, name].concat(), &forged.query) else { continue };
+        follow(&file, MP4);
+        follow(&file, TS);
+
+        let recipe = match file.clone() {
+            DerivedFile::Alias { list, .. } => Recipe::Alias(list),
+            DerivedFile::Init(recipe) => Recipe::Init(recipe),
+            DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
+        };
+        if let Ok(again) = url::spell(&recipe, PATH) {
+            assert_eq!(url::parse(PATH, &[&again.folder, name].concat(), &again.query), Ok(file));
+        }
+    }
 }

@@ -115,13 +115,18 @@ struct Trial<'a> {
 impl Trial<'_> {
     /// Does all that the proxy does when it is asked for the title in `format`.
     async fn serve(&self, format: Format, findings: &mut Findings) -> Result<Title, Error> {
-        let Surroundings { media, names, path } = self.surroundings;
+        let Surroundings {
+            media,
+            manifests,
+            names,
+            path,
+        } = self.surroundings;
         let place = Place { names, path };
         let context = Context {
             media: Some(&**media),
             proxy: Some(Proxy {
-                place,
-                edits_manifests: false,
+                manifests: manifests.as_deref(),
+                ..Proxy::new(place)
             }),
             index_all: self.index_all,
             now: Some(self.now),

@@ -1,122 +1,123 @@
-//! URLs that the proxy serves and the origin does not have.
-//!
-//! Each Representation gets a folder whose name is a digest of what it stands for. A title that is
-//! replaced therefore gets new URLs, and no cache anywhere can mix its old parts with its new ones.
+//! What a format needs in order to give segments URLs that only the proxy serves.
 
 use std::collections::HashMap;
 
-use crate::media::{Cutter, Fingerprint};
-use crate::model::{Addressing, Base, Period, Representation, Segments, digest, href};
-use crate::model::{Place, Presentation};
+use crate::media::recipe::url::{self, Spelling};
+use crate::media::recipe::{Listing, Recipe};
+use crate::model::{
+    Error, Period, Place, Representation, Resource, Result, Segments, Template, href,
+};
 
-#[derive(Debug, Clone)]
-pub enum DerivedKind {
-    /// The origin's own bytes, under a number.
-    Alias,
-    /// One track of them.
-    Split {
-        cutter: Box<Cutter>,
-        /// What to add to a segment's position in the list to get its position for the clock.
-        skipped: u64,
-        /// The probed bytes on which the cutter rests.
-        fingerprints: Vec<Fingerprint>,
-    },
-}
+/// The listings that cannot be told from a probed presentation, by Period and Representation id:
+/// lists that may be numbered through the manifest, and files that were listed by their index.
+pub type Listings = HashMap<(String, String), Listing>;
 
-#[derive(Debug, Clone)]
-pub struct Derived {
-    pub source: std::sync::Arc<Segments>,
-    pub kind: DerivedKind,
-}
-
-pub struct Names<'a, 'd> {
+/// Turns the origin's URLs into those of recipes, and recipes into URLs.
+#[derive(Clone, Copy)]
+pub struct DerivedUrls<'a> {
     pub place: Place<'a>,
-    pub is_live: bool,
-    /// Whether the title has a start on the wall clock, and so may have been live until just now.
-    pub was_live: bool,
-    pub derived: &'d std::sync::Mutex<HashMap<String, Derived>>,
+    pub listings: &'a Listings,
 }
 
-impl<'a, 'd> Names<'a, 'd> {
-    pub fn new(
-        presentation: &Presentation,
-        place: Option<Place<'a>>,
-        derived: &'d std::sync::Mutex<HashMap<String, Derived>>,
-    ) -> Option<Self> {
-        Some(Self {
-            place: place?,
-            is_live: presentation.live.is_some(),
-            was_live: presentation.availability_start.is_some(),
-            derived,
+impl DerivedUrls<'_> {
+    pub fn listing(&self, period: &Period, representation: &Representation) -> Option<&Listing> {
+        self.listings
+            .get(&(period.id.clone(), representation.id.clone()))
+    }
+
+    /// A recipe's URL, apart from the file name, as the model spells it.
+    pub fn spell(&self, recipe: &Recipe) -> Result<Spelling> {
+        let spelling = url::spell(recipe, self.place.path).map_err(|cause| {
+            Error::new(format_args!(
+                "the URLs of its segments are too long: {cause}"
+            ))
+        })?;
+
+        Ok(Spelling {
+            folder: self.place.derived_url(&spelling.folder),
+            ..spelling
         })
     }
 
-    /// Registers a folder, and gives its URL.
-    pub fn add(
-        &mut self,
-        period: &Period,
-        representation: &Representation,
-        derived: Derived,
-    ) -> Base {
-        let (format, lasting, exact) = match &derived.kind {
-            DerivedKind::Alias => ("dash", 0, 0),
-            DerivedKind::Split {
-                cutter,
-                fingerprints,
-                ..
-            } => (
-                "dash-split",
-                digest(&(cutter.track.id, &cutter.header.descriptions)),
-                digest(&(
-                    fingerprints
-                        .iter()
-                        .map(|fingerprint| fingerprint.digest)
-                        .collect::<Vec<_>>(),
-                    &cutter.clock,
-                    cutter.origin,
-                    cutter.decode_offset,
-                    cutter.cut_anywhere,
-                )),
-            ),
-        };
-        // A live channel's name rests only on what holds from one refresh to the next.
-        let lasting = digest(&(&period.id, &representation.id, lasting));
-        let name = |digest: u64| format!("{format}/{digest:016x}");
-        let own = name(if self.is_live {
-            lasting
-        } else {
-            digest(&(lasting, exact, shape(&derived.source)))
-        });
-        let mut folders = self
-            .derived
-            .lock()
-            .unwrap_or_else(std::sync::PoisonError::into_inner);
-        if self.was_live && !self.is_live {
-            folders.insert(name(lasting), derived.clone());
-        }
-        let url = self.place.derived_url(&format!("{own}/"));
-        folders.insert(own, derived);
-        Base {
+    /// A resolved resource as a recipe names it.
+    pub fn resource(&self, resource: &Resource) -> Result<Resource> {
+        let url = self
+            .place
+            .reference(&resource.url)
+            .ok_or_else(|| foreign(&resource.url))?;
+        Ok(Resource {
             url,
-            ..Base::default()
+            range: resource.range,
+        })
+    }
+
+    /// A template of `segments` as a recipe names it.
+    pub fn template(&self, segments: &Segments, template: &Template) -> Result<Template> {
+        let mut is_foreign = false;
+        let relative = template.map_text(|text| {
+            let reference = self.place.reference(&href::resolve(segments.base(), text));
+            is_foreign = reference.is_none();
+            reference.unwrap_or_default()
+        });
+
+        if is_foreign {
+            return Err(foreign(&href::resolve(
+                segments.base(),
+                &template.spell("Number"),
+            )));
         }
+        Ok(relative)
     }
 }
 
-/// A digest of which files these are. Queries are left out, since a token may differ on each visit.
-fn shape(segments: &Segments) -> u64 {
-    let path = |url: &str| href::parts(url).path.to_owned();
-    let listed: Vec<_> = match &segments.addressing {
-        Addressing::List(list) => list
-            .iter()
-            .map(|resource| (href::parts(&resource.url).path, resource.range))
-            .collect(),
-        _ => Vec::new(),
-    };
-    digest(&(
-        segments.get(0).map(|first| path(&first.url)),
-        listed,
-        segments.first_number,
-        &segments.timeline,
+fn foreign(url: &str) -> Error {
+    Error::new(format_args!(
+        "{} is on a host that hasdash was not given",
+        href::redacted(url)
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DerivedUrls, Listings, Place, Segments, Template};
+    use crate::model::{Base, Names, Result};
+
+    fn in_recipe(base: &str, template: &str) -> Result<String> {
+        let names = Names::new([&"http://origin.example".parse().unwrap()], None);
+        let urls = DerivedUrls {
+            place: Place {
+                names: &names,
+                path: "/film/m.mpd",
+            },
+            listings: &Listings::new(),
+        };
+        let segments = Segments {
+            bases: vec![Base {
+                url: base.into(),
+                ..Base::default()
+            }],
+            ..Segments::default()
+        };
+
+        let template = Template::parse(template, |_| None).unwrap();
+        Ok(urls.template(&segments, &template)?.spell("Number"))
+    }
+
+    #[test]
+    fn a_template_becomes_relative_to_the_manifest_and_keeps_its_variables() {
+        assert_eq!(
+            in_recipe("http://origin.example/media/", "$Number%03d$.ts?n=$Number$").unwrap(),
+            "../media/$Number%03d$.ts?n=$Number$"
+        );
+    }
+
+    #[test]
+    fn another_host_is_refused_without_its_token() {
+        assert_eq!(
+            in_recipe("http://cdn.example/", "$Number$.ts?token=1")
+                .unwrap_err()
+                .to_string(),
+            "http://cdn.example/$Number$.ts is on a host that hasdash was not given"
+        );
+    }
 }

@@ -7,11 +7,12 @@
 mod carry;
 pub mod dash;
 mod dash_split;
-pub mod derived;
+mod derived;
 mod format;
 pub mod has;
 mod output;
 mod source;
 
+pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
 pub use output::Shaping;

@@ -1,7 +1,8 @@
 //! What the pipeline asks of a format.
 
+use super::derived::DerivedUrls;
 use crate::media::probe::Survey;
-use crate::model::{Dialect, Findings, Links, Place, Presentation, Result, Time};
+use crate::model::{Dialect, Findings, Links, Presentation, Result, Segments, Time};
 
 /// One format that a client can ask for. The pipeline calls the methods in the order given here.
 pub trait Output: Sync {
@@ -24,6 +25,12 @@ pub trait Output: Sync {
     /// Leaves out what the format cannot carry, before any of it is probed.
     fn select(&self, _source: &mut Presentation, _findings: &mut Findings) -> Result<()> {
         Ok(())
+    }
+
+    /// Whether it would give derived, numbered URLs to a list of segments that fits no template.
+    /// The pipeline then finds out whether that is safe.
+    fn numbers_list(&self, _segments: &Segments) -> bool {
+        false
     }
 
     /// Makes a probed presentation fit the format. This is where derived segments get their URLs.
@@ -52,10 +59,9 @@ pub trait Output: Sync {
 pub struct Shaping<'a> {
     /// What probing found, for each Period. A Representation that was not probed has no entry.
     pub surveys: &'a [Survey],
-    /// Where a proxy will serve the manifest. Without one there can be no derived URLs.
-    pub place: Option<Place<'a>>,
+    /// `None` unless a proxy will serve the manifest.
+    pub derived_urls: Option<DerivedUrls<'a>>,
     /// Where players of a live channel can read the time.
     pub clock_url: Option<&'a str>,
     pub now: Option<Time>,
-    pub derived: &'a std::sync::Mutex<std::collections::HashMap<String, super::derived::Derived>>,
 }

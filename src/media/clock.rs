@@ -40,19 +40,62 @@ pub enum Rounding {
     Previous,
 }
 
+/// The clock of a track whose segments start regularly and state no time. The track starts with
+/// each segment, give or take a `tfad` or a part of a frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Pace {
+    pub cadence: Cadence,
+    /// The duration of a frame, in the track's timescale; 0 if it is not known.
+    pub frame: u32,
+    pub rounding: Rounding,
+}
+
+impl Pace {
+    /// The first decode time in the segment at `index`, whose `tfad` adds `adjustment`.
+    pub fn start(self, index: u64, adjustment: Option<i64>, timescale: u32) -> i64 {
+        let start = self.cadence.start(index);
+        let exact = start
+            .ticks(timescale)
+            .saturating_add(adjustment.unwrap_or(0));
+        if adjustment.is_some() || self.frame == 0 {
+            return exact;
+        }
+
+        let frame = Time::from_ticks(self.frame, timescale);
+        let frames = match self.rounding {
+            Rounding::None => return exact,
+            Rounding::Nearest => start.round_in(frame),
+            Rounding::Next => start.ceil_in(frame),
+            Rounding::Previous => start.floor_in(frame),
+        };
+        frames.saturating_mul(self.frame.into())
+    }
+}
+
+/// A track's first decode time in every segment, and then its end, in its own timescale.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct DecodeTimes(pub Arc<[i64]>);
+
+impl DecodeTimes {
+    pub fn get(&self, index: u64) -> Option<i64> {
+        self.0.get(usize::try_from(index).ok()?).copied()
+    }
+
+    /// A name for exactly these times. Derived URLs hold it, so it may never change.
+    pub fn digest(&self) -> u64 {
+        let bytes: Vec<u8> = self.0.iter().flat_map(|time| time.to_be_bytes()).collect();
+        xxhash_rust::xxh3::xxh3_64(&bytes)
+    }
+}
+
+/// How a track's time in a segment is known.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Clock {
     /// Each segment states its time: a `tfdt`, a Release 9 `sidx` or a PTS.
     Carried,
-    /// Segments start regularly, and the track starts with them, give or take a `tfad` or a part
-    /// of a frame.
-    Paced {
-        cadence: Cadence,
-        frame: u32,
-        rounding: Rounding,
-    },
-    /// Every segment's first decode time, and then the end.
-    Indexed(Arc<[i64]>),
+    Paced(Pace),
+    /// The durations of all segments were added up.
+    Indexed(DecodeTimes),
 }
 
 impl Clock {
@@ -60,27 +103,8 @@ impl Clock {
     pub fn start(&self, index: u64, adjustment: Option<i64>, timescale: u32) -> Option<i64> {
         match self {
             Self::Carried => None,
-            Self::Indexed(starts) => starts.get(usize::try_from(index).ok()?).copied(),
-            Self::Paced {
-                cadence,
-                frame,
-                rounding,
-            } => {
-                let (start, length) = (cadence.start(index), Time::from_ticks(*frame, timescale));
-                let frames = match (adjustment, rounding) {
-                    (None, Rounding::Nearest) if *frame > 0 => start.round_in(length),
-                    (None, Rounding::Next) if *frame > 0 => start.ceil_in(length),
-                    (None, Rounding::Previous) if *frame > 0 => start.floor_in(length),
-                    _ => {
-                        return Some(
-                            start
-                                .ticks(timescale)
-                                .saturating_add(adjustment.unwrap_or(0)),
-                        );
-                    }
-                };
-                Some(frames.saturating_mul((*frame).into()))
-            }
+            Self::Paced(pace) => Some(pace.start(index, adjustment, timescale)),
+            Self::Indexed(times) => times.get(index),
         }
     }
 }

@@ -19,6 +19,9 @@ pub enum Fault {
     Damaged(String),
     #[error("{0}")]
     Unsupported(String),
+    /// The bytes are not the ones that a recipe was written for.
+    #[error("the title has been replaced")]
+    Replaced,
     #[error("the segment ends in the middle of a frame")]
     Incomplete,
 }
@@ -43,7 +46,9 @@ impl Fault {
             Self::Foreign(_) => Code::NotProbed,
             Self::Missing(_) => Code::SegmentMissing,
             Self::Damaged(_) | Self::Incomplete => Code::MediaDamaged,
-            Self::Denied(_) | Self::Unavailable(_) | Self::Unsupported(_) => Code::ProbeFailed,
+            Self::Denied(_) | Self::Replaced | Self::Unavailable(_) | Self::Unsupported(_) => {
+                Code::ProbeFailed
+            }
         }
     }
 }

@@ -1,15 +1,16 @@
-//! MP4 and TS: finding out what they hold, and cutting one track out of them.
+//! MP4 and TS: finding out what they hold, and making derived segments from them.
 
 mod clock;
 mod codec;
-mod cut;
 mod fault;
+mod fingerprint;
 pub mod mp4;
 pub mod probe;
+pub mod recipe;
 mod track;
 pub mod ts;
 
-pub use clock::{Cadence, Clock, Starts};
-pub use cut::{Cutter, Input};
+pub use clock::{Cadence, Clock, DecodeTimes, Starts};
 pub use fault::Fault;
-pub use track::{Coding, Encryption, Fingerprint, Layout, Media, Timing, Track, TrackPart};
+pub use fingerprint::Fingerprint;
+pub use track::{Coding, Encryption, Layout, Media, Timing, Track, TrackPart};

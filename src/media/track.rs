@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::clock::Rounding;
-use super::{Cadence, Clock, Starts, mp4, ts};
-use crate::model::{FrameRate, Kind, Picture, Purpose, Resource, Time, codec_family};
+use super::clock::{Pace, Rounding};
+use super::{Cadence, Clock, Fingerprint, Starts, mp4, ts};
+use crate::model::{FrameRate, Kind, Picture, Purpose, Time, codec_family};
 
 /// How a track is encoded.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -150,13 +150,6 @@ pub enum Layout {
     Ts(Arc<ts::Program>),
 }
 
-/// Some bytes that were probed, by which a title is known again.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Fingerprint {
-    pub resource: Resource,
-    pub digest: u64,
-}
-
 /// When a Representation's segments really start, counted from the first.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Timing {
@@ -165,6 +158,10 @@ pub struct Timing {
     pub end: Time,
     /// One for each track.
     pub clocks: Vec<Clock>,
+    /// The id of the Representation that was measured. Others of its group share the result.
+    pub measured: String,
+    /// The segment duration that the manifest declared for it.
+    pub declared: Time,
     /// Whether TS segments may be cut anywhere, so that each needs the head of the next.
     pub cut_anywhere: bool,
     /// Segments that were looked for and do not exist.
@@ -183,7 +180,10 @@ pub struct Media {
     /// Whether each track can be decoded from the start of that segment.
     pub starts_on_key: bool,
     pub cut_anywhere: bool,
-    pub fingerprints: Vec<Fingerprint>,
+    /// Of the init, if there is one.
+    pub init_fingerprint: Option<Fingerprint>,
+    /// Of the segment that was probed.
+    pub fingerprint: Fingerprint,
     /// Measured for on-demand titles only.
     pub timing: Option<Arc<Timing>>,
 }
@@ -206,12 +206,36 @@ impl Media {
         match (&self.timing, track.first.start) {
             (Some(timing), _) => timing.clocks.get(index).cloned(),
             (None, Some(_)) => Some(Clock::Carried),
-            (None, None) => Some(Clock::Paced {
+            (None, None) => Some(Clock::Paced(Pace {
                 cadence: Cadence::even(step),
                 frame: track.first.frame,
                 rounding,
-            }),
+            })),
         }
+    }
+
+    /// About as many bytes as it takes in memory.
+    pub fn weight(&self) -> usize {
+        /// An init's description of one track, with the copy of it that a `Track` has.
+        const TRACK_BYTES: usize = 4 << 10;
+
+        let per_segment = size_of::<Time>() + self.tracks.len() * size_of::<i64>();
+        let listed = self
+            .timing
+            .as_ref()
+            .map_or(0, |timing| match &timing.starts {
+                Starts::Listed(starts) => starts.capacity(),
+                Starts::Regular(_) => 0,
+            });
+        let inits = self
+            .tracks
+            .iter()
+            .filter_map(|track| track.header.as_ref().ok());
+        let described: usize = inits
+            .map(|init| init.systems.len() + init.groups.len())
+            .sum();
+
+        self.tracks.len() * TRACK_BYTES + 2 * described + listed * per_segment
     }
 
     /// Whether the init describes more than these segments use.

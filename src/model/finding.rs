@@ -129,6 +129,14 @@ impl Findings {
         self.list.iter().any(|finding| finding.kind == kind)
     }
 
+    /// About as many bytes as they take in memory. Each message is held twice.
+    pub fn weight(&self) -> usize {
+        let weight = |finding: &Finding| {
+            2 * (size_of::<Finding>() + finding.message.len()) + finding.place.len()
+        };
+        self.list.iter().map(weight).sum()
+    }
+
     pub fn as_slice(&self) -> &[Finding] {
         &self.list
     }

@@ -7,6 +7,7 @@ mod digest;
 mod error;
 mod finding;
 pub mod href;
+mod infer;
 pub mod layout;
 mod links;
 pub mod markup;
@@ -19,6 +20,7 @@ mod segments;
 mod template;
 mod time;
 mod timeline;
+mod weight;
 
 pub use budget::Budget;
 pub use component::{

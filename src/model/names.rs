@@ -60,34 +60,40 @@ impl Names {
             .unwrap_or_default()
     }
 
-    /// The proxy's path and query for a URL, spelled as the URL spells them.
+    /// The proxy's path and query for a URL that it may fetch, spelled as the URL spells them.
     pub fn local(&self, url: &str) -> Option<String> {
-        let parts = href::parts(url);
-        let host = [parts.scheme, parts.authority]
-            .concat()
-            .to_ascii_lowercase();
-        let host = host
-            .strip_suffix(if host.starts_with("https:") {
-                ":443"
-            } else {
-                ":80"
-            })
-            .unwrap_or(&host);
-        let below = self
-            .prefixes
-            .iter()
-            .filter(|prefix| prefix.host == host)
-            .filter_map(|prefix| parts.path.strip_prefix(&prefix.folder));
-        let path = below
-            .filter(|path| path.is_empty() || path.starts_with('/'))
-            .min_by_key(|path| path.len())?;
-        let path = if path.is_empty() { "/" } else { path };
+        let target = self.under_prefix(url)?;
+        let path = target.split(['?', '#']).next()?;
+
         let is_routed = |patterns: &Vec<Regex>| {
             let decoded = percent_decode(path.as_bytes()).decode_utf8_lossy();
             patterns.iter().any(|pattern| pattern.is_match(&decoded))
         };
-        (is_confined(path) && self.paths.as_ref().is_none_or(is_routed))
-            .then(|| [path, parts.query].concat())
+        (is_confined(path) && self.paths.as_ref().is_none_or(is_routed)).then_some(target)
+    }
+
+    /// The path and query that a URL has below one of the names, whether or not a route takes it.
+    pub fn under_prefix(&self, url: &str) -> Option<String> {
+        let parts = href::parts(url);
+        let host = [parts.scheme, parts.authority]
+            .concat()
+            .to_ascii_lowercase();
+        let default_port = if host.starts_with("https:") {
+            ":443"
+        } else {
+            ":80"
+        };
+        let host = host.strip_suffix(default_port).unwrap_or(&host);
+
+        let path = self
+            .prefixes
+            .iter()
+            .filter(|prefix| prefix.host == host)
+            .filter_map(|prefix| parts.path.strip_prefix(&prefix.folder))
+            .filter(|path| path.is_empty() || path.starts_with('/'))
+            .min_by_key(|path| path.len())?;
+
+        Some([if path.is_empty() { "/" } else { path }, parts.query].concat())
     }
 
     /// The same, spelled as a request would.

@@ -25,6 +25,24 @@ impl Place<'_> {
         }
     }
 
+    /// A resolved URL as a reference from the manifest's path, if it is the origin's. It holds behind
+    /// any name of the origin and of the proxy. Whether a route takes it is checked when it is used.
+    pub fn reference(&self, url: &str) -> Option<String> {
+        let target = if href::is_absolute(url) {
+            self.names.under_prefix(url)?
+        } else {
+            href::resolve(self.path, url)
+        };
+        let without_fragment = target.split('#').next()?;
+
+        Some(href::relative(self.path, without_fragment))
+    }
+
+    /// The origin's URL for a reference from the manifest's path.
+    pub fn resolve(&self, reference: &str) -> String {
+        href::resolve(&self.names.url(self.path), reference)
+    }
+
     /// How the model spells the derived URL that has `name` after the marker.
     pub fn derived_url(&self, name: &str) -> String {
         [&self.names.url(self.path), DERIVED_MARKER, name].concat()
@@ -71,5 +89,27 @@ mod tests {
 
         assert_eq!(place.target("low/1.ts").unwrap(), "/film/low/1.ts");
         assert_eq!(place.target("http://cdn.example/1.ts"), None);
+    }
+
+    #[test]
+    fn a_reference_is_the_same_under_every_name_of_the_origin() {
+        let urls =
+            ["http://origin.example/vod", "http://old.example"].map(|url| url.parse().unwrap());
+        let names = Names::new(&urls, None);
+        let place = Place {
+            names: &names,
+            path: "/film/m.mpd",
+        };
+
+        for url in [
+            "http://origin.example/vod/advert/1.ts?a=1#t",
+            "http://old.example/advert/1.ts?a=1",
+        ] {
+            assert_eq!(place.reference(url).unwrap(), "../advert/1.ts?a=1");
+        }
+        assert_eq!(
+            place.resolve("../advert/1.ts"),
+            "http://origin.example/vod/advert/1.ts"
+        );
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::markup::Extras;
-use super::{Template, Timeline, href};
+use super::{Template, Timeline, digest, href};
 
 /// Bytes `first` to `last`, both included, as HTTP counts them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -14,6 +14,12 @@ pub struct ByteRange {
 }
 
 impl ByteRange {
+    /// All of a file, however long it is.
+    pub const WHOLE: Self = Self {
+        first: 0,
+        last: u64::MAX,
+    };
+
     pub fn new(first: u64, length: u64) -> Self {
         Self {
             first,
@@ -167,6 +173,11 @@ impl Segments {
         Some(self.resolve(&resource))
     }
 
+    /// The segment that has a number, resolved.
+    pub fn numbered(&self, number: u64) -> Option<Resource> {
+        self.get(number.checked_sub(self.first_number)?)
+    }
+
     /// Keeps `count` segments, from the one at `first`. Their numbers stay what they were.
     pub fn keep(&mut self, first: u64, count: u64) {
         self.timeline.keep(first, count);
@@ -178,18 +189,44 @@ impl Segments {
         }
     }
 
-    pub fn has_ranges(&self) -> bool {
-        let listed = match &self.addressing {
-            Addressing::List(list) => list.as_slice(),
-            _ => &[],
+    /// A digest of which files these are, for use within one process. Queries are left out, since
+    /// they hold tokens, unless they are all that tells one segment from the next.
+    pub fn paths_digest(&self) -> u64 {
+        let name = |index: u64, with_query: bool| {
+            let Resource { url, range } = self.get(index)?;
+            Some((
+                if with_query {
+                    url
+                } else {
+                    href::redacted(&url)
+                },
+                range,
+            ))
         };
-        self.init
-            .iter()
-            .chain(listed)
-            .any(|resource| resource.range.is_some())
+        let count = match &self.addressing {
+            Addressing::List(list) => list.len() as u64,
+            _ => 2,
+        };
+
+        let with_query = name(0, false) == name(1, false);
+        digest(
+            &(0..count)
+                .map(|index| name(index, with_query))
+                .collect::<Vec<_>>(),
+        )
     }
 
     pub fn is_stream(&self) -> bool {
         matches!(self.addressing, Addressing::Stream(_))
+    }
+
+    /// Whether any media segment is a byte range.
+    pub fn lists_ranges(&self) -> bool {
+        matches!(&self.addressing, Addressing::List(list) if list.iter().any(|segment| segment.range.is_some()))
+    }
+
+    /// Whether the init or any media segment is a byte range.
+    pub fn has_ranges(&self) -> bool {
+        self.lists_ranges() || self.init.as_ref().is_some_and(|init| init.range.is_some())
     }
 }

@@ -76,6 +76,14 @@ impl Template {
         ])
     }
 
+    pub fn timed(prefix: &str, suffix: &str) -> Self {
+        Self(vec![
+            Part::Text(prefix.into()),
+            Part::Time { width: 0 },
+            Part::Text(suffix.into()),
+        ])
+    }
+
     fn push_text(&mut self, text: &str) {
         match self.0.last_mut() {
             Some(Part::Text(last)) => last.push_str(text),
@@ -98,6 +106,12 @@ impl Template {
 
     pub fn uses_time(&self) -> bool {
         self.0.iter().any(|part| matches!(part, Part::Time { .. }))
+    }
+
+    pub fn uses_number(&self) -> bool {
+        self.0
+            .iter()
+            .any(|part| matches!(part, Part::Number { .. }))
     }
 
     /// Whether HAS can say it: by number alone, with no padding.

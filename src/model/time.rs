@@ -41,7 +41,13 @@ impl Time {
         Self::ratio(nanos, NANOS)
     }
 
-    fn ratio(numerator: i128, denominator: i128) -> Self {
+    /// The numerator and the denominator, in lowest terms.
+    pub fn as_ratio(self) -> (i128, i128) {
+        (self.numerator, self.denominator)
+    }
+
+    /// A time too large or too fine to be held is replaced by the nearest that can be.
+    pub fn ratio(numerator: i128, denominator: i128) -> Self {
         let denominator = denominator.max(1);
         let (whole, rest) = numerator.div_mod_floor(&denominator);
         if !(-MAX_SECONDS..MAX_SECONDS).contains(&whole) {

@@ -26,13 +26,9 @@ impl Cache {
         };
         let mut known = self.lookup(&mut key, &request.caller);
         // Players ask for `bytes=0-` when they mean all of it.
-        let part = request.part.filter(|part| {
-            *part
-                != Part::Range(ByteRange {
-                    first: 0,
-                    last: u64::MAX,
-                })
-        });
+        let part = request
+            .part
+            .filter(|part| *part != Part::Range(ByteRange::WHOLE));
         if known.is_none() && part.is_some() {
             (key.part, key.variant) = (part, 0);
             known = self.lookup(&mut key, &request.caller);

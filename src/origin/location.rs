@@ -9,12 +9,13 @@ use bytes::Bytes;
 use tokio::sync::Semaphore;
 
 use super::files::Files;
-use super::{Cache, Caller, Class, Reader, Request, Site};
+use super::{Cache, Caller, Class, Memory, Reader, Request, Site};
 use crate::config::{self, BaseUrl, Size};
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::media::probe::Source;
 use crate::model::{Names, href};
+use crate::title::Manifests;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Location {
@@ -46,6 +47,8 @@ impl std::fmt::Display for Location {
 /// A manifest's media, and the place that a proxy in front of it would give the manifest.
 pub struct Surroundings {
     pub media: Box<dyn Source>,
+    /// `None` for a file.
+    pub manifests: Option<Box<dyn Manifests>>,
     pub names: Names,
     pub path: String,
 }
@@ -149,10 +152,14 @@ impl Opener {
             let (site, target) = self.site(url)?;
             let mut reader = Reader::new(self.cache(), &site, &Arc::new(Caller::default()));
             reader.turns = self.turns.clone();
-            reader.memory = Some((moka::sync::Cache::new(64), 0));
+            reader.memory = Some(Memory {
+                probes: moka::sync::Cache::new(64),
+                title: 0,
+            });
 
             return Ok(Surroundings {
-                media: Box::new(reader),
+                media: Box::new(reader.clone()),
+                manifests: Some(Box::new(reader)),
                 names: site.names.clone(),
                 path: href::parts(&target).path.to_owned(),
             });
@@ -166,6 +173,7 @@ impl Opener {
 
         Ok(Surroundings {
             media: Box::new(Files::new(manifest, names.clone())),
+            manifests: None,
             names,
             path: "/manifest.mpd".into(),
         })

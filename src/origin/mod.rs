@@ -26,7 +26,7 @@ pub use head::Head;
 pub use location::{Location, Opener, Surroundings};
 
 pub use policy::{Class, listed};
-pub use reader::{Memory, Reader};
+pub use reader::{Dates, Fetched, Memory, Reader, Trust};
 pub use site::Site;
 
 use crate::model::ByteRange;

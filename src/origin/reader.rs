@@ -1,19 +1,27 @@
-//! Hands probes the bytes that they ask for, from an origin, on one client's behalf.
+//! Reads the origin's files on one client's behalf, and keeps account of how far they can be
+//! relied on.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
-use http::StatusCode;
+use bytes::Bytes;
+use http::{StatusCode, header};
 use tokio::sync::Semaphore;
 
 use super::{Cache, Caller, Class, Content, Error, Head, Outcome, Part, Request, Site};
-use crate::limits::{PROBE_CONCURRENCY, PROBES, SEGMENT_BYTES};
+use crate::limits::{MANIFEST_BYTES, PROBE_CONCURRENCY, PROBES, SEGMENT_BYTES};
 use crate::media::probe::{Piece, Source};
 use crate::media::{Fault, Media};
 use crate::model::{ByteRange, Resource, digest, href};
+use crate::title::Manifests;
 
-/// What earlier probes found in inits and first segments.
-pub type Memory = moka::sync::Cache<u64, Arc<Media>>;
+/// What earlier probes found that was costly to learn.
+#[derive(Clone)]
+pub struct Memory {
+    pub probes: moka::sync::Cache<u64, Arc<Media>>,
+    /// The part of each key that says which title it belongs to.
+    pub title: u64,
+}
 
 /// How far what was read can be relied on.
 #[derive(Debug, Clone, Default)]
@@ -23,25 +31,45 @@ pub struct Trust {
     pub is_private: bool,
     /// Whether any of it had to come from the origin.
     pub has_missed: bool,
+    /// Whether the origin failed to give the manifest a second time, which it may not do again.
+    pub has_failed: bool,
     /// Whether any of it varies with the client's headers.
     pub varies: bool,
     /// Until the first of it goes stale.
     pub lifetime: Option<Duration>,
-    /// The earliest and latest `Last-Modified`.
-    pub modified: Option<(SystemTime, SystemTime)>,
+    /// The span of its `Last-Modified` dates.
+    pub modified: Option<Dates>,
 }
 
+/// From one date to another, both included.
+#[derive(Debug, Clone, Copy)]
+pub struct Dates {
+    pub first: SystemTime,
+    pub last: SystemTime,
+}
+
+/// A resource that has been read.
+pub struct Fetched {
+    pub head: Arc<Head>,
+    /// Empty unless the answer is a success.
+    pub content: Arc<Content>,
+    pub file_size: Option<u64>,
+}
+
+/// Its clones share their turns and their account.
+#[derive(Clone)]
 pub struct Reader {
     cache: Arc<Cache>,
     site: Arc<Site>,
     caller: Arc<Caller>,
     /// Parameters to add to every query.
     pub carried: String,
+    /// A cached reply will do only if the origin gave or confirmed it after this.
     pub not_before: Option<Instant>,
-    /// Results that were dear to get, and the part of its keys that is this title's.
-    pub memory: Option<(Memory, u64)>,
+    pub memory: Option<Memory>,
+    /// Bounds how many probes run at a time.
     pub turns: Arc<Semaphore>,
-    trust: Mutex<Trust>,
+    trust: Arc<Mutex<Trust>>,
 }
 
 impl Reader {
@@ -54,20 +82,35 @@ impl Reader {
             not_before: None,
             memory: None,
             turns: Arc::new(Semaphore::new(PROBE_CONCURRENCY)),
-            trust: Mutex::default(),
+            trust: Arc::default(),
         }
     }
 
+    /// A clone that reads through another route's site.
+    pub fn through(&self, site: &Arc<Site>, caller: Caller) -> Self {
+        Self {
+            site: site.clone(),
+            caller: Arc::new(caller),
+            ..self.clone()
+        }
+    }
+
+    pub fn site(&self) -> &Arc<Site> {
+        &self.site
+    }
+
     pub fn trust(&self) -> Trust {
-        self.trust
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        self.account().clone()
+    }
+
+    fn account(&self) -> MutexGuard<'_, Trust> {
+        self.trust.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The request for a resource that a manifest names, if it is the origin's.
     pub fn request(&self, resource: &Resource) -> Option<Request> {
         let target = href::with_query(self.site.names.target(&resource.url)?, &self.carried);
+
         Some(Request {
             part: resource.range.map(Part::Range),
             not_before: self.not_before,
@@ -75,11 +118,7 @@ impl Reader {
         })
     }
 
-    /// A resource's bytes and its file's size. An answer other than success has none.
-    pub async fn get(
-        &self,
-        mut request: Request,
-    ) -> Result<(Arc<Head>, Arc<Content>, Option<u64>), Error> {
+    pub async fn get(&self, mut request: Request) -> Result<Fetched, Error> {
         let range = request.part.and_then(|part| part.within(u64::MAX));
         let mut reply = self.cache.follow(&self.site, &mut request).await?;
         // A part of a gzipped file cannot be unpacked.
@@ -95,54 +134,78 @@ impl Reader {
                 )
                 .await?;
         }
+
         let head = reply.head.clone();
         self.note(&head, reply.outcome);
         if !head.status.is_success() {
-            return Ok((head.clone(), Arc::default(), head.file_size));
+            return Ok(Fetched {
+                content: Arc::default(),
+                file_size: head.file_size,
+                head,
+            });
         }
+
         let (content, file_size) = self
             .cache
             .extract(&self.site, reply, range, SEGMENT_BYTES)
             .await?;
-        Ok((head, content, file_size))
+        Ok(Fetched {
+            head,
+            content,
+            file_size,
+        })
     }
 
     fn note(&self, head: &Head, outcome: Outcome) {
-        let mut trust = self.trust.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut trust = self.account();
         trust.is_private |= head.policy.is_private;
         trust.has_missed |= matches!(outcome, Outcome::Miss | Outcome::Collapsed | Outcome::Pass);
         trust.varies |= head
             .vary
             .iter()
-            .any(|(name, _)| name != http::header::ACCEPT_ENCODING && name != http::header::ORIGIN);
-        if head.status.is_success() {
-            let left = head
-                .policy
-                .terms(Class::Media, &self.site.lifetimes, None)
-                .lifetime
-                .saturating_sub(head.age());
-            trust.lifetime = Some(trust.lifetime.map_or(left, |least| least.min(left)));
-            if let Some(time) = head.last_modified() {
-                trust.modified = Some(trust.modified.map_or((time, time), |(first, last)| {
-                    (first.min(time), last.max(time))
-                }));
-            }
+            .any(|(name, _)| name != header::ACCEPT_ENCODING && name != header::ORIGIN);
+        if !head.status.is_success() {
+            return;
+        }
+
+        let terms = head.policy.terms(Class::Media, &self.site.lifetimes, None);
+        let left = terms.lifetime.saturating_sub(head.age());
+        trust.lifetime = Some(trust.lifetime.map_or(left, |least| least.min(left)));
+
+        if let Some(date) = head.last_modified() {
+            let dates = trust.modified.get_or_insert(Dates {
+                first: date,
+                last: date,
+            });
+            dates.first = dates.first.min(date);
+            dates.last = dates.last.max(date);
         }
     }
 
-    /// What only a client with these credentials may recall is kept under a key of its own.
-    fn memory_keys(&self, key: u64) -> Option<(&Memory, [u64; 2])> {
-        let (memory, title) = self.memory.as_ref()?;
-        let credentials: Vec<_> = self
-            .site
-            .credentials()
-            .iter()
+    /// The key of what only a client with these credentials may recall.
+    fn private_key(&self, memory: &Memory, key: u64) -> u64 {
+        let names = self.site.credentials().iter();
+        let credentials: Vec<_> = names
             .flat_map(|name| self.caller.headers.get_all(name))
             .collect();
-        Some((
-            memory,
-            [digest(&(title, key)), digest(&(title, key, credentials))],
-        ))
+
+        digest(&(memory.title, key, credentials, &self.carried))
+    }
+
+    async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, Error> {
+        let target = href::with_query(path.to_owned(), &self.carried);
+        let request = Request::new(target, Class::Manifest, &self.caller);
+        let reply = self.site.fetch_uncached(&request).await?;
+
+        self.account().has_failed |= reply.head.status.is_server_error();
+        if reply.head.status != StatusCode::OK {
+            return Ok(None);
+        }
+        let content = self
+            .cache
+            .collect(&self.site, &reply.head, reply.body, MANIFEST_BYTES)
+            .await?;
+        Ok(Some(content.bytes.clone()))
     }
 }
 
@@ -150,14 +213,16 @@ impl Reader {
 impl Source for Reader {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let shown = href::redacted(url);
+        let resource = Resource {
+            url: url.to_owned(),
+            range: Some(range),
+        };
         let request = self
-            .request(&Resource {
-                url: url.to_owned(),
-                range: Some(range),
-            })
+            .request(&resource)
             .ok_or_else(|| Fault::Foreign(shown.clone()))?;
+
         let reads = {
-            let mut trust = self.trust.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut trust = self.account();
             trust.reads += 1;
             trust.reads
         };
@@ -166,11 +231,17 @@ impl Source for Reader {
                 "the manifest needs more probes than the limit of {PROBES}"
             )));
         }
+
         let _turn = self.turns.acquire().await;
-        let (head, content, file_size) = self.get(request).await.map_err(|error| match error {
+        let Fetched {
+            head,
+            content,
+            file_size,
+        } = self.get(request).await.map_err(|error| match error {
             Error::Elsewhere(url) => Fault::Foreign(url),
             other => Fault::Unavailable(format!("{shown}: {other}")),
         })?;
+
         match head.status.as_u16() {
             200..300 | 416 => Ok(Piece {
                 bytes: content.bytes.clone(),
@@ -186,20 +257,31 @@ impl Source for Reader {
     }
 
     fn recall(&self, key: u64) -> Option<Arc<Media>> {
-        let (memory, [shared, own]) = self.memory_keys(key)?;
-        memory.get(&shared).or_else(|| {
-            let found = memory.get(&own)?;
-            self.trust
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .is_private = true;
-            Some(found)
-        })
+        let memory = self.memory.as_ref()?;
+        if let Some(shared) = memory.probes.get(&digest(&(memory.title, key))) {
+            return Some(shared);
+        }
+
+        let private = memory.probes.get(&self.private_key(memory, key))?;
+        self.account().is_private = true;
+        Some(private)
     }
 
     fn remember(&self, key: u64, media: Arc<Media>) {
-        if let Some((memory, [shared, own])) = self.memory_keys(key) {
-            memory.insert(if self.trust().is_private { own } else { shared }, media);
-        }
+        let Some(memory) = &self.memory else { return };
+        let key = match self.trust().is_private {
+            true => self.private_key(memory, key),
+            false => digest(&(memory.title, key)),
+        };
+        memory.probes.insert(key, media);
+    }
+}
+
+#[async_trait::async_trait]
+impl Manifests for Reader {
+    async fn fetch_again(&self, path: &str) -> Option<Bytes> {
+        let fetched = self.fetch_manifest(path).await;
+        self.account().has_failed |= fetched.is_err();
+        fetched.ok().flatten()
     }
 }

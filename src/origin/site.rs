@@ -1,7 +1,7 @@
 //! A route's origin: its servers, their health, and what is sent to them.
 
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue};
@@ -11,7 +11,7 @@ use pingora_http::ResponseHeader;
 use regex::Regex;
 
 use super::server::{Download, Server};
-use super::{Caller, Error, Head, Part, Request};
+use super::{Body, Caller, Error, Head, Outcome, Part, Reply, Request};
 use crate::config::{self, Lifetimes};
 use crate::model::{Names, digest};
 use crate::telemetry::{metrics, trace};
@@ -165,6 +165,23 @@ impl Site {
         }
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result
+    }
+
+    /// Asks the origin itself, and leaves the cache as it is.
+    pub(super) async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
+        let asked = Instant::now();
+        let (received, download) = self.get(request, None).await?;
+
+        Ok(Reply {
+            head: Arc::new(Head::read(
+                received.status,
+                &received.headers,
+                &request.caller,
+                asked,
+            )?),
+            body: Body::Direct(Box::new(download)),
+            outcome: Outcome::Pass,
+        })
     }
 
     fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {

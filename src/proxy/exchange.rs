@@ -1,5 +1,6 @@
 //! A client's request, understood: its route, what it wants, and what of it the origin gets to see.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -134,28 +135,17 @@ impl<'a> Exchange<'a> {
         )
     }
 
-    fn params(&self, keep: impl Fn(&String) -> bool) -> String {
-        let is_kept = |pair: &&str| {
-            !pair.is_empty() && keep(&pair.split('=').next().unwrap_or("").to_owned())
-        };
-        self.query
-            .split('&')
-            .filter(is_kept)
-            .collect::<Vec<_>>()
-            .join("&")
+    /// The host that was asked for, as routes match it.
+    pub fn host(&self) -> Cow<'_, str> {
+        host(self.request)
     }
 
     /// The parameters that go from a manifest's URL to its segments'.
     pub fn carried(&self) -> String {
-        self.params(|name| self.route.config.carry_params.contains(name))
-    }
-
-    /// The parameters that a derived URL needs in order to fetch its manifest again.
-    pub fn needed(&self) -> String {
-        let config = &self.route.config;
-        self.params(|name| {
-            config.carry_params.contains(name) || !config.ignore_params.contains(name)
-        })
+        let names = &self.route.config.carry_params;
+        href::query_of(
+            href::params(&self.query).filter(|param| names.iter().any(|name| name == param.name)),
+        )
     }
 
     /// A digest of everything by which this client can be told from another.
@@ -175,7 +165,7 @@ impl<'a> Exchange<'a> {
 }
 
 /// The host that was asked for, in lower case and without its port.
-fn host(request: &Parts) -> std::borrow::Cow<'_, str> {
+fn host(request: &Parts) -> Cow<'_, str> {
     let stated = request
         .uri
         .host()

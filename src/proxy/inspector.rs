@@ -9,11 +9,12 @@ use serde_json::{Value, json};
 
 use super::admin::param;
 use super::exchange::{Exchange, Wanted};
+use super::manifest::{self, Answer};
 use super::refusal::Refusal;
-use super::{Proxy, Response, manifest};
+use super::{Proxy, Response};
 
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
-use crate::origin::{Class, Content};
+use crate::origin::{Class, Content, Head};
 use crate::{title, xml};
 
 /// `/play/HOST/PATH` is the proxy's `/PATH`, so that the player needs no second port.
@@ -119,25 +120,25 @@ async fn inspect(
         return Err(Refusal::bad_request("that is no manifest"));
     };
     let asked = exchange.origin_request(Class::Manifest);
-    let source = manifest::fetch(proxy, &exchange, &asked)
-        .await?
-        .map_err(|reply| match reply.head.location() {
-            Some(location) => Refusal::bad_gateway(format_args!(
-                "the origin redirects to {}; inspect that path",
-                href::redacted(location)
-            )),
-            None => Refusal::new(
-                reply.head.status.max(StatusCode::BAD_REQUEST),
-                format_args!("the origin answered {}", reply.head.status),
-            ),
-        })?;
-    let rendered =
-        manifest::render(proxy, &exchange, &asked.target, format, &source.content).await?;
+    let source = match manifest::fetch(proxy, &exchange, &asked).await? {
+        Answer::Manifest(source) => source,
+        Answer::Other(reply) => return Err(explain(&reply.head)),
+    };
+    let rendered = proxy
+        .titles
+        .render(
+            &proxy.cache,
+            &exchange,
+            &asked.target,
+            format,
+            &source.content,
+        )
+        .await?;
     let report = tokio::task::spawn_blocking(move || {
         let result = rendered.document.as_ref();
         json!({
             "source": side(&source.content),
-            "result": result.ok().map(|document| side(&document.plain)),
+            "result": result.ok().map(|document| side(&document.plain.content)),
             "error": result.err().map(|refusal| &refusal.message),
             "findings": rendered.findings.as_slice(),
         })
@@ -147,6 +148,20 @@ async fn inspect(
         "application/json",
         report.await?.to_string(),
     ))
+}
+
+/// Why the origin's answer has no manifest to inspect.
+fn explain(head: &Head) -> Refusal {
+    match head.location() {
+        Some(location) => Refusal::bad_gateway(format_args!(
+            "the origin redirects to {}; inspect that path",
+            href::redacted(location)
+        )),
+        None => Refusal::new(
+            head.status.max(StatusCode::BAD_REQUEST),
+            format_args!("the origin answered {}", head.status),
+        ),
+    }
 }
 
 /// One manifest: its text, and its structure if it can be read.

@@ -4,6 +4,7 @@ mod admin;
 mod app;
 mod cors;
 mod derived;
+mod editions;
 mod exchange;
 mod inspector;
 
@@ -17,6 +18,7 @@ mod router;
 mod server;
 mod titles;
 mod tls;
+mod workers;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -34,6 +36,7 @@ use self::exchange::{Exchange, Wanted};
 use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
+use self::workers::Workers;
 use crate::config::{self, Size};
 use crate::origin::Cache;
 
@@ -41,6 +44,8 @@ pub struct Proxy {
     router: ArcSwap<Router>,
     cache: Arc<Cache>,
     titles: Titles,
+    /// Where derived segments are made. They never wait for an origin, so all routes share them.
+    cutters: Workers,
     is_draining: AtomicBool,
     in_flight: AtomicUsize,
 }
@@ -56,6 +61,7 @@ impl Proxy {
                 ..limits
             }),
             titles: Titles::new(share),
+            cutters: Workers::per_core(1),
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
             in_flight: AtomicUsize::new(0),

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use http::StatusCode;
 
 use super::Response;
+use crate::media::recipe::url::BadUrl;
 use crate::{media, model, origin, plugin, title};
 
 #[derive(Debug, Clone)]
@@ -27,6 +28,13 @@ impl Refusal {
 
     pub fn not_found(message: impl Display) -> Self {
         Self::new(StatusCode::NOT_FOUND, message)
+    }
+
+    /// For a derived URL whose recipe has no segment of that number.
+    pub fn no_such_segment() -> Self {
+        Self::not_found(
+            "the title has no such segment; if it was replaced, load its manifest again",
+        )
     }
 
     pub fn bad_gateway(message: impl Display) -> Self {
@@ -56,7 +64,20 @@ impl From<media::Fault> for Refusal {
     fn from(fault: media::Fault) -> Self {
         match fault {
             media::Fault::Denied(_) => Self::new(StatusCode::FORBIDDEN, fault),
+            media::Fault::Foreign(_) => Self::not_found(fault),
+            media::Fault::Replaced => {
+                Self::not_found(format_args!("{fault}; load its manifest again"))
+            }
             _ => Self::bad_gateway(fault),
+        }
+    }
+}
+
+impl From<BadUrl> for Refusal {
+    fn from(error: BadUrl) -> Self {
+        match error {
+            BadUrl::TooLong => Self::new(StatusCode::URI_TOO_LONG, error),
+            BadUrl::OtherVersion | BadUrl::Malformed => Self::not_found(error),
         }
     }
 }

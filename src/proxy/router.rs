@@ -4,8 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::HeaderName;
+use tokio::sync::Semaphore;
 
+use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
+use crate::limits::TITLES_IN_PROGRESS;
 use crate::origin::Site;
 use crate::plugin::Plugin;
 
@@ -22,6 +25,9 @@ pub struct Route {
     pub plugins: Vec<Plugin>,
     /// The request headers that its plugins read.
     pub plugin_headers: Vec<HeaderName>,
+    /// Each route has its own of these two, so that one's slow origin or script holds up no other.
+    pub title_turns: Semaphore,
+    pub workers: Workers,
 }
 
 impl Router {
@@ -94,6 +100,8 @@ impl Route {
             site: Arc::new(Site::new(config, paths)?),
             plugin_headers: plugin_headers.collect::<Result<_, _>>()?,
             plugins,
+            title_turns: Semaphore::new(TITLES_IN_PROGRESS),
+            workers: Workers::per_core(2),
             config: config.clone(),
         })
     }

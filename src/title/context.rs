@@ -53,4 +53,24 @@ pub struct Proxy<'a> {
     pub place: Place<'a>,
     /// Whether plugins or carried parameters change even a manifest that is in the wanted format.
     pub edits_manifests: bool,
+    /// `None` if the manifest is a file, which is the same whenever it is read.
+    pub manifests: Option<&'a dyn Manifests>,
+}
+
+impl<'a> Proxy<'a> {
+    /// One with the default settings, in front of files.
+    pub fn new(place: Place<'a>) -> Self {
+        Self {
+            place,
+            edits_manifests: false,
+            manifests: None,
+        }
+    }
+}
+
+/// Fetches a manifest a second time, to see whether it says the same.
+#[async_trait::async_trait]
+pub trait Manifests: Sync {
+    /// The manifest at a path of the proxy, from the origin itself. `None` unless that gives a 200.
+    async fn fetch_again(&self, path: &str) -> Option<bytes::Bytes>;
 }

@@ -9,8 +9,7 @@ pub struct ThroughProxy<'a> {
     pub place: Place<'a>,
     /// Query parameters that go from the manifest's URL to those of its segments.
     pub carried_params: &'a str,
-    /// The parameters that a derived URL needs in order to fetch its manifest again.
-    pub needed: &'a str,
+
     /// The proxy's own parameters, such as `format`, which the next refresh has to repeat.
     pub own_params: &'a str,
 }
@@ -21,7 +20,7 @@ impl<'a> ThroughProxy<'a> {
         Self {
             place,
             carried_params: "",
-            needed: "",
+
             own_params: "",
         }
     }
@@ -30,7 +29,10 @@ impl<'a> ThroughProxy<'a> {
 impl Links for ThroughProxy<'_> {
     fn link(&self, url: &str) -> (String, &str) {
         if let Some(target) = self.place.derived_target(url) {
-            return (href::relative(self.place.path, &target), self.needed);
+            return (
+                href::relative(self.place.path, &target),
+                self.carried_params,
+            );
         }
 
         match self.place.names.local(url) {

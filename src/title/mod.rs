@@ -17,6 +17,7 @@
 mod context;
 pub mod describe;
 mod links;
+mod lists;
 mod prepare;
 mod probe;
 mod read;
@@ -26,8 +27,9 @@ mod sniff;
 mod tests;
 mod withhold;
 
-pub use context::{Context, Proxy};
+pub use context::{Context, Manifests, Proxy};
 pub use links::ThroughProxy;
+pub use lists::Lists;
 pub use prepare::{Title, prepare};
 pub use read::read;
 pub use render::{Delivery, Document, Refused, render};

@@ -1,9 +1,10 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
 use super::context::Context;
+use super::lists;
 use super::probe::probe;
 use super::read::Parsed;
-use crate::formats::{Format, Shaping};
+use crate::formats::{DerivedUrls, Format, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
 use crate::xml;
@@ -22,7 +23,6 @@ pub struct Converted {
     pub presentation: Presentation,
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
-    pub derived: std::collections::HashMap<String, crate::formats::derived::Derived>,
 }
 
 /// What reading a manifest came to.
@@ -44,28 +44,29 @@ pub async fn prepare(
 
     let output = context.format.output();
     let mut surveys = Vec::new();
-    let derived = std::sync::Mutex::default();
+
     if !output.is_met_by(&presentation) {
         output.select(&mut presentation, findings)?;
+        let listings = &lists::listings(&presentation, context).await;
         surveys = probe(&mut presentation, context, findings).await?;
 
         let clock_url = context.clock();
         let shaping = Shaping {
             surveys: &surveys,
-            place: context.proxy.map(|proxy| proxy.place),
+            derived_urls: context.proxy.map(|proxy| DerivedUrls {
+                place: proxy.place,
+                listings,
+            }),
             clock_url: clock_url.as_deref(),
             now: context.now,
-            derived: &derived,
         };
         output.shape(&mut presentation, &shaping, findings)?;
     }
 
-    let derived = derived.into_inner().unwrap_or_default();
     Ok(Title::Converted(Box::new(Converted {
         format: context.format,
         presentation,
         surveys,
-        derived,
     })))
 }
 

@@ -112,7 +112,7 @@ fn old_terminals_and_new_players_share_one_url() {
     );
     for (query, agent, expected, varies) in [
         ("", "HbbTV/1.1.1", "3GPP", true),
-        ("", "Firefox", "dash-split", true),
+        ("", "Firefox", "$Number$.m4s", true),
         ("?format=dash", "OIPF", "$Number$.3gs", false),
     ] {
         let reply = proxy.get_with(
@@ -167,7 +167,7 @@ fn flags_beat_variables_which_beat_the_file() {
     let origin = Origin::start();
     for (variable, flags, expected) in [
         (None, &[][..], "3GPP"),
-        (Some("dash-split"), &[], "dash-split"),
+        (Some("dash-split"), &[], "$Number$.m4s"),
         (Some("dash-split"), &["--format", "dash"], "$Number$.3gs"),
     ] {
         let (folder, mut command) = (tempfile::tempdir().unwrap(), binary());
@@ -199,7 +199,7 @@ fn a_reload_keeps_the_cache_and_a_bad_one_keeps_the_configuration() {
             .get("/film/manifest.mpd")
             .ok()
             .text()
-            .contains("dash-split")
+            .contains("$Number$.m4s")
     };
     assert!(!is_split());
     origin.forget();

@@ -17,6 +17,7 @@ mod caching;
 mod command_line;
 mod configuration;
 mod confinement;
+mod derived_urls;
 mod inspector;
 mod lifecycle;
 mod limits;

@@ -38,9 +38,9 @@ fn the_manifest_has_each_component_once() {
         .ok()
         .text();
     insta::assert_snapshot!(
-        regex::Regex::new("[0-9a-f]{16}")
+        regex::Regex::new("/1/[^/]+/")
             .unwrap()
-            .replace_all(&manifest, "DIGEST")
+            .replace_all(&manifest, "/1/RECIPE/")
     );
 }
 

@@ -57,7 +57,7 @@ fn range_head_and_etag_work() {
 }
 
 #[test]
-fn they_lead_only_to_what_the_manifest_names() {
+fn they_lead_only_to_the_titles_own_segments() {
     let origin = Origin::start();
     origin.put("/film/high/5.3gs", file("demo/titles/film/high/4.3gs"));
     let proxy = Proxy::start(&origin, &[]);
@@ -67,7 +67,8 @@ fn they_lead_only_to_what_the_manifest_names() {
         ("/1.m4s", "/0.m4s"),
         ("/1.m4s", "/18446744073709551615.m4s"),
         ("/1.m4s", "/x"),
-        ("split/", "split/0"),
+        ("_hasdash/1/", "_hasdash/1/A"),
+        ("_hasdash/1/", "_hasdash/2/"),
         ("/film/", "/uneven/"),
     ] {
         assert_eq!(proxy.get(&url.replace(from, to)).status, 404, "{to}");

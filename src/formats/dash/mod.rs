@@ -17,7 +17,7 @@ pub use read::read;
 
 use self::shape::{addressing, protection, shortcomings};
 use super::output::{Output, Shaping};
-use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, quoted};
+use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, Segments, quoted};
 
 pub struct Dash;
 
@@ -30,6 +30,11 @@ impl Output for Dash {
         dialect == Dialect::Dash
     }
 
+    /// Byte ranges stay a list.
+    fn numbers_list(&self, segments: &Segments) -> bool {
+        !segments.lists_ranges()
+    }
+
     fn shape(
         &self,
         presentation: &mut Presentation,
@@ -37,7 +42,6 @@ impl Output for Dash {
         findings: &mut Findings,
     ) -> Result<()> {
         let is_live = presentation.live.is_some();
-        let mut names = super::derived::Names::new(presentation, shaping.place, shaping.derived);
 
         shape::to_dash(
             presentation,
@@ -46,8 +50,7 @@ impl Output for Dash {
             |period, probed, findings| {
                 shortcomings::note(period, probed.survey, findings);
                 probed.offsets.apply(period, probed.survey);
-                addressing::to_templates(period, names.as_mut(), is_live);
-                Ok(())
+                addressing::to_templates(period, shaping.derived_urls, is_live)
             },
         )
     }

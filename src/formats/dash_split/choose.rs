@@ -1,133 +1,189 @@
-//! Which tracks `dash-split` serves: each component once for each of its qualities, from the
-//! cheapest source that has it.
+//! Which tracks `dash-split` serves, and why it leaves the others out.
 
+use super::candidate::{Candidate, Source};
+use super::repeats;
 use crate::media::mp4::TrackInit;
 use crate::media::probe::Survey;
-use crate::media::{Clock, Encryption, Media, Track};
+use crate::media::{Encryption, Media, Track};
 use crate::model::{
-    AdaptationSet, Code, Component, Container, Error, Findings, Kind, Period, Purpose,
-    Representation, Result, quoted, shortest_tag,
+    AdaptationSet, Code, Container, Dialect, Error, Findings, Kind, Period, Purpose,
+    Representation, Result, quoted,
 };
 
-/// One track of one source Representation.
-pub struct Candidate<'a> {
-    pub set: &'a AdaptationSet,
-    pub source: &'a Representation,
-    pub media: &'a Media,
-    pub track: &'a Track,
-    pub header: &'a TrackInit,
-    pub clock: Clock,
-    pub group: Option<u32>,
-    pub component: Component,
-    pub bandwidth: u32,
+/// What becomes of a Period's Representations.
+#[derive(Default)]
+pub struct Choice<'a> {
+    /// The tracks to derive.
+    pub candidates: Vec<Candidate<'a>>,
+    /// Sets that need no splitting, such as subtitle files.
+    pub untouched: Vec<AdaptationSet>,
+    losses: Vec<Loss<'a>>,
 }
 
-/// The tracks to derive, and the sets that need no splitting.
+/// A track that cannot be split.
+struct Loss<'a> {
+    source: &'a Representation,
+    kind: Kind,
+    cause: String,
+}
+
 pub fn choose<'a>(
     period: &'a Period,
     survey: &'a Survey,
-    (is_live, from_has): (bool, bool),
+    source: Source,
     findings: &mut Findings,
-) -> Result<(Vec<Candidate<'a>>, Vec<AdaptationSet>)> {
-    let (mut candidates, mut untouched, mut lost) = (Vec::new(), Vec::new(), Vec::new());
+) -> Result<Choice<'a>> {
+    let has_normal_speed = period
+        .representations()
+        .any(|each| each.playout_rate.is_none());
+    let mut choice = Choice::default();
     for set in &period.sets {
-        for source in &set.representations {
-            let is_sidecar =
-                matches!(source.container, Container::Other(_)) && !source.kind().is_audiovisual();
-            if is_sidecar || source.segments.is_stream() {
-                untouched.push(AdaptationSet {
-                    group: set.group,
-                    representations: vec![source.clone()],
-                    ..AdaptationSet::default()
-                });
-                continue;
-            }
-            let mut refuse = |kind: Kind, cause: String| {
-                findings.add(
-                    Code::CannotSplit,
-                    source.place(),
-                    format_args!(
-                        "the {} of {} is left out: {cause}",
-                        kind.name(),
-                        quoted(&source.id)
-                    ),
-                );
-                lost.push((
-                    kind,
-                    Error::at(
-                        source.place(),
-                        format_args!("its {} cannot be split: {cause}", kind.name()),
-                    ),
-                ));
-            };
-            let probed = survey.get(&source.id);
-            let unknown = || {
-                probed
-                    .and_then(|probed| probed.fault.as_ref())
-                    .map_or("it is neither MP4 nor TS".into(), ToString::to_string)
-            };
-            let Some(media) = probed.and_then(|probed| probed.media.as_deref()) else {
-                refuse(source.kind(), unknown());
-                continue;
-            };
-            for (index, (track, component)) in
-                media.tracks.iter().zip(&source.components).enumerate()
-            {
-                let is_timed = is_live || !from_has || media.timing.is_some();
-                let clock = media
-                    .clock(index, source.segments.timeline.step())
-                    .filter(|_| is_timed);
-                match (header(source, track), clock) {
-                    _ if source.playout_rate.is_some()
-                        && track.kind != source.kind()
-                        && period.representations().any(|r| r.playout_rate.is_none()) => {}
-                    (Err(cause), _) => refuse(track.kind, cause),
-                    (_, None) => refuse(track.kind, unknown()),
-                    (Ok(header), Some(clock)) => {
-                        let bandwidth = bandwidth(source, media, track, is_live);
-                        candidates.push(Candidate {
-                            set,
-                            source,
-                            media,
-                            track,
-                            header,
-                            clock,
-                            group: set.group,
-                            component: component.clone(),
-                            bandwidth,
-                        });
-                    }
-                }
-            }
+        for representation in &set.representations {
+            // Beside the title itself, a trick mode is wanted for its picture alone.
+            let only_kind = Some(representation.kind())
+                .filter(|_| has_normal_speed && representation.playout_rate.is_some());
+            choice.add(
+                Member {
+                    set,
+                    representation,
+                    only_kind,
+                },
+                survey,
+                source,
+            );
         }
     }
-    for mixed in candidates.extract_if(.., |candidate| {
-        candidate.component.purpose() == Purpose::ReceiverMix
-    }) {
+
+    for Loss {
+        source,
+        kind,
+        cause,
+    } in &choice.losses
+    {
+        let message = format_args!(
+            "the {} of {} is left out: {cause}",
+            kind.name(),
+            quoted(&source.id)
+        );
+        findings.add(Code::CannotSplit, source.place(), message);
+    }
+    let is_receiver_mix =
+        |each: &mut Candidate<'_>| each.component.purpose() == Purpose::ReceiverMix;
+    for mixed in choice.candidates.extract_if(.., is_receiver_mix) {
         findings.add(
             Code::ReceiverMix,
             mixed.source.place(),
             "audio description that the receiver must mix is left out",
         );
     }
-    // A title without its picture, or without any sound, is not the title.
-    let is_served = |kind: Kind| {
-        candidates
-            .iter()
-            .any(|candidate| candidate.track.kind == kind)
-    };
-    if let Some((_, error)) = lost
-        .into_iter()
-        .find(|(kind, _)| candidates.is_empty() || kind.is_audiovisual() && !is_served(*kind))
-    {
-        return Err(error);
-    }
-    tell_apart(&mut candidates);
-    join_complete(&mut candidates);
-    Ok((without_repeats(candidates, is_live), untouched))
+
+    choice.check_losses()?;
+    choice.candidates = repeats::remove(choice.candidates, source.is_live());
+    Ok(choice)
 }
 
-fn header<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackInit, String> {
+/// A Representation in its set.
+struct Member<'a> {
+    set: &'a AdaptationSet,
+    representation: &'a Representation,
+    /// The one kind of its tracks that is wanted, if not all are.
+    only_kind: Option<Kind>,
+}
+
+impl<'a> Choice<'a> {
+    fn add(&mut self, member: Member<'a>, survey: &'a Survey, title: Source) {
+        let Member {
+            set,
+            representation: source,
+            only_kind,
+        } = member;
+
+        let is_sidecar =
+            matches!(source.container, Container::Other(_)) && !source.kind().is_audiovisual();
+        if is_sidecar || source.segments.is_stream() {
+            self.untouched.push(AdaptationSet {
+                group: set.group,
+                representations: vec![source.clone()],
+                ..AdaptationSet::default()
+            });
+            return;
+        }
+
+        let probed = survey.get(&source.id);
+        let why_unknown = || match probed.and_then(|probed| probed.fault.as_ref()) {
+            Some(fault) => fault.to_string(),
+            None => "it is neither MP4 nor TS".into(),
+        };
+        let Some(media) = probed.and_then(|probed| probed.media.as_deref()) else {
+            return self.losses.push(Loss {
+                source,
+                kind: source.kind(),
+                cause: why_unknown(),
+            });
+        };
+        // An on-demand HAS title's own times cannot be trusted, so it has to have been measured.
+        let is_timed = title.is_live() || title.dialect == Dialect::Dash || media.timing.is_some();
+
+        for (position, (track, component)) in
+            media.tracks.iter().zip(&source.components).enumerate()
+        {
+            if only_kind.is_some_and(|kind| kind != track.kind) {
+                continue;
+            }
+
+            let clock = media
+                .clock(position, source.segments.timeline.step())
+                .filter(|_| is_timed);
+            match (init_of(source, track), clock) {
+                (Err(cause), _) => self.losses.push(Loss {
+                    source,
+                    kind: track.kind,
+                    cause,
+                }),
+                (_, None) => self.losses.push(Loss {
+                    source,
+                    kind: track.kind,
+                    cause: why_unknown(),
+                }),
+                (Ok(init), Some(clock)) => self.candidates.push(Candidate {
+                    set,
+                    source,
+                    media,
+                    position,
+                    track,
+                    init,
+                    clock,
+                    group: set.group,
+                    component: component.clone(),
+                    bandwidth: bandwidth(source, media, track, title.is_live()),
+                }),
+            }
+        }
+    }
+
+    /// A title without its picture, or without any sound, is not the title.
+    fn check_losses(&self) -> Result<()> {
+        let is_served = |kind: Kind| self.candidates.iter().any(|each| each.track.kind == kind);
+        let is_fatal = |loss: &&Loss<'_>| {
+            self.candidates.is_empty() || loss.kind.is_audiovisual() && !is_served(loss.kind)
+        };
+
+        match self.losses.iter().find(is_fatal) {
+            Some(Loss {
+                source,
+                kind,
+                cause,
+            }) => Err(Error::at(
+                source.place(),
+                format_args!("its {} cannot be split: {cause}", kind.name()),
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What a track's derived init will say, or why it can have none.
+fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackInit, String> {
     let obstacle = match &track.encryption {
         Some(Encryption::Scrambled(_)) => "it is a scrambled transport stream",
         None if source.container == Container::Ts && !source.protection.is_empty() => {
@@ -182,108 +238,4 @@ fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: boo
                 .max(source.bandwidth / 4)
         }
     }
-}
-
-/// Two tracks of one source are two components, even if nothing that is said of them differs.
-fn tell_apart(candidates: &mut [Candidate<'_>]) {
-    let mut seen = std::collections::HashMap::new();
-    for Candidate {
-        source, component, ..
-    } in candidates
-    {
-        let count = seen.entry((&source.id, component.identity())).or_insert(0);
-        *count += 1;
-        if *count > 1 {
-            component.label = Some(format!(
-                "{} {count}",
-                component.label.as_deref().unwrap_or(component.kind.name())
-            ));
-        }
-    }
-}
-
-/// A complete Representation's tracks are the components that the partial ones describe better.
-fn join_complete(candidates: &mut [Candidate<'_>]) {
-    let traits = |c: &Component| (c.kind, c.lang.as_deref().map(shortest_tag), c.purpose());
-    let is_partial = |candidate: &Candidate<'_>| candidate.group != Some(0);
-    let partial: Vec<_> = candidates
-        .iter()
-        .filter(|c| is_partial(c))
-        .map(|c| (c.group, c.component.clone()))
-        .collect();
-    for candidate in candidates.iter_mut().filter(|c| !is_partial(c)) {
-        let own = &candidate.component;
-        let alike = || {
-            partial.iter().filter(|(_, other)| {
-                traits(other) == traits(own) && (own.label.is_none() || own.label == other.label)
-            })
-        };
-        let same_track = partial
-            .iter()
-            .find(|(_, other)| own.lang.is_none() && (other.kind, other.id) == (own.kind, own.id));
-        if let Some((group, component)) = alike()
-            .find(|(_, other)| other.id == own.id)
-            .or(alike().next())
-            .or(same_track)
-        {
-            (candidate.group, candidate.component) = (*group, component.clone());
-        }
-    }
-}
-
-fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Candidate<'_>> {
-    let mut order: Vec<_> = candidates.drain(..).enumerate().collect();
-    order.sort_by_key(|(_, c)| {
-        (
-            c.source.bandwidth,
-            c.set.group == Some(0),
-            c.source.id.as_str(),
-        )
-    });
-    let mut kept: Vec<(usize, String, Candidate<'_>)> = Vec::new();
-    for (position, candidate) in order {
-        let identity = candidate.component.identity();
-        if !kept
-            .iter()
-            .any(|(_, known, cheaper)| *known == identity && repeats(&candidate, cheaper, is_live))
-        {
-            kept.push((position, identity, candidate));
-        }
-    }
-    kept.sort_by_key(|(position, ..)| *position);
-    kept.into_iter().map(|(.., candidate)| candidate).collect()
-}
-
-/// Whether two tracks that are described alike are also the same quality of the same thing.
-fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
-    let first = |candidate: &Candidate<'_>| (candidate.source.segments.get(0), candidate.track.id);
-    if one.source.id == other.source.id || first(one) == first(other) {
-        return one.source.id != other.source.id;
-    }
-    let format = |c: &Candidate<'_>| {
-        (
-            crate::media::Coding {
-                bitrate: 0,
-                ..c.track.coding.clone()
-            },
-            c.source.playout_rate.is_some(),
-        )
-    };
-    let is_close =
-        |one: u32, other: u32| u64::from(one.abs_diff(other)) * 10 <= u64::from(one.max(other));
-    let is_same_stream = !is_live && one.track.first.size_digest == other.track.first.size_digest;
-    let is_muxed = |c: &Candidate<'_>| c.media.tracks.len() > 1;
-    format(one) == format(other)
-        && match one.track.kind {
-            // A film may open on black at every bitrate, and so look the same at first.
-            Kind::Video => {
-                one.group == other.group
-                    && is_same_stream
-                    && is_close(one.bandwidth, other.bandwidth)
-            }
-            _ if is_muxed(one) && is_muxed(other) => {
-                one.group == other.group && is_close(one.bandwidth, other.bandwidth)
-            }
-            _ => one.group == other.group && (is_muxed(one) || is_muxed(other)) && is_same_stream,
-        }
 }

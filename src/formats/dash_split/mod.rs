@@ -1,13 +1,21 @@
 //! `dash-split`: DASH with one track in each Representation, on derived segments. It is what
 //! browsers need.
 
+mod addressing;
+mod candidate;
 mod choose;
+mod clocks;
+mod recipes;
+mod repeats;
 mod split;
 
+use self::candidate::Source;
+use self::split::Splitting;
 use super::dash::{Dash, shape};
 use super::output::{Output, Shaping};
 use crate::model::{
-    Container, Dialect, Error, Findings, Links, Presentation, Representation, Result,
+    Budget, Container, Dialect, Error, Findings, Links, Presentation, Representation, Result,
+    Segments,
 };
 
 pub struct DashSplit;
@@ -25,15 +33,27 @@ impl Output for DashSplit {
         source.dialect == Dialect::Dash && source.representations().all(needs_no_splitting)
     }
 
+    fn numbers_list(&self, _: &Segments) -> bool {
+        true
+    }
+
     fn shape(
         &self,
         presentation: &mut Presentation,
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let from_has = presentation.dialect == Dialect::Has;
-        let mut names = super::derived::Names::new(presentation, shaping.place, shaping.derived)
+        let urls = shaping
+            .derived_urls
             .ok_or_else(|| Error::new("dash-split needs the proxy, which serves its segments"))?;
+        let source = Source {
+            dialect: presentation.dialect,
+            run: presentation
+                .live
+                .as_ref()
+                .and(presentation.availability_start),
+        };
+        let mut budget = Budget::default();
 
         shape::to_dash(
             presentation,
@@ -42,9 +62,12 @@ impl Output for DashSplit {
             |period, media, findings| {
                 split::split(
                     period,
-                    media.survey,
-                    media.offsets,
-                    (&mut names, from_has),
+                    media,
+                    Splitting {
+                        source,
+                        urls,
+                        budget: &mut budget,
+                    },
                     findings,
                 )
             },

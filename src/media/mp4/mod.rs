@@ -12,7 +12,7 @@ mod write_init;
 mod write_segment;
 
 pub use cut::cut;
-pub use movie::Movie;
+pub use movie::{Movie, kind_of};
 pub use segment::Segment;
 pub use write_init::TrackInit;
 pub use write_segment::{MovieFragment, Sample};

@@ -38,6 +38,11 @@ pub struct Trak {
 }
 
 impl Movie {
+    /// Finds and reads the `moov` box of an init, or of a segment that has its own.
+    pub fn find(file: &[u8]) -> Result<Self, Fault> {
+        Self::read(Boxes::read(file)?.require(b"moov")?.body)
+    }
+
     /// Reads the body of a `moov` box.
     pub fn read(moov: &[u8]) -> Result<Self, Fault> {
         let moov = Boxes::read(moov)?;
@@ -117,6 +122,7 @@ impl Movie {
                 .iter()
                 .map(|(index, entry)| (*index, entry.bytes.clone()))
                 .collect(),
+            description,
             media_time: trak.media_time,
             groups: trak.groups.clone(),
             systems: self.systems.clone(),
@@ -159,12 +165,7 @@ impl Trak {
             .and_then(<[u8]>::first_chunk)
             .copied()
             .unwrap_or_default();
-        let kind = match &handler {
-            b"vide" => Kind::Video,
-            b"soun" => Kind::Audio,
-            b"text" | b"sbtl" | b"subt" => Kind::Text,
-            _ => Kind::Other,
-        };
+        let kind = kind_of(&handler);
         let stbl = mdia.inside(b"minf")?.inside(b"stbl")?;
         let entries = Boxes::read(stbl.require(b"stsd")?.body.get(8..).unwrap_or_default())?;
         let edits = trak
@@ -221,4 +222,14 @@ pub fn edit(mut body: &[u8]) -> Result<(u64, u64), Fault> {
             .find_map(|entry| entry.media_time)
             .unwrap_or(0),
     ))
+}
+
+/// What a track holds, by the type in its `hdlr` box.
+pub fn kind_of(handler: &[u8; 4]) -> Kind {
+    match handler {
+        b"vide" => Kind::Video,
+        b"soun" => Kind::Audio,
+        b"text" | b"sbtl" | b"subt" => Kind::Text,
+        _ => Kind::Other,
+    }
 }

@@ -17,6 +17,8 @@ pub struct TrackInit {
     pub tkhd: Tkhd,
     /// Sample entries, each with its index in the source's init.
     pub descriptions: Vec<(u32, Vec<u8>)>,
+    /// The index in the source's init of the one that the probed segment uses.
+    pub description: u32,
     /// The media time at which the track starts to be shown.
     pub media_time: u64,
     /// `sgpd` boxes.
@@ -38,10 +40,22 @@ impl TrackInit {
             language: "und".into(),
             tkhd: Self::tkhd(coding),
             descriptions: vec![(1, entry)],
+            description: 1,
             media_time: 0,
             groups: Vec::new(),
             systems: Vec::new(),
         }
+    }
+
+    /// A digest of all that the track's segments rely on. Derived URLs hold it, so it may never change.
+    pub fn digest(&self) -> u64 {
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        hasher.update(&self.timescale.to_be_bytes());
+        hasher.update(&self.media_time.to_be_bytes());
+        for (_, entry) in &self.descriptions {
+            hasher.update(entry);
+        }
+        hasher.digest()
     }
 
     /// A track header with the size at which the picture is shown.

@@ -5,11 +5,11 @@ use bytes::Bytes;
 use super::Source;
 use crate::limits::{BOX_BYTES, SEGMENT_BYTES};
 use crate::media::mp4::boxes::{Head, Kind, name};
-use crate::media::{Fault, Fingerprint};
+use crate::media::{Fault, Fingerprint, fingerprint};
 use crate::model::{ByteRange, Resource};
 
 /// Enough for the headers of most segments, and little more than a request costs anyway.
-const CHUNK: u64 = 8 << 10;
+const CHUNK: u64 = fingerprint::HEAD_BYTES;
 
 /// A file or a byte range of one, with offsets from its own start.
 pub struct File<'a> {
@@ -19,7 +19,7 @@ pub struct File<'a> {
     size: Option<u64>,
     /// What was last read, and from where.
     held: (u64, Bytes),
-    /// The first read.
+    /// Known once the start has been read.
     pub fingerprint: Option<Fingerprint>,
 }
 
@@ -44,10 +44,7 @@ impl<'a> File<'a> {
 
     /// `length` bytes from `offset`, or as many as there are. Asks for at least `ahead`.
     pub async fn read(&mut self, offset: u64, length: u64, ahead: u64) -> Result<Bytes, Fault> {
-        let whole = self.resource.range.unwrap_or(ByteRange {
-            first: 0,
-            last: u64::MAX,
-        });
+        let whole = self.resource.range.unwrap_or(ByteRange::WHOLE);
         let available = self.size().min(whole.length()).saturating_sub(offset);
         let length = length.min(available);
         let (start, held) = &self.held;
@@ -66,14 +63,13 @@ impl<'a> File<'a> {
             self.size = file_end
                 .map(|end| end.saturating_sub(whole.first).min(whole.length()))
                 .or(self.size);
-            let resource = Resource {
-                url: self.resource.url.clone(),
-                range: Some(range),
-            };
-            self.fingerprint.get_or_insert_with(|| Fingerprint {
-                resource,
-                digest: piece.digest(),
-            });
+            if offset == 0 && self.fingerprint.is_none() {
+                self.fingerprint = Some(Fingerprint::new(
+                    &self.resource,
+                    &piece.bytes,
+                    piece.file_size,
+                ));
+            }
             self.held = (offset, piece.bytes);
         }
         let (start, held) = &self.held;

@@ -7,11 +7,13 @@ use std::sync::Arc;
 use super::sampler::Sampler;
 use super::{Depth, Source, pace};
 use crate::limits::PROBES;
-use crate::media::clock::Rounding;
-use crate::media::{Cadence, Clock, Fault, Media, Starts, Timing, Track};
+use crate::media::clock::{Pace, Rounding};
+use crate::media::{Cadence, Clock, DecodeTimes, Fault, Media, Starts, Timing, Track};
 use crate::model::{Kind, Segments, Time, digest};
 
 pub struct Task<'a> {
+    /// The Representation's id.
+    pub id: &'a str,
     pub segments: &'a Segments,
     pub media: &'a Arc<Media>,
     /// The Period's stated duration.
@@ -23,20 +25,7 @@ pub struct Task<'a> {
 
 impl Task<'_> {
     pub async fn run(self, source: &dyn Source) -> Result<Arc<Timing>, Fault> {
-        let Segments {
-            addressing,
-            first_number,
-            timeline,
-            ..
-        } = self.segments;
-        let key = digest(&(
-            &self.media.fingerprints,
-            addressing,
-            first_number,
-            timeline,
-            self.length,
-            self.depth == Depth::Index,
-        ));
+        let key = self.memory_key();
         if let Some(timing) = source.recall(key).and_then(|media| media.timing.clone()) {
             return Ok(timing);
         }
@@ -71,8 +60,49 @@ impl Task<'_> {
         Ok(timing)
     }
 
+    /// What an index is kept under: the files' paths and what their heads hold. A token in their
+    /// queries changes with each visit, and makes no new title.
+    fn memory_key(&self) -> u64 {
+        let Segments {
+            first_number,
+            timeline,
+            ..
+        } = self.segments;
+        let heads = [
+            self.media.init_fingerprint.as_ref(),
+            Some(&self.media.fingerprint),
+        ]
+        .map(|head| head.map(|head| (head.digest, head.file_size)));
+
+        digest(&(
+            self.id,
+            heads,
+            self.segments.paths_digest(),
+            first_number,
+            timeline,
+            self.length,
+            self.depth == Depth::Index,
+        ))
+    }
+
     fn declared(&self) -> Time {
         self.segments.timeline.step()
+    }
+
+    /// Reads the header of every segment, of which the timeline has to know the number.
+    pub async fn index_all(self, source: &dyn Source) -> Result<Timing, Fault> {
+        let reference = self
+            .media
+            .reference()
+            .ok_or_else(|| Fault::damaged("it has no track"))?;
+        let count = self.segments.timeline.count().unwrap_or(u64::MAX);
+
+        self.indexed(
+            &mut Sampler::new(source, self.segments, self.media),
+            reference,
+            count,
+        )
+        .await
     }
 
     /// The stated length of the Period from the first segment on.
@@ -149,17 +179,9 @@ impl Task<'_> {
                 } else {
                     [self.picture, Some(declared), own]
                 };
-                match pace::infer(
-                    sampler,
-                    reference,
-                    &order.into_iter().flatten().collect::<Vec<_>>(),
-                    count,
-                )
-                .await?
-                {
-                    Some(Clock::Paced { cadence, .. }) => Some(cadence),
-                    _ => None,
-                }
+                let cadences: Vec<_> = order.into_iter().flatten().collect();
+                let pace = pace::infer(sampler, reference, &cadences, count).await?;
+                pace.map(|pace| pace.cadence)
             }
         };
         let Some(cadence) = cadence else {
@@ -179,13 +201,13 @@ impl Task<'_> {
                 _ if self.carried(sampler, track).is_some() || track.header.is_err() => {
                     Clock::Carried
                 }
-                Kind::Text if sampler.all(track).count() < 2 => Clock::Paced {
+                Kind::Text if sampler.all(track).count() < 2 => Clock::Paced(Pace {
                     cadence,
                     frame: 0,
                     rounding: Rounding::None,
-                },
+                }),
                 _ => match pace::infer(sampler, track, &cadences, count).await? {
-                    Some(clock) => clock,
+                    Some(pace) => Clock::Paced(pace),
                     None => return Ok(None),
                 },
             });
@@ -208,6 +230,8 @@ impl Task<'_> {
             starts: Starts::Regular(cadence),
             end,
             clocks,
+            measured: self.id.to_owned(),
+            declared: self.declared(),
             cut_anywhere: sampler.cut_anywhere,
             missing,
         }))
@@ -331,7 +355,7 @@ impl Task<'_> {
                     });
                 ticks.push(time);
             }
-            Clock::Indexed(ticks.into())
+            Clock::Indexed(DecodeTimes(ticks.into()))
         };
         let clocks = self.media.tracks.iter().map(clock).collect();
         let missing = self.missing(sampler, count, end, self.declared());
@@ -340,6 +364,8 @@ impl Task<'_> {
             starts: Starts::Listed(starts),
             end,
             clocks,
+            measured: self.id.to_owned(),
+            declared: self.declared(),
             cut_anywhere: sampler.cut_anywhere,
             missing,
         })

@@ -16,9 +16,10 @@ use futures_util::future::join_all;
 
 pub use index_file::expand_index;
 
-use super::{Cadence, Fault, Media, Starts};
+use super::{Cadence, Clock, DecodeTimes, Fault, Media, Starts};
 use crate::model::{
-    ByteRange, Container, Kind, Period, Presentation, Representation, Time, digest,
+    ByteRange, Component, Container, Kind, Period, Presentation, Representation, Segments, Time,
+    digest,
 };
 
 /// Some bytes of a file.
@@ -28,12 +29,6 @@ pub struct Piece {
     pub bytes: Bytes,
     /// The size of the whole file, if that is known.
     pub file_size: Option<u64>,
-}
-
-impl Piece {
-    pub fn digest(&self) -> u64 {
-        digest(&(xxhash_rust::xxh3::xxh3_64(&self.bytes), self.file_size))
-    }
 }
 
 /// Where probes get their bytes, and keep results that were dear to get.
@@ -80,7 +75,7 @@ pub async fn survey(
         .live
         .as_ref()
         .and(presentation.availability_start)
-        .map(|start| now - start);
+        .map(|start| Run { start, now });
     join_all(
         presentation
             .periods
@@ -94,7 +89,7 @@ async fn survey_period(
     period: &Period,
     source: &dyn Source,
     depth: Depth,
-    live: Option<Time>,
+    live: Option<Run>,
 ) -> Survey {
     let is_media = |r: &&Representation| {
         matches!(r.container, Container::Mp4 | Container::Ts) && r.segments.get(0).is_some()
@@ -114,9 +109,7 @@ async fn survey_period(
         .collect();
     let opened = join_all(members.iter().map(|(_, representation)| async move {
         match live {
-            Some(elapsed) => {
-                open_live(period, representation, source, elapsed - period.start).await
-            }
+            Some(run) => open_live(period, representation, source, run).await,
             None => open::open(representation, 0, source).await.map(Arc::new),
         }
     }));
@@ -200,6 +193,7 @@ async fn measure_all(
             .find(|(step, _)| *step == declared(family))
             .map(|(_, cadence)| *cadence);
         let task = measure::Task {
+            id: &family.leader.id,
             segments: &family.leader.segments,
             media: &family.media,
             length: period.duration,
@@ -228,15 +222,24 @@ async fn measure_all(
     found
 }
 
-/// Probes a segment that is surely there, `elapsed` into the Period, unless that was done before.
+/// A live channel's time on the air.
+#[derive(Clone, Copy)]
+struct Run {
+    start: Time,
+    now: Time,
+}
+
+/// Probes a segment that is surely there, unless that was done before in this run.
 async fn open_live(
     period: &Period,
     representation: &Representation,
     source: &dyn Source,
-    elapsed: Time,
+    run: Run,
 ) -> Result<Arc<Media>, Fault> {
+    let elapsed = run.now - run.start - period.start;
     let segments = &representation.segments;
     let key = digest(&(
+        run.start,
         &period.id,
         period.start,
         &representation.id,
@@ -265,4 +268,39 @@ async fn open_live(
     let media = Arc::new(media?);
     source.remember(key, media.clone());
     Ok(media)
+}
+
+/// Works a track's decode times out again, for a process that has not probed the title itself.
+pub async fn decode_times(
+    segments: Segments,
+    track: u32,
+    source: &dyn Source,
+) -> Result<Option<DecodeTimes>, Fault> {
+    // Declared, since subtitles need not start in the first segment.
+    let declared = Component {
+        id: Some(track),
+        ..Component::new(Kind::Other)
+    };
+    let representation = Representation {
+        components: vec![declared],
+        segments,
+        ..Representation::default()
+    };
+    let media = Arc::new(open::open(&representation, 0, source).await?);
+
+    let task = measure::Task {
+        id: &representation.id,
+        segments: &representation.segments,
+        media: &media,
+        length: None,
+        picture: None,
+        depth: Depth::Index,
+    };
+    let timing = task.index_all(source).await?;
+
+    let mut clocks = media.tracks.iter().zip(timing.clocks);
+    Ok(clocks.find_map(|(each, clock)| match clock {
+        Clock::Indexed(times) if each.id == track => Some(times),
+        _ => None,
+    }))
 }

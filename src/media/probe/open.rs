@@ -6,7 +6,7 @@ use super::Source;
 use super::file::File;
 use crate::media::mp4::{Movie, Segment};
 use crate::media::ts::{self, PACKET_BYTES, Program, Scan};
-use crate::media::{Fault, Layout, Media, TrackPart};
+use crate::media::{Fault, Layout, Media, Track, TrackPart};
 use crate::model::{Container, Kind, Representation};
 
 /// How much of a TS segment is read at first. It grows fourfold for as long as that is too little.
@@ -29,54 +29,50 @@ pub async fn open(
         .iter()
         .filter_map(|component| component.id)
         .collect();
-    let mut media = match representation.container {
+    let mut found = match representation.container {
         Container::Ts => open_ts(init.as_mut(), &mut segment, &declared).await,
         _ => open_mp4(init.as_mut(), &mut segment, &declared).await,
     }?;
-    if media.tracks.is_empty() {
-        return Err(Fault::damaged("it holds no audio, video or subtitles").of(segment.url()));
-    }
-    media.tracks.sort_by_key(|track| track.kind);
-    // Whatever cut a file into ranges may not have minded where its frames were.
-    media.cut_anywhere |= is_range && representation.container == Container::Ts;
-    media.position = segments
+    let fingerprint = segment
+        .fingerprint
+        .take()
+        .filter(|_| !found.tracks.is_empty());
+    let fingerprint = fingerprint
+        .ok_or_else(|| Fault::damaged("it holds no audio, video or subtitles").of(segment.url()))?;
+    found.tracks.sort_by_key(|track| track.kind);
+    let position = segments
         .timeline
         .get(index)
-        .map(|span| segments.timeline.in_period(span.start))
-        .unwrap_or_default();
-    media.fingerprints = init
-        .into_iter()
-        .chain([segment])
-        .filter_map(|file| file.fingerprint)
-        .collect();
-    Ok(media)
+        .map(|span| segments.timeline.in_period(span.start));
+
+    Ok(Media {
+        layout: found.layout,
+        tracks: found.tracks,
+        position: position.unwrap_or_default(),
+        has_tfdt: found.has_tfdt,
+        starts_on_key: found.starts_on_key,
+        // Whatever cut a file into ranges may not have minded where its frames were.
+        cut_anywhere: found.cut_anywhere || is_range && representation.container == Container::Ts,
+        init_fingerprint: init.and_then(|init| init.fingerprint),
+        fingerprint,
+        timing: None,
+    })
 }
 
-fn media(layout: Layout, tracks: Vec<crate::media::Track>) -> Media {
-    Media {
-        layout,
-        tracks,
-        position: Default::default(),
-        has_tfdt: false,
-        starts_on_key: false,
-        cut_anywhere: false,
-        fingerprints: Vec::new(),
-        timing: None,
-    }
+/// The part of a [`Media`] that depends on the container.
+struct Found {
+    layout: Layout,
+    tracks: Vec<Track>,
+    has_tfdt: bool,
+    starts_on_key: bool,
+    cut_anywhere: bool,
 }
 
 async fn open_mp4<'a>(
     init: Option<&mut File<'a>>,
     segment: &mut File<'a>,
     declared: &[u32],
-) -> Result<Media, Fault> {
-    let read_movie = async |file: &mut File<'_>| {
-        let movie = file
-            .find(b"moov", 0)
-            .await
-            .and_then(|(moov, _)| Movie::read(&moov));
-        movie.map_err(|fault| fault.of(file.url()))
-    };
+) -> Result<Found, Fault> {
     let (movie, headers) = match init {
         Some(init) => futures_util::join!(read_movie(init), segment.fragment_headers()),
         None => (read_movie(segment).await, segment.fragment_headers().await),
@@ -105,20 +101,30 @@ async fn open_mp4<'a>(
         let starts_on_key = tracks
             .iter()
             .all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
-        Ok(Media {
+        Ok(Found {
+            layout: Layout::Mp4(movie.clone()),
+            tracks,
             has_tfdt: parsed.has_tfdt(),
             starts_on_key,
-            ..media(Layout::Mp4(movie.clone()), tracks)
+            cut_anywhere: false,
         })
     };
     describe().map_err(|fault: Fault| fault.of(segment.url()))
+}
+
+async fn read_movie(file: &mut File<'_>) -> Result<Movie, Fault> {
+    let movie = file
+        .find(b"moov", 0)
+        .await
+        .and_then(|(moov, _)| Movie::read(&moov));
+    movie.map_err(|fault| fault.of(file.url()))
 }
 
 async fn open_ts<'a>(
     init: Option<&mut File<'a>>,
     segment: &mut File<'a>,
     declared: &[u32],
-) -> Result<Media, Fault> {
+) -> Result<Found, Fault> {
     let mut tables = None;
     if let Some(init) = init {
         tables = Program::read(&init.read(0, TS_HEAD, 0).await?)
@@ -167,10 +173,12 @@ async fn open_ts<'a>(
         if let Some(reference) = scan.tracks.iter_mut().min_by_key(|track| track.kind) {
             reference.first.duration = ts_duration(segment, &program, &reference.first).await?;
         }
-        Ok(Media {
-            cut_anywhere: scan.cut_anywhere,
+        Ok(Found {
+            layout: Layout::Ts(program),
+            tracks: scan.tracks,
+            has_tfdt: false,
             starts_on_key: !scan.cut_anywhere,
-            ..media(Layout::Ts(program), scan.tracks)
+            cut_anywhere: scan.cut_anywhere,
         })
     };
     describe.await.map_err(|fault| fault.of(segment.url()))

@@ -5,8 +5,8 @@
 //! the rest disagree is looked at next.
 
 use super::sampler::Sampler;
-use crate::media::clock::Rounding;
-use crate::media::{Cadence, Clock, Fault, Track, TrackPart};
+use crate::media::clock::{Pace, Rounding};
+use crate::media::{Cadence, Fault, Track, TrackPart};
 use crate::model::Time;
 
 /// How many further segments are looked at to tell guesses apart, and among how many of the first.
@@ -43,14 +43,14 @@ pub async fn infer(
     track: &Track,
     cadences: &[Cadence],
     count: u64,
-) -> Result<Option<Clock>, Fault> {
+) -> Result<Option<Pace>, Fault> {
     let TrackPart {
         frame, timescale, ..
     } = track.first;
     let is_adjusted = sampler
         .all(track)
         .any(|(_, part)| part.adjustment.is_some());
-    let mut guesses: Vec<Clock> = Vec::new();
+    let mut guesses: Vec<Pace> = Vec::new();
     for &cadence in cadences {
         let length = track.first.time(frame.into());
         let on_frames = frame == 0
@@ -67,7 +67,7 @@ pub async fn infer(
             .into_iter()
             .take(if is_adjusted || on_frames { 1 } else { 4 })
         {
-            let guess = Clock::Paced {
+            let guess = Pace {
                 cadence,
                 frame,
                 rounding,
@@ -79,8 +79,10 @@ pub async fn infer(
     }
     for round in 0..=TIE_BREAKS {
         guesses.retain(|guess| explains(guess, sampler, track, count, is_adjusted));
-        let lasts = |guess: &Clock, index: u64| {
-            Some(guess.start(index + 1, None, timescale)? - guess.start(index, None, timescale)?)
+        let lasts = |guess: &Pace, index: u64| {
+            guess
+                .start(index + 1, None, timescale)
+                .saturating_sub(guess.start(index, None, timescale))
         };
         let Some((first, others)) = guesses
             .split_first()
@@ -103,7 +105,7 @@ pub async fn infer(
 }
 
 fn explains(
-    guess: &Clock,
+    guess: &Pace,
     sampler: &Sampler<'_>,
     track: &Track,
     count: u64,
@@ -120,7 +122,7 @@ fn explains(
             let next = sampler.get(index + 1, track);
             let end = guess
                 .start(index, part.adjustment, timescale)
-                .map(|start| start.saturating_add(part.duration));
+                .saturating_add(part.duration);
             let next_start =
                 guess.start(index + 1, next.and_then(|next| next.adjustment), timescale);
             // A `tfad` may itself be rounded, and one that was not seen may be worth a whole frame.
@@ -129,7 +131,6 @@ fn explains(
                 (true, Some(_)) => frame / 4,
                 (true, None) => frame,
             };
-            end.zip(next_start)
-                .is_some_and(|(end, next_start)| end.abs_diff(next_start) <= slack.into())
+            end.abs_diff(next_start) <= slack.into()
         })
 }

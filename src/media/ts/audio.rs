@@ -5,7 +5,7 @@ use super::pes::Stream;
 use crate::media::codec::{Frame, Payload, aac, ac3, mpeg_audio};
 use crate::media::mp4::boxes::nest;
 use crate::media::mp4::{MovieFragment, Sample, TrackInit, entry};
-use crate::media::{Coding, Fault, Track};
+use crate::media::{Coding, Fault};
 use crate::model::Time;
 
 /// No frame's header is longer than this.
@@ -119,13 +119,10 @@ impl Framing {
 pub fn cut(
     stream: &Stream,
     framing: Framing,
-    track: &Track,
+    timescale: u32,
+    frame_duration: u32,
 ) -> Result<Vec<MovieFragment<'static>>, Fault> {
-    let timescale = track
-        .header
-        .as_ref()
-        .map_or(TIMESCALE, |header| header.timescale);
-    let usual = track.first.time(track.first.frame.into()).ticks(timescale);
+    let usual = Time::from_ticks(frame_duration, TIMESCALE).ticks(timescale);
     let end = stream
         .units
         .iter()
@@ -181,7 +178,7 @@ pub fn cut(
             }
             data.iter_mut()
                 .for_each(|bytes| bytes.to_mut().extend_from_slice(&payload));
-            time += i64::from(duration);
+            time = time.saturating_add(duration.into());
         }
         reached = offset + frame.length;
     }

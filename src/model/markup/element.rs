@@ -108,15 +108,7 @@ impl<'a> Element<'a> {
 
     /// About as many bytes as the element takes in memory.
     pub fn weight(&self) -> usize {
-        let attributes = self
-            .attributes
-            .iter()
-            .map(|a| size_of::<Attribute>() + a.name.local.len() + a.value.len());
-        let children = self.children.iter().map(|node| match node {
-            Node::Element(element) => element.weight(),
-            Node::Text(text) => text.len(),
-        });
-        size_of::<Self>() + self.name.local.len() + attributes.chain(children).sum::<usize>()
+        size_of::<Self>() + self.name.local.len() + content_weight(&self.attributes, &self.children)
     }
 
     pub fn into_owned(self) -> Element<'static> {
@@ -174,4 +166,16 @@ impl Element<'static> {
         });
         self
     }
+}
+
+pub(super) fn content_weight(attributes: &[Attribute<'_>], children: &[Node<'_>]) -> usize {
+    let attributes = attributes
+        .iter()
+        .map(|each| size_of::<Attribute>() + each.name.local.len() + each.value.len());
+    let children = children.iter().map(|node| match node {
+        Node::Element(element) => element.weight(),
+        Node::Text(text) => text.len(),
+    });
+
+    attributes.chain(children).sum()
 }

@@ -1,6 +1,6 @@
 //! What a manifest says that the model has no field for. It is kept so that it can be written back.
 
-use super::element::{Attribute, Element, Node};
+use super::element::{Attribute, Element, Node, content_weight};
 
 /// Attributes and children that the model has no field for, kept to be written back.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -12,6 +12,11 @@ pub struct Extras {
 impl Extras {
     pub fn is_empty(&self) -> bool {
         self.attributes.is_empty() && self.children.is_empty()
+    }
+
+    /// About as many bytes as they take in memory.
+    pub fn weight(&self) -> usize {
+        content_weight(&self.attributes, &self.children)
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {

@@ -191,13 +191,10 @@ fn converted(source: &str, format: Format, now: u64, replica: Option<&Replica>) 
     let names = Names::new([&"http://origin.example".parse().unwrap()], None);
     let context = Context {
         media: replica.map(|replica| replica as &dyn Source),
-        proxy: Some(Proxy {
-            place: Place {
-                names: &names,
-                path: "/live/m.mpd",
-            },
-            edits_manifests: false,
-        }),
+        proxy: Some(Proxy::new(Place {
+            names: &names,
+            path: "/live/m.mpd",
+        })),
         now: Some(Instant::parse(START).unwrap().0 + Time::seconds(now as i32)),
         ..Context::new(format, URL)
     };
@@ -236,15 +233,11 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
     let (replica, mut past) = (Replica::default(), Past::default());
     let mut previous: Option<(Time, String)> = None;
     for now in moments() {
-        let manifest = converted(&has_at(now, is_list), format, now, Some(&replica));
+        let source = has_at(now, is_list);
+        let manifest = converted(&source, format, now, Some(&replica));
         if now % 5 == 0 {
             assert_eq!(
-                converted(
-                    &has_at(now, is_list),
-                    format,
-                    now,
-                    Some(&Replica::default())
-                ),
+                converted(&source, format, now, Some(&Replica::default())),
                 manifest,
                 "a replica that starts at {now} disagrees"
             );
@@ -312,8 +305,11 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
             for segment in &track.segments {
                 let period: f64 = track.get("period").trim_start_matches('p').parse().unwrap();
                 assert_eq!(segment.start, period + 2.0 * (segment.number - 1) as f64);
+                // While a Period's list is in two places it fits no template, and gets other URLs.
+                let places = ["\"/npvr/", "\""]
+                    .map(|place| source.contains(&format!("sourceURL={place}{period}/")));
                 past.agree(
-                    format!("{} {}", track.get("id"), segment.start),
+                    format!("{} {} {places:?}", track.get("id"), segment.start),
                     segment.url.clone(),
                 );
             }

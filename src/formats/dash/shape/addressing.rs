@@ -1,188 +1,110 @@
 //! From lists of URLs to templates, which the live profile needs.
 
-use crate::formats::derived::{Derived, DerivedKind, Names};
-use crate::model::{Addressing, Period, Resource, Segments, Template, href};
+use crate::formats::derived::DerivedUrls;
+use crate::media::recipe::{Listing, Recipe, url};
+use crate::model::{Addressing, Base, Period, Resource, Result, Segments, Template, href};
 
-/// `@startNumber` has 32 bits.
-const MOST_DIGITS: usize = 9;
-
-/// Gives each list a template that reproduces it, or else an alias if there is a proxy to serve one.
-pub fn to_templates(period: &mut Period, mut names: Option<&mut Names<'_, '_>>, is_live: bool) {
-    let mut sets = std::mem::take(&mut period.sets);
-    for representation in sets.iter_mut().flat_map(|set| &mut set.representations) {
-        let segments = &mut representation.segments;
-        let Addressing::List(list) = &segments.addressing else {
-            continue;
-        };
-        // A live list is always written out, so that a player asks only for what is on it.
-        segments.timeline.nominal &= !is_live;
-        if list.iter().any(|resource| resource.range.is_some()) {
-            continue;
-        }
-        let owner = names
-            .as_deref_mut()
-            .filter(|names| is_owned(segments, list, &|url| names.place.target(url).is_some()));
-        // A live list may stop fitting its template at any refresh, as when segments move to nPVR.
-        let inferred = if is_live && owner.is_some() {
-            None
-        } else {
-            infer(segments, list)
-        };
-        match (
-            inferred.filter(|(_, first)| !is_live || *first == segments.first_number),
-            owner,
-        ) {
-            (Some((template, first)), _) => {
-                (segments.addressing, segments.first_number) =
-                    (Addressing::Template(template), first)
-            }
-            (None, Some(names)) => {
-                let template = Template::numbered("", 0, &extension(list));
-                let derived = Derived {
-                    source: segments.clone().into(),
-                    kind: DerivedKind::Alias,
-                };
-                let base = names.add(period, representation, derived);
-                let segments = &mut representation.segments;
-                segments.init = segments.resolved_init();
-                (segments.bases, segments.addressing) =
-                    (vec![base], Addressing::Template(template));
-            }
-            (None, None) => {}
-        }
+/// Gives each list a template that reproduces it, or else numbered aliases where those are safe.
+/// Any other stays a list.
+pub fn to_templates(
+    period: &mut Period,
+    urls: Option<DerivedUrls<'_>>,
+    is_live: bool,
+) -> Result<()> {
+    let mut alias_folders = Vec::new();
+    for representation in period.representations() {
+        alias_folders.push(
+            match urls
+                .as_ref()
+                .and_then(|urls| Some((urls, urls.listing(period, representation)?)))
+            {
+                Some((urls, Listing::InManifest(list))) => {
+                    Some(urls.spell(&Recipe::Alias(list.clone()))?.folder)
+                }
+                _ => None,
+            },
+        );
     }
-    period.sets = sets;
+
+    for (representation, alias_folder) in period.representations_mut().zip(alias_folders) {
+        to_template(&mut representation.segments, alias_folder, is_live);
+    }
+    Ok(())
 }
 
-fn is_owned(segments: &Segments, list: &[Resource], owns: &dyn Fn(&str) -> bool) -> bool {
-    let mut checked = None;
-    list.iter().all(|resource| {
-        let folder = href::folder(&resource.url);
-        checked.replace(folder) == Some(folder) || owns(&segments.resolve(resource).url)
-    })
+fn to_template(segments: &mut Segments, alias_folder: Option<String>, is_live: bool) {
+    let Addressing::List(list) = &segments.addressing else {
+        return;
+    };
+    // A live list is always written out, so that a player asks only for what is on it.
+    segments.timeline.nominal &= !is_live;
+
+    if let Some(folder) = alias_folder {
+        let template = Template::numbered("", 0, &extension(list));
+        segments.init = segments.resolved_init();
+        segments.bases = vec![Base {
+            url: folder,
+            ..Base::default()
+        }];
+        segments.addressing = Addressing::Template(template);
+    } else if let Some(inferred) = segments.inferred_template(is_live) {
+        segments.addressing = Addressing::Template(inferred.template);
+        segments.first_number = inferred.first_number;
+    }
 }
 
 /// The first segment's extension with its dot, since some players go by it.
 fn extension(list: &[Resource]) -> String {
-    let extension = list
+    let own = list
         .first()
-        .and_then(|first| href::parts(&first.url).path.rsplit_once('.'));
-    let is_plain =
-        |text: &&str| text.len() <= 8 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    [
-        ".",
-        extension
-            .map(|(_, extension)| extension)
-            .filter(is_plain)
-            .unwrap_or("seg"),
-    ]
-    .concat()
-}
+        .and_then(|first| href::parts(&first.url).path.rsplit_once('.'))
+        .map(|(_, extension)| extension)
+        .filter(|extension| url::is_plain_extension(extension));
 
-/// A template and a first number that give exactly the list's URLs.
-fn infer(segments: &Segments, list: &[Resource]) -> Option<(Template, u64)> {
-    numbered(
-        &list
-            .iter()
-            .map(|resource| &*resource.url)
-            .collect::<Vec<_>>(),
-    )
-    .or_else(|| {
-        // The same folder may be spelled in more than one way.
-        let first = href::folder(&list.first()?.url);
-        list.iter()
-            .find(|resource| href::folder(&resource.url) != first)?;
-        let resolved: Vec<String> = list
-            .iter()
-            .map(|resource| segments.resolve(resource).url)
-            .collect();
-        numbered(&resolved.iter().map(String::as_str).collect::<Vec<_>>())
-            .filter(|_| resolved.iter().all(|url| href::is_absolute(url)))
-    })
-}
-
-fn numbered(urls: &[&str]) -> Option<(Template, u64)> {
-    let first = *urls.first()?;
-    // A digit of the number: the first that differs, or the last before the extension.
-    let inside = match urls.get(1) {
-        Some(second) => first
-            .bytes()
-            .zip(second.bytes())
-            .position(|(one, other)| one != other)?,
-        None => {
-            let (folder, name) = first.split_at(href::folder(first).len());
-            folder.len()
-                + name
-                    .split(['.', '?'])
-                    .next()?
-                    .rfind(|c: char| c.is_ascii_digit())?
-        }
-    };
-    let (head, tail) = first.split_at_checked(inside)?;
-    let suffix = tail.trim_start_matches(|c: char| c.is_ascii_digit());
-    let end = first.len() - suffix.len();
-    let earliest = head
-        .trim_end_matches(|c: char| c.is_ascii_digit())
-        .len()
-        .max(end.saturating_sub(MOST_DIGITS));
-    (earliest..=inside).find_map(|start| {
-        let (prefix, digits) = first.get(..end)?.split_at_checked(start)?;
-        // The digits of an escape such as %20 are no part of the number.
-        if prefix.bytes().rev().take(2).any(|byte| byte == b'%') {
-            return None;
-        }
-        let number: u64 = digits.parse().ok()?;
-        let template = Template::numbered(
-            prefix,
-            if digits.starts_with('0') {
-                digits.len()
-            } else {
-                0
-            },
-            suffix,
-        );
-        let mut expanded = String::new();
-        let reproduces = urls.iter().zip(number..).all(|(url, number)| {
-            expanded.clear();
-            template.expand_into(&mut expanded, number, 0);
-            expanded == *url
-        });
-        reproduces.then_some((template, number))
-    })
+    format!(".{}", own.unwrap_or("seg"))
 }
 
 #[cfg(test)]
 mod tests {
-    use super::numbered;
+    use super::{Addressing, Resource, Segments, to_template};
+    use crate::model::{Time, Timeline};
 
-    fn spelled(urls: &[&str]) -> Option<(String, u64)> {
-        numbered(urls).map(|(template, first)| (template.spell("Number"), first))
+    fn converted(urls: &[&str], alias_folder: Option<&str>, is_live: bool) -> Segments {
+        let mut segments = Segments {
+            addressing: Addressing::List(urls.iter().copied().map(Resource::whole).collect()),
+            timeline: Timeline::regular(Time::seconds(2), 0, urls.len() as u64),
+            ..Segments::default()
+        };
+        to_template(&mut segments, alias_folder.map(str::to_owned), is_live);
+        segments
     }
 
     #[test]
-    fn a_template_is_found_only_when_it_gives_every_url() {
-        assert_eq!(
-            spelled(&["s9.3gs", "s10.3gs"]),
-            Some(("s$Number$.3gs".into(), 9))
-        );
-        assert_eq!(
-            spelled(&["0099.ts", "0100.ts"]),
-            Some(("$Number%04d$.ts".into(), 99))
-        );
-        assert_eq!(
-            spelled(&["v19.ts", "v110.ts"]),
-            Some(("v1$Number$.ts".into(), 9))
-        );
-        assert_eq!(
-            spelled(&["$a%201.ts", "$a%202.ts"]),
-            Some(("$$a%20$Number$.ts".into(), 1))
-        );
-        assert_eq!(
-            spelled(&["2/only7.m4s"]),
-            Some(("2/only$Number$.m4s".into(), 7))
-        );
-        assert_eq!(spelled(&["1.ts", "2.ts", "4.ts"]), None);
-        assert_eq!(spelled(&["é.ts", "è.ts"]), None);
-        assert_eq!(spelled(&["1.ts", "1.ts"]), None);
+    fn a_list_that_counts_becomes_a_template_with_its_own_numbers() {
+        let segments = converted(&["s7.ts", "s8.ts"], None, false);
+
+        assert!(matches!(segments.addressing, Addressing::Template(_)));
+        assert_eq!(segments.numbered(8).unwrap().url, "s8.ts");
+    }
+
+    #[test]
+    fn a_live_list_keeps_its_numbers_even_at_the_cost_of_staying_a_list() {
+        let segments = converted(&["s7.ts", "s8.ts"], None, true);
+
+        assert!(matches!(segments.addressing, Addressing::List(_)));
+        assert_eq!(segments.numbered(2).unwrap().url, "s8.ts");
+    }
+
+    #[test]
+    fn aliases_keep_the_sources_extension_if_it_is_plain() {
+        let alias = |url: &str| {
+            converted(&[url], Some("/alias/"), false)
+                .get(0)
+                .unwrap()
+                .url
+        };
+
+        assert_eq!(alias("dawn.3gs"), "/alias/1.3gs");
+        assert_eq!(alias("v1.2/dawn"), "/alias/1.seg");
     }
 }

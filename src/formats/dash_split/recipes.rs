@@ -1,0 +1,337 @@
+//! Writes down how a candidate's init and segments are made.
+
+use super::candidate::{Candidate, Source};
+use super::clocks::Clocks;
+use crate::formats::derived::DerivedUrls;
+use crate::media::probe::Survey;
+use crate::media::recipe::{
+    Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, Schedule, SegmentRecipe,
+    SourceSegments, SourceTrack, StatedTrack, TrackClock,
+};
+use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, ts};
+use crate::model::{
+    Addressing, Error, Kind, Period, Representation, Resource, Result, Segments, Time,
+};
+
+/// One candidate, with all that its recipes depend on.
+pub struct Recipes<'a> {
+    pub candidate: &'a Candidate<'a>,
+    pub period: &'a Period,
+    pub survey: &'a Survey,
+    pub clocks: &'a Clocks<'a>,
+    pub source: Source,
+    pub urls: DerivedUrls<'a>,
+}
+
+impl Recipes<'_> {
+    pub fn init(&self) -> Result<InitRecipe> {
+        let Candidate { track, init, .. } = self.candidate;
+        let description = match self.movie_file(self.candidate.source)? {
+            Some(file) => Description::InFile {
+                init: file,
+                track: MovieTrack::new(track.id, init),
+            },
+            None => Description::Stated(StatedTrack::new(init)),
+        };
+
+        Ok(InitRecipe {
+            description,
+            edition: self.edition()?,
+        })
+    }
+
+    pub fn segment(&self, segments: SourceSegments, clock: TrackClock) -> Result<SegmentRecipe> {
+        Ok(SegmentRecipe {
+            segments,
+            track: self.track()?,
+            clock,
+            time_offset: self.clocks.source_offset(self.candidate),
+            decode_offset: self.clocks.decode_offset(self.candidate),
+            edition: self.edition()?,
+        })
+    }
+
+    /// The recipe of segments that are named by their numbers, if they can be.
+    pub fn numbered(&self) -> Result<Option<SegmentRecipe>> {
+        let Some(segments) = self.numbered_segments(self.candidate.source)? else {
+            return Ok(None);
+        };
+
+        let clock = match &self.candidate.clock {
+            Clock::Carried => TrackClock::Carried,
+            Clock::Paced(pace) => TrackClock::Paced(*pace),
+            Clock::Indexed(times) => match self.index(times)? {
+                Some(index) => TrackClock::Indexed(Box::new(index)),
+                None => return Ok(None),
+            },
+        };
+        self.segment(segments, clock).map(Some)
+    }
+
+    /// Whether each segment's last frames lie in the next one.
+    pub fn is_cut_anywhere(&self) -> bool {
+        let media = self.candidate.media;
+        let was_seen = media.cut_anywhere
+            || media
+                .timing
+                .as_ref()
+                .is_some_and(|timing| timing.cut_anywhere);
+
+        // What one segment of a live channel shows, another replica's may not.
+        was_seen && !self.source.is_live()
+    }
+
+    fn edition(&self) -> Result<Edition> {
+        if let Some(run) = self.source.run {
+            return Ok(Edition::Run(run));
+        }
+
+        let probed = &self.candidate.media.fingerprint;
+        Ok(Edition::Title(Fingerprint {
+            head: self.urls.resource(&probed.head)?,
+            ..*probed
+        }))
+    }
+
+    /// A lasting file that holds an MP4 Representation's `moov`: its init, or else its first segment.
+    fn movie_file(&self, representation: &Representation) -> Result<Option<Resource>> {
+        if matches!(self.candidate.media.layout, Layout::Ts(_)) {
+            return Ok(None);
+        }
+
+        let segments = &representation.segments;
+        let first = || segments.get(0).filter(|_| !self.source.is_live());
+        segments
+            .resolved_init()
+            .or_else(first)
+            .map(|file| self.urls.resource(&file))
+            .transpose()
+    }
+
+    fn track(&self) -> Result<SourceTrack> {
+        let Candidate {
+            source,
+            media,
+            track,
+            init,
+            ..
+        } = self.candidate;
+        let Layout::Ts(program) = &media.layout else {
+            return Ok(SourceTrack::Mp4 {
+                init: self.movie_file(source)?,
+                track: MovieTrack::new(track.id, init),
+            });
+        };
+
+        let selection = ts::Selection::of(track, init, program)
+            .ok_or_else(|| Error::new("the stream has no MP4 form"))?;
+        let first_frame = track
+            .first
+            .start_near(self.clocks.source_offset(self.candidate));
+        Ok(SourceTrack::Ts(ts::Selection {
+            frame_start: first_frame
+                .filter(|_| track.kind == Kind::Audio && !self.source.is_live())
+                .map(|start| track.first.time(start)),
+            cut_anywhere: self.is_cut_anywhere(),
+            ..selection
+        }))
+    }
+
+    /// How to read an index again, from the Representation that it was read from.
+    fn index(&self, times: &DecodeTimes) -> Result<Option<IndexRecipe>> {
+        let found = || {
+            let timing = self.candidate.media.timing.as_ref()?;
+            let measured = self
+                .period
+                .representations()
+                .find(|each| each.id == timing.measured)?;
+            let media = self.survey.get(&measured.id)?.media.as_ref()?;
+            Some((
+                measured,
+                media.tracks.get(self.candidate.position)?.id,
+                timing.declared,
+            ))
+        };
+        let Some((measured, track_id, declared)) = found() else {
+            return Ok(None);
+        };
+        let Some(segments) = self.numbered_segments(measured)? else {
+            return Ok(None);
+        };
+
+        let init = measured
+            .segments
+            .resolved_init()
+            .map(|init| self.urls.resource(&init))
+            .transpose()?;
+        Ok(Some(IndexRecipe {
+            segments,
+            init,
+            track_id,
+            declared,
+            digest: times.digest(),
+        }))
+    }
+
+    fn numbered_segments(&self, representation: &Representation) -> Result<Option<SourceSegments>> {
+        let source = &representation.segments;
+        let schedule = self.schedule(source);
+
+        if let Some(listing) = self.urls.listing(self.period, representation) {
+            return Ok(Some(SourceSegments {
+                listing: listing.clone(),
+                schedule,
+            }));
+        }
+
+        // The source's own number for the schedule's first segment.
+        let (template, first_number) = match (
+            &source.addressing,
+            source.inferred_template(self.source.is_live()),
+        ) {
+            (Addressing::Template(template), _) if !template.uses_time() => {
+                (template.clone(), schedule.first_number)
+            }
+            (_, Some(inferred)) if self.source.is_live() => {
+                (inferred.template, schedule.first_number)
+            }
+            (_, Some(inferred)) => (inferred.template, inferred.first_number),
+            _ => return Ok(None),
+        };
+        let listing = Listing::Numbered {
+            template: self.urls.template(source, &template)?,
+            first_number,
+        };
+        Ok(Some(SourceSegments { listing, schedule }))
+    }
+
+    pub fn schedule(&self, source: &Segments) -> Schedule {
+        let first = &self.candidate.track.first;
+
+        match self.candidate.clock {
+            _ if !self.source.is_live() => on_demand_schedule(source),
+            Clock::Carried if !source.timeline.nominal => {
+                rough_schedule(source, first.modulus.map(|ticks| first.time(ticks)))
+            }
+            _ => live_schedule(source),
+        }
+    }
+}
+
+fn on_demand_schedule(source: &Segments) -> Schedule {
+    let timeline = &source.timeline;
+    let count = timeline.count();
+    let step = match (timeline.last(), count) {
+        (Some(last), Some(count @ 2..)) => {
+            (timeline.in_period(last.start) - timeline.start()) / (count - 1).cast_signed()
+        }
+        _ => timeline.step(),
+    };
+
+    Schedule {
+        first_number: source.first_number,
+        first_index: 0,
+        count,
+        start: timeline.start(),
+        step,
+    }
+}
+
+/// Counts from as near to the Period's start as numbers go, so that it stays the same while the
+/// window slides.
+fn live_schedule(source: &Segments) -> Schedule {
+    let timeline = &source.timeline;
+    let gone = timeline.skipped().min(source.first_number);
+
+    Schedule {
+        first_number: source.first_number - gone,
+        first_index: timeline.skipped() - gone,
+        count: None,
+        start: timeline.start() - timeline.step() * gone.cast_signed(),
+        step: timeline.step(),
+    }
+}
+
+/// A live timeline's durations vary, so an exact schedule would change with each refresh, and every
+/// URL with it. Segments that state their time need one only to tell how often their clock has
+/// wrapped, for which a quarter of the `wrap` is near enough.
+fn rough_schedule(source: &Segments, wrap: Option<Time>) -> Schedule {
+    let schedule = Schedule {
+        first_number: 0,
+        first_index: 0,
+        count: None,
+        start: Time::ZERO,
+        step: Time::ZERO,
+    };
+    let Some(wrap) = wrap else { return schedule };
+
+    let second = Time::seconds(1);
+    let step = source.timeline.step().rounded_to(second).max(second);
+    let start =
+        source.timeline.start() - step * i64::try_from(source.first_number).unwrap_or(i64::MAX);
+    Schedule {
+        start: start.rounded_to(wrap / 4),
+        step,
+        ..schedule
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Segments, Time, live_schedule, on_demand_schedule, rough_schedule};
+    use crate::model::{Span, Timeline};
+
+    /// Segments with these durations in milliseconds, the first of them at `start`.
+    fn window(first_number: u64, mut start: u64, durations: &[u64]) -> Segments {
+        let mut timeline = Timeline {
+            timescale: 1000,
+            nominal: false,
+            ..Timeline::default()
+        };
+        for &duration in durations {
+            timeline.push(Span { start, duration });
+            start += duration;
+        }
+        Segments {
+            first_number,
+            timeline,
+            ..Segments::default()
+        }
+    }
+
+    #[test]
+    fn an_uneven_title_is_scheduled_by_the_mean_of_all_but_its_last_segment() {
+        let schedule = on_demand_schedule(&window(1, 0, &[1600, 2400, 2600, 100]));
+        assert_eq!(
+            (schedule.count, schedule.step),
+            (Some(4), Time::millis(2200))
+        );
+    }
+
+    #[test]
+    fn a_live_schedule_stays_the_same_while_the_window_slides() {
+        let early = live_schedule(&window(11, 20_000, &[2000; 3]));
+
+        assert_eq!(early, live_schedule(&window(500, 998_000, &[2000; 5])));
+        assert_eq!((early.first_number, early.start), (1, Time::ZERO));
+    }
+
+    #[test]
+    fn a_channel_whose_numbers_start_late_keeps_its_clocks_count() {
+        let schedule = live_schedule(&window(1, 20_000, &[2000; 3]));
+        assert_eq!(
+            (schedule.first_number, schedule.first_index, schedule.start),
+            (0, 9, Time::seconds(18))
+        );
+    }
+
+    #[test]
+    fn jitter_does_not_change_a_rough_schedule() {
+        let wrap = Some(Time::from_ticks(1_i64 << 33, 90_000));
+
+        assert_eq!(
+            rough_schedule(&window(90_000, 180_000_000, &[1920, 1920, 2080]), wrap),
+            rough_schedule(&window(90_002, 180_003_840, &[2080, 2080, 2000]), wrap)
+        );
+    }
+}

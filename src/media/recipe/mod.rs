@@ -1,0 +1,28 @@
+//! Recipes: how a derived init or segment is made from the origin's files.
+//!
+//! A recipe is a plain value, and a derived URL is its encoding. A viewer holds that URL for the
+//! length of a film, during which the manifest's token may run out, the origin may open another
+//! session, and a live window slides. So a recipe names the source's files itself, and its result
+//! depends on their bytes and on nothing else.
+//!
+//! Every URL in a recipe is a reference from the manifest's own path at the proxy.
+
+mod init;
+mod listing;
+mod segment;
+mod track;
+pub mod url;
+
+pub use init::{Description, InitRecipe, StatedTrack};
+pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
+pub use segment::{IndexRecipe, Ingredients, SegmentRecipe, SourceTrack, TrackClock};
+pub use track::{Derived, Edition, MovieTrack};
+
+/// What a derived URL stands for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Recipe {
+    /// The origin's own bytes, under a number, for a list that no template reproduces.
+    Alias(ListName),
+    Init(InitRecipe),
+    Segment(Box<SegmentRecipe>),
+}

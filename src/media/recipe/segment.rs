@@ -1,0 +1,242 @@
+//! The recipe of a derived media segment: one track of a source segment, as fragmented MP4.
+
+use super::listing::{Listing, Located, SourceSegments};
+use super::track::{Derived, Edition, MovieTrack};
+use crate::limits::PROBES;
+use crate::media::clock::Pace;
+use crate::media::mp4::{self, Movie, MovieFragment};
+use crate::media::{DecodeTimes, Fault, TrackPart, ts};
+use crate::model::{Addressing, Kind, Resource, Segments, Time, Timeline};
+
+/// Stands for every segment of a derived Representation. The URL's file name picks one.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SegmentRecipe {
+    pub segments: SourceSegments,
+    pub track: SourceTrack,
+    pub clock: TrackClock,
+    /// What the source's clock reads when the Period starts.
+    pub time_offset: Time,
+    /// What is added to every decode time.
+    pub decode_offset: Time,
+    pub edition: Edition,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum SourceTrack {
+    Mp4 {
+        /// `None` where every segment has a `moov` of its own.
+        init: Option<Resource>,
+        track: MovieTrack,
+    },
+    Ts(ts::Selection),
+}
+
+/// How the first decode time in a segment is found.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum TrackClock {
+    /// The segment states it.
+    Carried,
+    /// From the segment's position.
+    Paced(Pace),
+    /// The URL states it: the segment starts exactly when it is announced to.
+    Announced,
+    /// From the durations of all the segments before it.
+    Indexed(Box<IndexRecipe>),
+}
+
+/// How to work out the decode times of an uneven track that states none. They are too many for a
+/// URL, so it holds their digest, and a process that does not know them reads every header.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct IndexRecipe {
+    /// Of the Representation that was measured, which may be another bitrate of the same group.
+    pub segments: SourceSegments,
+    pub init: Option<Resource>,
+    pub track_id: u32,
+    /// The segment duration that the manifest declared.
+    pub declared: Time,
+    /// [`DecodeTimes::digest`].
+    pub digest: u64,
+}
+
+/// All the bytes that go into one derived segment.
+#[derive(Debug, Clone, Copy)]
+pub struct Ingredients<'a> {
+    pub located: &'a Located,
+    pub segment: &'a [u8],
+    /// The bytes of [`SegmentRecipe::init`].
+    pub init: Option<&'a [u8]>,
+    /// The next segment. It is needed where [`SegmentRecipe::needs_following`] says so, and after
+    /// [`Fault::Incomplete`].
+    pub following: Option<&'a [u8]>,
+    /// What [`TrackClock::Indexed`] names.
+    pub decode_times: Option<&'a DecodeTimes>,
+}
+
+impl SegmentRecipe {
+    /// The source's init, if cutting needs one.
+    pub fn init(&self) -> Option<&Resource> {
+        match &self.track {
+            SourceTrack::Mp4 { init, .. } => init.as_ref(),
+            SourceTrack::Ts(_) => None,
+        }
+    }
+
+    /// A URL from each place that it names.
+    pub fn urls(&self) -> Vec<String> {
+        let mut resources = vec![
+            self.init(),
+            self.edition.fingerprint().map(|first| &first.head),
+        ];
+        let mut urls = Vec::from_iter(self.segments.example_url());
+
+        if let TrackClock::Indexed(index) = &self.clock {
+            resources.push(index.init.as_ref());
+            urls.extend(index.segments.example_url());
+        }
+        urls.extend(
+            resources
+                .into_iter()
+                .flatten()
+                .map(|resource| resource.url.clone()),
+        );
+        urls
+    }
+
+    /// Whether each segment's last frames lie in the next one.
+    pub fn needs_following(&self) -> bool {
+        matches!(&self.track, SourceTrack::Ts(selection) if selection.cut_anywhere)
+    }
+
+    pub fn make(&self, ingredients: Ingredients<'_>) -> Result<Derived, Fault> {
+        match &self.track {
+            SourceTrack::Mp4 { track, .. } => self.make_from_mp4(track, ingredients),
+            SourceTrack::Ts(selection) => {
+                let Ingredients {
+                    located,
+                    segment,
+                    following,
+                    ..
+                } = ingredients;
+                let bytes =
+                    selection.cut(segment, following, self.expected(located), |fragments| {
+                        self.write(fragments, located, selection.timescale)
+                    })?;
+
+                let is_audio = matches!(selection.carried, ts::Carried::Audio(_));
+                Ok(Derived {
+                    kind: if is_audio { Kind::Audio } else { Kind::Video },
+                    bytes,
+                })
+            }
+        }
+    }
+
+    fn make_from_mp4(
+        &self,
+        track: &MovieTrack,
+        ingredients: Ingredients<'_>,
+    ) -> Result<Derived, Fault> {
+        let Ingredients {
+            located, segment, ..
+        } = ingredients;
+        let movie = Movie::find(ingredients.init.unwrap_or(segment))?;
+        let init = track.find_in(&movie)?;
+
+        let file_offset = located.segment.range.map_or(0, |range| range.first);
+        let fragments = mp4::cut(
+            segment,
+            file_offset,
+            (&movie, track.track_id, &init),
+            |opening| {
+                self.first_decode_time(opening, ingredients).ok_or_else(|| {
+                    Fault::damaged("it does not state its time, as the first segment did")
+                })
+            },
+        )?;
+
+        Ok(Derived {
+            kind: mp4::kind_of(&init.handler),
+            bytes: self.write(fragments, located, init.timescale)?,
+        })
+    }
+
+    /// About what the source's clock reads when a segment starts.
+    fn expected(&self, located: &Located) -> Time {
+        self.time_offset + located.start
+    }
+
+    fn first_decode_time(&self, opening: &TrackPart, ingredients: Ingredients<'_>) -> Option<i64> {
+        let located = ingredients.located;
+        let expected = self.expected(located);
+
+        match &self.clock {
+            TrackClock::Carried => opening.start_near(expected),
+            TrackClock::Paced(pace) => {
+                Some(pace.start(located.index, opening.adjustment, opening.timescale))
+            }
+            TrackClock::Announced => Some(expected.ticks(opening.timescale)),
+            TrackClock::Indexed(_) => ingredients.decode_times?.get(located.index),
+        }
+    }
+
+    fn write(
+        &self,
+        mut fragments: Vec<MovieFragment<'_>>,
+        located: &Located,
+        timescale: u32,
+    ) -> Result<Vec<u8>, Fault> {
+        // Subtitles are sparse, and sound may end before the picture does.
+        if fragments.is_empty() {
+            let time = self.expected(located).ticks(timescale);
+            fragments.push(MovieFragment {
+                time,
+                ..MovieFragment::default()
+            });
+        }
+
+        let decode_offset = self.decode_offset.ticks(timescale);
+        for fragment in &mut fragments {
+            fragment.time = fragment.time.saturating_add(decode_offset);
+        }
+        MovieFragment::write_all(&fragments, located.index)
+    }
+}
+
+impl IndexRecipe {
+    /// The segments whose headers have to be read. `list` is as for [`SourceSegments::locate`].
+    pub fn to_segments(&self, list: Option<&Segments>) -> Option<Segments> {
+        let schedule = &self.segments.schedule;
+        let count = schedule
+            .count
+            .filter(|count| (1..=PROBES as u64).contains(count))?;
+
+        let addressing = match &self.segments.listing {
+            Listing::Numbered {
+                template,
+                first_number,
+            } => {
+                return Some(self.segments_with(
+                    Addressing::Template(template.clone()),
+                    *first_number,
+                    count,
+                ));
+            }
+            _ => {
+                let names = (0..count).map(|position| schedule.first_number.checked_add(position));
+                let listed = names.map(|name| Some(self.segments.locate(name?, list)?.segment));
+                Addressing::List(listed.collect::<Option<_>>()?)
+            }
+        };
+        Some(self.segments_with(addressing, 1, count))
+    }
+
+    fn segments_with(&self, addressing: Addressing, first_number: u64, count: u64) -> Segments {
+        Segments {
+            init: self.init.clone(),
+            addressing,
+            first_number,
+            timeline: Timeline::regular(self.declared, 0, count),
+            ..Segments::default()
+        }
+    }
+}

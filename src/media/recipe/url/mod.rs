@@ -1,0 +1,169 @@
+//! A derived URL, which is a recipe's encoding.
+//!
+//! ```text
+//! MANIFEST/_hasdash/1/RECIPE/FILE?hasdash=QUERIES
+//! ```
+//!
+//! `1` is the version. `RECIPE` and `QUERIES` are the two streams of [`wire`], each followed by a
+//! checksum, in base64url. `QUERIES` is absent if no source URL has a query. `FILE` is `init.mp4`,
+//! or a segment's number or time with an extension.
+//!
+//! The checksum covers the manifest's path too. It keeps a URL that was damaged or moved from
+//! causing any fetch. It is no signature: anyone can write a recipe, so whatever one names has to
+//! be fetched with that client's own rights.
+
+#[cfg(test)]
+mod tests;
+mod version1;
+mod wire;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use percent_encoding::percent_decode_str;
+use xxhash_rust::xxh3::Xxh3;
+
+pub use self::wire::Streams;
+
+use self::wire::Reader;
+use super::{InitRecipe, ListName, Recipe, SegmentRecipe};
+use crate::limits::DERIVED_URL_BYTES;
+use crate::model::href;
+
+const VERSION: &str = "1";
+/// The query parameter that holds the source's queries.
+const PARAMETER: &str = "hasdash";
+/// Room for a file name: a number of twenty digits, and an extension.
+const FILE_BYTES: usize = 32;
+
+pub const INIT_FILE: &str = "init.mp4";
+pub const SEGMENT_EXTENSION: &str = ".m4s";
+
+/// A recipe's URL, apart from the file name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Spelling {
+    /// What comes between the marker and the file name.
+    pub folder: String,
+    /// What comes after the file name: nothing, or a query with its `?`.
+    pub query: String,
+}
+
+/// What a client asks for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum DerivedFile {
+    Alias {
+        list: ListName,
+        number: u64,
+    },
+    Init(InitRecipe),
+    /// `name` is the segment's number or time.
+    Segment {
+        recipe: Box<SegmentRecipe>,
+        name: u64,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+pub enum BadUrl {
+    #[error("a derived URL may have at most {DERIVED_URL_BYTES} bytes")]
+    TooLong,
+    /// It is from before URLs had versions, or from a later release.
+    #[error("this release does not serve that form of URL; load the title's manifest again")]
+    OtherVersion,
+    #[error("the URL is damaged, or has lost its query; load the title's manifest again")]
+    Malformed,
+}
+
+/// Encodes a recipe for the manifest at `manifest_path`.
+pub fn spell(recipe: &Recipe, manifest_path: &str) -> Result<Spelling, BadUrl> {
+    let mut streams = Streams::default();
+    streams.put(recipe);
+
+    let spelling = spell_streams(&streams, manifest_path);
+    if spelling.folder.len() + FILE_BYTES + spelling.query.len() > DERIVED_URL_BYTES {
+        return Err(BadUrl::TooLong);
+    }
+    Ok(spelling)
+}
+
+/// Encodes any bytes as if they were a recipe's. The fuzzer gets past the checksum this way.
+pub fn spell_streams(streams: &Streams, manifest_path: &str) -> Spelling {
+    let query = match streams.query.as_slice() {
+        [] => String::new(),
+        queries => format!("?{PARAMETER}={}", seal(queries, manifest_path)),
+    };
+
+    Spelling {
+        folder: format!("{VERSION}/{}/", seal(&streams.path, manifest_path)),
+        query,
+    }
+}
+
+/// Reads `name`, which follows the marker in a URL. Parameters other than ours are ignored.
+pub fn parse(manifest_path: &str, name: &str, query: &str) -> Result<DerivedFile, BadUrl> {
+    let queries = href::params(query).find(|param| param.name == PARAMETER);
+    if name.len() + queries.map_or(0, |param| param.text.len()) > DERIVED_URL_BYTES {
+        return Err(BadUrl::TooLong);
+    }
+
+    let Some((VERSION, rest)) = name.split_once('/') else {
+        return Err(BadUrl::OtherVersion);
+    };
+    parse_version1(manifest_path, rest, queries.map(|param| param.value)).ok_or(BadUrl::Malformed)
+}
+
+fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Option<DerivedFile> {
+    let (folder, file) = name.split_once('/')?;
+    let streams = Streams {
+        path: unseal(folder, manifest_path)?,
+        query: match queries {
+            Some(text) => unseal(text, manifest_path)?,
+            None => Vec::new(),
+        },
+    };
+
+    match Reader::read_all(&streams)? {
+        Recipe::Init(recipe) => (file == INIT_FILE).then_some(DerivedFile::Init(recipe)),
+        Recipe::Segment(recipe) => {
+            let name = number(file.strip_suffix(SEGMENT_EXTENSION)?)?;
+            Some(DerivedFile::Segment { recipe, name })
+        }
+        Recipe::Alias(list) => {
+            let (digits, extension) = file.split_once('.')?;
+            let number = number(digits).filter(|_| is_plain_extension(extension))?;
+            Some(DerivedFile::Alias { list, number })
+        }
+    }
+}
+
+/// Whether an alias may keep its source's extension, which some players go by.
+pub fn is_plain_extension(extension: &str) -> bool {
+    (1..=8).contains(&extension.len()) && extension.bytes().all(|byte| byte.is_ascii_alphanumeric())
+}
+
+/// A number in its one spelling, so that a segment has one URL.
+fn number(digits: &str) -> Option<u64> {
+    digits
+        .parse()
+        .ok()
+        .filter(|number: &u64| number.to_string() == digits)
+}
+
+fn seal(bytes: &[u8], manifest_path: &str) -> String {
+    URL_SAFE_NO_PAD.encode([bytes, &checksum(bytes, manifest_path)].concat())
+}
+
+fn unseal(text: &str, manifest_path: &str) -> Option<Vec<u8>> {
+    let sealed = URL_SAFE_NO_PAD.decode(text).ok()?;
+    let (bytes, stated) = sealed.split_last_chunk()?;
+
+    (*stated == checksum(bytes, manifest_path)).then(|| bytes.to_vec())
+}
+
+/// The low half of an XXH3. The path is decoded first, since players and CDNs respell escapes.
+fn checksum(bytes: &[u8], manifest_path: &str) -> [u8; 4] {
+    let mut hasher = Xxh3::new();
+    hasher.update(&percent_decode_str(manifest_path).collect::<Vec<u8>>());
+    hasher.update(bytes);
+
+    (hasher.digest() as u32).to_be_bytes()
+}

@@ -1,0 +1,470 @@
+//! Version 1 of a recipe's encoding: the fields of each type, in order, and a tag for each variant.
+//!
+//! Viewers and CDNs hold these URLs across upgrades. A later release may add tags, and may never
+//! change what is here.
+
+use super::wire::{Field, Reader, Streams};
+use crate::media::clock::{Pace, Rounding};
+use crate::media::recipe::{
+    Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, Recipe, Schedule,
+    SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TimeAddressing, TrackClock,
+};
+use crate::media::ts::{Carried, Framing, Selection};
+use crate::media::{Cadence, Fingerprint};
+use crate::model::{ByteRange, Resource, Template};
+
+fn above_zero(number: u32) -> Option<u32> {
+    (number > 0).then_some(number)
+}
+
+impl Field for Recipe {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Alias(list) => out.tag(0).put(list),
+            Self::Init(init) => out.tag(1).put(init),
+            Self::Segment(segment) => out.tag(2).put(&**segment),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Alias(from.get()?),
+            1 => Self::Init(from.get()?),
+            2 => Self::Segment(Box::new(from.get()?)),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for InitRecipe {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.description);
+        out.put(&self.edition);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            description: from.get()?,
+            edition: from.get()?,
+        })
+    }
+}
+
+impl Field for Description {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::InFile { init, track } => out.tag(0).put(init).put(track),
+            Self::Stated(track) => out.tag(1).put(track),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::InFile {
+                init: from.get()?,
+                track: from.get()?,
+            },
+            1 => Self::Stated(from.get()?),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for MovieTrack {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.track_id);
+        out.put(&self.description);
+        out.digest(self.digest);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            track_id: from.get()?,
+            description: from.get()?,
+            digest: from.digest()?,
+        })
+    }
+}
+
+impl Field for StatedTrack {
+    fn write(&self, out: &mut Streams) {
+        out.path.extend(self.handler);
+        out.put(&self.timescale);
+        out.put(&self.media_time);
+        out.put(&self.entries);
+        out.put(&self.systems);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            handler: from.array()?,
+            timescale: above_zero(from.get()?)?,
+            media_time: from.get()?,
+            entries: from.get()?,
+            systems: from.get()?,
+        })
+    }
+}
+
+impl Field for Edition {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Title(fingerprint) => out.tag(0).put(fingerprint),
+            Self::Run(start) => out.tag(1).put(start),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Title(from.get()?),
+            1 => Self::Run(from.get()?),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for Fingerprint {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.head);
+        out.digest(self.digest);
+        out.put(&self.file_size);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            head: Self::head_of(&from.get()?),
+            digest: from.digest()?,
+            file_size: from.get()?,
+        })
+    }
+}
+
+impl Field for SegmentRecipe {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.track);
+        out.put(&self.clock);
+        out.put(&self.time_offset);
+        out.put(&self.decode_offset);
+        out.put(&self.edition);
+        out.put(&self.segments);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            track: from.get()?,
+            clock: from.get()?,
+            time_offset: from.get()?,
+            decode_offset: from.get()?,
+            edition: from.get()?,
+            segments: from.get()?,
+        })
+    }
+}
+
+impl Field for SourceTrack {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
+            Self::Ts(selection) => out.tag(1).put(selection),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Mp4 {
+                init: from.get()?,
+                track: from.get()?,
+            },
+            1 => Self::Ts(from.get()?),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for Selection {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.pid);
+        out.put(&self.carried);
+        out.put(&self.timescale);
+        out.put(&self.frame_duration);
+        out.put(&self.frame_start);
+        out.put(&self.cut_anywhere);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            pid: from.get()?,
+            carried: from.get()?,
+            timescale: above_zero(from.get()?)?,
+            frame_duration: from.get()?,
+            frame_start: from.get()?,
+            cut_anywhere: from.get()?,
+        })
+    }
+}
+
+impl Field for Carried {
+    fn write(&self, out: &mut Streams) {
+        out.tag(match self {
+            Self::H264 => 0,
+            Self::Audio(Framing::Adts) => 1,
+            Self::Audio(Framing::Latm) => 2,
+            Self::Audio(Framing::Ac3) => 3,
+            Self::Audio(Framing::Mpeg) => 4,
+        });
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::H264,
+            1 => Self::Audio(Framing::Adts),
+            2 => Self::Audio(Framing::Latm),
+            3 => Self::Audio(Framing::Ac3),
+            4 => Self::Audio(Framing::Mpeg),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for TrackClock {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Carried => out.tag(0),
+            Self::Paced(pace) => out.tag(1).put(pace),
+            Self::Announced => out.tag(2),
+            Self::Indexed(index) => out.tag(3).put(&**index),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Carried,
+            1 => Self::Paced(from.get()?),
+            2 => Self::Announced,
+            3 => Self::Indexed(Box::new(from.get()?)),
+            _ => return None,
+        })
+    }
+}
+
+impl Field for Pace {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.cadence);
+        out.put(&self.frame);
+        out.put(&self.rounding);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            cadence: from.get()?,
+            frame: from.get()?,
+            rounding: from.get()?,
+        })
+    }
+}
+
+impl Field for Cadence {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.head);
+        out.put(&self.step);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            head: from.get()?,
+            step: from.get()?,
+        })
+    }
+}
+
+impl Field for Rounding {
+    fn write(&self, out: &mut Streams) {
+        out.tag(match self {
+            Self::None => 0,
+            Self::Nearest => 1,
+            Self::Next => 2,
+            Self::Previous => 3,
+        });
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::None,
+            1 => Self::Nearest,
+            2 => Self::Next,
+            3 => Self::Previous,
+            _ => return None,
+        })
+    }
+}
+
+impl Field for IndexRecipe {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.segments);
+        out.put(&self.init);
+        out.put(&self.track_id);
+        out.put(&self.declared);
+        out.digest(self.digest);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            segments: from.get()?,
+            init: from.get()?,
+            track_id: from.get()?,
+            declared: from.get()?,
+            digest: from.digest()?,
+        })
+    }
+}
+
+impl Field for SourceSegments {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.listing);
+        out.put(&self.schedule);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            listing: from.get()?,
+            schedule: from.get()?,
+        })
+    }
+}
+
+impl Field for Schedule {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.first_number);
+        out.put(&self.first_index);
+        out.put(&self.count);
+        out.put(&self.start);
+        out.put(&self.step);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            first_number: from.get()?,
+            first_index: from.get()?,
+            count: from.get()?,
+            start: from.get()?,
+            step: from.get()?,
+        })
+    }
+}
+
+impl Field for Listing {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Numbered {
+                template,
+                first_number,
+            } => out.tag(0).put(template).put(first_number),
+            Self::Timed(addressing) => out.tag(1).put(addressing),
+            Self::InManifest(list) => out.tag(2).put(list),
+            Self::InFile { url, index } => out.tag(3).reference(url).put(index),
+            Self::Single { segment, following } => out.tag(4).put(segment).put(following),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Numbered {
+                template: from.get()?,
+                first_number: from.get()?,
+            },
+            1 => Self::Timed(from.get()?),
+            2 => Self::InManifest(from.get()?),
+            3 => Self::InFile {
+                url: from.reference()?,
+                index: from.get()?,
+            },
+            4 => Self::Single {
+                segment: from.get()?,
+                following: from.get()?,
+            },
+            _ => return None,
+        })
+    }
+}
+
+impl Field for TimeAddressing {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.template);
+        out.put(&self.timescale);
+        out.put(&self.source_offset);
+        out.put(&self.factor);
+        out.put(&self.offset);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            template: from.get()?,
+            timescale: above_zero(from.get()?)?,
+            source_offset: from.get()?,
+            factor: above_zero(from.get()?)?,
+            offset: from.get()?,
+        })
+    }
+}
+
+impl Field for ListName {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Fixed { digest } => out.tag(0).digest(*digest),
+            Self::Sliding {
+                run,
+                period,
+                representation,
+            } => out.tag(1).put(run).put(period).put(representation),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Fixed {
+                digest: from.digest()?,
+            },
+            1 => Self::Sliding {
+                run: from.get()?,
+                period: from.get()?,
+                representation: from.get()?,
+            },
+            _ => return None,
+        })
+    }
+}
+
+/// As DASH spells it.
+impl Field for Template {
+    fn write(&self, out: &mut Streams) {
+        out.reference(&self.spell("Number"));
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Self::parse(&from.reference()?, |_| None).ok()
+    }
+}
+
+impl Field for Resource {
+    fn write(&self, out: &mut Streams) {
+        out.reference(&self.url).put(&self.range);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            url: from.reference()?,
+            range: from.get()?,
+        })
+    }
+}
+
+impl Field for ByteRange {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.first).put(&self.last);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let (first, last) = (from.get()?, from.get()?);
+        (first <= last).then_some(Self { first, last })
+    }
+}
