@@ -307,24 +307,40 @@ impl Fill {
         download: &mut Download,
         lease: &mut Lease,
     ) -> Result<Option<Arc<Content>>, Error> {
+        let most = head.length.unwrap_or(self.cache.limits.largest_object.0);
         let mut received = 0;
+        // A client that has the last byte may ask again at once, and must then find the reply
+        // stored, not this fill. So followers get the last chunk only with the whole.
+        let mut last_chunk = Bytes::new();
+
         while let Some(chunk) = download.next().await? {
-            let (length, chunk) = (chunk.len() as u64, Bytes::copy_from_slice(chunk));
+            let length = chunk.len() as u64;
+            if length == 0 {
+                continue;
+            }
+
             received += length;
+            let chunk = Bytes::copy_from_slice(chunk);
+            if Some(received) == head.length {
+                last_chunk = chunk;
+                continue;
+            }
+
             self.progress
                 .send_modify(|progress| progress.chunks.push(chunk));
-            if received > head.length.unwrap_or(self.cache.limits.largest_object.0)
-                || head.length.is_none() && !lease.grow(length)
-            {
+            if received > most || head.length.is_none() && !lease.grow(length) {
                 return Ok(None);
             }
         }
+
         if head.length.is_some_and(|length| length != received) {
             return Err(Error::Broken(
                 "the body is shorter than it was said to be".into(),
             ));
         }
-        Ok(Some(Content::new(self.progress.borrow().chunks.concat())))
+        let mut chunks = self.progress.borrow().chunks.clone();
+        chunks.push(last_chunk);
+        Ok(Some(Content::new(chunks.concat())))
     }
 
     fn complete(&self, head: &Arc<Head>, content: &Arc<Content>) {

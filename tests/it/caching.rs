@@ -238,3 +238,15 @@ fn a_purge_takes_a_url_or_a_prefix() {
         [405, 400]
     );
 }
+
+#[test]
+fn whoever_has_had_a_whole_reply_finds_it_stored() {
+    let origin = counting();
+    let proxy = Proxy::start(&origin, &[]);
+
+    for number in 0..200 {
+        let target = format!("/file?number={number}");
+        proxy.get(&target).ok();
+        assert_eq!(proxy.get(&target).header("cache-status"), "hasdash; hit");
+    }
+}
