@@ -39,6 +39,8 @@ mod origin;
 #[allow(clippy::disallowed_methods)]
 mod proxy;
 #[allow(clippy::disallowed_methods)]
+mod store;
+#[allow(clippy::disallowed_methods)]
 mod telemetry;
 
 pub use api::{Conversion, Options, Target, convert};

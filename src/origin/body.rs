@@ -1,41 +1,14 @@
 //! A body: whole in memory, on its way there, or streaming past.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::Error;
-use super::cache::Lease;
-use super::fill::Follower;
+use super::error::Error;
+use super::lease::Lease;
+use super::progress::Follower;
 use super::server::Download;
-use crate::title::Sniff;
-
-/// A whole body, with what has been worked out about it.
-#[derive(Debug, Default)]
-pub struct Content {
-    pub bytes: Bytes,
-    digest: OnceLock<u64>,
-    sniff: OnceLock<Sniff>,
-}
-
-impl Content {
-    pub fn new(bytes: impl Into<Bytes>) -> Arc<Self> {
-        Arc::new(Self {
-            bytes: bytes.into(),
-            ..Self::default()
-        })
-    }
-
-    pub fn digest(&self) -> u64 {
-        *self
-            .digest
-            .get_or_init(|| xxhash_rust::xxh3::xxh3_64(&self.bytes))
-    }
-
-    pub fn sniff(&self) -> Sniff {
-        *self.sniff.get_or_init(|| Sniff::of(&self.bytes))
-    }
-}
+use crate::store::Content;
 
 pub enum Body {
     Whole(Arc<Content>),
@@ -55,15 +28,9 @@ impl Body {
         }
     }
 
-    /// Hands `length` bytes after the first `skip` to `sink`, piece by piece. A body that breaks off
+    /// Hands the bytes in `window` to `sink`, piece by piece. A body that breaks off
     /// is an error, never a short success.
-    pub async fn pour<S: Sink>(
-        mut self,
-        skip: u64,
-        length: Option<u64>,
-        sink: &mut S,
-    ) -> Result<(), S::Error> {
-        let mut window = Window { skip, rest: length };
+    pub async fn pour<S: Sink>(mut self, mut window: Window, sink: &mut S) -> Result<(), S::Error> {
         loop {
             match &mut self {
                 Self::Whole(content) => {
@@ -82,7 +49,7 @@ impl Body {
                     None => break,
                 },
             }
-            if window.rest == Some(0) {
+            if window.length == Some(0) {
                 if let Self::Direct(download) = &mut self {
                     download.release().await;
                 }
@@ -90,7 +57,7 @@ impl Body {
             }
             sink.flush().await;
         }
-        match window.rest {
+        match window.length {
             Some(1..) => {
                 Err(Error::Broken("the body is shorter than it was said to be".into()).into())
             }
@@ -98,11 +65,10 @@ impl Body {
         }
     }
 
-    /// The whole body, or with a `length`, that much of it after the first `skip` bytes.
+    /// The bytes in `window`, as one piece.
     pub(super) async fn collect(
         self,
-        skip: u64,
-        length: Option<u64>,
+        mut window: Window,
         limit: usize,
         lease: Lease,
     ) -> Result<Arc<Content>, Error> {
@@ -115,25 +81,25 @@ impl Body {
         };
         match body {
             Self::Whole(content)
-                if skip == 0
-                    && length.is_none_or(|length| length == content.bytes.len() as u64) =>
+                if window.skip == 0
+                    && window
+                        .length
+                        .is_none_or(|length| length == content.bytes.len() as u64) =>
             {
                 Some(content)
                     .filter(|content| content.bytes.len() <= limit)
                     .ok_or(Error::TooLarge(limit))
             }
-            Self::Whole(content) => {
-                Ok(Content::new(content.bytes.slice_ref(
-                    Window { skip, rest: length }.cut(&content.bytes),
-                )))
-            }
+            Self::Whole(content) => Ok(Content::new(
+                content.bytes.slice_ref(window.cut(&content.bytes)),
+            )),
             body => {
                 let mut buffer = Buffer {
                     bytes: Vec::new(),
                     limit,
                     lease,
                 };
-                body.pour(skip, length, &mut buffer).await?;
+                body.pour(window, &mut buffer).await?;
                 Ok(Content::new(buffer.bytes))
             }
         }
@@ -152,12 +118,21 @@ pub trait Sink {
     }
 }
 
-struct Window {
-    skip: u64,
-    rest: Option<u64>,
+/// The part of a body that is wanted.
+#[derive(Debug, Clone, Copy)]
+pub struct Window {
+    pub skip: u64,
+    /// `None` for all the rest.
+    pub length: Option<u64>,
 }
 
 impl Window {
+    pub const ALL: Self = Self {
+        skip: 0,
+        length: None,
+    };
+
+    /// The wanted bytes of the next chunk. The window then describes what is still to come.
     fn cut<'a>(&mut self, chunk: &'a [u8]) -> &'a [u8] {
         let at_most = |count: u64, bytes: &[u8]| {
             usize::try_from(count)
@@ -165,9 +140,9 @@ impl Window {
                 .min(bytes.len())
         };
         let (skipped, chunk) = chunk.split_at(at_most(self.skip, chunk));
-        let (chunk, _) = chunk.split_at(at_most(self.rest.unwrap_or(u64::MAX), chunk));
+        let (chunk, _) = chunk.split_at(at_most(self.length.unwrap_or(u64::MAX), chunk));
         self.skip -= skipped.len() as u64;
-        self.rest = self.rest.map(|rest| rest - chunk.len() as u64);
+        self.length = self.length.map(|rest| rest - chunk.len() as u64);
         chunk
     }
 }

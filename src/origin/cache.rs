@@ -1,169 +1,170 @@
-//! The store of origin replies, bounded in bytes.
+//! Answers a request from the store where it may, and else from the origin (RFC 9111).
 
-use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::sync::Arc;
+use std::time::Duration;
 
-use moka::policy::EvictionPolicy;
-
-use super::fill::Flight;
-use super::{Caller, Content, Head, Part};
+use super::body::Body;
+use super::error::Error;
+use super::fill::{Fill, Shared};
+use super::flight::{Flights, Role};
+use super::lease::{InFlight, Lease};
+use super::reply::{Outcome, Reply};
+use super::request::Request;
+use super::shelf::Shelf;
+use super::site::Site;
 use crate::config;
-use crate::model::digest;
+use crate::limits::REDIRECTS;
+use crate::model::{ByteRange, href};
+use crate::store::{Class, InMemory, Key, Part, Stored, Terms, Usage};
 
-/// What an entry costs beyond its body, key and header values.
-const OVERHEAD: usize = 1024;
-
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Key {
-    pub site: u64,
-    pub target: String,
-    /// A part is kept as it was asked for, so a small range of a huge file costs only itself, and
-    /// no reply is ever put together from two versions of a file.
-    pub part: Option<Part>,
-    /// Zero for the latest reply, or a digest of the request headers that another one varies by.
-    pub variant: u64,
-}
-
-#[derive(Debug, Clone)]
-pub struct Stored {
-    pub head: Arc<Head>,
-    pub content: Arc<Content>,
-}
-
-pub struct Cache {
-    store: moka::sync::Cache<Key, Stored>,
-    flights: Mutex<HashMap<Key, Flight>>,
-    in_flight: Arc<AtomicU64>,
-    purged: Mutex<Instant>,
-    pub(super) limits: config::Cache,
-}
+pub struct Cache(Arc<Shared>);
 
 impl Cache {
-    pub fn new(mut limits: config::Cache) -> Arc<Self> {
-        limits.largest_object.0 = limits.largest_object.0.min(limits.size.0 / 4);
-        let weigh = |key: &Key, stored: &Stored| {
-            let headers: usize = stored
-                .head
-                .headers
-                .values()
-                .map(|value| value.len() + 100)
-                .sum();
-            u32::try_from(OVERHEAD + key.target.len() + headers + stored.content.bytes.len())
-                .unwrap_or(u32::MAX)
+    pub fn new(limits: config::Cache) -> Arc<Self> {
+        Arc::new(Self(Arc::new(Shared {
+            shelf: Shelf::new(Box::new(InMemory::new(limits.size.0))),
+            flights: Flights::default(),
+            in_flight: InFlight::new(limits.in_flight.0),
+            largest_object: limits.largest_object.0.min(limits.size.0 / 4),
+        })))
+    }
+
+    pub async fn fetch(&self, site: &Arc<Site>, request: &Request) -> Result<Reply, Error> {
+        let (key, known) = self.lookup(site, request).await;
+        // What is known, if it is fresh or no staler than `grace` allows.
+        let usable = |grace: fn(Terms) -> Duration| {
+            known.as_ref().filter(|known| {
+                let terms =
+                    known
+                        .head
+                        .policy
+                        .terms(request.class, &site.lifetimes, Some(&known.content));
+                known.head.age() < terms.lifetime + grace(terms)
+                    && request
+                        .not_before
+                        .is_none_or(|time| known.head.asked >= time)
+            })
         };
-        // moka's default policy would turn a new live segment away for not being popular yet.
-        let store = moka::sync::Cache::builder()
-            .max_capacity(limits.size.0)
-            .weigher(weigh)
-            .eviction_policy(EvictionPolicy::lru())
-            .build();
-        Arc::new(Self {
-            store,
-            flights: Mutex::default(),
-            in_flight: Arc::default(),
-            purged: Mutex::new(Instant::now()),
-            limits,
-        })
-    }
 
-    /// The stored reply that suits the caller. Afterwards `key` is the one to fill if there is none.
-    pub(super) fn lookup(&self, key: &mut Key, caller: &Caller) -> Option<Stored> {
-        let latest = self.store.get(key)?;
-        if latest.head.suits(caller) {
-            return Some(latest);
+        if let Some(fresh) = usable(|_| Duration::ZERO) {
+            return Ok(Reply::of(fresh, Outcome::Hit));
         }
-        let values = latest
-            .head
-            .vary
-            .iter()
-            .map(|(name, _)| caller.headers.get_all(name).iter().collect::<Vec<_>>());
-        key.variant = digest(&values.collect::<Vec<_>>());
-        self.store
-            .get(key)
-            .filter(|stored| stored.head.suits(caller))
-    }
 
-    pub(super) fn insert(&self, mut key: Key, stored: Stored) {
-        if stored.head.status != http::StatusCode::PARTIAL_CONTENT {
-            key.part = None;
+        let upstream = Request {
+            part: key.part,
+            ..request.clone()
+        };
+        if let Some(stale) = usable(|terms| terms.stale_while_revalidate) {
+            let fill = Fill::new(&self.0, site, key.clone(), upstream, known.clone());
+            if let Role::Leader = self.0.flights.join_or_lead(key, fill.flight()) {
+                drop(fill.start());
+            }
+            return Ok(Reply::of(stale, Outcome::Stale));
         }
-        let is_outdated = stored.head.asked < *lock(&self.purged)
-            || self
-                .store
-                .get(&key)
-                .is_some_and(|known| known.head.asked > stored.head.asked);
-        if !is_outdated {
-            self.store.insert(key, stored);
-            // moka evicts lazily, which large entries would turn into a large overshoot.
-            self.store.run_pending_tasks();
+
+        let mut result = Box::pin(self.forward(site, key, upstream, known.clone())).await;
+        // A manifest is needed whole anyway, so one that breaks off can still be stood in for.
+        if request.class == Class::Manifest
+            && known.is_some()
+            && let Ok(Reply {
+                body: Body::Filling(follower),
+                ..
+            }) = &mut result
+            && let Err(error) = follower.finished().await
+        {
+            result = Err(error);
+        }
+
+        let has_failed = result
+            .as_ref()
+            .map_or(true, |reply| reply.head.status.is_server_error());
+        match usable(|terms| terms.stale_if_error) {
+            Some(stale) if has_failed => Ok(Reply::of(stale, Outcome::Stale)),
+            _ => result,
         }
     }
 
-    pub(super) fn remove(&self, key: &Key) {
-        self.store.invalidate(key);
+    /// The key to fill, and what is stored under it: the whole file, or else just the wanted part.
+    async fn lookup(&self, site: &Site, request: &Request) -> (Key, Option<Stored>) {
+        let headers = &request.caller.headers;
+        let mut key = Key {
+            site: site.id,
+            target: site.cache_key(&request.target),
+            part: None,
+            variant: 0,
+        };
+        let mut known = self.0.shelf.lookup(&mut key, headers).await;
+
+        // Players ask for `bytes=0-` when they mean all of it.
+        let part = request
+            .part
+            .filter(|part| *part != Part::Range(ByteRange::WHOLE));
+        if known.is_none() && part.is_some() {
+            key.part = part;
+            key.variant = 0;
+            known = self.0.shelf.lookup(&mut key, headers).await;
+        }
+        (key, known)
+    }
+
+    /// Joins the fill that is under way, or starts one.
+    async fn forward(
+        &self,
+        site: &Arc<Site>,
+        key: Key,
+        request: Request,
+        known: Option<Stored>,
+    ) -> Result<Reply, Error> {
+        for _ in 0..2 {
+            let fill = Fill::new(&self.0, site, key.clone(), request.clone(), known.clone());
+            let flight = match self.0.flights.join_or_lead(key.clone(), fill.flight()) {
+                Role::Leader => return fill.start().await,
+                Role::Follower(flight) => flight,
+            };
+
+            if request.not_before.is_some_and(|time| flight.asked < time) {
+                flight.landed().await;
+                continue;
+            }
+            match flight.join(&request).await {
+                Some(shared) => return shared,
+                None => break,
+            }
+        }
+        Fill::new(&self.0, site, key, request, known).start().await
+    }
+
+    /// [`Self::fetch`], following redirects among the origin's own names. `request` ends up as the
+    /// last one made.
+    pub async fn follow(&self, site: &Arc<Site>, request: &mut Request) -> Result<Reply, Error> {
+        for _ in 0..=REDIRECTS {
+            let reply = self.fetch(site, request).await?;
+            let Some(location) = reply.head.location() else {
+                return Ok(reply);
+            };
+
+            let url = href::resolve(&site.names.url(&request.target), location);
+            request.target = site
+                .names
+                .target(&url)
+                .ok_or_else(|| Error::Elsewhere(href::redacted(&url)))?;
+        }
+        Err(Error::Loop)
     }
 
     /// Forgets every reply whose path and query `matches` accepts, and gives their number.
     pub fn purge(&self, matches: impl Fn(&str) -> bool) -> usize {
-        *lock(&self.purged) = Instant::now();
-        self.flights().retain(|key, _| !matches(&key.target));
-        let purged = self
-            .store
-            .iter()
-            .filter(|(key, _)| matches(&key.target))
-            .map(|(key, _)| self.store.invalidate(&*key))
-            .count();
-        self.store.run_pending_tasks();
-        purged
+        let matches = |key: &Key| matches(&key.target);
+
+        self.0.flights.close_all(&matches);
+        self.0.shelf.purge(&matches)
     }
 
-    /// The bytes and the number of entries held.
-    pub fn usage(&self) -> (u64, u64) {
-        (self.store.weighted_size(), self.store.entry_count())
-    }
-
-    pub(super) fn flights(&self) -> MutexGuard<'_, HashMap<Key, Flight>> {
-        lock(&self.flights)
+    pub fn usage(&self) -> Usage {
+        self.0.shelf.usage()
     }
 
     pub(super) fn lease(&self) -> Lease {
-        Lease {
-            total: self.in_flight.clone(),
-            limit: self.limits.in_flight.0,
-            held: 0,
-        }
-    }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// A share of the bytes that may be in flight, given back when dropped.
-pub struct Lease {
-    total: Arc<AtomicU64>,
-    limit: u64,
-    held: u64,
-}
-
-impl Lease {
-    pub fn grow(&mut self, bytes: u64) -> bool {
-        let grown = self
-            .total
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |total| {
-                total
-                    .checked_add(bytes)
-                    .filter(|total| *total <= self.limit)
-            });
-        self.held += if grown.is_ok() { bytes } else { 0 };
-        grown.is_ok()
-    }
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        self.total.fetch_sub(self.held, Ordering::Relaxed);
+        self.0.in_flight.lease()
     }
 }

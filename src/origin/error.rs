@@ -21,6 +21,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(super) fn bad_range() -> Self {
+        Self::Broken("a 206 has no Content-Range that fits it".into())
+    }
+
     /// A label for metrics.
     pub fn cause(&self) -> &'static str {
         match self {

@@ -10,152 +10,36 @@ use bytes::Bytes;
 use http::StatusCode;
 use tokio::sync::{oneshot, watch};
 
-use super::cache::{Key, Lease, Stored};
+use super::body::Body;
+use super::error::Error;
+use super::flight::{Flight, Flights};
+use super::lease::{InFlight, Lease};
+use super::progress::{End, Follower, Progress, abandoned};
+use super::reply::{Outcome, Reply};
+use super::request::Request;
 use super::server::Download;
-use super::{Body, Cache, Content, Error, Head, Outcome, Reply, Request, Site};
+use super::shelf::Shelf;
+use super::site::Site;
+use crate::store::{Content, Head, Key, Stored};
 
-#[derive(Debug, Default)]
-pub struct Progress {
-    head: Option<Arc<Head>>,
-    /// What has come so far, until the whole takes its place.
-    chunks: Vec<Bytes>,
-    end: Option<End>,
+/// What all the fills of one cache share.
+pub struct Shared {
+    pub shelf: Shelf,
+    pub flights: Flights,
+    pub in_flight: InFlight,
+    /// A larger body streams past the cache.
+    pub largest_object: u64,
 }
 
-#[derive(Debug, Clone)]
-enum End {
-    Complete(Arc<Content>),
-    Failed(Error),
-    /// The rest is for the leader alone: it is private, or too large to hold.
-    Unshared,
-}
-
-/// A fill that others can join.
-#[derive(Clone)]
-pub struct Flight {
-    pub asked: Instant,
-    pub is_anonymous: bool,
-    progress: watch::Receiver<Progress>,
-}
-
-impl Flight {
-    /// The shared reply, or `None` if this request has to be made by itself.
-    pub async fn join(mut self, request: &Request) -> Option<Result<Reply, Error>> {
-        // A body of unknown length may yet turn out too large, so that is waited for.
-        let is_ready = |progress: &Progress| {
-            progress.end.is_some()
-                || progress
-                    .head
-                    .as_ref()
-                    .is_some_and(|head| head.length.is_some())
-        };
-        let (head, end) = self
-            .progress
-            .wait_for(is_ready)
-            .await
-            .ok()
-            .map(|progress| (progress.head.clone(), progress.end.clone()))?;
-        let body = match end {
-            Some(End::Failed(error)) => return Some(Err(error)),
-            Some(End::Unshared) => return None,
-            Some(End::Complete(content)) => Body::Whole(content),
-            None => Body::Filling(Box::new(Follower {
-                progress: self.progress,
-                taken: 0,
-                offset: 0,
-                rest: None,
-            })),
-        };
-        // An error may be down to who asked, so only those who gave no name share one.
-        let may_share = |head: &Arc<Head>| {
-            head.policy.is_storable || self.is_anonymous && !request.caller.has_credentials
-        };
-        let head = head.filter(|head| head.suits(&request.caller) && may_share(head))?;
-        Some(Ok(Reply {
-            head,
-            body,
-            outcome: Outcome::Collapsed,
-        }))
-    }
-
-    pub fn is_of(&self, fill: &Fill) -> bool {
-        self.progress.same_channel(&fill.progress.subscribe())
-    }
-
-    pub async fn landed(mut self) {
-        let _ = self
-            .progress
-            .wait_for(|progress| progress.end.is_some())
-            .await;
-    }
-}
-
-/// Reads a fill from its start.
-pub struct Follower {
-    progress: watch::Receiver<Progress>,
-    /// The chunks and the bytes that have been read.
-    taken: usize,
-    offset: usize,
-    /// For the leader: the rest of a body that outgrew the fill.
-    rest: Option<oneshot::Receiver<Download>>,
-}
-
-fn abandoned() -> Error {
-    Error::Broken("the download was abandoned".into())
-}
-
-impl Follower {
-    pub async fn next(&mut self) -> Result<Option<Bytes>, Error> {
-        let taken = self.taken;
-        let progress = self
-            .progress
-            .wait_for(|progress| progress.chunks.len() > taken || progress.end.is_some())
-            .await
-            .map_err(|_| abandoned())?;
-        self.taken += 1;
-        let chunk = match (progress.chunks.get(taken), &progress.end) {
-            (_, Some(End::Complete(whole))) => {
-                (self.offset < whole.bytes.len()).then(|| whole.bytes.slice(self.offset..))
-            }
-            (None, Some(End::Failed(error))) => return Err(error.clone()),
-            (chunk, _) => chunk.cloned(),
-        };
-        self.offset += chunk.as_ref().map_or(0, Bytes::len);
-        Ok(chunk)
-    }
-
-    /// After the last chunk: what is left at the origin, if anything.
-    pub async fn rest(&mut self) -> Result<Option<Download>, Error> {
-        if self.finished().await?.is_some() {
-            return Ok(None);
-        }
-        self.rest
-            .take()
-            .ok_or_else(abandoned)?
-            .await
-            .map(Some)
-            .map_err(|_| abandoned())
-    }
-
-    /// The whole body, unless it outgrew the fill.
-    pub async fn finished(&mut self) -> Result<Option<Arc<Content>>, Error> {
-        match self
-            .progress
-            .wait_for(|progress| progress.end.is_some())
-            .await
-            .map_err(|_| abandoned())?
-            .end
-            .clone()
-        {
-            Some(End::Complete(content)) => Ok(Some(content)),
-            Some(End::Failed(error)) => Err(error),
-            _ => Ok(None),
-        }
-    }
+/// What the origin answered.
+enum Answer {
+    /// A 304, with the known head brought up to date.
+    Confirmed(Arc<Head>),
+    New(Arc<Head>, Box<Download>),
 }
 
 pub struct Fill {
-    cache: Arc<Cache>,
+    cache: Arc<Shared>,
     site: Arc<Site>,
     key: Key,
     request: Request,
@@ -167,7 +51,7 @@ pub struct Fill {
 
 impl Fill {
     pub fn new(
-        cache: &Arc<Cache>,
+        cache: &Arc<Shared>,
         site: &Arc<Site>,
         key: Key,
         request: Request,
@@ -200,13 +84,33 @@ impl Fill {
     }
 
     async fn run(self, leader: oneshot::Sender<Result<Reply, Error>>) {
-        let (head, download) = match self.ask().await {
-            Ok(answer) => answer,
+        match self.ask().await {
+            Ok(Answer::New(head, download)) => self.fill(head, *download, leader).await,
+            Ok(Answer::Confirmed(head)) => {
+                let content = self
+                    .known
+                    .as_ref()
+                    .map(|known| known.content.clone())
+                    .unwrap_or_default();
+                self.complete(&head, &content);
+                drop(leader.send(Ok(Reply::of(
+                    &Stored { head, content },
+                    Outcome::Revalidated,
+                ))));
+            }
             Err(error) => {
                 self.end(End::Failed(error.clone()));
-                return drop(leader.send(Err(error)));
+                drop(leader.send(Err(error)));
             }
-        };
+        }
+    }
+
+    async fn fill(
+        &self,
+        head: Arc<Head>,
+        mut download: Download,
+        leader: oneshot::Sender<Result<Reply, Error>>,
+    ) {
         let reply = |body: Body, outcome: Outcome| {
             drop(leader.send(Ok(Reply {
                 head: head.clone(),
@@ -214,43 +118,29 @@ impl Fill {
                 outcome,
             })))
         };
-        let Some(mut download) = download else {
-            let content = self
-                .known
-                .as_ref()
-                .map(|known| known.content.clone())
-                .unwrap_or_default();
-            self.complete(&head, &content);
-            return reply(Body::Whole(content), Outcome::Revalidated);
-        };
-        // Whatever the origin now says replaces what it said before, unless it is only failing.
-        if !head.policy.is_storable
-            && !head.status.is_server_error()
-            && !self.request.caller.has_credentials
-        {
-            self.cache.remove(&self.key);
-        }
-        // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
+
         if !head.policy.is_storable {
+            // Whatever the origin now says replaces what it said before, unless it is only failing.
+            if !head.status.is_server_error() && !self.request.caller.has_credentials {
+                self.cache.shelf.remove(&self.key);
+            }
+            // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
             self.close();
         }
-        let mut lease = self.cache.lease();
-        let fits = head.length.is_none_or(|length| {
-            length <= self.cache.limits.largest_object.0 && lease.grow(length)
-        });
+
+        let mut lease = self.cache.in_flight.lease();
+        let fits = head
+            .length
+            .is_none_or(|length| length <= self.cache.largest_object && lease.grow(length));
         if head.policy.is_private || !fits {
             self.end(End::Unshared);
             return reply(Body::Direct(Box::new(download)), Outcome::Pass);
         }
+
         let (hand_over, rest) = oneshot::channel();
         self.progress
             .send_modify(|progress| progress.head = Some(head.clone()));
-        let follower = Follower {
-            progress: self.progress.subscribe(),
-            taken: 0,
-            offset: 0,
-            rest: Some(rest),
-        };
+        let follower = Follower::new(self.progress.subscribe(), Some(rest));
         reply(
             Body::Filling(Box::new(follower)),
             if head.policy.is_storable {
@@ -259,45 +149,33 @@ impl Fill {
                 Outcome::Pass
             },
         );
-        match tokio::time::timeout(
-            self.site.body_timeout,
-            self.receive(&head, &mut download, &mut lease),
-        )
-        .await
-        {
-            Ok(Ok(Some(content))) => self.complete(&head, &content),
-            Ok(Ok(None)) => {
+
+        let receiving = self.receive(&head, &mut download, &mut lease);
+        let received = tokio::time::timeout(self.site.body_timeout, receiving).await;
+        match received.unwrap_or(Err(Error::Timeout("send the whole body"))) {
+            Ok(Some(content)) => self.complete(&head, &content),
+            Ok(None) => {
                 drop(hand_over.send(download));
                 self.end(End::Unshared);
             }
-            Ok(Err(error)) => self.end(End::Failed(error)),
-            Err(_) => self.end(End::Failed(Error::Timeout("send the whole body"))),
+            Err(error) => self.end(End::Failed(error)),
         }
     }
 
-    /// The origin's answer; it has no download if it confirms what is known.
-    async fn ask(&self) -> Result<(Arc<Head>, Option<Download>), Error> {
+    async fn ask(&self) -> Result<Answer, Error> {
         let known = self.known.as_ref().map(|known| &*known.head);
         let (received, mut download) = self.site.get(&self.request, known).await?;
-        let caller = &self.request.caller;
-        match known.filter(|_| received.status == StatusCode::NOT_MODIFIED) {
-            Some(known) => {
-                download.release().await;
-                Ok((
-                    Arc::new(known.confirmed(&received.headers, caller, self.asked)),
-                    None,
-                ))
-            }
-            None => Ok((
-                Arc::new(Head::read(
-                    received.status,
-                    &received.headers,
-                    caller,
-                    self.asked,
-                )?),
-                Some(download),
-            )),
+        let asked = self.request.caller.asked(self.asked);
+
+        if let Some(known) = known.filter(|_| received.status == StatusCode::NOT_MODIFIED) {
+            download.release().await;
+            return Ok(Answer::Confirmed(Arc::new(
+                known.confirmed(&received.headers, asked),
+            )));
         }
+        let head =
+            Head::read(received.status, &received.headers, asked).ok_or_else(Error::bad_range)?;
+        Ok(Answer::New(Arc::new(head), Box::new(download)))
     }
 
     /// The whole body, or `None` once it is too large to hold.
@@ -307,7 +185,7 @@ impl Fill {
         download: &mut Download,
         lease: &mut Lease,
     ) -> Result<Option<Arc<Content>>, Error> {
-        let most = head.length.unwrap_or(self.cache.limits.largest_object.0);
+        let most = head.length.unwrap_or(self.cache.largest_object);
         let mut received = 0;
         // A client that has the last byte may ask again at once, and must then find the reply
         // stored, not this fill. So followers get the last chunk only with the whole.
@@ -348,7 +226,7 @@ impl Fill {
             return self.end(End::Unshared);
         }
         if head.policy.is_storable {
-            self.cache.insert(
+            self.cache.shelf.insert(
                 self.key.clone(),
                 Stored {
                     head: head.clone(),
@@ -363,13 +241,7 @@ impl Fill {
 
     /// Lets nobody else join.
     fn close(&self) {
-        let mut flights = self.cache.flights();
-        if flights
-            .get(&self.key)
-            .is_some_and(|flight| flight.is_of(self))
-        {
-            flights.remove(&self.key);
-        }
+        self.cache.flights.close(&self.key, &self.flight());
     }
 
     fn end(&self, end: End) {

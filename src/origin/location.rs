@@ -9,12 +9,13 @@ use bytes::Bytes;
 use tokio::sync::Semaphore;
 
 use super::files::Files;
-use super::{Cache, Caller, Class, Memory, Reader, Request, Site};
+use super::{Cache, Caller, Memory, Reader, Request, Site};
 use crate::config::{self, BaseUrl, Size};
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::media::probe::Source;
 use crate::model::{Names, href};
+use crate::store::Class;
 use crate::title::Manifests;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

@@ -8,11 +8,17 @@ use bytes::Bytes;
 use http::{StatusCode, header};
 use tokio::sync::Semaphore;
 
-use super::{Cache, Caller, Class, Content, Error, Head, Outcome, Part, Request, Site};
+use super::cache::Cache;
+use super::error::Error;
+use super::extract::Extract;
+use super::reply::Outcome;
+use super::request::{Caller, Request};
+use super::site::Site;
 use crate::limits::{MANIFEST_BYTES, PROBE_CONCURRENCY, PROBES, SEGMENT_BYTES};
 use crate::media::probe::{Piece, Source};
 use crate::media::{Fault, Media};
 use crate::model::{ByteRange, Resource, digest, href};
+use crate::store::{Class, Content, Head, Part};
 use crate::title::Manifests;
 
 /// What earlier probes found that was costly to learn.
@@ -145,7 +151,7 @@ impl Reader {
             });
         }
 
-        let (content, file_size) = self
+        let Extract { content, file_size } = self
             .cache
             .extract(&self.site, reply, range, SEGMENT_BYTES)
             .await?;

@@ -10,10 +10,14 @@ use pingora_core::connectors::http::v1::Connector;
 use pingora_http::ResponseHeader;
 use regex::Regex;
 
+use super::body::Body;
+use super::error::Error;
+use super::reply::{Outcome, Reply};
+use super::request::{Caller, Request};
 use super::server::{Download, Server};
-use super::{Body, Caller, Error, Head, Outcome, Part, Reply, Request};
 use crate::config::{self, Lifetimes};
 use crate::model::{Names, digest};
+use crate::store::{Head, Part};
 use crate::telemetry::{metrics, trace};
 
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
@@ -171,14 +175,14 @@ impl Site {
     pub(super) async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
         let asked = Instant::now();
         let (received, download) = self.get(request, None).await?;
+        let head = Head::read(
+            received.status,
+            &received.headers,
+            request.caller.asked(asked),
+        );
 
         Ok(Reply {
-            head: Arc::new(Head::read(
-                received.status,
-                &received.headers,
-                &request.caller,
-                asked,
-            )?),
+            head: Arc::new(head.ok_or_else(Error::bad_range)?),
             body: Body::Direct(Box::new(download)),
             outcome: Outcome::Pass,
         })

@@ -15,7 +15,7 @@ use pingora_core::protocols::http::{HttpTask, ServerSession};
 use pingora_core::server::ShutdownWatch;
 
 use super::{Proxy, Response};
-use crate::origin::{self, Outcome, Sink};
+use crate::origin::{self, Outcome, Sink, Window};
 use crate::telemetry::{metrics, trace};
 
 /// A client has its timeout to take each piece of this size, which sets how slow it may be.
@@ -209,7 +209,8 @@ async fn send(session: &mut ServerSession, response: Response) -> Result<(), Bro
     (head.status, head.headers) = (status, headers);
     session.write_response_header(Box::new(head.into())).await?;
     if has_body && session.req_header().method != Method::HEAD {
-        body.pour(skip, length, &mut Client(session)).await?;
+        body.pour(Window { skip, length }, &mut Client(session))
+            .await?;
     }
     Ok(())
 }

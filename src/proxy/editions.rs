@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 
 use super::memo;
 use crate::media::Fingerprint;
-use crate::origin::{Dates, Head, Part, Request, Site};
+use crate::origin::{Dates, Request, Site};
+use crate::store::{Head, Part};
 
 /// A date says which version a file is only once nothing more can be written at about that time.
 const SETTLED: Duration = Duration::from_secs(60);

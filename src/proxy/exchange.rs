@@ -13,7 +13,8 @@ use super::router::{Route, Router};
 use crate::config::Pattern;
 use crate::formats::Format;
 use crate::model::{DERIVED_MARKER, Place, digest, href, is_confined};
-use crate::origin::{self, Caller, Class};
+use crate::origin::{self, Caller};
+use crate::store::Class;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Wanted<'a> {

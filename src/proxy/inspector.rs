@@ -14,7 +14,7 @@ use super::refusal::Refusal;
 use super::{Proxy, Response};
 
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
-use crate::origin::{Class, Content, Head};
+use crate::store::{Class, Content, Head};
 use crate::{title, xml};
 
 /// `/play/HOST/PATH` is the proxy's `/PATH`, so that the player needs no second port.

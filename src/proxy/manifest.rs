@@ -12,7 +12,8 @@ use super::{Proxy, relay};
 use crate::formats::Format;
 use crate::limits::MANIFEST_BYTES;
 use crate::model::ByteRange;
-use crate::origin::{self, Body, Class, Content, Head, Outcome, Part, Reader, Reply, Request};
+use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
+use crate::store::{Class, Content, Head, Part};
 use crate::title::Sniff;
 
 /// How much of an oversized body is read to tell whether it is a manifest.

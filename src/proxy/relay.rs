@@ -10,7 +10,8 @@ use super::response::{accepts_gzip, wanted_part};
 use super::{Proxy, Response};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{Links, href};
-use crate::origin::{self, Body, Class, Head, Reply, Request};
+use crate::origin::{self, Body, Reply, Request};
+use crate::store::{Class, Head, listed};
 use crate::title::ThroughProxy;
 
 pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
@@ -92,10 +93,11 @@ async fn rework(
         body,
         outcome: origin::Outcome::Pass,
     };
-    let (content, _) = proxy
+    let content = proxy
         .cache
         .extract(site, reply, None, SEGMENT_BYTES)
-        .await?;
+        .await?
+        .content;
     if head.is_gzipped() {
         headers.remove(header::CONTENT_ENCODING);
         headers.remove(header::ETAG);
@@ -167,9 +169,9 @@ pub fn max_age(lifetime: Duration) -> HeaderValue {
 
 /// Tells the caches between us and the client what we know: that this is for one client alone.
 pub fn keep_private(headers: &mut HeaderMap) {
-    let is_unkept = origin::listed(headers, &header::CACHE_CONTROL)
+    let is_unkept = listed(headers, &header::CACHE_CONTROL)
         .any(|directive| directive.eq_ignore_ascii_case("no-store"));
-    let is_marked = origin::listed(headers, &header::CACHE_CONTROL)
+    let is_marked = listed(headers, &header::CACHE_CONTROL)
         .any(|directive| directive.eq_ignore_ascii_case("private"));
     if !is_unkept && !is_marked {
         headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private"));

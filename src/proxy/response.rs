@@ -5,7 +5,8 @@ use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
 use crate::model::ByteRange;
-use crate::origin::{Body, Outcome, Part, listed};
+use crate::origin::{Body, Outcome};
+use crate::store::{Part, listed};
 use crate::xml::Value;
 
 pub struct Response {

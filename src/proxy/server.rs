@@ -200,10 +200,10 @@ fn register_gauges(proxy: &Arc<Proxy>) {
     type Read = fn(&Proxy) -> u64;
     let gauges: [(_, _, Read); 3] = [
         ("cache_bytes", "Bytes in the cache", |proxy| {
-            proxy.cache.usage().0 + proxy.titles.bytes()
+            proxy.cache.usage().bytes + proxy.titles.bytes()
         }),
         ("cache_entries", "Origin replies in the cache", |proxy| {
-            proxy.cache.usage().1
+            proxy.cache.usage().entries
         }),
         ("requests_in_flight", "Requests being answered", |proxy| {
             proxy.in_flight.load(Ordering::Relaxed) as u64

@@ -6,9 +6,10 @@ use std::time::Instant;
 use super::sources::{Sources, Stop};
 use crate::media::{Fault, Fingerprint};
 use crate::model::Resource;
-use crate::origin::{Fetched, Head};
+use crate::origin::Fetched;
 use crate::proxy::editions::{Key, Seen};
 use crate::proxy::refusal::Refusal;
+use crate::store::Head;
 
 /// What this process knows of the version with that first segment, asking the origin if need be.
 pub async fn known(

@@ -9,10 +9,11 @@ use super::sources::{Routed, Sources, Stop};
 use crate::media::recipe::{ListName, Listing, SourceSegments, TrackClock};
 use crate::media::{DecodeTimes, Fault, probe};
 use crate::model::{Addressing, Base, Place, Resource, Segments, href};
-use crate::origin::{Class, Request};
+use crate::origin::Request;
 use crate::proxy::manifest::{self, Answer};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::titles::ListsKey;
+use crate::store::Class;
 use crate::title::Lists;
 
 /// How old a live manifest may be when a client asks for a segment that it does not list yet.

@@ -22,7 +22,8 @@ use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{Derived, Ingredients, InitRecipe, ListName, Located, SegmentRecipe};
 use crate::media::{DecodeTimes, Fault};
 use crate::model::{Kind, Resource, Time};
-use crate::origin::{Body, Content, Fetched, Head, Outcome, Request};
+use crate::origin::{Body, Fetched, Outcome, Request};
+use crate::store::{Content, Head};
 use crate::xml::{self, Value};
 
 /// `name` is what follows the marker in the URL.

@@ -10,12 +10,13 @@ use percent_encoding::percent_decode_str;
 use crate::media::Fault;
 use crate::media::probe::{Piece, Source};
 use crate::model::{ByteRange, Resource, href};
-use crate::origin::{Body, Fetched, Head, Outcome, Reader, Reply, Request, Trust};
+use crate::origin::{Body, Fetched, Outcome, Reader, Reply, Request, Trust};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::response::Response;
 use crate::proxy::router::{Route, Router};
 use crate::proxy::{Proxy, relay};
+use crate::store::Head;
 
 /// Why a request ends before it has its bytes.
 pub enum Stop {

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use crate::formats::Format;
 use crate::model::{self, Findings};
-use crate::origin::Content;
 use crate::proxy::editions::Seen;
 use crate::proxy::exchange::Exchange;
+use crate::store::Content;
 use crate::title::Title;
 
 /// How long a result is kept that a failure went into.

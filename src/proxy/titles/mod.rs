@@ -20,7 +20,8 @@ use super::memo::{self, Memo};
 use super::refusal::Refusal;
 use crate::formats::Format;
 use crate::media::{DecodeTimes, Media};
-use crate::origin::{Cache, Content};
+use crate::origin::Cache;
+use crate::store::Content;
 use crate::title::Lists;
 
 /// The lists of one version of a manifest.

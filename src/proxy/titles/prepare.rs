@@ -9,12 +9,13 @@ use crate::formats::Format;
 use crate::media::probe::Survey;
 use crate::media::{Clock, DecodeTimes, Fault, Fingerprint, Media};
 use crate::model::{self, Code, Findings, Place, digest, href};
-use crate::origin::{Cache, Content, Memory, Reader};
+use crate::origin::{Cache, Memory, Reader};
 use crate::proxy::editions::{self, Editions, Seen};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::memo::Memo;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::router::Route;
+use crate::store::Content;
 use crate::title::{self, Context, Sniff, Title};
 
 /// How long a live title is kept. What it lists depends on the clock.

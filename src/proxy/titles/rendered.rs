@@ -12,11 +12,11 @@ use super::entry::{BRIEF, Entry, Key, Validity};
 use crate::clock;
 use crate::formats::Format;
 use crate::model::{Findings, Place, Severity};
-use crate::origin::Content;
 use crate::plugin::{self, Plugins};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::router::Route;
+use crate::store::Content;
 use crate::telemetry::metrics;
 use crate::title::{self, Delivery, Sniff, ThroughProxy};
 

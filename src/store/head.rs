@@ -5,8 +5,9 @@ use std::time::{Duration, Instant, SystemTime};
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use super::policy::{self, Policy};
-use super::{Caller, Error};
+use super::policy::{self, Asked, Policy};
+use crate::model::ByteRange;
+use crate::xml::Value;
 
 /// Headers that describe one connection or one message, or that the proxy writes itself.
 const NOT_PASSED: [&str; 15] = [
@@ -45,61 +46,51 @@ pub struct Head {
 }
 
 impl Head {
-    pub fn read(
-        mut status: StatusCode,
-        received: &HeaderMap,
-        caller: &Caller,
-        asked: Instant,
-    ) -> Result<Self, Error> {
+    /// `None` for a 206 without a `Content-Range` that fits its length.
+    pub fn read(mut status: StatusCode, received: &HeaderMap, asked: Asked<'_>) -> Option<Self> {
         let text = |name: HeaderName| received.get(name).and_then(|value| value.to_str().ok());
         let mut length = text(header::CONTENT_LENGTH)
             .and_then(|text| text.parse().ok())
             .filter(|_| !received.contains_key(header::TRANSFER_ENCODING));
-        let (mut offset, mut file_size) = (0, length);
-        let range = text(header::CONTENT_RANGE)
-            .and_then(|text| text.strip_prefix("bytes ")?.split_once('/'));
+        let (span, whole) = text(header::CONTENT_RANGE)
+            .and_then(|text| text.strip_prefix("bytes ")?.split_once('/'))
+            .unwrap_or_default();
+
+        let mut offset = 0;
+        let mut file_size = length;
         if status == StatusCode::PARTIAL_CONTENT {
-            let bounds = range
-                .and_then(|(span, _)| crate::xml::Value::parse(span))
-                .filter(|bounds: &crate::model::ByteRange| {
-                    length.is_none_or(|length| length == bounds.length())
-                });
-            let bounds = bounds
-                .ok_or_else(|| Error::Broken("a 206 has no Content-Range that fits it".into()))?;
-            (offset, length, file_size) = (
-                bounds.first,
-                Some(bounds.length()),
-                range.and_then(|(_, size)| size.parse().ok()),
-            );
+            let range = ByteRange::parse(span)
+                .filter(|range| length.is_none_or(|length| length == range.length()))?;
+            offset = range.first;
+            length = Some(range.length());
+            file_size = whole.parse().ok();
             if length == file_size {
                 status = StatusCode::OK;
             }
         } else if status == StatusCode::RANGE_NOT_SATISFIABLE {
-            file_size = range.and_then(|(_, size)| size.parse().ok());
+            file_size = whole.parse().ok();
         }
-        let names = policy::listed(received, &header::VARY)
+
+        let varied = policy::listed(received, &header::VARY)
             .filter_map(|name| name.parse::<HeaderName>().ok());
-        Ok(Self {
+        let with_values = |name: HeaderName| {
+            let values = asked.headers.get_all(&name).iter().cloned().collect();
+            (name, values)
+        };
+        Some(Self {
             status,
             headers: passed(received),
-            policy: Policy::read(status, received, caller),
-            asked,
+            policy: Policy::read(status, received, asked),
+            asked: asked.at,
             length,
             offset,
             file_size,
-            vary: names
-                .map(|name| {
-                    (
-                        name.clone(),
-                        caller.headers.get_all(name).iter().cloned().collect(),
-                    )
-                })
-                .collect(),
+            vary: varied.map(with_values).collect(),
         })
     }
 
     /// This head, after a 304 has confirmed it (RFC 9111, 4.3.4).
-    pub fn confirmed(&self, received: &HeaderMap, caller: &Caller, asked: Instant) -> Self {
+    pub fn confirmed(&self, received: &HeaderMap, asked: Asked<'_>) -> Self {
         let mut all = self.headers.clone();
         all.extend(received.clone());
         // These describe the stored bytes, whatever a careless 304 says.
@@ -112,9 +103,9 @@ impl Head {
             );
         }
         Self {
-            policy: Policy::read(self.status, &all, caller),
+            policy: Policy::read(self.status, &all, asked),
             headers: passed(&all),
-            asked,
+            asked: asked.at,
             ..self.clone()
         }
     }
@@ -123,11 +114,11 @@ impl Head {
         self.policy.initial_age + self.asked.elapsed()
     }
 
-    /// Whether it answers a request with this caller's headers.
-    pub fn suits(&self, caller: &Caller) -> bool {
+    /// Whether it answers a request with these headers.
+    pub fn suits(&self, request: &HeaderMap) -> bool {
         self.vary
             .iter()
-            .all(|(name, values)| caller.headers.get_all(name).iter().eq(values))
+            .all(|(name, values)| request.get_all(name).iter().eq(values))
     }
 
     pub fn location(&self) -> Option<&str> {

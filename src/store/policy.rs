@@ -1,11 +1,11 @@
 //! What may be kept, for whom and for how long (RFC 9111 and RFC 5861, as a shared cache).
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use http::header::{AGE, CACHE_CONTROL, DATE, EXPIRES, PRAGMA, SET_COOKIE, VARY};
 use http::{HeaderMap, HeaderName, StatusCode};
 
-use super::{Caller, Content};
+use super::content::Content;
 use crate::config::Lifetimes;
 use crate::title::Sniff;
 
@@ -14,6 +14,16 @@ use crate::title::Sniff;
 pub enum Class {
     Manifest,
     Media,
+}
+
+/// The request that a reply answers.
+#[derive(Debug, Clone, Copy)]
+pub struct Asked<'a> {
+    /// The client's headers that went to the origin.
+    pub headers: &'a HeaderMap,
+    /// Whether any of them says who the client is.
+    pub has_credentials: bool,
+    pub at: Instant,
 }
 
 /// What the origin said.
@@ -56,7 +66,7 @@ pub fn date(headers: &HeaderMap, name: &HeaderName) -> Option<SystemTime> {
 }
 
 impl Policy {
-    pub fn read(status: StatusCode, headers: &HeaderMap, caller: &Caller) -> Self {
+    pub fn read(status: StatusCode, headers: &HeaderMap, asked: Asked<'_>) -> Self {
         let directive = |wanted: &str| {
             let mut directives = listed(headers, &CACHE_CONTROL)
                 .map(|directive| directive.split_once('=').unwrap_or((directive, "")));
@@ -92,7 +102,7 @@ impl Policy {
             || has("no-store")
             || headers.contains_key(SET_COOKIE)
             || listed(headers, &VARY).any(|name| name == "*")
-            || caller.has_credentials && !is_declared_shared;
+            || asked.has_credentials && !is_declared_shared;
         // An error is never kept: a segment that is missing at the live edge is about to appear.
         let is_kept = matches!(status.as_u16(), 200 | 206)
             || matches!(status.as_u16(), 301 | 302 | 307 | 308) && lifetime.is_some();
@@ -150,5 +160,53 @@ impl Policy {
             stale_while_revalidate: Duration::ZERO,
             is_live: true,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use http::{HeaderMap, StatusCode};
+
+    use super::{Asked, Class, Content, Lifetimes, Policy};
+
+    fn policy(status: u16, cache_control: &str, has_credentials: bool) -> Policy {
+        let headers =
+            HeaderMap::from_iter([(http::header::CACHE_CONTROL, cache_control.parse().unwrap())]);
+        let asked = Asked {
+            headers: &HeaderMap::new(),
+            has_credentials,
+            at: Instant::now(),
+        };
+
+        Policy::read(StatusCode::from_u16(status).unwrap(), &headers, asked)
+    }
+
+    #[test]
+    fn a_reply_to_credentials_is_shared_only_if_the_origin_says_so() {
+        assert!(policy(200, "max-age=60", true).is_private);
+        assert!(policy(200, "public, max-age=60", true).is_storable);
+    }
+
+    #[test]
+    fn an_error_is_never_stored_and_a_redirect_only_with_a_lifetime() {
+        assert!(!policy(404, "max-age=60", false).is_storable);
+        assert!(!policy(302, "public", false).is_storable);
+        assert!(policy(302, "max-age=60", false).is_storable);
+    }
+
+    #[test]
+    fn a_live_manifest_lasts_half_of_its_update_period() {
+        let manifest = Content::new(r#"<MPD type="dynamic" minimumUpdatePeriod="PT4S"/>"#);
+
+        let terms = policy(200, "max-age=600", false).terms(
+            Class::Manifest,
+            &Lifetimes::default(),
+            Some(&manifest),
+        );
+
+        assert_eq!(terms.lifetime, Duration::from_secs(2));
+        assert_eq!(terms.stale_if_error, Duration::from_secs(8));
     }
 }

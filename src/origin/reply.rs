@@ -1,0 +1,35 @@
+//! What an origin, or the cache in its place, answers.
+
+use std::sync::Arc;
+
+use super::body::Body;
+use crate::store::{Head, Stored};
+
+/// How the cache came by a reply.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Hit,
+    Stale,
+    Revalidated,
+    /// Shared with another request that was already on its way.
+    Collapsed,
+    Miss,
+    /// Fetched, and not kept.
+    Pass,
+}
+
+pub struct Reply {
+    pub head: Arc<Head>,
+    pub body: Body,
+    pub outcome: Outcome,
+}
+
+impl Reply {
+    pub(super) fn of(stored: &Stored, outcome: Outcome) -> Self {
+        Self {
+            head: stored.head.clone(),
+            body: Body::Whole(stored.content.clone()),
+            outcome,
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Where the origin's replies are kept.
+//!
+//! A [`Store`] only keeps things. Freshness, `Vary` and the sharing of fetches are written once, in
+//! `origin`, above any store.
+
+mod content;
+mod head;
+mod key;
+mod memory;
+mod policy;
+mod tier;
+
+pub use content::Content;
+pub use head::Head;
+pub use key::{Key, Part};
+pub use memory::InMemory;
+pub use policy::{Asked, Class, Terms, listed};
+pub use tier::{Store, Stored, Usage};
