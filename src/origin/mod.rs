@@ -24,4 +24,4 @@ pub use location::{Location, Opener, Surroundings};
 pub use reader::{Dates, Fetched, Memory, Reader, Trust};
 pub use reply::{Outcome, Reply};
 pub use request::{Caller, Request};
-pub use site::Site;
+pub use site::{CMCD, Site};

@@ -16,9 +16,12 @@ use super::reply::{Outcome, Reply};
 use super::request::{Caller, Request};
 use super::server::{Download, Server};
 use crate::config::{self, Lifetimes};
-use crate::model::{Names, digest};
+use crate::model::{Names, digest, href};
 use crate::store::{Head, Part};
 use crate::telemetry::{metrics, trace};
+
+/// Players report their state in this parameter, with a new value in every request (CTA-5004).
+pub const CMCD: &str = "CMCD";
 
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
 const IDLE_CONNECTIONS: usize = 128;
@@ -120,26 +123,16 @@ impl Site {
 
     /// A path and query without the parameters that make no difference to the reply.
     pub fn cache_key(&self, target: &str) -> String {
-        let Some((path, query)) = target
-            .split_once('?')
-            .filter(|_| !self.ignored_params.is_empty())
-        else {
-            return target.to_owned();
-        };
-        let counts = |pair: &&str| {
-            !self
-                .ignored_params
-                .iter()
-                .any(|name| pair.split('=').next() == Some(name))
-        };
-        crate::model::href::with_query(
-            path.to_owned(),
-            &query
-                .split('&')
-                .filter(counts)
-                .collect::<Vec<_>>()
-                .join("&"),
-        )
+        let is_ignored =
+            |name: &str| name == CMCD || self.ignored_params.iter().any(|ignored| ignored == name);
+
+        match target.split_once('?') {
+            Some((path, query)) if href::params(query).any(|param| is_ignored(param.name)) => {
+                let kept = href::params(query).filter(|param| !is_ignored(param.name));
+                href::with_query(path.to_owned(), &href::query_of(kept))
+            }
+            _ => target.to_owned(),
+        }
     }
 
     /// Asks the first server that is up, and the others if it fails. With `known`, asks only for

@@ -144,9 +144,9 @@ impl<'a> Exchange<'a> {
     /// The parameters that go from a manifest's URL to its segments'.
     pub fn carried(&self) -> String {
         let names = &self.route.config.carry_params;
-        href::query_of(
-            href::params(&self.query).filter(|param| names.iter().any(|name| name == param.name)),
-        )
+        let is_carried = |name: &str| name != origin::CMCD && names.iter().any(|each| each == name);
+
+        href::query_of(href::params(&self.query).filter(|param| is_carried(param.name)))
     }
 
     /// A digest of everything by which this client can be told from another.

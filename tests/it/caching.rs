@@ -250,3 +250,30 @@ fn whoever_has_had_a_whole_reply_finds_it_stored() {
         assert_eq!(proxy.get(&target).header("cache-status"), "hasdash; hit");
     }
 }
+
+#[test]
+fn cmcd_splits_no_cache_and_causes_no_conversion() {
+    let origin = Origin::start();
+    let proxy = Proxy::routed(&origin, "carry_params = ['CMCD']");
+    let manifest = "/film/manifest.mpd?format=dash-split";
+    let derived = proxy.tracks(manifest)[0].segments[1].url.clone();
+    let urls = [
+        format!("{manifest}&"),
+        format!("{derived}?"),
+        "/film/low/4.3gs?a=1&".into(),
+    ];
+    let first = urls
+        .clone()
+        .map(|url| proxy.get(&format!("{url}CMCD=bl%3D100")).ok().body);
+    origin.forget();
+
+    let second = urls.map(|url| proxy.get(&format!("{url}CMCD=bl%3D200")).ok().body);
+
+    assert!(first == second);
+    assert_eq!(origin.hits("/"), 0);
+    let metrics = proxy.admin("GET", "/metrics", &[]).text();
+    assert!(
+        metrics.contains("hasdash_conversions_total{format=\"dash-split\",result=\"ok\"} 1\n"),
+        "{metrics}"
+    );
+}
