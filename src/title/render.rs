@@ -3,7 +3,7 @@
 use super::prepare::Title;
 
 use crate::limits::MANIFEST_BYTES;
-use crate::model::{self, Findings, Links};
+use crate::model::{self, Addressing, Budget, Findings, Links, Presentation};
 use crate::plugin::{self, Plugins};
 use crate::xml;
 
@@ -70,8 +70,32 @@ pub fn render(
         _ => delivery.links,
     };
 
+    check_growth(&presentation, links)?;
+
     Ok(Document {
         media_type: output.media_type(&presentation),
         bytes: output.write(presentation, links, findings)?.into_bytes(),
     })
+}
+
+/// Refuses lists that would pass the limit on a manifest's size, before any of them is spelled out.
+/// Each URL gains its base, the client's carried parameters and perhaps a plugin's mirror.
+fn check_growth(presentation: &Presentation, links: &dyn Links) -> Result<(), model::Error> {
+    let mirror = presentation.mirrors.first().map_or(0, String::len);
+    let mut budget = Budget::default();
+
+    for representation in presentation.representations() {
+        let segments = &representation.segments;
+        let Addressing::List(list) = &segments.addressing else {
+            continue;
+        };
+
+        let (base, _) = links.link(segments.base());
+        let carried = segments
+            .get(0)
+            .map_or(0, |first| links.link(&first.url).1.len());
+        let gained = base.len().min(segments.base().len()) + carried + mirror;
+        budget.spend(gained.saturating_mul(list.len()), || representation.place())?;
+    }
+    Ok(())
 }

@@ -121,3 +121,30 @@ fn a_client_that_never_finishes_its_request_is_dropped() {
     });
     assert_eq!(stream.read(&mut [0]).unwrap_or(0), 0);
 }
+
+#[test]
+fn a_long_url_is_not_multiplied_by_a_long_list() {
+    let long = "a".repeat(16_000);
+    let title = |init: &str, first: &str| {
+        let ranges: String = (2..30_000)
+            .map(|byte| format!(r#"<Url range="{byte}-{byte}"/>"#))
+            .collect();
+        has(
+            "",
+            &format!(
+                r#"<Representation bandwidth="1" mimeType="video/mp4"><SegmentInfo duration="PT2S">
+            <InitialisationSegmentURL sourceURL="{init}" range="0-0"/><Url {first} range="1-1"/>{ranges}</SegmentInfo></Representation>"#
+            ),
+        )
+    };
+
+    for first in ["", r#"sourceURL="other.mp4""#] {
+        assert_has(&refusal(title(&long, first), Dash), "limit of 128 MiB");
+    }
+
+    let origin = Origin::start();
+    origin.put("/m.mpd", title("film.mp4", ""));
+    let reply = Proxy::routed(&origin, "carry_params = ['token']")
+        .get(&format!("/m.mpd?format=has&token={long}"));
+    assert_has(&reply.text(), "limit of 128 MiB");
+}

@@ -155,8 +155,13 @@ impl Reader<'_> {
         let group = group(&mut element)?;
         let bandwidth = element.require("bandwidth")?;
         let stated_id: Option<String> = element.take("id")?;
-        let (segments, template_id) =
-            read_segments::read(&mut element, defaults, stated_id.as_deref(), findings)?;
+        let (segments, template_id) = read_segments::read(
+            &mut element,
+            defaults,
+            stated_id.as_deref(),
+            &mut self.budget,
+            findings,
+        )?;
         let media_type: Option<String> = element.take("mimeType")?;
         let (container, codecs) = match &media_type {
             Some(media_type) => Container::parse(media_type),

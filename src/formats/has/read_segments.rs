@@ -2,8 +2,8 @@
 
 use crate::limits::VALUE_BYTES;
 use crate::model::{
-    Addressing, Base, Code, Error, Findings, Period, Resource, Result, Run, Segments, Template,
-    Time, Timeline, href,
+    Addressing, Base, Budget, Code, Error, Findings, Period, Resource, Result, Run, Segments,
+    Template, Time, Timeline, href,
 };
 use crate::xml::Element;
 
@@ -124,6 +124,7 @@ pub fn read(
     representation: &mut Element<'_>,
     defaults: &Defaults,
     id: Option<&str>,
+    budget: &mut Budget,
     findings: &mut Findings,
 ) -> Result<(Segments, Option<String>)> {
     let outer = Defaults {
@@ -136,7 +137,7 @@ pub fn read(
     };
     let mut info = representation.take_child("SegmentInfo").unwrap_or(absent);
     let Defaults {
-        base,
+        mut base,
         duration,
         template,
         mut start_index,
@@ -170,7 +171,15 @@ pub fn read(
         }
         (Addressing::Template(template), count)
     } else {
-        repair_single_file(init.as_mut(), &mut list, &info, findings);
+        match init.as_mut().filter(|init| init.range.is_some()) {
+            // One file has it all, so its URL is held once and not once for each range.
+            Some(init) if list.iter().all(|segment| segment.url.is_empty()) => {
+                base = href::resolve(&base, &std::mem::take(&mut init.url));
+            }
+            Some(init) => lend_url(init, &mut list, &info, budget)?,
+            None => {}
+        }
+        shorten_ranges(init.as_mut(), &mut list, &info, findings);
         let count = list.len() as u64;
         (Addressing::List(list), count)
     };
@@ -238,43 +247,55 @@ fn count(template: &mut Element<'_>, first: u64) -> Result<u64> {
     Ok(u64::from(last).checked_sub(first).ok_or_else(cause)? + 1)
 }
 
-/// Undoes two habits of MP4Box: a range without a URL means the init's file, and each range ends
-/// on the first byte of the next.
-fn repair_single_file(
+/// MP4Box gave a range no URL when it lay in the init's file.
+fn lend_url(
+    init: &Resource,
+    list: &mut [Resource],
+    info: &Element<'_>,
+    budget: &mut Budget,
+) -> Result<()> {
+    let borrowers = list.iter().filter(|segment| segment.url.is_empty()).count();
+    budget.spend(borrowers.saturating_mul(init.url.len()), || info.place())?;
+    for segment in list.iter_mut().filter(|segment| segment.url.is_empty()) {
+        segment.url.clone_from(&init.url);
+    }
+    Ok(())
+}
+
+/// MP4Box ended each range on the first byte of the next.
+fn shorten_ranges(
     init: Option<&mut Resource>,
     list: &mut [Resource],
     info: &Element<'_>,
     findings: &mut Findings,
 ) {
-    if let Some(init) = init.as_deref().filter(|init| init.range.is_some()) {
-        list.iter_mut()
-            .filter(|segment| segment.url.is_empty())
-            .for_each(|segment| segment.url.clone_from(&init.url));
-    }
-    let all = || {
+    let ranges = || {
         init.as_deref()
             .into_iter()
             .chain(list.iter())
-            .filter_map(|r| Some((&r.url, r.range?)))
+            .filter_map(|part| Some((&part.url, part.range?)))
     };
-    let mut neighbours = all()
-        .zip(all().skip(1))
-        .filter(|(one, next)| one.0 == next.0)
+    let mut neighbours = ranges()
+        .zip(ranges().skip(1))
+        .filter(|((one, _), (next, _))| one == next)
         .peekable();
-    if neighbours.peek().is_some() && neighbours.all(|((_, one), (_, next))| one.last == next.first)
+    if neighbours.peek().is_none()
+        || !neighbours.all(|((_, one), (_, next))| one.last == next.first)
     {
-        findings.add(
-            Code::RangesOverlap,
-            info.place(),
-            "each byte range ended one byte too far, and was shortened",
-        );
-        for range in init
-            .into_iter()
-            .chain(list)
-            .filter_map(|resource| resource.range.as_mut())
-        {
-            range.last = range.last.saturating_sub(1).max(range.first);
-        }
+        return;
+    }
+
+    findings.add(
+        Code::RangesOverlap,
+        info.place(),
+        "each byte range ended one byte too far, and was shortened",
+    );
+    for range in init
+        .into_iter()
+        .chain(list)
+        .filter_map(|resource| resource.range.as_mut())
+    {
+        range.last = range.last.saturating_sub(1).max(range.first);
     }
 }
 
