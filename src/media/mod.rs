@@ -2,15 +2,23 @@
 
 mod clock;
 mod codec;
+mod coding;
 mod fault;
 mod fingerprint;
 pub mod mp4;
+mod part;
 pub mod probe;
+mod probed;
 pub mod recipe;
 mod track;
+mod track_init;
 pub mod ts;
 
 pub use clock::{Cadence, Clock, DecodeTimes, Starts};
+pub use coding::{Coding, Encryption};
 pub use fault::Fault;
 pub use fingerprint::Fingerprint;
-pub use track::{Coding, Encryption, Layout, Media, Timing, Track, TrackPart};
+pub use part::TrackPart;
+pub use probed::{Layout, Media, Timing};
+pub use track::Track;
+pub use track_init::TrackInit;

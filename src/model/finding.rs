@@ -5,28 +5,8 @@ use std::fmt;
 
 use serde::ser::SerializeStruct;
 
-pub use super::codes::Code;
-
-/// How much a finding matters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Severity {
-    /// Handled in full; nothing needs doing.
-    Info,
-    /// Something was lost or assumed, or some clients will not play the title.
-    Warning,
-    /// The title, or a part of it, plays nowhere.
-    Error,
-}
-
-impl fmt::Display for Severity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Info => "info",
-            Self::Warning => "warning",
-            Self::Error => "error",
-        })
-    }
-}
+use super::codes::Code;
+use super::severity::Severity;
 
 /// One thing that an operator may want to know about a title.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]

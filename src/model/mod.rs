@@ -17,18 +17,20 @@ mod presentation;
 pub mod protection;
 mod representation;
 mod segments;
+mod severity;
 mod template;
 mod time;
 mod timeline;
 mod weight;
 
 pub use budget::Budget;
+pub use codes::Code;
 pub use component::{
     ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag,
 };
 pub use digest::digest;
 pub use error::{Error, Result, quoted};
-pub use finding::{Code, Finding, Findings, Severity};
+pub use finding::{Finding, Findings};
 pub use links::{Links, Resolver};
 pub use names::{Names, is_confined};
 pub use place::{DERIVED_MARKER, Place};
@@ -37,6 +39,7 @@ pub use representation::{
     Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,
 };
 pub use segments::{Addressing, Base, ByteRange, Resource, Segments, StreamUri};
+pub use severity::Severity;
 pub use template::Template;
 pub use time::Time;
 pub use timeline::{Run, Span, Timeline};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 
+use super::params::param;
 use super::refusal::Refusal;
 use super::{Handler, Proxy, Response, inspector};
 use crate::model::{DERIVED_MARKER, href};
@@ -162,10 +163,4 @@ impl Admin {
             serde_json::json!({ "purged": purged }).to_string(),
         ))
     }
-}
-
-pub fn param(request: &Parts, name: &str) -> Option<String> {
-    url::form_urlencoded::parse(request.uri.query()?.as_bytes())
-        .find(|(key, _)| key == name)
-        .map(|(_, value)| value.into_owned())
 }

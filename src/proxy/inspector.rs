@@ -7,9 +7,9 @@ use http::request::Parts;
 use http::{StatusCode, header};
 use serde_json::{Value, json};
 
-use super::admin::param;
 use super::exchange::{Exchange, Wanted};
 use super::manifest::{self, Answer};
+use super::params::param;
 use super::refusal::Refusal;
 use super::{Proxy, Response};
 

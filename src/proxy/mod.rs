@@ -8,8 +8,10 @@ mod editions;
 mod exchange;
 mod inspector;
 
+mod launch;
 mod manifest;
 mod memo;
+mod params;
 mod refusal;
 mod relay;
 mod reload;
@@ -29,8 +31,9 @@ use http::{Method, StatusCode, header};
 
 pub use app::{App, Handler};
 
+pub use launch::Launch;
 pub use response::Response;
-pub use server::{Launch, listen, run};
+pub use server::{listen, run};
 
 use self::exchange::{Exchange, Wanted};
 use self::refusal::Refusal;

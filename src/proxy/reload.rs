@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use tokio::signal::unix::Signal;
 
+use super::launch::{Launch, Loaded};
 use super::tls::Certificate;
-use super::{Launch, Proxy, Router};
+use super::{Proxy, Router};
 use crate::config::Config;
 use crate::model::digest;
 use crate::telemetry::metrics;
@@ -49,10 +50,10 @@ pub async fn watch(
         seen = current;
         let (launch, before) = (launch.clone(), watched.clone());
         let loaded = tokio::task::spawn_blocking(move || {
-            let config = Config::load(launch.file.as_deref(), &launch.overrides);
+            let config = launch.config();
             (
                 config.as_ref().ok().map(|config| files(&launch, config)),
-                config.and_then(Launch::prepare),
+                config.and_then(Loaded::new),
             )
         });
         let Ok((named, result)) = loaded.await else {
@@ -65,7 +66,10 @@ pub async fn watch(
         }
         metrics().reload(result.is_ok());
         match result {
-            Ok((router, new)) => {
+            Ok(Loaded {
+                router,
+                certificate: new,
+            }) => {
                 certificate
                     .iter()
                     .zip(&new)

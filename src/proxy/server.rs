@@ -5,7 +5,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -18,36 +18,12 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
 use super::admin::Admin;
+use super::launch::{Launch, Loaded};
 use super::tls::Certificate;
-use super::{App, Handler, Proxy, Router, reload};
-use crate::config::{Config, Overrides};
+use super::{App, Handler, Proxy, reload};
 use crate::telemetry::{self, metrics, trace};
 
 const POLL: Duration = Duration::from_millis(10);
-
-/// Where the configuration comes from.
-#[derive(Debug, Clone)]
-pub struct Launch {
-    pub file: Option<PathBuf>,
-    pub overrides: Overrides,
-}
-
-impl Launch {
-    /// Loads all that a configuration names.
-    pub(super) fn prepare(config: Config) -> Result<(Router, Option<Arc<Certificate>>), String> {
-        let certificate = config.tls.as_ref().map(Certificate::load).transpose()?;
-        Ok((Router::new(config)?, certificate))
-    }
-
-    /// Does all that a start does, short of listening.
-    pub fn check(&self) -> Result<Config, String> {
-        Ok(
-            Self::prepare(Config::load(self.file.as_deref(), &self.overrides)?)?
-                .0
-                .config,
-        )
-    }
-}
 
 /// Serves until a signal says to stop. `ready` is told the addresses of the proxy and the admin
 /// listener, and may start more on the same runtime.
@@ -55,8 +31,10 @@ pub fn run(
     launch: Launch,
     ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
 ) -> Result<(), String> {
-    let (router, certificate) =
-        Launch::prepare(Config::load(launch.file.as_deref(), &launch.overrides)?)?;
+    let Loaded {
+        router,
+        certificate,
+    } = Loaded::new(launch.config()?)?;
     telemetry::start_log(&router.config.log);
     let tracing = trace::start()?;
     let threads = router

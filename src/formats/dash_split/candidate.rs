@@ -1,7 +1,6 @@
 //! A track that could be served by itself.
 
-use crate::media::mp4::TrackInit;
-use crate::media::{Clock, Media, Track};
+use crate::media::{Clock, Media, Track, TrackInit};
 use crate::model::{AdaptationSet, Component, Dialect, Representation, Time};
 
 /// What kind of presentation is being split.

@@ -2,9 +2,8 @@
 
 use super::candidate::{Candidate, Source};
 use super::repeats;
-use crate::media::mp4::TrackInit;
 use crate::media::probe::Survey;
-use crate::media::{Encryption, Media, Track};
+use crate::media::{Encryption, Media, Track, TrackInit};
 use crate::model::{
     AdaptationSet, Code, Container, Dialect, Error, Findings, Kind, Period, Purpose,
     Representation, Result, quoted,
@@ -197,10 +196,10 @@ fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackIni
                 quoted(scheme)
             ));
         }
-        _ if track.header.is_ok() && track.coding.codec.is_none() => {
+        _ if track.init.is_ok() && track.coding.codec.is_none() => {
             "its codec is not one that hasdash can name"
         }
-        _ => return track.header.as_ref().map_err(String::clone),
+        _ => return track.init.as_ref().map_err(String::clone),
     };
     Err(obstacle.into())
 }

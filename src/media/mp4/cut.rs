@@ -3,9 +3,9 @@
 use super::boxes::{nest, number};
 use super::fragment::Fragment;
 use super::locate::locate;
-use super::{Movie, MovieFragment, Segment, TrackInit};
-use crate::media::track::unwrap_near;
-use crate::media::{Encryption, Fault, TrackPart};
+use super::{Movie, MovieFragment, Segment};
+use crate::media::part::unwrap_near;
+use crate::media::{Encryption, Fault, TrackInit, TrackPart};
 
 /// One output fragment for each of the track's fragments. `file_offset` is where `bytes` start in
 /// their file, and `start` gives the track's first decode time from what the segment says of it.

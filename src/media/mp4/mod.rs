@@ -14,5 +14,5 @@ mod write_segment;
 pub use cut::cut;
 pub use movie::{Movie, kind_of};
 pub use segment::Segment;
-pub use write_init::TrackInit;
+
 pub use write_segment::{MovieFragment, Sample};

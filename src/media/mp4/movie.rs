@@ -2,11 +2,10 @@
 
 use mp4_atom::{Elst, Mdhd, Mvhd, Tkhd, Trex};
 
-use super::TrackInit;
 use super::boxes::{Boxes, Raw, number};
 use super::entry::{self, Entry};
 use crate::limits::TRACKS;
-use crate::media::{Encryption, Fault, Track, TrackPart};
+use crate::media::{Encryption, Fault, Track, TrackInit, TrackPart};
 use crate::model::{Kind, Purpose, Time, shortest_tag};
 
 #[derive(Debug)]
@@ -134,7 +133,7 @@ impl Movie {
             purpose: Purpose::Everyone,
             coding,
             encryption,
-            header: if trak.has_samples {
+            init: if trak.has_samples {
                 Err("some of its samples are in the init".into())
             } else {
                 Ok(header)

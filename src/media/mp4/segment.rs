@@ -7,7 +7,7 @@ use super::boxes::{Boxes, Raw};
 use super::fragment::Fragment;
 use super::sidx::{self, Stamp};
 use crate::limits::{BOX_BYTES, SAMPLES};
-use crate::media::track::bitrate;
+use crate::media::part::bitrate;
 use crate::media::{Fault, TrackPart};
 use crate::model::digest;
 

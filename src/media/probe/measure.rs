@@ -198,7 +198,7 @@ impl Task<'_> {
             .flatten()
             .collect();
             clocks.push(match track.kind {
-                _ if self.carried(sampler, track).is_some() || track.header.is_err() => {
+                _ if self.carried(sampler, track).is_some() || track.init.is_err() => {
                     Clock::Carried
                 }
                 Kind::Text if sampler.all(track).count() < 2 => Clock::Paced(Pace {
@@ -342,7 +342,7 @@ impl Task<'_> {
             (starts, end) = self.list(sampler, reference, count).await?;
         }
         let clock = |track: &Track| {
-            if self.carried(sampler, track).is_some() || track.header.is_err() {
+            if self.carried(sampler, track).is_some() || track.init.is_err() {
                 return Clock::Carried;
             }
             let mut time = track.first.adjustment.unwrap_or(0);

@@ -1,9 +1,9 @@
 //! The recipe of a derived init.
 
 use super::track::{Derived, Edition, MovieTrack};
-use crate::media::Fault;
 use crate::media::mp4::boxes::Boxes;
-use crate::media::mp4::{self, Movie, TrackInit, entry};
+use crate::media::mp4::{self, Movie, entry};
+use crate::media::{Fault, TrackInit};
 use crate::model::Resource;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -122,7 +122,7 @@ mod tests {
             .unwrap()
             .track(part, description)
             .unwrap()
-            .header
+            .init
             .unwrap()
     }
 

@@ -1,8 +1,8 @@
 //! What the recipes of inits and of segments have in common: which track they are about, in which
 //! version of its title, and what they give.
 
-use crate::media::mp4::{Movie, TrackInit};
-use crate::media::{Fault, Fingerprint, TrackPart};
+use crate::media::mp4::Movie;
+use crate::media::{Fault, Fingerprint, TrackInit, TrackPart};
 use crate::model::{Kind, Time};
 
 /// A derived init or segment.
@@ -59,7 +59,7 @@ impl MovieTrack {
         let found = movie
             .track(part, self.description)
             .ok()
-            .and_then(|track| track.header.ok());
+            .and_then(|track| track.init.ok());
 
         found
             .filter(|init| init.digest() == self.digest)

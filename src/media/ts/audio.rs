@@ -4,8 +4,8 @@ use super::TIMESCALE;
 use super::pes::Stream;
 use crate::media::codec::{Frame, Payload, aac, ac3, mpeg_audio};
 use crate::media::mp4::boxes::nest;
-use crate::media::mp4::{MovieFragment, Sample, TrackInit, entry};
-use crate::media::{Coding, Fault};
+use crate::media::mp4::{MovieFragment, Sample, entry};
+use crate::media::{Coding, Fault, TrackInit};
 use crate::model::Time;
 
 /// No frame's header is longer than this.

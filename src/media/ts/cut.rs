@@ -5,8 +5,8 @@ use super::pes::Stream;
 use super::program::{Format, Program};
 use super::video::{self, Codec};
 use super::{PACKET_BYTES, TIMESCALE};
-use crate::media::mp4::{MovieFragment, TrackInit};
-use crate::media::{Fault, Track};
+use crate::media::mp4::MovieFragment;
+use crate::media::{Fault, Track, TrackInit};
 use crate::model::{Kind, Time};
 
 /// What a stream that can be repackaged carries.

@@ -5,7 +5,7 @@ use mpeg2ts_reader::pes::{PesContents, PesHeader, PesLength, PtsDts};
 
 use super::{MODULUS, packets};
 use crate::media::Fault;
-use crate::media::track::unwrap_near;
+use crate::media::part::unwrap_near;
 
 /// The start of a PES packet that has a time. One without a time continues the one before it.
 #[derive(Debug, Clone, Copy)]

@@ -3,7 +3,7 @@
 use super::pes::Stream;
 use super::program::{Entry, Format};
 use super::{MODULUS, Program, TIMESCALE};
-use crate::media::track::bitrate;
+use crate::media::part::bitrate;
 use crate::media::{Coding, Encryption, Fault, Track, TrackPart};
 use crate::model::{Kind, Time, digest};
 
@@ -69,7 +69,7 @@ impl Scan {
                 if let Some((coding, header)) =
                     from_key.iter().find_map(|(_, bytes)| codec.describe(bytes))
                 {
-                    (track.coding, track.header, frames) = (coding, header, from_key.len());
+                    (track.coding, track.init, frames) = (coding, header, from_key.len());
                     track.coding.picture.frame_rate = first.frame_rate();
                 }
             }
@@ -97,7 +97,7 @@ impl Scan {
                         frames as i64 * i64::from(frame.samples),
                         frame.sampling_rate,
                     );
-                    (track.coding, track.header) =
+                    (track.coding, track.init) =
                         (with_announced_sbr(coding, entry.he_aac), Ok(header));
                 }
                 self.cut_anywhere |= stream.starts_midway;
@@ -118,7 +118,7 @@ impl Scan {
             coding: Coding::default(),
             encryption: (!entry.systems.is_empty())
                 .then(|| Encryption::Scrambled(entry.systems.clone())),
-            header: Err(match entry.format {
+            init: Err(match entry.format {
                 Format::Opaque(_, name) => format!("hasdash has no MP4 form for {name}"),
                 _ => "its first segment has no headers that can be read".into(),
             }),

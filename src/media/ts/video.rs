@@ -3,8 +3,8 @@
 use super::TIMESCALE;
 use super::pes::{Stream, Unit};
 use crate::media::codec::{h264, hevc, mpeg2, units};
-use crate::media::mp4::{MovieFragment, Sample, TrackInit, entry};
-use crate::media::{Coding, Fault};
+use crate::media::mp4::{MovieFragment, Sample, entry};
+use crate::media::{Coding, Fault, TrackInit};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Codec {

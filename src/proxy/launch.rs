@@ -1,0 +1,41 @@
+//! Where the configuration comes from, and loading all that it names.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::router::Router;
+use super::tls::Certificate;
+use crate::config::{Config, Overrides};
+
+#[derive(Debug, Clone)]
+pub struct Launch {
+    pub file: Option<PathBuf>,
+    pub overrides: Overrides,
+}
+
+/// A configuration with its plugins compiled and its certificates read.
+pub struct Loaded {
+    pub router: Router,
+    pub certificate: Option<Arc<Certificate>>,
+}
+
+impl Launch {
+    pub(super) fn config(&self) -> Result<Config, String> {
+        Config::load(self.file.as_deref(), &self.overrides)
+    }
+
+    /// Does all that a start does, short of listening.
+    pub fn check(&self) -> Result<Config, String> {
+        Ok(Loaded::new(self.config()?)?.router.config)
+    }
+}
+
+impl Loaded {
+    pub fn new(config: Config) -> Result<Self, String> {
+        let certificate = config.tls.as_ref().map(Certificate::load).transpose()?;
+        Ok(Self {
+            router: Router::new(config)?,
+            certificate,
+        })
+    }
+}
