@@ -109,7 +109,7 @@ impl Media {
         };
         let used = self.tracks.iter().map(|track| {
             track
-                .header
+                .init
                 .as_ref()
                 .map_or(1, |header| header.descriptions.len())
         });
