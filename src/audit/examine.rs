@@ -1,17 +1,20 @@
 //! Everything that is checked of one title.
 
+use super::existence;
+use super::subject::Subject;
+use super::trial::Trial;
 use super::verdict::{Audited, Evidence};
-use super::{Subject, existence};
 use crate::clock;
 use crate::formats::dash::shape::shortcomings;
 use crate::formats::{Format, dash, has};
 use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
-    Addressing, Code, Dialect, Error, Findings, Place, Presentation, Segments, Time,
+    Addressing, Code, Container, Dialect, Error, Findings, Presentation, Representation, Segments,
+    Time, Timeline,
 };
-use crate::origin::{Location, Opener, Surroundings};
-use crate::title::{self, Context, Delivery, Proxy, Sniff, ThroughProxy, Title, describe};
+use crate::origin::{Location, Opener};
+use crate::title::{self, Sniff, Title, describe};
 
 pub struct Examiner {
     pub opener: Opener,
@@ -21,10 +24,13 @@ pub struct Examiner {
 
 impl Examiner {
     /// `None` for a file in a folder that turns out to be no manifest.
-    pub async fn audit(&self, (location, is_found): &Subject) -> Option<Audited> {
+    pub async fn audit(&self, subject: &Subject) -> Option<Audited> {
+        let location = &subject.location;
         let mut evidence = Evidence::default();
         match self.opener.read(location).await {
-            Ok((bytes, _)) if *is_found && is_something_else(location, &bytes) => return None,
+            Ok((bytes, _)) if subject.is_from_folder && is_something_else(location, &bytes) => {
+                return None;
+            }
             Ok((bytes, url)) => {
                 if let Err(error) = self.examine(location, &bytes, &url, &mut evidence).await {
                     // What lies in another document was not seen, which does not make it wrong.
@@ -103,49 +109,6 @@ impl Examiner {
     }
 }
 
-/// One title behind a proxy that has the default settings.
-struct Trial<'a> {
-    manifest: &'a [u8],
-    url: &'a str,
-    surroundings: &'a Surroundings,
-    index_all: bool,
-    now: Time,
-}
-
-impl Trial<'_> {
-    /// Does all that the proxy does when it is asked for the title in `format`.
-    async fn serve(&self, format: Format, findings: &mut Findings) -> Result<Title, Error> {
-        let Surroundings {
-            media,
-            manifests,
-            names,
-            path,
-        } = self.surroundings;
-        let place = Place { names, path };
-        let context = Context {
-            media: Some(&**media),
-            proxy: Some(Proxy {
-                manifests: manifests.as_deref(),
-                ..Proxy::new(place)
-            }),
-            index_all: self.index_all,
-            now: Some(self.now),
-            ..Context::new(format, self.url)
-        };
-
-        let title = title::prepare(self.manifest, context, findings).await?;
-        let links = ThroughProxy::new(place);
-        title::render(
-            title.clone(),
-            self.manifest,
-            Delivery::new(&links),
-            findings,
-        )
-        .map_err(Error::new)?;
-        Ok(title)
-    }
-}
-
 /// Puts the source's lists of URLs back where the conversion has aliases, which only a proxy serves.
 fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presentation {
     for period in &mut converted.periods {
@@ -219,10 +182,8 @@ async fn probe_dash(
             .is_err()
             && representation.segments.timeline.runs.is_empty()
         {
-            representation.segments.timeline =
-                crate::model::Timeline::regular(Time::seconds(1), 0, 1);
-            representation.container =
-                crate::model::Container::Other(representation.media_type().to_owned());
+            representation.segments.timeline = Timeline::regular(Time::seconds(1), 0, 1);
+            representation.container = Container::Other(representation.media_type().to_owned());
         }
     }
     let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
@@ -236,11 +197,7 @@ async fn probe_dash(
     presentation
 }
 
-fn compare(
-    representation: &crate::model::Representation,
-    survey: &Survey,
-    findings: &mut Findings,
-) {
+fn compare(representation: &Representation, survey: &Survey, findings: &mut Findings) {
     let Some(media) = survey
         .get(&representation.id)
         .and_then(|probed| probed.media.as_ref())

@@ -1,6 +1,7 @@
 //! The configuration file, with flags and variables laid over it. `docs/configuration.md` is the
 //! reference; every key in here is a promise.
 
+mod overrides;
 mod route;
 mod values;
 
@@ -10,10 +11,9 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+pub use overrides::Overrides;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
-pub use values::{BaseUrl, Pattern, Period, Size};
-
-use crate::formats::Format;
+pub use values::{BaseUrl, LogFormat, Pattern, Size, TimeSpan};
 
 /// The player that the inspector loads.
 const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
@@ -25,9 +25,9 @@ pub struct Config {
     _version: values::Version,
     pub listen: SocketAddr,
     pub threads: Option<NonZeroUsize>,
-    pub drain: Period,
+    pub drain: TimeSpan,
     /// How long a client may take to send a request, or to take the next part of a reply.
-    pub client_timeout: Period,
+    pub client_timeout: TimeSpan,
     pub tls: Option<Tls>,
     pub admin: Admin,
     pub cache: Cache,
@@ -42,8 +42,8 @@ impl Default for Config {
             _version: values::Version,
             listen: (Ipv4Addr::UNSPECIFIED, 8080).into(),
             threads: None,
-            drain: Period::seconds(5),
-            client_timeout: Period::seconds(60),
+            drain: TimeSpan::seconds(5),
+            client_timeout: TimeSpan::seconds(60),
             tls: None,
             admin: Admin::default(),
             cache: Cache::default(),
@@ -104,80 +104,6 @@ pub struct Log {
     pub level: values::Level,
     pub format: LogFormat,
     pub access: bool,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum LogFormat {
-    /// Text on a terminal, and JSON anywhere else.
-    #[default]
-    Auto,
-    Text,
-    Json,
-}
-
-/// Flags and `HASDASH_*` variables. Those that belong to a route apply to every route.
-#[derive(Debug, Clone, Default, clap::Args)]
-pub struct Overrides {
-    /// The origin; repeat it for failover
-    #[arg(
-        long,
-        value_name = "URL",
-        env = "HASDASH_ORIGIN",
-        value_delimiter = ','
-    )]
-    pub origin: Vec<BaseUrl>,
-    /// Another name under which manifests address the origin
-    #[arg(long, value_name = "URL", env = "HASDASH_ALIAS", value_delimiter = ',')]
-    pub alias: Vec<BaseUrl>,
-    /// Where clients connect [default: 0.0.0.0:8080]
-    #[arg(long, value_name = "ADDR", env = "HASDASH_LISTEN", value_parser = values::address)]
-    pub listen: Option<SocketAddr>,
-    /// Where health, metrics and the inspector are [default: 127.0.0.1:9090]
-    #[arg(long, value_name = "ADDR", env = "HASDASH_ADMIN", value_parser = values::address)]
-    pub admin: Option<SocketAddr>,
-    /// Threads that serve requests [default: one for each core]
-    #[arg(long, value_name = "N", env = "HASDASH_THREADS")]
-    pub threads: Option<NonZeroUsize>,
-    #[arg(long, env = "HASDASH_FORMAT", help = format_help())]
-    pub format: Option<Format>,
-    /// A shipped plugin or a script, with parameters as in filter?max_height=720
-    #[arg(long, value_name = "NAME|FILE", env = "HASDASH_PLUGIN")]
-    pub plugin: Vec<PluginUse>,
-    /// Memory for the cache [default: 256MiB]
-    #[arg(long, value_name = "SIZE", env = "HASDASH_CACHE_SIZE")]
-    pub cache_size: Option<Size>,
-    /// How long to go on serving after SIGTERM [default: 5s]
-    #[arg(long, value_name = "TIME", env = "HASDASH_DRAIN")]
-    pub drain: Option<Period>,
-    /// What the admin listener's actions ask for
-    #[arg(
-        long,
-        value_name = "TOKEN",
-        env = "HASDASH_ADMIN_TOKEN",
-        hide_env_values = true
-    )]
-    pub admin_token: Option<String>,
-    /// Where the inspector loads dash.js from
-    #[arg(long, value_name = "URL", env = "HASDASH_PLAYER_URL")]
-    pub player_url: Option<String>,
-    /// error, warn, info or debug [default: info]
-    #[arg(long, value_name = "LEVEL", env = "HASDASH_LOG_LEVEL")]
-    pub log_level: Option<values::Level>,
-    /// How log lines are written
-    #[arg(long, value_name = "FORMAT", env = "HASDASH_LOG_FORMAT")]
-    pub log_format: Option<LogFormat>,
-    /// Log every request
-    #[arg(long, env = "HASDASH_ACCESS_LOG", value_parser = clap::builder::FalseyValueParser::new())]
-    pub access_log: bool,
-}
-
-fn format_help() -> String {
-    format!(
-        "{}, for requests that name none [default: {}]",
-        Format::choices(),
-        Format::DASH.name()
-    )
 }
 
 impl Config {

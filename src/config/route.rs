@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 
-use super::values::{BaseUrl, Header, HeaderText, Pattern, Period};
+use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
 use crate::formats::Format;
 use crate::formats::has::FirstSegment;
 use crate::plugin::Plugin;
@@ -79,19 +79,19 @@ impl Default for Route {
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Lifetimes {
-    pub manifest: Period,
-    pub segment: Period,
-    pub stale_if_error: Period,
-    pub stale_while_revalidate: Period,
+    pub manifest: TimeSpan,
+    pub segment: TimeSpan,
+    pub stale_if_error: TimeSpan,
+    pub stale_while_revalidate: TimeSpan,
 }
 
 impl Default for Lifetimes {
     fn default() -> Self {
         Self {
-            manifest: Period::seconds(60),
-            segment: Period::seconds(3600),
-            stale_if_error: Period::seconds(3600),
-            stale_while_revalidate: Period::seconds(0),
+            manifest: TimeSpan::seconds(60),
+            segment: TimeSpan::seconds(3600),
+            stale_if_error: TimeSpan::seconds(3600),
+            stale_while_revalidate: TimeSpan::seconds(0),
         }
     }
 }
@@ -100,22 +100,22 @@ impl Default for Lifetimes {
 #[serde(default, deny_unknown_fields)]
 pub struct Timeouts {
     /// For the name lookup, and for the connection with its handshake.
-    #[serde(deserialize_with = "Period::above_zero")]
-    pub connect: Period,
+    #[serde(deserialize_with = "TimeSpan::above_zero")]
+    pub connect: TimeSpan,
     /// For the reply to start, and for each further part of it.
-    #[serde(deserialize_with = "Period::above_zero")]
-    pub read: Period,
+    #[serde(deserialize_with = "TimeSpan::above_zero")]
+    pub read: TimeSpan,
     /// For a whole body that is kept or converted.
-    #[serde(deserialize_with = "Period::above_zero")]
-    pub body: Period,
+    #[serde(deserialize_with = "TimeSpan::above_zero")]
+    pub body: TimeSpan,
 }
 
 impl Default for Timeouts {
     fn default() -> Self {
         Self {
-            connect: Period::seconds(3),
-            read: Period::seconds(15),
-            body: Period::seconds(120),
+            connect: TimeSpan::seconds(3),
+            read: TimeSpan::seconds(15),
+            body: TimeSpan::seconds(120),
         }
     }
 }

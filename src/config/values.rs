@@ -21,7 +21,7 @@ macro_rules! deserialize_from_text {
     )*};
 }
 
-deserialize_from_text!(Period Size Pattern BaseUrl Header HeaderText Secret Level Format);
+deserialize_from_text!(TimeSpan Size Pattern BaseUrl Header HeaderText Secret Level Format);
 
 /// The version of the file's format. There has been one.
 #[derive(Debug, Clone, Copy)]
@@ -38,10 +38,11 @@ impl<'de> Deserialize<'de> for Version {
     }
 }
 
+/// A length of time, such as `30s`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Period(pub Duration);
+pub struct TimeSpan(pub Duration);
 
-impl Period {
+impl TimeSpan {
     pub const fn seconds(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
@@ -53,7 +54,7 @@ impl Period {
     }
 }
 
-impl FromStr for Period {
+impl FromStr for TimeSpan {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -278,4 +279,14 @@ pub fn address(text: &str) -> Result<SocketAddr, String> {
             quoted(text)
         )
     })
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    /// Text on a terminal, and JSON anywhere else.
+    #[default]
+    Auto,
+    Text,
+    Json,
 }

@@ -180,11 +180,11 @@ impl Timeline {
         self.start().round_in(self.step()).max(0).unsigned_abs()
     }
 
-    /// The same segments on a clock that reads `origin` when the Period starts, and that ticks at
+    /// The same segments on a clock that reads `time_offset` when the Period starts, and that ticks at
     /// `timescale` or a multiple of it where that is exact.
-    pub fn rebased(&self, origin: Time, timescale: u32) -> Self {
+    pub fn rebased(&self, time_offset: Time, timescale: u32) -> Self {
         let timescale = self.step().timescale(timescale);
-        let offset = origin.unsigned_ticks(timescale);
+        let offset = time_offset.unsigned_ticks(timescale);
         let runs = self.runs.iter().map(|run| Run {
             start: offset.saturating_add_signed(self.in_period(run.start).ticks(timescale)),
             duration: self.length(run.duration).unsigned_ticks(timescale).max(1),

@@ -21,6 +21,20 @@ const NAME_LIFETIME: Duration = Duration::from_secs(10);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_ADDRESSES: usize = 4;
 
+/// Whether a connection may be one that was used before.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Pooling {
+    Reuse,
+    Fresh,
+}
+
+struct Connection {
+    session: HttpSession,
+    /// What it goes back into the pool under.
+    peer: HttpPeer,
+    is_reused: bool,
+}
+
 pub struct Server {
     pub url: url::Url,
     connector: Arc<Connector>,
@@ -79,7 +93,7 @@ impl Server {
         }
     }
 
-    async fn connect(&self, fresh: bool) -> Result<(HttpSession, HttpPeer, bool), Error> {
+    async fn connect(&self, pooling: Pooling) -> Result<Connection, Error> {
         let mut failure = Error::Connect(format!("the name {} has no address", self.host()));
         for address in &self.addresses().await?.1 {
             let mut peer = HttpPeer::new(
@@ -89,17 +103,15 @@ impl Server {
             );
             peer.options.total_connection_timeout = Some(self.timeouts.connect.0);
             // A pool of its own holds no connection that has gone stale.
-            peer.group_key = u64::from(fresh);
+            peer.group_key = u64::from(pooling == Pooling::Fresh);
             match self.connector.get_http_session(&peer).await {
-                Ok((session, reused)) => {
-                    return Ok((
+                Ok((session, is_reused)) => {
+                    peer.group_key = 0;
+                    return Ok(Connection {
                         session,
-                        HttpPeer {
-                            group_key: 0,
-                            ..peer
-                        },
-                        reused,
-                    ));
+                        peer,
+                        is_reused,
+                    });
                 }
                 Err(error) => failure = Error::from_pingora(&error),
             }
@@ -113,9 +125,13 @@ impl Server {
         target: &str,
         headers: &HeaderMap,
     ) -> Result<(Box<ResponseHeader>, Download), Error> {
-        let mut fresh = false;
+        let mut pooling = Pooling::Reuse;
         loop {
-            let (mut session, peer, reused) = self.connect(fresh).await?;
+            let Connection {
+                mut session,
+                peer,
+                is_reused,
+            } = self.connect(pooling).await?;
             (session.read_timeout, session.write_timeout) =
                 (Some(self.timeouts.read.0), Some(self.timeouts.read.0));
             match exchange(&mut session, self.request(target, headers)?).await {
@@ -129,7 +145,9 @@ impl Server {
                     ));
                 }
                 // The origin may have closed an idle connection just as we took it.
-                Err(Error::Broken(_)) if reused && !fresh => fresh = true,
+                Err(Error::Broken(_)) if is_reused && pooling == Pooling::Reuse => {
+                    pooling = Pooling::Fresh
+                }
                 Err(error) => return Err(error),
             }
         }
@@ -161,7 +179,7 @@ impl Server {
                 .get(path, headers)
                 .await
                 .is_ok_and(|(head, _)| head.status.as_u16() < 400),
-            None => self.connect(true).await.is_ok(),
+            None => self.connect(Pooling::Fresh).await.is_ok(),
         }
     }
 }

@@ -24,6 +24,12 @@ pub enum Wanted<'a> {
     Derived(&'a str),
 }
 
+/// A request that cannot be understood, with its route if that much is known.
+pub struct Rejected {
+    pub refusal: Refusal,
+    pub route: Option<Arc<Route>>,
+}
+
 pub struct Exchange<'a> {
     pub request: &'a Parts,
     pub route: Arc<Route>,
@@ -47,13 +53,15 @@ impl<'a> Exchange<'a> {
         request: &'a Parts,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
-    ) -> Result<Self, (Refusal, Option<Arc<Route>>)> {
+    ) -> Result<Self, Rejected> {
         let whole = request.uri.path();
         if !whole.starts_with('/') || !is_confined(whole) {
-            return Err((
-                Refusal::bad_request("the path must start with / and may not climb with .."),
-                None,
-            ));
+            let refusal =
+                Refusal::bad_request("the path must start with / and may not climb with ..");
+            return Err(Rejected {
+                refusal,
+                route: None,
+            });
         }
         let marked = whole
             .contains('_')
@@ -66,10 +74,11 @@ impl<'a> Exchange<'a> {
             .filter(|_| !path.is_empty())
             .cloned()
         else {
-            return Err((
-                Refusal::not_found("no route takes this host and path"),
-                None,
-            ));
+            let refusal = Refusal::not_found("no route takes this host and path");
+            return Err(Rejected {
+                refusal,
+                route: None,
+            });
         };
         let params = || href::params(request.uri.query().unwrap_or(""));
         let asked = params()
@@ -84,10 +93,11 @@ impl<'a> Exchange<'a> {
         let format = match asked {
             Some(Ok(format)) => Some(format),
             Some(Err(cause)) if is_manifest_path => {
-                return Err((
-                    Refusal::bad_request(format_args!("format: {cause}")),
-                    Some(route),
-                ));
+                let refusal = Refusal::bad_request(format_args!("format: {cause}"));
+                return Err(Rejected {
+                    refusal,
+                    route: Some(route),
+                });
             }
             // On any other file the parameter must be the origin's own.
             _ => None,

@@ -115,7 +115,7 @@ async fn inspect(
         ),
     )?;
     let exchange = Exchange::new(&proxy.router.load(), &inner, client, None)
-        .map_err(|(refusal, _)| refusal)?;
+        .map_err(|rejected| rejected.refusal)?;
     let Wanted::Manifest(format) = exchange.wanted else {
         return Err(Refusal::bad_request("that is no manifest"));
     };

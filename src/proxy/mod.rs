@@ -35,7 +35,7 @@ pub use launch::Launch;
 pub use response::Response;
 pub use server::{listen, run};
 
-use self::exchange::{Exchange, Wanted};
+use self::exchange::{Exchange, Rejected, Wanted};
 use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
@@ -83,7 +83,9 @@ impl Proxy {
         drop(router);
         let exchange = match exchange {
             Ok(exchange) => exchange,
-            Err((refusal, route)) => return cors::allow(refusal.into(), route.as_deref(), request),
+            Err(Rejected { refusal, route }) => {
+                return cors::allow(refusal.into(), route.as_deref(), request);
+            }
         };
         let (kind, result) = match (&request.method, exchange.wanted) {
             (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request))),

@@ -1,5 +1,6 @@
 //! Passes the origin's own bytes on.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderValue, StatusCode, header};
@@ -30,8 +31,9 @@ pub async fn pass(
     request: &Request,
     reply: Reply,
 ) -> Result<Response, Refusal> {
-    let (head, client) = (reply.head.clone(), &exchange.request.headers);
-    let response = respond(exchange, request, reply)?;
+    let client = &exchange.request.headers;
+    let mut head = reply.head.clone();
+    let mut response = respond(exchange, request, reply)?;
     // The client has a part of some other version, or cannot unpack what the origin sent unasked.
     let needs_whole = head.status == StatusCode::PARTIAL_CONTENT && !response.is_version_of(client);
     let needs_unpacking = head.status.is_success()
@@ -43,69 +45,61 @@ pub async fn pass(
             part.within(u64::MAX)
                 .is_none_or(|range| range.length() < u64::MAX)
         });
-    if needs_whole || needs_unpacking || needs_length {
-        return Box::pin(rework(
-            proxy,
-            exchange,
-            request,
-            (head, response),
-            needs_unpacking || needs_length,
-        ))
-        .await;
+    if needs_whole || needs_unpacking && head.status == StatusCode::PARTIAL_CONTENT {
+        let reply = Box::pin(whole_file(proxy, exchange, request)).await?;
+        head = reply.head.clone();
+        response = respond(exchange, request, reply)?;
+    }
+    if (needs_unpacking || needs_length) && head.status.is_success() {
+        return Box::pin(in_memory(proxy, exchange, head, response)).await;
     }
     Ok(response)
 }
 
-/// The rare cases, in which the whole file is needed and perhaps needed in memory.
-async fn rework(
+/// The reply to the same request without its range.
+async fn whole_file(
     proxy: &Proxy,
     exchange: &Exchange<'_>,
     request: &Request,
-    (mut head, mut response): (std::sync::Arc<Head>, Response),
-    in_memory: bool,
+) -> Result<Reply, Refusal> {
+    let whole = Request {
+        part: None,
+        ..request.clone()
+    };
+    Ok(proxy.cache.fetch(&exchange.route.site, &whole).await?)
+}
+
+/// A response whose body has been gathered and unpacked, so that any range of it can be cut.
+async fn in_memory(
+    proxy: &Proxy,
+    exchange: &Exchange<'_>,
+    head: Arc<Head>,
+    response: Response,
 ) -> Result<Response, Refusal> {
-    let site = &exchange.route.site;
-    if head.status == StatusCode::PARTIAL_CONTENT {
-        let reply = proxy
-            .cache
-            .fetch(
-                site,
-                &Request {
-                    part: None,
-                    ..request.clone()
-                },
-            )
-            .await?;
-        head = reply.head.clone();
-        response = respond(exchange, request, reply)?;
-    }
-    if !in_memory || !head.status.is_success() {
-        return Ok(response);
-    }
     let Response {
         mut headers,
         body,
         outcome,
         ..
     } = response;
-    let reply = Reply {
-        head: head.clone(),
-        body,
-        outcome: origin::Outcome::Pass,
-    };
-    let content = proxy
-        .cache
-        .extract(site, reply, None, SEGMENT_BYTES)
-        .await?
-        .content;
     if head.is_gzipped() {
         headers.remove(header::CONTENT_ENCODING);
         headers.remove(header::ETAG);
     }
+
+    let reply = Reply {
+        head,
+        body,
+        outcome: origin::Outcome::Pass,
+    };
+    let extract = proxy
+        .cache
+        .extract(&exchange.route.site, reply, None, SEGMENT_BYTES)
+        .await?;
     Ok(Response {
         headers,
         outcome,
-        ..Response::new(StatusCode::OK, Body::Whole(content))
+        ..Response::new(StatusCode::OK, Body::Whole(extract.content))
     })
 }
 

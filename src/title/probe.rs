@@ -42,7 +42,7 @@ pub async fn probe(
     };
 
     if dialect == Dialect::Has {
-        withhold::withhold(presentation, &mut surveys);
+        withhold::unprobed_periods(presentation, &mut surveys);
     }
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, dialect, findings);

@@ -5,7 +5,7 @@ use crate::model::Presentation;
 
 /// Leaves out Periods at either end that cannot be probed, because they are still to come or have
 /// left the window. A Period must not appear without its codecs and then change.
-pub fn withhold(presentation: &mut Presentation, surveys: &mut Vec<Survey>) {
+pub fn unprobed_periods(presentation: &mut Presentation, surveys: &mut Vec<Survey>) {
     let step = presentation.segment_duration();
     let Some(live) = &mut presentation.live else {
         return;

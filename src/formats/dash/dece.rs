@@ -1,6 +1,16 @@
 //! What DECE Common Streaming 2.0 asks of a manifest that claims one of its profiles.
 
-use crate::model::{AdaptationSet, Addressing, Code, Findings, Kind, Presentation, Representation};
+use crate::model::{
+    AdaptationSet, Addressing, Code, Findings, Kind, Presentation, Representation, Template,
+};
+
+/// The profiles that a manifest claims.
+#[derive(Debug, Clone, Copy)]
+struct Claims {
+    seqno_1: bool,
+    time_1: bool,
+    vod_1: bool,
+}
 
 pub fn check(presentation: &Presentation, findings: &mut Findings) {
     if !presentation.claims_dece() {
@@ -13,31 +23,33 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
             "6.1: the presentation must be static, and have a duration",
         );
     }
-    let claims = |name: &str| {
+
+    let names = |name: &str| {
         presentation
             .profiles
             .iter()
             .any(|profile| profile.ends_with(name))
     };
-    let claimed = [claims("/SEQNO_1"), claims("/TIME_1"), claims("/VOD_1")];
+    let claims = Claims {
+        seqno_1: names("/SEQNO_1"),
+        time_1: names("/TIME_1"),
+        vod_1: names("/VOD_1"),
+    };
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
         for representation in &set.representations {
-            let general = general(set, representation)
-                .into_iter()
-                .map(|rule| (Code::DeceGeneral, rule));
-            let own = profile(representation, claimed)
-                .into_iter()
-                .map(|rule| (Code::DeceProfile, rule));
-            for (code, (_, message)) in general.chain(own).filter(|(_, (is_broken, _))| *is_broken)
-            {
-                findings.add(code, representation.place(), message);
+            for rule in broken_general_rules(set, representation) {
+                findings.add(Code::DeceGeneral, representation.place(), rule);
+            }
+            for rule in broken_profile_rules(representation, claims) {
+                findings.add(Code::DeceProfile, representation.place(), rule);
             }
         }
     }
-    if claims("/VOD_1")
-        && !presentation
+
+    if claims.vod_1
+        && presentation
             .representations()
-            .any(|r| r.playout_rate.is_some())
+            .all(|each| each.playout_rate.is_none())
     {
         findings.add(
             Code::DeceProfile,
@@ -49,101 +61,99 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
 
 /// The group that a track id belongs in (6.3.1).
 fn group(track: u32) -> u32 {
-    [
-        (50, 1),
-        (100, 2),
-        (1000, 5),
-        (2000, 6),
-        (10_000, 7),
-        (11_000, 3),
-    ]
-    .into_iter()
-    .find(|(below, _)| track < *below)
-    .map_or(4, |(_, group)| group)
+    match track {
+        ..50 => 1,
+        50..100 => 2,
+        100..1000 => 5,
+        1000..2000 => 6,
+        2000..10_000 => 7,
+        10_000..11_000 => 3,
+        11_000.. => 4,
+    }
 }
 
-/// Each rule, with whether it is broken.
-fn general(set: &AdaptationSet, representation: &Representation) -> [(bool, &'static str); 5] {
+fn broken_general_rules(set: &AdaptationSet, representation: &Representation) -> Vec<&'static str> {
+    let mut broken = Vec::new();
+
     let is_aligned = set.segment_alignment || set.extras.get("subsegmentAlignment") == Some("true");
-    let has_key_id = representation.protection.iter().any(|each| {
+    if set.representations.len() > 1 && !(is_aligned && set.bitstream_switching) {
+        broken.push("6.3: a set of several must be aligned, with bitstreamSwitching");
+    }
+    if set
+        .id
+        .zip(set.group)
+        .is_some_and(|(track, stated)| track > 0 && group(track) != stated)
+    {
+        broken.push("6.3.1: the group does not go with the track id");
+    }
+
+    let needs_sap =
+        representation.kind() == Kind::Video && set.extras.get("subsegmentStartsWithSAP").is_none();
+    if representation
+        .start_with_sap
+        .map_or(needs_sap, |sap| sap > 2)
+    {
+        broken.push("6.3.2: startWithSAP must be 1 or 2");
+    }
+
+    let protection = &representation.protection;
+    let has_key_id = protection.iter().any(|each| {
         each.value.as_deref() == Some("cenc") && each.extras.get("cenc:default_KID").is_some()
     });
-    let roles = || {
-        representation
-            .components
-            .iter()
-            .flat_map(|component| &component.roles)
-    };
-    [
-        (
-            set.representations.len() > 1 && !(is_aligned && set.bitstream_switching),
-            "6.3: a set of several must be aligned, with bitstreamSwitching",
-        ),
-        (
-            set.id
-                .zip(set.group)
-                .is_some_and(|(track, stated)| track > 0 && group(track) != stated),
-            "6.3.1: the group does not go with the track id",
-        ),
-        (
-            representation.start_with_sap.map_or(
-                representation.kind() == Kind::Video
-                    && set.extras.get("subsegmentStartsWithSAP").is_none(),
-                |sap| sap > 2,
-            ),
-            "6.3.2: startWithSAP must be 1 or 2",
-        ),
-        (
-            !representation.protection.is_empty() && !has_key_id,
-            "6.3.3: encrypted media needs the cenc descriptor with its default_KID",
-        ),
-        (
-            roles().any(|role| role.value.as_deref() != Some("subtitle")),
-            "6.4.4.1: the only roles are main and subtitle",
-        ),
-    ]
+    if !protection.is_empty() && !has_key_id {
+        broken.push("6.3.3: encrypted media needs the cenc descriptor with its default_KID");
+    }
+
+    let mut roles = representation
+        .components
+        .iter()
+        .flat_map(|component| &component.roles);
+    if roles.any(|role| role.value.as_deref() != Some("subtitle")) {
+        broken.push("6.4.4.1: the only roles are main and subtitle");
+    }
+    broken
 }
 
-fn profile(
-    representation: &Representation,
-    [by_number, by_time, on_demand]: [bool; 3],
-) -> Vec<(bool, &'static str)> {
-    let segments = &representation.segments;
-    match &segments.addressing {
-        Addressing::Template(template) => {
-            let spelled = template.spell("Number");
-            let variable = if template.uses_time() {
-                "$Time%06d$"
-            } else {
-                "$Number%06d$"
-            };
-            vec![
-                (
-                    if template.uses_time() {
-                        by_number && !by_time
-                    } else {
-                        by_time && !by_number
-                    },
-                    "7.1: the template is that of another profile",
-                ),
-                (
-                    on_demand && !by_number && !by_time,
-                    "7.2: each Representation must be one file",
-                ),
-                (segments.init.is_none(), "7.1.1: there must be an init"),
-                (
-                    !spelled.contains(&format!("{}_{variable}.", representation.id)),
-                    "7.1.2, 7.1.3: segments must be named by id and six digits",
-                ),
-                (
-                    !template.uses_time() && segments.first_number != 1,
-                    "7.1.2: startNumber must be 1",
-                ),
-            ]
+fn broken_profile_rules(representation: &Representation, claims: Claims) -> Vec<&'static str> {
+    match &representation.segments.addressing {
+        Addressing::Template(template) => broken_template_rules(representation, template, claims),
+        Addressing::Single { index: Some(_) } if claims.vod_1 => Vec::new(),
+        Addressing::Single { index: None } if claims.vod_1 => {
+            vec!["7.2: there must be an indexRange"]
         }
-        Addressing::Single { index } if on_demand => {
-            vec![(index.is_none(), "7.2: there must be an indexRange")]
-        }
-        _ => vec![(true, "7.1.1: segments must be addressed by a template")],
+        _ => vec!["7.1.1: segments must be addressed by a template"],
     }
+}
+
+fn broken_template_rules(
+    representation: &Representation,
+    template: &Template,
+    claims: Claims,
+) -> Vec<&'static str> {
+    let segments = &representation.segments;
+    let (variable, claims_own, claims_other) = match template.uses_time() {
+        true => ("$Time%06d$", claims.time_1, claims.seqno_1),
+        false => ("$Number%06d$", claims.seqno_1, claims.time_1),
+    };
+
+    let mut broken = Vec::new();
+    if claims_other && !claims_own {
+        broken.push("7.1: the template is that of another profile");
+    }
+    if claims.vod_1 && !claims_own && !claims_other {
+        broken.push("7.2: each Representation must be one file");
+    }
+    if segments.init.is_none() {
+        broken.push("7.1.1: there must be an init");
+    }
+    if !template
+        .spell("Number")
+        .contains(&format!("{}_{variable}.", representation.id))
+    {
+        broken.push("7.1.2, 7.1.3: segments must be named by id and six digits");
+    }
+    if !template.uses_time() && segments.first_number != 1 {
+        broken.push("7.1.2: startNumber must be 1");
+    }
+    broken
 }

@@ -5,6 +5,7 @@ pub mod dece;
 mod descriptor;
 mod profile;
 mod read;
+mod read_components;
 mod read_segments;
 mod read_set;
 pub mod rules;

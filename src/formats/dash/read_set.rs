@@ -1,11 +1,11 @@
-//! `AdaptationSet`, `ContentComponent` and `Representation`, with what they inherit.
+//! `AdaptationSet` and `Representation`, with what they inherit.
 
 use super::descriptor::{self, TRICK_MODE_SCHEME};
+use super::read_components::{self, Described};
 use super::read_segments::{self, Inherited};
-use crate::limits::TRACKS;
 use crate::model::{
-    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, ROLE_SCHEME, Representation,
-    Result, codec_kind, codec_list, language_tag, quoted,
+    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, Representation, Result,
+    codec_list,
 };
 use crate::xml::{Element, Node};
 
@@ -72,7 +72,10 @@ pub fn read<'a>(
         (flag("segmentAlignment")?, flag("bitstreamSwitching")?);
     let stated = element.weight() * element.children_named("ContentComponent").count().max(1);
     budget.spend(stated, || element.place())?;
-    let (components, main) = components(&mut element, findings)?;
+    let Described {
+        content: components,
+        main,
+    } = read_components::take(&mut element, findings)?;
     element
         .attributes
         .retain(|attribute| !SUMMARIES.iter().any(|name| attribute.name.is(name)));
@@ -117,78 +120,6 @@ pub fn read<'a>(
     })
 }
 
-/// The set's components, of which some may be of no known kind yet, and whether it is a main one.
-fn components(set: &mut Element<'_>, findings: &mut Findings) -> Result<(Vec<Component>, bool)> {
-    let (whole, mut main) = describe(set, findings)?;
-    let parts = set.take_children("ContentComponent");
-    if parts.len() > TRACKS {
-        return Err(set.error(format_args!("more components than the limit of {TRACKS}")));
-    }
-    let mut components = Vec::new();
-    let is_alone = parts.len() == 1;
-    for mut element in parts {
-        let (mut part, is_main) = describe(&mut element, findings)?;
-        main |= is_main;
-        if part.kind == Kind::Other && is_alone {
-            part.kind = whole.kind;
-        }
-        part.id = element.take_hint("id", findings);
-        part.lang = part.lang.or_else(|| {
-            whole
-                .lang
-                .clone()
-                .filter(|_| is_alone || part.kind != Kind::Video)
-        });
-        part.viewpoint = part.viewpoint.or_else(|| whole.viewpoint.clone());
-        part.roles.extend(whole.roles.iter().cloned());
-        part.accessibility
-            .extend(whole.accessibility.iter().cloned());
-        part.extras = element.into_extras();
-        components.push(part);
-    }
-    if components.is_empty() {
-        components.push(whole);
-    }
-    let count = components.len();
-    for (component, position) in components.iter_mut().zip(1_usize..) {
-        let position = position.to_string();
-        let label = set
-            .extract(|child| {
-                child.name.is("Label") && (count == 1 || child.get("id") == Some(&position))
-            })
-            .next();
-        component.label = label.map(|label| label.text()).or(set.take("label")?);
-    }
-    Ok((components, main))
-}
-
-/// Takes what a set and a `ContentComponent` both can say.
-fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<(Component, bool)> {
-    let mut component = Component::new(Kind::from_name(element.get("contentType").unwrap_or("")));
-    if component.kind != Kind::Other {
-        element.take::<String>("contentType")?;
-    }
-    if let Some(text) = element.take::<String>("lang")? {
-        component.lang = language_tag(&text);
-        if component.lang.is_none() {
-            findings.add(
-                Code::BadValue,
-                element.place_of("lang"),
-                format_args!("expected a language tag, found {}", quoted(&text)),
-            );
-        }
-    }
-    component.roles = descriptor::take_all(element, "Role");
-    component.accessibility = descriptor::take_all(element, "Accessibility");
-    component.viewpoint = element.take_child("Viewpoint").map(descriptor::read);
-    let main = component
-        .roles
-        .extract_if(.., |role| role.is(ROLE_SCHEME, "main"))
-        .count()
-        > 0;
-    Ok((component, main))
-}
-
 fn representation<'a>(
     mut element: Element<'a>,
     described: &[Component],
@@ -221,7 +152,7 @@ fn representation<'a>(
     let codecs = element
         .take::<String>("codecs")?
         .map_or(codecs, |list| codec_list(&list));
-    let mut components = with_kinds(described, &media_type, &codecs);
+    let mut components = read_components::with_kinds(described, &media_type, &codecs);
     let channels = descriptor::take_channels(&mut element);
     if let Some(audio) = components
         .iter_mut()
@@ -258,34 +189,4 @@ fn representation<'a>(
         extras: element.into_extras(),
         ..Representation::default()
     })
-}
-
-/// A set without `ContentComponent`s leaves it to the codecs and the media type to say what it holds.
-fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) -> Vec<Component> {
-    let [only] = described else {
-        return described.to_vec();
-    };
-    let mut kinds: Vec<Kind> = codecs
-        .iter()
-        .filter_map(|codec| codec_kind(codec))
-        .collect();
-    kinds.dedup();
-    let kind = match (kinds.as_slice(), only.kind) {
-        ([_, _, ..], _) => {
-            let part = |kind: &Kind| Component {
-                kind: *kind,
-                id: None,
-                lang: only.lang.clone().filter(|_| *kind != Kind::Video),
-                ..only.clone()
-            };
-            return kinds.iter().map(part).collect();
-        }
-        ([kind], Kind::Other) => *kind,
-        (_, Kind::Other) => Kind::of_media_type(media_type),
-        (_, stated) => stated,
-    };
-    vec![Component {
-        kind,
-        ..only.clone()
-    }]
 }

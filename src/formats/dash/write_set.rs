@@ -44,7 +44,7 @@ pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
             "bitstreamSwitching",
             set.bitstream_switching.then_some(true),
         );
-    hoist(&mut element, &mut members);
+    move_common_to_set(&mut element, &mut members);
     element
         .with(members)
         .with_extras(&set.extras)
@@ -181,7 +181,8 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
         .ordered(ORDER)
 }
 
-fn hoist(set: &mut Element<'static>, members: &mut [Element<'static>]) {
+/// Moves to the set what all of its Representations say alike.
+fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static>]) {
     let Some((first, others)) = members.split_first_mut() else {
         return;
     };

@@ -50,54 +50,56 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
         container,
         ..
     } = representation;
-    for (is_broken, code, message) in [
-        (
-            set.group != Some(0) && components.is_empty(),
-            Code::HasGroups,
-            "a Representation in a non-zero group has no Component",
-        ),
-        (
-            set.group != Some(0) && components.iter().any(|c| c.id.is_none()),
-            Code::HasComponents,
-            "a Component has no id",
-        ),
-        (
-            components
-                .iter()
-                .any(|c| c.kind != Kind::Audio && c.channels.is_some()),
-            Code::HasComponents,
-            "only audio may have audioChannels",
-        ),
-        (
-            representation.start_with_sap.is_none(),
-            Code::HasSegments,
-            "startWithRAP is not true",
-        ),
-        (
-            segments.has_ranges(),
-            Code::HasSegments,
-            "segments are addressed by byte range",
-        ),
-        (
-            !set.segment_alignment || !set.bitstream_switching,
-            Code::HasSegments,
-            "segmentAlignmentFlag and bitstreamSwitchingFlag are not both true",
-        ),
-        (
-            *container == Container::Mp4 && segments.init.is_none(),
-            Code::HasFormat,
-            "an MP4 Representation has no InitialisationSegmentURL",
-        ),
-        (
-            matches!(container, Container::Other(_)),
-            Code::HasFormat,
-            "a Representation is neither MP4 nor TS",
-        ),
-    ] {
-        if is_broken {
-            findings.add(code, representation.place(), message);
+    let is_partial = set.group != Some(0);
+    let mut require = |holds: bool, code: Code, otherwise: &str| {
+        if !holds {
+            findings.add(code, representation.place(), otherwise);
         }
-    }
+    };
+
+    require(
+        !is_partial || !components.is_empty(),
+        Code::HasGroups,
+        "a Representation in a non-zero group has no Component",
+    );
+    require(
+        !is_partial || components.iter().all(|each| each.id.is_some()),
+        Code::HasComponents,
+        "a Component has no id",
+    );
+    require(
+        components
+            .iter()
+            .all(|each| each.kind == Kind::Audio || each.channels.is_none()),
+        Code::HasComponents,
+        "only audio may have audioChannels",
+    );
+    require(
+        representation.start_with_sap.is_some(),
+        Code::HasSegments,
+        "startWithRAP is not true",
+    );
+    require(
+        !segments.has_ranges(),
+        Code::HasSegments,
+        "segments are addressed by byte range",
+    );
+    require(
+        set.segment_alignment && set.bitstream_switching,
+        Code::HasSegments,
+        "segmentAlignmentFlag and bitstreamSwitchingFlag are not both true",
+    );
+    require(
+        *container != Container::Mp4 || segments.init.is_some(),
+        Code::HasFormat,
+        "an MP4 Representation has no InitialisationSegmentURL",
+    );
+    require(
+        !matches!(container, Container::Other(_)),
+        Code::HasFormat,
+        "a Representation is neither MP4 nor TS",
+    );
+
     for unknown in representation.protection.iter().filter(|each| {
         ca_system(each).is_none() || each.scheme.to_ascii_lowercase().starts_with("urn:uuid:")
     }) {

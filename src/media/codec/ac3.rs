@@ -16,76 +16,100 @@ const PAIRS: u32 = 0b1_1001_1100;
 struct Header {
     frame: Frame,
     enhanced: bool,
-    /// fscod, bsid, bsmod, acmod and lfeon.
-    fields: [u32; 5],
+    /// These five have the names that the specification gives them.
+    fscod: u32,
+    bsid: u32,
+    bsmod: u32,
+    acmod: u32,
+    lfeon: u32,
     bitrate_code: u32,
     /// The loudspeakers that a dependent substream adds.
     locations: u32,
 }
 
 fn header(bytes: &[u8]) -> Option<Header> {
-    let bits = &mut Bits::new(bytes);
-    let version = u32::from(*bytes.get(5)? >> 3);
-    if bits.read(16)? != 0x0b77 || version > 16 {
-        return None;
+    const SYNC_WORD: u32 = 0x0b77;
+
+    let mut bits = Bits::new(bytes);
+    let bsid = u32::from(*bytes.get(5)? >> 3);
+    match (bits.read(16)?, bsid) {
+        (SYNC_WORD, ..=10) => plain_header(&mut bits, bsid),
+        (SYNC_WORD, 11..=16) => enhanced_header(&mut bits, bsid),
+        _ => None,
     }
-    if version <= 10 {
-        let (rate_code, size_code) = (bits.skip(16).read(2)?, bits.read(6)?);
-        let sampling_rate = *RATES.get(rate_code as usize)?;
-        let words = KILOBITS.get(size_code as usize / 2)? * 96_000 / sampling_rate
-            + (size_code & rate_code & 1);
-        let (service, mode) = (bits.skip(5).read(3)?, bits.read(3)?);
-        let levels = usize::from(mode & 1 == 1 && mode != 1)
-            + usize::from(mode & 4 != 0)
-            + usize::from(mode == 2);
-        let fields = [
-            rate_code,
-            version,
-            service,
-            mode,
-            bits.skip(2 * levels).read(1)?,
-        ];
-        let frame = Frame {
+}
+
+/// Reads `syncinfo` and `bsi` (4.3.1 and 4.3.2), after the sync word.
+fn plain_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
+    let fscod = bits.skip(16).read(2)?;
+    let frmsizecod = bits.read(6)?;
+    let sampling_rate = *RATES.get(fscod as usize)?;
+    // At 44.1 kHz an odd code adds a word of padding.
+    let words =
+        KILOBITS.get(frmsizecod as usize / 2)? * 96_000 / sampling_rate + (frmsizecod & fscod & 1);
+
+    let bsmod = bits.skip(5).read(3)?;
+    let acmod = bits.read(3)?;
+    let mix_levels = usize::from(acmod & 1 == 1 && acmod != 1)
+        + usize::from(acmod & 4 != 0)
+        + usize::from(acmod == 2);
+    let lfeon = bits.skip(2 * mix_levels).read(1)?;
+
+    Some(Header {
+        frame: Frame {
             length: 2 * words as usize,
             samples: 1536,
             sampling_rate,
-        };
-        return Some(Header {
-            frame,
-            enhanced: false,
-            fields,
-            bitrate_code: size_code / 2,
-            locations: 0,
-        });
-    }
-    let (stream_type, substream, words) = (bits.read(2)?, bits.read(3)?, bits.read(11)? + 1);
-    let (rate_code, blocks_code) = (bits.read(2)?, bits.read(2)? as usize);
-    let (sampling_rate, blocks) = match RATES.get(rate_code as usize) {
-        Some(rate) => (*rate, *[1, 2, 3, 6].get(blocks_code)?),
-        None => (RATES.get(blocks_code)? / 2, 6),
+        },
+        enhanced: false,
+        fscod,
+        bsid,
+        bsmod,
+        acmod,
+        lfeon,
+        bitrate_code: frmsizecod / 2,
+        locations: 0,
+    })
+}
+
+/// Reads E-AC-3's `bsi` (E.1.2.2), after the sync word.
+fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
+    let is_dependent = bits.read(2)? == 1;
+    let substream = bits.read(3)?;
+    let words = bits.read(11)? + 1;
+
+    let fscod = bits.read(2)?;
+    let numblkscod = bits.read(2)? as usize;
+    let (sampling_rate, blocks) = match RATES.get(fscod as usize) {
+        Some(rate) => (*rate, *[1, 2, 3, 6].get(numblkscod)?),
+        None => (RATES.get(numblkscod)? / 2, 6),
     };
-    let fields = [rate_code, version, 0, bits.read(3)?, bits.read(1)?];
-    let compression = if bits.skip(10).flag()? { 8 } else { 0 };
-    let map = (stream_type == 1 && bits.skip(compression).flag() == Some(true))
-        .then(|| bits.read(16))
-        .flatten();
-    let locations = map.map_or(0, |map| map >> 2 & 0x1fe | map >> 1 & 1);
-    let samples = if stream_type != 1 && substream == 0 {
+    let acmod = bits.read(3)?;
+    let lfeon = bits.read(1)?;
+
+    let compression_bits = if bits.skip(10).flag()? { 8 } else { 0 };
+    let has_map = is_dependent && bits.skip(compression_bits).flag() == Some(true);
+    let chanmap = has_map.then(|| bits.read(16)).flatten();
+    let samples = if !is_dependent && substream == 0 {
         256 * blocks
     } else {
         0
     };
-    let frame = Frame {
-        length: 2 * words as usize,
-        samples,
-        sampling_rate,
-    };
+
     Some(Header {
-        frame,
+        frame: Frame {
+            length: 2 * words as usize,
+            samples,
+            sampling_rate,
+        },
         enhanced: true,
-        fields,
+        fscod,
+        bsid,
+        bsmod: 0,
+        acmod,
+        lfeon,
         bitrate_code: 0,
-        locations,
+        locations: chanmap.map_or(0, |map| map >> 2 & 0x1fe | map >> 1 & 1),
     })
 }
 
@@ -96,26 +120,31 @@ pub fn frame(bytes: &[u8]) -> Option<Frame> {
 /// The type of sample entry for the stream that starts at `bytes`, and the body of its one box.
 pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
     let first = header(bytes).filter(|first| first.frame.samples > 0)?;
-    let [rate, version, service, mode, low] = first.fields;
+    let Header {
+        fscod,
+        bsid,
+        bsmod,
+        acmod,
+        lfeon,
+        ..
+    } = first;
     let dependent = bytes
         .get(first.frame.length..)
         .and_then(header)
         .filter(|next| next.frame.samples == 0);
     if !first.enhanced && dependent.is_none() {
-        let packed = rate << 22
-            | version << 17
-            | service << 14
-            | mode << 11
-            | low << 10
+        let packed = fscod << 22
+            | bsid << 17
+            | bsmod << 14
+            | acmod << 11
+            | lfeon << 10
             | first.bitrate_code << 5;
         return Some((b"ac-3", packed.to_be_bytes().into_iter().skip(1).collect()));
     }
     let length = first.frame.length + dependent.as_ref().map_or(0, |next| next.frame.length);
     let kilobits = length as u32 * 8 * (first.frame.sampling_rate / 100) / first.frame.samples / 10;
     let mut body = ((kilobits.min(0x1fff) << 3) as u16).to_be_bytes().to_vec();
-    body.extend(
-        ((rate << 14 | version << 9 | service << 4 | mode << 1 | low) as u16).to_be_bytes(),
-    );
+    body.extend(((fscod << 14 | bsid << 9 | bsmod << 4 | acmod << 1 | lfeon) as u16).to_be_bytes());
     match dependent {
         Some(next) => body.extend(((1 << 9 | next.locations) as u16).to_be_bytes()),
         None => body.push(0),

@@ -3,6 +3,7 @@
 use super::boxes::{nest, number};
 use super::fragment::Fragment;
 use super::locate::locate;
+use super::write_segment::Auxiliary;
 use super::{Movie, MovieFragment, Segment};
 use crate::media::part::unwrap_near;
 use crate::media::{Encryption, Fault, TrackInit, TrackPart};
@@ -12,11 +13,13 @@ use crate::media::{Encryption, Fault, TrackInit, TrackPart};
 pub fn cut<'a>(
     bytes: &'a [u8],
     file_offset: u64,
-    (movie, track, header): (&Movie, u32, &TrackInit),
+    movie: &Movie,
+    track: u32,
+    init: &TrackInit,
     start: impl FnOnce(&TrackPart) -> Result<i64, Fault>,
 ) -> Result<Vec<MovieFragment<'a>>, Fault> {
     let segment = Segment::read(bytes, movie)?;
-    let Some(opening) = segment.opening(track, header.timescale) else {
+    let Some(opening) = segment.opening(track, init.timescale) else {
         return Ok(Vec::new());
     };
     let mut time = start(&opening)?;
@@ -43,7 +46,7 @@ pub fn cut<'a>(
             }
             fragments.push(MovieFragment {
                 time,
-                description: description(fragment, movie, header)?,
+                description: description(fragment, movie, init)?,
                 samples: fragment.samples.clone(),
                 data: place
                     .runs
@@ -64,20 +67,17 @@ pub fn cut<'a>(
 }
 
 /// The index in the new init of the description that a fragment uses.
-fn description(fragment: &Fragment<'_>, movie: &Movie, header: &TrackInit) -> Result<u32, Fault> {
+fn description(fragment: &Fragment<'_>, movie: &Movie, init: &TrackInit) -> Result<u32, Fault> {
     let used = movie
         .trak(fragment.header.track_id)?
         .entries
         .get(fragment.description as usize - 1);
-    let mut kept = (1..).zip(&header.descriptions);
+    let mut kept = (1..).zip(&init.descriptions);
     let found = kept.find(|(_, (_, bytes))| used.is_some_and(|used| used.bytes == *bytes));
     found
         .map(|(index, _)| index)
         .ok_or_else(|| Fault::Unsupported("the title changes its sample description midway".into()))
 }
-
-/// The `saiz` box, if there is one, and a `senc` box with the data that it describes.
-type Auxiliary = (Vec<u8>, Vec<u8>);
 
 fn encryption(
     fragment: &Fragment<'_>,
@@ -85,58 +85,71 @@ fn encryption(
     base: i128,
     iv_bytes: u8,
 ) -> Result<Option<Auxiliary>, Fault> {
-    let sizes = fragment.boxes.find(b"saiz");
-    if let Some(senc) = fragment.boxes.find(b"senc") {
-        return Ok(Some((
-            sizes.map(|saiz| saiz.whole.to_vec()).unwrap_or_default(),
-            nest(b"senc", &[senc.body]),
-        )));
-    }
-    // The first edition of common encryption had no `senc`: the data was wherever `saio` pointed.
-    let Some(saiz) = sizes else { return Ok(None) };
-    let gathered = || {
-        let fields = |body: &[u8]| Some(if number(body, 0, 4)? & 1 == 1 { 12 } else { 4 });
-        let at = fields(saiz.body)?;
-        let (default, count) = (*saiz.body.get(at)?, fragment.samples.len());
-        let sizes = if default == 0 {
-            saiz.body.get(at + 5..)?.get(..count)?.to_vec()
-        } else {
-            vec![default; count]
-        };
-        let saio = fragment.boxes.find(b"saio")?.body;
-        let (at, width) = (fields(saio)?, if saio.first() == Some(&0) { 4 } else { 8 });
-        let mut data = Vec::new();
-        let mut remaining = sizes.iter().map(|size| usize::from(*size));
-        let lengths = match number(saio, at, 4)? {
-            1 => vec![count],
-            _ => fragment.runs.iter().map(|run| run.samples).collect(),
-        };
-        for (index, samples) in lengths.into_iter().enumerate() {
-            let start =
-                usize::try_from(base + i128::from(number(saio, at + 4 + index * width, width)?))
-                    .ok()?;
-            data.extend(
-                bytes
-                    .get(start..)?
-                    .get(..remaining.by_ref().take(samples).sum())?,
-            );
+    let saiz = fragment.boxes.find(b"saiz");
+    let senc = match (fragment.boxes.find(b"senc"), saiz) {
+        (Some(senc), _) => nest(b"senc", &[senc.body]),
+        (None, Some(saiz)) => {
+            gather_senc(fragment, saiz.body, bytes, base, iv_bytes).ok_or_else(|| {
+                Fault::damaged("its encryption data is not where its saio box points")
+            })?
         }
-        // Whatever follows the IV is a subsample map.
-        let flags: u32 = if sizes.iter().any(|size| *size > iv_bytes) {
-            2
-        } else {
-            0
-        };
-        Some(nest(
-            b"senc",
-            &[
-                &flags.to_be_bytes(),
-                &u32::try_from(count).ok()?.to_be_bytes(),
-                &data,
-            ],
-        ))
+        (None, None) => return Ok(None),
     };
-    let senc = gathered()
-        .ok_or_else(|| Fault::damaged("its encryption data is not where its saio box points"))?;
-    Ok(Some((saiz.whole.to_vec(), senc)))
+
+    Ok(Some(Auxiliary {
+        saiz: saiz.map(|saiz| saiz.whole.to_vec()),
+        senc,
+    }))
+}
+
+/// The first edition of common encryption had no `senc`: the data was wherever `saio` pointed.
+fn gather_senc(
+    fragment: &Fragment<'_>,
+    saiz: &[u8],
+    bytes: &[u8],
+    base: i128,
+    iv_bytes: u8,
+) -> Option<Vec<u8>> {
+    const HAS_SUBSAMPLES: u32 = 2;
+    // In both boxes, a flag says that a type and its parameter come before the other fields.
+    let fields_start = |body: &[u8]| Some(if number(body, 0, 4)? & 1 == 1 { 12 } else { 4 });
+
+    let count = fragment.samples.len();
+    let at = fields_start(saiz)?;
+    let sizes = match *saiz.get(at)? {
+        0 => saiz.get(at + 5..)?.get(..count)?.to_vec(),
+        default => vec![default; count],
+    };
+
+    let saio = fragment.boxes.find(b"saio")?.body;
+    let at = fields_start(saio)?;
+    let width = if saio.first() == Some(&0) { 4 } else { 8 };
+    let samples_per_offset = match number(saio, at, 4)? {
+        1 => vec![count],
+        _ => fragment.runs.iter().map(|run| run.samples).collect(),
+    };
+
+    let mut data = Vec::new();
+    let mut remaining = sizes.iter().map(|size| usize::from(*size));
+    for (index, samples) in samples_per_offset.into_iter().enumerate() {
+        let offset = number(saio, at + 4 + index * width, width)?;
+        let start = usize::try_from(base + i128::from(offset)).ok()?;
+        data.extend(
+            bytes
+                .get(start..)?
+                .get(..remaining.by_ref().take(samples).sum())?,
+        );
+    }
+
+    // Whatever follows the IV is a subsample map.
+    let flags = if sizes.iter().any(|size| *size > iv_bytes) {
+        HAS_SUBSAMPLES
+    } else {
+        0
+    };
+    let count = u32::try_from(count).ok()?;
+    Some(nest(
+        b"senc",
+        &[&flags.to_be_bytes(), &count.to_be_bytes(), &data],
+    ))
 }

@@ -3,8 +3,9 @@
 use mp4_atom::{Tfhd, Trun};
 
 use super::boxes::{Boxes, Raw};
+use super::movie::{Edit, Movie};
 use super::sidx::Stamp;
-use super::{Movie, Sample, movie};
+use super::write_segment::Sample;
 use crate::media::Fault;
 use crate::model::Time;
 
@@ -74,13 +75,18 @@ impl<'a> Fragment<'a> {
         let edit = boxes
             .inside(b"tfad")?
             .find(b"tfma")
-            .map(|tfma| movie::edit(tfma.body))
+            .map(|tfma| Edit::read(tfma.body))
             .transpose()?;
-        let adjustment = edit.map(|(gap, media_time)| {
-            Time::from_ticks(gap, movie.timescale)
-                .ticks(trak.timescale)
-                .saturating_sub_unsigned(media_time)
-        });
+        let adjustment = edit.map(
+            |Edit {
+                 empty_duration,
+                 media_time,
+             }| {
+                Time::from_ticks(empty_duration, movie.timescale)
+                    .ticks(trak.timescale)
+                    .saturating_sub_unsigned(media_time)
+            },
+        );
         let tfdt = boxes.find(b"tfdt").map(|tfdt| {
             Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed"))
         });

@@ -170,9 +170,12 @@ impl Trak {
         let edits = trak
             .inside(b"edts")?
             .find(b"elst")
-            .map(|elst| edit(elst.body))
+            .map(|elst| Edit::read(elst.body))
             .transpose()?;
-        let (gap, media_time) = edits.unwrap_or_default();
+        let Edit {
+            empty_duration,
+            media_time,
+        } = edits.unwrap_or_default();
         let is_code =
             language.len() == 3 && language.bytes().all(|letter| letter.is_ascii_lowercase());
         Ok(Self {
@@ -193,7 +196,7 @@ impl Trak {
             tkhd,
             handler,
             language: if is_code { language } else { "und".into() },
-            delay: Time::from_ticks(gap, movie_timescale),
+            delay: Time::from_ticks(empty_duration, movie_timescale),
             media_time,
             groups: stbl.copy(b"sgpd"),
             has_samples: stbl
@@ -204,23 +207,32 @@ impl Trak {
     }
 }
 
-/// Reads an `elst` or a `tfma`, which is laid out alike: the empty time before the media, in the
-/// movie's timescale, and where the media starts, in the track's.
-pub fn edit(mut body: &[u8]) -> Result<(u64, u64), Fault> {
-    let Elst { entries } = mp4_atom::Atom::decode_body(&mut body)?;
-    let empty = entries
-        .iter()
-        .take_while(|entry| entry.media_time.is_none());
-    let gap = empty.fold(0, |gap: u64, entry| {
-        gap.saturating_add(entry.segment_duration)
-    });
-    Ok((
-        gap,
-        entries
+/// What an `elst` box says, or a `tfma` box, which is laid out alike.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Edit {
+    /// The empty time before the media, in the movie's timescale.
+    pub empty_duration: u64,
+    /// Where the media starts, in the track's timescale.
+    pub media_time: u64,
+}
+
+impl Edit {
+    pub fn read(mut body: &[u8]) -> Result<Self, Fault> {
+        let Elst { entries } = mp4_atom::Atom::decode_body(&mut body)?;
+        let empty = entries
             .iter()
-            .find_map(|entry| entry.media_time)
-            .unwrap_or(0),
-    ))
+            .take_while(|entry| entry.media_time.is_none());
+
+        Ok(Self {
+            empty_duration: empty
+                .map(|entry| entry.segment_duration)
+                .fold(0, u64::saturating_add),
+            media_time: entries
+                .iter()
+                .find_map(|entry| entry.media_time)
+                .unwrap_or(0),
+        })
+    }
 }
 
 /// What a track holds, by the type in its `hdlr` box.

@@ -23,6 +23,13 @@ impl Sample {
     pub const NOT_SYNC: u32 = 0x0101_0000;
 }
 
+/// The boxes that hold the samples' initialisation vectors and subsample maps.
+#[derive(Debug)]
+pub struct Auxiliary {
+    pub saiz: Option<Vec<u8>>,
+    pub senc: Vec<u8>,
+}
+
 /// One fragment to write.
 #[derive(Debug, Default)]
 pub struct MovieFragment<'a> {
@@ -31,8 +38,7 @@ pub struct MovieFragment<'a> {
     pub description: u32,
     pub samples: Vec<Sample>,
     pub data: Vec<Cow<'a, [u8]>>,
-    /// A `saiz` box, or nothing, and a `senc` box.
-    pub encryption: Option<(Vec<u8>, Vec<u8>)>,
+    pub encryption: Option<Auxiliary>,
     /// Boxes for the `traf` that hold no offsets.
     pub carried: Vec<u8>,
     /// `pssh` boxes for the `moof`.
@@ -97,7 +103,10 @@ impl MovieFragment<'_> {
         let before_encryption =
             2 * HEADER + mfhd.len() + tfhd.len() + tfdt.len() + trun.len() + self.carried.len();
         let encryption = match &self.encryption {
-            Some((saiz, senc)) if !saiz.is_empty() => {
+            Some(Auxiliary {
+                saiz: Some(saiz),
+                senc,
+            }) => {
                 // The data starts after the `saio`, and after the `senc`'s header, flags and count.
                 let offset = (before_encryption + saiz.len() + (HEADER + 12) + (HEADER + 8)) as u32;
                 [
@@ -110,7 +119,7 @@ impl MovieFragment<'_> {
                 ]
                 .concat()
             }
-            Some((_, senc)) => senc.clone(),
+            Some(Auxiliary { saiz: None, senc }) => senc.clone(),
             None => Vec::new(),
         };
         let data_offset =

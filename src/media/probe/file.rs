@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::Source;
+use super::source::Source;
 use crate::limits::{BOX_BYTES, SEGMENT_BYTES};
 use crate::media::mp4::boxes::{Head, Kind, name};
 use crate::media::{Fault, Fingerprint, fingerprint};

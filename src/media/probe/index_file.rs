@@ -1,7 +1,7 @@
 //! Turns a single file with a `sidx` into a list of byte ranges.
 
-use super::Source;
 use super::file::File;
+use super::source::Source;
 use crate::limits::{NESTING, SEGMENTS};
 use crate::media::Fault;
 use crate::media::mp4::sidx::Index;
@@ -20,10 +20,10 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
             .find(b"sidx", place.range.map_or(0, |range| range.first))
             .await?;
         let index = Index::read(&body)?;
-        let origin = Time::from_ticks(segments.timeline.offset, segments.timeline.timescale);
+        let time_offset = Time::from_ticks(segments.timeline.offset, segments.timeline.timescale);
         let mut timeline = Timeline {
             timescale: index.timescale,
-            offset: origin.unsigned_ticks(index.timescale),
+            offset: time_offset.unsigned_ticks(index.timescale),
             runs: Vec::new(),
             nominal: false,
         };

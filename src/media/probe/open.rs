@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Source;
 use super::file::File;
+use super::source::Source;
 use crate::media::mp4::{Movie, Segment};
 use crate::media::ts::{self, PACKET_BYTES, Program, Scan};
 use crate::media::{Fault, Layout, Media, Track, TrackPart};

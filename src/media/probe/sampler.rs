@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use futures_util::{StreamExt, stream};
 
 use super::file::File;
-use super::{Source, open};
+use super::open;
+use super::source::Source;
 use crate::limits::{PROBE_CONCURRENCY, SEGMENTS};
 use crate::media::mp4::Segment;
 use crate::media::{Fault, Layout, Media, Track, TrackPart};
@@ -84,7 +85,10 @@ impl<'a> Sampler<'a> {
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
         while let Some((index, result)) = looks.next().await {
             let found = match result {
-                Ok((parts, cut_anywhere)) => {
+                Ok(Glimpse {
+                    parts,
+                    cut_anywhere,
+                }) => {
                     self.cut_anywhere |= cut_anywhere;
                     Some(parts)
                 }
@@ -157,12 +161,19 @@ impl<'a> Sampler<'a> {
     }
 }
 
+/// What the head of one segment shows.
+struct Glimpse {
+    parts: Vec<TrackPart>,
+    /// Whether it starts inside a frame or a group of pictures.
+    cut_anywhere: bool,
+}
+
 async fn glimpse(
     source: &dyn Source,
     segments: &Segments,
     media: &Media,
     index: u64,
-) -> Result<(Vec<TrackPart>, bool), Fault> {
+) -> Result<Glimpse, Fault> {
     let mut file = File::new(
         source,
         segments
@@ -171,10 +182,13 @@ async fn glimpse(
     );
     let read = async {
         match &media.layout {
-            Layout::Mp4(movie) => Ok((
-                Segment::read(&file.fragment_headers().await?, movie)?.parts(movie),
-                false,
-            )),
+            Layout::Mp4(movie) => {
+                let headers = file.fragment_headers().await?;
+                Ok(Glimpse {
+                    parts: Segment::read(&headers, movie)?.parts(movie),
+                    cut_anywhere: false,
+                })
+            }
             Layout::Ts(program) => {
                 let reference: Vec<u32> = media
                     .reference()
@@ -182,10 +196,10 @@ async fn glimpse(
                     .into_iter()
                     .collect();
                 let scan = open::scan_ts(&mut file, program, &reference).await?;
-                Ok((
-                    scan.tracks.into_iter().map(|track| track.first).collect(),
-                    scan.cut_anywhere,
-                ))
+                Ok(Glimpse {
+                    parts: scan.tracks.into_iter().map(|track| track.first).collect(),
+                    cut_anywhere: scan.cut_anywhere,
+                })
             }
         }
     };

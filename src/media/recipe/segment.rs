@@ -146,7 +146,9 @@ impl SegmentRecipe {
         let fragments = mp4::cut(
             segment,
             file_offset,
-            (&movie, track.track_id, &init),
+            &movie,
+            track.track_id,
+            &init,
             |opening| {
                 self.first_decode_time(opening, ingredients).ok_or_else(|| {
                     Fault::damaged("it does not state its time, as the first segment did")

@@ -6,6 +6,7 @@ use crate::media::probe::Survey;
 use crate::media::{Clock, Layout, Media, Track};
 use crate::model::{Kind, Period, Representation, Time};
 
+/// The offsets of one Period.
 #[derive(Debug, Default)]
 pub struct TimeOffsets {
     /// By Representation id. One whose segments state no time has none.
@@ -50,14 +51,14 @@ impl TimeOffsets {
                 track.first.start.is_some() && media.clock(*index, step) == Some(Clock::Carried)
             });
             if let Some((_, track)) = carried {
-                let origin = first_shown(media, track);
+                let offset = first_shown(media, track);
                 found.push((
                     representation,
                     track,
                     if is_live {
-                        steady(origin, track, step, period.start)
+                        agreed_by_replicas(offset, track, step, period.start)
                     } else {
-                        origin
+                        offset
                     },
                 ));
             }
@@ -69,10 +70,10 @@ impl TimeOffsets {
         let Some(&(_, _, common)) = leader else {
             return TimeOffsets::default();
         };
-        let own = found.iter().map(|(representation, track, origin)| {
+        let own = found.iter().map(|(representation, track, offset)| {
             let wrap = track.first.modulus.map(|modulus| track.first.time(modulus));
-            let apart = wrap.map_or(*origin - common, |wrap| {
-                *origin - common - (*origin - common).rounded_to(wrap)
+            let apart = wrap.map_or(*offset - common, |wrap| {
+                *offset - common - (*offset - common).rounded_to(wrap)
             });
             let shares_clock = apart.distance(Time::ZERO)
                 < representation
@@ -82,7 +83,7 @@ impl TimeOffsets {
                     .max(Time::seconds(1));
             (
                 representation.id.clone(),
-                if shares_clock { common } else { *origin },
+                if shares_clock { common } else { *offset },
             )
         });
         TimeOffsets {
@@ -101,13 +102,13 @@ impl TimeOffsets {
             let reference = survey
                 .get(&representation.id)
                 .and_then(|probed| probed.media.as_ref()?.reference());
-            if let (Some(origin), Some(reference)) = (
+            if let (Some(offset), Some(reference)) = (
                 self.of(representation)
-                    .filter(|origin| *origin > Time::ZERO),
+                    .filter(|offset| *offset > Time::ZERO),
                 reference,
             ) {
                 let timeline = &mut representation.segments.timeline;
-                *timeline = timeline.rebased(origin, reference.first.timescale);
+                *timeline = timeline.rebased(offset, reference.first.timescale);
             }
         }
     }
@@ -130,13 +131,13 @@ fn first_shown(media: &Media, track: &Track) -> Time {
 }
 
 /// Replicas probe different segments of a live channel and must still agree. Video of exactly the
-/// declared duration gives the same origin in each; anything else is rounded past its jitter.
-fn steady(origin: Time, track: &Track, step: Time, period_start: Time) -> Time {
+/// declared duration gives the same offset in each; anything else is rounded past its jitter.
+fn agreed_by_replicas(offset: Time, track: &Track, step: Time, period_start: Time) -> Time {
     if track.kind == Kind::Video && track.first.time(track.first.duration) == step {
-        return origin;
+        return offset;
     }
     let usual = [Time::ZERO, period_start]
         .into_iter()
-        .find(|usual| usual.distance(origin) < step / 2);
-    usual.unwrap_or_else(|| origin.rounded_to(Time::millis(500)))
+        .find(|usual| usual.distance(offset) < step / 2);
+    usual.unwrap_or_else(|| offset.rounded_to(Time::millis(500)))
 }

@@ -132,42 +132,84 @@ fn bound(period: &mut Period, budget: &mut Budget, findings: &mut Findings) -> R
     Ok(())
 }
 
-/// The duration that fits all of a timeline, or else the start of the first segment that none fits.
-fn duration(timeline: &Timeline) -> Result<Time, Time> {
-    let (Some(first), Some(last), [_, _, ..]) =
-        (timeline.get(0), timeline.last(), timeline.runs.as_slice())
-    else {
+/// No one duration fits a timeline.
+#[derive(Debug, PartialEq, Eq)]
+struct Misfit {
+    /// Where in the Period the first segment starts that none fits.
+    start: Time,
+}
+
+/// A duration in ticks, as a ratio, so that bounds are compared exactly.
+#[derive(Debug, Clone, Copy)]
+struct Ticks {
+    total: i128,
+    segments: i128,
+}
+
+impl Ticks {
+    fn is_at_most(self, other: Self) -> bool {
+        self.total * other.segments <= other.total * self.segments
+    }
+
+    fn to_time(self, timescale: u32) -> Time {
+        Time::from_ticks(self.total, timescale) / self.segments as i64
+    }
+}
+
+/// The duration that fits all of a timeline.
+fn duration(timeline: &Timeline) -> Result<Time, Misfit> {
+    let (Some(first), [_, _, ..]) = (timeline.get(0), timeline.runs.as_slice()) else {
         return Ok(timeline.step());
     };
-    // Segment i allows the durations from 2t / (2i + 1) to 2t / (2i - 1); these are the tightest so far.
-    let (mut low, mut high): ((i128, i128), (i128, i128)) = ((0, 1), (i128::from(u64::MAX), 1));
-    let at_most = |one: (i128, i128), other: (i128, i128)| one.0 * other.1 <= other.0 * one.1;
-    let mut steps = 0;
-    for (span, index) in timeline.spans().zip(0_i128..).skip(1) {
-        let doubled = 2 * (i128::from(span.start) - i128::from(first.start));
-        low = if at_most(low, (doubled, 2 * index + 1)) {
-            (doubled, 2 * index + 1)
-        } else {
-            low
-        };
-        high = if at_most((doubled, 2 * index - 1), high) {
-            (doubled, 2 * index - 1)
-        } else {
-            high
-        };
-        if !at_most(low, high) || doubled <= 0 {
-            return Err(timeline.in_period(span.start));
-        }
-        steps = index;
+    if timeline.count().is_none() {
+        return Ok(timeline.step());
     }
-    let time =
-        |(ticks, count): (i128, i128)| Time::from_ticks(ticks, timeline.timescale) / count as i64;
-    // The last segment is often short, and its length moves no start.
-    let mean = time((i128::from(last.start) - i128::from(first.start), steps));
-    Ok(if (time(low)..=time(high)).contains(&mean) {
+
+    let mut shortest = Ticks {
+        total: 0,
+        segments: 1,
+    };
+    let mut longest = Ticks {
+        total: u64::MAX.into(),
+        segments: 1,
+    };
+    let mut mean = shortest;
+    for (span, index) in timeline.spans().zip(0_i128..).skip(1) {
+        // A segment that starts at t allows the durations from 2t / (2i + 1) to 2t / (2i - 1).
+        let start = i128::from(span.start) - i128::from(first.start);
+        let low = Ticks {
+            total: 2 * start,
+            segments: 2 * index + 1,
+        };
+        let high = Ticks {
+            total: 2 * start,
+            segments: 2 * index - 1,
+        };
+        if shortest.is_at_most(low) {
+            shortest = low;
+        }
+        if high.is_at_most(longest) {
+            longest = high;
+        }
+
+        if !shortest.is_at_most(longest) || start <= 0 {
+            return Err(Misfit {
+                start: timeline.in_period(span.start),
+            });
+        }
+        // The last segment is often short, and its length moves no start.
+        mean = Ticks {
+            total: start,
+            segments: index,
+        };
+    }
+
+    let [shortest, mean, longest] =
+        [shortest, mean, longest].map(|ticks| ticks.to_time(timeline.timescale));
+    Ok(if (shortest..=longest).contains(&mean) {
         mean
     } else {
-        (time(low) + time(high)) / 2
+        (shortest + longest) / 2
     })
 }
 
@@ -176,7 +218,7 @@ fn first_misfit(period: &Period) -> Option<(Time, String)> {
         .representations()
         .filter(|representation| representation.kind().is_audiovisual());
     let (time, representation) = played
-        .filter_map(|r| Some((duration(&r.segments.timeline).err()?, r)))
+        .filter_map(|r| Some((duration(&r.segments.timeline).err()?.start, r)))
         .min_by_key(|(time, _)| *time)?;
     Some((time, representation.place()))
 }

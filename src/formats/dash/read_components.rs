@@ -1,0 +1,129 @@
+//! What an Adaptation Set says of its components: in `ContentComponent`s, on itself, or by its codecs.
+
+use super::descriptor;
+use crate::limits::TRACKS;
+use crate::model::{
+    Code, Component, Findings, Kind, ROLE_SCHEME, Result, codec_kind, language_tag, quoted,
+};
+use crate::xml::Element;
+
+/// What a set or a `ContentComponent` says.
+pub struct Described<T> {
+    pub content: T,
+    /// Whether it has the Role `main`.
+    pub main: bool,
+}
+
+/// The set's components, of which some may be of no known kind yet.
+pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<Vec<Component>>> {
+    let Described {
+        content: whole,
+        mut main,
+    } = describe(set, findings)?;
+    let parts = set.take_children("ContentComponent");
+    if parts.len() > TRACKS {
+        return Err(set.error(format_args!("more components than the limit of {TRACKS}")));
+    }
+    let mut components = Vec::new();
+    let is_alone = parts.len() == 1;
+    for mut element in parts {
+        let Described {
+            content: mut part,
+            main: is_main,
+        } = describe(&mut element, findings)?;
+        main |= is_main;
+        if part.kind == Kind::Other && is_alone {
+            part.kind = whole.kind;
+        }
+        part.id = element.take_hint("id", findings);
+        part.lang = part.lang.or_else(|| {
+            whole
+                .lang
+                .clone()
+                .filter(|_| is_alone || part.kind != Kind::Video)
+        });
+        part.viewpoint = part.viewpoint.or_else(|| whole.viewpoint.clone());
+        part.roles.extend(whole.roles.iter().cloned());
+        part.accessibility
+            .extend(whole.accessibility.iter().cloned());
+        part.extras = element.into_extras();
+        components.push(part);
+    }
+    if components.is_empty() {
+        components.push(whole);
+    }
+    let count = components.len();
+    for (component, position) in components.iter_mut().zip(1_usize..) {
+        let position = position.to_string();
+        let label = set
+            .extract(|child| {
+                child.name.is("Label") && (count == 1 || child.get("id") == Some(&position))
+            })
+            .next();
+        component.label = label.map(|label| label.text()).or(set.take("label")?);
+    }
+    Ok(Described {
+        content: components,
+        main,
+    })
+}
+
+/// Takes what a set and a `ContentComponent` both can say.
+fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Described<Component>> {
+    let mut component = Component::new(Kind::from_name(element.get("contentType").unwrap_or("")));
+    if component.kind != Kind::Other {
+        element.take::<String>("contentType")?;
+    }
+    if let Some(text) = element.take::<String>("lang")? {
+        component.lang = language_tag(&text);
+        if component.lang.is_none() {
+            findings.add(
+                Code::BadValue,
+                element.place_of("lang"),
+                format_args!("expected a language tag, found {}", quoted(&text)),
+            );
+        }
+    }
+    component.roles = descriptor::take_all(element, "Role");
+    component.accessibility = descriptor::take_all(element, "Accessibility");
+    component.viewpoint = element.take_child("Viewpoint").map(descriptor::read);
+    let main = component
+        .roles
+        .extract_if(.., |role| role.is(ROLE_SCHEME, "main"))
+        .count()
+        > 0;
+    Ok(Described {
+        content: component,
+        main,
+    })
+}
+
+/// A set without `ContentComponent`s leaves it to the codecs and the media type to say what it holds.
+pub fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) -> Vec<Component> {
+    let [only] = described else {
+        return described.to_vec();
+    };
+    let mut kinds: Vec<Kind> = codecs
+        .iter()
+        .filter_map(|codec| codec_kind(codec))
+        .collect();
+    kinds.dedup();
+    let kind = match (kinds.as_slice(), only.kind) {
+        ([_, _, ..], _) => {
+            let part = |kind: &Kind| Component {
+                kind: *kind,
+                id: None,
+                lang: only.lang.clone().filter(|_| *kind != Kind::Video),
+                ..only.clone()
+            };
+            return kinds.iter().map(part).collect();
+        }
+        ([kind], Kind::Other) => *kind,
+        (_, Kind::Other) => Kind::of_media_type(media_type),
+        (_, stated) => stated,
+    };
+    vec![Component {
+        kind,
+        ..only.clone()
+    }]
+}

@@ -1,0 +1,143 @@
+//! Times a title from a handful of its segments, if they show it to be regular.
+
+use super::Measurement;
+use crate::media::clock::{Pace, Rounding};
+use crate::media::probe::pace;
+use crate::media::probe::sampler::Sampler;
+use crate::media::{Cadence, Clock, Fault, Starts, Timing, Track};
+use crate::model::{Kind, Time};
+
+impl Measurement<'_> {
+    /// `None` if the segments that were sampled are uneven.
+    pub(super) async fn regular(
+        &self,
+        sampler: &mut Sampler<'_>,
+        reference: &Track,
+        count: u64,
+    ) -> Result<Option<Timing>, Fault> {
+        let declared = Cadence::even(self.declared());
+        let carried = self.carried(sampler, reference);
+        let cadence = match &carried {
+            Some(starts) => self.fit(starts, reference),
+            None => {
+                // Sound that is cut to a nominal duration keeps a cadence of its own for a while only.
+                let own = pace::own_cadence(sampler, reference, count);
+                let is_picture = reference.kind == Kind::Video;
+                let order = if is_picture {
+                    [own, Some(declared), None]
+                } else {
+                    [self.picture, Some(declared), own]
+                };
+                let cadences: Vec<_> = order.into_iter().flatten().collect();
+                let pace = pace::infer(sampler, reference, &cadences, count).await?;
+                pace.map(|pace| pace.cadence)
+            }
+        };
+        let Some(cadence) = cadence else {
+            return Ok(None);
+        };
+        let mut clocks = Vec::new();
+        for track in &self.media.tracks {
+            let cadences: Vec<_> = [
+                Some(cadence),
+                Some(declared),
+                pace::own_cadence(sampler, track, count),
+            ]
+            .into_iter()
+            .flatten()
+            .collect();
+            clocks.push(match track.kind {
+                _ if self.carried(sampler, track).is_some() || track.init.is_err() => {
+                    Clock::Carried
+                }
+                Kind::Text if sampler.all(track).count() < 2 => Clock::Paced(Pace {
+                    cadence,
+                    frame: 0,
+                    rounding: Rounding::None,
+                }),
+                _ => match pace::infer(sampler, track, &cadences, count).await? {
+                    Some(pace) => Clock::Paced(pace),
+                    None => return Ok(None),
+                },
+            });
+        }
+        let last = carried
+            .as_ref()
+            .and_then(|starts| starts.iter().find(|(index, _)| index + 1 == count));
+        let last_start = last.map_or(cadence.start(count - 1), |(_, start)| *start);
+        let end = last_start
+            + sampler
+                .duration(count - 1, reference)
+                .await?
+                .map_or(cadence.step, |ticks| reference.first.time(ticks));
+        let missing = self.missing(sampler, count, end, cadence.step);
+        if carried.is_none() && missing.is_empty() && self.contradicts(end, cadence, count) {
+            return Ok(None);
+        }
+        Ok(Some(Timing {
+            count,
+            starts: Starts::Regular(cadence),
+            end,
+            clocks,
+            measured: self.id.to_owned(),
+            declared: self.declared(),
+            cut_anywhere: sampler.cut_anywhere,
+            missing,
+        }))
+    }
+
+    /// The cadence of segments that state their time. Being a little off does such segments no harm.
+    fn fit(&self, starts: &[(u64, Time)], reference: &Track) -> Option<Cadence> {
+        let within = |cadence: &Cadence, slack: Time| {
+            starts
+                .iter()
+                .all(|(index, start)| cadence.start(*index).distance(*start) <= slack)
+        };
+        let frame = reference
+            .first
+            .time(reference.first.frame.into())
+            .max(Time::millis(40));
+        // A muxer may hold sound back for as long as a PES packet lasts.
+        let slack = if reference.kind == Kind::Video {
+            frame
+        } else {
+            frame.max(self.declared() / 4)
+        };
+        let stated = [self.picture, Some(Cadence::even(self.declared()))]
+            .into_iter()
+            .flatten()
+            .find(|cadence| within(cadence, slack));
+        stated.or_else(|| {
+            let ((second, head), (last, end)) = (*starts.get(1)?, *starts.last()?);
+            let step = if last > second {
+                (end - head) / (last - second).cast_signed()
+            } else {
+                head / second.cast_signed()
+            };
+            let cadence = Cadence {
+                head: head - step * (second.cast_signed() - 1),
+                step,
+            };
+            Some(cadence).filter(|cadence| {
+                step > Time::ZERO && cadence.head > Time::ZERO && within(cadence, step / 4)
+            })
+        })
+    }
+
+    /// Whether the stated length shows that some segment which was not sampled is out of step.
+    fn contradicts(&self, end: Time, cadence: Cadence, count: u64) -> bool {
+        let Some(length) = self.length().filter(|_| count > 5) else {
+            return false;
+        };
+        let slack = if length.is_exact_in(1) && !end.is_exact_in(1) {
+            Time::seconds(1)
+        } else {
+            Time::millis(150)
+        };
+        let by_declared = Cadence::even(self.declared()).start(count);
+        let is_from_declared = length <= by_declared && by_declared - length < self.declared();
+        length.distance(end) >= slack
+            && length != cadence.start(count)
+            && !(is_from_declared && cadence.step != self.declared())
+    }
+}

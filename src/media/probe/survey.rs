@@ -1,0 +1,224 @@
+//! Probes all the Representations of a presentation, with as few reads as will do.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+
+use super::live::{self, Run};
+use super::measure::{Depth, Measurement};
+use super::open;
+use super::source::Source;
+use crate::media::{Cadence, Fault, Media, Starts, Track};
+use crate::model::{
+    AdaptationSet, Container, Kind, Period, Presentation, Representation, Time, digest,
+};
+
+/// What came of probing one Representation. It may have both: tracks, but no timing.
+#[derive(Debug, Clone, Default)]
+pub struct Probed {
+    pub media: Option<Arc<Media>>,
+    pub fault: Option<Fault>,
+}
+
+/// The results for one Period, by Representation id.
+pub type Survey = HashMap<String, Probed>;
+
+/// The real cadence of video, by the segment duration that was declared for it.
+type Cadences = HashMap<Time, Cadence>;
+
+/// Probes every Period, side by side. `now` picks a live channel's segment.
+pub async fn survey(
+    presentation: &Presentation,
+    source: &dyn Source,
+    depth: Depth,
+    now: Time,
+) -> Vec<Survey> {
+    let start = presentation
+        .live
+        .as_ref()
+        .and(presentation.availability_start);
+    let run = start.map(|start| Run { start, now });
+
+    join_all(presentation.periods.iter().map(|period| {
+        Surveyor {
+            period,
+            source,
+            depth,
+            run,
+        }
+        .survey()
+    }))
+    .await
+}
+
+/// The probing of one Period.
+struct Surveyor<'a> {
+    period: &'a Period,
+    source: &'a dyn Source,
+    depth: Depth,
+    /// `None` for an on-demand title.
+    run: Option<Run>,
+}
+
+/// Representations of one group are cut alike (OIPF 5.3), so one is measured for all whose first
+/// segment bears that out.
+struct Family<'a> {
+    /// What its members have in common; `None` for a Representation that is measured alone.
+    likeness: Option<u64>,
+    leader: &'a Representation,
+    media: Arc<Media>,
+    members: Vec<&'a str>,
+}
+
+impl<'a> Surveyor<'a> {
+    async fn survey(self) -> Survey {
+        let mut members = Vec::new();
+        for set in &self.period.sets {
+            members.extend(
+                set.representations
+                    .iter()
+                    .filter(|each| can_be_probed(each))
+                    .map(|each| (set, each)),
+            );
+        }
+        let opened = join_all(
+            members
+                .iter()
+                .map(|(_, representation)| self.open(representation)),
+        )
+        .await;
+
+        let mut survey = Survey::new();
+        let mut families = Vec::new();
+        for ((set, representation), result) in members.into_iter().zip(opened) {
+            if let Ok(media) = &result {
+                join_family(&mut families, set, representation, media);
+            }
+            survey.insert(
+                representation.id.clone(),
+                Probed {
+                    media: result.as_ref().ok().cloned(),
+                    fault: result.err(),
+                },
+            );
+        }
+
+        if self.run.is_none() && self.depth != Depth::Tracks {
+            // The picture decides where segments are cut, so sound that is apart from it comes second.
+            let is_video = |family: &Family<'_>| {
+                family
+                    .media
+                    .reference()
+                    .is_some_and(|track| track.kind == Kind::Video)
+            };
+            let (video, rest): (Vec<_>, Vec<_>) = families.into_iter().partition(is_video);
+
+            let cadences = self.measure(&video, &Cadences::new(), &mut survey).await;
+            self.measure(&rest, &cadences, &mut survey).await;
+        }
+        survey
+    }
+
+    async fn open(&self, representation: &Representation) -> Result<Arc<Media>, Fault> {
+        match self.run {
+            Some(run) => live::open(self.period, representation, self.source, run).await,
+            None => open::open(representation, 0, self.source)
+                .await
+                .map(Arc::new),
+        }
+    }
+
+    /// Adds each family's timing to the survey, and gives the cadences that were found.
+    async fn measure(
+        &self,
+        families: &[Family<'a>],
+        of_video: &Cadences,
+        survey: &mut Survey,
+    ) -> Cadences {
+        let declared = |family: &Family<'_>| family.leader.segments.timeline.step();
+        let timings = join_all(families.iter().map(|family| {
+            let measurement = Measurement {
+                id: &family.leader.id,
+                segments: &family.leader.segments,
+                media: &family.media,
+                length: self.period.duration,
+                picture: of_video.get(&declared(family)).copied(),
+                depth: self.depth,
+            };
+            measurement.run(self.source)
+        }));
+
+        let mut cadences = Cadences::new();
+        for (family, timing) in families.iter().zip(timings.await) {
+            if let Ok(Starts::Regular(cadence)) = timing.as_ref().map(|timing| &timing.starts) {
+                cadences.entry(declared(family)).or_insert(*cadence);
+            }
+            for id in &family.members {
+                let Some(Probed {
+                    media: Some(media),
+                    fault,
+                }) = survey.get_mut(*id)
+                else {
+                    continue;
+                };
+                Arc::make_mut(media).timing = timing.as_ref().ok().cloned();
+                *fault = timing.as_ref().err().cloned();
+            }
+        }
+        cadences
+    }
+}
+
+fn can_be_probed(representation: &Representation) -> bool {
+    matches!(representation.container, Container::Mp4 | Container::Ts)
+        && representation.segments.get(0).is_some()
+}
+
+fn join_family<'a>(
+    families: &mut Vec<Family<'a>>,
+    set: &AdaptationSet,
+    representation: &'a Representation,
+    media: &Arc<Media>,
+) {
+    let group = set
+        .group
+        .filter(|group| *group > 0 || set.segment_alignment);
+    let likeness = group.map(|group| {
+        digest(&(
+            group,
+            &representation.segments.timeline,
+            timing_digest(media),
+        ))
+    });
+
+    match families
+        .iter_mut()
+        .find(|family| likeness.is_some() && family.likeness == likeness)
+    {
+        Some(family) => family.members.push(&representation.id),
+        None => families.push(Family {
+            likeness,
+            leader: representation,
+            media: media.clone(),
+            members: vec![&representation.id],
+        }),
+    }
+}
+
+/// Equal for two first segments that are timed alike. Where a track states no time, that takes the
+/// same durations too.
+fn timing_digest(media: &Media) -> u64 {
+    let of_track = |Track { kind, first, .. }: &Track| {
+        let durations = (
+            first.timescale,
+            first.duration,
+            first.frame,
+            first.adjustment,
+        );
+        (*kind, first.start.is_none().then_some(durations))
+    };
+    let start = media.reference().map(|track| track.first.start);
+
+    digest(&(start, media.tracks.iter().map(of_track).collect::<Vec<_>>()))
+}
