@@ -85,14 +85,17 @@ pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
         Target::Dash => Format::DASH,
         Target::Has => Format::HAS,
     };
+
     let now = options
         .now
         .and_then(|now| now.duration_since(SystemTime::UNIX_EPOCH).ok())
         .map(|now| Time::from_nanos(now.as_nanos().cast_signed()));
+
     let context = Context {
         now,
         ..Context::new(format, &options.base_url)
     };
+
     let mut findings = Findings::default();
 
     // Only probes wait for anything.

@@ -39,6 +39,7 @@ impl Examiner {
                     } else {
                         Code::Unreadable
                     };
+
                     evidence.findings.add(code, "MPD", error);
                 }
             }
@@ -47,6 +48,7 @@ impl Examiner {
             }
             Err(fault) => evidence.findings.add(Code::Unreadable, "MPD", fault),
         }
+
         Some(evidence.judge(location.to_string()))
     }
 
@@ -65,6 +67,7 @@ impl Examiner {
             .opener
             .surroundings(location, url)
             .map_err(Error::new)?;
+
         let media = &*surroundings.media;
         let trial = Trial {
             manifest,
@@ -96,9 +99,11 @@ impl Examiner {
                     .serve(Format::HAS, &mut Findings::default())
                     .await
                     .err();
+
                 probe_dash(source, media, trial.now, findings).await
             }
         };
+
         existence::check(&described, media, self.all_segments, findings).await;
         evidence.note_codecs(&described);
 
@@ -121,6 +126,7 @@ fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presenta
                 .representations()
                 .find(|each| each.id == representation.id)
                 .filter(|each| matches!(each.segments.addressing, Addressing::List(_)));
+
             if let Some(listed) = listed {
                 let timeline = std::mem::take(&mut representation.segments.timeline);
                 representation.segments = Segments {
@@ -130,6 +136,7 @@ fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presenta
             }
         }
     }
+
     converted
 }
 
@@ -141,6 +148,7 @@ fn note_losses(of_split: &Findings, findings: &mut Findings) {
         Code::NotProbed,
         Code::ProbeFailed,
     ];
+
     if unreadable.into_iter().any(|code| findings.has(code)) {
         return;
     }
@@ -176,6 +184,7 @@ async fn probe_dash(
                 "the manifest states no codecs",
             );
         }
+
         // A file without an index is still looked for, as the one segment that it is.
         if probe::expand_index(&mut representation.segments, media)
             .await
@@ -186,6 +195,7 @@ async fn probe_dash(
             representation.container = Container::Other(representation.media_type().to_owned());
         }
     }
+
     let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, Dialect::Dash, findings);
@@ -194,6 +204,7 @@ async fn probe_dash(
             .representations()
             .for_each(|representation| compare(representation, survey, findings));
     }
+
     presentation
 }
 
@@ -204,6 +215,7 @@ fn compare(representation: &Representation, survey: &Survey, findings: &mut Find
     else {
         return;
     };
+
     if representation.protection.is_empty()
         && media.tracks.iter().any(|track| track.encryption.is_some())
     {
@@ -213,11 +225,13 @@ fn compare(representation: &Representation, survey: &Survey, findings: &mut Find
             "the media is encrypted, and the manifest has no ContentProtection",
         );
     }
+
     let timeline = &representation.segments.timeline;
     let real = media
         .reference()
         .map(|track| track.first.time(track.first.duration))
         .filter(|real| *real > Time::ZERO);
+
     let declared = timeline
         .get(timeline.started_before(media.position))
         .map(|span| timeline.length(span.duration));

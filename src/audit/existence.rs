@@ -31,6 +31,7 @@ pub async fn check(
             } else {
                 count.saturating_sub(1).max(1) as usize
             });
+
             let looks =
                 stream::iter(indexes.filter_map(|index| representation.segments.get(index)))
                     .map(|resource| look(source, resource));
@@ -40,6 +41,7 @@ pub async fn check(
                 .take(NAMED)
                 .collect()
                 .await;
+
             // Probing has already named a host that we were not given.
             for fault in faults
                 .iter()
@@ -61,6 +63,7 @@ fn count(period: &Period, representation: &Representation) -> u64 {
                 .last()
                 .is_some_and(|last| length - timeline.in_period(last.start) < Time::millis(100))
     };
+
     let count = timeline.count().unwrap_or(1).clamp(1, SEGMENTS);
     count - u64::from(count > 1 && period.duration.is_some_and(sliver))
 }
@@ -73,6 +76,7 @@ async fn look(source: &dyn Source, resource: Resource) -> Result<(), Fault> {
             range.last
         }
     });
+
     match source
         .read(&resource.url, ByteRange::new(last, 1))
         .await?

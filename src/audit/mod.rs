@@ -29,6 +29,7 @@ pub async fn run(
         .inspect(|_| progress())
         .collect()
         .await;
+
     audited.sort_by_key(|(index, _)| *index);
     audited.into_iter().filter_map(|(_, title)| title).collect()
 }

@@ -28,6 +28,7 @@ pub fn json(titles: &[Audited]) -> Result<String, String> {
             count(titles, |title| title.overall.verdict == verdict),
         )
     });
+
     serde_json::to_string(&Report {
         version: 1,
         summary: summary.collect(),
@@ -59,18 +60,21 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             .or_default()
             .push(title);
     }
+
     for ((verdict, codes), group) in causes {
         let cause = if codes.is_empty() {
             String::new()
         } else {
             format!(" ({})", codes.join(", "))
         };
+
         writeln!(out, "{}{cause}: {}", verdict.words(), group.len())?;
         let shown = if verdict == Verdict::Broken {
             group.len()
         } else {
             EXAMPLES
         };
+
         let is_one_reason = group.len() > 1
             && group
                 .iter()
@@ -78,6 +82,7 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
                 .collect::<BTreeSet<_>>()
                 .len()
                 == 1;
+
         for title in group.iter().take(shown) {
             let name = title.title.replace(char::is_control, "\u{FFFD}");
             if is_one_reason {
@@ -86,6 +91,7 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
                 writeln!(out, "  {name}: {}", title.overall.reason)
             }?;
         }
+
         if group.len() > shown {
             writeln!(out, "  and {} more", group.len() - shown)?;
         }
@@ -95,9 +101,11 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             } else {
                 String::new()
             };
+
             writeln!(out, "{reason}  What to do: {}\n", first.overall.remedy)?;
         }
     }
+
     let mut codes: BTreeMap<_, usize> = BTreeMap::new();
     for title in titles {
         let own: BTreeSet<_> = title
@@ -111,14 +119,17 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
                 )
             })
             .collect();
+
         own.into_iter()
             .for_each(|code| *codes.entry(code).or_default() += 1);
     }
+
     if !codes.is_empty() {
         writeln!(
             out,
             "Titles with each finding (--report html or json gives every one):"
         )?;
+
         for ((std::cmp::Reverse(severity), code, clause), count) in codes {
             writeln!(
                 out,
@@ -128,13 +139,16 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
                     .unwrap_or_default()
             )?;
         }
+
         writeln!(out)?;
     }
+
     writeln!(
         out,
         "{:<18}{:>8}{:>16}{:>10}",
         "", "titles", "OIPF terminals", "browsers"
     )?;
+
     for verdict in [
         Verdict::Plays,
         Verdict::NeedsDashSplit,
@@ -156,5 +170,6 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             )?;
         }
     }
+
     Ok(())
 }

@@ -30,6 +30,7 @@ pub fn subjects(named: impl IntoIterator<Item = Location>) -> Vec<Subject> {
             _ => subjects.push(Subject::named(location)),
         }
     }
+
     let mut seen = HashSet::new();
     subjects.retain(|subject| seen.insert(subject.location.clone()));
     subjects

@@ -23,6 +23,7 @@ impl Trial<'_> {
             names,
             path,
         } = self.surroundings;
+
         let place = Place { names, path };
         let context = Context {
             media: Some(&**media),

@@ -94,11 +94,13 @@ impl Judgement {
                 causes.push(finding);
             }
         }
+
         let reason = causes
             .iter()
             .map(|cause| cause.message())
             .collect::<Vec<_>>()
             .join("; ");
+
         Some(Self {
             verdict,
             reason,
@@ -123,6 +125,7 @@ impl Evidence {
             ]
             .contains(&codec_family(codec).as_str())
         };
+
         for kind in [Kind::Video, Kind::Audio] {
             let codecs = || {
                 presentation
@@ -130,6 +133,7 @@ impl Evidence {
                     .flat_map(|r| &r.codecs)
                     .filter(|codec| codec_kind(codec) == Some(kind))
             };
+
             self.rare_codecs.extend(
                 codecs()
                     .next()
@@ -146,6 +150,7 @@ impl Evidence {
                 Code::NotProbed | Code::ProbeFailed | Code::Unavailable
             )
         };
+
         let for_all = Judgement::from(Verdict::Broken, &self.findings, |finding| {
             finding.severity() == Severity::Error
         })
@@ -154,6 +159,7 @@ impl Evidence {
             || (self.for_terminals(), self.for_browsers()),
             |both| (both.clone(), both),
         );
+
         // A sound title is judged by what it takes for the clients that can play it at all.
         let overall = match (terminals.verdict, browsers.verdict) {
             (Verdict::Unsupported, Verdict::Unsupported) => Judgement {
@@ -172,6 +178,7 @@ impl Evidence {
             (Verdict::NeedsDashSplit, Verdict::Plays) => terminals.clone(),
             _ => browsers.clone(),
         };
+
         Audited {
             title,
             format: self.dialect.map(Dialect::name),
@@ -186,16 +193,19 @@ impl Evidence {
         let because = |verdict: Verdict, code: Code| {
             Judgement::from(verdict, &self.findings, |finding| finding.kind == code)
         };
+
         let lacks_profile = if self.as_split.is_none() {
             Verdict::NeedsDashSplit
         } else {
             Verdict::Unsupported
         };
+
         let as_has = if self.as_has.is_none() {
             Verdict::Plays
         } else {
             Verdict::Unsupported
         };
+
         because(Verdict::Unsupported, Code::NoDashForm)
             .or_else(|| because(lacks_profile, Code::NoOipfProfile))
             .or_else(|| because(as_has, Code::DashProfile))
@@ -223,12 +233,14 @@ impl Evidence {
                 REPACKAGE,
             );
         }
+
         let needs_split = |finding: &Finding| {
             matches!(
                 finding.kind,
                 Code::Muxed | Code::NoTfdt | Code::SharedInit | Code::TransportStream
             )
         };
+
         let mut judgement = match (
             Judgement::from(Verdict::NeedsDashSplit, &self.findings, needs_split),
             &self.as_split,
@@ -249,6 +261,7 @@ impl Evidence {
                 )
             }),
         };
+
         if !self.rare_codecs.is_empty() {
             judgement.reason = format!(
                 "{}; only some browsers decode {}",
@@ -256,6 +269,7 @@ impl Evidence {
                 self.rare_codecs.join(" and ")
             );
         }
+
         judgement
     }
 }

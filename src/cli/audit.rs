@@ -46,10 +46,12 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         super::complain(format_args!("hasdash: {cause}"));
         Ok(ExitCode::from(2))
     };
+
     let listed = match arguments.list.as_deref().map(read_list).transpose() {
         Ok(listed) => listed.unwrap_or_default(),
         Err(cause) => return wrong_usage(cause),
     };
+
     let subjects = audit::subjects(
         arguments
             .titles
@@ -57,11 +59,13 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
             .chain(&listed)
             .map(|text| Location::parse(text)),
     );
+
     let jobs = usize::from(arguments.jobs.get());
     let examiner = Examiner {
         opener: Opener::new(&arguments.alias, jobs),
         all_segments: arguments.all_segments,
     };
+
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} titles, {eta} to go")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::new(subjects.len() as u64).with_style(style);
@@ -70,11 +74,13 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     if titles.is_empty() {
         return wrong_usage("no manifest was found there".into());
     }
+
     super::print(match arguments.report {
         Report::Text => report::text(&titles),
         Report::Json => report::json(&titles)? + "\n",
         Report::Html => report::html(&titles)?,
     })?;
+
     Ok(ExitCode::from(u8::from(
         titles
             .iter()
@@ -90,6 +96,7 @@ fn read_list(path: &Path) -> Result<Vec<String>, String> {
     } else {
         std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes))
     };
+
     let text = read.map_err(|cause| cause.to_string()).and_then(|_| {
         crate::xml::decode(&bytes, &mut Default::default()).map_err(|cause| cause.to_string())
     });

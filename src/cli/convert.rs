@@ -60,6 +60,7 @@ pub fn run(arguments: &Arguments) -> Result<(), String> {
         .iter()
         .map(PluginUse::load)
         .collect::<Result<_, _>>()?;
+
     let location = Location::parse(&arguments.source);
     let mut findings = Findings::default();
     let result = super::runtime()?.block_on(convert(arguments, &location, &plugins, &mut findings));
@@ -81,6 +82,7 @@ async fn convert(
         Target::Dash => Format::DASH,
         Target::Has => Format::HAS,
     };
+
     let surroundings = (!arguments.no_probe)
         .then(|| opener.surroundings(location, &url))
         .transpose()?;
@@ -91,6 +93,7 @@ async fn convert(
         now: Some(clock::now()),
         ..Context::new(format, &url)
     };
+
     let title = title::prepare(&manifest, context, findings).await?;
 
     let path = href::parts(&url).path;
@@ -99,6 +102,7 @@ async fn convert(
         format: format.name(),
         ..plugin::Request::default()
     };
+
     let plugins = Plugins {
         scripts,
         request: &request,

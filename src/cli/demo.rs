@@ -62,11 +62,13 @@ impl Handler for Origin {
         let Some(file) = TITLES.get_file(path) else {
             return Response::text(StatusCode::NOT_FOUND, "the demo has no such file\n");
         };
+
         let media_type = match path.rsplit('.').next() {
             Some("mpd") => "application/xml",
             Some("ts") => "video/mp2t",
             _ => "video/mp4",
         };
+
         Response::new(StatusCode::OK, Body::of(file.contents()))
             .with(header::CONTENT_TYPE, media_type)
             .narrowed(&request.headers)
@@ -94,6 +96,7 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
         log_level: Some("warn".parse()?),
         ..Overrides::default()
     };
+
     let (_running, stopped) = tokio::sync::watch::channel(false);
     proxy::run(
         Launch {
@@ -108,6 +111,7 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
             for (target, what) in TOUR {
                 let _ = writeln!(text, "  http://{proxy}{target}\n      {what}");
             }
+
             super::print(
                 text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n",
             )

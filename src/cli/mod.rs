@@ -88,6 +88,7 @@ pub fn main() -> ExitCode {
             print(script).map(done)
         }
     };
+
     result.unwrap_or_else(|cause| {
         complain(format_args!("hasdash: {cause}"));
         ExitCode::FAILURE

@@ -142,6 +142,7 @@ impl Config {
                 .filter(|byte| *byte == b'\n')
                 .count()
         };
+
         // The parser's own message quotes the line, which may hold a token.
         let explain = |cause: toml::de::Error| {
             named(&format_args!(
@@ -150,12 +151,14 @@ impl Config {
                 cause.message()
             ))
         };
+
         let mut config: Self = toml::from_str(&text).map_err(explain)?;
         #[derive(Deserialize)]
         struct Places {
             #[serde(default)]
             route: Vec<toml::Spanned<serde::de::IgnoredAny>>,
         }
+
         let places: Places = toml::from_str(&text).map_err(explain)?;
         let folder = file.parent().unwrap_or(Path::new(""));
         for (route, place) in config.routes.iter_mut().zip(places.route) {
@@ -164,15 +167,19 @@ impl Config {
                 .plugins
                 .iter_mut()
                 .filter_map(|plugin| plugin.file.as_mut());
+
             route
                 .ca_file
                 .iter_mut()
                 .chain(scripts)
                 .for_each(|path| *path = folder.join(&path));
         }
+
         if let Some(tls) = &mut config.tls {
-            (tls.certificate, tls.key) = (folder.join(&tls.certificate), folder.join(&tls.key));
+            tls.certificate = folder.join(&tls.certificate);
+            tls.key = folder.join(&tls.key);
         }
+
         Ok(config)
     }
 
@@ -182,9 +189,11 @@ impl Config {
                 *setting = value;
             }
         }
+
         fn listed<T: Clone>(list: &[T]) -> Option<Vec<T>> {
             (!list.is_empty()).then(|| list.to_vec())
         }
+
         set(&mut self.listen, overrides.listen);
         set(&mut self.threads, overrides.threads.map(Some));
         set(&mut self.drain, overrides.drain);
@@ -197,6 +206,7 @@ impl Config {
                 .filter(|token| !token.is_empty())
                 .map(|token| Some(values::Secret(token))),
         );
+
         set(&mut self.admin.player_url, overrides.player_url);
         set(&mut self.log.level, overrides.log_level);
         set(&mut self.log.format, overrides.log_format);
@@ -204,6 +214,7 @@ impl Config {
         if self.routes.is_empty() {
             self.routes.push(Route::default());
         }
+
         for route in &mut self.routes {
             set(&mut route.origins, listed(&overrides.origin));
             set(&mut route.aliases, listed(&overrides.alias));

@@ -154,6 +154,7 @@ impl PluginUse {
             }
             _ => return Err("a plugin needs either a name or a file".into()),
         };
+
         let mut params = self.params.clone();
         params.iter_mut().for_each(|(_, value)| make_whole(value));
         Plugin::compile(&name, &text, &params).map_err(|cause| cause.to_string())
@@ -191,8 +192,10 @@ impl FromStr for PluginUse {
                 ),
                 None => (Some(&mut params), &*key),
             };
+
             table.map(|table| table.insert(key.to_owned(), value.into_owned().into()));
         }
+
         Ok(match which.contains(['.', '/']) {
             true => Self {
                 name: None,

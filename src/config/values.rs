@@ -66,6 +66,7 @@ impl FromStr for TimeSpan {
             .ok()
             .and_then(|signed| Duration::try_from(signed).ok())
             .filter(|duration| *duration <= TEN_YEARS);
+
         duration.map(Self).ok_or_else(|| {
             format!(
                 "expected a time such as 500ms, 30s, 5m, 1h or 7d, found {}",
@@ -87,6 +88,7 @@ impl FromStr for Size {
             text.find(|c: char| !c.is_ascii_digit())
                 .unwrap_or(text.len()),
         );
+
         let factor = match unit.trim().to_ascii_lowercase().trim_end_matches('b') {
             "" => Some(1),
             "k" => Some(1000),
@@ -97,6 +99,7 @@ impl FromStr for Size {
             "gi" => Some(1 << 30),
             _ => None,
         };
+
         let bytes = factor.and_then(|factor| number.parse::<u64>().ok()?.checked_mul(factor));
         bytes.map(Self).ok_or_else(|| {
             format!(
@@ -126,6 +129,7 @@ impl FromStr for Pattern {
                     .trim_start_matches("error: ")
             )
         };
+
         regex::Regex::new(text).map(Self).map_err(explain)
     }
 }
@@ -207,6 +211,7 @@ impl FromStr for HeaderText {
             .trim()
             .parse()
             .map_err(|_| "a header's value may not hold control characters")?;
+
         value.set_sensitive(true);
         Ok(Self(value))
     }
@@ -236,6 +241,7 @@ impl FromStr for Secret {
                 rest,
             ]);
         }
+
         Ok(Self(value))
     }
 }
@@ -269,10 +275,12 @@ pub fn address(text: &str) -> Result<SocketAddr, String> {
     } else {
         text.replace("localhost:", "127.0.0.1:")
     };
+
     let found = full
         .to_socket_addrs()
         .ok()
         .and_then(|mut addresses| addresses.next());
+
     found.ok_or_else(|| {
         format!(
             "expected an address and a port, such as 127.0.0.1:8080, found {}",

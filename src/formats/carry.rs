@@ -32,6 +32,7 @@ pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &m
             );
         }
     };
+
     strip(&mut presentation.extras, 1, "MPD");
     for period in &mut presentation.periods {
         strip(&mut period.extras, period.line, "Period");
@@ -49,12 +50,14 @@ pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &m
                     .components
                     .iter_mut()
                     .map(|component| &mut component.extras);
+
                 own.chain(parts)
                     .for_each(|extras| strip(extras, line, "Representation"));
                 segments
                     .bases
                     .iter_mut()
                     .for_each(|base| strip(&mut base.extras, line, "BaseURL"));
+
                 representation
                     .protection
                     .iter_mut()

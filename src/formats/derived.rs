@@ -45,6 +45,7 @@ impl DerivedUrls<'_> {
             .place
             .reference(&resource.url)
             .ok_or_else(|| foreign(&resource.url))?;
+
         Ok(Resource {
             url,
             range: resource.range,
@@ -66,6 +67,7 @@ impl DerivedUrls<'_> {
                 &template.spell("Number"),
             )));
         }
+
         Ok(relative)
     }
 }
@@ -91,6 +93,7 @@ mod tests {
             },
             listings: &Listings::new(),
         };
+
         let segments = Segments {
             bases: vec![Base {
                 url: base.into(),

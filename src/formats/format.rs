@@ -102,6 +102,7 @@ mod tests {
                 chart.contains(&format!("\"{name}\"")),
                 "the chart lacks {name}"
             );
+
             assert!(
                 manual.contains(&format!("`{name}`")),
                 "the manual lacks {name}"

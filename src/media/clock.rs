@@ -68,6 +68,7 @@ impl Pace {
             Rounding::Next => start.ceil_in(frame),
             Rounding::Previous => start.floor_in(frame),
         };
+
         frames.saturating_mul(self.frame.into())
     }
 }

@@ -77,6 +77,7 @@ mod tests {
             url: "film.mp4".into(),
             range: Some(ByteRange::new(100, 50)),
         };
+
         assert_eq!(Fingerprint::head_of(&short), short);
     }
 }

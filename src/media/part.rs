@@ -50,10 +50,12 @@ impl TrackPart {
             (30000, 1001),
             (60000, 1001),
         ];
+
         let error = |(frames, seconds): (u32, u32)| {
             self.time(self.frame.into())
                 .distance(Time::from_ticks(seconds, frames))
         };
+
         let usual = USUAL.into_iter().min_by_key(|rate| error(*rate));
         let (frames, seconds) = usual
             .filter(|rate| error(*rate) < self.time(1) && self.frame > 15)
@@ -69,6 +71,7 @@ pub fn unwrap_near(value: i64, modulus: Option<i64>, expected: i64) -> i64 {
         .saturating_sub(value)
         .saturating_add(modulus / 2)
         .div_euclid(modulus);
+
     value.saturating_add(wraps.saturating_mul(modulus))
 }
 

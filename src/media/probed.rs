@@ -67,6 +67,7 @@ impl Media {
         } else {
             Rounding::None
         };
+
         match (&self.timing, track.first.start) {
             (Some(timing), _) => timing.clocks.get(index).cloned(),
             (None, Some(_)) => Some(Clock::Carried),
@@ -91,10 +92,12 @@ impl Media {
                 Starts::Listed(starts) => starts.capacity(),
                 Starts::Regular(_) => 0,
             });
+
         let inits = self
             .tracks
             .iter()
             .filter_map(|track| track.init.as_ref().ok());
+
         let described: usize = inits
             .map(|init| init.systems.len() + init.groups.len())
             .sum();
@@ -107,12 +110,14 @@ impl Media {
         let Layout::Mp4(movie) = &self.layout else {
             return false;
         };
+
         let used = self.tracks.iter().map(|track| {
             track
                 .init
                 .as_ref()
                 .map_or(1, |header| header.descriptions.len())
         });
+
         movie
             .traks
             .iter()

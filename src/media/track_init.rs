@@ -50,6 +50,7 @@ impl TrackInit {
         for (_, entry) in &self.descriptions {
             hasher.update(entry);
         }
+
         hasher.digest()
     }
 
@@ -63,12 +64,14 @@ impl TrackInit {
                 .checked_mul(across.parse().ok()?)?
                 .checked_div(down.parse().ok()?)
         };
+
         let side = |pixels: Option<u32>| {
             pixels
                 .and_then(|pixels| u16::try_from(pixels).ok())
                 .unwrap_or(0)
                 .into()
         };
+
         let volume = u8::from(coding.sampling_rate.is_some()).into();
         Tkhd {
             width: side(picture.width.and_then(stretched).or(picture.width)),

@@ -21,6 +21,7 @@ impl Budget {
                 format_args!("more Representations than the limit of {REPRESENTATIONS}"),
             ));
         }
+
         if representation
             .components
             .len()
@@ -32,11 +33,13 @@ impl Budget {
                 format_args!("more components than the limit of {TRACKS}"),
             ));
         }
+
         let segments = &representation.segments;
         let (listed, base) = match &segments.addressing {
             Addressing::List(list) => (list.len(), segments.base().len()),
             _ => (segments.timeline.runs.len(), 0),
         };
+
         self.list(listed as u64, base, place)?;
         self.spend(
             segments.bases.iter().map(|base| base.url.len()).sum(),
@@ -53,6 +56,7 @@ impl Budget {
                 format_args!("more segments to list than the limit of {SEGMENTS}"),
             ));
         }
+
         self.spend(
             each.saturating_mul(usize::try_from(count).unwrap_or(usize::MAX)),
             place,
@@ -71,6 +75,7 @@ impl Budget {
                 ),
             ));
         }
+
         Ok(())
     }
 

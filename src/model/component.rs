@@ -144,6 +144,7 @@ impl Component {
             Kind::Text => ("2", "caption"),
             Kind::Video | Kind::Other => return Purpose::Everyone,
         };
+
         let marks = |own: &Descriptor| own.is_purpose(code) || own.is(ROLE_SCHEME, role);
         if !self.accessibility.iter().chain(&self.roles).any(marks) {
             Purpose::Everyone
@@ -163,6 +164,7 @@ impl Component {
             (Kind::Text, _) => ("caption", Some("2")),
             _ => return,
         };
+
         self.roles = vec![Descriptor::new(ROLE_SCHEME, role)];
         let both_spellings = |code| PURPOSE_SCHEMES.map(|scheme| Descriptor::new(scheme, code));
         self.accessibility = code.into_iter().flat_map(both_spellings).collect();
@@ -184,6 +186,7 @@ impl Component {
                         && ["description", "caption", "subtitle"]
                             .iter()
                             .any(|r| own.is(ROLE_SCHEME, r));
+
                 !implied
             })
     }
@@ -197,10 +200,12 @@ impl Component {
             .as_ref()
             .and_then(|view| view.value.as_deref())
             .unwrap_or("");
+
         let further: Vec<&str> = self
             .further_descriptors()
             .filter_map(|d| d.value.as_deref())
             .collect();
+
         [
             self.kind.name(),
             &(self.purpose() as u8).to_string(),
@@ -219,6 +224,7 @@ pub fn language_tag(text: &str) -> Option<String> {
     let subtag = |part: &str| {
         (1..=8).contains(&part.len()) && part.bytes().all(|b| b.is_ascii_alphanumeric())
     };
+
     let primary = tag.split('-').next()?;
     (tag.split('-').all(subtag) && primary.bytes().all(|b| b.is_ascii_alphabetic())).then_some(tag)
 }
@@ -236,5 +242,6 @@ pub fn shortest_tag(tag: &str) -> String {
                 .split(' ')
                 .find_map(|pair| pair.strip_prefix(primary)?.strip_prefix(':'))
         });
+
     [short.unwrap_or(primary), rest].concat()
 }

@@ -58,9 +58,11 @@ impl fmt::Display for Finding {
             self.place,
             self.message
         )?;
+
         if let Some(clause) = self.clause() {
             write!(f, " ({clause})")?;
         }
+
         write!(f, ". {}", self.remedy())
     }
 }
@@ -93,6 +95,7 @@ impl Findings {
         if self.list.len() >= Self::MOST && self.has(kind) {
             return;
         }
+
         // Messages reach terminals and logs, so they hold no control characters.
         let printable = |text: String| text.replace(char::is_control, "\u{FFFD}");
         let message = printable(message.to_string());
@@ -114,6 +117,7 @@ impl Findings {
         let weight = |finding: &Finding| {
             2 * (size_of::<Finding>() + finding.message.len()) + finding.place.len()
         };
+
         self.list.iter().map(weight).sum()
     }
 

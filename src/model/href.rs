@@ -21,6 +21,7 @@ pub fn parts(reference: &str) -> Parts<'_> {
             .unwrap_or(""),
         _ => "",
     };
+
     let (_, rest) = reference.split_at(scheme.len());
     let (rest, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
     let authority = rest
@@ -43,7 +44,8 @@ pub fn is_absolute(reference: &str) -> bool {
 
 /// Resolves `reference` against `base`, which may itself be relative, or empty.
 pub fn resolve(base: &str, reference: &str) -> String {
-    let (base, mut own) = (parts(base), parts(reference));
+    let base = parts(base);
+    let mut own = parts(reference);
     let mut path = own.path.to_owned();
     if own.scheme.is_empty() {
         own.scheme = base.scheme;
@@ -62,6 +64,7 @@ pub fn resolve(base: &str, reference: &str) -> String {
             }
         }
     }
+
     [own.scheme, own.authority, &without_dots(path), own.query].concat()
 }
 
@@ -74,6 +77,7 @@ fn without_dots(path: String) -> String {
     if !path.starts_with('.') && !path.contains("/.") {
         return path;
     }
+
     let (root, rest) = path.split_at(usize::from(path.starts_with('/')));
     let mut kept: Vec<&str> = Vec::new();
     for step in rest.split('/') {
@@ -84,9 +88,11 @@ fn without_dots(path: String) -> String {
             step => kept.push(step),
         }
     }
+
     if matches!(rest.rsplit('/').next(), Some("." | "..")) {
         kept.push("");
     }
+
     [root, &kept.join("/")].concat()
 }
 
@@ -99,13 +105,16 @@ pub fn relative(from: &str, to: &str) -> String {
             Some(rest) => break rest,
             None => common = folder(common.strip_suffix('/').unwrap_or("")),
         }
+
         climb.push_str("../");
     };
+
     // Without a lead these would read as a scheme, as a root, or as the document itself.
     let first = rest.split(['/', '?']).next().unwrap_or("");
     if climb.is_empty() && (first.is_empty() || first.contains(':')) {
         climb.push_str("./");
     }
+
     climb + rest
 }
 
@@ -142,6 +151,7 @@ pub fn with_query(mut reference: String, query: &str) -> String {
         reference.push(if reference.contains('?') { '&' } else { '?' });
         reference.extend([query, &fragment]);
     }
+
     reference
 }
 
@@ -153,6 +163,7 @@ pub fn redacted(reference: &str) -> String {
         path,
         ..
     } = parts(reference);
+
     match authority.rsplit_once('@') {
         Some((_, host)) => [scheme, "//", host, path].concat(),
         None => [scheme, authority, path].concat(),

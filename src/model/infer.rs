@@ -24,6 +24,7 @@ impl Segments {
         let Addressing::List(list) = &self.addressing else {
             return None;
         };
+
         if list.iter().any(|resource| resource.range.is_some()) {
             return None;
         }
@@ -47,9 +48,11 @@ impl Segments {
             .iter()
             .map(|resource| self.resolve(resource).url)
             .collect();
+
         if !resolved.iter().all(|url| href::is_absolute(url)) {
             return None;
         }
+
         numbered(&resolved.iter().map(String::as_str).collect::<Vec<_>>())
     }
 }
@@ -71,6 +74,7 @@ fn numbered(urls: &[&str]) -> Option<Inferred> {
                     .rfind(|c: char| c.is_ascii_digit())?
         }
     };
+
     let (head, tail) = first.split_at_checked(inside)?;
     let suffix = tail.trim_start_matches(|c: char| c.is_ascii_digit());
     let end = first.len() - suffix.len();
@@ -78,12 +82,14 @@ fn numbered(urls: &[&str]) -> Option<Inferred> {
         .trim_end_matches(|c: char| c.is_ascii_digit())
         .len()
         .max(end.saturating_sub(MOST_DIGITS));
+
     (earliest..=inside).find_map(|start| {
         let (prefix, digits) = first.get(..end)?.split_at_checked(start)?;
         // The digits of an escape such as %20 are no part of the number.
         if prefix.bytes().rev().take(2).any(|byte| byte == b'%') {
             return None;
         }
+
         let number: u64 = digits.parse().ok()?;
         let template = Template::numbered(
             prefix,
@@ -94,12 +100,14 @@ fn numbered(urls: &[&str]) -> Option<Inferred> {
             },
             suffix,
         );
+
         let mut expanded = String::new();
         let reproduces = urls.iter().zip(number..).all(|(url, number)| {
             expanded.clear();
             template.expand_into(&mut expanded, number, 0);
             expanded == *url
         });
+
         reproduces.then_some(Inferred {
             template,
             first_number: number,
@@ -121,22 +129,27 @@ mod tests {
             spelled(&["s9.3gs", "s10.3gs"]),
             Some(("s$Number$.3gs".into(), 9))
         );
+
         assert_eq!(
             spelled(&["0099.ts", "0100.ts"]),
             Some(("$Number%04d$.ts".into(), 99))
         );
+
         assert_eq!(
             spelled(&["v19.ts", "v110.ts"]),
             Some(("v1$Number$.ts".into(), 9))
         );
+
         assert_eq!(
             spelled(&["$a%201.ts", "$a%202.ts"]),
             Some(("$$a%20$Number$.ts".into(), 1))
         );
+
         assert_eq!(
             spelled(&["2/only7.m4s"]),
             Some(("2/only$Number$.m4s".into(), 7))
         );
+
         assert_eq!(spelled(&["1.ts", "2.ts", "4.ts"]), None);
         assert_eq!(spelled(&["é.ts", "è.ts"]), None);
         assert_eq!(spelled(&["1.ts", "1.ts"]), None);

@@ -52,6 +52,7 @@ impl<'a> Resolver<'a> {
             let (link, query) = self.links.link(&href::resolve(self.base, reference));
             return href::with_query(link, query);
         }
+
         let (_, linked, query) = match &mut self.folder {
             Some(known) if known.0 == folder => known,
             stale => {
@@ -59,6 +60,7 @@ impl<'a> Resolver<'a> {
                 stale.insert((folder.to_owned(), href::folder(&link).to_owned(), query))
             }
         };
+
         href::with_query([linked, name].concat(), query)
     }
 

@@ -69,6 +69,7 @@ impl Names {
             let decoded = percent_decode(path.as_bytes()).decode_utf8_lossy();
             patterns.iter().any(|pattern| pattern.is_match(&decoded))
         };
+
         (is_confined(path) && self.paths.as_ref().is_none_or(is_routed)).then_some(target)
     }
 
@@ -83,6 +84,7 @@ impl Names {
         } else {
             ":80"
         };
+
         let host = host.strip_suffix(default_port).unwrap_or(&host);
 
         let path = self
@@ -128,11 +130,13 @@ pub fn is_confined(path: &str) -> bool {
         }) {
             return false;
         }
+
         match Cow::from(percent_decode(&bytes)) {
             Cow::Borrowed(_) => return true,
             Cow::Owned(decoded) => bytes = decoded.into(),
         }
     }
+
     false
 }
 
@@ -146,6 +150,7 @@ mod tests {
             "http://origin.example/vod/".parse().unwrap(),
             "https://old.example".parse().unwrap(),
         ];
+
         let names = Names::new(&urls, None);
         assert_eq!(
             names
@@ -153,10 +158,12 @@ mod tests {
                 .as_deref(),
             Some("/a%20b.ts?x=1")
         );
+
         assert_eq!(
             names.local("https://old.example:443/a").as_deref(),
             Some("/a")
         );
+
         for foreign in [
             "http://origin.example/vodka/a",
             "http://origin.example/a",
@@ -181,6 +188,7 @@ mod tests {
         ] {
             assert!(!is_confined(path), "{path}");
         }
+
         assert!(is_confined("/a/..b/c../100%25.ts"));
     }
 }

@@ -33,6 +33,7 @@ impl Place<'_> {
         } else {
             href::resolve(self.path, url)
         };
+
         let without_fragment = target.split('#').next()?;
 
         Some(href::relative(self.path, without_fragment))
@@ -73,6 +74,7 @@ mod tests {
             place.derived_target(&url).unwrap(),
             "/film/m.mpd/_hasdash/time"
         );
+
         assert_eq!(
             place.derived_target("http://origin.example/vod/film/1.ts"),
             None
@@ -107,6 +109,7 @@ mod tests {
         ] {
             assert_eq!(place.reference(url).unwrap(), "../advert/1.ts?a=1");
         }
+
         assert_eq!(
             place.resolve("../advert/1.ts"),
             "http://origin.example/vod/advert/1.ts"

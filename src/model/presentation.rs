@@ -131,6 +131,7 @@ impl Period {
             representations.retain_mut(|representation| keep(set, representation));
             set.representations = representations;
         }
+
         self.sets.retain(|set| !set.representations.is_empty());
     }
 }

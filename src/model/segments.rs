@@ -78,6 +78,7 @@ impl StreamUri {
             Some(hex) => u16::from_str_radix(hex, 16).is_ok(),
             None => text.trim().parse::<u16>().is_ok(),
         };
+
         let (address, last) = self.value.rsplit_once(':').unwrap_or_default();
         let (holds, form) = match self
             .scheme
@@ -103,6 +104,7 @@ impl StreamUri {
             ),
             _ => return None,
         };
+
         (!holds).then_some(form)
     }
 }
@@ -170,6 +172,7 @@ impl Segments {
             Addressing::Single { .. } if index == 0 => Resource::default(),
             Addressing::Single { .. } | Addressing::Stream(_) => return None,
         };
+
         Some(self.resolve(&resource))
     }
 
@@ -203,6 +206,7 @@ impl Segments {
                 range,
             ))
         };
+
         let count = match &self.addressing {
             Addressing::List(list) => list.len() as u64,
             _ => 2,

@@ -29,24 +29,29 @@ impl Template {
                 name.bytes()
                     .all(|byte| byte.is_ascii_alphanumeric() || byte == b'%')
             });
+
             let Some((variable, after)) = variable else {
                 // A lone dollar sign can only be part of a name.
                 template.push_text("$");
                 rest = after;
                 continue;
             };
+
             rest = after;
             let (name, mut width) = match variable.split_once('%') {
                 Some((name, format)) => (name, width(format).ok_or_else(|| bad_width(variable))?),
                 None => (variable, 0),
             };
+
             // DECE Common Streaming 7.1.3 puts the width after the variable: `$Time$%06d`.
             if let Some((format, after)) =
                 rest.strip_prefix('%').and_then(|r| r.split_at_checked(3))
                 && let Some(trailing) = self::width(format).filter(|_| name == "Time" && width == 0)
             {
-                (width, rest) = (trailing, after);
+                width = trailing;
+                rest = after;
             }
+
             match name.to_ascii_lowercase().as_str() {
                 "" => template.push_text("$"),
                 "number" | "index" => template.0.push(Part::Number { width }),
@@ -56,10 +61,12 @@ impl Template {
                     None => return Err(format!("nothing gives a value for ${name}$")),
                 },
             }
+
             if template.text_bytes() > crate::limits::VALUE_BYTES {
                 return Err("the template expands past the limit on a URL's length".into());
             }
         }
+
         template.push_text(rest);
         Ok(template)
     }
@@ -97,6 +104,7 @@ impl Template {
             Part::Text(text) => text.len(),
             Part::Number { width } | Part::Time { width } => 20.max(*width),
         };
+
         self.0.iter().map(bytes).sum()
     }
 
@@ -144,11 +152,13 @@ impl Template {
             0 | 1 => format!("${name}$"),
             _ => format!("${name}%0{width}d$"),
         };
+
         let spell = |part: &Part| match part {
             Part::Text(text) => text.replace('$', "$$"),
             Part::Number { width } => variable(number, *width),
             Part::Time { width } => variable("Time", *width),
         };
+
         self.0.iter().map(spell).collect()
     }
 
@@ -160,6 +170,7 @@ impl Template {
             Part::Text(text) => text.clone(),
             _ => format!("{MARK}{index}{MARK}"),
         });
+
         let changed = change(&marked.collect::<String>());
         let parts = changed
             .split(MARK)
@@ -168,8 +179,10 @@ impl Template {
                 if position % 2 == 0 {
                     return Some(Part::Text(piece.to_owned()));
                 }
+
                 self.0.get(piece.parse::<usize>().ok()?).cloned()
             });
+
         Self(parts.collect())
     }
 }
@@ -216,6 +229,7 @@ mod tests {
             parse("$Foo$").unwrap_err(),
             "nothing gives a value for $Foo$"
         );
+
         assert!(parse("$Number%0999999999d$").is_err());
     }
 }

@@ -56,10 +56,12 @@ impl Time {
                 denominator: 1,
             };
         }
+
         let common = rest.gcd(&denominator);
         if denominator / common > MAX_DENOMINATOR {
             return Self::from_nanos(whole * NANOS + rest / (denominator / NANOS));
         }
+
         Self {
             numerator: numerator / common,
             denominator: denominator / common,
@@ -88,6 +90,7 @@ impl Time {
                 .ok()
                 .filter(|ticks| *ticks <= 10_000_000)
         };
+
         fitting(self.denominator.lcm(&preferred.max(1).into()))
             .or_else(|| u32::try_from(self.denominator).ok())
             .unwrap_or(1_000_000)

@@ -73,6 +73,7 @@ impl Timeline {
             duration,
             count,
         };
+
         Self {
             timescale,
             offset: 0,
@@ -101,6 +102,7 @@ impl Timeline {
             .runs
             .iter()
             .fold(0, |sum: u64, run| sum.saturating_add(run.count));
+
         (count != Run::ENDLESS).then_some(count)
     }
 
@@ -111,6 +113,7 @@ impl Timeline {
                 None => return Some(run.span(index)),
             }
         }
+
         None
     }
 
@@ -130,6 +133,7 @@ impl Timeline {
             let steps = (time - self.in_period(run.start)).ceil_in(self.length(run.duration));
             steps.max(0).unsigned_abs().min(run.count)
         };
+
         self.runs.iter().map(started).fold(0, u64::saturating_add)
     }
 
@@ -143,6 +147,7 @@ impl Timeline {
                 count: (run.count - skipped).min(count),
                 ..*run
             };
+
             count -= run.count;
             run.count > 0
         });
@@ -190,6 +195,7 @@ impl Timeline {
             duration: self.length(run.duration).unsigned_ticks(timescale).max(1),
             count: run.count,
         });
+
         Self {
             timescale,
             offset,

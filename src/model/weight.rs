@@ -84,6 +84,7 @@ fn descriptor(descriptor: &Descriptor) -> usize {
         value,
         extras,
     } = descriptor;
+
     text(scheme) + value.as_ref().map_or(0, text) + Extras::weight(extras)
 }
 
@@ -125,6 +126,7 @@ mod tests {
             Resource::whole("a".repeat(100));
             1000
         ]));
+
         let template = weight(Addressing::Template(Template::numbered(
             &"a".repeat(100),
             0,

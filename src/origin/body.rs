@@ -49,14 +49,18 @@ impl Body {
                     None => break,
                 },
             }
+
             if window.length == Some(0) {
                 if let Self::Direct(download) = &mut self {
                     download.release().await;
                 }
+
                 break;
             }
+
             sink.flush().await;
         }
+
         match window.length {
             Some(1..) => {
                 Err(Error::Broken("the body is shorter than it was said to be".into()).into())
@@ -79,6 +83,7 @@ impl Body {
                 .map_or(Self::Filling(follower), Self::Whole),
             other => other,
         };
+
         match body {
             Self::Whole(content)
                 if window.skip == 0
@@ -99,6 +104,7 @@ impl Body {
                     limit,
                     lease,
                 };
+
                 body.pour(window, &mut buffer).await?;
                 Ok(Content::new(buffer.bytes))
             }
@@ -139,6 +145,7 @@ impl Window {
                 .unwrap_or(usize::MAX)
                 .min(bytes.len())
         };
+
         let (skipped, chunk) = chunk.split_at(at_most(self.skip, chunk));
         let (chunk, _) = chunk.split_at(at_most(self.length.unwrap_or(u64::MAX), chunk));
         self.skip -= skipped.len() as u64;
@@ -163,6 +170,7 @@ impl Sink for Buffer {
         if !self.lease.grow(bytes.len() as u64) {
             return Err(Error::Busy);
         }
+
         self.bytes.extend_from_slice(bytes);
         Ok(())
     }

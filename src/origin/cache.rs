@@ -39,6 +39,7 @@ impl Cache {
                         .head
                         .policy
                         .terms(request.class, &site.lifetimes, Some(&known.content));
+
                 known.head.age() < terms.lifetime + grace(terms)
                     && request
                         .not_before
@@ -54,11 +55,13 @@ impl Cache {
             part: key.part,
             ..request.clone()
         };
+
         if let Some(stale) = usable(|terms| terms.stale_while_revalidate) {
             let fill = Fill::new(&self.0, site, key.clone(), upstream, known.clone());
             if let Role::Leader = self.0.flights.join_or_lead(key, fill.flight()) {
                 drop(fill.start());
             }
+
             return Ok(Reply::of(stale, Outcome::Stale));
         }
 
@@ -93,6 +96,7 @@ impl Cache {
             part: None,
             variant: 0,
         };
+
         let mut known = self.0.shelf.lookup(&mut key, headers).await;
 
         // Players ask for `bytes=0-` when they mean all of it.
@@ -104,6 +108,7 @@ impl Cache {
             key.variant = 0;
             known = self.0.shelf.lookup(&mut key, headers).await;
         }
+
         (key, known)
     }
 
@@ -126,11 +131,13 @@ impl Cache {
                 flight.landed().await;
                 continue;
             }
+
             match flight.join(&request).await {
                 Some(shared) => return shared,
                 None => break,
             }
         }
+
         Fill::new(&self.0, site, key, request, known).start().await
     }
 
@@ -149,6 +156,7 @@ impl Cache {
                 .target(&url)
                 .ok_or_else(|| Error::Elsewhere(href::redacted(&url)))?;
         }
+
         Err(Error::Loop)
     }
 

@@ -21,6 +21,7 @@ impl Files {
             .parent()
             .filter(|folder| !folder.as_os_str().is_empty())
             .unwrap_or(Path::new("."));
+
         Self {
             folder: folder.to_owned(),
             aliases,
@@ -33,6 +34,7 @@ impl Files {
         } else {
             url.starts_with('/').then(|| url.to_owned())
         };
+
         let decoded: Vec<u8> = percent_encoding::percent_decode_str(
             href::parts(rooted.as_deref().unwrap_or(url))
                 .path
@@ -43,6 +45,7 @@ impl Files {
         if rooted.is_none() {
             return Some(self.folder.join(path));
         }
+
         // Nothing says which folder is the site's root, so it is the nearest in which the path starts.
         let folder = std::path::absolute(&self.folder).ok()?;
         let first = path.components().next()?;
@@ -50,6 +53,7 @@ impl Files {
             .ancestors()
             .find(|root| root.join(path).is_file())
             .or_else(|| folder.ancestors().find(|root| root.join(first).exists()));
+
         Some(root.unwrap_or(&folder).join(path))
     }
 }
@@ -67,6 +71,7 @@ impl Source for Files {
                 .filter(std::fs::Metadata::is_file)
                 .ok_or(ErrorKind::NotFound)?
                 .len();
+
             let mut file = std::fs::File::open(&path)?;
             file.seek(SeekFrom::Start(range.first.min(size)))?;
             let mut bytes = Vec::with_capacity(range.length().min(size).try_into().unwrap_or(0));
@@ -76,6 +81,7 @@ impl Source for Files {
                 file_size: Some(size),
             })
         };
+
         read().map_err(|error: std::io::Error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotADirectory => Fault::Missing(shown),
             _ => Fault::Unavailable(format!("{shown}: {error}")),

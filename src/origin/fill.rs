@@ -92,6 +92,7 @@ impl Fill {
                     .as_ref()
                     .map(|known| known.content.clone())
                     .unwrap_or_default();
+
                 self.complete(&head, &content);
                 drop(leader.send(Ok(Reply::of(
                     &Stored { head, content },
@@ -124,6 +125,7 @@ impl Fill {
             if !head.status.is_server_error() && !self.request.caller.has_credentials {
                 self.cache.shelf.remove(&self.key);
             }
+
             // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
             self.close();
         }
@@ -173,6 +175,7 @@ impl Fill {
                 known.confirmed(&received.headers, asked),
             )));
         }
+
         let head =
             Head::read(received.status, &received.headers, asked).ok_or_else(Error::bad_range)?;
         Ok(Answer::New(Arc::new(head), Box::new(download)))
@@ -216,6 +219,7 @@ impl Fill {
                 "the body is shorter than it was said to be".into(),
             ));
         }
+
         let mut chunks = self.progress.borrow().chunks.clone();
         chunks.push(last_chunk);
         Ok(Some(Content::new(chunks.concat())))
@@ -234,6 +238,7 @@ impl Fill {
                 },
             );
         }
+
         self.progress
             .send_modify(|progress| progress.head = Some(head.clone()));
         self.end(End::Complete(content.clone()));
@@ -250,6 +255,7 @@ impl Fill {
             if matches!(end, End::Complete(_)) {
                 progress.chunks.clear();
             }
+
             progress.end = Some(end);
         });
     }

@@ -75,22 +75,26 @@ impl Flight {
                     .as_ref()
                     .is_some_and(|head| head.length.is_some())
         };
+
         let (head, end) = self
             .progress
             .wait_for(is_ready)
             .await
             .ok()
             .map(|progress| (progress.head.clone(), progress.end.clone()))?;
+
         let body = match end {
             Some(End::Failed(error)) => return Some(Err(error)),
             Some(End::Unshared) => return None,
             Some(End::Complete(content)) => Body::Whole(content),
             None => Body::Filling(Box::new(Follower::new(self.progress, None))),
         };
+
         // An error may be down to who asked, so only those who gave no name share one.
         let may_share = |head: &Arc<Head>| {
             head.policy.is_storable || self.is_anonymous && !request.caller.has_credentials
         };
+
         let head = head.filter(|head| head.suits(&request.caller.headers) && may_share(head))?;
         Some(Ok(Reply {
             head,

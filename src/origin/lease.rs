@@ -44,6 +44,7 @@ impl Lease {
                     .checked_add(bytes)
                     .filter(|total| *total <= self.limit)
             });
+
         self.held += if grown.is_ok() { bytes } else { 0 };
         grown.is_ok()
     }
@@ -62,7 +63,8 @@ mod tests {
     #[test]
     fn leases_share_one_limit_and_give_back_what_they_took() {
         let in_flight = InFlight::new(100);
-        let (mut first, mut second) = (in_flight.lease(), in_flight.lease());
+        let mut first = in_flight.lease();
+        let mut second = in_flight.lease();
 
         assert!(first.grow(70));
         assert!(!second.grow(31));

@@ -95,16 +95,19 @@ impl Opener {
                     aliases: self.aliases.clone(),
                     ..config::Route::default()
                 };
+
                 sites
                     .entry(root)
                     .or_insert(Arc::new(Site::new(&route, None)?))
                     .clone()
             }
         };
+
         let target = site.names.target(&href::resolve(
             &site.names.url("/"),
             &[parts.path, parts.query].concat(),
         ));
+
         Ok((site, target.ok_or("the URL's path climbs out of its host")?))
     }
 
@@ -120,6 +123,7 @@ impl Opener {
             }
             Location::Url(url) => url,
         };
+
         let (site, target) = self.site(url).map_err(Fault::Unsupported)?;
         let failed = |cause: super::Error| Fault::Unavailable(cause.to_string());
         let mut request = Request::new(target, Class::Manifest, &Arc::new(Caller::default()));
@@ -129,6 +133,7 @@ impl Opener {
             .follow(&site, &mut request)
             .await
             .map_err(failed)?;
+
         match reply.head.status.as_u16() {
             200..300 => {}
             404 | 410 => return Err(Fault::Missing("it".into())),
@@ -139,11 +144,13 @@ impl Opener {
                 )));
             }
         }
+
         let content = self
             .cache()
             .collect(&site, &reply.head, reply.body, MANIFEST_BYTES)
             .await
             .map_err(failed)?;
+
         Ok((content.bytes.clone(), site.names.url(&request.target)))
     }
 
@@ -170,6 +177,7 @@ impl Opener {
             Location::File(path) => path,
             _ => Path::new(""),
         };
+
         let names = Names::new(self.aliases.iter().map(|alias| &alias.0), None);
 
         Ok(Surroundings {
@@ -189,5 +197,6 @@ fn local(file: std::io::Result<impl Read>, size: u64) -> Result<(Bytes, String),
             std::io::ErrorKind::NotFound => Fault::Missing("it".into()),
             _ => Fault::Unavailable(cause.to_string()),
         })?;
+
     Ok((bytes.into(), String::new()))
 }

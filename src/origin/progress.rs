@@ -59,6 +59,7 @@ impl Follower {
             .wait_for(|progress| progress.chunks.len() > taken || progress.end.is_some())
             .await
             .map_err(|_| abandoned())?;
+
         self.taken += 1;
         let chunk = match (progress.chunks.get(taken), &progress.end) {
             (_, Some(End::Complete(whole))) => {
@@ -67,6 +68,7 @@ impl Follower {
             (None, Some(End::Failed(error))) => return Err(error.clone()),
             (chunk, _) => chunk.cloned(),
         };
+
         self.offset += chunk.as_ref().map_or(0, Bytes::len);
         Ok(chunk)
     }
@@ -76,6 +78,7 @@ impl Follower {
         if self.finished().await?.is_some() {
             return Ok(None);
         }
+
         self.rest
             .take()
             .ok_or_else(abandoned)?

@@ -155,6 +155,7 @@ impl Reader {
             .cache
             .extract(&self.site, reply, range, SEGMENT_BYTES)
             .await?;
+
         Ok(Fetched {
             head,
             content,
@@ -170,6 +171,7 @@ impl Reader {
             .vary
             .iter()
             .any(|(name, _)| name != header::ACCEPT_ENCODING && name != header::ORIGIN);
+
         if !head.status.is_success() {
             return;
         }
@@ -183,6 +185,7 @@ impl Reader {
                 first: date,
                 last: date,
             });
+
             dates.first = dates.first.min(date);
             dates.last = dates.last.max(date);
         }
@@ -207,10 +210,12 @@ impl Reader {
         if reply.head.status != StatusCode::OK {
             return Ok(None);
         }
+
         let content = self
             .cache
             .collect(&self.site, &reply.head, reply.body, MANIFEST_BYTES)
             .await?;
+
         Ok(Some(content.bytes.clone()))
     }
 }
@@ -223,6 +228,7 @@ impl Source for Reader {
             url: url.to_owned(),
             range: Some(range),
         };
+
         let request = self
             .request(&resource)
             .ok_or_else(|| Fault::Foreign(shown.clone()))?;
@@ -232,6 +238,7 @@ impl Source for Reader {
             trust.reads += 1;
             trust.reads
         };
+
         if reads > PROBES {
             return Err(Fault::Unsupported(format!(
                 "the manifest needs more probes than the limit of {PROBES}"
@@ -279,6 +286,7 @@ impl Source for Reader {
             true => self.private_key(memory, key),
             false => digest(&(memory.title, key)),
         };
+
         memory.probes.insert(key, media);
     }
 }

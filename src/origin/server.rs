@@ -76,6 +76,7 @@ impl Server {
         {
             return Ok(known.clone());
         }
+
         // Others go on with the old addresses meanwhile, and so do we if the lookup fails.
         let known = known.map(|known| Arc::new((Instant::now(), known.1.clone())));
         self.addresses.store(known.clone());
@@ -101,6 +102,7 @@ impl Server {
                 self.url.scheme() == "https",
                 self.host().to_owned(),
             );
+
             peer.options.total_connection_timeout = Some(self.timeouts.connect.0);
             // A pool of its own holds no connection that has gone stale.
             peer.group_key = u64::from(pooling == Pooling::Fresh);
@@ -116,6 +118,7 @@ impl Server {
                 Err(error) => failure = Error::from_pingora(&error),
             }
         }
+
         Err(failure)
     }
 
@@ -132,8 +135,9 @@ impl Server {
                 peer,
                 is_reused,
             } = self.connect(pooling).await?;
-            (session.read_timeout, session.write_timeout) =
-                (Some(self.timeouts.read.0), Some(self.timeouts.read.0));
+
+            session.read_timeout = Some(self.timeouts.read.0);
+            session.write_timeout = Some(self.timeouts.read.0);
             match exchange(&mut session, self.request(target, headers)?).await {
                 Ok(head) => {
                     return Ok((
@@ -164,11 +168,13 @@ impl Server {
             ) {
                 request.insert_header(header::HOST, host)?;
             }
+
             headers
                 .iter()
                 .try_for_each(|(name, value)| request.append_header(name, value).map(drop))?;
             Ok(Box::new(request))
         };
+
         build().map_err(|_| Error::Broken("the URL cannot be put into a request".into()))
     }
 
@@ -193,6 +199,7 @@ async fn exchange(
         .write_request_header(request)
         .await
         .map_err(failed)?;
+
     session.finish_body().await.map_err(failed)?;
     for _ in 0..8 {
         let head = session.read_resp_header_parts().await.map_err(failed)?;
@@ -200,6 +207,7 @@ async fn exchange(
             return Ok(head);
         }
     }
+
     Err(Error::Broken(
         "it never gets past its interim replies".into(),
     ))
@@ -229,6 +237,7 @@ impl Download {
         let Some((session, _)) = &mut self.open else {
             return Ok(None);
         };
+
         match session.read_body_ref().await {
             // The next call finds the body done, and gives the connection back.
             Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),

@@ -39,6 +39,7 @@ impl Shelf {
                 .map(|(name, _)| values_of(name))
                 .collect::<Vec<_>>(),
         );
+
         self.store
             .get(key)
             .await
@@ -56,6 +57,7 @@ impl Shelf {
             .last_purge
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
+
         if stored.head.asked >= last_purge {
             self.store.insert(key, stored);
         }
@@ -70,6 +72,7 @@ impl Shelf {
             .last_purge
             .lock()
             .unwrap_or_else(PoisonError::into_inner) = Instant::now();
+
         self.store.purge(matches)
     }
 

@@ -62,8 +62,10 @@ impl Site {
                     file.display()
                 ));
             }
+
             options.ca_file = Some(file.to_string_lossy().into_owned());
         }
+
         let connector = Arc::new(Connector::new(Some(options)));
         Ok(Self {
             id: digest(&(
@@ -107,6 +109,7 @@ impl Site {
             trace,
             ..Caller::default()
         };
+
         for (name, value) in client {
             let is_credential = self.credentials.contains(name);
             if is_credential || FORWARDED.contains(name) {
@@ -114,6 +117,7 @@ impl Site {
                 caller.has_credentials |= is_credential;
             }
         }
+
         caller
     }
 
@@ -160,6 +164,7 @@ impl Site {
                 }
             }
         }
+
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result
     }
@@ -189,19 +194,23 @@ impl Site {
                 "hasdash/",
                 env!("CARGO_PKG_VERSION")
             )));
+
         headers.extend(self.headers.clone());
         let range = request.part.map(|part| match part {
             Part::Range(range) => format!("bytes={range}"),
             Part::Tail(length) => format!("bytes=-{length}"),
         });
+
         headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
         let validator = |stored: HeaderName, sent: HeaderName| {
             Some((sent, known?.headers.get(stored)?.clone()))
         };
+
         headers.extend(
             validator(header::ETAG, header::IF_NONE_MATCH)
                 .or_else(|| validator(header::LAST_MODIFIED, header::IF_MODIFIED_SINCE)),
         );
+
         headers
     }
 
@@ -215,6 +224,7 @@ impl Site {
                         .await,
                 )
             });
+
             futures_util::future::join_all(checks.collect::<Vec<_>>()).await;
             drop(site);
             tokio::time::sleep(HEALTH_INTERVAL).await;

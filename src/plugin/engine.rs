@@ -72,6 +72,7 @@ pub fn new(notes: &Notes, deadline: Deadline) -> Engine {
             codec_kind(codec).map_or(Dynamic::UNIT, |kind| kind.name().into())
         })
         .register_fn("to_list", to_list);
+
     engine
 }
 
@@ -83,6 +84,7 @@ fn same_language(tag: Dynamic, wanted: &str) -> bool {
     ) else {
         return false;
     };
+
     tag.strip_prefix(&wanted)
         .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
 }

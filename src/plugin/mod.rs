@@ -67,6 +67,7 @@ impl Plugins<'_> {
         for script in self.scripts {
             script.run(presentation, self.request, self.deadline.clone(), findings)?;
         }
+
         Ok(())
     }
 }
@@ -86,6 +87,7 @@ impl Plugin {
             .iter()
             .find(|(known, _)| *known == name)
             .map(|(_, text)| *text);
+
         found.ok_or_else(|| {
             format!(
                 "no plugin is called {}; the shipped ones are {}",
@@ -100,6 +102,7 @@ impl Plugin {
             plugin: name.to_owned(),
             cause,
         };
+
         let engine = engine::new(&Notes::default(), Arc::new(|| false));
         let script = engine
             .compile(text.trim_start_matches('\u{FEFF}'))
@@ -109,11 +112,13 @@ impl Plugin {
                 .iter_functions()
                 .any(|function| function.name == name && function.params.len() == arity)
         };
+
         if !has("edit", 3) {
             return Err(failed(
                 "expected fn edit(title, params, request), found none".into(),
             ));
         }
+
         let params = rhai::serde::to_dynamic(params).map_err(|cause| failed(cause.to_string()))?;
         let mut inputs = Inputs::default();
         if has("inputs", 0) {
@@ -126,12 +131,14 @@ impl Plugin {
                 .iter_mut()
                 .for_each(|header| header.make_ascii_lowercase());
         }
+
         if has("check", 1) {
             engine
                 .call_fn::<Dynamic>(&mut Scope::new(), &script, "check", (params.clone(),))
                 .map(drop)
                 .map_err(|cause| failed(explain(&cause)))?;
         }
+
         Ok(Self {
             name: name.to_owned(),
             script,
@@ -151,6 +158,7 @@ impl Plugin {
             plugin: self.name.clone(),
             cause,
         };
+
         let declared = |values: &BTreeMap<String, String>, names: &[String]| {
             values
                 .iter()
@@ -158,11 +166,13 @@ impl Plugin {
                 .map(|(name, value)| (name.clone(), value.clone()))
                 .collect()
         };
+
         let request = Request {
             query: declared(&request.query, &self.inputs.query),
             headers: declared(&request.headers, &self.inputs.headers),
             ..request.clone()
         };
+
         let notes = Notes::default();
         let edit = || {
             let arguments = (
@@ -170,6 +180,7 @@ impl Plugin {
                 self.params.clone(),
                 rhai::serde::to_dynamic(&request)?,
             );
+
             engine::new(&notes, deadline).call_fn::<Dynamic>(
                 &mut Scope::new(),
                 &self.script,
@@ -177,6 +188,7 @@ impl Plugin {
                 arguments,
             )
         };
+
         let edited = edit().map_err(|cause| match cause.unwrap_inner() {
             EvalAltResult::ErrorRuntime(value, _)
                 if let Some(Rejection(why)) = value.clone().try_cast() =>
@@ -185,12 +197,14 @@ impl Plugin {
             }
             _ => failed(explain(&cause)),
         })?;
+
         if !edited.is_map() {
             return Err(failed(format!(
                 "edit() must give back the title, and gave {}",
                 edited.type_name()
             )));
         }
+
         let title: view::Title = rhai::serde::from_dynamic(&edited.flatten())
             .map_err(|cause| failed(format!("the title that it gave back is wrong: {cause}")))?;
         let place = format!("plugin {}", self.name);
@@ -201,6 +215,7 @@ impl Plugin {
             .take()
             .into_iter()
             .for_each(|(code, message)| findings.add(code, &place, message));
+
         Ok(())
     }
 }
@@ -225,5 +240,6 @@ fn explain(error: &EvalAltResult) -> String {
             .map_or_else(|| value.to_string(), |Rejection(why)| why),
         other => other.to_string().replace(&format!(" ({position})"), ""),
     };
+
     located(position, cause.chars().take(500).collect::<String>())
 }

@@ -27,6 +27,7 @@ impl Protection {
             .child("mas:MarlinContentIds")
             .into_iter()
             .flat_map(Element::elements);
+
         Self {
             scheme: descriptor.scheme.clone(),
             value: descriptor.value.clone(),
@@ -43,24 +44,29 @@ impl Protection {
         if self.scheme.is_empty() {
             return Err("protection needs a scheme".into());
         }
+
         let is_original =
             |each: &&Descriptor| each.has_scheme(&self.scheme) && each.value == self.value;
         let is_same_system = |each: &&Descriptor| {
             each.has_scheme(&self.scheme) || self.system.is_some() && ca_system(each) == self.system
         };
+
         let mut edited = originals
             .iter()
             .find(is_original)
             .or(originals.iter().find(is_same_system))
             .cloned()
             .unwrap_or_default();
+
         let before = Self::of(&edited);
-        (edited.scheme, edited.value) = (self.scheme.clone(), self.value.clone());
+        edited.scheme = self.scheme.clone();
+        edited.value = self.value.clone();
         let extras = &mut edited.extras;
         match &self.default_kid {
             Some(id) => extras.set("cenc:default_KID", id.clone()),
             None => drop(extras.take("cenc:default_KID")),
         }
+
         for (name, old, new) in [
             ("dashif:Laurl", before.license_url, &self.license_url),
             ("cenc:pssh", before.pssh, &self.pssh),
@@ -71,17 +77,20 @@ impl Protection {
                     .for_each(|text| extras.push(Element::new(name).with_text(text)));
             }
         }
+
         if before.marlin_content_ids != self.marlin_content_ids {
             let ids: Vec<_> = self
                 .marlin_content_ids
                 .iter()
                 .map(|id| marlin_id(id))
                 .collect::<Result<_, _>>()?;
+
             extras.remove_children("mas:MarlinContentIds");
             if !ids.is_empty() {
                 extras.push(Element::new("mas:MarlinContentIds").with(ids));
             }
         }
+
         Ok(edited)
     }
 }
@@ -92,11 +101,13 @@ fn marlin_id(text: &str) -> Result<Element<'static>, String> {
         .to_ascii_lowercase()
         .trim_start_matches("urn:marlin:kid:")
         .replace('-', "");
+
     if digits.len() != 32 || !digits.bytes().all(|digit| digit.is_ascii_hexdigit()) {
         return Err(format!(
             "expected 32 hexadecimal digits as a Marlin content id, found {}",
             quoted(text)
         ));
     }
+
     Ok(Element::new("mas:MarlinContentId").with_text(format!("urn:marlin:kid:{digits}")))
 }

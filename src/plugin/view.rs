@@ -69,6 +69,7 @@ impl Title {
                 }));
             }
         }
+
         Self {
             live: presentation.live.is_some(),
             base_urls: presentation.mirrors.clone(),
@@ -88,6 +89,7 @@ impl Title {
             .iter_mut()
             .map(|period| period.sets.iter_mut().flat_map(take).collect())
             .collect();
+
         let mut seen = HashSet::new();
         for track in self.tracks {
             let wrong = |cause: &str| format!("track {}: {cause}", quoted(&track.id));
@@ -96,16 +98,19 @@ impl Title {
                 .get_mut(track.period)
                 .zip(before.get(track.period))
                 .ok_or_else(|| wrong("there is no such period"))?;
+
             if track.id.is_empty()
                 || track.id.contains(char::is_whitespace)
                 || !seen.insert((track.period, track.id.clone()))
             {
                 return Err(wrong("an id must be one word, and unique in its period"));
             }
+
             let original = before
                 .iter()
                 .find(|original| original.id == track.id)
                 .cloned();
+
             let representation = track.edit(original).map_err(|cause| wrong(&cause))?;
             if representation.segments.is_stream() && presentation.dialect == Dialect::Has {
                 findings.add(
@@ -116,28 +121,34 @@ impl Title {
                         quoted(&track.id)
                     ),
                 );
+
                 continue;
             }
+
             if track.set.is_none() {
                 period.sets.push(AdaptationSet {
                     id: Some(10_000 + (model::digest(&track.id) % 90_000) as u32),
                     ..AdaptationSet::default()
                 });
             }
+
             let index = track.set.unwrap_or(period.sets.len() - 1);
             let set = period
                 .sets
                 .get_mut(index)
                 .ok_or_else(|| wrong("there is no such set"))?;
+
             set.main = track.main || set.main && !set.representations.is_empty();
             set.representations.push(representation);
         }
+
         for period in &mut presentation.periods {
             tidy(period);
             if period.sets.is_empty() {
                 return Err(format!("it left no track in period {}", quoted(&period.id)));
             }
         }
+
         presentation.mirrors = self.base_urls;
         Ok(())
     }
@@ -151,19 +162,23 @@ fn tidy(period: &mut model::Period) {
         .representations()
         .find(|r| r.carries(Kind::Audio) && !r.is_receiver_mix())
         .map(|r| r.id.clone());
+
     let ids: HashSet<String> = period
         .representations()
         .map(|representation| representation.id.clone())
         .collect();
+
     period.retain(|set, representation| {
         if representation.is_receiver_mix()
             && !representation.depends_on.iter().all(|id| ids.contains(id))
         {
             representation.depends_on = first_audio.iter().cloned().collect();
         }
+
         let has_picture = !set.is_trick() || set.trick_for.iter().any(|id| sets.contains(id));
         has_picture && representation.depends_on.iter().all(|id| ids.contains(id))
     });
+
     period
         .sets
         .sort_by_key(|set| (set.kind(), set.is_trick(), !set.main));
@@ -179,10 +194,12 @@ impl Track {
             channels: each.channels,
             impaired: each.purpose() != Purpose::Everyone,
         };
+
         let sources = match &representation.segments.addressing {
             Addressing::Stream(sources) => sources.as_slice(),
             _ => &[],
         };
+
         Self {
             period: 0,
             set: None,
@@ -222,6 +239,7 @@ impl Track {
             "mp4" => Container::Mp4,
             other => Container::Other(other.to_owned()),
         };
+
         let mut edited = match original {
             Some(original) => original,
             None if self.streams.is_empty() => {
@@ -235,6 +253,7 @@ impl Track {
                 ..Representation::default()
             },
         };
+
         if !self.streams.is_empty() {
             let sources: Vec<_> = self
                 .streams
@@ -244,6 +263,7 @@ impl Track {
                     value: each.value.clone(),
                 })
                 .collect();
+
             if let Some((source, form)) = sources
                 .iter()
                 .find_map(|source| Some((source, source.expected()?)))
@@ -253,32 +273,38 @@ impl Track {
                     quoted(&source.value)
                 ));
             }
+
             edited.segments = Segments {
                 addressing: Addressing::Stream(sources),
                 ..Segments::default()
             };
         }
+
         (
             edited.bandwidth,
             edited.picture.width,
             edited.picture.height,
         ) = (self.bandwidth, self.width, self.height);
+
         edited.codecs = self
             .codecs
             .iter()
             .flat_map(|codecs| model::codec_list(codecs))
             .collect();
+
         let mut originals = std::mem::take(&mut edited.components).into_iter();
         edited.components = self
             .components
             .iter()
             .map(|each| each.edit(originals.next()))
             .collect::<Result<_, _>>()?;
+
         edited.protection = self
             .protection
             .iter()
             .map(|each| each.edit(&edited.protection))
             .collect::<Result<_, _>>()?;
+
         Ok(edited)
     }
 }
@@ -293,16 +319,21 @@ impl Component {
             language_tag(text)
                 .ok_or_else(|| format!("expected a language tag, found {}", quoted(text)))
         };
+
         edited.lang = self.lang.as_ref().map(tag).transpose()?;
-        (edited.id, edited.label, edited.channels) = (self.id, self.label.clone(), self.channels);
+        edited.id = self.id;
+        edited.label = self.label.clone();
+        edited.channels = self.channels;
         if self.impaired != (edited.purpose() != Purpose::Everyone) {
-            (edited.roles, edited.accessibility) = (Vec::new(), Vec::new());
+            edited.roles = Vec::new();
+            edited.accessibility = Vec::new();
             edited.set_purpose(if self.impaired {
                 Purpose::Impaired
             } else {
                 Purpose::Everyone
             });
         }
+
         Ok(edited)
     }
 }

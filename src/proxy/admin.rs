@@ -44,6 +44,7 @@ impl Handler for Admin {
                 )
             }),
         };
+
         result.unwrap_or_else(|refusal| match refusal.status {
             StatusCode::UNAUTHORIZED => {
                 Response::from(refusal).with(header::WWW_AUTHENTICATE, "Bearer")
@@ -69,6 +70,7 @@ impl Admin {
                 .get(name)
                 .and_then(|value| value.to_str().ok())
         };
+
         let forbidden = |message: &str| Err(Refusal::new(StatusCode::FORBIDDEN, message));
         if let Some(token) = self
             .proxy
@@ -84,6 +86,7 @@ impl Admin {
             let given = text(header::AUTHORIZATION)
                 .and_then(|value| value.strip_prefix("Bearer "))
                 .unwrap_or("");
+
             // Every byte is compared, so that the time taken gives none of them away.
             let differences = given
                 .bytes()
@@ -91,6 +94,7 @@ impl Admin {
                 .fold(given.len() ^ token.len(), |sum, (one, other)| {
                     sum | usize::from(one ^ other)
                 });
+
             return if differences == 0 {
                 Ok(())
             } else {
@@ -100,11 +104,13 @@ impl Admin {
                 ))
             };
         }
+
         if !self.is_on_loopback {
             return forbidden(
                 "the admin listener is not on loopback, so its actions need a token; set HASDASH_ADMIN_TOKEN",
             );
         }
+
         // A page in the operator's browser reaches loopback too, but not under these names.
         let host = text(header::HOST).unwrap_or("localhost");
         let name = host
@@ -112,10 +118,12 @@ impl Admin {
             .filter(|(_, port)| !port.ends_with(']'))
             .map_or(host, |(name, _)| name)
             .trim_matches(['[', ']']);
+
         let is_local = name == "localhost"
             || name
                 .parse::<IpAddr>()
                 .is_ok_and(|address| address.is_loopback());
+
         let is_own_page =
             text(header::ORIGIN).is_none_or(|origin| origin.strip_prefix("http://") == Some(host));
         if is_local && is_own_page {
@@ -132,12 +140,14 @@ impl Admin {
                     .with(header::ALLOW, "POST"),
             );
         }
+
         // A whole URL names what its path and query name, under whichever host.
         let target = |name: &str| {
             param(request, name)
                 .map(|url| [href::parts(&url).path, href::parts(&url).query].concat())
                 .filter(|target| target.starts_with('/'))
         };
+
         let purged = match (target("url"), target("prefix")) {
             (Some(url), None) => {
                 let path = href::parts(&url).path;
@@ -155,6 +165,7 @@ impl Admin {
                 ));
             }
         };
+
         self.proxy.titles.purge();
         tracing::info!(purged, "the cache was purged");
         Ok(Response::own(

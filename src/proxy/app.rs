@@ -58,6 +58,7 @@ impl Handler for Proxy {
             Some(Outcome::Pass) => ("pass", "hasdash; fwd=miss"),
             None => ("none", "hasdash; detail=own"),
         };
+
         response
             .headers
             .append(header::CACHE_STATUS, HeaderValue::from_static(report));
@@ -65,11 +66,9 @@ impl Handler for Proxy {
         metrics().request(response.kind, response.status, cache, latency);
         trace::end(span, Some(response.status));
         if self.router.load().config.log.access {
-            let (method, path, status) = (
-                request.method.as_str(),
-                request.uri.path(),
-                response.status.as_u16(),
-            );
+            let method = request.method.as_str();
+            let path = request.uri.path();
+            let status = response.status.as_u16();
             let client = client.map(tracing::field::display);
             tracing::info!(
                 method,
@@ -82,6 +81,7 @@ impl Handler for Proxy {
                 "request"
             );
         }
+
         response
     }
 
@@ -128,12 +128,14 @@ impl<H: Handler> HttpServerApp for App<H> {
             }
             _ => return None,
         }
+
         let _counted = self.handler.in_flight().map(Counted::new);
         session.set_write_timeout(Some(timeout));
         let client = session
             .client_addr()
             .and_then(|address| address.as_inet())
             .map(std::net::SocketAddr::ip);
+
         let response = self.handler.handle(session.req_header(), client).await;
         if self.handler.is_draining() || !session.is_body_empty() {
             session.set_keepalive(None);
@@ -143,6 +145,7 @@ impl<H: Handler> HttpServerApp for App<H> {
             Box::pin(session.shutdown()).await;
             return None;
         }
+
         let settings = HttpPersistentSettings::for_session(&session);
         Some(ReusedHttpStream::from_reusable_stream(
             session.finish().await.ok()??,
@@ -195,6 +198,7 @@ async fn send(session: &mut ServerSession, response: Response) -> Result<(), Bro
         length,
         ..
     } = response;
+
     let has_body = !matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
     match length {
         _ if !has_body => {}
@@ -205,13 +209,16 @@ async fn send(session: &mut ServerSession, response: Response) -> Result<(), Bro
         )),
         None => {}
     }
+
     let (mut head, ()) = http::Response::new(()).into_parts();
-    (head.status, head.headers) = (status, headers);
+    head.status = status;
+    head.headers = headers;
     session.write_response_header(Box::new(head.into())).await?;
     if has_body && session.req_header().method != Method::HEAD {
         body.pour(Window { skip, length }, &mut Client(session))
             .await?;
     }
+
     Ok(())
 }
 
@@ -228,6 +235,7 @@ impl Sink for Client<'_> {
                 HttpTask::Body(None, false),
                 HttpTask::Failed(pingora_core::Error::new_str("flush")),
             ];
+
             let _ = Box::pin(session.response_duplex_vec(tasks)).await;
         }
     }
@@ -242,6 +250,7 @@ impl Sink for Client<'_> {
                 }
             }
         }
+
         Ok(())
     }
 }

@@ -20,14 +20,17 @@ pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> 
                 .iter()
                 .any(|known| known.trim_end_matches('/') == *origin)
         });
+
         let Some(origin) = origin else {
             return response;
         };
+
         response.set(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
         response = response.with(header::ACCESS_CONTROL_ALLOW_CREDENTIALS, "true");
     } else {
         return response;
     }
+
     response.with(
         header::ACCESS_CONTROL_EXPOSE_HEADERS,
         "Content-Range, Date, ETag",
@@ -41,5 +44,6 @@ pub fn preflight(request: &Parts) -> Response {
     if let Some(names) = request.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS) {
         response.set(header::ACCESS_CONTROL_ALLOW_HEADERS, names);
     }
+
     response
 }

@@ -100,11 +100,13 @@ impl Editions {
                     .evidence
                     .lock()
                     .unwrap_or_else(PoisonError::into_inner);
+
                 evidence.confirmed = evidence.confirmed.max(asked);
                 evidence.written = written.or(evidence.written);
                 drop(evidence);
                 return known;
             }
+
             known.is_replaced.store(true, Ordering::Relaxed);
         }
 
@@ -117,6 +119,7 @@ impl Editions {
             }),
             is_replaced: AtomicBool::new(false),
         });
+
         self.0.insert(key, seen.clone());
         seen
     }

@@ -63,10 +63,12 @@ impl<'a> Exchange<'a> {
                 route: None,
             });
         }
+
         let marked = whole
             .contains('_')
             .then(|| whole.rsplit_once(DERIVED_MARKER))
             .flatten();
+
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = percent_decode_str(path).decode_utf8_lossy();
         let Some(route) = router
@@ -80,6 +82,7 @@ impl<'a> Exchange<'a> {
                 route: None,
             });
         };
+
         let params = || href::params(request.uri.query().unwrap_or(""));
         let asked = params()
             .filter(|param| param.name == "format")
@@ -89,6 +92,7 @@ impl<'a> Exchange<'a> {
                     .decode_utf8_lossy()
                     .parse::<Format>()
             });
+
         let is_manifest_path = route.is_manifest(&decoded);
         let format = match asked {
             Some(Ok(format)) => Some(format),
@@ -102,6 +106,7 @@ impl<'a> Exchange<'a> {
             // On any other file the parameter must be the origin's own.
             _ => None,
         };
+
         let is_by_agent = format.is_none() && !route.config.clients.is_empty();
         let wanted = match (marked, format) {
             (Some((_, name)), _) => Wanted::Derived(name),
@@ -109,10 +114,12 @@ impl<'a> Exchange<'a> {
             (None, None) if is_manifest_path => Wanted::Manifest(format_for_agent(&route, request)),
             (None, None) => Wanted::Media,
         };
+
         let is_own = |name: &str| {
             matches!(wanted, Wanted::Manifest(_))
                 && (name == "format" || route.is_plugin_param(name))
         };
+
         let query = href::query_of(params().filter(|param| !is_own(param.name)));
         let own_query = href::query_of(params().filter(|param| is_own(param.name)));
         let caller = Arc::new(route.site.caller(&request.headers, trace));
@@ -166,6 +173,7 @@ impl<'a> Exchange<'a> {
             .headers
             .iter()
             .filter(|(name, _)| !name.as_str().starts_with("trace"));
+
         // Without credentials, the address is all that there is to go by.
         digest(&(
             headers.collect::<Vec<_>>(),
@@ -182,11 +190,13 @@ fn host(request: &Parts) -> Cow<'_, str> {
         .host()
         .or_else(|| request.headers.get(header::HOST)?.to_str().ok())
         .unwrap_or("");
+
     let name = stated
         .rsplit_once(':')
         .filter(|(_, port)| !port.ends_with(']'))
         .map_or(stated, |(name, _)| name)
         .trim_end_matches('.');
+
     if name.bytes().any(|byte| byte.is_ascii_uppercase()) {
         name.to_ascii_lowercase().into()
     } else {
@@ -202,6 +212,7 @@ fn format_for_agent(route: &Route, request: &Parts) -> Format {
             .map(|agent| String::from_utf8_lossy(agent.as_bytes()))
             .unwrap_or_default()
     };
+
     let mut rules = route.config.clients.iter();
     rules
         .find(|rule| matches!(&rule.user_agent, Pattern(pattern) if pattern.is_match(&agent())))

@@ -43,11 +43,13 @@ pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
         }
         _ => return None,
     };
+
     let mut response = Response::own(StatusCode::OK, media_type, text);
     let policy = format!(
         "script-src 'self' {}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'",
         href::redacted(&player)
     );
+
     response.set(header::CONTENT_SECURITY_POLICY, policy);
     Some(response)
 }
@@ -61,12 +63,14 @@ pub async fn act(
         .uri
         .path_and_query()
         .map_or("", |whole| whole.as_str());
+
     let Some((host, target)) = whole
         .strip_prefix(PLAY)
         .and_then(|rest| rest.split_at_checked(rest.find('/')?))
     else {
         return inspect(proxy, request, client).await;
     };
+
     let mut inner = as_client(host, target)?;
     inner.headers.extend(
         request
@@ -74,11 +78,13 @@ pub async fn act(
             .get(header::RANGE)
             .map(|range| (header::RANGE, range.clone())),
     );
+
     let mut response = proxy.answer(&inner, client, None).await;
     // Whatever the origin sent must not run as a page of the admin listener, nor be read by others.
     for name in [header::SET_COOKIE, header::ACCESS_CONTROL_ALLOW_ORIGIN] {
         response.headers.remove(name);
     }
+
     Ok(response
         .with(header::CONTENT_SECURITY_POLICY, "sandbox")
         .with(header::X_CONTENT_TYPE_OPTIONS, "nosniff")
@@ -94,6 +100,7 @@ fn as_client(host: &str, target: &str) -> Result<Parts, Refusal> {
         .ok()
         .filter(|_| target.starts_with('/'))
         .ok_or_else(|| Refusal::bad_request("expected a path such as /film/manifest.mpd"))?;
+
     Ok(request.into_parts().0)
 }
 
@@ -114,16 +121,19 @@ async fn inspect(
             ),
         ),
     )?;
+
     let exchange = Exchange::new(&proxy.router.load(), &inner, client, None)
         .map_err(|rejected| rejected.refusal)?;
     let Wanted::Manifest(format) = exchange.wanted else {
         return Err(Refusal::bad_request("that is no manifest"));
     };
+
     let asked = exchange.origin_request(Class::Manifest);
     let source = match manifest::fetch(proxy, &exchange, &asked).await? {
         Answer::Manifest(source) => source,
         Answer::Other(reply) => return Err(explain(&reply.head)),
     };
+
     let rendered = proxy
         .titles
         .render(
@@ -134,6 +144,7 @@ async fn inspect(
             &source.content,
         )
         .await?;
+
     let report = tokio::task::spawn_blocking(move || {
         let result = rendered.document.as_ref();
         json!({
@@ -143,6 +154,7 @@ async fn inspect(
             "findings": rendered.findings.as_slice(),
         })
     });
+
     Ok(Response::own(
         StatusCode::OK,
         "application/json",
@@ -184,5 +196,6 @@ fn set(set: &AdaptationSet) -> Value {
         let components: Vec<_> = each.components.iter().map(component).collect();
         json!({ "id": each.id, "bandwidth": each.bandwidth, "height": each.picture.height, "codecs": each.codecs, "components": components })
     };
+
     json!({ "id": set.id, "group": set.group, "main": set.main, "trick": set.is_trick(), "members": set.representations.iter().map(member).collect::<Vec<_>>() })
 }

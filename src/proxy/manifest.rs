@@ -50,10 +50,12 @@ pub async fn fetch(
         body,
         outcome,
     } = reply;
+
     let content = proxy
         .cache
         .collect(site, &head, body, MANIFEST_BYTES)
         .await?;
+
     Ok(Answer::Manifest(Source {
         head,
         content,
@@ -83,6 +85,7 @@ pub async fn serve(
                 format,
                 &source.content,
             );
+
             respond(exchange, &source, &*rendered.await?)?
         }
         Ok(Answer::Manifest(Source {
@@ -95,6 +98,7 @@ pub async fn serve(
                 body: Body::Whole(content),
                 outcome,
             };
+
             Box::pin(relay::pass(proxy, exchange, &request, reply)).await?
         }
         Ok(Answer::Other(reply)) => relay::respond(exchange, &request, reply)?,
@@ -111,6 +115,7 @@ pub async fn serve(
     {
         response.headers.append(header::VARY, name.into());
     }
+
     Ok(response)
 }
 
@@ -119,6 +124,7 @@ fn is_converted(exchange: &Exchange<'_>, format: Format, content: &Content) -> b
     if format.output().is_verbatim() {
         return false;
     }
+
     content.sniff().is_manifest()
         || exchange.is_manifest_path && content.sniff() == Sniff::Unreadable
 }
@@ -178,6 +184,7 @@ fn respond(
             response.headers.append(name, value.clone());
         }
     }
+
     state_lifetime(
         &mut response,
         exchange,
@@ -185,6 +192,7 @@ fn respond(
         rendered,
         &document.plain.content,
     );
+
     Ok(response)
 }
 
@@ -206,7 +214,9 @@ fn state_lifetime(
             )
             .lifetime
     };
-    let (of_source, own) = (lifetime(&source.content), lifetime(converted));
+
+    let of_source = lifetime(&source.content);
+    let own = lifetime(converted);
 
     if head.policy.is_private || rendered.validity.private_to.is_some() {
         relay::keep_private(&mut response.headers);
@@ -221,6 +231,7 @@ fn state_lifetime(
         {
             response.set(header::CACHE_CONTROL, relay::max_age(of_source));
         }
+
         response.set(header::AGE, head.age().as_secs());
     }
 }

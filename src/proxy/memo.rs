@@ -75,6 +75,7 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
             .await
             .ok()
             .and_then(|made| made.clone());
+
         result.unwrap_or_else(|| {
             Err(Refusal::new(
                 StatusCode::SERVICE_UNAVAILABLE,
@@ -89,7 +90,8 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
         make: impl Future<Output = Result<V, Refusal>> + Send + 'static,
     ) -> watch::Receiver<Made<V>> {
         let (done, made) = watch::channel(None);
-        let (kept, making) = (self.kept.clone(), self.making.clone());
+        let kept = self.kept.clone();
+        let making = self.making.clone();
 
         tokio::spawn(async move {
             let result = make.await.map(Arc::new);
@@ -103,8 +105,10 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
                 .remove(&key);
+
             done.send_replace(Some(result));
         });
+
         made
     }
 
@@ -112,6 +116,7 @@ impl<K: Clone + Eq + Hash + Send + Sync + 'static, V: Send + Sync + 'static> Mem
         for (key, _) in &self.kept {
             self.kept.invalidate(&*key);
         }
+
         self.kept.run_pending_tasks();
     }
 
@@ -159,6 +164,7 @@ mod tests {
                 .await
                 .is_err()
         );
+
         assert!(memo.make(1, async { Ok(Vec::new()) }).await.is_ok());
     }
 }

@@ -87,6 +87,7 @@ impl Proxy {
                 return cors::allow(refusal.into(), route.as_deref(), request);
             }
         };
+
         let (kind, result) = match (&request.method, exchange.wanted) {
             (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request))),
             (&Method::GET | &Method::HEAD, Wanted::Media) => {
@@ -104,12 +105,14 @@ impl Proxy {
                     StatusCode::METHOD_NOT_ALLOWED,
                     "only GET, HEAD and OPTIONS are served",
                 );
+
                 (
                     "other",
                     Ok(Response::from(refusal).with(header::ALLOW, "GET, HEAD, OPTIONS")),
                 )
             }
         };
+
         let response = result.unwrap_or_else(|refusal| {
             if refusal.status.is_server_error() {
                 tracing::warn!(
@@ -119,8 +122,10 @@ impl Proxy {
                     refusal.message
                 );
             }
+
             refusal.into()
         });
+
         cors::allow(
             Response {
                 kind,

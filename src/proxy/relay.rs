@@ -20,6 +20,7 @@ pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, R
         part: wanted_part(&exchange.request.headers),
         ..exchange.origin_request(Class::Media)
     };
+
     let reply = proxy.cache.fetch(&exchange.route.site, &request).await?;
     pass(proxy, exchange, &request, reply).await
 }
@@ -45,14 +46,17 @@ pub async fn pass(
             part.within(u64::MAX)
                 .is_none_or(|range| range.length() < u64::MAX)
         });
+
     if needs_whole || needs_unpacking && head.status == StatusCode::PARTIAL_CONTENT {
         let reply = Box::pin(whole_file(proxy, exchange, request)).await?;
         head = reply.head.clone();
         response = respond(exchange, request, reply)?;
     }
+
     if (needs_unpacking || needs_length) && head.status.is_success() {
         return Box::pin(in_memory(proxy, exchange, head, response)).await;
     }
+
     Ok(response)
 }
 
@@ -66,6 +70,7 @@ async fn whole_file(
         part: None,
         ..request.clone()
     };
+
     Ok(proxy.cache.fetch(&exchange.route.site, &whole).await?)
 }
 
@@ -82,6 +87,7 @@ async fn in_memory(
         outcome,
         ..
     } = response;
+
     if head.is_gzipped() {
         headers.remove(header::CONTENT_ENCODING);
         headers.remove(header::ETAG);
@@ -92,10 +98,12 @@ async fn in_memory(
         body,
         outcome: origin::Outcome::Pass,
     };
+
     let extract = proxy
         .cache
         .extract(&exchange.route.site, reply, None, SEGMENT_BYTES)
         .await?;
+
     Ok(Response {
         headers,
         outcome,
@@ -116,14 +124,17 @@ pub fn respond(
     response.headers = head.headers.clone();
     response.outcome = Some(outcome);
     if response.length.is_none() || head.status != StatusCode::OK {
-        (response.length, response.offset, response.file_size) =
-            (response.length.or(head.length), head.offset, head.file_size);
+        response.length = response.length.or(head.length);
+        response.offset = head.offset;
+        response.file_size = head.file_size;
     }
+
     let terms = head.policy.terms(
         request.class,
         &exchange.route.site.lifetimes,
         response.body.content().map(|content| &**content),
     );
+
     if head.policy.is_private {
         keep_private(&mut response.headers);
     } else if !head.policy.is_storable {
@@ -140,18 +151,21 @@ pub fn respond(
             response.set(header::CACHE_CONTROL, max_age(terms.lifetime));
         }
     }
+
     response.set(header::AGE, head.age().as_secs());
     if head.is_gzipped() {
         response
             .headers
             .append(header::VARY, HeaderValue::from_static("Accept-Encoding"));
     }
+
     if let (StatusCode::RANGE_NOT_SATISFIABLE, Some(size)) = (head.status, head.file_size) {
         response.set(header::CONTENT_RANGE, format!("bytes */{size}"));
     }
     if let Some(location) = head.location() {
         response.set(header::LOCATION, redirect(exchange, request, location)?);
     }
+
     Ok(response)
 }
 
@@ -179,10 +193,12 @@ fn redirect(exchange: &Exchange<'_>, request: &Request, location: &str) -> Resul
     if names.target(&url).as_ref() == Some(&request.target) {
         return Err(origin::Error::Loop.into());
     }
+
     let links = ThroughProxy {
         carried_params: &exchange.carried(),
         own_params: &exchange.own_query,
         ..ThroughProxy::new(exchange.place())
     };
+
     Ok(links.location(&url))
 }

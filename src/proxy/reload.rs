@@ -31,8 +31,10 @@ pub async fn watch(
                     .collect::<Vec<_>>(),
             )
         };
+
         tokio::task::spawn_blocking(contents).await.ok()
     };
+
     let mut watched = files(&launch, &proxy.router.load().config);
     let mut seen = read(watched.clone()).await;
     let mut pending = seen;
@@ -41,14 +43,17 @@ pub async fn watch(
             _ = hangup.recv() => true,
             () = tokio::time::sleep(INTERVAL / 2), if !watched.is_empty() => false,
         };
+
         // A file that is being written is left until it has stopped changing.
         let current = read(watched.clone()).await;
         let is_settled = std::mem::replace(&mut pending, current) == current;
         if !is_asked && (current == seen || !is_settled) {
             continue;
         }
+
         seen = current;
-        let (launch, before) = (launch.clone(), watched.clone());
+        let launch = launch.clone();
+        let before = watched.clone();
         let loaded = tokio::task::spawn_blocking(move || {
             let config = launch.config();
             (
@@ -56,14 +61,17 @@ pub async fn watch(
                 config.and_then(Loaded::new),
             )
         });
+
         let Ok((named, result)) = loaded.await else {
             continue;
         };
+
         // A script that a rejected configuration names is watched too, since it may be the fault.
         watched = named.unwrap_or_else(|| before.clone());
         if watched != before {
             seen = read(watched.clone()).await;
         }
+
         metrics().reload(result.is_ok());
         match result {
             Ok(Loaded {
@@ -74,6 +82,7 @@ pub async fn watch(
                     .iter()
                     .zip(&new)
                     .for_each(|(old, new)| old.replace(new));
+
                 note_what_needs_a_restart(&proxy.router.load().config, &router.config);
                 install(&proxy, router);
             }
@@ -98,10 +107,12 @@ fn files(launch: &Launch, config: &Config) -> Vec<PathBuf> {
             .filter_map(|plugin| plugin.file.as_ref())
             .chain(&route.ca_file)
     });
+
     let of_tls = config
         .tls
         .iter()
         .flat_map(|tls| [&tls.certificate, &tls.key]);
+
     launch
         .file
         .iter()
@@ -118,6 +129,7 @@ fn note_what_needs_a_restart(old: &Config, new: &Config) {
             config.admin.listen,
             config.tls.as_ref().map(|tls| tls.listen),
         );
+
         (
             listeners,
             config.threads,
@@ -126,6 +138,7 @@ fn note_what_needs_a_restart(old: &Config, new: &Config) {
             config.log.format,
         )
     };
+
     if fixed(old) != fixed(new) {
         tracing::warn!(
             "changes to listeners, threads, the cache, and the log's level and format wait for a restart"

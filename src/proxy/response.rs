@@ -78,14 +78,17 @@ impl Response {
         fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
             headers.get(name)?.to_str().ok()
         }
+
         if request.contains_key(header::IF_NONE_MATCH) {
             let own = text(&self.headers, header::ETAG).map(|tag| tag.trim_start_matches("W/"));
             return listed(request, &header::IF_NONE_MATCH)
                 .any(|tag| tag == "*" || Some(tag.trim_start_matches("W/")) == own);
         }
+
         let date = |headers: &HeaderMap, name: HeaderName| {
             httpdate::parse_http_date(text(headers, name)?).ok()
         };
+
         date(request, header::IF_MODIFIED_SINCE).is_some_and(|since| {
             date(&self.headers, header::LAST_MODIFIED).is_some_and(|modified| modified <= since)
         })
@@ -105,9 +108,11 @@ impl Response {
                 ..self
             };
         }
+
         let Some(length) = self.length else {
             return self;
         };
+
         self.headers
             .insert(header::ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         let held = ByteRange::new(self.offset, length);
@@ -116,28 +121,33 @@ impl Response {
             None if self.status == StatusCode::OK => return self,
             None => Some(held),
         };
+
         let size = self.file_size.map_or("*".into(), |size| size.to_string());
         let Some(range) = range else {
             let mut refusal = Self::text(
                 StatusCode::RANGE_NOT_SATISFIABLE,
                 "the range lies past the end\n",
             );
+
             refusal.set(header::CONTENT_RANGE, format!("bytes */{size}"));
             return Self {
                 outcome: self.outcome,
                 ..refusal
             };
         };
+
         if !(held.first..=held.last).contains(&range.first) {
             return Self::text(
                 StatusCode::BAD_GATEWAY,
                 "the origin sent another range than was asked for\n",
             );
         }
+
         let range = ByteRange {
             last: range.last.min(held.last),
             ..range
         };
+
         self.set(header::CONTENT_RANGE, format!("bytes {range}/{size}"));
         Self {
             status: StatusCode::PARTIAL_CONTENT,
@@ -156,6 +166,7 @@ pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
         .ok()?
         .strip_prefix("bytes=")?
         .trim();
+
     match range.strip_prefix('-') {
         Some(length) => length.parse().ok().map(Part::Tail),
         None => ByteRange::parse(range).map(Part::Range),
@@ -169,5 +180,6 @@ pub fn accepts_gzip(request: &HeaderMap) -> bool {
         let (_, weight) = codings.find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))?;
         Some(weight.bytes().any(|byte| matches!(byte, b'1'..=b'9')))
     };
+
     weight("gzip").or_else(|| weight("*")).unwrap_or(false)
 }

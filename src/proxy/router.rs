@@ -42,6 +42,7 @@ impl Router {
                 }
             })
         };
+
         Ok(Self {
             routes: config.routes.iter().map(build).collect::<Result<_, _>>()?,
             config,
@@ -55,6 +56,7 @@ impl Router {
                 .as_ref()
                 .is_none_or(|Pattern(pattern)| pattern.is_match(text))
         };
+
         self.routes
             .iter()
             .find(|route| takes(&route.config.host, host) && takes(&route.config.path, path))
@@ -78,10 +80,12 @@ impl Route {
                 .as_ref()
                 .map(|Pattern(host)| host.as_str().to_owned())
         };
+
         let siblings = all.iter().filter(|other| {
             other.origins.first() == config.origins.first()
                 && (other.host.is_none() || host(other) == host(config))
         });
+
         let paths = siblings
             .map(|route| Some(route.path.as_ref()?.0.clone()))
             .collect();
@@ -90,11 +94,13 @@ impl Route {
             .iter()
             .map(config::PluginUse::load)
             .collect::<Result<_, _>>()?;
+
         let names = plugins.iter().flat_map(|plugin| &plugin.inputs.headers);
         let plugin_headers = names.map(|name| {
             name.parse()
                 .map_err(|_| format!("a plugin declares {name:?}, which is no header name"))
         });
+
         Ok(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             site: Arc::new(Site::new(config, paths)?),

@@ -35,6 +35,7 @@ pub fn run(
         router,
         certificate,
     } = Loaded::new(launch.config()?)?;
+
     telemetry::start_log(&router.config.log);
     let tracing = trace::start()?;
     let threads = router
@@ -42,27 +43,32 @@ pub fn run(
         .threads
         .or_else(|| std::thread::available_parallelism().ok())
         .map_or(1, NonZeroUsize::get);
+
     let mut builder = if threads == 1 {
         tokio::runtime::Builder::new_current_thread()
     } else {
         tokio::runtime::Builder::new_multi_thread()
     };
+
     let runtime = builder
         .worker_threads(threads)
         .thread_stack_size(8 << 20)
         .enable_all()
         .build()
         .map_err(|cause| cause.to_string())?;
+
     let ending = runtime.block_on(serve(
         launch,
         Arc::new(Proxy::new(router)),
         certificate,
         ready,
     ));
+
     runtime.shutdown_background();
     if let (Some(provider), Ok(Ending::Drained)) = (tracing, &ending) {
         let _ = provider.shutdown_with_timeout(Duration::from_secs(2));
     }
+
     ending.map(drop)
 }
 
@@ -78,11 +84,9 @@ async fn serve(
     ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
 ) -> Result<Ending, String> {
     let on = |kind: SignalKind| signal(kind).map_err(|cause| cause.to_string());
-    let (mut terminate, mut interrupt, hangup) = (
-        on(SignalKind::terminate())?,
-        on(SignalKind::interrupt())?,
-        on(SignalKind::hangup())?,
-    );
+    let mut terminate = on(SignalKind::terminate())?;
+    let mut interrupt = on(SignalKind::interrupt())?;
+    let hangup = on(SignalKind::hangup())?;
     let router = proxy.router.load_full();
     let (stop, stopped) = watch::channel(false);
     let address = listen(proxy.clone(), router.config.listen, None, stopped.clone()).await?;
@@ -95,6 +99,7 @@ async fn serve(
         )
         .await?;
     }
+
     // The admin listener comes last, so that it is never ready too soon, and stays to the end.
     let (_never, never_stopped) = watch::channel(false);
     let admin = listen(
@@ -131,6 +136,7 @@ async fn drain(proxy: &Proxy, stop: &watch::Sender<bool>) {
     while proxy.in_flight.load(Ordering::Relaxed) > 0 {
         tokio::time::sleep(POLL).await;
     }
+
     // HTTP/2 writes a reply's last frames after its handler has returned.
     tokio::time::sleep(POLL * 5).await;
 }
@@ -146,6 +152,7 @@ pub async fn listen<H: Handler>(
     let address = TcpListener::bind(address)
         .and_then(|free| free.local_addr())
         .map_err(|cause| refused(&cause))?;
+
     // A small reply then leaves with its head in one write.
     let listener =
         ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
@@ -161,6 +168,7 @@ pub async fn listen<H: Handler>(
         }
         particular => particular,
     };
+
     for _ in 0..500 {
         tokio::task::yield_now().await;
         if task.is_finished() {
@@ -169,8 +177,10 @@ pub async fn listen<H: Handler>(
         if tokio::net::TcpStream::connect(own).await.is_ok() {
             return Ok(address);
         }
+
         tokio::time::sleep(POLL).await;
     }
+
     Err(refused(&"the listener did not start"))
 }
 
@@ -187,6 +197,7 @@ fn register_gauges(proxy: &Arc<Proxy>) {
             proxy.in_flight.load(Ordering::Relaxed) as u64
         }),
     ];
+
     for (name, help, read) in gauges {
         let proxy = proxy.clone();
         metrics().gauge(name, help, move || read(&proxy));

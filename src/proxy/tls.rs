@@ -18,20 +18,21 @@ pub struct Certificate(ArcSwap<CertifiedKey>);
 impl Certificate {
     pub fn load(config: &Tls) -> Result<Arc<Self>, String> {
         install_default_crypto_provider();
-        let (certificate, key) = (
-            config.certificate.to_string_lossy(),
-            config.key.to_string_lossy(),
-        );
+        let certificate = config.certificate.to_string_lossy();
+        let key = config.key.to_string_lossy();
         for file in [&config.certificate, &config.key] {
             std::fs::File::open(file).map_err(|cause| format!("{}: {cause}", file.display()))?;
         }
+
         let unreadable = || {
             format!("expected a PEM certificate in {certificate} and a PEM private key in {key}")
         };
+
         let (chain, private) = load_certs_and_key_files(&certificate, &key)
             .ok()
             .flatten()
             .ok_or_else(unreadable)?;
+
         let chain = chain.into_iter().map(|each| each.into_owned()).collect();
         let provider = CryptoProvider::get_default().ok_or("there is no cryptography provider")?;
         let pair =
@@ -40,6 +41,7 @@ impl Certificate {
                     "the certificate {certificate} and the key {key} do not make a pair: {cause}"
                 )
             })?;
+
         Ok(Arc::new(Self(ArcSwap::from_pointee(pair))))
     }
 

@@ -57,6 +57,7 @@ impl Workers {
                 (_, Poll::Ready(result)) => return Ok(result),
                 (unfinished, Poll::Pending) => work = unfinished,
             }
+
             alarm.0.notified().await;
         }
     }

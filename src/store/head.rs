@@ -77,6 +77,7 @@ impl Head {
             let values = asked.headers.get_all(&name).iter().cloned().collect();
             (name, values)
         };
+
         Some(Self {
             status,
             headers: passed(received),
@@ -102,6 +103,7 @@ impl Head {
                     .map(|value| (name.clone(), value.clone())),
             );
         }
+
         Self {
             policy: Policy::read(self.status, &all, asked),
             headers: passed(&all),
@@ -155,5 +157,6 @@ fn passed(received: &HeaderMap) -> HeaderMap {
             );
         }
     }
+
     headers
 }

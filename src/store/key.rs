@@ -50,6 +50,7 @@ mod tests {
             Part::Range(ByteRange::new(90, 50)).within(100),
             Some(ByteRange::new(90, 10))
         );
+
         assert_eq!(Part::Tail(500).within(100), Some(ByteRange::new(0, 100)));
     }
 

@@ -20,6 +20,7 @@ impl InMemory {
             .max_capacity(bytes)
             .weigher(weigh)
             .eviction_policy(EvictionPolicy::lru());
+
         Self(replies.build())
     }
 }
@@ -31,6 +32,7 @@ fn weigh(key: &Key, stored: &Stored) -> u32 {
         .values()
         .map(|value| value.len() + HEADER_OVERHEAD)
         .sum();
+
     let bytes = ENTRY_OVERHEAD + key.target.len() + headers + stored.content.bytes.len();
 
     u32::try_from(bytes).unwrap_or(u32::MAX)
@@ -47,6 +49,7 @@ impl Store for InMemory {
             Some(known) if known.value().head.asked > stored.head.asked => Op::Nop,
             _ => Op::Put(stored),
         });
+
         // moka evicts lazily, which large entries would turn into a large overshoot.
         self.0.run_pending_tasks();
     }
@@ -121,7 +124,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_slow_reply_does_not_replace_a_newer_one() {
-        let (store, earlier) = (InMemory::new(25_000), Instant::now());
+        let store = InMemory::new(25_000);
+        let earlier = Instant::now();
 
         store.insert(key("/1"), reply(2, earlier + Duration::from_secs(1)));
         store.insert(key("/1"), reply(1, earlier));

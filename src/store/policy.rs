@@ -74,6 +74,7 @@ impl Policy {
                 .find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))
                 .map(|(_, value)| value.trim_matches([' ', '"']))
         };
+
         let has = |name: &str| directive(name).is_some();
         // 4.2.1: a lifetime that cannot be read is over. 1.2.2: one that is too long is 2^31 s.
         let seconds = |text: &str| {
@@ -82,12 +83,14 @@ impl Policy {
                     .map_or(0, |seconds| seconds.min(1 << 31) as u64),
             )
         };
+
         let sent = date(headers, &DATE).unwrap_or_else(SystemTime::now);
         let expires = headers.contains_key(EXPIRES).then(|| {
             date(headers, &EXPIRES)
                 .and_then(|at| at.duration_since(sent).ok())
                 .unwrap_or_default()
         });
+
         let no_cache = has("no-cache")
             || !headers.contains_key(CACHE_CONTROL)
                 && listed(headers, &PRAGMA).any(|value| value == "no-cache");
@@ -95,6 +98,7 @@ impl Policy {
             .then_some(Duration::ZERO)
             .or(directive("s-maxage").or(directive("max-age")).map(seconds))
             .or(expires);
+
         // 3.5 lets an authorised reply be shared only if the origin says so. A cookie or a token may
         // be a credential too, so the same holds for them.
         let is_declared_shared = has("public") || has("s-maxage");
@@ -103,6 +107,7 @@ impl Policy {
             || headers.contains_key(SET_COOKIE)
             || listed(headers, &VARY).any(|name| name == "*")
             || asked.has_credentials && !is_declared_shared;
+
         // An error is never kept: a segment that is missing at the live edge is about to appear.
         let is_kept = matches!(status.as_u16(), 200 | 206)
             || matches!(status.as_u16(), 301 | 302 | 307 | 308) && lifetime.is_some();
@@ -132,6 +137,7 @@ impl Policy {
                 stated.unwrap_or(default)
             }
         };
+
         let terms = Terms {
             lifetime: self.lifetime.unwrap_or(if class == Class::Manifest {
                 defaults.manifest.0
@@ -145,12 +151,14 @@ impl Policy {
             ),
             is_live: false,
         };
+
         let Some(Sniff::Live { update_period }) = content
             .filter(|_| class == Class::Manifest)
             .map(Content::sniff)
         else {
             return terms;
         };
+
         // A live manifest lasts half of its update period, and outlasts a failure by two of them.
         let period = update_period.map_or(Duration::MAX, |period| period.to_duration());
         let period = period.clamp(Duration::from_millis(500), Duration::from_secs(10));

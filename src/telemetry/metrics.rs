@@ -38,6 +38,7 @@ impl Metrics {
             .with_namespace("hasdash")
             .scope_info_enabled(false)
             .without_target_info();
+
         let provider = exporter
             .build()
             .into_iter()
@@ -45,10 +46,12 @@ impl Metrics {
                 builder.with_reader(exporter)
             })
             .build();
+
         let meter = provider.meter("hasdash");
         let counter = |name: &'static str, help: &'static str| {
             meter.u64_counter(name).with_description(help).build()
         };
+
         Self {
             requests: counter("requests", "Requests from clients"),
             latency: meter
@@ -80,6 +83,7 @@ impl Metrics {
             | 502 | 503 | 504) => code,
             other => other / 100 * 100 + 99,
         };
+
         let kind = KeyValue::new("kind", kind);
         self.requests.add(
             1,
@@ -89,6 +93,7 @@ impl Metrics {
                 KeyValue::new("status", i64::from(status)),
             ],
         );
+
         self.latency.record(latency.as_secs_f64(), &[kind]);
     }
 

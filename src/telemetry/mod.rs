@@ -19,11 +19,13 @@ pub fn start_log(settings: &Log) {
         .with_writer(std::io::stderr)
         .with_ansi(is_terminal)
         .with_target(false);
+
     let layer = match settings.format {
         LogFormat::Text => layer.boxed(),
         LogFormat::Auto if is_terminal => layer.boxed(),
         _ => layer.json().flatten_event(true).boxed(),
     };
+
     // pingora's own log quotes request lines, so only ours and the exporter's are let through.
     let ours = Targets::new()
         .with_target("hasdash", settings.level.0)

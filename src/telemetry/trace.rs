@@ -28,10 +28,12 @@ pub fn start() -> Result<Option<SdkTracerProvider>, String> {
     if !has_endpoint || is_off {
         return Ok(None);
     }
+
     let exporter = opentelemetry_otlp::SpanExporter::builder()
         .with_http()
         .build()
         .map_err(|cause| format!("traces cannot be exported: {cause}"))?;
+
     let is_named = variable("OTEL_SERVICE_NAME").is_some()
         || variable("OTEL_RESOURCE_ATTRIBUTES").is_some_and(|all| all.contains("service.name="));
     let resource = if is_named {
@@ -39,10 +41,12 @@ pub fn start() -> Result<Option<SdkTracerProvider>, String> {
     } else {
         Resource::builder().with_service_name("hasdash")
     };
+
     let provider = SdkTracerProvider::builder()
         .with_resource(resource.build())
         .with_batch_exporter(exporter)
         .build();
+
     let _ = TRACER.set(provider.tracer("hasdash"));
     Ok(Some(provider))
 }
@@ -58,6 +62,7 @@ fn span(
         KeyValue::new("http.request.method", method.to_string()),
         KeyValue::new("url.path", href::redacted(target)),
     ];
+
     parent.with_span(
         tracer
             .span_builder(method.to_string())
@@ -76,10 +81,12 @@ pub fn client_request(method: &Method, path: &str, headers: &HeaderMap) -> Optio
             headers.get(name)?.to_str().ok()?.to_owned(),
         ))
     };
+
     let carrier: HashMap<String, String> = ["traceparent", "tracestate"]
         .into_iter()
         .filter_map(carried)
         .collect();
+
     Some(span(
         tracer,
         &TraceContextPropagator::new().extract(&carrier),
@@ -102,6 +109,7 @@ pub fn origin_request(
         &Method::GET,
         target,
     );
+
     let mut carrier = HashMap::new();
     TraceContextPropagator::new().inject_context(&context, &mut carrier);
     let fields = carrier.into_iter().filter(|(_, value)| !value.is_empty());
@@ -110,6 +118,7 @@ pub fn origin_request(
     {
         headers.insert(name, value);
     }
+
     Some(context)
 }
 
@@ -123,5 +132,6 @@ pub fn end(context: Option<Context>, status: Option<StatusCode>) {
     if status.is_none_or(|status| status.is_server_error()) {
         span.set_status(Status::error(""));
     }
+
     span.end();
 }

@@ -13,6 +13,7 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
         if let Some(fault) = &probed.fault {
             findings.add(fault.code(), representation.place(), fault);
         }
+
         match &probed.media {
             Some(media) => {
                 take_components(representation, media, dialect, findings);
@@ -23,6 +24,7 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
             }
             None => infer_components(representation),
         }
+
         share_out_languages(representation, probed.media.as_deref());
     }
 }
@@ -44,23 +46,28 @@ fn take_components(
             .position(matches)
             .map(|index| declared.remove(index))
     };
+
     let by_id: Vec<_> = media
         .tracks
         .iter()
         .map(|track| take(&|own| own.kind == track.kind && own.id == Some(track.id)))
         .collect();
+
     for (track, found) in media.tracks.iter().zip(by_id) {
-        let (kind, id) = (track.kind.name(), track.id);
+        let kind = track.kind.name();
+        let id = track.id;
         let mut component = found
             .or_else(|| take(&|own| own.kind == track.kind))
             .unwrap_or_else(|| {
                 if is_listed {
                     differs(format!("no Component describes {kind} track {id}"));
                 }
+
                 let mut component = Component::new(track.kind);
                 component.set_purpose(track.purpose);
                 component
             });
+
         if let Some(stated) = component
             .id
             .replace(id)
@@ -70,9 +77,11 @@ fn take_components(
                 "the {kind} Component has id {stated}, but its track has {id}"
             ));
         }
+
         component.channels = track.coding.channels.or(component.channels);
         representation.components.push(component);
     }
+
     for absent in declared {
         differs(format!(
             "the first segment has no track for a declared {} component",
@@ -87,6 +96,7 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
         .tracks
         .iter()
         .filter(|track| track.kind != Kind::Text || track.coding.codec.is_some());
+
     if let Some(codecs) = named
         .map(|track| track.codec(&representation.codecs))
         .collect::<Option<Vec<_>>>()
@@ -97,16 +107,20 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
                 .iter()
                 .any(|own| own.eq_ignore_ascii_case(codec))
         };
+
         if !representation.codecs.is_empty() && !codecs.iter().all(is_declared) {
             let message = format_args!(
                 "declared as {}, but it is {}",
                 quoted(&representation.codecs.join(",")),
                 codecs.join(",")
             );
+
             findings.add(Code::CodecsDiffer, representation.place(), message);
         }
+
         representation.codecs = codecs;
     }
+
     let coding = |kind: Kind| {
         media
             .tracks
@@ -114,12 +128,14 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
             .find(|track| track.kind == kind)
             .map(|track| &track.coding)
     };
+
     match coding(Kind::Video) {
         Some(video) if video.picture.width.is_some() => {
             let frame_rate = video
                 .picture
                 .frame_rate
                 .or(representation.picture.frame_rate);
+
             representation.picture = crate::model::Picture {
                 frame_rate,
                 ..video.picture.clone()
@@ -128,6 +144,7 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
         Some(_) => {}
         None => representation.picture = Default::default(),
     }
+
     representation.sampling_rate =
         coding(Kind::Audio).and_then(|audio| audio.sampling_rate.or(representation.sampling_rate));
 }
@@ -139,8 +156,10 @@ fn infer_components(representation: &mut Representation) {
             .codecs
             .iter()
             .filter_map(|codec| codec_kind(codec));
+
         representation.components = kinds.map(Component::for_everyone).collect();
     }
+
     representation
         .components
         .sort_by_key(|component| component.kind);
@@ -159,17 +178,20 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
     if representation.components.is_empty() {
         return;
     }
+
     let listed = std::mem::take(&mut representation.languages);
     let spoken = representation
         .components
         .iter()
         .filter(|component| component.kind != Kind::Video)
         .count();
+
     let with_language = representation
         .components
         .iter_mut()
         .enumerate()
         .filter(|(_, c)| c.kind != Kind::Video);
+
     for (position, (index, component)) in with_language.enumerate() {
         let from_list = listed.get(position).cloned();
         let from_track = media.and_then(|media| media.tracks.get(index)?.lang.clone());
@@ -178,6 +200,7 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
         } else {
             from_track.or(from_list)
         };
+
         component.lang = component.lang.take().or(found);
     }
 }

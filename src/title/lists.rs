@@ -57,6 +57,7 @@ impl Lists {
                 }
             }
         }
+
         Ok(Self(lists))
     }
 
@@ -84,6 +85,7 @@ pub async fn listings(presentation: &Presentation, context: Context<'_>) -> List
                 let name = name_to_number(presentation, period, representation, context)?;
                 Some(Listing::InManifest(name))
             });
+
             listings.extend(
                 listing.map(|listing| ((period.id.clone(), representation.id.clone()), listing)),
             );
@@ -98,6 +100,7 @@ fn indexed_file(segments: &Segments, place: Place<'_>) -> Option<Listing> {
     let Addressing::Single { index } = &segments.addressing else {
         return None;
     };
+
     let reference = |resource: &Resource| place.reference(&segments.resolve(resource).url);
 
     Some(Listing::InFile {
@@ -123,6 +126,7 @@ fn name_to_number(
     let Addressing::List(list) = &segments.addressing else {
         return None;
     };
+
     let place = context.proxy?.place;
     let is_live = presentation.live.is_some();
 
@@ -151,6 +155,7 @@ fn is_plain_and_local(segments: &Segments, list: &[Resource], place: Place<'_>) 
         } else {
             &resource.url
         };
+
         let folder = href::folder(&resource.url);
         let is_checked = checked_folder.replace(folder) == Some(folder);
 
@@ -213,6 +218,7 @@ fn fixed_name(segments: &Segments, list: &[Resource], place: Place<'_>) -> ListN
             .map(|range| range.to_string())
             .unwrap_or_default());
     }
+
     ListName::Fixed {
         digest: hasher.digest(),
     }
@@ -245,6 +251,7 @@ mod tests {
             .iter()
             .map(|url| format!(r#"<Url sourceURL="{url}"/>"#))
             .collect();
+
         format!(
             r#"<MPD {attributes}><Period><Representation bandwidth="1"><SegmentInfo duration="PT2S">{urls}</SegmentInfo></Representation></Period></MPD>"#
         )
@@ -269,6 +276,7 @@ mod tests {
             manifests: Some(&again),
             ..Proxy::new(place())
         };
+
         let context = Context {
             proxy: Some(proxy),
             ..Context::new(Format::DASH, &url)
@@ -298,6 +306,7 @@ mod tests {
                 digest: 16_687_693_911_893_456_160
             }
         );
+
         let lists = Lists::read(film.as_bytes(), place(), None).unwrap();
         assert_eq!(
             lists.get(&name).unwrap().numbered(2).unwrap().url,

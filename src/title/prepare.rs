@@ -60,6 +60,7 @@ pub async fn prepare(
             clock_url: clock_url.as_deref(),
             now: context.now,
         };
+
         output.shape(&mut presentation, &shaping, findings)?;
     }
 
@@ -82,6 +83,7 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
             .proxy
             .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
     };
+
     let has_location = parsed.has_location();
     if output.includes(dialect) && !has_location && may_pass() {
         return Ok(Reading::Unchanged(dialect));
@@ -91,5 +93,6 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     if output.is_met_by(&presentation) && !has_location && may_pass() {
         return Ok(Reading::Unchanged(dialect));
     }
+
     Ok(Reading::ToConvert(Box::new(presentation)))
 }

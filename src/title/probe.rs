@@ -34,6 +34,7 @@ pub async fn probe(
         Dialect::Has if context.index_all => Depth::Index,
         Dialect::Has => Depth::Timing,
     };
+
     let mut surveys = match context.media {
         Some(media) => {
             probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
@@ -44,9 +45,11 @@ pub async fn probe(
     if dialect == Dialect::Has {
         withhold::unprobed_periods(presentation, &mut surveys);
     }
+
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, dialect, findings);
     }
+
     Ok(surveys)
 }
 

@@ -94,6 +94,7 @@ mod tests {
             dialect("<MPD><Period><AdaptationSet/></Period></MPD>"),
             Ok(Dialect::Dash)
         );
+
         assert_eq!(
             dialect(r#"<MPD profiles="p"><Period/></MPD>"#),
             Ok(Dialect::Dash)

@@ -97,5 +97,6 @@ fn check_growth(presentation: &Presentation, links: &dyn Links) -> Result<(), mo
         let gained = base.len().min(segments.base().len()) + carried + mirror;
         budget.spend(gained.saturating_mul(list.len()), || representation.place())?;
     }
+
     Ok(())
 }

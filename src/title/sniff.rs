@@ -20,6 +20,7 @@ impl Sniff {
         let Ok(text) = xml::decode(bytes, &mut Findings::default()) else {
             return Self::Unreadable;
         };
+
         match xml::root(&text) {
             Ok(mut root) if root.name.is("MPD") => {
                 let is_live = root.get("type").is_some_and(|kind| {
@@ -27,10 +28,12 @@ impl Sniff {
                         .iter()
                         .any(|live| kind.eq_ignore_ascii_case(live))
                 });
+
                 let update_period = root
                     .take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"])
                     .ok()
                     .flatten();
+
                 if is_live {
                     Self::Live { update_period }
                 } else {

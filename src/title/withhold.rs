@@ -10,6 +10,7 @@ pub fn unprobed_periods(presentation: &mut Presentation, surveys: &mut Vec<Surve
     let Some(live) = &mut presentation.live else {
         return;
     };
+
     let is_known = |survey: &Survey| survey.values().all(|probed| probed.media.is_some());
     let is_gone = |survey: &Survey| survey.values().all(|probed| probed.media.is_none());
     let (Some(last), Some(first)) = (
@@ -18,10 +19,12 @@ pub fn unprobed_periods(presentation: &mut Presentation, surveys: &mut Vec<Surve
     ) else {
         return;
     };
+
     if last + 1 < surveys.len() {
         // Players have to come back soon for it.
         live.update_period = Some(live.update_period.map_or(step, |period| period.min(step)));
     }
+
     presentation.periods.truncate(last + 1);
     surveys.truncate(last + 1);
     presentation.periods.drain(..first.min(last));

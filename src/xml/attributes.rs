@@ -18,6 +18,7 @@ impl Element<'_> {
         else {
             return Ok(None);
         };
+
         let text = self.attributes.remove(index).value;
         if text.len() > VALUE_BYTES {
             return Err(Error::at(
@@ -25,6 +26,7 @@ impl Element<'_> {
                 format_args!("longer than the limit of {VALUE_BYTES} bytes"),
             ));
         }
+
         match T::parse(&text) {
             _ if text.is_empty() => Ok(None),
             None => Err(Error::at(
@@ -50,6 +52,7 @@ impl Element<'_> {
             let message = format_args!("expected {}, found {}", T::EXPECTED, quoted(&text));
             findings.add(Code::BadValue, self.place_of(name), message);
         }
+
         value
     }
 
@@ -91,6 +94,7 @@ impl Element<'static> {
             name: name.into(),
             value: value.spell().into(),
         });
+
         self
     }
 

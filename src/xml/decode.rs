@@ -13,6 +13,7 @@ pub fn gunzip(bytes: &[u8], limit: usize) -> Result<Cow<'_, [u8]>> {
     if !bytes.starts_with(&[0x1f, 0x8b]) {
         return Ok(bytes.into());
     }
+
     let mut plain = Vec::new();
     flate2::read::MultiGzDecoder::new(bytes)
         .take(limit as u64 + 1)
@@ -22,12 +23,14 @@ pub fn gunzip(bytes: &[u8], limit: usize) -> Result<Cow<'_, [u8]>> {
                 "the gzip data is damaged or cut off ({cause})"
             ))
         })?;
+
     if plain.len() > limit {
         return Err(Error::new(format_args!(
             "the gzip data unpacks to more than the limit of {} MiB",
             limit >> 20
         )));
     }
+
     Ok(plain.into())
 }
 
@@ -39,6 +42,7 @@ pub fn decode<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, st
             MANIFEST_BYTES >> 20
         )));
     }
+
     Ok(match gunzip(bytes, MANIFEST_BYTES)? {
         Cow::Borrowed(bytes) => text(bytes, findings)?,
         Cow::Owned(bytes) => text(&bytes, findings)?.into_owned().into(),
@@ -57,6 +61,7 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
         (None, [0, _, 0, _, ..]) => (Some(UTF_16BE), bytes),
         (None, _) => (None, bytes),
     };
+
     // A declaration that can be read byte by byte is not in UTF-16, whatever it says.
     let encoding = match (marked, declared(bytes)) {
         (Some(encoding), _) => encoding,
@@ -72,6 +77,7 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
             }
         },
     };
+
     match std::str::from_utf8(bytes) {
         Ok(text) if encoding == UTF_8 => Ok(text.into()),
         // Text in a one-byte encoding is all but never valid UTF-8 by chance.
@@ -81,8 +87,10 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
                     "declared as {}, but read as the UTF-8 that it is",
                     encoding.name()
                 );
+
                 findings.add(Code::Encoding, "line 1", message);
             }
+
             Ok(text.into())
         }
         Err(error) if encoding == UTF_8 => {
@@ -97,6 +105,7 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
                     &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0,
                 ]);
             }
+
             Ok(text.into())
         }
         _ => {
@@ -105,6 +114,7 @@ fn text<'a>(bytes: &'a [u8], findings: &mut Findings) -> Result<Cow<'a, str>> {
                 let message = format_args!("bytes that are not {} were replaced", encoding.name());
                 findings.add(Code::Encoding, "line 1", message);
             }
+
             Ok(text)
         }
     }

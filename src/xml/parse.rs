@@ -43,11 +43,13 @@ pub fn parse<'a>(text: &'a str, findings: &mut Findings) -> Result<Element<'a>> 
                 Event::Eof => return Err(parser.ended(open.last().map(|(element, _)| element))),
                 _ => continue,
             };
+
             match open.last_mut() {
                 Some((parent, _)) => push_text(parent, text),
                 None => parser.expect_blank(&text)?,
             }
         };
+
         parser.scope.truncate(scope);
         let element = trimmed(element);
         match open.last_mut() {
@@ -55,6 +57,7 @@ pub fn parse<'a>(text: &'a str, findings: &mut Findings) -> Result<Element<'a>> 
             None => return parser.expect_end().map(|()| element),
         }
     }
+
     Err(parser.error(format_args!("more elements than the limit of {ELEMENTS}")))
 }
 
@@ -85,6 +88,7 @@ fn trimmed(mut element: Element<'_>) -> Element<'_> {
     if let [Node::Text(text)] = element.children.as_mut_slice() {
         *text = printable(text.trim_ascii().into()).into_owned().into();
     }
+
     element
 }
 
@@ -140,10 +144,12 @@ impl<'a, 'f> Parser<'a, 'f> {
             .as_bytes()
             .get(self.offset..offset)
             .unwrap_or_default();
+
         self.line += passed
             .iter()
             .map(|byte| u32::from(*byte == b'\n'))
             .sum::<u32>();
+
         self.offset = offset;
         match self.reader.read_event() {
             Ok(Event::DocType(doctype)) => {
@@ -154,15 +160,18 @@ impl<'a, 'f> Parser<'a, 'f> {
                 {
                     return Err(html());
                 }
+
                 if doctype.contains("<!ENTITY") {
                     return Err(self.error("the DTD declares entities, which are never expanded"));
                 }
+
                 Ok(Event::Comment(BytesText::from_escaped(doctype)))
             }
             Ok(event) => {
                 if matches!(&event, Event::Text(text) if text.starts_with('&')) {
                     self.note_ampersand();
                 }
+
                 Ok(event)
             }
             Err(XmlError::Syntax(cause)) if !self.rest().contains("</MPD>") => {
@@ -230,6 +239,7 @@ impl<'a, 'f> Parser<'a, 'f> {
         {
             return Err(html());
         }
+
         let mut attributes: Vec<Attribute<'a>> = Vec::new();
         let mut listed = quick_xml::events::attributes::Attributes::new(content, name.len());
         for attribute in listed.with_checks(false) {
@@ -239,14 +249,17 @@ impl<'a, 'f> Parser<'a, 'f> {
                     quoted(name)
                 ))
             })?;
+
             let (key, Cow::Borrowed(value)) = (attribute.key.0, attribute.value) else {
                 continue;
             };
+
             if attributes.len().max(self.scope.len()) >= ATTRIBUTES {
                 return Err(self.error(format_args!(
                     "more attributes or namespaces than the limit of {ATTRIBUTES}"
                 )));
             }
+
             let value = self.attribute_value(value);
             match key
                 .strip_prefix("xmlns")
@@ -272,11 +285,13 @@ impl<'a, 'f> Parser<'a, 'f> {
                 }
             }
         }
+
         for attribute in &mut attributes {
             if let Cow::Borrowed(key) = attribute.name.local {
                 attribute.name = self.name(key, false)?;
             }
         }
+
         // A schema location is wrong for any other schema, and is often bound wrongly too.
         attributes.retain(|a| {
             !a.name.is_foreign() || !a.name.local.eq_ignore_ascii_case("schemaLocation")
@@ -297,6 +312,7 @@ impl<'a, 'f> Parser<'a, 'f> {
         if is_root {
             self.own = uri.to_owned();
         }
+
         let foreign = !uri.is_empty() && !uri.eq_ignore_ascii_case(&self.own);
         self.scope
             .push((prefix, foreign.then(|| Namespace::new(prefix, uri))));
@@ -307,6 +323,7 @@ impl<'a, 'f> Parser<'a, 'f> {
         if !is_name(local) || !(prefix.is_empty() || is_name(prefix)) {
             return Err(self.error(format_args!("expected an XML name, found {}", quoted(text))));
         }
+
         let namespace = match self.scope.iter().rfind(|(known, _)| *known == prefix) {
             _ if prefix.is_empty() && !is_element => None,
             Some((_, namespace)) => namespace.clone(),
@@ -321,9 +338,11 @@ impl<'a, 'f> Parser<'a, 'f> {
                     format_args!("line {}", self.line),
                     message,
                 );
+
                 Some(Namespace::presumed(prefix))
             }
         };
+
         Ok(Name {
             namespace,
             local: local.into(),
@@ -335,6 +354,7 @@ impl<'a, 'f> Parser<'a, 'f> {
         if !raw.bytes().any(|byte| byte == b'&' || byte < b' ') {
             return raw.into();
         }
+
         let spaced = raw.replace("\r\n", " ").replace(['\t', '\n', '\r'], " ");
         printable(self.unescape(&spaced))
             .trim_ascii()
@@ -355,6 +375,7 @@ impl<'a, 'f> Parser<'a, 'f> {
                     rest,
                 ))
             });
+
             match resolved {
                 Some((character, rest)) => plain.extend([&character, rest]),
                 None => {
@@ -363,6 +384,7 @@ impl<'a, 'f> Parser<'a, 'f> {
                 }
             }
         }
+
         plain.into()
     }
 

@@ -83,12 +83,14 @@ impl Value for ByteRange {
             .strip_prefix("bytes=")
             .unwrap_or(text)
             .split_once('-')?;
+
         let first = first.trim().parse().ok()?;
         let last = if last.is_empty() {
             u64::MAX
         } else {
             last.trim().parse().ok()?
         };
+
         (first <= last).then_some(Self { first, last })
     }
 
@@ -130,6 +132,7 @@ impl Value for Time {
             ('W', 7 * DAY),
             ('D', DAY),
         ];
+
         let clock_units = [('H', 3600), ('M', 60), ('S', 1)];
         let mut total = None;
         for (mut rest, units) in [(date, date_units.as_slice()), (clock, &clock_units)] {
@@ -139,10 +142,12 @@ impl Value for Time {
                     rest = after;
                 }
             }
+
             if !rest.is_empty() {
                 return None;
             }
         }
+
         total
     }
 
@@ -158,6 +163,7 @@ pub fn decimal(text: &str) -> Option<Time> {
     if digits.peek().is_none() || !digits.all(|digit| digit.is_ascii_digit()) {
         return None;
     }
+
     let nanos: i128 = format!("{whole}{fraction:0<9.9}").parse().ok()?;
     (nanos < 10_i128.pow(21)).then(|| Time::from_nanos(nanos))
 }
@@ -178,6 +184,7 @@ impl Value for Instant {
             let zone = tail.trim_start_matches(|c: char| c.is_ascii_digit());
             text = format!("{head}.{:.9}{zone}", tail.strip_suffix(zone)?);
         }
+
         let pieces = Pieces::parse(&text).ok()?;
         let civil = pieces.date().to_datetime(pieces.time().unwrap_or_default());
         let instant = pieces
@@ -185,6 +192,7 @@ impl Value for Instant {
             .unwrap_or(Offset::UTC)
             .to_timestamp(civil)
             .ok()?;
+
         Some(Self(
             Time::from_nanos(instant.as_nanosecond()) + Time::seconds(86_400) * i64::from(next_day),
         ))
@@ -195,6 +203,7 @@ impl Value for Instant {
             Timestamp::MIN.as_nanosecond(),
             Timestamp::MAX.as_nanosecond(),
         );
+
         Timestamp::from_nanosecond(nanos)
             .unwrap_or_default()
             .to_string()
@@ -219,6 +228,7 @@ mod tests {
         ] {
             assert_eq!(Time::parse(text), Some(Time::seconds(90)), "{text}");
         }
+
         for text in [
             "90",
             "P",

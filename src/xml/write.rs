@@ -17,6 +17,7 @@ pub fn write(root: &Element<'_>, namespace: &str) -> Result<String> {
         }),
         scope: vec![Namespace::presumed("xml")],
     };
+
     let mut prefixed = Vec::new();
     collect_prefixes(root, &mut prefixed);
     writer.element(root, &prefixed, Some(0))?;
@@ -30,6 +31,7 @@ fn collect_prefixes(element: &Element<'_>, found: &mut Vec<Arc<Namespace>>) {
         .iter()
         .map(|attribute| &attribute.name)
         .chain([&element.name]);
+
     for namespace in names.filter_map(|name| name.namespace.as_ref()) {
         let new = !namespace.prefix.is_empty()
             && found.iter().all(|known| known.prefix != namespace.prefix);
@@ -37,6 +39,7 @@ fn collect_prefixes(element: &Element<'_>, found: &mut Vec<Arc<Namespace>>) {
             found.push(namespace.clone());
         }
     }
+
     element
         .elements()
         .for_each(|child| collect_prefixes(child, found));
@@ -62,6 +65,7 @@ impl Writer {
                 OUTPUT_BYTES >> 20
             )));
         }
+
         let outer = self.scope.len();
         self.out.push('<');
         self.name(&element.name);
@@ -72,10 +76,12 @@ impl Writer {
                 .clone()
                 .unwrap_or_else(|| self.own.clone()),
         );
+
         let used = element
             .attributes
             .iter()
             .filter_map(|attribute| attribute.name.namespace.as_ref());
+
         used.chain(declare)
             .for_each(|namespace| self.declare(namespace));
         for attribute in &element.attributes {
@@ -83,6 +89,7 @@ impl Writer {
             self.name(&attribute.name);
             self.value(&attribute.value);
         }
+
         if element.children.is_empty() {
             self.out.push_str("/>");
         } else {
@@ -93,6 +100,7 @@ impl Writer {
                     .iter()
                     .all(|node| matches!(node, Node::Element(_)))
             });
+
             for node in &element.children {
                 let inner = depth.map(|depth| depth + 1);
                 self.indent(inner);
@@ -101,11 +109,13 @@ impl Writer {
                     Node::Text(text) => self.escaped(text, None),
                 }
             }
+
             self.indent(depth);
             self.out.push_str("</");
             self.name(&element.name);
             self.out.push('>');
         }
+
         self.scope.truncate(outer);
         Ok(())
     }
@@ -125,6 +135,7 @@ impl Writer {
         {
             self.out.extend([&namespace.prefix, ":"]);
         }
+
         self.out.push_str(&name.local);
     }
 
@@ -149,6 +160,7 @@ impl Writer {
         } else {
             '"'
         };
+
         self.out.extend(['=', quote]);
         self.escaped(value, Some(quote));
         self.out.push(quote);
@@ -161,6 +173,7 @@ impl Writer {
         {
             return self.out.push_str(text);
         }
+
         for character in text.chars() {
             match character {
                 '<' => self.out.push_str("&lt;"),

@@ -30,16 +30,19 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
             .iter()
             .any(|profile| profile.ends_with(name))
     };
+
     let claims = Claims {
         seqno_1: names("/SEQNO_1"),
         time_1: names("/TIME_1"),
         vod_1: names("/VOD_1"),
     };
+
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
         for representation in &set.representations {
             for rule in broken_general_rules(set, representation) {
                 findings.add(Code::DeceGeneral, representation.place(), rule);
             }
+
             for rule in broken_profile_rules(representation, claims) {
                 findings.add(Code::DeceProfile, representation.place(), rule);
             }
@@ -108,9 +111,11 @@ fn broken_general_rules(set: &AdaptationSet, representation: &Representation) ->
         .components
         .iter()
         .flat_map(|component| &component.roles);
+
     if roles.any(|role| role.value.as_deref() != Some("subtitle")) {
         broken.push("6.4.4.1: the only roles are main and subtitle");
     }
+
     broken
 }
 
@@ -152,8 +157,10 @@ fn broken_template_rules(
     {
         broken.push("7.1.2, 7.1.3: segments must be named by id and six digits");
     }
+
     if !template.uses_time() && segments.first_number != 1 {
         broken.push("7.1.2: startNumber must be 1");
     }
+
     broken
 }

@@ -12,11 +12,13 @@ pub fn read(mut element: Element<'_>) -> Descriptor {
         .ok()
         .flatten()
         .unwrap_or_default();
+
     // A value is not held to the limit on attributes: some carry a whole licence header.
     let value = element
         .attributes
         .extract_if(.., |attribute| attribute.name.is("value"))
         .next();
+
     Descriptor {
         scheme,
         value: value.map(|attribute| attribute.value.into_owned()),
@@ -53,6 +55,7 @@ pub fn take_channels(parent: &mut Element<'_>) -> Option<u32> {
             child.name.is(NAME) && child.get("schemeIdUri") == Some(CHANNEL_COUNT_SCHEME)
         })
         .for_each(drop);
+
     count
 }
 
@@ -61,6 +64,7 @@ fn channel_count(scheme: &str, value: &str) -> Option<u32> {
     const LAYOUTS: [u32; 21] = [
         0, 1, 2, 3, 4, 5, 6, 8, 2, 3, 4, 7, 8, 24, 8, 12, 10, 12, 14, 12, 14,
     ];
+
     /// The bits of Dolby's channel map that each stand for two loudspeakers.
     const PAIRS: u16 = 0x0674;
     match scheme {

@@ -23,9 +23,11 @@ pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> 
             .representations()
             .filter(|r| r.container == container && !r.segments.is_stream())
             .peekable();
+
         if members.peek().is_none() {
             continue;
         }
+
         let unaligned = sets.find(|set| !set.segment_alignment && set.representations.len() > 1);
         let unaligned = unaligned
             .and_then(|set| set.representations.first())
@@ -41,10 +43,12 @@ pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> 
                     representation.place(),
                     format_args!("{cause}, so the manifest is {fallback}"),
                 );
+
                 profiles.push(fallback);
             }
         }
     }
+
     if profiles.is_empty()
         || presentation
             .representations()
@@ -52,6 +56,7 @@ pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> 
     {
         profiles.push(FULL);
     }
+
     profiles.into_iter().map(str::to_owned).collect()
 }
 
@@ -65,6 +70,7 @@ fn obstacle(representation: &Representation) -> Option<&'static str> {
             return Some("its segments are not said to start with an access point");
         }
     }
+
     None
 }
 
@@ -79,10 +85,12 @@ pub fn check_size(presentation: &Presentation, bytes: usize, findings: &mut Find
             );
         }
     };
+
     match bytes.div_ceil(1024) {
         size @ 257.. => check("MPD".into(), "KiB", size, 256, "DVB"),
         size => check("MPD".into(), "KiB", size, 100, "HbbTV"),
     }
+
     check(
         "MPD".into(),
         "Periods",
@@ -90,6 +98,7 @@ pub fn check_size(presentation: &Presentation, bytes: usize, findings: &mut Find
         64,
         "DVB",
     );
+
     for period in &presentation.periods {
         check(
             period.place(),
@@ -98,12 +107,14 @@ pub fn check_size(presentation: &Presentation, bytes: usize, findings: &mut Find
             16,
             "DVB",
         );
+
         let largest = period
             .sets
             .iter()
             .map(|set| set.representations.len())
             .max()
             .unwrap_or(0);
+
         check(
             period.place(),
             "Representations in a set",

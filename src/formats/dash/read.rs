@@ -25,6 +25,7 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
             ));
         }
     };
+
     let instant = |Instant(time)| time;
     let live = Live {
         update_period: root.take("minimumUpdatePeriod")?,
@@ -32,10 +33,12 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         publish_time: root.take_hint("publishTime", findings).map(instant),
         delay: root.take_hint("suggestedPresentationDelay", findings),
     };
+
     let availability_start = match is_live {
         true => Some(root.require("availabilityStartTime")?),
         false => root.take_hint("availabilityStartTime", findings),
     };
+
     let top = Inherited::new(Base {
         url: url.to_owned(),
         ..Base::default()
@@ -51,13 +54,16 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
             if link == "urn:mpeg:dash:resolve-to-zero:2013" {
                 continue;
             }
+
             return Err(element
                 .error("its content is in another document (xlink:href), which is never fetched"));
         }
+
         let start = element.take("start")?;
         budget.spend(top.weight(), || element.place())?;
         periods.push((start, period(element, &top, &mut budget, findings)?));
     }
+
     let mut periods = layout::lay_out(periods, root.take("mediaPresentationDuration")?)?;
     periods.iter_mut().for_each(|period| clip(period, is_live));
     if let Some(patch) = root.take_child("PatchLocation") {
@@ -67,6 +73,7 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
             "patches fit only the origin's own manifest",
         );
     }
+
     let profiles: String = root.take("profiles")?.unwrap_or_default();
     Ok(Presentation {
         dialect: Dialect::Dash,
@@ -113,6 +120,7 @@ fn period<'a>(
         set.bitstream_switching |= switching;
         sets.extend((!set.representations.is_empty()).then_some(set));
     }
+
     let mut period = Period {
         id: element.take("id")?.unwrap_or_default(),
         line: element.line,
@@ -121,6 +129,7 @@ fn period<'a>(
         sets,
         extras: element.into_extras(),
     };
+
     Budget::check_period(&period)?;
     layout::distinguish(&mut period);
     Ok(period)
@@ -131,6 +140,7 @@ fn clip(period: &mut Period, is_live: bool) {
     let Some(length) = period.duration else {
         return;
     };
+
     for segments in period
         .representations_mut()
         .map(|representation| &mut representation.segments)

@@ -20,10 +20,12 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
         content: whole,
         mut main,
     } = describe(set, findings)?;
+
     let parts = set.take_children("ContentComponent");
     if parts.len() > TRACKS {
         return Err(set.error(format_args!("more components than the limit of {TRACKS}")));
     }
+
     let mut components = Vec::new();
     let is_alone = parts.len() == 1;
     for mut element in parts {
@@ -31,10 +33,12 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
             content: mut part,
             main: is_main,
         } = describe(&mut element, findings)?;
+
         main |= is_main;
         if part.kind == Kind::Other && is_alone {
             part.kind = whole.kind;
         }
+
         part.id = element.take_hint("id", findings);
         part.lang = part.lang.or_else(|| {
             whole
@@ -42,6 +46,7 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
                 .clone()
                 .filter(|_| is_alone || part.kind != Kind::Video)
         });
+
         part.viewpoint = part.viewpoint.or_else(|| whole.viewpoint.clone());
         part.roles.extend(whole.roles.iter().cloned());
         part.accessibility
@@ -49,9 +54,11 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
         part.extras = element.into_extras();
         components.push(part);
     }
+
     if components.is_empty() {
         components.push(whole);
     }
+
     let count = components.len();
     for (component, position) in components.iter_mut().zip(1_usize..) {
         let position = position.to_string();
@@ -60,8 +67,10 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
                 child.name.is("Label") && (count == 1 || child.get("id") == Some(&position))
             })
             .next();
+
         component.label = label.map(|label| label.text()).or(set.take("label")?);
     }
+
     Ok(Described {
         content: components,
         main,
@@ -84,6 +93,7 @@ fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Descri
             );
         }
     }
+
     component.roles = descriptor::take_all(element, "Role");
     component.accessibility = descriptor::take_all(element, "Accessibility");
     component.viewpoint = element.take_child("Viewpoint").map(descriptor::read);
@@ -92,6 +102,7 @@ fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Descri
         .extract_if(.., |role| role.is(ROLE_SCHEME, "main"))
         .count()
         > 0;
+
     Ok(Described {
         content: component,
         main,
@@ -103,10 +114,12 @@ pub fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) 
     let [only] = described else {
         return described.to_vec();
     };
+
     let mut kinds: Vec<Kind> = codecs
         .iter()
         .filter_map(|codec| codec_kind(codec))
         .collect();
+
     kinds.dedup();
     let kind = match (kinds.as_slice(), only.kind) {
         ([_, _, ..], _) => {
@@ -116,12 +129,14 @@ pub fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) 
                 lang: only.lang.clone().filter(|_| *kind != Kind::Video),
                 ..only.clone()
             };
+
             return kinds.iter().map(part).collect();
         }
         ([kind], Kind::Other) => *kind,
         (_, Kind::Other) => Kind::of_media_type(media_type),
         (_, stated) => stated,
     };
+
     vec![Component {
         kind,
         ..only.clone()

@@ -35,6 +35,7 @@ impl<'a> Inherited<'a> {
             .children_named("SegmentTimeline")
             .map(Element::weight)
             .sum::<usize>();
+
         // A timeline is kept far more tightly than its XML.
         self.settings.weight() - entries + entries / 8
     }
@@ -48,7 +49,8 @@ impl<'a> Inherited<'a> {
             .into_iter()
             .take(MOST_BASES)
         {
-            let (reference, place) = (own.text(), own.place());
+            let reference = own.text();
+            let place = own.place();
             let extras = Element {
                 children: Vec::new(),
                 ..own
@@ -59,6 +61,7 @@ impl<'a> Inherited<'a> {
                     url: href::resolve(&outer.url, &reference),
                     extras: extras.clone(),
                 };
+
                 if !href::is_absolute(&reference) {
                     base.extras.merge(&outer.extras);
                 }
@@ -68,18 +71,22 @@ impl<'a> Inherited<'a> {
                         format_args!("longer than the limit of {VALUE_BYTES} bytes"),
                     ));
                 }
+
                 if bases.len() < MOST_BASES && !bases.contains(&base) {
                     bases.push(base);
                 }
             }
         }
+
         if bases.is_empty() {
             bases.clone_from(&self.bases);
         }
+
         let own: Vec<_> = KINDS
             .iter()
             .filter_map(|kind| element.take_child(kind))
             .collect();
+
         let mut settings = None;
         for mut own in own {
             let outer = settings.as_ref().unwrap_or(&self.settings);
@@ -90,16 +97,19 @@ impl<'a> Inherited<'a> {
                 stated.contains(&*child.name.local)
                     || has_duration && child.name.is("SegmentTimeline")
             };
+
             let lent: Vec<_> = outer
                 .elements()
                 .filter(|child| !is_replaced(child))
                 .cloned()
                 .map(Node::Element)
                 .collect();
+
             own.children.extend(lent);
             own.inherit_attributes(outer);
             settings = Some(own);
         }
+
         Ok(Self {
             bases,
             settings: settings.unwrap_or_else(|| self.settings.clone()),
@@ -117,20 +127,24 @@ pub fn read<'a>(
         .extract(|child| child.name.local == "StreamURI")
         .map(stream)
         .collect::<Result<_>>()?;
+
     let Inherited {
         bases,
         mut settings,
     } = outer.below(representation)?;
+
     if !sources.is_empty() {
         return Ok(Segments {
             addressing: Addressing::Stream(sources),
             ..Segments::default()
         });
     }
+
     if settings.get("xlink:href").is_some() {
         return Err(settings
             .error("its content is in another document (xlink:href), which is never fetched"));
     }
+
     let place = settings.place();
     let template = |text: String| {
         let constant = |name: &str| match name {
@@ -138,13 +152,16 @@ pub fn read<'a>(
             "bandwidth" => bandwidth.map(|bandwidth| bandwidth.to_string()),
             _ => None,
         };
+
         Template::parse(&text, constant).map_err(|cause| Error::at(&place, cause))
     };
+
     // The examples of DECE Common Streaming spell it with an s.
     let named = settings
         .take_any(&["initialization", "initialisation"])?
         .map(template)
         .transpose()?;
+
     let stated = settings
         .extract(|child| child.name.is("Initialization") || child.name.is("Initialisation"))
         .next();
@@ -172,6 +189,7 @@ pub fn read<'a>(
                     .and_then(|count| count.try_into().ok())
                     .unwrap_or(usize::MAX),
             );
+
             Addressing::List(list)
         }
         Some(media) => Addressing::Template(media),
@@ -180,6 +198,7 @@ pub fn read<'a>(
                 url: String::new(),
                 range: Some(range),
             });
+
             let apart = settings
                 .take_child("RepresentationIndex")
                 .map(|element| resource(element, "sourceURL", "range"));
@@ -195,9 +214,11 @@ pub fn read<'a>(
             ));
         }
     };
+
     if let Some(last) = settings.take::<u64>("endNumber")? {
         timeline.keep(0, last.saturating_add(1).saturating_sub(first_number));
     }
+
     Ok(Segments {
         bases,
         init,
@@ -220,6 +241,7 @@ fn stream(mut element: Element<'_>) -> Result<StreamUri> {
         scheme: element.require("scheme")?,
         value: element.require("value")?,
     };
+
     match source.expected() {
         Some(form) => Err(Error::at(
             element.place_of("value"),
@@ -238,6 +260,7 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
             "expected a number above zero, found zero",
         ));
     }
+
     let offset = settings.take("presentationTimeOffset")?.unwrap_or(0);
     let duration: Option<u64> = settings.take("duration")?;
     let Some(mut entries) = settings.take_child("SegmentTimeline") else {
@@ -246,6 +269,7 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
             duration,
             count: Run::ENDLESS,
         });
+
         return Ok(Timeline {
             timescale,
             offset,
@@ -253,15 +277,18 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
             nominal: true,
         });
     };
+
     let mut runs: Vec<Run> = Vec::new();
     for mut entry in entries.extract(|child| child.name.is("S")) {
-        let (stated, duration) = (entry.take("t")?, entry.require("d")?);
+        let stated = entry.take("t")?;
+        let duration = entry.require("d")?;
         if duration == 0 {
             return Err(Error::at(
                 entry.place_of("d"),
                 "expected a duration above zero, found zero",
             ));
         }
+
         // A negative repeat lasts until the next entry, or to the end of the Period.
         if let Some(open) = runs.last_mut().filter(|run| run.count == Run::ENDLESS) {
             let until: u64 = stated.ok_or_else(|| {
@@ -270,11 +297,13 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
                     "expected a start after a negative repeat, found nothing",
                 )
             })?;
+
             open.count = until
                 .saturating_sub(open.start)
                 .div_ceil(open.duration)
                 .min(Run::ENDLESS - 1);
         }
+
         let count = u64::try_from(entry.take::<i64>("r")?.unwrap_or(0))
             .map_or(Run::ENDLESS, |repeats| repeats + 1);
         let start = stated.or(runs.last().map(Run::end)).unwrap_or(0);
@@ -289,6 +318,7 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
             }),
         }
     }
+
     runs.retain(|run| run.count > 0);
     Ok(Timeline {
         timescale,

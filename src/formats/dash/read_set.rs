@@ -54,9 +54,11 @@ pub fn read<'a>(
             "its content is in another document (xlink:href), which is never fetched",
         );
     }
+
     let is_trick = |child: &Element<'_>| {
         child.name.is("EssentialProperty") && child.get("schemeIdUri") == Some(TRICK_MODE_SCHEME)
     };
+
     let shown: Vec<_> = element.extract(is_trick).collect();
     let shown = shown
         .iter()
@@ -68,14 +70,16 @@ pub fn read<'a>(
             .take::<String>(name)
             .map(|text| text.is_some_and(|text| text != "0" && !text.eq_ignore_ascii_case("false")))
     };
-    let (segment_alignment, bitstream_switching) =
-        (flag("segmentAlignment")?, flag("bitstreamSwitching")?);
+
+    let segment_alignment = flag("segmentAlignment")?;
+    let bitstream_switching = flag("bitstreamSwitching")?;
     let stated = element.weight() * element.children_named("ContentComponent").count().max(1);
     budget.spend(stated, || element.place())?;
     let Described {
         content: components,
         main,
     } = read_components::take(&mut element, findings)?;
+
     element
         .attributes
         .retain(|attribute| !SUMMARIES.iter().any(|name| attribute.name.is(name)));
@@ -85,11 +89,13 @@ pub fn read<'a>(
             .attributes
             .extract_if(.., |a| ATTRIBUTES.iter().any(|name| a.name.is(name))),
     );
+
     common.children.extend(
         element
             .extract(|child| ELEMENTS.iter().any(|name| child.name.is(name)))
             .map(Node::Element),
     );
+
     let mut representations = Vec::new();
     for mut member in members {
         budget.spend(stated + inherited.weight(), || member.place())?;
@@ -98,6 +104,7 @@ pub fn read<'a>(
             .children_named("AudioChannelConfiguration")
             .next()
             .is_some();
+
         let lent = common
             .elements()
             .filter(|child| !(has_layout && child.name.is("AudioChannelConfiguration")));
@@ -108,6 +115,7 @@ pub fn read<'a>(
         budget.admit(&representation)?;
         representations.push(representation);
     }
+
     Ok(AdaptationSet {
         id: element.take_hint("id", findings),
         group: element.take_hint("group", findings),
@@ -135,6 +143,7 @@ fn representation<'a>(
             "it has no bandwidth, so 0 was written",
         );
     }
+
     let segments = read_segments::read(&mut element, outer, id.as_deref(), bandwidth)?;
     let media_type: String = element.take("mimeType")?.unwrap_or_default();
     let (container, codecs) = match media_type.as_str() {
@@ -145,10 +154,12 @@ fn representation<'a>(
                 element.place(),
                 "it has no mimeType, so it was taken for MP4",
             );
+
             (Container::Mp4, Vec::new())
         }
         media_type => Container::parse(media_type),
     };
+
     let codecs = element
         .take::<String>("codecs")?
         .map_or(codecs, |list| codec_list(&list));
@@ -160,15 +171,18 @@ fn representation<'a>(
     {
         audio.channels = channels;
     }
+
     let words = |list: String| {
         list.split_whitespace()
             .map(str::to_owned)
             .collect::<Vec<_>>()
     };
+
     let sampling_rates = element
         .take("audioSamplingRate")?
         .map(words)
         .unwrap_or_default();
+
     let bandwidth = bandwidth.unwrap_or(0);
     Ok(Representation {
         id: id.unwrap_or_else(|| bandwidth.to_string()),

@@ -14,6 +14,7 @@ pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings)
     for obstacle in obstacles.as_slice() {
         findings.add(Code::DashProfile, obstacle.place(), obstacle.message());
     }
+
     if obstacles.as_slice().is_empty()
         && !met
             .iter()
@@ -21,6 +22,7 @@ pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings)
     {
         findings.add(Code::DashProfile, "MPD", "its media is neither MP4 nor TS");
     }
+
     profile::check_size(presentation, bytes, findings);
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
         check_coding(set, findings);
@@ -34,12 +36,14 @@ fn check_coding(set: &AdaptationSet, findings: &mut Findings) {
     let Some(first) = set.representations.first() else {
         return;
     };
+
     for kind in [Kind::Video, Kind::Audio] {
         let codecs = set.representations.iter().flat_map(|r| {
             r.codecs
                 .iter()
                 .find(|codec| codec_kind(codec) == Some(kind))
         });
+
         if codecs
             .map(|codec| codec_family(codec))
             .collect::<HashSet<_>>()
@@ -76,6 +80,7 @@ fn check_signalling(representation: &Representation, findings: &mut Findings) {
             _ => {}
         }
     }
+
     let is_ca = |each: &&crate::model::Descriptor| each.scheme.contains("CA_descriptor");
     for descriptor in representation.protection.iter().filter(is_ca) {
         if representation.container != Container::Ts

@@ -19,23 +19,27 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
             &Descriptor::new("urn:mpeg:dash:utc:http-xsdate:2014", links.link(url).0),
         )
     });
+
     // A channel that is still being updated may get more Periods, so only its Periods end.
     let updated = live.is_some_and(|live| live.update_period.is_some());
     let program = presentation
         .program
         .iter()
         .map(|each| each.clone().ordered("Title Source Copyright"));
+
     let followers = presentation
         .periods
         .iter()
         .skip(1)
         .map(|next| Some(next.start))
         .chain([None]);
+
     let periods = presentation
         .periods
         .iter()
         .zip(followers)
         .map(|(each, next)| period(each, next, live.is_some(), links));
+
     let root = Element::new("MPD")
         .set("profiles", presentation.profiles.join(","))
         .set("type", if live.is_some() { "dynamic" } else { "static" })
@@ -91,6 +95,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .with(clock)
         .with_extras(&presentation.extras)
         .ordered(MPD_ORDER);
+
     xml::write(&root, xml::DASH)
 }
 
@@ -104,11 +109,13 @@ fn period(
         Some(next) => period.end() == Some(next),
         None => !is_live,
     };
+
     let context = write_segments::Context {
         links,
         is_live,
         length: period.duration,
     };
+
     Element::new("Period")
         .set("id", period.id.as_str())
         .set("start", period.start)

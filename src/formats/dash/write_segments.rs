@@ -18,6 +18,7 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
     let links = context.links;
     let base_url =
         |url: &str| Element::new("BaseURL").with_text(Resolver::new(links, "").reference(url));
+
     // One plain base is folded into the references. Alternatives have to stay as they are.
     let keeps_bases = segments.bases.len() > 1
         || segments.bases.iter().any(|base| !base.extras.is_empty())
@@ -26,11 +27,13 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
             .any(|name| segments.extras.get(name).is_some())
         || !segments.extras.children.is_empty()
         || matches!(segments.addressing, Addressing::Single { .. });
+
     let mut elements = Vec::new();
     let under = Under {
         base: segments.base(),
         links,
     };
+
     let mut resolver = Resolver::new(links, segments.base());
     let one_file = shared_file(segments).filter(|_| !keeps_bases);
     if keeps_bases && !segments.is_stream() {
@@ -40,23 +43,28 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
                 .iter()
                 .map(|base| base_url(&base.url).with_extras(&base.extras)),
         );
+
         resolver = Resolver::new(&under, "");
     } else if let Some(file) = one_file {
         elements.push(base_url(&href::resolve(segments.base(), file)));
     }
+
     let mut reference = |resource: &Resource| {
         let implied = one_file.is_some() || keeps_bases && resource.url.is_empty();
         (!implied).then(|| resolver.reference(&resource.url))
     };
+
     let mut part = |name: &'static str, resource: &Resource| {
         Element::new(name)
             .set_some("sourceURL", reference(resource))
             .set_some("range", resource.range)
     };
+
     let init = segments
         .init
         .as_ref()
         .map(|init| part("Initialization", init));
+
     let element = match &segments.addressing {
         Addressing::Template(template) => {
             // Only the element can hold a range; the attribute is what the live profile asks for.
@@ -64,6 +72,7 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
                 .as_ref()
                 .filter(|init| init.get("range").is_none())
                 .and_then(|init| init.get("sourceURL"));
+
             let named = named.map(|url| Template::literal(url).spell("Number"));
             let element = Element::new("SegmentTemplate")
                 .with(init.filter(|_| named.is_none()))
@@ -81,10 +90,8 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
                     .set_some("mediaRange", each.range)
             })),
         Addressing::Single { index } => {
-            let (inside, apart) = (
-                index.as_ref().filter(|index| index.url.is_empty()),
-                index.as_ref().filter(|index| !index.url.is_empty()),
-            );
+            let inside = index.as_ref().filter(|index| index.url.is_empty());
+            let apart = index.as_ref().filter(|index| !index.url.is_empty());
             let timeline = &segments.timeline;
             Element::new("SegmentBase")
                 .set_some(
@@ -105,18 +112,22 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
                     .set("scheme", each.scheme.as_str())
                     .set("value", each.value.as_str())
             };
+
             return sources.iter().map(source).collect();
         }
     };
+
     let mut element = element.with_extras(&segments.extras);
     if !segments.extras.is_empty() {
         element = element.ordered(
             "Initialization RepresentationIndex FailoverContent * SegmentTimeline BitstreamSwitching SegmentURL",
         );
     }
+
     if !element.attributes.is_empty() || !element.children.is_empty() {
         elements.push(element);
     }
+
     elements
 }
 
@@ -132,6 +143,7 @@ impl Links for Under<'_> {
         if !href::is_absolute(reference) && !reference.starts_with('/') {
             return (reference.to_owned(), query);
         }
+
         let base = self.links.link(self.base).0;
         match (href::is_absolute(&base), href::is_absolute(&link)) {
             (false, false) => {
@@ -154,6 +166,7 @@ fn shared_file(segments: &Segments) -> Option<&str> {
     let Addressing::List(list) = &segments.addressing else {
         return None;
     };
+
     let file = &list.first()?.url;
     segments
         .init
@@ -173,6 +186,7 @@ fn timed(
         "presentationTimeOffset",
         (timeline.offset > 0).then_some(timeline.offset),
     );
+
     // ffmpeg loses a segment when the start number is left to its default.
     match timeline.runs.as_slice() {
         [run] if one_duration_suffices(segments, run, context) => {
@@ -197,6 +211,7 @@ fn one_duration_suffices(segments: &Segments, run: &Run, context: &Context<'_>) 
     if run.start != timeline.offset {
         return false;
     }
+
     let step = timeline.step();
     context
         .length
@@ -207,6 +222,7 @@ fn one_duration_suffices(segments: &Segments, run: &Run, context: &Context<'_>) 
             } else {
                 Time::millis(1)
             };
+
             let counts = [length - slack, length + slack].map(|length| length.ceil_in(step));
             counts
                 .iter()

@@ -30,6 +30,7 @@ pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
         .iter()
         .map(|each| representation(each, context))
         .collect();
+
     let shown: Vec<String> = set.trick_for.iter().map(u32::to_string).collect();
     let trick = (!shown.is_empty()).then(|| Descriptor::new(TRICK_MODE_SCHEME, shown.join(" ")));
     let main = set.main.then(|| Descriptor::new(ROLE_SCHEME, "main"));
@@ -38,12 +39,14 @@ pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
         .set_some("group", set.group)
         .with(trick.map(|trick| descriptor::write("EssentialProperty", &trick)))
         .with(main.map(|main| descriptor::write("Role", &main)));
+
     let mut element = with_components(element, set)
         .set_some("segmentAlignment", set.segment_alignment.then_some(true))
         .set_some(
             "bitstreamSwitching",
             set.bitstream_switching.then_some(true),
         );
+
     move_common_to_set(&mut element, &mut members);
     element
         .with(members)
@@ -56,6 +59,7 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
         .representations
         .first()
         .map_or(&[][..], |first| &first.components);
+
     // OIPF 4.2.1.1: the id is the PID or track id, so it must hold for the whole set.
     let id = |index: usize, component: &Component| {
         component.id.filter(|id| {
@@ -64,12 +68,14 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
                 .all(|r| r.components.get(index).and_then(|c| c.id) == Some(*id))
         })
     };
+
     let label = |component: &Component| {
         component
             .label
             .as_deref()
             .map(|label| Element::new("Label").with_text(label))
     };
+
     if components.is_empty() {
         return element.set_some(
             "lang",
@@ -78,6 +84,7 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
                 .and_then(|first| first.languages.first().cloned()),
         );
     }
+
     if let [only] = components {
         let named = Element::new("ContentComponent")
             .set_some("id", id(0, only))
@@ -87,6 +94,7 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
             .with(label(only))
             .with(is_needed.then_some(named));
     }
+
     components.iter().zip(1_u32..).enumerate().fold(
         element,
         |element, (index, (component, position))| {
@@ -94,6 +102,7 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
                 Element::new("ContentComponent").set_some("id", id(index, component)),
                 component,
             );
+
             // A ContentComponent cannot hold a Label, so the set holds it under the component's position.
             element
                 .with(label(component).map(|label| label.set("id", position)))
@@ -139,11 +148,13 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
         .extras
         .child("AudioChannelConfiguration")
         .is_some();
+
     let channels = representation
         .components
         .iter()
         .find_map(|component| component.channels)
         .or(representation.channels);
+
     Element::new("Representation")
         .set("id", representation.id.as_str())
         .set("bandwidth", representation.bandwidth)
@@ -186,6 +197,7 @@ fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static
     let Some((first, others)) = members.split_first_mut() else {
         return;
     };
+
     for name in SHARED_ATTRIBUTES {
         if others
             .iter()
@@ -196,6 +208,7 @@ fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static
                     .attributes
                     .extract_if(.., |attribute| attribute.name.is(name)),
             );
+
             others.iter_mut().for_each(|other| {
                 other
                     .attributes
@@ -203,6 +216,7 @@ fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static
             });
         }
     }
+
     for name in SHARED_ELEMENTS {
         if others
             .iter()

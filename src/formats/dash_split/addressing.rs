@@ -75,6 +75,7 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
     } else {
         recipes.schedule(source)
     };
+
     let is_even = source
         .timeline
         .spans()
@@ -83,6 +84,7 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
         .all(|(span, position)| {
             source.timeline.in_period(span.start) == schedule.start + schedule.step * position
         });
+
     if template.uses_number() || recipes.is_cut_anywhere() && !is_even {
         return Ok(None);
     }
@@ -95,6 +97,7 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
         factor: timeline.timescale / source.timeline.timescale,
         offset: timeline.offset,
     });
+
     let clock = match recipes.candidate.clock {
         Clock::Carried => TrackClock::Carried,
         _ => TrackClock::Announced,
@@ -121,6 +124,7 @@ fn rescaled(source: &Timeline, offset: Time) -> Timeline {
             count: run.count,
         }
     });
+
     Timeline {
         timescale,
         offset,
@@ -147,6 +151,7 @@ fn listed(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<Vec<Resource>> {
         budget.list(1, url.len(), || "its derived URLs".into())?;
         list.push(Resource::whole(url));
     }
+
     Ok(list)
 }
 
@@ -183,6 +188,7 @@ fn single(recipes: &Recipes<'_>, position: u64, mut start: Time) -> Result<Segme
             TrackClock::Announced
         }
     };
+
     let schedule = Schedule {
         first_number: source.first_number.saturating_add(position),
         first_index: if is_live {
@@ -208,6 +214,7 @@ mod tests {
             duration: 2,
             count: 3,
         }];
+
         Timeline {
             timescale,
             offset,

@@ -64,8 +64,10 @@ pub fn choose<'a>(
             kind.name(),
             quoted(&source.id)
         );
+
         findings.add(Code::CannotSplit, source.place(), message);
     }
+
     let is_receiver_mix =
         |each: &mut Candidate<'_>| each.component.purpose() == Purpose::ReceiverMix;
     for mixed in choice.candidates.extract_if(.., is_receiver_mix) {
@@ -105,6 +107,7 @@ impl<'a> Choice<'a> {
                 representations: vec![source.clone()],
                 ..AdaptationSet::default()
             });
+
             return;
         }
 
@@ -113,6 +116,7 @@ impl<'a> Choice<'a> {
             Some(fault) => fault.to_string(),
             None => "it is neither MP4 nor TS".into(),
         };
+
         let Some(media) = probed.and_then(|probed| probed.media.as_deref()) else {
             return self.losses.push(Loss {
                 source,
@@ -120,6 +124,7 @@ impl<'a> Choice<'a> {
                 cause: why_unknown(),
             });
         };
+
         // An on-demand HAS title's own times cannot be trusted, so it has to have been measured.
         let is_timed = title.is_live() || title.dialect == Dialect::Dash || media.timing.is_some();
 
@@ -201,6 +206,7 @@ fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackIni
         }
         _ => return track.init.as_ref().map_err(String::clone),
     };
+
     Err(obstacle.into())
 }
 
@@ -213,14 +219,17 @@ fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: boo
         } else {
             48_000 * track.coding.channels.unwrap_or(2).min(8)
         };
+
         let known = track
             .coding
             .bitrate
             .max(if is_live { 0 } else { track.first.bitrate });
+
         (if known > 0 { known } else { usual })
             .div_ceil(1000)
             .saturating_mul(1000)
     };
+
     match media.tracks.len() {
         1 => source.bandwidth,
         _ if track.kind != Kind::Video => own(track),
@@ -231,6 +240,7 @@ fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: boo
                 .filter(|other| other.kind != Kind::Video)
                 .map(own)
                 .fold(0, u32::saturating_add);
+
             source
                 .bandwidth
                 .saturating_sub(others)

@@ -28,6 +28,7 @@ impl<'a> Clocks<'a> {
             .iter()
             .map(|each| clocks.first_decode_time(each))
             .min();
+
         let lacking = Time::ZERO - common - earliest.unwrap_or_default();
         let second = Time::seconds(1);
         clocks.derived_offset = common + second * lacking.ceil_in(second).max(0);
@@ -48,6 +49,7 @@ impl<'a> Clocks<'a> {
             .clock
             .start(0, first.adjustment, first.timescale)
             .or(first.start_near(source_offset));
+
         start.map_or(Time::ZERO, |start| {
             first.time(start) - source_offset + empty_edit(candidate)
         })
@@ -83,6 +85,7 @@ impl<'a> Clocks<'a> {
             .decode_offset(candidate)
             .ticks(timescale)
             .saturating_sub_unsigned(candidate.init.media_time);
+
         let shown = |time: &i64| time.saturating_add(offset).max(0).unsigned_abs();
 
         let mut timeline = Timeline {
@@ -91,12 +94,14 @@ impl<'a> Clocks<'a> {
             runs: Vec::new(),
             nominal: false,
         };
+
         for (start, end) in times.0.iter().zip(times.0.iter().skip(1)) {
             timeline.push(Span {
                 start: shown(start),
                 duration: shown(end).saturating_sub(shown(start)).max(1),
             });
         }
+
         timeline
     }
 }

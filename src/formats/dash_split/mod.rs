@@ -53,6 +53,7 @@ impl Output for DashSplit {
                 .as_ref()
                 .and(presentation.availability_start),
         };
+
         let mut budget = Budget::default();
 
         shape::to_dash(
@@ -81,6 +82,7 @@ impl Output for DashSplit {
         {
             set.group = None;
         }
+
         Ok(())
     }
 

@@ -65,6 +65,7 @@ impl Recipes<'_> {
                 None => return Ok(None),
             },
         };
+
         self.segment(segments, clock).map(Some)
     }
 
@@ -116,6 +117,7 @@ impl Recipes<'_> {
             init,
             ..
         } = self.candidate;
+
         let Layout::Ts(program) = &media.layout else {
             return Ok(SourceTrack::Mp4 {
                 init: self.movie_file(source)?,
@@ -145,6 +147,7 @@ impl Recipes<'_> {
                 .period
                 .representations()
                 .find(|each| each.id == timing.measured)?;
+
             let media = self.survey.get(&measured.id)?.media.as_ref()?;
             Some((
                 measured,
@@ -152,9 +155,11 @@ impl Recipes<'_> {
                 timing.declared,
             ))
         };
+
         let Some((measured, track_id, declared)) = found() else {
             return Ok(None);
         };
+
         let Some(segments) = self.numbered_segments(measured)? else {
             return Ok(None);
         };
@@ -164,6 +169,7 @@ impl Recipes<'_> {
             .resolved_init()
             .map(|init| self.urls.resource(&init))
             .transpose()?;
+
         Ok(Some(IndexRecipe {
             segments,
             init,
@@ -198,10 +204,12 @@ impl Recipes<'_> {
             (_, Some(inferred)) => (inferred.template, inferred.first_number),
             _ => return Ok(None),
         };
+
         let listing = Listing::Numbered {
             template: self.urls.template(source, &template)?,
             first_number,
         };
+
         Ok(Some(SourceSegments { listing, schedule }))
     }
 
@@ -263,6 +271,7 @@ fn rough_schedule(source: &Segments, wrap: Option<Time>) -> Schedule {
         start: Time::ZERO,
         step: Time::ZERO,
     };
+
     let Some(wrap) = wrap else { return schedule };
 
     let second = Time::seconds(1);
@@ -288,10 +297,12 @@ mod tests {
             nominal: false,
             ..Timeline::default()
         };
+
         for &duration in durations {
             timeline.push(Span { start, duration });
             start += duration;
         }
+
         Segments {
             first_number,
             timeline,

@@ -40,6 +40,7 @@ fn join_complete(candidates: &mut [Candidate<'_>]) {
         .filter(|c| is_partial(c))
         .map(|c| (c.group, c.component.clone()))
         .collect();
+
     for candidate in candidates.iter_mut().filter(|c| !is_partial(c)) {
         let own = &candidate.component;
         let alike = || {
@@ -47,6 +48,7 @@ fn join_complete(candidates: &mut [Candidate<'_>]) {
                 traits(other) == traits(own) && (own.label.is_none() || own.label == other.label)
             })
         };
+
         let same_track = partial
             .iter()
             .find(|(_, other)| own.lang.is_none() && (other.kind, other.id) == (own.kind, own.id));
@@ -55,7 +57,8 @@ fn join_complete(candidates: &mut [Candidate<'_>]) {
             .or(alike().next())
             .or(same_track)
         {
-            (candidate.group, candidate.component) = (*group, component.clone());
+            candidate.group = *group;
+            candidate.component = component.clone();
         }
     }
 }
@@ -69,6 +72,7 @@ fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Can
             c.source.id.as_str(),
         )
     });
+
     let mut kept: Vec<(usize, String, Candidate<'_>)> = Vec::new();
     for (position, candidate) in order {
         let identity = candidate.component.identity();
@@ -79,6 +83,7 @@ fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Can
             kept.push((position, identity, candidate));
         }
     }
+
     kept.sort_by_key(|(position, ..)| *position);
     kept.into_iter().map(|(.., candidate)| candidate).collect()
 }
@@ -89,6 +94,7 @@ fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
     if one.source.id == other.source.id || first(one) == first(other) {
         return one.source.id != other.source.id;
     }
+
     let format = |c: &Candidate<'_>| {
         (
             Coding {
@@ -98,6 +104,7 @@ fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
             c.source.playout_rate.is_some(),
         )
     };
+
     let is_close =
         |one: u32, other: u32| u64::from(one.abs_diff(other)) * 10 <= u64::from(one.max(other));
     let is_same_stream = !is_live && one.track.first.size_digest == other.track.first.size_digest;

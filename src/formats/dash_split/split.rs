@@ -30,11 +30,13 @@ pub fn split(
         urls,
         budget,
     } = splitting;
+
     let Choice {
         candidates,
         untouched: mut sets,
         ..
     } = choose::choose(period, media.survey, source, findings)?;
+
     let clocks = Clocks::new(&candidates, media.offsets, source.is_live());
 
     for candidate in &candidates {
@@ -46,6 +48,7 @@ pub fn split(
             source,
             urls,
         };
+
         let segments = addressing::derive(&recipes, budget)
             .map_err(|cause| Error::at(candidate.source.place(), cause))?;
 

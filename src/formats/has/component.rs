@@ -15,6 +15,7 @@ pub fn take(representation: &mut Element<'_>, findings: &mut Findings) -> Result
     for mut wrapper in representation.extract(|child| named(child, "Components")) {
         elements.extend(wrapper.extract(|child| named(child, "Component")));
     }
+
     elements
         .into_iter()
         .map(|element| read(element, findings))
@@ -28,6 +29,7 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
         let message = format_args!("expected Video, Audio or Subtitle, found {}", quoted(&name));
         findings.add(Code::BadValue, element.place_of("type"), message);
     }
+
     let hex = element
         .get("id")
         .and_then(|id| u32::from_str_radix(id.to_lowercase().strip_prefix("0x")?, 16).ok());
@@ -35,6 +37,7 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
         Some(id) => element.take::<String>("id")?.and(Some(id)),
         None => element.take_hint("id", findings),
     };
+
     component.lang = languages(&mut element, findings)?.into_iter().next();
     component.label = element.take("description")?;
     component.viewpoint = element
@@ -43,6 +46,7 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
     let channels = element
         .take_hint("audioChannels", findings)
         .or(element.take_hint("channels", findings));
+
     // HAS leaves the low-frequency channel out of the count.
     component.channels = channels.map(|count: u32| {
         if matches!(count, 5 | 7) {
@@ -51,12 +55,14 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
             count
         }
     });
+
     let impaired = element.take("impaired")?.unwrap_or(false);
     component.set_purpose(match element.take("adMix")? {
         Some(true) if component.kind == Kind::Audio => Purpose::ReceiverMix,
         _ if impaired => Purpose::Impaired,
         _ => Purpose::Everyone,
     });
+
     component.extras = element.into_extras();
     Ok(component)
 }
@@ -73,8 +79,10 @@ pub fn languages(element: &mut Element<'_>, findings: &mut Findings) -> Result<V
                 let message = format_args!("expected a language tag, found {}", quoted(text));
                 findings.add(Code::BadValue, element.place_of("lang"), message);
             }
+
             tag
         });
+
     Ok(tags.collect())
 }
 
@@ -85,10 +93,12 @@ pub fn write(component: &Component) -> Element<'static> {
         Kind::Text => "Subtitle",
         Kind::Other => "Other",
     };
+
     let view = component
         .viewpoint
         .as_ref()
         .and_then(|view| view.value.clone());
+
     // A viewpoint that is only a number tells a viewer nothing.
     let view = view.filter(|name| name.parse::<u32>().is_err());
     let channels = component.channels.filter(|_| component.kind == Kind::Audio);

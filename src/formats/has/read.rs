@@ -31,15 +31,18 @@ pub fn read(
             ));
         }
     };
+
     let live = Live {
         update_period: root.take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"])?,
         time_shift: root.take("timeShiftBufferDepth")?,
         ..Live::default()
     };
+
     let availability_start = match is_live {
         true => Some(root.require("availabilityStartTime")?),
         false => root.take("availabilityStartTime")?,
     };
+
     let mut reader = Reader {
         first_segment: first_segment.unwrap_or(if is_live {
             FirstSegment::ByIndex
@@ -51,16 +54,19 @@ pub fn read(
         budget: Budget::default(),
         findings,
     };
+
     let base = take_base(&mut root, url, reader.findings)?;
     let total = root.take_any(&["mediaPresentationDuration", "duration"])?;
     let periods = root
         .take_children("Period")
         .into_iter()
         .map(|period| reader.period(period, &base));
+
     let mut periods = layout::lay_out(periods.collect::<Result<_>>()?, total)?;
     for period in &mut periods {
         read_segments::share_out_duration(period, reader.findings)?;
     }
+
     root.take::<String>("profiles")?;
     Ok(Presentation {
         dialect: Dialect::Has,
@@ -98,6 +104,7 @@ impl Reader<'_> {
                 .unwrap_or(false),
             ..AdaptationSet::default()
         };
+
         self.min_buffer = self
             .min_buffer
             .or(element.take_hint("minBufferTime", self.findings));
@@ -106,6 +113,7 @@ impl Reader<'_> {
             is_live: self.is_live,
             ..Defaults::new(self.first_segment)
         };
+
         let defaults = outer.below(&mut element, self.findings)?;
         let mut sets = Vec::new();
         for mut child in
@@ -115,6 +123,7 @@ impl Reader<'_> {
                 sets.push(self.representation(child, &defaults, &flags)?);
                 continue;
             }
+
             // Draft DASH: a Group lends its attributes, defaults and protection to its members.
             let defaults = defaults.below(&mut child, self.findings)?;
             let members = child.take_children("Representation");
@@ -128,9 +137,11 @@ impl Reader<'_> {
                 sets.push(self.representation(member, &defaults, &flags)?);
             }
         }
+
         if sets.is_empty() {
             return Err(element.error("expected a Representation, found none"));
         }
+
         let start = element.take("start")?;
         let mut period = Period {
             id: element.take("id")?.unwrap_or_default(),
@@ -140,6 +151,7 @@ impl Reader<'_> {
             sets,
             extras: element.into_extras(),
         };
+
         Budget::check_period(&period)?;
         layout::distinguish(&mut period);
         Ok((start, period))
@@ -162,6 +174,7 @@ impl Reader<'_> {
             &mut self.budget,
             findings,
         )?;
+
         let media_type: Option<String> = element.take("mimeType")?;
         let (container, codecs) = match &media_type {
             Some(media_type) => Container::parse(media_type),
@@ -173,6 +186,7 @@ impl Reader<'_> {
                     "it has no mimeType, so it was taken for {}",
                     if is_ts { "TS" } else { "MP4" }
                 );
+
                 findings.add(Code::Assumed, element.place(), message);
                 (
                     if is_ts { Container::Ts } else { Container::Mp4 },
@@ -180,6 +194,7 @@ impl Reader<'_> {
                 )
             }
         };
+
         let mut components = component::take(&mut element, findings)?;
         // `video/mp4` is what HAS calls anything in MP4, but any other type means what it says.
         let implied = media_type.map(|media_type| Kind::of_media_type(&media_type));
@@ -188,6 +203,7 @@ impl Reader<'_> {
         {
             components.push(Component::for_everyone(kind));
         }
+
         // MP4Box put a bare number of milliseconds here.
         let buffer = element
             .take::<String>("minBufferTime")?
@@ -205,13 +221,16 @@ impl Reader<'_> {
                         trick.place(),
                         "it states no playout rate, so 1 was written",
                     );
+
                     "1".into()
                 })
         });
+
         let protection = element
             .take_children("ContentProtection")
             .into_iter()
             .map(protection);
+
         let set = AdaptationSet {
             group: Some(group),
             segment_alignment: element
@@ -222,6 +241,7 @@ impl Reader<'_> {
                 .unwrap_or(flags.bitstream_switching),
             ..AdaptationSet::default()
         };
+
         let representation = Representation {
             id: stated_id
                 .or(template_id)
@@ -247,6 +267,7 @@ impl Reader<'_> {
             extras: element.into_extras(),
             ..Representation::default()
         };
+
         self.budget.admit(&representation)?;
         Ok(AdaptationSet {
             representations: vec![representation],
@@ -264,8 +285,10 @@ fn group(element: &mut Element<'_>) -> Result<u32> {
                 attribute.name.local.eq_ignore_ascii_case(name)
             })
             .next();
+
         found.map(|attribute| attribute.value.to_ascii_lowercase())
     };
+
     let partial = take_draft("partial").map(|value| value == "true" || value == "1");
     let named = take_draft("SwitchGroup")
         .map(|name| name.parse().unwrap_or(1 + (digest(&name) % 9999) as u32));
@@ -273,6 +296,7 @@ fn group(element: &mut Element<'_>) -> Result<u32> {
         Some(false) => 0,
         _ => named.unwrap_or(0),
     };
+
     Ok(element.take("group")?.unwrap_or(draft))
 }
 
@@ -292,6 +316,7 @@ fn protection(mut element: Element<'_>) -> Result<Descriptor> {
             child.name = "has:SchemeInformation".into();
         }
     }
+
     Ok(Descriptor {
         scheme,
         value,

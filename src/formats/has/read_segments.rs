@@ -48,6 +48,7 @@ impl Defaults {
             base: take_base(parent, &self.base, findings)?,
             ..self.clone()
         };
+
         match parent.take_child("SegmentInfoDefault") {
             Some(mut element) => outer.overridden_by(&mut element, findings),
             None => Ok(outer),
@@ -62,12 +63,14 @@ impl Defaults {
                 "expected a duration above zero, found zero",
             ));
         }
+
         let init = element
             .extract(|child| {
                 child.name.is("InitialisationSegmentURL")
                     || child.name.is("InitializationSegmentURL")
             })
             .next();
+
         Ok(Self {
             base: take_base(element, &self.base, findings)?,
             duration: duration.or(self.duration),
@@ -93,6 +96,7 @@ pub fn take_base(
             "only the first of several base URLs is used",
         );
     }
+
     let own = element
         .take("baseURL")?
         .or(children.first().map(Element::text));
@@ -100,19 +104,23 @@ pub fn take_base(
         || outer.to_owned(),
         |own: String| href::resolve(outer, &own),
     );
+
     if base.len() > VALUE_BYTES {
         return Err(element.error(format_args!(
             "its base URL is longer than the limit of {VALUE_BYTES} bytes"
         )));
     }
+
     Ok(base)
 }
 
 fn resource(mut element: Element<'_>) -> Result<Resource> {
-    let (url, range) = (element.take("sourceURL")?, element.take("range")?);
+    let url = element.take("sourceURL")?;
+    let range = element.take("range")?;
     if url.is_none() && range.is_none() {
         return Err(element.error("expected a sourceURL or a range, found neither"));
     }
+
     Ok(Resource {
         url: url.unwrap_or_default(),
         range,
@@ -131,10 +139,12 @@ pub fn read(
         base: take_base(representation, &defaults.base, findings)?,
         ..defaults.clone()
     };
+
     let absent = Element {
         line: representation.line,
         ..Element::new("SegmentInfo")
     };
+
     let mut info = representation.take_child("SegmentInfo").unwrap_or(absent);
     let Defaults {
         mut base,
@@ -144,16 +154,19 @@ pub fn read(
         mut init,
         ..
     } = outer.overridden_by(&mut info, findings)?;
+
     let mut list: Vec<Resource> = info
         .extract(|child| child.name.is("Url"))
         .map(resource)
         .collect::<Result<_>>()?;
+
     let mut template_id = None;
     let (addressing, count) = if list.is_empty() {
         let mut element = info.take_child("UrlTemplate").unwrap_or(Element {
             line: info.line,
             ..Element::new("UrlTemplate")
         });
+
         start_index = element.take("startIndex")?.or(start_index);
         template_id = element.take::<String>("id")?;
         let text = element.take("sourceURL")?.or(template);
@@ -164,11 +177,13 @@ pub fn read(
             name.filter(|_| variable == "representationid")
                 .map(str::to_owned)
         });
+
         let template = template.map_err(|cause| element.error(cause))?;
         let count = count(&mut element, start_index.unwrap_or(1))?;
         if template.uses_time() || (template.is_literal() && count != 1) {
             return Err(element.error("expected a template with $Index$, found one without"));
         }
+
         (Addressing::Template(template), count)
     } else {
         match init.as_mut().filter(|init| init.range.is_some()) {
@@ -179,15 +194,18 @@ pub fn read(
             Some(init) => lend_url(init, &mut list, &info, budget)?,
             None => {}
         }
+
         shorten_ranges(init.as_mut(), &mut list, &info, findings);
         let count = list.len() as u64;
         (Addressing::List(list), count)
     };
+
     let first_number = start_index.unwrap_or(1);
     let skipped = match defaults.first_segment {
         FirstSegment::ByIndex => first_number.saturating_sub(1),
         FirstSegment::AtZero => 0,
     };
+
     let timeline = match duration {
         Some(step) => Timeline::regular(step, skipped, count),
         None if count == Run::ENDLESS || defaults.is_live => {
@@ -205,10 +223,12 @@ pub fn read(
             ..Timeline::default()
         },
     };
+
     let bases = vec![Base {
         url: base,
         ..Base::default()
     }];
+
     let mut segments = Segments {
         bases,
         init,
@@ -217,6 +237,7 @@ pub fn read(
         timeline,
         extras: info.into_extras(),
     };
+
     if defaults.is_live
         && defaults.first_segment == FirstSegment::ByIndex
         && first_number == 0
@@ -228,9 +249,11 @@ pub fn read(
             representation.place(),
             "index 0 would start before the Period, and was left out",
         );
+
         segments.keep(1, count);
         segments.timeline = Timeline::regular(duration.unwrap_or_default(), 0, count - 1);
     }
+
     Ok((segments, template_id))
 }
 
@@ -238,12 +261,14 @@ fn count(template: &mut Element<'_>, first: u64) -> Result<u64> {
     let Some(last) = template.take::<u32>("endIndex")? else {
         return Ok(Run::ENDLESS);
     };
+
     let cause = || {
         Error::at(
             template.place_of("endIndex"),
             format_args!("expected at least the start index {first}, found {last}"),
         )
     };
+
     Ok(u64::from(last).checked_sub(first).ok_or_else(cause)? + 1)
 }
 
@@ -259,6 +284,7 @@ fn lend_url(
     for segment in list.iter_mut().filter(|segment| segment.url.is_empty()) {
         segment.url.clone_from(&init.url);
     }
+
     Ok(())
 }
 
@@ -275,10 +301,12 @@ fn shorten_ranges(
             .chain(list.iter())
             .filter_map(|part| Some((&part.url, part.range?)))
     };
+
     let mut neighbours = ranges()
         .zip(ranges().skip(1))
         .filter(|((one, _), (next, _))| one == next)
         .peekable();
+
     if neighbours.peek().is_none()
         || !neighbours.all(|((_, one), (_, next))| one.last == next.first)
     {
@@ -290,6 +318,7 @@ fn shorten_ranges(
         info.place(),
         "each byte range ended one byte too far, and was shortened",
     );
+
     for range in init
         .into_iter()
         .chain(list)
@@ -311,6 +340,7 @@ pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Resul
         else {
             continue;
         };
+
         let place = representation.place();
         let length = length.ok_or_else(|| {
             Error::at(
@@ -318,6 +348,7 @@ pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Resul
                 "neither its segments nor its Period have a duration",
             )
         })?;
+
         if count > 1 {
             findings.add(
                 Code::Assumed,
@@ -325,8 +356,10 @@ pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Resul
                 "its segments have no duration, and were taken to be equally long",
             );
         }
+
         representation.segments.timeline =
             Timeline::regular(length / i64::try_from(count).unwrap_or(i64::MAX), 0, count);
     }
+
     Ok(())
 }

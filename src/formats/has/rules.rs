@@ -14,6 +14,7 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
         .live
         .as_ref()
         .is_some_and(|live| live.update_period.is_none());
+
     if is_final
         && presentation.duration().is_none()
         && presentation
@@ -26,10 +27,12 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
             "a live list of segments is never updated, and has no end either",
         );
     }
+
     for period in &presentation.periods {
         for (set, representation) in members(period) {
             check_alone(set, representation, findings);
         }
+
         check_groups(period, findings);
         check_ids(period, findings);
     }
@@ -50,6 +53,7 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
         container,
         ..
     } = representation;
+
     let is_partial = set.group != Some(0);
     let mut require = |holds: bool, code: Code, otherwise: &str| {
         if !holds {
@@ -62,11 +66,13 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
         Code::HasGroups,
         "a Representation in a non-zero group has no Component",
     );
+
     require(
         !is_partial || components.iter().all(|each| each.id.is_some()),
         Code::HasComponents,
         "a Component has no id",
     );
+
     require(
         components
             .iter()
@@ -74,26 +80,31 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
         Code::HasComponents,
         "only audio may have audioChannels",
     );
+
     require(
         representation.start_with_sap.is_some(),
         Code::HasSegments,
         "startWithRAP is not true",
     );
+
     require(
         !segments.has_ranges(),
         Code::HasSegments,
         "segments are addressed by byte range",
     );
+
     require(
         set.segment_alignment && set.bitstream_switching,
         Code::HasSegments,
         "segmentAlignmentFlag and bitstreamSwitchingFlag are not both true",
     );
+
     require(
         *container != Container::Mp4 || segments.init.is_some(),
         Code::HasFormat,
         "an MP4 Representation has no InitialisationSegmentURL",
     );
+
     require(
         !matches!(container, Container::Other(_)),
         Code::HasFormat,
@@ -117,6 +128,7 @@ fn check_groups(period: &Period, findings: &mut Findings) {
     for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
         leaders.entry(set.group).or_insert(representation);
     }
+
     let first_init = partial()
         .next()
         .map(|(_, first)| first.segments.resolved_init());
@@ -129,29 +141,32 @@ fn check_groups(period: &Period, findings: &mut Findings) {
                 "partial Representations do not share one init",
             );
         }
+
         let Some(leader) = leaders.get(&set.group) else {
             note(
                 Code::HasSegments,
                 "a group has only trick-mode Representations",
             );
+
             continue;
         };
-        let (own, usual) = (
-            representation.segments.timeline.step(),
-            leader.segments.timeline.step(),
-        );
+
+        let own = representation.segments.timeline.step();
+        let usual = leader.segments.timeline.step();
         if own != usual
             && (representation.playout_rate.is_none()
                 || own.rounded_to(usual).distance(own) > Time::ZERO)
         {
             note(Code::HasSegments, "segment durations differ within a group");
         }
+
         let traits = |r: &Representation| {
             r.components
                 .iter()
                 .map(|c| (c.kind, c.lang.clone(), c.purpose()))
                 .collect::<Vec<_>>()
         };
+
         if !representation.components.is_empty()
             && !traits(representation)
                 .iter()
@@ -162,12 +177,14 @@ fn check_groups(period: &Period, findings: &mut Findings) {
                 "Representations with no Component in common share a group",
             );
         }
+
         let families = |r: &Representation| {
             r.codecs
                 .iter()
                 .map(|codec| codec_family(codec))
                 .collect::<Vec<_>>()
         };
+
         if traits(representation) == traits(leader)
             && families(representation)
                 .iter()
@@ -181,7 +198,8 @@ fn check_groups(period: &Period, findings: &mut Findings) {
 
 /// 5.6.1.1 and 5.6.2: one component has one id, and no other has it.
 fn check_ids(period: &Period, findings: &mut Findings) {
-    let (mut by_id, mut by_component) = (HashMap::new(), HashMap::new());
+    let mut by_id = HashMap::new();
+    let mut by_component = HashMap::new();
     for (set, representation) in members(period).filter(|(set, _)| set.group != Some(0)) {
         for (component, id) in representation
             .components
@@ -202,6 +220,7 @@ fn check_ids(period: &Period, findings: &mut Findings) {
                 ),
                 _ => {}
             }
+
             if *by_component
                 .entry((set.group, component.identity()))
                 .or_insert(id)

@@ -14,6 +14,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .mirrors
         .first()
         .map(|base| Mirrored { base, links });
+
     let links = mirrored.as_ref().map_or(links, |mirrored| mirrored);
     let root = Element::new("MPD")
         .set("type", if live.is_some() { "Live" } else { "OnDemand" })
@@ -48,6 +49,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .with(presentation.program.iter().cloned())
         .with(presentation.periods.iter().map(|each| period(each, links)))
         .with_extras(&presentation.extras);
+
     xml::write(&root, xml::HAS)
 }
 
@@ -81,15 +83,18 @@ fn period(period: &Period, links: &dyn Links) -> Element<'static> {
                 .map(|other| other.representations.len())
                 .sum::<usize>()
         };
+
         period
             .sets
             .iter()
             .all(|set| flag(set) || set.is_trick() || peers(set) < 2)
     };
+
     let members = period
         .sets
         .iter()
         .flat_map(|set| set.representations.iter().map(move |each| (set, each)));
+
     Element::new("Period")
         .set("start", period.start)
         .set("segmentAlignmentFlag", holds(|set| set.segment_alignment))
@@ -114,6 +119,7 @@ fn representation(
         codecs if codecs.is_empty() => media_type,
         codecs => format!("{media_type}; codecs=\"{codecs}\""),
     };
+
     let mut languages = representation.languages.clone();
     for lang in representation
         .components
@@ -124,10 +130,12 @@ fn representation(
             languages.push(lang.clone());
         }
     }
+
     let trick = representation
         .playout_rate
         .clone()
         .map(|rate| Element::new("TrickMode").set("alternatePlayoutRate", rate));
+
     let components = Element::new("oipf:Components")
         .with(representation.components.iter().map(component::write));
     Element::new("Representation")
@@ -158,6 +166,7 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
             .set("sourceURL", resolver.reference(&resource.url))
             .set_some("range", resource.range)
     };
+
     let micro = Time::from_nanos(1000);
     let info = Element::new("SegmentInfo")
         .set(
@@ -170,6 +179,7 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
                 .as_ref()
                 .map(|init| url("InitialisationSegmentURL", init)),
         );
+
     let first = segments.first_number;
     let info = match &segments.addressing {
         Addressing::Template(template) => info.with([Element::new("UrlTemplate")
@@ -189,6 +199,7 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
             info.with([url("Url", &Resource::default())])
         }
     };
+
     info.with_extras(&segments.extras)
 }
 
@@ -197,6 +208,7 @@ fn protection(descriptor: &Descriptor) -> Element<'static> {
         .set("schemeIdUri", descriptor.scheme.as_str())
         .set_some("dash:value", descriptor.value.as_deref())
         .with_extras(&descriptor.extras);
+
     for node in &mut element.children {
         if let Node::Element(child) = node
             && child.name.is("has:SchemeInformation")
@@ -204,5 +216,6 @@ fn protection(descriptor: &Descriptor) -> Element<'static> {
             child.name = "SchemeInformation".into();
         }
     }
+
     element.ordered("SchemeInformation")
 }

@@ -36,12 +36,15 @@ fn rate(bits: &mut Bits<'_>) -> Option<u32> {
 }
 
 fn config(bits: &mut Bits<'_>) -> Option<Config> {
-    let (object_type, core_rate, layout) = (self::object_type(bits)?, rate(bits)?, bits.read(4)?);
+    let object_type = self::object_type(bits)?;
+    let core_rate = rate(bits)?;
+    let layout = bits.read(4)?;
     let mut output_rate = core_rate;
     if matches!(object_type, SBR | PARAMETRIC_STEREO) {
         output_rate = rate(bits)?;
         self::object_type(bits)?;
     }
+
     let samples = if bits.flag() == Some(true) { 960 } else { 1024 };
     let core_delay = if bits.flag() == Some(true) { 14 } else { 0 };
     bits.skip(core_delay + 1);
@@ -72,6 +75,7 @@ pub fn describe(bytes: &[u8]) -> Option<Coding> {
             SBR
         };
     }
+
     let channels = match config.object_type {
         PARAMETRIC_STEREO => Some(2),
         _ => CHANNELS
@@ -79,6 +83,7 @@ pub fn describe(bytes: &[u8]) -> Option<Coding> {
             .copied()
             .filter(|count| *count > 0),
     };
+
     let codec = Some(format!("mp4a.40.{}", config.object_type));
     Some(Coding {
         codec,
@@ -114,7 +119,9 @@ pub fn adts_payload(frame: &[u8]) -> Option<Payload<'_>> {
 /// The AudioSpecificConfig that says what an ADTS header says.
 pub fn adts_config(frame: &[u8]) -> Option<Vec<u8>> {
     let bits = &mut Bits::new(frame);
-    let (profile, rate, layout) = (bits.skip(16).read(2)?, bits.read(4)?, bits.skip(1).read(3)?);
+    let profile = bits.skip(16).read(2)?;
+    let rate = bits.read(4)?;
+    let layout = bits.skip(1).read(3)?;
     Some(
         (((profile + 1) << 11 | rate << 7 | layout << 3) as u16)
             .to_be_bytes()
@@ -134,6 +141,7 @@ fn latm_header(frame: &[u8], bits: &mut Bits<'_>) -> Option<Option<(Vec<u8>, u32
     if bits.skip(24).flag()? {
         return Some(None);
     }
+
     let start = (bits.read(15)? == 0x2000).then_some(bits.position)?;
     let Config {
         core_rate, samples, ..
@@ -144,6 +152,7 @@ fn latm_header(frame: &[u8], bits: &mut Bits<'_>) -> Option<Option<(Vec<u8>, u32
     if bits.read(3)? != 0 || bits.skip(8).flag()? {
         return None;
     }
+
     let checksum = if bits.flag()? { 8 } else { 0 };
     bits.skip(checksum);
     Some(Some((copy, core_rate, samples)))

@@ -84,6 +84,7 @@ fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
         Some(rate) => (*rate, *[1, 2, 3, 6].get(numblkscod)?),
         None => (RATES.get(numblkscod)? / 2, 6),
     };
+
     let acmod = bits.read(3)?;
     let lfeon = bits.read(1)?;
 
@@ -128,10 +129,12 @@ pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
         lfeon,
         ..
     } = first;
+
     let dependent = bytes
         .get(first.frame.length..)
         .and_then(header)
         .filter(|next| next.frame.samples == 0);
+
     if !first.enhanced && dependent.is_none() {
         let packed = fscod << 22
             | bsid << 17
@@ -139,8 +142,10 @@ pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
             | acmod << 11
             | lfeon << 10
             | first.bitrate_code << 5;
+
         return Some((b"ac-3", packed.to_be_bytes().into_iter().skip(1).collect()));
     }
+
     let length = first.frame.length + dependent.as_ref().map_or(0, |next| next.frame.length);
     let kilobits = length as u32 * 8 * (first.frame.sampling_rate / 100) / first.frame.samples / 10;
     let mut body = ((kilobits.min(0x1fff) << 3) as u16).to_be_bytes().to_vec();
@@ -149,6 +154,7 @@ pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
         Some(next) => body.extend(((1 << 9 | next.locations) as u16).to_be_bytes()),
         None => body.push(0),
     }
+
     Some((b"ec-3", body))
 }
 
@@ -180,6 +186,7 @@ pub fn describe_enhanced(body: &[u8]) -> Option<Coding> {
     } else {
         0
     };
+
     let channels = Some(main + locations.count_ones() + (locations & PAIRS).count_ones());
     Some(Coding {
         codec: Some("ec-3".into()),

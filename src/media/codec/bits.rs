@@ -18,6 +18,7 @@ impl<'a> Bits<'a> {
             value = value << 1 | u32::from(byte >> (7 - self.position % 8) & 1);
             self.position += 1;
         }
+
         Some(value)
     }
 

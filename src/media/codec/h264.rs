@@ -27,6 +27,7 @@ pub fn is_key(access_unit: &[u8]) -> bool {
         1..IDR => Some(false),
         _ => None,
     };
+
     units(head)
         .find_map(verdict)
         .or_else(|| units(access_unit).find_map(verdict))
@@ -40,6 +41,7 @@ pub fn config(access_unit: &[u8]) -> Option<Vec<u8>> {
             .filter(move |unit| kind(unit) == wanted)
             .take(31)
     };
+
     let mut body = [&[1], sets(SPS).next()?.get(1..4)?, &[0xff]].concat();
     for (wanted, reserved) in [(SPS, 0xe0), (PPS, 0)] {
         body.push(
@@ -48,11 +50,13 @@ pub fn config(access_unit: &[u8]) -> Option<Vec<u8>> {
                     .ok()
                     .filter(|count| *count > 0)?,
         );
+
         for set in sets(wanted) {
             body.extend(u16::try_from(set.len()).ok()?.to_be_bytes());
             body.extend(set);
         }
     }
+
     Some(body)
 }
 
@@ -61,6 +65,7 @@ pub fn describe(name: &str, body: &[u8]) -> Option<Coding> {
     let [_, profile, compatibility, level, _, count, rest @ ..] = body else {
         return None;
     };
+
     let sps = rest
         .split_first_chunk()
         .and_then(|(length, rest)| rest.get(..u16::from_be_bytes(*length).into()));
@@ -84,6 +89,7 @@ fn picture(unit: &[u8]) -> Option<Picture> {
         .vui_parameters
         .as_ref()
         .and_then(|vui| vui.aspect_ratio_info.as_ref()?.get());
+
     Some(Picture {
         width: Some(width),
         height: Some(height),

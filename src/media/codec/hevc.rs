@@ -22,7 +22,8 @@ fn codec(name: &str, bytes: &[u8]) -> Option<String> {
     let bits = &mut Bits::new(bytes);
     let space = ["", "A", "B", "C"].get(bits.skip(8).read(2)? as usize)?;
     let tier = if bits.flag()? { 'H' } else { 'L' };
-    let (profile, compatibility) = (bits.read(5)?, bits.read(32)?.reverse_bits());
+    let profile = bits.read(5)?;
+    let compatibility = bits.read(32)?.reverse_bits();
     let mut constraints = bits.bytes(6)?;
     constraints.truncate(
         constraints
@@ -30,10 +31,12 @@ fn codec(name: &str, bytes: &[u8]) -> Option<String> {
             .rposition(|byte| *byte != 0)
             .map_or(0, |last| last + 1),
     );
+
     let constraints: String = constraints
         .iter()
         .flat_map(|byte| [".".into(), format!("{byte:02X}")])
         .collect();
+
     Some(format!(
         "{name}.{space}{profile}.{compatibility:X}.{tier}{}{constraints}",
         bits.read(8)?
@@ -65,25 +68,28 @@ pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
             .map(|flags| 88 * (flags >> 1) + 8 * (flags & 1))
             .sum::<u32>() as usize,
     );
-    let (_id, chroma) = (bits.golomb()?, bits.golomb()?);
-    let (mut width, mut height) = (
-        bits.skip(usize::from(chroma == 3)).golomb()?,
-        bits.golomb()?,
-    );
+
+    let _id = bits.golomb()?;
+    let chroma = bits.golomb()?;
+    let mut width = bits.skip(usize::from(chroma == 3)).golomb()?;
+    let mut height = bits.golomb()?;
     if bits.flag()? {
         let mut margins = |unit: u32| {
             bits.golomb()?
                 .checked_add(bits.golomb()?)?
                 .checked_mul(unit)
         };
+
         width = width.checked_sub(margins(if matches!(chroma, 1 | 2) { 2 } else { 1 })?)?;
         height = height.checked_sub(margins(if chroma == 1 { 2 } else { 1 })?)?;
     }
+
     let picture = Picture {
         width: Some(width),
         height: Some(height),
         ..Picture::default()
     };
+
     Some(Coding {
         codec: Some(codec("hev1", &sps)?),
         picture,

@@ -24,6 +24,7 @@ pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
         height: bits.read(12),
         ..Picture::default()
     };
+
     // RFC 6381 names it by the MP4 object type, of which each profile has one.
     let object_type = match after(sequence, &EXTENSION) {
         None => 0x6a,
@@ -38,6 +39,7 @@ pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
             }
         }
     };
+
     Some(Coding {
         codec: Some(format!("mp4v.{object_type:02X}")),
         picture,

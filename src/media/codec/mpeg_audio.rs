@@ -31,16 +31,20 @@ pub struct Header {
 
 pub fn header(bytes: &[u8]) -> Option<Header> {
     let bits = &mut Bits::new(bytes);
-    let (sync, version, layer) = (bits.read(11)?, bits.read(2)?, 4 - bits.read(2)? as usize);
+    let sync = bits.read(11)?;
+    let version = bits.read(2)?;
+    let layer = 4 - bits.read(2)? as usize;
     if sync != 0x7ff || version == 1 || layer == 4 {
         return None;
     }
+
     let is_mpeg1 = version == 3;
     let table = KILOBITS.get(if is_mpeg1 {
         layer - 1
     } else {
         2 + layer.min(2)
     })?;
+
     let bitrate = table.get((bits.skip(1).read(4)? as usize).checked_sub(1)?)? * 1000;
     let sampling_rate = [44100, 48000, 32000].get(bits.read(2)? as usize)? >> (3 - version).min(2);
     let padding = bits.read(1)?;
@@ -49,6 +53,7 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
         3 if !is_mpeg1 => (576, 1),
         _ => (1152, 1),
     };
+
     let length = (samples / 8 / slot * bitrate / sampling_rate + padding) * slot;
     Some(Header {
         frame: Frame {

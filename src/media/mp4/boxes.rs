@@ -24,7 +24,9 @@ impl Head {
         let Some(header) = mp4_atom::Header::decode_maybe(&mut rest)? else {
             return Ok(None);
         };
-        let (kind, length) = (Kind::from(header.kind), bytes.len() - rest.len());
+
+        let kind = Kind::from(header.kind);
+        let length = bytes.len() - rest.len();
         Ok(Some(Self {
             kind,
             length,
@@ -71,7 +73,8 @@ pub struct Boxes<'a>(pub Vec<Raw<'a>>);
 
 impl<'a> Boxes<'a> {
     pub fn read(bytes: &'a [u8]) -> Result<Self, Fault> {
-        let (mut boxes, mut rest) = (Vec::new(), bytes);
+        let mut boxes = Vec::new();
+        let mut rest = bytes;
         while let Some(head) = Head::read(rest)? {
             let size = head
                 .size
@@ -84,6 +87,7 @@ impl<'a> Boxes<'a> {
                 whole,
                 body,
             });
+
             rest = after;
             if boxes.len() > crate::limits::SAMPLES {
                 return Err(Fault::damaged(
@@ -91,6 +95,7 @@ impl<'a> Boxes<'a> {
                 ));
             }
         }
+
         match rest.iter().all(|byte| *byte == 0) {
             true => Ok(Self(boxes)),
             false => Err(Fault::damaged("it ends in the middle of a box header")),

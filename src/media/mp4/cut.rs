@@ -22,6 +22,7 @@ pub fn cut<'a>(
     let Some(opening) = segment.opening(track, init.timescale) else {
         return Ok(Vec::new());
     };
+
     let mut time = start(&opening)?;
     // Later fragments keep their distance from the first, whatever that was moved by.
     let moved = opening.start.map(|stated| time.saturating_sub(stated));
@@ -33,6 +34,7 @@ pub fn cut<'a>(
             Some(Encryption::Common { iv_bytes, .. }) => Some(iv_bytes),
             _ => None,
         });
+
     let iv_bytes = iv_bytes.unwrap_or(16);
     let mut fragments = Vec::new();
     for moof in &segment.moofs {
@@ -44,6 +46,7 @@ pub fn cut<'a>(
             if let (Some(stamp), Some(moved)) = (fragment.tfdt, moved) {
                 time = unwrap_near(stamp.time.saturating_add(moved), stamp.modulus, time);
             }
+
             fragments.push(MovieFragment {
                 time,
                 description: description(fragment, movie, init)?,
@@ -60,9 +63,11 @@ pub fn cut<'a>(
                     .concat(),
                 systems: std::mem::take(&mut systems),
             });
+
             time = time.saturating_add(fragment.duration());
         }
     }
+
     Ok(fragments)
 }
 
@@ -72,6 +77,7 @@ fn description(fragment: &Fragment<'_>, movie: &Movie, init: &TrackInit) -> Resu
         .trak(fragment.header.track_id)?
         .entries
         .get(fragment.description as usize - 1);
+
     let mut kept = (1..).zip(&init.descriptions);
     let found = kept.find(|(_, (_, bytes))| used.is_some_and(|used| used.bytes == *bytes));
     found
@@ -147,6 +153,7 @@ fn gather_senc(
     } else {
         0
     };
+
     let count = u32::try_from(count).ok()?;
     Some(nest(
         b"senc",

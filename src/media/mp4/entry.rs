@@ -28,6 +28,7 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         _ if raw.kind == *b"enct" => 38,
         _ => raw.body.len(),
     };
+
     let children = Boxes::read(raw.body.get(fields..).unwrap_or_default()).unwrap_or_default();
     let (format, encryption) = match raw.kind.starts_with(b"enc") {
         true => {
@@ -35,12 +36,14 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         }
         false => (raw.kind, None),
     };
+
     let mut coding = coding(format, &children).unwrap_or_default();
     let field = |offset: usize| {
         number(raw.body, offset, 2)
             .map(|value| value as u32)
             .filter(|value| *value > 0)
     };
+
     match kind {
         model::Kind::Video => {
             coding.picture.width = field(24).or(coding.picture.width);
@@ -58,6 +61,7 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         }
         _ => {}
     }
+
     Entry {
         bytes: raw.whole.to_vec(),
         coding,
@@ -72,6 +76,7 @@ fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
     let Some(schm) = sinf.find(b"schm") else {
         return Some((format, Some(Encryption::Ipmp)));
     };
+
     let scheme: Kind = *schm.body.get(4..)?.first_chunk()?;
     let encryption = match &scheme {
         b"cenc" | b"cens" | b"cbc1" | b"cbcs" => {
@@ -79,6 +84,7 @@ fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
                 .inside(b"schi")
                 .ok()
                 .and_then(|schi| schi.find(b"tenc"));
+
             let key_id = tenc.and_then(|tenc| tenc.body.get(8..)?.first_chunk().copied());
             let iv_bytes = tenc.and_then(|tenc| tenc.body.get(7).copied()).unwrap_or(8);
             Encryption::Common {
@@ -90,6 +96,7 @@ fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
         b"odkm" => Encryption::Oma,
         _ => Encryption::Other(name(scheme)),
     };
+
     Some((format, Some(encryption)))
 }
 
@@ -121,21 +128,22 @@ fn elementary_stream(entry: &str, bytes: &[u8]) -> Option<Coding> {
     } else {
         0
     };
+
     offset += if flags & 0x20 != 0 { 2 } else { 0 };
     let decoder = descriptor(stream.get(offset..)?, 4)?;
-    let (object_type, specific) = (
-        *decoder.first()?,
-        decoder.get(13..).and_then(|rest| descriptor(rest, 5)),
-    );
+    let object_type = *decoder.first()?;
+    let specific = decoder.get(13..).and_then(|rest| descriptor(rest, 5));
     let named = |codec: String| Coding {
         codec: Some(codec),
         ..Coding::default()
     };
+
     let coding = match (object_type, specific) {
         (0x40, specific) => aac::describe(specific?)?,
         (0x20, Some([0, 0, 1, 0xb0, level, ..])) => named(format!("{entry}.20.{level}")),
         _ => named(format!("{entry}.{object_type:02X}")),
     };
+
     Some(Coding {
         bitrate: number(decoder, 9, 4)? as u32,
         ..coding
@@ -163,13 +171,16 @@ pub fn avc(coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
             .and_then(|pixels| pixels.try_into().ok())
             .unwrap_or(0)
     };
-    let (width, height) = (side(coding.picture.width), side(coding.picture.height));
+
+    let width = side(coding.picture.width);
+    let height = side(coding.picture.height);
     let visual = mp4_atom::Visual {
         data_reference_index: 1,
         width,
         height,
         ..Default::default()
     };
+
     Ok(nest(
         b"avc1",
         &[&super::boxes::encoded(&visual)?, &nest(b"avcC", &[config])],
@@ -192,6 +203,7 @@ pub fn audio(
         sample_size: 16,
         sample_rate: u16::try_from(timescale).unwrap_or(0).into(),
     };
+
     Ok(nest(format, &[&super::boxes::encoded(&fields)?, config]))
 }
 
@@ -204,11 +216,13 @@ pub fn esds(object_type: u8, specific: &[u8]) -> Vec<u8> {
         ]
         .concat()
     };
+
     let specific = if specific.is_empty() {
         Vec::new()
     } else {
         tagged(5, &[specific])
     };
+
     let decoder = tagged(4, &[&[object_type, 0x15], &[0; 11], &specific]);
     nest(
         b"esds",

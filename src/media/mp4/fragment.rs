@@ -36,7 +36,8 @@ impl<'a> Fragment<'a> {
         let header: Tfhd = boxes.require(b"tfhd")?.decode()?;
         let trak = movie.trak(header.track_id)?;
         let defaults = &trak.defaults;
-        let (mut samples, mut runs) = (Vec::new(), Vec::new());
+        let mut samples = Vec::new();
+        let mut runs = Vec::new();
         for trun in boxes.all(b"trun") {
             let trun: Trun = trun.decode()?;
             let entries = trun.samples.iter();
@@ -62,6 +63,7 @@ impl<'a> Fragment<'a> {
                     offset: entry.cts.unwrap_or(0) as i32,
                 }
             }));
+
             runs.push(Run {
                 offset: trun.data_offset,
                 samples: samples.len() - first,
@@ -72,11 +74,13 @@ impl<'a> Fragment<'a> {
                     .sum(),
             });
         }
+
         let edit = boxes
             .inside(b"tfad")?
             .find(b"tfma")
             .map(|tfma| Edit::read(tfma.body))
             .transpose()?;
+
         let adjustment = edit.map(
             |Edit {
                  empty_duration,
@@ -87,6 +91,7 @@ impl<'a> Fragment<'a> {
                     .saturating_sub_unsigned(media_time)
             },
         );
+
         let tfdt = boxes.find(b"tfdt").map(|tfdt| {
             Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed"))
         });

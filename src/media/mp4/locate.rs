@@ -32,22 +32,26 @@ pub fn locate(moof: &Moof<'_>, file_offset: u64) -> Result<Vec<Located>, Fault> 
     let direct = in_file
         .filter_map(|(reading, start)| fit(moof, lay(moof, reading, start), 0))
         .next();
+
     // A base that counts from some file that we do not have can only be trusted if, moved as a
     // whole, the samples fill the `mdat` exactly.
     let moved = || {
         let [data] = moof.data.as_slice() else {
             return None;
         };
+
         let laid = lay(moof, Unstated::PreviousData, 0);
         let runs = || laid.iter().flat_map(|(_, runs)| runs);
         let is_stated = moof
             .fragments
             .iter()
             .any(|fragment| fragment.header.base_data_offset.is_some());
+
         let fills = runs().map(|run| run.end - run.start).sum::<i128>() == data.len() as i128;
         let shift = data.start as i128 - runs().map(|run| run.start).min()?;
         (is_stated && fills).then(|| fit(moof, laid.clone(), shift))?
     };
+
     direct
         .or_else(moved)
         .ok_or_else(|| Fault::damaged("its samples do not fit its mdat box"))
@@ -64,14 +68,17 @@ fn lay(moof: &Moof<'_>, unstated: Unstated, file_offset: i128) -> Laid {
             (None, Unstated::PreviousData) if !fragment.header.default_base_is_moof => end,
             (None, _) => start,
         };
+
         end = base;
         let runs = fragment.runs.iter().map(|run| {
             let first = run.offset.map_or(end, |offset| base + i128::from(offset));
             end = first + i128::from(run.bytes);
             first..end
         });
+
         (base, runs.filter(|run| !run.is_empty()).collect())
     };
+
     moof.fragments.iter().map(lay_one).collect()
 }
 
@@ -85,12 +92,14 @@ fn fit(moof: &Moof<'_>, laid: Laid, shift: i128) -> Option<Vec<Located>> {
             .get(moof.data.partition_point(|data| data.end < run.end))?;
         (data.start <= run.start).then_some(run)
     };
+
     let located = laid.into_iter().map(|(base, runs)| {
         Some(Located {
             base: base + shift,
             runs: runs.into_iter().map(inside).collect::<Option<_>>()?,
         })
     });
+
     let located: Vec<Located> = located.collect::<Option<_>>()?;
     let mut all: Vec<&Range<usize>> = located.iter().flat_map(|each| &each.runs).collect();
     all.sort_unstable_by_key(|run| run.start);

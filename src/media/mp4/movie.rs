@@ -51,19 +51,23 @@ impl Movie {
                 "the init has more tracks than the limit of {TRACKS}"
             )));
         }
+
         let defaults: Vec<Trex> = moov
             .inside(b"mvex")?
             .all(b"trex")
             .map(Raw::decode)
             .collect::<Result<_, _>>()?;
+
         let traks: Vec<Trak> = moov
             .all(b"trak")
             .map(|trak| Trak::read(trak, timescale, &defaults))
             .collect::<Result<_, _>>()?;
+
         let has_ipmp = moov.find(b"ipmc").is_some()
             || traks.iter().any(|trak| {
                 trak.handler == *b"ipsm" || trak.handler == *b"odsm" && trak.has_samples
             });
+
         Ok(Self {
             timescale,
             traks,
@@ -93,10 +97,12 @@ impl Movie {
                     trak.id
                 ))
             })?;
+
         // An encrypted title may start in the clear, under a second description of the same stream.
         let is_twin = |other: &Entry| {
             other.coding == used.coding && other.encryption.is_some() != used.encryption.is_some()
         };
+
         let kept: Vec<(u32, &Entry)> = numbered()
             .filter(|(index, entry)| *index == description || is_twin(entry))
             .collect();
@@ -104,6 +110,7 @@ impl Movie {
             .iter()
             .find_map(|(_, entry)| entry.encryption.clone())
             .or(self.has_ipmp.then_some(Encryption::Ipmp));
+
         let mut coding = used.coding.clone();
         coding.picture.frame_rate = first.frame_rate().filter(|_| trak.kind == Kind::Video);
         // A shared init's `tkhd` has the size of only one of its descriptions.
@@ -126,6 +133,7 @@ impl Movie {
             groups: trak.groups.clone(),
             systems: self.systems.clone(),
         };
+
         Ok(Track {
             id: trak.id,
             kind: trak.kind,
@@ -154,9 +162,11 @@ impl Trak {
             language,
             ..
         } = mdia.require(b"mdhd")?.decode()?;
+
         if timescale == 0 {
             return Err(Fault::damaged("a track's timescale is zero"));
         }
+
         let handler = mdia
             .require(b"hdlr")?
             .body
@@ -164,6 +174,7 @@ impl Trak {
             .and_then(<[u8]>::first_chunk)
             .copied()
             .unwrap_or_default();
+
         let kind = kind_of(&handler);
         let stbl = mdia.inside(b"minf")?.inside(b"stbl")?;
         let entries = Boxes::read(stbl.require(b"stsd")?.body.get(8..).unwrap_or_default())?;
@@ -172,10 +183,12 @@ impl Trak {
             .find(b"elst")
             .map(|elst| Edit::read(elst.body))
             .transpose()?;
+
         let Edit {
             empty_duration,
             media_time,
         } = edits.unwrap_or_default();
+
         let is_code =
             language.len() == 3 && language.bytes().all(|letter| letter.is_ascii_lowercase());
         Ok(Self {

@@ -33,6 +33,7 @@ impl<'a> Segment<'a> {
             moofs: Vec::new(),
             times: Vec::new(),
         };
+
         let mut allowance = SAMPLES;
         for raw in Boxes::read(bytes)?.0 {
             match (&raw.kind, segment.moofs.last_mut()) {
@@ -57,6 +58,7 @@ impl<'a> Segment<'a> {
                 _ => {}
             }
         }
+
         match segment.moofs.is_empty() {
             true => Err(Fault::damaged("it has no moof box")),
             false => Ok(segment),
@@ -101,6 +103,7 @@ impl<'a> Segment<'a> {
                 .find(|(id, _)| *id == track)
                 .map(|(_, stamp)| *stamp)
         });
+
         Some(TrackPart {
             track,
             timescale,
@@ -118,6 +121,7 @@ impl<'a> Segment<'a> {
                 self.fragments(opening.track)
                     .flat_map(|fragment| &fragment.samples)
             };
+
             let mut durations: Vec<u32> = samples().map(|sample| sample.duration).collect();
             durations.sort_unstable();
             let sizes: Vec<u32> = samples().map(|sample| sample.size).collect();
@@ -128,6 +132,7 @@ impl<'a> Segment<'a> {
                         + i64::from(sample.offset),
                 )
             });
+
             TrackPart {
                 composition_offset: shown.min().unwrap_or(0),
                 duration,
@@ -141,6 +146,7 @@ impl<'a> Segment<'a> {
                 ..opening
             }
         };
+
         movie
             .traks
             .iter()

@@ -27,11 +27,9 @@ fn width(body: &[u8]) -> Option<usize> {
 
 /// Each track's first decode time, if the counts of the Release 9 layout explain the box's size.
 pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, Stamp)>> {
-    let (tracks, references, pair) = (
-        number(body, 8, 2)? as usize,
-        number(body, 10, 2)? as usize,
-        4 + width(body)?,
-    );
+    let tracks = number(body, 8, 2)? as usize;
+    let references = number(body, 10, 2)? as usize;
+    let pair = 4 + width(body)?;
     let offsets = (body.len() == 12 + tracks * pair + references * 12)
         .then(|| (0..tracks).map(|index| 12 + index * pair))?;
     offsets
@@ -68,10 +66,8 @@ impl Index {
             let width = width(body)?;
             let table = 16 + 2 * width;
             let reference = |index: usize| {
-                let (first, duration) = (
-                    number(body, table + 12 * index, 4)?,
-                    number(body, table + 12 * index + 4, 4)?,
-                );
+                let first = number(body, table + 12 * index, 4)?;
+                let duration = number(body, table + 12 * index + 4, 4)?;
                 Some(Reference {
                     is_index: first >> 31 == 1,
                     size: first & 0x7fff_ffff,
@@ -79,6 +75,7 @@ impl Index {
                 })
                 .filter(|each| each.size > 0)
             };
+
             Some(Self {
                 timescale: Some(number(body, 8, 4)? as u32).filter(|timescale| *timescale > 0)?,
                 start: number(body, 12, width)?,
@@ -88,6 +85,7 @@ impl Index {
                     .collect::<Option<_>>()?,
             })
         };
+
         read().ok_or_else(|| Fault::damaged("its sidx box is malformed"))
     }
 }

@@ -16,6 +16,7 @@ impl TrackInit {
             minor_version: 0,
             compatible_brands: brands,
         };
+
         let mvhd = Mvhd {
             timescale: self.timescale,
             rate: 1.into(),
@@ -23,6 +24,7 @@ impl TrackInit {
             next_track_id: TRACK_ID + 1,
             ..Mvhd::default()
         };
+
         let tkhd = Tkhd {
             track_id: TRACK_ID,
             duration: 0,
@@ -30,6 +32,7 @@ impl TrackInit {
             in_movie: true,
             ..self.tkhd.clone()
         };
+
         // One edit that skips into the media is the only kind that every player honours. An empty
         // edit goes into the decode times instead.
         let edit = ElstEntry {
@@ -37,6 +40,7 @@ impl TrackInit {
             media_time: Some(self.media_time),
             media_rate: 1.into(),
         };
+
         let edts = if self.media_time > 0 {
             nest(
                 b"edts",
@@ -47,21 +51,25 @@ impl TrackInit {
         } else {
             Vec::new()
         };
+
         let mdhd = Mdhd {
             timescale: self.timescale,
             language: self.language.clone(),
             ..Mdhd::default()
         };
+
         let hdlr = Hdlr {
             handler: (&self.handler).into(),
             name: String::new(),
         };
+
         let mdia = nest(b"mdia", &[&encoded(&mdhd)?, &encoded(&hdlr)?, &self.minf()]);
         let trex = Trex {
             track_id: TRACK_ID,
             default_sample_description_index: 1,
             ..Trex::default()
         };
+
         let trak = nest(b"trak", &[&encoded(&tkhd)?, &edts, &mdia]);
         let moov = nest(
             b"moov",
@@ -72,6 +80,7 @@ impl TrackInit {
                 &self.systems,
             ],
         );
+
         Ok([encoded(&ftyp)?, moov].concat())
     }
 
@@ -83,6 +92,7 @@ impl TrackInit {
             b"subt" => nest(b"sthd", &[&[0; 4]]),
             _ => nest(b"nmhd", &[&[0; 4]]),
         };
+
         let dref = nest(b"dref", &[&word(0), &word(1), &nest(b"url ", &[&word(1)])]);
         let entries: Vec<u8> = self
             .descriptions
@@ -90,10 +100,12 @@ impl TrackInit {
             .flat_map(|(_, entry)| entry)
             .copied()
             .collect();
+
         let stsd = nest(
             b"stsd",
             &[&word(0), &word(self.descriptions.len() as u32), &entries],
         );
+
         let empty_tables = [(b"stts", 8), (b"stsc", 8), (b"stsz", 12), (b"stco", 8)]
             .map(|(kind, length)| nest(kind, &[&vec![0; length]]));
         nest(

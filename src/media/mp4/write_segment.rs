@@ -63,12 +63,14 @@ impl MovieFragment<'_> {
                     .unwrap_or(u32::MAX)
                     .to_be_bytes(),
             );
+
             out.extend(b"mdat");
             fragment
                 .data
                 .iter()
                 .for_each(|piece| out.extend_from_slice(piece));
         }
+
         Ok(out)
     }
 
@@ -86,6 +88,7 @@ impl MovieFragment<'_> {
             default_base_is_moof: true,
             ..Tfhd::default()
         })?;
+
         let tfdt = encoded(&Tfdt {
             base_media_decode_time: self.time.max(0).unsigned_abs(),
         })?;
@@ -96,10 +99,12 @@ impl MovieFragment<'_> {
             flags: Some(sample.flags),
             cts: is_reordered.then_some(sample.offset.into()),
         });
+
         let mut trun = encoded(&Trun {
             data_offset: Some(0),
             samples: TrunSamples::Explicit(entries.collect()),
         })?;
+
         let before_encryption =
             2 * HEADER + mfhd.len() + tfhd.len() + tfdt.len() + trun.len() + self.carried.len();
         let encryption = match &self.encryption {
@@ -122,11 +127,13 @@ impl MovieFragment<'_> {
             Some(Auxiliary { saiz: None, senc }) => senc.clone(),
             None => Vec::new(),
         };
+
         let data_offset =
             (before_encryption + encryption.len() + self.systems.len() + HEADER) as u32;
         if let Some(field) = trun.get_mut(HEADER + 8..HEADER + 12) {
             field.copy_from_slice(&data_offset.to_be_bytes());
         }
+
         Ok(nest(
             b"moof",
             &[

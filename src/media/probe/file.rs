@@ -55,6 +55,7 @@ impl<'a> File<'a> {
                 whole.first.saturating_add(offset),
                 length.max(ahead).min(available).min(SEGMENT_BYTES as u64),
             );
+
             let piece = self.source.read(&self.resource.url, range).await?;
             let short = (piece.bytes.len() as u64) < range.length();
             let file_end = piece
@@ -70,14 +71,17 @@ impl<'a> File<'a> {
                     piece.file_size,
                 ));
             }
+
             self.held = (offset, piece.bytes);
         }
+
         let (start, held) = &self.held;
         let clamp = |position: u64| {
             usize::try_from(position.saturating_sub(*start))
                 .unwrap_or(usize::MAX)
                 .min(held.len())
         };
+
         Ok(held.slice(clamp(offset)..clamp(offset.saturating_add(length))))
     }
 
@@ -86,6 +90,7 @@ impl<'a> File<'a> {
         let Some(head) = Head::read(&self.read(offset, 16, ahead).await?)? else {
             return Ok(None);
         };
+
         let rest = self.size().saturating_sub(offset);
         match head.size.unwrap_or(rest) {
             size if size > rest => Err(head.overruns()),
@@ -101,6 +106,7 @@ impl<'a> File<'a> {
                 BOX_BYTES >> 20
             )));
         }
+
         // The header of the `mdat` that follows comes along.
         self.read(offset, size, size + 16).await
     }
@@ -119,16 +125,20 @@ impl<'a> File<'a> {
                     ByteRange::new(offset, size),
                 ));
             }
+
             if offset == 0 && self.read(8, 4, 0).await? == b"odcf".as_slice() {
                 return Err(Fault::Unsupported(
                     "it is in OMA's DCF format, which hides the tracks".into(),
                 ));
             }
+
             if head.kind == *b"moof" {
                 break;
             }
+
             offset = offset.saturating_add(size);
         }
+
         Err(Fault::damaged(format_args!(
             "it has no {} box",
             name(*kind)
@@ -137,11 +147,14 @@ impl<'a> File<'a> {
 
     /// The `sidx` and `moof` boxes.
     pub async fn fragment_headers(&mut self) -> Result<Vec<u8>, Fault> {
-        let (mut headers, mut offset, mut ahead) = (Vec::new(), 0, CHUNK);
+        let mut headers = Vec::new();
+        let mut offset = 0;
+        let mut ahead = CHUNK;
         while let Some((head, size)) = self.head(offset, ahead).await? {
             if matches!(&head.kind, b"sidx" | b"moof") {
                 headers.extend(self.whole_box(head, offset, size).await?);
             }
+
             offset = offset.saturating_add(size);
             if head.kind == *b"mdat" {
                 // Hopping from header to header pays only while there are few hops to go.
@@ -152,12 +165,14 @@ impl<'a> File<'a> {
                     CHUNK
                 };
             }
+
             if headers.len() > SEGMENT_BYTES {
                 return Err(Fault::Unsupported(
                     "a segment's headers are larger than the limit".into(),
                 ));
             }
         }
+
         Ok(headers)
     }
 }

@@ -12,6 +12,7 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
     let Addressing::Single { index } = &segments.addressing else {
         return Ok(());
     };
+
     let place = segments.resolve(&index.clone().unwrap_or_default());
     let is_apart = place.url != segments.resolve(&Resource::default()).url;
     let mut file = File::new(source, Resource::whole(&place.url));
@@ -27,22 +28,27 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
             runs: Vec::new(),
             nominal: false,
         };
-        let (mut list, mut time) = (Vec::new(), index.start);
+
+        let mut list = Vec::new();
+        let mut time = index.start;
         // An index in a file of its own counts from the start of the media.
         let anchor = if is_apart {
             0
         } else {
             top.last.saturating_add(1)
         };
+
         let mut pending = vec![(
             anchor.saturating_add(index.gap),
             index.references.into_iter(),
         )];
+
         while let Some((offset, references)) = pending.last_mut() {
             let Some(reference) = references.next() else {
                 pending.pop();
                 continue;
             };
+
             let range = ByteRange::new(*offset, reference.size);
             *offset = offset.saturating_add(reference.size);
             if pending.len() > NESTING
@@ -53,6 +59,7 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
                     "its index is nested too deeply or lists too many segments".into(),
                 ));
             }
+
             if reference.is_index {
                 let (body, inner) = file.find(b"sidx", range.first).await?;
                 let index = Index::read(&body)?;
@@ -65,29 +72,36 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
                     url: String::new(),
                     range: Some(range),
                 });
+
                 timeline.push(Span {
                     start: time,
                     duration: reference.duration.max(1),
                 });
+
                 time = time.saturating_add(reference.duration);
             }
         }
+
         let first_media = list
             .first()
             .and_then(|first| first.range)
             .ok_or_else(|| Fault::damaged("its sidx box is empty"))?
             .first;
+
         Ok((
             list,
             timeline,
             if is_apart { first_media } else { top.first },
         ))
     };
+
     let (list, timeline, init_bytes) = read.await.map_err(|fault| fault.of(&place.url))?;
     segments.init.get_or_insert(Resource {
         url: String::new(),
         range: Some(ByteRange::new(0, init_bytes)),
     });
-    (segments.addressing, segments.timeline) = (Addressing::List(list), timeline);
+
+    segments.addressing = Addressing::List(list);
+    segments.timeline = timeline;
     Ok(())
 }

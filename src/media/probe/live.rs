@@ -30,19 +30,23 @@ pub async fn open(
         &representation.id,
         segments.resolved_init(),
     ));
+
     if let Some(media) = source.recall(key) {
         return Ok(media);
     }
+
     let started = segments.timeline.started_before(
         period
             .duration
             .map_or(elapsed, |length| elapsed.min(length)),
     );
+
     if started == 0 {
         return Err(Fault::Unavailable(
             "its first segment is not due yet".into(),
         ));
     }
+
     // The newest has only started, and an origin may run a little behind the clock.
     let media = match open::open(representation, started.saturating_sub(3), source).await {
         Err(Fault::Missing(_)) if started > 3 => {
@@ -50,6 +54,7 @@ pub async fn open(
         }
         other => other,
     };
+
     let media = Arc::new(media?);
     source.remember(key, media.clone());
     Ok(media)

@@ -29,14 +29,17 @@ pub async fn open(
         .iter()
         .filter_map(|component| component.id)
         .collect();
+
     let mut found = match representation.container {
         Container::Ts => open_ts(init.as_mut(), &mut segment, &declared).await,
         _ => open_mp4(init.as_mut(), &mut segment, &declared).await,
     }?;
+
     let fingerprint = segment
         .fingerprint
         .take()
         .filter(|_| !found.tracks.is_empty());
+
     let fingerprint = fingerprint
         .ok_or_else(|| Fault::damaged("it holds no audio, video or subtitles").of(segment.url()))?;
     found.tracks.sort_by_key(|track| track.kind);
@@ -77,6 +80,7 @@ async fn open_mp4<'a>(
         Some(init) => futures_util::join!(read_movie(init), segment.fragment_headers()),
         None => (read_movie(segment).await, segment.fragment_headers().await),
     };
+
     let movie = Arc::new(movie?);
     let describe = || {
         let headers = headers?;
@@ -88,11 +92,13 @@ async fn open_mp4<'a>(
                 && declared.contains(&trak.id)
                 && parsed.description(trak.id).is_none()
         });
+
         parts.extend(late.map(|trak| TrackPart {
             track: trak.id,
             timescale: trak.timescale,
             ..TrackPart::default()
         }));
+
         let tracks = parts
             .into_iter()
             .map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
@@ -109,6 +115,7 @@ async fn open_mp4<'a>(
             cut_anywhere: false,
         })
     };
+
     describe().map_err(|fault: Fault| fault.of(segment.url()))
 }
 
@@ -117,6 +124,7 @@ async fn read_movie(file: &mut File<'_>) -> Result<Movie, Fault> {
         .find(b"moov", 0)
         .await
         .and_then(|(moov, _)| Movie::read(&moov));
+
     movie.map_err(|fault| fault.of(file.url()))
 }
 
@@ -130,6 +138,7 @@ async fn open_ts<'a>(
         tables = Program::read(&init.read(0, TS_HEAD, 0).await?)
             .map_err(|fault| fault.of(init.url()))?;
     }
+
     let describe = async {
         let mut length = TS_HEAD;
         let program = loop {
@@ -145,6 +154,7 @@ async fn open_ts<'a>(
                 None => length *= 4,
             }
         };
+
         // The PMT lists the streams of all Representations (OIPF 5.6.1.2), so it cannot say which are here.
         let listed = |wanted: &dyn Fn(u32) -> bool| -> Vec<u32> {
             program
@@ -155,6 +165,7 @@ async fn open_ts<'a>(
                 .filter(|pid| wanted(*pid))
                 .collect()
         };
+
         let expected = Some(listed(&|pid| declared.contains(&pid)))
             .filter(|pids| !pids.is_empty())
             .unwrap_or_else(|| listed(&|_| true));
@@ -163,16 +174,19 @@ async fn open_ts<'a>(
             (declared.is_empty() && scan.tracks.len() > 1 || declared.contains(&pid))
                 && scan.tracks.iter().all(|track| track.id != pid)
         };
+
         let late: Vec<_> = program
             .streams
             .iter()
             .filter(|entry| entry.format.kind() == Kind::Text && is_late(entry.pid))
             .map(Scan::blank)
             .collect();
+
         scan.tracks.extend(late);
         if let Some(reference) = scan.tracks.iter_mut().min_by_key(|track| track.kind) {
             reference.first.duration = ts_duration(segment, &program, &reference.first).await?;
         }
+
         Ok(Found {
             layout: Layout::Ts(program),
             tracks: scan.tracks,
@@ -181,6 +195,7 @@ async fn open_ts<'a>(
             cut_anywhere: scan.cut_anywhere,
         })
     };
+
     describe.await.map_err(|fault| fault.of(segment.url()))
 }
 
@@ -200,6 +215,7 @@ pub async fn scan_ts(
         {
             return Ok(scan);
         }
+
         length *= 4;
     }
 }
@@ -216,14 +232,17 @@ pub async fn ts_duration(
     else {
         return Ok(0);
     };
+
     for length in [TS_HEAD, 16 * TS_HEAD] {
         let offset = segment
             .size()
             .saturating_sub(length)
             .next_multiple_of(PACKET_BYTES as u64);
+
         if let Some(end) = ts::end(&segment.read(offset, length, 0).await?, program, opening)? {
             return Ok((end - start).max(0));
         }
     }
+
     Ok(0)
 }

@@ -21,6 +21,7 @@ pub fn own_cadence(sampler: &Sampler<'_>, track: &Track, count: u64) -> Option<C
             .get(index + 1, track)
             .and_then(|next| next.adjustment)
             .unwrap_or(0);
+
         Some(
             own.time(
                 own.duration
@@ -30,6 +31,7 @@ pub fn own_cadence(sampler: &Sampler<'_>, track: &Track, count: u64) -> Option<C
         )
         .filter(|step| *step > Time::ZERO)
     };
+
     let head = step(0)?;
     Some(Cadence {
         head,
@@ -57,12 +59,14 @@ pub async fn infer(
             || [cadence.head, cadence.step]
                 .iter()
                 .all(|time| time.rounded_to(length) == *time);
+
         let roundings = [
             Rounding::None,
             Rounding::Nearest,
             Rounding::Next,
             Rounding::Previous,
         ];
+
         for rounding in roundings
             .into_iter()
             .take(if is_adjusted || on_frames { 1 } else { 4 })
@@ -72,11 +76,13 @@ pub async fn infer(
                 frame,
                 rounding,
             };
+
             if !guesses.contains(&guess) {
                 guesses.push(guess);
             }
         }
     }
+
     for round in 0..=TIE_BREAKS {
         guesses.retain(|guess| explains(guess, sampler, track, count, is_adjusted));
         let lasts = |guess: &Pace, index: u64| {
@@ -84,23 +90,28 @@ pub async fn infer(
                 .start(index + 1, None, timescale)
                 .saturating_sub(guess.start(index, None, timescale))
         };
+
         let Some((first, others)) = guesses
             .split_first()
             .filter(|(_, others)| !others.is_empty() && !is_adjusted && round < TIE_BREAKS)
         else {
             break;
         };
+
         let is_disputed = |index: &u64| {
             sampler.get(*index, track).is_none()
                 && others
                     .iter()
                     .any(|other| lasts(other, *index) != lasts(first, *index))
         };
+
         let Some(index) = (0..HORIZON.min(count - 1)).find(is_disputed) else {
             break;
         };
+
         sampler.look([index]).await?;
     }
+
     Ok(guesses.into_iter().next())
 }
 
@@ -114,6 +125,7 @@ fn explains(
     let TrackPart {
         frame, timescale, ..
     } = track.first;
+
     // The last segment may have any length.
     sampler
         .all(track)
@@ -125,12 +137,14 @@ fn explains(
                 .saturating_add(part.duration);
             let next_start =
                 guess.start(index + 1, next.and_then(|next| next.adjustment), timescale);
+
             // A `tfad` may itself be rounded, and one that was not seen may be worth a whole frame.
             let slack = match (is_adjusted, next) {
                 (false, _) => 0,
                 (true, Some(_)) => frame / 4,
                 (true, None) => frame,
             };
+
             end.abs_diff(next_start) <= slack.into()
         })
 }

@@ -28,6 +28,7 @@ impl<'a> Sampler<'a> {
             .iter()
             .map(|track| track.first.clone())
             .collect();
+
         Self {
             source,
             segments,
@@ -77,9 +78,12 @@ impl<'a> Sampler<'a> {
             .into_iter()
             .filter(|index| !self.seen.contains_key(index))
             .collect();
+
         wanted.sort_unstable();
         wanted.dedup();
-        let (source, segments, media) = (self.source, self.segments, self.media);
+        let source = self.source;
+        let segments = self.segments;
+        let media = self.media;
         let looks = stream::iter(wanted)
             .map(|index| async move { (index, glimpse(source, segments, media, index).await) });
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
@@ -97,8 +101,10 @@ impl<'a> Sampler<'a> {
                 Err(Fault::Denied(_)) if segments.timeline.count().is_none() => None,
                 Err(fault) => return Err(fault),
             };
+
             self.seen.insert(index, found);
         }
+
         Ok(())
     }
 
@@ -107,6 +113,7 @@ impl<'a> Sampler<'a> {
         let Some(part) = self.get(index, track) else {
             return Ok(None);
         };
+
         let duration = match (&self.media.layout, self.segments.get(index)) {
             (Layout::Ts(program), Some(resource)) if part.duration == 0 => {
                 let mut file = File::new(self.source, resource);
@@ -122,17 +129,21 @@ impl<'a> Sampler<'a> {
                     )
                     .await
                 };
+
                 duration.await.map_err(|fault| fault.of(file.url()))?
             }
             _ => part.duration,
         };
+
         Ok(Some(duration).filter(|duration| *duration > 0))
     }
 
     /// How many segments an open-ended template has, given that there are at most `most`.
     pub async fn count(&mut self, most: Option<u64>) -> Result<u64, Fault> {
         // `present` exists and `absent` does not, or lies past the Period.
-        let (mut present, mut absent, mut stride) = (0, most, 1);
+        let mut present = 0;
+        let mut absent = most;
+        let mut stride = 1;
         loop {
             let index = match absent {
                 Some(absent) if present + 1 >= absent => return Ok(present + 1),
@@ -146,6 +157,7 @@ impl<'a> Sampler<'a> {
                 }
                 None => 2 * present + 1,
             };
+
             self.look([index]).await?;
             if self.exists(index) {
                 present = index;
@@ -155,6 +167,7 @@ impl<'a> Sampler<'a> {
                 } else {
                     stride.saturating_mul(4)
                 };
+
                 absent = Some(index);
             }
         }
@@ -180,6 +193,7 @@ async fn glimpse(
             .get(index)
             .ok_or_else(|| Fault::Missing(format!("segment {index}")))?,
     );
+
     let read = async {
         match &media.layout {
             Layout::Mp4(movie) => {
@@ -195,6 +209,7 @@ async fn glimpse(
                     .map(|track| track.id)
                     .into_iter()
                     .collect();
+
                 let scan = open::scan_ts(&mut file, program, &reference).await?;
                 Ok(Glimpse {
                     parts: scan.tracks.into_iter().map(|track| track.first).collect(),
@@ -203,5 +218,6 @@ async fn glimpse(
             }
         }
     };
+
     read.await.map_err(|fault: Fault| fault.of(file.url()))
 }

@@ -38,6 +38,7 @@ pub async fn survey(
         .live
         .as_ref()
         .and(presentation.availability_start);
+
     let run = start.map(|start| Run { start, now });
 
     join_all(presentation.periods.iter().map(|period| {
@@ -82,6 +83,7 @@ impl<'a> Surveyor<'a> {
                     .map(|each| (set, each)),
             );
         }
+
         let opened = join_all(
             members
                 .iter()
@@ -95,6 +97,7 @@ impl<'a> Surveyor<'a> {
             if let Ok(media) = &result {
                 join_family(&mut families, set, representation, media);
             }
+
             survey.insert(
                 representation.id.clone(),
                 Probed {
@@ -112,11 +115,13 @@ impl<'a> Surveyor<'a> {
                     .reference()
                     .is_some_and(|track| track.kind == Kind::Video)
             };
+
             let (video, rest): (Vec<_>, Vec<_>) = families.into_iter().partition(is_video);
 
             let cadences = self.measure(&video, &Cadences::new(), &mut survey).await;
             self.measure(&rest, &cadences, &mut survey).await;
         }
+
         survey
     }
 
@@ -146,6 +151,7 @@ impl<'a> Surveyor<'a> {
                 picture: of_video.get(&declared(family)).copied(),
                 depth: self.depth,
             };
+
             measurement.run(self.source)
         }));
 
@@ -154,6 +160,7 @@ impl<'a> Surveyor<'a> {
             if let Ok(Starts::Regular(cadence)) = timing.as_ref().map(|timing| &timing.starts) {
                 cadences.entry(declared(family)).or_insert(*cadence);
             }
+
             for id in &family.members {
                 let Some(Probed {
                     media: Some(media),
@@ -162,10 +169,12 @@ impl<'a> Surveyor<'a> {
                 else {
                     continue;
                 };
+
                 Arc::make_mut(media).timing = timing.as_ref().ok().cloned();
                 *fault = timing.as_ref().err().cloned();
             }
         }
+
         cadences
     }
 }
@@ -216,8 +225,10 @@ fn timing_digest(media: &Media) -> u64 {
             first.frame,
             first.adjustment,
         );
+
         (*kind, first.start.is_none().then_some(durations))
     };
+
     let start = media.reference().map(|track| track.first.start);
 
     digest(&(start, media.tracks.iter().map(of_track).collect::<Vec<_>>()))

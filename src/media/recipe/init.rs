@@ -81,6 +81,7 @@ impl StatedTrack {
             .into_iter()
             .map(|raw| entry::read(raw, kind))
             .collect();
+
         if entries.iter().any(|entry| entry.coding.codec.is_none()) {
             return None;
         }
@@ -107,6 +108,7 @@ mod tests {
         Description, Edition, Fault, InitRecipe, Movie, MovieTrack, Resource, StatedTrack,
         TrackInit,
     };
+
     use crate::media::TrackPart;
     use crate::model::{Kind, Time};
 
@@ -118,6 +120,7 @@ mod tests {
             track,
             ..TrackPart::default()
         };
+
         Movie::find(FILM)
             .unwrap()
             .track(part, description)
@@ -158,6 +161,7 @@ mod tests {
             description: 1,
             ..MovieTrack::new(1, &probed(1, 2))
         };
+
         let no_such_track = MovieTrack::new(9, &probed(1, 2));
 
         for track in [other_size, no_such_track] {
@@ -185,6 +189,7 @@ mod tests {
             entries: b"\0\0\0\x0ehtml<body>".to_vec(),
             ..StatedTrack::new(&probed(2, 1))
         };
+
         assert!(recipe(Description::Stated(page)).make(&[]).is_err());
     }
 }

@@ -100,8 +100,10 @@ impl SourceSegments {
             if schedule.count.is_some_and(|count| position >= count) {
                 return None;
             }
+
             self.get(position, list)
         };
+
         let following = match &self.listing {
             Listing::Single { following, .. } => following.clone(),
             _ => position.checked_add(1).and_then(at),
@@ -156,6 +158,7 @@ impl TimeAddressing {
         if since_period.checked_rem(self.factor.into())? != 0 {
             return None;
         }
+
         let ticks = since_period / i128::from(self.factor);
         let start = Time::from_ticks(ticks, self.timescale);
 
@@ -165,10 +168,12 @@ impl TimeAddressing {
         if last.is_some_and(|last| start < schedule.start || start > last) {
             return None;
         }
+
         let at = |ticks: i128| {
             let time = u64::try_from(ticks + i128::from(self.source_offset)).ok()?;
             Some(Resource::whole(self.template.expand(0, time)))
         };
+
         // The next segment's time is known only where all of them last equally long.
         let has_next =
             last.is_some_and(|last| start < last) && schedule.step.is_exact_in(self.timescale);
@@ -190,6 +195,7 @@ mod tests {
         ListName, Listing, Resource, Schedule, Segments, SourceSegments, Template, Time,
         TimeAddressing,
     };
+
     use crate::model::Addressing;
 
     /// Three segments of 2 s, numbered from 5.
@@ -201,6 +207,7 @@ mod tests {
             start: Time::ZERO,
             step: Time::seconds(2),
         };
+
         SourceSegments { listing, schedule }
     }
 
@@ -271,12 +278,14 @@ mod tests {
             first_number: 6,
             ..Segments::default()
         };
+
         let segments = three(Listing::InManifest(ListName::Fixed { digest: 0 }));
 
         assert_eq!(
             segments.locate(7, Some(&window)).unwrap().segment.url,
             "seven.ts"
         );
+
         assert_eq!(segments.locate(5, Some(&window)), None);
     }
 }

@@ -87,18 +87,21 @@ impl SegmentRecipe {
             self.init(),
             self.edition.fingerprint().map(|first| &first.head),
         ];
+
         let mut urls = Vec::from_iter(self.segments.example_url());
 
         if let TrackClock::Indexed(index) = &self.clock {
             resources.push(index.init.as_ref());
             urls.extend(index.segments.example_url());
         }
+
         urls.extend(
             resources
                 .into_iter()
                 .flatten()
                 .map(|resource| resource.url.clone()),
         );
+
         urls
     }
 
@@ -117,6 +120,7 @@ impl SegmentRecipe {
                     following,
                     ..
                 } = ingredients;
+
                 let bytes =
                     selection.cut(segment, following, self.expected(located), |fragments| {
                         self.write(fragments, located, selection.timescale)
@@ -200,6 +204,7 @@ impl SegmentRecipe {
         for fragment in &mut fragments {
             fragment.time = fragment.time.saturating_add(decode_offset);
         }
+
         MovieFragment::write_all(&fragments, located.index)
     }
 }
@@ -229,6 +234,7 @@ impl IndexRecipe {
                 Addressing::List(listed.collect::<Option<_>>()?)
             }
         };
+
         Some(self.segments_with(addressing, 1, count))
     }
 

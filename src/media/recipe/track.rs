@@ -56,6 +56,7 @@ impl MovieTrack {
             track: self.track_id,
             ..TrackPart::default()
         };
+
         let found = movie
             .track(part, self.description)
             .ok()

@@ -42,6 +42,7 @@ impl Framing {
                 .get(*offset..)
                 .and_then(|rest| self.frame(rest))
                 .filter(|frame| frame.samples > 0);
+
             let after = frame.and_then(|frame| data.get(offset + frame.length..));
             after.is_some_and(|after| after.len() < HEADER_BYTES || self.frame(after).is_some())
         })
@@ -53,6 +54,7 @@ impl Framing {
             .sync(data)
             .and_then(|offset| data.get(offset..))
             .unwrap_or_default();
+
         std::iter::from_fn(move || {
             let frame = self.frame(rest)?;
             let after = rest.get(frame.length..)?;
@@ -78,6 +80,7 @@ impl Framing {
                 frame,
             ))
         };
+
         let (format, coding, config, frame) = match self {
             Self::Adts => aac(aac::adts_config(bytes)?, frame)?,
             Self::Latm => aac::latm_config(bytes.get(..frame.length)?)
@@ -105,10 +108,12 @@ impl Framing {
                 )
             })?,
         };
+
         let coding = Coding {
             sampling_rate: coding.sampling_rate.or(Some(frame.sampling_rate)),
             ..coding
         };
+
         let entry = entry::audio(format, &coding, frame.sampling_rate, &config).ok()?;
         let header = TrackInit::new(&coding, frame.sampling_rate, entry);
         Some((coding, frame, header))
@@ -128,9 +133,11 @@ pub fn cut(
         .iter()
         .find(|unit| !unit.is_own)
         .map_or(stream.data.len(), |unit| unit.offset);
+
     let mut units = stream.units.iter().peekable();
     let mut fragments: Vec<MovieFragment<'static>> = Vec::new();
-    let (mut time, mut reached) = (0, 0);
+    let mut time = 0;
+    let mut reached = 0;
     for (frame, rest) in framing.frames(&stream.data) {
         let offset = stream.data.len() - rest.len();
         if offset >= end && frame.samples > 0 {
@@ -141,11 +148,13 @@ pub fn cut(
                 "the audio changes its sampling rate midway".into(),
             ));
         }
+
         let payload = rest
             .get(..frame.length)
             .and_then(|bytes| framing.payload(bytes));
         let payload =
             payload.ok_or_else(|| Fault::Unsupported("an audio frame has no MP4 form".into()))?;
+
         // A packet's time is that of the first frame that starts in it.
         let unit = std::iter::from_fn(|| units.next_if(|unit| unit.offset <= offset))
             .last()
@@ -161,12 +170,14 @@ pub fn cut(
                 ..MovieFragment::default()
             });
         }
+
         if let Some(MovieFragment { samples, data, .. }) = fragments.last_mut() {
             let duration = if framing == Framing::Latm {
                 usual as u32
             } else {
                 frame.samples
             };
+
             match samples.last_mut() {
                 Some(last) if frame.samples == 0 => last.size += payload.len() as u32,
                 _ => samples.push(Sample {
@@ -176,12 +187,15 @@ pub fn cut(
                     offset: 0,
                 }),
             }
+
             data.iter_mut()
                 .for_each(|bytes| bytes.to_mut().extend_from_slice(&payload));
             time = time.saturating_add(duration.into());
         }
+
         reached = offset + frame.length;
     }
+
     match stream.data.get(reached..).filter(|_| reached < end) {
         None => Ok(fragments),
         Some(rest) if rest.len() < HEADER_BYTES || framing.frame(rest).is_some() => {

@@ -62,6 +62,7 @@ impl Selection {
         if bytes.is_empty() || !bytes.len().is_multiple_of(PACKET_BYTES) {
             return Err(Fault::damaged("it does not end on a whole packet"));
         }
+
         let stream = Stream::read(bytes, next, self.pid, expected.ticks(TIMESCALE))?;
         if stream.is_scrambled {
             return Err(Fault::Unsupported("the segment is scrambled".into()));
@@ -76,6 +77,7 @@ impl Selection {
                 audio::cut(&stream, framing, self.timescale, self.frame_duration)?
             }
         };
+
         fragments
             .iter_mut()
             .for_each(|fragment| self.snap_to_frames(fragment));

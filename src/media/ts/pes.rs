@@ -43,6 +43,7 @@ impl Stream {
             owed: None,
             is_own: true,
         };
+
         reader.stream.data.reserve(bytes.len());
         for (part, is_own) in [(bytes, true), (next.unwrap_or_default(), false)] {
             reader.counter = None;
@@ -53,6 +54,7 @@ impl Stream {
                 }
             }
         }
+
         reader.stream.is_cut_short = reader.is_own && reader.is_unfinished();
         Ok(reader.stream)
     }
@@ -65,6 +67,7 @@ impl Stream {
             .skip(1)
             .map(|unit| unit.offset)
             .chain([self.data.len()]);
+
         self.units
             .iter()
             .zip(ends)
@@ -97,22 +100,24 @@ impl Reader {
                 .as_ref()
                 .and_then(|field| field.pcr().ok()?.base().try_into().ok());
         }
+
         let Some(payload) = packet.payload() else {
             return Ok(());
         };
+
         if packet.transport_scrambling_control().is_scrambled() {
             self.stream.is_scrambled = true;
             return Ok(());
         }
-        let (counter, starts) = (
-            packet.continuity_counter().count(),
-            packet.payload_unit_start_indicator(),
-        );
+
+        let counter = packet.continuity_counter().count();
+        let starts = packet.payload_unit_start_indicator();
         // A muxer that restarts counts from zero again, and a packet may be sent twice.
         let is_restart = starts && counter == 0
             || field
                 .as_ref()
                 .is_some_and(|field| field.discontinuity_indicator());
+
         match self.counter.replace(counter) {
             _ if packet.transport_error_indicator() => {
                 return Err(Fault::damaged("a packet is marked as corrupt"));
@@ -123,16 +128,19 @@ impl Reader {
             }
             _ => {}
         }
+
         if starts {
             if self.is_unfinished() && !self.stream.is_scrambled {
                 return Err(Fault::damaged("a PES packet is shorter than it says"));
             }
+
             self.is_own = is_own;
             return self.start(
                 payload,
                 field.is_some_and(|field| field.random_access_indicator()),
             );
         }
+
         match self.header.take() {
             Some((head, is_random_access)) => {
                 self.start(&[&head, payload].concat(), is_random_access)
@@ -152,11 +160,13 @@ impl Reader {
             self.header = Some((bytes.to_vec(), is_random_access));
             return Ok(());
         }
+
         let malformed = || Fault::damaged("a PES header is malformed");
         let header = PesHeader::from_bytes(bytes).ok_or_else(malformed)?;
         let PesContents::Parsed(Some(contents)) = header.contents() else {
             return Err(malformed());
         };
+
         self.stream.is_scrambled |= bytes.get(6).is_some_and(|flags| flags & 0x30 != 0);
         let times = match contents.pts_dts() {
             Ok(PtsDts::PtsOnly(Ok(pts))) => Some((pts, pts)),
@@ -167,6 +177,7 @@ impl Reader {
             Ok(PtsDts::None) | Err(mpeg2ts_reader::pes::PesError::FieldNotPresent) => None,
             _ => return Err(malformed()),
         };
+
         if let Some((pts, dts)) = times {
             let [pts, dts] = [pts, dts]
                 .map(|time| unwrap_near(time.value().cast_signed(), Some(MODULUS), self.expected));
@@ -179,6 +190,7 @@ impl Reader {
                 is_own: self.is_own,
             });
         }
+
         let payload = contents.payload();
         self.owed = match header.pes_packet_length() {
             PesLength::Bounded(length) => {
@@ -186,6 +198,7 @@ impl Reader {
             }
             PesLength::Unbounded => None,
         };
+
         self.append(payload);
         Ok(())
     }
@@ -195,6 +208,7 @@ impl Reader {
             .owed
             .and_then(|owed| payload.get(..owed))
             .unwrap_or(payload);
+
         self.owed = self.owed.map(|owed| owed - payload.len());
         match self.stream.units.is_empty() {
             true => self.stream.starts_midway = true,

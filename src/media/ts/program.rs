@@ -54,15 +54,18 @@ impl Program {
         let Some(pat) = section(bytes, 0, 0)? else {
             return Ok(None);
         };
+
         let pid = PatSection::new(&pat)
             .programs()
             .find_map(|program| match program {
                 ProgramDescriptor::Program { pid, .. } => Some(u16::from(pid)),
                 ProgramDescriptor::Network { .. } => None,
             });
+
         let Some(pmt) = pid.map(|pid| section(bytes, pid, 2)).transpose()?.flatten() else {
             return Ok(None);
         };
+
         streams(&pmt)
             .map(|streams| Some(Self { streams }))
             .ok_or_else(|| Fault::damaged("its PMT is malformed"))
@@ -81,6 +84,7 @@ fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> 
         let Some(payload) = packet.payload().filter(|_| u16::from(packet.pid()) == pid) else {
             continue;
         };
+
         match payload.split_first() {
             Some((pointer, rest)) if packet.payload_unit_start_indicator() => {
                 section = rest
@@ -91,6 +95,7 @@ fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> 
             _ if !section.is_empty() && section.len() < 4096 => section.extend(payload),
             _ => {}
         }
+
         if let [id, high, low, rest @ ..] = section.as_slice()
             && *id == table
             && let Some(whole) = rest.get(..usize::from(u16::from_be_bytes([high & 0xf, *low])))
@@ -100,6 +105,7 @@ fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> 
                 .map(<[u8]>::to_vec));
         }
     }
+
     Ok(None)
 }
 
@@ -118,6 +124,7 @@ fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Descriptors<'a>> {
         found.push((*tag, body));
         list = rest;
     }
+
     Some(found)
 }
 
@@ -133,9 +140,11 @@ fn streams(pmt: &[u8]) -> Option<Vec<Entry>> {
                 .find(|(tag, _)| tags.contains(tag))
                 .map(|(_, body)| *body)
         };
+
         let Some(format) = format(*stream_type, &own) else {
             continue;
         };
+
         let code = find(&[LANGUAGE, DVB_SUBTITLES, TELETEXT])
             .and_then(|body| language_tag(std::str::from_utf8(body.get(..3)?).ok()?));
         let is_for_impaired = match format.kind() {
@@ -144,10 +153,12 @@ fn streams(pmt: &[u8]) -> Option<Vec<Entry>> {
                 find(&[DVB_SUBTITLES]).is_some_and(|body| matches!(body.get(3), Some(0x20..=0x25)))
             }
         };
+
         let systems = common
             .iter()
             .chain(&own)
             .filter(|(tag, _)| *tag == CONDITIONAL_ACCESS);
+
         streams.push(Entry {
             pid: u16::from_be_bytes([high & 0x1f, *low]).into(),
             format,
@@ -170,6 +181,7 @@ fn streams(pmt: &[u8]) -> Option<Vec<Entry>> {
             }),
         });
     }
+
     Some(streams)
 }
 

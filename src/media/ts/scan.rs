@@ -29,6 +29,7 @@ impl Scan {
                 scan.add(entry, &stream);
             }
         }
+
         Ok(scan)
     }
 
@@ -48,17 +49,20 @@ impl Scan {
                     .access_units()
                     .skip_while(|(unit, bytes)| !codec.is_key(*unit, bytes))
                     .collect();
+
                 self.cut_anywhere |= stream.starts_midway || from_key.len() < stream.units.len();
                 let head = || from_key.iter().take(ENOUGH_FRAMES - 1);
                 let mut steps: Vec<i64> = head()
                     .zip(from_key.iter().skip(1))
                     .map(|((one, _), (next, _))| next.dts - one.dts)
                     .collect();
+
                 steps.sort_unstable();
                 first.frame = steps
                     .get(steps.len() / 2)
                     .and_then(|step| u32::try_from(*step).ok())
                     .unwrap_or(0);
+
                 first.start = from_key
                     .first()
                     .map(|(unit, _)| unit.dts.rem_euclid(MODULUS));
@@ -69,7 +73,9 @@ impl Scan {
                 if let Some((coding, header)) =
                     from_key.iter().find_map(|(_, bytes)| codec.describe(bytes))
                 {
-                    (track.coding, track.init, frames) = (coding, header, from_key.len());
+                    track.coding = coding;
+                    track.init = header;
+                    frames = from_key.len();
                     track.coding.picture.frame_rate = first.frame_rate();
                 }
             }
@@ -78,6 +84,7 @@ impl Scan {
                     .units
                     .first()
                     .map(|unit| unit.pts.rem_euclid(MODULUS));
+
                 let described = framing
                     .frames(&stream.data)
                     .find_map(|(frame, bytes)| framing.describe(frame, bytes));
@@ -86,10 +93,12 @@ impl Scan {
                         .frames(&stream.data)
                         .filter(|(frame, _)| frame.samples > 0)
                         .count();
+
                     let bytes = framing
                         .frames(&stream.data)
                         .map(|(frame, _)| frame.length as u64)
                         .sum();
+
                     first.frame = Time::from_ticks(frame.samples, frame.sampling_rate)
                         .ticks(TIMESCALE) as u32;
                     first.bitrate = bitrate(
@@ -97,12 +106,15 @@ impl Scan {
                         frames as i64 * i64::from(frame.samples),
                         frame.sampling_rate,
                     );
-                    (track.coding, track.init) =
-                        (with_announced_sbr(coding, entry.he_aac), Ok(header));
+
+                    track.coding = with_announced_sbr(coding, entry.he_aac);
+                    track.init = Ok(header);
                 }
+
                 self.cut_anywhere |= stream.starts_midway;
             }
         }
+
         self.settled
             .extend((frames >= ENOUGH_FRAMES).then_some(entry.pid));
         self.tracks.push(track);
@@ -160,6 +172,7 @@ pub fn end(tail: &[u8], program: &Program, opening: &TrackPart) -> Result<Option
     let Some((unit, bytes)) = stream.access_units().last() else {
         return Ok(None);
     };
+
     let frames = match program.stream(opening.track).map(|entry| entry.format) {
         Some(Format::Audio(framing)) => framing
             .frames(bytes)
@@ -167,5 +180,6 @@ pub fn end(tail: &[u8], program: &Program, opening: &TrackPart) -> Result<Option
             .count(),
         _ => 1,
     };
+
     Ok(Some(unit.dts + frames as i64 * i64::from(opening.frame)))
 }

@@ -50,19 +50,20 @@ pub fn cut(
         .access_units()
         .map(|(unit, bytes)| (unit, bytes, Codec::H264.is_key(unit, bytes)))
         .collect();
+
     let own = frames.iter().take_while(|(unit, ..)| unit.is_own).count();
     let first_key = |is_own: bool| {
         frames
             .iter()
             .position(|(unit, _, is_key)| cut_anywhere && *is_key && unit.is_own == is_own)
     };
-    let (first, end) = (
-        first_key(true).unwrap_or(0),
-        first_key(false).unwrap_or(own),
-    );
+
+    let first = first_key(true).unwrap_or(0);
+    let end = first_key(false).unwrap_or(own);
     let Some((opening, ..)) = frames.get(first).filter(|_| own > 0) else {
         return Ok(Vec::new());
     };
+
     let mut data = Vec::new();
     let mut samples: Vec<Sample> = Vec::with_capacity(end - first);
     for (index, (unit, bytes, is_key)) in frames.iter().enumerate().take(end).skip(first) {
@@ -71,9 +72,11 @@ pub fn cut(
             data.extend([(nal.len() as u32).to_be_bytes().to_vec().into(), nal.into()]);
             size += 4 + nal.len();
         }
+
         if size == 0 {
             return Err(Fault::damaged("a video frame has no start code"));
         }
+
         let backwards = |_| Fault::damaged("its timestamps jump");
         samples.push(Sample {
             duration: frames
@@ -89,6 +92,7 @@ pub fn cut(
             offset: (unit.pts - unit.dts).try_into().map_err(backwards)?,
         });
     }
+
     Ok(vec![MovieFragment {
         time: opening.dts,
         samples,

@@ -75,6 +75,7 @@ impl<'a> Element<'a> {
             ..,
             move |node| matches!(node, Node::Element(element) if wanted(element)),
         );
+
         nodes.filter_map(|node| match node {
             Node::Element(element) => Some(element),
             Node::Text(_) => None,
@@ -94,6 +95,7 @@ impl<'a> Element<'a> {
             Node::Text(text) => Some(&**text),
             Node::Element(_) => None,
         });
+
         pieces.collect::<String>().trim().to_owned()
     }
 
@@ -117,10 +119,12 @@ impl<'a> Element<'a> {
             name: a.name.into_owned(),
             value: owned(a.value),
         });
+
         let children = self.children.into_iter().map(|node| match node {
             Node::Element(element) => Node::Element(element.into_owned()),
             Node::Text(text) => Node::Text(owned(text)),
         });
+
         Element {
             name: self.name.into_owned(),
             line: self.line,
@@ -164,6 +168,7 @@ impl Element<'static> {
                 .or_else(|| position(&|name| name == "*"))
                 .unwrap_or(usize::MAX)
         });
+
         self
     }
 }

@@ -63,6 +63,7 @@ impl Extras {
             .attributes
             .iter()
             .filter(|new| !self.attributes.iter().any(|own| own.name == new.name));
+
         self.attributes
             .extend(attributes.cloned().collect::<Vec<_>>());
         if self.children != other.children {
@@ -86,6 +87,7 @@ impl Extras {
             }
             Node::Text(_) => false,
         });
+
         names
     }
 }
@@ -98,6 +100,7 @@ impl Element<'_> {
             children,
             ..
         } = self.into_owned();
+
         Extras {
             attributes,
             children,
@@ -112,6 +115,7 @@ impl Element<'static> {
             attributes: extras.attributes.clone(),
             ..Self::new("")
         };
+
         self.inherit_attributes(&carried);
         self.children.extend(extras.children.iter().cloned());
         self

@@ -63,6 +63,7 @@ impl Name<'_> {
         let Some(namespace) = &self.namespace else {
             return self.local.eq_ignore_ascii_case(name);
         };
+
         name.split_once(':').is_some_and(|(prefix, local)| {
             namespace.prefix == prefix && self.local.eq_ignore_ascii_case(local)
         })

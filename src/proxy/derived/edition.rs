@@ -25,6 +25,7 @@ pub async fn known(
         .titles
         .editions()
         .get(&key(sources, &wanted.head)?);
+
     match last_seen.filter(|seen| seen.fingerprint.matches(wanted)) {
         Some(seen) => Ok(Some(seen)),
         None => unless_unreadable(sources, wanted, None).await,
@@ -41,6 +42,7 @@ pub async fn check_segment(
     if !seen.vouches_for(segment) {
         unless_unreadable(sources, wanted, Some(segment.asked)).await?;
     }
+
     Ok(())
 }
 
@@ -82,6 +84,7 @@ async fn look(
     if seen.fingerprint.matches(wanted) || fetched.head.asked >= started {
         return Ok(seen);
     }
+
     let current = sources.read_since(&wanted.head, Some(started)).await?;
     Ok(observe(sources, &wanted.head, &current)?)
 }

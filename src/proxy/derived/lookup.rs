@@ -88,19 +88,23 @@ async fn read_manifest(
         path: exchange.path.to_owned(),
         manifest_digest: source.content.digest(),
     };
+
     let lists = match proxy.titles.lists.get(&key) {
         Some(lists) => lists,
         None => {
-            let (route, path, manifest) =
-                (exchange.route.clone(), key.path.clone(), source.content);
+            let route = exchange.route.clone();
+            let path = key.path.clone();
+            let manifest = source.content;
             let workers = route.workers.clone();
             let read = move || {
                 let place = Place {
                     names: &route.site.names,
                     path: &path,
                 };
+
                 Lists::read(&manifest.bytes, place, route.config.first_segment)
             };
+
             proxy
                 .titles
                 .lists
@@ -134,6 +138,7 @@ async fn in_file(
             .await
             .map(|()| segments)
     };
+
     let list = sources.exchange.route.workers.drive(expansion).await??;
 
     Ok(Found {
@@ -151,6 +156,7 @@ pub async fn decode_times(
     let TrackClock::Indexed(recipe) = clock else {
         return Ok(None);
     };
+
     let kept = sources.proxy.titles.decode_times();
     if let Some(times) = kept.get(&recipe.digest) {
         return Ok(Some(times));
@@ -176,7 +182,8 @@ pub async fn decode_times(
     };
 
     let was_tried = Arc::new(AtomicBool::new(false));
-    let (own, tried) = (indexing.clone(), was_tried.clone());
+    let own = indexing.clone();
+    let tried = was_tried.clone();
     let shared = kept.make(recipe.digest, async move {
         tried.store(true, Ordering::Relaxed);
         own.run().await
@@ -210,6 +217,7 @@ impl Indexing {
             track_id,
             digest,
         } = self;
+
         let route = routed.route.clone();
         let _turn = route.title_turns.acquire().await;
 

@@ -67,12 +67,14 @@ async fn alias(sources: &Sources<'_>, list: &ListName, number: u64) -> Result<Re
         part: wanted_part(&exchange.request.headers),
         ..request
     };
+
     let reply = proxy.cache.follow(reader.site(), &mut request).await?;
 
     let mut response = relay::pass(proxy, exchange, &request, reply).await?;
     if found.is_private {
         relay::keep_private(&mut response.headers);
     }
+
     Ok(response)
 }
 
@@ -82,6 +84,7 @@ async fn init(mut sources: Sources<'_>, recipe: InitRecipe) -> Result<Response, 
         .source()
         .into_iter()
         .chain(first_segment.map(|first| &first.head));
+
     sources.check(named.map(|resource| resource.url.as_str()))?;
 
     if let Some(first_segment) = first_segment {
@@ -108,6 +111,7 @@ async fn segment(
         .segments
         .locate(name, list.segments())
         .ok_or_else(Refusal::no_such_segment)?;
+
     sources.check(
         [&located.segment]
             .into_iter()
@@ -131,10 +135,12 @@ async fn segment(
         segment: content,
         following: None,
     };
+
     let mut made = match located.following {
         Some(_) if recipe.needs_following() => Err(Fault::Incomplete),
         _ => cut.run(&sources).await?,
     };
+
     if let (Err(Fault::Incomplete), Some(following)) = (&made, &located.following) {
         let following = sources.read(following).await?;
         head = std::cmp::max_by_key(head, following.head, |head| head.asked);
@@ -146,12 +152,14 @@ async fn segment(
     if let (Some(first_segment), Some(seen)) = (first_segment, seen) {
         edition::check_segment(&sources, first_segment, &seen, &head).await?;
     }
+
     let made = made.map_err(|fault| fault.of(&sources.resolve(&located.segment).url))?;
 
     let mut response = respond(&sources, made, Some(&head));
     if list.is_private {
         relay::keep_private(&mut response.headers);
     }
+
     Ok(response)
 }
 
@@ -208,6 +216,7 @@ async fn with_init(
             Ok(Made { kind, content })
         })
     };
+
     let Some(init) = init else {
         return Ok(run(None).await?);
     };
@@ -228,6 +237,7 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
         Kind::Audio => "audio/mp4",
         Kind::Text | Kind::Other => "application/mp4",
     };
+
     let trust = sources.trust();
     let cache_control = match trust.is_private {
         true => HeaderValue::from_static("private"),
@@ -237,6 +247,7 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
                 .unwrap_or(sources.exchange.route.site.lifetimes.segment.0),
         ),
     };
+
     let tag = format!("\"{:016x}\"", made.content.digest());
 
     let mut response = Response::new(StatusCode::OK, Body::Whole(made.content))
@@ -247,6 +258,7 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
     } else {
         Outcome::Hit
     });
+
     response.set(header::ETAG, tag);
     response.set(header::CACHE_CONTROL, cache_control);
 
@@ -255,5 +267,6 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
             response.headers.append(name, value.clone());
         }
     }
+
     response
 }

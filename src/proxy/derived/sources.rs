@@ -50,6 +50,7 @@ impl<'a> Sources<'a> {
             headers: exchange.request.headers.clone(),
             reader,
         };
+
         Self {
             proxy,
             exchange,
@@ -94,6 +95,7 @@ impl<'a> Sources<'a> {
             .routed
             .reader_for(&resource.url)
             .ok_or_else(out_of_reach)?;
+
         let request = reader.request(&resource).ok_or_else(out_of_reach)?;
 
         Ok((reader, request))
@@ -124,6 +126,7 @@ impl<'a> Sources<'a> {
                     body: Body::of(""),
                     outcome: Outcome::Pass,
                 };
+
                 Err(self.relay(&request, reply))
             }
             _ => {
@@ -176,6 +179,7 @@ impl Routed {
         if Arc::ptr_eq(route, &self.route) {
             return Some(self.reader.clone());
         }
+
         Some(
             self.reader
                 .through(&route.site, route.site.caller(&self.headers, None)),

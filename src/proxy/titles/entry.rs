@@ -49,6 +49,7 @@ impl Entry {
             Ok(Title::Converted(converted)) => converted.presentation.weight(),
             _ => 0,
         };
+
         title + self.findings.weight() + self.validity.weight()
     }
 }

@@ -121,6 +121,7 @@ impl Titles {
             if key.scope.is_some() || entry.validity.private_to.is_none_or(|owner| owner == scope) {
                 return Ok(entry);
             }
+
             key.scope = Some(scope);
         }
     }

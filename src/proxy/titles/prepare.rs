@@ -109,6 +109,7 @@ impl Preparation {
                 _ => self.on_demand(is_replaced).await,
             }
         };
+
         Ok(route.workers.drive(work).await?)
     }
 
@@ -117,6 +118,7 @@ impl Preparation {
             site: self.route.site.id,
             target: self.key.target.clone(),
         };
+
         let manifest_digest = self.key.manifest_digest;
         let new_epoch = || Epoch {
             manifest_digest,
@@ -129,6 +131,7 @@ impl Preparation {
             .epochs
             .get(&key)
             .filter(|known| known.manifest_digest == manifest_digest && !is_replaced);
+
         let mut epoch = known.map_or_else(new_epoch, |known| *known);
         loop {
             self.reader.not_before = Some(epoch.since);
@@ -162,6 +165,7 @@ impl Preparation {
             plugins,
             ..
         } = &*self.route;
+
         let url = site.names.url(&self.key.target);
         let proxy = title::Proxy {
             place: Place {
@@ -171,6 +175,7 @@ impl Preparation {
             edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
             manifests: Some(&self.reader),
         };
+
         let context = Context {
             media: Some(&self.reader),
             proxy: Some(proxy),
@@ -188,6 +193,7 @@ impl Preparation {
             Ok(Title::Converted(converted)) => std::mem::take(&mut converted.surveys),
             _ => Vec::new(),
         };
+
         Attempt {
             title,
             findings,
@@ -208,10 +214,12 @@ impl Preparation {
                         .insert(times.digest(), times.clone());
                 }
             }
+
             for fingerprint in fingerprints(media) {
                 let Some(request) = self.reader.request(&fingerprint.head) else {
                     continue;
                 };
+
                 let key = editions::Key::new(&self.route.site, &request);
                 files.push(
                     self.knowledge
@@ -220,6 +228,7 @@ impl Preparation {
                 );
             }
         }
+
         files
     }
 

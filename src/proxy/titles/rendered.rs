@@ -50,6 +50,7 @@ impl RenderedKey {
             .flatten()
             .map(HeaderValue::len)
             .sum();
+
         self.title.target.len() + self.carried_params.len() + self.own_params.len() + headers
     }
 }
@@ -67,6 +68,7 @@ impl Rendered {
             .document
             .iter()
             .flat_map(|document| [&document.plain, &document.gzipped]);
+
         let bytes: usize = bodies.map(|body| body.content.bytes.len()).sum();
 
         bytes + self.findings.weight() + self.validity.weight()
@@ -137,6 +139,7 @@ impl Rendering {
                 String::from_utf8_lossy(value.as_bytes()).into_owned(),
             ))
         };
+
         let request = plugin::Request {
             path: exchange.path.to_owned(),
             format: format.name(),
@@ -177,6 +180,7 @@ impl Rendering {
             // A script that ran out of time on a busy machine may not the next time.
             validity.expires = validity.expires.min(Instant::now() + BRIEF);
         }
+
         Rendered {
             document,
             findings,
@@ -194,11 +198,13 @@ impl Rendering {
             carried_params: &self.carried_params,
             own_params: &self.own_params,
         };
+
         let plugins = Plugins {
             scripts: &self.route.plugins,
             request: &self.request,
             deadline: clock::plugin_deadline(),
         };
+
         let delivery = Delivery {
             plugins: Some(&plugins),
             ..Delivery::new(&links)
@@ -219,7 +225,9 @@ impl Rendering {
         let path = &self.request.path;
 
         for finding in findings.as_slice() {
-            let (code, place, text) = (finding.code(), finding.place(), finding.message());
+            let code = finding.code();
+            let place = finding.place();
+            let text = finding.message();
             metrics().finding(code);
             match finding.severity() {
                 Severity::Error => tracing::warn!(path, code, place, "{text}"),

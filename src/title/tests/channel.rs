@@ -52,6 +52,7 @@ fn has_at(now: u64, is_list: bool) -> String {
         r#"<MPD type="Live" availabilityStartTime="{START}" timeShiftBufferDepth="PT{WINDOW}S" {}>"#,
         lifespan(now, "minimumUpdatePeriodMPD")
     );
+
     for start in programmes(now) {
         write!(text, r#"<Period start="PT{start}S" segmentAlignmentFlag="true"><SegmentInfoDefault duration="PT2S"/>"#)
             .unwrap();
@@ -60,12 +61,11 @@ fn has_at(now: u64, is_list: bool) -> String {
             ("low", 90_000, 1),
             ("french", 40_000, 2),
         ];
+
         members.rotate_left(now as usize % 3);
         for (name, bandwidth, group) in members {
-            let (first, last) = (
-                now.saturating_sub(WINDOW + start) / 2 + 1,
-                ((now + 4).saturating_sub(start) / 2 + 1).min(PROGRAMME / 2),
-            );
+            let first = now.saturating_sub(WINDOW + start) / 2 + 1;
+            let last = ((now + 4).saturating_sub(start) / 2 + 1).min(PROGRAMME / 2);
             let url = |index: u64| {
                 format!(
                     r#"<Url sourceURL="{}{start}/{name}/{index}.3gs"/>"#,
@@ -76,6 +76,7 @@ fn has_at(now: u64, is_list: bool) -> String {
                     }
                 )
             };
+
             let (index, urls) = match is_list {
                 true => (first, (first..=last).map(url).collect()),
                 false => (
@@ -83,6 +84,7 @@ fn has_at(now: u64, is_list: bool) -> String {
                     format!(r#"<UrlTemplate sourceURL="{start}/{name}/$Index$.3gs"/>"#),
                 ),
             };
+
             write!(
                 text,
                 r#"<Representation bandwidth="{bandwidth}" group="{group}" mimeType="video/mp4" startWithRAP="true"><SegmentInfo startIndex="{index}">
@@ -90,8 +92,10 @@ fn has_at(now: u64, is_list: bool) -> String {
             )
             .unwrap();
         }
+
         text.push_str("</Period>");
     }
+
     text + "</MPD>"
 }
 
@@ -100,6 +104,7 @@ fn dash_at(now: u64, kind: &str) -> String {
         r#"<MPD profiles="p" type="dynamic" availabilityStartTime="{START}" timeShiftBufferDepth="PT{WINDOW}S" {}>"#,
         lifespan(now, "minimumUpdatePeriod")
     );
+
     for start in programmes(now) {
         write!(text, r#"<Period id="{start}" start="PT{start}S">"#).unwrap();
         for (name, scale) in [("video", 90_000), ("audio", 48_000)] {
@@ -111,6 +116,7 @@ fn dash_at(now: u64, kind: &str) -> String {
                     index * 180_000
                 }
             };
+
             let ended = now.saturating_sub(WINDOW + start) / 2
                 ..(now.saturating_sub(start) / 2).min(PROGRAMME / 2);
             let entries: String = ended
@@ -122,6 +128,7 @@ fn dash_at(now: u64, kind: &str) -> String {
                     )
                 })
                 .collect();
+
             let template = match kind {
                 "time" => format!(
                     r#"timescale="{scale}" media="{start}/{name}/$Time$"><SegmentTimeline>{entries}</SegmentTimeline>"#
@@ -131,10 +138,13 @@ fn dash_at(now: u64, kind: &str) -> String {
                 }
                 _ => format!(r#"duration="2" media="{start}/{name}/$Number$">"#),
             };
+
             write!(text, r#"<AdaptationSet mimeType="{name}/mp4"><SegmentTemplate {template}</SegmentTemplate><Representation id="{name}" bandwidth="{scale}"/></AdaptationSet>"#).unwrap();
         }
+
         text.push_str("</Period>");
     }
+
     text + "</MPD>"
 }
 
@@ -160,14 +170,17 @@ impl Source for Replica {
                     .now
                     .load(Ordering::Relaxed)
                     .checked_sub(start.parse::<u64>().unwrap() + 2 * (index - 1));
+
                 assert!(
                     age.is_some_and(|age| age <= WINDOW + 10),
                     "{url} was probed outside the window"
                 );
+
                 format!("{name}/{}.3gs", (index - 1) % 4 + 1)
             }
             _ => panic!("{url}"),
         };
+
         let file = FILM.get_file(name).unwrap().contents();
         let bytes = file[range.first as usize..file.len().min(range.last as usize + 1)].into();
         Ok(Piece {
@@ -230,7 +243,8 @@ impl Past {
 }
 
 fn walk_has_to_dash(format: Format, is_list: bool) {
-    let (replica, mut past) = (Replica::default(), Past::default());
+    let replica = Replica::default();
+    let mut past = Past::default();
     let mut previous: Option<(Time, String)> = None;
     for now in moments() {
         let source = has_at(now, is_list);
@@ -242,19 +256,23 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
                 "a replica that starts at {now} disagrees"
             );
         }
+
         assert_eq!(
             attribute(&manifest, "availabilityStartTime").as_deref(),
             Some(START)
         );
+
         assert_eq!(
             attribute(&manifest, "minimumUpdatePeriod").is_none(),
             now > DAY,
             "at {now}"
         );
+
         assert_eq!(
             attribute(&manifest, "mediaPresentationDuration").is_some(),
             now > DAY
         );
+
         let published = Instant::parse(&attribute(&manifest, "publishTime").unwrap())
             .unwrap()
             .0;
@@ -264,6 +282,7 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
                 .unwrap(),
             "",
         );
+
         assert!(published - Instant::parse(START).unwrap().0 <= Time::seconds(now as i32));
         if let Some((before, old)) = previous.replace((published, content.clone())) {
             assert!(
@@ -275,21 +294,25 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
                 "publishTime at {now}:\n{old}\n{content}"
             );
         }
+
         let tracks = listing::tracks_between(
             &manifest,
             URL,
             now.saturating_sub(WINDOW) as f64,
             now as f64 - 1.9,
         );
+
         let newest = tracks
             .iter()
             .flat_map(|track| &track.segments)
             .map(|segment| segment.start + segment.duration)
             .fold(0.0, f64::max);
+
         assert!(
             newest <= now as f64 && newest > now.min(DAY) as f64 - 2.5,
             "at {now} the newest segment ends at {newest}"
         );
+
         for (track, order) in tracks.iter().zip(tracks.iter().map(|track| {
             tracks
                 .iter()
@@ -302,6 +325,7 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
                     .map(|other| format!("{} {},", other.get("set"), other.get("id")))
                     .collect(),
             );
+
             for segment in &track.segments {
                 let period: f64 = track.get("period").trim_start_matches('p').parse().unwrap();
                 assert_eq!(segment.start, period + 2.0 * (segment.number - 1) as f64);
@@ -315,6 +339,7 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
             }
         }
     }
+
     // An init and a segment for each of three Representations, once in each of twelve Periods.
     assert_eq!(replica.reads.into_inner(), 2 * 3 * 12);
 }
@@ -343,23 +368,27 @@ fn a_day_of_dash_as_has() {
                 Some("2012-12-21T00:00:02Z"),
                 "{kind} at {now}"
             );
+
             let tracks = listing::tracks_between(
                 &manifest,
                 URL,
                 now.saturating_sub(WINDOW) as f64,
                 now as f64,
             );
+
             let segments = || tracks.iter().flat_map(|track| &track.segments);
             assert!(
                 segments().any(|segment| segment.start > now.min(DAY) as f64 - 4.0),
                 "{kind} at {now} has no edge"
             );
+
             for segment in segments() {
                 let [name, kind_of_track, period] =
                     segment.url.rsplit('/').take(3).collect::<Vec<_>>()[..]
                 else {
                     panic!()
                 };
+
                 let (name, period): (f64, f64) = (name.parse().unwrap(), period.parse().unwrap());
                 let real = match kind {
                     "time" => {
@@ -371,10 +400,12 @@ fn a_day_of_dash_as_has() {
                     }
                     _ => 2.0 * (name - if kind == "padded" { 7.0 } else { 1.0 }),
                 };
+
                 assert!(
                     (segment.start - period - real).abs() < 0.02,
                     "{kind} at {now}: {segment:?}"
                 );
+
                 past.agree(
                     segment.url.clone(),
                     format!("{} {}", segment.number, segment.start),
@@ -390,6 +421,7 @@ fn an_event_that_becomes_on_demand_keeps_its_ids_numbers_and_times() {
         r#"minimumUpdatePeriodMPD="PT2S""#,
         r#"mediaPresentationDuration="PT26S""#,
     );
+
     let describe = |source: &str| {
         let tracks = listing::tracks(&converted(source, Format::DASH, 30, None), URL);
         let describe = |track: listing::Track| {
@@ -402,8 +434,10 @@ fn an_event_that_becomes_on_demand_keeps_its_ids_numbers_and_times() {
                     .collect::<Vec<_>>(),
             )
         };
+
         tracks.into_iter().map(describe).collect::<Vec<_>>()
     };
+
     assert_eq!(
         describe(&ended),
         describe(&ended.replace("Live", "OnDemand"))

@@ -29,6 +29,7 @@ pub fn to_templates(
     for (representation, alias_folder) in period.representations_mut().zip(alias_folders) {
         to_template(&mut representation.segments, alias_folder, is_live);
     }
+
     Ok(())
 }
 
@@ -36,6 +37,7 @@ fn to_template(segments: &mut Segments, alias_folder: Option<String>, is_live: b
     let Addressing::List(list) = &segments.addressing else {
         return;
     };
+
     // A live list is always written out, so that a player asks only for what is on it.
     segments.timeline.nominal &= !is_live;
 
@@ -46,6 +48,7 @@ fn to_template(segments: &mut Segments, alias_folder: Option<String>, is_live: b
             url: folder,
             ..Base::default()
         }];
+
         segments.addressing = Addressing::Template(template);
     } else if let Some(inferred) = segments.inferred_template(is_live) {
         segments.addressing = Addressing::Template(inferred.template);
@@ -75,6 +78,7 @@ mod tests {
             timeline: Timeline::regular(Time::seconds(2), 0, urls.len() as u64),
             ..Segments::default()
         };
+
         to_template(&mut segments, alias_folder.map(str::to_owned), is_live);
         segments
     }

@@ -15,32 +15,40 @@ pub fn to_dash(
         .and(presentation.availability_start)
         .zip(now)
         .map(|(start, now)| now - start);
+
     let is_trimmed = elapsed.is_some_and(|elapsed| trim(presentation, elapsed));
-    let (step, version) = (presentation.segment_duration(), version(presentation));
+    let step = presentation.segment_duration();
+    let version = version(presentation);
     let Some(live) = &mut presentation.live else {
         return;
     };
+
     let has_lists = presentation.periods.last().is_some_and(|period| {
         period
             .representations()
             .any(|r| is_listed(period, &r.segments.timeline))
     });
+
     if is_trimmed || has_lists && live.update_period.is_some() {
         live.update_period = Some(live.update_period.map_or(step, |period| period.min(step)));
     }
+
     let steps = i64::from(live.update_period.is_none());
     live.publish_time = presentation
         .availability_start
         .map(|start| start + version + Time::millis(steps));
+
     // Far enough back that a list which is a refresh old still reaches the playhead.
     let delay = presentation
         .min_buffer
         .unwrap_or_default()
         .max(step * (3 + i64::from(has_lists)));
+
     live.delay = Some(
         live.time_shift
             .map_or(delay, |window| delay.min(window * 2 / 3)),
     );
+
     presentation.clock = clock.map(str::to_owned);
     if clock.is_none() {
         findings.add(
@@ -62,7 +70,8 @@ fn is_listed(period: &Period, timeline: &Timeline) -> bool {
 /// HAS lists segments ahead of their time, but a DASH player may take any that is listed for being
 /// there. So only those that have ended are kept. Says whether any was not.
 fn trim(presentation: &mut Presentation, elapsed: Time) -> bool {
-    let (mut is_trimmed, mut kept) = (false, presentation.periods.len());
+    let mut is_trimmed = false;
+    let mut kept = presentation.periods.len();
     for (index, period) in presentation.periods.iter_mut().enumerate() {
         let (listed, elapsed): (Vec<bool>, _) = (
             period
@@ -71,6 +80,7 @@ fn trim(presentation: &mut Presentation, elapsed: Time) -> bool {
                 .collect(),
             elapsed - period.start,
         );
+
         for (representation, _) in period
             .representations_mut()
             .zip(listed)
@@ -84,9 +94,11 @@ fn trim(presentation: &mut Presentation, elapsed: Time) -> bool {
             } else {
                 kept
             };
+
             representation.segments.keep(0, ended.max(1));
         }
     }
+
     presentation.periods.truncate(kept);
     is_trimmed
 }
@@ -99,6 +111,7 @@ fn version(presentation: &Presentation) -> Time {
     else {
         return Time::ZERO;
     };
+
     let listed = |period: &Period, edge: fn(&Timeline) -> Option<Time>| {
         let edges: Vec<Time> = period
             .representations()
@@ -106,9 +119,11 @@ fn version(presentation: &Presentation) -> Time {
             .filter(|timeline| is_listed(period, timeline))
             .filter_map(edge)
             .collect();
+
         // The mean, since one Representation's list may move before another's.
         period.start + edges.iter().fold(Time::ZERO, |sum, edge| sum + *edge) / edges.len() as i64
     };
+
     let head = listed(first, |timeline| Some(timeline.start()));
     let tail = listed(last, |timeline| {
         Some(timeline.in_period(timeline.last()?.start))

@@ -56,5 +56,6 @@ pub fn to_dash(
     if source == Dialect::Has {
         live::to_dash(presentation, shaping.clock_url, shaping.now, findings);
     }
+
     Ok(())
 }

@@ -24,6 +24,7 @@ impl TimeOffsets {
                 r.segments.timeline.length(r.segments.timeline.offset),
             )
         };
+
         TimeOffsets {
             own: period.representations().map(own).collect(),
             common: period
@@ -45,6 +46,7 @@ impl TimeOffsets {
             else {
                 continue;
             };
+
             let step = representation.segments.timeline.step();
             let mut tracks = media.tracks.iter().enumerate();
             let carried = tracks.find(|(index, track)| {
@@ -63,6 +65,7 @@ impl TimeOffsets {
                 ));
             }
         }
+
         // The choice may not depend on the order of the document.
         let leader = found
             .iter()
@@ -70,6 +73,7 @@ impl TimeOffsets {
         let Some(&(_, _, common)) = leader else {
             return TimeOffsets::default();
         };
+
         let own = found.iter().map(|(representation, track, offset)| {
             let wrap = track.first.modulus.map(|modulus| track.first.time(modulus));
             let apart = wrap.map_or(*offset - common, |wrap| {
@@ -81,11 +85,13 @@ impl TimeOffsets {
                     .timeline
                     .step()
                     .max(Time::seconds(1));
+
             (
                 representation.id.clone(),
                 if shares_clock { common } else { *offset },
             )
         });
+
         TimeOffsets {
             own: own.collect(),
             common,
@@ -136,6 +142,7 @@ fn agreed_by_replicas(offset: Time, track: &Track, step: Time, period_start: Tim
     if track.kind == Kind::Video && track.first.time(track.first.duration) == step {
         return offset;
     }
+
     let usual = [Time::ZERO, period_start]
         .into_iter()
         .find(|usual| usual.distance(offset) < step / 2);

@@ -18,32 +18,37 @@ pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
                 "it is protected with OMA DCF or PDCF",
             )
         };
+
         if matches!(&representation.container, Container::Other(media_type) if media_type.contains("vnd.oma.d"))
         {
             note_oma();
         }
+
         let tracks = survey
             .get(&representation.id)
             .and_then(|probed| probed.media.as_ref())
             .into_iter()
             .flat_map(|media| &media.tracks);
+
         for encryption in tracks.filter_map(|track| track.encryption.as_ref()) {
             match encryption {
                 Encryption::Oma => note_oma(),
                 other => add_found(&mut representation.protection, other),
             }
         }
+
         for descriptor in &mut representation.protection {
             let Some(id) = ca_system(descriptor) else {
                 continue;
             };
+
             match uuid_of(id) {
                 Some(uuid) if !descriptor.has_scheme(CA_DESCRIPTOR) => {
                     descriptor.scheme = uuid.to_owned()
                 }
                 None if representation.container == Container::Ts => {
-                    (descriptor.scheme, descriptor.value) =
-                        (CA_DESCRIPTOR.to_owned(), Some(format!("{id:04x}")));
+                    descriptor.scheme = CA_DESCRIPTOR.to_owned();
+                    descriptor.value = Some(format!("{id:04x}"));
                 }
                 _ => {}
             }
@@ -79,6 +84,7 @@ fn common(encryption: &Encryption) -> Option<Descriptor> {
     let Encryption::Common { scheme, key_id, .. } = encryption else {
         return None;
     };
+
     let mut descriptor = Descriptor::new(COMMON_ENCRYPTION, scheme);
     if let Some(id) = key_id.map(u128::from_be_bytes) {
         let part = |shift: u32, bits: u32| id >> shift & ((1 << bits) - 1);
@@ -90,8 +96,10 @@ fn common(encryption: &Encryption) -> Option<Descriptor> {
             part(48, 16),
             part(0, 48)
         );
+
         descriptor.extras.set("cenc:default_KID", uuid);
     }
+
     Some(descriptor)
 }
 
@@ -102,6 +110,7 @@ pub fn of_track(protection: &[Descriptor], encryption: Option<&Encryption>) -> V
         .iter()
         .filter(|own| !own.has_scheme(COMMON_ENCRYPTION))
         .cloned();
+
     match encryption.and_then(common) {
         Some(own) => [own].into_iter().chain(systems).collect(),
         None if protection
@@ -131,6 +140,7 @@ pub fn check(representation: &Representation, findings: &mut Findings) {
                 ),
             );
         }
+
         let needs_id =
             ca_system(descriptor) == Some(MARLIN) && representation.container == Container::Mp4;
         if needs_id && descriptor.extras.child("mas:MarlinContentIds").is_none() {

@@ -21,16 +21,19 @@ fn choose_main(period: &mut Period) {
                 .iter()
                 .filter(|set| set.carries(kind) && !set.is_trick())
         };
+
         // Audio that is muxed with the main video is the main audio.
         if rivals().count() < 2 || rivals().any(|set| set.main) {
             continue;
         }
+
         let settled: Vec<Kind> = period
             .sets
             .iter()
             .filter(|set| set.main)
             .map(AdaptationSet::kind)
             .collect();
+
         if let Some(first) = period
             .sets
             .iter_mut()
@@ -54,6 +57,7 @@ fn name_viewpoints(period: &mut Period) {
                 set.representations.first()?.components.first()?.identity(),
             ))
         });
+
     let are_several = views.collect::<HashSet<_>>().len() > 1;
     for set in &mut period.sets {
         for video in set
@@ -66,6 +70,7 @@ fn name_viewpoints(period: &mut Period) {
                 .viewpoint
                 .take_if(|view| view.has_scheme(ANGLE_SCHEME))
                 .and_then(|view| view.value);
+
             video.label = video.label.take().or(angle.clone());
             let name = angle
                 .or(video.label.clone())
@@ -86,13 +91,16 @@ fn link_receiver_mix(period: &mut Period) {
             .components
             .iter()
             .find(|c| c.kind == Kind::Audio && c.purpose() == purpose)?;
+
         Some(audio.lang.as_deref().map(shortest_tag))
     };
+
     let firsts = period
         .sets
         .iter()
         .filter(|set| !set.is_trick())
         .filter_map(|set| set.representations.first());
+
     let mains: Vec<_> = firsts
         .filter_map(|r| Some((language(r, Purpose::Everyone)?, r.id.clone())))
         .collect();
@@ -102,6 +110,7 @@ fn link_receiver_mix(period: &mut Period) {
             .iter()
             .find(|(lang, _)| *lang == own)
             .or(mains.first());
+
         representation.depends_on = main.map(|(_, id)| id.clone()).into_iter().collect();
     }
 }

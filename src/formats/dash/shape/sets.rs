@@ -40,11 +40,13 @@ pub fn regroup(period: &mut Period, is_live: bool) {
                     .collect(),
                 languages: representation.languages.clone(),
             };
+
             let fits = |set: &AdaptationSet| {
                 set.representations
                     .iter()
                     .all(|member| can_switch(member, &representation))
             };
+
             match sets.iter_mut().find(|(own, set)| *own == key && fits(set)) {
                 Some((_, set)) => {
                     set.segment_alignment &= source.segment_alignment;
@@ -61,6 +63,7 @@ pub fn regroup(period: &mut Period, is_live: bool) {
             }
         }
     }
+
     for (_, set) in &mut sets {
         set.representations.sort_by(|one, other| {
             other
@@ -68,9 +71,11 @@ pub fn regroup(period: &mut Period, is_live: bool) {
                 .cmp(&one.bandwidth)
                 .then_with(|| one.id.cmp(&other.id))
         });
+
         set.segment_alignment |= set.representations.len() == 1;
         set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
     }
+
     // Partial Representations are the recommended ones (OIPF Appendix C). Among equals, the order
     // of the document stands, unless the next refresh might change it.
     sets.sort_by_cached_key(|(key, set)| {
@@ -88,20 +93,24 @@ pub fn regroup(period: &mut Period, is_live: bool) {
             first.filter(|_| is_live).map(|r| r.id.clone()),
         )
     });
+
     name(&mut sets);
     let shown: Vec<_> = sets
         .iter()
         .filter(|(key, set)| !key.is_trick && set.kind() == Kind::Video)
         .map(|(_, set)| (set.group, set.id))
         .collect();
+
     for (key, set) in &mut sets {
         let main = shown
             .iter()
             .find(|(group, _)| *group == set.group)
             .or(shown.first())
             .filter(|_| key.is_trick);
+
         set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
     }
+
     period.sets = sets.into_iter().map(|(_, set)| set).collect();
 }
 
@@ -141,6 +150,7 @@ fn can_switch(one: &Representation, other: &Representation) -> bool {
             .map(|codec| codec_family(codec))
             .collect::<HashSet<_>>()
     };
+
     one.codecs.is_empty() || other.codecs.is_empty() || families(one) == families(other)
 }
 
@@ -150,6 +160,7 @@ fn can_concatenate(representations: &[Representation]) -> bool {
         let ids: Vec<_> = r.components.iter().map(|component| component.id).collect();
         (ids, r.segments.resolved_init())
     };
+
     representations
         .iter()
         .zip(representations.iter().skip(1))
@@ -162,6 +173,7 @@ fn name(sets: &mut [(Key, AdaptationSet)]) {
     for (key, set) in sets.iter_mut() {
         set.id = key.group.filter(|group| *group > 0 && taken.insert(*group));
     }
+
     for (key, set) in sets.iter_mut().filter(|(_, set)| set.id.is_none()) {
         set.id = (1000 + (digest(key) % 9000) as u32..).find(|id| taken.insert(*id));
     }

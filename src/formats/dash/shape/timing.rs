@@ -21,6 +21,7 @@ pub fn follow_media(
     if presentation.live.is_some() {
         return Ok(());
     }
+
     let count = presentation.periods.len();
     let mut next_start = Time::ZERO;
     for (index, (period, survey)) in presentation.periods.iter_mut().zip(surveys).enumerate() {
@@ -42,15 +43,19 @@ pub fn follow_media(
                 },
             );
         }
+
         let length = length(period, &ends, index + 1 == count, findings);
         for (representation, end) in period.representations_mut().zip(&ends) {
             finish(&mut representation.segments.timeline, end, length);
         }
+
         note_alignment(period, survey);
         // An on-demand title has no gaps, so a Period that changes its length moves those after it.
-        (period.start, period.duration) = (next_start, Some(length));
+        period.start = next_start;
+        period.duration = Some(length);
         next_start = next_start + length;
     }
+
     Ok(())
 }
 
@@ -71,11 +76,13 @@ fn measured(
 ) -> End {
     let place = representation.place();
     let timeline = &mut representation.segments.timeline;
-    let (first, declared) = (timeline.start(), timeline.step());
+    let first = timeline.start();
+    let declared = timeline.step();
     let timescale = match &timing.starts {
         Starts::Regular(cadence) if cadence.step == declared => declared.timescale(timescale),
         _ => timescale.max(1000),
     };
+
     let ticks = |time: Time| time.unsigned_ticks(timescale);
     *timeline = Timeline {
         timescale,
@@ -83,16 +90,19 @@ fn measured(
         runs: Vec::new(),
         nominal: false,
     };
+
     let mut corrected = false;
     match &timing.starts {
         Starts::Regular(cadence) => {
-            let (head, step) = (ticks(cadence.head).max(1), ticks(cadence.step).max(1));
+            let head = ticks(cadence.head).max(1);
+            let step = ticks(cadence.step).max(1);
             timeline.nominal = head == step;
             timeline.runs.push(Run {
                 start: ticks(first),
                 duration: head,
                 count: if head == step { timing.count } else { 1 },
             });
+
             if head != step && timing.count > 1 {
                 timeline.runs.push(Run {
                     start: ticks(first).saturating_add(head),
@@ -100,6 +110,7 @@ fn measured(
                     count: timing.count - 1,
                 });
             }
+
             corrected = cadence.step != declared && timing.count > 1;
             if corrected {
                 findings.add(
@@ -123,6 +134,7 @@ fn measured(
                     duration: ticks(first + *end).saturating_sub(start).max(1),
                 });
             }
+
             findings.add(
                 Code::Indexed,
                 &place,
@@ -133,6 +145,7 @@ fn measured(
             );
         }
     }
+
     for url in &timing.missing {
         findings.add(
             Code::SegmentMissing,
@@ -140,6 +153,7 @@ fn measured(
             format_args!("{url} does not exist"),
         );
     }
+
     End {
         time: first + timing.end,
         doubt: tolerance(),
@@ -173,12 +187,14 @@ fn declared(
                     "segments are declared as {} s, but {count} of them last {length} s",
                     timeline.step()
                 );
+
                 findings.add(Code::DurationDiffers, place, message);
                 *timeline = Timeline::regular(mean.rounded_to(Time::from_nanos(1000)), 0, count);
             }
         }
         _ => {}
     }
+
     Ok(End {
         time: timeline.end().unwrap_or_default(),
         doubt: timeline.step() / 2,
@@ -196,27 +212,32 @@ fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings)
     } else {
         all().collect()
     };
+
     let measured_end = played
         .iter()
         .filter(|(r, _)| r.kind() == Kind::Video)
         .map(|(_, end)| end.time)
         .max();
+
     let last_start = |r: &Representation| {
         r.segments
             .timeline
             .last()
             .map(|span| r.segments.timeline.in_period(span.start))
     };
+
     let last_start = played
         .iter()
         .filter_map(|(r, _)| last_start(r))
         .max()
         .unwrap_or_default();
+
     let latest = played
         .iter()
         .map(|(_, end)| end.time)
         .max()
         .unwrap_or_default();
+
     // Sound runs on for a part of a frame after the picture.
     let end = measured_end
         .filter(|end| latest - *end < tolerance() && *end > last_start)
@@ -224,6 +245,7 @@ fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings)
     let Some(stated) = period.duration else {
         return end;
     };
+
     let too_long = played.iter().all(|(_, own)| stated > own.time + own.doubt);
     // A Period that another follows may be meant to cut its last segments off.
     let too_short =
@@ -231,11 +253,13 @@ fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings)
     if !too_long && !too_short {
         return stated;
     }
+
     findings.add(
         Code::DurationDiffers,
         period.place(),
         format_args!("it is said to last {stated} s, and its segments last {end:.3} s"),
     );
+
     end
 }
 
@@ -244,14 +268,17 @@ fn finish(timeline: &mut Timeline, end: &End, length: Time) {
     let (Some(count), Some(last)) = (timeline.count(), timeline.last()) else {
         return;
     };
+
     if timeline.nominal && u64::try_from(length.ceil_in(timeline.step())) == Ok(count) {
         return;
     }
+
     let end = if length.distance(end.time) <= end.doubt {
         length
     } else {
         end.time
     };
+
     let duration = end
         .unsigned_ticks(timeline.timescale)
         .saturating_sub(last.start);
@@ -259,6 +286,7 @@ fn finish(timeline: &mut Timeline, end: &End, length: Time) {
         timeline.keep(0, count - 1);
         timeline.push(Span { duration, ..last });
     }
+
     timeline.nominal = false;
 }
 
@@ -273,17 +301,20 @@ fn note_alignment(period: &mut Period, survey: &Survey) {
             .as_ref()
             .map(|timing| &timing.starts)
     };
+
     let videos = || {
         period
             .representations()
             .filter(|r| r.kind() == Kind::Video && r.playout_rate.is_none())
     };
+
     let first = videos().next().and_then(starts);
     if first.is_some() && videos().all(|r| starts(r) == first) {
         let sets = period
             .sets
             .iter_mut()
             .filter(|set| set.kind() == Kind::Video);
+
         sets.for_each(|set| set.segment_alignment = true);
     }
 }

@@ -4,7 +4,8 @@ use crate::model::{Code, Findings, Period};
 
 /// Notes where segments that are not modified cannot meet OIPF 5.3.
 pub fn note(period: &Period, findings: &mut Findings) {
-    let (mut init, mut owners) = (None, std::collections::HashMap::new());
+    let mut init = None;
+    let mut owners = std::collections::HashMap::new();
     for set in &period.sets {
         for representation in &set.representations {
             let mut note =
@@ -18,14 +19,17 @@ pub fn note(period: &Period, findings: &mut Findings) {
             if set.group == Some(0) {
                 continue;
             }
+
             let own = representation.segments.resolved_init();
             if *init.get_or_insert_with(|| own.clone()) != own {
                 note("partial Representations do not share one init");
             }
+
             let mut ids = representation
                 .components
                 .iter()
                 .filter_map(|component| component.id);
+
             if ids.any(|id| *owners.entry(id).or_insert(set.group) != set.group) {
                 note("different components have the same track id or PID");
             }

@@ -28,6 +28,7 @@ pub fn fit(
                     ),
                 ));
             }
+
             findings.add(
                 Code::PeriodCut,
                 &place,
@@ -36,13 +37,16 @@ pub fn fit(
                     period.start + time
                 ),
             );
+
             let rest = cut(&mut period, time);
             presentation
                 .periods
                 .push(std::mem::replace(&mut period, rest));
         }
+
         presentation.periods.push(period);
     }
+
     for period in &mut presentation.periods {
         period.retain(|_, representation| {
             let fits = duration(&representation.segments.timeline).is_ok();
@@ -51,20 +55,25 @@ pub fn fit(
                     "{} is left out: no one duration fits its segments",
                     quoted(&representation.id)
                 );
+
                 findings.add(Code::LeftOut, representation.place(), message);
             }
+
             fits
         });
+
         if period.sets.is_empty() {
             return Err(Error::at(
                 period.place(),
                 "no one duration fits the segments of any Representation",
             ));
         }
+
         for representation in period.representations_mut() {
             regularise(representation, budget, findings)?;
         }
     }
+
     Ok(())
 }
 
@@ -88,12 +97,14 @@ fn bound(period: &mut Period, budget: &mut Budget, findings: &mut Findings) -> R
                 }
             }
         }
+
         let count = segments.timeline.count().ok_or_else(|| {
             Error::at(
                 &place,
                 "its segments have no end, since its Period has no duration",
             )
         })?;
+
         if !segments.timeline.nominal {
             budget.spend(
                 usize::try_from(count)
@@ -103,6 +114,7 @@ fn bound(period: &mut Period, budget: &mut Budget, findings: &mut Findings) -> R
             )?;
         }
     }
+
     let place = period.place();
     period.retain(|_, representation| {
         let has_any = representation.segments.get(0).is_some()
@@ -117,18 +129,22 @@ fn bound(period: &mut Period, budget: &mut Budget, findings: &mut Findings) -> R
                 ),
             );
         }
+
         has_any
     });
+
     if period.sets.is_empty() {
         return Err(Error::at(
             place,
             "none of its Representations has a segment",
         ));
     }
+
     period.duration = length.or(period
         .representations()
         .filter_map(|r| r.segments.timeline.end())
         .max());
+
     Ok(())
 }
 
@@ -161,6 +177,7 @@ fn duration(timeline: &Timeline) -> Result<Time, Misfit> {
     let (Some(first), [_, _, ..]) = (timeline.get(0), timeline.runs.as_slice()) else {
         return Ok(timeline.step());
     };
+
     if timeline.count().is_none() {
         return Ok(timeline.step());
     }
@@ -169,10 +186,12 @@ fn duration(timeline: &Timeline) -> Result<Time, Misfit> {
         total: 0,
         segments: 1,
     };
+
     let mut longest = Ticks {
         total: u64::MAX.into(),
         segments: 1,
     };
+
     let mut mean = shortest;
     for (span, index) in timeline.spans().zip(0_i128..).skip(1) {
         // A segment that starts at t allows the durations from 2t / (2i + 1) to 2t / (2i - 1).
@@ -181,10 +200,12 @@ fn duration(timeline: &Timeline) -> Result<Time, Misfit> {
             total: 2 * start,
             segments: 2 * index + 1,
         };
+
         let high = Ticks {
             total: 2 * start,
             segments: 2 * index - 1,
         };
+
         if shortest.is_at_most(low) {
             shortest = low;
         }
@@ -197,6 +218,7 @@ fn duration(timeline: &Timeline) -> Result<Time, Misfit> {
                 start: timeline.in_period(span.start),
             });
         }
+
         // The last segment is often short, and its length moves no start.
         mean = Ticks {
             total: start,
@@ -227,11 +249,9 @@ fn first_misfit(period: &Period) -> Option<(Time, String)> {
 fn cut(period: &mut Period, time: Time) -> Period {
     let time = time.max(Time::ZERO);
     let mut rest = period.clone();
-    (rest.start, rest.duration, period.duration) = (
-        period.start + time,
-        period.duration.map(|length| length - time),
-        Some(time),
-    );
+    rest.start = period.start + time;
+    rest.duration = period.duration.map(|length| length - time);
+    period.duration = Some(time);
     for (before, after) in period.representations_mut().zip(rest.representations_mut()) {
         let timeline = &before.segments.timeline;
         let mut count = timeline.started_before(time);
@@ -240,6 +260,7 @@ fn cut(period: &mut Period, time: Time) -> Period {
             straddles
                 .is_some_and(|span| timeline.in_period(span.start.midpoint(span.end())) > time),
         );
+
         before.segments.keep(0, count);
         after.segments.keep(count, Run::ENDLESS);
         let timeline = &mut after.segments.timeline;
@@ -247,9 +268,11 @@ fn cut(period: &mut Period, time: Time) -> Period {
             .offset
             .saturating_add(time.unsigned_ticks(timeline.timescale));
     }
+
     for half in [&mut *period, &mut rest] {
         half.retain(|_, representation| !representation.segments.timeline.runs.is_empty());
     }
+
     rest
 }
 
@@ -262,10 +285,8 @@ fn regularise(
     let place = representation.place();
     let segments = &mut representation.segments;
     let step = duration(&segments.timeline).unwrap_or_default();
-    let (start, count) = (
-        segments.timeline.start(),
-        segments.timeline.count().unwrap_or(0),
-    );
+    let start = segments.timeline.start();
+    let count = segments.timeline.count().unwrap_or(0);
     if start.distance(Time::ZERO) > step / 2 {
         findings.add(
             Code::TimesApproximate,
@@ -281,10 +302,13 @@ fn regularise(
             "segments differ in duration, so their mean is stated",
         );
     }
+
     if !matches!(&segments.addressing, Addressing::Template(template) if template.is_plain() && !template.is_literal() && segments.first_number == 1)
     {
         to_list(segments, budget, &place)?;
     }
-    (segments.first_number, segments.timeline) = (1, Timeline::regular(step, 0, count));
+
+    segments.first_number = 1;
+    segments.timeline = Timeline::regular(step, 0, count);
     Ok(())
 }

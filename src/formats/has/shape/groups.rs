@@ -29,6 +29,7 @@ pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
             .flat_map(|r| &r.components)
             .map(identity)
             .collect();
+
         let is_taken = |group: u32| placed.iter().any(|other| other.group == group);
         let shown = placed
             .iter()
@@ -42,6 +43,7 @@ pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
                         .any(|component| own.contains(component))
             })
         };
+
         let group = match shown.or_else(sharing) {
             _ if set.group == Some(0) => 0,
             Some(other) => other.group,
@@ -51,12 +53,14 @@ pub fn assign(period: &mut Period, is_dece: bool, findings: &mut Findings) {
                 .or_else(|| (1..).find(|group| !is_taken(*group) && !stated.contains(group)))
                 .unwrap_or(1),
         };
+
         placed.push(Placed {
             id: set.id,
             stated_group: set.group,
             components: own,
             group,
         });
+
         set.group = Some(group);
         describe(set, is_dece, findings);
     }
@@ -76,10 +80,12 @@ fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
         .extras
         .get("subsegmentAlignment")
         .is_some_and(|flag| !["false", "0"].contains(&flag));
+
     let subsegment_sap = set
         .extras
         .get("subsegmentStartsWithSAP")
         .and_then(|sap| sap.parse().ok());
+
     let is_trick = set.is_trick();
     for representation in &mut set.representations {
         // Every audio frame and subtitle is an access point.
@@ -89,6 +95,7 @@ fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
             .filter(|sap| *sap > 0)
             .or(subsegment_sap)
             .or(implied);
+
         let is_trick = is_trick || !representation.essential.is_empty();
         let is_fast = |rate: &String| decimal(rate).is_some_and(|rate| rate > Time::seconds(1));
         representation.playout_rate = representation
@@ -96,10 +103,12 @@ fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
             .take()
             .filter(is_fast)
             .or(is_trick.then(|| "1".into()));
+
         // DECE Common Streaming 5.4: a set's id is the id of its track.
         if let ([only], true) = (representation.components.as_mut_slice(), is_dece) {
             only.id = only.id.or(set.id.filter(|id| *id > 0));
         }
+
         for lost in representation
             .components
             .iter()
@@ -110,6 +119,7 @@ fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
                 quoted(lost.value.as_deref().unwrap_or("")),
                 quoted(&lost.scheme)
             );
+
             findings.add(Code::Dropped, representation.place(), message);
         }
     }

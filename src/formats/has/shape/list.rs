@@ -15,7 +15,9 @@ pub fn to_list(segments: &mut Segments, budget: &mut Budget, place: &str) -> Res
                 template.expand(segments.first_number.saturating_add(index), span.start),
             )
         });
+
         segments.addressing = Addressing::List(list.collect());
     }
+
     Ok(())
 }

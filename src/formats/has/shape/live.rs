@@ -20,14 +20,13 @@ pub fn fit(
     else {
         return Ok(());
     };
+
     let now = now.or(live.publish_time).unwrap_or(start);
     let mut longest = Time::ZERO;
     for period in &mut presentation.periods {
-        let (elapsed, length, picture) = (
-            now - start - period.start,
-            period.duration,
-            picture_step(period),
-        );
+        let elapsed = now - start - period.start;
+        let length = period.duration;
+        let picture = picture_step(period);
         for representation in period.representations_mut() {
             let place = representation.place();
             let segments = &mut representation.segments;
@@ -38,10 +37,12 @@ pub fn fit(
                     "its segments have neither a duration nor a SegmentTimeline",
                 ));
             }
+
             if fits_as_it_is(segments) {
                 longest = longest.max(step);
                 continue;
             }
+
             if segments.timeline.count().is_none() {
                 // HAS cannot say the template, so it lists the window, and what is due by the next refresh.
                 let refresh = *live.update_period.get_or_insert(usual * 5);
@@ -51,8 +52,10 @@ pub fn fit(
                         &place,
                         "it has no time-shift window, so the last hour is listed",
                     );
+
                     WINDOW
                 });
+
                 let until = elapsed + refresh.min(WINDOW) + step;
                 let first = segments.timeline.started_before(elapsed - window - step);
                 let end = segments
@@ -60,6 +63,7 @@ pub fn fit(
                     .started_before(length.map_or(until, |length| until.min(length)));
                 segments.keep(first, end.saturating_sub(first));
             }
+
             if let (Addressing::List(_), [run], true) = (
                 &segments.addressing,
                 segments.timeline.runs.as_mut_slice(),
@@ -71,6 +75,7 @@ pub fn fit(
                         .saturating_mul(segments.first_number.saturating_sub(1)),
                 );
             }
+
             to_list(segments, budget, &place)?;
             index(representation, step)?;
             longest = longest.max(if representation.kind().is_audiovisual() {
@@ -79,8 +84,10 @@ pub fn fit(
                 Time::ZERO
             });
         }
+
         period.retain(|_, representation| !representation.segments.timeline.runs.is_empty());
     }
+
     presentation
         .periods
         .retain(|period| !period.sets.is_empty());
@@ -90,6 +97,7 @@ pub fn fit(
             "the channel has no segment in its time-shift window at this time",
         ));
     }
+
     // A HAS client may ask for a segment once its start has passed, and DASH has it only at its end.
     // The stated maximum is preferred, since it holds whichever Periods are in the window.
     presentation.availability_start =
@@ -110,6 +118,7 @@ fn picture_step(period: &Period) -> Option<Time> {
         .find(|set| set.kind() == Kind::Video && !set.is_trick())?
         .representations
         .first()?;
+
     Some(step(&video.segments.timeline, None))
 }
 
@@ -122,6 +131,7 @@ fn step(timeline: &Timeline, picture: Option<Time>) -> Time {
         .map_or(own, |(end, count)| {
             (end - timeline.start()) / count.cast_signed()
         });
+
     match picture {
         _ if timeline.nominal => own,
         // Sound is cut with the picture, to the nearest frame.
@@ -152,6 +162,7 @@ fn index(representation: &mut Representation, step: Time) -> Result<()> {
     let Some(count) = timeline.count().filter(|count| *count > 0) else {
         return Ok(());
     };
+
     let skipped = timeline.start().round_in(step).max(0).unsigned_abs();
     let mut position = 0;
     for run in &timeline.runs {
@@ -160,6 +171,7 @@ fn index(representation: &mut Representation, step: Time) -> Result<()> {
                 run.start
                     .saturating_add(run.duration.saturating_mul(offset)),
             );
+
             let nominal =
                 timeline.start().rounded_to(step) + step * (position + offset).cast_signed();
             if start.distance(nominal) > step / 2 {
@@ -171,11 +183,11 @@ fn index(representation: &mut Representation, step: Time) -> Result<()> {
                 ));
             }
         }
+
         position += run.count;
     }
-    (segments.first_number, segments.timeline) = (
-        skipped.saturating_add(1),
-        Timeline::regular(step, skipped, count),
-    );
+
+    segments.first_number = skipped.saturating_add(1);
+    segments.timeline = Timeline::regular(step, skipped, count);
     Ok(())
 }

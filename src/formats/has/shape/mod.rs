@@ -32,12 +32,14 @@ pub fn from_dash(
     for representation in presentation.representations_mut() {
         protection::translate(&mut representation.protection);
     }
+
     note_unused_urls(presentation, findings);
     carry::change_dialect(presentation, Dialect::Has, findings);
 
     for period in &presentation.periods {
         constraints::note(period, findings);
     }
+
     Ok(())
 }
 

@@ -13,6 +13,7 @@ pub fn translate(protection: &mut [Descriptor]) {
             // Its value was the number, which now goes into the scheme.
             descriptor.value = None;
         }
+
         descriptor.scheme = format!("{CA_SYSTEM}{system}");
     }
 

@@ -12,6 +12,7 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
             "the whole presentation depends on {scheme}, which HAS cannot say"
         )));
     }
+
     // A live Period may be announced before it has content, and an ad break may be given no time.
     let is_live = presentation.live.is_some();
     presentation.periods.retain(|period| {
@@ -23,11 +24,13 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
             let Some(cause) = obstacle(representation) else {
                 return true;
             };
+
             findings.add(
                 Code::LeftOut,
                 representation.place(),
                 format_args!("{} is left out: {cause}", quoted(&representation.id)),
             );
+
             if first_loss
                 .as_ref()
                 .is_none_or(|(kind, _)| representation.kind() < *kind)
@@ -40,8 +43,10 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
                     ),
                 ));
             }
+
             false
         });
+
         if let Some(r) = period
             .representations()
             .find(|r| r.segments.timeline.runs.iter().any(|run| run.duration == 0))
@@ -51,6 +56,7 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
                 "expected a segment duration above zero, found zero",
             ));
         }
+
         let has_played = period
             .representations()
             .any(|representation| representation.kind().is_audiovisual());
@@ -69,6 +75,7 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
             _ => {}
         }
     }
+
     match presentation.periods.is_empty() {
         true => Err(Error::at("MPD", "no Period has any content")),
         false => Ok(()),
@@ -87,6 +94,7 @@ fn obstacle(representation: &Representation) -> Option<String> {
             quoted(&property.scheme)
         ));
     }
+
     Some(match (&representation.container, representation.kind()) {
         _ if segments.is_stream() => "HAS has no streams without segments (StreamURI)".into(),
         (Container::Other(media_type), _) => {

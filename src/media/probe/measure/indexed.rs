@@ -21,11 +21,13 @@ pub async fn decode_times(
         id: Some(track),
         ..Component::new(Kind::Other)
     };
+
     let representation = Representation {
         components: vec![declared],
         segments,
         ..Representation::default()
     };
+
     let media = Arc::new(open::open(&representation, 0, source).await?);
 
     let measurement = Measurement {
@@ -36,6 +38,7 @@ pub async fn decode_times(
         picture: None,
         depth: Depth::Index,
     };
+
     let timing = measurement.index_all(source).await?;
 
     let mut clocks = media.tracks.iter().zip(timing.clocks);
@@ -52,6 +55,7 @@ impl Measurement<'_> {
             .media
             .reference()
             .ok_or_else(|| Fault::damaged("it has no track"))?;
+
         let count = self.segments.timeline.count().unwrap_or(u64::MAX);
 
         self.indexed(
@@ -73,6 +77,7 @@ impl Measurement<'_> {
                 "its segments are uneven, and more than the limit of {PROBES} probes"
             )));
         }
+
         sampler.look(0..count).await?;
         let is_open = self.segments.timeline.count().is_none();
         let (mut starts, mut end) = self.list(sampler, reference, count).await?;
@@ -91,12 +96,15 @@ impl Measurement<'_> {
                 Some(last) => count = last + 1,
                 None => break,
             }
+
             (starts, end) = self.list(sampler, reference, count).await?;
         }
+
         let clock = |track: &Track| {
             if self.carried(sampler, track).is_some() || track.init.is_err() {
                 return Clock::Carried;
             }
+
             let mut time = track.first.adjustment.unwrap_or(0);
             let mut ticks = vec![time];
             for (index, next) in (0..count).zip(starts.iter().skip(1).chain([&end])) {
@@ -105,10 +113,13 @@ impl Measurement<'_> {
                     .map_or(next.ticks(track.first.timescale), |own| {
                         time.saturating_add(own.duration)
                     });
+
                 ticks.push(time);
             }
+
             Clock::Indexed(DecodeTimes(ticks.into()))
         };
+
         let clocks = self.media.tracks.iter().map(clock).collect();
         let missing = self.missing(sampler, count, end, self.declared());
         Ok(Timing {
@@ -133,11 +144,13 @@ impl Measurement<'_> {
         if let Some(url) = sampler.missing(count).into_iter().next() {
             return Err(Fault::Missing(url));
         }
+
         let length = |index: u64| {
             sampler
                 .get(index, reference)
                 .map_or(self.declared(), |own| own.time(own.duration))
         };
+
         let starts: Vec<Time> = match self.carried(sampler, reference) {
             Some(starts) => starts
                 .into_iter()
@@ -150,15 +163,18 @@ impl Measurement<'_> {
                 })
                 .collect(),
         };
+
         if starts.len() as u64 != count || !starts.is_sorted_by(|one, next| one < next) {
             return Err(Fault::Unsupported(
                 "its timestamps do not rise from segment to segment".into(),
             ));
         }
+
         let last = sampler
             .duration(count - 1, reference)
             .await?
             .map_or(self.declared(), |ticks| reference.first.time(ticks));
+
         let end = starts.last().copied().unwrap_or_default() + last;
         Ok((starts, end))
     }

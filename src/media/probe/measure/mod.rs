@@ -44,10 +44,12 @@ impl Measurement<'_> {
         if let Some(timing) = source.recall(key).and_then(|media| media.timing.clone()) {
             return Ok(timing);
         }
+
         let reference = self
             .media
             .reference()
             .filter(|track| track.first.start.is_some() || track.first.duration > 0);
+
         let reference =
             reference.ok_or_else(|| Fault::Unsupported("its timestamps cannot be read".into()))?;
         let mut sampler = Sampler::new(source, self.segments, self.media);
@@ -59,11 +61,13 @@ impl Measurement<'_> {
                     .filter(|index| *index < count),
             )
             .await?;
+
         if self.depth != Depth::Index
             && let Some(timing) = self.regular(&mut sampler, reference, count).await?
         {
             return Ok(Arc::new(timing));
         }
+
         let timing = Arc::new(self.indexed(&mut sampler, reference, count).await?);
         source.remember(
             key,
@@ -72,6 +76,7 @@ impl Measurement<'_> {
                 ..Media::clone(self.media)
             }),
         );
+
         Ok(timing)
     }
 
@@ -83,6 +88,7 @@ impl Measurement<'_> {
             timeline,
             ..
         } = self.segments;
+
         let heads = [
             self.media.init_fingerprint.as_ref(),
             Some(&self.media.fingerprint),
@@ -113,9 +119,11 @@ impl Measurement<'_> {
         if let Some(count) = self.segments.timeline.count() {
             return Ok(count.max(1));
         }
+
         let Some(length) = self.length() else {
             return sampler.count(None).await;
         };
+
         // The declared duration may be too long as well as too short, and the shorter finds more.
         let real = reference.first.time(reference.first.duration);
         let mut step = if real > Time::ZERO {
@@ -123,6 +131,7 @@ impl Measurement<'_> {
         } else {
             self.declared()
         };
+
         if length > step * 2 {
             sampler.look([1]).await?;
             let second = sampler
@@ -133,12 +142,14 @@ impl Measurement<'_> {
                 .map(|picture| picture.step)
                 .or(second.map(|second| second.time(second.duration)))
                 .unwrap_or(step);
+
             if step.distance(self.declared()) * 2 > self.declared()
                 || reference.kind != Kind::Video && self.picture.is_none()
             {
                 step = step.min(self.declared());
             }
         }
+
         sampler
             .count(Some(length.ceil_in(step).max(1).unsigned_abs()))
             .await
@@ -154,6 +165,7 @@ impl Measurement<'_> {
                     - zero,
             ))
         });
+
         let starts: Vec<_> = starts.collect();
         // Some packagers wrote the same time into every segment.
         (starts.len() < 2 || starts.iter().any(|(_, start)| *start != Time::ZERO)).then_some(starts)
@@ -167,6 +179,7 @@ impl Measurement<'_> {
             && self
                 .length()
                 .is_some_and(|length| length - declared_end > step / 2);
+
         missing.extend(
             sampler
                 .missing(count + 1)
@@ -174,6 +187,7 @@ impl Measurement<'_> {
                 .skip(missing.len())
                 .filter(|_| is_short),
         );
+
         missing
     }
 }

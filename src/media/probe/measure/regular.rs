@@ -28,14 +28,17 @@ impl Measurement<'_> {
                 } else {
                     [self.picture, Some(declared), own]
                 };
+
                 let cadences: Vec<_> = order.into_iter().flatten().collect();
                 let pace = pace::infer(sampler, reference, &cadences, count).await?;
                 pace.map(|pace| pace.cadence)
             }
         };
+
         let Some(cadence) = cadence else {
             return Ok(None);
         };
+
         let mut clocks = Vec::new();
         for track in &self.media.tracks {
             let cadences: Vec<_> = [
@@ -61,6 +64,7 @@ impl Measurement<'_> {
                 },
             });
         }
+
         let last = carried
             .as_ref()
             .and_then(|starts| starts.iter().find(|(index, _)| index + 1 == count));
@@ -70,10 +74,12 @@ impl Measurement<'_> {
                 .duration(count - 1, reference)
                 .await?
                 .map_or(cadence.step, |ticks| reference.first.time(ticks));
+
         let missing = self.missing(sampler, count, end, cadence.step);
         if carried.is_none() && missing.is_empty() && self.contradicts(end, cadence, count) {
             return Ok(None);
         }
+
         Ok(Some(Timing {
             count,
             starts: Starts::Regular(cadence),
@@ -93,20 +99,24 @@ impl Measurement<'_> {
                 .iter()
                 .all(|(index, start)| cadence.start(*index).distance(*start) <= slack)
         };
+
         let frame = reference
             .first
             .time(reference.first.frame.into())
             .max(Time::millis(40));
+
         // A muxer may hold sound back for as long as a PES packet lasts.
         let slack = if reference.kind == Kind::Video {
             frame
         } else {
             frame.max(self.declared() / 4)
         };
+
         let stated = [self.picture, Some(Cadence::even(self.declared()))]
             .into_iter()
             .flatten()
             .find(|cadence| within(cadence, slack));
+
         stated.or_else(|| {
             let ((second, head), (last, end)) = (*starts.get(1)?, *starts.last()?);
             let step = if last > second {
@@ -114,10 +124,12 @@ impl Measurement<'_> {
             } else {
                 head / second.cast_signed()
             };
+
             let cadence = Cadence {
                 head: head - step * (second.cast_signed() - 1),
                 step,
             };
+
             Some(cadence).filter(|cadence| {
                 step > Time::ZERO && cadence.head > Time::ZERO && within(cadence, step / 4)
             })
@@ -129,11 +141,13 @@ impl Measurement<'_> {
         let Some(length) = self.length().filter(|_| count > 5) else {
             return false;
         };
+
         let slack = if length.is_exact_in(1) && !end.is_exact_in(1) {
             Time::seconds(1)
         } else {
             Time::millis(150)
         };
+
         let by_declared = Cadence::even(self.declared()).start(count);
         let is_from_declared = length <= by_declared && by_declared - length < self.declared();
         length.distance(end) >= slack

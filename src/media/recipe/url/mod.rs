@@ -82,6 +82,7 @@ pub fn spell(recipe: &Recipe, manifest_path: &str) -> Result<Spelling, BadUrl> {
     if spelling.folder.len() + FILE_BYTES + spelling.query.len() > DERIVED_URL_BYTES {
         return Err(BadUrl::TooLong);
     }
+
     Ok(spelling)
 }
 
@@ -108,6 +109,7 @@ pub fn parse(manifest_path: &str, name: &str, query: &str) -> Result<DerivedFile
     let Some((VERSION, rest)) = name.split_once('/') else {
         return Err(BadUrl::OtherVersion);
     };
+
     parse_version1(manifest_path, rest, queries.map(|param| param.value)).ok_or(BadUrl::Malformed)
 }
 

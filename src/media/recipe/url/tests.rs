@@ -83,6 +83,7 @@ impl Values {
             entries: b"entry".to_vec(),
             systems: b"pssh".to_vec(),
         };
+
         vec![
             Description::InFile {
                 init: self.resource(),
@@ -100,6 +101,7 @@ impl Values {
             factor: 3,
             offset: 7,
         };
+
         let schedule = Schedule {
             first_number: self.number,
             first_index: 4,
@@ -124,6 +126,7 @@ impl Values {
                 following: Some(Resource::whole("2.ts")),
             },
         ];
+
         listings
             .map(|listing| SourceSegments { listing, schedule })
             .into()
@@ -161,10 +164,12 @@ impl Values {
             declared: self.time,
             digest: self.number,
         };
+
         let cadence = Cadence {
             head: self.time,
             step: Time::seconds(2),
         };
+
         let paces = [
             Rounding::None,
             Rounding::Nearest,
@@ -204,13 +209,15 @@ impl Values {
             .into_iter()
             .cycle()
             .zip(self.editions().into_iter().cycle());
+
         let segments = self
             .tracks()
             .into_iter()
             .zip(self.clocks())
             .zip(places)
             .map(|((track, clock), (segments, edition))| {
-                let (time_offset, decode_offset) = (self.time, Time::seconds(1));
+                let time_offset = self.time;
+                let decode_offset = Time::seconds(1);
                 Recipe::Segment(Box::new(SegmentRecipe {
                     segments,
                     track,
@@ -355,6 +362,7 @@ fn a_url_past_the_limit_is_neither_written_nor_read() {
         spell(&init_from(&"a".repeat(7000)), MANIFEST),
         Err(BadUrl::TooLong)
     );
+
     assert_eq!(
         read(&format!("1/{}/1.m4s", "A".repeat(17_000))),
         Err(BadUrl::TooLong)

@@ -464,7 +464,8 @@ impl Field for ByteRange {
     }
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
-        let (first, last) = (from.get()?, from.get()?);
+        let first = from.get()?;
+        let last = from.get()?;
         (first <= last).then_some(Self { first, last })
     }
 }

@@ -53,6 +53,7 @@ impl Streams {
         if let Some(query) = query {
             write_bytes(&mut self.query, query.as_bytes());
         }
+
         self.put(&query.is_some())
     }
 }
@@ -62,6 +63,7 @@ fn write_number(out: &mut Vec<u8>, mut number: u128) {
         out.push(number as u8 | 0x80);
         number >>= 7;
     }
+
     out.push(number as u8);
 }
 
@@ -84,6 +86,7 @@ impl<'a> Reader<'a> {
             path: &streams.path,
             query: &streams.query,
         };
+
         let value = reader.get()?;
 
         (reader.path.is_empty() && reader.query.is_empty()).then_some(value)
@@ -116,6 +119,7 @@ impl<'a> Reader<'a> {
             let query = std::str::from_utf8(read_bytes(&mut self.query)?).ok()?;
             return Some(format!("{path}?{query}"));
         }
+
         Some(path)
     }
 }
@@ -129,6 +133,7 @@ fn read_number(from: &mut &[u8]) -> Option<u128> {
             return Some(number);
         }
     }
+
     None
 }
 
