@@ -209,10 +209,7 @@ async fn probe_dash(
 }
 
 fn compare(representation: &Representation, survey: &Survey, findings: &mut Findings) {
-    let Some(media) = survey
-        .get(&representation.id)
-        .and_then(|probed| probed.media.as_ref())
-    else {
+    let Some(media) = survey.media(representation) else {
         return;
     };
 

@@ -9,12 +9,12 @@ use crate::model::{
 /// Afterwards a probed Representation's components are its tracks, in the same order.
 pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &mut Findings) {
     for representation in period.representations_mut() {
-        let probed = survey.get(&representation.id).cloned().unwrap_or_default();
-        if let Some(fault) = &probed.fault {
+        let media = survey.media(representation);
+        if let Some(fault) = survey.fault(representation) {
             findings.add(fault.code(), representation.place(), fault);
         }
 
-        match &probed.media {
+        match media {
             Some(media) => {
                 take_components(representation, media, dialect, findings);
                 take_coding(representation, media, findings);
@@ -25,7 +25,7 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
             None => infer_components(representation),
         }
 
-        share_out_languages(representation, probed.media.as_deref());
+        share_out_languages(representation, media);
     }
 }
 

@@ -39,7 +39,7 @@ pub async fn probe(
         Some(media) => {
             probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
         }
-        None => vec![Survey::new(); presentation.periods.len()],
+        None => vec![Survey::default(); presentation.periods.len()],
     };
 
     if dialect == Dialect::Has {

@@ -11,8 +11,8 @@ pub fn unprobed_periods(presentation: &mut Presentation, surveys: &mut Vec<Surve
         return;
     };
 
-    let is_known = |survey: &Survey| survey.values().all(|probed| probed.media.is_some());
-    let is_gone = |survey: &Survey| survey.values().all(|probed| probed.media.is_none());
+    let is_known = |survey: &Survey| survey.results().all(|probed| probed.media.is_some());
+    let is_gone = |survey: &Survey| survey.results().all(|probed| probed.media.is_none());
     let (Some(last), Some(first)) = (
         surveys.iter().rposition(is_known),
         surveys.iter().position(|survey| !is_gone(survey)),

@@ -111,13 +111,12 @@ impl<'a> Choice<'a> {
             return;
         }
 
-        let probed = survey.get(&source.id);
-        let why_unknown = || match probed.and_then(|probed| probed.fault.as_ref()) {
+        let why_unknown = || match survey.fault(source) {
             Some(fault) => fault.to_string(),
             None => "it is neither MP4 nor TS".into(),
         };
 
-        let Some(media) = probed.and_then(|probed| probed.media.as_deref()) else {
+        let Some(media) = survey.media(source) else {
             return self.losses.push(Loss {
                 source,
                 kind: source.kind(),

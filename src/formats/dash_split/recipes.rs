@@ -148,7 +148,7 @@ impl Recipes<'_> {
                 .representations()
                 .find(|each| each.id == timing.measured)?;
 
-            let media = self.survey.get(&measured.id)?.media.as_ref()?;
+            let media = self.survey.media(measured)?;
             Some((
                 measured,
                 media.tracks.get(self.candidate.position)?.id,

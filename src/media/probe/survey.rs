@@ -22,7 +22,24 @@ pub struct Probed {
 }
 
 /// The results for one Period, by Representation id.
-pub type Survey = HashMap<String, Probed>;
+#[derive(Debug, Clone, Default)]
+pub struct Survey(HashMap<String, Probed>);
+
+impl Survey {
+    /// What a Representation's media holds, if it could be probed.
+    pub fn media(&self, representation: &Representation) -> Option<&Media> {
+        self.0.get(&representation.id)?.media.as_deref()
+    }
+
+    /// What kept it from being probed, or from being timed.
+    pub fn fault(&self, representation: &Representation) -> Option<&Fault> {
+        self.0.get(&representation.id)?.fault.as_ref()
+    }
+
+    pub fn results(&self) -> impl Iterator<Item = &Probed> {
+        self.0.values()
+    }
+}
 
 /// The real cadence of video, by the segment duration that was declared for it.
 type Cadences = HashMap<Time, Cadence>;
@@ -91,14 +108,14 @@ impl<'a> Surveyor<'a> {
         )
         .await;
 
-        let mut survey = Survey::new();
+        let mut survey = Survey::default();
         let mut families = Vec::new();
         for ((set, representation), result) in members.into_iter().zip(opened) {
             if let Ok(media) = &result {
                 join_family(&mut families, set, representation, media);
             }
 
-            survey.insert(
+            survey.0.insert(
                 representation.id.clone(),
                 Probed {
                     media: result.as_ref().ok().cloned(),
@@ -165,7 +182,7 @@ impl<'a> Surveyor<'a> {
                 let Some(Probed {
                     media: Some(media),
                     fault,
-                }) = survey.get_mut(*id)
+                }) = survey.0.get_mut(*id)
                 else {
                     continue;
                 };

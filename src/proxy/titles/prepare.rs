@@ -258,7 +258,7 @@ impl Attempt {
     fn media(&self) -> impl Iterator<Item = &Media> {
         self.surveys
             .iter()
-            .flat_map(Survey::values)
+            .flat_map(Survey::results)
             .filter_map(|probed| probed.media.as_deref())
     }
 
@@ -268,7 +268,7 @@ impl Attempt {
         let mut faults = self
             .surveys
             .iter()
-            .flat_map(Survey::values)
+            .flat_map(Survey::results)
             .filter_map(|probed| probed.fault.as_ref());
 
         self.title.is_err() || faults.any(may_pass) || self.findings.has(Code::SegmentMissing)
@@ -276,7 +276,7 @@ impl Attempt {
 
     /// A digest of the bytes that were probed, in any order, if every probe worked.
     fn probed_digest(&self) -> Option<u64> {
-        let probes = self.surveys.iter().map(Survey::len).sum::<usize>();
+        let probes = self.surveys.iter().flat_map(Survey::results).count();
         let digests = self.media().flat_map(fingerprints).map(digest);
 
         (self.title.is_ok() && self.media().count() == probes)

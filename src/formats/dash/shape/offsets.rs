@@ -40,10 +40,7 @@ impl TimeOffsets {
     pub fn measured(period: &Period, survey: &Survey, is_live: bool) -> TimeOffsets {
         let mut found: Vec<(&Representation, &Track, Time)> = Vec::new();
         for representation in period.representations() {
-            let Some(media) = survey
-                .get(&representation.id)
-                .and_then(|probed| probed.media.as_ref())
-            else {
+            let Some(media) = survey.media(representation) else {
                 continue;
             };
 
@@ -105,9 +102,7 @@ impl TimeOffsets {
     /// Puts each timeline on its media's clock.
     pub fn apply(&self, period: &mut Period, survey: &Survey) {
         for representation in period.representations_mut() {
-            let reference = survey
-                .get(&representation.id)
-                .and_then(|probed| probed.media.as_ref()?.reference());
+            let reference = survey.media(representation).and_then(Media::reference);
             if let (Some(offset), Some(reference)) = (
                 self.of(representation)
                     .filter(|offset| *offset > Time::ZERO),

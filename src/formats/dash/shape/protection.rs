@@ -25,8 +25,7 @@ pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
         }
 
         let tracks = survey
-            .get(&representation.id)
-            .and_then(|probed| probed.media.as_ref())
+            .media(representation)
             .into_iter()
             .flat_map(|media| &media.tracks);
 

@@ -6,9 +6,7 @@ use crate::model::{Code, Container, Findings, Period};
 /// Notes what keeps browser players from taking the origin's segments as they are.
 pub fn note(period: &Period, survey: &Survey, findings: &mut Findings) {
     for representation in period.representations() {
-        let media = survey
-            .get(&representation.id)
-            .and_then(|probed| probed.media.as_ref());
+        let media = survey.media(representation);
         let is_mp4 = representation.container == Container::Mp4;
         for (holds, code, message) in [
             (

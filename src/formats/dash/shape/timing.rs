@@ -28,20 +28,14 @@ pub fn follow_media(
         let mut ends = Vec::new();
         let stated = period.duration;
         for representation in period.representations_mut() {
-            ends.push(
-                match survey
-                    .get(&representation.id)
-                    .and_then(|probed| probed.media.as_ref())
-                {
-                    Some(media)
-                        if let (Some(timing), Some(reference)) =
-                            (&media.timing, media.reference()) =>
-                    {
-                        measured(representation, timing, reference.first.timescale, findings)
-                    }
-                    _ => declared(representation, stated, findings)?,
-                },
-            );
+            let media = survey.media(representation);
+            let end = match media.and_then(|media| media.timing.as_ref().zip(media.reference())) {
+                Some((timing, reference)) => {
+                    measured(representation, timing, reference.first.timescale, findings)
+                }
+                None => declared(representation, stated, findings)?,
+            };
+            ends.push(end);
         }
 
         let length = length(period, &ends, index + 1 == count, findings);
@@ -294,9 +288,7 @@ fn finish(timeline: &mut Timeline, end: &End, length: Time) {
 fn note_alignment(period: &mut Period, survey: &Survey) {
     let starts = |r: &Representation| {
         survey
-            .get(&r.id)?
-            .media
-            .as_ref()?
+            .media(r)?
             .timing
             .as_ref()
             .map(|timing| &timing.starts)
