@@ -298,3 +298,33 @@ pub enum LogFormat {
     Text,
     Json,
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::{BaseUrl, Size, TimeSpan};
+
+    #[test]
+    fn sizes_have_binary_and_decimal_units() {
+        assert_eq!(
+            ["2KiB", "2 kB", "2"].map(|text| text.parse::<Size>().unwrap().0),
+            [2048, 2000, 2]
+        );
+    }
+
+    #[test]
+    fn a_time_needs_its_unit() {
+        assert_eq!("7d".parse(), Ok(TimeSpan(Duration::from_secs(7 * 86_400))));
+        assert!("60".parse::<TimeSpan>().is_err());
+    }
+
+    #[test]
+    fn a_base_url_holds_no_credentials() {
+        assert!(
+            "http://me:secret@origin.example"
+                .parse::<BaseUrl>()
+                .is_err()
+        );
+    }
+}

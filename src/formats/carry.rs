@@ -66,3 +66,18 @@ pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &m
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Dialect, change_dialect};
+    use crate::formats::fixtures::{dash, messages, set};
+
+    #[test]
+    fn what_the_other_dialect_cannot_say_is_named_unless_it_says_nothing() {
+        let mut presentation = dash(&[set(r#"par="16:9""#, "<Rating/>")]);
+
+        let said = messages(|findings| change_dialect(&mut presentation, Dialect::Has, findings));
+
+        assert_eq!(said, ["HAS has no Rating on Representation"]);
+    }
+}

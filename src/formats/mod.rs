@@ -8,6 +8,8 @@ mod carry;
 pub mod dash;
 mod dash_split;
 mod derived;
+#[cfg(test)]
+pub mod fixtures;
 mod format;
 pub mod has;
 mod output;

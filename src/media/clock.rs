@@ -109,3 +109,54 @@ impl Clock {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Cadence, DecodeTimes, Pace, Rounding, Time};
+
+    /// AAC at 48 kHz in segments of 2 s, which is 93.75 frames.
+    fn sound(rounding: Rounding) -> Pace {
+        Pace {
+            cadence: Cadence::even(Time::seconds(2)),
+            frame: 1024,
+            rounding,
+        }
+    }
+
+    #[test]
+    fn only_the_first_segment_of_a_cadence_may_differ() {
+        let cadence = Cadence {
+            head: Time::seconds(1),
+            step: Time::seconds(2),
+        };
+        assert_eq!(
+            [0, 1, 2].map(|index| cadence.start(index)),
+            [0, 1, 3].map(Time::seconds)
+        );
+    }
+
+    #[test]
+    fn a_segment_starts_on_the_frame_that_its_packager_chose() {
+        let frames = |rounding| sound(rounding).start(3, None, 48_000) / 1024;
+        assert_eq!(
+            [Rounding::Nearest, Rounding::Next, Rounding::Previous].map(frames),
+            [281, 282, 281]
+        );
+    }
+
+    #[test]
+    fn a_tfad_takes_the_place_of_rounding() {
+        assert_eq!(
+            sound(Rounding::Next).start(1, Some(-768), 48_000),
+            96_000 - 768
+        );
+    }
+
+    #[test]
+    fn the_digest_of_decode_times_is_xxh3_of_their_big_endian_bytes() {
+        assert_eq!(
+            DecodeTimes([258].into()).digest(),
+            xxhash_rust::xxh3::xxh3_64(&[0, 0, 0, 0, 0, 0, 1, 2])
+        );
+    }
+}

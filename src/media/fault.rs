@@ -58,3 +58,18 @@ impl From<mp4_atom::Error> for Fault {
         Self::damaged(format_args!("a box is malformed ({cause})"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Fault;
+
+    #[test]
+    fn damage_names_its_file_without_the_token() {
+        assert_eq!(
+            Fault::damaged("it is empty")
+                .of("/1.ts?token=1")
+                .to_string(),
+            "/1.ts is damaged: it is empty"
+        );
+    }
+}

@@ -82,3 +82,38 @@ pub fn bitrate(bytes: u64, ticks: i64, timescale: u32) -> u32 {
         .and_then(|rate| rate.try_into().ok())
         .unwrap_or(0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{FrameRate, TrackPart, bitrate, unwrap_near};
+
+    #[test]
+    fn a_clock_that_has_wrapped_is_put_nearest_to_where_it_is_expected() {
+        assert_eq!(unwrap_near(5, Some(100), 290), 305);
+        assert_eq!(unwrap_near(95, Some(100), 0), -5);
+        assert_eq!(unwrap_near(5, None, 290), 5);
+    }
+
+    #[test]
+    fn a_frame_rate_within_a_tick_of_a_usual_one_is_that_one() {
+        let rate = |frame| {
+            TrackPart {
+                timescale: 90_000,
+                frame,
+                ..TrackPart::default()
+            }
+            .frame_rate()
+        };
+
+        assert_eq!(rate(3754), FrameRate::new(24_000, 1001));
+        assert_eq!(rate(9000), FrameRate::new(10, 1));
+    }
+
+    #[test]
+    fn no_duration_gives_no_bitrate() {
+        assert_eq!(
+            (bitrate(1000, 45_000, 90_000), bitrate(1000, 0, 90_000)),
+            (16_000, 0)
+        );
+    }
+}

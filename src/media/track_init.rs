@@ -81,3 +81,28 @@ impl TrackInit {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Coding, TrackInit};
+    use crate::model::Picture;
+
+    #[test]
+    fn a_track_is_as_wide_as_its_picture_is_shown() {
+        let picture = Picture {
+            width: Some(720),
+            height: Some(576),
+            sar: Some("64:45".into()),
+            ..Picture::default()
+        };
+        assert_eq!(
+            TrackInit::tkhd(&Coding {
+                picture,
+                ..Coding::default()
+            })
+            .width
+            .integer(),
+            1024
+        );
+    }
+}

@@ -89,3 +89,28 @@ impl Budget {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Budget, OUTPUT_BYTES, SEGMENTS};
+
+    #[test]
+    fn lists_add_up_to_one_limit() {
+        let mut budget = Budget::default();
+
+        assert!(budget.list(SEGMENTS, 1, || "first".into()).is_ok());
+        assert!(
+            budget
+                .list(1, 1, || "second".into())
+                .unwrap_err()
+                .to_string()
+                .starts_with("second: more segments")
+        );
+    }
+
+    #[test]
+    fn a_product_that_overflows_is_past_the_limit() {
+        assert!(Budget::default().list(2, usize::MAX, String::new).is_err());
+        assert!(Budget::default().spend(OUTPUT_BYTES, String::new).is_ok());
+    }
+}

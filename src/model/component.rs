@@ -245,3 +245,45 @@ pub fn shortest_tag(tag: &str) -> String {
 
     [short.unwrap_or(primary), rest].concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Component, Kind, Purpose, language_tag, shortest_tag};
+
+    #[test]
+    fn a_purpose_is_read_back_from_its_descriptors() {
+        for purpose in [Purpose::Everyone, Purpose::Impaired, Purpose::ReceiverMix] {
+            let mut audio = Component::new(Kind::Audio);
+            audio.set_purpose(purpose);
+
+            assert_eq!(audio.purpose(), purpose);
+            assert_eq!(audio.further_descriptors().count(), 0);
+        }
+    }
+
+    #[test]
+    fn two_spellings_of_a_language_are_one_component() {
+        let audio = |lang: &str, id| Component {
+            lang: Some(lang.into()),
+            id: Some(id),
+            ..Component::new(Kind::Audio)
+        };
+
+        assert_eq!(audio("fra", 2).identity(), audio("FR", 3).identity());
+        assert_ne!(audio("fr", 2).identity(), audio("fr-CA", 2).identity());
+    }
+
+    #[test]
+    fn a_language_gets_its_shortest_tag() {
+        assert_eq!(
+            ["ger", "deu", "DE-at", "yue"].map(shortest_tag),
+            ["de", "de", "de-at", "yue"]
+        );
+    }
+
+    #[test]
+    fn what_is_nearly_a_tag_is_mended_and_anything_else_is_none() {
+        assert_eq!(language_tag(" en_GB ").unwrap(), "en-GB");
+        assert_eq!(language_tag("English (UK)"), None);
+    }
+}

@@ -26,3 +26,14 @@ pub fn quoted(text: &str) -> String {
     let more = if shown.len() < text.len() { "..." } else { "" };
     format!("{shown:?}{more}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::quoted;
+
+    #[test]
+    fn someone_elses_text_is_escaped_and_cut_short() {
+        assert_eq!(quoted("a\n\"b\""), r#""a\n\"b\"""#);
+        assert!(quoted(&"é".repeat(500)).ends_with("é\"..."));
+    }
+}

@@ -129,3 +129,41 @@ impl Findings {
         self.list
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Code, Findings};
+
+    #[test]
+    fn the_same_message_is_kept_once_at_its_first_place() {
+        let mut findings = Findings::default();
+
+        findings.add(Code::Muxed, "line 3", "muxed");
+        findings.add(Code::Muxed, "line 9", "muxed");
+
+        assert_eq!(findings.as_slice().len(), 1);
+        assert_eq!(findings.as_slice()[0].place(), "line 3");
+    }
+
+    #[test]
+    fn a_message_cannot_move_a_terminals_cursor() {
+        let mut findings = Findings::default();
+        findings.add(Code::BadValue, "MPD", "a\x1b[2J\n");
+
+        assert!(
+            !findings.as_slice()[0]
+                .to_string()
+                .contains(char::is_control)
+        );
+    }
+
+    #[test]
+    fn a_flood_of_one_kind_does_not_hide_another() {
+        let mut findings = Findings::default();
+
+        (0..5000).for_each(|number| findings.add(Code::BadValue, "MPD", number));
+        findings.add(Code::Muxed, "MPD", "muxed");
+
+        assert_eq!(findings.as_slice().len(), Findings::MOST + 1);
+    }
+}

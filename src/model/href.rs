@@ -172,7 +172,7 @@ pub fn redacted(reference: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::{relative, resolve};
+    use super::{params, query_of, redacted, relative, resolve, with_query};
 
     #[test]
     fn references_resolve_and_keep_their_spelling() {
@@ -209,5 +209,24 @@ mod tests {
         ] {
             assert_eq!(resolve("/a/b/m.mpd", &relative("/a/b/m.mpd", to)), to);
         }
+    }
+
+    #[test]
+    fn a_query_is_put_together_as_it_was_spelled() {
+        assert_eq!(query_of(params("?a=1&&b&c=%20=")), "a=1&&b&c=%20=");
+        assert_eq!(params("").count(), 0);
+    }
+
+    #[test]
+    fn parameters_go_before_a_fragment() {
+        assert_eq!(with_query("1.ts?a=1#t=2".into(), "b=2"), "1.ts?a=1&b=2#t=2");
+    }
+
+    #[test]
+    fn a_redacted_url_has_no_password_and_no_query() {
+        assert_eq!(
+            redacted("http://me:secret@origin.example/1.ts?token=1"),
+            "http://origin.example/1.ts"
+        );
     }
 }

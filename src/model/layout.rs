@@ -104,3 +104,67 @@ pub fn distinguish(period: &mut Period) {
         representation.id = format!("{}-{mark:04x}", representation.id);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Period, Time, distinguish, lay_out};
+    use crate::formats::fixtures::{has, partial};
+
+    fn period(start: Option<i32>, duration: Option<i32>) -> (Option<Time>, Period) {
+        (
+            start.map(Time::seconds),
+            Period {
+                duration: duration.map(Time::seconds),
+                ..Period::default()
+            },
+        )
+    }
+
+    #[test]
+    fn periods_follow_one_another_and_are_named_by_their_starts() {
+        let periods = lay_out(
+            vec![period(None, Some(10)), period(None, None)],
+            Some(Time::seconds(25)),
+        )
+        .unwrap();
+
+        assert_eq!(
+            (periods[1].id.as_str(), periods[1].start),
+            ("p10", Time::seconds(10))
+        );
+        assert_eq!(periods[1].duration, Some(Time::seconds(15)));
+    }
+
+    #[test]
+    fn a_period_ends_where_the_next_starts() {
+        let periods = lay_out(vec![period(None, Some(10)), period(Some(6), None)], None).unwrap();
+        assert_eq!(periods[0].duration, Some(Time::seconds(6)));
+    }
+
+    #[test]
+    fn periods_out_of_order_are_refused() {
+        let error = lay_out(vec![period(Some(6), None), period(Some(2), None)], None).unwrap_err();
+        assert!(error.to_string().contains("starts before"));
+    }
+
+    #[test]
+    fn clashing_ids_are_told_apart_by_content_and_not_by_position() {
+        let ids = |languages: [&str; 2]| {
+            let mut period =
+                has(&languages
+                    .map(|lang| partial("a", 1, &format!(r#"type="Audio" lang="{lang}""#))))
+                .periods
+                .remove(0);
+            distinguish(&mut period);
+            period
+                .representations()
+                .map(|each| each.id.clone())
+                .collect::<Vec<_>>()
+        };
+
+        let (one_way, other_way) = (ids(["en", "fr"]), ids(["fr", "en"]));
+
+        assert_ne!(one_way[0], one_way[1]);
+        assert_eq!(one_way[0], other_way[1]);
+    }
+}

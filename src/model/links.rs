@@ -68,3 +68,38 @@ impl<'a> Resolver<'a> {
         template.map_text(|text| self.reference(text))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Links, Resolver, Template};
+
+    /// Adds a token to every URL.
+    struct Signing;
+
+    impl Links for Signing {
+        fn link(&self, url: &str) -> (String, &str) {
+            (url.to_owned(), "token=1")
+        }
+    }
+
+    #[test]
+    fn each_reference_is_resolved_and_gets_the_parameters() {
+        let mut resolver = Resolver::new(&Signing, "/film/");
+
+        assert_eq!(
+            ["a/1.ts", "a/2.ts", "../3.ts?v=2"].map(|each| resolver.reference(each)),
+            [
+                "/film/a/1.ts?token=1",
+                "/film/a/2.ts?token=1",
+                "/3.ts?v=2&token=1"
+            ]
+        );
+    }
+
+    #[test]
+    fn a_template_keeps_its_variables() {
+        let template =
+            Resolver::new(&Signing, "/film/").template(&Template::numbered("s", 3, ".ts"));
+        assert_eq!(template.spell("Number"), "/film/s$Number%03d$.ts?token=1");
+    }
+}

@@ -173,3 +173,39 @@ pub fn codec_list(text: &str) -> Vec<String> {
         .filter(|name| !name.is_empty());
     names.map(str::to_owned).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Container, FrameRate, Kind, codec_family, codec_kind};
+
+    #[test]
+    fn a_media_type_gives_its_container_and_its_codecs() {
+        let (container, codecs) =
+            Container::parse(r#"video/3gpp; CODECS="avc1.42c00c, mp4a.40.2""#);
+
+        assert_eq!(container, Container::Mp4);
+        assert_eq!(codecs, ["avc1.42c00c", "mp4a.40.2"]);
+        assert_eq!(Container::parse("video/mpeg").0, Container::Ts);
+    }
+
+    #[test]
+    fn profiles_of_one_codec_are_one_family() {
+        assert_eq!(codec_family("avc1.42c00c"), codec_family("avc3.640028"));
+        assert_eq!(codec_family("mp4a.40.2"), codec_family("mp4a.40.5"));
+        assert_ne!(codec_family("mp4a.40.2"), codec_family("mp4a.6B"));
+    }
+
+    #[test]
+    fn a_codec_tells_its_kind_unless_it_is_unknown() {
+        assert_eq!(
+            ["ec-3", "stpp.ttml.im1t", "h264"].map(codec_kind),
+            [Some(Kind::Audio), Some(Kind::Text), None]
+        );
+    }
+
+    #[test]
+    fn a_frame_rate_is_in_lowest_terms_and_above_zero() {
+        assert_eq!(FrameRate::new(90_000, 3003), FrameRate::new(30_000, 1001));
+        assert_eq!(FrameRate::new(25, 0), None);
+    }
+}

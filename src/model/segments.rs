@@ -234,3 +234,67 @@ impl Segments {
         self.lists_ranges() || self.init.as_ref().is_some_and(|init| init.range.is_some())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Addressing, Base, ByteRange, Resource, Segments, StreamUri, Template, Timeline};
+    use crate::model::Time;
+
+    fn template(text: &str) -> Segments {
+        Segments {
+            bases: vec![Base {
+                url: "http://origin.example/film/".into(),
+                ..Base::default()
+            }],
+            addressing: Addressing::Template(Template::parse(text, |_| None).unwrap()),
+            timeline: Timeline::regular(Time::seconds(2), 0, 3),
+            ..Segments::default()
+        }
+    }
+
+    #[test]
+    fn a_range_includes_its_last_byte() {
+        assert_eq!(ByteRange::new(10, 5).to_string(), "10-14");
+        assert_eq!(ByteRange::WHOLE.to_string(), "0-");
+    }
+
+    #[test]
+    fn segments_that_are_kept_keep_their_numbers() {
+        let mut segments = template("$Number$.ts");
+
+        segments.keep(1, 1);
+
+        assert_eq!(
+            segments.get(0),
+            Some(Resource::whole("http://origin.example/film/2.ts"))
+        );
+        assert_eq!(segments.get(1), None);
+    }
+
+    #[test]
+    fn a_token_does_not_make_other_files() {
+        assert_eq!(
+            template("$Number$.ts?token=1").paths_digest(),
+            template("$Number$.ts?token=2").paths_digest()
+        );
+    }
+
+    #[test]
+    fn a_query_that_names_the_segment_does() {
+        assert_ne!(
+            template("get?title=1&n=$Number$").paths_digest(),
+            template("get?title=2&n=$Number$").paths_digest()
+        );
+    }
+
+    #[test]
+    fn a_stream_uri_is_held_to_its_scheme() {
+        let dvb = |value: &str| StreamUri {
+            scheme: "urn:mpeg:dash:stream:dvb:2013".into(),
+            value: value.into(),
+        };
+
+        assert_eq!(dvb("1,2,0x3,4").expected(), None);
+        assert_eq!(dvb("1,2,3").expected(), Some("ONID,TSID,SID,PID"));
+    }
+}

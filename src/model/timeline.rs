@@ -204,3 +204,77 @@ impl Timeline {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Run, Span, Time, Timeline};
+
+    /// Two segments of 2 s and one of 1 s, on a clock that reads 10 s when the Period starts.
+    fn three() -> Timeline {
+        let mut timeline = Timeline {
+            timescale: 10,
+            offset: 100,
+            ..Timeline::default()
+        };
+        for (start, duration) in [(100, 20), (120, 20), (140, 10)] {
+            timeline.push(Span { start, duration });
+        }
+        timeline
+    }
+
+    #[test]
+    fn equal_segments_back_to_back_share_a_run() {
+        assert_eq!(
+            three().runs.iter().map(|run| run.count).collect::<Vec<_>>(),
+            [2, 1]
+        );
+        assert_eq!(
+            (three().count(), three().step()),
+            (Some(3), Time::seconds(2))
+        );
+    }
+
+    #[test]
+    fn times_count_from_the_start_of_the_period() {
+        assert_eq!(
+            (three().start(), three().end()),
+            (Time::ZERO, Some(Time::seconds(5)))
+        );
+    }
+
+    #[test]
+    fn a_segment_has_started_only_after_its_start() {
+        assert_eq!(three().started_before(Time::seconds(2)), 1);
+        assert_eq!(three().started_before(Time::millis(2001)), 2);
+    }
+
+    #[test]
+    fn kept_segments_keep_their_times() {
+        let mut timeline = three();
+
+        timeline.keep(1, 1);
+
+        assert_eq!(
+            timeline.spans().collect::<Vec<_>>(),
+            [Span {
+                start: 120,
+                duration: 20
+            }]
+        );
+        assert_eq!(timeline.skipped(), 1);
+    }
+
+    #[test]
+    fn an_endless_timeline_has_no_count_and_no_end() {
+        let endless = Timeline::regular(Time::seconds(2), 0, Run::ENDLESS);
+        assert_eq!((endless.count(), endless.end()), (None, None));
+    }
+
+    #[test]
+    fn another_clock_moves_no_segment() {
+        let rebased = three().rebased(Time::seconds(1), 90_000);
+
+        assert_eq!((rebased.timescale, rebased.offset), (90_000, 90_000));
+        assert_eq!(rebased.end(), three().end());
+    }
+}

@@ -102,3 +102,24 @@ fn to_list(value: Dynamic) -> rhai::Array {
             .collect(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{same_language, to_list};
+
+    #[test]
+    fn a_regional_form_is_the_same_language_and_not_the_other_way_round() {
+        assert!(same_language("fr-CA".into(), "fra"));
+        assert!(!same_language("fr".into(), "fr-CA"));
+        assert!(!same_language(().into(), "fr"));
+    }
+
+    #[test]
+    fn text_with_commas_is_a_list() {
+        let items: Vec<String> = to_list(" en, fr,".into())
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        assert_eq!(items, ["en", "fr"]);
+    }
+}

@@ -111,3 +111,37 @@ fn marlin_id(text: &str) -> Result<Element<'static>, String> {
 
     Ok(Element::new("mas:MarlinContentId").with_text(format!("urn:marlin:kid:{digits}")))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Descriptor, Protection, marlin_id};
+
+    #[test]
+    fn an_edit_keeps_what_the_script_cannot_see() {
+        let mut original = Descriptor::new("urn:uuid:1", "");
+        original.extras.set("robustness", "high".into());
+        let seen = Protection {
+            license_url: Some("https://keys.example".into()),
+            ..Protection::of(&original)
+        };
+
+        let edited = seen.edit(&[original]).unwrap();
+
+        assert_eq!(edited.extras.get("robustness"), Some("high"));
+        assert_eq!(
+            edited.extras.child("dashif:Laurl").unwrap().text(),
+            "https://keys.example"
+        );
+    }
+
+    #[test]
+    fn a_marlin_id_is_a_key_id_in_any_spelling() {
+        assert_eq!(
+            marlin_id("00112233-4455-6677-8899-AABBCCDDEEFF")
+                .unwrap()
+                .text(),
+            "urn:marlin:kid:00112233445566778899aabbccddeeff"
+        );
+        assert!(marlin_id("film").is_err());
+    }
+}

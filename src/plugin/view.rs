@@ -337,3 +337,41 @@ impl Component {
         Ok(edited)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, Presentation, Title};
+    use crate::formats::fixtures::{has, partial};
+
+    fn film() -> Presentation {
+        has(&[
+            partial("video", 1, r#"type="Video""#),
+            partial("audio", 2, r#"type="Audio" lang="en""#),
+        ])
+    }
+
+    #[test]
+    fn a_view_that_is_left_alone_changes_nothing() {
+        let mut presentation = film();
+
+        Title::of(&film())
+            .apply(&mut presentation, "", &mut Findings::default())
+            .unwrap();
+
+        assert_eq!(presentation, film());
+    }
+
+    #[test]
+    fn a_script_may_not_leave_a_period_empty() {
+        let empty = Title {
+            tracks: Vec::new(),
+            ..Title::of(&film())
+        };
+        assert!(
+            empty
+                .apply(&mut film(), "", &mut Findings::default())
+                .unwrap_err()
+                .contains("left no track")
+        );
+    }
+}

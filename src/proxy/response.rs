@@ -183,3 +183,49 @@ pub fn accepts_gzip(request: &HeaderMap) -> bool {
 
     weight("gzip").or_else(|| weight("*")).unwrap_or(false)
 }
+
+#[cfg(test)]
+mod tests {
+    use http::{HeaderMap, HeaderName, StatusCode, header};
+
+    use super::{Body, Response, accepts_gzip};
+
+    fn request(name: HeaderName, value: &str) -> HeaderMap {
+        HeaderMap::from_iter([(name, value.parse().unwrap())])
+    }
+
+    fn digits() -> Response {
+        Response::new(StatusCode::OK, Body::of("0123456789")).with(header::ETAG, "\"1\"")
+    }
+
+    #[test]
+    fn a_range_from_the_end_is_a_part() {
+        let part = digits().narrowed(&request(header::RANGE, "bytes=-3"));
+        assert_eq!(
+            (part.status, part.skip, part.length),
+            (StatusCode::PARTIAL_CONTENT, 7, Some(3))
+        );
+    }
+
+    #[test]
+    fn a_weak_tag_is_enough_for_a_304() {
+        assert_eq!(
+            digits()
+                .narrowed(&request(header::IF_NONE_MATCH, "W/\"1\""))
+                .status,
+            StatusCode::NOT_MODIFIED
+        );
+    }
+
+    #[test]
+    fn a_weight_of_zero_refuses_gzip() {
+        assert!(accepts_gzip(&request(
+            header::ACCEPT_ENCODING,
+            "br, *;q=0.1"
+        )));
+        assert!(!accepts_gzip(&request(
+            header::ACCEPT_ENCODING,
+            "gzip;q=0.0, *"
+        )));
+    }
+}

@@ -204,3 +204,31 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
         component.lang = component.lang.take().or(found);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Dialect, Findings, Kind, Survey, apply};
+    use crate::formats::fixtures::{first, has, member};
+
+    #[test]
+    fn without_media_the_codecs_give_the_components_and_the_audio_gets_the_language() {
+        let mut presentation = has(&[member(
+            r#"bandwidth="1" codecs="mp4a.40.2,avc1" lang="en""#,
+            "",
+        )]);
+
+        apply(
+            &mut presentation.periods[0],
+            &Survey::default(),
+            Dialect::Has,
+            &mut Findings::default(),
+        );
+
+        let found: Vec<_> = first(&presentation)
+            .components
+            .iter()
+            .map(|each| (each.kind, each.lang.as_deref()))
+            .collect();
+        assert_eq!(found, [(Kind::Video, None), (Kind::Audio, Some("en"))]);
+    }
+}

@@ -96,3 +96,45 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
 
     Ok(Reading::ToConvert(Box::new(presentation)))
 }
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::{Context, Findings, Format, Title, prepare};
+    use crate::model::{Names, Place};
+    use crate::title::Proxy;
+
+    /// DASH that the reader refuses, since its Period is in another document.
+    const REMOTE: &str =
+        r#"<MPD profiles="p"><Period xlink:href="http://adverts.example/1"/></MPD>"#;
+
+    fn passes(manifest: &str, edits_manifests: bool) -> bool {
+        let names = Names::new([&"http://origin.example".parse().unwrap()], None);
+        let proxy = Proxy {
+            edits_manifests,
+            ..Proxy::new(Place {
+                names: &names,
+                path: "/m.mpd",
+            })
+        };
+        let context = Context {
+            proxy: Some(proxy),
+            ..Context::new(Format::DASH, "")
+        };
+
+        let title = prepare(manifest.as_bytes(), context, &mut Findings::default()).now_or_never();
+        matches!(title, Some(Ok(Title::Unchanged(_))))
+    }
+
+    #[test]
+    fn a_manifest_in_the_wanted_format_passes_without_being_read() {
+        assert!(passes(REMOTE, false));
+    }
+
+    #[test]
+    fn one_that_names_the_origin_or_has_plugins_does_not_pass() {
+        assert!(!passes(&REMOTE.replace("adverts", "origin"), false));
+        assert!(!passes(REMOTE, true));
+    }
+}

@@ -60,3 +60,34 @@ pub fn has_manifest_extension(path: &str) -> bool {
             .any(|known| extension.eq_ignore_ascii_case(known))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Sniff, Time, has_manifest_extension};
+
+    #[test]
+    fn a_live_manifest_of_either_dialect_gives_its_update_period() {
+        for text in [
+            r#"<MPD type="Live" minimumUpdatePeriodMPD="PT2S">"#,
+            r#"<MPD type="dynamic" minimumUpdatePeriod="PT2S">"#,
+        ] {
+            assert_eq!(
+                Sniff::of(text.as_bytes()),
+                Sniff::Live {
+                    update_period: Some(Time::seconds(2))
+                }
+            );
+        }
+    }
+
+    #[test]
+    fn other_xml_is_told_from_what_is_no_xml() {
+        assert_eq!(Sniff::of(b"<tt/>"), Sniff::OtherXml);
+        assert_eq!(Sniff::of(b"<html>"), Sniff::Unreadable);
+    }
+
+    #[test]
+    fn an_extension_matches_in_any_letter_case() {
+        assert!(has_manifest_extension("/OLD.3GM") && !has_manifest_extension("/a.mpd/1.ts"));
+    }
+}

@@ -105,3 +105,41 @@ impl Element<'static> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Code, Element, Findings};
+
+    #[test]
+    fn an_attribute_that_has_been_read_is_gone() {
+        let mut element = Element::new("Representation").set("bandwidth", "5000.0");
+
+        assert_eq!(element.take("bandwidth"), Ok(Some(5000_u32)));
+        assert!(element.attributes.is_empty());
+    }
+
+    #[test]
+    fn a_bad_value_says_what_was_expected_and_found() {
+        let error = Element::new("Representation")
+            .set("bandwidth", "5 Mbps")
+            .require::<u32>("bandwidth");
+
+        assert_eq!(
+            error.unwrap_err().to_string(),
+            r#"line 0, Representation@bandwidth: expected a whole number, found "5 Mbps""#
+        );
+    }
+
+    #[test]
+    fn a_bad_hint_is_only_a_finding() {
+        let mut findings = Findings::default();
+
+        let picture = Element::new("Representation")
+            .set("width", "wide")
+            .set("height", "180")
+            .take_picture(&mut findings);
+
+        assert_eq!((picture.width, picture.height), (None, Some(180)));
+        assert!(findings.has(Code::BadValue));
+    }
+}

@@ -130,3 +130,43 @@ fn declared(bytes: &[u8]) -> Option<&str> {
         .nth(1)
         .map(str::trim)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::{Code, Findings, decode, gunzip};
+
+    fn gzipped(bytes: &[u8]) -> Vec<u8> {
+        let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        packer.write_all(bytes).unwrap();
+        packer.finish().unwrap()
+    }
+
+    #[test]
+    fn utf_16_is_read_with_or_without_its_mark() {
+        for text in ["<é/>", "\u{FEFF}<é/>"] {
+            let bytes: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            assert_eq!(decode(&bytes, &mut Findings::default()).unwrap(), "<é/>");
+        }
+    }
+
+    #[test]
+    fn a_stray_latin_byte_is_mended_with_a_finding() {
+        let mut findings = Findings::default();
+
+        assert_eq!(
+            decode(b"<a>Fran\xe7ais</a>", &mut findings).unwrap(),
+            "<a>Français</a>"
+        );
+        assert!(findings.has(Code::Encoding));
+    }
+
+    #[test]
+    fn gzip_is_unpacked_only_up_to_the_limit() {
+        let packed = gzipped(&[0; 1000]);
+
+        assert_eq!(gunzip(&packed, 1000).unwrap().len(), 1000);
+        assert!(gunzip(&packed, 999).is_err());
+    }
+}

@@ -408,3 +408,61 @@ fn is_name(text: &str) -> bool {
 fn html() -> Error {
     Error::new("this is an HTML page, not a manifest; it may be an error page sent with status 200")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Code, Findings, parse, root};
+
+    fn error(text: &str) -> String {
+        parse(text, &mut Findings::default())
+            .unwrap_err()
+            .to_string()
+    }
+
+    #[test]
+    fn the_roots_namespace_is_the_manifests_own_under_any_prefix() {
+        let text = r#"<m:MPD xmlns:m="urn:a" xmlns:x="urn:b"><m:Period/><x:Period/></m:MPD>"#;
+
+        let mpd = parse(text, &mut Findings::default()).unwrap();
+
+        assert_eq!(
+            (mpd.elements().count(), mpd.children_named("Period").count()),
+            (2, 1)
+        );
+    }
+
+    #[test]
+    fn a_bare_ampersand_is_itself() {
+        let mut findings = Findings::default();
+
+        let url = parse(r#"<Url href="a?b=1&c=2&amp;d"/>"#, &mut findings).unwrap();
+
+        assert_eq!(url.get("href"), Some("a?b=1&c=2&d"));
+        assert!(findings.has(Code::BareAmpersand));
+    }
+
+    #[test]
+    fn entities_are_never_expanded() {
+        assert!(
+            error(r#"<!DOCTYPE MPD [<!ENTITY a "b">]><MPD>&a;</MPD>"#).contains("never expanded")
+        );
+    }
+
+    #[test]
+    fn a_cut_off_document_names_the_open_element() {
+        assert!(error("<MPD>\n<Period>").contains("cut off inside the Period of line 2"));
+    }
+
+    #[test]
+    fn an_error_page_is_called_what_it_is() {
+        assert!(error("<!DOCTYPE html><html>").contains("HTML page"));
+    }
+
+    #[test]
+    fn the_root_is_read_without_the_rest() {
+        assert_eq!(
+            root(r#"<MPD type="Live"><<<"#).unwrap().get("type"),
+            Some("Live")
+        );
+    }
+}

@@ -191,3 +191,37 @@ impl Writer {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Element, write};
+
+    fn body(element: &Element<'_>) -> String {
+        write(element, "urn:own").unwrap().lines().skip(1).collect()
+    }
+
+    #[test]
+    fn text_cannot_become_markup() {
+        assert_eq!(
+            body(&Element::new("Label").with_text("<b> & \u{1}")),
+            "<Label xmlns=\"urn:own\">&lt;b&gt; &amp; \u{FFFD}</Label>"
+        );
+    }
+
+    #[test]
+    fn a_value_with_quotes_goes_between_apostrophes() {
+        assert!(
+            body(&Element::new("A").set("type", r#"mp4; codecs="avc1""#))
+                .contains(r#"type='mp4; codecs="avc1"'"#)
+        );
+    }
+
+    #[test]
+    fn a_foreign_namespace_is_declared_once_on_the_root() {
+        let text =
+            body(&Element::new("MPD").with([Element::new("cenc:pssh"), Element::new("cenc:pssh")]));
+
+        assert!(text.starts_with(r#"<MPD xmlns="urn:own" xmlns:cenc="urn:mpeg:cenc:2013">"#));
+        assert_eq!(text.matches("xmlns:cenc").count(), 1);
+    }
+}

@@ -164,3 +164,37 @@ fn broken_template_rules(
 
     broken
 }
+
+#[cfg(test)]
+mod tests {
+    use super::check;
+    use crate::formats::fixtures::{dash, messages, set};
+
+    fn broken(profile: &str, attributes: &str) -> Vec<String> {
+        let mut presentation = dash(&[set(
+            attributes,
+            r#"<SegmentTemplate media="$RepresentationID$_$Number%06d$.uvv"/>"#,
+        )]);
+        presentation.profiles = vec![format!(
+            "http://www.decellc.org/schema/2014/11/profiles/dash/{profile}"
+        )];
+        messages(|findings| check(&presentation, findings))
+    }
+
+    #[test]
+    fn numbered_segments_meet_seqno_1_and_not_time_1() {
+        assert!(broken("SEQNO_1", r#"startWithSAP="1""#).is_empty());
+        assert_eq!(
+            broken("TIME_1", r#"startWithSAP="1""#),
+            ["7.1: the template is that of another profile"]
+        );
+    }
+
+    #[test]
+    fn a_track_id_decides_its_group() {
+        assert_eq!(
+            broken("SEQNO_1", r#"startWithSAP="1" id="100" group="1""#),
+            ["6.3.1: the group does not go with the track id"]
+        );
+    }
+}

@@ -80,3 +80,21 @@ fn channel_count(scheme: &str, value: &str) -> Option<u32> {
     }
     .filter(|count| *count > 0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::channel_count;
+
+    #[test]
+    fn each_scheme_for_channels_gives_a_count() {
+        assert_eq!(
+            channel_count("urn:mpeg:mpegB:cicp:ChannelConfiguration", "7"),
+            Some(8)
+        );
+        assert_eq!(
+            channel_count("urn:dolby:dash:audio_channel_configuration:2011", "F801"),
+            Some(6)
+        );
+        assert_eq!(channel_count("urn:example", "2"), None);
+    }
+}

@@ -124,3 +124,36 @@ pub fn check_size(presentation: &Presentation, bytes: usize, findings: &mut Find
         );
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, MP4_LIVE, MP4_MAIN, OIPF_MP4, check_size, met};
+    use crate::formats::fixtures::{dash, messages, set};
+
+    #[test]
+    fn a_template_with_access_points_meets_the_oipf_profile() {
+        assert_eq!(
+            met(
+                &dash(&[set(r#"startWithSAP="1""#, "")]),
+                &mut Findings::default()
+            ),
+            [OIPF_MP4, MP4_LIVE]
+        );
+    }
+
+    #[test]
+    fn without_access_points_only_mpegs_main_profile_is_claimed() {
+        assert_eq!(
+            met(&dash(&[set("", "")]), &mut Findings::default()),
+            [MP4_MAIN]
+        );
+    }
+
+    #[test]
+    fn a_manifest_too_large_for_terminals_is_noted() {
+        assert_eq!(
+            messages(|findings| check_size(&dash(&[set("", "")]), 101 << 10, findings)),
+            ["101 KiB, where HbbTV terminals need only take 100"]
+        );
+    }
+}

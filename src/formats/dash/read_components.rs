@@ -142,3 +142,33 @@ pub fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) 
         ..only.clone()
     }]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Kind;
+    use crate::formats::fixtures::{dash, first, set};
+
+    #[test]
+    fn two_codecs_are_two_components_and_the_language_is_the_audios() {
+        let presentation = dash(&[set(r#"codecs="avc1,mp4a.40.2" lang="en""#, "")]);
+
+        let found: Vec<_> = first(&presentation)
+            .components
+            .iter()
+            .map(|each| (each.kind, each.lang.as_deref()))
+            .collect();
+
+        assert_eq!(found, [(Kind::Video, None), (Kind::Audio, Some("en"))]);
+    }
+
+    #[test]
+    fn the_role_main_belongs_to_the_set() {
+        let presentation = dash(&[set(
+            "",
+            r#"<Role schemeIdUri="urn:mpeg:dash:role:2011" value="main"/>"#,
+        )]);
+
+        assert!(presentation.periods[0].sets[0].main);
+        assert!(first(&presentation).components[0].roles.is_empty());
+    }
+}

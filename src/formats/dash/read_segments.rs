@@ -327,3 +327,48 @@ fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
         nominal: false,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::fixtures::{dash, first, read_dash, set};
+    use crate::model::{Findings, Segments};
+
+    fn segments(children: &str) -> Segments {
+        first(&dash(&[set("", children)])).segments.clone()
+    }
+
+    fn timeline(entries: &str) -> String {
+        format!("<SegmentTemplate><SegmentTimeline>{entries}</SegmentTimeline></SegmentTemplate>")
+    }
+
+    #[test]
+    fn an_inner_template_keeps_what_it_does_not_state() {
+        let segments = segments(r#"<BaseURL>a/</BaseURL><SegmentTemplate startNumber="7"/>"#);
+
+        assert_eq!(segments.get(0).unwrap().url, "a/7.m4s");
+        assert_eq!(segments.timeline.count(), Some(4));
+    }
+
+    #[test]
+    fn a_negative_repeat_lasts_until_the_next_entry_or_the_periods_end() {
+        assert_eq!(
+            segments(&timeline(
+                r#"<S t="0" d="1" r="-1"/><S t="4" d="2" r="-1"/>"#
+            ))
+            .timeline
+            .count(),
+            Some(6)
+        );
+    }
+
+    #[test]
+    fn a_duration_of_zero_is_refused() {
+        assert!(
+            read_dash(
+                &set("", &timeline(r#"<S d="0"/>"#)),
+                &mut Findings::default()
+            )
+            .is_err()
+        );
+    }
+}

@@ -204,3 +204,31 @@ fn representation<'a>(
         ..Representation::default()
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::fixtures::{dash, first, set};
+
+    #[test]
+    fn a_representation_inherits_from_its_set() {
+        let presentation = dash(&[set(
+            r#"width="320" startWithSAP="2""#,
+            r#"<ContentProtection schemeIdUri="urn:example"/>"#,
+        )]);
+        let member = first(&presentation);
+
+        assert_eq!(
+            (
+                member.picture.width,
+                member.start_with_sap,
+                member.protection.len()
+            ),
+            (Some(320), Some(2), 1)
+        );
+    }
+
+    #[test]
+    fn a_number_for_alignment_means_aligned() {
+        assert!(dash(&[set(r#"segmentAlignment="2""#, "")]).periods[0].sets[0].segment_alignment);
+    }
+}

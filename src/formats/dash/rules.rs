@@ -97,3 +97,24 @@ fn check_signalling(representation: &Representation, findings: &mut Findings) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::check;
+    use crate::formats::fixtures::{dash, messages, set};
+
+    #[test]
+    fn a_ca_descriptor_needs_a_transport_stream() {
+        let protected = set(
+            r#"startWithSAP="1""#,
+            r#"<ContentProtection schemeIdUri="urn:mpeg:dash:13818:1:CA_descriptor:2011" value="4af4"/>"#,
+        );
+
+        let said = messages(|findings| check(&dash(&[protected]), 0, findings));
+
+        assert!(
+            said.len() == 1 && said[0].starts_with("a CA descriptor needs TS"),
+            "{said:?}"
+        );
+    }
+}

@@ -244,3 +244,42 @@ fn entries(timeline: &Timeline) -> Element<'static> {
         },
     ))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Addressing, Context, Element, Segments, Template, Time, Timeline, write};
+
+    fn written(step: Time, length: Time) -> Element<'static> {
+        let segments = Segments {
+            addressing: Addressing::Template(Template::numbered("", 0, ".m4s")),
+            timeline: Timeline::regular(step, 0, 3),
+            ..Segments::default()
+        };
+        write(
+            &segments,
+            &Context {
+                links: &(),
+                is_live: false,
+                length: Some(length),
+            },
+        )
+        .remove(0)
+    }
+
+    #[test]
+    fn one_duration_is_stated_where_it_leads_to_the_right_count() {
+        let template = written(Time::seconds(2), Time::seconds(6));
+        assert_eq!(
+            (template.get("duration"), template.get("startNumber")),
+            (Some("2000"), Some("1"))
+        );
+    }
+
+    #[test]
+    fn a_timeline_is_stated_where_floating_point_could_count_one_more() {
+        let template = written(Time::millis(2002), Time::millis(6006));
+
+        assert_eq!(template.get("duration"), None);
+        assert_eq!(template.children_named("SegmentTimeline").count(), 1);
+    }
+}

@@ -230,3 +230,29 @@ fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Context, write};
+    use crate::formats::fixtures::{dash, set};
+
+    #[test]
+    fn what_all_representations_share_is_stated_on_the_set() {
+        let other = r#"<Representation id="other" bandwidth="1" frameRate="50"/>"#;
+        let presentation = dash(&[set(r#"frameRate="25" startWithSAP="1""#, other)]);
+
+        let written = write(
+            &presentation.periods[0].sets[0],
+            &Context {
+                links: &(),
+                is_live: false,
+                length: None,
+            },
+        );
+
+        assert_eq!(
+            (written.get("startWithSAP"), written.get("frameRate")),
+            (Some("1"), None)
+        );
+    }
+}

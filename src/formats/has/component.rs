@@ -122,3 +122,37 @@ pub fn write(component: &Component) -> Element<'static> {
         .set_some("adMix", (purpose == Purpose::ReceiverMix).then_some(true))
         .with_extras(&component.extras)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Component, Element, Findings, Purpose, read, write};
+
+    fn audio(name: &'static str, value: &str) -> Component {
+        read(
+            Element::new("Component")
+                .set("type", "audio")
+                .set(name, value),
+            &mut Findings::default(),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn five_channels_are_six_loudspeakers_and_back() {
+        let surround = audio("audioChannels", "5");
+
+        assert_eq!(surround.channels, Some(6));
+        assert_eq!(write(&surround).get("audioChannels"), Some("5"));
+    }
+
+    #[test]
+    fn a_pid_may_be_hexadecimal() {
+        assert_eq!(audio("id", "0x101").id, Some(257));
+    }
+
+    #[test]
+    fn ad_mix_is_description_that_the_receiver_mixes() {
+        assert_eq!(audio("adMix", "true").purpose(), Purpose::ReceiverMix);
+        assert_eq!(audio("impaired", "true").purpose(), Purpose::Impaired);
+    }
+}

@@ -323,3 +323,46 @@ fn protection(mut element: Element<'_>) -> Result<Descriptor> {
         extras,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::fixtures::{first, has, member, read_has};
+    use crate::model::Findings;
+
+    #[test]
+    fn a_representation_without_an_id_is_named_by_its_group_and_bandwidth() {
+        assert_eq!(
+            first(&has(&[member(r#"group="2" bandwidth="64000""#, "")])).id,
+            "g2-64000"
+        );
+    }
+
+    #[test]
+    fn the_drafts_switch_group_is_a_group() {
+        let presentation = has(&[member(
+            r#"bandwidth="1" partial="true" SwitchGroup="3""#,
+            "",
+        )]);
+        assert_eq!(presentation.periods[0].sets[0].group, Some(3));
+    }
+
+    #[test]
+    fn a_group_element_lends_its_attributes() {
+        let group = format!(
+            r#"<Group bandwidth="7" width="320">{}</Group>"#,
+            member("", "")
+        );
+        assert_eq!(first(&has(&[group])).picture.width, Some(320));
+    }
+
+    #[test]
+    fn a_live_manifest_needs_its_start() {
+        let error = read_has(
+            r#"type="Live""#,
+            &member(r#"bandwidth="1""#, ""),
+            &mut Findings::default(),
+        )
+        .unwrap_err();
+        assert!(error.to_string().contains("availabilityStartTime"));
+    }
+}

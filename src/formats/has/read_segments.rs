@@ -363,3 +363,52 @@ pub fn share_out_duration(period: &mut Period, findings: &mut Findings) -> Resul
 
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::fixtures::{first, read_has};
+    use crate::model::{ByteRange, Findings, Segments, Time};
+
+    const LIVE: &str = r#"type="Live" availabilityStartTime="2012-12-21T00:00:00Z""#;
+
+    fn segments(attributes: &str, info: &str) -> Segments {
+        let member = format!(
+            r#"<Representation bandwidth="1" mimeType="video/mp4">{info}</Representation>"#
+        );
+        first(&read_has(attributes, &member, &mut Findings::default()).unwrap())
+            .segments
+            .clone()
+    }
+
+    #[test]
+    fn a_live_list_lies_where_its_index_says_and_an_on_demand_one_at_zero() {
+        let info =
+            r#"<SegmentInfo duration="PT2S" startIndex="11"><Url sourceURL="a"/></SegmentInfo>"#;
+
+        assert_eq!(segments(LIVE, info).timeline.start(), Time::seconds(20));
+        assert_eq!(segments("", info).timeline.start(), Time::ZERO);
+    }
+
+    #[test]
+    fn mp4boxs_ranges_lie_in_the_inits_file_and_end_a_byte_sooner() {
+        let info = r#"<SegmentInfo duration="PT2S"><InitialisationSegmentURL sourceURL="film.mp4" range="0-100"/><Url range="100-300"/></SegmentInfo>"#;
+
+        let segment = segments("", info).get(0).unwrap();
+
+        assert_eq!(
+            (segment.url.as_str(), segment.range),
+            ("film.mp4", Some(ByteRange::new(100, 200)))
+        );
+    }
+
+    #[test]
+    fn segments_without_a_duration_share_the_periods() {
+        let info = r#"<SegmentInfo><Url sourceURL="a"/><Url sourceURL="b"/></SegmentInfo>"#;
+        assert_eq!(
+            segments(r#"mediaPresentationDuration="PT5S""#, info)
+                .timeline
+                .step(),
+            Time::millis(2500)
+        );
+    }
+}

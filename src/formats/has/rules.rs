@@ -235,3 +235,46 @@ fn check_ids(period: &Period, findings: &mut Findings) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::check;
+    use crate::formats::fixtures::{has, messages, partial};
+
+    fn broken(members: &[String]) -> Vec<String> {
+        messages(|findings| check(&has(members), findings))
+    }
+
+    #[test]
+    fn a_title_in_the_specifications_shape_breaks_no_rule() {
+        assert!(
+            broken(&[
+                partial("v", 1, r#"type="Video" id="1""#),
+                partial("a", 2, r#"type="Audio" id="2""#)
+            ])
+            .is_empty()
+        );
+    }
+
+    #[test]
+    fn two_components_may_not_share_an_id() {
+        assert_eq!(
+            broken(&[
+                partial("v", 1, r#"type="Video" id="1""#),
+                partial("a", 2, r#"type="Audio" id="1""#)
+            ]),
+            ["different Components have the id 1"]
+        );
+    }
+
+    #[test]
+    fn a_group_holds_one_component() {
+        assert_eq!(
+            broken(&[
+                partial("v", 1, r#"type="Video" id="1""#),
+                partial("a", 1, r#"type="Audio" id="2""#)
+            ]),
+            ["Representations with no Component in common share a group"]
+        );
+    }
+}

@@ -219,3 +219,32 @@ fn protection(descriptor: &Descriptor) -> Element<'static> {
 
     element.ordered("SchemeInformation")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::write;
+    use crate::formats::fixtures::{has, partial};
+
+    #[test]
+    fn audio_alone_is_still_video_mp4() {
+        let text = write(&has(&[partial("a", 2, r#"type="Audio" lang="fr""#)]), &()).unwrap();
+        assert!(
+            text.contains(r#"mimeType="video/mp4" lang="fr" group="2""#),
+            "{text}"
+        );
+    }
+
+    #[test]
+    fn a_mirror_goes_into_every_url() {
+        let mut presentation = has(&[partial("v", 1, r#"type="Video""#)]);
+        presentation.mirrors.push("http://cdn.example/film/".into());
+
+        let text = write(&presentation, &()).unwrap();
+
+        assert_eq!(
+            text.matches("http://cdn.example/film/").count(),
+            2,
+            "{text}"
+        );
+    }
+}

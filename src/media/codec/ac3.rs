@@ -196,3 +196,31 @@ pub fn describe_enhanced(body: &[u8]) -> Option<Coding> {
         ..Coding::default()
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{config, describe, frame};
+
+    /// The start of a frame of 5.1 at 48 kHz and 384 kbit/s.
+    const SURROUND: [u8; 8] = [0x0b, 0x77, 0, 0, 0x1c, 0x40, 0xe1, 0x7f];
+
+    #[test]
+    fn a_header_gives_the_frames_length() {
+        let frame = frame(&SURROUND).unwrap();
+        assert_eq!(
+            (frame.length, frame.samples, frame.sampling_rate),
+            (1536, 1536, 48_000)
+        );
+    }
+
+    #[test]
+    fn its_dac3_box_says_what_the_header_said() {
+        let (format, body) = config(&SURROUND).unwrap();
+        let coding = describe(&body).unwrap();
+
+        assert_eq!(
+            (format, coding.channels, coding.bitrate),
+            (b"ac-3", Some(6), 384_000)
+        );
+    }
+}

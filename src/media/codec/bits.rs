@@ -43,3 +43,22 @@ impl<'a> Bits<'a> {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Bits;
+
+    #[test]
+    fn fields_cross_bytes_and_end_with_them() {
+        let mut bits = Bits::new(&[0b1010_1100, 0b1100_0000]);
+
+        assert_eq!(bits.skip(4).read(6), Some(0b11_0011));
+        assert_eq!(bits.read(7), None);
+    }
+
+    #[test]
+    fn exp_golomb_codes_count_from_zero() {
+        let mut bits = Bits::new(&[0b1010_0110, 0b0100_0000]);
+        assert_eq!([(); 4].map(|()| bits.golomb().unwrap()), [0, 1, 2, 3]);
+    }
+}

@@ -78,3 +78,24 @@ impl Header {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::header;
+
+    #[test]
+    fn layer_2_at_48_khz_has_frames_of_24_ms() {
+        let frame = header(&[0xff, 0xfd, 0xa4, 0x00]).unwrap().frame;
+        assert_eq!(
+            (frame.length, frame.samples, frame.sampling_rate),
+            (576, 1152, 48_000)
+        );
+    }
+
+    #[test]
+    fn a_free_or_forbidden_bitrate_is_no_header() {
+        assert!(
+            header(&[0xff, 0xfd, 0x04, 0]).is_none() && header(&[0xff, 0xfd, 0xf4, 0]).is_none()
+        );
+    }
+}

@@ -155,3 +155,44 @@ pub fn number(bytes: &[u8], offset: usize, length: usize) -> Option<u64> {
             .fold(0, |value, byte| value << 8 | u64::from(*byte)),
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Boxes, nest};
+
+    #[test]
+    fn boxes_are_walked_as_they_were_nested() {
+        let file = [
+            nest(b"ftyp", &[]),
+            nest(b"moov", &[&nest(b"mvhd", &[b"body"])]),
+        ]
+        .concat();
+        assert_eq!(
+            Boxes::read(&file)
+                .unwrap()
+                .inside(b"moov")
+                .unwrap()
+                .require(b"mvhd")
+                .unwrap()
+                .body,
+            b"body"
+        );
+    }
+
+    #[test]
+    fn a_box_that_is_cut_off_is_named() {
+        let whole = nest(b"mdat", &[b"samples"]);
+        assert_eq!(
+            Boxes::read(&whole[..10]).unwrap_err().to_string(),
+            "its mdat box is cut off"
+        );
+    }
+
+    #[test]
+    fn an_error_page_is_not_mp4() {
+        assert_eq!(
+            Boxes::read(b"<html><body>Gone").unwrap_err().to_string(),
+            "it is not MP4"
+        );
+    }
+}

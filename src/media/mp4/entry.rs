@@ -232,3 +232,26 @@ pub fn esds(object_type: u8, specific: &[u8]) -> Vec<u8> {
         ],
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Boxes, Coding, audio, esds, model, read};
+
+    #[test]
+    fn an_aac_entry_is_read_as_it_was_made() {
+        let entry = audio(
+            b"mp4a",
+            &Coding::default(),
+            48_000,
+            &esds(0x40, &[0x11, 0xb0]),
+        )
+        .unwrap();
+
+        let coding = read(Boxes::read(&entry).unwrap().0[0], model::Kind::Audio).coding;
+
+        assert_eq!(
+            (coding.codec.unwrap().as_str(), coding.channels),
+            ("mp4a.40.2", Some(6))
+        );
+    }
+}

@@ -257,3 +257,41 @@ pub fn kind_of(handler: &[u8; 4]) -> Kind {
         _ => Kind::Other,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Kind, Movie, TrackPart};
+
+    const FILM: &[u8] = include_bytes!("../../../demo/titles/film/init.mp4");
+
+    #[test]
+    fn a_track_is_described_by_the_sample_description_in_use() {
+        let movie = Movie::find(FILM).unwrap();
+        let video = |description| {
+            movie.track(
+                TrackPart {
+                    track: 1,
+                    ..TrackPart::default()
+                },
+                description,
+            )
+        };
+
+        assert_eq!(
+            [1, 2].map(|index| video(index).unwrap().coding.picture.width),
+            [Some(640), Some(320)]
+        );
+        assert!(video(3).is_err());
+    }
+
+    #[test]
+    fn each_trak_has_the_kind_of_its_handler() {
+        let kinds: Vec<_> = Movie::find(FILM)
+            .unwrap()
+            .traks
+            .iter()
+            .map(|trak| trak.kind)
+            .collect();
+        assert_eq!(kinds, [Kind::Video, Kind::Audio, Kind::Audio]);
+    }
+}

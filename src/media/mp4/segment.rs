@@ -155,3 +155,31 @@ impl<'a> Segment<'a> {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Movie, Segment};
+
+    const INIT: &[u8] = include_bytes!("../../../demo/titles/film/init.mp4");
+    const MUXED: &[u8] = include_bytes!("../../../demo/titles/film/low/2.3gs");
+
+    #[test]
+    fn a_release_9_segment_has_durations_and_no_times() {
+        let movie = Movie::find(INIT).unwrap();
+        let segment = Segment::read(MUXED, &movie).unwrap();
+
+        let video = &segment.parts(&movie)[0];
+
+        assert!(!segment.has_tfdt() && segment.starts_on_key(1));
+        assert_eq!(
+            (video.start, video.duration, video.frame),
+            (None, 180_000, 3600)
+        );
+    }
+
+    #[test]
+    fn an_init_is_no_segment() {
+        let error = Segment::read(INIT, &Movie::find(INIT).unwrap()).unwrap_err();
+        assert_eq!(error.to_string(), "it has no moof box");
+    }
+}

@@ -89,3 +89,35 @@ impl Index {
         read().ok_or_else(|| Fault::damaged("its sidx box is malformed"))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Index, release9_times};
+
+    fn words(values: &[u32]) -> Vec<u8> {
+        values
+            .iter()
+            .flat_map(|value| value.to_be_bytes())
+            .collect()
+    }
+
+    #[test]
+    fn release_9_gives_a_decode_time_for_each_track() {
+        let times = release9_times(&words(&[0, 1, 2 << 16, 1, 180_000, 2, 96_000])).unwrap();
+        assert_eq!(
+            times
+                .iter()
+                .map(|(track, stamp)| (*track, stamp.time))
+                .collect::<Vec<_>>(),
+            [(1, 180_000), (2, 96_000)]
+        );
+    }
+
+    #[test]
+    fn an_iso_index_is_not_taken_for_release_9() {
+        let body = words(&[0, 1, 90_000, 0, 0, 1, 5000, 180_000, 0]);
+
+        assert!(release9_times(&body).is_none());
+        assert_eq!(Index::read(&body).unwrap().references[0].size, 5000);
+    }
+}

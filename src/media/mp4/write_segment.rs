@@ -144,3 +144,51 @@ impl MovieFragment<'_> {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{MovieFragment, Sample};
+    use crate::media::mp4::boxes::{Boxes, number};
+
+    fn written(index: u64) -> Vec<u8> {
+        let sample = Sample {
+            duration: 3600,
+            size: 4,
+            flags: Sample::SYNC,
+            offset: 0,
+        };
+        let fragment = MovieFragment {
+            samples: vec![sample],
+            data: vec![b"data"[..].into()],
+            ..MovieFragment::default()
+        };
+        MovieFragment::write_all(&[fragment], index).unwrap()
+    }
+
+    #[test]
+    fn the_data_offset_leads_from_the_moof_to_the_samples() {
+        let segment = written(0);
+        let moof = Boxes::read(&segment).unwrap().require(b"moof").unwrap();
+        let trun = moof
+            .children()
+            .unwrap()
+            .inside(b"traf")
+            .unwrap()
+            .require(b"trun")
+            .unwrap();
+
+        let offset = number(trun.body, 8, 4).unwrap() as usize;
+
+        assert_eq!(&segment[moof.offset + offset..], b"data");
+    }
+
+    #[test]
+    fn fragment_numbers_rise_from_segment_to_segment() {
+        let sequence = |index| {
+            let segment = written(index);
+            let moof = Boxes::read(&segment).unwrap().inside(b"moof").unwrap();
+            number(moof.require(b"mfhd").unwrap().body, 4, 4)
+        };
+        assert!(sequence(6) < sequence(7));
+    }
+}

@@ -184,3 +184,37 @@ pub(super) fn content_weight(attributes: &[Attribute<'_>], children: &[Node<'_>]
 
     attributes.chain(children).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Element;
+
+    #[test]
+    fn children_are_put_in_a_schemas_order_with_unknown_ones_at_the_star() {
+        let parent = Element::new("Set").with(["Role", "Odd", "Label"].map(Element::new));
+
+        let names: Vec<_> = parent
+            .ordered("Label * Role")
+            .elements()
+            .map(|child| child.name.to_string())
+            .collect();
+
+        assert_eq!(names, ["Label", "Odd", "Role"]);
+    }
+
+    #[test]
+    fn an_elements_own_attribute_beats_an_inherited_one() {
+        let mut own = Element::new("Representation").set("width", 320_u32);
+
+        own.inherit_attributes(
+            &Element::new("Set")
+                .set("width", 640_u32)
+                .set("height", 180_u32),
+        );
+
+        assert_eq!(
+            (own.get("width"), own.get("height")),
+            (Some("320"), Some("180"))
+        );
+    }
+}

@@ -121,3 +121,20 @@ impl Element<'static> {
         self
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Element;
+
+    #[test]
+    fn only_foreign_names_outlast_a_change_of_dialect() {
+        let mut extras = Element::new("Set")
+            .set("par", "16:9")
+            .set("cenc:default_KID", "1")
+            .with([Element::new("Rating")])
+            .into_extras();
+
+        assert_eq!(extras.remove_native(), ["@par", "Rating"]);
+        assert_eq!(extras.get("cenc:default_KID"), Some("1"));
+    }
+}

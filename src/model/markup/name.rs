@@ -105,3 +105,20 @@ impl fmt::Display for Name<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Name, Namespace};
+
+    #[test]
+    fn names_match_in_any_letter_case_and_only_in_their_own_namespace() {
+        assert!(Name::from("baseURL").is("BaseUrl"));
+        assert!(!Name::from("cenc:pssh").is("pssh"));
+    }
+
+    #[test]
+    fn a_well_known_namespace_gets_its_customary_prefix() {
+        assert_eq!(Namespace::new("ns2", "urn:mpeg:cenc:2013").prefix, "cenc");
+        assert_eq!(Namespace::new("ns2", "urn:example").prefix, "ns2");
+    }
+}

@@ -130,3 +130,46 @@ fn version(presentation: &Presentation) -> Time {
     });
     ((head + tail) / 2).rounded_to(Time::millis(1)) + Time::millis(last.duration.is_some().into())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, Presentation, Time, to_dash};
+    use crate::formats::fixtures::{first, member, read_has};
+
+    /// A channel that started in 1970 and lists four segments of 2 s, as it is `elapsed` later.
+    fn channel(elapsed: Time) -> Presentation {
+        let findings = &mut Findings::default();
+        let attributes = r#"type="Live" availabilityStartTime="1970-01-01T00:00:00Z" minimumUpdatePeriodMPD="PT30S""#;
+        let mut presentation =
+            read_has(attributes, &member(r#"bandwidth="1""#, ""), findings).unwrap();
+        to_dash(&mut presentation, Some("time"), Some(elapsed), findings);
+        presentation
+    }
+
+    #[test]
+    fn only_segments_that_have_ended_are_listed() {
+        let count = |millis| {
+            first(&channel(Time::millis(millis)))
+                .segments
+                .timeline
+                .count()
+        };
+        assert_eq!((count(5999), count(6000)), (Some(2), Some(3)));
+    }
+
+    #[test]
+    fn a_list_is_refreshed_at_least_once_a_segment() {
+        assert_eq!(
+            channel(Time::seconds(6)).live.unwrap().update_period,
+            Some(Time::seconds(2))
+        );
+    }
+
+    #[test]
+    fn the_publish_time_rises_with_the_content_and_only_then() {
+        let published = |seconds| channel(Time::seconds(seconds)).live.unwrap().publish_time;
+
+        assert_eq!(published(4), published(5));
+        assert!(published(5) < published(6));
+    }
+}

@@ -151,3 +151,69 @@ pub fn check(representation: &Representation, findings: &mut Findings) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{
+        COMMON_ENCRYPTION, Descriptor, Encryption, Findings, Survey, check, of_track, to_dash,
+    };
+    use crate::formats::fixtures::{first, has, member, messages};
+    use crate::model::Presentation;
+
+    fn protected_by(system: u32) -> Presentation {
+        let mut presentation = has(&[member(
+            r#"bandwidth="1""#,
+            &format!(r#"<ContentProtection schemeIdUri="urn:dvb:casystemid:{system}"/>"#),
+        )]);
+        to_dash(
+            &mut presentation.periods[0],
+            &Survey::default(),
+            &mut Findings::default(),
+        );
+        presentation
+    }
+
+    #[test]
+    fn a_known_system_gets_its_uuid() {
+        assert!(
+            first(&protected_by(19219)).protection[0]
+                .scheme
+                .starts_with("urn:uuid:9a04f079")
+        );
+    }
+
+    #[test]
+    fn an_unknown_system_is_kept_and_noted() {
+        let presentation = protected_by(7);
+
+        assert_eq!(
+            first(&presentation).protection[0].scheme,
+            "urn:dvb:casystemid:7"
+        );
+        assert_eq!(
+            messages(|findings| check(first(&presentation), findings)).len(),
+            1
+        );
+    }
+
+    #[test]
+    fn a_track_has_its_own_key_and_a_clear_one_has_no_protection() {
+        let of_source = [
+            Descriptor::new(COMMON_ENCRYPTION, "cenc"),
+            Descriptor::new("urn:uuid:1", ""),
+        ];
+        let encrypted = Encryption::Common {
+            scheme: "cbcs".into(),
+            key_id: Some([0x11; 16]),
+            iv_bytes: 0,
+        };
+
+        let own = of_track(&of_source, Some(&encrypted));
+
+        assert_eq!(
+            own[0].extras.get("cenc:default_KID"),
+            Some("11111111-1111-1111-1111-111111111111")
+        );
+        assert_eq!(of_track(&of_source, None), []);
+    }
+}

@@ -114,3 +114,58 @@ fn link_receiver_mix(period: &mut Period) {
         representation.depends_on = main.map(|(_, id)| id.clone()).into_iter().collect();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Period, assign};
+    use crate::formats::fixtures::{has, partial};
+
+    fn with_roles(components: &[&str]) -> Period {
+        let members: Vec<_> = (1..)
+            .zip(components)
+            .map(|(group, each)| partial(&format!("r{group}"), group, each))
+            .collect();
+        let mut period = has(&members).periods.remove(0);
+        assign(&mut period);
+        period
+    }
+
+    #[test]
+    fn exactly_one_of_several_sets_of_a_kind_is_main() {
+        let period = with_roles(&[
+            r#"type="Video""#,
+            r#"type="Audio" lang="en""#,
+            r#"type="Audio" lang="fr""#,
+        ]);
+        assert_eq!(
+            period.sets.iter().map(|set| set.main).collect::<Vec<_>>(),
+            [false, true, false]
+        );
+    }
+
+    #[test]
+    fn a_receiver_mix_depends_on_the_audio_of_its_own_language() {
+        let period = with_roles(&[
+            r#"type="Audio" lang="en""#,
+            r#"type="Audio" lang="fr""#,
+            r#"type="Audio" lang="fra" adMix="true""#,
+        ]);
+        assert_eq!(period.sets[2].representations[0].depends_on, ["r2"]);
+    }
+
+    #[test]
+    fn an_angle_is_a_viewpoint_only_among_several() {
+        let viewpoints = |components: &[&str]| {
+            with_roles(components)
+                .representations()
+                .filter(|each| each.components[0].viewpoint.is_some())
+                .count()
+        };
+
+        assert_eq!(viewpoints(&[r#"type="Video" angle="pit""#]), 0);
+        assert_eq!(
+            viewpoints(&[r#"type="Video" angle="pit""#, r#"type="Video" angle="car""#]),
+            2
+        );
+    }
+}

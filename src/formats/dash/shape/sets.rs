@@ -178,3 +178,67 @@ fn name(sets: &mut [(Key, AdaptationSet)]) {
         set.id = (1000 + (digest(key) % 9000) as u32..).find(|id| taken.insert(*id));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Period, regroup};
+    use crate::formats::fixtures::{has, member, partial};
+
+    fn regrouped(members: &[String]) -> Period {
+        let mut period = has(members).periods.remove(0);
+        regroup(&mut period, false);
+        period
+    }
+
+    fn video(bandwidth: u32, codec: &str) -> String {
+        member(
+            &format!(r#"group="1" bandwidth="{bandwidth}" codecs="{codec}""#),
+            r#"<Component type="Video"/>"#,
+        )
+    }
+
+    #[test]
+    fn a_group_becomes_a_set_of_that_id_with_its_best_bitrate_first() {
+        let period = regrouped(&[video(100, "avc1.42c00c"), video(900, "avc1.4d401e")]);
+
+        assert_eq!((period.sets.len(), period.sets[0].id), (1, Some(1)));
+        assert_eq!(period.sets[0].representations[0].bandwidth, 900);
+    }
+
+    #[test]
+    fn two_codecs_in_a_group_are_two_sets() {
+        assert_eq!(
+            regrouped(&[video(100, "avc1"), video(900, "hvc1")])
+                .sets
+                .len(),
+            2
+        );
+    }
+
+    #[test]
+    fn video_comes_first_and_description_last() {
+        let period = regrouped(&[
+            partial("described", 2, r#"type="Audio" impaired="true""#),
+            partial("audio", 3, r#"type="Audio""#),
+            partial("video", 4, r#"type="Video""#),
+        ]);
+
+        let ids: Vec<_> = period
+            .representations()
+            .map(|each| each.id.as_str())
+            .collect();
+        assert_eq!(ids, ["video", "audio", "described"]);
+    }
+
+    #[test]
+    fn a_trick_mode_is_a_set_that_names_the_picture_it_shows() {
+        let trick = member(
+            r#"group="1" bandwidth="9""#,
+            r#"<Component type="Video"/><TrickMode alternatePlayoutRate="8"/>"#,
+        );
+        assert_eq!(
+            regrouped(&[trick, video(100, "avc1")]).sets[1].trick_for,
+            [1]
+        );
+    }
+}

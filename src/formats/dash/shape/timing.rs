@@ -310,3 +310,40 @@ fn note_alignment(period: &mut Period, survey: &Survey) {
         sets.for_each(|set| set.segment_alignment = true);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, Presentation, Survey, Time, follow_media};
+    use crate::formats::fixtures::{first, member, read_has};
+
+    /// Four segments that are declared as 2 s, in a title of the stated length, without probing.
+    fn timed(stated: &str) -> Presentation {
+        let findings = &mut Findings::default();
+        let mut presentation = read_has(
+            &format!(r#"duration="{stated}""#),
+            &member(r#"bandwidth="1""#, ""),
+            findings,
+        )
+        .unwrap();
+        follow_media(&mut presentation, &[Survey::default()], findings).unwrap();
+        presentation
+    }
+
+    #[test]
+    fn a_length_that_ends_inside_the_last_segment_stands() {
+        assert_eq!(timed("PT7.5S").duration(), Some(Time::millis(7500)));
+    }
+
+    #[test]
+    fn a_length_past_the_last_segment_is_cut_to_the_media() {
+        assert_eq!(timed("PT60S").duration(), Some(Time::seconds(8)));
+    }
+
+    #[test]
+    fn a_length_that_would_lose_segments_is_extended() {
+        let presentation = timed("PT3S");
+
+        assert_eq!(presentation.duration(), Some(Time::seconds(8)));
+        assert_eq!(first(&presentation).segments.timeline.count(), Some(4));
+    }
+}

@@ -47,3 +47,23 @@ pub fn note(period: &Period, findings: &mut Findings) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::note;
+    use crate::formats::fixtures::{dash, messages, set};
+
+    #[test]
+    fn an_init_for_each_set_is_outside_oipf() {
+        let sets = ["a", "b"].map(|name| {
+            set(
+                "",
+                &format!(r#"<SegmentTemplate initialization="{name}"/>"#),
+            )
+        });
+
+        let said = messages(|findings| note(&dash(&sets).periods[0], findings));
+
+        assert!(said.contains(&"partial Representations do not share one init".into()));
+    }
+}

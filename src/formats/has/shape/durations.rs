@@ -312,3 +312,38 @@ fn regularise(
     segments.timeline = Timeline::regular(step, 0, count);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Misfit, Time, Timeline, duration};
+    use crate::model::Span;
+
+    fn fitting(seconds: &[u64]) -> Result<Time, Misfit> {
+        let mut timeline = Timeline::default();
+        for &duration in seconds {
+            let start = timeline.last().map_or(0, Span::end);
+            timeline.push(Span { start, duration });
+        }
+        duration(&timeline)
+    }
+
+    #[test]
+    fn a_short_last_segment_does_not_change_the_duration() {
+        assert_eq!(fitting(&[4, 4, 4, 1]), Ok(Time::seconds(4)));
+    }
+
+    #[test]
+    fn segments_that_vary_a_little_get_their_mean() {
+        assert_eq!(fitting(&[5, 3, 5, 3, 5]), Ok(Time::seconds(4)));
+    }
+
+    #[test]
+    fn a_change_of_pace_is_a_misfit_at_the_first_segment_that_is_too_far_off() {
+        assert_eq!(
+            fitting(&[2, 2, 2, 10, 10, 10]),
+            Err(Misfit {
+                start: Time::seconds(16)
+            })
+        );
+    }
+}

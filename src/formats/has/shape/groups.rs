@@ -124,3 +124,35 @@ fn describe(set: &mut AdaptationSet, is_dece: bool, findings: &mut Findings) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, assign};
+    use crate::formats::fixtures::{dash, set};
+
+    fn groups(attributes: &[&str]) -> Vec<u32> {
+        let sets: Vec<_> = attributes.iter().map(|each| set(each, "")).collect();
+        let mut period = dash(&sets).periods.remove(0);
+        assign(&mut period, false, &mut Findings::default());
+        period.sets.iter().filter_map(|set| set.group).collect()
+    }
+
+    #[test]
+    fn sets_of_one_component_share_a_group() {
+        assert_eq!(
+            groups(&[r#"codecs="avc1""#, r#"codecs="hvc1""#, r#"codecs="mp4a""#]),
+            [1, 1, 2]
+        );
+    }
+
+    #[test]
+    fn two_languages_never_share_one_whatever_dash_said() {
+        assert_eq!(
+            groups(&[
+                r#"codecs="mp4a" lang="en" group="5""#,
+                r#"codecs="mp4a" lang="fr" group="5""#
+            ]),
+            [5, 1]
+        );
+    }
+}

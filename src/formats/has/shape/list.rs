@@ -21,3 +21,21 @@ pub fn to_list(segments: &mut Segments, budget: &mut Budget, place: &str) -> Res
 
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Budget, to_list};
+    use crate::formats::fixtures::{dash, first, set};
+    use crate::model::Addressing;
+
+    #[test]
+    fn a_list_has_the_urls_that_its_template_gave() {
+        let timeline = r#"<SegmentTemplate media="$Time$.m4s"><SegmentTimeline><S t="4" d="2" r="1"/></SegmentTimeline></SegmentTemplate>"#;
+        let mut segments = first(&dash(&[set("", timeline)])).segments.clone();
+
+        to_list(&mut segments, &mut Budget::default(), "").unwrap();
+
+        assert!(matches!(&segments.addressing, Addressing::List(list) if list.len() == 2));
+        assert_eq!(segments.get(1).unwrap().url, "6.m4s");
+    }
+}

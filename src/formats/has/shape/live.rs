@@ -191,3 +191,36 @@ fn index(representation: &mut Representation, step: Time) -> Result<()> {
     segments.timeline = Timeline::regular(step, skipped, count);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Time, Timeline, step};
+    use crate::model::Span;
+
+    /// AAC at 48 kHz, cut to the frame that is nearest to every two seconds.
+    fn sound(first: u64) -> Timeline {
+        let start = |index: u64| (index * 96_000 + 512) / 1024 * 1024;
+        let mut timeline = Timeline {
+            timescale: 48_000,
+            nominal: false,
+            ..Timeline::default()
+        };
+        for index in first..first + 8 {
+            timeline.push(Span {
+                start: start(index),
+                duration: start(index + 1) - start(index),
+            });
+        }
+        timeline
+    }
+
+    #[test]
+    fn sound_takes_the_pictures_duration() {
+        assert_eq!(step(&sound(0), Some(Time::seconds(2))), Time::seconds(2));
+    }
+
+    #[test]
+    fn sound_alone_keeps_a_round_duration_while_the_window_slides() {
+        assert!((0..8).all(|first| step(&sound(first), None) == Time::seconds(2)));
+    }
+}

@@ -114,3 +114,37 @@ fn obstacle(representation: &Representation) -> Option<String> {
         _ => return None,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Findings, select};
+    use crate::formats::fixtures::{dash, messages, set};
+
+    fn needing_the_unknown() -> String {
+        set("", r#"<EssentialProperty schemeIdUri="urn:example"/>"#)
+    }
+
+    #[test]
+    fn what_depends_on_an_unknown_property_is_left_out() {
+        let mut presentation = dash(&[set("", ""), needing_the_unknown()]);
+
+        let said = messages(|findings| select(&mut presentation, findings).unwrap());
+
+        assert_eq!(presentation.representations().count(), 1);
+        assert!(said[0].contains("urn:example"));
+    }
+
+    #[test]
+    fn a_title_of_which_nothing_is_left_is_refused() {
+        let error = select(
+            &mut dash(&[needing_the_unknown()]),
+            &mut Findings::default(),
+        )
+        .unwrap_err();
+        assert!(
+            error
+                .to_string()
+                .contains("no other audio or video remains")
+        );
+    }
+}
