@@ -112,14 +112,13 @@ fn seconds<T>(work: impl Fn() -> T) -> f64 {
 }
 
 fn main() {
-    for (work, target, container, media_type) in [
+    for (work, container, media_type) in [
         (
             "Splitting MP4",
-            2,
             "-movflags empty_moov+default_base_moof+skip_trailer -frag_duration 9000000 -f mp4",
             "video/mp4",
         ),
-        ("Repackaging TS", 10, "-f mpegts", "video/mp2t"),
+        ("Repackaging TS", "-f mpegts", "video/mp2t"),
     ] {
         let file = encode(container);
         let (recipes, bytes) = (recipes(&file, media_type), &file.0[..]);
@@ -141,7 +140,7 @@ fn main() {
         runs.sort_by(|one, other| (one.0 / one.1).total_cmp(&(other.0 / other.1)));
         let (cut, copy) = runs[runs.len() / 2];
         println!(
-            "{work}, both tracks of {} KB: {:.1} times a copy (target: {target}), {:.0} us",
+            "{work}, both tracks of {} KB: {:.1} times a copy, {:.0} us",
             bytes.len() / 1000,
             cut / copy,
             cut * 1e6

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures hasdash against its peers in one run, and prints the table in docs/performance.md.
 
-Needs two cores, and nginx, varnishd, wrk and xmllint. Each server has one worker on core 0; wrk and
+Needs two cores, and ffmpeg, nginx, varnishd, wrk and xmllint. Each server has one worker on core 0; wrk and
 the origin have core 1. All traffic stays on loopback. Takes about four minutes.
 """
 
@@ -20,14 +20,15 @@ from statistics import median
 from typing import NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
-from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx
+from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx, split_tracks
 
 SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
+PARTS = ["serve", "beside", "convert", "cut"]
 WORK = {
-    "Cached manifest": ("/film/manifest.mpd", 1.1),
-    "Cached 8 KB segment": ("/small.m4s", 1.0),
-    "Cached 1 MB segment": ("/large.m4s", 0.9),
-    "Uncached 1 MB segment": ("/uncached.m4s", 1.0),
+    "Cached manifest": "/film/manifest.mpd",
+    "Cached 8 KB segment": "/small.m4s",
+    "Cached 1 MB segment": "/large.m4s",
+    "Uncached 1 MB segment": "/uncached.m4s",
 }
 
 
@@ -66,7 +67,7 @@ def start_servers(stack: ExitStack, folder: Path) -> dict[str, Server]:
     flags = ["--origin", origin.url, "--alias", "http://legacy.example", "--threads", "1"]
     ours = stack.enter_context(hasdash("serve", *flags, prefix=SERVER_CORE))
     time.sleep(1)
-    print(f"Idle memory: {megabytes(ours.process.pid, 'VmRSS'):.0f} MB (target: under 30)\n")
+    print(f"Idle memory: {megabytes(ours.process.pid, 'VmRSS'):.0f} MB\n")
 
     # The peers get the manifest already converted, and nginx serves it as a plain file.
     (folder / "converted.mpd").write_bytes(get(f"{ours.url}/film/manifest.mpd"))
@@ -88,9 +89,9 @@ def start_servers(stack: ExitStack, folder: Path) -> dict[str, Server]:
 def serving(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
     with ExitStack() as stack:
         servers = start_servers(stack, folder)
-        yield "| Work | Target | Times nginx | Times Varnish | Per CPU second | p99, ms: hasdash, nginx, Varnish |"
-        yield "|---|---|---|---|---|---|"
-        for work, (path, target) in WORK.items():
+        yield "| Work | Times nginx | Times Varnish | Per CPU second | p99, ms: hasdash, nginx, Varnish |"
+        yield "|---|---|---|---|---|"
+        for work, path in WORK.items():
             expected = (folder / ("converted.mpd" if path.endswith("mpd") else path[1:])).read_bytes()
             runs = []
             for _ in range(rounds):
@@ -99,9 +100,41 @@ def serving(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
             ratios = [median(run[0].per_cpu_second / run[peer].per_cpu_second for run in runs) for peer in (1, 2)]
             p99 = ", ".join(f"{median(run[index].p99_ms for run in runs):.1f}" for index in range(3))
             rate = median(run[0].per_cpu_second for run in runs)
-            yield f"| {work} | {target} | {ratios[0]:.2f} | {ratios[1]:.2f} | {rate:,.0f} | {p99} |"
+            yield f"| {work} | {ratios[0]:.2f} | {ratios[1]:.2f} | {rate:,.0f} | {p99} |"
         peaks = [f"{name} {sum(map(megabytes, family(each.process.pid))):.0f} MB" for name, each in servers.items()]
         yield f"\nPeak memory: {', '.join(peaks)}\n"
+
+
+def median_latency_ms(url: str, seconds: int) -> float:
+    """Of one client, which pauses between requests as a player does."""
+    latencies, deadline = [], time.monotonic() + seconds
+    while (started := time.monotonic()) < deadline:
+        get(url)
+        latencies.append(time.monotonic() - started)
+        time.sleep(0.01)
+    return median(latencies) * 1000
+
+
+def hits_beside_cutting(folder: Path, seconds: int) -> Iterator[str]:
+    """A small cache hit, alone and while 32 clients have a large TS segment cut for its sound."""
+    inputs = "-f lavfi -i testsrc2=1280x720:d=4,noise=alls=30:allf=t -f lavfi -i sine=d=4"
+    coding = "-c:v libx264 -preset ultrafast -b:v 16M -maxrate 16M -bufsize 4M -c:a aac"
+    subprocess.run(["ffmpeg", "-v", "error", *inputs.split(), *coding.split(), folder / "heavy.ts"], check=True)
+    (folder / "hit.m4s").write_bytes(bytes(8 << 10))
+    (folder / "heavy.mpd").write_text("""<MPD><Period><Representation bandwidth="16000000" mimeType="video/mp2t">
+        <SegmentInfo duration="PT4S"><Url sourceURL="heavy.ts"/></SegmentInfo></Representation></Period></MPD>""")
+
+    with nginx(folder, f"root {folder}; expires 1h;") as origin:
+        with hasdash("serve", "--origin", origin.url, "--threads", "1") as ours:
+            sound = split_tracks(f"{ours.url}/heavy.mpd?format=dash-split")[1][1]
+            alone = median_latency_ms(f"{ours.url}/hit.m4s", seconds)
+            command = ["wrk", "-t1", "-c32", f"-d{seconds + 1}s", sound]
+            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as cutting:
+                time.sleep(0.5)
+                beside = median_latency_ms(f"{ours.url}/hit.m4s", seconds)
+                report = cutting.communicate()[0]
+    assert "Non-2xx" not in report, report
+    yield f"A hit beside cutting: {beside:.1f} ms at the median, {beside / alone:.1f} times its {alone:.1f} ms alone"
 
 
 def long_manifest(segments: int) -> str:
@@ -138,14 +171,14 @@ def converting(folder: Path) -> Iterator[str]:
     def ratio(over: int, under: int, field: int) -> float:
         return median(run[over][field] / run[under][field] for run in runs)
 
-    yield f"Converting 28,800 Urls: {ratio(0, 1, 0):.2f} times xmllint's parse (target: under 1),"
+    yield f"Converting 28,800 Urls: {ratio(0, 1, 0):.2f} times xmllint's parse,"
     yield f"  {median(run[0][0] for run in runs) * 1000:.0f} ms and {median(run[0][1] for run in runs):.0f} MB"
-    yield f"Ten times as many: {ratio(2, 0, 0):.1f} times the time, {ratio(2, 0, 1):.1f} times the memory (target: 12)"
+    yield f"Ten times as many: {ratio(2, 0, 0):.1f} times the time, {ratio(2, 0, 1):.1f} times the memory"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["serve", "convert", "cut"], help="serve, convert or cut")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 21), metavar="N")
     parser.add_argument("--seconds", type=int, default=3, choices=range(1, 31), metavar="N")
     arguments = parser.parse_args()
@@ -154,6 +187,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         parts = {
             "serve": serving(Path(folder), arguments.rounds, arguments.seconds),
+            "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),
         }
         for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
