@@ -190,7 +190,11 @@ impl Template {
 fn width(format: &str) -> Option<usize> {
     match format.strip_suffix(['d', 'i', 'u'])? {
         "" => Some(0),
-        digits => digits.parse().ok().filter(|width| *width <= MAX_WIDTH),
+        digits => match digits.parse().ok()? {
+            // Every number has one digit, so that pads nothing.
+            1 => Some(0),
+            width => Some(width).filter(|width| *width <= MAX_WIDTH),
+        },
     }
 }
 
