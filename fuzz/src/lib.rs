@@ -23,7 +23,7 @@ use futures_util::FutureExt;
 use formats::{Format, dash, has};
 use media::Fault;
 use media::probe::{Piece, Source};
-use media::recipe::url::{self, DerivedFile, Streams};
+use media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
 use media::recipe::{Ingredients, Recipe, TrackClock};
 use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
 use title::{Context, Delivery, Proxy, Title};
@@ -32,7 +32,13 @@ const PATH: &str = "/a/m.mpd";
 
 fn prepare(manifest: &[u8], format: Format, media: Option<&dyn Source>) -> Option<Title> {
     let names = Names::new([&"http://origin.example".parse().ok()?], None);
-    let proxy = Proxy { edits_manifests: true, ..Proxy::new(Place { names: &names, path: PATH }) };
+    let proxy = Proxy {
+        edits_manifests: true,
+        ..Proxy::new(Place {
+            names: &names,
+            path: PATH,
+        })
+    };
     let context = Context {
         media,
         proxy: Some(proxy),
@@ -40,24 +46,35 @@ fn prepare(manifest: &[u8], format: Format, media: Option<&dyn Source>) -> Optio
         ..Context::new(format, "http://origin.example/a/m.mpd")
     };
 
-    title::prepare(manifest, context, &mut Findings::default()).now_or_never()?.ok()
+    title::prepare(manifest, context, &mut Findings::default())
+        .now_or_never()?
+        .ok()
 }
 
 /// Reads a manifest of either dialect. Whatever is written from it has to be well-formed.
 pub fn manifest(bytes: &[u8]) {
     let findings = &mut Findings::default();
-    let Ok(presentation) = title::read(bytes, "", None, findings) else { return };
+    let Ok(presentation) = title::read(bytes, "", None, findings) else {
+        return;
+    };
     has::rules::check(&presentation, findings);
     dash::rules::check(&presentation, bytes.len(), findings);
     dash::dece::check(&presentation, findings);
 
     for format in [Format::DASH, Format::HAS] {
-        let Some(title) = prepare(bytes, format, None) else { continue };
-        let Ok(document) = title::render(title, bytes, Delivery::new(&()), findings) else { continue };
+        let Some(title) = prepare(bytes, format, None) else {
+            continue;
+        };
+        let Ok(document) = title::render(title, bytes, Delivery::new(&()), findings) else {
+            continue;
+        };
 
         let text = String::from_utf8(document.bytes).unwrap();
         let error = xml::parse(&text, findings).err();
-        assert!(error.is_none_or(|error| error.to_string().contains("limit")), "{text}");
+        assert!(
+            error.is_none_or(|error| error.to_string().contains("limit")),
+            "{text}"
+        );
     }
 }
 
@@ -89,9 +106,17 @@ fn follow(file: &DerivedFile, source: &[u8]) {
                 index.to_segments(None);
             }
 
-            let Some(located) = &recipe.segments.locate(*name, None) else { return };
+            let Some(located) = &recipe.segments.locate(*name, None) else {
+                return;
+            };
             for following in [None, Some(source)] {
-                let _ = recipe.make(Ingredients { located, segment: source, init: None, following, decode_times: None });
+                let _ = recipe.make(Ingredients {
+                    located,
+                    segment: source,
+                    init: None,
+                    following,
+                    decode_times: None,
+                });
             }
         }
     }
@@ -103,19 +128,27 @@ fn derived_urls(segment: &[u8], media_type: &str) -> Vec<String> {
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
         <UrlTemplate sourceURL="$Index$" endIndex="1"/></SegmentInfo></Representation></Period></MPD>"#
     );
-    let Some(Title::Converted(title)) = prepare(manifest.as_bytes(), Format::DASH_SPLIT, Some(&OneFile(segment))) else {
+    let Some(Title::Converted(title)) = prepare(
+        manifest.as_bytes(),
+        Format::DASH_SPLIT,
+        Some(&OneFile(segment)),
+    ) else {
         return Vec::new();
     };
 
     let representations = title.presentation.representations();
-    let files = representations.flat_map(|each| [each.segments.resolved_init(), each.segments.get(0)]);
-    files.flatten().map(|file| file.url.split_once(DERIVED_MARKER).unwrap().1.to_owned()).collect()
+    let files =
+        representations.flat_map(|each| [each.segments.resolved_init(), each.segments.get(0)]);
+    files
+        .flatten()
+        .map(|file| file.url.split_once(DERIVED_MARKER).unwrap().1.to_owned())
+        .collect()
 }
 
 /// Probes a segment that holds its own init, and cuts each track out of it.
 fn segment(bytes: &[u8], media_type: &str) {
     for name in derived_urls(bytes, media_type) {
-        follow(&url::parse(PATH, &name, "").unwrap(), bytes);
+        follow(&parse(PATH, &name, "").unwrap(), bytes);
     }
 }
 
@@ -135,11 +168,17 @@ pub fn url(bytes: &[u8]) {
 
     let mut halves = bytes.splitn(2, |byte| *byte == b'?');
     let [path, query] = [(); 2].map(|()| halves.next().unwrap_or_default().to_vec());
-    let _ = url::parse(PATH, &String::from_utf8_lossy(&path), &String::from_utf8_lossy(&query));
+    let _ = parse(
+        PATH,
+        &String::from_utf8_lossy(&path),
+        &String::from_utf8_lossy(&query),
+    );
 
-    let forged = url::spell_streams(&Streams { path, query }, PATH);
+    let forged = spell_streams(&Streams { path, query }, PATH);
     for name in ["init.mp4", "1.m4s", "18446744073709551615.m4s"] {
-        let Ok(file) = url::parse(PATH, &[&forged.folder, name].concat(), &forged.query) else { continue };
+        let Ok(file) = parse(PATH, &[&forged.folder, name].concat(), &forged.query) else {
+            continue;
+        };
         follow(&file, MP4);
         follow(&file, TS);
 
@@ -148,8 +187,11 @@ pub fn url(bytes: &[u8]) {
             DerivedFile::Init(recipe) => Recipe::Init(recipe),
             DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
         };
-        if let Ok(again) = url::spell(&recipe, PATH) {
-            assert_eq!(url::parse(PATH, &[&again.folder, name].concat(), &again.query), Ok(file));
+        if let Ok(again) = spell(&recipe, PATH) {
+            assert_eq!(
+                parse(PATH, &[&again.folder, name].concat(), &again.query),
+                Ok(file)
+            );
         }
     }
 }
