@@ -124,10 +124,10 @@ fn main() {
         let (recipes, bytes) = (recipes(&file, media_type), &file.0[..]);
         let cut = |recipe: &SegmentRecipe| {
             let ingredients = Ingredients {
-                located: &recipe.segments.locate(1, None).unwrap(),
+                located: &recipe.locate(1, None).unwrap(),
                 segment: bytes,
                 init: None,
-                following: None,
+                following: Some(&[]),
                 decode_times: None,
             };
             recipe.make(ingredients).unwrap().bytes

@@ -35,6 +35,8 @@ pub const BOX_BYTES: u64 = 16 << 20;
 pub const SEGMENT_BYTES: usize = 64 << 20;
 /// Samples in a segment.
 pub const SAMPLES: usize = 500_000;
+/// Places at which one Period is cut because its clock or its coding changes.
+pub const PERIOD_CUTS: usize = 255;
 /// Redirects followed for one fetch.
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.

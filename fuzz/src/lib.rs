@@ -106,7 +106,7 @@ fn follow(file: &DerivedFile, source: &[u8]) {
                 index.to_segments(None);
             }
 
-            let Some(located) = &recipe.segments.locate(*name, None) else {
+            let Some(located) = &recipe.locate(*name, None) else {
                 return;
             };
             for following in [None, Some(source)] {

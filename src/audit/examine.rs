@@ -10,8 +10,8 @@ use crate::formats::{Format, dash, has};
 use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
-    Addressing, Code, Container, Dialect, Error, Findings, Presentation, Representation, Segments,
-    Time, Timeline,
+    Code, Container, DERIVED_MARKER, Dialect, Error, Findings, Presentation, Representation, Time,
+    Timeline,
 };
 use crate::origin::{Location, Opener};
 use crate::title::{self, Sniff, Title, describe};
@@ -117,22 +117,26 @@ impl Examiner {
 /// Puts the source's lists of URLs back where the conversion has aliases, which only a proxy serves.
 fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presentation {
     for period in &mut converted.periods {
-        let Some(original) = source.periods.iter().find(|each| each.id == period.id) else {
+        let named = |id: &str| source.periods.iter().find(|each| each.id == id);
+        let Some(original) =
+            named(&period.id).or_else(|| named(title::source_period_id(&period.id)))
+        else {
             continue;
         };
 
         for representation in period.representations_mut() {
+            let segments = &mut representation.segments;
             let listed = original
                 .representations()
-                .find(|each| each.id == representation.id)
-                .filter(|each| matches!(each.segments.addressing, Addressing::List(_)));
+                .find(|each| each.id == representation.id);
 
-            if let Some(listed) = listed {
-                let timeline = std::mem::take(&mut representation.segments.timeline);
-                representation.segments = Segments {
-                    timeline,
-                    ..listed.segments.clone()
-                };
+            if let Some(listed) = listed.filter(|_| segments.base().contains(DERIVED_MARKER)) {
+                let mut own = listed.segments.clone();
+                let skipped = segments.first_number.saturating_sub(own.first_number);
+                own.keep(skipped, segments.timeline.count().unwrap_or(u64::MAX));
+
+                own.timeline = std::mem::take(&mut segments.timeline);
+                *segments = own;
             }
         }
     }
@@ -154,7 +158,10 @@ fn note_losses(of_split: &Findings, findings: &mut Findings) {
     }
 
     for finding in of_split.as_slice() {
-        if matches!(finding.kind, Code::CannotSplit | Code::ReceiverMix) {
+        if matches!(
+            finding.kind,
+            Code::CannotSplit | Code::Dropped | Code::ReceiverMix
+        ) {
             findings.add(finding.kind, finding.place(), finding.message());
         }
     }

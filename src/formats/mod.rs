@@ -17,4 +17,4 @@ mod source;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
-pub use output::Shaping;
+pub use output::{Discontinuity, Shaping};

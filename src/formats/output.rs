@@ -33,6 +33,11 @@ pub trait Output: Sync {
         false
     }
 
+    /// Whether it has to start a new Period where an on-demand title has such a discontinuity.
+    fn needs_new_period(&self, _at: Discontinuity) -> bool {
+        false
+    }
+
     /// Makes a probed presentation fit the format. This is where derived segments get their URLs.
     fn shape(
         &self,
@@ -53,6 +58,15 @@ pub trait Output: Sync {
     fn media_type(&self, presentation: &Presentation) -> &'static str {
         presentation.dialect.media_type()
     }
+}
+
+/// What may change from one segment of a recording to the next.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Discontinuity {
+    /// The clock restarts or jumps.
+    Clock,
+    /// A track is coded so differently that one MP4 init cannot describe both.
+    Coding,
 }
 
 /// What a format may go by, apart from the presentation itself.

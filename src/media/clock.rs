@@ -89,6 +89,31 @@ impl DecodeTimes {
     }
 }
 
+/// A place where a title's clock starts anew.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Splice {
+    /// Of the first segment on the new time base.
+    pub index: u64,
+    /// How much more the clock reads from there on than if it had never jumped.
+    pub jump: Time,
+}
+
+/// In the order of the title.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Splices(pub Vec<Splice>);
+
+impl Splices {
+    /// The one that is in force in the segment at `index`.
+    pub fn at(&self, index: u64) -> Option<Splice> {
+        let passed = self.0.partition_point(|splice| splice.index <= index);
+        self.0.get(passed.checked_sub(1)?).copied()
+    }
+
+    pub fn jump(&self, index: u64) -> Time {
+        self.at(index).map_or(Time::ZERO, |splice| splice.jump)
+    }
+}
+
 /// How a track's time in a segment is known.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Clock {
@@ -112,7 +137,7 @@ impl Clock {
 
 #[cfg(test)]
 mod tests {
-    use super::{Cadence, DecodeTimes, Pace, Rounding, Time};
+    use super::{Cadence, DecodeTimes, Pace, Rounding, Splice, Splices, Time};
 
     /// AAC at 48 kHz in segments of 2 s, which is 93.75 frames.
     fn sound(rounding: Rounding) -> Pace {
@@ -157,6 +182,20 @@ mod tests {
         assert_eq!(
             DecodeTimes([258].into()).digest(),
             xxhash_rust::xxh3::xxh3_64(&[0, 0, 0, 0, 0, 0, 1, 2])
+        );
+    }
+
+    #[test]
+    fn a_splice_holds_until_the_next() {
+        let splice = |index, seconds| Splice {
+            index,
+            jump: Time::seconds(seconds),
+        };
+        let splices = Splices(vec![splice(2, -100), splice(4, 7)]);
+
+        assert_eq!(
+            [1, 2, 3, 4].map(|index| splices.jump(index)),
+            [0, -100, -100, 7].map(Time::seconds)
         );
     }
 }

@@ -3,6 +3,7 @@
 mod clock;
 mod codec;
 mod coding;
+mod condition;
 mod fault;
 mod fingerprint;
 pub mod mp4;
@@ -14,8 +15,9 @@ mod track;
 mod track_init;
 pub mod ts;
 
-pub use clock::{Cadence, Clock, DecodeTimes, Starts};
+pub use clock::{Cadence, Clock, DecodeTimes, Splice, Splices, Starts};
 pub use coding::{Coding, Encryption};
+pub use condition::Condition;
 pub use fault::Fault;
 pub use fingerprint::Fingerprint;
 pub use part::TrackPart;

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::clock::{Cadence, Clock, Pace, Rounding, Starts};
+use super::clock::{Cadence, Clock, Pace, Rounding, Splices, Starts};
+use super::coding::Encryption;
+use super::condition::Condition;
 use super::fingerprint::Fingerprint;
 use super::track::Track;
 use super::{mp4, ts};
@@ -11,7 +13,7 @@ use crate::model::{Kind, Time};
 #[derive(Debug, Clone)]
 pub enum Layout {
     Mp4(Arc<mp4::Movie>),
-    Ts(Arc<ts::Program>),
+    Ts(Arc<ts::Multiplex>),
 }
 
 /// When a Representation's segments really start, counted from the first.
@@ -26,10 +28,22 @@ pub struct Timing {
     pub measured: String,
     /// The segment duration that the manifest declared for it.
     pub declared: Time,
-    /// Whether TS segments may be cut anywhere, so that each needs the head of the next.
-    pub cut_anywhere: bool,
+    pub splices: Splices,
+    /// The indexes of the segments from which on a track needs another init.
+    pub coding_changes: Vec<u64>,
+    pub condition: Condition,
     /// Segments that were looked for and do not exist.
     pub missing: Vec<String>,
+}
+
+impl Timing {
+    /// When the segment at `index` starts.
+    pub fn start(&self, index: u64) -> Option<Time> {
+        match &self.starts {
+            Starts::Regular(cadence) => (index < self.count).then(|| cadence.start(index)),
+            Starts::Listed(starts) => starts.get(usize::try_from(index).ok()?).copied(),
+        }
+    }
 }
 
 /// One Representation's media.
@@ -43,7 +57,8 @@ pub struct Media {
     pub has_tfdt: bool,
     /// Whether each track can be decoded from the start of that segment.
     pub starts_on_key: bool,
-    pub cut_anywhere: bool,
+    /// Of that segment.
+    pub condition: Condition,
     /// Of the init, if there is one.
     pub init_fingerprint: Option<Fingerprint>,
     /// Of the segment that was probed.
@@ -56,6 +71,31 @@ impl Media {
     /// The track by which segments are cut and timed: the video, if there is one.
     pub fn reference(&self) -> Option<&Track> {
         self.tracks.first()
+    }
+
+    /// A transport stream may start in the clear, so later segments have a say in its encryption.
+    pub fn set_timing(&mut self, timing: Option<Arc<Timing>>) {
+        let turns_scrambled = !self.condition.is_scrambled
+            && timing
+                .as_ref()
+                .is_some_and(|timing| timing.condition.is_scrambled);
+
+        if let (Layout::Ts(multiplex), true) = (&self.layout, turns_scrambled) {
+            for track in &mut self.tracks {
+                let entry = multiplex.program.stream(track.id);
+                track.encryption = entry.map(|entry| Encryption::Scrambled(entry.systems.clone()));
+            }
+        }
+
+        self.timing = timing;
+    }
+
+    /// Of all the segments that were looked at.
+    pub fn overall_condition(&self) -> Condition {
+        let own = self.condition.clone();
+        self.timing
+            .iter()
+            .fold(own, |own, timing| own.and(&timing.condition))
     }
 
     /// The clock of the track at `index`. A live channel's segments cannot be sampled, so they are
@@ -102,7 +142,12 @@ impl Media {
             .map(|init| init.systems.len() + init.groups.len())
             .sum();
 
-        self.tracks.len() * TRACK_BYTES + 2 * described + listed * per_segment
+        let in_movie = match &self.layout {
+            Layout::Mp4(movie) => movie.traks.iter().map(|trak| trak.sample_table.len()).sum(),
+            Layout::Ts(_) => 0,
+        };
+
+        self.tracks.len() * TRACK_BYTES + in_movie + 2 * described + listed * per_segment
     }
 
     /// Whether the init describes more than these segments use.

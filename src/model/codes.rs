@@ -51,6 +51,10 @@ codes! {
     ComponentsDiffer "components-corrected" Warning ["OIPF 5.2.2"] "Correct the manifest; hasdash follows the media.";
     DurationDiffers "duration-corrected" Info "Correct the manifest; hasdash follows the media.";
     Indexed "segments-indexed" Info "The first request for the title reads every segment's header; request it ahead of viewers.";
+    PacketsLost "packets-lost" Warning "Viewers see a glitch there; restore the file if there is a better copy.";
+    ClockJumps "clock-jumps" Info "hasdash puts each segment where the manifest has it; nothing needs doing.";
+    OtherPrograms "other-programs" Warning "To serve another, name its PIDs in the manifest's Components.";
+    NotCut "discontinuity-not-bridged" Warning "Package the title anew, with a Period for each programme.";
 
     // Media that today's players cannot take as it is
     Muxed "muxed" Warning "Use format=dash-split for browser players.";
@@ -75,7 +79,7 @@ codes! {
     // Writing HAS
     OutsideHas "outside-oipf-has" Warning ["OIPF 5.3"] "The manifest is Release 9, but some OIPF terminals will refuse it; try one.";
     TimesApproximate "times-approximate" Info "HAS has one duration for all segments; seeking is less exact.";
-    PeriodCut "period-cut" Info "HAS has one duration for all segments of a Period; nothing needs doing.";
+    PeriodCut "period-cut" Info "The format cannot describe it as one Period; nothing needs doing.";
     NoComponentId "component-id-unknown" Warning ["OIPF 5.2.2"] "Let hasdash probe the media.";
 
     // Auditing

@@ -22,6 +22,7 @@ pub struct Metrics {
     origin_errors: Counter<u64>,
     conversions: Counter<u64>,
     findings: Counter<u64>,
+    damaged_frames: Counter<u64>,
     reloads: Counter<u64>,
 }
 
@@ -64,6 +65,10 @@ impl Metrics {
             origin_errors: counter("origin_errors", "Origin requests that failed"),
             conversions: counter("conversions", "Manifests converted"),
             findings: counter("findings", "Findings of conversions"),
+            damaged_frames: counter(
+                "damaged_frames",
+                "Pictures served with damage, and audio frames lost or silenced",
+            ),
             reloads: counter("config_reloads", "Attempts to reload the configuration"),
             registry,
             _provider: provider,
@@ -112,6 +117,11 @@ impl Metrics {
 
     pub fn finding(&self, code: &'static str) {
         self.findings.add(1, &[KeyValue::new("code", code)]);
+    }
+
+    pub fn damaged_frames(&self, kind: &'static str, count: u64) {
+        self.damaged_frames
+            .add(count, &[KeyValue::new("kind", kind)]);
     }
 
     pub fn reload(&self, succeeded: bool) {

@@ -1,9 +1,9 @@
 //! Completes each Representation from its media. Where the two disagree, the media is right.
 
-use crate::media::Media;
 use crate::media::probe::Survey;
+use crate::media::{Condition, Layout, Media, Track};
 use crate::model::{
-    Code, Component, Dialect, Findings, Kind, Period, Representation, codec_kind, quoted,
+    Code, Component, Container, Dialect, Findings, Kind, Period, Representation, codec_kind, quoted,
 };
 
 /// Afterwards a probed Representation's components are its tracks, in the same order.
@@ -18,14 +18,64 @@ pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &
             Some(media) => {
                 take_components(representation, media, dialect, findings);
                 take_coding(representation, media, findings);
-                // OIPF 5.3 has every segment start so, and the one that was probed bears that out.
-                let implied = (dialect == Dialect::Has && media.starts_on_key).then_some(1);
-                representation.start_with_sap = representation.start_with_sap.or(implied);
+                take_access(representation, media, dialect);
+                note_condition(representation, media, findings);
             }
             None => infer_components(representation),
         }
 
         share_out_languages(representation, media);
+    }
+}
+
+fn take_access(representation: &mut Representation, media: &Media, dialect: Dialect) {
+    // OIPF 5.3 has every segment start with a key frame, if those that were probed bear that out.
+    let condition = media.overall_condition();
+    let implied =
+        (dialect == Dialect::Has && media.starts_on_key && !condition.cut_anywhere).then_some(1);
+
+    let claimed = representation.start_with_sap.or(implied);
+    representation.start_with_sap = claimed.map(|sap_type| sap_type.max(condition.sap_type));
+}
+
+fn note_condition(representation: &Representation, media: &Media, findings: &mut Findings) {
+    let place = representation.place();
+    let Condition {
+        damaged,
+        unreadable,
+        ..
+    } = media.overall_condition();
+
+    if let Some(url) = damaged {
+        findings.add(
+            Code::PacketsLost,
+            &place,
+            format_args!("{url} has lost packets"),
+        );
+    }
+
+    if let Some(url) = unreadable {
+        findings.add(
+            Code::MediaDamaged,
+            &place,
+            format_args!("{url} is damaged: it is not a transport stream"),
+        );
+    }
+
+    if let Layout::Ts(multiplex) = &media.layout
+        && !multiplex.other_programs.is_empty()
+    {
+        let others: Vec<String> = multiplex
+            .other_programs
+            .iter()
+            .map(u32::to_string)
+            .collect();
+        let message = format_args!(
+            "program {} is served, and the PAT also lists {}",
+            multiplex.program.number,
+            others.join(", ")
+        );
+        findings.add(Code::OtherPrograms, &place, message);
     }
 }
 
@@ -98,7 +148,7 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
         .filter(|track| track.kind != Kind::Text || track.coding.codec.is_some());
 
     if let Some(codecs) = named
-        .map(|track| track.codec(&representation.codecs))
+        .map(|track| codec_in_source(track, representation))
         .collect::<Option<Vec<_>>>()
     {
         let is_declared = |codec: &String| {
@@ -147,6 +197,16 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
 
     representation.sampling_rate =
         coding(Kind::Audio).and_then(|audio| audio.sampling_rate.or(representation.sampling_rate));
+}
+
+/// A transport stream has its parameter sets among its pictures, which HEVC has another name for.
+fn codec_in_source(track: &Track, representation: &Representation) -> Option<String> {
+    let codec = track.codec(&representation.codecs)?;
+
+    Some(match representation.container {
+        Container::Ts => codec.replace("hvc1", "hev1"),
+        _ => codec,
+    })
 }
 
 /// Without media, the declared codecs still say which kinds there are.

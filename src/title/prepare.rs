@@ -47,8 +47,8 @@ pub async fn prepare(
 
     if !output.is_met_by(&presentation) {
         output.select(&mut presentation, findings)?;
-        let listings = &lists::listings(&presentation, context).await;
-        surveys = probe(&mut presentation, context, findings).await?;
+        let listings = &mut lists::listings(&presentation, context).await;
+        surveys = probe(&mut presentation, listings, context, findings).await?;
 
         let clock_url = context.clock();
         let shaping = Shaping {

@@ -3,7 +3,8 @@
 use futures_util::future::join_all;
 
 use super::context::Context;
-use super::{describe, withhold};
+use super::{describe, periods, withhold};
+use crate::formats::Listings;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
     Addressing, Container, Dialect, Error, Findings, Presentation, Representation, Result,
@@ -12,6 +13,7 @@ use crate::model::{
 /// Gives what was found in each of the Periods that the presentation has afterwards.
 pub async fn probe(
     presentation: &mut Presentation,
+    listings: &mut Listings,
     context: Context<'_>,
     findings: &mut Findings,
 ) -> Result<Vec<Survey>> {
@@ -20,10 +22,10 @@ pub async fn probe(
     let files = presentation
         .representations_mut()
         .filter(|each| is_indexed_file(each));
-    let listings: Vec<_> = files
+    let expansions: Vec<_> = files
         .map(|file| list_subsegments(file, context.media))
         .collect();
-    join_all(listings)
+    join_all(expansions)
         .await
         .into_iter()
         .collect::<Result<()>>()?;
@@ -44,6 +46,18 @@ pub async fn probe(
 
     if dialect == Dialect::Has {
         withhold::unprobed_periods(presentation, &mut surveys);
+    }
+
+    if let Some(media) = context.media {
+        periods::cut_at_discontinuities(
+            presentation,
+            &mut surveys,
+            listings,
+            context.format,
+            media,
+            findings,
+        )
+        .await;
     }
 
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {

@@ -2,7 +2,8 @@
 
 use crate::probing::publish;
 use crate::support::mp4::{self, Sample};
-use crate::support::{Origin, Proxy, assert_has, file, has};
+use crate::support::proxy::Reply;
+use crate::support::{Origin, Proxy, assert_has, file, has, run};
 
 fn served(proxy: &Proxy, manifest: &str) -> Vec<Vec<Sample>> {
     let tracks = proxy.tracks(&format!("{manifest}?format=dash-split"));
@@ -66,7 +67,7 @@ fn samples_out_equal_samples_in_across_a_clock_wrap() {
     let tracks = served(&Proxy::start(&origin, &[]), "/broadcast/manifest.mpd");
     tracks.iter().for_each(|samples| assert_unbroken(samples));
     let (video, audio) = (&tracks[0], &tracks[1]);
-    assert!(video.len() == 200 && video[0].time < 1 << 33 && video[199].time > 1 << 33);
+    assert_eq!((video.len(), video[0].time), (200, 0));
     assert_eq!(video.iter().filter(|sample| sample.is_sync).count(), 4);
     assert!(
         video.iter().any(|sample| sample.offset > 0),
@@ -194,26 +195,217 @@ fn what_has_no_mp4_form_is_refused_with_its_cause() {
     }
 }
 
+/// The replies for the video and the sound of the demo's broadcast, with another second segment.
+fn with_second_segment(bytes: Vec<u8>) -> (Vec<Reply>, Proxy, Origin) {
+    let origin = Origin::start();
+    origin.put("/broadcast/main/2.ts", bytes);
+    let proxy = Proxy::start(&origin, &[]);
+
+    let tracks = proxy.tracks("/broadcast/manifest.mpd?format=dash-split");
+    let replies = tracks[..2]
+        .iter()
+        .map(|track| proxy.get(&track.segments[1].url))
+        .collect();
+    (replies, proxy, origin)
+}
+
 #[test]
-fn a_damaged_segment_is_a_502() {
+fn damage_costs_frames_and_is_counted() {
     let good = file("demo/titles/broadcast/main/2.ts");
     let without_packet = [&good[..188 * 3], &good[188 * 4..]].concat();
-    let out_of_sync = [&good[..1000], &good[1001..], &[0]].concat();
-    for damaged in [
-        good[..good.len() - 100].to_vec(),
-        without_packet,
-        out_of_sync,
-        Vec::new(),
+    let out_of_sync = [&good[..1000], &good[1001..]].concat();
+
+    for damaged in [without_packet, out_of_sync] {
+        let (replies, proxy, _origin) = with_second_segment(damaged);
+
+        assert_eq!(mp4::read(&replies[0].body).len(), 50);
+        assert!(mp4::read(&replies[1].body).len() > 80);
+        let metrics = proxy.admin("GET", "/metrics", &[]).text();
+        assert_has(&metrics, "hasdash_damaged_frames_total{kind=\"video\"} 1");
+        assert_has(&metrics, "hasdash_findings_total{code=\"packets-lost\"} 1");
+    }
+}
+
+#[test]
+fn a_segment_that_is_no_transport_stream_is_a_502_and_the_title_goes_on() {
+    for bytes in ["", "<html>Maintenance</html>"] {
+        let (replies, proxy, _origin) = with_second_segment(bytes.into());
+
+        assert_eq!(replies[0].status, 502);
+        assert_has(
+            &replies[0].text(),
+            "2.ts is damaged: it is not a transport stream",
+        );
+
+        let third = &proxy.tracks("/broadcast/manifest.mpd?format=dash-split")[0].segments[2];
+        assert_eq!(
+            (third.start, mp4::read(&proxy.fetch(third))[0].time),
+            (4.0, 360_000)
+        );
+    }
+}
+
+/// A title of the demo's broadcast segments with these numbers, in this order.
+fn spliced(origin: &Origin, numbers: &[usize]) {
+    let urls: String = numbers
+        .iter()
+        .map(|number| format!(r#"<Url sourceURL="broadcast/main/{number}.ts"/>"#))
+        .collect();
+    let info = format!(
+        r#"<SegmentInfo duration="PT2S"><InitialisationSegmentURL sourceURL="broadcast/tables.ts"/>{urls}</SegmentInfo>"#
+    );
+
+    origin.put(
+        "/spliced.mpd",
+        has(
+            "",
+            &format!(
+                r#"<Representation bandwidth="1" mimeType="video/mp2t">{info}</Representation>"#
+            ),
+        ),
+    );
+}
+
+#[test]
+fn dash_gets_a_period_for_each_run_of_the_clock() {
+    let origin = Origin::start();
+    spliced(&origin, &[1, 2, 3, 1, 2]);
+    let proxy = Proxy::start(&origin, &[]);
+
+    let periods = proxy.tracks("/spliced.mpd");
+
+    let [first, second] = &periods[..] else {
+        panic!("{periods:?}")
+    };
+    assert_eq!(
+        (
+            first.segments.len(),
+            second.segments.len(),
+            second.segments[0].start
+        ),
+        (3, 2, 6.0)
+    );
+    assert_eq!(
+        first.get("presentationTimeOffset"),
+        second.get("presentationTimeOffset")
+    );
+    assert_eq!(
+        proxy.fetch(&second.segments[1]),
+        file("demo/titles/broadcast/main/2.ts")
+    );
+
+    let (status, report, _) = run(&[
+        "audit",
+        &format!("{}/spliced.mpd", origin.url),
+        "--report",
+        "json",
+    ]);
+    assert_eq!(status, 0, "{report}");
+    assert_has(&report, "period-cut");
+}
+
+#[test]
+fn dash_split_puts_every_run_of_the_clock_on_one_that_starts_at_zero() {
+    let origin = Origin::start();
+    spliced(&origin, &[3, 4, 1, 2]);
+    let proxy = Proxy::start(&origin, &[]);
+
+    let tracks = proxy.tracks("/spliced.mpd?format=dash-split");
+
+    assert_eq!(
+        (tracks.len(), tracks[0].get("presentationTimeOffset")),
+        (2, "")
+    );
+    for segment in &tracks[0].segments {
+        let decoded = mp4::read(&proxy.fetch(segment))[0].time as f64 / 90_000.0;
+        assert!(
+            (decoded - segment.start).abs() < 0.001,
+            "{decoded} for {segment:?}"
+        );
+    }
+    assert!(tracks[0].segments[3].start < 6.3);
+}
+
+#[test]
+fn the_first_picture_is_shown_at_zero_although_it_is_decoded_earlier() {
+    let origin = Origin::start();
+    let proxy = Proxy::start(&origin, &[]);
+    let video = proxy
+        .tracks("/broadcast/manifest.mpd?format=dash-split")
+        .remove(0);
+
+    let init = proxy.fetch(video.init.as_ref().unwrap());
+    let first = mp4::read(&proxy.fetch(&video.segments[0])).remove(0);
+
+    let edit = mp4::find(&init, "moov/trak/edts/elst");
+    let media_time = mp4::word(edit, edit.len() / 4 - 2);
+    assert_eq!((first.time, first.offset, media_time), (0, 7200, 7200));
+}
+
+#[test]
+fn sound_that_has_no_mp4_form_is_named_and_the_picture_is_served() {
+    let origin = Origin::start();
+    let proxy = Proxy::start(&origin, &[]);
+    let manifest = publish(&origin, "dts.ts", file("tests/media/dts-h264.ts"));
+
+    assert_eq!(
+        served(&proxy, &manifest)
+            .iter()
+            .map(Vec::len)
+            .collect::<Vec<_>>(),
+        [30]
+    );
+
+    let (_, report, _) = run(&[
+        "audit",
+        &format!("{}{manifest}", origin.url),
+        "--report",
+        "json",
+    ]);
+    assert_has(&report, "DTS in a transport stream is not repackaged");
+    assert_has(&report, "no browser decodes dtsc");
+}
+
+#[test]
+fn the_first_program_that_is_present_is_served_and_the_others_are_named() {
+    let origin = Origin::start();
+    let proxy = Proxy::start(&origin, &[]);
+    let both = file("tests/media/two-programs.ts");
+    let second_alone = both
+        .chunks(188)
+        .filter(|packet| pid(packet) != 256)
+        .flatten()
+        .copied()
+        .collect();
+
+    for (name, bytes, codec, finding) in [
+        (
+            "both.ts",
+            both.clone(),
+            "avc1",
+            "program 1 is served, and the PAT also lists 2",
+        ),
+        (
+            "second.ts",
+            second_alone,
+            "mp4a",
+            "program 2 is served, and the PAT also lists 1",
+        ),
     ] {
-        let origin = Origin::start();
-        let proxy = Proxy::start(&origin, &[]);
-        let second = proxy.tracks("/broadcast/manifest.mpd?format=dash-split")[0].segments[1]
-            .url
-            .clone();
-        origin.put("/broadcast/main/2.ts", damaged);
-        proxy
-            .admin("POST", "/purge?url=/broadcast/main/2.ts", &[])
-            .ok();
-        assert_eq!(proxy.get(&second).status, 502);
+        let manifest = publish(&origin, name, bytes);
+
+        let tracks = proxy.tracks(&format!("{manifest}?format=dash-split"));
+
+        assert!(tracks.len() == 1 && tracks[0].get("codecs").starts_with(codec));
+        assert_has(
+            &run(&[
+                "audit",
+                &format!("{}{manifest}", origin.url),
+                "--report",
+                "json",
+            ])
+            .1,
+            finding,
+        );
     }
 }

@@ -15,6 +15,8 @@ CLIPS = {
     "h264-ac3.ts": f"{H264} -c:a ac3 -b:a 96k -ac 6",
     "h264-eac3.ts": f"{H264} -c:a eac3 -b:a 32k -mpegts_flags system_b",
     "h264-mp3.ts": f"{H264} -c:a libmp3lame -b:a 32k -ar 24000",
+    "dts-h264.ts": f"{H264} -c:a dca -strict -2 -b:a 200k",
+    "two-programs.ts": f"{H264} -c:a aac -b:a 24k -program st=0 -program st=1",
     "hevc-mp2.ts": f"{HEVC} -c:a mp2 -b:a 32k",
     "mpeg2-mp2.ts": "-c:v mpeg2video -q:v 31 -flags +ildct -c:a mp2 -b:a 32k",
     "hevc-eac3.mp4": f"{HEVC} -tag:v hvc1 -c:a eac3 -b:a 96k -ac 6 {FRAGMENTED}",

@@ -17,7 +17,7 @@ mod write_set;
 pub use read::read;
 
 use self::shape::{addressing, protection, shortcomings};
-use super::output::{Output, Shaping};
+use super::output::{Discontinuity, Output, Shaping};
 use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, Segments, quoted};
 
 pub struct Dash;
@@ -34,6 +34,11 @@ impl Output for Dash {
     /// Byte ranges stay a list.
     fn numbers_list(&self, segments: &Segments) -> bool {
         !segments.lists_ranges()
+    }
+
+    /// The origin's segments keep their clock, and only a Period can state another offset.
+    fn needs_new_period(&self, at: Discontinuity) -> bool {
+        at == Discontinuity::Clock
     }
 
     fn shape(

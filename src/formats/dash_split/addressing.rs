@@ -7,7 +7,7 @@ use crate::media::recipe::url::{INIT_FILE, SEGMENT_EXTENSION};
 use crate::media::recipe::{
     Listing, Recipe, Schedule, SegmentRecipe, SourceSegments, TimeAddressing, TrackClock,
 };
-use crate::media::{Clock, Layout};
+use crate::media::{Clock, Layout, Splices};
 use crate::model::{
     Addressing, Budget, Error, Resource, Result, Run, Segments, Template, Time, Timeline,
 };
@@ -103,7 +103,11 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
         _ => TrackClock::Announced,
     };
 
-    let recipe = recipes.segment(SourceSegments { listing, schedule }, clock)?;
+    let recipe = recipes.segment(
+        SourceSegments { listing, schedule },
+        clock,
+        Splices::default(),
+    )?;
     Ok(Some(Timed { recipe, timeline }))
 }
 
@@ -201,7 +205,12 @@ fn single(recipes: &Recipes<'_>, position: u64, mut start: Time) -> Result<Segme
         step: Time::ZERO,
     };
 
-    recipes.segment(SourceSegments { listing, schedule }, clock)
+    let splice = recipes.splices().and_then(|splices| splices.at(position));
+    recipes.segment(
+        SourceSegments { listing, schedule },
+        clock,
+        Splices(Vec::from_iter(splice)),
+    )
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, Source};
 use super::repeats;
 use crate::media::probe::Survey;
-use crate::media::{Encryption, Media, Track, TrackInit};
+use crate::media::{Encryption, Layout, Media, Track, TrackInit, ts};
 use crate::model::{
     AdaptationSet, Code, Container, Dialect, Error, Findings, Kind, Period, Purpose,
     Representation, Result, quoted,
@@ -24,6 +24,8 @@ struct Loss<'a> {
     source: &'a Representation,
     kind: Kind,
     cause: String,
+    /// Whether the rest of the title is worth serving without it, since it will never have a form.
+    is_bearable: bool,
 }
 
 pub fn choose<'a>(
@@ -57,6 +59,7 @@ pub fn choose<'a>(
         source,
         kind,
         cause,
+        ..
     } in &choice.losses
     {
         let message = format_args!(
@@ -66,6 +69,10 @@ pub fn choose<'a>(
         );
 
         findings.add(Code::CannotSplit, source.place(), message);
+    }
+
+    for representation in period.representations() {
+        note_streams_without_track(representation, survey, findings);
     }
 
     let is_receiver_mix =
@@ -81,6 +88,30 @@ pub fn choose<'a>(
     choice.check_losses()?;
     choice.candidates = repeats::remove(choice.candidates, source.is_live());
     Ok(choice)
+}
+
+fn note_streams_without_track(
+    representation: &Representation,
+    survey: &Survey,
+    findings: &mut Findings,
+) {
+    let Some(Layout::Ts(multiplex)) = survey.media(representation).map(|media| &media.layout)
+    else {
+        return;
+    };
+
+    for entry in multiplex.without_track() {
+        let code = match entry.format {
+            ts::Format::Data(_) => Code::Dropped,
+            _ => Code::CannotSplit,
+        };
+
+        let message = format_args!(
+            "dash-split leaves out PID {}, which carries {}",
+            entry.name.pid, entry.format
+        );
+        findings.add(code, representation.place(), message);
+    }
 }
 
 /// A Representation in its set.
@@ -121,6 +152,7 @@ impl<'a> Choice<'a> {
                 source,
                 kind: source.kind(),
                 cause: why_unknown(),
+                is_bearable: false,
             });
         };
 
@@ -142,11 +174,15 @@ impl<'a> Choice<'a> {
                     source,
                     kind: track.kind,
                     cause,
+                    is_bearable: track.kind == Kind::Audio
+                        && track.init.is_err()
+                        && track.encryption.is_none(),
                 }),
                 (_, None) => self.losses.push(Loss {
                     source,
                     kind: track.kind,
                     cause: why_unknown(),
+                    is_bearable: false,
                 }),
                 (Ok(init), Some(clock)) => self.candidates.push(Candidate {
                     set,
@@ -164,11 +200,12 @@ impl<'a> Choice<'a> {
         }
     }
 
-    /// A title without its picture, or without any sound, is not the title.
+    /// A title without its picture is not the title. Nor is it without any sound that it could have.
     fn check_losses(&self) -> Result<()> {
         let is_served = |kind: Kind| self.candidates.iter().any(|each| each.track.kind == kind);
         let is_fatal = |loss: &&Loss<'_>| {
-            self.candidates.is_empty() || loss.kind.is_audiovisual() && !is_served(loss.kind)
+            self.candidates.is_empty()
+                || loss.kind.is_audiovisual() && !loss.is_bearable && !is_served(loss.kind)
         };
 
         match self.losses.iter().find(is_fatal) {
@@ -176,6 +213,7 @@ impl<'a> Choice<'a> {
                 source,
                 kind,
                 cause,
+                ..
             }) => Err(Error::at(
                 source.place(),
                 format_args!("its {} cannot be split: {cause}", kind.name()),

@@ -14,45 +14,56 @@ pub struct Clocks<'a> {
 }
 
 impl<'a> Clocks<'a> {
-    /// The derived clock reads what the source's does, or as many whole seconds more as keep every
-    /// decode time above zero.
+    /// A title's derived clock starts at zero. With any other offset, a player's rounding may put
+    /// the first key frame just before the Period, and drop its whole group of pictures.
+    ///
+    /// A live channel's reads what the source's does. Either reads as many whole seconds more as
+    /// keep the times that it has to state above zero.
     pub fn new(candidates: &[Candidate<'_>], offsets: &'a TimeOffsets, is_live: bool) -> Self {
-        let common = offsets.common.max(Time::ZERO);
-        let mut clocks = Self {
-            offsets,
-            is_live,
-            derived_offset: common,
+        let base = if is_live {
+            offsets.common.max(Time::ZERO)
+        } else {
+            Time::ZERO
         };
 
-        let earliest = candidates
-            .iter()
-            .map(|each| clocks.first_decode_time(each))
-            .min();
+        let earliest =
+            candidates
+                .iter()
+                .map(|candidate| match (is_live, &candidate.media.layout) {
+                    (false, _) => candidate.source.segments.timeline.start(),
+                    // The first segment is long gone. In TS it may have been decoded before the Period.
+                    (true, Layout::Ts(_)) => Time::seconds(-1),
+                    (true, Layout::Mp4(_)) => Time::ZERO,
+                });
 
-        let lacking = Time::ZERO - common - earliest.unwrap_or_default();
         let second = Time::seconds(1);
-        clocks.derived_offset = common + second * lacking.ceil_in(second).max(0);
-        clocks
+        let lacking = Time::ZERO - base - earliest.min().unwrap_or_default();
+        Self {
+            offsets,
+            is_live,
+            derived_offset: base + second * lacking.ceil_in(second).max(0),
+        }
     }
 
-    /// When a track starts to be decoded, from the start of the Period.
-    fn first_decode_time(&self, candidate: &Candidate<'_>) -> Time {
-        if self.is_live {
-            // The first segment is long gone. In TS it may have been decoded before the Period.
-            let is_ts = matches!(candidate.media.layout, Layout::Ts(_));
-            return Time::seconds(if is_ts { -1 } else { 0 });
-        }
-
+    /// How many ticks of a track are decoded before the derived clock reads zero: pictures that are
+    /// reordered, and sound that starts before the picture. Its init's edit list skips them.
+    pub fn lead(&self, candidate: &Candidate<'_>) -> u64 {
         let first = &candidate.track.first;
-        let source_offset = self.source_offset(candidate);
+        let stated = first.start_near(self.source_offset(candidate));
         let start = candidate
             .clock
             .start(0, first.adjustment, first.timescale)
-            .or(first.start_near(source_offset));
+            .or(stated);
+        let Some(start) = start.filter(|_| !self.is_live) else {
+            return 0;
+        };
 
-        start.map_or(Time::ZERO, |start| {
-            first.time(start) - source_offset + empty_edit(candidate)
-        })
+        let timescale = candidate.init.timescale;
+        let derived = first
+            .time(start)
+            .ticks(timescale)
+            .saturating_add(self.shift(candidate).ticks(timescale));
+        derived.min(0).unsigned_abs()
     }
 
     /// What the source's clock for a track reads when the Period starts.
@@ -65,9 +76,14 @@ impl<'a> Clocks<'a> {
         }
     }
 
-    /// What takes a track's decode times from the source's clock to the derived one.
-    pub fn decode_offset(&self, candidate: &Candidate<'_>) -> Time {
+    /// What takes a track's times from the source's clock to the derived one.
+    fn shift(&self, candidate: &Candidate<'_>) -> Time {
         self.derived_offset - self.source_offset(candidate) + empty_edit(candidate)
+    }
+
+    /// What is added to each of a track's decode times.
+    pub fn decode_offset(&self, candidate: &Candidate<'_>) -> Time {
+        self.shift(candidate) + Time::from_ticks(self.lead(candidate), candidate.init.timescale)
     }
 
     /// The source's timeline on the derived clock. Audio that was indexed gets its own exact one.
@@ -82,7 +98,7 @@ impl<'a> Clocks<'a> {
         };
 
         let offset = self
-            .decode_offset(candidate)
+            .shift(candidate)
             .ticks(timescale)
             .saturating_sub_unsigned(candidate.init.media_time);
 

@@ -12,7 +12,7 @@ mod split;
 use self::candidate::Source;
 use self::split::Splitting;
 use super::dash::{Dash, shape};
-use super::output::{Output, Shaping};
+use super::output::{Discontinuity, Output, Shaping};
 use crate::model::{
     Budget, Container, Dialect, Error, Findings, Links, Presentation, Representation, Result,
     Segments,
@@ -35,6 +35,11 @@ impl Output for DashSplit {
 
     fn numbers_list(&self, _: &Segments) -> bool {
         true
+    }
+
+    /// Derived segments are moved to one clock, since ffmpeg reads only one Period.
+    fn needs_new_period(&self, at: Discontinuity) -> bool {
+        at == Discontinuity::Coding
     }
 
     fn shape(

@@ -5,13 +5,16 @@ use super::clocks::Clocks;
 use crate::formats::derived::DerivedUrls;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
-    Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, Schedule, SegmentRecipe,
-    SourceSegments, SourceTrack, StatedTrack, TrackClock,
+    Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, PeriodEdges, PeriodEnd,
+    Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
 };
-use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, ts};
+use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, Splices, ts};
 use crate::model::{
     Addressing, Error, Kind, Period, Representation, Resource, Result, Segments, Time,
 };
+
+/// A title whose clock jumps more often has a URL for each segment, which keeps them short.
+const MOST_SPLICES: usize = 64;
 
 /// One candidate, with all that its recipes depend on.
 pub struct Recipes<'a> {
@@ -21,6 +24,8 @@ pub struct Recipes<'a> {
     pub clocks: &'a Clocks<'a>,
     pub source: Source,
     pub urls: DerivedUrls<'a>,
+    /// See [`leeway`].
+    pub leeway: Time,
 }
 
 impl Recipes<'_> {
@@ -36,17 +41,24 @@ impl Recipes<'_> {
 
         Ok(InitRecipe {
             description,
+            lead: self.clocks.lead(self.candidate),
             edition: self.edition()?,
         })
     }
 
-    pub fn segment(&self, segments: SourceSegments, clock: TrackClock) -> Result<SegmentRecipe> {
+    pub fn segment(
+        &self,
+        segments: SourceSegments,
+        clock: TrackClock,
+        splices: Splices,
+    ) -> Result<SegmentRecipe> {
         Ok(SegmentRecipe {
             segments,
             track: self.track()?,
             clock,
             time_offset: self.clocks.source_offset(self.candidate),
             decode_offset: self.clocks.decode_offset(self.candidate),
+            splices,
             edition: self.edition()?,
         })
     }
@@ -66,20 +78,24 @@ impl Recipes<'_> {
             },
         };
 
-        self.segment(segments, clock).map(Some)
+        let splices = self.splices().cloned().unwrap_or_default();
+        if splices.0.len() > MOST_SPLICES {
+            return Ok(None);
+        }
+
+        self.segment(segments, clock, splices).map(Some)
+    }
+
+    /// Where the track's clock jumps, if it has one of its own.
+    pub fn splices(&self) -> Option<&Splices> {
+        let timing = self.candidate.media.timing.as_ref()?;
+        (self.candidate.clock == Clock::Carried).then_some(&timing.splices)
     }
 
     /// Whether each segment's last frames lie in the next one.
     pub fn is_cut_anywhere(&self) -> bool {
-        let media = self.candidate.media;
-        let was_seen = media.cut_anywhere
-            || media
-                .timing
-                .as_ref()
-                .is_some_and(|timing| timing.cut_anywhere);
-
         // What one segment of a live channel shows, another replica's may not.
-        was_seen && !self.source.is_live()
+        self.candidate.media.overall_condition().cut_anywhere && !self.source.is_live()
     }
 
     fn edition(&self) -> Result<Edition> {
@@ -118,25 +134,55 @@ impl Recipes<'_> {
             ..
         } = self.candidate;
 
-        let Layout::Ts(program) = &media.layout else {
+        let Layout::Ts(multiplex) = &media.layout else {
             return Ok(SourceTrack::Mp4 {
                 init: self.movie_file(source)?,
                 track: MovieTrack::new(track.id, init),
             });
         };
 
-        let selection = ts::Selection::of(track, init, program)
+        let mut selection = multiplex
+            .selection(track.id)
             .ok_or_else(|| Error::new("the stream has no MP4 form"))?;
-        let first_frame = track
-            .first
-            .start_near(self.clocks.source_offset(self.candidate));
-        Ok(SourceTrack::Ts(ts::Selection {
-            frame_start: first_frame
-                .filter(|_| track.kind == Kind::Audio && !self.source.is_live())
-                .map(|start| track.first.time(start)),
-            cut_anywhere: self.is_cut_anywhere(),
-            ..selection
-        }))
+        if !self.source.is_live() {
+            let first_frame = track
+                .first
+                .start_near(self.clocks.source_offset(self.candidate));
+            selection.frame_start = first_frame
+                .filter(|_| track.kind == Kind::Audio)
+                .map(|start| track.first.time(start));
+            selection.boundaries = if self.is_cut_anywhere() {
+                ts::Boundaries::Anywhere
+            } else {
+                ts::Boundaries::Checked
+            };
+            selection.leeway = Some(self.leeway);
+        }
+
+        Ok(SourceTrack::Ts {
+            selection: Box::new(selection),
+            edges: self.edges()?,
+        })
+    }
+
+    fn edges(&self) -> Result<PeriodEdges> {
+        let Some(seams) = self.survey.seams(self.candidate.source) else {
+            return Ok(PeriodEdges::default());
+        };
+        let following = seams
+            .following
+            .as_ref()
+            .map(|following| self.urls.resource(following))
+            .transpose()?;
+
+        Ok(PeriodEdges {
+            starts_at_cut: seams.starts_at_cut,
+            end: self
+                .period
+                .duration
+                .zip(following)
+                .map(|(time, following)| PeriodEnd { time, following }),
+        })
     }
 
     /// How to read an index again, from the Representation that it was read from.
@@ -226,6 +272,26 @@ impl Recipes<'_> {
     }
 }
 
+/// How far from its schedule an on-demand segment's clock may be, and still be the title's. Its
+/// sound may start as late as it ends, and an unsampled segment need not be where it is announced.
+pub fn leeway(source: &Segments) -> Time {
+    let schedule = on_demand_schedule(source);
+    let timeline = &source.timeline;
+
+    let mut index = 0_i64;
+    let mut furthest = Time::ZERO;
+    for run in &timeline.runs {
+        let distance = timeline
+            .in_period(run.start)
+            .distance(schedule.start + schedule.step * index);
+        furthest = furthest.max(distance + timeline.length(run.duration));
+        index = index.saturating_add_unsigned(run.count);
+    }
+
+    let second = Time::seconds(1);
+    (furthest + timeline.step()).rounded_to(second) + second
+}
+
 fn on_demand_schedule(source: &Segments) -> Schedule {
     let timeline = &source.timeline;
     let count = timeline.count();
@@ -287,7 +353,7 @@ fn rough_schedule(source: &Segments, wrap: Option<Time>) -> Schedule {
 
 #[cfg(test)]
 mod tests {
-    use super::{Segments, Time, live_schedule, on_demand_schedule, rough_schedule};
+    use super::{Segments, Time, leeway, live_schedule, on_demand_schedule, rough_schedule};
     use crate::model::{Span, Timeline};
 
     /// Segments with these durations in milliseconds, the first of them at `start`.
@@ -343,6 +409,15 @@ mod tests {
         assert_eq!(
             rough_schedule(&window(90_000, 180_000_000, &[1920, 1920, 2080]), wrap),
             rough_schedule(&window(90_002, 180_003_840, &[2080, 2080, 2000]), wrap)
+        );
+    }
+
+    #[test]
+    fn the_leeway_grows_with_a_titles_unevenness() {
+        assert_eq!(leeway(&window(1, 0, &[2000; 9])), Time::seconds(5));
+        assert_eq!(
+            leeway(&window(1, 0, &[10_000, 10_000, 2000, 2000, 2000])),
+            Time::seconds(13)
         );
     }
 }

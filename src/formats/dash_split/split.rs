@@ -4,7 +4,7 @@ use super::addressing;
 use super::candidate::{Candidate, Source};
 use super::choose::{self, Choice};
 use super::clocks::Clocks;
-use super::recipes::Recipes;
+use super::recipes::{Recipes, leeway};
 use crate::formats::dash::shape::{PeriodMedia, protection};
 use crate::formats::derived::DerivedUrls;
 use crate::model::{
@@ -47,6 +47,7 @@ pub fn split(
             clocks: &clocks,
             source,
             urls,
+            leeway: leeway(&candidate.source.segments),
         };
 
         let segments = addressing::derive(&recipes, budget)
@@ -89,7 +90,7 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
             Default::default()
         },
         sampling_rate: track.coding.sampling_rate,
-        start_with_sap: Some(source.start_with_sap.unwrap_or(1)),
+        start_with_sap: Some(start_with_sap(candidate)),
         quality_ranking: source
             .quality_ranking
             .filter(|_| track.kind == source.kind()),
@@ -99,5 +100,17 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
         segments,
         extras: source.extras.clone(),
         ..Representation::default()
+    }
+}
+
+/// Audio can be decoded from any frame, whatever the picture that it was muxed with needs.
+fn start_with_sap(candidate: &Candidate<'_>) -> u32 {
+    match candidate.track.kind {
+        Kind::Video => candidate
+            .source
+            .start_with_sap
+            .unwrap_or(1)
+            .max(candidate.media.overall_condition().sap_type),
+        _ => 1,
     }
 }

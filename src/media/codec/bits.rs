@@ -1,5 +1,6 @@
-//! Reads fields that do not end on bytes. Every read past the end is `None`.
+//! Reads and writes fields that do not end on bytes. Every read past the end is `None`.
 
+#[derive(Debug, Clone, Copy)]
 pub struct Bits<'a> {
     bytes: &'a [u8],
     pub position: usize,
@@ -12,14 +13,15 @@ impl<'a> Bits<'a> {
 
     /// Up to 32 bits.
     pub fn read(&mut self, count: usize) -> Option<u32> {
-        let mut value = 0;
-        for _ in 0..count {
-            let byte = self.bytes.get(self.position / 8)?;
-            value = value << 1 | u32::from(byte >> (7 - self.position % 8) & 1);
-            self.position += 1;
-        }
+        let end = self.position.checked_add(count)?;
+        let bytes = self.bytes.get(self.position / 8..end.div_ceil(8))?;
+        self.position = end;
 
-        Some(value)
+        let whole = bytes
+            .iter()
+            .fold(0, |sum, byte| sum << 8 | u64::from(*byte));
+        let field = whole >> (end.next_multiple_of(8) - end);
+        Some((field & ((1 << count.min(32)) - 1)) as u32)
     }
 
     pub fn flag(&mut self) -> Option<bool> {
@@ -27,14 +29,29 @@ impl<'a> Bits<'a> {
     }
 
     pub fn skip(&mut self, count: usize) -> &mut Self {
-        self.position += count;
+        self.position = self.position.saturating_add(count);
         self
+    }
+
+    /// Skips a flag, and `count` bits more if it is set.
+    pub fn skip_optional(&mut self, count: usize) -> Option<&mut Self> {
+        let count = if self.flag()? { count } else { 0 };
+        Some(self.skip(count))
     }
 
     /// An unsigned Exp-Golomb code.
     pub fn golomb(&mut self) -> Option<u32> {
         let zeros = (0..32).find(|_| self.flag() != Some(false))?;
         Some((1 << zeros) - 1 + self.read(zeros)?)
+    }
+
+    /// Skips `count` Exp-Golomb codes, signed or not.
+    pub fn skip_golombs(&mut self, count: u32) -> Option<&mut Self> {
+        for _ in 0..count {
+            self.golomb()?;
+        }
+
+        Some(self)
     }
 
     pub fn bytes(&mut self, count: usize) -> Option<Vec<u8>> {
@@ -44,9 +61,51 @@ impl<'a> Bits<'a> {
     }
 }
 
+/// Bits on their way to being bytes. Zeros fill up the last.
+#[derive(Debug, Default)]
+pub struct BitWriter {
+    bytes: Vec<u8>,
+    length: usize,
+}
+
+impl BitWriter {
+    /// The low `count` bits of `value`, up to 32.
+    pub fn write(&mut self, count: usize, value: u32) -> &mut Self {
+        for place in (0..count.min(32)).rev() {
+            if self.length.is_multiple_of(8) {
+                self.bytes.push(0);
+            }
+
+            if let Some(last) = self.bytes.last_mut() {
+                *last |= u8::from(value >> place & 1 == 1) << (7 - self.length % 8);
+            }
+
+            self.length += 1;
+        }
+
+        self
+    }
+
+    /// Goes on at the next whole byte.
+    pub fn align(&mut self) -> &mut Self {
+        self.length = self.length.next_multiple_of(8);
+        self
+    }
+
+    #[cfg(test)]
+    pub fn golomb(&mut self, value: u32) -> &mut Self {
+        let zeros = (value + 1).ilog2() as usize;
+        self.write(zeros, 0).write(zeros + 1, value + 1)
+    }
+
+    pub fn finish(&mut self) -> Vec<u8> {
+        std::mem::take(self).bytes
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use super::Bits;
+    use super::{BitWriter, Bits};
 
     #[test]
     fn fields_cross_bytes_and_end_with_them() {
@@ -60,5 +119,20 @@ mod tests {
     fn exp_golomb_codes_count_from_zero() {
         let mut bits = Bits::new(&[0b1010_0110, 0b0100_0000]);
         assert_eq!([(); 4].map(|()| bits.golomb().unwrap()), [0, 1, 2, 3]);
+    }
+
+    #[test]
+    fn what_is_written_is_read_back() {
+        let bytes = BitWriter::default()
+            .write(3, 5)
+            .write(32, 0x8000_0001)
+            .golomb(9)
+            .finish();
+
+        let mut bits = Bits::new(&bytes);
+        assert_eq!(
+            [bits.read(3), bits.read(32), bits.golomb()],
+            [5, 0x8000_0001, 9].map(Some)
+        );
     }
 }

@@ -11,13 +11,14 @@ fn after<'a>(stream: &'a [u8], code: &[u8; 4]) -> Option<&'a [u8]> {
     stream.get(memchr::memmem::find(stream, code)? + code.len()..)
 }
 
-pub fn is_key(access_unit: &[u8]) -> bool {
-    after(access_unit, &SEQUENCE_HEADER).is_some()
+/// Where the first sequence header is, at which decoding can start.
+pub fn sequence_start(stream: &[u8]) -> Option<usize> {
+    memchr::memmem::find(stream, &SEQUENCE_HEADER)
 }
 
-/// What the sequence header in an access unit says.
-pub fn describe_stream(access_unit: &[u8]) -> Option<Coding> {
-    let sequence = after(access_unit, &SEQUENCE_HEADER)?;
+/// What the first sequence header in a stream says.
+pub fn describe_stream(stream: &[u8]) -> Option<Coding> {
+    let sequence = after(stream, &SEQUENCE_HEADER)?;
     let bits = &mut Bits::new(sequence);
     let mut picture = Picture {
         width: bits.read(12),

@@ -1,7 +1,7 @@
 //! Sample entries: reading what they say, and making them for streams that had none.
 
 use super::boxes::{Boxes, Kind, Raw, name, nest, number};
-use crate::media::codec::{aac, ac3, h264, hevc};
+use crate::media::codec::{aac, ac3, h264, hevc, opus};
 use crate::media::{Coding, Encryption, Fault};
 use crate::model;
 
@@ -108,9 +108,10 @@ fn coding(format: Kind, children: &Boxes<'_>) -> Option<Coding> {
         b"mp4a" | b"mp4v" => elementary_stream(&name(format), body(b"esds")?.get(4..)?),
         b"ac-3" => ac3::describe(body(b"dac3")?),
         b"ec-3" => ac3::describe_enhanced(body(b"dec3")?),
+        b"Opus" => Some(opus::describe(body(b"dOps").unwrap_or_default())),
         // For these the entry's own name is the whole codec name.
-        b"tx3g" | b"stpp" | b"wvtt" | b"samr" | b"sawb" | b"s263" | b"Opus" | b"fLaC" | b"dtsc"
-        | b"dtse" | b"dtsh" => Some(Coding {
+        b"tx3g" | b"stpp" | b"wvtt" | b"samr" | b"sawb" | b"s263" | b"fLaC" | b"dtsc" | b"dtse"
+        | b"dtsh" => Some(Coding {
             codec: Some(name(format).to_ascii_lowercase()),
             ..Coding::default()
         }),
@@ -139,7 +140,7 @@ fn elementary_stream(entry: &str, bytes: &[u8]) -> Option<Coding> {
     };
 
     let coding = match (object_type, specific) {
-        (0x40, specific) => aac::describe(specific?)?,
+        (0x40, specific) => aac::Config::read(specific?)?.coding(),
         (0x20, Some([0, 0, 1, 0xb0, level, ..])) => named(format!("{entry}.20.{level}")),
         _ => named(format!("{entry}.{object_type:02X}")),
     };
@@ -164,27 +165,22 @@ fn descriptor(bytes: &[u8], tag: u8) -> Option<&[u8]> {
     )
 }
 
-/// An `avc1` entry around the body of an `avcC` box.
-pub fn avc(coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
+/// A video entry around its configuration box.
+pub fn video(format: &Kind, coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
     let side = |pixels: Option<u32>| {
         pixels
             .and_then(|pixels| pixels.try_into().ok())
             .unwrap_or(0)
     };
 
-    let width = side(coding.picture.width);
-    let height = side(coding.picture.height);
     let visual = mp4_atom::Visual {
         data_reference_index: 1,
-        width,
-        height,
+        width: side(coding.picture.width),
+        height: side(coding.picture.height),
         ..Default::default()
     };
 
-    Ok(nest(
-        b"avc1",
-        &[&super::boxes::encoded(&visual)?, &nest(b"avcC", &[config])],
-    ))
+    Ok(nest(format, &[&super::boxes::encoded(&visual)?, config]))
 }
 
 /// An audio entry around its configuration box.
@@ -210,11 +206,13 @@ pub fn audio(
 /// An `esds` box for an audio stream.
 pub fn esds(object_type: u8, specific: &[u8]) -> Vec<u8> {
     let tagged = |tag: u8, parts: &[&[u8]]| {
-        [
-            &[tag, parts.concat().len().min(0x7f) as u8],
-            &*parts.concat(),
-        ]
-        .concat()
+        let body = parts.concat();
+        let length = match body.len() {
+            short @ ..0x80 => vec![short as u8],
+            long => vec![0x80 | (long >> 7) as u8, long as u8 & 0x7f],
+        };
+
+        [vec![tag], length, body].concat()
     };
 
     let specific = if specific.is_empty() {

@@ -6,6 +6,7 @@ pub mod entry;
 mod fragment;
 mod locate;
 mod movie;
+mod sample_table;
 mod segment;
 pub mod sidx;
 mod write_init;
@@ -13,6 +14,7 @@ mod write_segment;
 
 pub use cut::cut;
 pub use movie::{Movie, kind_of};
+pub use sample_table::SampleTable;
 pub use segment::Segment;
 
 pub use write_segment::{MovieFragment, Sample};

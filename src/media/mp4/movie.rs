@@ -33,7 +33,8 @@ pub struct Trak {
     media_time: u64,
     /// Its `sgpd` boxes.
     groups: Vec<u8>,
-    has_samples: bool,
+    /// The body of its `stbl` box if that describes any samples, and otherwise empty.
+    pub sample_table: Vec<u8>,
 }
 
 impl Movie {
@@ -65,7 +66,8 @@ impl Movie {
 
         let has_ipmp = moov.find(b"ipmc").is_some()
             || traks.iter().any(|trak| {
-                trak.handler == *b"ipsm" || trak.handler == *b"odsm" && trak.has_samples
+                trak.handler == *b"ipsm"
+                    || trak.handler == *b"odsm" && !trak.sample_table.is_empty()
             });
 
         Ok(Self {
@@ -111,6 +113,7 @@ impl Movie {
             .find_map(|(_, entry)| entry.encryption.clone())
             .or(self.has_ipmp.then_some(Encryption::Ipmp));
 
+        let is_encrypted = encryption.is_some();
         let mut coding = used.coding.clone();
         coding.picture.frame_rate = first.frame_rate().filter(|_| trak.kind == Kind::Video);
         // A shared init's `tkhd` has the size of only one of its descriptions.
@@ -141,8 +144,8 @@ impl Movie {
             purpose: Purpose::Everyone,
             coding,
             encryption,
-            init: if trak.has_samples {
-                Err("some of its samples are in the init".into())
+            init: if !trak.sample_table.is_empty() && is_encrypted {
+                Err("some of its encrypted samples are in the init".into())
             } else {
                 Ok(header)
             },
@@ -176,7 +179,12 @@ impl Trak {
             .unwrap_or_default();
 
         let kind = kind_of(&handler);
-        let stbl = mdia.inside(b"minf")?.inside(b"stbl")?;
+        let table = mdia.inside(b"minf")?.find(b"stbl");
+        let stbl = table.map(Raw::children).transpose()?.unwrap_or_default();
+        let has_samples = stbl
+            .find(b"stsz")
+            .and_then(|stsz| number(stsz.body, 8, 4))
+            .is_some_and(|count| count > 0);
         let entries = Boxes::read(stbl.require(b"stsd")?.body.get(8..).unwrap_or_default())?;
         let edits = trak
             .inside(b"edts")?
@@ -212,10 +220,10 @@ impl Trak {
             delay: Time::from_ticks(empty_duration, movie_timescale),
             media_time,
             groups: stbl.copy(b"sgpd"),
-            has_samples: stbl
-                .find(b"stsz")
-                .and_then(|stsz| number(stsz.body, 8, 4))
-                .is_some_and(|count| count > 0),
+            sample_table: table
+                .filter(|_| has_samples)
+                .map(|stbl| stbl.body.to_vec())
+                .unwrap_or_default(),
         })
     }
 }

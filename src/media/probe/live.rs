@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::open;
+use super::open::{self, Opening};
 use super::source::Source;
 use crate::media::{Fault, Media};
 use crate::model::{Period, Representation, Time, digest};
@@ -48,9 +48,20 @@ pub async fn open(
     }
 
     // The newest has only started, and an origin may run a little behind the clock.
-    let media = match open::open(representation, started.saturating_sub(3), source).await {
+    let media = match open::open(
+        representation,
+        Opening::Live(started.saturating_sub(3)),
+        source,
+    )
+    .await
+    {
         Err(Fault::Missing(_)) if started > 3 => {
-            open::open(representation, started.saturating_sub(6), source).await
+            open::open(
+                representation,
+                Opening::Live(started.saturating_sub(6)),
+                source,
+            )
+            .await
         }
         other => other,
     };

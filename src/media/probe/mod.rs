@@ -2,7 +2,9 @@
 //! and does no input or output of its own.
 
 mod file;
+mod glimpse;
 mod index_file;
+mod jump;
 mod live;
 mod measure;
 mod open;
@@ -10,8 +12,9 @@ mod pace;
 mod sampler;
 mod source;
 mod survey;
+mod ts_file;
 
 pub use index_file::expand_index;
 pub use measure::{Depth, decode_times};
 pub use source::{Piece, Source};
-pub use survey::{Survey, survey};
+pub use survey::{Seams, Survey, survey, survey_part};

@@ -5,45 +5,58 @@ use std::collections::BTreeMap;
 use futures_util::{StreamExt, stream};
 
 use super::file::File;
-use super::open;
+use super::glimpse::{Glimpse, Setups};
+use super::jump::{Boundary, Side};
 use super::source::Source;
+use super::ts_file::{self, TrackIn};
 use crate::limits::{PROBE_CONCURRENCY, SEGMENTS};
-use crate::media::mp4::Segment;
-use crate::media::{Fault, Layout, Media, Track, TrackPart};
-use crate::model::{Segments, href};
+
+use crate::media::{Condition, Fault, Layout, Media, Track, TrackPart};
+use crate::model::{Segments, Time, href};
 
 pub struct Sampler<'a> {
     source: &'a dyn Source,
     segments: &'a Segments,
     media: &'a Media,
     /// `None` for a segment that does not exist.
-    seen: BTreeMap<u64, Option<Vec<TrackPart>>>,
-    pub cut_anywhere: bool,
+    seen: BTreeMap<u64, Option<Glimpse>>,
 }
 
 impl<'a> Sampler<'a> {
     pub fn new(source: &'a dyn Source, segments: &'a Segments, media: &'a Media) -> Self {
-        let first = media
-            .tracks
-            .iter()
-            .map(|track| track.first.clone())
-            .collect();
-
         Self {
             source,
             segments,
             media,
-            seen: BTreeMap::from([(0, Some(first))]),
-            cut_anywhere: media.cut_anywhere,
+            seen: BTreeMap::from([(0, Some(Glimpse::of_first(media)))]),
         }
     }
 
     pub fn get(&self, index: u64, track: &Track) -> Option<&TrackPart> {
-        self.seen
-            .get(&index)?
-            .as_ref()?
+        self.glimpse(index)?
+            .parts
             .iter()
             .find(|part| part.track == track.id)
+    }
+
+    fn glimpse(&self, index: u64) -> Option<&Glimpse> {
+        self.seen.get(&index)?.as_ref()
+    }
+
+    fn file(&self, index: u64) -> Result<File<'a>, Fault> {
+        let resource = self
+            .segments
+            .get(index)
+            .ok_or_else(|| Fault::Missing(format!("segment {index}")))?;
+        Ok(File::new(self.source, resource))
+    }
+
+    /// Of all the segments that were looked at.
+    pub fn condition(&self) -> Condition {
+        let glimpses = self.seen.values().flatten();
+        glimpses.fold(Condition::default(), |all, glimpse| {
+            all.and(&glimpse.condition)
+        })
     }
 
     /// A track's share of each segment that was looked at, in order.
@@ -81,24 +94,22 @@ impl<'a> Sampler<'a> {
 
         wanted.sort_unstable();
         wanted.dedup();
-        let source = self.source;
-        let segments = self.segments;
+        let files: Vec<_> = wanted
+            .into_iter()
+            .map(|index| (index, self.file(index)))
+            .collect();
         let media = self.media;
-        let looks = stream::iter(wanted)
-            .map(|index| async move { (index, glimpse(source, segments, media, index).await) });
+        let looks = stream::iter(files).map(|(index, file)| async move {
+            (index, async { Glimpse::read(file?, media).await }.await)
+        });
+
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
         while let Some((index, result)) = looks.next().await {
             let found = match result {
-                Ok(Glimpse {
-                    parts,
-                    cut_anywhere,
-                }) => {
-                    self.cut_anywhere |= cut_anywhere;
-                    Some(parts)
-                }
+                Ok(glimpse) => Some(glimpse),
                 Err(Fault::Missing(_)) => None,
                 // An object store answers 403 for what it does not have.
-                Err(Fault::Denied(_)) if segments.timeline.count().is_none() => None,
+                Err(Fault::Denied(_)) if self.segments.timeline.count().is_none() => None,
                 Err(fault) => return Err(fault),
             };
 
@@ -114,28 +125,71 @@ impl<'a> Sampler<'a> {
             return Ok(None);
         };
 
-        let duration = match (&self.media.layout, self.segments.get(index)) {
-            (Layout::Ts(program), Some(resource)) if part.duration == 0 => {
-                let mut file = File::new(self.source, resource);
-                let duration = async {
-                    open::scan_ts(&mut file, program, &[track.id]).await?;
-                    open::ts_duration(
-                        &mut file,
-                        program,
-                        &TrackPart {
-                            frame: track.first.frame,
-                            ..part.clone()
-                        },
-                    )
-                    .await
+        let duration = match (&self.media.layout, part.start) {
+            (Layout::Ts(multiplex), Some(start)) if part.duration == 0 => {
+                let track = TrackIn {
+                    multiplex,
+                    track: track.id,
+                    start,
                 };
-
-                duration.await.map_err(|fault| fault.of(file.url()))?
+                track
+                    .duration(&mut self.file(index)?, self.segments.timeline.step())
+                    .await?
             }
             _ => part.duration,
         };
 
         Ok(Some(duration).filter(|duration| *duration > 0))
+    }
+
+    /// How far the clock jumps at the start of a segment, if that and the one before were looked at.
+    pub async fn jump_at(&self, index: u64) -> Result<Option<Time>, Fault> {
+        let side = |index: u64| {
+            Some(Side {
+                parts: &self.glimpse(index)?.parts,
+                file: self.file(index).ok()?,
+            })
+        };
+        let Some((before, after)) = index.checked_sub(1).and_then(side).zip(side(index)) else {
+            return Ok(None);
+        };
+
+        let declared = self.segments.timeline.step();
+        Boundary {
+            media: self.media,
+            declared,
+            before,
+            after,
+        }
+        .jump()
+        .await
+    }
+
+    /// Those of the segments that were looked at whose heads are coded unlike the one before.
+    pub fn coding_changes(&self) -> Vec<u64> {
+        let mut current = Glimpse::of_first(self.media).setups;
+        let mut changes = Vec::new();
+        for (index, glimpse) in &self.seen {
+            let Some(Glimpse { setups, .. }) = glimpse else {
+                continue;
+            };
+
+            changes.extend(current.differ_from(setups).then_some(index));
+            current.update(setups);
+        }
+
+        changes
+    }
+
+    /// Whether most of a segment is already coded as the head of the next is.
+    pub async fn is_coded_like_next(&self, index: u64) -> Result<bool, Fault> {
+        let (Layout::Ts(multiplex), Some(next)) = (&self.media.layout, self.glimpse(index + 1))
+        else {
+            return Ok(false);
+        };
+
+        let streams = ts_file::scan_whole(&mut self.file(index)?, &multiplex.program).await?;
+        Ok(!Setups::of(&streams).differ_from(&next.setups))
     }
 
     /// How many segments an open-ended template has, given that there are at most `most`.
@@ -172,52 +226,4 @@ impl<'a> Sampler<'a> {
             }
         }
     }
-}
-
-/// What the head of one segment shows.
-struct Glimpse {
-    parts: Vec<TrackPart>,
-    /// Whether it starts inside a frame or a group of pictures.
-    cut_anywhere: bool,
-}
-
-async fn glimpse(
-    source: &dyn Source,
-    segments: &Segments,
-    media: &Media,
-    index: u64,
-) -> Result<Glimpse, Fault> {
-    let mut file = File::new(
-        source,
-        segments
-            .get(index)
-            .ok_or_else(|| Fault::Missing(format!("segment {index}")))?,
-    );
-
-    let read = async {
-        match &media.layout {
-            Layout::Mp4(movie) => {
-                let headers = file.fragment_headers().await?;
-                Ok(Glimpse {
-                    parts: Segment::read(&headers, movie)?.parts(movie),
-                    cut_anywhere: false,
-                })
-            }
-            Layout::Ts(program) => {
-                let reference: Vec<u32> = media
-                    .reference()
-                    .map(|track| track.id)
-                    .into_iter()
-                    .collect();
-
-                let scan = open::scan_ts(&mut file, program, &reference).await?;
-                Ok(Glimpse {
-                    parts: scan.tracks.into_iter().map(|track| track.first).collect(),
-                    cut_anywhere: scan.cut_anywhere,
-                })
-            }
-        }
-    };
-
-    read.await.map_err(|fault: Fault| fault.of(file.url()))
 }

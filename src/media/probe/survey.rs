@@ -7,11 +7,11 @@ use futures_util::future::join_all;
 
 use super::live::{self, Run};
 use super::measure::{Depth, Measurement};
-use super::open;
+use super::open::{self, Opening};
 use super::source::Source;
 use crate::media::{Cadence, Fault, Media, Starts, Track};
 use crate::model::{
-    AdaptationSet, Container, Kind, Period, Presentation, Representation, Time, digest,
+    AdaptationSet, Container, Kind, Period, Presentation, Representation, Resource, Time, digest,
 };
 
 /// What came of probing one Representation. It may have both: tracks, but no timing.
@@ -19,6 +19,15 @@ use crate::model::{
 pub struct Probed {
     pub media: Option<Arc<Media>>,
     pub fault: Option<Fault>,
+    pub seams: Seams,
+}
+
+/// Where a Representation goes on in other Periods, because hasdash has cut its own.
+#[derive(Debug, Clone, Default)]
+pub struct Seams {
+    pub starts_at_cut: bool,
+    /// The first segment of the next Period.
+    pub following: Option<Resource>,
 }
 
 /// The results for one Period, by Representation id.
@@ -36,13 +45,26 @@ impl Survey {
         self.0.get(&representation.id)?.fault.as_ref()
     }
 
+    pub fn seams(&self, representation: &Representation) -> Option<&Seams> {
+        Some(&self.0.get(&representation.id)?.seams)
+    }
+
+    pub fn set_seams(&mut self, representation: &Representation, seams: Seams) {
+        self.0.entry(representation.id.clone()).or_default().seams = seams;
+    }
+
     pub fn results(&self) -> impl Iterator<Item = &Probed> {
         self.0.values()
     }
 }
 
-/// The real cadence of video, by the segment duration that was declared for it.
-type Cadences = HashMap<Time, Cadence>;
+/// What has been measured of the picture, for the sound that is apart from it.
+#[derive(Default)]
+struct OfVideo {
+    /// The real cadence, by the segment duration that was declared for it.
+    cadences: HashMap<Time, Cadence>,
+    jumps: Vec<Time>,
+}
 
 /// Probes every Period, side by side. `now` picks a live channel's segment.
 pub async fn survey(
@@ -67,6 +89,18 @@ pub async fn survey(
         }
         .survey()
     }))
+    .await
+}
+
+/// Probes a part of an on-demand Period that has been indexed, and then cut.
+pub async fn survey_part(period: &Period, source: &dyn Source) -> Survey {
+    Surveyor {
+        period,
+        source,
+        depth: Depth::Index,
+        run: None,
+    }
+    .survey()
     .await
 }
 
@@ -120,6 +154,7 @@ impl<'a> Surveyor<'a> {
                 Probed {
                     media: result.as_ref().ok().cloned(),
                     fault: result.err(),
+                    seams: Seams::default(),
                 },
             );
         }
@@ -135,8 +170,8 @@ impl<'a> Surveyor<'a> {
 
             let (video, rest): (Vec<_>, Vec<_>) = families.into_iter().partition(is_video);
 
-            let cadences = self.measure(&video, &Cadences::new(), &mut survey).await;
-            self.measure(&rest, &cadences, &mut survey).await;
+            let of_video = self.measure(&video, &OfVideo::default(), &mut survey).await;
+            self.measure(&rest, &of_video, &mut survey).await;
         }
 
         survey
@@ -145,19 +180,26 @@ impl<'a> Surveyor<'a> {
     async fn open(&self, representation: &Representation) -> Result<Arc<Media>, Fault> {
         match self.run {
             Some(run) => live::open(self.period, representation, self.source, run).await,
-            None => open::open(representation, 0, self.source)
-                .await
-                .map(Arc::new),
+            None => {
+                let opening = if self.depth == Depth::Index {
+                    Opening::WholeFirst
+                } else {
+                    Opening::First
+                };
+                open::open(representation, opening, self.source)
+                    .await
+                    .map(Arc::new)
+            }
         }
     }
 
-    /// Adds each family's timing to the survey, and gives the cadences that were found.
+    /// Adds each family's timing to the survey, and gives what other families can go by.
     async fn measure(
         &self,
         families: &[Family<'a>],
-        of_video: &Cadences,
+        of_video: &OfVideo,
         survey: &mut Survey,
-    ) -> Cadences {
+    ) -> OfVideo {
         let declared = |family: &Family<'_>| family.leader.segments.timeline.step();
         let timings = join_all(families.iter().map(|family| {
             let measurement = Measurement {
@@ -165,34 +207,39 @@ impl<'a> Surveyor<'a> {
                 segments: &family.leader.segments,
                 media: &family.media,
                 length: self.period.duration,
-                picture: of_video.get(&declared(family)).copied(),
+                picture: of_video.cadences.get(&declared(family)).copied(),
+                picture_jumps: &of_video.jumps,
                 depth: self.depth,
             };
 
             measurement.run(self.source)
         }));
 
-        let mut cadences = Cadences::new();
+        let mut found = OfVideo::default();
         for (family, timing) in families.iter().zip(timings.await) {
             if let Ok(Starts::Regular(cadence)) = timing.as_ref().map(|timing| &timing.starts) {
-                cadences.entry(declared(family)).or_insert(*cadence);
+                found.cadences.entry(declared(family)).or_insert(*cadence);
             }
+
+            let splices = timing.iter().flat_map(|timing| &timing.splices.0);
+            found.jumps.extend(splices.map(|splice| splice.jump));
 
             for id in &family.members {
                 let Some(Probed {
                     media: Some(media),
                     fault,
+                    ..
                 }) = survey.0.get_mut(*id)
                 else {
                     continue;
                 };
 
-                Arc::make_mut(media).timing = timing.as_ref().ok().cloned();
+                Arc::make_mut(media).set_timing(timing.as_ref().ok().cloned());
                 *fault = timing.as_ref().err().cloned();
             }
         }
 
-        cadences
+        found
     }
 }
 

@@ -9,6 +9,9 @@ use crate::model::Resource;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct InitRecipe {
     pub description: Description,
+    /// How many ticks of the track are decoded before its Period starts. A decode time cannot be
+    /// negative, so the segments count from the first of them, and the edit list skips them.
+    pub lead: u64,
     pub edition: Edition,
 }
 
@@ -44,14 +47,17 @@ impl InitRecipe {
     }
 
     pub fn make(&self, source: &[u8]) -> Result<Derived, Fault> {
-        let init = match &self.description {
+        let mut init = match &self.description {
             Description::InFile { track, .. } => track.find_in(&Movie::find(source)?)?,
             Description::Stated(track) => track.to_init().ok_or(Fault::Replaced)?,
         };
 
+        init.media_time = init.media_time.saturating_add(self.lead);
+
         Ok(Derived {
             kind: mp4::kind_of(&init.handler),
             bytes: init.write()?,
+            damaged_frames: 0,
         })
     }
 }
@@ -132,6 +138,7 @@ mod tests {
     fn recipe(description: Description) -> InitRecipe {
         InitRecipe {
             description,
+            lead: 0,
             edition: Edition::Run(Time::ZERO),
         }
     }
@@ -191,5 +198,29 @@ mod tests {
         };
 
         assert!(recipe(Description::Stated(page)).make(&[]).is_err());
+    }
+
+    #[test]
+    fn the_edit_list_skips_what_is_decoded_before_the_period() {
+        let early = InitRecipe {
+            lead: 1024,
+            ..in_file(MovieTrack::new(2, &probed(2, 1)))
+        };
+
+        let movie = Movie::find(&early.make(FILM).unwrap().bytes).unwrap();
+
+        let track = movie
+            .track(
+                TrackPart {
+                    track: 1,
+                    ..TrackPart::default()
+                },
+                1,
+            )
+            .unwrap();
+        assert_eq!(
+            track.init.unwrap().media_time,
+            probed(2, 1).media_time + 1024
+        );
     }
 }

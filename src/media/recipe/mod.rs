@@ -15,7 +15,9 @@ pub mod url;
 
 pub use init::{Description, InitRecipe, StatedTrack};
 pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
-pub use segment::{IndexRecipe, Ingredients, SegmentRecipe, SourceTrack, TrackClock};
+pub use segment::{
+    IndexRecipe, Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack, TrackClock,
+};
 pub use track::{Derived, Edition, MovieTrack};
 
 /// What a derived URL stands for.

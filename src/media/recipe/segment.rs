@@ -4,9 +4,9 @@ use super::listing::{Listing, Located, SourceSegments};
 use super::track::{Derived, Edition, MovieTrack};
 use crate::limits::PROBES;
 use crate::media::clock::Pace;
-use crate::media::mp4::{self, Movie, MovieFragment};
-use crate::media::{DecodeTimes, Fault, TrackPart, ts};
-use crate::model::{Addressing, Kind, Resource, Segments, Time, Timeline};
+use crate::media::mp4::{self, Movie, MovieFragment, SampleTable};
+use crate::media::{DecodeTimes, Fault, Splices, TrackPart, ts};
+use crate::model::{Addressing, Resource, Segments, Time, Timeline};
 
 /// Stands for every segment of a derived Representation. The URL's file name picks one.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,6 +18,8 @@ pub struct SegmentRecipe {
     pub time_offset: Time,
     /// What is added to every decode time.
     pub decode_offset: Time,
+    /// Where the source's clock jumps. Both offsets are for the time before the first.
+    pub splices: Splices,
     pub edition: Edition,
 }
 
@@ -28,7 +30,25 @@ pub enum SourceTrack {
         init: Option<Resource>,
         track: MovieTrack,
     },
-    Ts(ts::Selection),
+    Ts {
+        selection: Box<ts::Selection>,
+        edges: PeriodEdges,
+    },
+}
+
+/// Where a Period meets another that hasdash has cut from the same stream.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct PeriodEdges {
+    pub starts_at_cut: bool,
+    pub end: Option<PeriodEnd>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct PeriodEnd {
+    /// The Period's duration.
+    pub time: Time,
+    /// The next Period's first segment, which may hold the last of this one's sound.
+    pub following: Resource,
 }
 
 /// How the first decode time in a segment is found.
@@ -66,7 +86,7 @@ pub struct Ingredients<'a> {
     /// The bytes of [`SegmentRecipe::init`].
     pub init: Option<&'a [u8]>,
     /// The next segment. It is needed where [`SegmentRecipe::needs_following`] says so, and after
-    /// [`Fault::Incomplete`].
+    /// [`Fault::Incomplete`]. If it turns out not to exist, it is empty.
     pub following: Option<&'a [u8]>,
     /// What [`TrackClock::Indexed`] names.
     pub decode_times: Option<&'a DecodeTimes>,
@@ -77,7 +97,7 @@ impl SegmentRecipe {
     pub fn init(&self) -> Option<&Resource> {
         match &self.track {
             SourceTrack::Mp4 { init, .. } => init.as_ref(),
-            SourceTrack::Ts(_) => None,
+            SourceTrack::Ts { .. } => None,
         }
     }
 
@@ -105,34 +125,64 @@ impl SegmentRecipe {
         urls
     }
 
+    /// See [`SourceSegments::locate`].
+    pub fn locate(&self, name: u64, list: Option<&Segments>) -> Option<Located> {
+        let mut located = self.segments.locate(name, list)?;
+        if let SourceTrack::Ts { edges, .. } = &self.track {
+            located.following = located
+                .following
+                .or_else(|| Some(edges.end.clone()?.following));
+        }
+
+        Some(located)
+    }
+
     /// Whether each segment's last frames lie in the next one.
     pub fn needs_following(&self) -> bool {
-        matches!(&self.track, SourceTrack::Ts(selection) if selection.cut_anywhere)
+        matches!(&self.track, SourceTrack::Ts { selection, .. } if selection.boundaries == ts::Boundaries::Anywhere)
     }
 
     pub fn make(&self, ingredients: Ingredients<'_>) -> Result<Derived, Fault> {
         match &self.track {
             SourceTrack::Mp4 { track, .. } => self.make_from_mp4(track, ingredients),
-            SourceTrack::Ts(selection) => {
-                let Ingredients {
-                    located,
-                    segment,
-                    following,
-                    ..
-                } = ingredients;
-
-                let bytes =
-                    selection.cut(segment, following, self.expected(located), |fragments| {
-                        self.write(fragments, located, selection.timescale)
-                    })?;
-
-                let is_audio = matches!(selection.carried, ts::Carried::Audio(_));
-                Ok(Derived {
-                    kind: if is_audio { Kind::Audio } else { Kind::Video },
-                    bytes,
-                })
+            SourceTrack::Ts { selection, edges } => {
+                self.make_from_ts(selection, edges, ingredients)
             }
         }
+    }
+
+    fn make_from_ts(
+        &self,
+        selection: &ts::Selection,
+        edges: &PeriodEdges,
+        ingredients: Ingredients<'_>,
+    ) -> Result<Derived, Fault> {
+        let located = ingredients.located;
+        let period_start = self.expected(located) - located.start;
+        let end = edges
+            .end
+            .as_ref()
+            .filter(|end| located.following.as_ref() == Some(&end.following));
+
+        let placement = ts::Placement {
+            expected: self.expected(located),
+            is_first: self.is_first(located),
+            from: (edges.starts_at_cut && self.is_first(located)).then_some(period_start),
+            until: end.map(|end| period_start + end.time),
+            following: if located.following.is_some() {
+                ingredients.following
+            } else {
+                Some(&[])
+            },
+        };
+
+        selection.cut(ingredients.segment, placement, |repackaged| {
+            Ok(Derived {
+                kind: selection.name.kind,
+                bytes: self.write(repackaged.fragments, located, selection.timescale)?,
+                damaged_frames: repackaged.damaged_frames,
+            })
+        })
     }
 
     fn make_from_mp4(
@@ -143,32 +193,65 @@ impl SegmentRecipe {
         let Ingredients {
             located, segment, ..
         } = ingredients;
-        let movie = Movie::find(ingredients.init.unwrap_or(segment))?;
+        let movie_file = ingredients.init.unwrap_or(segment);
+        let movie = Movie::find(movie_file)?;
         let init = track.find_in(&movie)?;
 
-        let file_offset = located.segment.range.map_or(0, |range| range.first);
-        let fragments = mp4::cut(
+        let in_movie = match self.is_first(located) {
+            true => SampleTable::read(&movie.trak(track.track_id)?.sample_table)?,
+            false => None,
+        };
+
+        // A `tfdt` has counted the samples of the `moov`, and any other clock starts with them.
+        let duration_in_movie = in_movie.as_ref().map_or(0, SampleTable::duration);
+        let uncounted = if self.clock == TrackClock::Carried {
+            0
+        } else {
+            duration_in_movie
+        };
+        let start = |opening: &TrackPart| match self.first_decode_time(opening, ingredients) {
+            Some(time) => Ok(time.saturating_add(uncounted)),
+            None => Err(Fault::damaged(
+                "it does not state its time, as the first segment did",
+            )),
+        };
+
+        let file_offset = |file: &Resource| file.range.map_or(0, |range| range.first);
+        let mut fragments = mp4::cut(
             segment,
-            file_offset,
+            file_offset(&located.segment),
             &movie,
             track.track_id,
             &init,
-            |opening| {
-                self.first_decode_time(opening, ingredients).ok_or_else(|| {
-                    Fault::damaged("it does not state its time, as the first segment did")
-                })
-            },
+            start,
         )?;
+
+        if let Some(table) = in_movie {
+            let time = fragments
+                .first()
+                .map_or(0, |first| first.time.saturating_sub(duration_in_movie));
+            let movie_offset = self.init().map_or(0, file_offset);
+            fragments.insert(
+                0,
+                table.into_fragment(time, [movie_file, segment], movie_offset)?,
+            );
+        }
 
         Ok(Derived {
             kind: mp4::kind_of(&init.handler),
             bytes: self.write(fragments, located, init.timescale)?,
+            damaged_frames: 0,
         })
+    }
+
+    /// Whether a segment is the first of an on-demand Period.
+    fn is_first(&self, located: &Located) -> bool {
+        matches!(self.edition, Edition::Title(_)) && located.index == 0
     }
 
     /// About what the source's clock reads when a segment starts.
     fn expected(&self, located: &Located) -> Time {
-        self.time_offset + located.start
+        self.time_offset + self.splices.jump(located.index) + located.start
     }
 
     fn first_decode_time(&self, opening: &TrackPart, ingredients: Ingredients<'_>) -> Option<i64> {
@@ -200,7 +283,8 @@ impl SegmentRecipe {
             });
         }
 
-        let decode_offset = self.decode_offset.ticks(timescale);
+        let decode_offset =
+            (self.decode_offset - self.splices.jump(located.index)).ticks(timescale);
         for fragment in &mut fragments {
             fragment.time = fragment.time.saturating_add(decode_offset);
         }

@@ -10,6 +10,8 @@ use crate::model::{Kind, Time};
 pub struct Derived {
     pub kind: Kind,
     pub bytes: Vec<u8>,
+    /// Pictures that are passed on with their damage, or audio frames that are lost or silenced.
+    pub damaged_frames: usize,
 }
 
 /// What makes new content a new URL, so that no cache anywhere mixes it with the old.

@@ -1,30 +1,35 @@
-//! MPEG-2 transport streams (ISO/IEC 13818-1).
+//! MPEG-2 transport streams (ISO/IEC 13818-1), as broadcasts and their recordings really are.
+//!
+//! ```text
+//! packets -> tables -> one stream's bytes, with their timestamps -> frames -> samples
+//! ```
+//!
+//! Frames are found in the elementary stream itself, since PES packets need not line up with them.
+//! No layer fails on damage: each says where it was, and it costs the frames that it touches.
 
 mod audio;
+mod clock;
 mod cut;
+mod extent;
+#[cfg(test)]
+mod fixtures;
+mod format;
+mod multiplex;
+mod packet;
 mod pes;
 mod program;
+mod repackaged;
 mod scan;
+mod stream;
+mod tables;
 mod video;
 
-use mpeg2ts_reader::packet::Packet;
-
-pub use audio::Framing;
-pub use cut::{Carried, Selection};
-pub use program::Program;
-pub use scan::{Scan, end};
-
-use super::Fault;
-
-pub const PACKET_BYTES: usize = Packet::SIZE;
-pub const TIMESCALE: u32 = 90_000;
-/// Timestamps have 33 bits, and so wrap around every 26.5 hours.
-pub const MODULUS: i64 = 1 << 33;
-
-/// The whole packets in `bytes`.
-fn packets(bytes: &[u8]) -> impl Iterator<Item = Result<Packet<'_>, Fault>> {
-    let lost = || Fault::damaged("it is not a transport stream, or has lost its packet sync");
-    bytes
-        .chunks_exact(PACKET_BYTES)
-        .map(move |packet| Packet::try_new(packet).ok_or_else(lost))
-}
+pub use clock::{MODULUS, TIMESCALE};
+pub use cut::{Boundaries, Carried, Placement, Selection, Video};
+pub use extent::Extent;
+pub use format::{Codec, Format, Framing};
+pub use multiplex::Multiplex;
+pub use packet::{PACKET_BYTES, has_packets};
+pub use program::{Entry, Program, StreamName};
+pub use scan::{Scanned, Setup, scan};
+pub use tables::Tables;

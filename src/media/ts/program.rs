@@ -1,208 +1,226 @@
-//! The PAT and PMT: which streams a transport stream has.
+//! The PMT: which streams a program has, and how one of them is known again in a later PMT.
 
-use mpeg2ts_reader::psi::pat::{PatSection, ProgramDescriptor};
-
-use super::audio::Framing;
-use super::packets;
-use super::video::Codec;
-use crate::media::Fault;
+use super::format::{DVB_EXTENSION, DVB_SUBTITLES, Descriptor, Format, OPUS_EXTENSION, TELETEXT};
+use crate::limits::TRACKS;
 use crate::model::{Kind, Purpose, language_tag, shortest_tag};
 
 const CONDITIONAL_ACCESS: u8 = 0x09;
 const LANGUAGE: u8 = 0x0a;
-const TELETEXT: u8 = 0x56;
-const DVB_SUBTITLES: u8 = 0x59;
+const MPEG4_AUDIO: u8 = 0x1c;
+const DVB_AAC: u8 = 0x7c;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
-    Video(Codec),
-    Audio(Framing),
-    /// A stream that is known by name alone.
-    Opaque(Kind, &'static str),
-}
-
-impl Format {
-    pub fn kind(self) -> Kind {
-        match self {
-            Self::Video(_) => Kind::Video,
-            Self::Audio(_) => Kind::Audio,
-            Self::Opaque(kind, _) => kind,
-        }
-    }
+#[derive(Debug, Clone)]
+pub struct Program {
+    pub number: u32,
+    pub streams: Vec<Entry>,
 }
 
 #[derive(Debug, Clone)]
 pub struct Entry {
-    pub pid: u32,
+    pub name: StreamName,
     pub format: Format,
-    pub lang: Option<String>,
     pub purpose: Purpose,
     /// The conditional access systems that protect it.
     pub systems: Vec<u16>,
-    /// The audio object type that the PMT announces for HE-AAC, which ADTS headers cannot.
-    pub he_aac: Option<u8>,
+    /// The audio profile and level that it announces for AAC.
+    pub aac_profile: Option<u8>,
+    /// The `channel_config_code` of Opus.
+    pub opus_channels: Option<u8>,
 }
 
-#[derive(Debug)]
-pub struct Program {
-    pub streams: Vec<Entry>,
+/// What a stream is known by. A later PMT may move it to another PID (2.4.4.9).
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct StreamName {
+    pub program: u32,
+    pub pid: u32,
+    pub kind: Kind,
+    pub lang: Option<String>,
+    /// How many streams of its kind the PMT lists before it.
+    pub position: u32,
 }
 
 impl Program {
-    /// The first program in `bytes`, if they hold its tables.
-    pub fn read(bytes: &[u8]) -> Result<Option<Self>, Fault> {
-        let Some(pat) = section(bytes, 0, 0)? else {
-            return Ok(None);
+    /// Reads the body of a PMT, as far as it makes sense.
+    pub fn read(number: u32, pmt: &[u8]) -> Option<Self> {
+        let mut rest = pmt.get(2..)?;
+        let common = descriptors(&mut rest)?;
+
+        let mut program = Self {
+            number,
+            streams: Vec::new(),
         };
-
-        let pid = PatSection::new(&pat)
-            .programs()
-            .find_map(|program| match program {
-                ProgramDescriptor::Program { pid, .. } => Some(u16::from(pid)),
-                ProgramDescriptor::Network { .. } => None,
-            });
-
-        let Some(pmt) = pid.map(|pid| section(bytes, pid, 2)).transpose()?.flatten() else {
-            return Ok(None);
-        };
-
-        streams(&pmt)
-            .map(|streams| Some(Self { streams }))
-            .ok_or_else(|| Fault::damaged("its PMT is malformed"))
-    }
-
-    pub fn stream(&self, pid: u32) -> Option<&Entry> {
-        self.streams.iter().find(|entry| entry.pid == pid)
-    }
-}
-
-/// The first whole table of a kind on a PID, without its header and checksum.
-fn section(bytes: &[u8], pid: u16, table: u8) -> Result<Option<Vec<u8>>, Fault> {
-    let mut section: Vec<u8> = Vec::new();
-    for packet in packets(bytes) {
-        let packet = packet?;
-        let Some(payload) = packet.payload().filter(|_| u16::from(packet.pid()) == pid) else {
-            continue;
-        };
-
-        match payload.split_first() {
-            Some((pointer, rest)) if packet.payload_unit_start_indicator() => {
-                section = rest
-                    .get(usize::from(*pointer)..)
-                    .unwrap_or_default()
-                    .to_vec()
-            }
-            _ if !section.is_empty() && section.len() < 4096 => section.extend(payload),
-            _ => {}
-        }
-
-        if let [id, high, low, rest @ ..] = section.as_slice()
-            && *id == table
-            && let Some(whole) = rest.get(..usize::from(u16::from_be_bytes([high & 0xf, *low])))
+        while let [stream_type, high, low, after @ ..] = rest
+            && program.streams.len() < TRACKS
         {
-            return Ok(whole
-                .get(5..whole.len().saturating_sub(4))
-                .map(<[u8]>::to_vec));
-        }
-    }
+            rest = after;
+            let Some(own) = descriptors(&mut rest) else {
+                break;
+            };
 
-    Ok(None)
-}
-
-/// Descriptors by tag.
-type Descriptors<'a> = Vec<(u8, &'a [u8])>;
-
-/// Takes a length and that many bytes of descriptors off the front.
-fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Descriptors<'a>> {
-    let (length, rest) = bytes.split_first_chunk()?;
-    let (mut list, rest) =
-        rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
-    *bytes = rest;
-    let mut found = Vec::new();
-    while let [tag, length, rest @ ..] = list {
-        let (body, rest) = rest.split_at_checked(usize::from(*length))?;
-        found.push((*tag, body));
-        list = rest;
-    }
-
-    Some(found)
-}
-
-fn streams(pmt: &[u8]) -> Option<Vec<Entry>> {
-    let mut rest = pmt.get(2..)?;
-    let common = descriptors(&mut rest)?;
-    let mut streams = Vec::new();
-    while let [stream_type, high, low, after @ ..] = rest {
-        rest = after;
-        let own = descriptors(&mut rest)?;
-        let find = |tags: &[u8]| {
-            own.iter()
-                .find(|(tag, _)| tags.contains(tag))
-                .map(|(_, body)| *body)
-        };
-
-        let Some(format) = format(*stream_type, &own) else {
-            continue;
-        };
-
-        let code = find(&[LANGUAGE, DVB_SUBTITLES, TELETEXT])
-            .and_then(|body| language_tag(std::str::from_utf8(body.get(..3)?).ok()?));
-        let is_for_impaired = match format.kind() {
-            Kind::Audio => find(&[LANGUAGE]).is_some_and(|body| body.get(3) == Some(&3)),
-            _ => {
-                find(&[DVB_SUBTITLES]).is_some_and(|body| matches!(body.get(3), Some(0x20..=0x25)))
+            let pid = u16::from_be_bytes([high & 0x1f, *low]).into();
+            if program.stream(pid).is_none() {
+                program.add(pid, Format::of(*stream_type, &own), &own, &common);
             }
+        }
+
+        Some(program)
+    }
+
+    fn add(&mut self, pid: u32, format: Format, own: &[Descriptor<'_>], common: &[Descriptor<'_>]) {
+        let find = |tags: &[u8]| {
+            Some(
+                own.iter()
+                    .find(|descriptor| tags.contains(&descriptor.tag))?
+                    .body,
+            )
+        };
+
+        let kind = format.kind();
+        let lang = find(&[LANGUAGE, DVB_SUBTITLES, TELETEXT])
+            .and_then(|body| language_tag(std::str::from_utf8(body.get(..3)?).ok()?))
+            .map(|code| shortest_tag(&code))
+            .filter(|code| code != "und");
+        let position = self
+            .streams
+            .iter()
+            .filter(|entry| entry.name.kind == kind)
+            .count() as u32;
+
+        let is_for_impaired = match kind {
+            Kind::Audio => matches!(find(&[LANGUAGE]), Some([_, _, _, 3, ..])),
+            _ => matches!(find(&[DVB_SUBTITLES]), Some([_, _, _, 0x20..=0x25, ..])),
         };
 
         let systems = common
             .iter()
-            .chain(&own)
-            .filter(|(tag, _)| *tag == CONDITIONAL_ACCESS);
+            .chain(own)
+            .filter(|descriptor| descriptor.tag == CONDITIONAL_ACCESS);
+        let opus_channels =
+            own.iter()
+                .find_map(|descriptor| match (descriptor.tag, descriptor.body) {
+                    (DVB_EXTENSION, [OPUS_EXTENSION, code, ..]) => Some(*code),
+                    _ => None,
+                });
 
-        streams.push(Entry {
-            pid: u16::from_be_bytes([high & 0x1f, *low]).into(),
+        self.streams.push(Entry {
+            name: StreamName {
+                program: self.number,
+                pid,
+                kind,
+                lang,
+                position,
+            },
             format,
-            lang: code
-                .map(|code| shortest_tag(&code))
-                .filter(|code| code != "und"),
             purpose: if is_for_impaired {
                 Purpose::Impaired
             } else {
                 Purpose::Everyone
             },
             systems: systems
-                .filter_map(|(_, body)| body.first_chunk().copied().map(u16::from_be_bytes))
+                .filter_map(|each| each.body.first_chunk().copied().map(u16::from_be_bytes))
                 .collect(),
-            // The MPEG-4 audio descriptor and DVB's AAC descriptor both start with a profile and level.
-            he_aac: find(&[0x1c, 0x7c]).and_then(|body| match body.first()? {
-                0x58..=0x5f => Some(5),
-                0x60..=0x67 => Some(29),
-                _ => None,
-            }),
+            aac_profile: find(&[MPEG4_AUDIO, DVB_AAC]).and_then(|body| body.first().copied()),
+            opus_channels,
         });
     }
 
-    Some(streams)
+    pub fn stream(&self, pid: u32) -> Option<&Entry> {
+        self.streams.iter().find(|entry| entry.name.pid == pid)
+    }
+
+    /// The stream that goes on where `wanted` left off. Its language counts most, as it does for
+    /// the viewer; then its PID, and then its place in the list.
+    pub fn successor(&self, wanted: &StreamName) -> Option<&Entry> {
+        let likeness = |Entry { name, .. }: &Entry| {
+            let is_kind = name.kind == wanted.kind;
+            let is_language = name
+                .lang
+                .as_ref()
+                .zip(wanted.lang.as_ref())
+                .map(|(own, other)| own == other);
+
+            [
+                is_kind && is_language == Some(true),
+                name.pid == wanted.pid
+                    && (is_kind || name.kind == Kind::Other || wanted.kind == Kind::Other),
+                is_kind && name.position == wanted.position && is_language != Some(false),
+            ]
+        };
+
+        let alike = self
+            .streams
+            .iter()
+            .rev()
+            .filter(|entry| likeness(entry).contains(&true));
+        alike.max_by_key(|entry| likeness(entry))
+    }
 }
 
-/// `None` for data, which is no component.
-fn format(stream_type: u8, descriptors: &Descriptors<'_>) -> Option<Format> {
-    Some(match stream_type {
-        0x01 | 0x02 => Format::Video(Codec::Mpeg2),
-        0x1b => Format::Video(Codec::H264),
-        0x24 => Format::Video(Codec::Hevc),
-        0x10 => Format::Opaque(Kind::Video, "MPEG-4 Visual"),
-        0x03 | 0x04 => Format::Audio(Framing::Mpeg),
-        0x0f => Format::Audio(Framing::Adts),
-        0x11 => Format::Audio(Framing::Latm),
-        0x81 | 0x87 => Format::Audio(Framing::Ac3),
-        0x06 => descriptors.iter().find_map(|descriptor| match descriptor {
-            (0x6a | 0x7a, _) | (0x05, b"AC-3" | b"EAC3") => Some(Format::Audio(Framing::Ac3)),
-            (0x7b, _) => Some(Format::Opaque(Kind::Audio, "DTS")),
-            (DVB_SUBTITLES, _) => Some(Format::Opaque(Kind::Text, "DVB subtitles")),
-            (TELETEXT, _) => Some(Format::Opaque(Kind::Text, "teletext")),
-            _ => None,
-        })?,
-        _ => return None,
-    })
+/// Takes a length and that many bytes of descriptors off the front.
+fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Vec<Descriptor<'a>>> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let (mut list, rest) =
+        rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
+    *bytes = rest;
+
+    let mut found = Vec::new();
+    while let [tag, length, rest @ ..] = list
+        && let Some((body, rest)) = rest.split_at_checked(usize::from(*length))
+    {
+        found.push(Descriptor { tag: *tag, body });
+        list = rest;
+    }
+
+    Some(found)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Program;
+
+    /// A program of AAC streams, each with a PID and perhaps a language.
+    fn program(streams: &[(u8, &str)]) -> Program {
+        let mut pmt = vec![0, 0, 0, 0];
+        for (pid, lang) in streams {
+            let descriptor = if lang.is_empty() {
+                vec![]
+            } else {
+                [&[0x0a, 4], lang.as_bytes(), &[0]].concat()
+            };
+            pmt.extend([0x0f, 0, *pid, 0, descriptor.len() as u8]);
+            pmt.extend(descriptor);
+        }
+
+        Program::read(1, &pmt).unwrap()
+    }
+
+    /// Where the first stream of `before` is found `after` a change.
+    fn moves_to(before: &[(u8, &str)], after: &[(u8, &str)]) -> Option<u32> {
+        Some(
+            program(after)
+                .successor(&program(before).streams[0].name)?
+                .name
+                .pid,
+        )
+    }
+
+    #[test]
+    fn languages_that_swap_pids_are_followed() {
+        assert_eq!(
+            moves_to(&[(1, "eng"), (2, "fre")], &[(1, "fre"), (2, "eng")]),
+            Some(2)
+        );
+    }
+
+    #[test]
+    fn without_languages_the_pid_counts_and_then_the_order() {
+        assert_eq!(moves_to(&[(1, ""), (2, "")], &[(2, ""), (1, "")]), Some(1));
+        assert_eq!(moves_to(&[(1, ""), (2, "")], &[(7, ""), (8, "")]), Some(7));
+    }
+
+    #[test]
+    fn another_language_is_a_successor_only_on_the_same_pid() {
+        assert_eq!(moves_to(&[(1, "eng")], &[(1, "fre")]), Some(1));
+        assert_eq!(moves_to(&[(1, "eng"), (2, "fre")], &[(2, "fre")]), None);
+    }
 }

@@ -1,185 +1,463 @@
-//! What the head or the tail of a segment says about its streams.
+//! What the head of a segment says about its streams.
 
-use super::pes::Stream;
-use super::program::{Entry, Format};
-use super::{MODULUS, Program, TIMESCALE};
+use super::audio::{self, AudioFrame, Frames};
+use super::clock::{MODULUS, TIMESCALE};
+use super::cut::{Carried, Video};
+use super::format::{Codec, Format, Framing};
+use super::program::{Entry, Program};
+use super::stream::Stream;
+use super::tables::Tables;
+use super::video::{self, Access, Cutting, Pacing, Pictures};
+use crate::media::codec::nal::SliceSyntax;
+use crate::media::codec::{h264, hevc, mpeg2};
+use crate::media::mp4::boxes::nest;
+use crate::media::mp4::entry;
 use crate::media::part::bitrate;
-use crate::media::{Coding, Encryption, Fault, Track, TrackPart};
+use crate::media::{Coding, Encryption, Track, TrackInit, TrackPart};
 use crate::model::{Kind, Time, digest};
 
 /// How many frames show a stream's rate and tell it from another encoding.
 const ENOUGH_FRAMES: usize = 8;
+/// What a lone picture is taken to last: 25 frames a second.
+const USUAL_FRAME: u32 = 3600;
 
-/// The streams in the head of a segment.
-#[derive(Debug, Default)]
-pub struct Scan {
-    pub tracks: Vec<Track>,
-    /// The PIDs about which reading on would tell nothing more.
-    pub settled: Vec<u32>,
-    /// Whether the segment starts anywhere but on a whole key frame.
-    pub cut_anywhere: bool,
+/// One stream in the head of a segment.
+#[derive(Debug, Clone)]
+pub struct Scanned {
+    pub track: Track,
+    /// `None` if it cannot be repackaged.
+    pub carried: Option<Carried>,
+    /// `None` if too little of it was seen.
+    pub setup: Option<Setup>,
+    /// Whether it has frames enough to show its start and its rate.
+    pub is_settled: bool,
+    /// Whether it starts anywhere but on a whole key frame.
+    pub starts_midway: bool,
+    /// The type of stream access point that its first key frame is (ISO/IEC 14496-12, Annex I).
+    pub sap_type: u32,
+    pub is_damaged: bool,
+    /// Whether it is of a kind that has no headers to wait for.
+    pub is_opaque: bool,
 }
 
-impl Scan {
-    pub fn read(bytes: &[u8], program: &Program) -> Result<Self, Fault> {
-        let mut scan = Self::default();
-        for entry in &program.streams {
-            let stream = Stream::read(bytes, None, entry.pid, 0)?;
-            if stream.is_present {
-                scan.add(entry, &stream);
-            }
-        }
+/// What one init has to hold for. Other changes, such as a picture's size, a decoder takes in its stride.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Setup {
+    format: Format,
+    sampling_rate: u32,
+    /// AAC's object type and channel configuration.
+    aac_core: Option<[u32; 2]>,
+}
 
-        Ok(scan)
+/// The streams of a `program` that are in `bytes`, video first. Each keeps the PID that it has in
+/// that program as its id, wherever the segment's own tables have moved it.
+pub fn scan(bytes: &[u8], program: &Program) -> Vec<Scanned> {
+    let tables = Tables::read(bytes);
+    let mut entries: Vec<_> = program
+        .streams
+        .iter()
+        .filter(|entry| !matches!(entry.format, Format::Data(_)))
+        .collect();
+    entries.sort_by_key(|entry| entry.name.kind);
+
+    let mut found: Vec<Scanned> = Vec::new();
+    for entry in entries {
+        let mut stream = Stream::read(bytes, &tables, &[], &entry.name);
+        let picture = found
+            .first()
+            .filter(|first| first.track.kind == Kind::Video);
+        let picture_start = picture.and_then(|picture| picture.track.first.start);
+
+        let about = picture_start.or(stream.stamps.first().map(|stamp| stamp.times.dts));
+        stream.settle_clock(about.unwrap_or(0), picture_start);
+
+        found.extend(Scanned::read(&stream, entry, picture_start));
     }
 
-    fn add(&mut self, entry: &Entry, stream: &Stream) {
-        let mut track = Self::blank(entry);
-        let first = &mut track.first;
-        let mut frames = 0;
-        match entry.format {
-            _ if stream.is_scrambled => {
-                track.encryption = Some(Encryption::Scrambled(entry.systems.clone()));
-                first.start = stream.clock.filter(|_| track.kind == Kind::Video);
-                frames = ENOUGH_FRAMES;
-            }
-            Format::Opaque(..) => frames = ENOUGH_FRAMES,
-            Format::Video(codec) => {
-                let from_key: Vec<_> = stream
-                    .access_units()
-                    .skip_while(|(unit, bytes)| !codec.is_key(*unit, bytes))
-                    .collect();
+    found.sort_by_key(|scanned| scanned.track.kind);
+    found
+}
 
-                self.cut_anywhere |= stream.starts_midway || from_key.len() < stream.units.len();
-                let head = || from_key.iter().take(ENOUGH_FRAMES - 1);
-                let mut steps: Vec<i64> = head()
-                    .zip(from_key.iter().skip(1))
-                    .map(|((one, _), (next, _))| next.dts - one.dts)
-                    .collect();
-
-                steps.sort_unstable();
-                first.frame = steps
-                    .get(steps.len() / 2)
-                    .and_then(|step| u32::try_from(*step).ok())
-                    .unwrap_or(0);
-
-                first.start = from_key
-                    .first()
-                    .map(|(unit, _)| unit.dts.rem_euclid(MODULUS));
-                first.composition_offset =
-                    from_key.first().map_or(0, |(unit, _)| unit.pts - unit.dts);
-                first.size_digest =
-                    digest(&head().map(|(_, bytes)| bytes.len()).collect::<Vec<_>>());
-                if let Some((coding, header)) =
-                    from_key.iter().find_map(|(_, bytes)| codec.describe(bytes))
-                {
-                    track.coding = coding;
-                    track.init = header;
-                    frames = from_key.len();
-                    track.coding.picture.frame_rate = first.frame_rate();
-                }
-            }
-            Format::Audio(framing) => {
-                first.start = stream
-                    .units
-                    .first()
-                    .map(|unit| unit.pts.rem_euclid(MODULUS));
-
-                let described = framing
-                    .frames(&stream.data)
-                    .find_map(|(frame, bytes)| framing.describe(frame, bytes));
-                if let Some((coding, frame, header)) = described {
-                    frames = framing
-                        .frames(&stream.data)
-                        .filter(|(frame, _)| frame.samples > 0)
-                        .count();
-
-                    let bytes = framing
-                        .frames(&stream.data)
-                        .map(|(frame, _)| frame.length as u64)
-                        .sum();
-
-                    first.frame = Time::from_ticks(frame.samples, frame.sampling_rate)
-                        .ticks(TIMESCALE) as u32;
-                    first.bitrate = bitrate(
-                        bytes,
-                        frames as i64 * i64::from(frame.samples),
-                        frame.sampling_rate,
-                    );
-
-                    track.coding = with_announced_sbr(coding, entry.he_aac);
-                    track.init = Ok(header);
-                }
-
-                self.cut_anywhere |= stream.starts_midway;
-            }
-        }
-
-        self.settled
-            .extend((frames >= ENOUGH_FRAMES).then_some(entry.pid));
-        self.tracks.push(track);
-    }
-
+impl Scanned {
     /// A stream of which only the PMT has spoken.
-    pub fn blank(entry: &Entry) -> Track {
-        Track {
-            id: entry.pid,
-            kind: entry.format.kind(),
-            lang: entry.lang.clone(),
+    pub fn blank(entry: &Entry) -> Self {
+        let cause = match entry.format {
+            Format::Video(_) | Format::Audio(_) => {
+                format!("none of its {} has headers that can be read", entry.format)
+            }
+            other => format!("{other} in a transport stream is not repackaged"),
+        };
+
+        let track = Track {
+            id: entry.name.pid,
+            kind: entry.name.kind,
+            lang: entry.name.lang.clone(),
             purpose: entry.purpose,
             coding: Coding::default(),
             encryption: (!entry.systems.is_empty())
                 .then(|| Encryption::Scrambled(entry.systems.clone())),
-            init: Err(match entry.format {
-                Format::Opaque(_, name) => format!("hasdash has no MP4 form for {name}"),
-                _ => "its first segment has no headers that can be read".into(),
-            }),
+            init: Err(cause),
             edit_offset: Time::ZERO,
             first: TrackPart {
-                track: entry.pid,
+                track: entry.name.pid,
                 timescale: TIMESCALE,
                 modulus: Some(MODULUS),
                 ..TrackPart::default()
             },
+        };
+
+        Self {
+            track,
+            carried: None,
+            setup: None,
+            is_settled: false,
+            starts_midway: false,
+            sap_type: 1,
+            is_damaged: false,
+            is_opaque: matches!(entry.format, Format::Opaque { .. }),
         }
     }
-}
 
-/// ADTS describes only the core of HE-AAC, at half the rate.
-fn with_announced_sbr(coding: Coding, object_type: Option<u8>) -> Coding {
-    match (object_type, coding.sampling_rate) {
-        (Some(object_type), Some(rate @ ..=24_000))
-            if coding.codec.as_deref() == Some("mp4a.40.2") =>
-        {
-            Coding {
-                codec: Some(format!("mp4a.40.{object_type}")),
-                sampling_rate: Some(2 * rate),
-                channels: if object_type == 29 {
-                    Some(2)
-                } else {
-                    coding.channels
-                },
-                ..coding
+    fn read(stream: &Stream, entry: &Entry, picture_start: Option<i64>) -> Option<Self> {
+        let mut scanned = stream.is_present.then(|| Self::blank(entry))?;
+        if stream.is_scrambled {
+            scanned.track.encryption = Some(Encryption::Scrambled(entry.systems.clone()));
+            scanned.track.first.start = stream
+                .clock_reference
+                .filter(|_| entry.name.kind == Kind::Video);
+            scanned.is_settled = true;
+            return Some(scanned).filter(|_| entry.name.kind != Kind::Other);
+        }
+
+        // A recording keeps the PMT of a pay channel, although the receiver has descrambled it.
+        scanned.track.encryption = scanned.track.encryption.filter(|_| stream.data.is_empty());
+        scanned.starts_midway = stream.starts_midway && entry.name.kind != Kind::Text;
+        scanned.is_damaged = stream.is_damaged(0..stream.data.len());
+
+        match stream.format.unwrap_or(entry.format) {
+            Format::Video(codec) => scanned.video(stream, codec),
+            Format::Audio(framing) => {
+                let frames = Frames::sniff(stream, Some(framing))
+                    .unwrap_or_else(|| Frames::find(stream, framing));
+                scanned.audio(stream, &frames, entry, picture_start);
             }
+            Format::Unknown { .. } => {
+                scanned.audio(stream, &Frames::sniff(stream, None)?, entry, picture_start)
+            }
+            Format::Data(_) => return None,
+            other => scanned.opaque(stream, other),
         }
-        _ => coding,
+
+        let first = &mut scanned.track.first;
+        first.start = first.start.map(|start| start.rem_euclid(MODULUS));
+        Some(scanned)
+    }
+
+    fn video(&mut self, stream: &Stream, codec: Codec) {
+        self.setup = Some(Setup::of(Format::Video(codec)));
+
+        // Pictures may come before the parameter sets that say how to read them.
+        let mut pictures = Pictures::find(stream, codec, SliceSyntax::default());
+        let syntax = match codec {
+            Codec::H264 => h264::first_syntax(&pictures.units),
+            Codec::Hevc => hevc::first_syntax(&pictures.units),
+        };
+
+        if let Some(syntax) = syntax {
+            pictures = Pictures::find(stream, codec, syntax);
+            self.describe_video(&pictures, codec, syntax);
+        }
+
+        let key = pictures.first_key(true);
+        let opens_with_picture = pictures.list.first().is_some_and(|first| {
+            first.units.start == 0 && stream.data.iter().find(|byte| **byte != 0) == Some(&1)
+        });
+        self.starts_midway |= key != Some(0) || !opens_with_picture;
+
+        self.time_video(&pictures, key.is_some());
+    }
+
+    fn describe_video(&mut self, pictures: &Pictures<'_>, codec: Codec, syntax: SliceSyntax) {
+        let describe = |units: &[&[u8]]| {
+            let (coding, format, config_box) = match codec {
+                Codec::H264 => {
+                    let config = h264::config(units)?;
+                    (
+                        h264::describe("avc1", &config)?,
+                        b"avc1",
+                        nest(b"avcC", &[&config]),
+                    )
+                }
+                Codec::Hevc => {
+                    let config = hevc::config(units)?;
+                    (
+                        hevc::describe("hvc1", &config)?,
+                        b"hvc1",
+                        nest(b"hvcC", &[&config]),
+                    )
+                }
+            };
+
+            let entry = entry::video(format, &coding, &config_box).ok()?;
+            Some((TrackInit::new(&coding, TIMESCALE, entry), coding))
+        };
+
+        // A key frame's own parameter sets are the ones to have, or else any that there are.
+        let key = pictures
+            .first_key(true)
+            .and_then(|index| pictures.list.get(index));
+        let own = key.and_then(|key| describe(pictures.units_of(key)));
+        if let Some((init, coding)) = own.or_else(|| describe(&pictures.units)) {
+            self.track.init = Ok(init);
+            self.track.coding = coding;
+            self.carried = Some(Carried::Video(Video {
+                codec,
+                syntax,
+                reorder_delay: 0,
+            }));
+        }
+    }
+
+    fn time_video(&mut self, pictures: &Pictures<'_>, has_key: bool) {
+        let measured = video::frame_duration(&pictures.list);
+        let first = &mut self.track.first;
+        first.frame = measured.unwrap_or(USUAL_FRAME);
+        self.track.coding.picture.frame_rate = first.frame_rate().filter(|_| measured.is_some());
+
+        // At 59.94 frames a second the steps alternate, and every probe has to settle on the same.
+        if let Some(rate) = self.track.coding.picture.frame_rate {
+            first.frame = Time::from_ticks(rate.seconds, rate.frames).ticks(TIMESCALE) as u32;
+        }
+
+        let reorder_delay = video::reorder_delay(&pictures.list, first.frame);
+        if let Some(Carried::Video(video)) = &mut self.carried {
+            video.reorder_delay = reorder_delay;
+        }
+
+        let pacing = Pacing {
+            frame_duration: first.frame,
+            reorder_delay,
+            start: 0,
+        };
+        let cutting = Cutting {
+            at_key_frames: true,
+            is_first: has_key,
+            pacing,
+        };
+        let served = cutting.select(pictures);
+        let is_timed = pictures.list.iter().any(|picture| picture.stated.is_some());
+        let Some(opening) = served.first().filter(|_| is_timed) else {
+            return;
+        };
+
+        let shown = served
+            .iter()
+            .map(|each| each.times.pts)
+            .min()
+            .unwrap_or(opening.times.pts);
+        let sizes: Vec<_> = served
+            .iter()
+            .take(ENOUGH_FRAMES - 1)
+            .map(|each| each.picture.bytes.len())
+            .collect();
+        first.start = Some(opening.times.dts);
+        first.composition_offset = shown - opening.times.dts;
+        first.size_digest = digest(&sizes);
+
+        self.is_settled = has_key && served.len() >= ENOUGH_FRAMES && measured.is_some();
+        self.sap_type = match opening.picture.access {
+            Some(Access::Closed) if shown < opening.times.pts => 2,
+            Some(Access::Closed) | None => 1,
+            Some(Access::Open) => 3,
+            Some(Access::Gradual) => 4,
+        };
+    }
+
+    fn audio(
+        &mut self,
+        stream: &Stream,
+        frames: &Frames,
+        entry: &Entry,
+        picture_start: Option<i64>,
+    ) {
+        self.track.kind = Kind::Audio;
+        let spans = frames.spans(TIMESCALE, 0);
+        let is_timed = frames.list.iter().any(|frame| frame.pts.is_some());
+        self.track.first.start = spans.first().filter(|_| is_timed).map(|span| span.start);
+
+        // Sound is muxed later than the picture, so a segment may open with the last programme's.
+        let lagging = spans
+            .iter()
+            .take_while(|span| picture_start.is_some_and(|start| span.start < start))
+            .count();
+        let current = frames
+            .list
+            .get(lagging..)
+            .filter(|rest| !rest.is_empty())
+            .unwrap_or(&frames.list);
+
+        let setup = |frame: &AudioFrame| Setup::of_audio(frame, frames.framing);
+        self.setup = commonest(current.iter().filter_map(setup));
+        let alike: Vec<_> = frames
+            .list
+            .iter()
+            .filter(|frame| self.setup.is_some() && setup(frame) == self.setup)
+            .collect();
+        self.is_settled = alike.len() >= ENOUGH_FRAMES && is_timed;
+
+        let Some(typical) = alike.first() else { return };
+        let samples = alike.iter().map(|frame| i64::from(frame.samples)).sum();
+        let bytes = alike.iter().map(|frame| frame.bytes.len() as u64).sum();
+        self.track.first.frame =
+            Time::from_ticks(typical.samples, typical.sampling_rate).ticks(TIMESCALE) as u32;
+        self.track.first.bitrate = bitrate(bytes, samples, typical.sampling_rate);
+
+        if let Some(described) = audio::describe(&stream.data, &alike, frames.framing, entry) {
+            self.track.coding = described.coding;
+            self.track.init = Ok(described.init);
+            self.carried = Some(Carried::Audio {
+                framing: frames.framing,
+                aac_config: described
+                    .aac_config
+                    .map(|config| config.write())
+                    .unwrap_or_default(),
+            });
+        }
+    }
+
+    /// A stream whose frames are not read is timed by its PES packets.
+    fn opaque(&mut self, stream: &Stream, format: Format) {
+        self.is_settled = true;
+        if format.kind() == Kind::Text {
+            return;
+        }
+
+        let mut stamps = stream.stamps.as_slice();
+        if let Format::Opaque { codec, .. } = format {
+            self.track.coding.codec = codec.map(Into::into);
+        } else {
+            let key = mpeg2::sequence_start(&stream.data).unwrap_or(usize::MAX);
+            let skipped = stamps
+                .partition_point(|stamp| stamp.offset <= key)
+                .saturating_sub(1);
+            stamps = stamps.get(skipped..).unwrap_or_default();
+            self.starts_midway |= skipped > 0;
+            self.track.coding = mpeg2::describe_stream(&stream.data).unwrap_or_default();
+        }
+
+        let first = &mut self.track.first;
+        first.start = stamps.first().map(|stamp| stamp.times.dts);
+        first.composition_offset = stamps
+            .first()
+            .map_or(0, |stamp| stamp.times.pts - stamp.times.dts);
+        first.frame = video::usual_step(stamps.iter().map(|stamp| stamp.times.dts)).unwrap_or(0);
+
+        self.track.coding.picture.frame_rate =
+            first.frame_rate().filter(|_| format.kind() == Kind::Video);
+        self.is_settled = stamps.len() >= ENOUGH_FRAMES;
+        self.setup = Some(Setup::of(format));
     }
 }
 
-/// The decode time at which a stream ends, from the tail of the segment in which it had `opening`.
-pub fn end(tail: &[u8], program: &Program, opening: &TrackPart) -> Result<Option<i64>, Fault> {
-    let stream = Stream::read(tail, None, opening.track, opening.start.unwrap_or(0))?;
-    let Some((unit, bytes)) = stream.access_units().last() else {
-        return Ok(None);
-    };
+impl Setup {
+    fn of(format: Format) -> Self {
+        Self {
+            format,
+            sampling_rate: 0,
+            aac_core: None,
+        }
+    }
 
-    let frames = match program.stream(opening.track).map(|entry| entry.format) {
-        Some(Format::Audio(framing)) => framing
-            .frames(bytes)
-            .filter(|(frame, _)| frame.samples > 0)
-            .count(),
-        _ => 1,
-    };
+    fn of_audio(frame: &AudioFrame, framing: Framing) -> Option<Self> {
+        (frame.sampling_rate > 0).then(|| Self {
+            format: Format::Audio(framing),
+            sampling_rate: frame.sampling_rate,
+            aac_core: frame
+                .config
+                .as_ref()
+                .map(|config| [config.object_type, config.layout.number()]),
+        })
+    }
+}
 
-    Ok(Some(unit.dts + frames as i64 * i64::from(opening.frame)))
+/// Of those that occur equally often, the first.
+fn commonest(setups: impl Iterator<Item = Setup>) -> Option<Setup> {
+    let mut counts: Vec<(Setup, usize)> = Vec::new();
+    for setup in setups {
+        match counts.iter_mut().find(|(known, _)| *known == setup) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((setup, 1)),
+        }
+    }
+
+    counts
+        .into_iter()
+        .rev()
+        .max_by_key(|(_, count)| *count)
+        .map(|(setup, _)| setup)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Scanned, Tables, scan};
+    use crate::media::ts::fixtures::{AUDIO, Muxer, VIDEO, adts, picture};
+
+    fn scanned(bytes: &[u8]) -> Vec<Scanned> {
+        scan(bytes, Tables::read(bytes).program(1).unwrap())
+    }
+
+    #[test]
+    fn hevc_gets_an_hvc1_entry_from_its_parameter_sets() {
+        let video = scanned(include_bytes!("../../../tests/media/hevc-mp2.ts")).remove(0);
+
+        let coding = video.track.coding;
+        assert!(coding.codec.unwrap().starts_with("hvc1.1.6.L") && video.track.init.is_ok());
+        assert_eq!(
+            (coding.picture.width, coding.picture.sar.as_deref()),
+            (Some(100), Some("1:1"))
+        );
+        assert_eq!(
+            (video.track.first.frame, video.sap_type, video.starts_midway),
+            (3003, 1, false)
+        );
+    }
+
+    #[test]
+    fn sound_is_described_as_it_is_once_the_picture_has_started() {
+        let mut muxer = Muxer::default();
+        muxer
+            .pat(&[1])
+            .pmt(1, &[(0x1b, VIDEO, &[]), (0x0f, AUDIO, &[])])
+            .pes(VIDEO, Some(9600), &picture(true, 0));
+        muxer.pes(AUDIO, Some(0), &adts(2, 50, 1).repeat(5)).pes(
+            AUDIO,
+            Some(9600),
+            &adts(6, 50, 1).repeat(3),
+        );
+
+        let sound = scanned(&muxer.bytes()).remove(1).track;
+
+        assert_eq!(
+            (sound.coding.channels, sound.first.start),
+            (Some(6), Some(0))
+        );
+    }
+
+    #[test]
+    fn a_stream_of_an_unknown_type_is_a_track_if_it_is_audio() {
+        let mut muxer = Muxer::default();
+        muxer
+            .pat(&[1])
+            .pmt(1, &[(0x06, 300, &[]), (0x06, AUDIO, &[])]);
+        muxer
+            .pes(300, Some(0), &[7; 500])
+            .pes(AUDIO, Some(0), &adts(2, 50, 1).repeat(5));
+
+        let found: Vec<_> = scanned(&muxer.bytes())
+            .into_iter()
+            .map(|each| (each.track.id, each.track.coding.codec))
+            .collect();
+
+        assert_eq!(found, [(257, Some("mp4a.40.2".into()))]);
+    }
 }

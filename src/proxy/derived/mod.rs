@@ -24,6 +24,7 @@ use crate::media::{DecodeTimes, Fault};
 use crate::model::{Kind, Resource, Time};
 use crate::origin::{Body, Fetched, Outcome, Request};
 use crate::store::{Content, Head};
+use crate::telemetry::metrics;
 use crate::xml::{self, Value};
 
 /// `name` is what follows the marker in the URL.
@@ -108,7 +109,6 @@ async fn segment(
     sources.check(recipe.urls().iter().map(String::as_str))?;
     let list = lookup::list(&sources, &recipe.segments, name).await?;
     let located = recipe
-        .segments
         .locate(name, list.segments())
         .ok_or_else(Refusal::no_such_segment)?;
 
@@ -142,9 +142,16 @@ async fn segment(
     };
 
     if let (Err(Fault::Incomplete), Some(following)) = (&made, &located.following) {
-        let following = sources.read(following).await?;
-        head = std::cmp::max_by_key(head, following.head, |head| head.asked);
-        cut.following = Some(following.content);
+        // A live channel's next segment is on its way, and a title's may be missing for good.
+        cut.following = Some(match sources.read(following).await {
+            Err(stop) if stop.is_not_found() && first_segment.is_some() => Content::new(Vec::new()),
+            fetched => {
+                let following = fetched?;
+                head = std::cmp::max_by_key(head, following.head, |head| head.asked);
+                following.content
+            }
+        });
+
         made = cut.run(&sources).await?;
     }
 
@@ -210,7 +217,14 @@ async fn with_init(
     let run = |init: Option<Arc<Content>>| {
         let make = make.clone();
         sources.proxy.cutters.run(move || {
-            let Derived { kind, bytes } = make(init.as_ref().map(|init| &*init.bytes))?;
+            let Derived {
+                kind,
+                bytes,
+                damaged_frames,
+            } = make(init.as_ref().map(|init| &*init.bytes))?;
+            if damaged_frames > 0 {
+                metrics().damaged_frames(kind.name(), damaged_frames as u64);
+            }
             let content = Content::new(bytes);
             content.digest();
             Ok(Made { kind, content })

@@ -25,6 +25,13 @@ pub enum Stop {
     Relayed(Box<Response>),
 }
 
+impl Stop {
+    /// Whether the origin said that there is no such file.
+    pub fn is_not_found(&self) -> bool {
+        matches!(self, Self::Relayed(response) if matches!(response.status.as_u16(), 404 | 410))
+    }
+}
+
 impl<E: Into<Refusal>> From<E> for Stop {
     fn from(error: E) -> Self {
         Self::Refused(error.into())

@@ -67,9 +67,18 @@ impl TimeOffsets {
         let leader = found
             .iter()
             .min_by_key(|(r, track, _)| (track.kind, r.playout_rate.is_some(), r.bandwidth, &r.id));
-        let Some(&(_, _, common)) = leader else {
+        let Some(&(_, _, mut common)) = leader else {
             return TimeOffsets::default();
         };
+
+        // A key frame that lies before its Period is dropped, with all that depends on it.
+        let pictures = found
+            .iter()
+            .filter(|(_, track, _)| track.kind == Kind::Video && !is_live);
+        let near = pictures
+            .map(|(_, _, offset)| *offset)
+            .filter(|offset| offset.distance(common) < Time::millis(500));
+        common = near.min().unwrap_or(common);
 
         let own = found.iter().map(|(representation, track, offset)| {
             let wrap = track.first.modulus.map(|modulus| track.first.time(modulus));

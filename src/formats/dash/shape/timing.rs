@@ -140,6 +140,19 @@ fn measured(
         }
     }
 
+    if let Some(first) = timing.splices.0.first() {
+        let number = representation
+            .segments
+            .first_number
+            .saturating_add(first.index);
+        let message = format_args!(
+            "the clock jumps by {:.3} s at segment {number}; jumps in all: {}",
+            first.jump,
+            timing.splices.0.len()
+        );
+        findings.add(Code::ClockJumps, &place, message);
+    }
+
     for url in &timing.missing {
         findings.add(
             Code::SegmentMissing,

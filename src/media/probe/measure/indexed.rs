@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::{Depth, Measurement};
-use crate::limits::PROBES;
-use crate::media::probe::open;
+use crate::limits::{PERIOD_CUTS, PROBES};
+use crate::media::probe::open::{self, Opening};
 use crate::media::probe::sampler::Sampler;
 use crate::media::probe::source::Source;
-use crate::media::{Clock, DecodeTimes, Fault, Starts, Timing, Track};
+use crate::media::{Clock, DecodeTimes, Fault, Splices, Starts, Timing, Track};
 use crate::model::{Component, Kind, Representation, Segments, Time};
 
 /// Works a track's decode times out again, for a process that has not probed the title itself.
@@ -28,7 +28,7 @@ pub async fn decode_times(
         ..Representation::default()
     };
 
-    let media = Arc::new(open::open(&representation, 0, source).await?);
+    let media = Arc::new(open::open(&representation, Opening::First, source).await?);
 
     let measurement = Measurement {
         id: &representation.id,
@@ -36,6 +36,7 @@ pub async fn decode_times(
         media: &media,
         length: None,
         picture: None,
+        picture_jumps: &[],
         depth: Depth::Index,
     };
 
@@ -80,11 +81,11 @@ impl Measurement<'_> {
 
         sampler.look(0..count).await?;
         let is_open = self.segments.timeline.count().is_none();
-        let (mut starts, mut end) = self.list(sampler, reference, count).await?;
+        let mut listed = self.list(sampler, reference, count).await?;
         // The count of an open template was a guess from the first segments.
         while let Some(rest) = self
             .length()
-            .map(|length| length - end)
+            .map(|length| length - listed.end)
             .filter(|rest| is_open && *rest > Time::millis(150))
         {
             let more = count + rest.ceil_in(self.declared()).clamp(1, 64).unsigned_abs();
@@ -97,11 +98,16 @@ impl Measurement<'_> {
                 None => break,
             }
 
-            (starts, end) = self.list(sampler, reference, count).await?;
+            listed = self.list(sampler, reference, count).await?;
         }
 
+        let Listed {
+            starts,
+            end,
+            splices,
+        } = listed;
         let clock = |track: &Track| {
-            if self.carried(sampler, track).is_some() || track.init.is_err() {
+            if self.is_carried(sampler, track) {
                 return Clock::Carried;
             }
 
@@ -129,7 +135,9 @@ impl Measurement<'_> {
             clocks,
             measured: self.id.to_owned(),
             declared: self.declared(),
-            cut_anywhere: sampler.cut_anywhere,
+            splices,
+            coding_changes: coding_changes(sampler).await?,
+            condition: sampler.condition(),
             missing,
         })
     }
@@ -140,7 +148,7 @@ impl Measurement<'_> {
         sampler: &Sampler<'_>,
         reference: &Track,
         count: u64,
-    ) -> Result<(Vec<Time>, Time), Fault> {
+    ) -> Result<Listed, Fault> {
         if let Some(url) = sampler.missing(count).into_iter().next() {
             return Err(Fault::Missing(url));
         }
@@ -151,17 +159,14 @@ impl Measurement<'_> {
                 .map_or(self.declared(), |own| own.time(own.duration))
         };
 
-        let starts: Vec<Time> = match self.carried(sampler, reference) {
-            Some(starts) => starts
-                .into_iter()
-                .take_while(|(index, _)| *index < count)
-                .map(|(_, start)| start)
-                .collect(),
-            None => (0..count)
-                .scan(Time::ZERO, |time, index| {
+        let (starts, splices) = match self.carried(sampler, reference) {
+            Some(_) => self.follow_clock(sampler, reference, count).await?,
+            None => {
+                let starts = (0..count).scan(Time::ZERO, |time, index| {
                     Some(std::mem::replace(time, *time + length(index)))
-                })
-                .collect(),
+                });
+                (starts.collect(), Splices::default())
+            }
         };
 
         if starts.len() as u64 != count || !starts.is_sorted_by(|one, next| one < next) {
@@ -176,6 +181,29 @@ impl Measurement<'_> {
             .map_or(self.declared(), |ticks| reference.first.time(ticks));
 
         let end = starts.last().copied().unwrap_or_default() + last;
-        Ok((starts, end))
+        Ok(Listed {
+            starts,
+            end,
+            splices,
+        })
     }
+}
+
+struct Listed {
+    starts: Vec<Time>,
+    end: Time,
+    splices: Splices,
+}
+
+/// A segment's head shows a change only once it is over, so it may belong to the segment before.
+async fn coding_changes(sampler: &Sampler<'_>) -> Result<Vec<u64>, Fault> {
+    let mut changes: Vec<u64> = Vec::new();
+    for index in sampler.coding_changes().into_iter().take(PERIOD_CUTS + 1) {
+        let before = index.saturating_sub(1);
+        let is_earlier = before > changes.last().copied().unwrap_or(0)
+            && sampler.is_coded_like_next(before).await?;
+        changes.push(if is_earlier { before } else { index });
+    }
+
+    Ok(changes)
 }

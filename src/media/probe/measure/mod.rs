@@ -4,6 +4,7 @@
 
 mod indexed;
 mod regular;
+mod splices;
 
 use std::sync::Arc;
 
@@ -11,8 +12,11 @@ pub use self::indexed::decode_times;
 
 use super::sampler::Sampler;
 use super::source::Source;
-use crate::media::{Cadence, Fault, Media, Timing, Track};
+use crate::media::{Cadence, Fault, Layout, Media, Timing, Track};
 use crate::model::{Kind, Segments, Time, digest};
+
+/// A TS title of no more segments than this is not sampled: its head is read in each of them.
+const SHORT_TITLE: u64 = 16;
 
 /// How much a conversion needs to know.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,6 +39,8 @@ pub struct Measurement<'a> {
     pub length: Option<Time>,
     /// The cadence of the video that has the same declared duration.
     pub picture: Option<Cadence>,
+    /// The jumps of the video's clock, which sound that is apart from it has to share.
+    pub picture_jumps: &'a [Time],
     pub depth: Depth,
 }
 
@@ -54,15 +60,17 @@ impl Measurement<'_> {
             reference.ok_or_else(|| Fault::Unsupported("its timestamps cannot be read".into()))?;
         let mut sampler = Sampler::new(source, self.segments, self.media);
         let count = self.count(&mut sampler, reference).await?;
+        let samples = match self.is_ts() && count <= SHORT_TITLE {
+            true => (1..count).collect(),
+            false => vec![1, 2, count / 2, count - 1],
+        };
+
         sampler
-            .look(
-                [1, 2, count / 2, count - 1]
-                    .into_iter()
-                    .filter(|index| *index < count),
-            )
+            .look(samples.into_iter().filter(|index| *index < count))
             .await?;
 
         if self.depth != Depth::Index
+            && sampler.coding_changes().is_empty()
             && let Some(timing) = self.regular(&mut sampler, reference, count).await?
         {
             return Ok(Arc::new(timing));
@@ -102,8 +110,18 @@ impl Measurement<'_> {
             first_number,
             timeline,
             self.length,
+            self.picture_jumps,
             self.depth == Depth::Index,
         ))
+    }
+
+    fn is_ts(&self) -> bool {
+        matches!(self.media.layout, Layout::Ts(_))
+    }
+
+    /// Whether each segment says when a track starts in it, or nothing needs to.
+    fn is_carried(&self, sampler: &Sampler<'_>, track: &Track) -> bool {
+        self.is_ts() || self.carried(sampler, track).is_some() || track.init.is_err()
     }
 
     fn declared(&self) -> Time {
@@ -167,8 +185,9 @@ impl Measurement<'_> {
         });
 
         let starts: Vec<_> = starts.collect();
-        // Some packagers wrote the same time into every segment.
-        (starts.len() < 2 || starts.iter().any(|(_, start)| *start != Time::ZERO)).then_some(starts)
+        // Some packagers wrote the same time into every MP4 segment.
+        (self.is_ts() || starts.len() < 2 || starts.iter().any(|(_, start)| *start != Time::ZERO))
+            .then_some(starts)
     }
 
     /// Segments that were looked for in vain, and the next of an open template that ends too soon.

@@ -2,9 +2,10 @@
 
 use super::Measurement;
 use crate::media::clock::{Pace, Rounding};
+use crate::media::probe::jump::is_jump;
 use crate::media::probe::pace;
 use crate::media::probe::sampler::Sampler;
-use crate::media::{Cadence, Clock, Fault, Starts, Timing, Track};
+use crate::media::{Cadence, Clock, Fault, Splices, Starts, Timing, Track};
 use crate::model::{Kind, Time};
 
 impl Measurement<'_> {
@@ -39,6 +40,14 @@ impl Measurement<'_> {
             return Ok(None);
         };
 
+        // A few segments fit some cadence, however their clock jumps.
+        for (index, duration) in [(1, cadence.head), (2, cadence.step)] {
+            let is_suspect = carried.is_some() && is_jump(duration - self.declared());
+            if is_suspect && sampler.jump_at(index).await?.is_some() {
+                return Ok(None);
+            }
+        }
+
         let mut clocks = Vec::new();
         for track in &self.media.tracks {
             let cadences: Vec<_> = [
@@ -50,9 +59,7 @@ impl Measurement<'_> {
             .flatten()
             .collect();
             clocks.push(match track.kind {
-                _ if self.carried(sampler, track).is_some() || track.init.is_err() => {
-                    Clock::Carried
-                }
+                _ if self.is_carried(sampler, track) => Clock::Carried,
                 Kind::Text if sampler.all(track).count() < 2 => Clock::Paced(Pace {
                     cadence,
                     frame: 0,
@@ -87,7 +94,9 @@ impl Measurement<'_> {
             clocks,
             measured: self.id.to_owned(),
             declared: self.declared(),
-            cut_anywhere: sampler.cut_anywhere,
+            splices: Splices::default(),
+            coding_changes: Vec::new(),
+            condition: sampler.condition(),
             missing,
         }))
     }

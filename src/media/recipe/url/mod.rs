@@ -15,6 +15,7 @@
 #[cfg(test)]
 mod tests;
 mod version1;
+mod version1_ts;
 mod wire;
 
 use base64::Engine;

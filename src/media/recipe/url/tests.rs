@@ -3,13 +3,15 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::{BadUrl, DerivedFile, Streams, parse, spell, spell_streams};
 use crate::media::clock::{Pace, Rounding};
+use crate::media::codec::nal::SliceSyntax;
 use crate::media::recipe::{
-    Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, Recipe, Schedule,
-    SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TimeAddressing, TrackClock,
+    Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, PeriodEdges,
+    PeriodEnd, Recipe, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack,
+    TimeAddressing, TrackClock,
 };
-use crate::media::ts::{Carried, Framing, Selection};
-use crate::media::{Cadence, Fingerprint};
-use crate::model::{ByteRange, Resource, Template, Time};
+use crate::media::ts::{Boundaries, Carried, Codec, Framing, Selection, StreamName, Video};
+use crate::media::{Cadence, Fingerprint, Splice, Splices};
+use crate::model::{ByteRange, Kind, Resource, Template, Time};
 
 const MANIFEST: &str = "/film/m.mpd";
 
@@ -133,17 +135,79 @@ impl Values {
     }
 
     fn tracks(&self) -> Vec<SourceTrack> {
-        let audio = [Framing::Adts, Framing::Latm, Framing::Ac3, Framing::Mpeg].map(Carried::Audio);
-        let streams = [Carried::H264].into_iter().chain(audio).map(|carried| {
-            SourceTrack::Ts(Selection {
-                pid: 256,
-                carried,
-                timescale: self.timescale,
-                frame_duration: 3600,
-                frame_start: Some(self.time),
-                cut_anywhere: true,
+        let syntax = SliceSyntax {
+            extra_bits: 1,
+            has_output_flag: true,
+            has_colour_plane: false,
+            frame_num_bits: 4,
+            may_be_field: true,
+            order_bits: 6,
+        };
+        let video = [Codec::H264, Codec::Hevc].map(|codec| {
+            Carried::Video(Video {
+                codec,
+                syntax,
+                reorder_delay: 7200,
             })
         });
+        let audio = [
+            Framing::Adts,
+            Framing::Latm,
+            Framing::Ac3,
+            Framing::Mpeg,
+            Framing::Opus,
+        ]
+        .map(|framing| Carried::Audio {
+            framing,
+            aac_config: vec![0x11, 0x90],
+        });
+
+        let boundaries = [
+            Boundaries::Trusted,
+            Boundaries::Checked,
+            Boundaries::Anywhere,
+        ]
+        .into_iter()
+        .cycle();
+        let streams =
+            video
+                .into_iter()
+                .chain(audio)
+                .zip(boundaries)
+                .map(|(carried, boundaries)| {
+                    let kind = if matches!(carried, Carried::Video(_)) {
+                        Kind::Video
+                    } else {
+                        Kind::Audio
+                    };
+                    let selection = Selection {
+                        name: StreamName {
+                            program: 1,
+                            pid: 256,
+                            kind,
+                            lang: Some("fr".into()),
+                            position: 2,
+                        },
+                        carried,
+                        timescale: self.timescale,
+                        frame_duration: 3600,
+                        frame_start: Some(self.time),
+                        boundaries,
+                        leeway: Some(Time::seconds(5)),
+                    };
+
+                    let end = Some(PeriodEnd {
+                        time: self.time,
+                        following: Resource::whole("7.ts"),
+                    });
+                    SourceTrack::Ts {
+                        selection: Box::new(selection),
+                        edges: PeriodEdges {
+                            starts_at_cut: true,
+                            end,
+                        },
+                    }
+                });
 
         let inits = [Some(self.resource()), None];
         inits
@@ -200,6 +264,7 @@ impl Values {
         let inits = inits.map(|(description, edition)| {
             Recipe::Init(InitRecipe {
                 description,
+                lead: self.number,
                 edition,
             })
         });
@@ -213,7 +278,7 @@ impl Values {
         let segments = self
             .tracks()
             .into_iter()
-            .zip(self.clocks())
+            .zip(self.clocks().into_iter().cycle())
             .zip(places)
             .map(|((track, clock), (segments, edition))| {
                 let time_offset = self.time;
@@ -224,6 +289,10 @@ impl Values {
                     clock,
                     time_offset,
                     decode_offset,
+                    splices: Splices(vec![Splice {
+                        index: self.number,
+                        jump: self.time,
+                    }]),
                     edition,
                 }))
             });

@@ -3,19 +3,15 @@
 //! Viewers and CDNs hold these URLs across upgrades. A later release may add tags, and may never
 //! change what is here.
 
-use super::wire::{Field, Reader, Streams};
+use super::wire::{Field, Reader, Streams, above_zero};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::recipe::{
     Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, Recipe, Schedule,
     SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TimeAddressing, TrackClock,
 };
-use crate::media::ts::{Carried, Framing, Selection};
-use crate::media::{Cadence, Fingerprint};
-use crate::model::{ByteRange, Resource, Template};
 
-fn above_zero(number: u32) -> Option<u32> {
-    (number > 0).then_some(number)
-}
+use crate::media::{Cadence, Fingerprint, Splice, Splices};
+use crate::model::{ByteRange, Resource, Template};
 
 impl Field for Recipe {
     fn write(&self, out: &mut Streams) {
@@ -39,12 +35,14 @@ impl Field for Recipe {
 impl Field for InitRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.description);
+        out.put(&self.lead);
         out.put(&self.edition);
     }
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
         Some(Self {
             description: from.get()?,
+            lead: from.get()?,
             edition: from.get()?,
         })
     }
@@ -145,6 +143,7 @@ impl Field for SegmentRecipe {
         out.put(&self.clock);
         out.put(&self.time_offset);
         out.put(&self.decode_offset);
+        out.put(&self.splices);
         out.put(&self.edition);
         out.put(&self.segments);
     }
@@ -155,6 +154,7 @@ impl Field for SegmentRecipe {
             clock: from.get()?,
             time_offset: from.get()?,
             decode_offset: from.get()?,
+            splices: from.get()?,
             edition: from.get()?,
             segments: from.get()?,
         })
@@ -165,7 +165,7 @@ impl Field for SourceTrack {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
-            Self::Ts(selection) => out.tag(1).put(selection),
+            Self::Ts { selection, edges } => out.tag(1).put(&**selection).put(edges),
         };
     }
 
@@ -175,52 +175,10 @@ impl Field for SourceTrack {
                 init: from.get()?,
                 track: from.get()?,
             },
-            1 => Self::Ts(from.get()?),
-            _ => return None,
-        })
-    }
-}
-
-impl Field for Selection {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.pid);
-        out.put(&self.carried);
-        out.put(&self.timescale);
-        out.put(&self.frame_duration);
-        out.put(&self.frame_start);
-        out.put(&self.cut_anywhere);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            pid: from.get()?,
-            carried: from.get()?,
-            timescale: above_zero(from.get()?)?,
-            frame_duration: from.get()?,
-            frame_start: from.get()?,
-            cut_anywhere: from.get()?,
-        })
-    }
-}
-
-impl Field for Carried {
-    fn write(&self, out: &mut Streams) {
-        out.tag(match self {
-            Self::H264 => 0,
-            Self::Audio(Framing::Adts) => 1,
-            Self::Audio(Framing::Latm) => 2,
-            Self::Audio(Framing::Ac3) => 3,
-            Self::Audio(Framing::Mpeg) => 4,
-        });
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(match from.tag()? {
-            0 => Self::H264,
-            1 => Self::Audio(Framing::Adts),
-            2 => Self::Audio(Framing::Latm),
-            3 => Self::Audio(Framing::Ac3),
-            4 => Self::Audio(Framing::Mpeg),
+            1 => Self::Ts {
+                selection: Box::new(from.get()?),
+                edges: from.get()?,
+            },
             _ => return None,
         })
     }
@@ -244,6 +202,25 @@ impl Field for TrackClock {
             3 => Self::Indexed(Box::new(from.get()?)),
             _ => return None,
         })
+    }
+}
+
+impl Field for Splices {
+    fn write(&self, out: &mut Streams) {
+        out.put(&(self.0.len() as u64));
+        for splice in &self.0 {
+            out.put(&splice.index).put(&splice.jump);
+        }
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let splices = (0..from.get::<u64>()?).map(|_| {
+            Some(Splice {
+                index: from.get()?,
+                jump: from.get()?,
+            })
+        });
+        splices.collect::<Option<_>>().map(Self)
     }
 }
 

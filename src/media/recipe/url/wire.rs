@@ -166,6 +166,21 @@ impl Field for u64 {
     }
 }
 
+/// For a timescale, or anything else that is divided by.
+pub fn above_zero(number: u32) -> Option<u32> {
+    (number > 0).then_some(number)
+}
+
+impl Field for u8 {
+    fn write(&self, out: &mut Streams) {
+        out.tag(*self);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        from.tag()
+    }
+}
+
 impl Field for u32 {
     fn write(&self, out: &mut Streams) {
         out.put(&u64::from(*self));

@@ -1,0 +1,140 @@
+//! What the head of one of a Representation's later segments shows.
+
+use super::file::File;
+use super::ts_file;
+use crate::media::mp4::Segment;
+use crate::media::ts::{Multiplex, Scanned, Setup, has_packets};
+use crate::media::{Condition, Fault, Layout, Media, TrackPart};
+use crate::model::href;
+
+#[derive(Debug, Default)]
+pub struct Glimpse {
+    pub parts: Vec<TrackPart>,
+    pub setups: Setups,
+    pub condition: Condition,
+}
+
+/// How the tracks of a transport stream are coded, by their ids.
+#[derive(Debug, Clone, Default)]
+pub struct Setups(Vec<(u32, Setup)>);
+
+impl Setups {
+    pub fn of(streams: &[Scanned]) -> Self {
+        Self(
+            streams
+                .iter()
+                .filter_map(|stream| Some((stream.track.id, stream.setup?)))
+                .collect(),
+        )
+    }
+
+    /// Whether any track that both have is coded differently.
+    pub fn differ_from(&self, other: &Self) -> bool {
+        self.0.iter().any(|(track, setup)| {
+            other
+                .0
+                .iter()
+                .any(|(same, own)| same == track && own != setup)
+        })
+    }
+
+    /// Takes on what a later segment shows of the same tracks.
+    pub fn update(&mut self, later: &Self) {
+        for (track, setup) in &mut self.0 {
+            *setup = later
+                .0
+                .iter()
+                .find(|(same, _)| same == track)
+                .map_or(*setup, |(_, new)| *new);
+        }
+    }
+}
+
+impl Glimpse {
+    /// Of the segment that was opened.
+    pub fn of_first(media: &Media) -> Self {
+        Self {
+            parts: media
+                .tracks
+                .iter()
+                .map(|track| track.first.clone())
+                .collect(),
+            setups: match &media.layout {
+                Layout::Ts(multiplex) => Setups::of(&multiplex.streams),
+                Layout::Mp4(_) => Setups::default(),
+            },
+            condition: media.condition.clone(),
+        }
+    }
+
+    pub async fn read(mut file: File<'_>, media: &Media) -> Result<Self, Fault> {
+        let glimpse = match &media.layout {
+            Layout::Ts(multiplex) => Self::read_ts(&mut file, multiplex).await,
+            Layout::Mp4(movie) => file.fragment_headers().await.and_then(|headers| {
+                Ok(Self {
+                    parts: Segment::read(&headers, movie)?.parts(movie),
+                    ..Self::default()
+                })
+            }),
+        };
+
+        glimpse.map_err(|fault| fault.of(file.url()))
+    }
+
+    async fn read_ts(file: &mut File<'_>, multiplex: &Multiplex) -> Result<Self, Fault> {
+        let Some((reference, others)) = multiplex.streams.split_first() else {
+            return Ok(Self::default());
+        };
+
+        let is_enough = |streams: &[Scanned], _: &ts_file::Head| {
+            let find = |wanted: &Scanned| {
+                streams
+                    .iter()
+                    .find(|stream| stream.track.id == wanted.track.id)
+            };
+            let mut coded = others.iter().filter(|other| other.setup.is_some());
+
+            find(reference).is_some_and(|stream| stream.is_settled)
+                && coded.all(|other| {
+                    find(other).is_some_and(|stream| stream.setup.is_some() || stream.is_settled)
+                })
+        };
+
+        let mut streams = ts_file::scan(file, &multiplex.program, is_enough).await?;
+        streams.retain(|stream| {
+            multiplex
+                .streams
+                .iter()
+                .any(|own| own.track.id == stream.track.id)
+        });
+
+        let mut condition = Condition::of(&streams, file.url());
+        if streams.is_empty()
+            && !has_packets(&ts_file::head(file, ts_file::HEAD_BYTES).await?.bytes)
+        {
+            condition.unreadable = Some(href::redacted(file.url()));
+        }
+
+        // Where there is no picture, the sound says when the segment starts.
+        let mut parts: Vec<_> = streams
+            .iter()
+            .map(|stream| stream.track.first.clone())
+            .filter(|part| part.start.is_some())
+            .collect();
+        if let Some(other) = parts
+            .first()
+            .filter(|_| parts.iter().all(|part| part.track != reference.track.id))
+        {
+            parts.push(TrackPart {
+                track: reference.track.id,
+                ..other.clone()
+            });
+        }
+
+        Ok(Self {
+            parts,
+            setups: Setups::of(&streams),
+            condition,
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! What is known of a Representation's transport stream once its first segment has been probed.
+
+use super::cut::{Boundaries, Selection};
+use super::extent::Extent;
+use super::program::{Entry, Program, StreamName};
+use super::scan::Scanned;
+use crate::model::Kind;
+
+#[derive(Debug)]
+pub struct Multiplex {
+    /// The program that is served.
+    pub program: Program,
+    /// The numbers of the others.
+    pub other_programs: Vec<u32>,
+    /// The streams that are tracks.
+    pub streams: Vec<Scanned>,
+}
+
+impl Multiplex {
+    fn stream(&self, track: u32) -> Option<(&Scanned, StreamName)> {
+        let scanned = self
+            .streams
+            .iter()
+            .find(|scanned| scanned.track.id == track)?;
+        let listed = &self.program.stream(track)?.name;
+
+        Some((
+            scanned,
+            StreamName {
+                kind: scanned.track.kind,
+                ..listed.clone()
+            },
+        ))
+    }
+
+    /// How to cut a track out of a live segment, if it can be repackaged.
+    pub fn selection(&self, track: u32) -> Option<Selection> {
+        let (scanned, name) = self.stream(track)?;
+
+        Some(Selection {
+            name,
+            carried: scanned.carried.clone()?,
+            timescale: scanned.track.init.as_ref().ok()?.timescale,
+            frame_duration: scanned.track.first.frame,
+            frame_start: None,
+            boundaries: Boundaries::Trusted,
+            leeway: None,
+        })
+    }
+
+    /// Where a track starts and ends in a part of any segment, whose clock reads `about` there.
+    pub fn extent(&self, bytes: &[u8], track: u32, about: i64) -> Option<Extent> {
+        let (scanned, name) = self.stream(track)?;
+        Extent::read(
+            bytes,
+            &name,
+            scanned.carried.as_ref(),
+            scanned.track.first.frame,
+            about,
+        )
+    }
+
+    /// The program's streams that are data, or of a type that is not known.
+    pub fn without_track(&self) -> impl Iterator<Item = &Entry> {
+        let is_no_track = |entry: &&Entry| {
+            entry.name.kind == Kind::Other && self.stream(entry.name.pid).is_none()
+        };
+        self.program.streams.iter().filter(is_no_track)
+    }
+}

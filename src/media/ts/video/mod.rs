@@ -1,0 +1,9 @@
+//! H.264 and HEVC in a transport stream.
+
+mod cut;
+mod pictures;
+mod times;
+
+pub use cut::{Cutting, cut};
+pub use pictures::{Access, Pictures};
+pub use times::{Pacing, assign_times, frame_duration, reorder_delay, usual_step};

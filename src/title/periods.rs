@@ -1,0 +1,250 @@
+//! Cuts an on-demand Period where its recording has a discontinuity that the format cannot bridge.
+
+use std::ops::Range;
+
+use futures_util::future::join_all;
+
+use crate::formats::{Discontinuity, Format, Listings};
+use crate::limits::PERIOD_CUTS;
+use crate::media::Timing;
+use crate::media::probe::{self, Seams, Source, Survey};
+use crate::model::{Code, Findings, Period, Presentation, Representation, Time, Timeline};
+
+/// What comes between a Period's id and the number of its part.
+const PART_MARK: &str = "-part";
+
+/// Each part is probed as a Period of its own. `surveys` and `listings` are kept in step.
+pub async fn cut_at_discontinuities(
+    presentation: &mut Presentation,
+    surveys: &mut Vec<Survey>,
+    listings: &mut Listings,
+    format: Format,
+    media: &dyn Source,
+    findings: &mut Findings,
+) {
+    let wholes = std::mem::take(&mut presentation.periods)
+        .into_iter()
+        .zip(std::mem::take(surveys));
+
+    for (whole, survey) in wholes {
+        let Some(parts) = parts(&whole, &survey, format, findings) else {
+            presentation.periods.push(whole);
+            surveys.push(survey);
+            continue;
+        };
+
+        let of_parts = join_all(parts.iter().map(|part| probe::survey_part(part, media))).await;
+        for (position, (part, mut survey)) in parts.iter().zip(of_parts).enumerate() {
+            let mut next = parts
+                .get(position + 1)
+                .into_iter()
+                .flat_map(Period::representations);
+
+            for representation in part.representations() {
+                let following = next.next().and_then(|later| later.segments.get(0));
+                survey.set_seams(
+                    representation,
+                    Seams {
+                        starts_at_cut: position > 0,
+                        following,
+                    },
+                );
+
+                let key = |period: &Period| (period.id.clone(), representation.id.clone());
+                let listing = listings.get(&key(&whole)).cloned();
+                listings.extend(listing.map(|listing| (key(part), listing)));
+            }
+
+            surveys.push(survey);
+        }
+
+        presentation.periods.extend(parts);
+    }
+}
+
+/// `None` if the Period stays whole.
+fn parts(
+    whole: &Period,
+    survey: &Survey,
+    format: Format,
+    findings: &mut Findings,
+) -> Option<Vec<Period>> {
+    // A Representation can start anew only if its segments say when they are.
+    let timing = |representation: &Representation| {
+        let media = survey.media(representation)?;
+        media.reference()?.first.start.and(media.timing.as_deref())
+    };
+
+    let times = cut_times(whole.representations().filter_map(timing), format);
+    let first = *times.first()?;
+
+    let divide = |representation: &Representation| divide(timing(representation)?, &times);
+    let divisions: Option<Vec<_>> = whole.representations().map(divide).collect();
+    let Some(divisions) = divisions.filter(|_| times.len() <= PERIOD_CUTS) else {
+        let message = format_args!(
+            "its clock or coding changes at {first:.3} s, and it cannot be cut there: not every Representation \
+             has a segment that starts then, or there are more than {PERIOD_CUTS} such places"
+        );
+        findings.add(Code::NotCut, whole.place(), message);
+        return None;
+    };
+
+    let message = format_args!(
+        "it is cut into {} where its clock or coding changes, first at {first:.3} s",
+        times.len() + 1
+    );
+    findings.add(Code::PeriodCut, whole.place(), message);
+
+    let mut parts: Vec<Period> = (0..=times.len())
+        .map(|position| part(whole, &divisions, position))
+        .collect();
+    if let (Some(last), Some(start)) = (parts.last_mut(), times.last()) {
+        last.duration = whole
+            .duration
+            .map(|length| length - *start)
+            .filter(|rest| *rest > Time::ZERO);
+    }
+
+    Some(parts)
+}
+
+/// Where any Representation has a discontinuity that counts.
+fn cut_times<'a>(timings: impl Iterator<Item = &'a Timing>, format: Format) -> Vec<Time> {
+    let counts = |discontinuity| format.output().needs_new_period(discontinuity);
+
+    let mut times = Vec::new();
+    for timing in timings {
+        let splices = timing
+            .splices
+            .0
+            .iter()
+            .map(|splice| splice.index)
+            .filter(|_| counts(Discontinuity::Clock));
+        let changes = timing
+            .coding_changes
+            .iter()
+            .copied()
+            .filter(|_| counts(Discontinuity::Coding));
+        let own: Vec<Time> = splices
+            .chain(changes)
+            .filter_map(|index| timing.start(index))
+            .collect();
+
+        // Sound that is apart from the picture has its segments at about the same times.
+        let is_new = |time: &Time| {
+            times
+                .iter()
+                .take(PERIOD_CUTS + 1)
+                .all(|known: &Time| known.distance(*time) >= tolerance(timing))
+        };
+        let new: Vec<Time> = own.into_iter().filter(is_new).collect();
+        times.extend(new);
+    }
+
+    times.sort_unstable();
+    times
+}
+
+/// How far from a cut a segment may start.
+fn tolerance(timing: &Timing) -> Time {
+    (timing.declared / 2).min(Time::seconds(1))
+}
+
+/// The indexes of a Representation's segments in each part, if some start at each of the `times`.
+fn divide(timing: &Timing, times: &[Time]) -> Option<Vec<Range<u64>>> {
+    let mut parts = Vec::new();
+    let mut first = 0;
+    for time in times {
+        let distances = (first + 1..timing.count)
+            .filter_map(|index| Some((index, timing.start(index)? - *time)));
+        let (next, _) = distances
+            .take_while(|(_, late)| *late <= tolerance(timing))
+            .map(|(index, late)| (index, late.distance(Time::ZERO)))
+            .filter(|(_, distance)| *distance <= tolerance(timing))
+            .min_by_key(|(_, distance)| *distance)?;
+
+        parts.push(first..next);
+        first = next;
+    }
+
+    parts.push(first..timing.count);
+    Some(parts)
+}
+
+/// Its length is left for its segments to tell.
+fn part(whole: &Period, divisions: &[Vec<Range<u64>>], position: usize) -> Period {
+    let mut part = Period {
+        duration: None,
+        ..whole.clone()
+    };
+    if position > 0 {
+        part.id = format!("{}{PART_MARK}{}", whole.id, position + 1);
+    }
+
+    for (representation, division) in part.representations_mut().zip(divisions) {
+        let Some(indexes) = division.get(position) else {
+            continue;
+        };
+
+        let segments = &mut representation.segments;
+        segments.keep(indexes.start, indexes.end - indexes.start);
+        if position > 0 {
+            segments.timeline =
+                Timeline::regular(segments.timeline.step(), 0, indexes.end - indexes.start);
+        }
+    }
+
+    part
+}
+
+/// The id of the source's Period that a converted one is, or is a part of.
+pub fn source_period_id(id: &str) -> &str {
+    id.rsplit_once(PART_MARK).map_or(id, |(whole, _)| whole)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Format, Time, Timing, cut_times, divide};
+    use crate::media::{Cadence, Condition, Splice, Splices, Starts};
+
+    /// Twelve seconds, whose clock jumps at the second segment and whose coding changes at the third.
+    fn timing(step: Time) -> Timing {
+        Timing {
+            count: Time::seconds(12).ceil_in(step) as u64,
+            starts: Starts::Regular(Cadence::even(step)),
+            end: Time::seconds(12),
+            clocks: Vec::new(),
+            measured: String::new(),
+            declared: step,
+            splices: Splices(vec![Splice {
+                index: 1,
+                jump: Time::seconds(99),
+            }]),
+            coding_changes: vec![2],
+            condition: Condition::default(),
+            missing: Vec::new(),
+        }
+    }
+
+    #[test]
+    fn each_format_is_cut_only_where_it_has_to_be() {
+        let timings = [timing(Time::seconds(2)), timing(Time::millis(2048))];
+
+        assert_eq!(cut_times(timings.iter(), Format::DASH), [Time::seconds(2)]);
+        assert_eq!(
+            cut_times(timings.iter(), Format::DASH_SPLIT),
+            [Time::seconds(4)]
+        );
+    }
+
+    #[test]
+    fn a_representation_is_divided_at_its_nearest_segments() {
+        let times = [4, 8].map(Time::seconds);
+
+        assert_eq!(
+            divide(&timing(Time::millis(2048)), &times),
+            Some(vec![0..2, 2..4, 4..6])
+        );
+        assert_eq!(divide(&timing(Time::seconds(6)), &times), None);
+    }
+}
