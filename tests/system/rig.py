@@ -99,11 +99,15 @@ def nginx(folder: Path, server: str, http: str = "", address: str = "", prefix: 
 def split_tracks(url: str) -> list[list[str]]:
     """For each Representation of an on-demand dash-split manifest, the URLs of its init and its segments."""
     tracks = []
-    for template in ElementTree.fromstring(get(url)).iterfind(".//{*}SegmentTemplate"):
-        count = sum(1 + int(entry.get("r", 0)) for entry in template.iterfind(".//{*}S"))
-        first, media = int(template.attrib["startNumber"]), template.attrib["media"]
-        names = [media.replace("$Number$", str(number)) for number in range(first, first + count)]
-        tracks.append([urljoin(url, name) for name in (template.attrib["initialization"], *names)])
+    for representation in ElementTree.fromstring(get(url)).iterfind(".//{*}Representation"):
+        names = [each.attrib["sourceURL"] for each in representation.iterfind(".//{*}Initialization")]
+        names += [each.attrib["media"] for each in representation.iterfind(".//{*}SegmentURL")]
+        for template in representation.iterfind("{*}SegmentTemplate"):
+            count = sum(1 + int(entry.get("r", 0)) for entry in template.iterfind(".//{*}S"))
+            first, media = int(template.attrib["startNumber"]), template.attrib["media"]
+            names = [template.attrib["initialization"]]
+            names += [media.replace("$Number$", str(number)) for number in range(first, first + count)]
+        tracks.append([urljoin(url, name) for name in names])
     return tracks
 
 

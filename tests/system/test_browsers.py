@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from broadcast import AUDIO, H264, packets, pid_of, publish, record
 from rig import BINARY, PROJECT, hasdash
 
 MARKUP = "&lt;img src=x&gt;"
@@ -29,11 +30,47 @@ def node(script, *arguments):
 def test_a_split_title_plays_to_its_end(proxy, player, title, query, language, hertz, height):
     seen = node("play.js", player, f"{proxy.url}/{title}/manifest.mpd?format=dash-split{query}", language, "40")
     assert (seen["errors"], seen["ended"], seen["height"]) == ([], True, height)
-    assert seen["played"] > 7.5 and seen["frames"] >= 100
+    assert seen["played"] > 7.5 and seen["frames"] >= 180
     assert abs(seen["hertz"] - hertz) < 25
-    if (player, title) == ("shaka", "broadcast") and seen["frames"] < 180:
-        pytest.xfail("the picture stands still until the second key frame; see the gaps in docs/mapping.md")
-    assert seen["frames"] >= 180
+
+
+def assert_plays(player, url, frames):
+    seen = node("play.js", player, f"{url}?format=dash-split", "en", "30")
+    assert (seen["errors"], seen["ended"]) == ([], True)
+    assert seen["frames"] >= frames and abs(seen["hertz"] - 440) < 25
+
+
+@pytest.mark.parametrize("start", [0.0111, 1.2345, 9.99999, 100.0333, 3600.7, 47721.8, 86399.9667, 2**33 / 90_000 - 2])
+def test_shaka_shows_the_first_group_of_pictures_whenever_the_clock_starts(proxy, tmp_path, start):
+    assert_plays("shaka", proxy.url + publish(tmp_path, record(seconds=4).later(start).segments()), 90)
+
+
+def without_sound(segment, lost):
+    """Without a slice of its audio packets."""
+    gone = [n for n, packet in enumerate(packets(segment)) if pid_of(packet) == AUDIO][lost]
+    return b"".join(packet for n, packet in enumerate(packets(segment)) if n not in gone)
+
+
+def programmes(second):
+    return record(seconds=4).then(second).with_lagging_sound(0.8).segments()
+
+
+BROADCASTS = {
+    "open groups": lambda: record(f"{H264} -x264-params open-gop=1:b-adapt=0:b-pyramid=0", seconds=10).segments()[1:],
+    "lost sound": lambda: [without_sound(one, slice(20, 22)) for one in record(seconds=8).segments()],
+    "a restart": lambda: record(seconds=4).later(100).segments() + record(f"{H264} -bf 0", seconds=4).segments(),
+    "a new layout": lambda: programmes(record(audio="-c:a aac -ac 6", seconds=4).later(4.04)),
+    "late sound": lambda: [
+        one if n else without_sound(one, slice(None)) for n, one in enumerate(record(seconds=10).segments())
+    ],
+    "Opus": lambda: record(audio="-c:a libopus", seconds=8).segments(),
+}
+
+
+@pytest.mark.parametrize("player", ["dashjs", "shaka"])
+@pytest.mark.parametrize("broadcast", BROADCASTS)
+def test_a_recorded_broadcast_plays_to_its_end(proxy, tmp_path, broadcast, player):
+    assert_plays(player, proxy.url + publish(tmp_path, BROADCASTS[broadcast]()), 180)
 
 
 def test_the_inspector_plays_a_title_and_switches_to_french(serve):
