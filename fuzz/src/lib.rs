@@ -78,19 +78,24 @@ pub fn manifest(bytes: &[u8]) {
     }
 }
 
-/// An origin with the same bytes at every URL.
+/// An origin with the same bytes at every URL, of which segment 2 has the second half.
 struct OneFile<'a>(&'a [u8]);
 
 #[async_trait::async_trait]
 impl Source for OneFile<'_> {
-    async fn read(&self, _: &str, range: ByteRange) -> Result<Piece, Fault> {
-        let within = |offset: u64| offset.min(self.0.len() as u64) as usize;
-        let bytes = self.0[within(range.first)..within(range.last.saturating_add(1))]
-            .to_vec()
-            .into();
+    async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
+        let file = &self.0[if url.ends_with('2') {
+            self.0.len() / 2
+        } else {
+            0
+        }..];
+        let within = |offset: u64| offset.min(file.len() as u64) as usize;
+
         Ok(Piece {
-            bytes,
-            file_size: Some(self.0.len() as u64),
+            bytes: file[within(range.first)..within(range.last.saturating_add(1))]
+                .to_vec()
+                .into(),
+            file_size: Some(file.len() as u64),
         })
     }
 }
@@ -123,10 +128,10 @@ fn follow(file: &DerivedFile, source: &[u8]) {
 }
 
 /// The derived URLs of a title that has `segment` as its one file, without their manifest's path.
-fn derived_urls(segment: &[u8], media_type: &str) -> Vec<String> {
+fn derived_urls(segment: &[u8], media_type: &str, count: usize) -> Vec<String> {
     let manifest = format!(
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
-        <UrlTemplate sourceURL="$Index$" endIndex="1"/></SegmentInfo></Representation></Period></MPD>"#
+        <UrlTemplate sourceURL="$Index$" endIndex="{count}"/></SegmentInfo></Representation></Period></MPD>"#
     );
     let Some(Title::Converted(title)) = prepare(
         manifest.as_bytes(),
@@ -146,18 +151,19 @@ fn derived_urls(segment: &[u8], media_type: &str) -> Vec<String> {
 }
 
 /// Probes a segment that holds its own init, and cuts each track out of it.
-fn segment(bytes: &[u8], media_type: &str) {
-    for name in derived_urls(bytes, media_type) {
+fn segment(bytes: &[u8], media_type: &str, count: usize) {
+    for name in derived_urls(bytes, media_type, count) {
         follow(&parse(PATH, &name, "").unwrap(), bytes);
     }
 }
 
 pub fn mp4(bytes: &[u8]) {
-    segment(bytes, "video/mp4");
+    segment(bytes, "video/mp4", 1);
 }
 
+/// Half of the inputs get a second segment, in which the clock may jump or the coding change.
 pub fn ts(bytes: &[u8]) {
-    segment(bytes, "video/mp2t");
+    segment(bytes, "video/mp2t", 1 + bytes.len() / 188 % 2);
 }
 
 /// Reads the bytes as a URL, and as the two streams under one, which a `?` parts. What is read has

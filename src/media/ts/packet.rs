@@ -22,6 +22,7 @@ impl<'a> Received<'a> {
         u16::from(self.packet.pid()).into()
     }
 
+    #[inline]
     pub fn payload(&self) -> Option<&'a [u8]> {
         let payload = self.packet.payload()?;
         payload.get(..payload.len().checked_sub(self.shortfall)?)

@@ -162,11 +162,15 @@ enum Pes {
 impl<'a> Reader<'a> {
     /// Gives what is left after the last whole packet.
     fn segment(&mut self, bytes: &'a [u8], tables: &Tables, name: &StreamName) -> &'a [u8] {
-        let mut routes = tables.routes(name).into_iter().peekable();
+        let routes = tables.routes(name);
+        let mut routes = routes.as_slice();
         let mut packets = packets(bytes);
 
         for received in packets.by_ref() {
-            while let Some(route) = routes.next_if(|route| route.offset <= received.offset) {
+            while let [route, later @ ..] = routes
+                && route.offset <= received.offset
+            {
+                routes = later;
                 let format = route.entry.map(|entry| entry.format);
                 if !self.is_in_following {
                     self.stream.format = self.stream.format.or(format);
