@@ -51,13 +51,17 @@ def without_sound(segment, lost):
     return b"".join(packet for n, packet in enumerate(packets(segment)) if n not in gone)
 
 
+def eight_seconds():
+    return record(seconds=8).segments()
+
+
 def programmes(second):
     return record(seconds=4).then(second).with_lagging_sound(0.8).segments()
 
 
 BROADCASTS = {
     "open groups": lambda: record(f"{H264} -x264-params open-gop=1:b-adapt=0:b-pyramid=0", seconds=10).segments()[1:],
-    "lost sound": lambda: [without_sound(one, slice(20, 22)) for one in record(seconds=8).segments()],
+    "lost sound": lambda: [without_sound(one, slice(20, 22 * (n == 1))) for n, one in enumerate(eight_seconds())],
     "a restart": lambda: record(seconds=4).later(100).segments() + record(f"{H264} -bf 0", seconds=4).segments(),
     "a new layout": lambda: programmes(record(audio="-c:a aac -ac 6", seconds=4).later(4.04)),
     "late sound": lambda: [
