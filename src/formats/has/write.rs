@@ -4,7 +4,7 @@
 use super::component;
 use crate::model::{
     AdaptationSet, Addressing, Descriptor, Links, Period, Presentation, Representation, Resolver,
-    Resource, Result, Time, href,
+    Resource, Result, Segments, Time, href,
 };
 use crate::xml::{self, Element, Instant, Node};
 
@@ -16,6 +16,9 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .map(|base| Mirrored { base, links });
 
     let links = mirrored.as_ref().map_or(links, |mirrored| mirrored);
+    // A channel that is still being updated may get more Periods, whatever its last one says.
+    let is_updated = live.is_some_and(|live| live.update_period.is_some());
+
     let root = Element::new("MPD")
         .set("type", if live.is_some() { "Live" } else { "OnDemand" })
         .set_some(
@@ -28,7 +31,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         )
         .set_some(
             "mediaPresentationDuration",
-            presentation.duration().map(short),
+            presentation.duration().filter(|_| !is_updated).map(short),
         )
         .set_some(
             "minimumUpdatePeriodMPD",
@@ -47,7 +50,12 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
             ),
         )
         .with(presentation.program.iter().cloned())
-        .with(presentation.periods.iter().map(|each| period(each, links)))
+        .with(
+            presentation
+                .periods
+                .iter()
+                .map(|each| period(each, live.is_some(), links)),
+        )
         .with_extras(&presentation.extras);
 
     xml::write(&root, xml::HAS)
@@ -72,7 +80,7 @@ fn short(time: Time) -> Time {
     milli * time.floor_in(milli)
 }
 
-fn period(period: &Period, links: &dyn Links) -> Element<'static> {
+fn period(period: &Period, is_live: bool, links: &dyn Links) -> Element<'static> {
     // A set of one has nothing to be aligned with, unless its group has another.
     let holds = |flag: fn(&AdaptationSet) -> bool| {
         let peers = |set: &AdaptationSet| {
@@ -102,13 +110,14 @@ fn period(period: &Period, links: &dyn Links) -> Element<'static> {
             "bitstreamSwitchingFlag",
             holds(|set| set.bitstream_switching),
         )
-        .with(members.map(|(set, each)| representation(set, each, links)))
+        .with(members.map(|(set, each)| representation(set, each, is_live, links)))
         .with_extras(&period.extras)
 }
 
 fn representation(
     set: &AdaptationSet,
     representation: &Representation,
+    is_live: bool,
     links: &dyn Links,
 ) -> Element<'static> {
     // OIPF 5.6.2 has one type for MP4, even where it holds only audio.
@@ -150,7 +159,7 @@ fn representation(
             matches!(representation.start_with_sap, Some(1..=3)),
         )
         .set_some("qualityRanking", representation.quality_ranking)
-        .with([segment_info(representation, links)])
+        .with([segment_info(representation, is_live, links)])
         .with(representation.protection.iter().map(protection))
         .with(trick)
         .with((!representation.components.is_empty()).then_some(components))
@@ -158,7 +167,11 @@ fn representation(
         .with_extras(&set.extras)
 }
 
-fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'static> {
+fn segment_info(
+    representation: &Representation,
+    is_live: bool,
+    links: &dyn Links,
+) -> Element<'static> {
     let segments = &representation.segments;
     let mut resolver = Resolver::new(links, segments.base());
     let mut url = |name: &'static str, resource: &Resource| {
@@ -167,12 +180,8 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
             .set_some("range", resource.range)
     };
 
-    let micro = Time::from_nanos(1000);
     let info = Element::new("SegmentInfo")
-        .set(
-            "duration",
-            segments.timeline.step().rounded_to(micro).max(micro),
-        )
+        .set("duration", duration(segments, is_live))
         .with(
             segments
                 .init
@@ -201,6 +210,20 @@ fn segment_info(representation: &Representation, links: &dyn Links) -> Element<'
     };
 
     info.with_extras(&segments.extras)
+}
+
+/// A terminal multiplies this by the index, which in a channel that counts from 1970 turns a
+/// microsecond into minutes. There it is rounded up, so that no segment is asked for early.
+fn duration(segments: &Segments, is_live: bool) -> Time {
+    let step = segments.timeline.step();
+    let unit = Time::from_nanos(if is_live { 1 } else { 1000 });
+
+    let units = if is_live {
+        step.ceil_in(unit)
+    } else {
+        step.round_in(unit)
+    };
+    unit * units.max(1)
 }
 
 fn protection(descriptor: &Descriptor) -> Element<'static> {
