@@ -423,3 +423,24 @@ fn a_slow_origin_holds_up_no_other_route() {
         .remove(0);
     assert_eq!(mp4::read(&proxy.fetch(&video.segments[1])).len(), 50);
 }
+
+/// Viewers and CDNs hold such URLs across upgrades. Lines may be added here, and never changed.
+#[test]
+fn urls_of_version_1_give_what_they_always_did() {
+    let origin = Origin::start();
+    let proxy = Proxy::start(&origin, &[]);
+
+    for line in include_str!("version1_urls.txt").lines() {
+        let (url, description) = line.split_once(' ').unwrap();
+        let bytes = proxy.get(url).ok().body;
+
+        let found = match &mp4::read(&bytes)[..] {
+            [] => {
+                String::from_utf8_lossy(&mp4::find(&bytes, "moov/trak/mdia/minf/stbl/stsd")[12..16])
+                    .into()
+            }
+            samples => format!("{} samples from {}", samples.len(), samples[0].time),
+        };
+        assert_eq!(found, description, "{url}");
+    }
+}
