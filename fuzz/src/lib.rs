@@ -103,7 +103,7 @@ impl Source for OneFile<'_> {
 /// Makes what a derived URL asks for, with `source` as every file that it names.
 fn follow(file: &DerivedFile, source: &[u8]) {
     match file {
-        DerivedFile::Alias { .. } => {}
+        DerivedFile::Alias { .. } | DerivedFile::Clock(_) => {}
         DerivedFile::Init(recipe) => drop(recipe.make(source)),
         DerivedFile::Segment { recipe, name } => {
             recipe.urls();
@@ -181,7 +181,7 @@ pub fn url(bytes: &[u8]) {
     );
 
     let forged = spell_streams(&Streams { path, query }, PATH);
-    for name in ["init.mp4", "1.m4s", "18446744073709551615.m4s"] {
+    for name in ["init.mp4", "time", "1.m4s", "18446744073709551615.m4s"] {
         let Ok(file) = parse(PATH, &[&forged.folder, name].concat(), &forged.query) else {
             continue;
         };
@@ -191,6 +191,7 @@ pub fn url(bytes: &[u8]) {
         let recipe = match file.clone() {
             DerivedFile::Alias { list, .. } => Recipe::Alias(list),
             DerivedFile::Init(recipe) => Recipe::Init(recipe),
+            DerivedFile::Clock(service) => Recipe::Clock(service),
             DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
         };
         if let Ok(again) = spell(&recipe, PATH) {

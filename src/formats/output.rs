@@ -33,6 +33,12 @@ pub trait Output: Sync {
         false
     }
 
+    /// Whether what it says of a live channel depends on probing, so that a part has to be kept
+    /// back until it has been probed.
+    fn needs_probes(&self) -> bool {
+        true
+    }
+
     /// Whether it has to start a new Period where an on-demand title has such a discontinuity.
     fn needs_new_period(&self, _at: Discontinuity) -> bool {
         false

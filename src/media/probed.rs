@@ -6,6 +6,7 @@ use super::clock::{Cadence, Clock, Pace, Rounding, Splices, Starts};
 use super::coding::Encryption;
 use super::condition::Condition;
 use super::fingerprint::Fingerprint;
+use super::part::TrackPart;
 use super::track::Track;
 use super::{mp4, ts};
 use crate::model::{Kind, Time};
@@ -65,6 +66,8 @@ pub struct Media {
     pub fingerprint: Fingerprint,
     /// Measured for on-demand titles only.
     pub timing: Option<Arc<Timing>>,
+    /// What a live HAS channel's clock reads when the Period starts, as all replicas find it.
+    pub live_offset: Option<Time>,
 }
 
 impl Media {
@@ -96,6 +99,41 @@ impl Media {
         self.timing
             .iter()
             .fold(own, |own, timing| own.and(&timing.condition))
+    }
+
+    /// The first track whose segments state their time.
+    pub fn timed_track(&self) -> Option<&Track> {
+        self.tracks.iter().find(|track| track.first.start.is_some())
+    }
+
+    /// What the clock reads when the Period starts, going by the one segment that was probed.
+    pub fn probed_offset(&self) -> Option<Time> {
+        self.offset_of(
+            std::slice::from_ref(&self.timed_track()?.first),
+            self.position,
+        )
+    }
+
+    /// The same, going by a segment with these `parts` that starts at `position` in the Period. A
+    /// clock that is about to wrap counts as below zero, so that close offsets have close values.
+    pub fn offset_of(&self, parts: &[TrackPart], position: Time) -> Option<Time> {
+        let track = self.timed_track()?;
+        let part = parts.iter().find(|part| part.track == track.id)?;
+
+        let decoded = part.time(part.start?) + track.edit_offset - position;
+        // An MP4 that is decoded from zero starts at zero, even if reordering delays its picture.
+        if matches!(self.layout, Layout::Mp4(_))
+            && decoded <= Time::ZERO
+            && decoded > Time::seconds(-1)
+        {
+            return Some(Time::ZERO);
+        }
+
+        let shown = decoded + part.time(part.composition_offset);
+        Some(match part.modulus.map(|modulus| part.time(modulus)) {
+            Some(wrap) => shown - wrap * (shown + wrap / 64).floor_in(wrap),
+            None => shown,
+        })
     }
 
     /// The clock of the track at `index`. A live channel's segments cannot be sampled, so they are

@@ -70,6 +70,7 @@ codes! {
     NoDashForm "protection-without-dash-form" Warning ["OIPF 4.3.2"] "Keep these clients on HAS, or encrypt the title anew with common encryption.";
     CannotSplit "cannot-split" Warning "Use format=dash for clients that can play it, or package it anew.";
     ReceiverMix "receiver-mix-left-out" Info ["OIPF 4.6.1"] "Browser players cannot mix audio; offer a broadcast mix.";
+    ClockBehind "clock-behind-period" Warning "Use format=dash-split, whose segments are moved to where they are announced.";
     NoClock "no-clock" Warning "Serve the channel through the proxy, which has a clock.";
 
     // Plugins

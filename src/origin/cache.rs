@@ -162,8 +162,15 @@ impl Cache {
 
     /// Forgets every reply whose path and query `matches` accepts, and gives their number.
     pub fn purge(&self, matches: impl Fn(&str) -> bool) -> usize {
-        let matches = |key: &Key| matches(&key.target);
+        self.purge_keys(|key| matches(&key.target))
+    }
 
+    /// The same, among the replies of one site.
+    pub fn purge_site(&self, site: &Site, matches: impl Fn(&str) -> bool) -> usize {
+        self.purge_keys(|key| key.site == site.id && matches(&key.target))
+    }
+
+    fn purge_keys(&self, matches: impl Fn(&Key) -> bool) -> usize {
         self.0.flights.close_all(&matches);
         self.0.shelf.purge(&matches)
     }

@@ -162,7 +162,8 @@ impl Opener {
             reader.turns = self.turns.clone();
             reader.memory = Some(Memory {
                 probes: moka::sync::Cache::new(64),
-                title: 0,
+                site: site.id,
+                path: target.clone(),
             });
 
             return Ok(Surroundings {

@@ -11,23 +11,16 @@ use tokio::sync::Semaphore;
 use super::cache::Cache;
 use super::error::Error;
 use super::extract::Extract;
+use super::memory::{Memory, Remembered};
 use super::reply::Outcome;
 use super::request::{Caller, Request};
 use super::site::Site;
 use crate::limits::{MANIFEST_BYTES, PROBE_CONCURRENCY, PROBES, SEGMENT_BYTES};
-use crate::media::probe::{Piece, Source};
-use crate::media::{Fault, Media};
+use crate::media::Fault;
+use crate::media::probe::{Learned, Piece, Source};
 use crate::model::{ByteRange, Resource, digest, href};
 use crate::store::{Class, Content, Head, Part};
 use crate::title::Manifests;
-
-/// What earlier probes found that was costly to learn.
-#[derive(Clone)]
-pub struct Memory {
-    pub probes: moka::sync::Cache<u64, Arc<Media>>,
-    /// The part of each key that says which title it belongs to.
-    pub title: u64,
-}
 
 /// How far what was read can be relied on.
 #[derive(Debug, Clone, Default)]
@@ -165,7 +158,8 @@ impl Reader {
 
     fn note(&self, head: &Head, outcome: Outcome) {
         let mut trust = self.account();
-        trust.is_private |= head.policy.is_private;
+        // What one client is refused, another may be given.
+        trust.is_private |= head.policy.is_private || matches!(head.status.as_u16(), 401 | 403);
         trust.has_missed |= matches!(outcome, Outcome::Miss | Outcome::Collapsed | Outcome::Pass);
         trust.varies |= head
             .vary
@@ -191,14 +185,14 @@ impl Reader {
         }
     }
 
-    /// The key of what only a client with these credentials may recall.
-    fn private_key(&self, memory: &Memory, key: u64) -> u64 {
-        let names = self.site.credentials().iter();
-        let credentials: Vec<_> = names
-            .flat_map(|name| self.caller.headers.get_all(name))
-            .collect();
-
-        digest(&(memory.title, key, credentials, &self.carried))
+    /// The key of what only a client that the origin cannot tell from this one may recall.
+    fn private_key(&self, shared_key: u64) -> u64 {
+        let headers = self
+            .caller
+            .headers
+            .iter()
+            .filter(|(name, _)| !name.as_str().starts_with("trace"));
+        digest(&(shared_key, headers.collect::<Vec<_>>(), &self.carried))
     }
 
     async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, Error> {
@@ -269,25 +263,41 @@ impl Source for Reader {
         }
     }
 
-    fn recall(&self, key: u64) -> Option<Arc<Media>> {
+    fn recall(&self, key: u64) -> Option<Learned> {
         let memory = self.memory.as_ref()?;
-        if let Some(shared) = memory.probes.get(&digest(&(memory.title, key))) {
-            return Some(shared);
-        }
+        let shared_key = digest(&(memory.site, &memory.path, key));
 
-        let private = memory.probes.get(&self.private_key(memory, key))?;
-        self.account().is_private = true;
-        Some(private)
+        let private = memory.probes.get(&self.private_key(shared_key));
+        self.account().is_private |= private.is_some();
+        Some(
+            private
+                .or_else(|| memory.probes.get(&shared_key))?
+                .learned
+                .clone(),
+        )
     }
 
-    fn remember(&self, key: u64, media: Arc<Media>) {
+    fn remember(&self, key: u64, learned: Learned) {
         let Some(memory) = &self.memory else { return };
-        let key = match self.trust().is_private {
-            true => self.private_key(memory, key),
-            false => digest(&(memory.title, key)),
+        let shared_key = digest(&(memory.site, &memory.path, key));
+        let trust = self.trust();
+        let key = if trust.is_private || trust.varies {
+            self.private_key(shared_key)
+        } else {
+            shared_key
         };
 
-        memory.probes.insert(key, media);
+        let probed = learned
+            .outcome
+            .iter()
+            .flat_map(|media| media.init_fingerprint.iter().chain([&media.fingerprint]));
+        let targets = probed
+            .filter_map(|file| self.site.names.target(&file.head.url))
+            .chain([memory.path.clone()])
+            .collect();
+        memory
+            .probes
+            .insert(key, Arc::new(Remembered { learned, targets }));
     }
 }
 

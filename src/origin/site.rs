@@ -170,7 +170,7 @@ impl Site {
     }
 
     /// Asks the origin itself, and leaves the cache as it is.
-    pub(super) async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
+    pub async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
         let asked = Instant::now();
         let (received, download) = self.get(request, None).await?;
         let head = Head::read(

@@ -148,17 +148,16 @@ impl Admin {
                 .filter(|target| target.starts_with('/'))
         };
 
-        let purged = match (target("url"), target("prefix")) {
+        let matches: Box<dyn Fn(&str) -> bool> = match (target("url"), target("prefix")) {
             (Some(url), None) => {
                 let path = href::parts(&url).path;
-                self.proxy.cache.purge(|cached| {
-                    href::parts(cached).path
-                        == path
-                            .rsplit_once(DERIVED_MARKER)
-                            .map_or(path, |(manifest, _)| manifest)
-                })
+                let path = path
+                    .rsplit_once(DERIVED_MARKER)
+                    .map_or(path, |(manifest, _)| manifest)
+                    .to_owned();
+                Box::new(move |cached| href::parts(cached).path == path)
             }
-            (None, Some(prefix)) => self.proxy.cache.purge(|cached| cached.starts_with(&prefix)),
+            (None, Some(prefix)) => Box::new(move |cached| cached.starts_with(&prefix)),
             _ => {
                 return Err(Refusal::bad_request(
                     "give either ?url=/PATH or ?prefix=/PATH",
@@ -166,7 +165,8 @@ impl Admin {
             }
         };
 
-        self.proxy.titles.purge();
+        let purged = self.proxy.cache.purge(&matches);
+        self.proxy.titles.purge(&matches);
         tracing::info!(purged, "the cache was purged");
         Ok(Response::own(
             StatusCode::OK,

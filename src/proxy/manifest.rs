@@ -11,10 +11,10 @@ use super::titles::{BRIEF, Rendered};
 use super::{Proxy, relay};
 use crate::formats::Format;
 use crate::limits::MANIFEST_BYTES;
-use crate::model::ByteRange;
+use crate::model::{ByteRange, Place};
 use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
 use crate::store::{Class, Content, Head, Part};
-use crate::title::Sniff;
+use crate::title::{MediaPaths, Sniff};
 
 /// How much of an oversized body is read to tell whether it is a manifest.
 const SNIFFED_BYTES: u64 = 16 << 10;
@@ -56,11 +56,46 @@ pub async fn fetch(
         .collect(site, &head, body, MANIFEST_BYTES)
         .await?;
 
+    if let (
+        Sniff::Live {
+            start: Some(start), ..
+        },
+        false,
+    ) = (content.sniff(), outcome == Outcome::Hit)
+        && proxy
+            .titles
+            .runs()
+            .has_restarted(site, exchange.path, request, start)
+    {
+        Box::pin(forget_last_run(proxy, exchange, content.clone())).await;
+    }
+
     Ok(Answer::Manifest(Source {
         head,
         content,
         outcome,
     }))
+}
+
+/// Drops a channel's media from the cache, since its names now stand for the segments of a new run.
+async fn forget_last_run(proxy: &Proxy, exchange: &Exchange<'_>, manifest: Arc<Content>) {
+    let route = exchange.route.clone();
+    let path = exchange.path.to_owned();
+    let cache = proxy.cache.clone();
+
+    let forget = move || {
+        let paths = MediaPaths::of(
+            &manifest.bytes,
+            Place {
+                names: &route.site.names,
+                path: &path,
+            },
+        );
+        cache.purge_site(&route.site, |target| paths.include(target))
+    };
+
+    let purged = exchange.route.workers.run(forget).await.unwrap_or_default();
+    tracing::info!(path = exchange.path, purged, "the channel has restarted");
 }
 
 pub async fn serve(

@@ -17,6 +17,7 @@ mod relay;
 mod reload;
 mod response;
 mod router;
+mod runs;
 mod server;
 mod titles;
 mod tls;

@@ -12,7 +12,7 @@ use super::{Proxy, Response};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{Links, href};
 use crate::origin::{self, Body, Reply, Request};
-use crate::store::{Class, Head, listed};
+use crate::store::{Class, Content, Head, listed};
 use crate::title::ThroughProxy;
 
 pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
@@ -21,7 +21,22 @@ pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, R
         ..exchange.origin_request(Class::Media)
     };
 
-    let reply = proxy.cache.fetch(&exchange.route.site, &request).await?;
+    let site = &exchange.route.site;
+    let mut reply = proxy.cache.fetch(site, &request).await?;
+
+    // How long a time of day may be kept shows only in its body.
+    let head = &reply.head;
+    let may_be_time = head.status == StatusCode::OK
+        && !head.is_gzipped()
+        && head
+            .length
+            .is_some_and(|length| length <= Content::LONGEST_TIME);
+    if may_be_time && reply.body.content().is_none() {
+        reply.body = Body::Whole(
+            Box::pin(proxy.cache.collect(site, head, reply.body, SEGMENT_BYTES)).await?,
+        );
+    }
+
     pass(proxy, exchange, &request, reply).await
 }
 

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 
 use crate::title::Sniff;
+use crate::xml::{Instant, Value};
 
 /// A whole body, with what has been worked out about it.
 #[derive(Debug, Default)]
@@ -15,6 +16,15 @@ pub struct Content {
 }
 
 impl Content {
+    /// No time service answers with more than this.
+    pub const LONGEST_TIME: u64 = 64;
+
+    /// Whether it is a date and a time, and nothing else.
+    pub fn is_time_of_day(&self) -> bool {
+        let is_time = |text: &str| text.contains(':') && Instant::parse(text.trim()).is_some();
+        self.bytes.len() as u64 <= Self::LONGEST_TIME
+            && std::str::from_utf8(&self.bytes).is_ok_and(is_time)
+    }
     pub fn new(bytes: impl Into<Bytes>) -> Arc<Self> {
         Arc::new(Self {
             bytes: bytes.into(),

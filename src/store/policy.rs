@@ -152,7 +152,18 @@ impl Policy {
             is_live: false,
         };
 
-        let Some(Sniff::Live { update_period }) = content
+        // A time service often says nothing of caching, and may be reached by its own URL.
+        if content.is_some_and(Content::is_time_of_day) {
+            let never = Duration::ZERO;
+            return Terms {
+                lifetime: never,
+                stale_if_error: never,
+                stale_while_revalidate: never,
+                is_live: true,
+            };
+        }
+
+        let Some(Sniff::Live { update_period, .. }) = content
             .filter(|_| class == Class::Manifest)
             .map(Content::sniff)
         else {

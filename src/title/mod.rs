@@ -14,10 +14,12 @@
 //!
 //! [`Source`]: crate::media::probe::Source
 
+mod clocks;
 mod context;
 pub mod describe;
 mod links;
 mod lists;
+mod media_paths;
 mod periods;
 mod prepare;
 mod probe;
@@ -31,6 +33,7 @@ mod withhold;
 pub use context::{Context, Manifests, Proxy};
 pub use links::ThroughProxy;
 pub use lists::Lists;
+pub use media_paths::MediaPaths;
 pub use periods::source_period_id;
 pub use prepare::{Title, prepare};
 pub use read::read;

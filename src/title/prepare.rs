@@ -1,9 +1,9 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
 use super::context::Context;
-use super::lists;
 use super::probe::probe;
 use super::read::Parsed;
+use super::{clocks, lists};
 use crate::formats::{DerivedUrls, Format, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
@@ -41,6 +41,10 @@ pub async fn prepare(
         Reading::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
         Reading::ToConvert(presentation) => *presentation,
     };
+
+    if let Some(proxy) = context.proxy {
+        clocks::lead_through(&mut presentation, proxy.place);
+    }
 
     let output = context.format.output();
     let mut surveys = Vec::new();
@@ -84,13 +88,18 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
             .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
     };
 
-    let has_location = parsed.has_location();
-    if output.includes(dialect) && !has_location && may_pass() {
+    let is_origins = |service: &str| {
+        context
+            .proxy
+            .is_some_and(|proxy| clocks::derived_url(service, proxy.place).is_some())
+    };
+    let needs_new_urls = parsed.has_location() || parsed.time_services().any(is_origins);
+    if output.includes(dialect) && !needs_new_urls && may_pass() {
         return Ok(Reading::Unchanged(dialect));
     }
 
     let presentation = parsed.read(context.url, context.first_segment, findings)?;
-    if output.is_met_by(&presentation) && !has_location && may_pass() {
+    if output.is_met_by(&presentation) && !needs_new_urls && may_pass() {
         return Ok(Reading::Unchanged(dialect));
     }
 

@@ -44,8 +44,8 @@ pub async fn probe(
         None => vec![Survey::default(); presentation.periods.len()],
     };
 
-    if dialect == Dialect::Has {
-        withhold::unprobed_periods(presentation, &mut surveys);
+    if context.format.output().needs_probes() {
+        withhold::unprobed(presentation, &mut surveys, findings)?;
     }
 
     if let Some(media) = context.media {

@@ -43,6 +43,11 @@ impl<'a> Parsed<'a> {
         self.root.children_named("Location").next().is_some()
     }
 
+    /// The references to time services that it has.
+    pub fn time_services(&self) -> impl Iterator<Item = &str> {
+        self.root.elements().flat_map(dash::utc_timing::services)
+    }
+
     pub fn read(
         self,
         url: &str,

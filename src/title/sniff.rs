@@ -8,6 +8,8 @@ pub enum Sniff {
     OnDemand,
     Live {
         update_period: Option<Time>,
+        /// Its `@availabilityStartTime`.
+        start: Option<Time>,
     },
     /// XML that is something else.
     OtherXml,
@@ -35,7 +37,11 @@ impl Sniff {
                     .flatten();
 
                 if is_live {
-                    Self::Live { update_period }
+                    let start = root.take("availabilityStartTime").ok().flatten();
+                    Self::Live {
+                        update_period,
+                        start: start.map(|xml::Instant(time)| time),
+                    }
                 } else {
                     Self::OnDemand
                 }
@@ -74,7 +80,8 @@ mod tests {
             assert_eq!(
                 Sniff::of(text.as_bytes()),
                 Sniff::Live {
-                    update_period: Some(Time::seconds(2))
+                    update_period: Some(Time::seconds(2)),
+                    start: None
                 }
             );
         }

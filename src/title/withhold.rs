@@ -1,32 +1,121 @@
-//! Keeps back the Periods of a live channel that cannot be described yet, or any more.
+//! Keeps back what cannot be described of a live channel. A Period or a Representation must not
+//! appear without its codecs or its clock offset, and then change.
 
+use crate::media::Fault;
 use crate::media::probe::Survey;
-use crate::model::Presentation;
+use crate::model::{
+    Code, Error, Findings, Kind, Period, Presentation, Representation, Result, quoted,
+};
 
-/// Leaves out Periods at either end that cannot be probed, because they are still to come or have
-/// left the window. A Period must not appear without its codecs and then change.
-pub fn unprobed_periods(presentation: &mut Presentation, surveys: &mut Vec<Survey>) {
+/// Leaves out the Periods that are off the air or could not be probed, and dead bitrates. It fails
+/// if that leaves nothing, since no manifest is better than a wrong one.
+pub fn unprobed(
+    presentation: &mut Presentation,
+    surveys: &mut Vec<Survey>,
+    findings: &mut Findings,
+) -> Result<()> {
     let step = presentation.segment_duration();
     let Some(live) = &mut presentation.live else {
-        return;
+        return Ok(());
     };
 
-    let is_known = |survey: &Survey| survey.results().all(|probed| probed.media.is_some());
-    let is_gone = |survey: &Survey| survey.results().all(|probed| probed.media.is_none());
-    let (Some(last), Some(first)) = (
-        surveys.iter().rposition(is_known),
-        surveys.iter().position(|survey| !is_gone(survey)),
-    ) else {
-        return;
-    };
+    let mut refusal = Error::at(
+        "MPD",
+        "the channel has no segment in its time-shift window at this time",
+    );
+    let mut is_last_withheld = false;
+    let mut failure = None;
 
-    if last + 1 < surveys.len() {
+    for (mut period, survey) in std::mem::take(&mut presentation.periods)
+        .into_iter()
+        .zip(std::mem::take(surveys))
+    {
+        let fatal = fatal_failure(&period, &survey);
+        is_last_withheld = survey.is_off_air || fatal.is_some();
+
+        if let Some((representation, fault)) = fatal {
+            refusal = Error::at(
+                representation.place(),
+                format_args!("its media cannot be probed: {fault}"),
+            );
+            failure = Some((representation.place(), fault.clone()));
+        } else if !survey.is_off_air {
+            failure = None;
+            leave_out_failed(&mut period, &survey, findings);
+            presentation.periods.push(period);
+            surveys.push(survey);
+        }
+    }
+
+    // An old Period may be gone from the origin, and only the running one is a fault.
+    if let Some((place, fault)) = failure {
+        findings.add(fault.code(), place, fault);
+    }
+
+    if is_last_withheld {
         // Players have to come back soon for it.
         live.update_period = Some(live.update_period.map_or(step, |period| period.min(step)));
     }
 
-    presentation.periods.truncate(last + 1);
-    surveys.truncate(last + 1);
-    presentation.periods.drain(..first.min(last));
-    surveys.drain(..first.min(last));
+    if presentation.periods.is_empty() {
+        Err(refusal)
+    } else {
+        Ok(())
+    }
+}
+
+/// What kept a Representation from being probed, unless that is the same for every replica and
+/// for good.
+fn failure<'a>(representation: &Representation, survey: &'a Survey) -> Option<&'a Fault> {
+    survey
+        .fault(representation)
+        .filter(|fault| !matches!(fault, Fault::Foreign(_) | Fault::Unsupported(_)))
+}
+
+/// A failure without which the Period is nothing: of all of it, or of what may be its only picture.
+/// That sets the clock offset for the rest.
+fn fatal_failure<'a>(
+    period: &'a Period,
+    survey: &'a Survey,
+) -> Option<(&'a Representation, &'a Fault)> {
+    let members = || {
+        period
+            .sets
+            .iter()
+            .flat_map(|set| set.representations.iter().map(|each| (set.group, each)))
+    };
+    let probed = || members().filter_map(|(group, each)| Some((group, survey.media(each)?)));
+    if probed().any(|(_, media)| {
+        media
+            .reference()
+            .is_some_and(|track| track.kind == Kind::Video)
+    }) {
+        return None;
+    }
+
+    members().find_map(|(group, representation)| {
+        let has_sound_alike = group.is_some() && probed().any(|(other, _)| other == group);
+        let is_needed =
+            probed().next().is_none() || representation.kind() == Kind::Video && !has_sound_alike;
+        Some((
+            representation,
+            failure(representation, survey).filter(|_| is_needed)?,
+        ))
+    })
+}
+
+fn leave_out_failed(period: &mut Period, survey: &Survey, findings: &mut Findings) {
+    period.retain(|_, representation| {
+        let Some(fault) = failure(representation, survey) else {
+            return true;
+        };
+
+        findings.add(fault.code(), representation.place(), fault);
+        let message = format_args!(
+            "{} is left out until its media can be probed",
+            quoted(&representation.id)
+        );
+        findings.add(Code::LeftOut, representation.place(), message);
+        false
+    });
 }

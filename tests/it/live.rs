@@ -1,8 +1,9 @@
-//! Live channels through the proxy, on the real clock. `convert::live` walks a whole day on a made-up one.
+//! Live channels through the proxy, on the real clock. `title::tests` walks a month on a made-up one.
 
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::support::mp4::{self, ENGLISH, Offsets, Time, VIDEO, fragment, nearest, samples};
+use crate::support::origin::Asked;
 use crate::support::{Answer, Origin, Proxy, assert_has, eventually, file, has, listing};
 
 fn now() -> u64 {
@@ -26,12 +27,17 @@ fn number(path: &str) -> Option<u64> {
 
 /// An hour-old MP4 channel that has the segments from 1780 up to `newest`.
 fn mp4_channel(newest: u64, time: Time) -> Origin {
+    mp4_channel_with(newest, time, |_, answer| answer)
+}
+
+/// The same, with a `rule` that has the last word on every answer.
+fn mp4_channel_with(newest: u64, time: Time, rule: fn(&Asked, Answer) -> Answer) -> Origin {
     let origin = Origin::start();
     origin.put(
         "/live/m.mpd",
         mp4::manifest(&channel(3600), "PT2S", None, &[("av", 0)]),
     );
-    origin.rule(move |asked, answer| {
+    let packager = move |asked: &Asked, answer| {
         let Some(index) = number(&asked.path).filter(|index| (1780..=newest).contains(index))
         else {
             return answer;
@@ -54,7 +60,8 @@ fn mp4_channel(newest: u64, time: Time) -> Origin {
                 time
             },
         ))
-    });
+    };
+    origin.rule(move |asked, answer| rule(asked, packager(asked, answer)));
     origin
 }
 
@@ -246,4 +253,159 @@ fn a_location_leads_back_through_the_proxy_in_the_same_format() {
         &Proxy::start(&origin, &[]).get("/m.mpd?format=dash").text(),
         "<Location>next.mpd?format=dash</Location>",
     );
+}
+
+/// Waits until a refresh of the manifest is a new conversion of a new fetch.
+fn await_refresh(origin: &Origin, proxy: &Proxy, target: &str) {
+    let before = origin.hits("/live/m.mpd");
+    eventually("it is refreshed", || {
+        proxy.get(target).status > 0 && origin.hits("/live/m.mpd") > before
+    });
+}
+
+#[test]
+fn a_restart_forgets_the_last_runs_segments_and_nothing_else() {
+    let origin = mp4_channel(1900, Time::None);
+    let proxy = Proxy::start(&origin, &[]);
+    let derived = |from| {
+        window(&proxy, "/live/m.mpd?format=dash-split", from)
+            .remove(0)
+            .segments
+            .remove(0)
+    };
+    let old = derived(3590.0);
+    let cached = ["/live/av/1796.3gs", "/film/low/1.3gs"];
+    cached
+        .iter()
+        .for_each(|target| drop(proxy.get(target).ok()));
+
+    origin.put(
+        "/live/m.mpd",
+        mp4::manifest(&channel(3610), "PT2S", None, &[("av", 0)]),
+    );
+    eventually("the new run has its own URLs", || {
+        derived(3590.0).url != old.url
+    });
+    origin.forget();
+
+    cached
+        .iter()
+        .for_each(|target| drop(proxy.get(target).ok()));
+    assert_eq!(cached.map(|target| origin.hits(target)), [1, 0]);
+}
+
+#[test]
+fn a_new_init_is_a_new_run_under_an_unchanged_manifest() {
+    let origin = mp4_channel_with(1900, Time::Tfdt, |_, answer| {
+        answer.with("cache-control", "max-age=1")
+    });
+    let proxy = Proxy::start(&origin, &[]);
+    let video = || window(&proxy, "/live/m.mpd?format=dash-split", 3590.0).remove(0);
+    let old = video();
+
+    let edit = mp4::nest("elst", &[&mp4::words(&[0, 1, 0, 3600, 0x1_0000])]);
+    origin.put(
+        "/film/init.mp4",
+        mp4::init_with(VIDEO, &mp4::nest("edts", &[&edit])),
+    );
+
+    eventually("it has new URLs", || {
+        video().segments[0].url != old.segments[0].url
+    });
+    assert_has(
+        &String::from_utf8_lossy(&proxy.fetch(&video().init.unwrap())),
+        "elst",
+    );
+}
+
+#[test]
+fn a_dead_bitrate_is_left_out_and_not_asked_for_at_every_refresh() {
+    let origin = mp4_channel_with(1900, Time::Tfdt, |asked, answer| {
+        if asked.path.contains("dead") {
+            Answer::status(404)
+        } else {
+            answer
+        }
+    });
+    origin.put(
+        "/live/m.mpd",
+        mp4::manifest(&channel(3600), "PT2S", None, &[("av", 0), ("dead", 0)]),
+    );
+    let proxy = Proxy::start(&origin, &[]);
+
+    assert_eq!(window(&proxy, "/live/m.mpd", 3590.0).len(), 1);
+
+    origin.forget();
+    await_refresh(&origin, &proxy, "/live/m.mpd");
+    assert_eq!(origin.hits("/live/dead"), 0);
+}
+
+#[test]
+fn a_channel_whose_media_cannot_be_probed_has_no_manifest() {
+    let origin = mp4_channel_with(1900, Time::Tfdt, |asked, answer| {
+        if asked.path.ends_with(".3gs") {
+            Answer::status(503)
+        } else {
+            answer
+        }
+    });
+
+    let reply = Proxy::start(&origin, &[]).get("/live/m.mpd");
+
+    assert_eq!(reply.status, 502);
+    assert_has(&reply.text(), "its media cannot be probed");
+}
+
+#[test]
+fn a_viewer_who_is_refused_the_media_neither_learns_of_it_nor_keeps_it_from_others() {
+    let origin = mp4_channel_with(1900, Time::Tfdt, |asked, answer| {
+        match asked.header("cookie") {
+            _ if asked.path.ends_with(".mpd") => answer.with("cache-control", "public"),
+            "paid" => answer,
+            _ => Answer::status(403),
+        }
+    });
+    let proxy = Proxy::start(&origin, &[]);
+
+    let statuses = [&[][..], &[("cookie", "paid")], &[]]
+        .map(|headers| proxy.get_with("/live/m.mpd", headers).status);
+
+    assert_eq!(statuses, [502, 200, 502]);
+}
+
+#[test]
+fn the_origins_clock_is_asked_anew_whatever_it_says_of_caching() {
+    let origin = Origin::start();
+    let clock = r#"<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="/now?iso http://time.example/"/></MPD>"#;
+    let modern = String::from_utf8(file("demo/titles/modern/manifest.mpd")).unwrap();
+    origin.put("/m.mpd", modern.replace("</MPD>", clock));
+    origin.put("/now", "2012-12-21T20:00:00Z");
+    origin.rule(|_, answer| answer.with("cache-control", "max-age=60"));
+    let proxy = Proxy::start(&origin, &[]);
+
+    let manifest = proxy.get("/m.mpd").ok().text();
+    let value = manifest
+        .rsplit("value=\"")
+        .next()
+        .unwrap()
+        .split('"')
+        .next()
+        .unwrap();
+    let (derived, foreign) = value.split_once(' ').unwrap();
+
+    assert_eq!(foreign, "http://time.example/");
+    for (target, cache_control) in [
+        (format!("/{derived}"), "no-store"),
+        ("/now".into(), "max-age=0"),
+    ] {
+        origin.forget();
+        for _ in 0..2 {
+            let reply = proxy.get(&target).ok();
+            assert_eq!(
+                (&*reply.text(), &*reply.header("cache-control")),
+                ("2012-12-21T20:00:00Z", cache_control)
+            );
+        }
+        assert_eq!(origin.hits("/now"), 2);
+    }
 }

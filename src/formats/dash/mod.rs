@@ -10,6 +10,7 @@ mod read_segments;
 mod read_set;
 pub mod rules;
 pub mod shape;
+pub mod utc_timing;
 mod write;
 mod write_segments;
 mod write_set;
@@ -55,7 +56,7 @@ impl Output for Dash {
             findings,
             |period, probed, findings| {
                 shortcomings::note(period, probed.survey, findings);
-                probed.offsets.apply(period, probed.survey);
+                probed.offsets.apply(period, probed.survey, findings);
                 addressing::to_templates(period, shaping.derived_urls, is_live)
             },
         )

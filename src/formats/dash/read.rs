@@ -45,7 +45,7 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
     })
     .below(&mut root)?;
     let mut budget = Budget::default();
-    let mut periods = Vec::new();
+    let mut periods: Vec<(Option<Time>, Period)> = Vec::new();
     for mut element in root.take_children("Period") {
         if let Some(link) = element
             .get("xlink:href")
@@ -60,6 +60,18 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         }
 
         let start = element.take("start")?;
+        // 5.3.2.1: an early available Period has no place yet, and neither has any after it.
+        let follows_open_end = periods
+            .last()
+            .is_some_and(|(_, before)| before.duration.is_none());
+        if is_live && start.is_none() && follows_open_end {
+            findings.add(
+                Code::Dropped,
+                element.place(),
+                "an early available Period is left out until it has a start",
+            );
+            continue;
+        }
         budget.spend(top.weight(), || element.place())?;
         periods.push((start, period(element, &top, &mut budget, findings)?));
     }

@@ -1,7 +1,7 @@
 //! From the model to a DASH manifest.
 
-use super::{descriptor, write_segments, write_set};
-use crate::model::{Descriptor, Links, Period, Presentation, Result, Time};
+use super::{descriptor, utc_timing, write_segments, write_set};
+use crate::model::{Descriptor, Links, Period, Presentation, Result, Time, href};
 use crate::xml::{self, Element, Instant};
 
 const MPD_ORDER: &str = "ProgramInformation BaseURL Location PatchLocation ServiceDescription InitializationSet \
@@ -18,6 +18,15 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
             "UTCTiming",
             &Descriptor::new("urn:mpeg:dash:utc:http-xsdate:2014", links.link(url).0),
         )
+    });
+
+    let mut extras = presentation.extras.clone();
+    utc_timing::replace_services(&mut extras, |url| match href::is_absolute(url) {
+        true => {
+            let (reference, carried) = links.link(url);
+            href::with_query(reference, carried)
+        }
+        false => url.to_owned(),
     });
 
     // A channel that is still being updated may get more Periods, so only its Periods end.
@@ -93,7 +102,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         )
         .with(periods)
         .with(clock)
-        .with_extras(&presentation.extras)
+        .with_extras(&extras)
         .ordered(MPD_ORDER);
 
     xml::write(&root, xml::DASH)

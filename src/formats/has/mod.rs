@@ -6,6 +6,7 @@ mod read;
 mod read_segments;
 pub mod rules;
 mod shape;
+mod window;
 mod write;
 
 pub use read::read;
@@ -27,6 +28,11 @@ impl Output for Has {
 
     fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
         shape::select(source, findings)
+    }
+
+    /// Probing only adds the ids of components to what DASH states.
+    fn needs_probes(&self) -> bool {
+        false
     }
 
     fn shape(

@@ -2,6 +2,7 @@
 
 use super::component;
 use super::read_segments::{self, Defaults, FirstSegment, take_base};
+use super::window;
 use crate::model::{
     AdaptationSet, Budget, Code, Component, Container, Descriptor, Dialect, Error, Findings, Kind,
     Live, Period, Presentation, Representation, Result, Time, digest, href, layout, quoted,
@@ -57,12 +58,28 @@ pub fn read(
 
     let base = take_base(&mut root, url, reader.findings)?;
     let total = root.take_any(&["mediaPresentationDuration", "duration"])?;
-    let periods = root
-        .take_children("Period")
+    let elements = root.take_children("Period");
+    let was_live = availability_start.is_some();
+    let may_have_slid = was_live
+        && elements
+            .first()
+            .is_some_and(|first| !window::states_index(first));
+
+    let periods = elements
         .into_iter()
         .map(|period| reader.period(period, &base));
+    let mut periods: Vec<_> = periods.collect::<Result<_>>()?;
+    if let (Some((Some(start), first)), true) = (periods.first_mut(), may_have_slid) {
+        window::undo_slide(first, start);
+    }
 
-    let mut periods = layout::lay_out(periods.collect::<Result<_>>()?, total)?;
+    let mut periods = layout::lay_out(periods, total)?;
+    if was_live && !is_live && first_segment.is_none() {
+        periods
+            .iter_mut()
+            .take(1)
+            .for_each(window::keep_times_of_event);
+    }
     for period in &mut periods {
         read_segments::share_out_duration(period, reader.findings)?;
     }

@@ -85,6 +85,12 @@ impl<'a> File<'a> {
         Ok(held.slice(clamp(offset)..clamp(offset.saturating_add(length))))
     }
 
+    /// `None` if its start cannot be read.
+    pub async fn read_fingerprint(mut self) -> Option<Fingerprint> {
+        self.read(0, CHUNK, 0).await.ok()?;
+        self.fingerprint
+    }
+
     /// The box at `offset` and its size, or `None` at the end.
     async fn head(&mut self, offset: u64, ahead: u64) -> Result<Option<(Head, u64)>, Fault> {
         let Some(head) = Head::read(&self.read(offset, 16, ahead).await?)? else {

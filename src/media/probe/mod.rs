@@ -16,5 +16,5 @@ mod ts_file;
 
 pub use index_file::expand_index;
 pub use measure::{Depth, decode_times};
-pub use source::{Piece, Source};
+pub use source::{Learned, Piece, Source};
 pub use survey::{Seams, Survey, survey, survey_part};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::media::{Fault, Media};
-use crate::model::ByteRange;
+use crate::model::{ByteRange, Time};
 
 /// Some bytes of a file.
 #[derive(Debug, Clone)]
@@ -16,6 +16,25 @@ pub struct Piece {
     pub file_size: Option<u64>,
 }
 
+/// The result of a probe that was dear, or that is wanted at every refresh.
+#[derive(Debug, Clone)]
+pub struct Learned {
+    pub outcome: Result<Arc<Media>, Fault>,
+    /// When a live channel's segments were last looked at, and when its init.
+    pub at: Time,
+    pub init_checked_at: Time,
+}
+
+impl Learned {
+    pub fn new(outcome: Result<Arc<Media>, Fault>, at: Time) -> Self {
+        Self {
+            outcome,
+            at,
+            init_checked_at: at,
+        }
+    }
+}
+
 /// Where probes get their bytes, and keep results that were dear to get.
 #[async_trait::async_trait]
 pub trait Source: Sync {
@@ -23,9 +42,9 @@ pub trait Source: Sync {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault>;
 
     /// What [`Self::remember`] was given for this key, if it is still kept.
-    fn recall(&self, _key: u64) -> Option<Arc<Media>> {
+    fn recall(&self, _key: u64) -> Option<Learned> {
         None
     }
 
-    fn remember(&self, _key: u64, _media: Arc<Media>) {}
+    fn remember(&self, _key: u64, _learned: Learned) {}
 }

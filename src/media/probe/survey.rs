@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 
-use super::live::{self, Run};
+use super::live::{Prober, Run};
 use super::measure::{Depth, Measurement};
 use super::open::{self, Opening};
 use super::source::Source;
@@ -32,29 +32,36 @@ pub struct Seams {
 
 /// The results for one Period, by Representation id.
 #[derive(Debug, Clone, Default)]
-pub struct Survey(HashMap<String, Probed>);
+pub struct Survey {
+    by_id: HashMap<String, Probed>,
+    /// Whether it is a live Period that is still to come or has left the window, and was not probed.
+    pub is_off_air: bool,
+}
 
 impl Survey {
     /// What a Representation's media holds, if it could be probed.
     pub fn media(&self, representation: &Representation) -> Option<&Media> {
-        self.0.get(&representation.id)?.media.as_deref()
+        self.by_id.get(&representation.id)?.media.as_deref()
     }
 
     /// What kept it from being probed, or from being timed.
     pub fn fault(&self, representation: &Representation) -> Option<&Fault> {
-        self.0.get(&representation.id)?.fault.as_ref()
+        self.by_id.get(&representation.id)?.fault.as_ref()
     }
 
     pub fn seams(&self, representation: &Representation) -> Option<&Seams> {
-        Some(&self.0.get(&representation.id)?.seams)
+        Some(&self.by_id.get(&representation.id)?.seams)
     }
 
     pub fn set_seams(&mut self, representation: &Representation, seams: Seams) {
-        self.0.entry(representation.id.clone()).or_default().seams = seams;
+        self.by_id
+            .entry(representation.id.clone())
+            .or_default()
+            .seams = seams;
     }
 
     pub fn results(&self) -> impl Iterator<Item = &Probed> {
-        self.0.values()
+        self.by_id.values()
     }
 }
 
@@ -73,12 +80,7 @@ pub async fn survey(
     depth: Depth,
     now: Time,
 ) -> Vec<Survey> {
-    let start = presentation
-        .live
-        .as_ref()
-        .and(presentation.availability_start);
-
-    let run = start.map(|start| Run { start, now });
+    let run = Run::of(presentation, now);
 
     join_all(presentation.periods.iter().map(|period| {
         Surveyor {
@@ -125,6 +127,13 @@ struct Family<'a> {
 
 impl<'a> Surveyor<'a> {
     async fn survey(self) -> Survey {
+        if self.run.is_some_and(|run| run.is_off_air(self.period)) {
+            return Survey {
+                is_off_air: true,
+                ..Survey::default()
+            };
+        }
+
         let mut members = Vec::new();
         for set in &self.period.sets {
             members.extend(
@@ -135,12 +144,11 @@ impl<'a> Surveyor<'a> {
             );
         }
 
-        let opened = join_all(
-            members
-                .iter()
-                .map(|(_, representation)| self.open(representation)),
-        )
-        .await;
+        let representations: Vec<_> = members
+            .iter()
+            .map(|(_, representation)| *representation)
+            .collect();
+        let opened = self.open_all(&representations).await;
 
         let mut survey = Survey::default();
         let mut families = Vec::new();
@@ -149,7 +157,7 @@ impl<'a> Surveyor<'a> {
                 join_family(&mut families, set, representation, media);
             }
 
-            survey.0.insert(
+            survey.by_id.insert(
                 representation.id.clone(),
                 Probed {
                     media: result.as_ref().ok().cloned(),
@@ -177,20 +185,41 @@ impl<'a> Surveyor<'a> {
         survey
     }
 
-    async fn open(&self, representation: &Representation) -> Result<Arc<Media>, Fault> {
-        match self.run {
-            Some(run) => live::open(self.period, representation, self.source, run).await,
-            None => {
-                let opening = if self.depth == Depth::Index {
-                    Opening::WholeFirst
-                } else {
-                    Opening::First
-                };
-                open::open(representation, opening, self.source)
-                    .await
-                    .map(Arc::new)
-            }
+    async fn open_all(
+        &self,
+        representations: &[&Representation],
+    ) -> Vec<Result<Arc<Media>, Fault>> {
+        let Self {
+            period,
+            source,
+            depth,
+            run,
+        } = *self;
+        if let Some(run) = run {
+            let prober = Prober {
+                period,
+                source,
+                run,
+                needs_offset: depth != Depth::Tracks,
+            };
+            return prober.open_all(representations).await;
         }
+
+        let opening = if depth == Depth::Index {
+            Opening::WholeFirst
+        } else {
+            Opening::First
+        };
+        let opened = join_all(
+            representations
+                .iter()
+                .map(|each| open::open(each, opening, source)),
+        )
+        .await;
+        opened
+            .into_iter()
+            .map(|result| result.map(Arc::new))
+            .collect()
     }
 
     /// Adds each family's timing to the survey, and gives what other families can go by.
@@ -229,7 +258,7 @@ impl<'a> Surveyor<'a> {
                     media: Some(media),
                     fault,
                     ..
-                }) = survey.0.get_mut(*id)
+                }) = survey.by_id.get_mut(*id)
                 else {
                     continue;
                 };

@@ -20,6 +20,8 @@ pub use segment::{
 };
 pub use track::{Derived, Edition, MovieTrack};
 
+use crate::model::Resource;
+
 /// What a derived URL stands for.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Recipe {
@@ -27,4 +29,6 @@ pub enum Recipe {
     Alias(ListName),
     Init(InitRecipe),
     Segment(Box<SegmentRecipe>),
+    /// What a time service on the origin says now, and never what it said before.
+    Clock(Resource),
 }

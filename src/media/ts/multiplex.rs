@@ -60,6 +60,18 @@ impl Multiplex {
         )
     }
 
+    /// Whether any track that both have needs another init.
+    pub fn is_coded_unlike(&self, other: &Self) -> bool {
+        self.streams.iter().any(|own| {
+            let theirs = other
+                .stream(own.track.id)
+                .and_then(|(theirs, _)| theirs.setup);
+            own.setup
+                .zip(theirs)
+                .is_some_and(|(own, theirs)| own != theirs)
+        })
+    }
+
     /// The program's streams that are data, or of a type that is not known.
     pub fn without_track(&self) -> impl Iterator<Item = &Entry> {
         let is_no_track = |entry: &&Entry| {

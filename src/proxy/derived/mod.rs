@@ -3,6 +3,7 @@
 //! Such a URL is a recipe, and grants nothing. What it names is fetched as if this client had asked
 //! the proxy for it.
 
+mod clock;
 mod edition;
 mod lookup;
 mod sources;
@@ -17,15 +18,14 @@ use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{Response, wanted_part};
 use super::{Proxy, relay};
-use crate::clock;
+
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{Derived, Ingredients, InitRecipe, ListName, Located, SegmentRecipe};
 use crate::media::{DecodeTimes, Fault};
-use crate::model::{Kind, Resource, Time};
+use crate::model::{Kind, Resource};
 use crate::origin::{Body, Fetched, Outcome, Request};
 use crate::store::{Content, Head};
 use crate::telemetry::metrics;
-use crate::xml::{self, Value};
 
 /// `name` is what follows the marker in the URL.
 pub async fn serve(
@@ -33,15 +33,15 @@ pub async fn serve(
     exchange: &Exchange<'_>,
     name: &str,
 ) -> Result<Response, Refusal> {
-    if name == "time" {
-        let now = xml::Instant(clock::now().rounded_to(Time::millis(1)));
-        return Ok(Response::text(StatusCode::OK, now.spell()));
+    if name == url::CLOCK_FILE {
+        return Ok(clock::own());
     }
 
     let file = url::parse(exchange.path, name, &exchange.query)?;
     let sources = Sources::new(proxy, exchange);
     let answer = match file {
         DerivedFile::Alias { list, number } => alias(&sources, &list, number).await,
+        DerivedFile::Clock(service) => clock::of_origin(&sources, &service).await,
         DerivedFile::Init(recipe) => init(sources, recipe).await,
         DerivedFile::Segment { recipe, name } => segment(sources, recipe.into(), name).await,
     };
@@ -93,6 +93,8 @@ async fn init(mut sources: Sources<'_>, recipe: InitRecipe) -> Result<Response, 
         sources.set_not_before(seen.since);
     }
 
+    sources.keep_to_run(&recipe.edition);
+
     let source = recipe.source().cloned();
     let made = with_init(&sources, source.as_ref(), move |init| {
         recipe.make(init.unwrap_or_default())
@@ -124,6 +126,8 @@ async fn segment(
     if let Some(seen) = &seen {
         sources.set_not_before(seen.since);
     }
+
+    sources.keep_to_run(&recipe.edition);
 
     let Fetched {
         mut head, content, ..

@@ -9,6 +9,7 @@ use percent_encoding::percent_decode_str;
 
 use crate::media::Fault;
 use crate::media::probe::{Piece, Source};
+use crate::media::recipe::Edition;
 use crate::model::{ByteRange, Resource, href};
 use crate::origin::{Body, Fetched, Outcome, Reader, Reply, Request, Trust};
 use crate::proxy::exchange::Exchange;
@@ -68,6 +69,18 @@ impl<'a> Sources<'a> {
     /// From now on, whatever was cached before `time` is confirmed with the origin.
     pub fn set_not_before(&mut self, time: Instant) {
         self.routed.reader.not_before = Some(time);
+    }
+
+    /// What was cached before this process knew of a channel's run may be the last run's.
+    pub fn keep_to_run(&mut self, edition: &Edition) {
+        if let Edition::Run(start) = edition {
+            let run =
+                self.proxy
+                    .titles
+                    .runs()
+                    .get(&self.exchange.route.site, self.exchange.path, *start);
+            self.set_not_before(run.since);
+        }
     }
 
     pub fn trust(&self) -> Trust {

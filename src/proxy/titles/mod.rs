@@ -18,9 +18,10 @@ use super::editions::Editions;
 use super::exchange::Exchange;
 use super::memo::{self, Memo};
 use super::refusal::Refusal;
+use super::runs::Runs;
 use crate::formats::Format;
-use crate::media::{DecodeTimes, Media};
-use crate::origin::Cache;
+use crate::media::DecodeTimes;
+use crate::origin::{Cache, Remembered};
 use crate::store::Content;
 use crate::title::Lists;
 
@@ -43,10 +44,11 @@ impl Titles {
     pub fn new(bytes: u64) -> Self {
         let sixteenths = |count: u64| bytes / 16 * count;
         let knowledge = Knowledge {
-            probes: memo::bounded(sixteenths(2), |_, media: &Media| media.weight()),
+            probes: memo::bounded(sixteenths(2), |_, kept: &Remembered| kept.weight()),
             decode_times: Memo::new(sixteenths(1), |_, times| size_of_val(&*times.0)),
             editions: Editions::new(sixteenths(1) / 2),
-            epochs: memo::bounded(sixteenths(1) / 2, |key: &EpochKey, _: &Epoch| {
+            runs: Runs::new(sixteenths(1) / 4),
+            epochs: memo::bounded(sixteenths(1) / 4, |key: &EpochKey, _: &Epoch| {
                 key.target.len()
             }),
         };
@@ -130,14 +132,25 @@ impl Titles {
         &self.knowledge.editions
     }
 
+    pub fn runs(&self) -> &Runs {
+        &self.knowledge.runs
+    }
+
     /// The decode times of uneven tracks, by their digests.
     pub fn decode_times(&self) -> &Memo<u64, DecodeTimes> {
         &self.knowledge.decode_times
     }
 
     /// A title rests on its manifest and on media that may lie anywhere, and is cheap to make again
-    /// from what stays cached. So a purge of anything drops them all.
-    pub fn purge(&self) {
+    /// from what stays cached. So a purge of anything drops them all. Probes are dear, so they go
+    /// only if the purge `matches` their manifest or a file that they read.
+    pub fn purge(&self, matches: &dyn Fn(&str) -> bool) {
+        let probes = &self.knowledge.probes;
+        for (key, remembered) in probes {
+            if remembered.targets.iter().any(|target| matches(target)) {
+                probes.invalidate(&*key);
+            }
+        }
         self.prepared.clear();
         self.rendered.clear();
     }
@@ -147,6 +160,7 @@ impl Titles {
             probes,
             decode_times,
             editions,
+            runs,
             epochs,
         } = &*self.knowledge;
 
@@ -156,6 +170,7 @@ impl Titles {
             + probes.weighted_size()
             + decode_times.bytes()
             + editions.bytes()
+            + runs.bytes()
             + epochs.weighted_size()
     }
 }

@@ -8,27 +8,31 @@ use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
 use crate::media::{Clock, DecodeTimes, Fault, Fingerprint, Media};
-use crate::model::{self, Code, Findings, Place, digest, href};
-use crate::origin::{Cache, Memory, Reader};
+use crate::model::{self, Code, Findings, Place, Time, digest, href};
+use crate::origin::{Cache, Memory, Probes, Reader};
 use crate::proxy::editions::{self, Editions, Seen};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::memo::Memo;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::router::Route;
+use crate::proxy::runs::Runs;
 use crate::store::Content;
 use crate::title::{self, Context, Sniff, Title};
 
 /// How long a live title is kept. What it lists depends on the clock.
 const LIVE: Duration = Duration::from_millis(500);
+/// How long a live channel's init is taken to be the same, whatever lifetime it was sent with.
+const LIVE_INIT: Duration = Duration::from_secs(10);
 const SHORTEST: Duration = Duration::from_secs(1);
 const LONGEST: Duration = Duration::from_secs(86_400);
 
 /// What is known of titles' media. It outlives any one manifest.
 pub struct Knowledge {
     /// Indexes of uneven titles, and probes of live ones.
-    pub probes: moka::sync::Cache<u64, Arc<Media>>,
+    pub probes: Probes,
     pub decode_times: Memo<u64, DecodeTimes>,
     pub editions: Editions,
+    pub runs: Runs,
     pub epochs: moka::sync::Cache<EpochKey, Arc<Epoch>>,
 }
 
@@ -85,7 +89,8 @@ impl Preparation {
         reader.carried = exchange.carried();
         reader.memory = Some(Memory {
             probes: knowledge.probes.clone(),
-            title: digest(&(site.id, exchange.path)),
+            site: site.id,
+            path: exchange.path.to_owned(),
         });
 
         Self {
@@ -105,12 +110,20 @@ impl Preparation {
 
         let work = async move {
             match self.manifest.sniff() {
-                Sniff::Live { .. } => self.entry(self.attempt().await, Vec::new()),
+                Sniff::Live { start, .. } => self.live(start.unwrap_or_default()).await,
                 _ => self.on_demand(is_replaced).await,
             }
         };
 
         Ok(route.workers.drive(work).await?)
+    }
+
+    async fn live(mut self, start: Time) -> Entry {
+        let path = href::parts(&self.key.target).path;
+        let run = self.knowledge.runs.get(&self.route.site, path, start);
+        self.reader.not_before = Some(run.since).max(Instant::now().checked_sub(LIVE_INIT));
+
+        self.entry(self.attempt().await, Vec::new())
     }
 
     async fn on_demand(mut self, is_replaced: bool) -> Entry {

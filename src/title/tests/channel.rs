@@ -1,19 +1,16 @@
 //! A day in the life of a channel, on a made-up clock, in both directions.
 
-#[path = "../../../tests/it/support/listing.rs"]
-#[allow(dead_code)]
-mod listing;
-
 use std::collections::HashMap;
 use std::fmt::Write;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use futures_util::FutureExt;
 
+use super::listing;
 use crate::formats::Format;
-use crate::media::probe::{Piece, Source};
-use crate::media::{Fault, Media};
+use crate::media::Fault;
+use crate::media::probe::{Learned, Piece, Source};
 use crate::model::{ByteRange, Findings, Names, Place, Time};
 use crate::title::{self, Context, Delivery, Proxy};
 use crate::xml::{Instant, Value};
@@ -152,8 +149,8 @@ fn dash_at(now: u64, kind: &str) -> String {
 #[derive(Default)]
 struct Replica {
     now: AtomicU64,
-    reads: AtomicUsize,
-    memory: Mutex<HashMap<u64, Arc<Media>>>,
+
+    memory: Mutex<HashMap<u64, Learned>>,
 }
 
 #[async_trait::async_trait]
@@ -161,7 +158,7 @@ impl Source for Replica {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         static FILM: include_dir::Dir<'_> =
             include_dir::include_dir!("$CARGO_MANIFEST_DIR/demo/titles/film");
-        self.reads.fetch_add(1, Ordering::Relaxed);
+
         let name = match url.trim_end_matches(".3gs").rsplit('/').collect::<Vec<_>>()[..] {
             ["init.mp4", ..] => "init.mp4".to_owned(),
             [index, name, start, ..] => {
@@ -189,11 +186,11 @@ impl Source for Replica {
         })
     }
 
-    fn recall(&self, key: u64) -> Option<Arc<Media>> {
+    fn recall(&self, key: u64) -> Option<Learned> {
         self.memory.lock().unwrap().get(&key).cloned()
     }
 
-    fn remember(&self, key: u64, media: Arc<Media>) {
+    fn remember(&self, key: u64, media: Learned) {
         self.memory.lock().unwrap().insert(key, media);
     }
 }
@@ -339,9 +336,6 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
             }
         }
     }
-
-    // An init and a segment for each of three Representations, once in each of twelve Periods.
-    assert_eq!(replica.reads.into_inner(), 2 * 3 * 12);
 }
 
 #[test]

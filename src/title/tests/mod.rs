@@ -1,3 +1,8 @@
 //! Tests of the whole pipeline, on made-up origins and clocks.
 
+mod broadcaster;
 mod channel;
+#[path = "../../../tests/it/support/listing.rs"]
+#[allow(dead_code)]
+mod listing;
+mod month;

@@ -19,6 +19,7 @@ pub fn to_dash(
     let is_trimmed = elapsed.is_some_and(|elapsed| trim(presentation, elapsed));
     let step = presentation.segment_duration();
     let version = version(presentation);
+    let listed_depth = listed_depth(presentation);
     let Some(live) = &mut presentation.live else {
         return;
     };
@@ -44,10 +45,8 @@ pub fn to_dash(
         .unwrap_or_default()
         .max(step * (3 + i64::from(has_lists)));
 
-    live.delay = Some(
-        live.time_shift
-            .map_or(delay, |window| delay.min(window * 2 / 3)),
-    );
+    let window = live.time_shift.into_iter().chain(listed_depth).min();
+    live.delay = Some(window.map_or(delay, |window| delay.min(window * 2 / 3)));
 
     presentation.clock = clock.map(str::to_owned);
     if clock.is_none() {
@@ -57,6 +56,30 @@ pub fn to_dash(
             "there is no clock to name in UTCTiming, so players will use their own",
         );
     }
+}
+
+/// How much the shortest list of picture or sound holds, once its first segments have left it.
+fn listed_depth(presentation: &Presentation) -> Option<Time> {
+    let (first, last) = presentation
+        .periods
+        .first()
+        .zip(presentation.periods.last())?;
+    let timelines = |period: &Period| {
+        let played = period
+            .representations()
+            .filter(|each| each.kind().is_audiovisual());
+        played
+            .map(|each| each.segments.timeline.clone())
+            .collect::<Vec<_>>()
+    };
+
+    let start = timelines(first)
+        .iter()
+        .map(Timeline::start)
+        .max()
+        .filter(|start| *start > Time::ZERO)?;
+    let end = timelines(last).iter().filter_map(Timeline::end).min()?;
+    Some(last.start + end - first.start - start).filter(|depth| *depth > Time::ZERO)
 }
 
 /// Whether the segments are written out, and not left to a player's clock.
@@ -171,5 +194,17 @@ mod tests {
 
         assert_eq!(published(4), published(5));
         assert!(published(5) < published(6));
+    }
+
+    #[test]
+    fn the_delay_lies_inside_a_list_that_has_slid() {
+        let mut presentation = channel(Time::seconds(8));
+        presentation
+            .representations_mut()
+            .for_each(|each| each.segments.keep(1, 3));
+
+        to_dash(&mut presentation, None, None, &mut Findings::default());
+
+        assert_eq!(presentation.live.unwrap().delay, Some(Time::seconds(4)));
     }
 }

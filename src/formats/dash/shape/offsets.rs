@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::media::probe::Survey;
 use crate::media::{Clock, Layout, Media, Track};
-use crate::model::{Kind, Period, Representation, Time};
+use crate::model::{Code, Findings, Kind, Period, Representation, Time};
 
 /// The offsets of one Period.
 #[derive(Debug, Default)]
@@ -40,27 +40,10 @@ impl TimeOffsets {
     pub fn measured(period: &Period, survey: &Survey, is_live: bool) -> TimeOffsets {
         let mut found: Vec<(&Representation, &Track, Time)> = Vec::new();
         for representation in period.representations() {
-            let Some(media) = survey.media(representation) else {
-                continue;
-            };
-
-            let step = representation.segments.timeline.step();
-            let mut tracks = media.tracks.iter().enumerate();
-            let carried = tracks.find(|(index, track)| {
-                track.first.start.is_some() && media.clock(*index, step) == Some(Clock::Carried)
-            });
-            if let Some((_, track)) = carried {
-                let offset = first_shown(media, track);
-                found.push((
-                    representation,
-                    track,
-                    if is_live {
-                        agreed_by_replicas(offset, track, step, period.start)
-                    } else {
-                        offset
-                    },
-                ));
-            }
+            let measured = survey
+                .media(representation)
+                .and_then(|media| measure(representation, media));
+            found.extend(measured.map(|(track, offset)| (representation, track, offset)));
         }
 
         // The choice may not depend on the order of the document.
@@ -109,8 +92,15 @@ impl TimeOffsets {
     }
 
     /// Puts each timeline on its media's clock.
-    pub fn apply(&self, period: &mut Period, survey: &Survey) {
+    pub fn apply(&self, period: &mut Period, survey: &Survey, findings: &mut Findings) {
         for representation in period.representations_mut() {
+            let behind = Time::ZERO - self.of(representation).unwrap_or_default();
+            if behind > representation.segments.timeline.step() / 2 {
+                let message = format_args!(
+                    "its segments' clock is {behind:.3} s behind the Period, and an offset cannot be negative"
+                );
+                findings.add(Code::ClockBehind, representation.place(), message);
+            }
             let reference = survey.media(representation).and_then(Media::reference);
             if let (Some(offset), Some(reference)) = (
                 self.of(representation)
@@ -124,31 +114,19 @@ impl TimeOffsets {
     }
 }
 
-/// The time of the first frame shown, less the probed segment's place in the Period.
-fn first_shown(media: &Media, track: &Track) -> Time {
-    let first = &track.first;
-    let decoded = first.time(first.start.unwrap_or(0)) + track.edit_offset - media.position;
-    let shown = decoded + first.time(first.composition_offset);
-    let wrap = first.modulus.map(|modulus| first.time(modulus));
-    let unwrapped = |time: Time, wrap: Time| time - wrap * time.floor_in(wrap);
-    match (&media.layout, wrap) {
-        (Layout::Ts(_), Some(wrap)) => unwrapped(shown, wrap),
-        // An MP4 that is decoded from zero starts at zero, even if reordering delays its picture.
-        _ if decoded <= Time::ZERO && decoded > Time::seconds(-1) => Time::ZERO,
-        (_, Some(wrap)) => unwrapped(shown + wrap / 64, wrap) - wrap / 64,
-        (_, None) => shown,
-    }
-}
+/// What a Representation's clock reads when its Period starts, if its segments have a clock.
+fn measure<'a>(representation: &Representation, media: &'a Media) -> Option<(&'a Track, Time)> {
+    let track = media.timed_track()?;
+    let position = media.tracks.iter().position(|each| each.id == track.id)?;
+    media
+        .clock(position, representation.segments.timeline.step())
+        .filter(|clock| *clock == Clock::Carried)?;
 
-/// Replicas probe different segments of a live channel and must still agree. Video of exactly the
-/// declared duration gives the same offset in each; anything else is rounded past its jitter.
-fn agreed_by_replicas(offset: Time, track: &Track, step: Time, period_start: Time) -> Time {
-    if track.kind == Kind::Video && track.first.time(track.first.duration) == step {
-        return offset;
-    }
-
-    let usual = [Time::ZERO, period_start]
-        .into_iter()
-        .find(|usual| usual.distance(offset) < step / 2);
-    usual.unwrap_or_else(|| offset.rounded_to(Time::millis(500)))
+    let offset = media.live_offset.or_else(|| media.probed_offset())?;
+    // A transport stream's clock never reads less than zero.
+    let wrap = track
+        .first
+        .modulus
+        .filter(|_| matches!(media.layout, Layout::Ts(_)) && offset < Time::ZERO);
+    Some((track, offset + track.first.time(wrap.unwrap_or(0))))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub use self::indexed::decode_times;
 
 use super::sampler::Sampler;
-use super::source::Source;
+use super::source::{Learned, Source};
 use crate::media::{Cadence, Fault, Layout, Media, Timing, Track};
 use crate::model::{Kind, Segments, Time, digest};
 
@@ -47,7 +47,10 @@ pub struct Measurement<'a> {
 impl Measurement<'_> {
     pub async fn run(self, source: &dyn Source) -> Result<Arc<Timing>, Fault> {
         let key = self.memory_key();
-        if let Some(timing) = source.recall(key).and_then(|media| media.timing.clone()) {
+        if let Some(timing) = source
+            .recall(key)
+            .and_then(|learned| learned.outcome.ok()?.timing.clone())
+        {
             return Ok(timing);
         }
 
@@ -77,13 +80,11 @@ impl Measurement<'_> {
         }
 
         let timing = Arc::new(self.indexed(&mut sampler, reference, count).await?);
-        source.remember(
-            key,
-            Arc::new(Media {
-                timing: Some(timing.clone()),
-                ..Media::clone(self.media)
-            }),
-        );
+        let indexed = Media {
+            timing: Some(timing.clone()),
+            ..Media::clone(self.media)
+        };
+        source.remember(key, Learned::new(Ok(Arc::new(indexed)), Time::ZERO));
 
         Ok(timing)
     }

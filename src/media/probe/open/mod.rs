@@ -73,5 +73,6 @@ pub async fn open(
         init_fingerprint: init.and_then(|init| init.fingerprint),
         fingerprint,
         timing: None,
+        live_offset: None,
     })
 }

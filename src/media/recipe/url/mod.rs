@@ -6,7 +6,7 @@
 //!
 //! `1` is the version. `RECIPE` and `QUERIES` are the two streams of [`wire`], each followed by a
 //! checksum, in base64url. `QUERIES` is absent if no source URL has a query. `FILE` is `init.mp4`,
-//! or a segment's number or time with an extension.
+//! `time`, or a segment's number or time with an extension.
 //!
 //! The checksum covers the manifest's path too. It keeps a URL that was damaged or moved from
 //! causing any fetch. It is no signature: anyone can write a recipe, so whatever one names has to
@@ -28,7 +28,7 @@ pub use self::wire::Streams;
 use self::wire::Reader;
 use super::{InitRecipe, ListName, Recipe, SegmentRecipe};
 use crate::limits::DERIVED_URL_BYTES;
-use crate::model::href;
+use crate::model::{Resource, href};
 
 const VERSION: &str = "1";
 /// The query parameter that holds the source's queries.
@@ -37,6 +37,7 @@ const PARAMETER: &str = "hasdash";
 const FILE_BYTES: usize = 32;
 
 pub const INIT_FILE: &str = "init.mp4";
+pub const CLOCK_FILE: &str = "time";
 pub const SEGMENT_EXTENSION: &str = ".m4s";
 
 /// A recipe's URL, apart from the file name.
@@ -56,6 +57,7 @@ pub enum DerivedFile {
         number: u64,
     },
     Init(InitRecipe),
+    Clock(Resource),
     /// `name` is the segment's number or time.
     Segment {
         recipe: Box<SegmentRecipe>,
@@ -126,6 +128,7 @@ fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Opt
 
     match Reader::read_all(&streams)? {
         Recipe::Init(recipe) => (file == INIT_FILE).then_some(DerivedFile::Init(recipe)),
+        Recipe::Clock(service) => (file == CLOCK_FILE).then_some(DerivedFile::Clock(service)),
         Recipe::Segment(recipe) => {
             let name = number(file.strip_suffix(SEGMENT_EXTENSION)?)?;
             Some(DerivedFile::Segment { recipe, name })

@@ -302,6 +302,7 @@ impl Values {
             .map(Recipe::Alias)
             .chain(inits)
             .chain(segments)
+            .chain([Recipe::Clock(Resource::whole(&self.url))])
             .collect()
     }
 }
@@ -309,10 +310,10 @@ impl Values {
 /// What follows the marker in the URL of a recipe's init, or of its segment 5.
 fn url_of(recipe: &Recipe) -> String {
     let spelling = spell(recipe, MANIFEST).unwrap();
-    let file = if matches!(recipe, Recipe::Init(_)) {
-        "init.mp4"
-    } else {
-        "5.m4s"
+    let file = match recipe {
+        Recipe::Init(_) => "init.mp4",
+        Recipe::Clock(_) => "time",
+        _ => "5.m4s",
     };
 
     [&spelling.folder, file, &spelling.query].concat()
@@ -324,6 +325,7 @@ fn read(url: &str) -> Result<Recipe, BadUrl> {
     Ok(match parse(MANIFEST, name, query)? {
         DerivedFile::Alias { list, .. } => Recipe::Alias(list),
         DerivedFile::Init(recipe) => Recipe::Init(recipe),
+        DerivedFile::Clock(service) => Recipe::Clock(service),
         DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
     })
 }
@@ -471,7 +473,7 @@ proptest! {
     #[test]
     fn a_url_that_lost_a_character_is_refused(values in values(), which: prop::sample::Index, place: prop::sample::Index) {
         let mut url = url_of(which.get(&values.recipes()));
-        let folder = url.find("/5.m4s").or(url.find("/init.mp4")).unwrap();
+        let folder = url.split('?').next().unwrap().rfind('/').unwrap();
 
         url.remove(place.index(folder));
 

@@ -19,6 +19,7 @@ impl Field for Recipe {
             Self::Alias(list) => out.tag(0).put(list),
             Self::Init(init) => out.tag(1).put(init),
             Self::Segment(segment) => out.tag(2).put(&**segment),
+            Self::Clock(service) => out.tag(3).put(service),
         };
     }
 
@@ -27,6 +28,7 @@ impl Field for Recipe {
             0 => Self::Alias(from.get()?),
             1 => Self::Init(from.get()?),
             2 => Self::Segment(Box::new(from.get()?)),
+            3 => Self::Clock(from.get()?),
             _ => return None,
         })
     }

@@ -1,0 +1,46 @@
+//! Tells the players of a live channel the time.
+
+use bytes::Bytes;
+use http::{StatusCode, header};
+
+use super::sources::{Sources, Stop};
+use crate::clock;
+use crate::model::{Resource, Time};
+use crate::origin;
+use crate::proxy::response::Response;
+use crate::xml::{self, Value};
+
+/// No time service answers with more than this. Of a longer reply, only its `Date` can be meant.
+const ANSWER_BYTES: usize = 1024;
+
+/// By this machine's clock.
+pub fn own() -> Response {
+    let now = xml::Instant(clock::now().rounded_to(Time::millis(1)));
+    Response::text(StatusCode::OK, now.spell())
+}
+
+/// By a `service` on the origin, which is asked anew for each client.
+pub async fn of_origin(sources: &Sources<'_>, service: &Resource) -> Result<Response, Stop> {
+    let (reader, request) = sources.request(service)?;
+    let reply = reader.site().fetch_uncached(&request).await?;
+    if reply.head.status != StatusCode::OK {
+        return Err(sources.relay(&request, reply));
+    }
+
+    let answer = match sources
+        .proxy
+        .cache
+        .collect(reader.site(), &reply.head, reply.body, ANSWER_BYTES)
+        .await
+    {
+        Err(origin::Error::TooLarge(_)) => Bytes::new(),
+        other => other?.bytes.clone(),
+    };
+
+    let mut response = Response::own(StatusCode::OK, "text/plain", answer.to_vec());
+    if let Some(date) = reply.head.headers.get(header::DATE) {
+        response.set(header::DATE, date);
+    }
+
+    Ok(response)
+}
