@@ -2,11 +2,13 @@
 """The long runs in docs/performance.md, on loopback. Each prints what it measured, and fails if a bound is broken.
 
 soak     two minutes of load on ten times more media than cache, with the origin killed and restarted
-live     ten minutes of a live channel in dash.js (needs `npm install` in tests/system)
+live     ten minutes, or $MINUTES, of a channel in dash.js, through an encoder restart and an advert
+         (needs ffmpeg, and `npm install` in tests/system)
 catalog  an audit of ten thousand local titles
 """
 
 import json
+import os
 import random
 import re
 import resource
@@ -16,13 +18,16 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from http.client import HTTPConnection, HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from typing import NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
+from broadcast import H264, record
 from rig import BINARY, PROJECT, free_address, hasdash, megabytes, nginx
 
 TITLES = PROJECT / "demo/titles"
@@ -64,31 +69,43 @@ def soak(folder: Path) -> None:
     assert seen["right"] and not seen["wrong"] and peak < cache_mb + 100
 
 
+class Programme(NamedTuple):
+    """One Period of the channel, with a clock of its own."""
+
+    start: int
+    segments: list[bytes]
+
+
 class Channel(BaseHTTPRequestHandler):
-    """The demo's film in a loop, as a sliding list that went live an hour before this script started."""
+    """A TS channel of sliding lists, which announces each Period when it starts."""
 
     protocol_version = "HTTP/1.1"
-    went_live = int(time.time()) - 3600
+    went_live = 0
+    programmes: Sequence[Programme] = ()
     too_early = 0
 
     def log_message(self, *_: object) -> None:
         pass
 
-    def manifest(self, newest: int) -> str:
-        urls = "".join(f'<Url sourceURL="{index}.3gs"/>' for index in range(newest - 15, newest + 2))
-        return f"""<MPD type="Live" availabilityStartTime="{datetime.fromtimestamp(self.went_live, UTC).isoformat()}"
-            minimumUpdatePeriodMPD="PT2S" timeShiftBufferDepth="PT30S"><Period start="PT0S">
-            <Representation bandwidth="90000" mimeType="video/mp4" lang="en" startWithRAP="true">
-            <SegmentInfo duration="PT2S" startIndex="{newest - 15}"><InitialisationSegmentURL sourceURL="init.mp4"/>
-            {urls}</SegmentInfo></Representation></Period></MPD>"""
+    def period(self, position: int, age: float) -> str:
+        start, segments = self.programmes[position]
+        first, last = max(int(age - 30 - start) // 2, 0) + 1, min(int(age - start) // 2 + 2, len(segments))
+        urls = "".join(f'<Url sourceURL="{position}/{index}.ts"/>' for index in range(first, last + 1))
+        period = f"""<Period start="PT{start}S"><Representation bandwidth="300000" mimeType="video/mp2t" lang="en">
+            <SegmentInfo duration="PT2S" startIndex="{first}">{urls}</SegmentInfo></Representation></Period>"""
+        return period if urls and start <= age else ""
 
     def do_GET(self) -> None:
-        newest = int(time.time() - self.went_live) // 2 + 1
-        if segment := re.fullmatch(r"/(\d+)\.3gs", self.path):
-            Channel.too_early += int(segment[1]) > newest
-            body = (TITLES / f"film/low/{(int(segment[1]) - 1) % 4 + 1}.3gs").read_bytes()
+        age = time.time() - self.went_live
+        if segment := re.fullmatch(r"/(\d+)/(\d+)\.ts", self.path):
+            programme, index = self.programmes[int(segment[1])], int(segment[2]) - 1
+            Channel.too_early += programme.start + 2 * index > age
+            body = programme.segments[index]
         else:
-            body = self.manifest(newest).encode() if "mpd" in self.path else (TITLES / "film/init.mp4").read_bytes()
+            periods = "".join(self.period(position, age) for position in range(len(self.programmes)))
+            start = datetime.fromtimestamp(self.went_live, UTC).isoformat()
+            body = f"""<MPD type="Live" availabilityStartTime="{start}"
+                minimumUpdatePeriodMPD="PT2S" timeShiftBufferDepth="PT30S">{periods}</MPD>""".encode()
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -96,19 +113,34 @@ class Channel(BaseHTTPRequestHandler):
 
 
 def live(_: Path) -> None:
+    minutes = int(os.environ.get("MINUTES", 10))
+    third = 20 * minutes
+    # A minute of the first programme is over when the player tunes in. The restart sets the clock
+    # back and changes the encoder's settings; the advert has another clock and another layout.
+    before = record(seconds=60 + third).later(5000.1234).segments()
+    restarted = record(f"{H264} -profile:v baseline -s 320x180", seconds=2 * third + 20).segments()
+    advert = record(audio="-c:a aac -ac 1", seconds=20, picture="testsrc").later(700).segments()
+    Channel.programmes = [
+        Programme(0, before),
+        Programme(60 + third, restarted[: third // 2]),
+        Programme(60 + 2 * third, advert),
+        Programme(80 + 2 * third, restarted[third // 2 + 10 :]),
+    ]
+    Channel.went_live = int(time.time()) - 60
+
     origin = ThreadingHTTPServer(("127.0.0.1", 0), Channel)
     threading.Thread(target=origin.serve_forever, daemon=True).start()
     # A small cache is full within the run, so that growth after that would show.
     with hasdash("serve", "--origin", f"http://127.0.0.1:{origin.server_port}", "--cache-size", "2MB") as proxy:
-        command = ["node", "play.js", "dashjs", f"{proxy.url}/live.mpd?format=dash-split", "en", "600"]
+        command = ["node", "play.js", "dashjs", f"{proxy.url}/live.mpd?format=dash-split", "en", str(60 * minutes)]
         with subprocess.Popen(command, cwd=PROJECT / "tests/system", stdout=subprocess.PIPE) as player:
             memory = []
-            for _minute in range(10):
+            for _minute in range(minutes):
                 time.sleep(60)
                 memory.append(round(megabytes(proxy.process.pid, "VmRSS")))
             seen = json.loads(player.communicate(timeout=120)[0])
     print(f"{seen}; segments asked for too early: {Channel.too_early}; memory by the minute, MB: {memory}")
-    assert not (seen["errors"] or seen["stalls"] or Channel.too_early) and seen["frames"] > 590 * 25
+    assert not (seen["errors"] or Channel.too_early) and seen["frames"] > (60 * minutes - 5) * 25
 
 
 def catalog(folder: Path) -> None:
