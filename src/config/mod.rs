@@ -1,6 +1,7 @@
 //! The configuration file, with flags and variables laid over it. `docs/configuration.md` is the
 //! reference; every key in here is a promise.
 
+mod access;
 mod overrides;
 mod route;
 mod values;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+pub use access::{Network, PassedMethod};
 pub use overrides::Overrides;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
 pub use values::{BaseUrl, LogFormat, Pattern, Size, TimeSpan};
@@ -28,6 +30,8 @@ pub struct Config {
     pub drain: TimeSpan,
     /// How long a client may take to send a request, or to take the next part of a reply.
     pub client_timeout: TimeSpan,
+    /// Those whose word is taken for the viewer's address.
+    pub trusted_gateways: Vec<Network>,
     pub tls: Option<Tls>,
     pub admin: Admin,
     pub cache: Cache,
@@ -44,6 +48,7 @@ impl Default for Config {
             threads: None,
             drain: TimeSpan::seconds(5),
             client_timeout: TimeSpan::seconds(60),
+            trusted_gateways: Vec::new(),
             tls: None,
             admin: Admin::default(),
             cache: Cache::default(),

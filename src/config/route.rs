@@ -31,6 +31,7 @@ pub struct Route {
     pub health_path: Option<String>,
     /// Request headers that say who the client is.
     pub credentials: Vec<Header>,
+    pub ignore_cookies: Vec<String>,
     pub ignore_params: Vec<String>,
     pub carry_params: Vec<String>,
     /// The web origins whose pages may read replies.
@@ -63,6 +64,7 @@ impl Default for Route {
                 Header::from(http::header::AUTHORIZATION),
                 Header::from(http::header::COOKIE),
             ],
+            ignore_cookies: Vec::new(),
             ignore_params: Vec::new(),
             carry_params: Vec::new(),
             cors: vec!["*".into()],

@@ -8,6 +8,7 @@ use std::time::Duration;
 use http::{HeaderName, HeaderValue};
 use serde::de::{Deserialize, Deserializer, Error};
 
+use super::access::{Network, PassedMethod};
 use crate::formats::Format;
 use crate::model::quoted;
 
@@ -22,6 +23,7 @@ macro_rules! deserialize_from_text {
 }
 
 deserialize_from_text!(TimeSpan Size Pattern BaseUrl Header HeaderText Secret Level Format);
+deserialize_from_text!(Network PassedMethod);
 
 /// The version of the file's format. There has been one.
 #[derive(Debug, Clone, Copy)]

@@ -2,11 +2,13 @@
 
 mod body;
 mod cache;
+mod cookies;
 mod error;
 mod extract;
 mod files;
 mod fill;
 mod flight;
+mod forwarding;
 mod lease;
 mod location;
 mod memory;
@@ -21,6 +23,7 @@ mod site;
 pub use body::{Body, Sink, Window};
 pub use cache::Cache;
 pub use error::Error;
+pub use forwarding::Hop;
 pub use location::{Location, Opener, Surroundings};
 pub use memory::{Memory, Probes, Remembered};
 pub use reader::{Dates, Fetched, Reader, Trust};

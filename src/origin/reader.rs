@@ -187,12 +187,7 @@ impl Reader {
 
     /// The key of what only a client that the origin cannot tell from this one may recall.
     fn private_key(&self, shared_key: u64) -> u64 {
-        let headers = self
-            .caller
-            .headers
-            .iter()
-            .filter(|(name, _)| !name.as_str().starts_with("trace"));
-        digest(&(shared_key, headers.collect::<Vec<_>>(), &self.carried))
+        digest(&(shared_key, self.caller.identity(), &self.carried))
     }
 
     async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, Error> {

@@ -12,8 +12,9 @@ use regex::Regex;
 
 use super::body::Body;
 use super::error::Error;
+use super::forwarding::Forwarding;
 use super::reply::{Outcome, Reply};
-use super::request::{Caller, Request};
+use super::request::Request;
 use super::server::{Download, Server};
 use crate::config::{self, Lifetimes};
 use crate::model::{Names, digest, href};
@@ -25,14 +26,6 @@ pub const CMCD: &str = "CMCD";
 
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
 const IDLE_CONNECTIONS: usize = 128;
-/// The client's headers that go to the origin, apart from its credentials.
-static FORWARDED: [HeaderName; 5] = [
-    header::USER_AGENT,
-    header::ACCEPT_LANGUAGE,
-    header::REFERER,
-    HeaderName::from_static("traceparent"),
-    HeaderName::from_static("tracestate"),
-];
 
 pub struct Site {
     /// The same for routes whose replies are interchangeable, and across reloads.
@@ -42,7 +35,7 @@ pub struct Site {
     pub body_timeout: Duration,
     servers: Vec<Server>,
     headers: HeaderMap,
-    credentials: Vec<HeaderName>,
+    pub forwarding: Forwarding,
     ignored_params: Vec<String>,
     health_path: Option<String>,
 }
@@ -72,6 +65,7 @@ impl Site {
                 route.origins.first(),
                 &route.headers,
                 &route.credentials,
+                &route.ignore_cookies,
                 &route.ignore_params,
             )),
             names: Names::new(
@@ -90,39 +84,13 @@ impl Site {
                 .iter()
                 .map(|(name, value)| (name.0.clone(), value.0.clone()))
                 .collect(),
-            credentials: route
-                .credentials
-                .iter()
-                .map(|name| name.0.clone())
-                .collect(),
+            forwarding: Forwarding::new(route),
             ignored_params: route.ignore_params.clone(),
             health_path: route
                 .health_path
                 .as_ref()
                 .map(|path| format!("/{}", path.trim_start_matches('/'))),
         })
-    }
-
-    /// The caller that a client with these headers is.
-    pub fn caller(&self, client: &HeaderMap, trace: Option<opentelemetry::Context>) -> Caller {
-        let mut caller = Caller {
-            trace,
-            ..Caller::default()
-        };
-
-        for (name, value) in client {
-            let is_credential = self.credentials.contains(name);
-            if is_credential || FORWARDED.contains(name) {
-                caller.headers.append(name, value.clone());
-                caller.has_credentials |= is_credential;
-            }
-        }
-
-        caller
-    }
-
-    pub fn credentials(&self) -> &[HeaderName] {
-        &self.credentials
     }
 
     /// A path and query without the parameters that make no difference to the reply.
@@ -194,6 +162,10 @@ impl Site {
                 "hasdash/",
                 env!("CARGO_PKG_VERSION")
             )));
+
+        headers
+            .entry(header::VIA)
+            .or_insert(HeaderValue::from_static("1.1 hasdash"));
 
         headers.extend(self.headers.clone());
         let range = request.part.map(|part| match part {

@@ -13,7 +13,7 @@ use super::router::{Route, Router};
 use crate::config::Pattern;
 use crate::formats::Format;
 use crate::model::{DERIVED_MARKER, Place, digest, href, is_confined};
-use crate::origin::{self, Caller};
+use crate::origin::{self, Caller, Hop};
 use crate::store::Class;
 
 #[derive(Debug, Clone, Copy)]
@@ -44,7 +44,7 @@ pub struct Exchange<'a> {
     /// Whether the format was left to the client rules.
     pub is_by_agent: bool,
     pub caller: Arc<Caller>,
-    client: Option<IpAddr>,
+    pub hop: Hop,
 }
 
 impl<'a> Exchange<'a> {
@@ -122,7 +122,18 @@ impl<'a> Exchange<'a> {
 
         let query = href::query_of(params().filter(|param| !is_own(param.name)));
         let own_query = href::query_of(params().filter(|param| is_own(param.name)));
-        let caller = Arc::new(route.site.caller(&request.headers, trace));
+        let gateways = &router.config.trusted_gateways;
+        let hop = Hop {
+            address: client,
+            is_trusted: client
+                .is_some_and(|client| gateways.iter().any(|each| each.contains(client))),
+            version: request.version,
+        };
+
+        let caller = Arc::new(Caller {
+            trace,
+            ..route.site.forwarding.caller(&request.headers, hop)
+        });
         Ok(Self {
             request,
             route,
@@ -133,7 +144,7 @@ impl<'a> Exchange<'a> {
             own_query,
             is_by_agent,
             caller,
-            client,
+            hop,
         })
     }
 
@@ -168,18 +179,7 @@ impl<'a> Exchange<'a> {
 
     /// A digest of everything by which this client can be told from another.
     pub fn scope(&self) -> u64 {
-        let headers = self
-            .caller
-            .headers
-            .iter()
-            .filter(|(name, _)| !name.as_str().starts_with("trace"));
-
-        // Without credentials, the address is all that there is to go by.
-        digest(&(
-            headers.collect::<Vec<_>>(),
-            self.carried(),
-            self.client.filter(|_| !self.caller.has_credentials),
-        ))
+        digest(&(self.caller.identity(), self.carried()))
     }
 }
 

@@ -49,7 +49,8 @@ impl Runs {
     /// answer to the same request shows that.
     pub fn has_restarted(&self, site: &Site, path: &str, request: &Request, start: Time) -> bool {
         let credentials: Vec<_> = site
-            .credentials()
+            .forwarding
+            .credentials
             .iter()
             .map(|name| request.caller.headers.get(name))
             .collect();

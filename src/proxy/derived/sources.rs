@@ -11,7 +11,7 @@ use crate::media::Fault;
 use crate::media::probe::{Piece, Source};
 use crate::media::recipe::Edition;
 use crate::model::{ByteRange, Resource, href};
-use crate::origin::{Body, Fetched, Outcome, Reader, Reply, Request, Trust};
+use crate::origin::{Body, Fetched, Hop, Outcome, Reader, Reply, Request, Trust};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::response::Response;
@@ -56,6 +56,7 @@ impl<'a> Sources<'a> {
             route: exchange.route.clone(),
             host: exchange.host().into_owned(),
             headers: exchange.request.headers.clone(),
+            hop: exchange.hop,
             reader,
         };
 
@@ -182,6 +183,7 @@ pub struct Routed {
     /// The client's.
     host: String,
     headers: HeaderMap,
+    hop: Hop,
 }
 
 impl Routed {
@@ -200,10 +202,8 @@ impl Routed {
             return Some(self.reader.clone());
         }
 
-        Some(
-            self.reader
-                .through(&route.site, route.site.caller(&self.headers, None)),
-        )
+        let caller = route.site.forwarding.caller(&self.headers, self.hop);
+        Some(self.reader.through(&route.site, caller))
     }
 }
 

@@ -1,0 +1,339 @@
+//! Which of a client's headers reach the origin, and what the proxy adds (RFC 9110, 7.6).
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::header::{self, HeaderName};
+use http::{HeaderMap, HeaderValue, Version};
+
+use super::cookies::Ignored;
+use super::request::Caller;
+use crate::config;
+use crate::store::listed;
+
+const X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+
+/// The connection on which a client's request came.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Hop {
+    pub address: Option<IpAddr>,
+    /// Whether it comes from a gateway that may say who the viewer is.
+    pub is_trusted: bool,
+    pub version: Version,
+}
+
+/// What a request header is to a proxy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Role {
+    EndToEnd,
+    /// It is about one connection or message, or the proxy writes it anew.
+    HopByHop,
+    /// It makes an origin answer for another host, path or method, which would poison the cache.
+    Override,
+    /// It names the viewer's address, and anyone can write it.
+    Address,
+    /// It picks a part, version or coding. The cache asks for what it needs, and picks itself.
+    Selection,
+    /// It says who the client is, whether or not the route counts it among its `credentials`.
+    Identity,
+}
+
+impl Role {
+    fn of(name: &HeaderName) -> Self {
+        // To CGI and its heirs, `_` and `-` in a name are the same.
+        match name.as_str() {
+            name if name.contains('_') => Self::of_text(&name.replace('_', "-")),
+            name => Self::of_text(name),
+        }
+    }
+
+    fn of_text(name: &str) -> Self {
+        const OVERRIDE_FAMILIES: [&str; 5] = [
+            "x-forwarded",
+            "x-original-",
+            "x-rewrite-",
+            "x-override-",
+            "x-envoy-",
+        ];
+
+        match name {
+            "connection"
+            | "keep-alive"
+            | "te"
+            | "trailer"
+            | "transfer-encoding"
+            | "upgrade"
+            | "http2-settings"
+            | "proxy"
+            | "proxy-connection"
+            | "proxy-authorization"
+            | "host"
+            | "content-length"
+            | "expect"
+            | "via"
+            | "forwarded"
+            | "x-forwarded-for" => Self::HopByHop,
+            "x-real-ip"
+            | "x-client-ip"
+            | "client-ip"
+            | "true-client-ip"
+            | "cf-connecting-ip"
+            | "fastly-client-ip"
+            | "x-cluster-client-ip" => Self::Address,
+            "range"
+            | "request-range"
+            | "if-range"
+            | "if-match"
+            | "if-none-match"
+            | "if-modified-since"
+            | "if-unmodified-since"
+            | "accept-encoding"
+            | "a-im" => Self::Selection,
+            "authorization" | "cookie" => Self::Identity,
+            "x-host" | "x-http-host" | "x-http-method" | "x-method" | "x-scheme"
+            | "x-url-scheme" | "x-script-name" | "front-end-https" => Self::Override,
+            _ if name.ends_with("-override")
+                || OVERRIDE_FAMILIES.iter().any(|each| name.starts_with(each)) =>
+            {
+                Self::Override
+            }
+            _ => Self::EndToEnd,
+        }
+    }
+}
+
+/// A route's rules for its clients' headers.
+pub struct Forwarding {
+    pub credentials: Vec<HeaderName>,
+    pub ignored_cookies: Ignored,
+}
+
+impl Forwarding {
+    pub fn new(route: &config::Route) -> Self {
+        Self {
+            credentials: route
+                .credentials
+                .iter()
+                .map(|name| name.0.clone())
+                .collect(),
+            ignored_cookies: Ignored(route.ignore_cookies.clone()),
+        }
+    }
+
+    /// The caller for a request whose reply may be stored.
+    pub fn caller(&self, client: &HeaderMap, hop: Hop) -> Caller {
+        let mut headers = forwarded(client, hop, &self.ignored_cookies, |name, role| {
+            role == Role::EndToEnd || self.credentials.contains(name)
+        });
+
+        // The route's own word for what names a viewer holds for the address too.
+        if let (false, true) = (hop.is_trusted, self.credentials.contains(&X_FORWARDED_FOR)) {
+            headers.extend(chain(listed(client, &X_FORWARDED_FOR), hop));
+        }
+
+        let is_sent = |name: &HeaderName| client.contains_key(name) && headers.contains_key(name);
+        Caller {
+            has_credentials: self.credentials.iter().any(is_sent),
+            headers,
+            trace: None,
+        }
+    }
+
+    /// The caller for a request that goes past the cache, which therefore need not hold back.
+    pub fn writer(&self, client: &HeaderMap, hop: Hop) -> Caller {
+        let headers = forwarded(client, hop, &Ignored::default(), |name, role| {
+            matches!(role, Role::EndToEnd | Role::Selection | Role::Identity)
+                || self.credentials.contains(name)
+        });
+
+        Caller {
+            headers,
+            has_credentials: true,
+            trace: None,
+        }
+    }
+}
+
+/// The client's headers that `passes` accepts, with a record of the way that they came.
+fn forwarded(
+    client: &HeaderMap,
+    hop: Hop,
+    ignored: &Ignored,
+    passes: impl Fn(&HeaderName, Role) -> bool,
+) -> HeaderMap {
+    let options: Vec<&str> = listed(client, &header::CONNECTION).collect();
+    let is_option = |name: &str| options.iter().any(|each| each.eq_ignore_ascii_case(name));
+
+    let mut headers = HeaderMap::with_capacity(client.len() + 2);
+    for (name, value) in client {
+        let role = Role::of(name);
+        let is_vouched_for = role == Role::Address && hop.is_trusted;
+
+        if (is_vouched_for || passes(name, role)) && !is_option(name.as_str()) {
+            headers.append(name, value.clone());
+        }
+    }
+
+    if headers.remove(header::COOKIE).is_some() {
+        headers.extend(ignored.others(client).map(|line| (header::COOKIE, line)));
+    }
+
+    headers.insert(header::VIA, via(client, hop.version));
+    headers.extend(chain(
+        earlier_addresses(client, hop).iter().map(String::as_str),
+        hop,
+    ));
+    headers
+}
+
+fn via(client: &HeaderMap, version: Version) -> HeaderValue {
+    let own = match version {
+        Version::HTTP_10 => "1.0 hasdash",
+        Version::HTTP_2 => "2 hasdash",
+        _ => "1.1 hasdash",
+    };
+
+    if !client.contains_key(header::VIA) {
+        return HeaderValue::from_static(own);
+    }
+
+    let all: Vec<&str> = listed(client, &header::VIA).chain([own]).collect();
+    HeaderValue::try_from(all.join(", ")).unwrap_or(HeaderValue::from_static(own))
+}
+
+/// The `X-Forwarded-For` that ends with the hop's own address.
+fn chain<'a>(
+    earlier: impl Iterator<Item = &'a str>,
+    hop: Hop,
+) -> Option<(HeaderName, HeaderValue)> {
+    let mut line: String = earlier.flat_map(|address| [address, ", "]).collect();
+    line += &hop.address?.to_canonical().to_string();
+
+    Some((X_FORWARDED_FOR, line.try_into().ok()?))
+}
+
+/// The addresses before a trusted gateway, from its `X-Forwarded-For` or else its `Forwarded`.
+fn earlier_addresses(client: &HeaderMap, hop: Hop) -> Vec<String> {
+    if !hop.is_trusted {
+        return Vec::new();
+    }
+    if client.contains_key(X_FORWARDED_FOR) {
+        return listed(client, &X_FORWARDED_FOR).map(Into::into).collect();
+    }
+
+    listed(client, &header::FORWARDED)
+        .flat_map(|element| element.split(';'))
+        .filter_map(|pair| pair.trim().split_once('='))
+        .filter(|(name, _)| name.eq_ignore_ascii_case("for"))
+        .map(|(_, node)| address_of(node).map_or("unknown".into(), |address| address.to_string()))
+        .collect()
+}
+
+/// The address in a node of RFC 7239, which may be quoted and have a port.
+fn address_of(node: &str) -> Option<IpAddr> {
+    let node = node.trim_matches('"');
+    let with_port = node.parse::<SocketAddr>().map(|address| address.ip());
+
+    with_port
+        .or_else(|_| node.trim_matches(['[', ']']).parse())
+        .ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use http::{HeaderMap, HeaderName, Version};
+
+    use super::{Caller, Forwarding, Hop};
+    use crate::config::Route;
+
+    const GATEWAY: Hop = Hop {
+        address: Some(std::net::IpAddr::V4(std::net::Ipv4Addr::new(10, 0, 0, 1))),
+        is_trusted: true,
+        version: Version::HTTP_2,
+    };
+
+    const STRANGER: Hop = Hop {
+        is_trusted: false,
+        ..GATEWAY
+    };
+
+    fn caller(route: &str, headers: &[(&str, &str)], hop: Hop) -> Caller {
+        let headers: HeaderMap = headers
+            .iter()
+            .map(|(name, value)| (name.parse::<HeaderName>().unwrap(), value.parse().unwrap()))
+            .collect();
+
+        Forwarding::new(&toml::from_str::<Route>(route).unwrap()).caller(&headers, hop)
+    }
+
+    #[test]
+    fn nothing_that_overrides_the_host_path_or_method_passes() {
+        for name in [
+            "X-Forwarded-Host",
+            "X_Forwarded_Host",
+            "X-Forwarded-Proto",
+            "X-Original-URL",
+            "X-Rewrite-URL",
+            "X-HTTP-Method-Override",
+            "X-Host",
+            "Forwarded",
+        ] {
+            let passed = caller("", &[(name, "x")], GATEWAY).headers;
+            assert!(!passed.contains_key(name), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_header_that_connection_names_stays_on_its_hop() {
+        let sent = [("Connection", "X-Hop"), ("X-Hop", "1"), ("X-End", "2")];
+        let passed = caller("", &sent, STRANGER).headers;
+
+        assert!(!passed.contains_key("x-hop") && !passed.contains_key("connection"));
+        assert_eq!(passed["x-end"], "2");
+    }
+
+    #[test]
+    fn only_a_trusted_gateway_can_name_the_viewer() {
+        let sent = [("X-Forwarded-For", "192.0.2.7"), ("X-Real-IP", "192.0.2.7")];
+
+        let trusted = caller("", &sent, GATEWAY).headers;
+        assert_eq!(trusted["x-forwarded-for"], "192.0.2.7, 10.0.0.1");
+        assert_eq!(trusted["x-real-ip"], "192.0.2.7");
+
+        let doubted = caller("", &sent, STRANGER).headers;
+        assert_eq!(doubted["x-forwarded-for"], "10.0.0.1");
+        assert!(!doubted.contains_key("x-real-ip"));
+    }
+
+    #[test]
+    fn a_gateways_forwarded_gives_its_addresses_and_no_more() {
+        let sent = [("Forwarded", r#"For="[2001:db8::7]:80";host=evil, for=_x"#)];
+
+        assert_eq!(
+            caller("", &sent, GATEWAY).headers["x-forwarded-for"],
+            "2001:db8::7, unknown, 10.0.0.1"
+        );
+    }
+
+    #[test]
+    fn via_grows_by_this_hop() {
+        let passed = caller("", &[("Via", "1.1 cdn")], GATEWAY).headers;
+        assert_eq!(passed["via"], "1.1 cdn, 2 hasdash");
+    }
+
+    #[test]
+    fn a_cookie_that_is_ignored_or_no_credential_is_withheld() {
+        for route in ["ignore_cookies = ['lb']", "credentials = ['authorization']"] {
+            let caller = caller(route, &[("Cookie", "lb=7")], STRANGER);
+            assert!(!caller.has_credentials && !caller.headers.contains_key("cookie"));
+        }
+    }
+
+    #[test]
+    fn a_credential_passes_whatever_its_name() {
+        let sent = [("X-Original-User", "7")];
+        let caller = caller("credentials = ['x-original-user']", &sent, STRANGER);
+
+        assert!(caller.has_credentials);
+        assert_eq!(caller.headers["x-original-user"], "7");
+    }
+}
