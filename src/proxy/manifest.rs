@@ -8,12 +8,12 @@ use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{Response, accepts_gzip, wanted_part};
 use super::titles::{BRIEF, Rendered};
-use super::{Proxy, relay};
+use super::{Proxy, cache_control, relay};
 use crate::formats::Format;
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{ByteRange, Place};
 use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
-use crate::store::{Class, Content, Head, Part};
+use crate::store::{CDN_CACHE_CONTROL, Class, Content, Head, Part};
 use crate::title::{MediaPaths, Sniff};
 
 /// How much of an oversized body is read to tell whether it is a manifest.
@@ -215,7 +215,8 @@ fn respond(
         if matches!(
             *name,
             header::CACHE_CONTROL | header::VARY | header::SET_COOKIE
-        ) {
+        ) || *name == CDN_CACHE_CONTROL
+        {
             response.headers.append(name, value.clone());
         }
     }
@@ -254,17 +255,19 @@ fn state_lifetime(
     let own = lifetime(converted);
 
     if head.policy.is_private || rendered.validity.private_to.is_some() {
-        relay::keep_private(&mut response.headers);
+        cache_control::keep_private(&mut response.headers);
     } else if own < of_source {
         // It is updated more often than its source, and follows the clock in between.
-        response.set(header::CACHE_CONTROL, relay::max_age(own));
+        cache_control::limit(&mut response.headers, own);
     } else if rendered.validity.is_degraded {
-        response.set(header::CACHE_CONTROL, relay::max_age(of_source.min(BRIEF)));
+        cache_control::limit(&mut response.headers, of_source.min(BRIEF));
     } else {
-        if head.policy.lifetime != Some(of_source)
-            || !head.headers.contains_key(header::CACHE_CONTROL)
-        {
-            response.set(header::CACHE_CONTROL, relay::max_age(of_source));
+        if head.policy.lifetime != Some(of_source) {
+            cache_control::limit(&mut response.headers, of_source);
+        } else if head.policy.is_by_expires {
+            response
+                .headers
+                .append(header::CACHE_CONTROL, cache_control::max_age(of_source));
         }
 
         response.set(header::AGE, head.age().as_secs());

@@ -2,6 +2,7 @@
 
 mod admin;
 mod app;
+mod cache_control;
 mod cors;
 mod derived;
 mod editions;

@@ -1,18 +1,17 @@
 //! Passes the origin's own bytes on.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use http::{HeaderMap, HeaderValue, StatusCode, header};
+use http::{HeaderValue, StatusCode, header};
 
 use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{accepts_gzip, wanted_part};
-use super::{Proxy, Response};
+use super::{Proxy, Response, cache_control};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{Links, href};
 use crate::origin::{self, Body, Reply, Request};
-use crate::store::{Class, Content, Head, listed};
+use crate::store::{Class, Content, Head};
 use crate::title::ThroughProxy;
 
 pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
@@ -51,7 +50,12 @@ pub async fn pass(
     let mut head = reply.head.clone();
     let mut response = respond(exchange, request, reply)?;
     // The client has a part of some other version, or cannot unpack what the origin sent unasked.
-    let needs_whole = head.status == StatusCode::PARTIAL_CONTENT && !response.is_version_of(client);
+    let needs_whole = match head.status {
+        StatusCode::PARTIAL_CONTENT => !response.is_version_of(client),
+        // A 416 seldom says which version is too short.
+        StatusCode::RANGE_NOT_SATISFIABLE => client.contains_key(header::IF_RANGE),
+        _ => false,
+    };
     let needs_unpacking = head.status.is_success()
         && head.is_gzipped()
         && (request.part.is_some() || !accepts_gzip(client));
@@ -150,23 +154,7 @@ pub fn respond(
         response.body.content().map(|content| &**content),
     );
 
-    if head.policy.is_private {
-        keep_private(&mut response.headers);
-    } else if !head.policy.is_storable {
-        response
-            .headers
-            .entry(header::CACHE_CONTROL)
-            .or_insert(HeaderValue::from_static("no-store"));
-    } else if head.policy.lifetime != Some(terms.lifetime) {
-        response.headers.remove(header::EXPIRES);
-        response
-            .headers
-            .append(header::CACHE_CONTROL, max_age(terms.lifetime));
-        if terms.is_live {
-            response.set(header::CACHE_CONTROL, max_age(terms.lifetime));
-        }
-    }
-
+    cache_control::state(&mut response.headers, &head.policy, terms);
     response.set(header::AGE, head.age().as_secs());
     if head.is_gzipped() {
         response
@@ -182,23 +170,6 @@ pub fn respond(
     }
 
     Ok(response)
-}
-
-pub fn max_age(lifetime: Duration) -> HeaderValue {
-    format!("max-age={}", lifetime.as_secs())
-        .try_into()
-        .unwrap_or(HeaderValue::from_static("no-store"))
-}
-
-/// Tells the caches between us and the client what we know: that this is for one client alone.
-pub fn keep_private(headers: &mut HeaderMap) {
-    let is_unkept = listed(headers, &header::CACHE_CONTROL)
-        .any(|directive| directive.eq_ignore_ascii_case("no-store"));
-    let is_marked = listed(headers, &header::CACHE_CONTROL)
-        .any(|directive| directive.eq_ignore_ascii_case("private"));
-    if !is_unkept && !is_marked {
-        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("private"));
-    }
 }
 
 /// A redirect among the origin's names leads through the proxy, and keeps the wanted format.

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant, SystemTime};
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
+use super::directives::listed;
 use super::policy::{self, Asked, Policy};
 use crate::model::ByteRange;
 use crate::xml::Value;
@@ -71,8 +72,8 @@ impl Head {
             file_size = whole.parse().ok();
         }
 
-        let varied = policy::listed(received, &header::VARY)
-            .filter_map(|name| name.parse::<HeaderName>().ok());
+        let varied =
+            listed(received, &header::VARY).filter_map(|name| name.parse::<HeaderName>().ok());
         let with_values = |name: HeaderName| {
             let values = asked.headers.get_all(&name).iter().cloned().collect();
             (name, values)
@@ -132,8 +133,7 @@ impl Head {
     }
 
     pub fn is_gzipped(&self) -> bool {
-        policy::listed(&self.headers, &header::CONTENT_ENCODING)
-            .any(|coding| coding.ends_with("gzip"))
+        listed(&self.headers, &header::CONTENT_ENCODING).any(|coding| coding.ends_with("gzip"))
     }
 
     pub fn last_modified(&self) -> Option<SystemTime> {
@@ -147,8 +147,7 @@ fn passed(received: &HeaderMap) -> HeaderMap {
         let text = name.as_str();
         let is_own = NOT_PASSED.contains(&text) || text.starts_with("access-control-");
         if !is_own
-            && !policy::listed(received, &header::CONNECTION)
-                .any(|hop| hop.eq_ignore_ascii_case(text))
+            && !listed(received, &header::CONNECTION).any(|hop| hop.eq_ignore_ascii_case(text))
         {
             // A copy, since the value shares the whole buffer that it was read into.
             headers.append(

@@ -4,6 +4,7 @@
 //! `origin`, above any store.
 
 mod content;
+mod directives;
 mod head;
 mod key;
 mod memory;
@@ -11,8 +12,9 @@ mod policy;
 mod tier;
 
 pub use content::Content;
+pub use directives::{CDN_CACHE_CONTROL, listed};
 pub use head::Head;
 pub use key::{Key, Part};
 pub use memory::InMemory;
-pub use policy::{Asked, Class, Terms, listed};
+pub use policy::{Asked, Class, Policy, Terms};
 pub use tier::{Store, Stored, Usage};

@@ -6,6 +6,7 @@ use http::header::{AGE, CACHE_CONTROL, DATE, EXPIRES, PRAGMA, SET_COOKIE, VARY};
 use http::{HeaderMap, HeaderName, StatusCode};
 
 use super::content::Content;
+use super::directives::{Directives, delta_seconds, listed};
 use crate::config::Lifetimes;
 use crate::title::Sniff;
 
@@ -33,6 +34,8 @@ pub struct Policy {
     pub is_private: bool,
     pub is_storable: bool,
     pub lifetime: Option<Duration>,
+    /// Whether that is the time from `Date` to `Expires`.
+    pub is_by_expires: bool,
     pub initial_age: Duration,
     forbids_stale: bool,
     stale_if_error: Option<Duration>,
@@ -48,56 +51,31 @@ pub struct Terms {
     pub is_live: bool,
 }
 
-/// The members of a header that holds a list.
-pub fn listed<'a>(
-    headers: &'a HeaderMap,
-    name: &HeaderName,
-) -> impl Iterator<Item = &'a str> + use<'a> {
-    headers
-        .get_all(name)
-        .into_iter()
-        .filter_map(|value| value.to_str().ok())
-        .flat_map(|value| value.split(','))
-        .map(str::trim)
-}
-
 pub fn date(headers: &HeaderMap, name: &HeaderName) -> Option<SystemTime> {
     httpdate::parse_http_date(headers.get(name)?.to_str().ok()?).ok()
 }
 
 impl Policy {
     pub fn read(status: StatusCode, headers: &HeaderMap, asked: Asked<'_>) -> Self {
-        let directive = |wanted: &str| {
-            let mut directives = listed(headers, &CACHE_CONTROL)
-                .map(|directive| directive.split_once('=').unwrap_or((directive, "")));
-            directives
-                .find(|(name, _)| name.trim().eq_ignore_ascii_case(wanted))
-                .map(|(_, value)| value.trim_matches([' ', '"']))
-        };
-
-        let has = |name: &str| directive(name).is_some();
-        // 4.2.1: a lifetime that cannot be read is over. 1.2.2: one that is too long is 2^31 s.
-        let seconds = |text: &str| {
-            Duration::from_secs(
-                text.parse::<u128>()
-                    .map_or(0, |seconds| seconds.min(1 << 31) as u64),
-            )
-        };
+        let directives = Directives::of(headers);
+        let has = |name: &str| directives.has(name);
 
         let sent = date(headers, &DATE).unwrap_or_else(SystemTime::now);
-        let expires = headers.contains_key(EXPIRES).then(|| {
+        let expires = (headers.contains_key(EXPIRES) && !directives.are_targeted).then(|| {
             date(headers, &EXPIRES)
                 .and_then(|at| at.duration_since(sent).ok())
                 .unwrap_or_default()
         });
 
         let no_cache = has("no-cache")
-            || !headers.contains_key(CACHE_CONTROL)
+            || !directives.are_targeted
+                && !headers.contains_key(CACHE_CONTROL)
                 && listed(headers, &PRAGMA).any(|value| value == "no-cache");
-        let lifetime = no_cache
+        let by_directive = no_cache
             .then_some(Duration::ZERO)
-            .or(directive("s-maxage").or(directive("max-age")).map(seconds))
-            .or(expires);
+            .or(directives.time("s-maxage"))
+            .or(directives.time("max-age"));
+        let lifetime = by_directive.or(expires);
 
         // 3.5 lets an authorised reply be shared only if the origin says so. A cookie or a token may
         // be a credential too, so the same holds for them.
@@ -115,17 +93,18 @@ impl Policy {
             is_private,
             is_storable: is_kept && !is_private,
             lifetime,
+            is_by_expires: by_directive.is_none() && expires.is_some(),
             // The origin's clock is not trusted to agree with ours, so `Date` adds no age.
             initial_age: listed(headers, &AGE)
                 .next()
-                .map(seconds)
+                .map(delta_seconds)
                 .unwrap_or_default(),
             forbids_stale: no_cache
                 || has("must-revalidate")
                 || has("proxy-revalidate")
                 || has("s-maxage") && !has("stale-if-error") && !has("stale-while-revalidate"),
-            stale_if_error: directive("stale-if-error").map(seconds),
-            stale_while_revalidate: directive("stale-while-revalidate").map(seconds),
+            stale_if_error: directives.time("stale-if-error"),
+            stale_while_revalidate: directives.time("stale-while-revalidate"),
         }
     }
 

@@ -17,7 +17,7 @@ use self::sources::{Sources, Stop};
 use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{Response, wanted_part};
-use super::{Proxy, relay};
+use super::{Proxy, cache_control, relay};
 
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{Derived, Ingredients, InitRecipe, ListName, Located, SegmentRecipe};
@@ -73,7 +73,7 @@ async fn alias(sources: &Sources<'_>, list: &ListName, number: u64) -> Result<Re
 
     let mut response = relay::pass(proxy, exchange, &request, reply).await?;
     if found.is_private {
-        relay::keep_private(&mut response.headers);
+        cache_control::keep_private(&mut response.headers);
     }
 
     Ok(response)
@@ -168,7 +168,7 @@ async fn segment(
 
     let mut response = respond(&sources, made, Some(&head));
     if list.is_private {
-        relay::keep_private(&mut response.headers);
+        cache_control::keep_private(&mut response.headers);
     }
 
     Ok(response)
@@ -257,9 +257,9 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
     };
 
     let trust = sources.trust();
-    let cache_control = match trust.is_private {
+    let directives = match trust.is_private {
         true => HeaderValue::from_static("private"),
-        false => relay::max_age(
+        false => cache_control::max_age(
             trust
                 .lifetime
                 .unwrap_or(sources.exchange.route.site.lifetimes.segment.0),
@@ -278,7 +278,7 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
     });
 
     response.set(header::ETAG, tag);
-    response.set(header::CACHE_CONTROL, cache_control);
+    response.set(header::CACHE_CONTROL, directives);
 
     for (name, value) in source.into_iter().flat_map(|head| &head.headers) {
         if matches!(*name, header::VARY | header::SET_COOKIE) {

@@ -1,0 +1,166 @@
+//! What the proxy tells the caches between it and the client.
+
+use std::time::Duration;
+
+use http::header::{CACHE_CONTROL, EXPIRES, LAST_MODIFIED};
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::store::{CDN_CACHE_CONTROL, Policy, Terms, listed};
+
+/// The fields by which a CDN would overrule `Cache-Control`.
+const TARGETED: [HeaderName; 2] = [
+    CDN_CACHE_CONTROL,
+    HeaderName::from_static("surrogate-control"),
+];
+
+pub fn max_age(lifetime: Duration) -> HeaderValue {
+    format!("max-age={}", lifetime.as_secs())
+        .try_into()
+        .unwrap_or(HeaderValue::from_static("no-store"))
+}
+
+/// Brings the origin's own headers into line with the terms on which the proxy keeps the reply.
+pub fn state(headers: &mut HeaderMap, policy: &Policy, terms: Terms) {
+    let is_as_stated = policy.lifetime == Some(terms.lifetime);
+    if terms.is_live && !is_as_stated && (policy.is_storable || policy.is_private) {
+        limit(headers, terms.lifetime);
+    }
+
+    if policy.is_private {
+        keep_private(headers);
+    } else if !policy.is_storable {
+        remove_targeted(headers);
+        headers
+            .entry(CACHE_CONTROL)
+            .or_insert(HeaderValue::from_static("no-store"));
+    } else if (!is_as_stated || policy.is_by_expires) && !has(headers, "max-age") {
+        // pingora dates each reply anew. With `Expires` alone, the next cache would take the age
+        // off twice: once by that date, and once by `Age`.
+        headers.append(CACHE_CONTROL, max_age(terms.lifetime));
+    }
+}
+
+/// Puts a shorter lifetime in the place of the origin's, for every kind of cache.
+pub fn limit(headers: &mut HeaderMap, lifetime: Duration) {
+    remove_targeted(headers);
+    headers.remove(EXPIRES);
+
+    let lifetime = format!("max-age={}", lifetime.as_secs());
+    rewrite(headers, &lifetime, |name| {
+        matches!(name, "private" | "no-store" | "no-cache" | "no-transform")
+    });
+}
+
+/// Says that a reply is for one client alone, who is still bound by what the origin forbade.
+pub fn keep_private(headers: &mut HeaderMap) {
+    remove_targeted(headers);
+    if has(headers, "no-store") || listed(headers, &CACHE_CONTROL).any(|each| each == "private") {
+        return;
+    }
+
+    // Without its `max-age`, a browser would work out a lifetime from either of these.
+    let has_dates = headers.contains_key(LAST_MODIFIED) || headers.contains_key(EXPIRES);
+    let is_stale = listed(headers, &CACHE_CONTROL).any(|each| each == "max-age=0");
+
+    rewrite(headers, "private", |name| match name {
+        "no-cache" | "must-revalidate" | "no-transform" => true,
+        "max-age" => has_dates || is_stale,
+        _ => false,
+    });
+}
+
+fn remove_targeted(headers: &mut HeaderMap) {
+    for name in TARGETED {
+        headers.remove(name);
+    }
+}
+
+fn name_of(directive: &str) -> String {
+    let name = directive.split('=').next().unwrap_or_default();
+    name.trim().to_ascii_lowercase()
+}
+
+fn has(headers: &HeaderMap, wanted: &str) -> bool {
+    listed(headers, &CACHE_CONTROL).any(|directive| name_of(directive) == wanted)
+}
+
+/// Makes `Cache-Control` of `first`, and those of its directives whose names `keeps` accepts.
+fn rewrite(headers: &mut HeaderMap, first: &str, keeps: impl Fn(&str) -> bool) {
+    let mut directives = vec![first.to_owned()];
+    for directive in listed(headers, &CACHE_CONTROL) {
+        match name_of(directive) {
+            name if !keeps(&name) => {}
+            name if name == "max-age" => directives.push(directive.to_owned()),
+            // Without its list of header names, a directive holds for the whole reply.
+            name => directives.push(name),
+        }
+    }
+
+    let line = HeaderValue::try_from(directives.join(", "));
+    headers.insert(
+        CACHE_CONTROL,
+        line.unwrap_or(HeaderValue::from_static("no-store")),
+    );
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use http::{HeaderMap, HeaderName};
+
+    use super::{keep_private, limit};
+
+    fn headers(fields: &[(&'static str, &str)]) -> HeaderMap {
+        let field = |(name, value): &(&'static str, &str)| {
+            (HeaderName::from_static(name), value.parse().unwrap())
+        };
+
+        fields.iter().map(field).collect()
+    }
+
+    #[test]
+    fn what_is_made_private_stays_bound_by_what_the_origin_forbade() {
+        for (stated, told) in [
+            ("no-cache", "private, no-cache"),
+            ("public, s-maxage=600, max-age=9", "private, max-age=9"),
+            (
+                "max-age=0, Must-Revalidate",
+                "private, max-age=0, must-revalidate",
+            ),
+            ("private=\"Set-Cookie\"", "private"),
+            ("no-store", "no-store"),
+        ] {
+            let mut reply = headers(&[("cache-control", stated), ("last-modified", "-")]);
+            keep_private(&mut reply);
+
+            assert_eq!(reply["cache-control"], told);
+        }
+    }
+
+    #[test]
+    fn no_cdn_is_told_to_keep_what_is_private() {
+        let mut reply = headers(&[
+            ("cache-control", "private"),
+            ("cdn-cache-control", "max-age=600"),
+        ]);
+        keep_private(&mut reply);
+
+        assert_eq!(reply, headers(&[("cache-control", "private")]));
+    }
+
+    #[test]
+    fn a_limit_holds_for_every_kind_of_cache() {
+        let mut reply = headers(&[
+            ("cache-control", "s-maxage=600, no-transform"),
+            ("cdn-cache-control", "max-age=600"),
+            ("expires", "-"),
+        ]);
+        limit(&mut reply, Duration::from_secs(2));
+
+        assert_eq!(
+            reply,
+            headers(&[("cache-control", "max-age=2, no-transform")])
+        );
+    }
+}
