@@ -3,17 +3,20 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use tokio::sync::mpsc;
 
 use super::error::Error;
-use super::lease::Lease;
-use super::progress::Follower;
+
+use super::progress::{Follower, Piece, Rest, abandoned};
 use super::server::Download;
-use crate::store::Content;
+use crate::store::{Content, Lease};
 
 pub enum Body {
     Whole(Arc<Content>),
     Filling(Box<Follower>),
     Direct(Box<Download>),
+    /// A download that others are reading too.
+    Shared(mpsc::Receiver<Piece>),
 }
 
 impl Body {
@@ -40,9 +43,14 @@ impl Body {
                 Self::Filling(follower) => match follower.next().await? {
                     Some(chunk) => sink.take(window.cut(&chunk)).await?,
                     None => match follower.rest().await? {
-                        Some(download) => self = Self::Direct(Box::new(download)),
+                        Some(Rest::Own(download)) => self = Self::Direct(download),
+                        Some(Rest::Shared(queue)) => self = Self::Shared(queue),
                         None => break,
                     },
+                },
+                Self::Shared(queue) => match queue.recv().await.ok_or_else(abandoned)?? {
+                    Some(chunk) => sink.take(window.cut(&chunk)).await?,
+                    None => break,
                 },
                 Self::Direct(download) => match download.next().await? {
                     Some(chunk) => sink.take(window.cut(chunk)).await?,
@@ -58,7 +66,7 @@ impl Body {
                 break;
             }
 
-            sink.flush().await;
+            sink.flush().await?;
         }
 
         match window.length {
@@ -119,8 +127,8 @@ pub trait Sink {
     fn take(&mut self, bytes: &[u8]) -> impl Future<Output = Result<(), Self::Error>> + Send;
 
     /// Called before a wait for more.
-    fn flush(&mut self) -> impl Future<Output = ()> + Send {
-        async {}
+    fn flush(&mut self) -> impl Future<Output = Result<(), Self::Error>> + Send {
+        async { Ok(()) }
     }
 }
 

@@ -6,8 +6,7 @@ use std::time::Duration;
 use super::body::Body;
 use super::error::Error;
 use super::fill::{Fill, Shared};
-use super::flight::{Flights, Role};
-use super::lease::{InFlight, Lease};
+use super::flight::{Flights, Joined, Role};
 use super::reply::{Outcome, Reply};
 use super::request::Request;
 use super::shelf::Shelf;
@@ -15,17 +14,27 @@ use super::site::Site;
 use crate::config;
 use crate::limits::REDIRECTS;
 use crate::model::{ByteRange, href};
-use crate::store::{Class, InMemory, Key, Part, Stored, Terms, Usage};
+use crate::store::{
+    Budget, Class, Content, InMemory, Key, Lease, Part, Purpose, Stored, Terms, Usage,
+};
+
+/// How many flights a request joins in vain before it is made by itself.
+const FLIGHTS_TRIED: usize = 3;
+/// A body of this size costs no more than its connection, and is sent whatever the budget says.
+const SMALL_BODY: usize = 64 << 10;
 
 pub struct Cache(Arc<Shared>);
 
 impl Cache {
-    pub fn new(limits: config::Cache) -> Arc<Self> {
+    /// `set_aside` is the part of the size that others keep things in.
+    pub fn new(limits: config::Cache, set_aside: u64) -> Arc<Self> {
+        let size = limits.size.0.saturating_sub(set_aside);
+
         Arc::new(Self(Arc::new(Shared {
-            shelf: Shelf::new(Box::new(InMemory::new(limits.size.0))),
+            shelf: Shelf::new(Box::new(InMemory::new(size))),
             flights: Flights::default(),
-            in_flight: InFlight::new(limits.in_flight.0),
-            largest_object: limits.largest_object.0.min(limits.size.0 / 4),
+            budget: Budget::new(limits.size.0, limits.in_flight.0),
+            largest_object: limits.largest_object.0.min(size / 4),
         })))
     }
 
@@ -57,8 +66,8 @@ impl Cache {
         };
 
         if let Some(stale) = usable(|terms| terms.stale_while_revalidate) {
-            let fill = Fill::new(&self.0, site, key.clone(), upstream, known.clone());
-            if let Role::Leader = self.0.flights.join_or_lead(key, fill.flight()) {
+            let fill = Fill::new(&self.0, site, key, upstream, known.clone());
+            if let Role::Leader = self.0.flights.join_or_lead(fill.wish(), fill.flight()) {
                 drop(fill.start());
             }
 
@@ -116,13 +125,13 @@ impl Cache {
     async fn forward(
         &self,
         site: &Arc<Site>,
-        key: Key,
+        mut key: Key,
         request: Request,
         known: Option<Stored>,
     ) -> Result<Reply, Error> {
-        for _ in 0..2 {
+        for _ in 0..FLIGHTS_TRIED {
             let fill = Fill::new(&self.0, site, key.clone(), request.clone(), known.clone());
-            let flight = match self.0.flights.join_or_lead(key.clone(), fill.flight()) {
+            let flight = match self.0.flights.join_or_lead(fill.wish(), fill.flight()) {
                 Role::Leader => return fill.start().await,
                 Role::Follower(flight) => flight,
             };
@@ -132,9 +141,13 @@ impl Cache {
                 continue;
             }
 
-            match flight.join(&request).await {
-                Some(shared) => return shared,
-                None => break,
+            match flight.join(&request).await? {
+                Joined::Shared(reply) => return Ok(reply),
+                Joined::OtherVariant(head) => {
+                    key.variant = head.variant_for(&request.caller.headers)
+                }
+                Joined::TooLate => {}
+                Joined::Unshared => break,
             }
         }
 
@@ -179,7 +192,22 @@ impl Cache {
         self.0.shelf.usage()
     }
 
+    /// Counts a body against the budget until the last viewer has had it.
+    pub fn hold(&self, content: &Content) -> Result<(), Error> {
+        if content.is_leased() || content.bytes.len() <= SMALL_BODY {
+            return Ok(());
+        }
+
+        let mut lease = self.0.budget.lease(Purpose::Hold);
+        if !lease.grow(content.bytes.len() as u64) {
+            return Err(Error::Busy);
+        }
+
+        content.set_lease(lease);
+        Ok(())
+    }
+
     pub(super) fn lease(&self) -> Lease {
-        self.0.in_flight.lease()
+        self.0.budget.lease(Purpose::Work)
     }
 }

@@ -12,21 +12,21 @@ use tokio::sync::{oneshot, watch};
 
 use super::body::Body;
 use super::error::Error;
-use super::flight::{Flight, Flights};
-use super::lease::{InFlight, Lease};
-use super::progress::{End, Follower, Progress, abandoned};
+use super::fan_out::FanOut;
+use super::flight::{Flight, Flights, Wish};
+use super::progress::{End, Follower, Progress, Seat, abandoned};
 use super::reply::{Outcome, Reply};
 use super::request::Request;
 use super::server::Download;
 use super::shelf::Shelf;
 use super::site::Site;
-use crate::store::{Content, Head, Key, Stored};
+use crate::store::{Budget, Content, Head, Key, Lease, Purpose, Stored};
 
 /// What all the fills of one cache share.
 pub struct Shared {
     pub shelf: Shelf,
     pub flights: Flights,
-    pub in_flight: InFlight,
+    pub budget: Arc<Budget>,
     /// A larger body streams past the cache.
     pub largest_object: u64,
 }
@@ -36,6 +36,13 @@ enum Answer {
     /// A 304, with the known head brought up to date.
     Confirmed(Arc<Head>),
     New(Arc<Head>, Box<Download>),
+}
+
+/// A body for which there was no room, and those who are reading it.
+struct Outgrown {
+    fan_out: FanOut,
+    download: Download,
+    seats: Vec<Seat>,
 }
 
 pub struct Fill {
@@ -68,11 +75,17 @@ impl Fill {
         }
     }
 
+    pub fn wish(&self) -> Wish {
+        Wish {
+            key: self.key.clone(),
+            has_credentials: self.request.caller.has_credentials,
+        }
+    }
+
     pub fn flight(&self) -> Flight {
         Flight {
             asked: self.asked,
-            is_anonymous: !self.request.caller.has_credentials,
-            progress: self.progress.subscribe(),
+            progress: self.progress.clone(),
         }
     }
 
@@ -85,7 +98,12 @@ impl Fill {
 
     async fn run(self, leader: oneshot::Sender<Result<Reply, Error>>) {
         match self.ask().await {
-            Ok(Answer::New(head, download)) => self.fill(head, *download, leader).await,
+            Ok(Answer::New(head, download)) => {
+                if let Some(rest) = self.fill(head, *download, leader).await {
+                    drop(self);
+                    rest.fan_out.run(rest.download, rest.seats).await;
+                }
+            }
             Ok(Answer::Confirmed(head)) => {
                 let content = self
                     .known
@@ -111,57 +129,71 @@ impl Fill {
         head: Arc<Head>,
         mut download: Download,
         leader: oneshot::Sender<Result<Reply, Error>>,
-    ) {
-        let reply = |body: Body, outcome: Outcome| {
-            drop(leader.send(Ok(Reply {
-                head: head.clone(),
-                body,
-                outcome,
-            })))
-        };
-
+    ) -> Option<Outgrown> {
         if !head.policy.is_storable {
-            // Whatever the origin now says replaces what it said before, unless it is only failing.
-            if !head.status.is_server_error() && !self.request.caller.has_credentials {
+            // Whatever the origin now says replaces what it said before, unless it is only in trouble.
+            if !head.is_trouble() && !self.request.caller.has_credentials {
                 self.cache.shelf.remove(&self.key);
             }
 
-            // A reply that is not kept is for those who are waiting. Whoever asks after seeing it asks anew.
             self.close();
         }
 
-        let mut lease = self.cache.in_flight.lease();
-        let fits = head
-            .length
-            .is_none_or(|length| length <= self.cache.largest_object && lease.grow(length));
-        if head.policy.is_private || !fits {
+        let is_too_large = head.length > Some(self.cache.largest_object);
+        if head.policy.is_private || is_too_large {
             self.end(End::Unshared);
-            return reply(Body::Direct(Box::new(download)), Outcome::Pass);
+            drop(leader.send(Ok(Reply::passing(head, download))));
+            return None;
         }
 
-        let (hand_over, rest) = oneshot::channel();
+        let mut lease = self.cache.budget.lease(Purpose::Fill);
+        let has_room = head.length.is_none_or(|length| lease.grow(length));
+        drop(leader.send(self.lead(&head, has_room)));
+
+        let received = match has_room {
+            true => {
+                let receiving = self.receive(&head, &mut download, &mut lease);
+                let received = tokio::time::timeout(self.site.body_timeout, receiving).await;
+                received.unwrap_or(Err(Error::Timeout("send the whole body")))
+            }
+            false => Ok(None),
+        };
+
+        if let Ok(Some(content)) = received {
+            content.set_lease(lease.landed());
+            self.complete(&head, &content);
+            return None;
+        }
+
+        self.progress
+            .send_modify(|progress| progress.lease = Some(lease.landed()));
+        if let Err(error) = received {
+            self.end(End::Failed(error));
+            return None;
+        }
+
+        let held = self.progress.borrow().chunks.clone();
+        Some(Outgrown {
+            seats: self.end(End::Outgrown),
+            fan_out: FanOut::new(&self.site, &self.request, &head, &held),
+            download,
+        })
+    }
+
+    /// Shows the followers the head, and gives the leader its reply.
+    fn lead(&self, head: &Arc<Head>, has_room: bool) -> Result<Reply, Error> {
         self.progress
             .send_modify(|progress| progress.head = Some(head.clone()));
-        let follower = Follower::new(self.progress.subscribe(), Some(rest));
-        reply(
-            Body::Filling(Box::new(follower)),
-            if head.policy.is_storable {
-                Outcome::Miss
-            } else {
-                Outcome::Pass
-            },
-        );
+        let follower = Follower::new(&self.progress).ok_or_else(abandoned)?;
 
-        let receiving = self.receive(&head, &mut download, &mut lease);
-        let received = tokio::time::timeout(self.site.body_timeout, receiving).await;
-        match received.unwrap_or(Err(Error::Timeout("send the whole body"))) {
-            Ok(Some(content)) => self.complete(&head, &content),
-            Ok(None) => {
-                drop(hand_over.send(download));
-                self.end(End::Unshared);
-            }
-            Err(error) => self.end(End::Failed(error)),
-        }
+        Ok(Reply {
+            head: head.clone(),
+            body: Body::Filling(Box::new(follower)),
+            outcome: match head.policy.is_storable && has_room {
+                true => Outcome::Miss,
+                false => Outcome::Pass,
+            },
+        })
     }
 
     async fn ask(&self) -> Result<Answer, Error> {
@@ -227,7 +259,8 @@ impl Fill {
 
     fn complete(&self, head: &Arc<Head>, content: &Arc<Content>) {
         if head.policy.is_private {
-            return self.end(End::Unshared);
+            self.end(End::Unshared);
+            return;
         }
         if head.policy.is_storable {
             self.cache.shelf.insert(
@@ -246,17 +279,32 @@ impl Fill {
 
     /// Lets nobody else join.
     fn close(&self) {
-        self.cache.flights.close(&self.key, &self.flight());
+        self.cache.flights.close(&self.wish(), &self.flight());
     }
 
-    fn end(&self, end: End) {
+    /// Gives the seats of those who have joined. Nobody can take one afterwards.
+    fn end(&self, end: End) -> Vec<Seat> {
         self.close();
+
+        let mut seats = Vec::new();
         self.progress.send_modify(|progress| {
             if matches!(end, End::Complete(_)) {
                 progress.chunks.clear();
             }
 
             progress.end = Some(end);
+            seats = std::mem::take(&mut progress.seats);
         });
+
+        seats
+    }
+}
+
+impl Drop for Fill {
+    /// Nobody waits for a fill that has gone.
+    fn drop(&mut self) {
+        if self.progress.borrow().end.is_none() {
+            self.end(End::Failed(abandoned()));
+        }
     }
 }

@@ -8,43 +8,51 @@ use tokio::sync::watch;
 
 use super::body::Body;
 use super::error::Error;
-use super::progress::{End, Follower, Progress};
+use super::progress::{Follower, Progress};
 use super::reply::{Outcome, Reply};
 use super::request::Request;
 use crate::store::{Head, Key};
 
+/// What requests have in common that wait for one fill.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Wish {
+    pub key: Key,
+    /// The reply to credentials is seldom shared, so nobody without them waits for one.
+    pub has_credentials: bool,
+}
+
 #[derive(Default)]
-pub struct Flights(Mutex<HashMap<Key, Flight>>);
+pub struct Flights(Mutex<HashMap<Wish, Flight>>);
 
 impl Flights {
-    /// The flight that is under way for a key. If there is none, `own` becomes it.
-    pub fn join_or_lead(&self, key: Key, own: Flight) -> Role {
+    /// The flight that is under way for a wish. If there is none, `own` becomes it.
+    pub fn join_or_lead(&self, wish: Wish, own: Flight) -> Role {
         let mut flights = self.lock();
-        match flights.get(&key) {
+        match flights.get(&wish) {
             Some(other) => Role::Follower(other.clone()),
             None => {
-                flights.insert(key, own);
+                flights.insert(wish, own);
                 Role::Leader
             }
         }
     }
 
     /// Lets nobody else join a flight.
-    pub fn close(&self, key: &Key, flight: &Flight) {
+    pub fn close(&self, wish: &Wish, flight: &Flight) {
         let mut flights = self.lock();
         if flights
-            .get(key)
+            .get(wish)
             .is_some_and(|listed| listed.progress.same_channel(&flight.progress))
         {
-            flights.remove(key);
+            flights.remove(wish);
         }
     }
 
     pub fn close_all(&self, matches: &dyn Fn(&Key) -> bool) {
-        self.lock().retain(|key, _| !matches(key));
+        self.lock().retain(|wish, _| !matches(&wish.key));
     }
 
-    fn lock(&self) -> MutexGuard<'_, HashMap<Key, Flight>> {
+    fn lock(&self) -> MutexGuard<'_, HashMap<Wish, Flight>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -55,58 +63,53 @@ pub enum Role {
     Follower(Flight),
 }
 
+/// What came of joining a flight.
+pub enum Joined {
+    Shared(Reply),
+    /// The reply varies, and is another client's variant.
+    OtherVariant(Arc<Head>),
+    /// The start of the body has gone by.
+    TooLate,
+    /// The reply may not be stored, so it answers no other request (RFC 9111, 4).
+    Unshared,
+}
+
 /// A fill, as others see it.
 #[derive(Clone)]
 pub struct Flight {
     pub asked: Instant,
-    /// Whether it was asked for without credentials.
-    pub is_anonymous: bool,
-    pub progress: watch::Receiver<Progress>,
+    pub progress: watch::Sender<Progress>,
 }
 
 impl Flight {
-    /// The shared reply, or `None` if this request has to be made by itself.
-    pub async fn join(mut self, request: &Request) -> Option<Result<Reply, Error>> {
-        // A body of unknown length may yet turn out too large, so that is waited for.
-        let is_ready = |progress: &Progress| {
-            progress.end.is_some()
-                || progress
-                    .head
-                    .as_ref()
-                    .is_some_and(|head| head.length.is_some())
+    pub async fn join(self, request: &Request) -> Result<Joined, Error> {
+        let Some(mut follower) = Follower::new(&self.progress) else {
+            return Ok(Joined::TooLate);
         };
+        drop(self);
 
-        let (head, end) = self
-            .progress
-            .wait_for(is_ready)
-            .await
-            .ok()
-            .map(|progress| (progress.head.clone(), progress.end.clone()))?;
-
-        let body = match end {
-            Some(End::Failed(error)) => return Some(Err(error)),
-            Some(End::Unshared) => return None,
-            Some(End::Complete(content)) => Body::Whole(content),
-            None => Body::Filling(Box::new(Follower::new(self.progress, None))),
+        let head = match follower.head().await? {
+            Some(head) if head.policy.is_storable => head,
+            _ => return Ok(Joined::Unshared),
         };
+        if !head.suits(&request.caller.headers) {
+            return Ok(Joined::OtherVariant(head));
+        }
 
-        // An error may be down to who asked, so only those who gave no name share one.
-        let may_share = |head: &Arc<Head>| {
-            head.policy.is_storable || self.is_anonymous && !request.caller.has_credentials
-        };
-
-        let head = head.filter(|head| head.suits(&request.caller.headers) && may_share(head))?;
-        Some(Ok(Reply {
+        Ok(Joined::Shared(Reply {
             head,
-            body,
+            body: match follower.content() {
+                Some(content) => Body::Whole(content),
+                None => Body::Filling(Box::new(follower)),
+            },
             outcome: Outcome::Collapsed,
         }))
     }
 
-    pub async fn landed(mut self) {
-        let _ = self
-            .progress
-            .wait_for(|progress| progress.end.is_some())
-            .await;
+    pub async fn landed(self) {
+        let mut progress = self.progress.subscribe();
+        drop(self);
+
+        let _ = progress.wait_for(|progress| progress.end.is_some()).await;
     }
 }

@@ -75,10 +75,13 @@ impl Opener {
 
     fn cache(&self) -> &Arc<Cache> {
         self.cache.get_or_init(|| {
-            Cache::new(config::Cache {
-                size: Size(32 << 20),
-                ..config::Cache::default()
-            })
+            Cache::new(
+                config::Cache {
+                    size: Size(32 << 20),
+                    ..config::Cache::default()
+                },
+                0,
+            )
         })
     }
 

@@ -5,11 +5,12 @@ mod cache;
 mod cookies;
 mod error;
 mod extract;
+mod fan_out;
 mod files;
 mod fill;
 mod flight;
 mod forwarding;
-mod lease;
+
 mod location;
 mod memory;
 mod progress;

@@ -3,27 +3,45 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 
 use super::error::Error;
 use super::server::Download;
-use crate::store::{Content, Head};
+use crate::store::{Content, Head, Lease};
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Progress {
     pub head: Option<Arc<Head>>,
     /// What has come so far, until the whole takes its place.
     pub chunks: Vec<Bytes>,
     pub end: Option<End>,
+    /// One for each follower, in case the body outgrows the fill.
+    pub seats: Vec<Seat>,
+    /// For the chunks of a fill that did not complete, which stay until their last reader has gone.
+    pub lease: Option<Lease>,
 }
 
 #[derive(Debug, Clone)]
 pub enum End {
     Complete(Arc<Content>),
     Failed(Error),
-    /// The rest is for the leader alone: it is private, or too large to hold.
+    /// There is no room to hold the rest, so it goes to the seats.
+    Outgrown,
+    /// All of it is for the leader alone: it is private, or larger than any that is stored.
     Unshared,
 }
+
+/// The next bytes of a body, or `None` at its end.
+pub type Piece = Result<Option<Bytes>, Error>;
+
+/// What is left of a body that outgrew its fill.
+pub enum Rest {
+    /// Nobody else wants it.
+    Own(Box<Download>),
+    Shared(mpsc::Receiver<Piece>),
+}
+
+pub type Seat = oneshot::Sender<Rest>;
 
 /// Reads a fill from its start.
 pub struct Follower {
@@ -31,8 +49,7 @@ pub struct Follower {
     /// The chunks and the bytes that have been read.
     taken: usize,
     offset: usize,
-    /// For the leader: the rest of a body that outgrew the fill.
-    rest: Option<oneshot::Receiver<Download>>,
+    rest: oneshot::Receiver<Rest>,
 }
 
 pub fn abandoned() -> Error {
@@ -40,19 +57,47 @@ pub fn abandoned() -> Error {
 }
 
 impl Follower {
-    pub(super) fn new(
-        progress: watch::Receiver<Progress>,
-        rest: Option<oneshot::Receiver<Download>>,
-    ) -> Self {
-        Self {
-            progress,
+    /// `None` if it is too late to have all of the body.
+    pub(super) fn new(progress: &watch::Sender<Progress>) -> Option<Self> {
+        let (seat, rest) = oneshot::channel();
+        let mut is_in_time = true;
+        progress.send_if_modified(|progress| {
+            is_in_time = !matches!(progress.end, Some(End::Outgrown));
+            progress.seats.push(seat);
+            false
+        });
+
+        is_in_time.then(|| Self {
+            progress: progress.subscribe(),
             taken: 0,
             offset: 0,
             rest,
+        })
+    }
+
+    /// Waits until the origin has answered. `None` if the answer is for the leader alone.
+    pub(super) async fn head(&mut self) -> Result<Option<Arc<Head>>, Error> {
+        let progress = self
+            .progress
+            .wait_for(|progress| progress.head.is_some() || progress.end.is_some())
+            .await
+            .map_err(|_| abandoned())?;
+
+        match &progress.end {
+            Some(End::Failed(error)) => Err(error.clone()),
+            _ => Ok(progress.head.clone()),
         }
     }
 
-    pub async fn next(&mut self) -> Result<Option<Bytes>, Error> {
+    /// The whole body, if it is there already.
+    pub(super) fn content(&self) -> Option<Arc<Content>> {
+        match &self.progress.borrow().end {
+            Some(End::Complete(content)) => Some(content.clone()),
+            _ => None,
+        }
+    }
+
+    pub async fn next(&mut self) -> Piece {
         let taken = self.taken;
         let progress = self
             .progress
@@ -74,17 +119,12 @@ impl Follower {
     }
 
     /// After the last chunk: what is left at the origin, if anything.
-    pub async fn rest(&mut self) -> Result<Option<Download>, Error> {
+    pub async fn rest(&mut self) -> Result<Option<Rest>, Error> {
         if self.finished().await?.is_some() {
             return Ok(None);
         }
 
-        self.rest
-            .take()
-            .ok_or_else(abandoned)?
-            .await
-            .map(Some)
-            .map_err(|_| abandoned())
+        (&mut self.rest).await.map(Some).map_err(|_| abandoned())
     }
 
     /// The whole body, unless it outgrew the fill.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::body::Body;
+use super::server::Download;
 use crate::store::{Head, Stored};
 
 /// How the cache came by a reply.
@@ -25,6 +26,13 @@ pub struct Reply {
 }
 
 impl Reply {
+    pub(super) fn passing(head: impl Into<Arc<Head>>, download: Download) -> Self {
+        Self {
+            head: head.into(),
+            body: Body::Direct(Box::new(download)),
+            outcome: Outcome::Pass,
+        }
+    }
     pub(super) fn of(stored: &Stored, outcome: Outcome) -> Self {
         Self {
             head: stored.head.clone(),

@@ -6,7 +6,6 @@ use std::time::Instant;
 
 use http::{HeaderMap, StatusCode};
 
-use crate::model::digest;
 use crate::store::{Key, Store, Stored, Usage};
 
 pub struct Shelf {
@@ -30,15 +29,7 @@ impl Shelf {
             return Some(latest);
         }
 
-        let values_of = |name| request.get_all(name).iter().collect::<Vec<_>>();
-        key.variant = digest(
-            &latest
-                .head
-                .vary
-                .iter()
-                .map(|(name, _)| values_of(name))
-                .collect::<Vec<_>>(),
-        );
+        key.variant = latest.head.variant_for(request);
 
         self.store
             .get(key)

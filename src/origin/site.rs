@@ -10,10 +10,9 @@ use pingora_core::connectors::http::v1::Connector;
 use pingora_http::ResponseHeader;
 use regex::Regex;
 
-use super::body::Body;
 use super::error::Error;
 use super::forwarding::Forwarding;
-use super::reply::{Outcome, Reply};
+use super::reply::Reply;
 use super::request::Request;
 use super::server::{Download, Server};
 use crate::config::{self, Lifetimes};
@@ -139,19 +138,16 @@ impl Site {
 
     /// Asks the origin itself, and leaves the cache as it is.
     pub async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
-        let asked = Instant::now();
-        let (received, download) = self.get(request, None).await?;
-        let head = Head::read(
-            received.status,
-            &received.headers,
-            request.caller.asked(asked),
-        );
+        let (head, download) = self.download(request).await?;
+        Ok(Reply::passing(head, download))
+    }
 
-        Ok(Reply {
-            head: Arc::new(head.ok_or_else(Error::bad_range)?),
-            body: Body::Direct(Box::new(download)),
-            outcome: Outcome::Pass,
-        })
+    pub(super) async fn download(&self, request: &Request) -> Result<(Head, Download), Error> {
+        let asked = request.caller.asked(Instant::now());
+        let (received, download) = self.get(request, None).await?;
+        let head = Head::read(received.status, &received.headers, asked);
+
+        Ok((head.ok_or_else(Error::bad_range)?, download))
     }
 
     fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {

@@ -229,7 +229,7 @@ impl Sink for Client<'_> {
 
     /// pingora keeps the tail of a body in its buffer until more comes, and flushes early only when
     /// it is handed a failure. It does no more with that than hand it back.
-    async fn flush(&mut self) {
+    async fn flush(&mut self) -> Result<(), Broken> {
         if let ServerSession::H1(session) = &mut *self.0 {
             let tasks = vec![
                 HttpTask::Body(None, false),
@@ -238,6 +238,7 @@ impl Sink for Client<'_> {
 
             let _ = Box::pin(session.response_duplex_vec(tasks)).await;
         }
+        Ok(())
     }
 
     async fn take(&mut self, bytes: &[u8]) -> Result<(), Broken> {

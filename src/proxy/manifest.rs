@@ -264,7 +264,7 @@ fn state_lifetime(
     } else {
         if head.policy.lifetime != Some(of_source) {
             cache_control::limit(&mut response.headers, of_source);
-        } else if head.policy.is_by_expires {
+        } else if head.policy.is_by_expires || !head.headers.contains_key(header::CACHE_CONTROL) {
             response
                 .headers
                 .append(header::CACHE_CONTROL, cache_control::max_age(of_source));

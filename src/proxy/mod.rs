@@ -42,7 +42,7 @@ use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
 use self::workers::Workers;
-use crate::config::{self, Size};
+
 use crate::origin::Cache;
 
 pub struct Proxy {
@@ -61,10 +61,7 @@ impl Proxy {
         let limits = router.config.cache;
         let share = limits.size.0 / 8;
         Self {
-            cache: Cache::new(config::Cache {
-                size: Size(limits.size.0 - share),
-                ..limits
-            }),
+            cache: Cache::new(limits, share),
             titles: Titles::new(share),
             cutters: Workers::per_core(1),
             router: ArcSwap::from_pointee(router),
@@ -115,6 +112,15 @@ impl Proxy {
             }
         };
 
+        let result = result.and_then(|response| {
+            let response = response.narrowed(&request.headers);
+            if let Some(content) = response.body.content() {
+                self.cache.hold(content)?;
+            }
+
+            Ok(response)
+        });
+
         let response = result.unwrap_or_else(|refusal| {
             if refusal.status.is_server_error() {
                 tracing::warn!(
@@ -129,10 +135,7 @@ impl Proxy {
         });
 
         cors::allow(
-            Response {
-                kind,
-                ..response.narrowed(&request.headers)
-            },
+            Response { kind, ..response },
             Some(&exchange.route),
             request,
         )

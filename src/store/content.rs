@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
+use super::budget::Lease;
 use crate::title::Sniff;
 use crate::xml::{Instant, Value};
 
@@ -13,6 +14,7 @@ pub struct Content {
     pub bytes: Bytes,
     digest: OnceLock<u64>,
     sniff: OnceLock<Sniff>,
+    lease: OnceLock<Lease>,
 }
 
 impl Content {
@@ -30,6 +32,15 @@ impl Content {
             bytes: bytes.into(),
             ..Self::default()
         })
+    }
+
+    /// Whether it counts against the budget for as long as it lives.
+    pub fn is_leased(&self) -> bool {
+        self.lease.get().is_some()
+    }
+
+    pub fn set_lease(&self, lease: Lease) {
+        drop(self.lease.set(lease));
     }
 
     pub fn digest(&self) -> u64 {

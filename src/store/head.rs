@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::directives::listed;
 use super::policy::{self, Asked, Policy};
-use crate::model::ByteRange;
+use crate::model::{ByteRange, digest};
 use crate::xml::Value;
 
 /// Headers that describe one connection or one message, or that the proxy writes itself.
@@ -124,12 +124,23 @@ impl Head {
             .all(|(name, values)| request.get_all(name).iter().eq(values))
     }
 
+    /// What tells the variant for a request with these headers from the others.
+    pub fn variant_for(&self, request: &HeaderMap) -> u64 {
+        let values_of = |(name, _): &(HeaderName, _)| request.get_all(name).iter().collect();
+        digest(&self.vary.iter().map(values_of).collect::<Vec<Vec<_>>>())
+    }
+
     pub fn location(&self) -> Option<&str> {
         self.headers
             .get(header::LOCATION)
             .filter(|_| self.status.is_redirection())?
             .to_str()
             .ok()
+    }
+
+    /// Whether it speaks of the origin's state, and says nothing of the file.
+    pub fn is_trouble(&self) -> bool {
+        self.status.is_server_error() || matches!(self.status.as_u16(), 408 | 429)
     }
 
     pub fn is_gzipped(&self) -> bool {

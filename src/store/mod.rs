@@ -3,6 +3,7 @@
 //! A [`Store`] only keeps things. Freshness, `Vary` and the sharing of fetches are written once, in
 //! `origin`, above any store.
 
+mod budget;
 mod content;
 mod directives;
 mod head;
@@ -11,6 +12,7 @@ mod memory;
 mod policy;
 mod tier;
 
+pub use budget::{Budget, Lease, Purpose};
 pub use content::Content;
 pub use directives::{CDN_CACHE_CONTROL, listed};
 pub use head::Head;
