@@ -37,6 +37,8 @@ pub const SEGMENT_BYTES: usize = 64 << 20;
 pub const SAMPLES: usize = 500_000;
 /// Places at which one Period is cut because its clock or its coding changes.
 pub const PERIOD_CUTS: usize = 255;
+/// The body of a request that is written through to the origin.
+pub const REQUEST_BODY_BYTES: u64 = 64 << 20;
 /// Redirects followed for one fetch.
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.

@@ -9,7 +9,7 @@ use http::{StatusCode, header};
 use include_dir::{Dir, include_dir};
 
 use crate::config::Overrides;
-use crate::origin::Body;
+use crate::origin::{Body, Upload};
 use crate::proxy::{self, Handler, Launch, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
@@ -57,7 +57,7 @@ pub struct Arguments {
 struct Origin;
 
 impl Handler for Origin {
-    async fn handle(&self, request: &Parts, _: Option<IpAddr>) -> Response {
+    async fn handle(&self, request: &Parts, _: Option<IpAddr>, _: Option<Upload<'_>>) -> Response {
         let path = request.uri.path().trim_start_matches('/');
         let Some(file) = TITLES.get_file(path) else {
             return Response::text(StatusCode::NOT_FOUND, "the demo has no such file\n");

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-pub use access::{Network, PassedMethod};
+pub use access::Network;
 pub use overrides::Overrides;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
 pub use values::{BaseUrl, LogFormat, Pattern, Size, TimeSpan};

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use serde::Deserialize;
 
+use super::access::PassedMethod;
 use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
 use crate::formats::Format;
 use crate::formats::has::FirstSegment;
@@ -31,6 +32,7 @@ pub struct Route {
     pub health_path: Option<String>,
     /// Request headers that say who the client is.
     pub credentials: Vec<Header>,
+    pub pass_methods: Vec<PassedMethod>,
     pub ignore_cookies: Vec<String>,
     pub ignore_params: Vec<String>,
     pub carry_params: Vec<String>,
@@ -64,6 +66,7 @@ impl Default for Route {
                 Header::from(http::header::AUTHORIZATION),
                 Header::from(http::header::COOKIE),
             ],
+            pass_methods: Vec::new(),
             ignore_cookies: Vec::new(),
             ignore_params: Vec::new(),
             carry_params: Vec::new(),

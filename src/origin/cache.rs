@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use http::header;
+
 use super::body::Body;
 use super::error::Error;
 use super::fill::{Fill, Shared};
@@ -11,6 +13,8 @@ use super::reply::{Outcome, Reply};
 use super::request::Request;
 use super::shelf::Shelf;
 use super::site::Site;
+use super::upload::Write;
+use super::writes::Writes;
 use crate::config;
 use crate::limits::REDIRECTS;
 use crate::model::{ByteRange, href};
@@ -33,6 +37,7 @@ impl Cache {
         Arc::new(Self(Arc::new(Shared {
             shelf: Shelf::new(Box::new(InMemory::new(size))),
             flights: Flights::default(),
+            writes: Writes::new(),
             budget: Budget::new(limits.size.0, limits.in_flight.0),
             largest_object: limits.largest_object.0.min(size / 4),
         })))
@@ -40,6 +45,8 @@ impl Cache {
 
     pub async fn fetch(&self, site: &Arc<Site>, request: &Request) -> Result<Reply, Error> {
         let (key, known) = self.lookup(site, request).await;
+        let written = self.0.writes.last(site.origin_id, &request.target);
+        let known = known.filter(|known| Some(known.head.asked) >= written);
         // What is known, if it is fresh or no staler than `grace` allows.
         let usable = |grace: fn(Terms) -> Duration| {
             known.as_ref().filter(|known| {
@@ -62,6 +69,7 @@ impl Cache {
 
         let upstream = Request {
             part: key.part,
+            not_before: request.not_before.max(written),
             ..request.clone()
         };
 
@@ -155,13 +163,24 @@ impl Cache {
     }
 
     /// [`Self::fetch`], following redirects among the origin's own names. `request` ends up as the
-    /// last one made.
+    /// last one made. As a browser would, it takes the cookies that they set.
     pub async fn follow(&self, site: &Arc<Site>, request: &mut Request) -> Result<Reply, Error> {
+        let mut is_private = false;
         for _ in 0..=REDIRECTS {
-            let reply = self.fetch(site, request).await?;
+            let mut reply = self.fetch(site, request).await?;
             let Some(location) = reply.head.location() else {
+                // A file to which only one client was shown the way is that client's.
+                if is_private {
+                    Arc::make_mut(&mut reply.head).policy.is_private = true;
+                }
+
                 return Ok(reply);
             };
+
+            is_private |= reply.head.policy.is_private;
+            if reply.head.headers.contains_key(header::SET_COOKIE) {
+                request.caller = Arc::new(request.caller.with_cookies(&reply.head.headers));
+            }
 
             let url = href::resolve(&site.names.url(&request.target), location);
             request.target = site
@@ -171,6 +190,30 @@ impl Cache {
         }
 
         Err(Error::Loop)
+    }
+
+    /// Sends a request past the cache, and then no longer uses what it may have changed.
+    pub async fn write_through(&self, site: &Site, write: Write<'_>) -> Result<Reply, Error> {
+        let url = site.names.url(&write.target);
+        let is_safe = write.method.is_safe();
+        let reply = site.write(write).await?;
+
+        let head = &reply.head;
+        if !is_safe && (head.status.is_success() || head.status.is_redirection()) {
+            let named = [header::LOCATION, header::CONTENT_LOCATION]
+                .into_iter()
+                .filter_map(|name| head.headers.get(name)?.to_str().ok())
+                .map(|reference| href::resolve(&url, reference));
+
+            for target in named
+                .chain([url.clone()])
+                .filter_map(|url| site.names.target(&url))
+            {
+                self.0.writes.note(site.origin_id, &target);
+            }
+        }
+
+        Ok(reply)
     }
 
     /// Forgets every reply whose path and query `matches` accepts, and gives their number.

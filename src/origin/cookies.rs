@@ -1,6 +1,7 @@
 //! Cookies on their way to the origin and back.
 
 use http::{HeaderMap, HeaderValue, header};
+use pingora_http::ResponseHeader;
 
 /// The cookies of a route that are treated as if they were not there.
 #[derive(Debug, Clone, Default)]
@@ -8,8 +9,22 @@ pub struct Ignored(pub Vec<String>);
 
 impl Ignored {
     /// Whether a `name=value` pair, or a `Set-Cookie` that starts with one, is among them.
-    pub fn includes(&self, cookie: &[u8]) -> bool {
+    fn includes(&self, cookie: &[u8]) -> bool {
         self.0.iter().any(|name| name.as_bytes() == name_of(cookie))
+    }
+
+    pub fn remove_from(&self, reply: &mut ResponseHeader) {
+        let set = reply.headers.get_all(header::SET_COOKIE).iter().cloned();
+        let (ignored, others): (Vec<_>, Vec<_>) =
+            set.partition(|value| self.includes(value.as_bytes()));
+        if ignored.is_empty() {
+            return;
+        }
+
+        reply.remove_header(&header::SET_COOKIE);
+        for value in others {
+            let _ = reply.append_header(header::SET_COOKIE, value);
+        }
     }
 
     /// A request's other cookies in one header, as HTTP/1.1 needs them (RFC 9113, 8.2.3).

@@ -1,5 +1,7 @@
 //! Why a fetch gave no reply. No variant holds a query, where tokens live.
 
+use crate::limits::REQUEST_BODY_BYTES;
+
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum Error {
     #[error("the origin cannot be reached: {0}")]
@@ -18,11 +20,24 @@ pub enum Error {
     Elsewhere(String),
     #[error("the origin redirects in a loop; it may want another scheme or host name")]
     Loop,
+    #[error("the request's body is larger than the limit of {} MiB", REQUEST_BODY_BYTES >> 20)]
+    UploadTooLarge,
+    #[error("the request's body broke off")]
+    UploadBroken,
+    #[error("the request's body took too long to arrive")]
+    UploadStalled,
 }
 
 impl Error {
     pub(super) fn bad_range() -> Self {
         Self::Broken("a 206 has no Content-Range that fits it".into())
+    }
+
+    pub(super) fn is_clients(&self) -> bool {
+        matches!(
+            self,
+            Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled
+        )
     }
 
     /// A label for metrics.
@@ -35,6 +50,7 @@ impl Error {
             Self::TooLarge(_) => "too-large",
             Self::Busy => "busy",
             Self::Elsewhere(_) | Self::Loop => "redirect",
+            Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled => "client",
         }
     }
 

@@ -20,12 +20,14 @@ use super::request::Request;
 use super::server::Download;
 use super::shelf::Shelf;
 use super::site::Site;
+use super::writes::Writes;
 use crate::store::{Budget, Content, Head, Key, Lease, Purpose, Stored};
 
 /// What all the fills of one cache share.
 pub struct Shared {
     pub shelf: Shelf,
     pub flights: Flights,
+    pub writes: Writes,
     pub budget: Arc<Budget>,
     /// A larger body streams past the cache.
     pub largest_object: u64,

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
-use http::{StatusCode, header};
+use http::{HeaderValue, StatusCode, header};
 use tokio::sync::Semaphore;
 
 use super::cache::Cache;
@@ -38,6 +38,8 @@ pub struct Trust {
     pub lifetime: Option<Duration>,
     /// The span of its `Last-Modified` dates.
     pub modified: Option<Dates>,
+    /// When to come back, if the origin was in trouble and said so.
+    pub retry_after: Option<HeaderValue>,
 }
 
 /// From one date to another, both included.
@@ -166,6 +168,9 @@ impl Reader {
             .iter()
             .any(|(name, _)| name != header::ACCEPT_ENCODING && name != header::ORIGIN);
 
+        if let (true, Some(time)) = (head.is_trouble(), head.headers.get(header::RETRY_AFTER)) {
+            trust.retry_after = Some(time.clone());
+        }
         if !head.status.is_success() {
             return;
         }

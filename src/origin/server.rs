@@ -6,13 +6,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderMap, HeaderValue, Method, header};
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 use pingora_http::{RequestHeader, ResponseHeader};
 
-use super::Error;
+use super::error::Error;
+use super::upload::{Upload, Write};
 use crate::config::{BaseUrl, Timeouts};
 use crate::telemetry::metrics;
 
@@ -28,7 +29,7 @@ enum Pooling {
     Fresh,
 }
 
-struct Connection {
+pub struct Connection {
     session: HttpSession,
     /// What it goes back into the pool under.
     peer: HttpPeer,
@@ -136,18 +137,9 @@ impl Server {
                 is_reused,
             } = self.connect(pooling).await?;
 
-            session.read_timeout = Some(self.timeouts.read.0);
-            session.write_timeout = Some(self.timeouts.read.0);
-            match exchange(&mut session, self.request(target, headers)?).await {
-                Ok(head) => {
-                    return Ok((
-                        head,
-                        Download {
-                            open: Some((session, peer)),
-                            connector: self.connector.clone(),
-                        },
-                    ));
-                }
+            let request = self.request(Method::GET, target, headers)?;
+            match self.exchange(&mut session, request, None).await {
+                Ok(head) => return Ok((head, self.download(session, peer))),
                 // The origin may have closed an idle connection just as we took it.
                 Err(Error::Broken(_)) if is_reused && pooling == Pooling::Reuse => {
                     pooling = Pooling::Fresh
@@ -157,11 +149,103 @@ impl Server {
         }
     }
 
-    fn request(&self, target: &str, headers: &HeaderMap) -> Result<Box<RequestHeader>, Error> {
+    /// Connects for a request that must not be sent twice, and so cannot risk an idle connection.
+    pub async fn connect_to_write(&self) -> Result<Connection, Error> {
+        self.connect(Pooling::Fresh).await
+    }
+
+    pub async fn write(
+        &self,
+        connection: Connection,
+        write: Write<'_>,
+        headers: &HeaderMap,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        let Connection {
+            mut session, peer, ..
+        } = connection;
+        let mut request = self.request(write.method, &write.target, headers)?;
+
+        // The origin may answer before it has had the whole body, so the connection is not used again.
+        let _ = request.insert_header(header::CONNECTION, "close");
+        let _ = match write
+            .upload
+            .as_ref()
+            .map_or(Some(0), |upload| upload.length)
+        {
+            Some(length) => request.insert_header(header::CONTENT_LENGTH, length),
+            None => request.insert_header(header::TRANSFER_ENCODING, "chunked"),
+        };
+
+        let head = self.exchange(&mut session, request, write.upload).await?;
+        Ok((head, self.download(session, peer)))
+    }
+
+    async fn exchange(
+        &self,
+        session: &mut HttpSession,
+        request: Box<RequestHeader>,
+        upload: Option<Upload<'_>>,
+    ) -> Result<Box<ResponseHeader>, Error> {
+        let failed = |error: Box<pingora_core::Error>| Error::from_pingora(&error);
+        session.read_timeout = Some(self.timeouts.read.0);
+        session.write_timeout = Some(self.timeouts.read.0);
+        session
+            .write_request_header(request)
+            .await
+            .map_err(failed)?;
+
+        match upload {
+            Some(upload) => {
+                let sending = Box::pin(upload.send(session));
+                let sent = tokio::time::timeout(self.timeouts.body.0, sending).await;
+                sent.map_err(|_| Error::UploadStalled)??;
+            }
+            None => drop(session.finish_body().await.map_err(failed)?),
+        }
+
+        for _ in 0..8 {
+            let head = session.read_resp_header_parts().await.map_err(failed)?;
+            if !head.status.is_informational() {
+                return Ok(head);
+            }
+        }
+
+        Err(Error::Broken(
+            "it never gets past its interim replies".into(),
+        ))
+    }
+
+    fn download(&self, session: HttpSession, peer: HttpPeer) -> Download {
+        Download {
+            open: Some((session, peer)),
+            connector: self.connector.clone(),
+        }
+    }
+
+    /// The URL of a path and query on this server.
+    pub fn url_of(&self, target: &str) -> String {
+        [self.url.as_str().trim_end_matches('/'), target].concat()
+    }
+
+    /// The path and query of a URL that is on this server.
+    pub fn target_of(&self, url: &str) -> Option<String> {
+        let mut url = url::Url::parse(url).ok()?;
+        url.set_fragment(None);
+
+        let target = url.as_str().strip_prefix(&self.url_of(""))?;
+        target.starts_with('/').then(|| target.to_owned())
+    }
+
+    fn request(
+        &self,
+        method: Method,
+        target: &str,
+        headers: &HeaderMap,
+    ) -> Result<Box<RequestHeader>, Error> {
         let build = || -> pingora_core::Result<_> {
             let path = [self.url.path().trim_end_matches('/'), target].concat();
             let mut request =
-                RequestHeader::build_no_case("GET", path.as_bytes(), Some(headers.len() + 1))?;
+                RequestHeader::build_no_case(method, path.as_bytes(), Some(headers.len() + 1))?;
             if let (false, Ok(host)) = (
                 headers.contains_key(header::HOST),
                 HeaderValue::from_str(self.url.authority()),
@@ -188,29 +272,6 @@ impl Server {
             None => self.connect(Pooling::Fresh).await.is_ok(),
         }
     }
-}
-
-async fn exchange(
-    session: &mut HttpSession,
-    request: Box<RequestHeader>,
-) -> Result<Box<ResponseHeader>, Error> {
-    let failed = |error: Box<pingora_core::Error>| Error::from_pingora(&error);
-    session
-        .write_request_header(request)
-        .await
-        .map_err(failed)?;
-
-    session.finish_body().await.map_err(failed)?;
-    for _ in 0..8 {
-        let head = session.read_resp_header_parts().await.map_err(failed)?;
-        if !head.status.is_informational() {
-            return Ok(head);
-        }
-    }
-
-    Err(Error::Broken(
-        "it never gets past its interim replies".into(),
-    ))
 }
 
 /// A body that is still at the origin. Its connection is used again only if it is read to the end.

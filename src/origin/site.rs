@@ -12,10 +12,13 @@ use regex::Regex;
 
 use super::error::Error;
 use super::forwarding::Forwarding;
+use super::redirect;
 use super::reply::Reply;
-use super::request::Request;
-use super::server::{Download, Server};
+use super::request::{Caller, Request};
+use super::server::{Connection, Download, Server};
+use super::upload::Write;
 use crate::config::{self, Lifetimes};
+use crate::limits::{REDIRECTS, REQUEST_BODY_BYTES};
 use crate::model::{Names, digest, href};
 use crate::store::{Head, Part};
 use crate::telemetry::{metrics, trace};
@@ -29,6 +32,8 @@ const IDLE_CONNECTIONS: usize = 128;
 pub struct Site {
     /// The same for routes whose replies are interchangeable, and across reloads.
     pub id: u64,
+    /// The same for routes that lead to the same files.
+    pub origin_id: u64,
     pub names: Names,
     pub lifetimes: Lifetimes,
     pub body_timeout: Duration,
@@ -67,6 +72,7 @@ impl Site {
                 &route.ignore_cookies,
                 &route.ignore_params,
             )),
+            origin_id: digest(&route.origins.first()),
             names: Names::new(
                 route.origins.iter().chain(&route.aliases).map(|url| &url.0),
                 paths,
@@ -116,24 +122,119 @@ impl Site {
         let mut headers = self.request_headers(request, known);
         let span =
             trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
-        let (up, down): (Vec<&Server>, Vec<&Server>) =
-            self.servers.iter().partition(|server| !server.is_down());
-        let mut result = Err(Error::Connect("the route has no origin".into()));
-        for server in up.into_iter().chain(down) {
-            result = server.get(&request.target, &headers).await;
-            metrics().origin_request();
+
+        let mut result = Err(no_origin());
+        for server in self.by_health() {
+            result = self.get_from(server, request, &headers).await;
             match &result {
                 Ok((head, _)) if !head.status.is_server_error() => break,
                 Ok(_) => metrics().origin_error("status"),
-                Err(error) => {
-                    metrics().origin_error(error.cause());
-                    server.set_down(self.servers.len() > 1);
-                }
+                Err(error) => metrics().origin_error(error.cause()),
             }
         }
 
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result
+    }
+
+    /// The reply of one server, or of another that it sends the request on to.
+    async fn get_from(
+        &self,
+        server: &Server,
+        request: &Request,
+        headers: &HeaderMap,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        let mut server = server;
+        let mut target = request.target.clone();
+        let mut redirects: Vec<Box<ResponseHeader>> = Vec::new();
+
+        while redirects.len() <= REDIRECTS {
+            metrics().origin_request();
+            let (mut head, download) = server
+                .get(&target, headers)
+                .await
+                .inspect_err(|_| server.set_down(self.servers.len() > 1))?;
+            self.forwarding.ignored_cookies.remove_from(&mut head);
+
+            let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
+                for each in &redirects {
+                    redirect::fold(each, &mut head, request.caller.asked(Instant::now()));
+                }
+
+                return Ok((head, download));
+            };
+
+            (server, target) = next;
+            redirects.push(head);
+        }
+
+        Err(Error::Loop)
+    }
+
+    /// The other server to which a reply leads for the same path, and what to ask it for.
+    fn same_file_elsewhere(
+        &self,
+        asked: &Server,
+        target: &str,
+        reply: &ResponseHeader,
+    ) -> Option<(&Server, String)> {
+        let location = redirect::location(reply)?;
+        let url = href::resolve(&asked.url_of(target), location);
+        let others = self.servers.iter().filter(|other| other.url != asked.url);
+
+        others
+            .filter_map(|other| Some((other, other.target_of(&url)?)))
+            .find(|(_, there)| href::parts(there).path == href::parts(target).path)
+    }
+
+    /// Sends a request to the first server that takes a connection, and to no other after that.
+    pub(super) async fn write(&self, write: Write<'_>) -> Result<Reply, Error> {
+        let length = write.upload.as_ref().and_then(|upload| upload.length);
+        if length > Some(REQUEST_BODY_BYTES) {
+            return Err(Error::UploadTooLarge);
+        }
+
+        let caller = write.caller.clone();
+        let asked = caller.asked(Instant::now());
+        let mut headers = self.own_headers(&caller);
+        let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
+
+        let result = match self.connect_to_write().await {
+            Ok((server, connection)) => server.write(connection, write, &headers).await,
+            Err(error) => Err(error),
+        };
+
+        metrics().origin_request();
+        trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
+        let (received, download) = result.inspect_err(|error| {
+            if !error.is_clients() {
+                metrics().origin_error(error.cause());
+            }
+        })?;
+
+        let head = Head::read(received.status, &received.headers, asked);
+        Ok(Reply::passing(head.ok_or_else(Error::bad_range)?, download))
+    }
+
+    async fn connect_to_write(&self) -> Result<(&Server, Connection), Error> {
+        let mut failure = no_origin();
+        for server in self.by_health() {
+            match server.connect_to_write().await {
+                Ok(connection) => return Ok((server, connection)),
+                Err(error) => failure = error,
+            }
+
+            server.set_down(self.servers.len() > 1);
+        }
+
+        Err(failure)
+    }
+
+    /// The servers that are up, and then the others.
+    fn by_health(&self) -> Vec<&Server> {
+        let mut servers: Vec<&Server> = self.servers.iter().collect();
+        servers.sort_by_cached_key(|server| server.is_down());
+        servers
     }
 
     /// Asks the origin itself, and leaves the cache as it is.
@@ -150,8 +251,9 @@ impl Site {
         Ok((head.ok_or_else(Error::bad_range)?, download))
     }
 
-    fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {
-        let mut headers = request.caller.headers.clone();
+    /// The caller's headers, with the proxy's and the route's.
+    fn own_headers(&self, caller: &Caller) -> HeaderMap {
+        let mut headers = caller.headers.clone();
         headers
             .entry(header::USER_AGENT)
             .or_insert(HeaderValue::from_static(concat!(
@@ -164,6 +266,11 @@ impl Site {
             .or_insert(HeaderValue::from_static("1.1 hasdash"));
 
         headers.extend(self.headers.clone());
+        headers
+    }
+
+    fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {
+        let mut headers = self.own_headers(&request.caller);
         let range = request.part.map(|part| match part {
             Part::Range(range) => format!("bytes={range}"),
             Part::Tail(length) => format!("bytes=-{length}"),
@@ -198,4 +305,8 @@ impl Site {
             tokio::time::sleep(HEALTH_INTERVAL).await;
         }
     }
+}
+
+fn no_origin() -> Error {
+    Error::Connect("the route has no origin".into())
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 
-use super::params::param;
+use super::purge::Selection;
 use super::refusal::Refusal;
 use super::{Handler, Proxy, Response, inspector};
-use crate::model::{DERIVED_MARKER, href};
+use crate::origin::Upload;
 use crate::telemetry::metrics;
 
 pub struct Admin {
@@ -18,7 +18,12 @@ pub struct Admin {
 }
 
 impl Handler for Admin {
-    async fn handle(&self, request: &Parts, client: Option<IpAddr>) -> Response {
+    async fn handle(
+        &self,
+        request: &Parts,
+        client: Option<IpAddr>,
+        _: Option<Upload<'_>>,
+    ) -> Response {
         let result = match request.uri.path() {
             "/healthz" => Ok(Response::text(StatusCode::OK, "ok\n")),
             "/readyz" if self.proxy.is_draining() => Ok(Response::text(
@@ -141,31 +146,11 @@ impl Admin {
             );
         }
 
-        // A whole URL names what its path and query name, under whichever host.
-        let target = |name: &str| {
-            param(request, name)
-                .map(|url| [href::parts(&url).path, href::parts(&url).query].concat())
-                .filter(|target| target.starts_with('/'))
-        };
+        let selection = Selection::of(request.uri.query().unwrap_or(""))
+            .ok_or_else(|| Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH"))?;
+        let matches = |target: &str| selection.includes(target);
 
-        let matches: Box<dyn Fn(&str) -> bool> = match (target("url"), target("prefix")) {
-            (Some(url), None) => {
-                let path = href::parts(&url).path;
-                let path = path
-                    .rsplit_once(DERIVED_MARKER)
-                    .map_or(path, |(manifest, _)| manifest)
-                    .to_owned();
-                Box::new(move |cached| href::parts(cached).path == path)
-            }
-            (None, Some(prefix)) => Box::new(move |cached| cached.starts_with(&prefix)),
-            _ => {
-                return Err(Refusal::bad_request(
-                    "give either ?url=/PATH or ?prefix=/PATH",
-                ));
-            }
-        };
-
-        let purged = self.proxy.cache.purge(&matches);
+        let purged = self.proxy.cache.purge(matches);
         self.proxy.titles.purge(&matches);
         tracing::info!(purged, "the cache was purged");
         Ok(Response::own(

@@ -31,16 +31,18 @@ pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> 
         return response;
     }
 
-    response.with(
-        header::ACCESS_CONTROL_EXPOSE_HEADERS,
-        "Content-Range, Date, ETag",
-    )
+    let exposed = match response.headers.contains_key(header::RETRY_AFTER) {
+        true => "Content-Range, Date, ETag, Retry-After",
+        false => "Content-Range, Date, ETag",
+    };
+
+    response.with(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed)
 }
 
-pub fn preflight(request: &Parts) -> Response {
+pub fn preflight(request: &Parts, methods: String) -> Response {
     let mut response = Response::new(StatusCode::NO_CONTENT, Body::of(""))
-        .with(header::ACCESS_CONTROL_ALLOW_METHODS, "GET, HEAD, OPTIONS")
         .with(header::ACCESS_CONTROL_MAX_AGE, "86400");
+    response.set(header::ACCESS_CONTROL_ALLOW_METHODS, methods);
     if let Some(names) = request.headers.get(header::ACCESS_CONTROL_REQUEST_HEADERS) {
         response.set(header::ACCESS_CONTROL_ALLOW_HEADERS, names);
     }

@@ -79,7 +79,7 @@ pub async fn act(
             .map(|range| (header::RANGE, range.clone())),
     );
 
-    let mut response = proxy.answer(&inner, client, None).await;
+    let mut response = proxy.answer(&inner, client, None, None).await;
     // Whatever the origin sent must not run as a page of the admin listener, nor be read by others.
     for name in [header::SET_COOKIE, header::ACCESS_CONTROL_ALLOW_ORIGIN] {
         response.headers.remove(name);

@@ -3,47 +3,53 @@
 mod admin;
 mod app;
 mod cache_control;
+mod connection;
 mod cors;
 mod derived;
 mod editions;
 mod exchange;
+mod handler;
 mod inspector;
-
 mod launch;
 mod manifest;
 mod memo;
 mod params;
+mod purge;
 mod refusal;
 mod relay;
 mod reload;
+mod report;
 mod response;
 mod router;
 mod runs;
+mod send;
 mod server;
 mod titles;
 mod tls;
 mod workers;
+mod write_through;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::AtomicBool;
 
 use arc_swap::ArcSwap;
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 
-pub use app::{App, Handler};
+pub use handler::Handler;
 
 pub use launch::Launch;
 pub use response::Response;
 pub use server::{listen, run};
 
 use self::exchange::{Exchange, Rejected, Wanted};
+use self::handler::Unfinished;
 use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
 use self::workers::Workers;
 
-use crate::origin::Cache;
+use crate::origin::{Cache, Upload};
 
 pub struct Proxy {
     router: ArcSwap<Router>,
@@ -52,7 +58,7 @@ pub struct Proxy {
     /// Where derived segments are made. They never wait for an origin, so all routes share them.
     cutters: Workers,
     is_draining: AtomicBool,
-    in_flight: AtomicUsize,
+    unfinished: Unfinished,
 }
 
 impl Proxy {
@@ -66,7 +72,7 @@ impl Proxy {
             cutters: Workers::per_core(1),
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
-            in_flight: AtomicUsize::new(0),
+            unfinished: Unfinished::default(),
         }
     }
 
@@ -75,6 +81,7 @@ impl Proxy {
         &self,
         request: &Parts,
         client: Option<std::net::IpAddr>,
+        upload: Option<Upload<'_>>,
         trace: Option<opentelemetry::Context>,
     ) -> Response {
         let router = self.router.load();
@@ -87,39 +94,16 @@ impl Proxy {
             }
         };
 
-        let (kind, result) = match (&request.method, exchange.wanted) {
-            (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request))),
-            (&Method::GET | &Method::HEAD, Wanted::Media) => {
-                ("segment", relay::media(self, &exchange).await)
-            }
-            (&Method::GET | &Method::HEAD, Wanted::Manifest(format)) => {
-                ("manifest", manifest::serve(self, &exchange, format).await)
-            }
-            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => (
-                "derived",
-                Box::pin(derived::serve(self, &exchange, name)).await,
-            ),
-            _ => {
-                let refusal = Refusal::new(
-                    StatusCode::METHOD_NOT_ALLOWED,
-                    "only GET, HEAD and OPTIONS are served",
-                );
-
-                (
-                    "other",
-                    Ok(Response::from(refusal).with(header::ALLOW, "GET, HEAD, OPTIONS")),
-                )
-            }
+        let (kind, result) = if write_through::takes(&exchange) {
+            let passed = Box::pin(write_through::serve(self, &exchange, upload));
+            ("other", passed.await)
+        } else {
+            let (kind, result) = self.serve(&exchange).await;
+            (
+                kind,
+                result.and_then(|whole| self.held(whole.narrowed(&request.headers))),
+            )
         };
-
-        let result = result.and_then(|response| {
-            let response = response.narrowed(&request.headers);
-            if let Some(content) = response.body.content() {
-                self.cache.hold(content)?;
-            }
-
-            Ok(response)
-        });
 
         let response = result.unwrap_or_else(|refusal| {
             if refusal.status.is_server_error() {
@@ -139,5 +123,44 @@ impl Proxy {
             Some(&exchange.route),
             request,
         )
+    }
+
+    /// The reply to a request that is not written through, and its kind for the metrics.
+    async fn serve(&self, exchange: &Exchange<'_>) -> (&'static str, Result<Response, Refusal>) {
+        let request = exchange.request;
+        let allowed = || write_through::allowed_methods(exchange);
+
+        match (&request.method, exchange.wanted) {
+            (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request, allowed()))),
+            (&Method::GET | &Method::HEAD, Wanted::Media) => {
+                ("segment", relay::media(self, exchange).await)
+            }
+            (&Method::GET | &Method::HEAD, Wanted::Manifest(format)) => {
+                ("manifest", manifest::serve(self, exchange, format).await)
+            }
+            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => (
+                "derived",
+                Box::pin(derived::serve(self, exchange, name)).await,
+            ),
+            _ => {
+                let allowed = allowed();
+                let mut response = Response::from(Refusal::new(
+                    StatusCode::METHOD_NOT_ALLOWED,
+                    format_args!("only {allowed} are served; see the route's pass_methods"),
+                ));
+
+                response.set(header::ALLOW, allowed);
+                ("other", Ok(response))
+            }
+        }
+    }
+
+    /// A response whose body counts against the cache's memory until the client has had it.
+    fn held(&self, response: Response) -> Result<Response, Refusal> {
+        if let Some(content) = response.body.content() {
+            self.cache.hold(content)?;
+        }
+
+        Ok(response)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use http::StatusCode;
+use http::{HeaderValue, StatusCode, header};
 
 use super::Response;
 use crate::media::recipe::url::BadUrl;
@@ -12,6 +12,8 @@ use crate::{media, model, origin, plugin, title};
 pub struct Refusal {
     pub status: StatusCode,
     pub message: String,
+    /// When to come back.
+    pub retry_after: Option<HeaderValue>,
 }
 
 impl Refusal {
@@ -19,6 +21,17 @@ impl Refusal {
         Self {
             status,
             message: message.to_string(),
+            retry_after: None,
+        }
+    }
+
+    /// Passes on what the origin said of when to come back, if this may be down to its trouble.
+    pub fn retry_after(self, origins: Option<HeaderValue>) -> Self {
+        Self {
+            retry_after: origins
+                .filter(|_| self.status.is_server_error())
+                .or(self.retry_after),
+            ..self
         }
     }
 
@@ -46,7 +59,11 @@ impl From<origin::Error> for Refusal {
     fn from(error: origin::Error) -> Self {
         match error {
             origin::Error::Timeout(_) => Self::new(StatusCode::GATEWAY_TIMEOUT, error),
-            origin::Error::Busy => Self::new(StatusCode::SERVICE_UNAVAILABLE, error),
+            origin::Error::Busy => Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
+                .retry_after(Some(HeaderValue::from(1))),
+            origin::Error::UploadTooLarge => Self::new(StatusCode::PAYLOAD_TOO_LARGE, error),
+            origin::Error::UploadStalled => Self::new(StatusCode::REQUEST_TIMEOUT, error),
+            origin::Error::UploadBroken => Self::bad_request(error),
             _ => Self::bad_gateway(error),
         }
     }
@@ -111,6 +128,11 @@ impl From<tokio::task::JoinError> for Refusal {
 
 impl From<Refusal> for Response {
     fn from(refusal: Refusal) -> Self {
-        Self::text(refusal.status, refusal.message + "\n")
+        let mut response = Self::text(refusal.status, refusal.message + "\n");
+        if let Some(time) = refusal.retry_after {
+            response.set(header::RETRY_AFTER, time);
+        }
+
+        response
     }
 }

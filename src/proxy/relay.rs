@@ -166,17 +166,27 @@ pub fn respond(
         response.set(header::CONTENT_RANGE, format!("bytes */{size}"));
     }
     if let Some(location) = head.location() {
-        response.set(header::LOCATION, redirect(exchange, request, location)?);
+        response.set(
+            header::LOCATION,
+            redirect(exchange, request, &head, location)?,
+        );
     }
 
     Ok(response)
 }
 
 /// A redirect among the origin's names leads through the proxy, and keeps the wanted format.
-fn redirect(exchange: &Exchange<'_>, request: &Request, location: &str) -> Result<String, Refusal> {
+fn redirect(
+    exchange: &Exchange<'_>,
+    request: &Request,
+    head: &Head,
+    location: &str,
+) -> Result<String, Refusal> {
     let names = &exchange.route.site.names;
     let url = href::resolve(&names.url(&request.target), location);
-    if names.target(&url).as_ref() == Some(&request.target) {
+    // With a new cookie, the same URL is another request.
+    let sets_cookie = head.headers.contains_key(header::SET_COOKIE);
+    if names.target(&url).as_ref() == Some(&request.target) && !sets_cookie {
         return Err(origin::Error::Loop.into());
     }
 

@@ -18,9 +18,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
 use super::admin::Admin;
+use super::connection::Connections;
 use super::launch::{Launch, Loaded};
 use super::tls::Certificate;
-use super::{App, Handler, Proxy, reload};
+use super::{Handler, Proxy, reload};
 use crate::telemetry::{self, metrics, trace};
 
 const POLL: Duration = Duration::from_millis(10);
@@ -133,12 +134,10 @@ async fn drain(proxy: &Proxy, stop: &watch::Sender<bool>) {
     stop.send_replace(true);
     // A connection that was just accepted has its request on the way.
     tokio::time::sleep(POLL * 5).await;
-    while proxy.in_flight.load(Ordering::Relaxed) > 0 {
+    let unfinished = &proxy.unfinished;
+    while unfinished.requests.get() + unfinished.http2_connections.get() > 0 {
         tokio::time::sleep(POLL).await;
     }
-
-    // HTTP/2 writes a reply's last frames after its handler has returned.
-    tokio::time::sleep(POLL * 5).await;
 }
 
 /// Starts a listener, and gives its address once it accepts connections.
@@ -156,7 +155,10 @@ pub async fn listen<H: Handler>(
     // A small reply then leaves with its head in one write.
     let listener =
         ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
-    let mut service = Service::new("hasdash".into(), App::new(handler));
+    let mut service = Service::new("hasdash".into(), Connections(handler.clone()));
+    service
+        .endpoints()
+        .set_pre_tls_callback(Arc::new(Connections(handler)));
     service.add_listener(tls.into_iter().fold(listener, ListenerConfig::tls));
     let task = tokio::spawn(async move { service.start_service(None, stopped, 1).await });
     let own = match address {
@@ -194,7 +196,7 @@ fn register_gauges(proxy: &Arc<Proxy>) {
             proxy.cache.usage().entries
         }),
         ("requests_in_flight", "Requests being answered", |proxy| {
-            proxy.in_flight.load(Ordering::Relaxed) as u64
+            proxy.unfinished.requests.get() as u64
         }),
     ];
 

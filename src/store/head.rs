@@ -96,7 +96,12 @@ impl Head {
         let mut all = self.headers.clone();
         all.extend(received.clone());
         // These describe the stored bytes, whatever a careless 304 says.
-        for name in [header::CONTENT_TYPE, header::CONTENT_ENCODING] {
+        for name in [
+            header::CONTENT_TYPE,
+            header::CONTENT_ENCODING,
+            header::ETAG,
+            HeaderName::from_static("content-md5"),
+        ] {
             all.remove(&name);
             all.extend(
                 self.headers

@@ -277,3 +277,15 @@ fn cmcd_splits_no_cache_and_causes_no_conversion() {
         "{metrics}"
     );
 }
+
+#[test]
+fn a_304_does_not_rename_the_stored_bytes() {
+    let origin = Origin::start();
+    origin.rule(|_, answer| answer.with("Cache-Control", "no-cache"));
+    let proxy = Proxy::start(&origin, &[]);
+    let tag = proxy.get("/film/init.mp4").header("etag");
+
+    origin.rule(|_, _| Answer::status(304).with("ETag", "\"other\""));
+
+    assert_eq!(proxy.get("/film/init.mp4").ok().header("etag"), tag);
+}

@@ -1,7 +1,7 @@
 //! Tells the players of a live channel the time.
 
 use bytes::Bytes;
-use http::{StatusCode, header};
+use http::StatusCode;
 
 use super::sources::{Sources, Stop};
 use crate::clock;
@@ -10,7 +10,8 @@ use crate::origin;
 use crate::proxy::response::Response;
 use crate::xml::{self, Value};
 
-/// No time service answers with more than this. Of a longer reply, only its `Date` can be meant.
+/// No time service answers with more than this. Of a longer reply only the `Date` can be meant,
+/// and that is always the proxy's own.
 const ANSWER_BYTES: usize = 1024;
 
 /// By this machine's clock.
@@ -37,10 +38,5 @@ pub async fn of_origin(sources: &Sources<'_>, service: &Resource) -> Result<Resp
         other => other?.bytes.clone(),
     };
 
-    let mut response = Response::own(StatusCode::OK, "text/plain", answer.to_vec());
-    if let Some(date) = reply.head.headers.get(header::DATE) {
-        response.set(header::DATE, date);
-    }
-
-    Ok(response)
+    Ok(Response::own(StatusCode::OK, "text/plain", answer.to_vec()))
 }

@@ -38,18 +38,18 @@ pub async fn serve(
     }
 
     let file = url::parse(exchange.path, name, &exchange.query)?;
-    let sources = Sources::new(proxy, exchange);
+    let mut sources = Sources::new(proxy, exchange);
     let answer = match file {
         DerivedFile::Alias { list, number } => alias(&sources, &list, number).await,
         DerivedFile::Clock(service) => clock::of_origin(&sources, &service).await,
-        DerivedFile::Init(recipe) => init(sources, recipe).await,
-        DerivedFile::Segment { recipe, name } => segment(sources, recipe.into(), name).await,
+        DerivedFile::Init(recipe) => init(&mut sources, recipe).await,
+        DerivedFile::Segment { recipe, name } => segment(&mut sources, recipe.into(), name).await,
     };
 
     match answer {
         Ok(response) => Ok(response),
         Err(Stop::Relayed(response)) => Ok(*response),
-        Err(Stop::Refused(refusal)) => Err(refusal),
+        Err(Stop::Refused(refusal)) => Err(refusal.retry_after(sources.trust().retry_after)),
     }
 }
 
@@ -79,7 +79,7 @@ async fn alias(sources: &Sources<'_>, list: &ListName, number: u64) -> Result<Re
     Ok(response)
 }
 
-async fn init(mut sources: Sources<'_>, recipe: InitRecipe) -> Result<Response, Stop> {
+async fn init(sources: &mut Sources<'_>, recipe: InitRecipe) -> Result<Response, Stop> {
     let first_segment = recipe.edition.fingerprint();
     let named = recipe
         .source()
@@ -89,27 +89,27 @@ async fn init(mut sources: Sources<'_>, recipe: InitRecipe) -> Result<Response, 
     sources.check(named.map(|resource| resource.url.as_str()))?;
 
     if let Some(first_segment) = first_segment {
-        let seen = edition::confirm(&sources, first_segment).await?;
+        let seen = edition::confirm(sources, first_segment).await?;
         sources.set_not_before(seen.since);
     }
 
     sources.keep_to_run(&recipe.edition);
 
     let source = recipe.source().cloned();
-    let made = with_init(&sources, source.as_ref(), move |init| {
+    let made = with_init(sources, source.as_ref(), move |init| {
         recipe.make(init.unwrap_or_default())
     })
     .await?;
-    Ok(respond(&sources, made?, None))
+    Ok(respond(sources, made?, None))
 }
 
 async fn segment(
-    mut sources: Sources<'_>,
+    sources: &mut Sources<'_>,
     recipe: Arc<SegmentRecipe>,
     name: u64,
 ) -> Result<Response, Stop> {
     sources.check(recipe.urls().iter().map(String::as_str))?;
-    let list = lookup::list(&sources, &recipe.segments, name).await?;
+    let list = lookup::list(sources, &recipe.segments, name).await?;
     let located = recipe
         .locate(name, list.segments())
         .ok_or_else(Refusal::no_such_segment)?;
@@ -122,7 +122,7 @@ async fn segment(
     )?;
 
     let first_segment = recipe.edition.fingerprint();
-    let seen = edition::known(&sources, first_segment).await?;
+    let seen = edition::known(sources, first_segment).await?;
     if let Some(seen) = &seen {
         sources.set_not_before(seen.since);
     }
@@ -134,7 +134,7 @@ async fn segment(
     } = sources.read(&located.segment).await?;
     let mut cut = Cut {
         recipe: recipe.clone(),
-        decode_times: lookup::decode_times(&sources, &recipe.clock).await?,
+        decode_times: lookup::decode_times(sources, &recipe.clock).await?,
         located: located.clone(),
         segment: content,
         following: None,
@@ -142,7 +142,7 @@ async fn segment(
 
     let mut made = match located.following {
         Some(_) if recipe.needs_following() => Err(Fault::Incomplete),
-        _ => cut.run(&sources).await?,
+        _ => cut.run(sources).await?,
     };
 
     if let (Err(Fault::Incomplete), Some(following)) = (&made, &located.following) {
@@ -156,17 +156,17 @@ async fn segment(
             }
         });
 
-        made = cut.run(&sources).await?;
+        made = cut.run(sources).await?;
     }
 
     // A fault in the cut comes second, since it may only show that the title was replaced.
     if let (Some(first_segment), Some(seen)) = (first_segment, seen) {
-        edition::check_segment(&sources, first_segment, &seen, &head).await?;
+        edition::check_segment(sources, first_segment, &seen, &head).await?;
     }
 
     let made = made.map_err(|fault| fault.of(&sources.resolve(&located.segment).url))?;
 
-    let mut response = respond(&sources, made, Some(&head));
+    let mut response = respond(sources, made, Some(&head));
     if list.is_private {
         cache_control::keep_private(&mut response.headers);
     }

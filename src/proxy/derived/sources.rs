@@ -138,7 +138,7 @@ impl<'a> Sources<'a> {
         let fetched = reader.get(request.clone()).await?;
         match fetched.head.status.as_u16() {
             200..300 => Ok(fetched),
-            401 | 403 | 404 | 410 => {
+            401 | 403 | 404 | 410 | 429 => {
                 let reply = Reply {
                     head: Arc::new(Head {
                         length: Some(0),

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use http::HeaderValue;
+
 use crate::formats::Format;
 use crate::model::{self, Findings};
 use crate::proxy::editions::Seen;
@@ -40,6 +42,8 @@ impl Key {
 pub struct Entry {
     pub title: Result<Title, model::Error>,
     pub findings: Findings,
+    /// When an origin that would not be probed said to come back.
+    pub retry_after: Option<HeaderValue>,
     pub validity: Validity,
 }
 

@@ -257,6 +257,7 @@ impl Preparation {
         Entry {
             title: attempt.title,
             findings: attempt.findings,
+            retry_after: trust.retry_after,
             validity: Validity {
                 expires: Instant::now() + lifetime,
                 is_degraded,

@@ -189,7 +189,8 @@ impl Rendering {
     }
 
     fn write(&self, findings: &mut Findings) -> Result<title::Document, Refusal> {
-        let title = self.entry.title.clone()?;
+        let refused = |error| Refusal::from(error).retry_after(self.entry.retry_after.clone());
+        let title = self.entry.title.clone().map_err(refused)?;
         let links = ThroughProxy {
             place: Place {
                 names: &self.route.site.names,

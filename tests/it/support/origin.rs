@@ -10,9 +10,11 @@ use std::time::Duration;
 
 #[derive(Debug, Clone)]
 pub struct Asked {
+    pub method: String,
     pub path: String,
     pub query: String,
     pub headers: HashMap<String, String>,
+    pub body: Vec<u8>,
 }
 
 impl Asked {
@@ -177,13 +179,16 @@ impl State {
                 .nth(1)?;
             let (path, query) = target.split_once('?').unwrap_or((target, ""));
             let headers = lines[1..].iter().filter_map(|line| line.split_once(": "));
-            let asked = Asked {
+            let mut asked = Asked {
+                method: lines[0].split(' ').next()?.into(),
+                body: Vec::new(),
                 path: path.into(),
                 query: query.into(),
                 headers: headers
                     .map(|(name, value)| (name.to_lowercase(), value.into()))
                     .collect(),
             };
+            asked.body = receive(&mut stream, &asked)?;
             let answer = self.answer(&asked);
             self.log.lock().unwrap().push((asked, answer.body.len()));
             send(stream.get_mut(), answer)?;
@@ -229,6 +234,26 @@ impl State {
             }
             None => answer,
         }
+    }
+}
+
+/// A request's body, if it comes whole.
+fn receive(stream: &mut impl BufRead, asked: &Asked) -> Option<Vec<u8>> {
+    if asked.header("transfer-encoding") != "chunked" {
+        let mut body = vec![0; asked.header("content-length").parse().unwrap_or(0)];
+        return stream.read_exact(&mut body).ok().map(|()| body);
+    }
+
+    let mut body = Vec::new();
+    loop {
+        let size = usize::from_str_radix(&stream.lines().next()?.ok()?, 16).ok()?;
+        let mut chunk = vec![0; size + 2];
+        stream.read_exact(&mut chunk).ok()?;
+        if size == 0 {
+            return Some(body);
+        }
+
+        body.extend(&chunk[..size]);
     }
 }
 

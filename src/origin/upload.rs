@@ -1,0 +1,52 @@
+//! A request that is written through to the origin, with its body.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use http::Method;
+use pingora_core::protocols::http::v1::client::HttpSession;
+
+use super::error::Error;
+use super::request::Caller;
+use crate::limits::REQUEST_BODY_BYTES;
+
+pub struct Write<'a> {
+    pub method: Method,
+    /// The path and query, as the client asked for them.
+    pub target: String,
+    pub caller: Arc<Caller>,
+    pub upload: Option<Upload<'a>>,
+}
+
+/// A body that is still at the client.
+pub struct Upload<'a> {
+    /// If it was announced.
+    pub length: Option<u64>,
+    pub chunks: BoxStream<'a, Result<Bytes, Error>>,
+}
+
+impl Upload<'_> {
+    /// Passes it on as it comes. An origin that stops taking it has usually said why, so that is no
+    /// error yet. A body that breaks off is, and the origin never sees it end.
+    pub(super) async fn send(mut self, session: &mut HttpSession) -> Result<(), Error> {
+        let mut sent = 0;
+        while let Some(chunk) = self.chunks.next().await.transpose()? {
+            sent += chunk.len() as u64;
+            if sent > REQUEST_BODY_BYTES {
+                return Err(Error::UploadTooLarge);
+            }
+
+            // An empty chunk would end a chunked body.
+            if !chunk.is_empty() && session.write_body(&chunk).await.is_err() {
+                return Ok(());
+            }
+        }
+
+        match session.finish_body().await {
+            Ok(_) => Ok(()),
+            Err(error) => Err(Error::from_pingora(&error)),
+        }
+    }
+}

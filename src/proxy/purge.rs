@@ -1,0 +1,95 @@
+//! What a purge names.
+
+use percent_encoding::percent_decode_str;
+
+use crate::model::{DERIVED_MARKER, href};
+
+/// An operator may paste a path as players ask for it, or escape it once more as a parameter's value.
+/// Both are taken, and paths are compared without their escapes: to forget too much does no harm.
+#[derive(Debug)]
+pub enum Selection {
+    /// These paths, with any query.
+    Paths(Vec<String>),
+    Prefixes(Vec<String>),
+}
+
+impl Selection {
+    /// `None` unless the query has one of `url` and `prefix`.
+    pub fn of(query: &str) -> Option<Self> {
+        let path_of = |target: &String| {
+            let path = href::parts(target).path;
+            let marked = path.rsplit_once(DERIVED_MARKER);
+            plain(marked.map_or(path, |(manifest, _)| manifest))
+        };
+
+        match (&*targets(query, "url"), &*targets(query, "prefix")) {
+            (urls @ [_, ..], []) => Some(Self::Paths(urls.iter().map(path_of).collect())),
+            ([], starts @ [_, ..]) => Some(Self::Prefixes(
+                starts.iter().map(|start| plain(start)).collect(),
+            )),
+            _ => None,
+        }
+    }
+
+    pub fn includes(&self, target: &str) -> bool {
+        match self {
+            Self::Paths(paths) => paths.contains(&plain(href::parts(target).path)),
+            Self::Prefixes(starts) => {
+                let target = plain(target);
+                starts.iter().any(|start| target.starts_with(start))
+            }
+        }
+    }
+}
+
+/// The readings of a parameter as a path and query. A whole URL names those, under whichever host.
+fn targets(query: &str, name: &str) -> Vec<String> {
+    let Some(param) = href::params(query).find(|param| param.name == name) else {
+        return Vec::new();
+    };
+
+    [
+        param.value,
+        &percent_decode_str(param.value).decode_utf8_lossy(),
+    ]
+    .iter()
+    .map(|url| [href::parts(url).path, href::parts(url).query].concat())
+    .filter(|target| target.starts_with('/'))
+    .collect()
+}
+
+/// Without escapes. A form sends a space as `+`, so the two count as one.
+fn plain(text: &str) -> String {
+    percent_decode_str(text)
+        .decode_utf8_lossy()
+        .replace('+', " ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Selection;
+
+    #[test]
+    fn a_path_is_found_however_it_was_escaped() {
+        for (query, cached) in [
+            ("url=/my%20film/1.ts", "/my%20film/1.ts?token=1"),
+            ("url=%2Fmy%2520film%2F1.ts", "/my%20film/1.ts"),
+            ("url=%2Fmy+film%2F1.ts", "/my%20film/1.ts"),
+            ("url=/c++/1.ts", "/c++/1.ts"),
+            ("url=/no%231/%c3%a9.ts", "/no%231/%C3%A9.ts"),
+            ("prefix=http://any.example/my%20f", "/my%20film/1.ts"),
+        ] {
+            let selection = Selection::of(query).unwrap();
+
+            assert!(selection.includes(cached), "{query}");
+            assert!(!selection.includes("/other/1.ts"), "{query}");
+        }
+    }
+
+    #[test]
+    fn a_purge_names_one_path_or_one_prefix() {
+        for query in ["", "url=film", "url=/a&prefix=/b"] {
+            assert!(Selection::of(query).is_none(), "{query}");
+        }
+    }
+}
