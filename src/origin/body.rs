@@ -7,8 +7,8 @@ use tokio::sync::mpsc;
 
 use super::error::Error;
 
+use super::download::Download;
 use super::progress::{Follower, Piece, Rest, abandoned};
-use super::server::Download;
 use crate::store::{Content, Lease};
 
 pub enum Body {

@@ -12,10 +12,10 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::download::Download;
 use super::error::Error;
 use super::progress::{Piece, Rest, Seat};
 use super::request::Request;
-use super::server::Download;
 use super::site::Site;
 use crate::store::Head;
 

@@ -11,13 +11,13 @@ use http::StatusCode;
 use tokio::sync::{oneshot, watch};
 
 use super::body::Body;
+use super::download::Download;
 use super::error::Error;
 use super::fan_out::FanOut;
 use super::flight::{Flight, Flights, Wish};
 use super::progress::{End, Follower, Progress, Seat, abandoned};
 use super::reply::{Outcome, Reply};
 use super::request::Request;
-use super::server::Download;
 use super::shelf::Shelf;
 use super::site::Site;
 use super::writes::Writes;

@@ -3,8 +3,10 @@
 mod body;
 mod cache;
 mod cookies;
+mod download;
 mod error;
 mod extract;
+mod failover;
 mod fan_out;
 mod files;
 mod fill;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use super::download::Download;
 use super::error::Error;
-use super::server::Download;
 use crate::store::{Content, Head, Lease};
 
 #[derive(Default)]

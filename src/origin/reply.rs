@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::body::Body;
-use super::server::Download;
+use super::download::Download;
 use crate::store::{Head, Stored};
 
 /// How the cache came by a reply.

@@ -12,14 +12,13 @@ use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 use pingora_http::{RequestHeader, ResponseHeader};
 
+use super::download::Download;
 use super::error::Error;
 use super::upload::{Upload, Write};
 use crate::config::{BaseUrl, Timeouts};
-use crate::telemetry::metrics;
 
 /// How long a name's addresses are used before they are looked up again.
 const NAME_LIFETIME: Duration = Duration::from_secs(10);
-const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_ADDRESSES: usize = 4;
 
 /// Whether a connection may be one that was used before.
@@ -139,7 +138,7 @@ impl Server {
 
             let request = self.request(Method::GET, target, headers)?;
             match self.exchange(&mut session, request, None).await {
-                Ok(head) => return Ok((head, self.download(session, peer))),
+                Ok(head) => return Ok((head, Download::new(session, peer, &self.connector))),
                 // The origin may have closed an idle connection just as we took it.
                 Err(Error::Broken(_)) if is_reused && pooling == Pooling::Reuse => {
                     pooling = Pooling::Fresh
@@ -177,7 +176,7 @@ impl Server {
         };
 
         let head = self.exchange(&mut session, request, write.upload).await?;
-        Ok((head, self.download(session, peer)))
+        Ok((head, Download::new(session, peer, &self.connector)))
     }
 
     async fn exchange(
@@ -213,13 +212,6 @@ impl Server {
         Err(Error::Broken(
             "it never gets past its interim replies".into(),
         ))
-    }
-
-    fn download(&self, session: HttpSession, peer: HttpPeer) -> Download {
-        Download {
-            open: Some((session, peer)),
-            connector: self.connector.clone(),
-        }
     }
 
     /// The URL of a path and query on this server.
@@ -270,43 +262,6 @@ impl Server {
                 .await
                 .is_ok_and(|(head, _)| head.status.as_u16() < 400),
             None => self.connect(Pooling::Fresh).await.is_ok(),
-        }
-    }
-}
-
-/// A body that is still at the origin. Its connection is used again only if it is read to the end.
-pub struct Download {
-    open: Option<(HttpSession, HttpPeer)>,
-    connector: Arc<Connector>,
-}
-
-impl Download {
-    /// Gives the connection back, if the body has been read to its end.
-    pub async fn release(&mut self) {
-        if let Some((session, peer)) = self.open.take_if(|(session, _)| session.is_body_done()) {
-            Box::pin(
-                self.connector
-                    .release_http_session(session, &peer, Some(IDLE_TIMEOUT)),
-            )
-            .await;
-        }
-    }
-
-    /// The next bytes, which are valid until the next call.
-    pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
-        self.release().await;
-        let Some((session, _)) = &mut self.open else {
-            return Ok(None);
-        };
-
-        match session.read_body_ref().await {
-            // The next call finds the body done, and gives the connection back.
-            Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),
-            Err(error) => {
-                let error = Error::from_pingora(&error);
-                metrics().origin_error(error.cause());
-                Err(error)
-            }
         }
     }
 }

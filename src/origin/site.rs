@@ -1,24 +1,22 @@
-//! A route's origin: its servers, their health, and what is sent to them.
+//! A route's origin, and what is sent to it.
 
-use std::sync::{Arc, Weak};
+use std::sync::Weak;
 use std::time::{Duration, Instant};
 
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue};
-use pingora_core::connectors::ConnectorOptions;
-use pingora_core::connectors::http::v1::Connector;
 use pingora_http::ResponseHeader;
 use regex::Regex;
 
+use super::download::Download;
 use super::error::Error;
+use super::failover::Failover;
 use super::forwarding::Forwarding;
-use super::redirect;
 use super::reply::Reply;
 use super::request::{Caller, Request};
-use super::server::{Connection, Download, Server};
 use super::upload::Write;
 use crate::config::{self, Lifetimes};
-use crate::limits::{REDIRECTS, REQUEST_BODY_BYTES};
+use crate::limits::REQUEST_BODY_BYTES;
 use crate::model::{Names, digest, href};
 use crate::store::{Head, Part};
 use crate::telemetry::{metrics, trace};
@@ -27,7 +25,6 @@ use crate::telemetry::{metrics, trace};
 pub const CMCD: &str = "CMCD";
 
 const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
-const IDLE_CONNECTIONS: usize = 128;
 
 pub struct Site {
     /// The same for routes whose replies are interchangeable, and across reloads.
@@ -37,7 +34,7 @@ pub struct Site {
     pub names: Names,
     pub lifetimes: Lifetimes,
     pub body_timeout: Duration,
-    servers: Vec<Server>,
+    servers: Failover,
     headers: HeaderMap,
     pub forwarding: Forwarding,
     ignored_params: Vec<String>,
@@ -47,23 +44,6 @@ pub struct Site {
 impl Site {
     /// `paths` are those that may be fetched, if not all.
     pub fn new(route: &config::Route, paths: Option<Vec<Regex>>) -> Result<Self, String> {
-        let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
-        if let Some(file) = &route.ca_file {
-            // pingora would panic on a file that it cannot read.
-            let mut store = pingora_core::tls::RootCertStore::empty();
-            if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err()
-                || store.is_empty()
-            {
-                return Err(format!(
-                    "{}: expected a readable file of PEM certificates",
-                    file.display()
-                ));
-            }
-
-            options.ca_file = Some(file.to_string_lossy().into_owned());
-        }
-
-        let connector = Arc::new(Connector::new(Some(options)));
         Ok(Self {
             id: digest(&(
                 route.origins.first(),
@@ -79,11 +59,7 @@ impl Site {
             ),
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
-            servers: route
-                .origins
-                .iter()
-                .map(|url| Server::new(url, connector.clone(), route.timeouts))
-                .collect(),
+            servers: Failover::new(route)?,
             headers: route
                 .headers
                 .iter()
@@ -112,8 +88,7 @@ impl Site {
         }
     }
 
-    /// Asks the first server that is up, and the others if it fails. With `known`, asks only for
-    /// something newer than that.
+    /// With `known`, asks only for something newer than that.
     pub(super) async fn get(
         &self,
         request: &Request,
@@ -123,118 +98,12 @@ impl Site {
         let span =
             trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
 
-        let mut result = Err(no_origin());
-        for server in self.by_health() {
-            result = self.get_from(server, request, &headers).await;
-            match &result {
-                Ok((head, _)) if !head.status.is_server_error() => break,
-                Ok(_) => metrics().origin_error("status"),
-                Err(error) => metrics().origin_error(error.cause()),
-            }
-        }
-
+        let result = self
+            .servers
+            .get(request, &headers, &self.forwarding.ignored_cookies)
+            .await;
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result
-    }
-
-    /// The reply of one server, or of another that it sends the request on to.
-    async fn get_from(
-        &self,
-        server: &Server,
-        request: &Request,
-        headers: &HeaderMap,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
-        let mut server = server;
-        let mut target = request.target.clone();
-        let mut redirects: Vec<Box<ResponseHeader>> = Vec::new();
-
-        while redirects.len() <= REDIRECTS {
-            metrics().origin_request();
-            let (mut head, download) = server
-                .get(&target, headers)
-                .await
-                .inspect_err(|_| server.set_down(self.servers.len() > 1))?;
-            self.forwarding.ignored_cookies.remove_from(&mut head);
-
-            let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
-                for each in &redirects {
-                    redirect::fold(each, &mut head, request.caller.asked(Instant::now()));
-                }
-
-                return Ok((head, download));
-            };
-
-            (server, target) = next;
-            redirects.push(head);
-        }
-
-        Err(Error::Loop)
-    }
-
-    /// The other server to which a reply leads for the same path, and what to ask it for.
-    fn same_file_elsewhere(
-        &self,
-        asked: &Server,
-        target: &str,
-        reply: &ResponseHeader,
-    ) -> Option<(&Server, String)> {
-        let location = redirect::location(reply)?;
-        let url = href::resolve(&asked.url_of(target), location);
-        let others = self.servers.iter().filter(|other| other.url != asked.url);
-
-        others
-            .filter_map(|other| Some((other, other.target_of(&url)?)))
-            .find(|(_, there)| href::parts(there).path == href::parts(target).path)
-    }
-
-    /// Sends a request to the first server that takes a connection, and to no other after that.
-    pub(super) async fn write(&self, write: Write<'_>) -> Result<Reply, Error> {
-        let length = write.upload.as_ref().and_then(|upload| upload.length);
-        if length > Some(REQUEST_BODY_BYTES) {
-            return Err(Error::UploadTooLarge);
-        }
-
-        let caller = write.caller.clone();
-        let asked = caller.asked(Instant::now());
-        let mut headers = self.own_headers(&caller);
-        let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
-
-        let result = match self.connect_to_write().await {
-            Ok((server, connection)) => server.write(connection, write, &headers).await,
-            Err(error) => Err(error),
-        };
-
-        metrics().origin_request();
-        trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
-        let (received, download) = result.inspect_err(|error| {
-            if !error.is_clients() {
-                metrics().origin_error(error.cause());
-            }
-        })?;
-
-        let head = Head::read(received.status, &received.headers, asked);
-        Ok(Reply::passing(head.ok_or_else(Error::bad_range)?, download))
-    }
-
-    async fn connect_to_write(&self) -> Result<(&Server, Connection), Error> {
-        let mut failure = no_origin();
-        for server in self.by_health() {
-            match server.connect_to_write().await {
-                Ok(connection) => return Ok((server, connection)),
-                Err(error) => failure = error,
-            }
-
-            server.set_down(self.servers.len() > 1);
-        }
-
-        Err(failure)
-    }
-
-    /// The servers that are up, and then the others.
-    fn by_health(&self) -> Vec<&Server> {
-        let mut servers: Vec<&Server> = self.servers.iter().collect();
-        servers.sort_by_cached_key(|server| server.is_down());
-        servers
     }
 
     /// Asks the origin itself, and leaves the cache as it is.
@@ -249,6 +118,35 @@ impl Site {
         let head = Head::read(received.status, &received.headers, asked);
 
         Ok((head.ok_or_else(Error::bad_range)?, download))
+    }
+
+    /// Sends a request to the first server that takes a connection, and to no other after that.
+    pub(super) async fn write(&self, write: Write<'_>) -> Result<Reply, Error> {
+        let length = write.upload.as_ref().and_then(|upload| upload.length);
+        if length > Some(REQUEST_BODY_BYTES) {
+            return Err(Error::UploadTooLarge);
+        }
+
+        let caller = write.caller.clone();
+        let asked = caller.asked(Instant::now());
+        let mut headers = self.own_headers(&caller);
+        let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
+
+        let result = match self.servers.connect_to_write().await {
+            Ok((server, connection)) => server.write(connection, write, &headers).await,
+            Err(error) => Err(error),
+        };
+
+        metrics().origin_request();
+        trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
+        let (received, download) = result.inspect_err(|error| {
+            if !error.is_clients() {
+                metrics().origin_error(error.cause());
+            }
+        })?;
+
+        let head = Head::read(received.status, &received.headers, asked);
+        Ok(Reply::passing(head.ok_or_else(Error::bad_range)?, download))
     }
 
     /// The caller's headers, with the proxy's and the route's.
@@ -291,22 +189,12 @@ impl Site {
 
     /// Checks the servers for as long as the site is in use. One server alone is always tried anyway.
     pub async fn watch_health(site: Weak<Self>) {
-        while let Some(site) = site.upgrade().filter(|site| site.servers.len() > 1) {
-            let checks = site.servers.iter().map(async |server| {
-                server.set_down(
-                    !server
-                        .is_healthy(site.health_path.as_deref(), &site.headers)
-                        .await,
-                )
-            });
-
-            futures_util::future::join_all(checks.collect::<Vec<_>>()).await;
+        while let Some(site) = site.upgrade().filter(|site| site.servers.has_spare()) {
+            site.servers
+                .check_health(site.health_path.as_deref(), &site.headers)
+                .await;
             drop(site);
             tokio::time::sleep(HEALTH_INTERVAL).await;
         }
     }
-}
-
-fn no_origin() -> Error {
-    Error::Connect("the route has no origin".into())
 }

@@ -1,0 +1,162 @@
+//! Which of an origin's servers answers a request.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use http::HeaderMap;
+use pingora_core::connectors::ConnectorOptions;
+use pingora_core::connectors::http::v1::Connector;
+use pingora_http::ResponseHeader;
+
+use super::cookies::Ignored;
+use super::download::Download;
+use super::error::Error;
+use super::redirect;
+use super::request::Request;
+use super::server::{Connection, Server};
+use crate::config;
+use crate::limits::REDIRECTS;
+use crate::model::href;
+use crate::telemetry::metrics;
+
+const IDLE_CONNECTIONS: usize = 128;
+
+pub struct Failover {
+    servers: Vec<Server>,
+}
+
+impl Failover {
+    pub fn new(route: &config::Route) -> Result<Self, String> {
+        let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
+        if let Some(file) = &route.ca_file {
+            // pingora would panic on a file that it cannot read.
+            let mut store = pingora_core::tls::RootCertStore::empty();
+            if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err()
+                || store.is_empty()
+            {
+                return Err(format!(
+                    "{}: expected a readable file of PEM certificates",
+                    file.display()
+                ));
+            }
+
+            options.ca_file = Some(file.to_string_lossy().into_owned());
+        }
+
+        let connector = Arc::new(Connector::new(Some(options)));
+        let server = |url| Server::new(url, connector.clone(), route.timeouts);
+        Ok(Self {
+            servers: route.origins.iter().map(server).collect(),
+        })
+    }
+
+    pub fn has_spare(&self) -> bool {
+        self.servers.len() > 1
+    }
+
+    pub async fn check_health(&self, path: Option<&str>, headers: &HeaderMap) {
+        let checks = self
+            .servers
+            .iter()
+            .map(async |server| server.set_down(!server.is_healthy(path, headers).await));
+
+        futures_util::future::join_all(checks.collect::<Vec<_>>()).await;
+    }
+
+    /// Asks the first server that is up, and the others if it fails.
+    pub async fn get(
+        &self,
+        request: &Request,
+        headers: &HeaderMap,
+        ignored: &Ignored,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        let mut result = Err(no_origin());
+        for server in self.by_health() {
+            result = self.get_from(server, request, headers, ignored).await;
+            match &result {
+                Ok((head, _)) if !head.status.is_server_error() => break,
+                Ok(_) => metrics().origin_error("status"),
+                Err(error) => metrics().origin_error(error.cause()),
+            }
+        }
+
+        result
+    }
+
+    /// The reply of one server, or of another that it sends the request on to.
+    async fn get_from(
+        &self,
+        server: &Server,
+        request: &Request,
+        headers: &HeaderMap,
+        ignored: &Ignored,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        let mut server = server;
+        let mut target = request.target.clone();
+        let mut redirects: Vec<Box<ResponseHeader>> = Vec::new();
+
+        while redirects.len() <= REDIRECTS {
+            metrics().origin_request();
+            let (mut head, download) = server
+                .get(&target, headers)
+                .await
+                .inspect_err(|_| server.set_down(self.has_spare()))?;
+            ignored.remove_from(&mut head);
+
+            let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
+                for each in &redirects {
+                    redirect::fold(each, &mut head, request.caller.asked(Instant::now()));
+                }
+
+                return Ok((head, download));
+            };
+
+            (server, target) = next;
+            redirects.push(head);
+        }
+
+        Err(Error::Loop)
+    }
+
+    /// The other server to which a reply leads for the same path, and what to ask it for.
+    fn same_file_elsewhere(
+        &self,
+        asked: &Server,
+        target: &str,
+        reply: &ResponseHeader,
+    ) -> Option<(&Server, String)> {
+        let location = redirect::location(reply)?;
+        let url = href::resolve(&asked.url_of(target), location);
+        let others = self.servers.iter().filter(|other| other.url != asked.url);
+
+        others
+            .filter_map(|other| Some((other, other.target_of(&url)?)))
+            .find(|(_, there)| href::parts(there).path == href::parts(target).path)
+    }
+
+    /// A connection to the first server that takes one.
+    pub async fn connect_to_write(&self) -> Result<(&Server, Connection), Error> {
+        let mut failure = no_origin();
+        for server in self.by_health() {
+            match server.connect_to_write().await {
+                Ok(connection) => return Ok((server, connection)),
+                Err(error) => failure = error,
+            }
+
+            server.set_down(self.has_spare());
+        }
+
+        Err(failure)
+    }
+
+    /// The servers that are up, and then the others.
+    fn by_health(&self) -> Vec<&Server> {
+        let mut servers: Vec<&Server> = self.servers.iter().collect();
+        servers.sort_by_cached_key(|server| server.is_down());
+        servers
+    }
+}
+
+fn no_origin() -> Error {
+    Error::Connect("the route has no origin".into())
+}
