@@ -105,6 +105,8 @@ impl Role {
 pub struct Forwarding {
     pub credentials: Vec<HeaderName>,
     pub ignored_cookies: Ignored,
+    /// Headers that are meant for the route's plugins.
+    withheld: Vec<HeaderName>,
 }
 
 impl Forwarding {
@@ -116,13 +118,31 @@ impl Forwarding {
                 .map(|name| name.0.clone())
                 .collect(),
             ignored_cookies: Ignored(route.ignore_cookies.clone()),
+            withheld: Vec::new(),
         }
+    }
+
+    /// Keeps the inputs of plugins from the origin, apart from those that every browser sends it.
+    pub fn withhold(&mut self, inputs: &[HeaderName]) {
+        let is_usual = |name: &HeaderName| {
+            matches!(
+                name.as_str(),
+                "user-agent" | "accept-language" | "referer" | "traceparent" | "tracestate"
+            )
+        };
+
+        self.withheld = inputs
+            .iter()
+            .filter(|name| !is_usual(name))
+            .cloned()
+            .collect();
     }
 
     /// The caller for a request whose reply may be stored.
     pub fn caller(&self, client: &HeaderMap, hop: Hop) -> Caller {
         let mut headers = forwarded(client, hop, &self.ignored_cookies, |name, role| {
-            role == Role::EndToEnd || self.credentials.contains(name)
+            role == Role::EndToEnd && !self.withheld.contains(name)
+                || self.credentials.contains(name)
         });
 
         // The route's own word for what names a viewer holds for the address too.

@@ -101,10 +101,15 @@ impl Route {
                 .map_err(|_| format!("a plugin declares {name:?}, which is no header name"))
         });
 
+        let plugin_headers: Vec<HeaderName> = plugin_headers.collect::<Result<_, _>>()?;
+
+        let mut site = Site::new(config, paths)?;
+        site.forwarding.withhold(&plugin_headers);
+
         Ok(Self {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
-            site: Arc::new(Site::new(config, paths)?),
-            plugin_headers: plugin_headers.collect::<Result<_, _>>()?,
+            site: Arc::new(site),
+            plugin_headers,
             plugins,
             title_turns: Semaphore::new(TITLES_IN_PROGRESS),
             workers: Workers::per_core(2),
