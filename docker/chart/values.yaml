@@ -11,6 +11,8 @@ format: dash
 route: {}
 # Whole routes, which are tried before the origin's.
 routes: []
+# The networks of the gateways in front, such as 10.0.0.0/8. Their word is taken for a viewer's address.
+trustedGateways: []
 # Scripts by file name, for a route's `plugin` list.
 plugins: {}
 # ConfigMaps of your own with more scripts, which appear beside those.

@@ -90,6 +90,12 @@ def test_every_selector_and_port_leads_to_the_pods():
     assert monitor["metadata"]["labels"]["release"] == "monitoring"
 
 
+def test_trusted_gateways_reach_the_configuration():
+    objects = render(MINIMAL | {"trustedGateways": ["10.0.0.0/8", "::1"]})
+    config = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])
+    assert config["trusted_gateways"] == ["10.0.0.0/8", "::1"]
+
+
 def test_the_admin_port_stays_inside_the_cluster():
     objects = render(FULL)
     public, admin = sorted(objects["Service"], key=lambda service: service["metadata"]["name"])

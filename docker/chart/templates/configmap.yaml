@@ -5,6 +5,9 @@ metadata:
 data:
   hasdash.toml: |
     {{- include "hasdash.fixedSettings" . | nindent 4 }}
+    {{- with .Values.trustedGateways }}
+    trusted_gateways = {{ toJson . }}
+    {{- end }}
     {{- include "hasdash.routes" . | nindent 4 }}
   {{- with .Values.plugins }}
   {{- toYaml . | nindent 2 }}
