@@ -242,7 +242,11 @@ impl Cache {
         }
 
         let mut lease = self.0.budget.lease(Purpose::Hold);
-        if !lease.grow(content.bytes.len() as u64) {
+        if !self
+            .0
+            .shelf
+            .make_room(&mut lease, content.bytes.len() as u64)
+        {
             return Err(Error::Busy);
         }
 

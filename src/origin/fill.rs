@@ -149,7 +149,9 @@ impl Fill {
         }
 
         let mut lease = self.cache.budget.lease(Purpose::Fill);
-        let has_room = head.length.is_none_or(|length| lease.grow(length));
+        let has_room = head
+            .length
+            .is_none_or(|length| self.cache.shelf.make_room(&mut lease, length));
         drop(leader.send(self.lead(&head, has_room)));
 
         let received = match has_room {
@@ -243,7 +245,9 @@ impl Fill {
 
             self.progress
                 .send_modify(|progress| progress.chunks.push(chunk));
-            if received > most || head.length.is_none() && !lease.grow(length) {
+            if received > most
+                || head.length.is_none() && !self.cache.shelf.make_room(lease, length)
+            {
                 return Ok(None);
             }
         }

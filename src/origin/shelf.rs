@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use http::{HeaderMap, StatusCode};
 
-use crate::store::{Key, Store, Stored, Usage};
+use crate::store::{Key, Lease, Store, Stored, Usage};
 
 pub struct Shelf {
     store: Box<dyn Store>,
@@ -65,6 +65,16 @@ impl Shelf {
             .unwrap_or_else(PoisonError::into_inner) = Instant::now();
 
         self.store.purge(matches)
+    }
+
+    /// Grows a lease, if need be by what the store has dropped and not yet freed.
+    pub fn make_room(&self, lease: &mut Lease, bytes: u64) -> bool {
+        if lease.grow(bytes) {
+            return true;
+        }
+
+        self.store.reclaim();
+        lease.grow(bytes)
     }
 
     pub fn usage(&self) -> Usage {

@@ -69,6 +69,13 @@ impl Store for InMemory {
         purged
     }
 
+    /// moka frees an entry two epochs after dropping it, and each round of its tasks is one epoch.
+    fn reclaim(&self) {
+        for _ in 0..4 {
+            self.0.run_pending_tasks();
+        }
+    }
+
     fn usage(&self) -> Usage {
         Usage {
             bytes: self.0.weighted_size(),

@@ -34,5 +34,8 @@ pub trait Store: Send + Sync {
     /// Removes every reply whose key `matches` accepts, and gives their number.
     fn purge(&self, matches: &dyn Fn(&Key) -> bool) -> usize;
 
+    /// Frees what it has dropped and still has in memory.
+    fn reclaim(&self);
+
     fn usage(&self) -> Usage;
 }

@@ -289,3 +289,18 @@ fn a_304_does_not_rename_the_stored_bytes() {
 
     assert_eq!(proxy.get("/film/init.mp4").ok().header("etag"), tag);
 }
+
+#[test]
+fn a_full_cache_goes_on_storing_with_little_to_spare() {
+    let origin = Origin::start();
+    origin.put("/small", vec![0; 100 << 10]);
+    origin.put("/large", vec![0; 600 << 10]);
+    let sizes = "threads = 1\ncache = { size = '3200KiB', in_flight = '800KiB' }";
+    let route = crate::support::proxy::route(&origin, "");
+    let proxy = Proxy::configured(&format!("{sizes}\n{route}"), &[]);
+
+    for (number, file) in ["small"; 40].iter().chain(&["large"; 40]).enumerate() {
+        let reply = proxy.get(&format!("/{file}?{number}"));
+        assert_has(&reply.header("cache-status"), "stored");
+    }
+}
