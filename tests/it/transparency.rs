@@ -210,3 +210,20 @@ fn cdn_cache_control_is_for_the_proxy_and_cache_control_for_the_browser() {
         );
     }
 }
+
+#[test]
+fn all_that_is_made_private_keeps_the_origins_no_cache() {
+    let origin = Origin::start();
+    origin.rule(|_, answer| answer.with("Cache-Control", "no-cache"));
+    let proxy = Proxy::start(&origin, &[]);
+    let split = &proxy.tracks(SPLIT)[0].segments[1].url;
+
+    for target in ["/film/init.mp4", SPLIT, split] {
+        let reply = proxy.get_with(target, &[("Cookie", "theme=dark")]);
+        assert_eq!(
+            reply.header("cache-control"),
+            "private, no-cache",
+            "{target}"
+        );
+    }
+}

@@ -9,7 +9,7 @@ mod lookup;
 mod sources;
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use http::{HeaderValue, StatusCode, header};
 
@@ -258,6 +258,9 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
 
     let trust = sources.trust();
     let directives = match trust.is_private {
+        true if trust.lifetime == Some(Duration::ZERO) => {
+            HeaderValue::from_static("private, no-cache")
+        }
         true => HeaderValue::from_static("private"),
         false => cache_control::max_age(
             trust
