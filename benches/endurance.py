@@ -2,6 +2,7 @@
 """The long runs in docs/performance.md, on loopback. Each prints what it measured, and fails if a bound is broken.
 
 soak     two minutes of load on ten times more media than cache, with the origin killed and restarted
+slow     500 viewers who stop reading, of large files and of split segments, on a small cache
 live     ten minutes, or $MINUTES, of a channel in dash.js, through an encoder restart and an advert
          (needs ffmpeg, and `npm install` in tests/system)
 catalog  an audit of ten thousand local titles
@@ -12,6 +13,7 @@ import os
 import random
 import re
 import resource
+import socket
 import subprocess
 import sys
 import tempfile
@@ -20,6 +22,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from http.client import HTTPConnection, HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -28,7 +31,7 @@ from typing import NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
 from broadcast import H264, record
-from rig import BINARY, PROJECT, free_address, hasdash, megabytes, nginx
+from rig import BINARY, PROJECT, free_address, hasdash, megabytes, nginx, split_tracks
 
 TITLES = PROJECT / "demo/titles"
 
@@ -67,6 +70,42 @@ def soak(folder: Path) -> None:
         seen, peak = sum((each.result() for each in clients), Counter[str]()), megabytes(proxy.process.pid)
     print(f"{dict(seen)}; {sum(sizes) / 1e6:.0f} MB of media, {cache_mb} MB of cache, peak memory {peak:.0f} MB")
     assert seen["right"] and not seen["wrong"] and peak < cache_mb + 100
+
+
+def slow(folder: Path) -> None:
+    viewers, size_mib, in_flight_mib, segment_mb = 500, 32, 16, 7
+    noise = "-c:v libx264 -preset ultrafast -g 50 -sc_threshold 0 -vf noise=alls=100:allf=t,scale=640:360 -b:v 22M"
+    segment = record(noise, seconds=2).segments()[0]
+    (folder / "1.ts").write_bytes(segment)
+    (folder / "manifest.mpd").write_text("""<MPD mediaPresentationDuration="PT2S"><Period>
+        <Representation bandwidth="1" mimeType="video/mp2t"><SegmentInfo duration="PT2S"><Url sourceURL="1.ts"/>
+        </SegmentInfo></Representation></Period></MPD>""")
+    (folder / "file").write_bytes(bytes(segment_mb * 1_000_000))
+    sizes = f'size = "{size_mib}MiB", in_flight = "{in_flight_mib}MiB"'
+    (folder / "h.toml").write_text(f"threads = 2\ncache = {{ {sizes} }}")
+
+    with ExitStack() as stack:
+        origin = stack.enter_context(nginx(folder, f"root {folder};"))
+        proxy = stack.enter_context(hasdash("serve", "--origin", origin.url, "--config", folder / "h.toml"))
+        video = split_tracks(f"{proxy.url}/manifest.mpd?format=dash-split")[0][1].removeprefix(proxy.url)
+
+        statuses = Counter[str]()
+        for number in range(viewers):
+            viewer = stack.enter_context(socket.socket())
+            viewer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+            viewer.connect(("127.0.0.1", int(proxy.url.rsplit(":", 1)[1])))
+            viewer.sendall(f"GET {f'/file?{number}' if number % 5 else video} HTTP/1.1\r\nHost: h\r\n\r\n".encode())
+            statuses[viewer.recv(12)[-3:].decode()] += 1
+        time.sleep(2)
+        peak = megabytes(proxy.process.pid)
+
+    # The sum in docs/caching.md, under Memory.
+    working = (3 * 2 + 8 * len(os.sched_getaffinity(0))) * segment_mb
+    allowed = (size_mib + in_flight_mib) * 1.049 + 40 + working + 0.15 * viewers
+    print(
+        f"{dict(statuses)}; segments of {len(segment) / 1e6:.1f} MB; peak memory {peak:.0f} MB of {allowed:.0f} allowed"
+    )
+    assert peak < allowed
 
 
 class Programme(NamedTuple):
@@ -157,7 +196,7 @@ def catalog(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"soak": soak, "live": live, "catalog": catalog}
+    runs = {"soak": soak, "slow": slow, "live": live, "catalog": catalog}
     if len(sys.argv) != 2 or sys.argv[1] not in runs:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
