@@ -23,19 +23,30 @@ impl Caller {
     /// A digest of all by which the origin can tell this caller from another. Headers that are known
     /// to change with every request are left out; any other such header only costs probes.
     pub fn identity(&self) -> u64 {
-        const FLEETING: [&str; 9] = [
-            "trace",
-            "request-id",
-            "correlation-id",
-            "cmcd-",
-            "b3",
+        const FLEETING: [&str; 15] = [
+            "traceparent",
+            "tracestate",
             "baggage",
+            "b3",
+            "x-b3-",
+            "cmcd-",
+            "x-request-id",
+            "x-correlation-id",
+            "x-amzn-trace-id",
+            "x-cloud-trace-context",
+            "sentry-trace",
+            "uber-trace-id",
             "cf-ray",
             "x-amz-cf-id",
             "x-varnish",
         ];
 
-        let is_fleeting = |name: &str| FLEETING.iter().any(|part| name.contains(part));
+        // An entry that ends in a dash stands for a family of headers.
+        let is_fleeting = |name: &str| {
+            FLEETING
+                .iter()
+                .any(|known| name == *known || known.ends_with('-') && name.starts_with(known))
+        };
         let lasting: Vec<_> = self
             .headers
             .iter()
@@ -85,6 +96,37 @@ impl Request {
             class,
             caller: caller.clone(),
             not_before: None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use http::{HeaderMap, HeaderName, HeaderValue};
+
+    use super::Caller;
+
+    fn tells_apart(name: &'static str) -> bool {
+        let identity = |value: u32| {
+            let header = (HeaderName::from_static(name), HeaderValue::from(value));
+            let caller = Caller {
+                headers: HeaderMap::from_iter([header]),
+                ..Caller::default()
+            };
+
+            caller.identity()
+        };
+
+        identity(1) != identity(2)
+    }
+
+    #[test]
+    fn only_headers_that_are_known_to_be_fleeting_do_not_tell_callers_apart() {
+        for name in ["traceparent", "x-b3-spanid", "cmcd-request", "x-request-id"] {
+            assert!(!tells_apart(name), "{name}");
+        }
+        for name in ["cookie", "x-web3-token", "x-tracer-key", "b3-session"] {
+            assert!(tells_apart(name), "{name}");
         }
     }
 }
