@@ -17,6 +17,7 @@ use super::server::{Connection, Server};
 use crate::config;
 use crate::limits::REDIRECTS;
 use crate::model::href;
+use crate::store::redirect_location;
 use crate::telemetry::metrics;
 
 const IDLE_CONNECTIONS: usize = 128;
@@ -125,7 +126,7 @@ impl Failover {
         target: &str,
         reply: &ResponseHeader,
     ) -> Option<(&Server, String)> {
-        let location = redirect::location(reply)?;
+        let location = redirect_location(reply.status, &reply.headers)?;
         let url = href::resolve(&asked.url_of(target), location);
         let others = self.servers.iter().filter(|other| other.url != asked.url);
 

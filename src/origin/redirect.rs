@@ -8,15 +8,6 @@ use pingora_http::ResponseHeader;
 
 use crate::store::{Asked, CDN_CACHE_CONTROL, Policy};
 
-/// Where a reply leads, if it is a redirect.
-pub fn location(reply: &ResponseHeader) -> Option<&str> {
-    let location = reply.headers.get(header::LOCATION)?;
-    location
-        .to_str()
-        .ok()
-        .filter(|_| reply.status.is_redirection())
-}
-
 /// Makes a `reply` stand for the `redirect` that led to it too. If that was for one client alone, as
 /// when it grants a signed URL, so is the reply.
 pub fn fold(redirect: &ResponseHeader, reply: &mut ResponseHeader, asked: Asked<'_>) {

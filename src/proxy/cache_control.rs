@@ -5,7 +5,7 @@ use std::time::Duration;
 use http::header::{CACHE_CONTROL, EXPIRES, LAST_MODIFIED};
 use http::{HeaderMap, HeaderName, HeaderValue};
 
-use crate::store::{CDN_CACHE_CONTROL, Policy, Terms, listed};
+use crate::store::{CDN_CACHE_CONTROL, Policy, Terms, listed, split_directive};
 
 /// The fields by which a CDN would overrule `Cache-Control`.
 const TARGETED: [HeaderName; 2] = [
@@ -75,20 +75,17 @@ fn remove_targeted(headers: &mut HeaderMap) {
     }
 }
 
-fn name_of(directive: &str) -> String {
-    let name = directive.split('=').next().unwrap_or_default();
-    name.trim().to_ascii_lowercase()
-}
-
 fn has(headers: &HeaderMap, wanted: &str) -> bool {
-    listed(headers, &CACHE_CONTROL).any(|directive| name_of(directive) == wanted)
+    listed(headers, &CACHE_CONTROL)
+        .any(|directive| split_directive(directive).0.eq_ignore_ascii_case(wanted))
 }
 
 /// Makes `Cache-Control` of `first`, and those of its directives whose names `keeps` accepts.
 fn rewrite(headers: &mut HeaderMap, first: &str, keeps: impl Fn(&str) -> bool) {
     let mut directives = vec![first.to_owned()];
     for directive in listed(headers, &CACHE_CONTROL) {
-        match name_of(directive) {
+        let (name, _) = split_directive(directive);
+        match name.to_ascii_lowercase() {
             name if !keeps(&name) => {}
             name if name == "max-age" => directives.push(directive.to_owned()),
             // Without its list of header names, a directive holds for the whole reply.

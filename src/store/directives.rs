@@ -27,11 +27,8 @@ impl Directives {
 
     fn general(headers: &HeaderMap) -> Self {
         let read = |directive: &str| {
-            let (name, value) = directive.split_once('=').unwrap_or((directive, ""));
-            (
-                name.trim().to_ascii_lowercase(),
-                value.trim_matches([' ', '"']).to_owned(),
-            )
+            let (name, argument) = split_directive(directive);
+            (name.to_ascii_lowercase(), argument.to_owned())
         };
 
         Self {
@@ -84,6 +81,12 @@ impl Directives {
     pub fn time(&self, name: &str) -> Option<Duration> {
         self.argument(name).map(delta_seconds)
     }
+}
+
+/// The name of a `Cache-Control` directive, in whichever case it was written, and its argument.
+pub fn split_directive(directive: &str) -> (&str, &str) {
+    let (name, argument) = directive.split_once('=').unwrap_or((directive, ""));
+    (name.trim(), argument.trim_matches([' ', '"']))
 }
 
 /// A time that cannot be read is none, so that such a lifetime is over (RFC 9111, 4.2.1).

@@ -136,11 +136,7 @@ impl Head {
     }
 
     pub fn location(&self) -> Option<&str> {
-        self.headers
-            .get(header::LOCATION)
-            .filter(|_| self.status.is_redirection())?
-            .to_str()
-            .ok()
+        redirect_location(self.status, &self.headers)
     }
 
     /// Whether it speaks of the origin's state, and says nothing of the file.
@@ -155,6 +151,14 @@ impl Head {
     pub fn last_modified(&self) -> Option<SystemTime> {
         policy::date(&self.headers, &header::LAST_MODIFIED)
     }
+}
+
+/// Where a reply leads, if it is a redirect.
+pub fn redirect_location(status: StatusCode, headers: &HeaderMap) -> Option<&str> {
+    let location = headers
+        .get(header::LOCATION)
+        .filter(|_| status.is_redirection())?;
+    location.to_str().ok()
 }
 
 fn passed(received: &HeaderMap) -> HeaderMap {

@@ -14,8 +14,8 @@ mod tier;
 
 pub use budget::{Budget, Lease, Purpose};
 pub use content::Content;
-pub use directives::{CDN_CACHE_CONTROL, listed};
-pub use head::Head;
+pub use directives::{CDN_CACHE_CONTROL, listed, split_directive};
+pub use head::{Head, redirect_location};
 pub use key::{Key, Part};
 pub use memory::InMemory;
 pub use policy::{Asked, Class, Policy, Terms};
