@@ -309,7 +309,9 @@ impl Fill {
 impl Drop for Fill {
     /// Nobody waits for a fill that has gone.
     fn drop(&mut self) {
-        if self.progress.borrow().end.is_none() {
+        // One that lost the lead was never listed, and need not take the lock on the flights.
+        let is_known = self.progress.sender_count() > 1;
+        if is_known && self.progress.borrow().end.is_none() {
             self.end(End::Failed(abandoned()));
         }
     }
