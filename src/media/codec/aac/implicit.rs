@@ -8,10 +8,11 @@
 use std::ops::Range;
 
 use super::config::{Config, Extension};
+use super::layout::END;
 use crate::media::codec::bits::Bits;
 
 const FILL: u32 = 6;
-const END: u32 = 7;
+
 /// The id and tag of a frame's low-frequency channel, and more bits than one has.
 const FIRST_LFE: u32 = 0b011_0000;
 const LFE_BITS: usize = 512;

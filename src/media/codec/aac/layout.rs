@@ -7,7 +7,7 @@ const SINGLE: u32 = 0;
 const PAIR: u32 = 1;
 const LOW_FREQUENCY: u32 = 3;
 const PROGRAM_CONFIG: u32 = 5;
-const END: u32 = 7;
+pub(super) const END: u32 = 7;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Layout {
