@@ -33,14 +33,7 @@ impl Examiner {
             }
             Ok((bytes, url)) => {
                 if let Err(error) = self.examine(location, &bytes, &url, &mut evidence).await {
-                    // What lies in another document was not seen, which does not make it wrong.
-                    let code = if error.to_string().contains("xlink:href") {
-                        Code::NotProbed
-                    } else {
-                        Code::Unreadable
-                    };
-
-                    evidence.findings.add(code, "MPD", error);
+                    evidence.findings.add(Code::Unreadable, "MPD", error);
                 }
             }
             Err(fault @ Fault::Unavailable(_)) => {
@@ -62,6 +55,16 @@ impl Examiner {
         let findings = &mut evidence.findings;
         let source = title::read(manifest, url, None, findings)?;
         evidence.dialect = Some(source.dialect);
+        // What lies in another document is not seen, which does not make it wrong.
+        for remote in source.periods.iter().filter(|period| period.is_remote()) {
+            findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
+        }
+        for remote in source
+            .representations()
+            .filter(|each| each.segments.is_remote())
+        {
+            findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
+        }
 
         let surroundings = self
             .opener
@@ -79,7 +82,7 @@ impl Examiner {
 
         let described = match source.dialect {
             Dialect::Has => {
-                has::rules::check(&source, findings);
+                has::rules::check(&source, has::rules::Subject::Source, findings);
                 match trial.serve(Format::DASH, findings).await {
                     Ok(Title::Converted(converted)) => {
                         with_lists_of(&source, converted.presentation)
@@ -205,11 +208,11 @@ async fn probe_dash(
 
     let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
-        describe::apply(period, survey, Dialect::Dash, findings);
-        shortcomings::note(period, survey, findings);
         period
             .representations()
             .for_each(|representation| compare(representation, survey, findings));
+        describe::apply(period, survey, Dialect::Dash, findings);
+        shortcomings::note(period, survey, findings);
     }
 
     presentation

@@ -1,6 +1,7 @@
 //! How a track is encoded, and how it is protected.
 
-use crate::model::Picture;
+use crate::model::protection::{COMMON_ENCRYPTION, OMA_SCHEME};
+use crate::model::{Descriptor, Picture};
 
 /// How a track is encoded.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -28,4 +29,37 @@ pub enum Encryption {
     Oma,
     Ipmp,
     Other(String),
+}
+
+impl Encryption {
+    /// The descriptor that names an MP4 track's protection scheme, with its default key id.
+    pub fn descriptor(&self) -> Option<Descriptor> {
+        let (scheme, key_id) = match self {
+            Self::Common { scheme, key_id, .. } => (scheme.as_str(), *key_id),
+            Self::Other(scheme) => (scheme.as_str(), None),
+            Self::Oma => (OMA_SCHEME, None),
+            Self::Ipmp => ("ipmp", None),
+            Self::Scrambled(_) => return None,
+        };
+
+        let mut descriptor = Descriptor::new(COMMON_ENCRYPTION, scheme);
+        if let Some(id) = key_id {
+            descriptor
+                .extras
+                .set("cenc:default_KID", uuid(u128::from_be_bytes(id)));
+        }
+        Some(descriptor)
+    }
+}
+
+fn uuid(id: u128) -> String {
+    let part = |shift: u32, bits: u32| id >> shift & ((1 << bits) - 1);
+    format!(
+        "{:08x}-{:04x}-{:04x}-{:04x}-{:012x}",
+        part(96, 32),
+        part(80, 16),
+        part(64, 16),
+        part(48, 16),
+        part(0, 48)
+    )
 }

@@ -1,5 +1,6 @@
 //! What state a title's segments are in, as far as they were looked at.
 
+use super::mp4::{Movie, Segment};
 use super::ts::Scanned;
 use crate::model::{Kind, href};
 
@@ -9,6 +10,8 @@ pub struct Condition {
     pub cut_anywhere: bool,
     /// The highest type of stream access point at which their video starts; 0 if that is not known.
     pub sap_type: u32,
+    /// Whether the video of an MP4 segment starts between key frames.
+    pub lacks_key: bool,
     pub is_scrambled: bool,
     /// The URL of a segment that has lost packets.
     pub damaged: Option<String>,
@@ -33,7 +36,18 @@ impl Condition {
             damaged: played()
                 .any(|stream| stream.is_damaged)
                 .then(|| href::redacted(url)),
-            unreadable: None,
+            ..Self::default()
+        }
+    }
+
+    /// Of an MP4 segment.
+    pub fn of_mp4(segment: &Segment<'_>, movie: &Movie) -> Self {
+        let videos = || movie.traks.iter().filter(|trak| trak.kind == Kind::Video);
+        Self {
+            lacks_key: videos().any(|trak| !segment.starts_on_key(trak.id)),
+            // A sync sample is of type 1, or of type 2 if later samples are shown before it.
+            sap_type: 1 + u32::from(videos().any(|trak| segment.has_leading_samples(trak.id))),
+            ..Self::default()
         }
     }
 
@@ -42,6 +56,7 @@ impl Condition {
         Self {
             cut_anywhere: self.cut_anywhere || other.cut_anywhere,
             sap_type: self.sap_type.max(other.sap_type),
+            lacks_key: self.lacks_key || other.lacks_key,
             is_scrambled: self.is_scrambled || other.is_scrambled,
             damaged: self.damaged.or_else(|| other.damaged.clone()),
             unreadable: self.unreadable.or_else(|| other.unreadable.clone()),

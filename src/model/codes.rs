@@ -86,8 +86,8 @@ codes! {
     // Auditing
     Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
     Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";
-    HasGroups "has-groups" Warning ["OIPF 5.2.1"] "hasdash goes by the components and the media; correct it for HAS terminals.";
-    HasComponents "has-components" Warning ["OIPF 5.2.2"] "hasdash goes by the media; correct it for HAS terminals.";
+    HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; correct the groups in the source.";
+    HasComponents "has-components" Warning ["OIPF 5.2.2"] "Only HAS terminals mind; correct the components in the source.";
     HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; some HAS terminals may not.";
     HasProtection "has-protection" Warning ["OIPF 5.4"] "Name the system as urn:dvb:casystemid:N.";
     HasUpdates "has-updates" Warning ["OIPF 5.5"] "State minimumUpdatePeriodMPD, or the presentation's duration.";

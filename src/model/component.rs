@@ -5,6 +5,7 @@ use super::markup::Extras;
 pub const ROLE_SCHEME: &str = "urn:mpeg:dash:role:2011";
 /// HAS names a camera angle in free text, for which DASH defines no scheme.
 pub const ANGLE_SCHEME: &str = "urn:oipf:adaptive_streaming:angle";
+const CLEAN_AUDIO_ROLE: &str = "enhanced-audio-intelligibility";
 /// OIPF 4.6.1 spells the scheme without `cs:`. Players know only the spelling with it.
 const PURPOSE_SCHEMES: [&str; 2] = [
     "urn:tva:metadata:AudioPurposeCS:2007",
@@ -64,6 +65,8 @@ pub enum Purpose {
     Impaired,
     /// Audio description that the receiver must mix with the main audio.
     ReceiverMix,
+    /// Audio with the speech brought forward, for the hard of hearing.
+    CleanAudio,
 }
 
 /// A scheme and a value in it, as DASH states roles, protection and properties.
@@ -102,7 +105,11 @@ pub struct Component {
     /// The PID or track id.
     pub id: Option<u32>,
     pub lang: Option<String>,
+    /// What the manifest has in place of a language tag, such as `Français`.
+    pub language_name: Option<String>,
     pub label: Option<String>,
+    /// The attributes of DASH's `Label`, such as the language that it is written in.
+    pub label_extras: Extras,
     pub viewpoint: Option<Descriptor>,
     /// Loudspeakers, so 6 for 5.1.
     pub channels: Option<u32>,
@@ -118,7 +125,9 @@ impl Component {
             kind,
             id: None,
             lang: None,
+            language_name: None,
             label: None,
+            label_extras: Extras::default(),
             viewpoint: None,
             channels: None,
             roles: Vec::new(),
@@ -134,6 +143,19 @@ impl Component {
         component
     }
 
+    /// Takes what a manifest gives as the language, and says whether that is a tag. Anything else
+    /// still tells components apart, and serves as a label.
+    pub fn set_language(&mut self, text: &str) -> bool {
+        self.lang = language_tag(text);
+        self.language_name = self.lang.is_none().then(|| text.to_owned());
+        self.lang.is_some()
+    }
+
+    /// What a menu shows for it.
+    pub fn name(&self) -> Option<&str> {
+        self.label.as_deref().or(self.language_name.as_deref())
+    }
+
     pub fn has_role(&self, role: &str) -> bool {
         self.roles.iter().any(|own| own.is(ROLE_SCHEME, role))
     }
@@ -146,8 +168,15 @@ impl Component {
         };
 
         let marks = |own: &Descriptor| own.is_purpose(code) || own.is(ROLE_SCHEME, role);
-        if !self.accessibility.iter().chain(&self.roles).any(marks) {
-            Purpose::Everyone
+        let is_clean =
+            |own: &Descriptor| own.is_purpose("2") || own.is(ROLE_SCHEME, CLEAN_AUDIO_ROLE);
+        let descriptors = || self.accessibility.iter().chain(&self.roles);
+
+        if !descriptors().any(marks) {
+            match self.kind == Kind::Audio && descriptors().any(is_clean) {
+                true => Purpose::CleanAudio,
+                false => Purpose::Everyone,
+            }
         } else if self.kind == Kind::Audio && self.has_role("commentary") {
             Purpose::ReceiverMix
         } else {
@@ -160,6 +189,7 @@ impl Component {
         let (role, code) = match (self.kind, purpose) {
             (Kind::Audio, Purpose::Impaired) => ("alternate", Some("1")),
             (Kind::Audio, Purpose::ReceiverMix) => ("commentary", Some("1")),
+            (Kind::Audio, Purpose::CleanAudio) => ("alternate", Some("2")),
             (Kind::Text, Purpose::Everyone) => ("subtitle", None),
             (Kind::Text, _) => ("caption", Some("2")),
             _ => return,
@@ -181,11 +211,16 @@ impl Component {
             .filter(move |own| {
                 let implied = plain.roles.contains(own)
                     || plain.accessibility.contains(own)
-                    || own.is(ROLE_SCHEME, "alternate")
                     || marked
-                        && ["description", "caption", "subtitle"]
-                            .iter()
-                            .any(|r| own.is(ROLE_SCHEME, r));
+                        && [
+                            "alternate",
+                            "description",
+                            "caption",
+                            "subtitle",
+                            CLEAN_AUDIO_ROLE,
+                        ]
+                        .iter()
+                        .any(|r| own.is(ROLE_SCHEME, r));
 
                 !implied
             })
@@ -193,7 +228,8 @@ impl Component {
 
     /// Equal for two streams of the same thing, whatever their bitrate or track id.
     pub fn identity(&self) -> String {
-        let lang = self.lang.as_deref().map(shortest_tag).unwrap_or_default();
+        let tag = self.lang.as_deref().map(shortest_tag);
+        let lang = self.language_name.clone().or(tag).unwrap_or_default();
         let label = self.label.as_deref().unwrap_or("");
         let view = self
             .viewpoint

@@ -21,12 +21,17 @@ pub fn lay_out(periods: Vec<(Option<Time>, Period)>, total: Option<Time>) -> Res
                     .map(|end| previous.start + end)
             };
 
-            period.start = start.or(previous.end()).or_else(media_end).ok_or_else(|| {
-                Error::at(
-                    period.place(),
-                    "it has no start, and the Period before it has no duration",
-                )
-            })?;
+            let guess = period.is_floating.then_some(previous.start);
+            period.start = start
+                .or(previous.end())
+                .or_else(media_end)
+                .or(guess)
+                .ok_or_else(|| {
+                    Error::at(
+                        period.place(),
+                        "it has no start, and the Period before it has no duration",
+                    )
+                })?;
 
             if period.start < previous.start {
                 return Err(Error::at(
@@ -36,7 +41,9 @@ pub fn lay_out(periods: Vec<(Option<Time>, Period)>, total: Option<Time>) -> Res
             }
 
             let room = period.start - previous.start;
-            previous.duration = Some(previous.duration.map_or(room, |stated| stated.min(room)));
+            if !period.is_floating && !previous.is_floating {
+                previous.duration = Some(previous.duration.map_or(room, |stated| stated.min(room)));
+            }
         }
 
         // No id may come from a position: live Periods come and go.
@@ -51,12 +58,20 @@ pub fn lay_out(periods: Vec<(Option<Time>, Period)>, total: Option<Time>) -> Res
         placed.push(period);
     }
 
+    let first_start = placed.first().map(|first| first.start).unwrap_or_default();
     let last = placed
         .last_mut()
         .ok_or_else(|| Error::at("MPD", "expected a Period, found none"))?;
 
+    // A recording keeps its channel's Period@start, and counts its length from there (DASH-IF IOP 4.6.2).
+    let end = total.map(|total| match total <= last.start {
+        true => first_start + total,
+        false => total,
+    });
     // Some packagers write a zero where they did not know the length.
-    let rest = total.map(|total| total - last.start);
+    let rest = end
+        .map(|end| end - last.start)
+        .filter(|_| !last.is_floating);
     last.duration = [last.duration, rest]
         .into_iter()
         .flatten()

@@ -22,6 +22,33 @@ impl Links for () {
     }
 }
 
+/// Links for the part of a manifest in which a `BaseURL` is in force.
+pub struct Rebased<'a> {
+    /// The base, resolved.
+    pub base: &'a str,
+    pub links: &'a dyn Links,
+}
+
+impl Links for Rebased<'_> {
+    fn link(&self, url: &str) -> (String, &str) {
+        let (link, query) = self.links.link(url);
+        let base = self.links.link(self.base).0;
+
+        match (href::is_absolute(&base), href::is_absolute(&link)) {
+            (false, false) => {
+                // Both lead from the manifest, so any folder deep enough can stand in for its own.
+                let climb = base.matches("../").count().max(link.matches("../").count());
+                let deep = "/-".repeat(climb + 1);
+                let [base, link] = [base, link].map(|each| href::resolve(&deep, &each));
+                (href::relative(&base, &link), query)
+            }
+            // No relative URL leads back from another host.
+            (true, false) => (url.to_owned(), ""),
+            (_, true) => (link, query),
+        }
+    }
+}
+
 /// Writes the references of one Representation. A list may have a great many, nearly all in one
 /// folder, so the last folder's answer is kept.
 pub struct Resolver<'a> {

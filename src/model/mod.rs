@@ -3,24 +3,30 @@
 mod budget;
 mod codes;
 mod component;
+mod details;
 mod digest;
 mod error;
+mod event;
 mod finding;
 pub mod href;
 mod infer;
 pub mod layout;
 mod links;
+mod list;
 pub mod markup;
 mod names;
 mod place;
 mod presentation;
 pub mod protection;
+mod references;
 mod representation;
 mod segments;
 mod severity;
+pub mod switching;
 mod template;
 mod time;
 mod timeline;
+mod trim;
 mod weight;
 
 pub use budget::Budget;
@@ -28,13 +34,17 @@ pub use codes::Code;
 pub use component::{
     ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_tag, shortest_tag,
 };
+pub use details::Details;
 pub use digest::digest;
 pub use error::{Error, Result, quoted};
+pub use event::{Event, EventStream};
 pub use finding::{Finding, Findings};
-pub use links::{Links, Resolver};
+pub use links::{Links, Rebased, Resolver};
 pub use names::{Names, is_confined};
 pub use place::{DERIVED_MARKER, Place};
-pub use presentation::{AdaptationSet, Dialect, Live, Period, Presentation};
+pub use presentation::{
+    AdaptationSet, Dialect, FULL_PROFILE, Live, Period, Placement, Presentation,
+};
 pub use representation::{
     Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,
 };

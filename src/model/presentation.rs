@@ -1,7 +1,10 @@
 //! A title or channel, its Periods and their Adaptation Sets.
 
 use super::markup::{Element, Extras};
-use super::{Kind, Representation, Time};
+use super::{Base, EventStream, Kind, Representation, Time};
+
+/// The DASH profile that allows everything.
+pub const FULL_PROFILE: &str = "urn:mpeg:dash:profile:full:2011";
 
 /// The two families of manifest.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -41,6 +44,8 @@ pub struct Live {
 pub struct Presentation {
     /// The format whose vocabulary the `extras` in here are in.
     pub dialect: Dialect,
+    /// Where the source is published. It may be empty.
+    pub url: String,
     pub profiles: Vec<String>,
     pub live: Option<Live>,
     pub availability_start: Option<Time>,
@@ -50,7 +55,10 @@ pub struct Presentation {
     /// `ProgramInformation`, which both formats spell alike.
     pub program: Vec<Element<'static>>,
     /// Where the manifest is refreshed from.
-    pub locations: Vec<String>,
+    pub locations: Vec<Base>,
+    /// The source's base URLs, where a remote Period will be resolved against them. Any others
+    /// have been folded into the Representations'.
+    pub bases: Vec<Base>,
     /// Where players read the time.
     pub clock: Option<String>,
     /// Base URLs to write at the top, against which clients resolve every relative URL.
@@ -100,14 +108,25 @@ pub struct Period {
     pub id: String,
     pub line: u32,
     pub start: Time,
+    /// Whether `start` is only a guess: the manifest states none, and the Period before this one is
+    /// remote, or live and has not ended (ISO/IEC 23009-1, 5.3.2.1).
+    pub is_floating: bool,
     pub duration: Option<Time>,
     pub sets: Vec<AdaptationSet>,
+    pub events: Vec<EventStream>,
+    /// Its base URLs, where a remote Adaptation Set will be resolved against them.
+    pub bases: Vec<Base>,
     pub extras: Extras,
 }
 
 impl Period {
     pub fn place(&self) -> String {
         format!("line {}, Period", self.line)
+    }
+
+    /// Whether its content is in another document, which players fetch themselves.
+    pub fn is_remote(&self) -> bool {
+        self.sets.is_empty() && self.extras.get("xlink:href").is_some()
     }
 
     pub fn end(&self) -> Option<Time> {
@@ -149,7 +168,18 @@ pub struct AdaptationSet {
     /// For a trick-mode set, the ids of the sets whose picture it shows.
     pub trick_for: Vec<u32>,
     pub representations: Vec<Representation>,
+    /// Its position in the Period of a DASH source. Sets that were apart there are never merged.
+    pub source: Option<usize>,
+    pub placement: Placement,
     pub extras: Extras,
+}
+
+/// Where a DASH source stated the attributes and elements that may stand on a set or on its
+/// Representations. Profiles and players insist on one place or the other.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Placement {
+    pub on_set: Vec<&'static str>,
+    pub on_representations: Vec<&'static str>,
 }
 
 impl AdaptationSet {

@@ -9,6 +9,9 @@ pub const CA_SYSTEM: &str = "urn:dvb:casystemid:";
 pub const CA_DESCRIPTOR: &str = "urn:mpeg:dash:13818:1:CA_descriptor:2011";
 pub const COMMON_ENCRYPTION: &str = "urn:mpeg:dash:mp4protection:2011";
 
+/// The value of that scheme for OMA's PDCF.
+pub const OMA_SCHEME: &str = "odkm";
+
 pub const MARLIN: u16 = 19188;
 const PLAYREADY: u16 = 19219;
 const WIDEVINE: u16 = 19156;

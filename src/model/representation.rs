@@ -1,5 +1,8 @@
 //! One encoding of one or more components.
 
+use std::collections::BTreeSet;
+use std::fmt;
+
 use super::markup::Extras;
 use super::{Component, Descriptor, Kind, Purpose, Segments, quoted};
 
@@ -69,6 +72,15 @@ impl FrameRate {
     }
 }
 
+impl fmt::Display for FrameRate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.seconds {
+            1 => write!(f, "{}", self.frames),
+            seconds => write!(f, "{}/{seconds}", self.frames),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Representation {
     /// Unique in its Period.
@@ -86,7 +98,7 @@ pub struct Representation {
     pub sampling_rate: Option<u32>,
     /// Channels that a HAS manifest states without saying of which component.
     pub channels: Option<u32>,
-    /// The type of stream access point at the start of each segment.
+    /// The type of stream access point at the start of each segment; 0 if some have none.
     pub start_with_sap: Option<u32>,
     pub quality_ranking: Option<u32>,
     /// For a trick-mode stream, the fastest rate at which it plays.
@@ -118,6 +130,24 @@ impl Representation {
             .map(|component| component.kind)
             .min()
             .unwrap_or(Kind::Video)
+    }
+
+    /// Whether each segment starts with a random access point, as far as is known.
+    pub fn starts_with_rap(&self) -> bool {
+        matches!(self.start_with_sap, Some(1..=3))
+    }
+
+    /// Its codecs, each by the name of its [family](codec_family).
+    pub fn codec_families(&self) -> BTreeSet<String> {
+        self.codecs
+            .iter()
+            .map(|codec| codec_family(codec))
+            .collect()
+    }
+
+    /// Whether it is subtitles or thumbnails in a format of their own, and not in MP4 or TS.
+    pub fn is_sidecar(&self) -> bool {
+        matches!(self.container, Container::Other(_)) && !self.kind().is_audiovisual()
     }
 
     pub fn is_receiver_mix(&self) -> bool {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::details::Details;
 use super::markup::Extras;
 use super::{Template, Timeline, digest, href};
 
@@ -129,6 +130,11 @@ pub struct Segments {
     /// The number of the first segment on the timeline.
     pub first_number: u64,
     pub timeline: Timeline,
+    /// Whether the template names no last segment, so that the timeline ends where the Period does.
+    pub ends_with_period: bool,
+    /// Whether a plugin has changed the URLs, so that the origin's manifest no longer leads to them.
+    pub has_moved: bool,
+    pub details: Details,
     pub extras: Extras,
 }
 
@@ -140,6 +146,9 @@ impl Default for Segments {
             addressing: Addressing::Single { index: None },
             first_number: 1,
             timeline: Timeline::default(),
+            ends_with_period: false,
+            has_moved: false,
+            details: Details::default(),
             extras: Extras::default(),
         }
     }
@@ -165,7 +174,7 @@ impl Segments {
     pub fn get(&self, index: u64) -> Option<Resource> {
         let resource = match &self.addressing {
             Addressing::Template(template) => {
-                let number = self.first_number.checked_add(index)?;
+                let number = self.number(index)?;
                 Resource::whole(template.expand(number, self.timeline.get(index)?.start))
             }
             Addressing::List(list) => list.get(usize::try_from(index).ok()?)?.clone(),
@@ -176,6 +185,14 @@ impl Segments {
         Some(self.resolve(&resource))
     }
 
+    /// The number of the segment at `index`.
+    pub fn number(&self, index: u64) -> Option<u64> {
+        match self.details.number_jumps.range(..=index).next_back() {
+            Some((from, number)) => number.checked_add(index - from),
+            None => self.first_number.checked_add(index),
+        }
+    }
+
     /// The segment that has a number, resolved.
     pub fn numbered(&self, number: u64) -> Option<Resource> {
         self.get(number.checked_sub(self.first_number)?)
@@ -184,7 +201,8 @@ impl Segments {
     /// Keeps `count` segments, from the one at `first`. Their numbers stay what they were.
     pub fn keep(&mut self, first: u64, count: u64) {
         self.timeline.keep(first, count);
-        self.first_number = self.first_number.saturating_add(first);
+        self.first_number = self.number(first).unwrap_or(u64::MAX);
+        self.details.skip(first);
         if let Addressing::List(list) = &mut self.addressing {
             let size = |value: u64| usize::try_from(value).unwrap_or(usize::MAX);
             list.drain(..size(first).min(list.len()));
@@ -218,6 +236,11 @@ impl Segments {
                 .map(|index| name(index, with_query))
                 .collect::<Vec<_>>(),
         )
+    }
+
+    /// Whether the list of them is in another document.
+    pub fn is_remote(&self) -> bool {
+        self.extras.get("xlink:href").is_some() && self.get(0).is_none()
     }
 
     pub fn is_stream(&self) -> bool {

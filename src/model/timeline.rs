@@ -185,6 +185,29 @@ impl Timeline {
         self.start().round_in(self.step()).max(0).unsigned_abs()
     }
 
+    /// As many segments, each of one `step`. A timeline of one duration keeps their positions, and
+    /// any other its start.
+    pub fn with_step(&self, step: Time) -> Self {
+        let timescale = step.timescale(self.timescale);
+        let offset = self.length(self.offset).unsigned_ticks(timescale);
+        let start = match self.nominal {
+            true => step * i64::try_from(self.skipped()).unwrap_or(i64::MAX),
+            false => self.start(),
+        };
+
+        let run = Run {
+            start: offset.saturating_add_signed(start.ticks(timescale)),
+            duration: step.unsigned_ticks(timescale).max(1),
+            count: self.count().unwrap_or(Run::ENDLESS),
+        };
+        Self {
+            timescale,
+            offset,
+            runs: vec![run],
+            nominal: self.nominal,
+        }
+    }
+
     /// The same segments on a clock that reads `time_offset` when the Period starts, and that ticks at
     /// `timescale` or a multiple of it where that is exact.
     pub fn rebased(&self, time_offset: Time, timescale: u32) -> Self {
@@ -276,5 +299,16 @@ mod tests {
 
         assert_eq!((rebased.timescale, rebased.offset), (90_000, 90_000));
         assert_eq!(rebased.end(), three().end());
+    }
+
+    #[test]
+    fn another_step_keeps_the_positions_and_the_offset() {
+        let before = Timeline::regular(Time::seconds(2), 3, 4).rebased(Time::seconds(10), 1);
+
+        let after = before.with_step(Time::millis(1920));
+
+        assert_eq!((after.skipped(), after.count()), (3, Some(4)));
+        assert_eq!(after.step(), Time::millis(1920));
+        assert_eq!(after.length(after.offset), Time::seconds(10));
     }
 }

@@ -1,10 +1,11 @@
 //! About how many bytes the model takes in memory, so that a cache can count what it keeps.
 
 use super::component::{Component, Descriptor};
+use super::event::EventStream;
 use super::markup::{Element, Extras};
 use super::presentation::{AdaptationSet, Period, Presentation};
 use super::representation::Representation;
-use super::segments::{Addressing, Segments};
+use super::segments::{Addressing, Base, Segments};
 
 /// What the allocator adds to each allocation, on average, by rounding its size up.
 const ROUNDING: usize = 16;
@@ -23,7 +24,9 @@ impl Presentation {
         size_of::<Self>()
             + list(&self.periods, period)
             + list(&self.program, Element::weight)
-            + [&self.profiles, &self.locations, &self.mirrors]
+            + list(&self.locations, base)
+            + list(&self.bases, base)
+            + [&self.profiles, &self.mirrors]
                 .map(|texts| list(texts, text))
                 .iter()
                 .sum::<usize>()
@@ -32,7 +35,21 @@ impl Presentation {
 }
 
 fn period(period: &Period) -> usize {
-    text(&period.id) + list(&period.sets, set) + period.extras.weight()
+    text(&period.id)
+        + list(&period.sets, set)
+        + list(&period.events, events)
+        + list(&period.bases, base)
+        + period.extras.weight()
+}
+
+fn events(stream: &EventStream) -> usize {
+    text(&stream.scheme)
+        + list(&stream.events, |event| event.extras.weight())
+        + stream.extras.weight()
+}
+
+fn base(base: &Base) -> usize {
+    text(&base.url) + base.extras.weight()
 }
 
 fn set(set: &AdaptationSet) -> usize {
@@ -75,6 +92,7 @@ fn component(component: &Component) -> usize {
         + component.viewpoint.as_ref().map_or(0, descriptor)
         + list(&component.roles, descriptor)
         + list(&component.accessibility, descriptor)
+        + component.label_extras.weight()
         + component.extras.weight()
 }
 
@@ -100,9 +118,14 @@ impl Segments {
         };
 
         addressing
-            + list(&self.bases, |base| text(&base.url) + base.extras.weight())
+            + list(&self.bases, base)
             + self.init.as_ref().map_or(0, |init| text(&init.url))
             + list(&self.timeline.runs, |_| 0)
+            + self
+                .details
+                .extras()
+                .map(|extras| size_of::<Extras>() + extras.weight())
+                .sum::<usize>()
             + self.extras.weight()
     }
 }

@@ -1,41 +1,63 @@
 //! Completes each Representation from its media. Where the two disagree, the media is right.
 
+use super::protection;
 use crate::media::probe::Survey;
 use crate::media::{Condition, Layout, Media, Track};
 use crate::model::{
-    Code, Component, Container, Dialect, Findings, Kind, Period, Representation, codec_kind, quoted,
+    Code, Component, Container, Dialect, Findings, Kind, Period, Purpose, Representation,
+    codec_kind, quoted, shortest_tag,
 };
 
 /// Afterwards a probed Representation's components are its tracks, in the same order.
 pub fn apply(period: &mut Period, survey: &Survey, dialect: Dialect, findings: &mut Findings) {
     for representation in period.representations_mut() {
-        let media = survey.media(representation);
-        if let Some(fault) = survey.fault(representation) {
-            findings.add(fault.code(), representation.place(), fault);
-        }
-
-        match media {
-            Some(media) => {
-                take_components(representation, media, dialect, findings);
-                take_coding(representation, media, findings);
-                take_access(representation, media, dialect);
-                note_condition(representation, media, findings);
-            }
-            None => infer_components(representation),
-        }
-
-        share_out_languages(representation, media);
+        complete(representation, survey, dialect, findings);
     }
 }
 
-fn take_access(representation: &mut Representation, media: &Media, dialect: Dialect) {
-    // OIPF 5.3 has every segment start with a key frame, if those that were probed bear that out.
-    let condition = media.overall_condition();
-    let implied =
-        (dialect == Dialect::Has && media.starts_on_key && !condition.cut_anywhere).then_some(1);
+/// [`apply`] for one Representation.
+pub fn complete(
+    representation: &mut Representation,
+    survey: &Survey,
+    dialect: Dialect,
+    findings: &mut Findings,
+) {
+    let media = survey.media(representation);
+    if let Some(fault) = survey.fault(representation) {
+        findings.add(fault.code(), representation.place(), fault);
+    }
 
-    let claimed = representation.start_with_sap.or(implied);
-    representation.start_with_sap = claimed.map(|sap_type| sap_type.max(condition.sap_type));
+    match media {
+        Some(media) => {
+            take_components(representation, media, dialect, findings);
+            take_coding(representation, media, findings);
+            take_access(representation, media, dialect);
+            protection::add_found(representation, media);
+            note_condition(representation, media, findings);
+        }
+        None => infer_components(representation),
+    }
+
+    share_out_languages(representation, media, findings);
+}
+
+/// Keeps a claim about access points only if the segments that were probed bear it out.
+fn take_access(representation: &mut Representation, media: &Media, dialect: Dialect) {
+    let condition = media.overall_condition();
+    let claimed = match representation.start_with_sap {
+        // Every audio frame and subtitle is an access point.
+        stated if !representation.carries(Kind::Video) => stated.max(Some(1)),
+        // OIPF 5.3 has every segment start with a key frame.
+        None if dialect == Dialect::Has && media.starts_on_key => Some(1),
+        stated => stated,
+    };
+
+    let is_refuted = condition.cut_anywhere || condition.lacks_key;
+    representation.start_with_sap = match claimed {
+        Some(1..) if is_refuted => Some(0),
+        Some(sap_type @ 1..) => Some(sap_type.max(condition.sap_type)),
+        unclaimed => unclaimed,
+    };
 }
 
 fn note_condition(representation: &Representation, media: &Media, findings: &mut Findings) {
@@ -129,6 +151,9 @@ fn take_components(
         }
 
         component.channels = track.coding.channels.or(component.channels);
+        if component.purpose() == Purpose::Everyone && track.purpose == Purpose::CleanAudio {
+            component.set_purpose(track.purpose);
+        }
         representation.components.push(component);
     }
 
@@ -166,6 +191,7 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
             );
 
             findings.add(Code::CodecsDiffer, representation.place(), message);
+            representation.extras.forget(&["mimeType", "codecs"]);
         }
 
         representation.codecs = codecs;
@@ -234,7 +260,11 @@ fn infer_components(representation: &mut Representation) {
 
 /// Gives a language to each component that lacks one: from the Representation's list where that
 /// says which is which, and else from the track.
-fn share_out_languages(representation: &mut Representation, media: Option<&Media>) {
+fn share_out_languages(
+    representation: &mut Representation,
+    media: Option<&Media>,
+    findings: &mut Findings,
+) {
     if representation.components.is_empty() {
         return;
     }
@@ -261,7 +291,27 @@ fn share_out_languages(representation: &mut Representation, media: Option<&Media
             from_track.or(from_list)
         };
 
-        component.lang = component.lang.take().or(found);
+        if let Some(text) = found.filter(|_| component.lang.is_none()) {
+            // A name that the manifest gave stays, as the label.
+            let name = component.language_name.take();
+            component.set_language(&text);
+            component.language_name = name.or(component.language_name.take());
+        }
+    }
+
+    let is_spoken = |text: &&String| {
+        let mut own = representation
+            .components
+            .iter()
+            .flat_map(|each| each.lang.iter().chain(&each.language_name));
+        own.any(|own| shortest_tag(own) == shortest_tag(text))
+    };
+    for unused in listed.iter().filter(|text| !is_spoken(text)) {
+        let message = format_args!(
+            "@lang names {}, which is the language of no component",
+            quoted(unused)
+        );
+        findings.add(Code::Dropped, representation.place(), message);
     }
 }
 

@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::context::{Context, Proxy};
 use super::read::read;
+use super::settle;
 use crate::formats::Listings;
 use crate::formats::has::FirstSegment;
 use crate::media::recipe::{ListName, Listing};
@@ -30,12 +31,13 @@ impl Lists {
         place: Place<'_>,
         first_segment: Option<FirstSegment>,
     ) -> Result<Self> {
-        let presentation = read(
+        let mut presentation = read(
             manifest,
             &place.names.url(place.path),
             first_segment,
             &mut Findings::default(),
         )?;
+        settle::resolve_number_jumps(&mut presentation)?;
 
         let mut lists = HashMap::new();
         for period in &presentation.periods {
@@ -133,7 +135,7 @@ fn name_to_number(
     let is_wanted = context.format.output().numbers_list(segments)
         && segments.inferred_template(is_live).is_none();
     let has_query = !href::parts(context.url).query.is_empty();
-    if !is_wanted || has_query || !is_plain_and_local(segments, list, place) {
+    if !is_wanted || has_query || segments.has_moved || !is_plain_and_local(segments, list, place) {
         return None;
     }
 

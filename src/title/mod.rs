@@ -23,8 +23,10 @@ mod media_paths;
 mod periods;
 mod prepare;
 mod probe;
+mod protection;
 mod read;
 mod render;
+mod settle;
 mod sniff;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,9 @@ use crate::formats::{Discontinuity, Format, Listings};
 use crate::limits::PERIOD_CUTS;
 use crate::media::Timing;
 use crate::media::probe::{self, Seams, Source, Survey};
-use crate::model::{Code, Findings, Period, Presentation, Representation, Time, Timeline};
+use crate::model::{
+    Addressing, Code, Findings, Period, Presentation, Representation, Time, Timeline,
+};
 
 /// What comes between a Period's id and the number of its part.
 const PART_MARK: &str = "-part";
@@ -78,7 +80,11 @@ fn parts(
     let times = cut_times(whole.representations().filter_map(timing), format);
     let first = *times.first()?;
 
-    let divide = |representation: &Representation| divide(timing(representation)?, &times);
+    // A subtitle file has no segments to divide, and serves every part.
+    let divide = |representation: &Representation| match is_one_file(representation) {
+        true => Some(Vec::new()),
+        false => divide(timing(representation)?, &times),
+    };
     let divisions: Option<Vec<_>> = whole.representations().map(divide).collect();
     let Some(divisions) = divisions.filter(|_| times.len() <= PERIOD_CUTS) else {
         let message = format_args!(
@@ -96,7 +102,7 @@ fn parts(
     findings.add(Code::PeriodCut, whole.place(), message);
 
     let mut parts: Vec<Period> = (0..=times.len())
-        .map(|position| part(whole, &divisions, position))
+        .map(|position| part(whole, &divisions, &times, position))
         .collect();
     if let (Some(last), Some(start)) = (parts.last_mut(), times.last()) {
         last.duration = whole
@@ -106,6 +112,14 @@ fn parts(
     }
 
     Some(parts)
+}
+
+fn is_one_file(representation: &Representation) -> bool {
+    representation.is_sidecar()
+        && matches!(
+            representation.segments.addressing,
+            Addressing::Single { .. }
+        )
 }
 
 /// Where any Representation has a discontinuity that counts.
@@ -172,17 +186,33 @@ fn divide(timing: &Timing, times: &[Time]) -> Option<Vec<Range<u64>>> {
 }
 
 /// Its length is left for its segments to tell.
-fn part(whole: &Period, divisions: &[Vec<Range<u64>>], position: usize) -> Period {
+fn part(whole: &Period, divisions: &[Vec<Range<u64>>], times: &[Time], position: usize) -> Period {
+    let cut_before = position.checked_sub(1).and_then(|before| times.get(before));
+    let from = cut_before.copied().unwrap_or_default();
+    let until = times.get(position).copied();
+
     let mut part = Period {
         duration: None,
+        events: whole
+            .events
+            .iter()
+            .map(|stream| stream.part(from, until))
+            .collect(),
         ..whole.clone()
     };
+    part.extras.forget(&["duration"]);
     if position > 0 {
         part.id = format!("{}{PART_MARK}{}", whole.id, position + 1);
     }
 
     for (representation, division) in part.representations_mut().zip(divisions) {
         let Some(indexes) = division.get(position) else {
+            let segments = &mut representation.segments;
+            let timeline = &segments.timeline;
+            segments.timeline = timeline.rebased(timeline.length(timeline.offset) + from, 1000);
+            segments
+                .extras
+                .forget(&["timescale", "presentationTimeOffset"]);
             continue;
         };
 

@@ -3,10 +3,12 @@
 use super::context::Context;
 use super::probe::probe;
 use super::read::Parsed;
-use super::{clocks, lists};
+
+use super::{clocks, lists, settle};
 use crate::formats::{DerivedUrls, Format, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
+
 use crate::xml;
 
 /// A title in one format, ready to be rendered for any client.
@@ -50,8 +52,13 @@ pub async fn prepare(
     let mut surveys = Vec::new();
 
     if !output.is_met_by(&presentation) {
+        settle::leave_out_early_periods(&mut presentation, findings);
+        settle::resolve_number_jumps(&mut presentation)?;
         output.select(&mut presentation, findings)?;
+
+        // A list is named by all that its manifest has of it, so it is trimmed afterwards.
         let listings = &mut lists::listings(&presentation, context).await;
+        settle::trim(&mut presentation, context.media, findings).await;
         surveys = probe(&mut presentation, listings, context, findings).await?;
 
         let clock_url = context.clock();

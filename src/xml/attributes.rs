@@ -65,6 +65,16 @@ impl Element<'_> {
         })
     }
 
+    /// Names what is left of an element that the model has no place to keep.
+    pub fn note_unread(&self, findings: &mut Findings) {
+        let attributes = self.attributes.iter().map(|each| format!("@{}", each.name));
+        let children = self.elements().map(|child| child.name.to_string());
+        for name in attributes.chain(children) {
+            let message = format_args!("{name} on {} is not kept", self.name);
+            findings.add(Code::Dropped, self.place(), message);
+        }
+    }
+
     /// Takes the attributes that describe a picture, which both dialects spell alike.
     pub fn take_picture(&mut self, findings: &mut Findings) -> Picture {
         let is_ratio = |text: &String| {

@@ -110,10 +110,7 @@ impl Value for FrameRate {
     }
 
     fn spell(self) -> String {
-        match self.seconds {
-            1 => self.frames.to_string(),
-            seconds => format!("{}/{seconds}", self.frames),
-        }
+        self.to_string()
     }
 }
 

@@ -43,7 +43,7 @@ fn each_limit_is_named() {
             "longer than the limit of 16384 bytes",
         ),
         (dash("P1000D", numbered).into(), Has, "more segments to list than the limit of 1000000"),
-        (dash("PT4S", repeated).into(), Has, "expands past the limit"),
+        (dash("P1000D", repeated).into(), Has, "expands past the limit"),
         (dash("PT4S", &inherited).into(), Has, "expands past the limit"),
     ] {
         assert_has(&refusal(source, target), message);

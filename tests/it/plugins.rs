@@ -199,7 +199,7 @@ fn hybrid_adds_a_stream_to_dash_alone() {
     );
     assert_has(
         &manifest,
-        r#"<StreamURI scheme="urn:mpeg:dash:stream:dvb:2013" value="8468,1,17,256"/>"#,
+        r#"<hybrid:StreamURI scheme="urn:mpeg:dash:stream:dvb:2013" value="8468,1,17,256"/>"#,
     );
     assert!(
         !proxy

@@ -29,8 +29,7 @@ fn a_stream_is_kept_in_dash_and_left_out_of_has() {
     let source = fixture("hybrid");
     let streams = |text: &str| {
         text.lines()
-            .filter(|line| line.contains("<StreamURI"))
-            .map(|line| line.trim().to_owned())
+            .filter_map(|line| Some(line.split_once("StreamURI ")?.1.to_owned()))
             .collect::<Vec<_>>()
     };
     assert_eq!(streams(convert(&source, Dash).manifest()), streams(&source));

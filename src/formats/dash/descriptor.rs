@@ -50,11 +50,12 @@ pub fn take_channels(parent: &mut Element<'_>) -> Option<u32> {
     let count = parent
         .children_named(NAME)
         .find_map(|layout| channel_count(layout.get("schemeIdUri")?, layout.get("value")?));
-    parent
-        .extract(|child| {
-            child.name.is(NAME) && child.get("schemeIdUri") == Some(CHANNEL_COUNT_SCHEME)
-        })
-        .for_each(drop);
+    let is_plain = parent.children_named(NAME).count() == 1 && count.is_some();
+    let says_count_alone = |child: &Element<'_>| {
+        let is_count = child.get("schemeIdUri") == Some(CHANNEL_COUNT_SCHEME);
+        is_plain && child.name.is(NAME) && is_count && child.attributes.len() == 2
+    };
+    parent.extract(says_count_alone).for_each(drop);
 
     count
 }

@@ -3,17 +3,20 @@
 
 pub mod dece;
 mod descriptor;
+mod events;
 mod profile;
 mod read;
 mod read_components;
 mod read_segments;
 mod read_set;
+mod read_timeline;
 pub mod rules;
 pub mod shape;
 pub mod utc_timing;
 mod write;
 mod write_segments;
 mod write_set;
+pub mod xlink;
 
 pub use read::read;
 

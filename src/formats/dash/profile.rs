@@ -1,8 +1,11 @@
 //! Which profiles a manifest meets (OIPF 4.2.1, 4.3.1 and 4.4).
 
-use crate::model::{Addressing, Code, Container, Findings, Presentation, Representation};
+use super::shape::protection::is_oma;
+use crate::model::{
+    AdaptationSet, Addressing, Code, Container, FULL_PROFILE, Findings, Presentation,
+    Representation,
+};
 
-const FULL: &str = "urn:mpeg:dash:profile:full:2011";
 const MP4_MAIN: &str = "urn:mpeg:dash:profile:isoff-main:2011";
 const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 const TS_MAIN: &str = "urn:mpeg:dash:profile:mp2t-main:2011";
@@ -10,54 +13,77 @@ const TS_SIMPLE: &str = "urn:mpeg:dash:profile:mp2t-simple:2011";
 pub const OIPF_MP4: &str = "urn:oipf:dash:profile:isoff-live:2012";
 pub const OIPF_TS: &str = "urn:oipf:dash:profile:ts:2012";
 
-/// The OIPF interoperability points with their MPEG parents where the manifest meets them, and
-/// otherwise the MPEG profile that it does meet.
+/// The OIPF interoperability point with its MPEG parent if all of the manifest meets it, and
+/// otherwise the MPEG profile that it does meet. Subtitle files and thumbnails do not count.
 pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> {
-    let mut profiles = Vec::new();
-    for (container, oipf, parent, fallback) in [
-        (Container::Mp4, OIPF_MP4, MP4_LIVE, MP4_MAIN),
-        (Container::Ts, OIPF_TS, TS_SIMPLE, TS_MAIN),
-    ] {
-        let mut sets = presentation.periods.iter().flat_map(|period| &period.sets);
-        let mut members = presentation
-            .representations()
-            .filter(|r| r.container == container && !r.segments.is_stream())
-            .peekable();
+    let counts = |each: &&Representation| !each.segments.is_stream() && !each.is_sidecar();
+    let members = || presentation.representations().filter(counts);
+    let Some(first) = members().next() else {
+        return vec![FULL_PROFILE.to_owned()];
+    };
 
-        if members.peek().is_none() {
-            continue;
+    let other = members().find(|each| each.container != first.container);
+    let (oipf, parent, fallback) = match (&first.container, other) {
+        (Container::Mp4, None) => (OIPF_MP4, MP4_LIVE, MP4_MAIN),
+        (Container::Ts, None) => (OIPF_TS, TS_SIMPLE, TS_MAIN),
+        (Container::Other(_), None) => return vec![FULL_PROFILE.to_owned()],
+        (_, Some(other)) => {
+            let message =
+                format_args!("the title has several containers, so the manifest is {FULL_PROFILE}");
+            findings.add(Code::NoOipfProfile, other.place(), message);
+            return vec![FULL_PROFILE.to_owned()];
         }
+    };
 
-        let unaligned = sets.find(|set| !set.segment_alignment && set.representations.len() > 1);
-        let unaligned = unaligned
-            .and_then(|set| set.representations.first())
-            .filter(|r| r.container == container);
-        let obstacle = members
-            .find_map(|r| Some((r, obstacle(r)?)))
-            .or(unaligned.map(|r| (r, "its segments are not said to be aligned")));
-        match obstacle {
-            None => profiles.extend([oipf, parent]),
-            Some((representation, cause)) => {
-                findings.add(
-                    Code::NoOipfProfile,
-                    representation.place(),
-                    format_args!("{cause}, so the manifest is {fallback}"),
-                );
-
-                profiles.push(fallback);
-            }
+    let mut sets = presentation.periods.iter().flat_map(|period| &period.sets);
+    let obstacle = members()
+        .find_map(|each| Some((each, obstacle(each)?)))
+        .or_else(|| {
+            sets.find_map(|set| {
+                Some((set.representations.iter().find(counts)?, set_obstacle(set)?))
+            })
+        });
+    let mut profiles = match obstacle {
+        None => vec![oipf, parent],
+        Some((representation, cause)) => {
+            let message = format_args!("{cause}, so the manifest is {fallback}");
+            findings.add(Code::NoOipfProfile, representation.place(), message);
+            vec![fallback]
         }
-    }
+    };
 
-    if profiles.is_empty()
-        || presentation
-            .representations()
-            .any(|r| r.segments.is_stream())
+    if presentation
+        .representations()
+        .any(|each| each.segments.is_stream())
     {
-        profiles.push(FULL);
+        profiles.push(FULL_PROFILE);
     }
-
     profiles.into_iter().map(str::to_owned).collect()
+}
+
+fn set_obstacle(set: &AdaptationSet) -> Option<&'static str> {
+    let members = || {
+        set.representations
+            .iter()
+            .filter(|each| !each.segments.is_stream())
+    };
+    let first = members().next()?;
+    let has_other_pid = |other: &Representation| {
+        let mut pairs = first.components.iter().zip(&other.components);
+        pairs.any(|(one, other)| {
+            one.id
+                .zip(other.id)
+                .is_some_and(|(one, other)| one != other)
+        })
+    };
+
+    if !set.segment_alignment && members().count() > 1 {
+        return Some("its segments are not said to be aligned");
+    }
+    if first.container == Container::Ts && members().any(has_other_pid) {
+        return Some("a component has several PIDs in one Adaptation Set (OIPF 4.2.1.1)");
+    }
+    None
 }
 
 fn obstacle(representation: &Representation) -> Option<&'static str> {
@@ -66,11 +92,15 @@ fn obstacle(representation: &Representation) -> Option<&'static str> {
         if !matches!(segments.addressing, Addressing::Template(_)) || segments.has_ranges() {
             return Some("no template addresses its segments");
         }
-        if representation.start_with_sap.is_none() {
+        if !representation.starts_with_rap() {
             return Some("its segments are not said to start with an access point");
         }
+        if is_oma(representation) {
+            return Some("it is protected with PDCF (OIPF 4.3.2)");
+        }
+    } else if representation.start_with_sap == Some(0) {
+        return Some("some of its segments do not start with an access point");
     }
-
     None
 }
 

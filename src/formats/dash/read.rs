@@ -1,15 +1,26 @@
 //! From a DASH manifest to the model.
 
 use super::read_segments::Inherited;
-use super::read_set;
+use super::{events, read_set, xlink};
 use crate::model::{
     Base, Budget, Code, Dialect, Error, Findings, Live, Period, Presentation, Result, Time, href,
     layout, quoted,
 };
 use crate::xml::{Element, Instant};
 
+/// What the writer leaves out of a static manifest, or works out from the Periods.
+const KEPT_VERBATIM: [&str; 5] = [
+    "mediaPresentationDuration",
+    "minimumUpdatePeriod",
+    "publishTime",
+    "suggestedPresentationDelay",
+    "timeShiftBufferDepth",
+];
+
 /// Reads the manifest published at `url`.
 pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result<Presentation> {
+    xlink::resolve(&mut root, url);
+    let mut verbatim = root.copy_attributes(&KEPT_VERBATIM);
     let is_live = match root
         .take::<String>("type")?
         .unwrap_or_default()
@@ -26,6 +37,10 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         }
     };
 
+    if is_live {
+        verbatim.retain(|attribute| attribute.name.is("mediaPresentationDuration"));
+    }
+
     let instant = |Instant(time)| time;
     let live = Live {
         update_period: root.take("minimumUpdatePeriod")?,
@@ -39,56 +54,51 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         false => root.take_hint("availabilityStartTime", findings),
     };
 
+    let has_base = root.children_named("BaseURL").next().is_some();
     let top = Inherited::new(Base {
         url: url.to_owned(),
         ..Base::default()
     })
-    .below(&mut root)?;
+    .below(&mut root, findings)?;
     let mut budget = Budget::default();
     let mut periods: Vec<(Option<Time>, Period)> = Vec::new();
-    for mut element in root.take_children("Period") {
-        if let Some(link) = element
-            .get("xlink:href")
-            .filter(|_| element.children_named("AdaptationSet").next().is_none())
-        {
-            if link == "urn:mpeg:dash:resolve-to-zero:2013" {
-                continue;
-            }
-
-            return Err(element
-                .error("its content is in another document (xlink:href), which is never fetched"));
-        }
-
+    // A Period that resolves to nothing has no place in time, and stays among the extras.
+    let has_place = |child: &Element<'_>| {
+        child.name.is("Period") && child.get("xlink:href") != Some(xlink::NOTHING)
+    };
+    for mut element in root.extract(has_place) {
         let start = element.take("start")?;
-        // 5.3.2.1: an early available Period has no place yet, and neither has any after it.
-        let follows_open_end = periods
-            .last()
-            .is_some_and(|(_, before)| before.duration.is_none());
-        if is_live && start.is_none() && follows_open_end {
-            findings.add(
-                Code::Dropped,
-                element.place(),
-                "an early available Period is left out until it has a start",
-            );
-            continue;
-        }
+        let is_floating = start.is_none()
+            && periods.last().is_some_and(|(_, before)| {
+                before.is_floating || before.is_remote() || is_live && before.duration.is_none()
+            });
+
         budget.spend(top.weight(), || element.place())?;
-        periods.push((start, period(element, &top, &mut budget, findings)?));
+        let period = period(element, &top, &mut budget, findings)?;
+        periods.push((
+            start,
+            Period {
+                is_floating,
+                ..period
+            },
+        ));
     }
 
     let mut periods = layout::lay_out(periods, root.take("mediaPresentationDuration")?)?;
-    periods.iter_mut().for_each(|period| clip(period, is_live));
+    periods.iter_mut().for_each(|period| period.clip(is_live));
+    let needs_bases = has_base && periods.iter().any(Period::is_remote);
     if let Some(patch) = root.take_child("PatchLocation") {
         findings.add(
             Code::Dropped,
             patch.place(),
-            "patches fit only the origin's own manifest",
+            "PatchLocation is left out, since patches fit only the origin's own manifest",
         );
     }
 
     let profiles: String = root.take("profiles")?.unwrap_or_default();
     Ok(Presentation {
         dialect: Dialect::Dash,
+        url: url.to_owned(),
         profiles: profiles
             .split([',', ' '])
             .filter(|profile| !profile.is_empty())
@@ -106,13 +116,23 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
             .collect(),
         locations: root
             .take_children("Location")
-            .iter()
-            .map(|location| href::resolve(url, &location.text()))
+            .into_iter()
+            .map(|element| location(element, url))
             .collect(),
+        bases: if needs_bases { top.bases } else { Vec::new() },
         periods,
-        extras: root.into_extras(),
+        extras: root.into_extras().with_verbatim(verbatim),
         ..Presentation::default()
     })
+}
+
+fn location(mut element: Element<'_>, url: &str) -> Base {
+    let url = href::resolve(url, &element.text());
+    element.children.clear();
+    Base {
+        url,
+        extras: element.into_extras(),
+    }
 }
 
 fn period<'a>(
@@ -121,50 +141,64 @@ fn period<'a>(
     budget: &mut Budget,
     findings: &mut Findings,
 ) -> Result<Period> {
-    let inherited = top.below(&mut element)?;
+    let verbatim = element.copy_attributes(&["duration", "bitstreamSwitching"]);
+    let inherited = top.below(&mut element, findings)?;
     let switching = element
         .take_hint("bitstreamSwitching", findings)
         .unwrap_or(false);
+
+    // A set that is remote or empty stays among the extras.
+    let has_members = |child: &Element<'_>| {
+        child.name.is("AdaptationSet") && child.children_named("Representation").next().is_some()
+    };
     let mut sets = Vec::new();
-    for set in element.take_children("AdaptationSet") {
+    for set in element.extract(has_members) {
         budget.spend(inherited.weight(), || set.place())?;
         let mut set = read_set::read(set, &inherited, budget, findings)?;
         set.bitstream_switching |= switching;
-        sets.extend((!set.representations.is_empty()).then_some(set));
+        set.source = Some(sets.len());
+        sets.push(set);
     }
+    let has_remote_set = element
+        .children_named("AdaptationSet")
+        .any(|set| set.get("xlink:href").is_some());
 
+    let streams = element.take_children("EventStream").into_iter();
     let mut period = Period {
         id: element.take("id")?.unwrap_or_default(),
         line: element.line,
-        start: Time::ZERO,
         duration: element.take("duration")?,
         sets,
-        extras: element.into_extras(),
+        events: streams
+            .map(|stream| events::read(stream, findings))
+            .collect::<Result<_>>()?,
+        bases: if has_remote_set {
+            inherited.bases
+        } else {
+            Vec::new()
+        },
+        extras: element.into_extras().with_verbatim(verbatim),
+        ..Period::default()
     };
-
     Budget::check_period(&period)?;
-    layout::distinguish(&mut period);
+    distinguish(&mut period, findings);
     Ok(period)
 }
 
-/// Ends with the Period whatever the manifest left without an end.
-fn clip(period: &mut Period, is_live: bool) {
-    let Some(length) = period.duration else {
-        return;
-    };
+fn distinguish(period: &mut Period, findings: &mut Findings) {
+    let stated: Vec<String> = period
+        .representations()
+        .map(|each| each.id.clone())
+        .collect();
+    layout::distinguish(period);
 
-    for segments in period
-        .representations_mut()
-        .map(|representation| &mut representation.segments)
-    {
-        let timeline = &segments.timeline;
-        // A live template with one duration is read by the clock, so it stays as it is.
-        let is_template = matches!(segments.addressing, crate::model::Addressing::Template(_));
-        if is_template
-            && !(is_live && timeline.nominal)
-            && (timeline.nominal || timeline.count().is_none())
-        {
-            segments.keep(0, timeline.started_before(length));
+    for (representation, stated) in period.representations().zip(stated) {
+        if representation.id != stated {
+            let message = format_args!(
+                "@id {} is not one word, or not unique in its Period",
+                quoted(&stated)
+            );
+            findings.add(Code::BadValue, representation.place(), message);
         }
     }
 }

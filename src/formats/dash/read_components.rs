@@ -2,9 +2,7 @@
 
 use super::descriptor;
 use crate::limits::TRACKS;
-use crate::model::{
-    Code, Component, Findings, Kind, ROLE_SCHEME, Result, codec_kind, language_tag, quoted,
-};
+use crate::model::{Code, Component, Findings, Kind, ROLE_SCHEME, Result, codec_kind, quoted};
 use crate::xml::Element;
 
 /// What a set or a `ContentComponent` says.
@@ -29,6 +27,7 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
     let mut components = Vec::new();
     let is_alone = parts.len() == 1;
     for mut element in parts {
+        let verbatim = element.copy_attributes(&["contentType"]);
         let Described {
             content: mut part,
             main: is_main,
@@ -47,11 +46,12 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
                 .filter(|_| is_alone || part.kind != Kind::Video)
         });
 
+        part.language_name = part.language_name.or_else(|| whole.language_name.clone());
         part.viewpoint = part.viewpoint.or_else(|| whole.viewpoint.clone());
         part.roles.extend(whole.roles.iter().cloned());
         part.accessibility
             .extend(whole.accessibility.iter().cloned());
-        part.extras = element.into_extras();
+        part.extras = element.into_extras().with_verbatim(verbatim);
         components.push(part);
     }
 
@@ -68,7 +68,14 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
             })
             .next();
 
-        component.label = label.map(|label| label.text()).or(set.take("label")?);
+        component.label = label.as_ref().map(Element::text).or(set.take("label")?);
+        if let Some(mut label) = label {
+            label.children.clear();
+            if count > 1 {
+                label.take::<String>("id")?;
+            }
+            component.label_extras = label.into_extras();
+        }
     }
 
     Ok(Described {
@@ -83,15 +90,11 @@ fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Descri
     if component.kind != Kind::Other {
         element.take::<String>("contentType")?;
     }
-    if let Some(text) = element.take::<String>("lang")? {
-        component.lang = language_tag(&text);
-        if component.lang.is_none() {
-            findings.add(
-                Code::BadValue,
-                element.place_of("lang"),
-                format_args!("expected a language tag, found {}", quoted(&text)),
-            );
-        }
+    if let Some(text) = element.take::<String>("lang")?
+        && !component.set_language(&text)
+    {
+        let message = format_args!("expected a language tag, found {}", quoted(&text));
+        findings.add(Code::BadValue, element.place_of("lang"), message);
     }
 
     component.roles = descriptor::take_all(element, "Role");
@@ -125,7 +128,7 @@ pub fn with_kinds(described: &[Component], media_type: &str, codecs: &[String]) 
         ([_, _, ..], _) => {
             let part = |kind: &Kind| Component {
                 kind: *kind,
-                id: None,
+                id: only.id.filter(|_| *kind == only.kind),
                 lang: only.lang.clone().filter(|_| *kind != Kind::Video),
                 ..only.clone()
             };

@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
+use super::read_timeline;
 use crate::limits::VALUE_BYTES;
 use crate::model::{
-    Addressing, Base, Error, Resource, Result, Run, Segments, StreamUri, Template, Timeline, href,
-    quoted,
+    Addressing, Base, Code, Details, Error, Findings, Resource, Result, Segments, StreamUri,
+    Template, href, quoted,
 };
-use crate::xml::{Element, Node};
+use crate::xml::{Element, Extras, Node};
 
 const KINDS: [&str; 3] = ["SegmentBase", "SegmentList", "SegmentTemplate"];
 /// Alternatives multiply from level to level, and no player tries this many.
@@ -16,7 +17,7 @@ const MOST_BASES: usize = 16;
 /// The addressing that is in force at some level of the manifest.
 #[derive(Debug, Clone)]
 pub struct Inherited<'a> {
-    bases: Vec<Base>,
+    pub bases: Vec<Base>,
     /// All the segment elements on the way down, merged into one.
     settings: Element<'a>,
 }
@@ -41,14 +42,17 @@ impl<'a> Inherited<'a> {
     }
 
     /// Takes what `element` says of addressing, and lays it over this.
-    pub fn below(&self, element: &mut Element<'a>) -> Result<Self> {
+    pub fn below(&self, element: &mut Element<'a>, findings: &mut Findings) -> Result<Self> {
         let mut bases = Vec::new();
+        let stated = element.take_children("BaseURL");
+        if stated.len() * self.bases.len() > MOST_BASES {
+            let message =
+                format_args!("only the first {MOST_BASES} alternative base URLs are kept");
+            findings.add(Code::Dropped, element.place(), message);
+        }
+
         // Siblings are alternatives to each other, and each of them continues each outer one.
-        for own in element
-            .take_children("BaseURL")
-            .into_iter()
-            .take(MOST_BASES)
-        {
+        for own in stated.into_iter().take(MOST_BASES) {
             let reference = own.text();
             let place = own.place();
             let extras = Element {
@@ -122,6 +126,7 @@ pub fn read<'a>(
     outer: &Inherited<'a>,
     id: Option<&str>,
     bandwidth: Option<u32>,
+    findings: &mut Findings,
 ) -> Result<Segments> {
     let sources: Vec<_> = representation
         .extract(|child| child.name.local == "StreamURI")
@@ -131,7 +136,7 @@ pub fn read<'a>(
     let Inherited {
         bases,
         mut settings,
-    } = outer.below(representation)?;
+    } = outer.below(representation, findings)?;
 
     if !sources.is_empty() {
         return Ok(Segments {
@@ -140,10 +145,12 @@ pub fn read<'a>(
         });
     }
 
-    if settings.get("xlink:href").is_some() {
-        return Err(settings
-            .error("its content is in another document (xlink:href), which is never fetched"));
+    let mut verbatim =
+        settings.copy_attributes(&["timescale", "presentationTimeOffset", "endNumber"]);
+    if settings.children_named("SegmentTimeline").next().is_none() {
+        verbatim.extend(settings.copy_attributes(&["duration"]));
     }
+    let mut details = Details::default();
 
     let place = settings.place();
     let template = |text: String| {
@@ -166,18 +173,24 @@ pub fn read<'a>(
         .extract(|child| child.name.is("Initialization") || child.name.is("Initialisation"))
         .next();
     let stated = stated
-        .map(|element| resource(element, "sourceURL", "range"))
+        .map(|element| resource(element, "sourceURL", "range", &mut details.init))
         .transpose()?;
     let init = named
         .map(|named| Resource::whole(named.expand(0, 0)))
         .or(stated);
-    let urls = settings.extract(|child| child.name.is("SegmentURL"));
-    let mut list: Vec<_> = urls
-        .map(|element| resource(element, "media", "mediaRange"))
-        .collect::<Result<_>>()?;
+    let mut list = Vec::new();
+    for element in settings.extract(|child| child.name.is("SegmentURL")) {
+        let mut rest = Extras::default();
+        let listed = resource(element, "media", "mediaRange", &mut rest)?;
+        if !rest.is_empty() {
+            details.urls.insert(list.len() as u64, rest);
+        }
+        list.push(listed);
+    }
+
     let media = settings.take("media")?.map(template).transpose()?;
-    let first_number = settings.take("startNumber")?.unwrap_or(1);
-    let mut timeline = timeline(&mut settings)?;
+    let mut first_number = settings.take("startNumber")?.unwrap_or(1);
+    let mut timeline = read_timeline::take(&mut settings, &mut first_number, &mut details)?;
     let addressing = match media {
         _ if !list.is_empty() => {
             // A list without durations is either one segment, or has to be refused by its user.
@@ -201,7 +214,7 @@ pub fn read<'a>(
 
             let apart = settings
                 .take_child("RepresentationIndex")
-                .map(|element| resource(element, "sourceURL", "range"));
+                .map(|element| resource(element, "sourceURL", "range", &mut details.index));
             Addressing::Single {
                 index: apart.transpose()?.or(inside),
             }
@@ -225,15 +238,26 @@ pub fn read<'a>(
         addressing,
         first_number,
         timeline,
-        extras: settings.into_extras(),
+        ends_with_period: false,
+        has_moved: false,
+        details,
+        extras: settings.into_extras().with_verbatim(verbatim),
     })
 }
 
-fn resource(mut element: Element<'_>, url: &str, range: &str) -> Result<Resource> {
-    Ok(Resource {
+/// Reads the attributes called `url` and `range`, and leaves all else in `rest`.
+fn resource(
+    mut element: Element<'_>,
+    url: &str,
+    range: &str,
+    rest: &mut Extras,
+) -> Result<Resource> {
+    let resource = Resource {
         url: element.take(url)?.unwrap_or_default(),
         range: element.take(range)?,
-    })
+    };
+    *rest = element.into_extras();
+    Ok(resource)
 }
 
 fn stream(mut element: Element<'_>) -> Result<StreamUri> {
@@ -249,83 +273,6 @@ fn stream(mut element: Element<'_>) -> Result<StreamUri> {
         )),
         None => Ok(source),
     }
-}
-
-/// The timeline; it has no runs where the manifest gives no durations.
-fn timeline(settings: &mut Element<'_>) -> Result<Timeline> {
-    let timescale = settings.take("timescale")?.unwrap_or(1);
-    if timescale == 0 {
-        return Err(Error::at(
-            settings.place_of("timescale"),
-            "expected a number above zero, found zero",
-        ));
-    }
-
-    let offset = settings.take("presentationTimeOffset")?.unwrap_or(0);
-    let duration: Option<u64> = settings.take("duration")?;
-    let Some(mut entries) = settings.take_child("SegmentTimeline") else {
-        let run = duration.map(|duration| Run {
-            start: offset,
-            duration,
-            count: Run::ENDLESS,
-        });
-
-        return Ok(Timeline {
-            timescale,
-            offset,
-            runs: run.into_iter().collect(),
-            nominal: true,
-        });
-    };
-
-    let mut runs: Vec<Run> = Vec::new();
-    for mut entry in entries.extract(|child| child.name.is("S")) {
-        let stated = entry.take("t")?;
-        let duration = entry.require("d")?;
-        if duration == 0 {
-            return Err(Error::at(
-                entry.place_of("d"),
-                "expected a duration above zero, found zero",
-            ));
-        }
-
-        // A negative repeat lasts until the next entry, or to the end of the Period.
-        if let Some(open) = runs.last_mut().filter(|run| run.count == Run::ENDLESS) {
-            let until: u64 = stated.ok_or_else(|| {
-                Error::at(
-                    entry.place_of("t"),
-                    "expected a start after a negative repeat, found nothing",
-                )
-            })?;
-
-            open.count = until
-                .saturating_sub(open.start)
-                .div_ceil(open.duration)
-                .min(Run::ENDLESS - 1);
-        }
-
-        let count = u64::try_from(entry.take::<i64>("r")?.unwrap_or(0))
-            .map_or(Run::ENDLESS, |repeats| repeats + 1);
-        let start = stated.or(runs.last().map(Run::end)).unwrap_or(0);
-        match runs.last_mut() {
-            Some(last) if last.duration == duration && last.end() == start => {
-                last.count = last.count.saturating_add(count)
-            }
-            _ => runs.push(Run {
-                start,
-                duration,
-                count,
-            }),
-        }
-    }
-
-    runs.retain(|run| run.count > 0);
-    Ok(Timeline {
-        timescale,
-        offset,
-        runs,
-        nominal: false,
-    })
 }
 
 #[cfg(test)]

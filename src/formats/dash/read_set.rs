@@ -4,8 +4,8 @@ use super::descriptor::{self, TRICK_MODE_SCHEME};
 use super::read_components::{self, Described};
 use super::read_segments::{self, Inherited};
 use crate::model::{
-    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, Representation, Result,
-    codec_list,
+    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, Placement, Representation,
+    Result, codec_list,
 };
 use crate::xml::{Element, Node};
 
@@ -27,17 +27,8 @@ const ELEMENTS: [&str; 3] = [
     "ContentProtection",
     "EssentialProperty",
 ];
-/// Summaries that any change to the set would make untrue.
-const SUMMARIES: [&str; 8] = [
-    "minBandwidth",
-    "maxBandwidth",
-    "minWidth",
-    "maxWidth",
-    "minHeight",
-    "maxHeight",
-    "minFrameRate",
-    "maxFrameRate",
-];
+/// What a set may state for all of its components.
+const DESCRIPTORS: [&str; 3] = ["Accessibility", "Role", "Viewpoint"];
 
 pub fn read<'a>(
     mut element: Element<'a>,
@@ -45,15 +36,16 @@ pub fn read<'a>(
     budget: &mut Budget,
     findings: &mut Findings,
 ) -> Result<AdaptationSet> {
-    let inherited = outer.below(&mut element)?;
+    let verbatim = element.copy_attributes(&[
+        "contentType",
+        "lang",
+        "label",
+        "segmentAlignment",
+        "bitstreamSwitching",
+    ]);
+    let inherited = outer.below(&mut element, findings)?;
     let members = element.take_children("Representation");
-    if members.is_empty() && element.get("xlink:href").is_some() {
-        findings.add(
-            Code::LeftOut,
-            element.place(),
-            "its content is in another document (xlink:href), which is never fetched",
-        );
-    }
+    let placement = placement(&element, &members);
 
     let is_trick = |child: &Element<'_>| {
         child.name.is("EssentialProperty") && child.get("schemeIdUri") == Some(TRICK_MODE_SCHEME)
@@ -80,9 +72,6 @@ pub fn read<'a>(
         main,
     } = read_components::take(&mut element, findings)?;
 
-    element
-        .attributes
-        .retain(|attribute| !SUMMARIES.iter().any(|name| attribute.name.is(name)));
     let mut common: Element<'a> = Element::new("Representation");
     common.attributes.extend(
         element
@@ -124,8 +113,24 @@ pub fn read<'a>(
         bitstream_switching,
         trick_for,
         representations,
-        extras: element.into_extras(),
+        source: None,
+        placement,
+        extras: element.into_extras().with_verbatim(verbatim),
     })
+}
+
+fn placement(set: &Element<'_>, members: &[Element<'_>]) -> Placement {
+    let states = |element: &Element<'_>, name: &str| {
+        element.get(name).is_some() || element.children_named(name).next().is_some()
+    };
+    let names = || ATTRIBUTES.into_iter().chain(ELEMENTS).chain(DESCRIPTORS);
+
+    Placement {
+        on_set: names().filter(|name| states(set, name)).collect(),
+        on_representations: names()
+            .filter(|name| members.iter().any(|member| states(member, name)))
+            .collect(),
+    }
 }
 
 fn representation<'a>(
@@ -134,6 +139,8 @@ fn representation<'a>(
     outer: &Inherited<'a>,
     findings: &mut Findings,
 ) -> Result<Representation> {
+    let verbatim =
+        element.copy_attributes(&["mimeType", "scanType", "audioSamplingRate", "startWithSAP"]);
     let id: Option<String> = element.take("id")?;
     let bandwidth = element.take("bandwidth")?;
     if bandwidth.is_none() {
@@ -144,7 +151,7 @@ fn representation<'a>(
         );
     }
 
-    let segments = read_segments::read(&mut element, outer, id.as_deref(), bandwidth)?;
+    let segments = read_segments::read(&mut element, outer, id.as_deref(), bandwidth, findings)?;
     let media_type: String = element.take("mimeType")?.unwrap_or_default();
     let (container, codecs) = match media_type.as_str() {
         "" if segments.is_stream() => (Container::Ts, Vec::new()),
@@ -164,12 +171,11 @@ fn representation<'a>(
         .take::<String>("codecs")?
         .map_or(codecs, |list| codec_list(&list));
     let mut components = read_components::with_kinds(described, &media_type, &codecs);
-    let channels = descriptor::take_channels(&mut element);
     if let Some(audio) = components
         .iter_mut()
         .find(|component| component.kind == Kind::Audio)
     {
-        audio.channels = channels;
+        audio.channels = descriptor::take_channels(&mut element);
     }
 
     let words = |list: String| {
@@ -200,7 +206,7 @@ fn representation<'a>(
         protection: descriptor::take_all(&mut element, "ContentProtection"),
         essential: descriptor::take_all(&mut element, "EssentialProperty"),
         segments,
-        extras: element.into_extras(),
+        extras: element.into_extras().with_verbatim(verbatim),
         ..Representation::default()
     })
 }

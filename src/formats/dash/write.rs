@@ -1,18 +1,20 @@
 //! From the model to a DASH manifest.
 
-use super::{descriptor, utc_timing, write_segments, write_set};
-use crate::model::{Descriptor, Links, Period, Presentation, Result, Time, href};
+use super::{descriptor, events, utc_timing, write_segments, write_set, xlink};
+use crate::model::{
+    Base, Descriptor, Links, Period, Presentation, Rebased, Resolver, Result, href,
+};
 use crate::xml::{self, Element, Instant};
 
 const MPD_ORDER: &str = "ProgramInformation BaseURL Location PatchLocation ServiceDescription InitializationSet \
     InitializationGroup InitializationPresentation ContentProtection Period Metrics EssentialProperty \
     SupplementalProperty UTCTiming LeapSecondInformation";
-const PERIOD_ORDER: &str = "AssetIdentifier EventStream ServiceDescription ContentProtection AdaptationSet Subset \
+const PERIOD_ORDER: &str = "BaseURL AssetIdentifier EventStream ServiceDescription ContentProtection AdaptationSet Subset \
     SupplementalProperty EmptyAdaptationSet GroupLabel Preselection";
 
 pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
     let live = presentation.live.as_ref();
-    let text = |name: &'static str, text: String| Element::new(name).with_text(text);
+
     let clock = presentation.clock.as_ref().map(|url| {
         descriptor::write(
             "UTCTiming",
@@ -36,20 +38,24 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .iter()
         .map(|each| each.clone().ordered("Title Source Copyright"));
 
-    let followers = presentation
-        .periods
-        .iter()
-        .skip(1)
-        .map(|next| Some(next.start))
-        .chain([None]);
-
+    let rebased = presentation.bases.first().map(|base| Rebased {
+        base: &base.url,
+        links,
+    });
+    let below = rebased.as_ref().map_or(links, |rebased| rebased);
+    let followers = presentation.periods.iter().skip(1).map(Some).chain([None]);
     let periods = presentation
         .periods
         .iter()
         .zip(followers)
-        .map(|(each, next)| period(each, next, live.is_some(), links));
+        .map(|(each, next)| period(each, next, live.is_some(), below));
+    let has_known_end = !updated
+        && presentation
+            .periods
+            .last()
+            .is_some_and(|last| !last.is_floating);
 
-    let root = Element::new("MPD")
+    let mut root = Element::new("MPD")
         .set("profiles", presentation.profiles.join(","))
         .set("type", if live.is_some() { "dynamic" } else { "static" })
         .set_some(
@@ -66,7 +72,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         )
         .set_some(
             "mediaPresentationDuration",
-            presentation.duration().filter(|_| !updated),
+            presentation.duration().filter(|_| has_known_end),
         )
         .set_some(
             "minimumUpdatePeriod",
@@ -88,47 +94,82 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         )
         .set_some("maxSegmentDuration", presentation.max_segment)
         .with(program)
-        .with(
-            presentation
-                .mirrors
-                .iter()
-                .map(|url| text("BaseURL", url.clone())),
-        )
-        .with(
-            presentation
-                .locations
-                .iter()
-                .map(|url| text("Location", links.location(url))),
-        )
+        .with(top_bases(presentation, links))
+        .with(presentation.locations.iter().map(|each| {
+            Element::new("Location")
+                .with_text(links.location(&each.url))
+                .with_extras(&each.extras)
+        }))
         .with(periods)
         .with(clock)
         .with_extras(&extras)
         .ordered(MPD_ORDER);
 
+    xlink::link(&mut root, links);
     xml::write(&root, xml::DASH)
+}
+
+/// A plugin's mirrors, the source's own bases, or each of those under each mirror.
+fn top_bases(presentation: &Presentation, links: &dyn Links) -> Vec<Element<'static>> {
+    let under = |mirror: &str| {
+        let bases = presentation.bases.iter();
+        bases
+            .map(|base| base_url(base, mirror, links))
+            .collect::<Vec<_>>()
+    };
+    let mirrors = presentation.mirrors.iter();
+
+    match (
+        presentation.mirrors.is_empty(),
+        presentation.bases.is_empty(),
+    ) {
+        (true, _) => under(""),
+        (false, true) => mirrors
+            .map(|url| Element::new("BaseURL").with_text(url))
+            .collect(),
+        (false, false) => mirrors.flat_map(|mirror| under(mirror)).collect(),
+    }
+}
+
+fn base_url(base: &Base, mirror: &str, links: &dyn Links) -> Element<'static> {
+    let reference = Resolver::new(links, "").reference(&base.url);
+    let url = if mirror.is_empty() {
+        reference
+    } else {
+        href::resolve(mirror, &reference)
+    };
+    Element::new("BaseURL")
+        .with_text(url)
+        .with_extras(&base.extras)
 }
 
 fn period(
     period: &Period,
-    next: Option<Time>,
+    next: Option<&Period>,
     is_live: bool,
     links: &dyn Links,
 ) -> Element<'static> {
-    let implied = match next {
-        Some(next) => period.end() == Some(next),
-        None => !is_live,
+    let is_end_implied = match next {
+        Some(next) => !next.is_floating && period.end() == Some(next.start),
+        None => !is_live && !period.is_floating,
     };
 
-    let context = write_segments::Context {
+    let rebased = period.bases.first().map(|base| Rebased {
+        base: &base.url,
         links,
+    });
+    let context = write_segments::Context {
+        links: rebased.as_ref().map_or(links, |rebased| rebased),
         is_live,
         length: period.duration,
     };
 
     Element::new("Period")
         .set("id", period.id.as_str())
-        .set("start", period.start)
-        .set_some("duration", period.duration.filter(|_| !implied))
+        .set_some("start", (!period.is_floating).then_some(period.start))
+        .set_some("duration", period.duration.filter(|_| !is_end_implied))
+        .with(period.bases.iter().map(|base| base_url(base, "", links)))
+        .with(period.events.iter().map(events::write))
         .with(
             period
                 .sets

@@ -1,7 +1,7 @@
 //! `SegmentTemplate`, `SegmentList` and `SegmentBase`.
 
 use crate::model::{
-    Addressing, Links, Resolver, Resource, Run, Segments, Template, Time, Timeline, href,
+    Addressing, Links, Rebased, Resolver, Resource, Run, Segments, Template, Time, href,
 };
 use crate::xml::Element;
 
@@ -16,6 +16,7 @@ pub struct Context<'a> {
 /// The children of a Representation that address its segments.
 pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>> {
     let links = context.links;
+    let details = &segments.details;
     let base_url =
         |url: &str| Element::new("BaseURL").with_text(Resolver::new(links, "").reference(url));
 
@@ -26,12 +27,19 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
             .iter()
             .any(|name| segments.extras.get(name).is_some())
         || !segments.extras.children.is_empty()
+        || segments.is_remote()
+        || details
+            .urls
+            .values()
+            .any(|extras| extras.get("index").is_some())
         || matches!(segments.addressing, Addressing::Single { .. });
 
     let mut elements = Vec::new();
     let under = Under {
-        base: segments.base(),
-        links,
+        rebased: Rebased {
+            base: segments.base(),
+            links,
+        },
     };
 
     let mut resolver = Resolver::new(links, segments.base());
@@ -63,14 +71,14 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
     let init = segments
         .init
         .as_ref()
-        .map(|init| part("Initialization", init));
+        .map(|init| part("Initialization", init).with_extras(&details.init));
 
     let element = match &segments.addressing {
         Addressing::Template(template) => {
             // Only the element can hold a range; the attribute is what the live profile asks for.
             let named = init
                 .as_ref()
-                .filter(|init| init.get("range").is_none())
+                .filter(|init| init.get("range").is_none() && details.init.is_empty())
                 .and_then(|init| init.get("sourceURL"));
 
             let named = named.map(|url| Template::literal(url).spell("Number"));
@@ -84,10 +92,15 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
             )
         }
         Addressing::List(list) => timed(Element::new("SegmentList").with(init), segments, context)
-            .with(list.iter().map(|each| {
-                Element::new("SegmentURL")
+            .with(list.iter().zip(0..).map(|(each, index)| {
+                let url = Element::new("SegmentURL")
                     .set_some("media", reference(each))
-                    .set_some("mediaRange", each.range)
+                    .set_some("mediaRange", each.range);
+                details
+                    .urls
+                    .get(&index)
+                    .into_iter()
+                    .fold(url, Element::with_extras)
             })),
         Addressing::Single { index } => {
             let inside = index.as_ref().filter(|index| index.url.is_empty());
@@ -104,11 +117,15 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
                 )
                 .set_some("indexRange", inside.and_then(|index| index.range))
                 .with(init)
-                .with(apart.map(|index| part("RepresentationIndex", index)))
+                .with(
+                    apart.map(|index| {
+                        part("RepresentationIndex", index).with_extras(&details.index)
+                    }),
+                )
         }
         Addressing::Stream(sources) => {
             let source = |each: &crate::model::StreamUri| {
-                Element::new("StreamURI")
+                Element::new("hybrid:StreamURI")
                     .set("scheme", each.scheme.as_str())
                     .set("value", each.value.as_str())
             };
@@ -133,31 +150,16 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
 
 /// Links for references that a `BaseURL` will resolve: only one that ignores the base is changed.
 struct Under<'a> {
-    base: &'a str,
-    links: &'a dyn Links,
+    rebased: Rebased<'a>,
 }
 
 impl Links for Under<'_> {
     fn link(&self, reference: &str) -> (String, &str) {
-        let (link, query) = self.links.link(&href::resolve(self.base, reference));
+        let url = href::resolve(self.rebased.base, reference);
         if !href::is_absolute(reference) && !reference.starts_with('/') {
-            return (reference.to_owned(), query);
+            return (reference.to_owned(), self.rebased.links.link(&url).1);
         }
-
-        let base = self.links.link(self.base).0;
-        match (href::is_absolute(&base), href::is_absolute(&link)) {
-            (false, false) => {
-                // Both lead from the manifest, so any folder deep enough can stand in for its own.
-                let deep =
-                    "/-".repeat(base.matches("../").count().max(link.matches("../").count()) + 1);
-                (
-                    href::relative(&href::resolve(&deep, &base), &href::resolve(&deep, &link)),
-                    query,
-                )
-            }
-            (true, false) => (reference.to_owned(), ""),
-            (_, true) => (link, query),
-        }
+        self.rebased.link(&url)
     }
 }
 
@@ -187,8 +189,14 @@ fn timed(
         (timeline.offset > 0).then_some(timeline.offset),
     );
 
+    let stated = segments.extras.spelling("duration");
+
     // ffmpeg loses a segment when the start number is left to its default.
     match timeline.runs.as_slice() {
+        // The source's own `@duration` stands. One segment needs none.
+        runs if timeline.nominal && (runs.is_empty() || stated.is_some()) => element
+            .set_some("duration", stated)
+            .set("startNumber", segments.first_number),
         [run] if one_duration_suffices(segments, run, context) => {
             element.set("duration", run.duration).set(
                 "startNumber",
@@ -197,7 +205,7 @@ fn timed(
         }
         _ => element
             .set("startNumber", segments.first_number)
-            .with([entries(timeline)]),
+            .with([entries(segments)]),
     }
 }
 
@@ -230,24 +238,32 @@ fn one_duration_suffices(segments: &Segments, run: &Run, context: &Context<'_>) 
         })
 }
 
-fn entries(timeline: &Timeline) -> Element<'static> {
-    let ends = [None]
-        .into_iter()
-        .chain(timeline.runs.iter().map(|run| Some(run.end())));
-    Element::new("SegmentTimeline").with(timeline.runs.iter().zip(ends).map(
-        |(run, previous_end)| {
-            let repeats = i64::try_from(run.count).map_or(-1, |count| count - 1);
-            Element::new("S")
-                .set_some("t", (previous_end != Some(run.start)).then_some(run.start))
-                .set("d", run.duration)
-                .set_some("r", (repeats != 0).then_some(repeats))
-        },
-    ))
+fn entries(segments: &Segments) -> Element<'static> {
+    let mut entries = Vec::new();
+    let mut previous_end = None;
+    let mut index = 0_u64;
+    for run in &segments.timeline.runs {
+        let repeats = i64::try_from(run.count).map_or(-1, |count| count - 1);
+        let entry = Element::new("S")
+            .set_some("t", (previous_end != Some(run.start)).then_some(run.start))
+            .set("d", run.duration)
+            .set_some("r", (repeats != 0).then_some(repeats));
+        let extras = segments.details.entries.get(&index);
+        entries.push(extras.into_iter().fold(entry, Element::with_extras));
+
+        previous_end = Some(run.end());
+        index = index.saturating_add(run.count);
+    }
+
+    Element::new("SegmentTimeline")
+        .with(entries)
+        .with_extras(&segments.details.timeline)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Addressing, Context, Element, Segments, Template, Time, Timeline, write};
+    use super::{Addressing, Context, Element, Segments, Template, Time, write};
+    use crate::model::Timeline;
 
     fn written(step: Time, length: Time) -> Element<'static> {
         let segments = Segments {

@@ -1,9 +1,12 @@
 //! `AdaptationSet` and `Representation`. What all of a set's Representations agree on is stated
-//! once, on the set.
+//! once, on the set, unless a DASH source had it otherwise.
 
 use super::descriptor::{self, TRICK_MODE_SCHEME};
 use super::write_segments::{self, Context};
-use crate::model::{AdaptationSet, Component, Descriptor, Kind, ROLE_SCHEME, Representation};
+use crate::model::{
+    AdaptationSet, Component, Descriptor, Kind, Placement, ROLE_SCHEME, Representation,
+    language_tag,
+};
 use crate::xml::{Element, Node};
 
 const ORDER: &str = "FramePacking AudioChannelConfiguration ContentProtection OutputProtection EssentialProperty \
@@ -18,6 +21,8 @@ const SHARED_ATTRIBUTES: [&str; 6] = [
     "scanType",
     "audioSamplingRate",
 ];
+/// These go to the set only where the source had them there.
+const OWN_ATTRIBUTES: [&str; 4] = ["codecs", "width", "height", "maxPlayoutRate"];
 const SHARED_ELEMENTS: [&str; 3] = [
     "AudioChannelConfiguration",
     "ContentProtection",
@@ -47,7 +52,7 @@ pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
             set.bitstream_switching.then_some(true),
         );
 
-    move_common_to_set(&mut element, &mut members);
+    move_common_to_set(&mut element, &mut members, &set.placement);
     element
         .with(members)
         .with_extras(&set.extras)
@@ -70,10 +75,8 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
     };
 
     let label = |component: &Component| {
-        component
-            .label
-            .as_deref()
-            .map(|label| Element::new("Label").with_text(label))
+        let label = Element::new("Label").with_text(component.name()?);
+        Some(label.with_extras(&component.label_extras))
     };
 
     if components.is_empty() {
@@ -81,7 +84,7 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
             "lang",
             set.representations
                 .first()
-                .and_then(|first| first.languages.first().cloned()),
+                .and_then(|first| language_tag(first.languages.first()?)),
         );
     }
 
@@ -95,22 +98,38 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
             .with(is_needed.then_some(named));
     }
 
-    components.iter().zip(1_u32..).enumerate().fold(
-        element,
-        |element, (index, (component, position))| {
-            let named = describe(
-                Element::new("ContentComponent").set_some("id", id(index, component)),
-                component,
-            );
+    let mut labels = Vec::new();
+    let mut parts = Vec::new();
+    for (index, (component, position)) in components.iter().zip(1_u32..).enumerate() {
+        // A ContentComponent cannot hold a Label, so the set holds it under the component's position.
+        labels.extend(label(component).map(|mut label| {
+            label
+                .attributes
+                .retain(|attribute| !attribute.name.is("id"));
+            label.set("id", position)
+        }));
 
-            // A ContentComponent cannot hold a Label, so the set holds it under the component's position.
-            element
-                .with(label(component).map(|label| label.set("id", position)))
-                .with([named
-                    .with_extras(&component.extras)
-                    .ordered("Accessibility Role Rating Viewpoint")])
-        },
-    )
+        let named = Element::new("ContentComponent").set_some("id", id(index, component));
+        let part = describe(named, component).with_extras(&component.extras);
+        parts.push(part.ordered("Accessibility Role Rating Viewpoint"));
+    }
+
+    // A Label that a muxed source had for the whole set has an id of its own.
+    if let Some(first) = components
+        .first()
+        .filter(|first| first.label_extras.get("id").is_some())
+        && components.iter().all(|each| each.name() == first.name())
+    {
+        labels = label(first).into_iter().collect();
+    }
+
+    let mut element = element.with(labels);
+    for name in ["Accessibility", "Role", "Viewpoint"] {
+        if set.placement.on_set.contains(&name) {
+            move_common_children(&mut element, &mut parts, name);
+        }
+    }
+    element.with(parts)
 }
 
 fn describe(element: Element<'static>, component: &Component) -> Element<'static> {
@@ -168,7 +187,12 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
         .set_some("frameRate", picture.frame_rate)
         .set_some("scanType", picture.interlaced.then_some("interlaced"))
         .set_some("audioSamplingRate", representation.sampling_rate)
-        .set_some("startWithSAP", representation.start_with_sap)
+        .set_some(
+            "startWithSAP",
+            representation
+                .start_with_sap
+                .filter(|sap_type| *sap_type > 0),
+        )
         .set_some("maxPlayoutRate", representation.playout_rate.as_deref())
         .with(
             channels
@@ -193,42 +217,72 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
 }
 
 /// Moves to the set what all of its Representations say alike.
-fn move_common_to_set(set: &mut Element<'static>, members: &mut [Element<'static>]) {
+fn move_common_to_set(
+    set: &mut Element<'static>,
+    members: &mut [Element<'static>],
+    placement: &Placement,
+) {
+    let was_on_set = |name: &&str| placement.on_set.contains(name);
+    let may_move = |name: &&str| was_on_set(name) || !placement.on_representations.contains(name);
+
+    let shared = SHARED_ATTRIBUTES.into_iter().filter(may_move);
+    for name in shared.chain(OWN_ATTRIBUTES.into_iter().filter(was_on_set)) {
+        move_common_attribute(set, members, name);
+    }
+    for name in SHARED_ELEMENTS.into_iter().filter(may_move) {
+        move_common_children(set, members, name);
+    }
+}
+
+fn move_common_attribute(set: &mut Element<'static>, members: &mut [Element<'static>], name: &str) {
     let Some((first, others)) = members.split_first_mut() else {
         return;
     };
-
-    for name in SHARED_ATTRIBUTES {
-        if others
-            .iter()
-            .all(|other| other.get(name) == first.get(name))
-        {
-            set.attributes.extend(
-                first
-                    .attributes
-                    .extract_if(.., |attribute| attribute.name.is(name)),
-            );
-
-            others.iter_mut().for_each(|other| {
-                other
-                    .attributes
-                    .retain(|attribute| !attribute.name.is(name))
-            });
-        }
+    if others
+        .iter()
+        .any(|other| other.get(name) != first.get(name))
+    {
+        return;
     }
 
-    for name in SHARED_ELEMENTS {
-        if others
-            .iter()
-            .all(|other| other.children_named(name).eq(first.children_named(name)))
-        {
-            set.children
-                .extend(first.take_children(name).into_iter().map(Node::Element));
-            others
-                .iter_mut()
-                .for_each(|other| drop(other.take_children(name)));
-        }
+    set.attributes.extend(
+        first
+            .attributes
+            .extract_if(.., |attribute| attribute.name.is(name)),
+    );
+    for other in others {
+        other
+            .attributes
+            .retain(|attribute| !attribute.name.is(name));
     }
+}
+
+fn move_common_children(set: &mut Element<'static>, members: &mut [Element<'static>], name: &str) {
+    let Some((first, others)) = members.split_first_mut() else {
+        return;
+    };
+    // Protection has an order, and a channel layout on a Representation replaces the set's. So
+    // these move all together or not at all.
+    let is_list = !["Accessibility", "Role", "Viewpoint"].contains(&name);
+    if is_list
+        && others
+            .iter()
+            .any(|other| other.children_named(name).ne(first.children_named(name)))
+    {
+        return;
+    }
+
+    let is_common = |child: &Element<'static>| {
+        child.name.is(name)
+            && others
+                .iter()
+                .all(|other| other.elements().any(|own| own == child))
+    };
+    let common: Vec<_> = first.extract(is_common).collect();
+    for other in others {
+        other.extract(|child| common.contains(child)).for_each(drop);
+    }
+    set.children.extend(common.into_iter().map(Node::Element));
 }
 
 #[cfg(test)]

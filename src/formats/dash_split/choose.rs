@@ -2,6 +2,7 @@
 
 use super::candidate::{Candidate, Source};
 use super::repeats;
+use crate::formats::dash::xlink::NEVER_FETCHED;
 use crate::media::probe::Survey;
 use crate::media::{Encryption, Layout, Media, Track, TrackInit, ts};
 use crate::model::{
@@ -130,12 +131,14 @@ impl<'a> Choice<'a> {
             only_kind,
         } = member;
 
-        let is_sidecar =
-            matches!(source.container, Container::Other(_)) && !source.kind().is_audiovisual();
-        if is_sidecar || source.segments.is_stream() {
+        if source.is_sidecar() || source.segments.is_stream() {
             self.untouched.push(AdaptationSet {
+                id: set.id,
                 group: set.group,
+                main: set.main,
                 representations: vec![source.clone()],
+                source: set.source,
+                extras: set.extras.clone(),
                 ..AdaptationSet::default()
             });
 
@@ -144,6 +147,7 @@ impl<'a> Choice<'a> {
 
         let why_unknown = || match survey.fault(source) {
             Some(fault) => fault.to_string(),
+            None if source.segments.is_remote() => NEVER_FETCHED.into(),
             None => "it is neither MP4 nor TS".into(),
         };
 

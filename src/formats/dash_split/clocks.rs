@@ -76,9 +76,14 @@ impl<'a> Clocks<'a> {
         }
     }
 
-    /// What takes a track's times from the source's clock to the derived one.
+    /// What takes the time at which something is shown from the source's clock to the derived one.
+    pub fn presentation_shift(&self, candidate: &Candidate<'_>) -> Time {
+        self.derived_offset - self.source_offset(candidate)
+    }
+
+    /// The same for a track's media times, which its edit list has yet to move.
     fn shift(&self, candidate: &Candidate<'_>) -> Time {
-        self.derived_offset - self.source_offset(candidate) + empty_edit(candidate)
+        self.presentation_shift(candidate) + empty_edit(candidate)
     }
 
     /// What is added to each of a track's decode times.

@@ -3,6 +3,7 @@
 
 mod addressing;
 mod candidate;
+mod carry;
 mod choose;
 mod clocks;
 mod recipes;
@@ -86,6 +87,7 @@ impl Output for DashSplit {
             .flat_map(|period| &mut period.sets)
         {
             set.group = None;
+            set.update_summaries();
         }
 
         Ok(())

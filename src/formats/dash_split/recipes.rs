@@ -52,12 +52,22 @@ impl Recipes<'_> {
         clock: TrackClock,
         splices: Splices,
     ) -> Result<SegmentRecipe> {
+        let candidate = self.candidate;
+        let decode_offset = self.clocks.decode_offset(candidate);
+        let event_offset = self.clocks.presentation_shift(candidate);
+        let extras = [&candidate.set.extras, &candidate.source.extras];
+        let has_events = extras
+            .iter()
+            .any(|each| each.child("InbandEventStream").is_some());
+
         Ok(SegmentRecipe {
             segments,
             track: self.track()?,
             clock,
             time_offset: self.clocks.source_offset(self.candidate),
-            decode_offset: self.clocks.decode_offset(self.candidate),
+            decode_offset,
+            event_offset: Some(event_offset)
+                .filter(|offset| has_events && *offset != decode_offset),
             splices,
             edition: self.edition()?,
         })

@@ -2,6 +2,7 @@
 
 use super::addressing;
 use super::candidate::{Candidate, Source};
+use super::carry;
 use super::choose::{self, Choice};
 use super::clocks::Clocks;
 use super::recipes::{Recipes, leeway};
@@ -53,15 +54,27 @@ pub fn split(
         let segments = addressing::derive(&recipes, budget)
             .map_err(|cause| Error::at(candidate.source.place(), cause))?;
 
+        let shift = clocks.presentation_shift(candidate);
+        let set = candidate.set;
+        carry::note_addressing(candidate, findings);
+
+        let member = Representation {
+            extras: carry::kept(&candidate.source.extras, candidate, shift, findings),
+            ..representation(candidate, segments)
+        };
         sets.push(AdaptationSet {
+            id: set.id,
             group: candidate.group,
-            main: candidate.set.main,
-            segment_alignment: true,
-            representations: vec![representation(candidate, segments)],
+            main: set.main,
+            segment_alignment: is_said_to_be_aligned(candidate, source),
+            trick_for: set.trick_for.clone(),
+            representations: vec![member],
+            source: set.source,
+            extras: carry::kept(&set.extras, candidate, shift, findings),
             ..AdaptationSet::default()
         });
     }
-
+    period.extras.forget(&["bitstreamSwitching"]);
     period.sets = sets;
     layout::distinguish(period);
     Ok(())
@@ -90,27 +103,50 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
             Default::default()
         },
         sampling_rate: track.coding.sampling_rate,
-        start_with_sap: Some(start_with_sap(candidate)),
+        start_with_sap: start_with_sap(candidate),
         quality_ranking: source
             .quality_ranking
             .filter(|_| track.kind == source.kind()),
         playout_rate: source.playout_rate.clone().filter(|_| is_video),
         protection: protection::of_track(&source.protection, track.encryption.as_ref()),
         essential: source.essential.clone(),
+        depends_on: if candidate.is_muxed() {
+            Vec::new()
+        } else {
+            source.depends_on.clone()
+        },
         segments,
-        extras: source.extras.clone(),
+
         ..Representation::default()
     }
 }
 
-/// Audio can be decoded from any frame, whatever the picture that it was muxed with needs.
-fn start_with_sap(candidate: &Candidate<'_>) -> u32 {
-    match candidate.track.kind {
-        Kind::Video => candidate
-            .source
-            .start_with_sap
-            .unwrap_or(1)
-            .max(candidate.media.overall_condition().sap_type),
-        _ => 1,
+/// Audio can be decoded from any frame, and a transport stream is cut anew at its key frames. MP4
+/// video starts where it did.
+fn start_with_sap(candidate: &Candidate<'_>) -> Option<u32> {
+    let source = candidate.source;
+    match (candidate.track.kind, &source.container) {
+        (Kind::Video, Container::Ts) => {
+            let found = candidate.media.overall_condition().sap_type;
+            Some(source.start_with_sap.unwrap_or(0).max(found).max(1))
+        }
+        (Kind::Video, _) => {
+            let of_subsegments = || {
+                candidate
+                    .set
+                    .extras
+                    .get("subsegmentStartsWithSAP")?
+                    .parse()
+                    .ok()
+            };
+            source.start_with_sap.or_else(of_subsegments)
+        }
+        _ => Some(1),
     }
+}
+
+/// Whether the manifest says so, or the times of its segments are known and can be compared.
+fn is_said_to_be_aligned(candidate: &Candidate<'_>, title: Source) -> bool {
+    let is_timed = candidate.media.timing.is_some() || !candidate.source.segments.timeline.nominal;
+    candidate.set.segment_alignment || is_timed && !title.is_live()
 }

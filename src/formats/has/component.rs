@@ -14,6 +14,7 @@ pub fn take(representation: &mut Element<'_>, findings: &mut Findings) -> Result
         .collect();
     for mut wrapper in representation.extract(|child| named(child, "Components")) {
         elements.extend(wrapper.extract(|child| named(child, "Component")));
+        wrapper.note_unread(findings);
     }
 
     elements
@@ -23,6 +24,8 @@ pub fn take(representation: &mut Element<'_>, findings: &mut Findings) -> Result
 }
 
 fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> {
+    let verbatim =
+        element.copy_attributes(&["lang", "angle", "audioChannels", "impaired", "adMix"]);
     let name: String = element.require("type")?;
     let mut component = Component::new(Kind::from_name(&name));
     if component.kind == Kind::Other {
@@ -38,7 +41,9 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
         None => element.take_hint("id", findings),
     };
 
-    component.lang = languages(&mut element, findings)?.into_iter().next();
+    if let Some(first) = languages(&mut element, findings)?.first() {
+        component.set_language(first);
+    }
     component.label = element.take("description")?;
     component.viewpoint = element
         .take::<String>("angle")?
@@ -63,26 +68,22 @@ fn read(mut element: Element<'_>, findings: &mut Findings) -> Result<Component> 
         _ => Purpose::Everyone,
     });
 
-    component.extras = element.into_extras();
+    component.extras = element.into_extras().with_verbatim(verbatim);
     Ok(component)
 }
 
-/// Takes `@lang`, which on a Representation may be a list.
+/// Takes `@lang`, which on a Representation may be a list. What is no tag stays in the list, since it
+/// still tells two languages apart.
 pub fn languages(element: &mut Element<'_>, findings: &mut Findings) -> Result<Vec<String>> {
     let list: String = element.take("lang")?.unwrap_or_default();
-    let tags = list
-        .split([',', ';', ' '])
-        .filter(|tag| !tag.is_empty())
-        .filter_map(|text| {
-            let tag = language_tag(text);
-            if tag.is_none() {
-                let message = format_args!("expected a language tag, found {}", quoted(text));
-                findings.add(Code::BadValue, element.place_of("lang"), message);
-            }
-
-            tag
-        });
-
+    let words = list.split([',', ';', ' ']).filter(|word| !word.is_empty());
+    let tags = words.map(|text| {
+        language_tag(text).unwrap_or_else(|| {
+            let message = format_args!("expected a language tag, found {}", quoted(text));
+            findings.add(Code::BadValue, element.place_of("lang"), message);
+            text.to_owned()
+        })
+    });
     Ok(tags.collect())
 }
 
@@ -103,11 +104,17 @@ pub fn write(component: &Component) -> Element<'static> {
     let view = view.filter(|name| name.parse::<u32>().is_err());
     let channels = component.channels.filter(|_| component.kind == Kind::Audio);
     let purpose = component.purpose();
+    // HAS's own mark would make it audio description.
+    let clean = (purpose == Purpose::CleanAudio).then(|| "Clean audio".to_owned());
+    let is_impaired = matches!(purpose, Purpose::Impaired | Purpose::ReceiverMix);
     Element::new("oipf:Component")
         .set_some("id", component.id)
         .set("type", name)
         .set_some("lang", component.lang.clone())
-        .set_some("description", component.label.clone().or(view))
+        .set_some(
+            "description",
+            component.name().map(str::to_owned).or(view).or(clean),
+        )
         .set_some(
             "audioChannels",
             channels.map(|count| {
@@ -118,7 +125,7 @@ pub fn write(component: &Component) -> Element<'static> {
                 }
             }),
         )
-        .set_some("impaired", (purpose != Purpose::Everyone).then_some(true))
+        .set_some("impaired", is_impaired.then_some(true))
         .set_some("adMix", (purpose == Purpose::ReceiverMix).then_some(true))
         .with_extras(&component.extras)
 }

@@ -46,10 +46,12 @@ impl Output for Has {
 
     fn write(
         &self,
-        presentation: Presentation,
+        mut presentation: Presentation,
         links: &dyn Links,
-        _: &mut Findings,
+        findings: &mut Findings,
     ) -> Result<String> {
+        shape::leave_out_additions(&mut presentation, findings);
+        rules::check(&presentation, rules::Subject::Result, findings);
         write::write(&presentation, links)
     }
 }

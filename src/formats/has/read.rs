@@ -9,6 +9,23 @@ use crate::model::{
 };
 use crate::xml::{Element, Extras, Instant, Node};
 
+/// What a Representation may say that the writer has no word for, or would respell.
+const KEPT_VERBATIM: [&str; 13] = [
+    "id",
+    "mimeType",
+    "codecs",
+    "lang",
+    "frameRate",
+    "sar",
+    "scanType",
+    "sampleRate",
+    "samplingRate",
+    "numChannels",
+    "minBufferTime",
+    "segmentAlignmentFlag",
+    "bitstreamSwitchingFlag",
+];
+
 /// Reads the manifest published at `url`. Without a `first_segment`, live manifests are read by
 /// index and on-demand ones from zero.
 pub fn read(
@@ -32,6 +49,11 @@ pub fn read(
             ));
         }
     };
+
+    let mut verbatim = root.copy_attributes(&["profiles", "mediaPresentationDuration"]);
+    if !is_live {
+        verbatim.extend(root.copy_attributes(&["minimumUpdatePeriodMPD", "timeShiftBufferDepth"]));
+    }
 
     let live = Live {
         update_period: root.take_any(&["minimumUpdatePeriodMPD", "minimumUpdatePeriod"])?,
@@ -71,6 +93,7 @@ pub fn read(
     let mut periods: Vec<_> = periods.collect::<Result<_>>()?;
     if let (Some((Some(start), first)), true) = (periods.first_mut(), may_have_slid) {
         window::undo_slide(first, start);
+        first.extras.forget(&["duration"]);
     }
 
     let mut periods = layout::lay_out(periods, total)?;
@@ -87,6 +110,7 @@ pub fn read(
     root.take::<String>("profiles")?;
     Ok(Presentation {
         dialect: Dialect::Has,
+        url: url.to_owned(),
         live: is_live.then_some(live),
         availability_start: availability_start.map(|Instant(time)| time),
         availability_end: root.take("availabilityEndTime")?.map(|Instant(time)| time),
@@ -97,7 +121,7 @@ pub fn read(
             .map(Element::into_owned)
             .collect(),
         periods,
-        extras: root.into_extras(),
+        extras: root.into_extras().with_verbatim(verbatim),
         ..Presentation::default()
     })
 }
@@ -112,6 +136,7 @@ struct Reader<'f> {
 
 impl Reader<'_> {
     fn period(&mut self, mut element: Element<'_>, base: &str) -> Result<(Option<Time>, Period)> {
+        let verbatim = element.copy_attributes(&["id", "duration", "minBufferTime"]);
         let flags = AdaptationSet {
             segment_alignment: element
                 .take_any(&["segmentAlignmentFlag", "segmentAlignment"])?
@@ -163,10 +188,10 @@ impl Reader<'_> {
         let mut period = Period {
             id: element.take("id")?.unwrap_or_default(),
             line: element.line,
-            start: Time::ZERO,
             duration: element.take("duration")?,
             sets,
-            extras: element.into_extras(),
+            extras: element.into_extras().with_verbatim(verbatim),
+            ..Period::default()
         };
 
         Budget::check_period(&period)?;
@@ -181,6 +206,7 @@ impl Reader<'_> {
         flags: &AdaptationSet,
     ) -> Result<AdaptationSet> {
         let findings = &mut *self.findings;
+        let verbatim = element.copy_attributes(&KEPT_VERBATIM);
         let group = group(&mut element)?;
         let bandwidth = element.require("bandwidth")?;
         let stated_id: Option<String> = element.take("id")?;
@@ -227,7 +253,7 @@ impl Reader<'_> {
             .and_then(|text| text.parse().ok().map(Time::millis));
         self.min_buffer = self.min_buffer.or(buffer);
         let trick = element.take_child("TrickMode").map(|mut trick| {
-            trick
+            let rate = trick
                 .take::<String>("alternatePlayoutRate")
                 .ok()
                 .flatten()
@@ -240,7 +266,9 @@ impl Reader<'_> {
                     );
 
                     "1".into()
-                })
+                });
+            trick.note_unread(findings);
+            rate
         });
 
         let protection = element
@@ -277,11 +305,11 @@ impl Reader<'_> {
                 .take_hint("sampleRate", findings)
                 .or(element.take_hint("samplingRate", findings)),
             channels: element.take_hint("numChannels", findings),
-            start_with_sap: element.take("startWithRAP")?.unwrap_or(false).then_some(1),
+            start_with_sap: element.take::<bool>("startWithRAP")?.map(u32::from),
             quality_ranking: element.take_hint("qualityRanking", findings),
             playout_rate: trick,
             segments,
-            extras: element.into_extras(),
+            extras: element.into_extras().with_verbatim(verbatim),
             ..Representation::default()
         };
 

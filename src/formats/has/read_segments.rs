@@ -50,7 +50,11 @@ impl Defaults {
         };
 
         match parent.take_child("SegmentInfoDefault") {
-            Some(mut element) => outer.overridden_by(&mut element, findings),
+            Some(mut element) => {
+                let defaults = outer.overridden_by(&mut element, findings)?;
+                element.note_unread(findings);
+                Ok(defaults)
+            }
             None => Ok(outer),
         }
     }
@@ -76,7 +80,10 @@ impl Defaults {
             duration: duration.or(self.duration),
             template: element.take("sourceUrlTemplatePeriod")?.or(self.template),
             start_index: element.take("startIndex")?.or(self.start_index),
-            init: init.map(resource).transpose()?.or(self.init),
+            init: init
+                .map(|init| resource(init, findings))
+                .transpose()?
+                .or(self.init),
             ..self
         })
     }
@@ -114,13 +121,14 @@ pub fn take_base(
     Ok(base)
 }
 
-fn resource(mut element: Element<'_>) -> Result<Resource> {
+fn resource(mut element: Element<'_>, findings: &mut Findings) -> Result<Resource> {
     let url = element.take("sourceURL")?;
     let range = element.take("range")?;
     if url.is_none() && range.is_none() {
         return Err(element.error("expected a sourceURL or a range, found neither"));
     }
 
+    element.note_unread(findings);
     Ok(Resource {
         url: url.unwrap_or_default(),
         range,
@@ -157,7 +165,7 @@ pub fn read(
 
     let mut list: Vec<Resource> = info
         .extract(|child| child.name.is("Url"))
-        .map(resource)
+        .map(|url| resource(url, findings))
         .collect::<Result<_>>()?;
 
     let mut template_id = None;
@@ -184,6 +192,7 @@ pub fn read(
             return Err(element.error("expected a template with $Index$, found one without"));
         }
 
+        element.note_unread(findings);
         (Addressing::Template(template), count)
     } else {
         match init.as_mut().filter(|init| init.range.is_some()) {
@@ -236,6 +245,7 @@ pub fn read(
         first_number,
         timeline,
         extras: info.into_extras(),
+        ..Segments::default()
     };
 
     if defaults.is_live

@@ -8,8 +8,26 @@ use crate::model::{
     Representation, Time, codec_family, quoted,
 };
 
-/// Checks a presentation as it was read, in which each Representation has a set of its own.
-pub fn check(presentation: &Presentation, findings: &mut Findings) {
+/// Whose manifest is checked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Subject {
+    /// The origin's, as it was read.
+    Source,
+    /// One that hasdash is about to write.
+    Result,
+}
+
+impl Subject {
+    /// The code for a breach of OIPF 5.3.
+    fn segmentation(self) -> Code {
+        match self {
+            Self::Source => Code::HasSegments,
+            Self::Result => Code::OutsideHas,
+        }
+    }
+}
+
+pub fn check(presentation: &Presentation, subject: Subject, findings: &mut Findings) {
     let is_final = presentation
         .live
         .as_ref()
@@ -30,10 +48,10 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
 
     for period in &presentation.periods {
         for (set, representation) in members(period) {
-            check_alone(set, representation, findings);
+            check_alone(set, representation, subject, findings);
         }
 
-        check_groups(period, findings);
+        check_groups(period, subject, findings);
         check_ids(period, findings);
     }
 }
@@ -46,7 +64,12 @@ fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representa
     })
 }
 
-fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &mut Findings) {
+fn check_alone(
+    set: &AdaptationSet,
+    representation: &Representation,
+    subject: Subject,
+    findings: &mut Findings,
+) {
     let Representation {
         components,
         segments,
@@ -69,7 +92,10 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
 
     require(
         !is_partial || components.iter().all(|each| each.id.is_some()),
-        Code::HasComponents,
+        match subject {
+            Subject::Source => Code::HasComponents,
+            Subject::Result => Code::NoComponentId,
+        },
         "a Component has no id",
     );
 
@@ -82,20 +108,20 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
     );
 
     require(
-        representation.start_with_sap.is_some(),
-        Code::HasSegments,
+        representation.starts_with_rap(),
+        subject.segmentation(),
         "startWithRAP is not true",
     );
 
     require(
         !segments.has_ranges(),
-        Code::HasSegments,
+        subject.segmentation(),
         "segments are addressed by byte range",
     );
 
     require(
         set.segment_alignment && set.bitstream_switching,
-        Code::HasSegments,
+        subject.segmentation(),
         "segmentAlignmentFlag and bitstreamSwitchingFlag are not both true",
     );
 
@@ -122,7 +148,7 @@ fn check_alone(set: &AdaptationSet, representation: &Representation, findings: &
     }
 }
 
-fn check_groups(period: &Period, findings: &mut Findings) {
+fn check_groups(period: &Period, subject: Subject, findings: &mut Findings) {
     let partial = || members(period).filter(|(set, _)| set.group != Some(0));
     let mut leaders: HashMap<Option<u32>, &Representation> = HashMap::new();
     for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
@@ -137,14 +163,14 @@ fn check_groups(period: &Period, findings: &mut Findings) {
             |code: Code, message: &str| findings.add(code, representation.place(), message);
         if Some(representation.segments.resolved_init()) != first_init {
             note(
-                Code::HasSegments,
+                subject.segmentation(),
                 "partial Representations do not share one init",
             );
         }
 
         let Some(leader) = leaders.get(&set.group) else {
             note(
-                Code::HasSegments,
+                subject.segmentation(),
                 "a group has only trick-mode Representations",
             );
 
@@ -157,7 +183,10 @@ fn check_groups(period: &Period, findings: &mut Findings) {
             && (representation.playout_rate.is_none()
                 || own.rounded_to(usual).distance(own) > Time::ZERO)
         {
-            note(Code::HasSegments, "segment durations differ within a group");
+            note(
+                subject.segmentation(),
+                "segment durations differ within a group",
+            );
         }
 
         let traits = |r: &Representation| {
@@ -191,45 +220,56 @@ fn check_groups(period: &Period, findings: &mut Findings) {
                 .zip(families(leader))
                 .any(|(own, usual)| *own != usual)
         {
-            note(Code::HasSegments, "one Component is in more than one codec");
+            note(
+                subject.segmentation(),
+                "one Component is in more than one codec",
+            );
         }
     }
 }
 
-/// 5.6.1.1 and 5.6.2: one component has one id, and no other has it.
+/// 5.6.1.1 and 5.6.2: one component has one id and no other has it, in whichever Representation.
 fn check_ids(period: &Period, findings: &mut Findings) {
     let mut by_id = HashMap::new();
     let mut by_component = HashMap::new();
-    for (set, representation) in members(period).filter(|(set, _)| set.group != Some(0)) {
-        for (component, id) in representation
-            .components
-            .iter()
-            .filter_map(|component| Some((component, component.id?)))
-        {
+
+    for (set, representation) in members(period) {
+        let mut note =
+            |code: Code, message: String| findings.add(code, representation.place(), message);
+        let is_partial = set.group != Some(0);
+        // Two tracks of one Representation are two components, however alike they are described.
+        let mut seen: HashMap<String, usize> = HashMap::new();
+
+        for component in &representation.components {
+            let Some(id) = component.id else { continue };
             let traits = (component.kind, component.lang.clone(), component.purpose());
-            match by_id.entry(id).or_insert((traits.clone(), set.group)) {
-                (known, _) if *known != traits => findings.add(
+            match by_id
+                .entry((is_partial, id))
+                .or_insert((traits.clone(), set.group))
+            {
+                (known, _) if *known != traits => note(
                     Code::HasFormat,
-                    representation.place(),
-                    format_args!("different Components have the id {id}"),
+                    format!("different Components have the id {id}"),
                 ),
-                (_, group) if *group != set.group => findings.add(
+                (_, group) if *group != set.group => note(
                     Code::HasGroups,
-                    representation.place(),
-                    format_args!("Component {id} is in more than one group"),
+                    format!("Component {id} is in more than one group"),
                 ),
                 _ => {}
             }
 
+            let rank = *seen
+                .entry(component.identity())
+                .and_modify(|count| *count += 1)
+                .or_default();
             if *by_component
-                .entry((set.group, component.identity()))
+                .entry((set.group, component.identity(), rank))
                 .or_insert(id)
                 != id
             {
-                findings.add(
+                note(
                     Code::HasFormat,
-                    representation.place(),
-                    format_args!("one {} Component has several ids", component.kind.name()),
+                    format!("one {} Component has several ids", component.kind.name()),
                 );
             }
         }
@@ -242,7 +282,7 @@ mod tests {
     use crate::formats::fixtures::{has, messages, partial};
 
     fn broken(members: &[String]) -> Vec<String> {
-        messages(|findings| check(&has(members), findings))
+        messages(|findings| check(&has(members), super::Subject::Source, findings))
     }
 
     #[test]

@@ -81,23 +81,7 @@ fn short(time: Time) -> Time {
 }
 
 fn period(period: &Period, is_live: bool, links: &dyn Links) -> Element<'static> {
-    // A set of one has nothing to be aligned with, unless its group has another.
-    let holds = |flag: fn(&AdaptationSet) -> bool| {
-        let peers = |set: &AdaptationSet| {
-            period
-                .sets
-                .iter()
-                .filter(|other| other.group == set.group && !other.is_trick())
-                .map(|other| other.representations.len())
-                .sum::<usize>()
-        };
-
-        period
-            .sets
-            .iter()
-            .all(|set| flag(set) || set.is_trick() || peers(set) < 2)
-    };
-
+    let holds = |flag: fn(&AdaptationSet) -> bool| period.sets.iter().all(flag);
     let members = period
         .sets
         .iter()
@@ -154,10 +138,7 @@ fn representation(
         .set_some("height", representation.picture.height)
         .set_some("lang", (!languages.is_empty()).then(|| languages.join(",")))
         .set_some("group", set.group)
-        .set(
-            "startWithRAP",
-            matches!(representation.start_with_sap, Some(1..=3)),
-        )
+        .set("startWithRAP", representation.starts_with_rap())
         .set_some("qualityRanking", representation.quality_ranking)
         .with([segment_info(representation, is_live, links)])
         .with(representation.protection.iter().map(protection))

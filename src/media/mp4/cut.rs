@@ -62,6 +62,7 @@ pub fn cut<'a>(
                     .map(|kind| fragment.boxes.copy(kind))
                     .concat(),
                 systems: std::mem::take(&mut systems),
+                events: Vec::new(),
             });
 
             time = time.saturating_add(fragment.duration());

@@ -3,6 +3,7 @@
 pub mod boxes;
 mod cut;
 pub mod entry;
+pub mod events;
 mod fragment;
 mod locate;
 mod movie;

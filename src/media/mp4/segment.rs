@@ -87,6 +87,19 @@ impl<'a> Segment<'a> {
             .is_none_or(|first| first.flags & NOT_SYNC == 0)
     }
 
+    /// Whether any sample is shown before the one that is decoded first.
+    pub fn has_leading_samples(&self, track: u32) -> bool {
+        let samples = self.fragments(track).flat_map(|fragment| &fragment.samples);
+        let mut shown = samples.scan(0_i64, |decoded, sample| {
+            let time = *decoded + i64::from(sample.offset);
+            *decoded += i64::from(sample.duration);
+            Some(time)
+        });
+        shown
+            .next()
+            .is_some_and(|first| shown.any(|later| later < first))
+    }
+
     /// The sample description that a track starts with.
     pub fn description(&self, track: u32) -> Option<u32> {
         self.fragments(track)

@@ -43,6 +43,8 @@ pub struct MovieFragment<'a> {
     pub carried: Vec<u8>,
     /// `pssh` boxes for the `moof`.
     pub systems: Vec<u8>,
+    /// `emsg` boxes, which go before the `moof`.
+    pub events: Vec<u8>,
 }
 
 impl MovieFragment<'_> {
@@ -57,6 +59,7 @@ impl MovieFragment<'_> {
         let first = (index as u32).wrapping_mul(256);
         for (fragment, position) in fragments.iter().zip(1..) {
             let moof = fragment.moof(first.wrapping_add(position))?;
+            out.extend(&fragment.events);
             out.extend(moof);
             out.extend(
                 u32::try_from(8 + fragment.data_bytes())

@@ -71,8 +71,10 @@ impl Glimpse {
         let glimpse = match &media.layout {
             Layout::Ts(multiplex) => Self::read_ts(&mut file, multiplex).await,
             Layout::Mp4(movie) => file.fragment_headers().await.and_then(|headers| {
+                let segment = Segment::read(&headers, movie)?;
                 Ok(Self {
-                    parts: Segment::read(&headers, movie)?.parts(movie),
+                    parts: segment.parts(movie),
+                    condition: Condition::of_mp4(&segment, movie),
                     ..Self::default()
                 })
             }),

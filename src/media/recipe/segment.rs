@@ -18,7 +18,10 @@ pub struct SegmentRecipe {
     pub time_offset: Time,
     /// What is added to every decode time.
     pub decode_offset: Time,
-    /// Where the source's clock jumps. Both offsets are for the time before the first.
+    /// What is added to the time of an in-band event, if that is not the same: edit lists move
+    /// samples, and not events.
+    pub event_offset: Option<Time>,
+    /// Where the source's clock jumps. The offsets are for the time before the first.
     pub splices: Splices,
     pub edition: Edition,
 }
@@ -179,7 +182,12 @@ impl SegmentRecipe {
         selection.cut(ingredients.segment, placement, |repackaged| {
             Ok(Derived {
                 kind: selection.name.kind,
-                bytes: self.write(repackaged.fragments, located, selection.timescale)?,
+                bytes: self.write(
+                    repackaged.fragments,
+                    Vec::new(),
+                    located,
+                    selection.timescale,
+                )?,
                 damaged_frames: repackaged.damaged_frames,
             })
         })
@@ -237,9 +245,12 @@ impl SegmentRecipe {
             );
         }
 
+        let event_offset = self.event_offset.unwrap_or(self.decode_offset);
+        let events = mp4::events::copy(segment, event_offset - self.splices.jump(located.index))?;
+
         Ok(Derived {
             kind: mp4::kind_of(&init.handler),
-            bytes: self.write(fragments, located, init.timescale)?,
+            bytes: self.write(fragments, events, located, init.timescale)?,
             damaged_frames: 0,
         })
     }
@@ -271,6 +282,7 @@ impl SegmentRecipe {
     fn write(
         &self,
         mut fragments: Vec<MovieFragment<'_>>,
+        events: Vec<u8>,
         located: &Located,
         timescale: u32,
     ) -> Result<Vec<u8>, Fault> {
@@ -281,6 +293,10 @@ impl SegmentRecipe {
                 time,
                 ..MovieFragment::default()
             });
+        }
+
+        if let Some(first) = fragments.first_mut() {
+            first.events = events;
         }
 
         let decode_offset =

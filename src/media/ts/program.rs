@@ -86,9 +86,12 @@ impl Program {
             .filter(|entry| entry.name.kind == kind)
             .count() as u32;
 
-        let is_for_impaired = match kind {
-            Kind::Audio => matches!(find(&[LANGUAGE]), Some([_, _, _, 3, ..])),
-            _ => matches!(find(&[DVB_SUBTITLES]), Some([_, _, _, 0x20..=0x25, ..])),
+        let purpose = match (kind, find(&[LANGUAGE]), find(&[DVB_SUBTITLES])) {
+            // The fourth byte is the audio type, or the subtitling type.
+            (Kind::Audio, Some([_, _, _, 2, ..]), _) => Purpose::CleanAudio,
+            (Kind::Audio, Some([_, _, _, 3, ..]), _)
+            | (Kind::Text, _, Some([_, _, _, 0x20..=0x25, ..])) => Purpose::Impaired,
+            _ => Purpose::Everyone,
         };
 
         let systems = common
@@ -111,11 +114,7 @@ impl Program {
                 position,
             },
             format,
-            purpose: if is_for_impaired {
-                Purpose::Impaired
-            } else {
-                Purpose::Everyone
-            },
+            purpose,
             systems: systems
                 .filter_map(|each| each.body.first_chunk().copied().map(u16::from_be_bytes))
                 .collect(),

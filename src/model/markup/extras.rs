@@ -7,6 +7,10 @@ use super::element::{Attribute, Element, Node, content_weight};
 pub struct Extras {
     pub attributes: Vec<Attribute<'static>>,
     pub children: Vec<Node<'static>>,
+    /// Attributes that the model does understand, as the source spelled them. A writer would leave
+    /// out a default or respell an old name, so in the source's own dialect these are written
+    /// instead. Whoever changes what one of them says has to [`Self::forget`] it.
+    pub verbatim: Vec<Attribute<'static>>,
 }
 
 impl Extras {
@@ -16,7 +20,7 @@ impl Extras {
 
     /// About as many bytes as they take in memory.
     pub fn weight(&self) -> usize {
-        content_weight(&self.attributes, &self.children)
+        content_weight(&self.attributes, &self.children) + content_weight(&self.verbatim, &[])
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
@@ -57,6 +61,30 @@ impl Extras {
         self.children.push(Node::Element(element));
     }
 
+    pub fn with_verbatim(self, verbatim: Vec<Attribute<'static>>) -> Self {
+        Self { verbatim, ..self }
+    }
+
+    /// How the source spelled an attribute, if that was kept.
+    pub fn spelling(&self, name: &str) -> Option<&str> {
+        let found = self.verbatim.iter().find(|each| each.name.is(name));
+        found.map(|attribute| &*attribute.value)
+    }
+
+    /// Leaves it to the model again to say these attributes.
+    pub fn forget(&mut self, names: &[&str]) {
+        self.verbatim
+            .retain(|attribute| !names.iter().any(|name| attribute.name.is(name)));
+    }
+
+    /// The child elements of one name, to be changed in place.
+    pub fn children_mut(&mut self, name: &str) -> impl Iterator<Item = &mut Element<'static>> {
+        self.children.iter_mut().filter_map(move |node| match node {
+            Node::Element(element) if element.name.is(name) => Some(element),
+            _ => None,
+        })
+    }
+
     /// Adds what `other` has and this lacks.
     pub fn merge(&mut self, other: &Self) {
         let attributes = other
@@ -71,8 +99,18 @@ impl Extras {
         }
     }
 
+    /// The names of its attributes, each after an `@`, and of its elements.
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        let attributes = self.attributes.iter().map(|each| format!("@{}", each.name));
+        attributes.chain(self.children.iter().filter_map(|node| match node {
+            Node::Element(element) => Some(element.name.to_string()),
+            Node::Text(_) => None,
+        }))
+    }
+
     /// Removes all that is in the source format's own vocabulary, and names it.
     pub fn remove_native(&mut self) -> Vec<String> {
+        self.verbatim.clear();
         let attributes = self
             .attributes
             .extract_if(.., |attribute| !attribute.name.is_foreign());
@@ -104,13 +142,36 @@ impl Element<'_> {
         Extras {
             attributes,
             children,
+            verbatim: Vec::new(),
         }
+    }
+
+    /// Copies of some attributes, for [`Extras::verbatim`].
+    pub fn copy_attributes(&self, names: &[&str]) -> Vec<Attribute<'static>> {
+        let named = self
+            .attributes
+            .iter()
+            .filter(|attribute| names.iter().any(|name| attribute.name.is(name)));
+        named
+            .map(|attribute| Attribute {
+                name: attribute.name.clone().into_owned(),
+                value: attribute.value.to_string().into(),
+            })
+            .collect()
     }
 }
 
 impl Element<'static> {
-    /// Adds what was carried; an attribute that the element already has wins.
+    /// Adds what was carried. An attribute that the element already has wins, except over one that
+    /// was kept verbatim.
     pub fn with_extras(mut self, extras: &Extras) -> Self {
+        for kept in &extras.verbatim {
+            let mut attributes = self.attributes.iter_mut();
+            match attributes.find(|own| own.name.is(&kept.name.local)) {
+                Some(own) => own.value = kept.value.clone(),
+                None => self.attributes.push(kept.clone()),
+            }
+        }
         let carried = Self {
             attributes: extras.attributes.clone(),
             ..Self::new("")

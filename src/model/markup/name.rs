@@ -8,7 +8,7 @@ pub const DASH: &str = "urn:mpeg:dash:schema:mpd:2011";
 pub const HAS: &str = "urn:3GPP:ns:PSS:AdaptiveHTTPStreamingMPD:2009";
 
 /// Some players look for these by prefix, so they always get the customary one.
-const CUSTOMARY: [(&str, &str); 10] = [
+const CUSTOMARY: [(&str, &str); 12] = [
     ("xml", "http://www.w3.org/XML/1998/namespace"),
     ("xsi", "http://www.w3.org/2001/XMLSchema-instance"),
     ("xlink", "http://www.w3.org/1999/xlink"),
@@ -17,6 +17,9 @@ const CUSTOMARY: [(&str, &str); 10] = [
     ("mas", "urn:marlin:mas:1-0:services:schemas:mpd"),
     ("mspr", "urn:microsoft:playready"),
     ("dashif", "https://dashif.org/CPS"),
+    ("scte35", "http://www.scte.org/schemas/35/2016"),
+    // M28136 was only a proposal, so MPEG's namespace has no `StreamURI`.
+    ("hybrid", "urn:x-hasdash:hybrid:m28136"),
     ("has", HAS),
     ("dash", DASH),
 ];

@@ -14,7 +14,7 @@ use self::offsets::TimeOffsets;
 use crate::formats::carry;
 use crate::formats::output::Shaping;
 use crate::media::probe::Survey;
-use crate::model::{Dialect, Findings, Period, Presentation, Result};
+use crate::model::{Code, Dialect, Findings, Period, Presentation, Result};
 
 /// What is known of one Period's media.
 #[derive(Clone, Copy)]
@@ -45,10 +45,17 @@ pub fn to_dash(
             Dialect::Dash => TimeOffsets::stated(period),
         };
 
-        protection::to_dash(period, survey, findings);
+        protection::to_dash(period, findings);
         address(period, PeriodMedia { survey, offsets }, findings)?;
-        sets::regroup(period, is_live);
+        sets::regroup(period, is_live, findings);
         roles::assign(period);
+        for lost in period.drop_dangling_references() {
+            findings.add(
+                Code::Dropped,
+                period.place(),
+                format_args!("{lost} names a set or component that the result does not have"),
+            );
+        }
     }
 
     // Which profiles the result meets is decided when it is written, since plugins may change that.

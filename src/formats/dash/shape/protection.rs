@@ -2,38 +2,19 @@
 //! can be, and never dropped.
 
 use crate::media::Encryption;
-use crate::media::probe::Survey;
 use crate::model::protection::{
-    CA_DESCRIPTOR, CA_SYSTEM, COMMON_ENCRYPTION, MARLIN, ca_system, uuid_of,
+    CA_DESCRIPTOR, CA_SYSTEM, COMMON_ENCRYPTION, MARLIN, OMA_SCHEME, ca_system, uuid_of,
 };
 use crate::model::{Code, Container, Descriptor, Findings, Period, Representation, quoted};
 
-pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
+pub fn to_dash(period: &mut Period, findings: &mut Findings) {
     for representation in period.representations_mut() {
-        let place = representation.place();
-        let mut note_oma = || {
+        if is_oma(representation) {
             findings.add(
                 Code::NoDashForm,
-                &place,
+                representation.place(),
                 "it is protected with OMA DCF or PDCF",
-            )
-        };
-
-        if matches!(&representation.container, Container::Other(media_type) if media_type.contains("vnd.oma.d"))
-        {
-            note_oma();
-        }
-
-        let tracks = survey
-            .media(representation)
-            .into_iter()
-            .flat_map(|media| &media.tracks);
-
-        for encryption in tracks.filter_map(|track| track.encryption.as_ref()) {
-            match encryption {
-                Encryption::Oma => note_oma(),
-                other => add_found(&mut representation.protection, other),
-            }
+            );
         }
 
         for descriptor in &mut representation.protection {
@@ -55,51 +36,14 @@ pub fn to_dash(period: &mut Period, survey: &Survey, findings: &mut Findings) {
     }
 }
 
-/// Adds what the media shows and the manifest did not say.
-fn add_found(protection: &mut Vec<Descriptor>, encryption: &Encryption) {
-    match encryption {
-        Encryption::Common { .. }
-            if !protection
-                .iter()
-                .any(|own| own.has_scheme(COMMON_ENCRYPTION)) =>
-        {
-            protection.splice(..0, common(encryption));
-        }
-        Encryption::Scrambled(systems) => {
-            for id in systems {
-                if !protection.iter().any(|own| ca_system(own) == Some(*id)) {
-                    protection.push(Descriptor {
-                        scheme: format!("{CA_SYSTEM}{id}"),
-                        ..Descriptor::default()
-                    });
-                }
-            }
-        }
-        _ => {}
-    }
-}
-
-fn common(encryption: &Encryption) -> Option<Descriptor> {
-    let Encryption::Common { scheme, key_id, .. } = encryption else {
-        return None;
-    };
-
-    let mut descriptor = Descriptor::new(COMMON_ENCRYPTION, scheme);
-    if let Some(id) = key_id.map(u128::from_be_bytes) {
-        let part = |shift: u32, bits: u32| id >> shift & ((1 << bits) - 1);
-        let uuid = format!(
-            "{:08x}-{:04x}-{:04x}-{:04x}-{:012x}",
-            part(96, 32),
-            part(80, 16),
-            part(64, 16),
-            part(48, 16),
-            part(0, 48)
-        );
-
-        descriptor.extras.set("cenc:default_KID", uuid);
-    }
-
-    Some(descriptor)
+/// Whether it is protected with DCF or PDCF, which OIPF 4.3.2 leaves out of DASH.
+pub fn is_oma(representation: &Representation) -> bool {
+    let is_dcf = matches!(&representation.container, Container::Other(media_type) if media_type.contains("vnd.oma.d"));
+    is_dcf
+        || representation
+            .protection
+            .iter()
+            .any(|each| each.is(COMMON_ENCRYPTION, OMA_SCHEME))
 }
 
 /// The protection of one track out of a Representation's: its own key id, and none if it is in the
@@ -110,7 +54,7 @@ pub fn of_track(protection: &[Descriptor], encryption: Option<&Encryption>) -> V
         .filter(|own| !own.has_scheme(COMMON_ENCRYPTION))
         .cloned();
 
-    match encryption.and_then(common) {
+    match encryption.and_then(Encryption::descriptor) {
         Some(own) => [own].into_iter().chain(systems).collect(),
         None if protection
             .iter()
@@ -154,9 +98,7 @@ pub fn check(representation: &Representation, findings: &mut Findings) {
 
 #[cfg(test)]
 mod tests {
-    use super::{
-        COMMON_ENCRYPTION, Descriptor, Encryption, Findings, Survey, check, of_track, to_dash,
-    };
+    use super::{COMMON_ENCRYPTION, Descriptor, Encryption, Findings, check, of_track, to_dash};
     use crate::formats::fixtures::{first, has, member, messages};
     use crate::model::Presentation;
 
@@ -165,11 +107,7 @@ mod tests {
             r#"bandwidth="1""#,
             &format!(r#"<ContentProtection schemeIdUri="urn:dvb:casystemid:{system}"/>"#),
         )]);
-        to_dash(
-            &mut presentation.periods[0],
-            &Survey::default(),
-            &mut Findings::default(),
-        );
+        to_dash(&mut presentation.periods[0], &mut Findings::default());
         presentation
     }
 

@@ -72,10 +72,11 @@ fn name_viewpoints(period: &mut Period) {
                 .and_then(|view| view.value);
 
             video.label = video.label.take().or(angle.clone());
+            let says_more = angle.is_some() && angle != video.label;
             let name = angle
                 .or(video.label.clone())
                 .or(set.group.map(|group| group.to_string()));
-            if let Some(name) = name.filter(|_| are_several) {
+            if let Some(name) = name.filter(|_| are_several || says_more) {
                 video
                     .viewpoint
                     .get_or_insert(Descriptor::new(ANGLE_SCHEME, name));

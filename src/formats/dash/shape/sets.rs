@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
+use crate::model::switching::{can_concatenate, may_be_aligned};
 use crate::model::{
-    AdaptationSet, Component, Container, Kind, Period, Purpose, Representation, codec_family,
-    digest,
+    AdaptationSet, Code, Component, Container, Findings, Kind, Period, Purpose, Representation,
+    digest, quoted,
 };
 
 /// What two Representations must share to be in one set, apart from their codecs.
@@ -19,8 +20,8 @@ struct Key {
 
 /// Merges the Period's sets where their Representations can be switched between, and names and
 /// orders the result by its content alone.
-pub fn regroup(period: &mut Period, is_live: bool) {
-    align_labels(period);
+pub fn regroup(period: &mut Period, is_live: bool, findings: &mut Findings) {
+    align_labels(period, findings);
     let has_main_video = period
         .representations()
         .any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
@@ -30,9 +31,10 @@ pub fn regroup(period: &mut Period, is_live: bool) {
             let key = Key {
                 group: source.group,
                 container: representation.container.clone(),
-                is_trick: has_main_video
-                    && representation.playout_rate.is_some()
-                    && representation.kind() == Kind::Video,
+                is_trick: source.is_trick()
+                    || has_main_video
+                        && representation.playout_rate.is_some()
+                        && representation.kind() == Kind::Video,
                 components: representation
                     .components
                     .iter()
@@ -42,9 +44,11 @@ pub fn regroup(period: &mut Period, is_live: bool) {
             };
 
             let fits = |set: &AdaptationSet| {
-                set.representations
-                    .iter()
-                    .all(|member| can_switch(member, &representation))
+                set.source == source.source
+                    && set
+                        .representations
+                        .iter()
+                        .all(|member| can_switch(member, &representation))
             };
 
             match sets.iter_mut().find(|(own, set)| *own == key && fits(set)) {
@@ -73,6 +77,7 @@ pub fn regroup(period: &mut Period, is_live: bool) {
         });
 
         set.segment_alignment |= set.representations.len() == 1;
+        set.segment_alignment &= may_be_aligned(&set.representations, is_live);
         set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
     }
 
@@ -108,16 +113,20 @@ pub fn regroup(period: &mut Period, is_live: bool) {
             .or(shown.first())
             .filter(|_| key.is_trick);
 
-        set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
+        let is_known = |id: &u32| shown.iter().any(|(_, known)| *known == Some(*id));
+        if !set.trick_for.iter().any(is_known) {
+            set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
+        }
     }
 
     period.sets = sets.into_iter().map(|(_, set)| set).collect();
 }
 
 /// One track of one group is one component, even if each bitrate describes it in other words.
-fn align_labels(period: &mut Period) {
+fn align_labels(period: &mut Period, findings: &mut Findings) {
+    let place = period.place();
     let mut first: Vec<(Option<u32>, Component)> = Vec::new();
-    for set in &mut period.sets {
+    for set in period.sets.iter_mut().filter(|set| set.source.is_none()) {
         for component in set
             .representations
             .iter_mut()
@@ -130,6 +139,17 @@ fn align_labels(period: &mut Period) {
                 .find(|(group, known)| *group == set.group && traits(known) == traits(component))
             {
                 Some((_, known)) => {
+                    if let Some(label) = component
+                        .label
+                        .as_ref()
+                        .filter(|own| known.label.as_ref() != Some(own))
+                    {
+                        let message = format_args!(
+                            "a component has one Label, so its other @description {} is not used",
+                            quoted(label)
+                        );
+                        findings.add(Code::Dropped, &place, message);
+                    }
                     (component.label, component.viewpoint) =
                         (known.label.clone(), known.viewpoint.clone())
                 }
@@ -144,33 +164,19 @@ fn align_labels(period: &mut Period) {
 
 /// OIPF 4.5: one video codec and one audio codec in a set. Unknown codecs divide nothing.
 fn can_switch(one: &Representation, other: &Representation) -> bool {
-    let families = |r: &Representation| {
-        r.codecs
-            .iter()
-            .map(|codec| codec_family(codec))
-            .collect::<HashSet<_>>()
-    };
-
-    one.codecs.is_empty() || other.codecs.is_empty() || families(one) == families(other)
+    one.codecs.is_empty()
+        || other.codecs.is_empty()
+        || one.codec_families() == other.codec_families()
 }
 
-/// Whether any sequence of their segments is one valid stream: the same init, and the same tracks.
-fn can_concatenate(representations: &[Representation]) -> bool {
-    let traits = |r: &Representation| {
-        let ids: Vec<_> = r.components.iter().map(|component| component.id).collect();
-        (ids, r.segments.resolved_init())
-    };
-
-    representations
-        .iter()
-        .zip(representations.iter().skip(1))
-        .all(|(one, next)| traits(one) == traits(next))
-}
-
-/// The first set of a group is named after it, and the others after what they hold.
+/// A set keeps the id that it had in a DASH source. Otherwise the first of a group is named after
+/// the group, and the others after what they hold.
 fn name(sets: &mut [(Key, AdaptationSet)]) {
     let mut taken = HashSet::new();
-    for (key, set) in sets.iter_mut() {
+    for (_, set) in sets.iter_mut() {
+        set.id = set.id.filter(|id| taken.insert(*id));
+    }
+    for (key, set) in sets.iter_mut().filter(|(_, set)| set.id.is_none()) {
         set.id = key.group.filter(|group| *group > 0 && taken.insert(*group));
     }
 
@@ -186,7 +192,7 @@ mod tests {
 
     fn regrouped(members: &[String]) -> Period {
         let mut period = has(members).periods.remove(0);
-        regroup(&mut period, false);
+        regroup(&mut period, false, &mut crate::model::Findings::default());
         period
     }
 

@@ -1,7 +1,6 @@
 //! HAS has one segment duration for a Representation. It serves if no segment then starts more than
 //! half of it off; where none does, the Period is cut in two.
 
-use super::list::to_list;
 use crate::model::{
     Addressing, Budget, Code, Error, Findings, Period, Presentation, Representation, Result, Run,
     Time, Timeline, quoted,
@@ -15,6 +14,10 @@ pub fn fit(
     budget: &mut Budget,
     findings: &mut Findings,
 ) -> Result<()> {
+    presentation.start_at_zero();
+    // A file's index has been read by now, and may reach outside its Period too.
+    presentation.trim();
+
     for mut period in std::mem::take(&mut presentation.periods) {
         bound(&mut period, budget, findings)?;
         let mut cuts = 0;
@@ -249,6 +252,7 @@ fn first_misfit(period: &Period) -> Option<(Time, String)> {
 fn cut(period: &mut Period, time: Time) -> Period {
     let time = time.max(Time::ZERO);
     let mut rest = period.clone();
+    rest.events.clear();
     rest.start = period.start + time;
     rest.duration = period.duration.map(|length| length - time);
     period.duration = Some(time);
@@ -305,7 +309,7 @@ fn regularise(
 
     if !matches!(&segments.addressing, Addressing::Template(template) if template.is_plain() && !template.is_literal() && segments.first_number == 1)
     {
-        to_list(segments, budget, &place)?;
+        segments.expand_template(budget, &place)?;
     }
 
     segments.first_number = 1;

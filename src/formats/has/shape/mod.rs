@@ -1,26 +1,28 @@
 //! Makes a DASH presentation fit HAS: the mapping read backwards.
 
-mod constraints;
 mod durations;
 mod groups;
-mod list;
+
 mod live;
 mod protection;
 mod select;
+mod unsaid;
 
-pub use select::select;
+pub use select::{leave_out_additions, select};
 
 use crate::formats::carry;
-use crate::model::{Budget, Code, Dialect, Findings, Presentation, Result, Time, href, quoted};
+use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
 
 pub fn from_dash(
     presentation: &mut Presentation,
     now: Option<Time>,
     findings: &mut Findings,
 ) -> Result<()> {
+    unsaid::note(presentation, findings);
+
     let is_dece = presentation.claims_dece();
     for period in &mut presentation.periods {
-        groups::assign(period, is_dece, findings);
+        groups::assign(period, is_dece, presentation.live.is_some());
     }
 
     let mut budget = Budget::default();
@@ -33,33 +35,7 @@ pub fn from_dash(
         protection::translate(&mut representation.protection);
     }
 
-    note_unused_urls(presentation, findings);
     carry::change_dialect(presentation, Dialect::Has, findings);
 
-    for period in &presentation.periods {
-        constraints::note(period, findings);
-    }
-
     Ok(())
-}
-
-fn note_unused_urls(presentation: &Presentation, findings: &mut Findings) {
-    for representation in presentation.representations() {
-        if let Some(second) = representation.segments.bases.get(1) {
-            let url = quoted(&href::redacted(&second.url));
-            findings.add(
-                Code::Dropped,
-                representation.place(),
-                format_args!("HAS has one base URL, so {url} is not used"),
-            );
-        }
-    }
-
-    if !presentation.locations.is_empty() {
-        findings.add(
-            Code::Dropped,
-            "MPD",
-            "HAS has no Location, so the manifest is refreshed from its own URL",
-        );
-    }
 }

@@ -1,5 +1,6 @@
 //! Leaves out what HAS cannot say, and refuses a title of which that leaves too little.
 
+use crate::formats::dash::xlink::NEVER_FETCHED;
 use crate::model::{
     Addressing, Code, Container, Error, Findings, Kind, Presentation, Representation, Result, Time,
     quoted,
@@ -13,10 +14,19 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
         )));
     }
 
+    leave_out_remote(presentation, findings)?;
+
     // A live Period may be announced before it has content, and an ad break may be given no time.
     let is_live = presentation.live.is_some();
     presentation.periods.retain(|period| {
-        period.duration != Some(Time::ZERO) && !(is_live && period.sets.is_empty())
+        let has_content =
+            period.duration != Some(Time::ZERO) && !(is_live && period.sets.is_empty());
+        if !has_content {
+            let message =
+                "a Period without time or content is left out, with any EventStream in it";
+            findings.add(Code::Dropped, period.place(), message);
+        }
+        has_content
     });
     for period in &mut presentation.periods {
         let mut first_loss = None;
@@ -82,6 +92,51 @@ pub fn select(presentation: &mut Presentation, findings: &mut Findings) -> Resul
     }
 }
 
+/// Leaves out what HAS cannot say and a plugin may add at any time: events, streams and subtitle files.
+pub fn leave_out_additions(presentation: &mut Presentation, findings: &mut Findings) {
+    for period in &mut presentation.periods {
+        if !std::mem::take(&mut period.events).is_empty() {
+            findings.add(
+                Code::Dropped,
+                period.place(),
+                "HAS has no EventStream on Period",
+            );
+        }
+
+        period.retain(|_, representation| {
+            let cause = match representation.segments.addressing {
+                Addressing::Stream(_) => "HAS has no streams without segments",
+                Addressing::Single { .. } => "HAS has no place for a subtitle file",
+                _ => return true,
+            };
+            let message = format_args!("{} is left out: {cause}", quoted(&representation.id));
+            findings.add(Code::LeftOut, representation.place(), message);
+            false
+        });
+    }
+}
+
+/// A terminal resolves no references. A title may be nothing without a remote Period, while a
+/// channel goes on after it.
+fn leave_out_remote(presentation: &mut Presentation, findings: &mut Findings) -> Result<()> {
+    presentation.extras.remove_children("Period");
+
+    for period in &mut presentation.periods {
+        if period.is_remote() && presentation.live.is_none() {
+            return Err(Error::at(period.place(), NEVER_FETCHED));
+        } else if period.is_remote() {
+            findings.add(Code::LeftOut, period.place(), NEVER_FETCHED);
+        }
+
+        let sets = period.extras.children_mut("AdaptationSet");
+        for remote in sets.filter(|set| set.get("xlink:href").is_some()) {
+            findings.add(Code::LeftOut, remote.place(), NEVER_FETCHED);
+        }
+    }
+    presentation.periods.retain(|period| !period.is_floating);
+    Ok(())
+}
+
 fn obstacle(representation: &Representation) -> Option<String> {
     let segments = &representation.segments;
     if let Some(property) = representation
@@ -96,6 +151,7 @@ fn obstacle(representation: &Representation) -> Option<String> {
     }
 
     Some(match (&representation.container, representation.kind()) {
+        _ if segments.is_remote() => NEVER_FETCHED.into(),
         _ if segments.is_stream() => "HAS has no streams without segments (StreamURI)".into(),
         (Container::Other(media_type), _) => {
             format!("HAS carries MP4 and TS, not {}", quoted(media_type))

@@ -54,7 +54,11 @@ pub async fn open<'a>(
             tracks,
             has_tfdt: parsed.has_tfdt(),
             starts_on_key,
-            condition: Condition::default(),
+            // What one segment of a live channel shows, another replica's may not.
+            condition: match opening.is_first() {
+                true => Condition::of_mp4(&parsed, &movie),
+                false => Condition::default(),
+            },
         })
     };
 

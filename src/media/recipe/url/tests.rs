@@ -289,6 +289,7 @@ impl Values {
                     clock,
                     time_offset,
                     decode_offset,
+                    event_offset: None,
                     splices: Splices(vec![Splice {
                         index: self.number,
                         jump: self.time,
@@ -349,6 +350,22 @@ fn version_1_is_written_and_read_as_it_always_was() {
     for (url, recipe) in pinned.into_iter().zip(recipes) {
         assert_eq!(read(url), Ok(recipe));
     }
+}
+
+#[test]
+fn an_offset_for_events_follows_the_rest_of_a_recipe() {
+    let mut recipes = Values::usual().recipes().into_iter();
+    let Some(Recipe::Segment(mut segment)) =
+        recipes.rfind(|each| matches!(each, Recipe::Segment(_)))
+    else {
+        panic!("there should be a recipe for segments");
+    };
+    segment.event_offset = Some(Time::millis(-1500));
+    let recipe = Recipe::Segment(segment);
+
+    let pinned = include_str!("version1_events.txt").trim_end();
+    assert_eq!(url_of(&recipe), pinned);
+    assert_eq!(read(pinned), Ok(recipe));
 }
 
 #[test]

@@ -13,6 +13,9 @@ use crate::media::recipe::{
 use crate::media::{Cadence, Fingerprint, Splice, Splices};
 use crate::model::{ByteRange, Resource, Template};
 
+/// The tags of the parts that a recipe may end with, in their order.
+const EVENT_OFFSET: u8 = 1;
+
 impl Field for Recipe {
     fn write(&self, out: &mut Streams) {
         match self {
@@ -148,6 +151,11 @@ impl Field for SegmentRecipe {
         out.put(&self.splices);
         out.put(&self.edition);
         out.put(&self.segments);
+
+        // What a recipe may do without follows, each part after a tag.
+        if let Some(offset) = &self.event_offset {
+            out.tag(EVENT_OFFSET).put(offset);
+        }
     }
 
     fn read(from: &mut Reader<'_>) -> Option<Self> {
@@ -159,6 +167,7 @@ impl Field for SegmentRecipe {
             splices: from.get()?,
             edition: from.get()?,
             segments: from.get()?,
+            event_offset: from.optional(EVENT_OFFSET)?,
         })
     }
 }

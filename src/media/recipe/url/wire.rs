@@ -100,6 +100,15 @@ impl<'a> Reader<'a> {
         self.path.split_off_first().copied()
     }
 
+    /// The value that follows `tag`, if that comes next. The outer `None` is for malformed bytes.
+    pub fn optional<T: Field>(&mut self, tag: u8) -> Option<Option<T>> {
+        if self.path.first() != Some(&tag) {
+            return Some(None);
+        }
+        self.tag()?;
+        self.get().map(Some)
+    }
+
     pub fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
         self.path.split_off(..N)?.try_into().ok()
     }

@@ -7,7 +7,7 @@ mod index;
 mod step;
 
 use self::step::Steps;
-use super::list::to_list;
+
 use crate::model::{
     Addressing, Budget, Code, Error, Findings, Live, Period, Presentation, Representation, Result,
     Segments, Time,
@@ -156,7 +156,7 @@ impl Fitter<'_> {
             run.start = run.start.saturating_add(slide);
         }
 
-        to_list(segments, self.budget, &place)
+        segments.expand_template(self.budget, &place)
     }
 }
 
