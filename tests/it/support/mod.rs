@@ -1,5 +1,6 @@
 //! What the tests share: an origin, the proxy, a packager, and a second reading of each format.
 
+pub mod facts;
 pub mod listing;
 pub mod mp4;
 pub mod origin;
