@@ -23,6 +23,7 @@ mod lifecycle;
 mod limits;
 mod live;
 mod manifests;
+mod nothing_false;
 mod nothing_lost;
 mod origins;
 mod plugins;
