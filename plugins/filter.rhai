@@ -6,6 +6,11 @@
 //   lang           audio and subtitle languages to keep, such as "en,fr"
 //   codec          codecs to keep, by prefix, such as "avc1,mp4a"; a kind of track of which the
 //                  list names no codec is left alone
+//
+// Thumbnails and streams always stay, and lang spares a track that has no language.
+
+// These name no language that a viewer could choose: undetermined, no speech, and several.
+const NO_LANGUAGE = [(), "und", "zxx", "mul"];
 
 fn inputs() {
     #{ query: ["max_height", "max_bandwidth", "lang", "codec"] }
@@ -20,21 +25,28 @@ fn check(params) {
 
 fn edit(title, params, request) {
     for values in [params, request.query] {
+        if values.is_empty() { continue; }
         let wanted = limits(values);
-        let before = title.tracks;
-        let kept = before.filter(|t| t.streams.len() > 0 || allows(wanted, t));
-        for track in before {
-            for part in track.components {
-                let stays = |t| t.period == track.period && !t.trick && t.components.some(|c| c.kind == part.kind);
-                if part.kind in ["video", "audio"] && !kept.some(stays) {
-                    reject(`the filter leaves no ${part.kind} to play`);
-                }
+        let kept = title.tracks.filter(|t| t.streams.len() > 0 || allows(wanted, t));
+        for kind in ["video", "audio"] {
+            if periods_with(kind, kept) != periods_with(kind, title.tracks) {
+                reject(`the filter leaves no ${kind} to play`);
             }
         }
-        if kept.is_empty() { reject("the filter leaves nothing to play"); }
+        if periods(kept) != periods(title.tracks) { reject("the filter leaves nothing to play"); }
         title.tracks = kept;
     }
     title
+}
+
+fn periods_with(kind, tracks) {
+    periods(tracks.filter(|t| !t.trick && (t.kind == kind || t.components.some(|c| c.kind == kind))))
+}
+
+fn periods(tracks) {
+    let periods = tracks.map(|t| t.period);
+    periods.dedup();
+    periods
 }
 
 fn limits(values) {
@@ -61,6 +73,7 @@ fn number(values, name) {
 }
 
 fn allows(wanted, track) {
+    if track.kind == "other" { return true; }
     if wanted.height != () && (track.height ?? 0) > wanted.height { return false; }
     if wanted.bandwidth != () && track.bandwidth > wanted.bandwidth { return false; }
     for codec in track.codecs {
@@ -69,5 +82,5 @@ fn allows(wanted, track) {
     }
     // A language that is muxed with the picture cannot go without it.
     wanted.langs.is_empty() || track.kind == "video"
-        || track.components.some(|c| c.lang == () || wanted.langs.some(|tag| same_language(c.lang, tag)))
+        || track.components.some(|c| c.lang?.to_lower() in NO_LANGUAGE || wanted.langs.some(|tag| same_language(c.lang, tag)))
 }

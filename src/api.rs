@@ -101,7 +101,8 @@ pub fn convert(source: &[u8], options: &Options) -> Result<Conversion, Error> {
     // Only probes wait for anything.
     let title = title::prepare(source, context, &mut findings)
         .now_or_never()
-        .ok_or_else(|| Error::new("the conversion waited for media"))??;
+        .ok_or_else(|| Error::new("the conversion waited for media"))?
+        .map_err(Error::new)?;
     let document =
         title::render(title, source, Delivery::new(&()), &mut findings).map_err(Error::new)?;
 

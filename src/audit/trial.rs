@@ -36,7 +36,9 @@ impl Trial<'_> {
             ..Context::new(format, self.url)
         };
 
-        let title = title::prepare(self.manifest, context, findings).await?;
+        let title = title::prepare(self.manifest, context, findings)
+            .await
+            .map_err(Error::new)?;
         let links = ThroughProxy::new(place);
         title::render(
             title.clone(),

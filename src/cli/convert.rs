@@ -86,7 +86,22 @@ async fn convert(
     let surroundings = (!arguments.no_probe)
         .then(|| opener.surroundings(location, &url))
         .transpose()?;
+    let path = href::parts(&url).path;
+    let request = plugin::Request {
+        path: path.to_owned(),
+        format: format.name(),
+        ..plugin::Request::default()
+    };
+    // Each of the plugins' two turns has a deadline of its own.
+    let plugins = || Plugins {
+        scripts,
+        request: &request,
+        deadline: clock::plugin_deadline(),
+    };
+
+    let repairers = plugins();
     let context = Context {
+        plugins: Some(&repairers),
         media: surroundings.as_ref().map(|found| &*found.media),
         first_segment: arguments.first_segment,
         clock_url: arguments.clock_url.as_deref(),
@@ -96,18 +111,7 @@ async fn convert(
 
     let title = title::prepare(&manifest, context, findings).await?;
 
-    let path = href::parts(&url).path;
-    let request = plugin::Request {
-        path: path.to_owned(),
-        format: format.name(),
-        ..plugin::Request::default()
-    };
-
-    let plugins = Plugins {
-        scripts,
-        request: &request,
-        deadline: clock::plugin_deadline(),
-    };
+    let editors = plugins();
 
     // URLs are written as they resolve, unless a plugin names base URLs for them to be relative to.
     let names = names_of(&url, &arguments.alias);
@@ -115,7 +119,7 @@ async fn convert(
         .as_ref()
         .map(|names| ThroughProxy::new(Place { names, path }));
     let delivery = Delivery {
-        plugins: Some(&plugins),
+        plugins: Some(&editors),
         links: &(),
         links_under_mirrors: relative.as_ref().map(|links| links as &dyn Links),
     };

@@ -145,7 +145,7 @@ impl PluginUse {
     /// Reads and compiles the script.
     pub fn load(&self) -> Result<Plugin, String> {
         let (name, text) = match (&self.name, &self.file) {
-            (Some(name), None) => (name.clone(), Plugin::shipped(name)?.to_owned()),
+            (Some(name), None) => (name.clone(), crate::plugin::shipped(name)?.to_owned()),
             (None, Some(file)) => {
                 let bytes = std::fs::read(file)
                     .map_err(|cause| format!("plugin {}: {cause}", file.display()))?;

@@ -1,11 +1,12 @@
 //! The sandbox: no file, network or clock, and limits on operations and size.
 
+use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use rhai::packages::{Package, StandardPackage};
-use rhai::{Dynamic, Engine, EvalAltResult, Position};
+use rhai::{Dynamic, Engine, EvalAltResult, Position, Scope};
 
-use super::Deadline;
+use super::call::Deadline;
 use crate::model::{Code, codec_kind, shortest_tag};
 
 const OPERATIONS: u64 = 5_000_000;
@@ -37,12 +38,49 @@ impl Notes {
     }
 }
 
-pub fn new(notes: &Notes, deadline: Deadline) -> Engine {
+/// The constants at the top of a script. In Rhai itself a function reaches them only as
+/// `global::NAME`.
+#[derive(Debug, Clone, Default)]
+pub struct Constants(Arc<HashMap<String, Dynamic>>);
+
+impl Constants {
+    pub fn of(scope: &Scope<'_>) -> Self {
+        let constants = scope.iter().filter(|(_, is_constant, _)| *is_constant);
+        Self(Arc::new(
+            constants
+                .map(|(name, _, value)| (name.to_owned(), value))
+                .collect(),
+        ))
+    }
+
+    /// For the compiler. They have no values here, so that a local name can still hide one.
+    pub fn names(&self) -> Scope<'static> {
+        self.0
+            .keys()
+            .map(|name| (name.clone(), Dynamic::UNIT))
+            .collect()
+    }
+
+    fn lend_to(&self, engine: &mut Engine) {
+        let constants = self.0.clone();
+
+        #[allow(deprecated, reason = "Rhai marks it so to say that it may change")]
+        engine.on_var(move |name, _, context| {
+            let constant = constants
+                .get(name)
+                .filter(|_| !context.scope().contains(name));
+            Ok(constant.cloned())
+        });
+    }
+}
+
+pub fn new(notes: &Notes, constants: &Constants, deadline: Deadline) -> Engine {
     static LANGUAGE: LazyLock<StandardPackage> = LazyLock::new(StandardPackage::new);
     let throw =
         |value: Dynamic| Err::<(), _>(Box::new(EvalAltResult::ErrorRuntime(value, Position::NONE)));
     let mut engine = Engine::new_raw();
     LANGUAGE.register_into_engine(&mut engine);
+    constants.lend_to(&mut engine);
     engine
         .set_strict_variables(true)
         .set_max_operations(OPERATIONS)
@@ -53,6 +91,7 @@ pub fn new(notes: &Notes, deadline: Deadline) -> Engine {
         .set_max_call_levels(24)
         .set_max_expr_depths(64, 64)
         .disable_symbol("eval")
+        .disable_symbol("import")
         .on_progress(move |operations| {
             (operations % 16 == 0 && deadline()).then_some(Dynamic::UNIT)
         })

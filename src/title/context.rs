@@ -4,6 +4,7 @@ use crate::formats::Format;
 use crate::formats::has::FirstSegment;
 use crate::media::probe::Source;
 use crate::model::{Place, Time};
+use crate::plugin::Plugins;
 
 /// Everything but the manifest itself that decides what a title becomes.
 #[derive(Clone, Copy)]
@@ -15,6 +16,8 @@ pub struct Context<'a> {
     pub media: Option<&'a dyn Source>,
     /// The proxy that will serve the result, if one will.
     pub proxy: Option<Proxy<'a>>,
+    /// The plugins that repair the manifest now, and that will edit the title when it is rendered.
+    pub plugins: Option<&'a Plugins<'a>>,
     pub first_segment: Option<FirstSegment>,
     /// Whether to read every segment's header even where a title looks regular.
     pub index_all: bool,
@@ -32,6 +35,7 @@ impl<'a> Context<'a> {
             url,
             media: None,
             proxy: None,
+            plugins: None,
             first_segment: None,
             index_all: false,
             clock_url: None,

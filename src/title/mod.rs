@@ -1,13 +1,13 @@
 //! The one pipeline from the origin's manifest to a client's.
 //!
 //! ```text
-//! bytes -> read -> probe -> shape for the format -> plugins -> write -> manifest
-//!          \----------- prepare ----------------/   \--- render ---/
+//! bytes -> read -> repair -> probe -> shape for the format -> edit -> write -> manifest
+//!          \--------------------- prepare ---------------/    \-- render --/
 //! ```
 //!
 //! `serve`, `convert`, `audit`, the inspector and the library all go through here, so they cannot
 //! disagree. [`prepare`] is the costly half and is the same for every client, so the proxy keeps
-//! its result; [`render`] depends on the request.
+//! its result; [`render`] depends on the request. `repair` and `edit` are the plugins' turns.
 //!
 //! Nothing in here fetches or reads a clock. Media comes through a [`Source`], and the time is an
 //! argument.
@@ -25,6 +25,7 @@ mod prepare;
 mod probe;
 mod protection;
 mod read;
+mod refused;
 mod render;
 mod settle;
 mod sniff;
@@ -39,6 +40,7 @@ pub use media_paths::MediaPaths;
 pub use periods::source_period_id;
 pub use prepare::{Title, prepare};
 pub use read::read;
-pub use render::{Delivery, Document, Refused, render};
+pub use refused::Refused;
+pub use render::{Delivery, Document, render};
 
 pub use sniff::{Sniff, has_manifest_extension};

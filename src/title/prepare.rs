@@ -1,14 +1,14 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
 use super::context::Context;
-use super::probe::probe;
+use super::probe::{probe, probe_for_plugins};
 use super::read::Parsed;
-
+use super::refused::Refused;
 use super::{clocks, lists, settle};
 use crate::formats::{DerivedUrls, Format, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
-
+use crate::plugin::Plugins;
 use crate::xml;
 
 /// A title in one format, ready to be rendered for any client.
@@ -38,12 +38,15 @@ pub async fn prepare(
     manifest: &[u8],
     context: Context<'_>,
     findings: &mut Findings,
-) -> Result<Title> {
+) -> Result<Title, Refused> {
     let mut presentation = match read(manifest, context, findings)? {
         Reading::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
         Reading::ToConvert(presentation) => *presentation,
     };
 
+    if let Some(plugins) = context.plugins {
+        plugins.repair(&mut presentation, findings)?;
+    }
     if let Some(proxy) = context.proxy {
         clocks::lead_through(&mut presentation, proxy.place);
     }
@@ -73,6 +76,8 @@ pub async fn prepare(
         };
 
         output.shape(&mut presentation, &shaping, findings)?;
+    } else if context.plugins.is_some_and(Plugins::will_edit) {
+        surveys = probe_for_plugins(&mut presentation, context, findings).await;
     }
 
     Ok(Title::Converted(Box::new(Converted {

@@ -7,7 +7,7 @@ use super::{describe, periods, withhold};
 use crate::formats::Listings;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
-    Addressing, Container, Dialect, Error, Findings, Presentation, Representation, Result,
+    Addressing, Container, Dialect, Error, Findings, Kind, Presentation, Representation, Result,
 };
 
 /// Gives what was found in each of the Periods that the presentation has afterwards.
@@ -37,12 +37,7 @@ pub async fn probe(
         Dialect::Has => Depth::Timing,
     };
 
-    let mut surveys = match context.media {
-        Some(media) => {
-            probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
-        }
-        None => vec![Survey::default(); presentation.periods.len()],
-    };
+    let mut surveys = survey(presentation, depth, context).await;
 
     if context.format.output().needs_probes() {
         withhold::unprobed(presentation, &mut surveys, findings)?;
@@ -65,6 +60,46 @@ pub async fn probe(
     }
 
     Ok(surveys)
+}
+
+/// Finds out what a script would be told of a title in any other format. The title itself is in the
+/// wanted format already, so nothing is withheld, measured or cut.
+pub async fn probe_for_plugins(
+    presentation: &mut Presentation,
+    context: Context<'_>,
+    findings: &mut Findings,
+) -> Vec<Survey> {
+    let dialect = presentation.dialect;
+    let lacks_facts = |each: &Representation| {
+        let lacks_size = each.kind() == Kind::Video && each.picture.height.is_none();
+        let is_vague = dialect == Dialect::Has || each.codecs.is_empty() || lacks_size;
+        is_vague && !is_indexed_file(each)
+    };
+
+    let mut vague = presentation.clone();
+    for period in &mut vague.periods {
+        period.retain(|_, each| lacks_facts(each));
+    }
+    let surveys = survey(&vague, Depth::Tracks, context).await;
+
+    for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
+        for each in period
+            .representations_mut()
+            .filter(|each| lacks_facts(each))
+        {
+            describe::complete(each, survey, dialect, findings);
+        }
+    }
+    surveys
+}
+
+async fn survey(presentation: &Presentation, depth: Depth, context: Context<'_>) -> Vec<Survey> {
+    match context.media {
+        Some(media) => {
+            probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
+        }
+        None => vec![Survey::default(); presentation.periods.len()],
+    }
 }
 
 fn is_indexed_file(representation: &Representation) -> bool {

@@ -1,10 +1,11 @@
 //! The half of the pipeline that depends on the request: plugins, and writing.
 
 use super::prepare::Title;
+use super::refused::Refused;
 
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{self, Addressing, Budget, Findings, Links, Presentation};
-use crate::plugin::{self, Plugins};
+use crate::plugin::Plugins;
 use crate::xml;
 
 /// How a title is handed to one client.
@@ -35,15 +36,6 @@ pub struct Document {
     pub bytes: Vec<u8>,
 }
 
-/// Why a prepared title gave no manifest.
-#[derive(Debug, Clone, thiserror::Error)]
-pub enum Refused {
-    #[error(transparent)]
-    Manifest(#[from] model::Error),
-    #[error(transparent)]
-    Plugin(#[from] plugin::Error),
-}
-
 /// Writes the title that was prepared from `manifest`.
 pub fn render(
     title: Title,
@@ -62,7 +54,7 @@ pub fn render(
     };
 
     if let Some(plugins) = delivery.plugins {
-        plugins.run(&mut presentation, findings)?;
+        plugins.edit(&mut presentation, findings)?;
     }
 
     let links = match delivery.links_under_mirrors {

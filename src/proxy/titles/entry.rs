@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use http::HeaderValue;
 
 use crate::formats::Format;
-use crate::model::{self, Findings};
+use crate::model::Findings;
 use crate::proxy::editions::Seen;
 use crate::proxy::exchange::Exchange;
 use crate::store::Content;
-use crate::title::Title;
+use crate::title::{Refused, Title};
 
 /// How long a result is kept that a failure went into.
 pub const BRIEF: Duration = Duration::from_secs(2);
@@ -40,7 +40,7 @@ impl Key {
 }
 
 pub struct Entry {
-    pub title: Result<Title, model::Error>,
+    pub title: Result<Title, Refused>,
     pub findings: Findings,
     /// When an origin that would not be probed said to come back.
     pub retry_after: Option<HeaderValue>,

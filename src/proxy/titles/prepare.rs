@@ -8,8 +8,9 @@ use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
 use crate::media::{Clock, DecodeTimes, Fault, Fingerprint, Media};
-use crate::model::{self, Code, Findings, Place, Time, digest, href};
+use crate::model::{Code, Findings, Place, Time, digest, href};
 use crate::origin::{Cache, Memory, Probes, Reader};
+use crate::plugin::{self, Plugins};
 use crate::proxy::editions::{self, Editions, Seen};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::memo::Memo;
@@ -17,7 +18,7 @@ use crate::proxy::refusal::Refusal;
 use crate::proxy::router::Route;
 use crate::proxy::runs::Runs;
 use crate::store::Content;
-use crate::title::{self, Context, Sniff, Title};
+use crate::title::{self, Context, Refused, Sniff, Title};
 
 /// How long a live title is kept. What it lists depends on the clock.
 const LIVE: Duration = Duration::from_millis(500);
@@ -71,7 +72,7 @@ pub struct Preparation {
 
 /// What one run of the pipeline gave.
 struct Attempt {
-    title: Result<Title, model::Error>,
+    title: Result<Title, Refused>,
     findings: Findings,
     surveys: Vec<Survey>,
 }
@@ -189,8 +190,20 @@ impl Preparation {
             manifests: Some(&self.reader),
         };
 
+        let request = plugin::Request {
+            path: proxy.place.path.to_owned(),
+            format: self.key.format.name(),
+            ..plugin::Request::default()
+        };
+        let plugins = Plugins {
+            scripts: plugins,
+            request: &request,
+            deadline: clock::plugin_deadline(),
+        };
+
         let context = Context {
             media: Some(&self.reader),
+            plugins: Some(&plugins),
             proxy: Some(proxy),
             first_segment: config.first_segment,
             index_all: config.index_all,

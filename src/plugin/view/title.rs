@@ -1,0 +1,65 @@
+//! The `title` that a script gets and gives back.
+
+use serde::{Deserialize, Serialize};
+
+use super::period::{self, Period};
+use super::seconds::Seconds;
+use super::sets;
+use super::track::Track;
+use crate::model::{Findings, Presentation, Time};
+use crate::plugin::call::Hook;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Title {
+    live: bool,
+    duration: Option<Seconds>,
+    base_urls: Vec<String>,
+    /// `None` from a script that builds a title of its own, and says nothing of them.
+    periods: Option<Vec<Period>>,
+    tracks: Vec<Track>,
+}
+
+impl Title {
+    pub fn of(presentation: &Presentation, hook: Hook) -> Self {
+        let periods = presentation.periods.iter().enumerate();
+
+        Self {
+            live: presentation.live.is_some(),
+            duration: length(presentation).map(Seconds::of),
+            base_urls: presentation.mirrors.clone(),
+            periods: Some(
+                periods
+                    .map(|(index, each)| Period::of(index, each))
+                    .collect(),
+            ),
+            tracks: sets::tracks(presentation, hook),
+        }
+    }
+
+    pub fn apply(
+        self,
+        presentation: &mut Presentation,
+        hook: Hook,
+        findings: &mut Findings,
+    ) -> Result<(), String> {
+        let length = Seconds::changed(self.duration, length(presentation), "duration")?;
+
+        let emptied = sets::refill(presentation, &self.tracks, hook, findings)?;
+        period::apply(self.periods.as_deref(), &emptied, presentation, hook)?;
+        if let Some(length) = length {
+            period::set_title_length(presentation, length, hook)?;
+        }
+
+        presentation.mirrors = self.base_urls;
+        Ok(())
+    }
+}
+
+/// How long an on-demand title lasts, if that is known.
+fn length(presentation: &Presentation) -> Option<Time> {
+    let end = presentation
+        .duration()
+        .filter(|_| presentation.live.is_none())?;
+    Some(end - presentation.periods.first()?.start)
+}

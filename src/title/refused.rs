@@ -1,0 +1,11 @@
+//! Why a title gave no manifest.
+
+use crate::{model, plugin};
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Refused {
+    #[error(transparent)]
+    Manifest(#[from] model::Error),
+    #[error(transparent)]
+    Plugin(#[from] plugin::Error),
+}
