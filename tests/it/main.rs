@@ -26,6 +26,7 @@ mod manifests;
 mod nothing_false;
 mod nothing_lost;
 mod origins;
+mod plugin_jobs;
 mod plugins;
 mod probing;
 mod round_trip;
