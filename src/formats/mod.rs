@@ -2,7 +2,7 @@
 //!
 //! A folder holds its format's [`Output`], and for a dialect that origins use, its reader and the
 //! audit's rules too. Nothing outside a folder asks which format it is dealing with: [`Format`]
-//! has the one list of them.
+//! has the one list of them. The formats that serve one track at a time share [`tracks`].
 
 mod carry;
 pub mod dash;
@@ -14,6 +14,7 @@ mod format;
 pub mod has;
 mod output;
 mod source;
+mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;

@@ -83,10 +83,10 @@ impl Template {
         ])
     }
 
-    pub fn timed(prefix: &str, suffix: &str) -> Self {
+    pub fn timed(prefix: &str, width: usize, suffix: &str) -> Self {
         Self(vec![
             Part::Text(prefix.into()),
-            Part::Time { width: 0 },
+            Part::Time { width },
             Part::Text(suffix.into()),
         ])
     }

@@ -1,22 +1,13 @@
 //! `dash-split`: DASH with one track in each Representation, on derived segments. It is what
 //! browsers need.
 
-mod addressing;
-mod candidate;
-mod carry;
-mod choose;
-mod clocks;
-mod recipes;
-mod repeats;
-mod split;
+mod urls;
 
-use self::candidate::Source;
-use self::split::Splitting;
-use super::dash::{Dash, shape};
+use super::dash::Dash;
 use super::output::{Discontinuity, Output, Shaping};
+use super::tracks::{self, Destination, ReceiverMix};
 use crate::model::{
-    Budget, Container, Dialect, Error, Findings, Links, Presentation, Representation, Result,
-    Segments,
+    Container, Dialect, Findings, Links, Presentation, Representation, Result, Segments,
 };
 
 pub struct DashSplit;
@@ -49,48 +40,13 @@ impl Output for DashSplit {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let urls = shaping
-            .derived_urls
-            .ok_or_else(|| Error::new("dash-split needs the proxy, which serves its segments"))?;
-        let source = Source {
-            dialect: presentation.dialect,
-            run: presentation
-                .live
-                .as_ref()
-                .and(presentation.availability_start),
+        let destination = Destination {
+            name: self.name(),
+            receiver_mix: ReceiverMix::LeftOut,
         };
+        let tracks = tracks::split(presentation, shaping, destination, findings)?;
 
-        let mut budget = Budget::default();
-
-        shape::to_dash(
-            presentation,
-            shaping,
-            findings,
-            |period, media, findings| {
-                split::split(
-                    period,
-                    media,
-                    Splitting {
-                        source,
-                        urls,
-                        budget: &mut budget,
-                    },
-                    findings,
-                )
-            },
-        )?;
-
-        // In DASH the sets of a group exclude each other, which video and its own audio do not.
-        for set in presentation
-            .periods
-            .iter_mut()
-            .flat_map(|period| &mut period.sets)
-        {
-            set.group = None;
-            set.update_summaries();
-        }
-
-        Ok(())
+        urls::assign(presentation, &tracks)
     }
 
     fn write(

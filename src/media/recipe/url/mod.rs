@@ -49,6 +49,13 @@ pub struct Spelling {
     pub query: String,
 }
 
+impl Spelling {
+    /// The URL of one of the recipe's files.
+    pub fn of_file(&self, file: &str) -> String {
+        [&self.folder, file, &self.query].concat()
+    }
+}
+
 /// What a client asks for.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum DerivedFile {

@@ -1,10 +1,11 @@
 //! Replaces a Period's Representations by one for each track that is worth serving.
 
 use super::addressing;
-use super::candidate::{Candidate, Source};
+use super::candidate::{Candidate, ReceiverMix, Source};
 use super::carry;
 use super::choose::{self, Choice};
 use super::clocks::Clocks;
+use super::plan::Plans;
 use super::recipes::{Recipes, leeway};
 use crate::formats::dash::shape::{PeriodMedia, protection};
 use crate::formats::derived::DerivedUrls;
@@ -16,68 +17,86 @@ use crate::model::{
 /// What all the Periods of a title share.
 pub struct Splitting<'a> {
     pub source: Source,
+    /// The name of the format that the tracks are for.
+    pub format: &'static str,
+    pub receiver_mix: ReceiverMix,
     pub urls: DerivedUrls<'a>,
-    pub budget: &'a mut Budget,
+    pub budget: Budget,
+    pub plans: Plans,
 }
 
-pub fn split(
-    period: &mut Period,
-    media: PeriodMedia<'_>,
-    splitting: Splitting<'_>,
-    findings: &mut Findings,
-) -> Result<()> {
-    let Splitting {
-        source,
-        urls,
-        budget,
-    } = splitting;
+impl Splitting<'_> {
+    pub fn split(
+        &mut self,
+        period: &mut Period,
+        media: PeriodMedia<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let source = self.source;
+        for representation in period.representations() {
+            choose::note_streams_without_track(representation, media.survey, self.format, findings);
+        }
 
-    let Choice {
-        candidates,
-        untouched: mut sets,
-        ..
-    } = choose::choose(period, media.survey, source, findings)?;
+        let Choice {
+            candidates,
+            untouched: mut sets,
+            ..
+        } = choose::choose(period, media.survey, source, self.receiver_mix, findings)?;
+        let clocks = Clocks::new(&candidates, media.offsets, source.is_live());
+        let untouched = sets.len();
 
-    let clocks = Clocks::new(&candidates, media.offsets, source.is_live());
+        let mut plans = Vec::new();
+        for candidate in &candidates {
+            let recipes = Recipes {
+                candidate,
+                period,
+                survey: media.survey,
+                clocks: &clocks,
+                source,
+                urls: self.urls,
+                leeway: leeway(&candidate.source.segments),
+            };
+            let (plan, segments) = addressing::plan(&recipes, &mut self.budget)
+                .map_err(|cause| Error::at(candidate.source.place(), cause))?;
 
-    for candidate in &candidates {
-        let recipes = Recipes {
-            candidate,
-            period,
-            survey: media.survey,
-            clocks: &clocks,
-            source,
-            urls,
-            leeway: leeway(&candidate.source.segments),
-        };
+            plans.push(plan);
+            sets.push(set_of_one(&recipes, segments, findings));
+        }
 
-        let segments = addressing::derive(&recipes, budget)
-            .map_err(|cause| Error::at(candidate.source.place(), cause))?;
+        period.extras.forget(&["bitstreamSwitching"]);
+        period.sets = sets;
+        layout::distinguish(period);
 
-        let shift = clocks.presentation_shift(candidate);
-        let set = candidate.set;
-        carry::note_addressing(candidate, findings);
+        for (representation, plan) in period.representations().skip(untouched).zip(plans) {
+            self.plans.insert(&period.id, &representation.id, plan);
+        }
 
-        let member = Representation {
-            extras: carry::kept(&candidate.source.extras, candidate, shift, findings),
-            ..representation(candidate, segments)
-        };
-        sets.push(AdaptationSet {
-            id: set.id,
-            group: candidate.group,
-            main: set.main,
-            segment_alignment: is_said_to_be_aligned(candidate, source),
-            trick_for: set.trick_for.clone(),
-            representations: vec![member],
-            source: set.source,
-            extras: carry::kept(&set.extras, candidate, shift, findings),
-            ..AdaptationSet::default()
-        });
+        Ok(())
     }
-    period.extras.forget(&["bitstreamSwitching"]);
-    period.sets = sets;
-    layout::distinguish(period);
-    Ok(())
+}
+
+fn set_of_one(recipes: &Recipes<'_>, segments: Segments, findings: &mut Findings) -> AdaptationSet {
+    let candidate = recipes.candidate;
+    let set = candidate.set;
+    let shift = recipes.clocks.presentation_shift(candidate);
+    carry::note_addressing(candidate, findings);
+
+    let member = Representation {
+        extras: carry::kept(&candidate.source.extras, candidate, shift, findings),
+        ..representation(candidate, segments)
+    };
+
+    AdaptationSet {
+        id: set.id,
+        group: candidate.group,
+        main: set.main,
+        segment_alignment: is_said_to_be_aligned(candidate, recipes.source),
+        trick_for: set.trick_for.clone(),
+        representations: vec![member],
+        source: set.source,
+        extras: carry::kept(&set.extras, candidate, shift, findings),
+        ..AdaptationSet::default()
+    }
 }
 
 fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representation {

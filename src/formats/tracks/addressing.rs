@@ -1,54 +1,55 @@
-//! Gives a derived Representation its URLs: a template wherever one recipe can stand for all of
-//! its segments, and otherwise a list in which each has a recipe of its own.
+//! Decides how a derived Representation names its segments: by number or time wherever one recipe
+//! can stand for all of them, and otherwise by a list in which each has a recipe of its own.
 
+use super::plan::{Plan, SegmentPlan};
 use super::recipes::Recipes;
 use crate::limits::SEGMENTS;
-use crate::media::recipe::url::{INIT_FILE, SEGMENT_EXTENSION};
+
 use crate::media::recipe::{
-    Listing, Recipe, Schedule, SegmentRecipe, SourceSegments, TimeAddressing, TrackClock,
+    Listing, Schedule, SegmentRecipe, SourceSegments, TimeAddressing, TrackClock,
 };
 use crate::media::{Clock, Layout, Splices};
-use crate::model::{
-    Addressing, Budget, Error, Resource, Result, Run, Segments, Template, Time, Timeline,
-};
+use crate::model::{Addressing, Budget, Error, Result, Run, Segments, Time, Timeline};
 
-pub fn derive(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<Segments> {
-    let source = &recipes.candidate.source.segments;
-    let mut timeline = recipes.clocks.timeline(recipes.candidate);
+/// A candidate's plan, and its segments with their numbers and times.
+pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segments)> {
+    let Recipes {
+        candidate, clocks, ..
+    } = recipes;
+    let source = &candidate.source.segments;
+    let mut timeline = clocks.timeline(candidate);
+
     // Given only a duration, ffmpeg asks for one segment more than an on-demand title has.
     timeline.nominal &=
         recipes.source.is_live() && matches!(source.addressing, Addressing::Template(_));
 
-    let spell = |recipe: SegmentRecipe| recipes.urls.spell(&Recipe::Segment(Box::new(recipe)));
-    let addressing = if let Some(recipe) = recipes.numbered()? {
-        let url = spell(recipe)?;
-        Addressing::Template(Template::numbered(
-            &url.folder,
-            0,
-            &[SEGMENT_EXTENSION, &url.query].concat(),
-        ))
+    let named = if let Some(recipe) = recipes.numbered()? {
+        SegmentPlan::Numbered(Box::new(recipe))
     } else if let Some(timed) = timed(recipes)? {
-        let url = spell(timed.recipe)?;
         timeline = timed.timeline;
-        Addressing::Template(Template::timed(
-            &url.folder,
-            &[SEGMENT_EXTENSION, &url.query].concat(),
-        ))
+        SegmentPlan::Timed(Box::new(timed.recipe))
     } else {
         timeline.nominal = false;
-        Addressing::List(listed(recipes, budget)?)
+        SegmentPlan::Listed(listed(recipes, budget)?)
     };
 
-    let init = recipes.urls.spell(&Recipe::Init(recipes.init()?))?;
-    Ok(Segments {
-        init: Some(Resource::whole(
-            [&init.folder, INIT_FILE, &init.query].concat(),
-        )),
-        addressing,
+    let plan = Plan {
+        init: recipes.init()?,
+        segments: named,
+        track: candidate.track.clone(),
+        header: candidate.init.clone(),
+        clock: candidate.clock.clone(),
+        clock_offset: clocks.derived_offset,
+        first_decode_time: clocks.first_decode_time(candidate),
+    };
+    let segments = Segments {
+        addressing: Addressing::List(Vec::new()),
         first_number: source.first_number,
         timeline,
         ..Segments::default()
-    })
+    };
+
+    Ok((plan, segments))
 }
 
 /// Segments that are named by their times, with the timeline that holds those names.
@@ -137,7 +138,7 @@ fn rescaled(source: &Timeline, offset: Time) -> Timeline {
     }
 }
 
-fn listed(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<Vec<Resource>> {
+fn listed(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<Vec<SegmentRecipe>> {
     let timeline = &recipes.candidate.source.segments.timeline;
     if timeline.count().is_none() {
         return Err(Error::new(
@@ -148,12 +149,10 @@ fn listed(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<Vec<Resource>> {
     let mut list = Vec::new();
     for (position, span) in (0..).zip(timeline.spans()) {
         let recipe = single(recipes, position, timeline.in_period(span.start))?;
-        let number = recipe.segments.schedule.first_number;
-        let url = recipes.urls.spell(&Recipe::Segment(Box::new(recipe)))?;
-        let url = format!("{}{number}{SEGMENT_EXTENSION}{}", url.folder, url.query);
+        let bytes = size_of_val(&recipe) + recipe.urls().iter().map(String::len).sum::<usize>();
 
-        budget.list(1, url.len(), || "its derived URLs".into())?;
-        list.push(Resource::whole(url));
+        budget.list(1, bytes, || "its derived URLs".into())?;
+        list.push(recipe);
     }
 
     Ok(list)

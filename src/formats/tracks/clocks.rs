@@ -48,6 +48,16 @@ impl<'a> Clocks<'a> {
     /// How many ticks of a track are decoded before the derived clock reads zero: pictures that are
     /// reordered, and sound that starts before the picture. Its init's edit list skips them.
     pub fn lead(&self, candidate: &Candidate<'_>) -> u64 {
+        self.first_tick(candidate).min(0).unsigned_abs()
+    }
+
+    /// The first `tfdt` of an on-demand Period.
+    pub fn first_decode_time(&self, candidate: &Candidate<'_>) -> Time {
+        Time::from_ticks(self.first_tick(candidate).max(0), candidate.init.timescale)
+    }
+
+    /// What the derived clock reads when an on-demand track's first sample is decoded.
+    fn first_tick(&self, candidate: &Candidate<'_>) -> i64 {
         let first = &candidate.track.first;
         let stated = first.start_near(self.source_offset(candidate));
         let start = candidate
@@ -59,11 +69,8 @@ impl<'a> Clocks<'a> {
         };
 
         let timescale = candidate.init.timescale;
-        let derived = first
-            .time(start)
-            .ticks(timescale)
-            .saturating_add(self.shift(candidate).ticks(timescale));
-        derived.min(0).unsigned_abs()
+        let shift = self.shift(candidate).ticks(timescale);
+        first.time(start).ticks(timescale).saturating_add(shift)
     }
 
     /// What the source's clock for a track reads when the Period starts.

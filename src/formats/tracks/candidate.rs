@@ -17,6 +17,13 @@ impl Source {
     }
 }
 
+/// What becomes of audio description that the receiver must mix with the main audio.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ReceiverMix {
+    Kept,
+    LeftOut,
+}
+
 /// One track of one source Representation.
 pub struct Candidate<'a> {
     pub set: &'a AdaptationSet,

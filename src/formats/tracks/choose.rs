@@ -1,6 +1,6 @@
-//! Which tracks `dash-split` serves, and why it leaves the others out.
+//! Which tracks are served, and why the others are left out.
 
-use super::candidate::{Candidate, Source};
+use super::candidate::{Candidate, ReceiverMix, Source};
 use super::repeats;
 use crate::formats::dash::xlink::NEVER_FETCHED;
 use crate::media::probe::Survey;
@@ -33,6 +33,7 @@ pub fn choose<'a>(
     period: &'a Period,
     survey: &'a Survey,
     source: Source,
+    receiver_mix: ReceiverMix,
     findings: &mut Findings,
 ) -> Result<Choice<'a>> {
     let has_normal_speed = period
@@ -72,12 +73,9 @@ pub fn choose<'a>(
         findings.add(Code::CannotSplit, source.place(), message);
     }
 
-    for representation in period.representations() {
-        note_streams_without_track(representation, survey, findings);
-    }
-
-    let is_receiver_mix =
-        |each: &mut Candidate<'_>| each.component.purpose() == Purpose::ReceiverMix;
+    let is_receiver_mix = |each: &mut Candidate<'_>| {
+        receiver_mix == ReceiverMix::LeftOut && each.component.purpose() == Purpose::ReceiverMix
+    };
     for mixed in choice.candidates.extract_if(.., is_receiver_mix) {
         findings.add(
             Code::ReceiverMix,
@@ -91,9 +89,11 @@ pub fn choose<'a>(
     Ok(choice)
 }
 
-fn note_streams_without_track(
+/// Names the streams of a TS that `format` leaves out, since they hold no picture, sound or text.
+pub fn note_streams_without_track(
     representation: &Representation,
     survey: &Survey,
+    format: &str,
     findings: &mut Findings,
 ) {
     let Some(Layout::Ts(multiplex)) = survey.media(representation).map(|media| &media.layout)
@@ -108,7 +108,7 @@ fn note_streams_without_track(
         };
 
         let message = format_args!(
-            "dash-split leaves out PID {}, which carries {}",
+            "{format} leaves out PID {}, which carries {}",
             entry.name.pid, entry.format
         );
         findings.add(code, representation.place(), message);

@@ -1,0 +1,88 @@
+//! Takes a title apart into its tracks, for the formats that serve one at a time.
+//!
+//! The result is a presentation that fits DASH and has one track in each Representation, with a
+//! [`Plan`] for each. Turning a plan into URLs is left to the format.
+
+mod addressing;
+mod candidate;
+mod carry;
+mod choose;
+mod clocks;
+mod plan;
+mod recipes;
+mod repeats;
+mod split;
+
+pub use self::candidate::ReceiverMix;
+pub use self::plan::{Plan, Plans, SegmentPlan};
+
+use self::candidate::Source;
+use self::split::Splitting;
+use super::dash::shape;
+use super::derived::DerivedUrls;
+use super::output::Shaping;
+use crate::model::{Budget, Error, Findings, Presentation, Result};
+
+/// The format that the tracks are for.
+#[derive(Debug, Clone, Copy)]
+pub struct Destination {
+    pub name: &'static str,
+    pub receiver_mix: ReceiverMix,
+}
+
+/// A title's tracks, whose Representations have no URLs yet.
+pub struct Tracks<'a> {
+    pub plans: Plans,
+    pub urls: DerivedUrls<'a>,
+}
+
+pub fn split<'a>(
+    presentation: &mut Presentation,
+    shaping: &Shaping<'a>,
+    destination: Destination,
+    findings: &mut Findings,
+) -> Result<Tracks<'a>> {
+    let Destination { name, receiver_mix } = destination;
+    let urls = shaping.derived_urls.ok_or_else(|| {
+        Error::new(format_args!(
+            "{name} needs the proxy, which serves its segments"
+        ))
+    })?;
+    let source = Source {
+        dialect: presentation.dialect,
+        run: presentation
+            .live
+            .as_ref()
+            .and(presentation.availability_start),
+    };
+
+    let mut splitting = Splitting {
+        source,
+        format: name,
+        receiver_mix,
+        urls,
+        budget: Budget::default(),
+        plans: Plans::default(),
+    };
+    shape::to_dash(
+        presentation,
+        shaping,
+        findings,
+        |period, media, findings| splitting.split(period, media, findings),
+    )?;
+
+    // In DASH the sets of a group exclude each other, which video and its own audio do not.
+    for set in presentation
+        .periods
+        .iter_mut()
+        .flat_map(|period| &mut period.sets)
+    {
+        set.group = None;
+        set.update_summaries();
+    }
+
+    Ok(Tracks {
+        plans: splitting.plans,
+        urls,
+    })
+}
