@@ -125,6 +125,7 @@ fn main() {
         let cut = |recipe: &SegmentRecipe| {
             let ingredients = Ingredients {
                 located: &recipe.locate(1, None).unwrap(),
+                packaging: &media::recipe::Packaging::Alone,
                 segment: bytes,
                 init: None,
                 following: Some(&[]),

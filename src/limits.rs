@@ -21,6 +21,9 @@ pub const SEGMENTS: u64 = 1_000_000;
 pub const VALUE_BYTES: usize = 16 << 10;
 /// What follows `/_hasdash/` in a derived URL, with the query.
 pub const DERIVED_URL_BYTES: usize = 16 << 10;
+/// Segments of a track whose times a derived URL holds.
+pub const TIMETABLE_SEGMENTS: u64 = 100_000;
+
 /// The size of a converted manifest, and of what inheritance multiplies on the way to it.
 pub const OUTPUT_BYTES: usize = 128 << 20;
 /// Reads of media for one manifest.

@@ -1,9 +1,9 @@
 //! Takes one track's samples out of an MP4 segment.
 
+use super::auxiliary::{self, Auxiliary};
 use super::boxes::{nest, number};
 use super::fragment::Fragment;
 use super::locate::locate;
-use super::write_segment::Auxiliary;
 use super::{Movie, MovieFragment, Segment};
 use crate::media::part::unwrap_near;
 use crate::media::{Encryption, Fault, TrackInit, TrackPart};
@@ -62,7 +62,7 @@ pub fn cut<'a>(
                     .map(|kind| fragment.boxes.copy(kind))
                     .concat(),
                 systems: std::mem::take(&mut systems),
-                events: Vec::new(),
+                ..MovieFragment::default()
             });
 
             time = time.saturating_add(fragment.duration());
@@ -106,6 +106,7 @@ fn encryption(
     Ok(Some(Auxiliary {
         saiz: saiz.map(|saiz| saiz.whole.to_vec()),
         senc,
+        iv_bytes,
     }))
 }
 
@@ -117,19 +118,11 @@ fn gather_senc(
     base: i128,
     iv_bytes: u8,
 ) -> Option<Vec<u8>> {
-    const HAS_SUBSAMPLES: u32 = 2;
-    // In both boxes, a flag says that a type and its parameter come before the other fields.
-    let fields_start = |body: &[u8]| Some(if number(body, 0, 4)? & 1 == 1 { 12 } else { 4 });
-
     let count = fragment.samples.len();
-    let at = fields_start(saiz)?;
-    let sizes = match *saiz.get(at)? {
-        0 => saiz.get(at + 5..)?.get(..count)?.to_vec(),
-        default => vec![default; count],
-    };
+    let sizes = auxiliary::sizes(saiz, count)?;
 
     let saio = fragment.boxes.find(b"saio")?.body;
-    let at = fields_start(saio)?;
+    let at = auxiliary::fields_start(saio)?;
     let width = if saio.first() == Some(&0) { 4 } else { 8 };
     let samples_per_offset = match number(saio, at, 4)? {
         1 => vec![count],
@@ -148,12 +141,7 @@ fn gather_senc(
         );
     }
 
-    // Whatever follows the IV is a subsample map.
-    let flags = if sizes.iter().any(|size| *size > iv_bytes) {
-        HAS_SUBSAMPLES
-    } else {
-        0
-    };
+    let flags = auxiliary::flags_for(&sizes, iv_bytes);
 
     let count = u32::try_from(count).ok()?;
     Some(nest(

@@ -5,7 +5,7 @@ use crate::media::codec::{aac, ac3, h264, hevc, opus};
 use crate::media::{Coding, Encryption, Fault};
 use crate::model;
 
-const VISUAL_FIELDS: usize = 78;
+pub const VISUAL_FIELDS: usize = 78;
 const AUDIO_FIELDS: usize = 28;
 
 #[derive(Debug, Clone)]

@@ -2,7 +2,8 @@
 
 use mp4_atom::{Tfhd, Trun};
 
-use super::boxes::{Boxes, Raw};
+use super::auxiliary;
+use super::boxes::{Boxes, Raw, number};
 use super::movie::{Edit, Movie};
 use super::sidx::Stamp;
 use super::write_segment::Sample;
@@ -107,6 +108,19 @@ impl<'a> Fragment<'a> {
             runs,
             boxes,
         })
+    }
+
+    /// Whether it has initialisation vectors, and no subsample maps.
+    pub fn is_encrypted_whole(&self) -> bool {
+        let is_iv_alone = |size: &u8| matches!(size, 8 | 16);
+
+        match (self.boxes.find(b"senc"), self.boxes.find(b"saiz")) {
+            (Some(senc), _) => number(senc.body, 0, 4) == Some(0) && senc.body.len() > 8,
+            // Sixteen bytes may also be an IV of eight and one subsample, which only the init can tell.
+            (None, Some(saiz)) => auxiliary::sizes(saiz.body, self.samples.len())
+                .is_some_and(|sizes| sizes.iter().all(is_iv_alone) && sizes.contains(&8)),
+            (None, None) => false,
+        }
     }
 
     pub fn duration(&self) -> i64 {

@@ -1,15 +1,19 @@
 //! Fragmented MP4 (ISO/IEC 14496-12), as 3GPP Release 9 had it and as it is today.
 
+mod auxiliary;
 pub mod boxes;
 mod cut;
 pub mod entry;
 pub mod events;
 mod fragment;
+mod in_band;
 mod locate;
 mod movie;
+mod reshape;
 mod sample_table;
 mod segment;
 pub mod sidx;
+pub mod tfad;
 mod write_init;
 mod write_segment;
 
@@ -18,4 +22,6 @@ pub use movie::{Movie, kind_of};
 pub use sample_table::SampleTable;
 pub use segment::Segment;
 
-pub use write_segment::{MovieFragment, Sample};
+pub use in_band::{ParameterSets, in_band_codec};
+pub use write_init::{DASH_BRANDS, Init};
+pub use write_segment::{Envelope, MovieFragment, Sample};

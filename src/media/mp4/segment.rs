@@ -156,6 +156,9 @@ impl<'a> Segment<'a> {
                     opening.timescale,
                 ),
                 size_digest: digest(&sizes),
+                is_encrypted_whole: self
+                    .fragments(opening.track)
+                    .any(Fragment::is_encrypted_whole),
                 ..opening
             }
         };

@@ -1,32 +1,76 @@
-//! Writes an init for one track.
+//! Writes an init.
 
 use mp4_atom::{Elst, ElstEntry, Ftyp, Hdlr, Mdhd, Mvhd, Tkhd, Trex};
 
-use super::boxes::{encoded, nest};
+use super::boxes::{Kind, encoded, nest};
 use crate::media::{Fault, TrackInit};
 
-/// Every derived track has this id, so that a player can switch between any two of a set.
+/// The id of a track that is served alone, so that a player can switch between any two of a set.
 pub const TRACK_ID: u32 = 1;
 
-impl TrackInit {
+/// The brands of fragmented MP4 as DASH and HLS have it. The first is the major one.
+pub const DASH_BRANDS: [&Kind; 3] = [b"iso6", b"dash", b"mp41"];
+
+/// An init to write.
+pub struct Init<'a> {
+    pub brands: &'a [&'a Kind],
+    pub timescale: u32,
+    /// Each with its track id.
+    pub tracks: &'a [(u32, &'a TrackInit)],
+    /// `pssh` boxes.
+    pub systems: &'a [u8],
+}
+
+impl Init<'_> {
     pub fn write(&self) -> Result<Vec<u8>, Fault> {
-        let brands = vec![b"iso6".into(), b"dash".into(), b"mp41".into()];
         let ftyp = Ftyp {
-            major_brand: b"iso6".into(),
+            major_brand: self.brands.first().copied().unwrap_or(b"isom").into(),
             minor_version: 0,
-            compatible_brands: brands,
+            compatible_brands: self.brands.iter().map(|brand| (*brand).into()).collect(),
         };
 
+        let last_id = self.tracks.iter().map(|(id, _)| *id).max().unwrap_or(0);
         let mvhd = Mvhd {
             timescale: self.timescale,
             rate: 1.into(),
             volume: 1.into(),
-            next_track_id: TRACK_ID + 1,
+            next_track_id: last_id.saturating_add(1),
             ..Mvhd::default()
         };
 
+        let mut traks = Vec::new();
+        let mut defaults = Vec::new();
+        for (track_id, track) in self.tracks {
+            traks.extend(track.trak(*track_id)?);
+            defaults.extend(encoded(&Trex {
+                track_id: *track_id,
+                default_sample_description_index: 1,
+                ..Trex::default()
+            })?);
+        }
+
+        let mvex = nest(b"mvex", &[&defaults]);
+        let moov = nest(b"moov", &[&encoded(&mvhd)?, &traks, &mvex, self.systems]);
+        Ok([encoded(&ftyp)?, moov].concat())
+    }
+}
+
+impl TrackInit {
+    /// An init for this track alone.
+    pub fn write(&self) -> Result<Vec<u8>, Fault> {
+        let init = Init {
+            brands: &DASH_BRANDS,
+            timescale: self.timescale,
+            tracks: &[(TRACK_ID, self)],
+            systems: &self.systems,
+        };
+
+        init.write()
+    }
+
+    fn trak(&self, track_id: u32) -> Result<Vec<u8>, Fault> {
         let tkhd = Tkhd {
-            track_id: TRACK_ID,
+            track_id,
             duration: 0,
             enabled: true,
             in_movie: true,
@@ -40,7 +84,6 @@ impl TrackInit {
             media_time: Some(self.media_time),
             media_rate: 1.into(),
         };
-
         let edts = if self.media_time > 0 {
             nest(
                 b"edts",
@@ -57,31 +100,13 @@ impl TrackInit {
             language: self.language.clone(),
             ..Mdhd::default()
         };
-
         let hdlr = Hdlr {
             handler: (&self.handler).into(),
             name: String::new(),
         };
-
         let mdia = nest(b"mdia", &[&encoded(&mdhd)?, &encoded(&hdlr)?, &self.minf()]);
-        let trex = Trex {
-            track_id: TRACK_ID,
-            default_sample_description_index: 1,
-            ..Trex::default()
-        };
 
-        let trak = nest(b"trak", &[&encoded(&tkhd)?, &edts, &mdia]);
-        let moov = nest(
-            b"moov",
-            &[
-                &encoded(&mvhd)?,
-                &trak,
-                &nest(b"mvex", &[&encoded(&trex)?]),
-                &self.systems,
-            ],
-        );
-
-        Ok([encoded(&ftyp)?, moov].concat())
+        Ok(nest(b"trak", &[&encoded(&tkhd)?, &edts, &mdia]))
     }
 
     fn minf(&self) -> Vec<u8> {

@@ -1,6 +1,6 @@
 //! The recipe of a derived init.
 
-use super::track::{Derived, Edition, MovieTrack};
+use super::track::{Derived, Edition, MovieTrack, mp4_media_type};
 use crate::media::mp4::boxes::Boxes;
 use crate::media::mp4::{self, Movie, entry};
 use crate::media::{Fault, TrackInit};
@@ -38,27 +38,35 @@ pub struct StatedTrack {
 }
 
 impl InitRecipe {
-    /// The file whose bytes [`Self::make`] has to be given, if there is one.
-    pub fn source(&self) -> Option<&Resource> {
-        match &self.description {
-            Description::InFile { init, .. } => Some(init),
-            Description::Stated(_) => None,
-        }
-    }
-
+    /// `source` is the bytes of [`Description::source`].
     pub fn make(&self, source: &[u8]) -> Result<Derived, Fault> {
-        let mut init = match &self.description {
-            Description::InFile { track, .. } => track.find_in(&Movie::find(source)?)?,
-            Description::Stated(track) => track.to_init().ok_or(Fault::Replaced)?,
-        };
-
+        let mut init = self.description.read(source)?;
         init.media_time = init.media_time.saturating_add(self.lead);
 
+        let kind = mp4::kind_of(&init.handler);
         Ok(Derived {
-            kind: mp4::kind_of(&init.handler),
+            kind,
+            media_type: mp4_media_type(kind),
             bytes: init.write()?,
             damaged_frames: 0,
         })
+    }
+}
+
+impl Description {
+    /// The file whose bytes [`Self::read`] has to be given, if there is one.
+    pub fn source(&self) -> Option<&Resource> {
+        match self {
+            Self::InFile { init, .. } => Some(init),
+            Self::Stated(_) => None,
+        }
+    }
+
+    pub fn read(&self, source: &[u8]) -> Result<TrackInit, Fault> {
+        match self {
+            Self::InFile { track, .. } => track.find_in(&Movie::find(source)?),
+            Self::Stated(track) => track.to_init().ok_or(Fault::Replaced),
+        }
     }
 }
 
@@ -183,7 +191,10 @@ mod tests {
 
         let init = recipe.make(&[]).unwrap();
 
-        assert_eq!((recipe.source(), init.kind), (None, Kind::Audio));
+        assert_eq!(
+            (recipe.description.source(), init.kind),
+            (None, Kind::Audio)
+        );
         assert_eq!(
             Movie::find(&init.bytes).unwrap().traks[0].entries[0].bytes,
             source.descriptions[0].1

@@ -7,18 +7,32 @@
 //!
 //! Every URL in a recipe is a reference from the manifest's own path at the proxy.
 
+mod filing;
 mod init;
+mod joined;
+mod joined_segments;
 mod listing;
+mod packaging;
+mod refit;
 mod segment;
+mod timetable;
 mod track;
+mod track_file;
 pub mod url;
 
+pub use filing::TrackFileInit;
 pub use init::{Description, InitRecipe, StatedTrack};
+pub use joined::{JoinedInit, JoinedTrak, Joining};
+pub use joined_segments::JoinedSegments;
 pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
+pub use packaging::Packaging;
+pub use refit::Refit;
 pub use segment::{
     IndexRecipe, Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack, TrackClock,
 };
+pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
+pub use track_file::{Naming, TrackFile};
 
 use crate::model::Resource;
 
@@ -31,4 +45,9 @@ pub enum Recipe {
     Segment(Box<SegmentRecipe>),
     /// What a time service on the origin says now, and never what it said before.
     Clock(Resource),
+    /// The one init of OIPF HAS, and the segments that fit it.
+    JoinedInit(JoinedInit),
+    JoinedSegments(Box<JoinedSegments>),
+    /// A DECE track's init and segments.
+    TrackFile(Box<TrackFile>),
 }

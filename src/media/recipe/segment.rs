@@ -1,6 +1,7 @@
 //! The recipe of a derived media segment: one track of a source segment, as fragmented MP4.
 
 use super::listing::{Listing, Located, SourceSegments};
+use super::packaging::{Packaging, Samples};
 use super::track::{Derived, Edition, MovieTrack};
 use crate::limits::PROBES;
 use crate::media::clock::Pace;
@@ -85,6 +86,7 @@ pub struct IndexRecipe {
 #[derive(Debug, Clone, Copy)]
 pub struct Ingredients<'a> {
     pub located: &'a Located,
+    pub packaging: &'a Packaging,
     pub segment: &'a [u8],
     /// The bytes of [`SegmentRecipe::init`].
     pub init: Option<&'a [u8]>,
@@ -180,15 +182,17 @@ impl SegmentRecipe {
         };
 
         selection.cut(ingredients.segment, placement, |repackaged| {
-            Ok(Derived {
+            let samples = Samples {
                 kind: selection.name.kind,
-                bytes: self.write(
-                    repackaged.fragments,
-                    Vec::new(),
-                    located,
-                    selection.timescale,
-                )?,
+                timescale: selection.timescale,
+                fragments: repackaged.fragments,
+                index: located.index,
+                header: None,
+            };
+
+            Ok(Derived {
                 damaged_frames: repackaged.damaged_frames,
+                ..self.write(samples, Vec::new(), ingredients)?
             })
         })
     }
@@ -248,11 +252,15 @@ impl SegmentRecipe {
         let event_offset = self.event_offset.unwrap_or(self.decode_offset);
         let events = mp4::events::copy(segment, event_offset - self.splices.jump(located.index))?;
 
-        Ok(Derived {
+        let samples = Samples {
             kind: mp4::kind_of(&init.handler),
-            bytes: self.write(fragments, events, located, init.timescale)?,
-            damaged_frames: 0,
-        })
+            timescale: init.timescale,
+            fragments,
+            index: located.index,
+            header: Some(&init),
+        };
+
+        self.write(samples, events, ingredients)
     }
 
     /// Whether a segment is the first of an on-demand Period.
@@ -279,13 +287,20 @@ impl SegmentRecipe {
         }
     }
 
+    /// Moves samples that are still on the source's clock to the derived one, and packages them.
     fn write(
         &self,
-        mut fragments: Vec<MovieFragment<'_>>,
+        mut samples: Samples<'_>,
         events: Vec<u8>,
-        located: &Located,
-        timescale: u32,
-    ) -> Result<Vec<u8>, Fault> {
+        ingredients: Ingredients<'_>,
+    ) -> Result<Derived, Fault> {
+        let Ingredients {
+            located, packaging, ..
+        } = ingredients;
+        let Samples {
+            kind, timescale, ..
+        } = samples;
+        let fragments = &mut samples.fragments;
         // Subtitles are sparse, and sound may end before the picture does.
         if fragments.is_empty() {
             let time = self.expected(located).ticks(timescale);
@@ -301,11 +316,16 @@ impl SegmentRecipe {
 
         let decode_offset =
             (self.decode_offset - self.splices.jump(located.index)).ticks(timescale);
-        for fragment in &mut fragments {
+        for fragment in fragments {
             fragment.time = fragment.time.saturating_add(decode_offset);
         }
 
-        MovieFragment::write_all(&fragments, located.index)
+        Ok(Derived {
+            kind,
+            media_type: packaging.media_type(kind),
+            bytes: packaging.write(samples)?,
+            damaged_frames: 0,
+        })
     }
 }
 

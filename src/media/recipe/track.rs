@@ -9,9 +9,19 @@ use crate::model::{Kind, Time};
 #[derive(Debug)]
 pub struct Derived {
     pub kind: Kind,
+    pub media_type: &'static str,
     pub bytes: Vec<u8>,
     /// Pictures that are passed on with their damage, or audio frames that are lost or silenced.
     pub damaged_frames: usize,
+}
+
+/// The media type of an MP4 file with one track.
+pub fn mp4_media_type(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Video => "video/mp4",
+        Kind::Audio => "audio/mp4",
+        Kind::Text | Kind::Other => "application/mp4",
+    }
 }
 
 /// What makes new content a new URL, so that no cache anywhere mixes it with the old.

@@ -6,13 +6,15 @@
 mod clock;
 mod edition;
 mod lookup;
+mod making;
 mod sources;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use http::{HeaderValue, StatusCode, header};
 
+use self::making::{Attempt, Made, with_inits};
 use self::sources::{Sources, Stop};
 use super::exchange::Exchange;
 use super::refusal::Refusal;
@@ -20,12 +22,13 @@ use super::response::{Response, wanted_part};
 use super::{Proxy, cache_control, relay};
 
 use crate::media::recipe::url::{self, DerivedFile};
-use crate::media::recipe::{Derived, Ingredients, InitRecipe, ListName, Located, SegmentRecipe};
+use crate::media::recipe::{
+    Derived, Edition, Ingredients, ListName, Located, Packaging, SegmentRecipe,
+};
 use crate::media::{DecodeTimes, Fault};
-use crate::model::{Kind, Resource};
+use crate::model::Resource;
 use crate::origin::{Body, Fetched, Outcome, Request};
 use crate::store::{Content, Head};
-use crate::telemetry::metrics;
 
 /// `name` is what follows the marker in the URL.
 pub async fn serve(
@@ -42,8 +45,33 @@ pub async fn serve(
     let answer = match file {
         DerivedFile::Alias { list, number } => alias(&sources, &list, number).await,
         DerivedFile::Clock(service) => clock::of_origin(&sources, &service).await,
-        DerivedFile::Init(recipe) => init(&mut sources, recipe).await,
-        DerivedFile::Segment { recipe, name } => segment(&mut sources, recipe.into(), name).await,
+        DerivedFile::Init(recipe) => {
+            let files = Vec::from_iter(recipe.description.source().cloned());
+            let edition = recipe.edition.clone();
+            init(&mut sources, &edition, &files, move |files| {
+                recipe.make(first(files))
+            })
+            .await
+        }
+        DerivedFile::TrackFileInit(recipe, edition) => {
+            let files = Vec::from_iter(recipe.description.source().cloned());
+            init(&mut sources, &edition, &files, move |files| {
+                recipe.make(first(files))
+            })
+            .await
+        }
+        DerivedFile::JoinedInit(recipe) => {
+            let (edition, files) = (recipe.edition.clone(), recipe.sources());
+            init(&mut sources, &edition, &files, move |files| {
+                recipe.make(files)
+            })
+            .await
+        }
+        DerivedFile::Segment {
+            recipe,
+            name,
+            packaging,
+        } => segment(&mut sources, recipe.into(), name, packaging).await,
     };
 
     match answer {
@@ -79,27 +107,28 @@ async fn alias(sources: &Sources<'_>, list: &ListName, number: u64) -> Result<Re
     Ok(response)
 }
 
-async fn init(sources: &mut Sources<'_>, recipe: InitRecipe) -> Result<Response, Stop> {
-    let first_segment = recipe.edition.fingerprint();
-    let named = recipe
-        .source()
-        .into_iter()
-        .chain(first_segment.map(|first| &first.head));
+fn first<'a>(files: &[&'a [u8]]) -> &'a [u8] {
+    files.first().copied().unwrap_or_default()
+}
 
+/// `make` is given the bytes of the source's `files`.
+async fn init(
+    sources: &mut Sources<'_>,
+    edition: &Edition,
+    files: &[Resource],
+    make: impl Fn(&[&[u8]]) -> Result<Derived, Fault> + Send + Sync + 'static,
+) -> Result<Response, Stop> {
+    let first_segment = edition.fingerprint();
+    let named = files.iter().chain(first_segment.map(|first| &first.head));
     sources.check(named.map(|resource| resource.url.as_str()))?;
 
     if let Some(first_segment) = first_segment {
         let seen = edition::confirm(sources, first_segment).await?;
         sources.set_not_before(seen.since);
     }
+    sources.keep_to_run(edition);
 
-    sources.keep_to_run(&recipe.edition);
-
-    let source = recipe.source().cloned();
-    let made = with_init(sources, source.as_ref(), move |init| {
-        recipe.make(init.unwrap_or_default())
-    })
-    .await?;
+    let made = with_inits(sources, files, make).await?;
     Ok(respond(sources, made?, None))
 }
 
@@ -107,6 +136,7 @@ async fn segment(
     sources: &mut Sources<'_>,
     recipe: Arc<SegmentRecipe>,
     name: u64,
+    packaging: Packaging,
 ) -> Result<Response, Stop> {
     sources.check(recipe.urls().iter().map(String::as_str))?;
     let list = lookup::list(sources, &recipe.segments, name).await?;
@@ -136,6 +166,7 @@ async fn segment(
         recipe: recipe.clone(),
         decode_times: lookup::decode_times(sources, &recipe.clock).await?,
         located: located.clone(),
+        packaging,
         segment: content,
         following: None,
     };
@@ -179,29 +210,24 @@ async fn segment(
 struct Cut {
     recipe: Arc<SegmentRecipe>,
     located: Located,
+    packaging: Packaging,
     segment: Arc<Content>,
     following: Option<Arc<Content>>,
     decode_times: Option<Arc<DecodeTimes>>,
 }
 
-/// What came of following a recipe, with the digest for its `ETag` already worked out.
-struct Made {
-    kind: Kind,
-    content: Arc<Content>,
-}
-
-/// The bytes were all there, and a recipe may still find fault with them.
-type Attempt = Result<Made, Fault>;
-
 impl Cut {
     async fn run(&self, sources: &Sources<'_>) -> Result<Attempt, Stop> {
         let cut = self.clone();
 
-        with_init(sources, self.recipe.init(), move |init| {
+        let init = self.recipe.init().map(std::slice::from_ref);
+
+        with_inits(sources, init.unwrap_or_default(), move |files| {
             cut.recipe.make(Ingredients {
                 located: &cut.located,
+                packaging: &cut.packaging,
                 segment: &cut.segment.bytes,
-                init,
+                init: files.first().copied(),
                 following: cut.following.as_ref().map(|following| &*following.bytes),
                 decode_times: cut.decode_times.as_deref(),
             })
@@ -210,52 +236,7 @@ impl Cut {
     }
 }
 
-/// Runs `make` off the request threads, with the bytes of the source's init. If they are not the
-/// ones that the recipe was written for, this cache may be behind the replica that wrote it.
-async fn with_init(
-    sources: &Sources<'_>,
-    init: Option<&Resource>,
-    make: impl Fn(Option<&[u8]>) -> Result<Derived, Fault> + Send + Sync + 'static,
-) -> Result<Attempt, Stop> {
-    let make = Arc::new(make);
-    let run = |init: Option<Arc<Content>>| {
-        let make = make.clone();
-        sources.proxy.cutters.run(move || {
-            let Derived {
-                kind,
-                bytes,
-                damaged_frames,
-            } = make(init.as_ref().map(|init| &*init.bytes))?;
-            if damaged_frames > 0 {
-                metrics().damaged_frames(kind.name(), damaged_frames as u64);
-            }
-            let content = Content::new(bytes);
-            content.digest();
-            Ok(Made { kind, content })
-        })
-    };
-
-    let Some(init) = init else {
-        return Ok(run(None).await?);
-    };
-
-    let attempt = run(Some(sources.read(init).await?.content)).await?;
-    if !matches!(attempt, Err(Fault::Replaced)) {
-        return Ok(attempt);
-    }
-
-    let current = sources.read_since(init, Some(Instant::now())).await?;
-    edition::observe(sources, init, &current)?;
-    Ok(run(Some(current.content)).await?)
-}
-
 fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response {
-    let media_type = match made.kind {
-        Kind::Video => "video/mp4",
-        Kind::Audio => "audio/mp4",
-        Kind::Text | Kind::Other => "application/mp4",
-    };
-
     let trust = sources.trust();
     let directives = match trust.is_private {
         true if trust.lifetime == Some(Duration::ZERO) => {
@@ -272,7 +253,7 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
     let tag = format!("\"{:016x}\"", made.content.digest());
 
     let mut response = Response::new(StatusCode::OK, Body::Whole(made.content))
-        .with(header::CONTENT_TYPE, media_type)
+        .with(header::CONTENT_TYPE, made.media_type)
         .with(header::X_CONTENT_TYPE_OPTIONS, "nosniff");
     response.outcome = Some(if trust.has_missed {
         Outcome::Miss

@@ -5,16 +5,20 @@
 //! ```
 //!
 //! `1` is the version. `RECIPE` and `QUERIES` are the two streams of [`wire`], each followed by a
-//! checksum, in base64url. `QUERIES` is absent if no source URL has a query. `FILE` is `init.mp4`,
-//! `time`, or a segment's number or time with an extension.
+//! checksum, in base64url. `QUERIES` is absent if no source URL has a query. `FILE` says which of
+//! the recipe's files is meant: see [`file`].
 //!
 //! The checksum covers the manifest's path too. It keeps a URL that was damaged or moved from
 //! causing any fetch. It is no signature: anyone can write a recipe, so whatever one names has to
 //! be fetched with that client's own rights.
 
+pub mod file;
+#[cfg(test)]
+mod packaging_tests;
 #[cfg(test)]
 mod tests;
 mod version1;
+mod version1_packaging;
 mod version1_ts;
 mod wire;
 
@@ -23,22 +27,19 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use percent_encoding::percent_decode_str;
 use xxhash_rust::xxh3::Xxh3;
 
+pub use self::file::{CLOCK_FILE, DerivedFile, INIT_FILE, SEGMENT_EXTENSION, is_plain_extension};
 pub use self::wire::Streams;
 
 use self::wire::Reader;
-use super::{InitRecipe, ListName, Recipe, SegmentRecipe};
+use super::Recipe;
 use crate::limits::DERIVED_URL_BYTES;
-use crate::model::{Resource, href};
+use crate::model::href;
 
 const VERSION: &str = "1";
 /// The query parameter that holds the source's queries.
 const PARAMETER: &str = "hasdash";
-/// Room for a file name: a number of twenty digits, and an extension.
-const FILE_BYTES: usize = 32;
-
-pub const INIT_FILE: &str = "init.mp4";
-pub const CLOCK_FILE: &str = "time";
-pub const SEGMENT_EXTENSION: &str = ".m4s";
+/// Room for a file name: two numbers of twenty digits, and an extension.
+const FILE_BYTES: usize = 48;
 
 /// A recipe's URL, apart from the file name.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -54,22 +55,6 @@ impl Spelling {
     pub fn of_file(&self, file: &str) -> String {
         [&self.folder, file, &self.query].concat()
     }
-}
-
-/// What a client asks for.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum DerivedFile {
-    Alias {
-        list: ListName,
-        number: u64,
-    },
-    Init(InitRecipe),
-    Clock(Resource),
-    /// `name` is the segment's number or time.
-    Segment {
-        recipe: Box<SegmentRecipe>,
-        name: u64,
-    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -133,32 +118,7 @@ fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Opt
         },
     };
 
-    match Reader::read_all(&streams)? {
-        Recipe::Init(recipe) => (file == INIT_FILE).then_some(DerivedFile::Init(recipe)),
-        Recipe::Clock(service) => (file == CLOCK_FILE).then_some(DerivedFile::Clock(service)),
-        Recipe::Segment(recipe) => {
-            let name = number(file.strip_suffix(SEGMENT_EXTENSION)?)?;
-            Some(DerivedFile::Segment { recipe, name })
-        }
-        Recipe::Alias(list) => {
-            let (digits, extension) = file.split_once('.')?;
-            let number = number(digits).filter(|_| is_plain_extension(extension))?;
-            Some(DerivedFile::Alias { list, number })
-        }
-    }
-}
-
-/// Whether an alias may keep its source's extension, which some players go by.
-pub fn is_plain_extension(extension: &str) -> bool {
-    (1..=8).contains(&extension.len()) && extension.bytes().all(|byte| byte.is_ascii_alphanumeric())
-}
-
-/// A number in its one spelling, so that a segment has one URL.
-fn number(digits: &str) -> Option<u64> {
-    digits
-        .parse()
-        .ok()
-        .filter(|number: &u64| number.to_string() == digits)
+    file::find(Reader::read_all(&streams)?, file)
 }
 
 fn seal(bytes: &[u8], manifest_path: &str) -> String {

@@ -4,6 +4,7 @@ use proptest::test_runner::{Config, RngSeed};
 use super::{BadUrl, DerivedFile, Streams, parse, spell, spell_streams};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::codec::nal::SliceSyntax;
+use crate::media::recipe::Packaging;
 use crate::media::recipe::{
     Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, PeriodEdges,
     PeriodEnd, Recipe, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack,
@@ -327,7 +328,13 @@ fn read(url: &str) -> Result<Recipe, BadUrl> {
         DerivedFile::Alias { list, .. } => Recipe::Alias(list),
         DerivedFile::Init(recipe) => Recipe::Init(recipe),
         DerivedFile::Clock(service) => Recipe::Clock(service),
-        DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
+        DerivedFile::Segment {
+            recipe,
+            packaging: Packaging::Alone,
+            ..
+        } => Recipe::Segment(recipe),
+        // `packaging_tests` has the other kinds.
+        _ => return Err(BadUrl::Malformed),
     })
 }
 

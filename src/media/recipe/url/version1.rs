@@ -23,6 +23,9 @@ impl Field for Recipe {
             Self::Init(init) => out.tag(1).put(init),
             Self::Segment(segment) => out.tag(2).put(&**segment),
             Self::Clock(service) => out.tag(3).put(service),
+            Self::JoinedInit(init) => out.tag(4).put(init),
+            Self::JoinedSegments(segments) => out.tag(5).put(&**segments),
+            Self::TrackFile(file) => out.tag(6).put(&**file),
         };
     }
 
@@ -32,6 +35,9 @@ impl Field for Recipe {
             1 => Self::Init(from.get()?),
             2 => Self::Segment(Box::new(from.get()?)),
             3 => Self::Clock(from.get()?),
+            4 => Self::JoinedInit(from.get()?),
+            5 => Self::JoinedSegments(Box::new(from.get()?)),
+            6 => Self::TrackFile(Box::new(from.get()?)),
             _ => return None,
         })
     }

@@ -30,6 +30,12 @@ impl Streams {
         self
     }
 
+    /// How many there are, and then each.
+    pub fn list(&mut self, fields: &[impl Field]) -> &mut Self {
+        self.put(&(fields.len() as u64));
+        fields.iter().fold(self, |out, field| out.put(field))
+    }
+
     /// Says which variant of an enum follows.
     pub fn tag(&mut self, tag: u8) -> &mut Self {
         self.path.push(tag);
@@ -58,7 +64,7 @@ impl Streams {
     }
 }
 
-fn write_number(out: &mut Vec<u8>, mut number: u128) {
+pub fn write_number(out: &mut Vec<u8>, mut number: u128) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
         number >>= 7;
@@ -94,6 +100,14 @@ impl<'a> Reader<'a> {
 
     pub fn get<T: Field>(&mut self) -> Option<T> {
         T::read(self)
+    }
+
+    /// From one value up to `most`.
+    pub fn list<T: Field>(&mut self, most: usize) -> Option<Vec<T>> {
+        let count = self
+            .get::<u64>()
+            .filter(|count| (1..=most as u64).contains(count))?;
+        (0..count).map(|_| self.get()).collect()
     }
 
     pub fn tag(&mut self) -> Option<u8> {
@@ -133,7 +147,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn read_number(from: &mut &[u8]) -> Option<u128> {
+pub fn read_number(from: &mut &[u8]) -> Option<u128> {
     let mut number = 0;
     for shift in (0..MOST_BITS).step_by(7) {
         let byte = *from.split_off_first()?;

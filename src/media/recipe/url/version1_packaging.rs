@@ -1,0 +1,210 @@
+//! The part of version 1 for OIPF HAS and for DECE. It may never change either.
+
+use std::io::{Read, Write};
+
+use flate2::Compression;
+use flate2::read::DeflateDecoder;
+use flate2::write::DeflateEncoder;
+
+use super::wire::{Field, Reader, Streams, above_zero, read_number, write_number};
+use crate::limits::{TIMETABLE_SEGMENTS, TRACKS};
+use crate::media::recipe::{
+    JoinedInit, JoinedSegments, JoinedTrak, Joining, Naming, Refit, Timetable, TrackFile,
+    TrackFileInit,
+};
+
+impl Field for Refit {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.track_id);
+        out.put(&self.timescale);
+        out.put(&self.decode_delay);
+        out.put(&self.composition_delay);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            track_id: above_zero(from.get()?)?,
+            timescale: above_zero(from.get()?)?,
+            decode_delay: from.get()?,
+            composition_delay: from.get()?,
+        })
+    }
+}
+
+impl Field for JoinedInit {
+    fn write(&self, out: &mut Streams) {
+        out.list(&self.traks).put(&self.edition);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let traks: Vec<JoinedTrak> = from.list(TRACKS)?;
+        let described: usize = traks.iter().map(|trak| trak.descriptions.len()).sum();
+
+        (described <= TRACKS).then_some(Self {
+            traks,
+            edition: from.get()?,
+        })
+    }
+}
+
+impl Field for JoinedTrak {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.id)
+            .put(&self.timescale)
+            .list(&self.descriptions);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            id: above_zero(from.get()?)?,
+            timescale: above_zero(from.get()?)?,
+            descriptions: from.list(TRACKS)?,
+        })
+    }
+}
+
+impl Field for JoinedSegments {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.joining).put(&self.names).put(&self.segments);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            joining: from.get()?,
+            names: from.get()?,
+            segments: from.get()?,
+        })
+    }
+}
+
+impl Field for Joining {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.refit);
+        out.put(&self.descriptions_before);
+        out.put(&self.origin);
+        out.put(&self.step);
+        out.put(&self.shortest_step);
+        out.put(&self.tracks);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            refit: from.get()?,
+            descriptions_before: from.get()?,
+            origin: from.get()?,
+            step: from.get()?,
+            shortest_step: from.get()?,
+            tracks: from.get()?,
+        })
+    }
+}
+
+impl Field for TrackFile {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.stem);
+        out.put(&self.init);
+        out.put(&self.naming);
+        out.put(&self.timetable);
+        out.put(&self.segments);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            stem: from.get()?,
+            init: from.get()?,
+            naming: from.get()?,
+            timetable: from.get()?,
+            segments: from.get()?,
+        })
+    }
+}
+
+impl Field for TrackFileInit {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.description);
+        out.put(&self.refit);
+        out.put(&self.media_time);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(Self {
+            description: from.get()?,
+            refit: from.get()?,
+            media_time: from.get()?,
+        })
+    }
+}
+
+impl Field for Naming {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Numbers => out.tag(0),
+            Self::Times { shift } => out.tag(1).put(shift),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Numbers,
+            1 => Self::Times { shift: from.get()? },
+            _ => return None,
+        })
+    }
+}
+
+/// The first start, a unit that divides every step from one to the next, and the steps in that unit,
+/// deflated. Steps are whole frames and often repeat, so most titles take a few dozen bytes.
+impl Field for Timetable {
+    fn write(&self, out: &mut Streams) {
+        let steps = || {
+            self.starts
+                .iter()
+                .zip(self.starts.iter().skip(1))
+                .map(|(start, next)| next.saturating_sub(*start))
+        };
+        let unit = steps().fold(0, num_integer::gcd).max(1);
+
+        let mut plain = Vec::new();
+        steps().for_each(|step| write_number(&mut plain, (step / unit).into()));
+
+        // Writing to memory cannot fail.
+        let mut packer = DeflateEncoder::new(Vec::new(), Compression::best());
+        let packed = packer
+            .write_all(&plain)
+            .and_then(|()| packer.finish())
+            .unwrap_or_default();
+
+        out.put(&self.timescale);
+        out.put(&self.starts.first().copied().unwrap_or(0));
+        out.put(&unit).put(&packed);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        /// The longest that a step can be written.
+        const STEP_BYTES: u64 = 10;
+
+        let timescale = above_zero(from.get()?)?;
+        let mut start: u64 = from.get()?;
+        let unit: u64 = from.get()?;
+        let packed: Vec<u8> = from.get()?;
+
+        let mut plain = Vec::new();
+        let mut unpacker =
+            DeflateDecoder::new(packed.as_slice()).take(STEP_BYTES * TIMETABLE_SEGMENTS);
+        unpacker.read_to_end(&mut plain).ok()?;
+
+        let mut rest = plain.as_slice();
+        let mut starts = vec![start];
+        while !rest.is_empty() {
+            let step = u64::try_from(read_number(&mut rest)?)
+                .ok()?
+                .checked_mul(unit)?;
+            start = start
+                .checked_add(step)
+                .filter(|_| (starts.len() as u64) < TIMETABLE_SEGMENTS)?;
+            starts.push(start);
+        }
+
+        Some(Self { timescale, starts })
+    }
+}
