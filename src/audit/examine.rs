@@ -6,7 +6,7 @@ use super::trial::Trial;
 use super::verdict::{Audited, Evidence};
 use crate::clock;
 use crate::formats::dash::shape::shortcomings;
-use crate::formats::{Format, dash, has};
+use crate::formats::{Format, dash, dece, has};
 use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
@@ -97,7 +97,7 @@ impl Examiner {
             }
             Dialect::Dash => {
                 dash::rules::check(&source, manifest.len(), findings);
-                dash::dece::check(&source, findings);
+                dece::rules::check(&source, findings);
                 evidence.as_has = trial
                     .serve(Format::HAS, &mut Findings::default())
                     .await

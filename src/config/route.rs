@@ -8,8 +8,8 @@ use serde::Deserialize;
 
 use super::access::PassedMethod;
 use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
-use crate::formats::Format;
 use crate::formats::has::FirstSegment;
+use crate::formats::{Format, OldTerminals, Settings};
 use crate::plugin::Plugin;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -39,6 +39,8 @@ pub struct Route {
     /// The web origins whose pages may read replies.
     pub cors: Vec<String>,
     pub headers: BTreeMap<Header, HeaderText>,
+    pub has: HasSettings,
+    pub dece: DeceSettings,
     pub lifetimes: Lifetimes,
     pub timeouts: Timeouts,
     #[serde(rename = "client")]
@@ -72,12 +74,49 @@ impl Default for Route {
             carry_params: Vec::new(),
             cors: vec!["*".into()],
             headers: BTreeMap::new(),
+            has: HasSettings::default(),
+            dece: DeceSettings::default(),
             lifetimes: Lifetimes::default(),
             timeouts: Timeouts::default(),
             clients: Vec::new(),
             plugins: Vec::new(),
         }
     }
+}
+
+impl Route {
+    /// What it says about formats.
+    pub fn settings(&self) -> Settings {
+        let HasSettings {
+            plain_mime_type,
+            url_lists,
+            public_url,
+        } = &self.has;
+
+        Settings {
+            old_terminals: OldTerminals {
+                plain_mime_type: *plain_mime_type,
+                url_lists: *url_lists,
+                public_url: public_url.as_ref().map(|BaseUrl(url)| url.to_string()),
+            },
+            presentation_id: self.dece.id.clone(),
+        }
+    }
+}
+
+/// See [`OldTerminals`].
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HasSettings {
+    pub plain_mime_type: bool,
+    pub url_lists: bool,
+    pub public_url: Option<BaseUrl>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct DeceSettings {
+    pub id: Option<String>,
 }
 
 /// What applies where the origin's cache headers are silent.

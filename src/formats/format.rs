@@ -6,7 +6,9 @@ use std::str::FromStr;
 
 use super::dash::Dash;
 use super::dash_split::DashSplit;
+use super::dece::Dece;
 use super::has::Has;
+use super::has_joined::HasJoined;
 use super::output::Output;
 use super::source::Source;
 use crate::model::quoted;
@@ -20,7 +22,16 @@ impl Format {
     pub const DASH_SPLIT: Self = Self(&DashSplit);
     pub const HAS: Self = Self(&Has);
 
-    pub const ALL: &[Self] = &[Self::DASH, Self::DASH_SPLIT, Self::HAS, Self(&Source)];
+    pub const HAS_JOINED: Self = Self(&HasJoined);
+
+    pub const ALL: &[Self] = &[
+        Self::DASH,
+        Self::DASH_SPLIT,
+        Self(&Dece),
+        Self::HAS,
+        Self::HAS_JOINED,
+        Self(&Source),
+    ];
 
     pub fn output(self) -> &'static dyn Output {
         self.0
@@ -88,7 +99,7 @@ mod tests {
     fn an_unknown_name_is_told_the_choices() {
         assert_eq!(
             "smooth".parse::<Format>().unwrap_err(),
-            r#"expected dash, dash-split, has or source, found "smooth""#
+            r#"expected dash, dash-split, dece, has, has-joined or source, found "smooth""#
         );
     }
 

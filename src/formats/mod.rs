@@ -7,15 +7,19 @@
 mod carry;
 pub mod dash;
 mod dash_split;
+pub mod dece;
 mod derived;
 #[cfg(test)]
 pub mod fixtures;
 mod format;
 pub mod has;
+mod has_joined;
 mod output;
+mod settings;
 mod source;
 mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
-pub use output::{Discontinuity, Shaping};
+pub use output::{Discontinuity, Shaping, Writing};
+pub use settings::{OldTerminals, Settings};

@@ -1,6 +1,7 @@
 //! What the pipeline asks of a format.
 
 use super::derived::DerivedUrls;
+use super::settings::Settings;
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Links, Presentation, Result, Segments, Time};
 
@@ -16,6 +17,11 @@ pub trait Output: Sync {
 
     /// Whether every manifest of a dialect is in this format already.
     fn includes(&self, dialect: Dialect) -> bool;
+
+    /// Whether a route's settings change even such a manifest.
+    fn is_changed_by(&self, _settings: &Settings) -> bool {
+        false
+    }
 
     /// Whether a presentation is in this format already, and so needs no probing and no shaping.
     fn is_met_by(&self, source: &Presentation) -> bool {
@@ -56,7 +62,7 @@ pub trait Output: Sync {
     fn write(
         &self,
         presentation: Presentation,
-        links: &dyn Links,
+        writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String>;
 
@@ -84,4 +90,27 @@ pub struct Shaping<'a> {
     /// Where players of a live channel can read the time.
     pub clock_url: Option<&'a str>,
     pub now: Option<Time>,
+    pub settings: &'a Settings,
+}
+
+/// What a format may go by when it writes for one client.
+#[derive(Clone, Copy)]
+pub struct Writing<'a> {
+    pub links: &'a dyn Links,
+    pub settings: &'a Settings,
+    /// The manifest's path at the proxy, if one serves it.
+    pub path: &'a str,
+    pub now: Option<Time>,
+}
+
+impl<'a> Writing<'a> {
+    /// With no settings, no proxy and no clock.
+    pub fn new(links: &'a dyn Links) -> Self {
+        Self {
+            links,
+            settings: Settings::NONE,
+            path: "",
+            now: None,
+        }
+    }
 }

@@ -78,7 +78,7 @@ codes! {
     PluginWarning "plugin-warning" Warning "A plugin said so; see its script.";
 
     // Writing HAS
-    OutsideHas "outside-oipf-has" Warning ["OIPF 5.3"] "The manifest is Release 9, but some OIPF terminals will refuse it; try one.";
+    OutsideHas "outside-oipf-has" Warning ["OIPF 5.3"] "The manifest is Release 9, but some OIPF terminals will refuse it; offer them format=has-joined.";
     TimesApproximate "times-approximate" Info "HAS has one duration for all segments; seeking is less exact.";
     PeriodCut "period-cut" Info "The format cannot describe it as one Period; nothing needs doing.";
     NoComponentId "component-id-unknown" Warning ["OIPF 5.2.2"] "Let hasdash probe the media.";
@@ -86,12 +86,12 @@ codes! {
     // Auditing
     Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
     Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";
-    HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; correct the groups in the source.";
+    HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; offer them format=has-joined, or correct the groups in the source.";
     HasComponents "has-components" Warning ["OIPF 5.2.2"] "Only HAS terminals mind; correct the components in the source.";
-    HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; some HAS terminals may not.";
+    HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; for HAS terminals that do not, try format=has-joined.";
     HasProtection "has-protection" Warning ["OIPF 5.4"] "Name the system as urn:dvb:casystemid:N.";
     HasUpdates "has-updates" Warning ["OIPF 5.5"] "State minimumUpdatePeriodMPD, or the presentation's duration.";
-    HasFormat "has-media-format" Warning ["OIPF 5.6"] "hasdash copes with it where it can; some HAS terminals may not.";
+    HasFormat "has-media-format" Warning ["OIPF 5.6"] "hasdash copes with it where it can; for HAS terminals that do not, try format=has-joined.";
     DashProfile "dash-profile" Warning ["OIPF 4.2.1, 4.3.1"] "OIPF terminals need not play it; offer them format=has.";
     DashCoding "dash-coding" Warning ["OIPF 4.5"] "Give each codec an Adaptation Set of its own.";
     DashAccessibility "dash-accessibility" Warning ["OIPF 4.6.1"] "Use the Role and Accessibility descriptors of OIPF's Table 1.";

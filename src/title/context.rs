@@ -1,7 +1,7 @@
 //! What the pipeline is told of the world.
 
-use crate::formats::Format;
 use crate::formats::has::FirstSegment;
+use crate::formats::{Format, Settings};
 use crate::media::probe::Source;
 use crate::model::{Place, Time};
 use crate::plugin::Plugins;
@@ -18,6 +18,7 @@ pub struct Context<'a> {
     pub proxy: Option<Proxy<'a>>,
     /// The plugins that repair the manifest now, and that will edit the title when it is rendered.
     pub plugins: Option<&'a Plugins<'a>>,
+    pub settings: &'a Settings,
     pub first_segment: Option<FirstSegment>,
     /// Whether to read every segment's header even where a title looks regular.
     pub index_all: bool,
@@ -36,6 +37,7 @@ impl<'a> Context<'a> {
             media: None,
             proxy: None,
             plugins: None,
+            settings: Settings::NONE,
             first_segment: None,
             index_all: false,
             clock_url: None,

@@ -5,9 +5,9 @@ use super::probe::{probe, probe_for_plugins};
 use super::read::Parsed;
 use super::refused::Refused;
 use super::{clocks, lists, settle};
-use crate::formats::{DerivedUrls, Format, Shaping};
+use crate::formats::{DerivedUrls, Format, Settings, Shaping};
 use crate::media::probe::Survey;
-use crate::model::{Dialect, Findings, Presentation, Result};
+use crate::model::{Dialect, Findings, Presentation, Result, Time};
 use crate::plugin::Plugins;
 use crate::xml;
 
@@ -25,6 +25,10 @@ pub struct Converted {
     pub presentation: Presentation,
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
+    /// What the [`Context`] said, as far as writing goes by it.
+    pub settings: Settings,
+    pub path: String,
+    pub now: Option<Time>,
 }
 
 /// What reading a manifest came to.
@@ -73,6 +77,7 @@ pub async fn prepare(
             }),
             clock_url: clock_url.as_deref(),
             now: context.now,
+            settings: context.settings,
         };
 
         output.shape(&mut presentation, &shaping, findings)?;
@@ -84,6 +89,12 @@ pub async fn prepare(
         format: context.format,
         presentation,
         surveys,
+        settings: context.settings.clone(),
+        path: context
+            .proxy
+            .map_or("", |proxy| proxy.place.path)
+            .to_owned(),
+        now: context.now,
     })))
 }
 
@@ -95,9 +106,10 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     let dialect = parsed.dialect;
 
     let may_pass = || {
-        context
-            .proxy
-            .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
+        !output.is_changed_by(context.settings)
+            && context.proxy.is_some_and(|proxy| {
+                !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text)
+            })
     };
 
     let is_origins = |service: &str| {

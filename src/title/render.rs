@@ -1,8 +1,9 @@
 //! The half of the pipeline that depends on the request: plugins, and writing.
 
-use super::prepare::Title;
+use super::prepare::{Converted, Title};
 use super::refused::Refused;
 
+use crate::formats::Writing;
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{self, Addressing, Budget, Findings, Links, Presentation};
 use crate::plugin::Plugins;
@@ -43,8 +44,15 @@ pub fn render(
     delivery: Delivery<'_>,
     findings: &mut Findings,
 ) -> Result<Document, Refused> {
-    let (output, mut presentation) = match title {
-        Title::Converted(converted) => (converted.format.output(), converted.presentation),
+    let Converted {
+        format,
+        mut presentation,
+        settings,
+        path,
+        now,
+        ..
+    } = match title {
+        Title::Converted(converted) => *converted,
         Title::Unchanged(dialect) => {
             return Ok(Document {
                 media_type: dialect.media_type(),
@@ -64,9 +72,16 @@ pub fn render(
 
     check_growth(&presentation, links)?;
 
+    let output = format.output();
+    let writing = Writing {
+        links,
+        settings: &settings,
+        path: &path,
+        now,
+    };
     Ok(Document {
         media_type: output.media_type(&presentation),
-        bytes: output.write(presentation, links, findings)?.into_bytes(),
+        bytes: output.write(presentation, writing, findings)?.into_bytes(),
     })
 }
 

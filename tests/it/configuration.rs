@@ -52,7 +52,7 @@ fn a_mistake_names_its_line() {
         "[[route]]\norigins = ['origin.example']".into(),
         "[[route]]\norigins = ['http://user:secret@origin.example']".into(),
         format!("{head}path = '^(/vod'"),
-        format!("{head}format = 'hls'"),
+        format!("{head}format = 'smooth'"),
         format!("{head}lifetimes.manifest = '60'"),
         format!("{head}timeouts.read = '0s'"),
         format!("{head}headers.X-Key = '${{UNSET}}'"),

@@ -1,7 +1,6 @@
 //! `dash`: MPEG-DASH (ISO/IEC 23009-1) at the OIPF interoperability points of Volume 2a, section 4,
 //! with the origin's own segments.
 
-pub mod dece;
 mod descriptor;
 mod events;
 mod profile;
@@ -19,9 +18,10 @@ mod write_set;
 pub mod xlink;
 
 pub use read::read;
+pub use write_segments::Conventions;
 
 use self::shape::{addressing, protection, shortcomings};
-use super::output::{Discontinuity, Output, Shaping};
+use super::output::{Discontinuity, Output, Shaping, Writing};
 use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, Segments, quoted};
 
 pub struct Dash;
@@ -68,27 +68,37 @@ impl Output for Dash {
     fn write(
         &self,
         mut presentation: Presentation,
-        links: &dyn Links,
+        writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
         if presentation.profiles.is_empty() {
             presentation.profiles = profile::met(&presentation, findings);
         }
 
-        for representation in presentation.representations() {
-            protection::check(representation, findings);
-            if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
-                let id = quoted(&representation.id);
-                findings.add(
-                    Code::NoCodecs,
-                    representation.place(),
-                    format_args!("{id} has no codecs"),
-                );
-            }
-        }
-
-        let text = write::write(&presentation, links)?;
-        profile::check_size(&presentation, text.len(), findings);
-        Ok(text)
+        write_manifest(&presentation, writing.links, Conventions::Plain, findings)
     }
+}
+
+/// Writes a presentation that has its profiles, and notes what players will miss in it.
+pub fn write_manifest(
+    presentation: &Presentation,
+    links: &dyn Links,
+    conventions: Conventions,
+    findings: &mut Findings,
+) -> Result<String> {
+    for representation in presentation.representations() {
+        protection::check(representation, findings);
+        if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
+            let id = quoted(&representation.id);
+            findings.add(
+                Code::NoCodecs,
+                representation.place(),
+                format_args!("{id} has no codecs"),
+            );
+        }
+    }
+
+    let text = write::write(presentation, links, conventions)?;
+    profile::check_size(presentation, text.len(), findings);
+    Ok(text)
 }

@@ -1,5 +1,6 @@
 //! From the model to a DASH manifest.
 
+use super::write_segments::Conventions;
 use super::{descriptor, events, utc_timing, write_segments, write_set, xlink};
 use crate::model::{
     Base, Descriptor, Links, Period, Presentation, Rebased, Resolver, Result, href,
@@ -12,7 +13,11 @@ const MPD_ORDER: &str = "ProgramInformation BaseURL Location PatchLocation Servi
 const PERIOD_ORDER: &str = "BaseURL AssetIdentifier EventStream ServiceDescription ContentProtection AdaptationSet Subset \
     SupplementalProperty EmptyAdaptationSet GroupLabel Preselection";
 
-pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
+pub fn write(
+    presentation: &Presentation,
+    links: &dyn Links,
+    conventions: Conventions,
+) -> Result<String> {
     let live = presentation.live.as_ref();
 
     let clock = presentation.clock.as_ref().map(|url| {
@@ -48,7 +53,7 @@ pub fn write(presentation: &Presentation, links: &dyn Links) -> Result<String> {
         .periods
         .iter()
         .zip(followers)
-        .map(|(each, next)| period(each, next, live.is_some(), below));
+        .map(|(each, next)| period(each, next, live.is_some(), below, conventions));
     let has_known_end = !updated
         && presentation
             .periods
@@ -148,10 +153,11 @@ fn period(
     next: Option<&Period>,
     is_live: bool,
     links: &dyn Links,
+    conventions: Conventions,
 ) -> Element<'static> {
     let is_end_implied = match next {
         Some(next) => !next.is_floating && period.end() == Some(next.start),
-        None => !is_live && !period.is_floating,
+        None => !is_live && !period.is_floating && conventions != Conventions::Dece,
     };
 
     let rebased = period.bases.first().map(|base| Rebased {
@@ -162,6 +168,7 @@ fn period(
         links: rebased.as_ref().map_or(links, |rebased| rebased),
         is_live,
         length: period.duration,
+        conventions,
     };
 
     Element::new("Period")

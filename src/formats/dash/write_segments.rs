@@ -5,12 +5,22 @@ use crate::model::{
 };
 use crate::xml::Element;
 
+/// Which of several ways to say the same thing a manifest takes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Conventions {
+    Plain,
+    /// The last Period states its duration, and a template is a file name that starts with
+    /// `$RepresentationID$`, under a `BaseURL` (Common Streaming 6.2 and 7.1).
+    Dece,
+}
+
 /// What a Representation needs to know of its surroundings.
 pub struct Context<'a> {
     pub links: &'a dyn Links,
     pub is_live: bool,
     /// The Period's duration.
     pub length: Option<Time>,
+    pub conventions: Conventions,
 }
 
 /// The children of a Representation that address its segments.
@@ -22,6 +32,7 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
 
     // One plain base is folded into the references. Alternatives have to stay as they are.
     let keeps_bases = segments.bases.len() > 1
+        || context.conventions == Conventions::Dece
         || segments.bases.iter().any(|base| !base.extras.is_empty())
         || ["index", "bitstreamSwitching"]
             .iter()
@@ -274,6 +285,7 @@ mod tests {
         write(
             &segments,
             &Context {
+                conventions: super::Conventions::Plain,
                 links: &(),
                 is_live: false,
                 length: Some(length),

@@ -2,7 +2,7 @@
 //! once, on the set, unless a DASH source had it otherwise.
 
 use super::descriptor::{self, TRICK_MODE_SCHEME};
-use super::write_segments::{self, Context};
+use super::write_segments::{self, Context, Conventions};
 use crate::model::{
     AdaptationSet, Component, Descriptor, Kind, Placement, ROLE_SCHEME, Representation,
     language_tag,
@@ -211,9 +211,28 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
                 .iter()
                 .map(|each| descriptor::write("EssentialProperty", each)),
         )
-        .with(write_segments::write(&representation.segments, context))
+        .with(addressing(representation, context))
         .with_extras(&representation.extras)
         .ordered(ORDER)
+}
+
+fn addressing(representation: &Representation, context: &Context<'_>) -> Vec<Element<'static>> {
+    let mut elements = write_segments::write(&representation.segments, context);
+    if context.conventions != Conventions::Dece {
+        return elements;
+    }
+
+    let stem = format!("{}_", representation.id);
+    for attribute in elements
+        .iter_mut()
+        .flat_map(|element| &mut element.attributes)
+    {
+        if let Some(rest) = attribute.value.strip_prefix(&stem) {
+            attribute.value = format!("$RepresentationID$_{rest}").into();
+        }
+    }
+
+    elements
 }
 
 /// Moves to the set what all of its Representations say alike.
@@ -298,6 +317,7 @@ mod tests {
         let written = write(
             &presentation.periods[0].sets[0],
             &Context {
+                conventions: super::Conventions::Plain,
                 links: &(),
                 is_live: false,
                 length: None,

@@ -4,11 +4,9 @@
 mod urls;
 
 use super::dash::Dash;
-use super::output::{Discontinuity, Output, Shaping};
+use super::output::{Discontinuity, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix};
-use crate::model::{
-    Container, Dialect, Findings, Links, Presentation, Representation, Result, Segments,
-};
+use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result, Segments};
 
 pub struct DashSplit;
 
@@ -52,10 +50,10 @@ impl Output for DashSplit {
     fn write(
         &self,
         presentation: Presentation,
-        links: &dyn Links,
+        writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        Dash.write(presentation, links, findings)
+        Dash.write(presentation, writing, findings)
     }
 }
 

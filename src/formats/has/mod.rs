@@ -2,18 +2,20 @@
 //! origin's own segments. The reader also takes the drafts that came before it.
 
 mod component;
+mod old_terminals;
 mod read;
 mod read_segments;
 pub mod rules;
-mod shape;
+pub mod shape;
 mod window;
 mod write;
 
 pub use read::read;
 pub use read_segments::FirstSegment;
 
-use super::output::{Output, Shaping};
-use crate::model::{Dialect, Findings, Links, Presentation, Result};
+use super::output::{Output, Shaping, Writing};
+use super::settings::{OldTerminals, Settings};
+use crate::model::{Dialect, Findings, Presentation, Result};
 
 pub struct Has;
 
@@ -24,6 +26,10 @@ impl Output for Has {
 
     fn includes(&self, dialect: Dialect) -> bool {
         dialect == Dialect::Has
+    }
+
+    fn is_changed_by(&self, settings: &Settings) -> bool {
+        settings.old_terminals != OldTerminals::default()
     }
 
     fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
@@ -41,17 +47,31 @@ impl Output for Has {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
+        shape::note_unsaid(presentation, findings);
         shape::from_dash(presentation, shaping.now, findings)
     }
 
     fn write(
         &self,
         mut presentation: Presentation,
-        links: &dyn Links,
+        writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
         shape::leave_out_additions(&mut presentation, findings);
         rules::check(&presentation, rules::Subject::Result, findings);
-        write::write(&presentation, links)
+        let terminals = &writing.settings.old_terminals;
+        if terminals.url_lists {
+            old_terminals::list_urls(&mut presentation, writing.now, findings)?;
+        }
+        if terminals.plain_mime_type {
+            presentation
+                .representations_mut()
+                .for_each(|each| each.codecs.clear());
+        }
+        if let Some(public_url) = &terminals.public_url {
+            old_terminals::make_absolute(&mut presentation, public_url, writing.path);
+        }
+
+        write::write(&presentation, writing.links)
     }
 }

@@ -3,8 +3,8 @@
 
 use super::dash::Dash;
 use super::has::Has;
-use super::output::{Output, Shaping};
-use crate::model::{Dialect, Findings, Links, Presentation, Result};
+use super::output::{Output, Shaping, Writing};
+use crate::model::{Dialect, Findings, Presentation, Result};
 
 pub struct Source;
 
@@ -29,12 +29,14 @@ impl Output for Source {
     fn write(
         &self,
         presentation: Presentation,
-        links: &dyn Links,
+        writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
+        let writing = Writing::new(writing.links);
+
         match presentation.dialect {
-            Dialect::Has => Has.write(presentation, links, findings),
-            Dialect::Dash => Dash.write(presentation, links, findings),
+            Dialect::Has => Has.write(presentation, writing, findings),
+            Dialect::Dash => Dash.write(presentation, writing, findings),
         }
     }
 }

@@ -41,6 +41,7 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segment
         clock: candidate.clock.clone(),
         clock_offset: clocks.derived_offset,
         first_decode_time: clocks.first_decode_time(candidate),
+        is_live: recipes.source.is_live(),
     };
     let segments = Segments {
         addressing: Addressing::List(Vec::new()),

@@ -4,6 +4,7 @@
 //! [`Plan`] for each. Turning a plan into URLs is left to the format.
 
 mod addressing;
+mod bitrates;
 mod candidate;
 mod carry;
 mod choose;
@@ -13,6 +14,7 @@ mod recipes;
 mod repeats;
 mod split;
 
+pub use self::bitrates::Bitrates;
 pub use self::candidate::ReceiverMix;
 pub use self::plan::{Plan, Plans, SegmentPlan};
 

@@ -34,6 +34,7 @@ pub struct Plan {
     pub clock_offset: Time,
     /// The first decode time of an on-demand Period, on that clock.
     pub first_decode_time: Time,
+    pub is_live: bool,
 }
 
 /// What the name of a derived segment means.
@@ -45,12 +46,4 @@ pub enum SegmentPlan {
     Timed(Box<SegmentRecipe>),
     /// Each has a recipe of its own, whose schedule starts with its number.
     Listed(Vec<SegmentRecipe>),
-}
-
-impl Plan {
-    /// How much of the derived track is decoded and not shown.
-    pub fn skipped(&self) -> Time {
-        let ticks = self.header.media_time.saturating_add(self.init.lead);
-        Time::from_ticks(ticks, self.header.timescale)
-    }
 }

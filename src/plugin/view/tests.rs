@@ -59,7 +59,11 @@ fn written(presentation: Result<Presentation, String>) -> String {
     };
     format
         .output()
-        .write(presentation, &(), &mut Findings::default())
+        .write(
+            presentation,
+            crate::formats::Writing::new(&()),
+            &mut Findings::default(),
+        )
         .unwrap()
 }
 

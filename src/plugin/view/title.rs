@@ -6,13 +6,15 @@ use super::period::{self, Period};
 use super::seconds::Seconds;
 use super::sets;
 use super::track::Track;
-use crate::model::{Findings, Presentation, Time};
+use crate::model::{Code, Dialect, Findings, Presentation, Time};
 use crate::plugin::call::Hook;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Title {
     live: bool,
+    /// DASH's `MPD@id`.
+    id: Option<String>,
     duration: Option<Seconds>,
     base_urls: Vec<String>,
     /// `None` from a script that builds a title of its own, and says nothing of them.
@@ -26,6 +28,7 @@ impl Title {
 
         Self {
             live: presentation.live.is_some(),
+            id: presentation.extras.get("id").map(str::to_owned),
             duration: length(presentation).map(Seconds::of),
             base_urls: presentation.mirrors.clone(),
             periods: Some(
@@ -49,6 +52,16 @@ impl Title {
         period::apply(self.periods.as_deref(), &emptied, presentation, hook)?;
         if let Some(length) = length {
             period::set_title_length(presentation, length, hook)?;
+        }
+
+        if let Some(id) = self
+            .id
+            .filter(|id| presentation.extras.get("id") != Some(id))
+        {
+            match presentation.dialect {
+                Dialect::Dash => presentation.extras.set("id", id),
+                Dialect::Has => findings.add(Code::Dropped, "MPD", "HAS has no id for a title"),
+            }
         }
 
         presentation.mirrors = self.base_urls;

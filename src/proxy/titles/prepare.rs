@@ -205,6 +205,7 @@ impl Preparation {
             media: Some(&self.reader),
             plugins: Some(&plugins),
             proxy: Some(proxy),
+            settings: &config.settings(),
             first_segment: config.first_segment,
             index_all: config.index_all,
             clock_url: config.clock_url.as_deref(),

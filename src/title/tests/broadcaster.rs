@@ -294,7 +294,7 @@ impl Broadcaster {
 
         // Said to be muxed, so that `dash-split` has work to do.
         format!(
-            r#"<Period id="{folder}" start="PT{}S"><AdaptationSet mimeType="video/mp4" codecs="avc1,mp4a.40.2">
+            r#"<Period id="{folder}" start="PT{}S"><AdaptationSet mimeType="video/mp4" codecs="avc1,mp4a.40.2" segmentAlignment="true" startWithSAP="1">
             <SegmentTemplate timescale="90000" presentationTimeOffset="{}" initialization="init.mp4" {addressing}</SegmentTemplate>
             <Representation id="low" bandwidth="1000"/><Representation id="high" bandwidth="9000"/></AdaptationSet></Period>"#,
             time(folder),

@@ -128,6 +128,10 @@ struct Viewer<'a> {
 }
 
 impl Viewer<'_> {
+    fn is_has(&self) -> bool {
+        [Format::HAS, Format::HAS_JOINED].contains(&self.format)
+    }
+
     /// Says whether this is the first time that it is said.
     fn agree(&mut self, what: String, said: String) -> bool {
         let before = self.past.insert(what.clone(), said.clone());
@@ -155,7 +159,7 @@ impl Viewer<'_> {
             .as_secs_f64();
 
         // A HAS client asks for a segment at its start, and a DASH client at its end.
-        let is_has = self.format == Format::HAS;
+        let is_has = self.is_has();
         let oldest = age - seconds(WINDOW) + 2.0;
         let is_due = |segment: &&Segment| {
             segment.start >= oldest
@@ -190,7 +194,7 @@ impl Viewer<'_> {
         let description =
             ["codecs", "width", "presentationTimeOffset", "timescale"].map(|name| track.get(name));
 
-        if self.format != Format::HAS {
+        if !self.is_has() {
             let name = format!("{} at {:.3}", track.get("id"), segment.start);
             self.agree(name, format!("{} {description:?}", segment.url));
         }
@@ -214,7 +218,7 @@ impl Viewer<'_> {
 
         let (period, index) = self.channel.find(&source, now);
         let real = seconds(period.start - period.run_start + period.boundary(index));
-        if self.format == Format::HAS {
+        if self.is_has() {
             let delay = segment.start + 2.0 - real;
             return assert!(
                 (delay - seconds(period.step)).abs() < JITTER,
@@ -256,7 +260,12 @@ impl Viewer<'_> {
             return (url.into(), self.channel.file(url, now));
         };
 
-        let Ok(DerivedFile::Segment { recipe, name }) = url::parse(PATH, name, "") else {
+        let Ok(DerivedFile::Segment {
+            recipe,
+            name,
+            packaging,
+        }) = url::parse(PATH, name, "")
+        else {
             panic!("{url}")
         };
         let located = &recipe.locate(name, None).unwrap();
@@ -265,6 +274,7 @@ impl Viewer<'_> {
         let make = |segment: Vec<u8>| {
             let ingredients = Ingredients {
                 located,
+                packaging: &packaging,
                 segment: &segment,
                 init: init.as_deref(),
                 following: None,
@@ -372,4 +382,14 @@ fn dash_timelines_as_has() {
 #[test]
 fn dash_templates_as_has() {
     watch(Packager::DashNumber, Format::HAS);
+}
+
+#[test]
+fn dash_timelines_as_has_joined() {
+    watch(Packager::DashTime, Format::HAS_JOINED);
+}
+
+#[test]
+fn dash_templates_as_has_joined() {
+    watch(Packager::DashNumber, Format::HAS_JOINED);
 }

@@ -8,7 +8,9 @@ mod protection;
 mod select;
 mod unsaid;
 
+pub use live::Window;
 pub use select::{leave_out_additions, select};
+pub use unsaid::note as note_unsaid;
 
 use crate::formats::carry;
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
@@ -18,8 +20,6 @@ pub fn from_dash(
     now: Option<Time>,
     findings: &mut Findings,
 ) -> Result<()> {
-    unsaid::note(presentation, findings);
-
     let is_dece = presentation.claims_dece();
     for period in &mut presentation.periods {
         groups::assign(period, is_dece, presentation.live.is_some());

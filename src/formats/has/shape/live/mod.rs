@@ -5,16 +5,16 @@
 
 mod index;
 mod step;
+mod window;
+
+pub use self::window::Window;
 
 use self::step::Steps;
 
 use crate::model::{
-    Addressing, Budget, Code, Error, Findings, Live, Period, Presentation, Representation, Result,
+    Addressing, Budget, Error, Findings, Live, Period, Presentation, Representation, Result,
     Segments, Time,
 };
-
-/// How far back a list goes when the source keeps everything.
-const WINDOW: Time = Time::seconds(3600);
 
 /// A HAS client may ask for a segment once its start has passed, and DASH has it only at its end.
 /// So the channel starts later by this much, the commonest duration, and a Period with longer
@@ -120,29 +120,16 @@ impl Fitter<'_> {
         age: Time,
         length: Option<Time>,
     ) -> Result<()> {
+        let window = Window {
+            live: self.live,
+            usual: self.usual,
+            age,
+            length,
+        };
+        window.keep(representation, self.findings);
+
         let place = representation.place();
         let segments = &mut representation.segments;
-        let step = segments.timeline.step();
-
-        if segments.timeline.count().is_none() {
-            // The window, and what is due by the next refresh.
-            let refresh = *self.live.update_period.get_or_insert(self.usual * 5);
-            let window = *self.live.time_shift.get_or_insert_with(|| {
-                self.findings.add(
-                    Code::Assumed,
-                    &place,
-                    "it has no time-shift window, so the last hour is listed",
-                );
-                WINDOW
-            });
-
-            let until = age + refresh.min(WINDOW) + step;
-            let first = segments.timeline.started_before(age - window - step);
-            let end = segments
-                .timeline
-                .started_before(length.map_or(until, |length| until.min(length)));
-            segments.keep(first, end.saturating_sub(first));
-        }
 
         if let (Addressing::List(_), [run], true) = (
             &segments.addressing,

@@ -63,7 +63,7 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
 }
 
 /// The group that a track id belongs in (6.3.1).
-fn group(track: u32) -> u32 {
+pub fn group(track: u32) -> u32 {
     match track {
         ..50 => 1,
         50..100 => 2,

@@ -1,0 +1,121 @@
+//! `dece`: DECE Common Streaming 2.0 in its SEQNO_1 and TIME_1 profiles, on derived segments.
+
+pub mod rules;
+mod sets;
+mod timing;
+mod track_files;
+
+use self::timing::Profile;
+use super::dash::{self, Conventions};
+use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::tracks::{self, Destination, ReceiverMix};
+use crate::model::{
+    Addressing, Code, Dialect, Error, Findings, Presentation, Result, Segments, quoted,
+};
+
+const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
+
+pub struct Dece;
+
+impl Output for Dece {
+    fn name(&self) -> &'static str {
+        "dece"
+    }
+
+    fn includes(&self, _: Dialect) -> bool {
+        false
+    }
+
+    fn select(&self, source: &mut Presentation, _: &mut Findings) -> Result<()> {
+        if source.live.is_some() {
+            return Err(Error::at(
+                "MPD",
+                "it is live, and DECE Common Streaming 6.1 allows only static presentations",
+            ));
+        }
+
+        match source.periods.iter().find(|period| period.is_remote()) {
+            Some(remote) => Err(Error::at(remote.place(), dash::xlink::NEVER_FETCHED)),
+            None => Ok(()),
+        }
+    }
+
+    fn numbers_list(&self, _: &Segments) -> bool {
+        true
+    }
+
+    fn needs_new_period(&self, at: Discontinuity) -> bool {
+        at == Discontinuity::Coding
+    }
+
+    fn shape(
+        &self,
+        presentation: &mut Presentation,
+        shaping: &Shaping<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let destination = Destination {
+            name: self.name(),
+            receiver_mix: ReceiverMix::LeftOut,
+        };
+        let tracks = tracks::split(presentation, shaping, destination, findings)?;
+        leave_out_additions(presentation, findings);
+        presentation.start_at_zero();
+
+        let profile = Profile::of(presentation);
+        for period in &mut presentation.periods {
+            timing::settle_duration(period)?;
+            sets::arrange(period, &tracks.plans, findings)?;
+            track_files::assign(period, &tracks, profile)?;
+        }
+
+        presentation.profiles = vec![MP4_LIVE.to_owned(), profile.url().to_owned()];
+        identify(
+            presentation,
+            shaping.settings.presentation_id.as_deref(),
+            tracks.urls.place.path,
+        );
+        Ok(())
+    }
+
+    fn write(
+        &self,
+        mut presentation: Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<String> {
+        leave_out_additions(&mut presentation, findings);
+        rules::check(&presentation, findings);
+
+        dash::write_manifest(&presentation, writing.links, Conventions::Dece, findings)
+    }
+}
+
+/// 5.2.1 asks for the id under which DECE knows the title. If nobody has given one, its path stands in.
+fn identify(presentation: &mut Presentation, pattern: Option<&str>, path: &str) {
+    let id = match (pattern, presentation.extras.take("id")) {
+        (Some(pattern), _) => pattern.replace("{path}", path),
+        (None, stated) => stated.unwrap_or_else(|| path.to_owned()),
+    };
+
+    presentation.extras.set("id", id);
+}
+
+/// Leaves out what is no track file, and a plugin may add at any time.
+fn leave_out_additions(presentation: &mut Presentation, findings: &mut Findings) {
+    for period in &mut presentation.periods {
+        period.retain(|_, representation| {
+            let is_track = !representation.is_sidecar()
+                && !matches!(representation.segments.addressing, Addressing::Stream(_));
+            if !is_track {
+                let message = format_args!(
+                    "{} is left out: DECE has only tracks in MP4 (6.4)",
+                    quoted(&representation.id)
+                );
+                findings.add(Code::LeftOut, representation.place(), message);
+            }
+
+            is_track
+        });
+    }
+}

@@ -1,0 +1,186 @@
+//! Gives the segments their URLs. Those depend on the indexes and durations that HAS arrives at, so
+//! until then each segment goes by the bare name that its recipe has for it.
+
+use std::collections::HashMap;
+
+use super::traks::Joined;
+use crate::formats::derived::DerivedUrls;
+use crate::formats::tracks::{Plan, Plans, SegmentPlan, Tracks};
+use crate::limits::TIMETABLE_SEGMENTS;
+use crate::media::recipe::url::file::{JOINED_EXTENSION, joined_name};
+use crate::media::recipe::url::{INIT_FILE, Spelling};
+use crate::media::recipe::{JoinedSegments, Joining, Recipe, SegmentRecipe, Timetable};
+use crate::model::{Addressing, Budget, Error, Period, Resource, Result, Segments, Template};
+
+/// A template that would be longer becomes a list, since terminals cut long URLs off.
+const LONGEST_TEMPLATE: usize = 1024;
+
+pub fn name_segments(period: &mut Period, plans: &Plans) {
+    let period_id = period.id.clone();
+
+    for representation in period.representations_mut() {
+        let Some(plan) = plans.get(&period_id, &representation.id) else {
+            continue;
+        };
+
+        representation.segments.addressing = match &plan.segments {
+            SegmentPlan::Numbered(_) => Addressing::Template(Template::numbered("", 0, "")),
+            SegmentPlan::Timed(_) => Addressing::Template(Template::timed("", 0, "")),
+            SegmentPlan::Listed(recipes) => Addressing::List(
+                recipes
+                    .iter()
+                    .map(|recipe| Resource::whole(number(recipe).to_string()))
+                    .collect(),
+            ),
+        };
+    }
+}
+
+fn number(single: &SegmentRecipe) -> u64 {
+    single.segments.schedule.first_number
+}
+
+pub fn assign(
+    period: &mut Period,
+    joined: Joined,
+    tracks: &Tracks<'_>,
+    is_live: bool,
+    budget: &mut Budget,
+) -> Result<()> {
+    let init = tracks
+        .urls
+        .spell(&Recipe::JoinedInit(joined.init))
+        .map_err(|cause| Error::at(period.place(), cause))?;
+    let period_id = period.id.clone();
+
+    for representation in period.representations_mut() {
+        let id = &representation.id;
+        let Some((plan, joining)) = tracks
+            .plans
+            .get(&period_id, id)
+            .zip(joined.joinings.get(id))
+        else {
+            continue;
+        };
+
+        let speller = Speller {
+            plan,
+            joining: *joining,
+            urls: tracks.urls,
+            is_live,
+        };
+        let addressing = speller.address(&representation.segments, budget);
+
+        representation.segments.addressing =
+            addressing.map_err(|cause| Error::at(representation.place(), cause))?;
+        representation.segments.init = Some(Resource::whole(init.of_file(INIT_FILE)));
+    }
+
+    Ok(())
+}
+
+/// Spells the URLs of one Representation.
+struct Speller<'a> {
+    plan: &'a Plan,
+    joining: Joining,
+    urls: DerivedUrls<'a>,
+    is_live: bool,
+}
+
+impl Speller<'_> {
+    fn address(&self, segments: &Segments, budget: &mut Budget) -> Result<Addressing> {
+        let names: Option<Vec<u64>> = match &segments.addressing {
+            Addressing::List(list) => Some(
+                list.iter()
+                    .filter_map(|each| each.url.parse().ok())
+                    .collect(),
+            ),
+            _ => None,
+        };
+
+        let recipe = match &self.plan.segments {
+            SegmentPlan::Numbered(recipe) | SegmentPlan::Timed(recipe) => recipe,
+            SegmentPlan::Listed(recipes) => {
+                let by_name: HashMap<u64, &SegmentRecipe> =
+                    recipes.iter().map(|each| (number(each), each)).collect();
+                let spell = |name: u64| {
+                    let recipe = by_name
+                        .get(&name)
+                        .ok_or_else(|| Error::new("it has fewer URLs than segments"))?;
+                    self.spell(recipe, None)
+                };
+
+                return list(
+                    segments.first_number,
+                    &names.unwrap_or_default(),
+                    spell,
+                    budget,
+                );
+            }
+        };
+
+        let shared = self.spell(recipe, None)?;
+        let Some(names) = names else {
+            return Ok(template(&shared));
+        };
+
+        match self.with_names(recipe, &names) {
+            Some(url) => Ok(template(&url)),
+            None => list(
+                segments.first_number,
+                &names,
+                |_| Ok(shared.clone()),
+                budget,
+            ),
+        }
+    }
+
+    /// A URL that holds all the names, where those are final and few enough.
+    fn with_names(&self, recipe: &SegmentRecipe, names: &[u64]) -> Option<Spelling> {
+        if self.is_live || names.len() as u64 > TIMETABLE_SEGMENTS || !names.is_sorted() {
+            return None;
+        }
+
+        let names = Timetable {
+            timescale: 1,
+            starts: names.to_vec(),
+        };
+        self.spell(recipe, Some(names))
+            .ok()
+            .filter(|url| url.folder.len() <= LONGEST_TEMPLATE)
+    }
+
+    fn spell(&self, recipe: &SegmentRecipe, names: Option<Timetable>) -> Result<Spelling> {
+        let segments = JoinedSegments {
+            joining: self.joining,
+            names,
+            segments: recipe.clone(),
+        };
+        self.urls.spell(&Recipe::JoinedSegments(Box::new(segments)))
+    }
+}
+
+fn template(url: &Spelling) -> Addressing {
+    Addressing::Template(Template::numbered(
+        &url.folder,
+        0,
+        &[JOINED_EXTENSION, &url.query].concat(),
+    ))
+}
+
+fn list(
+    first_index: u64,
+    names: &[u64],
+    spell: impl Fn(u64) -> Result<Spelling>,
+    budget: &mut Budget,
+) -> Result<Addressing> {
+    let mut list = Vec::new();
+
+    for (position, &name) in (0..).zip(names) {
+        let url = spell(name)?.of_file(&joined_name(first_index.saturating_add(position), name));
+        budget.list(1, url.len(), || "its derived URLs".into())?;
+        list.push(Resource::whole(url));
+    }
+
+    Ok(Addressing::List(list))
+}
