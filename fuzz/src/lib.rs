@@ -20,11 +20,12 @@ mod xml;
 
 use futures_util::FutureExt;
 
-use formats::{Format, dash, has};
+use formats::{Format, dash, dece, has};
 use media::Fault;
 use media::probe::{Piece, Source};
 use media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
-use media::recipe::{Ingredients, Recipe, TrackClock};
+use media::recipe::{Ingredients, Packaging, Recipe, TrackClock};
+use media::ts::hybrid::{Locator, Marks, Stamper};
 use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
 use title::{Context, Delivery, Proxy, Title};
 
@@ -57,9 +58,9 @@ pub fn manifest(bytes: &[u8]) {
     let Ok(presentation) = title::read(bytes, "", None, findings) else {
         return;
     };
-    has::rules::check(&presentation, findings);
+    has::rules::check(&presentation, has::rules::Subject::Source, findings);
     dash::rules::check(&presentation, bytes.len(), findings);
-    dash::dece::check(&presentation, findings);
+    dece::rules::check(&presentation, findings);
 
     for format in [Format::DASH, Format::HAS] {
         let Some(title) = prepare(bytes, format, None) else {
@@ -105,7 +106,13 @@ fn follow(file: &DerivedFile, source: &[u8]) {
     match file {
         DerivedFile::Alias { .. } | DerivedFile::Clock(_) => {}
         DerivedFile::Init(recipe) => drop(recipe.make(source)),
-        DerivedFile::Segment { recipe, name } => {
+        DerivedFile::TrackFileInit(recipe, _) => drop(recipe.make(source)),
+        DerivedFile::JoinedInit(recipe) => drop(recipe.make(&vec![source; recipe.sources().len()])),
+        DerivedFile::Segment {
+            recipe,
+            name,
+            packaging,
+        } => {
             recipe.urls();
             if let TrackClock::Indexed(index) = &recipe.clock {
                 index.to_segments(None);
@@ -117,6 +124,7 @@ fn follow(file: &DerivedFile, source: &[u8]) {
             for following in [None, Some(source)] {
                 let _ = recipe.make(Ingredients {
                     located,
+                    packaging,
                     segment: source,
                     init: None,
                     following,
@@ -128,16 +136,14 @@ fn follow(file: &DerivedFile, source: &[u8]) {
 }
 
 /// The derived URLs of a title that has `segment` as its one file, without their manifest's path.
-fn derived_urls(segment: &[u8], media_type: &str, count: usize) -> Vec<String> {
+fn derived_urls(segment: &[u8], media_type: &str, count: usize, format: Format) -> Vec<String> {
     let manifest = format!(
         r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
         <UrlTemplate sourceURL="$Index$" endIndex="{count}"/></SegmentInfo></Representation></Period></MPD>"#
     );
-    let Some(Title::Converted(title)) = prepare(
-        manifest.as_bytes(),
-        Format::DASH_SPLIT,
-        Some(&OneFile(segment)),
-    ) else {
+    let Some(Title::Converted(title)) =
+        prepare(manifest.as_bytes(), format, Some(&OneFile(segment)))
+    else {
         return Vec::new();
     };
 
@@ -152,8 +158,10 @@ fn derived_urls(segment: &[u8], media_type: &str, count: usize) -> Vec<String> {
 
 /// Probes a segment that holds its own init, and cuts each track out of it.
 fn segment(bytes: &[u8], media_type: &str, count: usize) {
-    for name in derived_urls(bytes, media_type, count) {
-        follow(&parse(PATH, &name, "").unwrap(), bytes);
+    for format in ["dash-split", "has-joined", "dece"] {
+        for name in derived_urls(bytes, media_type, count, format.parse().unwrap()) {
+            follow(&parse(PATH, &name, "").unwrap(), bytes);
+        }
     }
 }
 
@@ -181,7 +189,15 @@ pub fn url(bytes: &[u8]) {
     );
 
     let forged = spell_streams(&Streams { path, query }, PATH);
-    for name in ["init.mp4", "time", "1.m4s", "18446744073709551615.m4s"] {
+    for name in [
+        "init.mp4",
+        "time",
+        "1.m4s",
+        "1.3gs",
+        "V_init.mp4",
+        "V_000001.mp4",
+        "18446744073709551615.m4s",
+    ] {
         let Ok(file) = parse(PATH, &[&forged.folder, name].concat(), &forged.query) else {
             continue;
         };
@@ -192,7 +208,14 @@ pub fn url(bytes: &[u8]) {
             DerivedFile::Alias { list, .. } => Recipe::Alias(list),
             DerivedFile::Init(recipe) => Recipe::Init(recipe),
             DerivedFile::Clock(service) => Recipe::Clock(service),
-            DerivedFile::Segment { recipe, .. } => Recipe::Segment(recipe),
+            DerivedFile::JoinedInit(recipe) => Recipe::JoinedInit(recipe),
+            DerivedFile::Segment {
+                recipe,
+                packaging: Packaging::Alone,
+                ..
+            } => Recipe::Segment(recipe),
+            // These hold only a part of their recipe.
+            DerivedFile::Segment { .. } | DerivedFile::TrackFileInit(..) => continue,
         };
         if let Ok(again) = spell(&recipe, PATH) {
             assert_eq!(
@@ -200,5 +223,31 @@ pub fn url(bytes: &[u8]) {
                 Ok(file)
             );
         }
+    }
+}
+
+/// Whatever can be stamped comes out as whole packets, which can be read and stamped again.
+pub fn hybrid(bytes: &[u8]) {
+    let stamp = |stream: &[u8]| {
+        let mut stamper = Stamper::new(Marks {
+            mpd: format!("http://tv.example/{}", "a".repeat(bytes.len() % 200)),
+            period: "p".into(),
+            first_time: 0,
+            program: None,
+            pid: None,
+        });
+        let start = stamper.push(stream).ok()?;
+        Some([start, stamper.finish().ok()?.0].concat())
+    };
+    let locate = |stream: &[u8]| {
+        let mut locator = Locator::new(None);
+        let _ = locator.push(stream).and_then(|_| locator.finish());
+    };
+
+    locate(bytes);
+    if let Some(stamped) = stamp(bytes) {
+        assert_eq!(stamped.len() % 188, 0);
+        locate(&stamped);
+        stamp(&stamped);
     }
 }

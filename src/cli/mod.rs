@@ -3,6 +3,8 @@
 mod audit;
 mod convert;
 mod demo;
+mod destination;
+mod hybrid;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -42,6 +44,9 @@ enum Command {
     Convert(convert::Arguments),
     /// Say of each title whether it will play, on what, and what is wrong with it
     Audit(audit::Arguments),
+    /// Tie a broadcast to an MPD, for hybrid delivery
+    #[command(subcommand)]
+    Hybrid(hybrid::Command),
     /// Check a configuration file, with its plugins and certificates
     CheckConfig {
         file: PathBuf,
@@ -66,6 +71,7 @@ pub fn main() -> ExitCode {
         .map(done),
         Command::Convert(arguments) => convert::run(&arguments).map(done),
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Hybrid(command) => hybrid::run(&command).map(done),
         Command::CheckConfig { file, overrides } => {
             let checked = Launch {
                 file: Some(file.clone()),

@@ -2,7 +2,9 @@
 
 use crate::model::Kind;
 
-const REGISTRATION: u8 = 0x05;
+pub const REGISTRATION: u8 = 0x05;
+/// The name under which a stream of DASHTime packets goes.
+pub const DASH_TIME: &[u8] = b"DSHT";
 pub const TELETEXT: u8 = 0x56;
 pub const DVB_SUBTITLES: u8 = 0x59;
 pub const DVB_EXTENSION: u8 = 0x7f;
@@ -50,6 +52,28 @@ pub enum Format {
 pub struct Descriptor<'a> {
     pub tag: u8,
     pub body: &'a [u8],
+}
+
+impl<'a> Descriptor<'a> {
+    /// Reads descriptors as far as they are whole.
+    pub fn list(mut bytes: &'a [u8]) -> Vec<Self> {
+        let mut found = Vec::new();
+        while let [tag, length, rest @ ..] = bytes
+            && let Some((body, rest)) = rest.split_at_checked(usize::from(*length))
+        {
+            found.push(Self { tag: *tag, body });
+            bytes = rest;
+        }
+
+        found
+    }
+
+    pub fn write_list(list: &[Self]) -> Vec<u8> {
+        let written = list
+            .iter()
+            .flat_map(|each| [&[each.tag, each.body.len() as u8], each.body].concat());
+        written.collect()
+    }
 }
 
 const DTS: Format = audio("DTS", Some("dtsc"));
@@ -128,6 +152,7 @@ impl Format {
             (REGISTRATION, b"VC-1") => opaque(Kind::Video, "VC-1"),
             (DVB_SUBTITLES, _) => opaque(Kind::Text, "DVB subtitles"),
             (TELETEXT, _) => opaque(Kind::Text, "teletext"),
+            (REGISTRATION, DASH_TIME) => Self::Data("DASHTime"),
             (REGISTRATION, b"KLVA" | b"ID3 " | b"VANC") => Self::Data("timed metadata"),
             _ => return None,
         })

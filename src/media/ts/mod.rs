@@ -14,6 +14,7 @@ mod extent;
 #[cfg(test)]
 mod fixtures;
 mod format;
+pub mod hybrid;
 mod multiplex;
 mod packet;
 mod pes;

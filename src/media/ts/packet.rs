@@ -8,6 +8,8 @@ pub const PACKET_BYTES: usize = Packet::SIZE;
 const STRIDES: [usize; 3] = [PACKET_BYTES, 192, 204];
 /// How many sync bytes in step show that one is no accident.
 const CONFIRMATIONS: usize = 3;
+/// How much has to follow the start of a packet for it to be found as it would be in the whole file.
+pub const LOOK_AHEAD: usize = (CONFIRMATIONS + 2) * 204;
 
 /// A packet in its file.
 pub struct Received<'a> {
@@ -58,6 +60,19 @@ pub fn has_packets(bytes: &[u8]) -> bool {
 }
 
 impl<'a> Packets<'a> {
+    /// For `bytes` that are known to start with a packet.
+    pub fn in_step(bytes: &'a [u8], stride: usize) -> Self {
+        Self {
+            bytes,
+            offset: 0,
+            stride,
+        }
+    }
+
+    pub fn stride(&self) -> usize {
+        self.stride
+    }
+
     /// What is left of the file. After the last whole packet, that is one that was cut off.
     pub fn rest(&self) -> &'a [u8] {
         self.bytes.get(self.offset..).unwrap_or_default()

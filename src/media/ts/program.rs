@@ -158,19 +158,10 @@ impl Program {
 /// Takes a length and that many bytes of descriptors off the front.
 fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Vec<Descriptor<'a>>> {
     let (length, rest) = bytes.split_first_chunk()?;
-    let (mut list, rest) =
-        rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
+    let (list, rest) = rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
     *bytes = rest;
 
-    let mut found = Vec::new();
-    while let [tag, length, rest @ ..] = list
-        && let Some((body, rest)) = rest.split_at_checked(usize::from(*length))
-    {
-        found.push(Descriptor { tag: *tag, body });
-        list = rest;
-    }
-
-    Some(found)
+    Some(Descriptor::list(list))
 }
 
 #[cfg(test)]

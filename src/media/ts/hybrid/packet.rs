@@ -1,0 +1,117 @@
+//! A transport packet that can be taken apart and put together (2.4.3.2).
+
+use crate::media::ts::PACKET_BYTES;
+
+pub const NULL_PID: u16 = 0x1fff;
+/// What follows the header.
+pub const BODY_BYTES: usize = PACKET_BYTES - 4;
+
+const HAS_FIELD: u8 = 0x20;
+const HAS_PAYLOAD: u8 = 0x10;
+const STARTS_UNIT: u8 = 0x40;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Packet(pub [u8; PACKET_BYTES]);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Head {
+    pub pid: u16,
+    pub starts_unit: bool,
+    pub counter: u8,
+}
+
+impl Packet {
+    /// `field` is an adaptation field from its flags on. It is stuffed to take the room that
+    /// `payload` leaves, which may be at most [`room_beside`] it.
+    pub fn new(head: Head, field: &[u8], payload: &[u8]) -> Self {
+        let [high, low] = head.pid.to_be_bytes();
+        let field_bytes = BODY_BYTES.saturating_sub(payload.len());
+        let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
+        let control = flag(field_bytes > 0, HAS_FIELD) | flag(!payload.is_empty(), HAS_PAYLOAD);
+
+        let mut bytes = vec![
+            0x47,
+            high | flag(head.starts_unit, STARTS_UNIT),
+            low,
+            control | head.counter & 0xf,
+        ];
+        bytes.push(field_bytes.saturating_sub(1) as u8);
+        bytes.extend(if field.is_empty() { &[0] } else { field });
+        bytes.resize(4 + field_bytes, 0xff);
+        bytes.extend(payload);
+
+        Self(bytes.first_chunk().copied().unwrap_or([0xff; PACKET_BYTES]))
+    }
+
+    pub fn pid(&self) -> u16 {
+        u16::from_be_bytes([self.0[1] & 0x1f, self.0[2]])
+    }
+
+    pub fn head(&self) -> Head {
+        Head {
+            pid: self.pid(),
+            starts_unit: self.0[1] & STARTS_UNIT != 0,
+            counter: self.0[3] & 0xf,
+        }
+    }
+
+    pub fn has_error(&self) -> bool {
+        self.0[1] & 0x80 != 0
+    }
+
+    pub fn is_scrambled(&self) -> bool {
+        self.0[3] & 0xc0 != 0
+    }
+
+    /// The adaptation field from its flags on, with its stuffing.
+    pub fn field(&self) -> &[u8] {
+        match self.0[3] & HAS_FIELD {
+            0 => &[],
+            _ => self
+                .0
+                .get(5..5 + usize::from(self.0[4]))
+                .unwrap_or_default(),
+        }
+    }
+
+    pub fn payload(&self) -> &[u8] {
+        let start = match (self.0[3] & HAS_PAYLOAD, self.0[3] & HAS_FIELD) {
+            (0, _) => PACKET_BYTES,
+            (_, 0) => 4,
+            _ => 5 + usize::from(self.0[4]),
+        };
+
+        self.0.get(start..).unwrap_or_default()
+    }
+
+    pub fn advance_counter(&mut self, steps: u8) {
+        self.0[3] = self.0[3] & 0xf0 | self.0[3].wrapping_add(steps) & 0xf;
+    }
+}
+
+/// How much payload fits beside an adaptation field, or `None` if the field itself does not fit.
+pub fn room_beside(field: &[u8]) -> Option<usize> {
+    BODY_BYTES.checked_sub(field.len() + usize::from(!field.is_empty()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_payload_of_any_length_is_read_back() {
+        let head = Head {
+            pid: 0x1234,
+            starts_unit: true,
+            counter: 17,
+        };
+
+        for length in 0..=BODY_BYTES {
+            let packet = Packet::new(head, &[], &vec![7; length]);
+
+            assert_eq!(packet.payload(), vec![7; length]);
+            assert_eq!((packet.pid(), packet.head().counter), (0x1234, 1));
+            assert!(packet.field().first().is_none_or(|flags| *flags == 0));
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! Puts TEMI into the adaptation fields of the pictures that get a mark. What no longer fits in such
+//! a packet moves into a new one, so the elementary stream stays as it was.
+
+use std::collections::HashMap;
+
+use crate::media::codec::{mpeg2, nal};
+use crate::media::ts::format::Descriptor;
+use crate::media::ts::hybrid::adaptation::AdaptationField;
+use crate::media::ts::hybrid::packet::{Head, Packet, room_beside};
+use crate::media::ts::hybrid::schedule::{Picture, Schedule};
+use crate::media::ts::hybrid::temi::{self, Location, Timeline};
+use crate::media::ts::hybrid::{Marks, Refusal};
+use crate::media::ts::pes::Header;
+use crate::media::ts::{Codec, Format};
+use crate::model::Kind;
+
+/// So many scrambled pictures before the first clear one are no damage.
+const MOST_SCRAMBLED: u64 = 250;
+
+pub struct PictureStamper {
+    schedule: Schedule,
+    /// The location descriptor's body.
+    location: Option<Vec<u8>>,
+    /// By PID, how far the added packets have moved its continuity counter on.
+    shifts: HashMap<u16, u8>,
+    /// The latest packet, if it got a mark. It may be sent twice (2.4.3.3).
+    just_marked: Option<Packet>,
+    marks: u64,
+    scrambled: u64,
+}
+
+/// What takes the place of one packet.
+#[derive(Default)]
+pub struct Stamped {
+    pub packets: Vec<Packet>,
+    /// The PTS, and the time in the Period.
+    pub mark: Option<(i64, u64)>,
+}
+
+impl PictureStamper {
+    pub fn new(marks: &Marks) -> Self {
+        Self {
+            schedule: Schedule::new(marks.first_time),
+            location: Location::write_own(&marks.mpd),
+            shifts: HashMap::new(),
+            just_marked: None,
+            marks: 0,
+            scrambled: 0,
+        }
+    }
+
+    pub fn has_location(&self) -> bool {
+        self.location.is_some()
+    }
+
+    /// How many marks there are, or why there is none.
+    pub fn mark_count(&self) -> Result<u64, Refusal> {
+        match (self.marks, self.scrambled) {
+            (0, 0) => Err(Refusal::NoTimestamps),
+            (0, _) => Err(Refusal::Scrambled),
+            (count, _) => Ok(count),
+        }
+    }
+
+    pub fn renumber(&self, mut packet: Packet) -> Packet {
+        packet.advance_counter(self.shifts.get(&packet.pid()).copied().unwrap_or(0));
+        packet
+    }
+
+    pub fn stamp(&mut self, packet: Packet, format: Format) -> Result<Stamped, Refusal> {
+        let packet = self.renumber(packet);
+        let is_copy = |marked: Packet| {
+            marked.head().starts_unit == packet.head().starts_unit
+                && marked.payload() == packet.payload()
+        };
+        if self.just_marked.take().is_some_and(is_copy) {
+            return Ok(Stamped::default());
+        }
+
+        let pes = packet
+            .head()
+            .starts_unit
+            .then(|| Header::read(packet.payload()));
+        if pes
+            .as_ref()
+            .is_some_and(|header| packet.is_scrambled() || *header == Header::Scrambled)
+        {
+            self.scrambled += 1;
+        }
+        if self.scrambled > MOST_SCRAMBLED {
+            self.mark_count()?;
+        }
+
+        let is_readable = !packet.has_error() && !packet.is_scrambled();
+        let Some(mut field) = AdaptationField::read(packet.field()).filter(|_| is_readable) else {
+            return Ok(Stamped {
+                packets: vec![packet],
+                mark: None,
+            });
+        };
+        let was_marked = field
+            .descriptors
+            .extract_if(.., |each| temi::is_own(each))
+            .count()
+            > 0;
+
+        if let Some(Header::Whole {
+            times: Some(times),
+            payload,
+            ..
+        }) = pes
+        {
+            // The earlier mark may have pushed what shows a key frame into the next packet.
+            let is_key = was_marked || starts_key_frame(format, &field, payload);
+            let picture = Picture {
+                times,
+                is_key,
+                is_discontinuous: field.is_discontinuous(),
+            };
+
+            if let Some(time) = self.schedule.mark(picture) {
+                let header_bytes = packet.payload().len() - payload.len();
+                let packets = self.with_temi(&packet, field, header_bytes, time);
+                self.marks += 1;
+                self.just_marked = Some(packet);
+
+                return Ok(Stamped {
+                    packets,
+                    mark: Some((times.pts, time)),
+                });
+            }
+        }
+
+        let packets = match (was_marked, field.write()) {
+            (false, _) => vec![packet],
+            (true, rest) if rest.is_empty() && packet.payload().is_empty() => Vec::new(),
+            (true, rest) => vec![Packet::new(packet.head(), &rest, packet.payload())],
+        };
+        Ok(Stamped {
+            packets,
+            mark: None,
+        })
+    }
+
+    /// The PES header stays whole in its packet. Descriptors that would crowd it out go before it in
+    /// packets without payload, from where they apply to it as well.
+    fn with_temi(
+        &mut self,
+        packet: &Packet,
+        field: AdaptationField<'_>,
+        header_bytes: usize,
+        time: u64,
+    ) -> Vec<Packet> {
+        let head = packet.head();
+        let timeline = Timeline::own(time, self.has_location()).write();
+        let mut own: Vec<Descriptor<'_>> = self
+            .location
+            .iter()
+            .map(|body| Descriptor {
+                tag: temi::LOCATION,
+                body,
+            })
+            .collect();
+        own.push(Descriptor {
+            tag: temi::TIMELINE,
+            body: &timeline,
+        });
+
+        let mut packets = Vec::new();
+        let (field, room) = loop {
+            let bytes = field.with(&own).write();
+            match room_beside(&bytes).filter(|room| *room >= header_bytes) {
+                Some(room) => break (bytes, room),
+                None if own.is_empty() => break (packet.field().to_vec(), packet.payload().len()),
+                None => {
+                    let alone = AdaptationField::default().with(&[own.remove(0)]);
+                    let before = Head {
+                        starts_unit: false,
+                        counter: head.counter.wrapping_sub(1),
+                        ..head
+                    };
+                    packets.push(Packet::new(before, &alone.write(), &[]));
+                }
+            }
+        };
+
+        let (kept, moved) = packet.payload().split_at(room.min(packet.payload().len()));
+        packets.push(Packet::new(head, &field, kept));
+        if !moved.is_empty() {
+            let after = Head {
+                starts_unit: false,
+                counter: head.counter + 1,
+                ..head
+            };
+            packets.push(Packet::new(after, &[], moved));
+
+            let shift = self.shifts.entry(head.pid).or_default();
+            *shift = shift.wrapping_add(1);
+        }
+
+        packets
+    }
+}
+
+/// Whether the multiplexer says so, or the start of the picture's data shows it.
+fn starts_key_frame(format: Format, field: &AdaptationField<'_>, data: &[u8]) -> bool {
+    let mut headers = nal::units(data).filter_map(|unit| unit.bytes.first().copied());
+
+    match format {
+        // Every frame of sound is one.
+        _ if format.kind() != Kind::Video => false,
+        _ if field.is_random_access() => true,
+        // An IDR picture or an SPS; an IRAP picture, a VPS or an SPS.
+        Format::Video(Codec::H264) => headers.any(|header| matches!(header & 0x1f, 5 | 7)),
+        Format::Video(Codec::Hevc) => {
+            headers.any(|header| matches!(header >> 1, 16..=21 | 32 | 33))
+        }
+        Format::Mpeg2Video => mpeg2::sequence_start(data).is_some(),
+        _ => false,
+    }
+}
