@@ -1,5 +1,6 @@
 """Real processes on loopback, for the system tests and the benchmarks."""
 
+import math
 import os
 import re
 import signal
@@ -97,18 +98,31 @@ def nginx(folder: Path, server: str, http: str = "", address: str = "", prefix: 
 
 
 def split_tracks(url: str) -> list[list[str]]:
-    """For each Representation of an on-demand dash-split manifest, the URLs of its init and its segments."""
+    """For each Representation of an on-demand title in a derived format, the URLs of its init and its segments."""
+    root = ElementTree.fromstring(get(url))
     tracks = []
-    for representation in ElementTree.fromstring(get(url)).iterfind(".//{*}Representation"):
-        names = [each.attrib["sourceURL"] for each in representation.iterfind(".//{*}Initialization")]
-        names += [each.attrib["media"] for each in representation.iterfind(".//{*}SegmentURL")]
+    for representation in root.iterfind(".//{*}Representation"):
+        base = urljoin(url, representation.findtext("{*}BaseURL", ""))
+        names = [each.get("sourceURL") or each.get("media") for each in representation.iterfind("*/*")]
         for template in representation.iterfind("{*}SegmentTemplate"):
             count = sum(1 + int(entry.get("r", 0)) for entry in template.iterfind(".//{*}S"))
-            first, media = int(template.attrib["startNumber"]), template.attrib["media"]
-            names = [template.attrib["initialization"]]
-            names += [media.replace("$Number$", str(number)) for number in range(first, first + count)]
-        tracks.append([urljoin(url, name) for name in names])
+            if not count:
+                seconds = float(root.attrib["mediaPresentationDuration"].strip("PTS"))
+                count = math.ceil(seconds * int(template.get("timescale", 1)) / int(template.attrib["duration"]))
+            first = int(template.get("startNumber", 1))
+            names = [
+                template.attrib["initialization"],
+                *numbered(template.attrib["media"], range(first, first + count)),
+            ]
+        for template in representation.iterfind("*/{*}UrlTemplate"):
+            names[1:] = numbered(template.attrib["sourceURL"], range(1, int(template.attrib["endIndex"]) + 1))
+        own = representation.get("id", "")
+        tracks.append([urljoin(base, name.replace("$RepresentationID$", own)) for name in names if name])
     return tracks
+
+
+def numbered(template: str, numbers: range) -> list[str]:
+    return [re.sub(r"\$(Number|Index)\$", str(n), template).replace("$Number%06d$", f"{n:06}") for n in numbers]
 
 
 def megabytes(pid: int, field: str = "VmHWM") -> float:

@@ -34,6 +34,15 @@ def test_a_split_title_plays_to_its_end(proxy, player, title, query, language, h
     assert abs(seen["hertz"] - hertz) < 25
 
 
+@pytest.mark.parametrize(
+    ("title", "language", "hertz"), [("film", "fr", 880), ("broadcast", "en", 440), ("uneven", "en", 440)]
+)
+def test_dash_js_plays_dece(proxy, title, language, hertz):
+    seen = node("play.js", "dashjs", f"{proxy.url}/{title}/manifest.mpd?format=dece", language, "40")
+    assert (seen["errors"], seen["ended"]) == ([], True)
+    assert seen["frames"] >= 180 and abs(seen["hertz"] - hertz) < 25
+
+
 def assert_plays(player, url, frames):
     seen = node("play.js", player, f"{url}?format=dash-split", "en", "30")
     assert (seen["errors"], seen["ended"]) == ([], True)

@@ -1,12 +1,14 @@
-"""ffmpeg decodes the same pictures and sound from what dash-split serves as from its source."""
+"""ffmpeg decodes the same pictures and sound from derived segments as from their source."""
 
 import shutil
 import struct
 import subprocess
+from itertools import pairwise
+from urllib.error import HTTPError
 
 import legacy_media as media
 import pytest
-from rig import PROJECT, get, split_tracks
+from rig import BINARY, PROJECT, get, split_tracks
 
 KEY, KEY_ID = "00112233445566778899aabbccddeeff", "0123456789abcdef0123456789abcdef"
 MANIFEST = """<MPD><Period><Representation bandwidth="500000" mimeType="{}" startWithRAP="true">
@@ -69,20 +71,28 @@ def protected_segment(samples, auxiliary, has_map, in_senc):
     return moof(len(moof(0))) + media.box("mdat", b"" if in_senc else data, *(sample.data for sample in samples))
 
 
-@pytest.mark.parametrize("in_senc", [True, False])
-@pytest.mark.parametrize("kind", ["v", "a"])
-def test_common_encryption_still_decrypts(proxy, tmp_path, kind, in_senc):
+def publish_encrypted(tmp_path, kind, in_senc, has_map):
+    """Writes a title of two segments, and gives the number of samples in the first."""
     video = media.video_source(4) + media.h264(160, 90, "baseline")
     stream, auxiliary = encrypted(tmp_path, video if kind == "v" else media.tone_source(440, 4) + media.aac())
     half = len(stream.samples) // 2
     (tmp_path / "init.mp4").write_bytes(media.init_segment({1: [stream]}))
     for number, part in enumerate((slice(half), slice(half, None)), 1):
-        segment = protected_segment(stream.samples[part], auxiliary[part], kind == "v", in_senc)
+        own = auxiliary[part] if has_map else [data[:8] for data in auxiliary[part]]
+        segment = protected_segment(stream.samples[part], own, has_map, in_senc)
         (tmp_path / f"{number}.3gs").write_bytes(segment)
     urls = '<InitialisationSegmentURL sourceURL="init.mp4"/><Url sourceURL="1.3gs"/><Url sourceURL="2.3gs"/>'
     (tmp_path / "m.mpd").write_text(MANIFEST.format("video/mp4", 2, urls))
+    return half
+
+
+@pytest.mark.parametrize("in_senc", [True, False])
+@pytest.mark.parametrize("kind", ["v", "a"])
+@pytest.mark.parametrize("format", ["dash-split", "has-joined", "dece"])
+def test_common_encryption_still_decrypts(proxy, tmp_path, format, kind, in_senc):
+    half = publish_encrypted(tmp_path, kind, in_senc, has_map=kind == "v")
     # ffmpeg loses its place between the fragments of an encrypted file, so each is decoded alone.
-    init, *segments = map(get, split_tracks(f"{proxy.url}/own/m.mpd?format=dash-split")[0])
+    init, *segments = map(get, split_tracks(f"{proxy.url}/own/m.mpd?format={format}")[0])
     decoded = []
     for segment in segments:
         (tmp_path / "one.mp4").write_bytes(init + segment)
@@ -91,3 +101,33 @@ def test_common_encryption_still_decrypts(proxy, tmp_path, kind, in_senc):
     assert decoded[0] == clear[:half]
     assert len(decoded[1]) == len(clear) - half
     assert kind == "a" or decoded[1] == clear[half:]
+
+
+def test_dece_refuses_pictures_that_are_encrypted_as_a_whole(proxy, tmp_path):
+    publish_encrypted(tmp_path, "v", in_senc=True, has_map=False)
+    with pytest.raises(HTTPError) as refusal:
+        get(f"{proxy.url}/own/m.mpd?format=dece")
+    assert b"cannot take in-band parameter sets" in refusal.value.read()
+
+
+@pytest.mark.parametrize("format", ["has-joined", "dece"])
+def test_bitrates_decode_in_turn_behind_one_init(proxy, tmp_path, format):
+    """The film's high bitrate has reordered pictures and no edit list, and its low one neither."""
+    high, low = split_tracks(f"{proxy.url}/film/manifest.mpd?format={format}")[:2]
+    (tmp_path / "mixed.mp4").write_bytes(b"".join(map(get, [low[0], high[1], low[2], high[3], low[4]])))
+    command = "ffprobe -v error -select_streams v -show_entries packet=pts -of csv=p=0 mixed.mp4".split()
+    shown = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+    times = sorted(int(line.split(",")[0]) for line in shown)
+    assert len(times) == 200 and len({later - earlier for earlier, later in pairwise(times)}) == 1
+    assert format != "dece" or len(frames(tmp_path / "mixed.mp4", "v")) == 200
+
+
+@pytest.mark.parametrize("clip", ["h264-ac3.ts", "hevc-mp2.ts", "mpeg2-mp2.ts", "two-programs.ts"])
+def test_a_stamped_broadcast_decodes_as_it_did(tmp_path, clip):
+    source, stamped = PROJECT / "tests/media" / clip, tmp_path / "stamped.ts"
+    marks = ["--mpd", "https://tv.example/one.mpd", "--period", "p1"]
+    subprocess.run([BINARY, "hybrid", "stamp", source, *marks, "--out", stamped], check=True)
+    for kind in "va":
+        assert frames(stamped, kind) == frames(source, kind) != []
+    log = subprocess.run(["ffmpeg", "-v", "debug", "-i", stamped, "-f", "null", "-"], capture_output=True, text=True)
+    assert "Continuity check failed" not in log.stderr and "DSHT" in log.stderr

@@ -123,8 +123,12 @@ fn track(
             ("role".into(), roles.join(" ")),
         ]);
     }
+    let id = node.attribute("id").unwrap_or("");
     let part = |url: Option<&str>, range: Option<&str>| Segment {
-        url: base.join(url.unwrap_or("")).unwrap().into(),
+        url: base
+            .join(&url.unwrap_or("").replace("$RepresentationID$", id))
+            .unwrap()
+            .into(),
         range: range.map(Into::into),
         number: 0,
         start: 0.0,
@@ -213,6 +217,7 @@ fn expand(template: &str, number: u64, time: u64) -> String {
         match name {
             _ if index % 2 == 0 => piece.to_owned(),
             "" => "$".into(),
+            "RepresentationID" => format!("${name}$"),
             "Time" => format!("{time:0width$}"),
             _ => format!("{number:0width$}"),
         }

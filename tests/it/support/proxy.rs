@@ -191,6 +191,21 @@ impl Proxy {
         .body
     }
 
+    /// The data of a track's samples, end to end.
+    pub fn samples(&self, track: &Track) -> Vec<u8> {
+        let mut data = Vec::new();
+        for segment in &track.segments {
+            let bytes = self.fetch(segment);
+            let boxes = super::mp4::boxes(&bytes).into_iter();
+            data.extend(
+                boxes
+                    .filter(|(kind, _)| *kind == "mdat")
+                    .flat_map(|(_, body)| body),
+            );
+        }
+        data
+    }
+
     pub fn log(&self) -> String {
         self.log.lock().unwrap().clone()
     }
