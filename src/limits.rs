@@ -40,6 +40,10 @@ pub const SEGMENT_BYTES: usize = 64 << 20;
 pub const SAMPLES: usize = 500_000;
 /// Places at which one Period is cut because its clock or its coding changes.
 pub const PERIOD_CUTS: usize = 255;
+/// Media playlists that one title offers in HLS.
+pub const PLAYLISTS: usize = 256;
+/// Periods that have left a live channel's manifest, and through which HLS goes on counting.
+pub const REMEMBERED_PERIODS: usize = 1_000;
 /// The body of a request that is written through to the origin.
 pub const REQUEST_BODY_BYTES: u64 = 64 << 20;
 /// Redirects followed for one fetch.

@@ -2,7 +2,7 @@
 origin: ""
 # Other names under which the manifests address the origin.
 aliases: []
-# dash, dash-split, dece, has, has-joined or source, for requests that name none.
+# dash, dash-split, dece, has, has-joined, hls or source, for requests that name none.
 format: dash
 # Further keys for the origin's route, as in docs/configuration.md. For example:
 #   route:

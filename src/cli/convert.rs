@@ -120,8 +120,8 @@ async fn convert(
         .map(|names| ThroughProxy::new(Place { names, path }));
     let delivery = Delivery {
         plugins: Some(&editors),
-        links: &(),
         links_under_mirrors: relative.as_ref().map(|links| links as &dyn Links),
+        ..Delivery::new(&())
     };
 
     Ok(title::render(title, &manifest, delivery, findings)?.bytes)

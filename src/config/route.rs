@@ -41,6 +41,7 @@ pub struct Route {
     pub headers: BTreeMap<Header, HeaderText>,
     pub has: HasSettings,
     pub dece: DeceSettings,
+    pub hls: HlsSettings,
     pub lifetimes: Lifetimes,
     pub timeouts: Timeouts,
     #[serde(rename = "client")]
@@ -76,6 +77,7 @@ impl Default for Route {
             headers: BTreeMap::new(),
             has: HasSettings::default(),
             dece: DeceSettings::default(),
+            hls: HlsSettings::default(),
             lifetimes: Lifetimes::default(),
             timeouts: Timeouts::default(),
             clients: Vec::new(),
@@ -100,6 +102,10 @@ impl Route {
                 public_url: public_url.as_ref().map(|BaseUrl(url)| url.to_string()),
             },
             presentation_id: self.dece.id.clone(),
+            target_duration: self
+                .hls
+                .target_duration
+                .map(|TimeSpan(span)| span.as_secs_f64().round() as u64),
         }
     }
 }
@@ -117,6 +123,13 @@ pub struct HasSettings {
 #[serde(default, deny_unknown_fields)]
 pub struct DeceSettings {
     pub id: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HlsSettings {
+    /// The longest segment that a live channel has, if some of its Periods have longer ones.
+    pub target_duration: Option<TimeSpan>,
 }
 
 /// What applies where the origin's cache headers are silent.

@@ -9,6 +9,7 @@ use super::dash_split::DashSplit;
 use super::dece::Dece;
 use super::has::Has;
 use super::has_joined::HasJoined;
+use super::hls::Hls;
 use super::output::Output;
 use super::source::Source;
 use crate::model::quoted;
@@ -24,13 +25,17 @@ impl Format {
 
     pub const HAS_JOINED: Self = Self(&HasJoined);
 
+    pub const HLS: Self = Self(&Hls);
+    pub const SOURCE: Self = Self(&Source);
+
     pub const ALL: &[Self] = &[
         Self::DASH,
         Self::DASH_SPLIT,
         Self(&Dece),
         Self::HAS,
         Self::HAS_JOINED,
-        Self(&Source),
+        Self::HLS,
+        Self::SOURCE,
     ];
 
     pub fn output(self) -> &'static dyn Output {
@@ -39,6 +44,23 @@ impl Format {
 
     pub fn name(self) -> &'static str {
         self.0.name()
+    }
+
+    /// The format that has a document of this name, after the marker of derived URLs.
+    pub fn of_document(name: &str) -> Option<Self> {
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|format| format.0.has_document(name))
+    }
+
+    /// The format whose manifest shows this one's tracks, since hasdash reads no playlists.
+    pub fn drawn_as(self) -> Self {
+        if self == Self::HLS {
+            Self::DASH_SPLIT
+        } else {
+            self
+        }
     }
 
     /// The names of all formats, as a sentence lists them.
@@ -99,7 +121,7 @@ mod tests {
     fn an_unknown_name_is_told_the_choices() {
         assert_eq!(
             "smooth".parse::<Format>().unwrap_err(),
-            r#"expected dash, dash-split, dece, has, has-joined or source, found "smooth""#
+            r#"expected dash, dash-split, dece, has, has-joined, hls or source, found "smooth""#
         );
     }
 

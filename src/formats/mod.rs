@@ -9,17 +9,20 @@ pub mod dash;
 mod dash_split;
 pub mod dece;
 mod derived;
+mod empty_periods;
 #[cfg(test)]
 pub mod fixtures;
 mod format;
 pub mod has;
 mod has_joined;
+mod hls;
 mod output;
 mod settings;
 mod source;
+mod steps;
 mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
-pub use output::{Discontinuity, Shaping, Writing};
+pub use output::{Discontinuity, Selection, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

@@ -15,6 +15,16 @@ pub trait Output: Sync {
         false
     }
 
+    /// Whether it has a document of this name beside its manifest, as HLS has its playlists.
+    fn has_document(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether a document, or else the manifest, names others with [`Selection::query`].
+    fn repeats_query(&self, _document: Option<&str>) -> bool {
+        false
+    }
+
     /// Whether every manifest of a dialect is in this format already.
     fn includes(&self, dialect: Dialect) -> bool;
 
@@ -101,6 +111,16 @@ pub struct Writing<'a> {
     /// The manifest's path at the proxy, if one serves it.
     pub path: &'a str,
     pub now: Option<Time>,
+    pub selection: Selection<'a>,
+}
+
+/// Which of a format's documents a client wants. The default is the manifest.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Selection<'a> {
+    /// A name for which [`Output::has_document`] holds.
+    pub document: Option<&'a str>,
+    /// The parameters by which a request for another document gets the same title.
+    pub query: &'a str,
 }
 
 impl<'a> Writing<'a> {
@@ -111,6 +131,7 @@ impl<'a> Writing<'a> {
             settings: Settings::NONE,
             path: "",
             now: None,
+            selection: Selection::default(),
         }
     }
 }

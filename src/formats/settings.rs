@@ -5,6 +5,8 @@ pub struct Settings {
     pub old_terminals: OldTerminals,
     /// DECE's `MPD@id`, in which `{path}` stands for the manifest's path.
     pub presentation_id: Option<String>,
+    /// The least target duration of a live HLS playlist, in seconds.
+    pub target_duration: Option<u64>,
 }
 
 /// What some HAS terminals need beyond the specification.
@@ -26,5 +28,6 @@ impl Settings {
             public_url: None,
         },
         presentation_id: None,
+        target_duration: None,
     };
 }

@@ -52,7 +52,8 @@ impl Encryption {
     }
 }
 
-fn uuid(id: u128) -> String {
+/// A key id or a system id in its usual spelling.
+pub fn uuid(id: u128) -> String {
     let part = |shift: u32, bits: u32| id >> shift & ((1 << bits) - 1);
     format!(
         "{:08x}-{:04x}-{:04x}-{:04x}-{:012x}",

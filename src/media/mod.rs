@@ -16,7 +16,7 @@ mod track_init;
 pub mod ts;
 
 pub use clock::{Cadence, Clock, DecodeTimes, Splice, Splices, Starts};
-pub use coding::{Coding, Encryption};
+pub use coding::{Coding, Encryption, uuid};
 pub use condition::Condition;
 pub use fault::Fault;
 pub use fingerprint::Fingerprint;

@@ -35,6 +35,8 @@ pub struct Timing {
     pub condition: Condition,
     /// Segments that were looked for and do not exist.
     pub missing: Vec<String>,
+    /// The indexes of the later segments that were looked at, each with its size in bytes.
+    pub sizes: Vec<(u64, u64)>,
 }
 
 impl Timing {
@@ -162,7 +164,7 @@ impl Media {
         /// An init's description of one track, with the copy of it that a `Track` has.
         const TRACK_BYTES: usize = 4 << 10;
 
-        let per_segment = size_of::<Time>() + self.tracks.len() * size_of::<i64>();
+        let per_segment = size_of::<(Time, u64, u64)>() + self.tracks.len() * size_of::<i64>();
         let listed = self
             .timing
             .as_ref()

@@ -83,6 +83,8 @@ codes! {
     PeriodCut "period-cut" Info "The format cannot describe it as one Period; nothing needs doing.";
     NoComponentId "component-id-unknown" Warning ["OIPF 5.2.2"] "Let hasdash probe the media.";
 
+    // Writing HLS
+    TargetDuration "target-duration-exceeded" Warning ["RFC 8216, 6.2.1"] "Set the route's hls.target_duration to the longest segment that the channel has.";
     // Auditing
     Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
     Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";

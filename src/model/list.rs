@@ -6,6 +6,15 @@ use super::segments::{Addressing, Resource, Segments};
 use super::timeline::Run;
 
 impl Segments {
+    /// Moves a live list with one duration to where it has slid, which only its start number tells.
+    pub fn slide_by_number(&mut self) {
+        let is_list = matches!(self.addressing, Addressing::List(_)) && self.timeline.nominal;
+        if let ([run], true) = (self.timeline.runs.as_mut_slice(), is_list) {
+            let gone = self.first_number.saturating_sub(1);
+            run.start = run.start.saturating_add(run.duration.saturating_mul(gone));
+        }
+    }
+
     /// Writes a template out as a list, on its own timeline. `place` is for the error.
     pub fn expand_template(&mut self, budget: &mut Budget, place: &str) -> Result<()> {
         let Addressing::Template(template) = &self.addressing else {

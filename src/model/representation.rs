@@ -88,6 +88,8 @@ pub struct Representation {
     /// The line of the source manifest where it starts.
     pub line: u32,
     pub bandwidth: u32,
+    /// The most bits a second in a segment that was probed, if the format goes by that.
+    pub peak_bitrate: Option<u32>,
     pub container: Container,
     /// RFC 6381 names, one for each component, or none if any is unknown.
     pub codecs: Vec<String>,

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::Sequence;
 use super::details::Details;
 use super::markup::Extras;
 use super::{Template, Timeline, digest, href};
@@ -134,6 +135,7 @@ pub struct Segments {
     pub ends_with_period: bool,
     /// Whether a plugin has changed the URLs, so that the origin's manifest no longer leads to them.
     pub has_moved: bool,
+    pub sequence: Sequence,
     pub details: Details,
     pub extras: Extras,
 }
@@ -148,6 +150,7 @@ impl Default for Segments {
             timeline: Timeline::default(),
             ends_with_period: false,
             has_moved: false,
+            sequence: Sequence::default(),
             details: Details::default(),
             extras: Extras::default(),
         }

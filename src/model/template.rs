@@ -162,6 +162,16 @@ impl Template {
         self.0.iter().map(spell).collect()
     }
 
+    /// Rewrites each piece of text between its variables.
+    pub fn map_pieces(mut self, change: impl Fn(&str) -> String) -> Self {
+        for part in &mut self.0 {
+            if let Part::Text(text) = part {
+                *text = change(text);
+            }
+        }
+        self
+    }
+
     /// Rewrites the template as if it were one URL. Its variables pass through `change` as marks
     /// that no manifest can hold.
     pub fn map_text(&self, change: impl FnOnce(&str) -> String) -> Self {

@@ -36,6 +36,8 @@ pub struct Exchange<'a> {
     pub wanted: Wanted<'a>,
     /// The path at the origin; for a derived URL, its manifest's.
     pub path: &'a str,
+    /// Which of its format's documents is wanted, if not the manifest itself.
+    pub document: Option<&'a str>,
     /// Whether the path looks like a manifest's, whatever the query says.
     pub is_manifest_path: bool,
     /// The parameters for the origin, and those for the proxy and its plugins.
@@ -107,9 +109,16 @@ impl<'a> Exchange<'a> {
             _ => None,
         };
 
-        let is_by_agent = format.is_none() && !route.config.clients.is_empty();
+        let of_document = marked.and_then(|(_, name)| Format::of_document(name));
+        let document = marked
+            .map(|(_, name)| name)
+            .filter(|_| of_document.is_some());
+        let is_by_agent = is_manifest_path
+            && marked.is_none()
+            && format.is_none()
+            && !route.config.clients.is_empty();
         let wanted = match (marked, format) {
-            (Some((_, name)), _) => Wanted::Derived(name),
+            (Some((_, name)), _) => of_document.map_or(Wanted::Derived(name), Wanted::Manifest),
             (None, Some(format)) => Wanted::Manifest(format),
             (None, None) if is_manifest_path => Wanted::Manifest(format_for_agent(&route, request)),
             (None, None) => Wanted::Media,
@@ -139,6 +148,7 @@ impl<'a> Exchange<'a> {
             route,
             wanted,
             path,
+            document,
             is_manifest_path,
             query,
             own_query,
@@ -175,6 +185,12 @@ impl<'a> Exchange<'a> {
         let is_carried = |name: &str| name != origin::CMCD && names.iter().any(|each| each == name);
 
         href::query_of(href::params(&self.query).filter(|param| is_carried(param.name)))
+    }
+
+    /// The parameters by which a request for another document gets the same title.
+    pub fn repeated(&self) -> String {
+        let params = href::params(&self.query).chain(href::params(&self.own_query));
+        href::query_of(params.filter(|param| param.name != origin::CMCD && param.name != "format"))
     }
 
     /// A digest of everything by which this client can be told from another.

@@ -12,6 +12,7 @@ use super::{Proxy, cache_control, relay};
 use crate::formats::Format;
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{ByteRange, Place};
+use crate::model::{DERIVED_MARKER, href};
 use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
 use crate::store::{CDN_CACHE_CONTROL, Class, Content, Head, Part};
 use crate::title::{MediaPaths, Sniff};
@@ -106,7 +107,7 @@ pub async fn serve(
     // A player may copy the manifest's query onto its segments, which stay what they are.
     let is_part = wanted_part(&exchange.request.headers)
         .is_some_and(|part| part != Part::Range(ByteRange::WHOLE));
-    if !exchange.is_manifest_path && is_part {
+    if !exchange.is_manifest_path && exchange.document.is_none() && is_part {
         return Box::pin(relay::media(proxy, exchange)).await;
     }
 
@@ -122,6 +123,9 @@ pub async fn serve(
             );
 
             respond(exchange, &source, &*rendered.await?)?
+        }
+        Ok(Answer::Manifest(source)) if exchange.document.is_some() => {
+            without_documents(exchange, &source.content)?
         }
         Ok(Answer::Manifest(Source {
             head,
@@ -164,6 +168,30 @@ fn is_converted(exchange: &Exchange<'_>, format: Format, content: &Content) -> b
         || exchange.is_manifest_path && content.sniff() == Sniff::Unreadable
 }
 
+/// A document was asked for below a file that is no MPD. A playlist's links only hold at its own
+/// URL, so the client is sent there.
+fn without_documents(exchange: &Exchange<'_>, content: &Content) -> Result<Response, Refusal> {
+    let (Sniff::Playlist { .. }, Some(name)) = (content.sniff(), exchange.document) else {
+        return Err(Refusal::not_found(
+            "the origin's file is no manifest, so it has no playlists",
+        ));
+    };
+
+    let location = href::relative(
+        &[exchange.path, DERIVED_MARKER, name].concat(),
+        exchange.path,
+    );
+    let mut response = Response::text(
+        StatusCode::FOUND,
+        "the origin's file is a playlist itself\n",
+    );
+    response.set(
+        header::LOCATION,
+        href::with_query(location, &exchange.repeated()),
+    );
+    Ok(response)
+}
+
 /// What is too large to convert passes only if its start shows that it need not be.
 async fn oversize(
     proxy: &Proxy,
@@ -178,7 +206,9 @@ async fn oversize(
     };
 
     match reader.get(request).await {
-        Ok(start) if !is_converted(exchange, format, &start.content) => {
+        Ok(start)
+            if exchange.document.is_none() && !is_converted(exchange, format, &start.content) =>
+        {
             relay::media(proxy, exchange).await
         }
         _ => Err(Refusal::bad_gateway(format_args!(

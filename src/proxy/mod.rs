@@ -48,6 +48,8 @@ use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
 use self::workers::Workers;
+use crate::formats::Format;
+use crate::title::has_playlist_extension;
 
 use crate::origin::{Cache, Upload};
 
@@ -132,6 +134,15 @@ impl Proxy {
 
         match (&request.method, exchange.wanted) {
             (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request, allowed()))),
+            // The origin's own playlists are passed on, but a live one must not be kept like a segment.
+            (&Method::GET | &Method::HEAD, Wanted::Media)
+                if has_playlist_extension(exchange.path) =>
+            {
+                (
+                    "manifest",
+                    Box::pin(manifest::serve(self, exchange, Format::SOURCE)).await,
+                )
+            }
             (&Method::GET | &Method::HEAD, Wanted::Media) => {
                 ("segment", relay::media(self, exchange).await)
             }

@@ -9,6 +9,7 @@ use super::refusal::Refusal;
 use super::response::{accepts_gzip, wanted_part};
 use super::{Proxy, Response, cache_control};
 use crate::limits::SEGMENT_BYTES;
+use crate::model::DERIVED_MARKER;
 use crate::model::{Links, href};
 use crate::origin::{self, Body, Reply, Request};
 use crate::store::{Class, Content, Head};
@@ -196,5 +197,25 @@ fn redirect(
         ..ThroughProxy::new(exchange.place())
     };
 
-    Ok(links.location(&url))
+    let location = links.location(&url);
+
+    Ok(match exchange.document {
+        Some(name) if !href::is_absolute(&location) => document_at(&location, exchange.path, name),
+        _ => location,
+    })
+}
+
+/// Leads from a document of the manifest at `path` to the same one of the manifest at `location`.
+fn document_at(location: &str, path: &str, name: &str) -> String {
+    let moved = href::resolve(path, location);
+    let href::Parts {
+        path: moved_path,
+        query,
+        ..
+    } = href::parts(&moved);
+
+    href::relative(
+        &[path, DERIVED_MARKER, name].concat(),
+        &[moved_path, DERIVED_MARKER, name, query].concat(),
+    )
 }

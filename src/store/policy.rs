@@ -142,11 +142,15 @@ impl Policy {
             };
         }
 
-        let Some(Sniff::Live { update_period, .. }) = content
+        let update_period = match content
             .filter(|_| class == Class::Manifest)
             .map(Content::sniff)
-        else {
-            return terms;
+        {
+            Some(Sniff::Live { update_period, .. }) => update_period,
+            Some(Sniff::Playlist {
+                update_period: Some(period),
+            }) => Some(period),
+            _ => return terms,
         };
 
         // A live manifest lasts half of its update period, and outlasts a failure by two of them.

@@ -3,6 +3,7 @@
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, Settings};
 use crate::media::probe::Source;
+use crate::model::History;
 use crate::model::{Place, Time};
 use crate::plugin::Plugins;
 
@@ -61,6 +62,8 @@ pub struct Proxy<'a> {
     pub edits_manifests: bool,
     /// `None` if the manifest is a file, which is the same whenever it is read.
     pub manifests: Option<&'a dyn Manifests>,
+    /// `None` if nothing is remembered from one refresh of a channel to the next.
+    pub histories: Option<&'a dyn Histories>,
 }
 
 impl<'a> Proxy<'a> {
@@ -70,8 +73,15 @@ impl<'a> Proxy<'a> {
             place,
             edits_manifests: false,
             manifests: None,
+            histories: None,
         }
     }
+}
+
+/// Remembers the Periods that have left one channel's manifest.
+pub trait Histories: Sync {
+    /// Adds what a manifest says to the history of the run that started at `run`, and gives all of it.
+    fn extend(&self, run: Time, seen: &History) -> History;
 }
 
 /// Fetches a manifest a second time, to see whether it says the same.

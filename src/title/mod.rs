@@ -33,7 +33,7 @@ mod sniff;
 mod tests;
 mod withhold;
 
-pub use context::{Context, Manifests, Proxy};
+pub use context::{Context, Histories, Manifests, Proxy};
 pub use links::ThroughProxy;
 pub use lists::Lists;
 pub use media_paths::MediaPaths;
@@ -43,4 +43,4 @@ pub use read::read;
 pub use refused::Refused;
 pub use render::{Delivery, Document, render};
 
-pub use sniff::{Sniff, has_manifest_extension};
+pub use sniff::{Sniff, has_manifest_extension, has_playlist_extension};

@@ -253,6 +253,7 @@ mod tests {
             coding_changes: vec![2],
             condition: Condition::default(),
             missing: Vec::new(),
+            sizes: Vec::new(),
         }
     }
 

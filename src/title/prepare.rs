@@ -62,6 +62,7 @@ pub async fn prepare(
         settle::leave_out_early_periods(&mut presentation, findings);
         settle::resolve_number_jumps(&mut presentation)?;
         output.select(&mut presentation, findings)?;
+        recall_history(&mut presentation, context);
 
         // A list is named by all that its manifest has of it, so it is trimmed afterwards.
         let listings = &mut lists::listings(&presentation, context).await;
@@ -96,6 +97,18 @@ pub async fn prepare(
             .to_owned(),
         now: context.now,
     })))
+}
+
+fn recall_history(presentation: &mut Presentation, context: Context<'_>) {
+    let histories = context.proxy.and_then(|proxy| proxy.histories);
+    let is_wanted = !presentation.history.milestones().is_empty();
+
+    if let Some((histories, run)) = histories
+        .zip(presentation.availability_start)
+        .filter(|_| is_wanted)
+    {
+        presentation.history = histories.extend(run, &presentation.history);
+    }
 }
 
 /// A proxy passes on a manifest that it has no reason to change, even one that it could not read.

@@ -2,6 +2,7 @@
 
 use super::prepare::{Converted, Title};
 use super::refused::Refused;
+use crate::formats::Selection;
 
 use crate::formats::Writing;
 use crate::limits::MANIFEST_BYTES;
@@ -17,6 +18,7 @@ pub struct Delivery<'a> {
     pub links: &'a dyn Links,
     /// How they are spelled instead once a plugin has named base URLs for them to be relative to.
     pub links_under_mirrors: Option<&'a dyn Links>,
+    pub selection: Selection<'a>,
 }
 
 impl<'a> Delivery<'a> {
@@ -26,6 +28,7 @@ impl<'a> Delivery<'a> {
             plugins: None,
             links,
             links_under_mirrors: None,
+            selection: Selection::default(),
         }
     }
 }
@@ -78,6 +81,7 @@ pub fn render(
         settings: &settings,
         path: &path,
         now,
+        selection: delivery.selection,
     };
     Ok(Document {
         media_type: output.media_type(&presentation),

@@ -11,6 +11,11 @@ pub enum Sniff {
         /// Its `@availabilityStartTime`.
         start: Option<Time>,
     },
+    /// An HLS playlist.
+    Playlist {
+        /// Its target duration, unless it will not change again.
+        update_period: Option<Time>,
+    },
     /// XML that is something else.
     OtherXml,
     /// Empty, HTML, binary, or broken before its first element ends.
@@ -22,6 +27,12 @@ impl Sniff {
         let Ok(text) = xml::decode(bytes, &mut Findings::default()) else {
             return Self::Unreadable;
         };
+
+        if text.starts_with("#EXTM3U") {
+            return Self::Playlist {
+                update_period: playlist_update_period(&text),
+            };
+        }
 
         match xml::root(&text) {
             Ok(mut root) if root.name.is("MPD") => {
@@ -53,9 +64,24 @@ impl Sniff {
         }
     }
 
+    /// Whether it is an MPD.
     pub fn is_manifest(self) -> bool {
         matches!(self, Self::OnDemand | Self::Live { .. })
     }
+}
+
+fn playlist_update_period(text: &str) -> Option<Time> {
+    let target = text
+        .lines()
+        .find_map(|line| line.strip_prefix("#EXT-X-TARGETDURATION:"))?;
+    let seconds = target.split('.').next()?.trim().parse().unwrap_or(1);
+    (!text.contains("#EXT-X-ENDLIST")).then(|| Time::seconds(seconds))
+}
+
+/// Whether a path ends as those of HLS playlists do.
+pub fn has_playlist_extension(path: &str) -> bool {
+    path.rsplit_once('.')
+        .is_some_and(|(_, extension)| extension.eq_ignore_ascii_case("m3u8"))
 }
 
 /// Whether a path ends as manifests' usually do.
@@ -96,5 +122,21 @@ mod tests {
     #[test]
     fn an_extension_matches_in_any_letter_case() {
         assert!(has_manifest_extension("/OLD.3GM") && !has_manifest_extension("/a.mpd/1.ts"));
+    }
+
+    #[test]
+    fn a_playlist_is_live_until_it_has_an_end() {
+        let update_period = |text: &str| match Sniff::of(text.as_bytes()) {
+            Sniff::Playlist { update_period } => update_period,
+            other => panic!("{other:?}"),
+        };
+        let live = "#EXTM3U\r\n#EXT-X-TARGETDURATION:6\r\n#EXTINF:6,\r\n1.ts\r\n";
+
+        assert_eq!(update_period(live), Some(Time::seconds(6)));
+        assert_eq!(update_period(&format!("{live}#EXT-X-ENDLIST")), None);
+        assert_eq!(
+            update_period("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\na.m3u8"),
+            None
+        );
     }
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::read_timeline;
 use crate::limits::VALUE_BYTES;
+use crate::model::Sequence;
 use crate::model::{
     Addressing, Base, Code, Details, Error, Findings, Resource, Result, Segments, StreamUri,
     Template, href, quoted,
@@ -240,6 +241,7 @@ pub fn read<'a>(
         timeline,
         ends_with_period: false,
         has_moved: false,
+        sequence: Sequence::default(),
         details,
         extras: settings.into_extras().with_verbatim(verbatim),
     })

@@ -47,6 +47,7 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segment
         addressing: Addressing::List(Vec::new()),
         first_number: source.first_number,
         timeline,
+        sequence: source.sequence,
         ..Segments::default()
     };
 

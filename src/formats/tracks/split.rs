@@ -110,6 +110,7 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
         },
         line: source.line,
         bandwidth: candidate.bandwidth,
+        peak_bitrate: peak_bitrate(candidate),
         container: Container::Mp4,
         codecs: track.codec(&source.codecs).into_iter().collect(),
         components: vec![Component {
@@ -138,6 +139,25 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
 
         ..Representation::default()
     }
+}
+
+/// A track's share of its source's peak. In a multiplex, only the picture varies much.
+fn peak_bitrate(candidate: &Candidate<'_>) -> Option<u32> {
+    let whole = candidate.source.peak_bitrate?;
+    if candidate.is_muxed() && candidate.track.kind != Kind::Video {
+        return Some(candidate.track.first.bitrate);
+    }
+
+    let others = candidate
+        .media
+        .tracks
+        .iter()
+        .filter(|other| other.id != candidate.track.id);
+    Some(
+        others
+            .map(|other| other.first.bitrate)
+            .fold(whole, u32::saturating_sub),
+    )
 }
 
 /// Audio can be decoded from any frame, and a transport stream is cut anew at its key frames. MP4

@@ -9,6 +9,7 @@ mod fragment;
 mod in_band;
 mod locate;
 mod movie;
+mod pssh;
 mod reshape;
 mod sample_table;
 mod segment;
@@ -19,6 +20,7 @@ mod write_segment;
 
 pub use cut::cut;
 pub use movie::{Movie, kind_of};
+pub use pssh::Pssh;
 pub use sample_table::SampleTable;
 pub use segment::Segment;
 

@@ -38,6 +38,10 @@ impl<'a> File<'a> {
         &self.resource.url
     }
 
+    pub fn known_size(&self) -> Option<u64> {
+        self.size
+    }
+
     pub fn size(&self) -> u64 {
         self.size.unwrap_or(u64::MAX)
     }

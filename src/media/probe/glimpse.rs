@@ -12,6 +12,8 @@ pub struct Glimpse {
     pub parts: Vec<TrackPart>,
     pub setups: Setups,
     pub condition: Condition,
+    /// The size of the whole segment, if the origin said it.
+    pub bytes: Option<u64>,
 }
 
 /// How the tracks of a transport stream are coded, by their ids.
@@ -64,6 +66,7 @@ impl Glimpse {
                 Layout::Mp4(_) => Setups::default(),
             },
             condition: media.condition.clone(),
+            bytes: None,
         }
     }
 
@@ -80,7 +83,10 @@ impl Glimpse {
             }),
         };
 
-        glimpse.map_err(|fault| fault.of(file.url()))
+        Ok(Self {
+            bytes: file.known_size(),
+            ..glimpse.map_err(|fault| fault.of(file.url()))?
+        })
     }
 
     async fn read_ts(file: &mut File<'_>, multiplex: &Multiplex) -> Result<Self, Fault> {
@@ -137,6 +143,7 @@ impl Glimpse {
             parts,
             setups: Setups::of(&streams),
             condition,
+            bytes: None,
         })
     }
 }

@@ -66,6 +66,12 @@ impl<'a> Sampler<'a> {
             .filter_map(|index| Some((*index, self.get(*index, track)?)))
     }
 
+    /// The size of each segment after the first that was looked at, by its index.
+    pub fn sizes(&self) -> Vec<(u64, u64)> {
+        let size = |index: &u64| Some((*index, self.glimpse(*index)?.bytes?));
+        self.seen.keys().filter_map(size).collect()
+    }
+
     pub fn exists(&self, index: u64) -> bool {
         self.seen.get(&index).is_some_and(Option::is_some)
     }

@@ -3,6 +3,7 @@
 //! All of it together stays within a share of `cache.size`, and any of it may be dropped at any time.
 
 mod entry;
+mod histories;
 mod prepare;
 mod rendered;
 
@@ -12,6 +13,7 @@ pub use self::entry::BRIEF;
 pub use self::rendered::Rendered;
 
 use self::entry::{Entry, Key};
+use self::histories::Histories;
 use self::prepare::{Epoch, EpochKey, Knowledge, Preparation};
 use self::rendered::{RenderedKey, Rendering};
 use super::editions::Editions;
@@ -48,13 +50,14 @@ impl Titles {
             decode_times: Memo::new(sixteenths(1), |_, times| size_of_val(&*times.0)),
             editions: Editions::new(sixteenths(1) / 2),
             runs: Runs::new(sixteenths(1) / 4),
+            histories: Histories::new(sixteenths(1) / 2),
             epochs: memo::bounded(sixteenths(1) / 4, |key: &EpochKey, _: &Epoch| {
                 key.target.len()
             }),
         };
 
         Self {
-            rendered: Memo::new(sixteenths(7), |key, rendered| {
+            rendered: Memo::new(sixteenths(13) / 2, |key, rendered| {
                 key.weight() + rendered.weight()
             }),
             prepared: Memo::new(sixteenths(3), |key, entry| {
@@ -161,6 +164,7 @@ impl Titles {
             decode_times,
             editions,
             runs,
+            histories,
             epochs,
         } = &*self.knowledge;
 
@@ -171,6 +175,7 @@ impl Titles {
             + decode_times.bytes()
             + editions.bytes()
             + runs.bytes()
+            + histories.bytes()
             + epochs.weighted_size()
     }
 }

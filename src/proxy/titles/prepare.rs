@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::entry::{BRIEF, Entry, Key, Validity};
+use super::histories::Histories;
 use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
@@ -34,6 +35,7 @@ pub struct Knowledge {
     pub decode_times: Memo<u64, DecodeTimes>,
     pub editions: Editions,
     pub runs: Runs,
+    pub histories: Histories,
     pub epochs: moka::sync::Cache<EpochKey, Arc<Epoch>>,
 }
 
@@ -181,6 +183,7 @@ impl Preparation {
         } = &*self.route;
 
         let url = site.names.url(&self.key.target);
+        let histories = self.knowledge.histories.of(site.id, &self.key.target);
         let proxy = title::Proxy {
             place: Place {
                 names: &site.names,
@@ -188,6 +191,7 @@ impl Preparation {
             },
             edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
             manifests: Some(&self.reader),
+            histories: Some(&histories),
         };
 
         let request = plugin::Request {

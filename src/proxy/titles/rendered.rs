@@ -11,6 +11,7 @@ use http::{HeaderName, HeaderValue};
 use super::entry::{BRIEF, Entry, Key, Validity};
 use crate::clock;
 use crate::formats::Format;
+use crate::formats::Selection;
 use crate::model::{Findings, Place, Severity};
 use crate::plugin::{self, Plugins};
 use crate::proxy::exchange::Exchange;
@@ -24,6 +25,7 @@ use crate::title::{self, Delivery, Sniff, ThroughProxy};
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct RenderedKey {
     pub title: Key,
+    asked: Asked,
     carried_params: String,
     own_params: String,
     plugin_headers: Vec<Option<HeaderValue>>,
@@ -36,6 +38,7 @@ impl RenderedKey {
             |name| HeaderValue::from_bytes(exchange.request.headers.get(name)?.as_bytes()).ok();
 
         Self {
+            asked: Asked::new(exchange, title.format),
             title,
             carried_params: exchange.carried(),
             own_params: exchange.own_query.clone(),
@@ -51,7 +54,36 @@ impl RenderedKey {
             .map(HeaderValue::len)
             .sum();
 
-        self.title.target.len() + self.carried_params.len() + self.own_params.len() + headers
+        self.title.target.len()
+            + self.asked.weight()
+            + self.carried_params.len()
+            + self.own_params.len()
+            + headers
+    }
+}
+
+/// A [`Selection`] that owns its text.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+struct Asked {
+    document: Option<String>,
+    query: String,
+}
+
+impl Asked {
+    fn new(exchange: &Exchange<'_>, format: Format) -> Self {
+        let is_repeated = format.output().repeats_query(exchange.document);
+        Self {
+            document: exchange.document.map(str::to_owned),
+            query: if is_repeated {
+                exchange.repeated()
+            } else {
+                String::new()
+            },
+        }
+    }
+
+    fn weight(&self) -> usize {
+        self.document.as_ref().map_or(0, String::len) + self.query.len()
     }
 }
 
@@ -121,6 +153,7 @@ pub struct Rendering {
     entry: Arc<Entry>,
     manifest: Arc<Content>,
     request: plugin::Request,
+    asked: Asked,
     carried_params: String,
     own_params: String,
 }
@@ -159,6 +192,7 @@ impl Rendering {
             entry,
             manifest,
             request,
+            asked: Asked::new(exchange, format),
             carried_params: exchange.carried(),
             own_params: exchange.own_query.clone(),
         }
@@ -208,6 +242,10 @@ impl Rendering {
 
         let delivery = Delivery {
             plugins: Some(&plugins),
+            selection: Selection {
+                document: self.asked.document.as_deref(),
+                query: &self.asked.query,
+            },
             ..Delivery::new(&links)
         };
 

@@ -138,6 +138,7 @@ impl Measurement<'_> {
             splices,
             coding_changes: coding_changes(sampler).await?,
             condition: sampler.condition(),
+            sizes: sampler.sizes(),
             missing,
         })
     }

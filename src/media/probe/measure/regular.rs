@@ -97,6 +97,7 @@ impl Measurement<'_> {
             splices: Splices::default(),
             coding_changes: Vec::new(),
             condition: sampler.condition(),
+            sizes: sampler.sizes(),
             missing,
         }))
     }

@@ -1,12 +1,7 @@
 //! Gives each listed segment of a live timeline the index that its own time has.
 
+use crate::formats::steps::next_index;
 use crate::model::{Addressing, Code, Findings, Representation, Resource, Time, Timeline};
-
-/// An index belongs to the segment that is playing at this point of its nominal time. Segments
-/// that started just there would flit between two indexes, and none starts at seven sixteenths.
-fn decisive_point(step: Time) -> Time {
-    step * 7 / 16
-}
 
 /// A HAS list has an entry for every index and no way to skip one. So a segment that is too short
 /// to have an index is left out, and the list starts after the last index that has no segment.
@@ -28,8 +23,7 @@ pub fn by_time(
     let mut next = 0;
     for (resource, span) in std::mem::take(list).into_iter().zip(timeline.spans()) {
         let [start, end] = [span.start, span.end()].map(|ticks| timeline.in_period(ticks));
-        let [first, after] =
-            [start, end].map(|time| (time - decisive_point(step)).ceil_in(step).max(0));
+        let [first, after] = [start, end].map(|time| next_index(time, step));
 
         // Nothing follows a Period's last segment, so that may be as short as it likes.
         let is_last = !kept.is_empty()

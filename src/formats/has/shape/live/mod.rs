@@ -4,13 +4,11 @@
 //! which other segments or Periods happen to be in the window.
 
 mod index;
-mod step;
 mod window;
 
 pub use self::window::Window;
 
-use self::step::Steps;
-
+use crate::formats::steps::{self, Steps};
 use crate::model::{
     Addressing, Budget, Error, Findings, Live, Period, Presentation, Representation, Result,
     Segments, Time,
@@ -42,7 +40,7 @@ pub fn fit(
         findings,
     };
 
-    step::withhold_unsettled(&mut presentation.periods);
+    steps::withhold_unsettled(&mut presentation.periods);
     for mut period in std::mem::take(&mut presentation.periods) {
         fitter.fit(&mut period)?;
 
@@ -131,17 +129,7 @@ impl Fitter<'_> {
         let place = representation.place();
         let segments = &mut representation.segments;
 
-        if let (Addressing::List(_), [run], true) = (
-            &segments.addressing,
-            segments.timeline.runs.as_mut_slice(),
-            segments.timeline.nominal,
-        ) {
-            // A sliding list with one duration tells by its start number how far it has slid.
-            let slide = run
-                .duration
-                .saturating_mul(segments.first_number.saturating_sub(1));
-            run.start = run.start.saturating_add(slide);
-        }
+        segments.slide_by_number();
 
         segments.expand_template(self.budget, &place)
     }

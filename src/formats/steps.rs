@@ -1,5 +1,5 @@
-//! The one duration that HAS states for a live timeline. It has to stay the same while the window
-//! slides, which the timeline's mean would not.
+//! The one duration by which HAS and HLS number the segments of a live timeline. It has to stay the
+//! same while the window slides, which the timeline's mean would not.
 
 use std::collections::BTreeMap;
 
@@ -27,6 +27,14 @@ impl Steps {
             |picture: &Time| !timeline.nominal && own.distance(*picture) * 20 < *picture;
         self.picture.filter(is_cut_alike).unwrap_or(own)
     }
+}
+
+/// The first index, counted from 0, that belongs to a segment which starts at `time` or later.
+///
+/// An index belongs to the segment that is playing seven sixteenths into its nominal time. Segments
+/// that started just there would flit between two indexes, and none does.
+pub fn next_index(time: Time, step: Time) -> i64 {
+    (time - step * 7 / 16).ceil_in(step).max(0)
 }
 
 /// The Representation by which a Period is cut: its first video, or else its first sound.

@@ -1,0 +1,366 @@
+//! Writes the master playlist (RFC 8216, 4.3.4).
+
+use std::collections::BTreeMap;
+
+use super::keys;
+use super::menu;
+use super::name::{MediaName, Tuning};
+use super::offer::{AudioGroup, Offer, Offered};
+use super::parts;
+use super::tag::{Playlist, Tag};
+use super::uris::Uris;
+use crate::formats::Writing;
+use crate::model::{Findings, FrameRate, Kind, Presentation, Representation, Result, codec_family};
+
+const SUBTITLES_GROUP: &str = "subtitles";
+
+pub fn write(
+    presentation: &Presentation,
+    writing: Writing<'_>,
+    findings: &mut Findings,
+) -> Result<String> {
+    // Protection that has no HLS form refuses the title here, and not only a playlist of it.
+    for track in presentation.representations() {
+        keys::tags(track)?;
+    }
+
+    let offer = Offer::of(presentation, findings)?;
+    let mut master = Master {
+        playlist: Playlist::new(),
+        uris: Uris::new(presentation, writing),
+        query: writing.selection.query,
+        tuning: parts::tuning(presentation, writing.settings, writing.now),
+    };
+
+    if presentation
+        .representations()
+        .all(|each| each.kind() != Kind::Video || each.starts_with_rap())
+    {
+        master.playlist.line("#EXT-X-INDEPENDENT-SEGMENTS");
+    }
+    for group in &offer.audio {
+        master.group("AUDIO", &audio_id(group), &group.members);
+    }
+    master.group("SUBTITLES", SUBTITLES_GROUP, &offer.subtitles);
+    master.variants(&offer);
+    offer.i_frames.iter().for_each(|each| master.i_frames(each));
+
+    Ok(master.playlist.into_text())
+}
+
+fn audio_id(group: &AudioGroup<'_>) -> String {
+    format!("audio-{}", group.codec)
+}
+
+struct Master<'a> {
+    playlist: Playlist,
+    uris: Uris<'a>,
+    query: &'a str,
+    tuning: Option<Tuning>,
+}
+
+/// One combination that a player can choose.
+struct Variant<'o, 'a> {
+    /// Its picture from each angle. Without any, it is sound alone.
+    views: &'o [Offered<'a>],
+    /// The id of their group, if there are several.
+    video_id: Option<&'o str>,
+    audio: Option<&'o AudioGroup<'a>>,
+    subtitles: &'o [Offered<'a>],
+}
+
+impl Master<'_> {
+    fn uri(&self, offered: &Offered<'_>) -> String {
+        let name = MediaName {
+            rendition: offered.rendition.clone(),
+            tuning: self.tuning,
+        };
+        self.uris.document(&name.to_string(), self.query)
+    }
+
+    fn group(&mut self, kind: &'static str, id: &str, members: &[Offered<'_>]) {
+        for (member, item) in members.iter().zip(menu::items(members)) {
+            let tag = Tag::new("EXT-X-MEDIA")
+                .word("TYPE", kind)
+                .text("GROUP-ID", id)
+                .text("NAME", &item.name)
+                .text_if_any("LANGUAGE", item.language.as_deref())
+                .flag("DEFAULT", item.is_default)
+                .flag("AUTOSELECT", item.is_automatic)
+                .word_if_any("FORCED", item.is_forced.then_some("YES"))
+                .text_if_any("CHARACTERISTICS", item.characteristics)
+                .text_if_any("CHANNELS", item.channels.as_deref());
+            self.playlist.line(tag.text("URI", &self.uri(member)));
+        }
+    }
+
+    /// Each bitrate of the picture with each group of sound.
+    fn variants(&mut self, offer: &Offer<'_>) {
+        let mut pictures = Vec::new();
+        for (position, rung) in offer.ladder.iter().enumerate() {
+            let id = (rung.views.len() > 1).then(|| format!("video-{}", position + 1));
+            id.iter()
+                .for_each(|id| self.group("VIDEO", id, &rung.views));
+            pictures.push((rung.views.as_slice(), id));
+        }
+        if pictures.is_empty() {
+            pictures.push((&[], None));
+        }
+
+        let silence = offer.audio.is_empty().then_some(None);
+        for audio in offer.audio.iter().map(Some).chain(silence) {
+            for (views, id) in &pictures {
+                self.variant(&Variant {
+                    views,
+                    video_id: id.as_deref(),
+                    audio,
+                    subtitles: &offer.subtitles,
+                });
+            }
+        }
+    }
+
+    fn variant(&mut self, variant: &Variant<'_, '_>) {
+        let sounds = variant.audio.map_or(&[][..], |group| &group.members);
+        let Some(first) = variant.views.first().or(sounds.first()) else {
+            return;
+        };
+
+        let groups = [variant.views, sounds, variant.subtitles];
+        let peak = |group: &[Offered<'_>]| group.iter().map(Offered::peak).max().unwrap_or(0);
+        let rates = first
+            .played
+            .iter()
+            .filter_map(|track| track.picture.frame_rate)
+            .map(frames_a_second);
+
+        let tag = Tag::new("EXT-X-STREAM-INF")
+            .word("BANDWIDTH", groups.map(peak).iter().sum::<u64>().max(1))
+            .text_if_any("CODECS", codecs(groups.into_iter().flatten()).as_deref())
+            .word_if_any("RESOLUTION", resolution(first.model))
+            .word_if_any(
+                "FRAME-RATE",
+                rates.reduce(f64::max).map(|rate| format!("{rate:.3}")),
+            )
+            .word_if_any("VIDEO-RANGE", video_range(first.model))
+            .text_if_any("VIDEO", variant.video_id)
+            .text_if_any("AUDIO", variant.audio.map(audio_id).as_deref())
+            .text_if_any(
+                "SUBTITLES",
+                (!variant.subtitles.is_empty()).then_some(SUBTITLES_GROUP),
+            );
+        self.playlist.line(tag);
+        self.playlist.line(self.uri(first));
+    }
+
+    fn i_frames(&mut self, offered: &Offered<'_>) {
+        let tag = Tag::new("EXT-X-I-FRAME-STREAM-INF")
+            .word("BANDWIDTH", offered.peak().max(1))
+            .text_if_any("CODECS", codecs([offered].into_iter()).as_deref())
+            .word_if_any("RESOLUTION", resolution(offered.model));
+        self.playlist.line(tag.text("URI", &self.uri(offered)));
+    }
+}
+
+/// Every codec that some renditions play, unless one is unknown. Of a video codec, the highest
+/// profile and level stand for the rest.
+fn codecs<'o, 'a: 'o>(renditions: impl Iterator<Item = &'o Offered<'a>>) -> Option<String> {
+    let mut found: BTreeMap<(Kind, String), &str> = BTreeMap::new();
+
+    for track in renditions
+        .flat_map(|each| &each.played)
+        .filter(|track| !track.is_sidecar())
+    {
+        let codec = match track.codecs.first()?.as_str() {
+            ttml if ttml.starts_with("stpp") => "stpp.ttml.im1t",
+            other => other,
+        };
+        let class = if track.kind() == Kind::Video {
+            codec_family(codec)
+        } else {
+            codec.to_owned()
+        };
+        let known = found.entry((track.kind(), class)).or_insert(codec);
+        *known = std::cmp::max_by_key(*known, codec, |each| {
+            (each.len(), each.to_ascii_lowercase())
+        });
+    }
+    Some(found.into_values().collect::<Vec<_>>().join(","))
+}
+
+fn resolution(track: &Representation) -> Option<String> {
+    Some(format!(
+        "{}x{}",
+        track.picture.width?, track.picture.height?
+    ))
+}
+
+fn frames_a_second(rate: FrameRate) -> f64 {
+    f64::from(rate.frames) / f64::from(rate.seconds)
+}
+
+/// High dynamic range, by the transfer function that DASH states (ISO/IEC 23091-2).
+fn video_range(track: &Representation) -> Option<&'static str> {
+    let stated = |value: &str| {
+        track
+            .essential
+            .iter()
+            .any(|each| each.is("urn:mpeg:mpegB:cicp:TransferCharacteristics", value))
+    };
+    [("16", "PQ"), ("18", "HLG")]
+        .into_iter()
+        .find(|(value, _)| stated(value))
+        .map(|(_, range)| range)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::fixtures::{
+        self, DESCRIPTION, audio, master, on_demand, period, subtitles, video, video_with,
+    };
+    use super::*;
+
+    /// Each rendition's group and name, with a star for the default.
+    fn menu(presentation: &Presentation) -> Vec<String> {
+        let describe = |each: m3u8_rs::AlternativeMedia| {
+            format!(
+                "{} {}{}",
+                each.group_id,
+                each.name,
+                if each.default { "*" } else { "" }
+            )
+        };
+        master(presentation, 0)
+            .alternatives
+            .into_iter()
+            .map(describe)
+            .collect()
+    }
+
+    fn variants(presentation: &Presentation) -> Vec<(u64, String)> {
+        let variants = master(presentation, 0).variants.into_iter();
+        variants
+            .map(|each| (each.bandwidth, each.codecs.unwrap()))
+            .collect()
+    }
+
+    #[test]
+    fn each_codec_has_a_group_and_only_aac_stands_in() {
+        let title = on_demand(&[&[
+            video("v", 900_000),
+            audio("en", "ac-3", ""),
+            audio("en", "mp4a.40.2", ""),
+            audio("fr", "mp4a.40.2", ""),
+            audio("de", "ac-3", ""),
+        ]]);
+
+        assert_eq!(
+            menu(&title),
+            [
+                "audio-aac English*",
+                "audio-aac French",
+                "audio-ac-3 English*",
+                "audio-ac-3 French",
+                "audio-ac-3 German"
+            ]
+        );
+        assert_eq!(
+            variants(&title),
+            [
+                (964_000, "avc1.64001f,mp4a.40.2".into()),
+                (964_000, "avc1.64001f,ac-3,mp4a.40.2".into())
+            ]
+        );
+    }
+
+    #[test]
+    fn description_is_marked_and_never_the_default() {
+        let title = on_demand(&[&[
+            video("v", 1000),
+            audio("en", "mp4a.40.2", DESCRIPTION),
+            audio("en", "mp4a.40.2", ""),
+        ]]);
+
+        assert_eq!(
+            menu(&title),
+            [
+                "audio-aac English*",
+                "audio-aac English (audio description)"
+            ]
+        );
+        let marks = master(&title, 0)
+            .alternatives
+            .into_iter()
+            .map(|each| each.characteristics);
+        assert_eq!(
+            marks.collect::<Vec<_>>(),
+            [None, Some("public.accessibility.describes-video".into())]
+        );
+    }
+
+    #[test]
+    fn the_ladder_is_the_programmes_and_its_peak_that_of_any_period() {
+        let advert = period(
+            r#"duration="PT4S""#,
+            &[video("advert", 700_000), audio("de", "mp4a.40.5", "")],
+        );
+        let film = period(
+            r#"duration="PT60S""#,
+            &[
+                video("high", 900_000),
+                video("low", 300_000),
+                audio("en", "mp4a.40.2", ""),
+            ],
+        );
+        let title = fixtures::read("", &[advert, film].concat());
+
+        let codecs = "avc1.64001f,mp4a.40.2,mp4a.40.5";
+        assert_eq!(
+            variants(&title),
+            [(964_000, codecs.into()), (764_000, codecs.into())]
+        );
+        assert_eq!(menu(&title), ["audio-aac English*", "audio-aac German"]);
+    }
+
+    #[test]
+    fn camera_angles_are_video_renditions() {
+        let angle = |name: &str| video_with(name, 1000, &format!("<Label>{name}</Label>"));
+        let title = on_demand(&[&[angle("Pitch"), angle("Goal")]]);
+
+        assert_eq!(menu(&title), ["video-1 Pitch*", "video-1 Goal"]);
+        assert_eq!(
+            master(&title, 0).variants[0].video.as_deref(),
+            Some("video-1")
+        );
+    }
+
+    #[test]
+    fn radio_has_a_variant_and_subtitles_are_off_by_default() {
+        let title = on_demand(&[&[audio("en", "mp4a.40.2", ""), subtitles("en")]]);
+
+        assert_eq!(menu(&title), ["audio-aac English*", "subtitles English"]);
+        assert_eq!(
+            variants(&title),
+            [(65_000, "mp4a.40.2,stpp.ttml.im1t".into())]
+        );
+    }
+
+    #[test]
+    fn more_playlists_than_the_limit_are_refused() {
+        let ladder: Vec<_> = (1..=257)
+            .map(|rung| video(&format!("v{rung}"), rung))
+            .collect();
+
+        let error = fixtures::write(
+            &on_demand(&[&ladder]),
+            "master.m3u8",
+            0,
+            &mut Findings::default(),
+        )
+        .unwrap_err();
+        assert_eq!(
+            error.to_string(),
+            "MPD: more media playlists than the limit of 256"
+        );
+    }
+}

@@ -1,0 +1,374 @@
+//! Writes a media playlist (RFC 8216, 4.3.2 and 4.3.3).
+
+use super::entries::Entry;
+use super::keys;
+use super::name::MediaName;
+use super::numbering::Count;
+use super::parts::{self, Listing, Part};
+use super::tag::{Playlist, Tag};
+use super::uris::{Uris, escaped};
+use crate::formats::Writing;
+use crate::model::{
+    Addressing, ByteRange, Code, Findings, Links, Presentation, RenditionType, Resolver, Result,
+    Segments, Span, Template, Time,
+};
+use crate::xml::{Instant, Value};
+
+/// What a gap has for a URI. No player that knows `EXT-X-GAP` asks for it.
+const GAP: &str = "gap";
+
+pub fn write(
+    presentation: &Presentation,
+    name: &MediaName,
+    writing: Writing<'_>,
+    findings: &mut Findings,
+) -> Result<String> {
+    let kind = name.rendition.kind;
+    let listing = parts::list(presentation, name, writing.now, findings)?;
+    let mut playlist = Playlist::new();
+
+    let target = target_duration(presentation, name, &listing, findings);
+    playlist.line(format_args!("#EXT-X-TARGETDURATION:{target}"));
+    if let Some((tuning, first)) = name.tuning.zip(listing.parts.first()) {
+        let Count {
+            slip,
+            discontinuity,
+        } = Count::at(first.period, &presentation.history, tuning, kind);
+        let number = first.entries.first_number.saturating_add_signed(slip);
+        playlist.line(format_args!("#EXT-X-MEDIA-SEQUENCE:{number}"));
+        playlist.line(format_args!(
+            "#EXT-X-DISCONTINUITY-SEQUENCE:{discontinuity}"
+        ));
+    } else if presentation.live.is_none() {
+        playlist.line("#EXT-X-PLAYLIST-TYPE:VOD");
+    }
+    if kind == RenditionType::IFrames {
+        playlist.line("#EXT-X-I-FRAMES-ONLY");
+    }
+
+    let mut writer = Writer {
+        playlist,
+        uris: &Uris::new(presentation, writing),
+        channel_start: presentation
+            .availability_start
+            .filter(|_| presentation.live.is_some() || name.tuning.is_some()),
+        keys: Vec::new(),
+    };
+    for (position, part) in listing.parts.iter().enumerate() {
+        if position > 0 {
+            writer.playlist.line("#EXT-X-DISCONTINUITY");
+        }
+        writer.part(part)?;
+    }
+
+    if listing.has_ended {
+        writer.playlist.line("#EXT-X-ENDLIST");
+    }
+    Ok(writer.playlist.into_text())
+}
+
+/// A live playlist's is in its name, so that it never changes. But no entry may outlast it.
+fn target_duration(
+    presentation: &Presentation,
+    name: &MediaName,
+    listing: &Listing<'_>,
+    findings: &mut Findings,
+) -> u64 {
+    let longest = listing
+        .parts
+        .iter()
+        .map(Part::longest)
+        .max()
+        .unwrap_or_default()
+        .unsigned_ticks(1);
+    let Some(tuning) = name.tuning else {
+        return longest.max(parts::target_duration(presentation));
+    };
+
+    let is_played = matches!(
+        name.rendition.kind,
+        RenditionType::Video | RenditionType::Audio
+    );
+    if longest > tuning.target_duration && is_played {
+        let message = format_args!(
+            "segments of {longest} s have come since a player tuned in at {} s, so its target duration has to change",
+            tuning.target_duration
+        );
+        findings.add(Code::TargetDuration, "MPD", message);
+    }
+    longest.max(tuning.target_duration).max(1)
+}
+
+struct Writer<'a> {
+    playlist: Playlist,
+    uris: &'a Uris<'a>,
+    /// `None` for a title, whose entries have no date.
+    channel_start: Option<Time>,
+    /// The keys that are in force.
+    keys: Vec<Tag>,
+}
+
+impl Writer<'_> {
+    fn part(&mut self, part: &Part<'_>) -> Result<()> {
+        let timeline = &part.timeline;
+        let mut names = part
+            .track
+            .map(|track| SegmentNames::new(&track.segments, self.uris));
+        if let Some(track) = part.track {
+            self.use_keys(keys::tags(track)?);
+            self.map(&track.segments);
+        }
+
+        let mut durations = Durations::new(timeline.timescale);
+        let mut end = None;
+        for entry in &part.entries.list {
+            if let Entry::Segment { span, .. } = *entry
+                && end.replace(span.end()) != Some(span.start)
+            {
+                self.date(part.period.start + timeline.in_period(span.start));
+            }
+
+            self.playlist.line(durations.tag(entry.duration()));
+            match (*entry, &mut names) {
+                (Entry::Segment { index, span }, Some(names)) => {
+                    names.write(index, span, &mut self.playlist)
+                }
+                _ => {
+                    self.playlist.line("#EXT-X-GAP");
+                    self.playlist.line(GAP);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A key holds until the next of its own format, so all are ended before others start.
+    fn use_keys(&mut self, keys: Vec<Tag>) {
+        if keys == self.keys {
+            return;
+        }
+        if keys.len() < self.keys.len() {
+            self.playlist
+                .line(Tag::new("EXT-X-KEY").word("METHOD", "NONE"));
+        }
+        keys.iter().for_each(|key| self.playlist.line(key));
+        self.keys = keys;
+    }
+
+    fn map(&mut self, segments: &Segments) {
+        let Some(init) = &segments.init else { return };
+
+        let uri = Resolver::new(self.uris, segments.base()).reference(&init.url);
+        let tag = Tag::new("EXT-X-MAP").text("URI", &escaped(&uri));
+        self.playlist
+            .line(tag.text_if_any("BYTERANGE", init.range.map(byte_range).as_deref()));
+    }
+
+    fn date(&mut self, since_start: Time) {
+        if let Some(start) = self.channel_start {
+            let date = Instant((start + since_start).rounded_to(Time::millis(1))).spell();
+            self.playlist
+                .line(format_args!("#EXT-X-PROGRAM-DATE-TIME:{date}"));
+        }
+    }
+}
+
+/// Spells `EXTINF` tags. Nearly every one is like the one before.
+struct Durations {
+    timescale: u32,
+    last: Option<u64>,
+    tag: String,
+}
+
+impl Durations {
+    fn new(timescale: u32) -> Self {
+        Self {
+            timescale,
+            last: None,
+            tag: String::new(),
+        }
+    }
+
+    fn tag(&mut self, ticks: u64) -> &str {
+        if self.last.replace(ticks) != Some(ticks) {
+            let micros = Time::from_ticks(ticks, self.timescale).unsigned_ticks(1_000_000);
+            self.tag = format!("#EXTINF:{}.{:06},", micros / 1_000_000, micros % 1_000_000);
+        }
+        &self.tag
+    }
+}
+
+/// Spells the URIs of one track's segments.
+struct SegmentNames<'a> {
+    segments: &'a Segments,
+    resolver: Resolver<'a>,
+    /// The track's template as the playlist links to it, if it has one.
+    template: Option<Template>,
+    uri: String,
+}
+
+impl<'a> SegmentNames<'a> {
+    fn new(segments: &'a Segments, links: &'a dyn Links) -> Self {
+        let mut resolver = Resolver::new(links, segments.base());
+        let template = match &segments.addressing {
+            Addressing::Template(template) => Some(resolver.template(template).map_pieces(escaped)),
+            _ => None,
+        };
+        Self {
+            segments,
+            resolver,
+            template,
+            uri: String::new(),
+        }
+    }
+
+    fn write(&mut self, index: u64, span: Span, playlist: &mut Playlist) {
+        if let Some(template) = &self.template {
+            self.uri.clear();
+            template.expand_into(
+                &mut self.uri,
+                self.segments.number(index).unwrap_or(u64::MAX),
+                span.start,
+            );
+            return playlist.line(&self.uri);
+        }
+
+        let listed = match &self.segments.addressing {
+            Addressing::List(list) => usize::try_from(index)
+                .ok()
+                .and_then(|index| list.get(index)),
+            _ => None,
+        };
+        if let Some(range) = listed.and_then(|segment| segment.range) {
+            playlist.line(format_args!("#EXT-X-BYTERANGE:{}", byte_range(range)));
+        }
+        playlist.line(escaped(
+            &self
+                .resolver
+                .reference(listed.map_or("", |segment| &segment.url)),
+        ));
+    }
+}
+
+fn byte_range(range: ByteRange) -> String {
+    format!("{}@{}", range.length(), range.first)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::fixtures::{
+        self, audio, live, master, media, on_demand, period, video, video_with,
+    };
+    use super::*;
+    use crate::formats::fixtures::messages;
+
+    fn first_variant(presentation: &Presentation, now: i32) -> String {
+        master(presentation, now).variants.remove(0).uri
+    }
+
+    fn text(presentation: &Presentation, name: &str, now: i32) -> String {
+        fixtures::write(presentation, name, now, &mut Findings::default()).unwrap()
+    }
+
+    #[test]
+    fn a_period_is_a_discontinuity_with_a_new_map() {
+        let title = on_demand(&[&[video("film", 900_000)], &[video("advert", 500_000)]]);
+        let period = |id: &str| {
+            format!(
+                "#EXT-X-MAP:URI=\"../../{id}/init.mp4\"\n#EXTINF:2.000000,\n../../{id}/1.m4s\n\
+                 #EXTINF:2.000000,\n../../{id}/2.m4s\n#EXTINF:1.000000,\n../../{id}/3.m4s\n"
+            )
+        };
+
+        assert_eq!(
+            text(&title, &first_variant(&title, 0), 0),
+            format!(
+                "#EXTM3U\n#EXT-X-VERSION:6\n#EXT-X-TARGETDURATION:2\n#EXT-X-PLAYLIST-TYPE:VOD\n\
+                 {}#EXT-X-DISCONTINUITY\n{}#EXT-X-ENDLIST\n",
+                period("film"),
+                period("advert")
+            )
+        );
+    }
+
+    #[test]
+    fn a_period_without_sound_has_gaps_in_the_audio_playlist() {
+        let title = on_demand(&[
+            &[video("v", 1000), audio("en", "mp4a.40.2", "")],
+            &[video("v", 1000)],
+        ]);
+        let name = master(&title, 0).alternatives.remove(0).uri.unwrap();
+
+        let playlist = text(&title, &name, 0);
+        let (sound, silence) = playlist.split_once("#EXT-X-DISCONTINUITY\n").unwrap();
+        assert_eq!(
+            [sound, silence].map(|part| part.matches("#EXT-X-GAP").count()),
+            [0, 3]
+        );
+    }
+
+    #[test]
+    fn a_clear_period_ends_the_keys_of_the_one_before() {
+        let protection =
+            r#"<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011" value="cenc"/>"#;
+        let title = on_demand(&[&[video_with("v", 1000, protection)], &[video("v", 1000)]]);
+
+        let playlist = text(&title, &first_variant(&title, 0), 0);
+        let methods = playlist
+            .lines()
+            .filter_map(|line| line.strip_prefix("#EXT-X-KEY:")?.split(',').next());
+        assert_eq!(
+            methods.collect::<Vec<_>>(),
+            ["METHOD=SAMPLE-AES-CTR", "METHOD=NONE"]
+        );
+    }
+
+    #[test]
+    fn a_channel_lists_what_has_ended_within_its_window() {
+        let channel = live(&[period(r#"start="PT0S""#, &[video("v", 1000)])]);
+
+        let playlist = text(&channel, &first_variant(&channel, 101), 101);
+        assert!(
+            playlist.contains("#EXT-X-MEDIA-SEQUENCE:46\n"),
+            "{playlist}"
+        );
+        assert!(playlist.contains(
+            "#EXT-X-PROGRAM-DATE-TIME:1970-01-01T00:01:30Z\n#EXTINF:2.000000,\n../../v/46.m4s"
+        ));
+        assert!(playlist.ends_with("/50.m4s\n"));
+    }
+
+    #[test]
+    fn an_event_ends_once_its_last_segment_has() {
+        let attributes = r#"type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z" mediaPresentationDuration="PT9S""#;
+        let event = fixtures::read(attributes, &period(r#"start="PT0S""#, &[video("v", 1000)]));
+        let name = first_variant(&event, 5);
+
+        let state = |now| {
+            let playlist = media(&event, &name, now);
+            (playlist.segments.len(), playlist.end_list)
+        };
+        assert_eq!(
+            [8, 9, 90_000].map(state),
+            [(4, false), (5, true), (5, true)]
+        );
+    }
+
+    #[test]
+    fn the_target_duration_holds_unless_longer_segments_come() {
+        let film = period(r#"start="PT0S""#, &[video("v", 1000)]);
+        let name = first_variant(&live(std::slice::from_ref(&film)), 20);
+        let then = |seconds: &str| {
+            let advert = period(r#"start="PT30S""#, &[video("v", 1000)]);
+            live(&[
+                film.clone(),
+                advert.replace(r#"duration="2""#, &format!(r#"duration="{seconds}""#)),
+            ])
+        };
+
+        assert_eq!(media(&then("1"), &name, 60).target_duration, 2);
+        assert_eq!(media(&then("6"), &name, 60).target_duration, 6);
+        let found = messages(|findings| drop(fixtures::write(&then("6"), &name, 60, findings)));
+        assert!(found[0].starts_with("segments of 6 s have come"));
+    }
+}

@@ -1,0 +1,144 @@
+//! How the members of a group appear in a player's menu (RFC 8216, 4.3.4.1).
+
+use super::offer::Offered;
+use super::tag::quotable;
+use crate::model::{Component, Kind, Purpose, shortest_tag};
+
+/// The most characters of a label that are shown.
+const LABEL_LENGTH: usize = 200;
+
+#[derive(Debug)]
+pub struct Item {
+    /// Unlike that of any other member.
+    pub name: String,
+    pub language: Option<String>,
+    pub is_default: bool,
+    /// Whether a player may choose it by the viewer's preferences.
+    pub is_automatic: bool,
+    pub is_forced: bool,
+    pub characteristics: Option<&'static str>,
+    pub channels: Option<String>,
+}
+
+/// One for each member. The default is the first.
+pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
+    let mut items: Vec<Item> = Vec::new();
+
+    for member in members {
+        let unknown = Component::new(member.model.kind());
+        let component = member.model.components.first().unwrap_or(&unknown);
+        let language = component
+            .lang
+            .as_deref()
+            .map(shortest_tag)
+            .filter(|tag| tag != "und");
+        let characteristics = characteristics(component);
+        let is_forced = component.kind == Kind::Text && component.has_role("forced-subtitle");
+
+        let is_alike = |known: &Item| {
+            (&known.language, known.characteristics, known.is_forced)
+                == (&language, characteristics, is_forced)
+        };
+        let is_automatic = !items.iter().any(is_alike);
+        items.push(Item {
+            name: distinct_name(component, language.as_deref(), &items),
+            is_default: items.is_empty()
+                && component.kind != Kind::Text
+                && component.purpose() != Purpose::Impaired,
+            is_automatic,
+            is_forced,
+            language,
+            characteristics,
+            channels: (component.kind == Kind::Audio)
+                .then(|| component.channels.unwrap_or(2).to_string()),
+        });
+    }
+    items
+}
+
+fn characteristics(component: &Component) -> Option<&'static str> {
+    match (component.kind, component.purpose()) {
+        (_, Purpose::Everyone) => None,
+        (Kind::Text, _) => Some(
+            "public.accessibility.transcribes-spoken-dialog,public.accessibility.describes-music-and-sound",
+        ),
+        (_, Purpose::CleanAudio) => Some("public.accessibility.enhances-speech-intelligibility"),
+        _ => Some("public.accessibility.describes-video"),
+    }
+}
+
+/// Its label or its language, with as much more as tells it from the members `before` it.
+fn distinct_name(component: &Component, language: Option<&str>, before: &[Item]) -> String {
+    let plain = match component.name().filter(|label| !label.trim().is_empty()) {
+        Some(label) => quotable(&label.chars().take(LABEL_LENGTH).collect::<String>()),
+        None => made_up_name(component, language),
+    };
+
+    let with_channels = component
+        .channels
+        .filter(|count| *count > 2)
+        .map(|count| format!("{plain} ({count} channels)"));
+    let numbered = (2..).map(|number| format!("{plain} {number}"));
+    let mut names = [plain.clone()]
+        .into_iter()
+        .chain(with_channels)
+        .chain(numbered);
+    names
+        .find(|name| before.iter().all(|item| item.name != *name))
+        .unwrap_or_default()
+}
+
+fn made_up_name(component: &Component, language: Option<&str>) -> String {
+    let subject = match (language, component.kind) {
+        (Some(tag), _) => language_name(tag),
+        (None, Kind::Video) => "Video",
+        (None, Kind::Audio) => "Audio",
+        (None, _) => "Subtitles",
+    };
+    let purpose = match (component.kind, component.purpose()) {
+        (_, Purpose::Everyone) => "",
+        (Kind::Text, _) => " (hard of hearing)",
+        (_, Purpose::CleanAudio) => " (clean audio)",
+        _ => " (audio description)",
+    };
+    [subject, purpose].concat()
+}
+
+/// In English. A tag with a region, or one that is not known, stands for itself.
+fn language_name(tag: &str) -> &str {
+    let language =
+        isolang::Language::from_639_1(tag).or_else(|| isolang::Language::from_639_3(tag));
+    language.map_or(tag, |language| language.to_name())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::fixtures::{audio, master, on_demand};
+
+    #[test]
+    fn members_that_would_share_a_name_are_told_apart() {
+        let labelled = |language: &str| audio(language, "mp4a.40.2", "<Label>Original</Label>");
+        let surround = labelled("en")
+            .replace(r#"value="2""#, r#"value="6""#)
+            .replace("-other", "-surround");
+        let title = on_demand(&[&[
+            labelled("en"),
+            surround,
+            labelled("fr"),
+            audio("qaa", "mp4a.40.2", ""),
+        ]]);
+
+        let members = master(&title, 0).alternatives.into_iter();
+        let items: Vec<_> = members.map(|each| (each.name, each.autoselect)).collect();
+        let expected = [
+            ("Original", true),
+            ("Original (6 channels)", false),
+            ("Original 2", true),
+            ("qaa", true),
+        ];
+        assert_eq!(
+            items,
+            expected.map(|(name, is_automatic)| (name.to_owned(), is_automatic))
+        );
+    }
+}

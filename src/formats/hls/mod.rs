@@ -1,0 +1,145 @@
+//! `hls`: RFC 8216 playlists over the segments of `dash-split`.
+//!
+//! A title is shaped as `dash-split` shapes it. The master playlist then offers [`rendition`]s, and
+//! each media playlist follows the track that is nearest to its rendition through all the Periods.
+
+mod bitrate;
+mod entries;
+#[cfg(test)]
+mod fixtures;
+mod keys;
+mod master;
+mod media_playlist;
+mod menu;
+mod name;
+mod numbering;
+mod offer;
+mod parts;
+mod rendition;
+mod select;
+mod tag;
+mod uris;
+
+use self::name::Name;
+use super::dash::shape;
+use super::dash_split::DashSplit;
+use super::output::{Discontinuity, Output, Shaping, Writing};
+use crate::media::probe::Survey;
+use crate::model::{
+    Container, Dialect, Error, Findings, Period, Presentation, Representation, Result, Segments,
+    Time, quoted,
+};
+
+pub struct Hls;
+
+impl Output for Hls {
+    fn name(&self) -> &'static str {
+        "hls"
+    }
+
+    fn has_document(&self, name: &str) -> bool {
+        Name::parse(name).is_some()
+    }
+
+    fn repeats_query(&self, document: Option<&str>) -> bool {
+        document.is_none_or(|name| name == name::MASTER)
+    }
+
+    fn includes(&self, _: Dialect) -> bool {
+        false
+    }
+
+    fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
+        select::from_source(source, findings)?;
+        numbering::prepare(source);
+        Ok(())
+    }
+
+    fn numbers_list(&self, segments: &Segments) -> bool {
+        DashSplit.numbers_list(segments)
+    }
+
+    fn needs_new_period(&self, at: Discontinuity) -> bool {
+        DashSplit.needs_new_period(at)
+    }
+
+    fn shape(
+        &self,
+        presentation: &mut Presentation,
+        shaping: &Shaping<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let mut plays_as_it_is = presentation.dialect == Dialect::Dash;
+        let is_live = presentation.live.is_some();
+
+        for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
+            select::leave_out_long_trick_modes(period, survey, findings);
+            plays_as_it_is &= has_segments_for_hls(period, survey);
+            keys::add_init_data(period, survey);
+            // Replicas probe different segments of a channel, and must agree.
+            if !is_live {
+                bitrate::note_peaks(period, survey);
+            }
+        }
+
+        if plays_as_it_is {
+            shape::to_dash(presentation, shaping, findings, |_, _, _| Ok(()))
+        } else {
+            DashSplit.shape(presentation, shaping, findings)
+        }
+    }
+
+    fn write(
+        &self,
+        mut presentation: Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<String> {
+        select::for_playlists(&mut presentation, findings)?;
+
+        let name = writing.selection.document.unwrap_or(name::MASTER);
+        match Name::parse(name) {
+            Some(Name::Master) => master::write(&presentation, writing, findings),
+            Some(Name::Media(name)) => {
+                media_playlist::write(&presentation, &name, writing, findings)
+            }
+            None => Err(Error::new(format_args!(
+                "there is no playlist {}",
+                quoted(name)
+            ))),
+        }
+    }
+
+    fn media_type(&self, _: &Presentation) -> &'static str {
+        "application/vnd.apple.mpegurl"
+    }
+}
+
+/// Whether the origin's own segments will do, as they do for `dash-split`. HLS has no
+/// `@presentationTimeOffset`, so all tracks also have to be on one clock.
+fn has_segments_for_hls(period: &Period, survey: &Survey) -> bool {
+    let played = || period.representations().filter(|each| !each.is_sidecar());
+    let offset = |each: &Representation| {
+        let timeline = &each.segments.timeline;
+        timeline.length(timeline.offset)
+    };
+
+    let is_one_track = |each: &Representation| {
+        let is_timed = survey.media(each).is_none_or(|media| media.has_tfdt);
+        each.container == Container::Mp4
+            && each.components.len() == 1
+            && each.segments.init.is_some()
+            && is_timed
+    };
+    let offsets = || {
+        played()
+            .filter(|each| each.kind().is_audiovisual())
+            .map(offset)
+    };
+    let spread = offsets()
+        .max()
+        .zip(offsets().min())
+        .map(|(latest, earliest)| latest - earliest);
+
+    played().all(is_one_track) && spread.is_none_or(|spread| spread < Time::millis(25))
+}

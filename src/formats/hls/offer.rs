@@ -1,0 +1,282 @@
+//! Which renditions a title offers, and in which groups.
+
+use super::bitrate;
+use super::rendition::{self, Rendition, Track};
+use crate::limits::PLAYLISTS;
+use crate::model::{
+    Code, Error, Findings, Presentation, Purpose, RenditionType, Representation, Result, quoted,
+};
+
+/// A rendition with the track that it was named after, and the tracks that it plays.
+#[derive(Debug, Clone)]
+pub struct Offered<'a> {
+    pub rendition: Rendition,
+    pub model: &'a Representation,
+    /// One for each Period that has one.
+    pub played: Vec<&'a Representation>,
+}
+
+impl Offered<'_> {
+    pub fn peak(&self) -> u64 {
+        self.played
+            .iter()
+            .map(|track| bitrate::peak(track))
+            .max()
+            .unwrap_or(0)
+    }
+}
+
+/// The sound that goes with one codec. The default comes first.
+#[derive(Debug)]
+pub struct AudioGroup<'a> {
+    pub codec: String,
+    pub members: Vec<Offered<'a>>,
+}
+
+/// One bitrate of the picture. The main view comes first, and any other camera angles follow.
+#[derive(Debug)]
+pub struct Rung<'a> {
+    pub views: Vec<Offered<'a>>,
+}
+
+#[derive(Debug)]
+pub struct Offer<'a> {
+    pub ladder: Vec<Rung<'a>>,
+    pub audio: Vec<AudioGroup<'a>>,
+    pub subtitles: Vec<Offered<'a>>,
+    pub i_frames: Vec<Offered<'a>>,
+}
+
+impl<'a> Offer<'a> {
+    pub fn of(presentation: &'a Presentation, findings: &mut Findings) -> Result<Self> {
+        let title = Title::new(presentation)?;
+        let offer = Self {
+            ladder: title.ladder(),
+            audio: title.audio(findings),
+            subtitles: title.offer_each(&title.choices(RenditionType::Subtitles)),
+            i_frames: title.i_frames(findings),
+        };
+
+        if offer.ladder.is_empty() && offer.audio.is_empty() {
+            return Err(Error::at("MPD", "expected audio or video, found neither"));
+        }
+        Ok(offer)
+    }
+}
+
+/// The tracks of each Period.
+struct Title<'a> {
+    /// The programme comes first, and is followed by its adverts and trailers.
+    periods: Vec<Vec<Track<'a>>>,
+}
+
+impl<'a> Title<'a> {
+    /// The programme is the longest Period with a picture. Of a channel it is the one with the most
+    /// tracks, since the window tells little of how long a Period is.
+    fn new(presentation: &'a Presentation) -> Result<Self> {
+        let is_live = presentation.live.is_some();
+        let mut periods: Vec<_> = presentation
+            .periods
+            .iter()
+            .map(|period| (period.duration, rendition::tracks(period)))
+            .collect();
+        periods.sort_by_key(|(length, tracks)| {
+            let has_picture = tracks
+                .iter()
+                .any(|track| track.rendition.kind == RenditionType::Video);
+            std::cmp::Reverse((has_picture, length.filter(|_| !is_live), tracks.len()))
+        });
+
+        let title = Self {
+            periods: periods.into_iter().map(|(_, tracks)| tracks).collect(),
+        };
+        let choices =
+            [RenditionType::Audio, RenditionType::Subtitles].map(|kind| title.choices(kind).len());
+        let pictures = title.of_programme(RenditionType::Video).len()
+            + title.of_programme(RenditionType::IFrames).len();
+        if pictures + choices.iter().sum::<usize>() > PLAYLISTS {
+            return Err(Error::at(
+                "MPD",
+                format_args!("more media playlists than the limit of {PLAYLISTS}"),
+            ));
+        }
+        Ok(title)
+    }
+
+    /// The main tracks come first.
+    fn of_programme(&self, kind: RenditionType) -> Vec<&Track<'a>> {
+        let programme = self.periods.first().into_iter().flatten();
+        let mut tracks: Vec<_> = programme
+            .filter(|track| track.rendition.kind == kind)
+            .collect();
+        tracks.sort_by_key(|track| (track.rendition.purpose != Purpose::Everyone, !track.is_main));
+        tracks
+    }
+
+    /// The programme's tracks, and those of other Periods in a language that it lacks.
+    fn choices(&self, kind: RenditionType) -> Vec<&Track<'a>> {
+        let mut choices = self.of_programme(kind);
+        for track in self.periods.iter().skip(1).flatten() {
+            let Rendition {
+                language, purpose, ..
+            } = &track.rendition;
+            let is_known = |known: &&Track<'_>| {
+                (known.rendition.language == *language || language.is_empty())
+                    && known.rendition.purpose == *purpose
+            };
+            if track.rendition.kind == kind
+                && choices.len() <= PLAYLISTS
+                && !choices.iter().any(is_known)
+            {
+                choices.push(track);
+            }
+        }
+        choices
+    }
+
+    fn offer(&self, track: &Track<'a>) -> Offered<'a> {
+        let played = self
+            .periods
+            .iter()
+            .filter_map(|tracks| track.rendition.track_in(tracks));
+        Offered {
+            rendition: track.rendition.clone(),
+            model: track.representation,
+            played: played.map(|track| track.representation).collect(),
+        }
+    }
+
+    /// Tracks that are the same rendition would share a playlist, and are offered once.
+    fn offer_each(&self, tracks: &[&Track<'a>]) -> Vec<Offered<'a>> {
+        distinct(tracks, |track| track.rendition.clone())
+            .into_iter()
+            .map(|track| self.offer(track))
+            .collect()
+    }
+
+    fn ladder(&self) -> Vec<Rung<'a>> {
+        let pictures = self.of_programme(RenditionType::Video);
+        let views = distinct(&pictures, |track| track.rendition.identity);
+        let Some((main, others)) = views.split_first() else {
+            return Vec::new();
+        };
+
+        let of_main: Vec<_> = pictures
+            .iter()
+            .copied()
+            .filter(|track| track.rendition.identity == main.rendition.identity)
+            .collect();
+        let rung = |picture: Offered<'a>| {
+            let angles = others.iter().filter_map(|view| {
+                let wanted = Rendition {
+                    identity: view.rendition.identity,
+                    language: view.rendition.language.clone(),
+                    ..picture.rendition.clone()
+                };
+                Some(self.offer(wanted.track_in(self.periods.first()?)?))
+            });
+            let angles: Vec<_> = angles.collect();
+            Rung {
+                views: [picture].into_iter().chain(angles).collect(),
+            }
+        };
+        self.offer_each(&of_main).into_iter().map(rung).collect()
+    }
+
+    /// A group for each codec. All groups should have the same members (RFC 8216, 4.3.4.1.1), so AAC
+    /// stands in where a codec lacks one. Nothing stands in for AAC, which has to play everywhere.
+    fn audio(&self, findings: &mut Findings) -> Vec<AudioGroup<'a>> {
+        let sounds = self.best_bitrates(findings);
+        let components = distinct(&sounds, |track| track.rendition.identity);
+        let mut codecs = distinct(&sounds, |track| track.rendition.codec.clone());
+        codecs.sort_by_key(|track| !track.rendition.is_universal());
+
+        let group = |codec: &String| {
+            let mut members = Vec::new();
+            for component in &components {
+                let alike = || {
+                    sounds
+                        .iter()
+                        .filter(|each| each.rendition.identity == component.rendition.identity)
+                };
+                let mut own: Vec<_> = alike()
+                    .filter(|each| each.rendition.codec == *codec)
+                    .collect();
+                if own.is_empty() {
+                    own.extend(alike().find(|each| each.rendition.is_universal()));
+                }
+                own.sort_by_key(|each| each.rendition.size);
+                members.extend(own.into_iter().map(|each| self.offer(each)));
+            }
+            AudioGroup {
+                codec: codec.clone(),
+                members,
+            }
+        };
+        codecs
+            .iter()
+            .map(|track| group(&track.rendition.codec))
+            .collect()
+    }
+
+    /// The sound that is offered. A player cannot switch bitrates within a rendition.
+    fn best_bitrates(&self, findings: &mut Findings) -> Vec<&Track<'a>> {
+        let mut best: Vec<&Track<'a>> = Vec::new();
+        for track in self.choices(RenditionType::Audio) {
+            let key = |track: &Track<'_>| {
+                (
+                    track.rendition.identity,
+                    track.rendition.codec.clone(),
+                    track.rendition.size,
+                )
+            };
+            let Some(rival) = best.iter_mut().find(|known| key(known) == key(track)) else {
+                best.push(track);
+                continue;
+            };
+
+            let lesser = if track.rendition.bandwidth > rival.rendition.bandwidth {
+                std::mem::replace(rival, track)
+            } else {
+                track
+            };
+            let message = format_args!(
+                "{} is not offered: an audio rendition has one bitrate, its highest",
+                quoted(&lesser.representation.id)
+            );
+            findings.add(Code::Dropped, lesser.representation.place(), message);
+        }
+        best
+    }
+
+    fn i_frames(&self, findings: &mut Findings) -> Vec<Offered<'a>> {
+        let mut offered = self.offer_each(&self.of_programme(RenditionType::IFrames));
+        for partial in offered.extract_if(.., |each| each.played.len() < self.periods.len()) {
+            let message = format_args!(
+                "{} is left out: some Periods have no trick mode",
+                quoted(&partial.model.id)
+            );
+            findings.add(Code::LeftOut, partial.model.place(), message);
+        }
+        offered
+    }
+}
+
+/// The first track with each key.
+fn distinct<'t, 'a, K: PartialEq>(
+    tracks: &[&'t Track<'a>],
+    key: impl Fn(&Track<'a>) -> K,
+) -> Vec<&'t Track<'a>> {
+    let mut keys = Vec::new();
+    let mut is_new = |track: &Track<'a>| {
+        let key = key(track);
+        let is_new = !keys.contains(&key);
+        keys.push(key);
+        is_new
+    };
+    tracks
+        .iter()
+        .copied()
+        .filter(|track| is_new(track))
+        .collect()
+}

@@ -1,0 +1,260 @@
+//! What a media playlist lists: a part for each Period, from the track that it follows there.
+
+use super::entries::{Entries, Entry, Stretch};
+use super::name::{MediaName, Tuning};
+use super::numbering::{self, start_millis};
+use super::rendition;
+use crate::formats::Settings;
+use crate::model::{
+    Addressing, Budget, Code, Error, Findings, Period, Presentation, Representation, Result,
+    Segments, Span, Time, Timeline,
+};
+
+/// How far back a live playlist goes when the source keeps everything.
+const LONGEST_WINDOW: Time = Time::seconds(3600);
+
+pub struct Listing<'a> {
+    pub parts: Vec<Part<'a>>,
+    /// Whether nothing will be added.
+    pub has_ended: bool,
+}
+
+pub struct Part<'a> {
+    pub period: &'a Period,
+    /// `None` if the Period has nothing that could stand in. All its entries are then gaps.
+    pub track: Option<&'a Representation>,
+    /// The clock of the entries.
+    pub timeline: Timeline,
+    pub entries: Entries,
+}
+
+impl Part<'_> {
+    pub fn longest(&self) -> Time {
+        let ticks = self.entries.list.iter().map(|entry| entry.duration()).max();
+        self.timeline.length(ticks.unwrap_or(0))
+    }
+}
+
+/// The stretch of a channel that can be played, in time since its start.
+#[derive(Debug, Clone, Copy)]
+struct Window {
+    from: Time,
+    until: Time,
+}
+
+impl Window {
+    /// `None` for an on-demand title.
+    fn of(presentation: &Presentation, now: Option<Time>) -> Option<Self> {
+        let live = presentation.live.as_ref()?;
+        let start = presentation.availability_start?;
+        let until = now.or(live.publish_time).unwrap_or(start) - start;
+
+        let from = match live.time_shift {
+            Some(depth) => until - depth,
+            None => presentation.duration().map_or(until, |end| end.min(until)) - LONGEST_WINDOW,
+        };
+        Some(Self { from, until })
+    }
+
+    fn reaches(self, period: &Period) -> bool {
+        period.end().is_none_or(|end| end > self.from)
+    }
+}
+
+/// The longest segment of picture or sound, in whole seconds. All variants share it.
+pub fn target_duration(presentation: &Presentation) -> u64 {
+    let sets = presentation.periods.iter().flat_map(|period| &period.sets);
+    let played = sets.filter(|set| set.kind().is_audiovisual() && !set.is_trick());
+    let longest = |track: &Representation| {
+        let timeline = &track.segments.timeline;
+        timeline.length(
+            timeline
+                .runs
+                .iter()
+                .map(|run| run.duration)
+                .max()
+                .unwrap_or(0),
+        )
+    };
+
+    let longest = played
+        .flat_map(|set| &set.representations)
+        .map(longest)
+        .max();
+    longest.unwrap_or_default().unsigned_ticks(1).max(1)
+}
+
+/// What a player that tunes in to a channel now will go by.
+pub fn tuning(
+    presentation: &Presentation,
+    settings: &Settings,
+    now: Option<Time>,
+) -> Option<Tuning> {
+    let window = Window::of(presentation, now)?;
+    let periods = &presentation.periods;
+    let anchor = periods
+        .iter()
+        .find(|period| window.reaches(period))
+        .or(periods.last())?;
+
+    let stated = presentation
+        .max_segment
+        .map(|longest| longest.unsigned_ticks(1));
+    Some(Tuning {
+        target_duration: target_duration(presentation)
+            .max(stated.max(settings.target_duration).unwrap_or(0)),
+        anchor_millis: start_millis(anchor),
+        discontinuity: numbering::source_number(anchor, &presentation.history),
+    })
+}
+
+pub fn list<'a>(
+    presentation: &'a Presentation,
+    name: &MediaName,
+    now: Option<Time>,
+    findings: &mut Findings,
+) -> Result<Listing<'a>> {
+    let window = Window::of(presentation, now);
+    let history = &presentation.history;
+    let anchor = name
+        .tuning
+        .and_then(|tuning| history.position(tuning.anchor_millis));
+    let mut budget = Budget::default();
+    let mut parts: Vec<Part<'_>> = Vec::new();
+
+    for period in &presentation.periods {
+        let position = history.position(start_millis(period));
+        let part = part(period, name, window, &mut budget)?;
+        if part.entries.has_loss {
+            findings.add(
+                Code::Dropped,
+                period.place(),
+                "a segment at a splice is too short to have a sequence number",
+            );
+        }
+        if part.entries.list.is_empty() || window.is_some() && position < anchor {
+            continue;
+        }
+
+        // A Period that cannot be listed still counts, so a live playlist starts again behind it.
+        let before = parts
+            .last()
+            .and_then(|last| history.position(start_millis(last.period)));
+        if window.is_some() && before.map(|before| before + 1) != position {
+            parts.clear();
+        }
+        parts.push(part);
+    }
+
+    let has_ended = window.is_none_or(|window| has_ended(presentation, window));
+    Ok(Listing { parts, has_ended })
+}
+
+fn part<'a>(
+    period: &'a Period,
+    name: &MediaName,
+    window: Option<Window>,
+    budget: &mut Budget,
+) -> Result<Part<'a>> {
+    let tracks = rendition::tracks(period);
+    let track = name
+        .rendition
+        .track_in(&tracks)
+        .map(|track| track.representation);
+    let timed = track.or_else(|| numbering::counted(period, name.rendition.kind));
+    let no_segments = Segments::default();
+    let segments = timed.map_or(&no_segments, |timed| &timed.segments);
+
+    if let (Addressing::Single { .. }, Some(length)) = (&segments.addressing, period.duration) {
+        return Ok(one_file(period, track, length));
+    }
+
+    let stretch = Stretch {
+        segments,
+        length: period.duration,
+    };
+    let indexes = match window {
+        Some(Window { from, until }) => {
+            stretch.ended_between(from - period.start, until - period.start)
+        }
+        None => {
+            0..segments.timeline.count().ok_or_else(|| {
+                Error::at(period.place(), "its segments have no end to be listed to")
+            })?
+        }
+    };
+    let uri_bytes = segments
+        .get(indexes.start)
+        .map_or(0, |first| first.url.len());
+    budget.list(indexes.end - indexes.start, uri_bytes, || period.place())?;
+
+    let entries = match window.is_some() || name.tuning.is_some() {
+        true => stretch.numbered(indexes),
+        false => stretch.whole(),
+    };
+    budget.list(
+        entries
+            .list
+            .iter()
+            .filter(|entry| matches!(entry, Entry::Gap { .. }))
+            .count() as u64,
+        0,
+        || period.place(),
+    )?;
+
+    let timeline = Timeline {
+        runs: Vec::new(),
+        ..segments.timeline
+    };
+    Ok(Part {
+        period,
+        track,
+        timeline,
+        entries,
+    })
+}
+
+/// A subtitle file is one segment, as long as its Period.
+fn one_file<'a>(period: &'a Period, track: Option<&'a Representation>, length: Time) -> Part<'a> {
+    let timeline = Timeline {
+        timescale: 1000,
+        ..Timeline::default()
+    };
+    let span = Span {
+        start: 0,
+        duration: length.unsigned_ticks(timeline.timescale),
+    };
+    let entries = Entries {
+        list: vec![Entry::Segment { index: 0, span }],
+        ..Entries::default()
+    };
+
+    Part {
+        period,
+        track,
+        timeline,
+        entries,
+    }
+}
+
+/// Whether a channel was an event, and is over.
+fn has_ended(presentation: &Presentation, window: Window) -> bool {
+    let is_updated = presentation
+        .live
+        .as_ref()
+        .is_some_and(|live| live.update_period.is_some());
+    let listed_end = || {
+        let last = presentation.periods.last()?;
+        let ends = last
+            .representations()
+            .filter(|each| each.kind().is_audiovisual())
+            .map(|each| each.segments.timeline.end());
+        Some(last.start + ends.collect::<Option<Vec<_>>>()?.into_iter().max()?)
+    };
+
+    !is_updated
+        && presentation
+            .duration()
+            .or_else(listed_end)
+            .is_some_and(|end| end <= window.until)
+}

@@ -1,0 +1,150 @@
+//! What it takes to number a channel's segments and Periods in one unbroken sequence, as HLS does.
+//!
+//! A manifest forgets the Periods that have left its window, so the proxy remembers a few numbers
+//! of each.
+
+use std::sync::Arc;
+
+use super::Time;
+use crate::limits::REMEMBERED_PERIODS;
+
+/// How a track's segments get the numbers that they have by themselves, before any [`Slips`].
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Sequence {
+    /// For segments that have no numbers in the source: the duration by which they are counted.
+    pub step: Option<Time>,
+    /// What is added for the time before their Period, if they are counted from its start.
+    pub shift: u64,
+}
+
+/// The kinds of track that are cut and counted apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RenditionType {
+    Video,
+    Audio,
+    Subtitles,
+    IFrames,
+}
+
+/// What has to be added to a Period's own numbers, so that they follow on from those of the Period
+/// before.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Slips {
+    pub video: i64,
+    pub audio: i64,
+    pub subtitles: i64,
+    pub i_frames: i64,
+}
+
+impl Slips {
+    pub fn of(self, rendition: RenditionType) -> i64 {
+        match rendition {
+            RenditionType::Video => self.video,
+            RenditionType::Audio => self.audio,
+            RenditionType::Subtitles => self.subtitles,
+            RenditionType::IFrames => self.i_frames,
+        }
+    }
+}
+
+/// The start of one Period.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Milestone {
+    /// Since the channel started.
+    pub start_millis: i64,
+    /// Which Period of the channel it is, as far as one manifest tells.
+    pub number: u64,
+    /// `None` unless this Period and the one before were both seen with segments.
+    pub slips: Option<Slips>,
+}
+
+/// A channel's Periods, in order.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct History(Arc<[Milestone]>);
+
+impl History {
+    pub fn new(milestones: Vec<Milestone>) -> Self {
+        Self(milestones.into())
+    }
+
+    pub fn milestones(&self) -> &[Milestone] {
+        &self.0
+    }
+
+    /// Where the Period that has this start is among the milestones.
+    pub fn position(&self, start_millis: i64) -> Option<usize> {
+        let found = self
+            .0
+            .binary_search_by_key(&start_millis, |each| each.start_millis);
+        found.ok()
+    }
+
+    /// What one manifest says, completed by what `earlier` ones did.
+    pub fn after(&self, earlier: &Self) -> Self {
+        let first = self.0.first().map_or(i64::MAX, |first| first.start_millis);
+        let gone = earlier
+            .0
+            .iter()
+            .take_while(|each| each.start_millis < first);
+        let current = self.0.iter().map(|own| {
+            let known = || earlier.0.get(earlier.position(own.start_millis)?)?.slips;
+            Milestone {
+                slips: own.slips.or_else(known),
+                ..*own
+            }
+        });
+
+        let surplus = gone.clone().count().saturating_sub(REMEMBERED_PERIODS);
+        Self(gone.skip(surplus).copied().chain(current).collect())
+    }
+
+    /// About as many bytes as it takes in memory.
+    pub fn weight(&self) -> usize {
+        size_of_val(&*self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn history(periods: impl IntoIterator<Item = (i64, Option<i64>)>) -> History {
+        let milestone = |(start_millis, slip): (i64, Option<i64>)| Milestone {
+            start_millis,
+            number: 0,
+            slips: slip.map(|video| Slips {
+                video,
+                ..Slips::default()
+            }),
+        };
+        History::new(periods.into_iter().map(milestone).collect())
+    }
+
+    #[test]
+    fn periods_that_have_left_are_kept_with_their_slips() {
+        let earlier = history([(0, None), (10, Some(1))]);
+        let now = history([(10, None), (20, Some(-2))]);
+
+        assert_eq!(
+            now.after(&earlier),
+            history([(0, None), (10, Some(1)), (20, Some(-2))])
+        );
+    }
+
+    #[test]
+    fn a_period_that_was_announced_and_then_moved_is_forgotten() {
+        let earlier = history([(0, None), (10, Some(1))]);
+        let now = history([(0, None), (12, Some(0))]);
+
+        assert_eq!(now.after(&earlier), now);
+    }
+
+    #[test]
+    fn the_oldest_periods_go_at_the_limit() {
+        let earlier = history((0..5000).map(|start| (start, None)));
+        let joined = history([(5000, None)]).after(&earlier);
+
+        assert_eq!(joined.milestones().len(), REMEMBERED_PERIODS + 1);
+        assert_eq!(joined.position(5000), Some(REMEMBERED_PERIODS));
+    }
+}
