@@ -6,3 +6,5 @@ mod channel;
 #[allow(dead_code)]
 mod listing;
 mod month;
+mod month_of_hls;
+mod replica;

@@ -2,120 +2,20 @@
 //! refresh they agree, the past has not changed, and each segment exists and lies where it is
 //! announced. A new live format adds a test at the end.
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicI64, Ordering};
+use std::collections::HashMap;
 
-use futures_util::FutureExt;
-
-use super::broadcaster::{Broadcaster, MONTH, Packager, SECOND, WINDOW, instant, roll};
+use super::broadcaster::{Broadcaster, Packager, SECOND, WINDOW, instant};
 use super::listing::{self, Segment, Track};
+use super::replica::{OnFailure, Replica, SEED, URL, fetch, moments};
 use crate::formats::Format;
-use crate::media::Fault;
 use crate::media::mp4::boxes::{Boxes, number};
-use crate::media::probe::{Learned, Piece, Source};
-use crate::media::recipe::Ingredients;
-use crate::media::recipe::url::{self, DerivedFile};
-use crate::model::{ByteRange, DERIVED_MARKER, Findings, Names, Place};
-use crate::title::{self, Context, Delivery, Proxy};
 use crate::xml::{Instant, Value};
 
-const PATH: &str = "/live/m.mpd";
-const URL: &str = "http://origin.example/live/m.mpd";
-const SEED: i64 = 2012;
 /// How far a segment may be from its nominal time, in seconds.
 const JITTER: f64 = 0.13;
 
 fn seconds(frames: i64) -> f64 {
     frames as f64 / SECOND as f64
-}
-
-/// The refreshes: a run of them through each restart and some adverts and outages, and one in
-/// every other programme.
-fn moments(channel: &Broadcaster) -> BTreeSet<i64> {
-    let mut moments = BTreeSet::new();
-    for (position, period) in channel.periods.iter().enumerate() {
-        let mut follow = |event: i64, refreshes: i64, pause: i64| {
-            moments.extend(
-                (0..refreshes).map(|count| event - 3 * SECOND + count * pause * SECOND + 7),
-            );
-        };
-
-        match position % 48 {
-            _ if period.start == period.run_start => follow(period.start, 6, 2),
-            1 | 27 => follow(period.start, 20, 5),
-            8 => follow(period.start + period.outage.start * period.step, 14, 5),
-            _ if position % 4 == 0 => follow(roll(&[period.start], period.start..period.end), 1, 0),
-            _ => {}
-        }
-    }
-
-    moments.retain(|moment| (0..MONTH).contains(moment));
-    moments
-}
-
-/// One process, and the origin as it sees it.
-struct Replica<'a> {
-    channel: &'a Broadcaster,
-    now: AtomicI64,
-    memory: Mutex<HashMap<u64, Learned>>,
-}
-
-#[async_trait::async_trait]
-impl Source for Replica<'_> {
-    async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
-        let file = self
-            .channel
-            .file(url, self.now.load(Ordering::Relaxed))
-            .ok_or(Fault::Missing(url.into()))?;
-        let bytes = file[range.first as usize..file.len().min(range.last as usize + 1)].to_vec();
-
-        Ok(Piece {
-            bytes: bytes.into(),
-            file_size: Some(file.len() as u64),
-        })
-    }
-
-    fn recall(&self, key: u64) -> Option<Learned> {
-        self.memory.lock().unwrap().get(&key).cloned()
-    }
-
-    fn remember(&self, key: u64, learned: Learned) {
-        self.memory.lock().unwrap().insert(key, learned);
-    }
-}
-
-impl<'a> Replica<'a> {
-    fn start(channel: &'a Broadcaster) -> Self {
-        Self {
-            channel,
-            now: AtomicI64::new(0),
-            memory: Mutex::default(),
-        }
-    }
-
-    fn serve(&self, source: &str, format: Format, now: i64) -> Result<String, String> {
-        self.now.store(now, Ordering::Relaxed);
-        let names = Names::new([&"http://origin.example".parse().unwrap()], None);
-        let context = Context {
-            media: Some(self),
-            proxy: Some(Proxy::new(Place {
-                names: &names,
-                path: PATH,
-            })),
-            now: Some(instant(now)),
-            ..Context::new(format, URL)
-        };
-
-        let findings = &mut Findings::default();
-        let title = title::prepare(source.as_bytes(), context, findings)
-            .now_or_never()
-            .unwrap();
-        let title = title.map_err(|cause| cause.to_string())?;
-        let document =
-            title::render(title, source.as_bytes(), Delivery::new(&()), findings).unwrap();
-        Ok(String::from_utf8(document.bytes).unwrap())
-    }
 }
 
 /// A viewer who remembers all that was said of the current run.
@@ -206,7 +106,7 @@ impl Viewer<'_> {
     }
 
     fn check_time(&self, track: &Track, segment: &Segment, now: i64) {
-        let (source, bytes) = self.fetch(&segment.url, now);
+        let (source, bytes) = fetch(self.channel, &segment.url, now);
         let Some(bytes) = bytes else {
             // DASH formats have to leave a dead bitrate out, which HAS need not probe for.
             let is_excused = self.channel.is_named_in_vain(&source, now);
@@ -252,53 +152,6 @@ impl Viewer<'_> {
     fn is_in_outage(&self, url: &str, now: i64) -> bool {
         let (period, index) = self.channel.find(url, now);
         period.outage.contains(&index)
-    }
-
-    /// The origin's URL behind a segment's, and the segment's bytes if the origin has that.
-    fn fetch(&self, url: &str, now: i64) -> (String, Option<Vec<u8>>) {
-        let Some((_, name)) = url.split_once(DERIVED_MARKER) else {
-            return (url.into(), self.channel.file(url, now));
-        };
-
-        let Ok(DerivedFile::Segment {
-            recipe,
-            name,
-            packaging,
-        }) = url::parse(PATH, name, "")
-        else {
-            panic!("{url}")
-        };
-        let located = &recipe.locate(name, None).unwrap();
-        let init = self.channel.file("init.mp4", now);
-
-        let make = |segment: Vec<u8>| {
-            let ingredients = Ingredients {
-                located,
-                packaging: &packaging,
-                segment: &segment,
-                init: init.as_deref(),
-                following: None,
-                decode_times: None,
-            };
-            recipe.make(ingredients).unwrap().bytes
-        };
-
-        (
-            located.segment.url.clone(),
-            self.channel.file(&located.segment.url, now).map(make),
-        )
-    }
-}
-
-/// Says at which refresh a check failed.
-struct OnFailure(String);
-
-impl Drop for OnFailure {
-    #[allow(clippy::print_stderr)]
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            eprintln!("{}", self.0);
-        }
     }
 }
 
