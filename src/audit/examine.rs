@@ -1,5 +1,6 @@
 //! Everything that is checked of one title.
 
+use super::apple::HlsOffer;
 use super::existence;
 use super::subject::Subject;
 use super::trial::Trial;
@@ -113,6 +114,12 @@ impl Examiner {
         let mut of_split = Findings::default();
         evidence.as_split = trial.serve(Format::DASH_SPLIT, &mut of_split).await.err();
         note_losses(&of_split, &mut evidence.findings);
+
+        evidence.as_hls = match trial.serve(Format::HLS, &mut Findings::default()).await {
+            Ok(Title::Converted(converted)) => Some(Ok(HlsOffer::of(&converted.presentation))),
+            Ok(Title::Unchanged(_)) => None,
+            Err(error) => Some(Err(error)),
+        };
         Ok(())
     }
 }

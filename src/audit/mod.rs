@@ -1,5 +1,6 @@
 //! Says of each title in a catalog whether it will play, on what, and what is wrong with it.
 
+mod apple;
 mod examine;
 mod existence;
 pub mod report;

@@ -145,8 +145,8 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
 
     writeln!(
         out,
-        "{:<18}{:>8}{:>16}{:>10}",
-        "", "titles", "OIPF terminals", "browsers"
+        "{:<18}{:>8}{:>16}{:>10}{:>13}",
+        "", "titles", "OIPF terminals", "browsers", "HLS clients"
     )?;
 
     for verdict in [
@@ -156,16 +156,17 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
         Verdict::Broken,
         Verdict::NotChecked,
     ] {
-        let [overall, terminals, browsers] = [
+        let [overall, terminals, browsers, hls] = [
             (|t| t.overall.verdict) as fn(&Audited) -> Verdict,
             |t| t.terminals.verdict,
             |t| t.browsers.verdict,
+            |t| t.hls.verdict,
         ]
         .map(|of| count(titles, |title| of(title) == verdict));
-        if verdict != Verdict::Unsupported || terminals + browsers > 0 {
+        if verdict != Verdict::Unsupported || terminals + browsers + hls > 0 {
             writeln!(
                 out,
-                "{:<18}{overall:>8}{terminals:>16}{browsers:>10}",
+                "{:<18}{overall:>8}{terminals:>16}{browsers:>10}{hls:>13}",
                 verdict.words()
             )?;
         }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::apple::HlsOffer;
 use crate::model::{
     Code, Dialect, Error, Finding, Findings, Kind, Presentation, Severity, codec_family, codec_kind,
 };
@@ -54,6 +55,7 @@ pub struct Audited {
     pub overall: Judgement,
     pub terminals: Judgement,
     pub browsers: Judgement,
+    pub hls: Judgement,
     pub findings: Vec<Finding>,
 }
 
@@ -64,6 +66,8 @@ pub struct Evidence {
     /// Why it cannot be had in these formats.
     pub as_split: Option<Error>,
     pub as_has: Option<Error>,
+    /// What HLS would offer, or why it would offer nothing.
+    pub as_hls: Option<Result<HlsOffer, Error>>,
     /// The codec of a kind of track that has none which every browser decodes.
     rare_codecs: Vec<String>,
 }
@@ -155,10 +159,10 @@ impl Evidence {
             finding.severity() == Severity::Error
         })
         .or_else(|| Judgement::from(Verdict::NotChecked, &self.findings, is_unseen));
-        let (terminals, browsers) = for_all.map_or_else(
-            || (self.for_terminals(), self.for_browsers()),
-            |both| (both.clone(), both),
-        );
+        let [terminals, browsers, hls] = match for_all {
+            Some(all) => [all.clone(), all.clone(), all],
+            None => [self.for_terminals(), self.for_browsers(), self.for_hls()],
+        };
 
         // A sound title is judged by what it takes for the clients that can play it at all.
         let overall = match (terminals.verdict, browsers.verdict) {
@@ -185,6 +189,7 @@ impl Evidence {
             overall,
             terminals,
             browsers,
+            hls,
             findings: self.findings.into_vec(),
         }
     }
@@ -216,6 +221,38 @@ impl Evidence {
                     "Nothing needs doing.",
                 )
             })
+    }
+
+    fn for_hls(&self) -> Judgement {
+        const REPACKAGE: &str = "Package or encode it anew for Apple's devices.";
+        const USE_HLS: &str = "Use format=hls.";
+
+        match &self.as_hls {
+            Some(Ok(HlsOffer {
+                undecodable: Some(codec),
+                ..
+            })) => Judgement::new(
+                Verdict::Unsupported,
+                format_args!("Apple's devices do not decode {codec}"),
+                REPACKAGE,
+            ),
+            Some(Ok(HlsOffer { is_cenc: true, .. })) => Judgement::new(
+                Verdict::Plays,
+                "it plays as HLS, but Apple's devices decrypt cbcs only, and it is cenc",
+                USE_HLS,
+            ),
+            Some(Ok(_)) => Judgement::new(
+                Verdict::Plays,
+                "it plays as HLS, in codecs that Apple's devices decode",
+                USE_HLS,
+            ),
+            Some(Err(error)) => Judgement::new(Verdict::Unsupported, error, REPACKAGE),
+            None => Judgement::new(
+                Verdict::NotChecked,
+                "it was not tried as HLS",
+                "Run the audit again.",
+            ),
+        }
     }
 
     fn for_browsers(&self) -> Judgement {

@@ -25,7 +25,7 @@ const badge = ({ verdict, reason = "" }) => element("span", { className: "tag", 
 
 function drawChart() {
   byId("headline").textContent = `${titles.length} ${titles.length === 1 ? "title" : "titles"}, ${summary.broken} broken`;
-  const rows = { "All clients": (title) => title, "OIPF terminals": (title) => title.terminals, "Browsers": (title) => title.browsers };
+  const rows = { "All clients": (title) => title, "OIPF terminals": (title) => title.terminals, "Browsers": (title) => title.browsers, "HLS clients": (title) => title.hls };
   for (const [name, judgement] of Object.entries(rows)) {
     const counts = Object.keys(VERDICTS).map((verdict) => [verdict, titles.filter((title) => judgement(title).verdict === verdict).length]);
     const present = counts.filter(([, count]) => count > 0);
@@ -42,7 +42,7 @@ function details(title) {
     element("li", {},
       element("span", { className: "tag", tone: severity }, code), ` ${place}: ${message}${clause ? ` (${clause})` : ""}. `,
       element("span", { className: "soft" }, remedy));
-  const audiences = [["OIPF terminals", title.terminals], ["Browsers", title.browsers]];
+  const audiences = [["OIPF terminals", title.terminals], ["Browsers", title.browsers], ["HLS clients", title.hls]];
   return element("details", {},
     element("summary", {}, `${title.reason}. `, element("span", { className: "soft" }, title.remedy)),
     element("ul", {}, ...audiences.map(audience), ...title.findings.map(finding)));
@@ -54,7 +54,7 @@ function drawTable() {
     `${title.title} ${title.reason}`.toLowerCase().includes(search)
     && (!verdict || title.verdict === verdict)
     && (!code || title.findings.some((finding) => finding.code === code)));
-  const cells = (title) => [title.title, badge(title), badge(title.terminals), badge(title.browsers), details(title)];
+  const cells = (title) => [title.title, badge(title), badge(title.terminals), badge(title.browsers), badge(title.hls), details(title)];
   const row = (title) => element("tr", {}, ...cells(title).map((cell) => element("td", {}, cell)));
   document.querySelector("tbody").replaceChildren(...matching.slice(0, shown).map(row));
   byId("count").textContent = `Showing ${Math.min(shown, matching.length)} of ${matching.length}`;
