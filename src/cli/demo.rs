@@ -14,7 +14,7 @@ use crate::proxy::{self, Handler, Launch, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
-const TOUR: [(&str, &str); 6] = [
+const TOUR: [(&str, &str); 7] = [
     (
         "/film/manifest.mpd?format=source",
         "a HAS film: English muxed with the video, French apart",
@@ -26,6 +26,10 @@ const TOUR: [(&str, &str); 6] = [
     (
         "/film/manifest.mpd?format=dash-split",
         "the same with one track in each Representation, for browsers",
+    ),
+    (
+        "/film/manifest.mpd/_hasdash/master.m3u8",
+        "the same segments as HLS, for Apple's devices",
     ),
     (
         "/broadcast/manifest.mpd?format=dash-split",
@@ -52,6 +56,9 @@ pub struct Arguments {
     /// Where the inspector loads dash.js from
     #[arg(long, value_name = "URL", env = "HASDASH_PLAYER_URL")]
     player_url: Option<String>,
+    /// Where the inspector loads hls.js from
+    #[arg(long, value_name = "URL", env = "HASDASH_HLS_PLAYER_URL")]
+    hls_player_url: Option<String>,
 }
 
 struct Origin;
@@ -92,6 +99,7 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
         listen: Some(arguments.listen.map_or_else(|| free(8080), Ok)?),
         admin: Some(arguments.admin.map_or_else(|| free(9090), Ok)?),
         player_url: arguments.player_url,
+        hls_player_url: arguments.hls_player_url,
         drain: Some("0s".parse()?),
         log_level: Some("warn".parse()?),
         ..Overrides::default()

@@ -17,8 +17,9 @@ pub use overrides::Overrides;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
 pub use values::{BaseUrl, LogFormat, Pattern, Size, TimeSpan};
 
-/// The player that the inspector loads.
+/// The players that the inspector loads.
 const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
+const HLS_JS: &str = "https://cdn.jsdelivr.net/npm/hls.js@1.7.5/dist/hls.min.js";
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -72,6 +73,7 @@ pub struct Admin {
     pub listen: SocketAddr,
     pub token: Option<values::Secret>,
     pub player_url: String,
+    pub hls_player_url: String,
 }
 
 impl Default for Admin {
@@ -80,6 +82,7 @@ impl Default for Admin {
             listen: (Ipv4Addr::LOCALHOST, 9090).into(),
             token: None,
             player_url: DASH_JS.into(),
+            hls_player_url: HLS_JS.into(),
         }
     }
 }
@@ -213,6 +216,7 @@ impl Config {
         );
 
         set(&mut self.admin.player_url, overrides.player_url);
+        set(&mut self.admin.hls_player_url, overrides.hls_player_url);
         set(&mut self.log.level, overrides.log_level);
         set(&mut self.log.format, overrides.log_format);
         self.log.access |= overrides.access_log;

@@ -12,6 +12,8 @@ use super::manifest::{self, Answer};
 use super::params::param;
 use super::refusal::Refusal;
 use super::{Proxy, Response};
+use crate::formats::Format;
+use crate::title::Sniff;
 
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
 use crate::store::{Class, Content, Head};
@@ -24,7 +26,8 @@ const SHOWN_CHARACTERS: usize = 400_000;
 
 /// The page's own files, which hold nothing secret.
 pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
-    let player = proxy.router.load().config.admin.player_url.clone();
+    let router = proxy.router.load();
+    let admin = &router.config.admin;
     let (media_type, text) = match path {
         "/" => (
             "text/html; charset=utf-8",
@@ -34,11 +37,14 @@ pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
         "/inspector.js" => ("text/javascript", include_str!("../web/inspector.js")),
         "/diagram.js" => ("text/javascript", include_str!("../web/diagram.js")),
         "/player.js" => ("text/javascript", include_str!("../web/player.js")),
+        "/dash-player.js" => ("text/javascript", include_str!("../web/dash-player.js")),
+        "/hls-player.js" => ("text/javascript", include_str!("../web/hls-player.js")),
         "/settings" => {
             return Some(Response::own(
                 StatusCode::OK,
                 "application/json",
-                json!({ "player": player }).to_string(),
+                json!({ "player": admin.player_url, "hls_player": admin.hls_player_url })
+                    .to_string(),
             ));
         }
         _ => return None,
@@ -46,8 +52,9 @@ pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
 
     let mut response = Response::own(StatusCode::OK, media_type, text);
     let policy = format!(
-        "script-src 'self' {}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'",
-        href::redacted(&player)
+        "script-src 'self' {} {}; object-src 'none'; base-uri 'none'; frame-ancestors 'none'",
+        href::redacted(&admin.player_url),
+        href::redacted(&admin.hls_player_url)
     );
 
     response.set(header::CONTENT_SECURITY_POLICY, policy);
@@ -134,22 +141,23 @@ async fn inspect(
         Answer::Other(reply) => return Err(explain(&reply.head)),
     };
 
-    let rendered = proxy
-        .titles
-        .render(
+    let render = |format: Format| {
+        proxy.titles.render(
             &proxy.cache,
             &exchange,
             &asked.target,
             format,
             &source.content,
         )
-        .await?;
+    };
+    let rendered = render(format).await?;
+    let drawn = render(format.drawn_as()).await?;
 
     let report = tokio::task::spawn_blocking(move || {
         let result = rendered.document.as_ref();
         json!({
-            "source": side(&source.content),
-            "result": result.ok().map(|document| side(&document.plain.content)),
+            "source": side(&source.content, &source.content),
+            "result": result.ok().map(|document| side(&document.plain.content, &drawn.document.as_ref().unwrap_or(document).plain.content)),
             "error": result.err().map(|refusal| &refusal.message),
             "findings": rendered.findings.as_slice(),
         })
@@ -176,16 +184,22 @@ fn explain(head: &Head) -> Refusal {
     }
 }
 
-/// One manifest: its text, and its structure if it can be read.
-fn side(content: &Content) -> Value {
+/// One manifest: its text, and the structure of `drawn` if that can be read.
+fn side(content: &Content, drawn: &Content) -> Value {
     let findings = &mut Findings::default();
     let text = xml::decode(&content.bytes, findings).unwrap_or_default();
-    let read = title::read(&content.bytes, "", None, findings).ok();
+    let read = title::read(&drawn.bytes, "", None, findings).ok();
+    let format = match content.sniff() {
+        Sniff::Playlist { .. } => Some("HLS"),
+        _ => read
+            .as_ref()
+            .map(|presentation| presentation.dialect.name()),
+    };
     let periods = read.iter().flat_map(|presentation| &presentation.periods);
     json!({
         "text": text.chars().take(SHOWN_CHARACTERS).collect::<String>(),
         "is_cut": text.chars().nth(SHOWN_CHARACTERS).is_some(),
-        "format": read.as_ref().map(|presentation| presentation.dialect.name()),
+        "format": format,
         "periods": periods.map(|period| json!({ "start": period.start.to_string(), "sets": period.sets.iter().map(set).collect::<Vec<_>>() })).collect::<Vec<_>>(),
     })
 }

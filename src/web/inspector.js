@@ -42,7 +42,7 @@ function show(report, { path, format, host }) {
   if (!report.result) return;
   draw(byId("diagrams"), report.source, report.result);
   const url = new URL(`play/${host || "-"}${path}${path.includes("?") ? "&" : "?"}format=${format}`, location.href);
-  play(format.startsWith("has") ? null : url.href, authorisation());
+  play(url.href, format, authorisation());
 }
 
 async function inspect() {
