@@ -20,6 +20,7 @@ mod confinement;
 mod dece;
 mod derived_urls;
 mod has_joined;
+mod hls;
 mod hybrid;
 mod inspector;
 mod lifecycle;

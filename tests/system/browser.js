@@ -6,6 +6,7 @@ import { chromium } from "playwright-core";
 const library = (path) => fileURLToPath(new URL(`node_modules/${path}`, import.meta.url));
 export const LIBRARIES = {
   dashjs: library("dashjs/dist/modern/umd/dash.all.min.js"),
+  hlsjs: library("hls.js/dist/hls.min.js"),
   shaka: library("shaka-player/dist/shaka-player.compiled.js"),
 };
 

@@ -4,28 +4,32 @@ import { LIBRARIES, withPage } from "./browser.js";
 const [scenario, url, screenshot] = process.argv.slice(2);
 const hears = (page, pitch) => page.waitForFunction((wanted) => Math.abs(hertz() - wanted) < 25, pitch);
 
-async function inspect(page, path) {
-  await page.goto(url);
+async function inspect(page, path, format = "dash-split") {
+  await page.goto(`${url}/?format=${format}`);
   await page.keyboard.type(path);
   await page.keyboard.press("Enter");
 }
 
+async function switchToFrench(page, format) {
+  await page.route("**/dash.all.min.js", (route) => route.fulfill({ path: LIBRARIES.dashjs }));
+  await page.route("**/hls.min.js", (route) => route.fulfill({ path: LIBRARIES.hlsjs }));
+  await inspect(page, "/film/manifest.mpd", format);
+  await page.getByLabel("Admin token").fill("sesame");
+  await page.keyboard.press("Enter");
+  await page.locator("#language:enabled").waitFor();
+  await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).focus());
+  await page.keyboard.press("Space");
+  await hears(page, 440);
+  await page.locator("#language").press("ArrowDown");
+  await hears(page, 880);
+  await page.locator("#quality").selectOption({ label: await page.locator("#quality option", { hasText: "180p" }).textContent() });
+  await page.waitForFunction(() => document.querySelector("video").videoHeight === 180);
+  return { languages: await page.locator("#language option").allTextContents(), links: await page.locator(".diagram path").count() };
+}
+
 const scenarios = {
-  async french(page) {
-    await page.route("**/dash.all.min.js", (route) => route.fulfill({ path: LIBRARIES.dashjs }));
-    await inspect(page, "/film/manifest.mpd");
-    await page.getByLabel("Admin token").fill("sesame");
-    await page.keyboard.press("Enter");
-    await page.locator("#language:enabled").waitFor();
-    await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).focus());
-    await page.keyboard.press("Space");
-    await hears(page, 440);
-    await page.locator("#language").press("ArrowDown");
-    await hears(page, 880);
-    await page.locator("#quality").selectOption({ label: await page.locator("#quality option", { hasText: "180p" }).textContent() });
-    await page.waitForFunction(() => document.querySelector("video").videoHeight === 180);
-    return { languages: await page.locator("#language option").allTextContents(), links: await page.locator(".diagram path").count() };
-  },
+  dash: (page) => switchToFrench(page, "dash-split"),
+  hls: (page) => switchToFrench(page, "hls"),
 
   async withoutPlayer(page) {
     await inspect(page, "/own/odd.mpd");

@@ -1,4 +1,4 @@
-// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka URL LANGUAGE SECONDS
+// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs URL LANGUAGE SECONDS
 import { createServer } from "node:http";
 import { LIBRARIES, withPage } from "./browser.js";
 
@@ -17,6 +17,12 @@ async function watch({ player, url, language, seconds }) {
     dash.setInitialMediaSettingsFor("audio", { lang: language });
     dash.attachView(video);
     dash.attachSource(url);
+  } else if (player === "hlsjs") {
+    const hls = new Hls({ audioPreference: { lang: language } });
+    hls.on(Hls.Events.ERROR, (_, event) => event.fatal && seen.errors.push(event.details));
+    hls.on(Hls.Events.MANIFEST_PARSED, () => video.play());
+    hls.loadSource(url);
+    hls.attachMedia(video);
   } else {
     const shakaPlayer = new shaka.Player();
     const report = (error) => seen.errors.push(`shaka ${error.code} ${error.data}`);

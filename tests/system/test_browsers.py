@@ -43,8 +43,17 @@ def test_dash_js_plays_dece(proxy, title, language, hertz):
     assert seen["frames"] >= 180 and abs(seen["hertz"] - hertz) < 25
 
 
+@pytest.mark.parametrize(
+    ("title", "language", "hertz"), [("film", "fr", 880), ("broadcast", "en", 440), ("modern", "en", 440)]
+)
+def test_hls_js_plays_a_title_to_its_end(proxy, title, language, hertz):
+    seen = node("play.js", "hlsjs", f"{proxy.url}/{title}/manifest.mpd/_hasdash/master.m3u8", language, "40")
+    assert (seen["errors"], seen["ended"]) == ([], True)
+    assert seen["frames"] >= 180 and abs(seen["hertz"] - hertz) < 25
+
+
 def assert_plays(player, url, frames):
-    seen = node("play.js", player, f"{url}?format=dash-split", "en", "30")
+    seen = node("play.js", player, f"{url}?format={'hls' if player == 'hlsjs' else 'dash-split'}", "en", "30")
     assert (seen["errors"], seen["ended"]) == ([], True)
     assert seen["frames"] >= frames and abs(seen["hertz"] - 440) < 25
 
@@ -80,15 +89,16 @@ BROADCASTS = {
 }
 
 
-@pytest.mark.parametrize("player", ["dashjs", "shaka"])
+@pytest.mark.parametrize("player", ["dashjs", "shaka", "hlsjs"])
 @pytest.mark.parametrize("broadcast", BROADCASTS)
 def test_a_recorded_broadcast_plays_to_its_end(proxy, tmp_path, broadcast, player):
     assert_plays(player, proxy.url + publish(tmp_path, BROADCASTS[broadcast]()), 180)
 
 
-def test_the_inspector_plays_a_title_and_switches_to_french(serve):
+@pytest.mark.parametrize("kind", ["dash", "hls"])
+def test_the_inspector_plays_a_title_and_switches_to_french(serve, kind):
     with hasdash(*serve, "--admin-token", "sesame") as proxy:
-        seen = node("pages.js", "french", proxy.admin)
+        seen = node("pages.js", kind, proxy.admin)
     assert seen == {"languages": ["English (en)", "Français (fr)"], "links": 4, "errors": []}
 
 
@@ -106,5 +116,5 @@ def test_the_audit_report_filters_and_shows_text_as_text(tmp_path):
     with (tmp_path / "report.html").open("w") as page:
         subprocess.run([BINARY, "audit", "titles", "--report", "html"], cwd=tmp_path, stdout=page, check=False)
     seen = node("pages.js", "report", (tmp_path / "report.html").as_uri())
-    assert (seen["all"], seen["searched"], seen["bars"], seen["images"], seen["errors"]) == (5, 1, 3, 0, [])
+    assert (seen["all"], seen["searched"], seen["bars"], seen["images"], seen["errors"]) == (5, 1, 4, 0, [])
     assert "<img src=x>" in seen["broken"]

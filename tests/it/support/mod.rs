@@ -4,6 +4,7 @@ pub mod facts;
 pub mod listing;
 pub mod mp4;
 pub mod origin;
+mod playlists;
 pub mod proxy;
 
 use std::path::{Path, PathBuf};
