@@ -129,6 +129,7 @@ fn main() {
                 segment: bytes,
                 init: None,
                 following: Some(&[]),
+                earlier: &[],
                 decode_times: None,
             };
             recipe.make(ingredients).unwrap().bytes

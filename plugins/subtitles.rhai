@@ -1,7 +1,7 @@
 // Adds a subtitle file to an on-demand title. Use it once for each file.
 //
-//   url       WebVTT (.vtt) or TTML (.ttml), relative to the manifest; {name} stands for the
-//             manifest's file name without its extension, as in "{name}.fr.vtt"
+//   url       WebVTT (.vtt), SubRip (.srt) or TTML (.ttml), relative to the manifest; {name} stands
+//             for the manifest's file name without its extension, as in "{name}.fr.vtt"
 //   lang      its language
 //   label     what a menu shows; optional
 //   impaired  true for subtitles for the hard of hearing

@@ -38,6 +38,20 @@ pub const BOX_BYTES: u64 = 16 << 20;
 pub const SEGMENT_BYTES: usize = 64 << 20;
 /// Samples in a segment.
 pub const SAMPLES: usize = 500_000;
+/// How far back a subtitle segment looks for a cue that is still on the screen: in seconds, and in
+/// source segments.
+pub const LOOK_BACK_SECONDS: i32 = 20;
+pub const LOOK_BACK_SEGMENTS: u32 = 10;
+/// Changes of the screen in one segment of broadcast subtitles.
+pub const SCREENS: usize = 500;
+/// Cues of a subtitle file that are shown together in one sample.
+pub const CUES_AT_ONCE: usize = 16;
+/// Pixels of a DVB subtitle display, and of all its regions together.
+pub const BITMAP_PIXELS: usize = 4096 * 2160;
+/// Pixels that may be drawn for one subtitle segment, with its look-back.
+pub const DRAWN_PIXELS: usize = 400_000_000;
+/// A subtitle file that is converted, and the samples of one subtitle segment.
+pub const SUBTITLE_BYTES: usize = 16 << 20;
 /// Places at which one Period is cut because its clock or its coding changes.
 pub const PERIOD_CUTS: usize = 255;
 /// Media playlists that one title offers in HLS.

@@ -43,7 +43,10 @@ impl Trial<'_> {
         title::render(
             title.clone(),
             self.manifest,
-            Delivery::new(&links),
+            Delivery {
+                place: Some(place),
+                ..Delivery::new(&links)
+            },
             findings,
         )
         .map_err(Error::new)?;

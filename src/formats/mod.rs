@@ -18,9 +18,10 @@ mod has_joined;
 mod hls;
 mod output;
 mod settings;
+pub mod sidecars;
 mod source;
 mod steps;
-mod tracks;
+pub mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;

@@ -3,6 +3,7 @@
 use super::derived::DerivedUrls;
 use super::settings::Settings;
 use crate::media::probe::Survey;
+use crate::model::Place;
 use crate::model::{Dialect, Findings, Links, Presentation, Result, Segments, Time};
 
 /// One format that a client can ask for. The pipeline calls the methods in the order given here.
@@ -36,6 +37,11 @@ pub trait Output: Sync {
     /// Whether a presentation is in this format already, and so needs no probing and no shaping.
     fn is_met_by(&self, source: &Presentation) -> bool {
         self.includes(source.dialect)
+    }
+
+    /// Whether it would still be written otherwise than it was read.
+    fn rewrites(&self, _source: &Presentation) -> bool {
+        false
     }
 
     /// Leaves out what the format cannot carry, before any of it is probed.
@@ -112,6 +118,8 @@ pub struct Writing<'a> {
     pub path: &'a str,
     pub now: Option<Time>,
     pub selection: Selection<'a>,
+    /// Where a proxy serves the manifest, if one does.
+    pub place: Option<Place<'a>>,
 }
 
 /// Which of a format's documents a client wants. The default is the manifest.
@@ -132,6 +140,7 @@ impl<'a> Writing<'a> {
             path: "",
             now: None,
             selection: Selection::default(),
+            place: None,
         }
     }
 }

@@ -11,6 +11,7 @@ mod part;
 pub mod probe;
 mod probed;
 pub mod recipe;
+pub mod subtitles;
 mod track;
 mod track_init;
 pub mod ts;

@@ -103,6 +103,12 @@ impl Media {
             .fold(own, |own, timing| own.and(&timing.condition))
     }
 
+    /// Whether it is a transport stream of subtitles alone, which has no frames to be timed by.
+    pub fn is_sparse(&self) -> bool {
+        matches!(self.layout, Layout::Ts(_))
+            && self.tracks.iter().all(|track| track.kind == Kind::Text)
+    }
+
     /// The first track whose segments state their time.
     pub fn timed_track(&self) -> Option<&Track> {
         self.tracks.iter().find(|track| track.first.start.is_some())
@@ -151,6 +157,12 @@ impl Media {
         match (&self.timing, track.first.start) {
             (Some(timing), _) => timing.clocks.get(index).cloned(),
             (None, Some(_)) => Some(Clock::Carried),
+            (None, None)
+                if track.kind == Kind::Text
+                    && (self.has_tfdt || matches!(self.layout, Layout::Ts(_))) =>
+            {
+                Some(Clock::Carried)
+            }
             (None, None) => Some(Clock::Paced(Pace {
                 cadence: Cadence::even(step),
                 frame: track.first.frame,

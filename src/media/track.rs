@@ -18,12 +18,15 @@ pub struct Track {
     pub init: Result<TrackInit, String>,
     /// What the edit list adds to a decode time.
     pub edit_offset: Time,
+    /// Whether it is a video with CEA-608 captions in it.
+    pub has_captions: bool,
     /// Its share of the segment that was probed.
     pub first: TrackPart,
 }
 
 impl Track {
-    /// Its codec. HE-AAC can look like plain AAC in every header, so there the manifest is believed.
+    /// Its codec. HE-AAC can look like plain AAC in every header, and no header has TTML's profile, so
+    /// there the manifest is believed.
     pub fn codec(&self, declared: &[String]) -> Option<String> {
         let probed = self.coding.codec.as_ref()?;
         let may_be_he_aac =
@@ -32,7 +35,10 @@ impl Track {
             codec_family(codec) == "aac" && (codec.ends_with(".5") || codec.ends_with(".29"))
         };
 
-        let believed = declared.iter().find(is_he_aac).filter(|_| may_be_he_aac);
+        let believed = match probed.as_str() {
+            "stpp" => declared.iter().find(|codec| codec.starts_with("stpp.")),
+            _ => declared.iter().find(is_he_aac).filter(|_| may_be_he_aac),
+        };
         Some(believed.unwrap_or(probed).clone())
     }
 }

@@ -34,7 +34,7 @@ impl Kind {
 
     pub fn of_media_type(media_type: &str) -> Self {
         let media_type = media_type.to_ascii_lowercase();
-        match ["ttml", "subrip", "cea-"]
+        match ["ttml", "subrip", "srt", "cea-"]
             .iter()
             .any(|name| media_type.contains(name))
         {
@@ -263,6 +263,13 @@ pub fn language_tag(text: &str) -> Option<String> {
 
     let primary = tag.split('-').next()?;
     (tag.split('-').all(subtag) && primary.bytes().all(|b| b.is_ascii_alphabetic())).then_some(tag)
+}
+
+/// A language's name in English. A tag with a region, or one that is not known, stands for itself.
+pub fn language_name(tag: &str) -> &str {
+    let language =
+        isolang::Language::from_639_1(tag).or_else(|| isolang::Language::from_639_3(tag));
+    language.map_or(tag, |language| language.to_name())
 }
 
 /// The form that RFC 5646 prefers, in lower case: `fr` for `fra` and `FRE`.

@@ -6,6 +6,7 @@ use futures_util::future::join_all;
 
 use crate::formats::{Discontinuity, Format, Listings};
 use crate::limits::PERIOD_CUTS;
+use crate::media::Media;
 use crate::media::Timing;
 use crate::media::probe::{self, Seams, Source, Survey};
 use crate::model::{
@@ -83,6 +84,9 @@ fn parts(
     // A subtitle file has no segments to divide, and serves every part.
     let divide = |representation: &Representation| match is_one_file(representation) {
         true => Some(Vec::new()),
+        false if survey.media(representation).is_some_and(Media::is_sparse) => {
+            divide_as_declared(&representation.segments.timeline, whole.duration, &times)
+        }
         false => divide(timing(representation)?, &times),
     };
     let divisions: Option<Vec<_>> = whole.representations().map(divide).collect();
@@ -183,6 +187,30 @@ fn divide(timing: &Timing, times: &[Time]) -> Option<Vec<Range<u64>>> {
 
     parts.push(first..timing.count);
     Some(parts)
+}
+
+/// [`divide`] for segments that only the manifest gives times to.
+fn divide_as_declared(
+    timeline: &Timeline,
+    length: Option<Time>,
+    times: &[Time],
+) -> Option<Vec<Range<u64>>> {
+    let count = timeline
+        .count()
+        .or(length.map(|length| timeline.started_before(length)))?;
+    let cuts = || {
+        times
+            .iter()
+            .map(|time| timeline.started_before(*time - timeline.step() / 2))
+    };
+
+    let parts: Vec<_> = [0]
+        .into_iter()
+        .chain(cuts())
+        .zip(cuts().chain([count]))
+        .map(|(first, end)| first..end)
+        .collect();
+    parts.iter().all(|part| !part.is_empty()).then_some(parts)
 }
 
 /// Its length is left for its segments to tell.

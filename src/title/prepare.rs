@@ -136,7 +136,11 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     }
 
     let presentation = parsed.read(context.url, context.first_segment, findings)?;
-    if output.is_met_by(&presentation) && !needs_new_urls && may_pass() {
+    if output.is_met_by(&presentation)
+        && !output.rewrites(&presentation)
+        && !needs_new_urls
+        && may_pass()
+    {
         return Ok(Reading::Unchanged(dialect));
     }
 

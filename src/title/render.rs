@@ -3,6 +3,7 @@
 use super::prepare::{Converted, Title};
 use super::refused::Refused;
 use crate::formats::Selection;
+use crate::model::Place;
 
 use crate::formats::Writing;
 use crate::limits::MANIFEST_BYTES;
@@ -19,6 +20,8 @@ pub struct Delivery<'a> {
     /// How they are spelled instead once a plugin has named base URLs for them to be relative to.
     pub links_under_mirrors: Option<&'a dyn Links>,
     pub selection: Selection<'a>,
+    /// Where a proxy serves the manifest, if one does.
+    pub place: Option<Place<'a>>,
 }
 
 impl<'a> Delivery<'a> {
@@ -29,6 +32,7 @@ impl<'a> Delivery<'a> {
             links,
             links_under_mirrors: None,
             selection: Selection::default(),
+            place: None,
         }
     }
 }
@@ -82,6 +86,7 @@ pub fn render(
         path: &path,
         now,
         selection: delivery.selection,
+        place: delivery.place,
     };
     Ok(Document {
         media_type: output.media_type(&presentation),

@@ -22,6 +22,7 @@ pub use write_segments::Conventions;
 
 use self::shape::{addressing, protection, shortcomings};
 use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::sidecars;
 use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, Segments, quoted};
 
 pub struct Dash;
@@ -71,6 +72,9 @@ impl Output for Dash {
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
+        if let Some(place) = writing.place {
+            sidecars::convert_subrip(&mut presentation, place, findings);
+        }
         if presentation.profiles.is_empty() {
             presentation.profiles = profile::met(&presentation, findings);
         }

@@ -5,7 +5,8 @@ mod urls;
 
 use super::dash::Dash;
 use super::output::{Discontinuity, Output, Shaping, Writing};
-use super::tracks::{self, Destination, ReceiverMix};
+use super::sidecars;
+use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result, Segments};
 
 pub struct DashSplit;
@@ -23,6 +24,11 @@ impl Output for DashSplit {
         source.dialect == Dialect::Dash && source.representations().all(needs_no_splitting)
     }
 
+    fn rewrites(&self, source: &Presentation) -> bool {
+        source.representations().any(sidecars::is_subrip)
+            || sidecars::has_file_in_later_period(source)
+    }
+
     fn numbers_list(&self, _: &Segments) -> bool {
         true
     }
@@ -38,27 +44,58 @@ impl Output for DashSplit {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let destination = Destination {
-            name: self.name(),
-            receiver_mix: ReceiverMix::LeftOut,
-        };
-        let tracks = tracks::split(presentation, shaping, destination, findings)?;
-
-        urls::assign(presentation, &tracks)
+        derive(
+            presentation,
+            shaping,
+            self.name(),
+            Scope::SamplesAndSubtitles,
+            findings,
+        )
     }
 
     fn write(
         &self,
-        presentation: Presentation,
+        mut presentation: Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
+        if let Some(place) = writing
+            .place
+            .filter(|_| sidecars::has_file_in_later_period(&presentation))
+        {
+            sidecars::convert_to_tracks(&mut presentation, place, findings);
+        }
         Dash.write(presentation, writing, findings)
     }
+}
+
+/// Gives the tracks within `scope` derived segments, for the format of this `name`.
+pub fn derive(
+    presentation: &mut Presentation,
+    shaping: &Shaping<'_>,
+    name: &'static str,
+    scope: Scope,
+    findings: &mut Findings,
+) -> Result<()> {
+    let destination = Destination {
+        name,
+        receiver_mix: ReceiverMix::LeftOut,
+        scope,
+    };
+    let tracks = tracks::split(presentation, shaping, destination, findings)?;
+    urls::assign(presentation, &tracks)
+}
+
+/// No browser player reads 3GPP timed text.
+pub fn is_timed_text(representation: &Representation) -> bool {
+    representation
+        .codecs
+        .iter()
+        .any(|codec| codec.eq_ignore_ascii_case("tx3g"))
 }
 
 fn needs_no_splitting(representation: &Representation) -> bool {
     let is_one_track =
         representation.container != Container::Ts && representation.components.len() == 1;
-    is_one_track || representation.segments.is_stream()
+    is_one_track && !is_timed_text(representation) || representation.segments.is_stream()
 }

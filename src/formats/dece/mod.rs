@@ -8,7 +8,7 @@ mod track_files;
 use self::timing::Profile;
 use super::dash::{self, Conventions};
 use super::output::{Discontinuity, Output, Shaping, Writing};
-use super::tracks::{self, Destination, ReceiverMix};
+use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::model::{
     Addressing, Code, Dialect, Error, Findings, Presentation, Result, Segments, quoted,
 };
@@ -57,6 +57,7 @@ impl Output for Dece {
         let destination = Destination {
             name: self.name(),
             receiver_mix: ReceiverMix::LeftOut,
+            scope: Scope::SamplesAndSubtitles,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         leave_out_additions(presentation, findings);

@@ -7,7 +7,7 @@ mod urls;
 
 use super::has::{Has, shape};
 use super::output::{Discontinuity, Output, Shaping, Writing};
-use super::tracks::{self, Destination, ReceiverMix};
+use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Segments, Time};
 
 pub struct HasJoined;
@@ -46,6 +46,7 @@ impl Output for HasJoined {
         let destination = Destination {
             name: self.name(),
             receiver_mix: ReceiverMix::Kept,
+            scope: Scope::Samples,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         for period in &mut presentation.periods {

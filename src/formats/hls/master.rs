@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::captions::CaptionChannel;
 use super::keys;
 use super::menu;
 use super::name::{MediaName, Tuning};
@@ -13,6 +14,7 @@ use crate::formats::Writing;
 use crate::model::{Findings, FrameRate, Kind, Presentation, Representation, Result, codec_family};
 
 const SUBTITLES_GROUP: &str = "subtitles";
+const CAPTIONS_GROUP: &str = "captions";
 
 pub fn write(
     presentation: &Presentation,
@@ -42,6 +44,7 @@ pub fn write(
         master.group("AUDIO", &audio_id(group), &group.members);
     }
     master.group("SUBTITLES", SUBTITLES_GROUP, &offer.subtitles);
+    master.captions(&offer.captions);
     master.variants(&offer);
     offer.i_frames.iter().for_each(|each| master.i_frames(each));
 
@@ -67,6 +70,7 @@ struct Variant<'o, 'a> {
     video_id: Option<&'o str>,
     audio: Option<&'o AudioGroup<'a>>,
     subtitles: &'o [Offered<'a>],
+    has_captions: bool,
 }
 
 impl Master<'_> {
@@ -94,6 +98,18 @@ impl Master<'_> {
         }
     }
 
+    fn captions(&mut self, channels: &[CaptionChannel]) {
+        for channel in channels {
+            let tag = Tag::new("EXT-X-MEDIA")
+                .word("TYPE", "CLOSED-CAPTIONS")
+                .text("GROUP-ID", CAPTIONS_GROUP)
+                .text("NAME", &channel.name())
+                .text_if_any("LANGUAGE", channel.language.as_deref())
+                .flag("AUTOSELECT", true);
+            self.playlist.line(tag.text("INSTREAM-ID", &channel.id()));
+        }
+    }
+
     /// Each bitrate of the picture with each group of sound.
     fn variants(&mut self, offer: &Offer<'_>) {
         let mut pictures = Vec::new();
@@ -115,6 +131,7 @@ impl Master<'_> {
                     video_id: id.as_deref(),
                     audio,
                     subtitles: &offer.subtitles,
+                    has_captions: !offer.captions.is_empty(),
                 });
             }
         }
@@ -148,6 +165,10 @@ impl Master<'_> {
             .text_if_any(
                 "SUBTITLES",
                 (!variant.subtitles.is_empty()).then_some(SUBTITLES_GROUP),
+            )
+            .text_if_any(
+                "CLOSED-CAPTIONS",
+                variant.has_captions.then_some(CAPTIONS_GROUP),
             );
         self.playlist.line(tag);
         self.playlist.line(self.uri(first));

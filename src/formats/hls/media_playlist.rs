@@ -8,6 +8,7 @@ use super::parts::{self, Listing, Part};
 use super::tag::{Playlist, Tag};
 use super::uris::{Uris, escaped};
 use crate::formats::Writing;
+use crate::media::recipe::url::NO_SUBTITLES_FILE;
 use crate::model::{
     Addressing, ByteRange, Code, Findings, Links, Presentation, RenditionType, Resolver, Result,
     Segments, Span, Template, Time,
@@ -53,6 +54,7 @@ pub fn write(
             .availability_start
             .filter(|_| presentation.live.is_some() || name.tuning.is_some()),
         keys: Vec::new(),
+        is_webvtt: kind == RenditionType::Subtitles && name.rendition.codec.is_empty(),
     };
     for (position, part) in listing.parts.iter().enumerate() {
         if position > 0 {
@@ -106,6 +108,8 @@ struct Writer<'a> {
     channel_start: Option<Time>,
     /// The keys that are in force.
     keys: Vec<Tag>,
+    /// Whether its segments are WebVTT files, for which an empty one does better than a gap.
+    is_webvtt: bool,
 }
 
 impl Writer<'_> {
@@ -133,6 +137,9 @@ impl Writer<'_> {
                 (Entry::Segment { index, span }, Some(names)) => {
                     names.write(index, span, &mut self.playlist)
                 }
+                _ if self.is_webvtt => self
+                    .playlist
+                    .line(self.uris.document(NO_SUBTITLES_FILE, "")),
                 _ => {
                     self.playlist.line("#EXT-X-GAP");
                     self.playlist.line(GAP);

@@ -2,6 +2,7 @@
 
 use super::offer::Offered;
 use super::tag::quotable;
+use crate::model::language_name;
 use crate::model::{Component, Kind, Purpose, shortest_tag};
 
 /// The most characters of a label that are shown.
@@ -102,13 +103,6 @@ fn made_up_name(component: &Component, language: Option<&str>) -> String {
         _ => " (audio description)",
     };
     [subject, purpose].concat()
-}
-
-/// In English. A tag with a region, or one that is not known, stands for itself.
-fn language_name(tag: &str) -> &str {
-    let language =
-        isolang::Language::from_639_1(tag).or_else(|| isolang::Language::from_639_3(tag));
-    language.map_or(tag, |language| language.to_name())
 }
 
 #[cfg(test)]

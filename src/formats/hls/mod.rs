@@ -4,6 +4,7 @@
 //! each media playlist follows the track that is nearest to its rendition through all the Periods.
 
 mod bitrate;
+mod captions;
 mod entries;
 #[cfg(test)]
 mod fixtures;
@@ -17,13 +18,14 @@ mod offer;
 mod parts;
 mod rendition;
 mod select;
+mod subtitles;
 mod tag;
 mod uris;
 
 use self::name::Name;
-use super::dash::shape;
-use super::dash_split::DashSplit;
+use super::dash_split::{self, DashSplit};
 use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::tracks::Scope;
 use crate::media::probe::Survey;
 use crate::model::{
     Container, Dialect, Error, Findings, Period, Presentation, Representation, Result, Segments,
@@ -82,11 +84,12 @@ impl Output for Hls {
             }
         }
 
-        if plays_as_it_is {
-            shape::to_dash(presentation, shaping, findings, |_, _, _| Ok(()))
+        let scope = if plays_as_it_is {
+            Scope::Subtitles
         } else {
-            DashSplit.shape(presentation, shaping, findings)
-        }
+            Scope::SamplesAndSubtitles
+        };
+        dash_split::derive(presentation, shaping, self.name(), scope, findings)
     }
 
     fn write(
@@ -95,6 +98,7 @@ impl Output for Hls {
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
+        subtitles::convert(&mut presentation, writing, findings);
         select::for_playlists(&mut presentation, findings)?;
 
         let name = writing.selection.document.unwrap_or(name::MASTER);
@@ -130,6 +134,7 @@ fn has_segments_for_hls(period: &Period, survey: &Survey) -> bool {
             && each.components.len() == 1
             && each.segments.init.is_some()
             && is_timed
+            && !dash_split::is_timed_text(each)
     };
     let offsets = || {
         played()

@@ -1,6 +1,7 @@
 //! Which renditions a title offers, and in which groups.
 
 use super::bitrate;
+use super::captions::CaptionChannel;
 use super::rendition::{self, Rendition, Track};
 use crate::limits::PLAYLISTS;
 use crate::model::{
@@ -44,6 +45,7 @@ pub struct Offer<'a> {
     pub ladder: Vec<Rung<'a>>,
     pub audio: Vec<AudioGroup<'a>>,
     pub subtitles: Vec<Offered<'a>>,
+    pub captions: Vec<CaptionChannel>,
     pub i_frames: Vec<Offered<'a>>,
 }
 
@@ -54,6 +56,7 @@ impl<'a> Offer<'a> {
             ladder: title.ladder(),
             audio: title.audio(findings),
             subtitles: title.offer_each(&title.choices(RenditionType::Subtitles)),
+            captions: CaptionChannel::all(presentation),
             i_frames: title.i_frames(findings),
         };
 

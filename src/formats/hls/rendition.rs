@@ -39,6 +39,7 @@ impl Rendition {
         let codec = representation
             .codecs
             .first()
+            .filter(|_| !representation.is_sidecar())
             .map(|codec| codec_family(codec));
         let language = component
             .lang
@@ -70,8 +71,9 @@ impl Rendition {
     /// that all playlists have the same discontinuities. No subtitles stand in for a language.
     pub fn track_in<'t, 'a>(&self, tracks: &'t [Track<'a>]) -> Option<&'t Track<'a>> {
         let may_stand_in = |track: &&Track<'_>| {
-            let is_readable =
-                self.kind != RenditionType::Subtitles || track.rendition.language == self.language;
+            let is_readable = self.kind != RenditionType::Subtitles
+                || (&track.rendition.language, &track.rendition.codec)
+                    == (&self.language, &self.codec);
             track.rendition.kind == self.kind && is_readable
         };
         tracks
@@ -85,9 +87,7 @@ impl Rendition {
         let is_other_component = other.identity != self.identity;
 
         Distance {
-            may_not_decode: self.kind != RenditionType::Subtitles
-                && other.codec != self.codec
-                && !other.is_universal(),
+            may_not_decode: other.codec != self.codec && !other.is_universal(),
             is_description_unasked: self.kind == RenditionType::Audio
                 && self.purpose == Purpose::Everyone
                 && other.purpose != Purpose::Everyone,

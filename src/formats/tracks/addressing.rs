@@ -173,7 +173,9 @@ fn single(recipes: &Recipes<'_>, position: u64, mut start: Time) -> Result<Segme
     };
 
     // A live segment's URL may not change once the next one is known.
-    let may_run_on = matches!(candidate.media.layout, Layout::Ts(_)) && !is_live;
+    let may_run_on = (matches!(candidate.media.layout, Layout::Ts(_))
+        || candidate.subtitles.is_some())
+        && !is_live;
     let listing = Listing::Single {
         segment: resource(position)?
             .ok_or_else(|| Error::new("it has fewer URLs than segments"))?,

@@ -1,5 +1,6 @@
 //! A track that could be served by itself.
 
+use super::subtitles::Service;
 use crate::media::{Clock, Media, Track, TrackInit};
 use crate::model::{AdaptationSet, Component, Dialect, Representation, Time};
 
@@ -17,6 +18,25 @@ impl Source {
     }
 }
 
+/// The format that the tracks are for.
+#[derive(Debug, Clone, Copy)]
+pub struct Destination {
+    pub name: &'static str,
+    pub receiver_mix: ReceiverMix,
+    pub scope: Scope,
+}
+
+/// Which tracks are derived.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    /// All, with their samples as they are.
+    Samples,
+    /// All, with subtitles turned into what today's players show.
+    SamplesAndSubtitles,
+    /// Subtitles alone, on the clock of the origin's picture and sound.
+    Subtitles,
+}
+
 /// What becomes of audio description that the receiver must mix with the main audio.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ReceiverMix {
@@ -32,7 +52,9 @@ pub struct Candidate<'a> {
     /// The track's position among the media's.
     pub position: usize,
     pub track: &'a Track,
-    pub init: &'a TrackInit,
+    pub init: TrackInit,
+    /// What it is served as, if it is subtitles that are converted.
+    pub subtitles: Option<Service>,
     pub clock: Clock,
     /// The group and the component that it is served as.
     pub group: Option<u32>,

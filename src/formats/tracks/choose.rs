@@ -1,14 +1,18 @@
 //! Which tracks are served, and why the others are left out.
 
 use super::candidate::{Candidate, ReceiverMix, Source};
+use super::candidate::{Destination, Scope};
 use super::repeats;
+use super::subtitles::Service;
 use crate::formats::dash::xlink::NEVER_FETCHED;
+use crate::media::Clock;
 use crate::media::probe::Survey;
 use crate::media::{Encryption, Layout, Media, Track, TrackInit, ts};
 use crate::model::{
     AdaptationSet, Code, Container, Dialect, Error, Findings, Kind, Period, Purpose,
     Representation, Result, quoted,
 };
+use crate::model::{Addressing, Base, Segments, Timeline};
 
 /// What becomes of a Period's Representations.
 #[derive(Default)]
@@ -33,7 +37,7 @@ pub fn choose<'a>(
     period: &'a Period,
     survey: &'a Survey,
     source: Source,
-    receiver_mix: ReceiverMix,
+    destination: Destination,
     findings: &mut Findings,
 ) -> Result<Choice<'a>> {
     let has_normal_speed = period
@@ -50,6 +54,7 @@ pub fn choose<'a>(
                     set,
                     representation,
                     only_kind,
+                    scope: destination.scope,
                 },
                 survey,
                 source,
@@ -74,7 +79,8 @@ pub fn choose<'a>(
     }
 
     let is_receiver_mix = |each: &mut Candidate<'_>| {
-        receiver_mix == ReceiverMix::LeftOut && each.component.purpose() == Purpose::ReceiverMix
+        destination.receiver_mix == ReceiverMix::LeftOut
+            && each.component.purpose() == Purpose::ReceiverMix
     };
     for mixed in choice.candidates.extract_if(.., is_receiver_mix) {
         findings.add(
@@ -121,6 +127,7 @@ struct Member<'a> {
     representation: &'a Representation,
     /// The one kind of its tracks that is wanted, if not all are.
     only_kind: Option<Kind>,
+    scope: Scope,
 }
 
 impl<'a> Choice<'a> {
@@ -129,14 +136,19 @@ impl<'a> Choice<'a> {
             set,
             representation: source,
             only_kind,
+            scope,
         } = member;
+        let is_out_of_scope = scope == Scope::Subtitles
+            && (source.kind() != Kind::Text || survey.media(source).is_none());
 
-        if source.is_sidecar() || source.segments.is_stream() {
+        if source.is_sidecar() || source.segments.is_stream() || is_out_of_scope {
             self.untouched.push(AdaptationSet {
                 id: set.id,
                 group: set.group,
                 main: set.main,
-                representations: vec![source.clone()],
+                segment_alignment: set.segment_alignment,
+                trick_for: set.trick_for.clone(),
+                representations: vec![untouched(source)],
                 source: set.source,
                 extras: set.extras.clone(),
                 ..AdaptationSet::default()
@@ -161,7 +173,10 @@ impl<'a> Choice<'a> {
         };
 
         // An on-demand HAS title's own times cannot be trusted, so it has to have been measured.
-        let is_timed = title.is_live() || title.dialect == Dialect::Dash || media.timing.is_some();
+        let is_timed = title.is_live()
+            || title.dialect == Dialect::Dash
+            || media.timing.is_some()
+            || media.is_sparse();
 
         for (position, (track, component)) in
             media.tracks.iter().zip(&source.components).enumerate()
@@ -173,8 +188,38 @@ impl<'a> Choice<'a> {
             let clock = media
                 .clock(position, source.segments.timeline.step())
                 .filter(|_| is_timed);
+            let is_converted = scope != Scope::Samples
+                && (source.container == Container::Mp4 || source.protection.is_empty());
+            let services = if is_converted {
+                Service::all(media, track, component)
+            } else {
+                Vec::new()
+            };
+            let candidate = |init: TrackInit, clock: Clock, subtitles: Option<Service>| Candidate {
+                set,
+                source,
+                media,
+                position,
+                track,
+                init,
+                clock,
+                group: set.group,
+                component: subtitles
+                    .as_ref()
+                    .map_or(component, |service| &service.component)
+                    .clone(),
+                subtitles,
+                bandwidth: bandwidth(source, media, track, title.is_live()),
+            };
+
             match (init_of(source, track), clock) {
-                (Err(cause), _) => self.losses.push(Loss {
+                (_, Some(clock)) if !services.is_empty() => {
+                    let served = |service: Service| {
+                        candidate(service.init(track), clock.clone(), Some(service))
+                    };
+                    self.candidates.extend(services.into_iter().map(served));
+                }
+                (Err(cause), _) if services.is_empty() => self.losses.push(Loss {
                     source,
                     kind: track.kind,
                     cause,
@@ -182,23 +227,14 @@ impl<'a> Choice<'a> {
                         && track.init.is_err()
                         && track.encryption.is_none(),
                 }),
-                (_, None) => self.losses.push(Loss {
+                (Ok(init), Some(clock)) => {
+                    self.candidates.push(candidate(init.clone(), clock, None))
+                }
+                _ => self.losses.push(Loss {
                     source,
                     kind: track.kind,
                     cause: why_unknown(),
                     is_bearable: false,
-                }),
-                (Ok(init), Some(clock)) => self.candidates.push(Candidate {
-                    set,
-                    source,
-                    media,
-                    position,
-                    track,
-                    init,
-                    clock,
-                    group: set.group,
-                    component: component.clone(),
-                    bandwidth: bandwidth(source, media, track, title.is_live()),
                 }),
             }
         }
@@ -207,8 +243,13 @@ impl<'a> Choice<'a> {
     /// A title without its picture is not the title. Nor is it without any sound that it could have.
     fn check_losses(&self) -> Result<()> {
         let is_served = |kind: Kind| self.candidates.iter().any(|each| each.track.kind == kind);
+        let is_untouched = |set: &AdaptationSet| {
+            set.representations
+                .iter()
+                .any(|each| each.container == Container::Mp4)
+        };
         let is_fatal = |loss: &&Loss<'_>| {
-            self.candidates.is_empty()
+            self.candidates.is_empty() && !self.untouched.iter().any(is_untouched)
                 || loss.kind.is_audiovisual() && !loss.is_bearable && !is_served(loss.kind)
         };
 
@@ -225,6 +266,37 @@ impl<'a> Choice<'a> {
             None => Ok(()),
         }
     }
+}
+
+/// A list of one subtitle file is that file. Players load no list for it.
+fn untouched(source: &Representation) -> Representation {
+    let mut kept = source.clone();
+    let segments = &mut kept.segments;
+    let is_one = segments.timeline.count() == Some(1)
+        && !segments.has_ranges()
+        && source.is_sidecar()
+        && source.kind() == Kind::Text;
+
+    if let Some(file) = segments
+        .get(0)
+        .filter(|_| is_one && !matches!(segments.addressing, Addressing::Single { .. }))
+    {
+        *segments = Segments {
+            bases: vec![Base {
+                url: file.url,
+                ..Base::default()
+            }],
+            timeline: match segments.timeline.offset {
+                0 => Timeline::default(),
+                _ => Timeline {
+                    runs: Vec::new(),
+                    ..segments.timeline
+                },
+            },
+            ..Segments::default()
+        };
+    }
+    kept
 }
 
 /// What a track's derived init will say, or why it can have none.

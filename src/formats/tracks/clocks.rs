@@ -58,6 +58,16 @@ impl<'a> Clocks<'a> {
 
     /// What the derived clock reads when an on-demand track's first sample is decoded.
     fn first_tick(&self, candidate: &Candidate<'_>) -> i64 {
+        // Converted subtitles start with their timeline, and never before zero.
+        if candidate.subtitles.is_some() {
+            let start = self.derived_offset + candidate.source.segments.timeline.start();
+            return if self.is_live {
+                0
+            } else {
+                start.ticks(candidate.init.timescale).max(0)
+            };
+        }
+
         let first = &candidate.track.first;
         let stated = first.start_near(self.source_offset(candidate));
         let start = candidate
@@ -76,6 +86,10 @@ impl<'a> Clocks<'a> {
     /// What the source's clock for a track reads when the Period starts.
     pub fn source_offset(&self, candidate: &Candidate<'_>) -> Time {
         match candidate.clock {
+            Clock::Carried if candidate.media.is_sparse() => self
+                .offsets
+                .of(candidate.source)
+                .unwrap_or(self.offsets.common),
             Clock::Carried => self.offsets.of(candidate.source).unwrap_or_default(),
             // A live clock counts from the Period's start, and any other from the first listed segment.
             _ if self.is_live => Time::ZERO,

@@ -6,6 +6,7 @@
 mod addressing;
 mod bitrates;
 mod candidate;
+mod captions;
 mod carry;
 mod choose;
 mod clocks;
@@ -13,9 +14,12 @@ mod plan;
 mod recipes;
 mod repeats;
 mod split;
+mod subtitle_recipe;
+pub mod subtitles;
 
 pub use self::bitrates::Bitrates;
-pub use self::candidate::ReceiverMix;
+pub use self::candidate::{Destination, ReceiverMix, Scope};
+pub use self::captions::CEA_608;
 pub use self::plan::{Plan, Plans, SegmentPlan};
 
 use self::candidate::Source;
@@ -24,13 +28,6 @@ use super::dash::shape;
 use super::derived::DerivedUrls;
 use super::output::Shaping;
 use crate::model::{Budget, Error, Findings, Presentation, Result};
-
-/// The format that the tracks are for.
-#[derive(Debug, Clone, Copy)]
-pub struct Destination {
-    pub name: &'static str,
-    pub receiver_mix: ReceiverMix,
-}
 
 /// A title's tracks, whose Representations have no URLs yet.
 pub struct Tracks<'a> {
@@ -44,7 +41,7 @@ pub fn split<'a>(
     destination: Destination,
     findings: &mut Findings,
 ) -> Result<Tracks<'a>> {
-    let Destination { name, receiver_mix } = destination;
+    let name = destination.name;
     let urls = shaping.derived_urls.ok_or_else(|| {
         Error::new(format_args!(
             "{name} needs the proxy, which serves its segments"
@@ -60,11 +57,12 @@ pub fn split<'a>(
 
     let mut splitting = Splitting {
         source,
-        format: name,
-        receiver_mix,
+        destination,
         urls,
+        preceding: Default::default(),
         budget: Budget::default(),
         plans: Plans::default(),
+        captioned: Default::default(),
     };
     shape::to_dash(
         presentation,
@@ -82,6 +80,7 @@ pub fn split<'a>(
         set.group = None;
         set.update_summaries();
     }
+    captions::signal(presentation, &splitting.captioned);
 
     Ok(Tracks {
         plans: splitting.plans,

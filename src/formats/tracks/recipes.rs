@@ -1,8 +1,13 @@
 //! Writes down how a candidate's init and segments are made.
 
+use std::sync::Arc;
+
 use super::candidate::{Candidate, Source};
 use super::clocks::Clocks;
+use super::subtitle_recipe::Conversion;
 use crate::formats::derived::DerivedUrls;
+use crate::formats::steps::Steps;
+use crate::media::Timing;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
     Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, PeriodEdges, PeriodEnd,
@@ -26,17 +31,19 @@ pub struct Recipes<'a> {
     pub urls: DerivedUrls<'a>,
     /// See [`leeway`].
     pub leeway: Time,
+    /// The last segments of the Period before, the nearest first.
+    pub preceding: &'a [Resource],
 }
 
 impl Recipes<'_> {
     pub fn init(&self) -> Result<InitRecipe> {
         let Candidate { track, init, .. } = self.candidate;
         let description = match self.movie_file(self.candidate.source)? {
-            Some(file) => Description::InFile {
+            Some(file) if self.candidate.subtitles.is_none() => Description::InFile {
                 init: file,
                 track: MovieTrack::new(track.id, init),
             },
-            None => Description::Stated(StatedTrack::new(init)),
+            _ => Description::Stated(StatedTrack::new(init)),
         };
 
         Ok(InitRecipe {
@@ -60,9 +67,26 @@ impl Recipes<'_> {
             .iter()
             .any(|each| each.child("InbandEventStream").is_some());
 
+        let track = match &candidate.subtitles {
+            Some(service) => {
+                let conversion = Conversion {
+                    candidate,
+                    form: service.form,
+                    segments: &segments,
+                    urls: self.urls,
+                    movie_file: self.movie_file(candidate.source)?,
+                    leeway: Some(self.leeway).filter(|_| !self.source.is_live()),
+                    settled_step: Steps::of(self.period).step(candidate.source),
+                    before_period: self.preceding,
+                };
+                SourceTrack::Subtitles(Box::new(conversion.recipe()?))
+            }
+            None => self.track()?,
+        };
+
         Ok(SegmentRecipe {
             segments,
-            track: self.track()?,
+            track,
             clock,
             time_offset: self.clocks.source_offset(self.candidate),
             decode_offset,
@@ -98,7 +122,22 @@ impl Recipes<'_> {
 
     /// Where the track's clock jumps, if it has one of its own.
     pub fn splices(&self) -> Option<&Splices> {
-        let timing = self.candidate.media.timing.as_ref()?;
+        let Candidate { source, media, .. } = self.candidate;
+        // Subtitles that are by themselves jump when the picture does.
+        let of_picture = || {
+            let is_cut_alike = |timing: &&Arc<Timing>| {
+                media.is_sparse() && timing.declared == source.segments.timeline.step()
+            };
+            let pictures = self
+                .period
+                .representations()
+                .filter(|each| each.kind() == Kind::Video);
+            pictures
+                .filter_map(|each| self.survey.media(each)?.timing.as_ref())
+                .find(is_cut_alike)
+        };
+
+        let timing = media.timing.as_ref().or_else(of_picture)?;
         (self.candidate.clock == Clock::Carried).then_some(&timing.splices)
     }
 

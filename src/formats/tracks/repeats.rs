@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use super::candidate::Candidate;
+use super::subtitles::Form;
 use crate::media::Coding;
 use crate::model::{Component, Kind, shortest_tag};
 
@@ -17,10 +18,18 @@ pub fn remove(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Candidat
 fn tell_apart(candidates: &mut [Candidate<'_>]) {
     let mut seen = HashMap::new();
     for Candidate {
-        source, component, ..
+        source,
+        component,
+        subtitles,
+        ..
     } in candidates
     {
-        let count = seen.entry((&source.id, component.identity())).or_insert(0);
+        let codec = subtitles
+            .as_ref()
+            .and_then(|service| service.form.new_codec());
+        let count = seen
+            .entry((&source.id, component.identity(), codec))
+            .or_insert(0);
         *count += 1;
         if *count > 1 {
             component.label = Some(format!(
@@ -67,6 +76,7 @@ fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Can
     let mut order: Vec<_> = candidates.drain(..).enumerate().collect();
     order.sort_by_key(|(_, c)| {
         (
+            !c.media.is_sparse(),
             c.source.bandwidth,
             c.set.group == Some(0),
             c.source.id.as_str(),
@@ -90,6 +100,15 @@ fn without_repeats(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Can
 
 /// Whether two tracks that are described alike are also the same quality of the same thing.
 fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
+    let form = |candidate: &Candidate<'_>| candidate.subtitles.as_ref().map(|service| service.form);
+    if form(one) != form(other) {
+        return false;
+    }
+    // The PMT announces a page to every Representation, whether that carries it or not.
+    if matches!(form(one), Some(Form::Page(_))) && one.track.id == other.track.id {
+        return true;
+    }
+
     let first = |candidate: &Candidate<'_>| (candidate.source.segments.get(0), candidate.track.id);
     if one.source.id == other.source.id || first(one) == first(other) {
         return one.source.id != other.source.id;

@@ -1,14 +1,20 @@
 //! Replaces a Period's Representations by one for each track that is worth serving.
 
+use std::collections::HashMap;
+
 use super::addressing;
-use super::candidate::{Candidate, ReceiverMix, Source};
+use super::candidate::{Candidate, Destination, Scope, Source};
+use super::captions::Captioned;
 use super::carry;
 use super::choose::{self, Choice};
 use super::clocks::Clocks;
 use super::plan::Plans;
 use super::recipes::{Recipes, leeway};
+use super::subtitle_recipe::PRECEDING;
+use super::subtitles::Form;
 use crate::formats::dash::shape::{PeriodMedia, protection};
 use crate::formats::derived::DerivedUrls;
+use crate::model::Resource;
 use crate::model::{
     AdaptationSet, Budget, Component, Container, Error, Findings, Kind, Period, Representation,
     Result, Segments, layout,
@@ -17,12 +23,13 @@ use crate::model::{
 /// What all the Periods of a title share.
 pub struct Splitting<'a> {
     pub source: Source,
-    /// The name of the format that the tracks are for.
-    pub format: &'static str,
-    pub receiver_mix: ReceiverMix,
+    pub destination: Destination,
     pub urls: DerivedUrls<'a>,
     pub budget: Budget,
     pub plans: Plans,
+    pub captioned: Captioned,
+    /// The last segments of the Period before, by Representation id.
+    pub preceding: HashMap<String, Vec<Resource>>,
 }
 
 impl Splitting<'_> {
@@ -34,15 +41,29 @@ impl Splitting<'_> {
     ) -> Result<()> {
         let source = self.source;
         for representation in period.representations() {
-            choose::note_streams_without_track(representation, media.survey, self.format, findings);
+            choose::note_streams_without_track(
+                representation,
+                media.survey,
+                self.destination.name,
+                findings,
+            );
         }
 
         let Choice {
             candidates,
             untouched: mut sets,
             ..
-        } = choose::choose(period, media.survey, source, self.receiver_mix, findings)?;
-        let clocks = Clocks::new(&candidates, media.offsets, source.is_live());
+        } = choose::choose(period, media.survey, source, self.destination, findings)?;
+        let mut clocks = Clocks::new(&candidates, media.offsets, source.is_live());
+        if self.destination.scope == Scope::Subtitles {
+            let played = period
+                .representations()
+                .find(|each| each.kind().is_audiovisual());
+            clocks.derived_offset = played
+                .and_then(|each| media.offsets.of(each))
+                .unwrap_or_default();
+        }
+        let preceding = std::mem::replace(&mut self.preceding, last_segments(period, source));
         let untouched = sets.len();
 
         let mut plans = Vec::new();
@@ -55,6 +76,9 @@ impl Splitting<'_> {
                 source,
                 urls: self.urls,
                 leeway: leeway(&candidate.source.segments),
+                preceding: preceding
+                    .get(&candidate.source.id)
+                    .map_or(&[], Vec::as_slice),
             };
             let (plan, segments) = addressing::plan(&recipes, &mut self.budget)
                 .map_err(|cause| Error::at(candidate.source.place(), cause))?;
@@ -63,16 +87,59 @@ impl Splitting<'_> {
             sets.push(set_of_one(&recipes, segments, findings));
         }
 
+        let has_captions = |each: &Representation| {
+            media
+                .survey
+                .media(each)
+                .is_some_and(|media| media.tracks.iter().any(|track| track.has_captions))
+        };
+        let kept = sets
+            .iter()
+            .take(untouched)
+            .flat_map(|set| &set.representations);
+        self.captioned.extend(
+            kept.filter(|each| has_captions(each))
+                .map(|each| (period.id.clone(), each.id.clone())),
+        );
+
         period.extras.forget(&["bitstreamSwitching"]);
         period.sets = sets;
         layout::distinguish(period);
 
         for (representation, plan) in period.representations().skip(untouched).zip(plans) {
+            if plan.track.has_captions {
+                self.captioned
+                    .insert((period.id.clone(), representation.id.clone()));
+            }
             self.plans.insert(&period.id, &representation.id, plan);
         }
 
         Ok(())
     }
+}
+
+/// Those of each transport stream, the nearest to the end first. A broadcast that is divided into
+/// Periods runs on, and so do its subtitles.
+fn last_segments(period: &Period, title: Source) -> HashMap<String, Vec<Resource>> {
+    let last = |segments: &Segments| {
+        let count = segments
+            .timeline
+            .count()
+            .filter(|_| !title.is_live())
+            .unwrap_or(0);
+        (0..count)
+            .rev()
+            .take(PRECEDING)
+            .filter_map(|index| segments.get(index))
+            .collect()
+    };
+
+    let streams = period
+        .representations()
+        .filter(|each| each.container == Container::Ts);
+    streams
+        .map(|each| (each.id.clone(), last(&each.segments)))
+        .collect()
 }
 
 fn set_of_one(recipes: &Recipes<'_>, segments: Segments, findings: &mut Findings) -> AdaptationSet {
@@ -102,17 +169,22 @@ fn set_of_one(recipes: &Recipes<'_>, segments: Segments, findings: &mut Findings
 fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representation {
     let Candidate { source, track, .. } = candidate;
     let is_video = track.kind == Kind::Video;
+    let form = candidate.subtitles.as_ref().map(|service| service.form);
+    let new_codec = form.and_then(Form::new_codec).map(str::to_owned);
     Representation {
-        id: if candidate.is_muxed() {
-            format!("{}-{}", source.id, track.id)
-        } else {
-            source.id.clone()
+        id: match form {
+            Some(Form::Page(page)) => format!("{}-{}-{page}", source.id, track.id),
+            _ if candidate.is_muxed() => format!("{}-{}", source.id, track.id),
+            _ => source.id.clone(),
         },
         line: source.line,
         bandwidth: candidate.bandwidth,
         peak_bitrate: peak_bitrate(candidate),
         container: Container::Mp4,
-        codecs: track.codec(&source.codecs).into_iter().collect(),
+        codecs: new_codec
+            .or_else(|| track.codec(&source.codecs))
+            .into_iter()
+            .collect(),
         components: vec![Component {
             id: None,
             ..candidate.component.clone()

@@ -2,7 +2,8 @@
 
 pub mod aac;
 pub mod ac3;
-mod bits;
+pub mod bits;
+pub mod cea608;
 mod frame;
 pub mod h264;
 pub mod hevc;

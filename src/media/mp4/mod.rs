@@ -14,6 +14,7 @@ mod reshape;
 mod sample_table;
 mod segment;
 pub mod sidx;
+pub mod subsamples;
 pub mod tfad;
 mod write_init;
 mod write_segment;

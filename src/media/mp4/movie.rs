@@ -149,13 +149,19 @@ impl Movie {
             } else {
                 Ok(header)
             },
-            edit_offset: trak.delay - Time::from_ticks(trak.media_time, trak.timescale),
+            edit_offset: trak.edit_offset(),
+            has_captions: false,
             first,
         })
     }
 }
 
 impl Trak {
+    /// What its edit list adds to a decode time.
+    pub fn edit_offset(&self) -> Time {
+        self.delay - Time::from_ticks(self.media_time, self.timescale)
+    }
+
     fn read(trak: Raw<'_>, movie_timescale: u32, defaults: &[Trex]) -> Result<Self, Fault> {
         let trak = trak.children()?;
         let tkhd: Tkhd = trak.require(b"tkhd")?.decode()?;

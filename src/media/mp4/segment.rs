@@ -100,6 +100,28 @@ impl<'a> Segment<'a> {
             .is_some_and(|first| shown.any(|later| later < first))
     }
 
+    /// About how far a track's first sample is from the start of the first `moof`. Where the offset
+    /// counts from anywhere else, the start of the data stands in.
+    pub fn first_sample_offset(&self, track: u32) -> Option<u64> {
+        let moof = self.moofs.first()?;
+        let fragment = moof
+            .fragments
+            .iter()
+            .find(|fragment| fragment.header.track_id == track)?;
+
+        let stated = fragment
+            .runs
+            .first()?
+            .offset
+            .filter(|_| fragment.header.base_data_offset.is_none());
+        Some(
+            stated
+                .and_then(|offset| u64::try_from(offset).ok())
+                .unwrap_or(0)
+                .max(moof.raw.whole.len() as u64),
+        )
+    }
+
     /// The sample description that a track starts with.
     pub fn description(&self, track: u32) -> Option<u32> {
         self.fragments(track)

@@ -19,6 +19,10 @@ pub struct File<'a> {
     size: Option<u64>,
     /// What was last read, and from where.
     held: (u64, Bytes),
+    /// What was read first, if that was its start.
+    head: Bytes,
+    /// Where its first `moof` starts, once its headers have been read.
+    pub first_moof: Option<u64>,
     /// Known once the start has been read.
     pub fingerprint: Option<Fingerprint>,
 }
@@ -30,6 +34,8 @@ impl<'a> File<'a> {
             resource,
             size: None,
             held: (0, Bytes::new()),
+            head: Bytes::new(),
+            first_moof: None,
             fingerprint: None,
         }
     }
@@ -69,6 +75,7 @@ impl<'a> File<'a> {
                 .map(|end| end.saturating_sub(whole.first).min(whole.length()))
                 .or(self.size);
             if offset == 0 && self.fingerprint.is_none() {
+                self.head = piece.bytes.clone();
                 self.fingerprint = Some(Fingerprint::new(
                     &self.resource,
                     &piece.bytes,
@@ -87,6 +94,14 @@ impl<'a> File<'a> {
         };
 
         Ok(held.slice(clamp(offset)..clamp(offset.saturating_add(length))))
+    }
+
+    /// [`Self::read`], which costs nothing for bytes that came with the start.
+    pub async fn read_from_head(&mut self, offset: u64, length: u64) -> Result<Bytes, Fault> {
+        if offset.saturating_add(length).min(self.size()) <= self.head.len() as u64 {
+            self.held = (0, self.head.clone());
+        }
+        self.read(offset, length, 0).await
     }
 
     /// `None` if its start cannot be read.
@@ -161,6 +176,9 @@ impl<'a> File<'a> {
         let mut offset = 0;
         let mut ahead = CHUNK;
         while let Some((head, size)) = self.head(offset, ahead).await? {
+            if head.kind == *b"moof" {
+                self.first_moof.get_or_insert(offset);
+            }
             if matches!(&head.kind, b"sidx" | b"moof") {
                 headers.extend(self.whole_box(head, offset, size).await?);
             }

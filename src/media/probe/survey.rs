@@ -153,7 +153,9 @@ impl<'a> Surveyor<'a> {
         let mut survey = Survey::default();
         let mut families = Vec::new();
         for ((set, representation), result) in members.into_iter().zip(opened) {
-            if let Ok(media) = &result {
+            if let Ok(media) = &result
+                && !media.is_sparse()
+            {
                 join_family(&mut families, set, representation, media);
             }
 

@@ -117,6 +117,24 @@ impl SourceSegments {
         })
     }
 
+    /// The segment that is `count` before the one called `name`. Where names are times, it is only
+    /// found if the segments between last `step`.
+    pub fn before(
+        &self,
+        name: u64,
+        count: u32,
+        step: Time,
+        list: Option<&Segments>,
+    ) -> Option<Resource> {
+        let distance = match &self.listing {
+            Listing::Timed(addressing) => (step * count.into())
+                .unsigned_ticks(addressing.timescale)
+                .checked_mul(addressing.factor.into())?,
+            _ => count.into(),
+        };
+        Some(self.locate(name.checked_sub(distance)?, list)?.segment)
+    }
+
     /// One of the source's URLs, if the recipe has any, by which its place can be checked.
     pub fn example_url(&self) -> Option<String> {
         match &self.listing {

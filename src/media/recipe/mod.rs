@@ -15,6 +15,8 @@ mod listing;
 mod packaging;
 mod refit;
 mod segment;
+mod sidecar;
+mod subtitles;
 mod timetable;
 mod track;
 mod track_file;
@@ -30,6 +32,8 @@ pub use refit::Refit;
 pub use segment::{
     IndexRecipe, Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack, TrackClock,
 };
+pub use sidecar::{SidecarFiles, SidecarForm, SidecarRecipe};
+pub use subtitles::{Earlier, SubtitleRecipe, SubtitleSource};
 pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
 pub use track_file::{Naming, TrackFile};
@@ -50,4 +54,6 @@ pub enum Recipe {
     JoinedSegments(Box<JoinedSegments>),
     /// A DECE track's init and segments.
     TrackFile(Box<TrackFile>),
+    /// Subtitle files as WebVTT.
+    Sidecar(Box<SidecarRecipe>),
 }

@@ -4,6 +4,7 @@ use super::filing::Filing;
 use super::joined::Joining;
 use super::track::mp4_media_type;
 use crate::media::mp4::MovieFragment;
+use crate::media::subtitles::{passage, webvtt};
 use crate::media::{Fault, TrackInit};
 use crate::model::Kind;
 
@@ -15,6 +16,8 @@ pub enum Packaging {
     Joined { joining: Box<Joining>, index: u64 },
     /// For DECE.
     Filed(Box<Filing>),
+    /// For HLS, which takes WebVTT as a file and not in MP4.
+    WebVtt,
 }
 
 /// One track's part of a segment, on the derived clock.
@@ -42,12 +45,16 @@ impl Packaging {
             Self::Alone => MovieFragment::write_all(&fragments, samples.index),
             Self::Joined { joining, index } => joining.write(*index, kind, fragments, timescale),
             Self::Filed(filing) => filing.write(fragments, timescale, header),
+            Self::WebVtt => {
+                Ok(webvtt::File::of_passages(&passage::read(&fragments), timescale).into_bytes())
+            }
         }
     }
 
     pub fn media_type(&self, kind: Kind) -> &'static str {
         match self {
             Self::Joined { .. } => "video/vnd.3gpp.segment",
+            Self::WebVtt => webvtt::CONTENT_TYPE,
             Self::Alone | Self::Filed(_) => mp4_media_type(kind),
         }
     }

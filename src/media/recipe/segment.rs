@@ -2,11 +2,16 @@
 
 use super::listing::{Listing, Located, SourceSegments};
 use super::packaging::{Packaging, Samples};
+use super::subtitles::{
+    self, Converted, Earlier, Mp4Subtitles, Setting, SubtitleRecipe, SubtitleSource,
+};
 use super::track::{Derived, Edition, MovieTrack};
 use crate::limits::PROBES;
+use crate::media::TrackInit;
 use crate::media::clock::Pace;
 use crate::media::mp4::{self, Movie, MovieFragment, SampleTable};
 use crate::media::{DecodeTimes, Fault, Splices, TrackPart, ts};
+use crate::model::Kind;
 use crate::model::{Addressing, Resource, Segments, Time, Timeline};
 
 /// Stands for every segment of a derived Representation. The URL's file name picks one.
@@ -38,6 +43,7 @@ pub enum SourceTrack {
         selection: Box<ts::Selection>,
         edges: PeriodEdges,
     },
+    Subtitles(Box<SubtitleRecipe>),
 }
 
 /// Where a Period meets another that hasdash has cut from the same stream.
@@ -93,6 +99,8 @@ pub struct Ingredients<'a> {
     /// The next segment. It is needed where [`SegmentRecipe::needs_following`] says so, and after
     /// [`Fault::Incomplete`]. If it turns out not to exist, it is empty.
     pub following: Option<&'a [u8]>,
+    /// As many of [`SegmentRecipe::earlier`] as exist, without a break.
+    pub earlier: &'a [Earlier<'a>],
     /// What [`TrackClock::Indexed`] names.
     pub decode_times: Option<&'a DecodeTimes>,
 }
@@ -103,6 +111,10 @@ impl SegmentRecipe {
         match &self.track {
             SourceTrack::Mp4 { init, .. } => init.as_ref(),
             SourceTrack::Ts { .. } => None,
+            SourceTrack::Subtitles(recipe) => match &recipe.source {
+                SubtitleSource::Mp4 { init, .. } => init.as_ref(),
+                SubtitleSource::Ts { .. } => None,
+            },
         }
     }
 
@@ -142,9 +154,33 @@ impl SegmentRecipe {
         Some(located)
     }
 
-    /// Whether each segment's last frames lie in the next one.
+    /// The segments before the one called `name` that go into it too, the nearest first.
+    pub fn earlier(&self, name: u64, list: Option<&Segments>) -> Vec<Resource> {
+        let SourceTrack::Subtitles(recipe) = &self.track else {
+            return Vec::new();
+        };
+
+        let listed = (1..=recipe.look_back)
+            .map_while(|count| self.segments.before(name, count, recipe.step, list));
+        listed
+            .chain(recipe.preceding.iter().cloned())
+            .take(recipe.look_back as usize)
+            .collect()
+    }
+
+    /// Whether each segment's last frames or subtitles may lie in the next one.
     pub fn needs_following(&self) -> bool {
-        matches!(&self.track, SourceTrack::Ts { selection, .. } if selection.boundaries == ts::Boundaries::Anywhere)
+        match &self.track {
+            SourceTrack::Mp4 { .. } => false,
+            SourceTrack::Ts { selection, .. } => selection.boundaries == ts::Boundaries::Anywhere,
+            SourceTrack::Subtitles(recipe) => {
+                matches!(recipe.source, SubtitleSource::Ts { .. }) && !self.is_live()
+            }
+        }
+    }
+
+    fn is_live(&self) -> bool {
+        matches!(self.edition, Edition::Run(_))
     }
 
     pub fn make(&self, ingredients: Ingredients<'_>) -> Result<Derived, Fault> {
@@ -153,6 +189,7 @@ impl SegmentRecipe {
             SourceTrack::Ts { selection, edges } => {
                 self.make_from_ts(selection, edges, ingredients)
             }
+            SourceTrack::Subtitles(recipe) => self.make_subtitles(recipe, ingredients),
         }
     }
 
@@ -205,12 +242,40 @@ impl SegmentRecipe {
         let Ingredients {
             located, segment, ..
         } = ingredients;
-        let movie_file = ingredients.init.unwrap_or(segment);
-        let movie = Movie::find(movie_file)?;
+        let movie = Movie::find(ingredients.init.unwrap_or(segment))?;
         let init = track.find_in(&movie)?;
 
+        let fragments = self.cut_mp4(&movie, track.track_id, &init, ingredients)?;
+
+        let event_offset = self.event_offset.unwrap_or(self.decode_offset);
+        let events = mp4::events::copy(segment, event_offset - self.splices.jump(located.index))?;
+
+        let samples = Samples {
+            kind: mp4::kind_of(&init.handler),
+            timescale: init.timescale,
+            fragments,
+            index: located.index,
+            header: Some(&init),
+        };
+
+        self.write(samples, events, ingredients)
+    }
+
+    /// A track's samples in an MP4 segment, on the source's clock.
+    fn cut_mp4<'a>(
+        &self,
+        movie: &Movie,
+        track_id: u32,
+        init: &TrackInit,
+        ingredients: Ingredients<'a>,
+    ) -> Result<Vec<MovieFragment<'a>>, Fault> {
+        let Ingredients {
+            located, segment, ..
+        } = ingredients;
+        let movie_file = ingredients.init.unwrap_or(segment);
+
         let in_movie = match self.is_first(located) {
-            true => SampleTable::read(&movie.trak(track.track_id)?.sample_table)?,
+            true => SampleTable::read(&movie.trak(track_id)?.sample_table)?,
             false => None,
         };
 
@@ -232,9 +297,9 @@ impl SegmentRecipe {
         let mut fragments = mp4::cut(
             segment,
             file_offset(&located.segment),
-            &movie,
-            track.track_id,
-            &init,
+            movie,
+            track_id,
+            init,
             start,
         )?;
 
@@ -249,23 +314,93 @@ impl SegmentRecipe {
             );
         }
 
-        let event_offset = self.event_offset.unwrap_or(self.decode_offset);
-        let events = mp4::events::copy(segment, event_offset - self.splices.jump(located.index))?;
+        Ok(fragments)
+    }
 
-        let samples = Samples {
-            kind: mp4::kind_of(&init.handler),
-            timescale: init.timescale,
-            fragments,
-            index: located.index,
-            header: Some(&init),
+    fn make_subtitles(
+        &self,
+        recipe: &SubtitleRecipe,
+        ingredients: Ingredients<'_>,
+    ) -> Result<Derived, Fault> {
+        let Ingredients {
+            located,
+            segment,
+            earlier,
+            ..
+        } = ingredients;
+        let start = self.expected(located);
+        let setting = Setting {
+            expected: start..start + recipe.step,
+            offset: self.offset(located),
+            is_first: self.is_first(located),
+            is_last: !self.is_live() && located.following.is_none(),
         };
 
-        self.write(samples, events, ingredients)
+        let converted = match &recipe.source {
+            SubtitleSource::Mp4 {
+                track, reference, ..
+            } => {
+                let movie = &Movie::find(ingredients.init.unwrap_or(segment))?;
+                let init = &track.find_in(movie)?;
+                let own = self.cut_mp4(movie, track.track_id, init, ingredients);
+
+                let subtitles = Mp4Subtitles {
+                    movie,
+                    track: track.track_id,
+                    init,
+                    reference: *reference,
+                };
+                let converted = subtitles.convert(
+                    own.as_deref().unwrap_or_default(),
+                    segment,
+                    earlier,
+                    &setting,
+                );
+                Converted {
+                    damaged_cues: converted.damaged_cues + usize::from(own.is_err()),
+                    ..converted
+                }
+            }
+            SubtitleSource::Ts {
+                stream,
+                page,
+                language,
+            } => {
+                let around = ts::Neighbourhood {
+                    earlier: &earlier.iter().map(|each| each.bytes).collect::<Vec<_>>(),
+                    segment,
+                    sequel: match ingredients.following {
+                        _ if self.is_live() => ts::Sequel::Unknown,
+                        Some(following) => ts::Sequel::Segment(following),
+                        None => ts::Sequel::Nothing,
+                    },
+                    expected: setting.expected.clone(),
+                };
+                subtitles::from_ts(stream, *page, language.as_deref(), around, &setting)
+            }
+        };
+
+        let samples = Samples {
+            kind: Kind::Text,
+            timescale: converted.timescale,
+            fragments: vec![converted.fragment],
+            index: located.index,
+            header: None,
+        };
+        Ok(Derived {
+            damaged_frames: converted.damaged_cues,
+            ..self.write(samples, Vec::new(), ingredients)?
+        })
+    }
+
+    /// What takes a time in a segment from the source's clock to the derived one.
+    fn offset(&self, located: &Located) -> Time {
+        self.decode_offset - self.splices.jump(located.index)
     }
 
     /// Whether a segment is the first of an on-demand Period.
     fn is_first(&self, located: &Located) -> bool {
-        matches!(self.edition, Edition::Title(_)) && located.index == 0
+        !self.is_live() && located.index == 0
     }
 
     /// About what the source's clock reads when a segment starts.
@@ -314,8 +449,7 @@ impl SegmentRecipe {
             first.events = events;
         }
 
-        let decode_offset =
-            (self.decode_offset - self.splices.jump(located.index)).ticks(timescale);
+        let decode_offset = self.offset(located).ticks(timescale);
         for fragment in fragments {
             fragment.time = fragment.time.saturating_add(decode_offset);
         }

@@ -11,7 +11,8 @@ pub struct Derived {
     pub kind: Kind,
     pub media_type: &'static str,
     pub bytes: Vec<u8>,
-    /// Pictures that are passed on with their damage, or audio frames that are lost or silenced.
+    /// Pictures that are passed on with their damage, audio frames that are lost or silenced, or cues
+    /// that are skipped.
     pub damaged_frames: usize,
 }
 

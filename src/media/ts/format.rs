@@ -6,6 +6,8 @@ pub const REGISTRATION: u8 = 0x05;
 /// The name under which a stream of DASHTime packets goes.
 pub const DASH_TIME: &[u8] = b"DSHT";
 pub const TELETEXT: u8 = 0x56;
+/// Laid out like the teletext descriptor.
+pub const VBI_TELETEXT: u8 = 0x46;
 pub const DVB_SUBTITLES: u8 = 0x59;
 pub const DVB_EXTENSION: u8 = 0x7f;
 /// The first byte of the extension descriptor for Opus.
@@ -151,7 +153,7 @@ impl Format {
             (REGISTRATION, b"AV01") => opaque(Kind::Video, "AV1"),
             (REGISTRATION, b"VC-1") => opaque(Kind::Video, "VC-1"),
             (DVB_SUBTITLES, _) => opaque(Kind::Text, "DVB subtitles"),
-            (TELETEXT, _) => opaque(Kind::Text, "teletext"),
+            (TELETEXT | VBI_TELETEXT, _) => opaque(Kind::Text, "teletext"),
             (REGISTRATION, DASH_TIME) => Self::Data("DASHTime"),
             (REGISTRATION, b"KLVA" | b"ID3 " | b"VANC") => Self::Data("timed metadata"),
             _ => return None,

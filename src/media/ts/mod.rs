@@ -12,16 +12,18 @@ mod clock;
 mod cut;
 mod extent;
 #[cfg(test)]
-mod fixtures;
+pub mod fixtures;
 mod format;
 pub mod hybrid;
 mod multiplex;
 mod packet;
+mod pages;
 mod pes;
 mod program;
 mod repackaged;
 mod scan;
 mod stream;
+mod subtitles;
 mod tables;
 mod video;
 
@@ -31,6 +33,8 @@ pub use extent::Extent;
 pub use format::{Codec, Format, Framing};
 pub use multiplex::Multiplex;
 pub use packet::{PACKET_BYTES, has_packets};
+pub use pages::{PageId, SubtitlePage};
 pub use program::{Entry, Program, StreamName};
 pub use scan::{Scanned, Setup, scan};
+pub use subtitles::{Neighbourhood, Sequel, SubtitlePacket, SubtitleStream};
 pub use tables::Tables;

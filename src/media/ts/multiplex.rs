@@ -2,8 +2,10 @@
 
 use super::cut::{Boundaries, Selection};
 use super::extent::Extent;
+use super::pages::SubtitlePage;
 use super::program::{Entry, Program, StreamName};
 use super::scan::Scanned;
+use super::subtitles::SubtitleStream;
 use crate::model::Kind;
 
 #[derive(Debug)]
@@ -44,6 +46,25 @@ impl Multiplex {
             frame_duration: scanned.track.first.frame,
             frame_start: None,
             boundaries: Boundaries::Trusted,
+            leeway: None,
+        })
+    }
+
+    /// The pages that a subtitle track has.
+    pub fn pages(&self, track: u32) -> &[SubtitlePage] {
+        self.program.stream(track).map_or(&[], |entry| &entry.pages)
+    }
+
+    /// How to find a subtitle track in any segment, with the picture or the sound that times it.
+    pub fn subtitles(&self, track: u32) -> Option<SubtitleStream> {
+        let reference = self
+            .streams
+            .iter()
+            .find(|scanned| scanned.track.kind.is_audiovisual());
+
+        Some(SubtitleStream {
+            name: self.stream(track)?.1,
+            reference: reference.and_then(|scanned| Some(self.stream(scanned.track.id)?.1)),
             leeway: None,
         })
     }

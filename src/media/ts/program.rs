@@ -1,8 +1,9 @@
 //! The PMT: which streams a program has, and how one of them is known again in a later PMT.
 
 use super::format::{DVB_EXTENSION, DVB_SUBTITLES, Descriptor, Format, OPUS_EXTENSION, TELETEXT};
+use super::pages::{self, SubtitlePage};
 use crate::limits::TRACKS;
-use crate::model::{Kind, Purpose, language_tag, shortest_tag};
+use crate::model::{Kind, Purpose};
 
 const CONDITIONAL_ACCESS: u8 = 0x09;
 const LANGUAGE: u8 = 0x0a;
@@ -26,6 +27,7 @@ pub struct Entry {
     pub aac_profile: Option<u8>,
     /// The `channel_config_code` of Opus.
     pub opus_channels: Option<u8>,
+    pub pages: Vec<SubtitlePage>,
 }
 
 /// What a stream is known by. A later PMT may move it to another PID (2.4.4.9).
@@ -77,9 +79,7 @@ impl Program {
 
         let kind = format.kind();
         let lang = find(&[LANGUAGE, DVB_SUBTITLES, TELETEXT])
-            .and_then(|body| language_tag(std::str::from_utf8(body.get(..3)?).ok()?))
-            .map(|code| shortest_tag(&code))
-            .filter(|code| code != "und");
+            .and_then(|body| pages::language(body.get(..3)?));
         let position = self
             .streams
             .iter()
@@ -120,6 +120,7 @@ impl Program {
                 .collect(),
             aac_profile: find(&[MPEG4_AUDIO, DVB_AAC]).and_then(|body| body.first().copied()),
             opus_channels,
+            pages: SubtitlePage::list(own),
         });
     }
 

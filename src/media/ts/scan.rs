@@ -8,6 +8,7 @@ use super::program::{Entry, Program};
 use super::stream::Stream;
 use super::tables::Tables;
 use super::video::{self, Access, Cutting, Pacing, Pictures};
+use crate::media::codec::cea608;
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::codec::{h264, hevc, mpeg2};
 use crate::media::mp4::boxes::nest;
@@ -85,6 +86,9 @@ impl Scanned {
             Format::Video(_) | Format::Audio(_) => {
                 format!("none of its {} has headers that can be read", entry.format)
             }
+            other if other.kind() == Kind::Text && entry.pages.is_empty() => {
+                format!("the PMT announces no teletext or DVB subtitle page in its {other}")
+            }
             other => format!("{other} in a transport stream is not repackaged"),
         };
 
@@ -98,6 +102,7 @@ impl Scanned {
                 .then(|| Encryption::Scrambled(entry.systems.clone())),
             init: Err(cause),
             edit_offset: Time::ZERO,
+            has_captions: false,
             first: TrackPart {
                 track: entry.name.pid,
                 timescale: TIMESCALE,
@@ -155,6 +160,7 @@ impl Scanned {
 
     fn video(&mut self, stream: &Stream, codec: Codec) {
         self.setup = Some(Setup::of(Format::Video(codec)));
+        self.track.has_captions = cea608::is_in(&stream.data);
 
         // Pictures may come before the parameter sets that say how to read them.
         let mut pictures = Pictures::find(stream, codec, SliceSyntax::default());

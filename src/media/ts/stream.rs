@@ -22,6 +22,8 @@ pub struct Stream {
     /// How much of it is from PES packets that start in the segment itself, and not in the next.
     pub own_length: usize,
     pub pes_starts: Vec<usize>,
+    /// Where in the segment each of its own PES packets starts.
+    pub pes_positions: Vec<usize>,
     pub stamps: Vec<Stamp>,
     /// Where packets are missing, by the continuity counter.
     losses: Vec<usize>,
@@ -133,6 +135,8 @@ struct Reader<'a> {
     stream: Stream,
     pid: Option<u32>,
     is_in_following: bool,
+    /// Where in its segment the current PES packet starts.
+    position: usize,
     /// Whether the current PES packet started in the segment itself.
     is_own: bool,
     /// Whether the continuity counter has been seen to rise.
@@ -218,6 +222,7 @@ impl<'a> Reader<'a> {
         match &mut self.pes {
             _ if packet.payload_unit_start_indicator() => {
                 self.end_pes();
+                self.position = received.offset;
                 self.start_pes(payload);
             }
             Pes::Payload { .. } => self.stream.data.extend_from_slice(payload),
@@ -290,6 +295,9 @@ impl<'a> Reader<'a> {
                 payload,
             } => {
                 self.stream.pes_starts.push(offset);
+                self.stream
+                    .pes_positions
+                    .extend(self.is_own.then_some(self.position));
                 self.stream
                     .stamps
                     .extend(times.map(|times| Stamp { offset, times }));

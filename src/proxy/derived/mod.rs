@@ -8,6 +8,7 @@ mod edition;
 mod lookup;
 mod making;
 mod sources;
+mod subtitles;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,6 +21,7 @@ use super::exchange::Exchange;
 use super::refusal::Refusal;
 use super::response::{Response, wanted_part};
 use super::{Proxy, cache_control, relay};
+use crate::media::recipe::{Earlier, SidecarRecipe};
 
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{
@@ -38,6 +40,10 @@ pub async fn serve(
 ) -> Result<Response, Refusal> {
     if name == url::CLOCK_FILE {
         return Ok(clock::own());
+    }
+
+    if name == url::NO_SUBTITLES_FILE {
+        return Ok(subtitles::none());
     }
 
     let file = url::parse(exchange.path, name, &exchange.query)?;
@@ -67,6 +73,7 @@ pub async fn serve(
             })
             .await
         }
+        DerivedFile::Sidecar { recipe, source } => sidecar(&sources, *recipe, source).await,
         DerivedFile::Segment {
             recipe,
             name,
@@ -132,6 +139,20 @@ async fn init(
     Ok(respond(sources, made?, None))
 }
 
+async fn sidecar(
+    sources: &Sources<'_>,
+    recipe: SidecarRecipe,
+    file: Resource,
+) -> Result<Response, Stop> {
+    let url = sources.resolve(&file).url;
+    let made = with_inits(sources, &[file], move |files| recipe.make(first(files))).await?;
+    Ok(respond(
+        sources,
+        made.map_err(|fault| fault.of(&url))?,
+        None,
+    ))
+}
+
 async fn segment(
     sources: &mut Sources<'_>,
     recipe: Arc<SegmentRecipe>,
@@ -169,6 +190,7 @@ async fn segment(
         packaging,
         segment: content,
         following: None,
+        earlier: subtitles::earlier(sources, recipe.earlier(name, list.segments())).await?,
     };
 
     let mut made = match located.following {
@@ -213,6 +235,7 @@ struct Cut {
     packaging: Packaging,
     segment: Arc<Content>,
     following: Option<Arc<Content>>,
+    earlier: Vec<(Resource, Arc<Content>)>,
     decode_times: Option<Arc<DecodeTimes>>,
 }
 
@@ -223,7 +246,13 @@ impl Cut {
         let init = self.recipe.init().map(std::slice::from_ref);
 
         with_inits(sources, init.unwrap_or_default(), move |files| {
+            let earlier = cut.earlier.iter().map(|(resource, content)| Earlier {
+                bytes: &content.bytes,
+                file_offset: resource.range.map_or(0, |range| range.first),
+            });
+
             cut.recipe.make(Ingredients {
+                earlier: &earlier.collect::<Vec<_>>(),
                 located: &cut.located,
                 packaging: &cut.packaging,
                 segment: &cut.segment.bytes,

@@ -21,6 +21,9 @@ use crate::store::Content;
 use crate::telemetry::metrics;
 use crate::title::{self, Delivery, Sniff, ThroughProxy};
 
+/// From this size on, compressing a document well would cost more than writing it.
+const LONG_BYTES: usize = 64 << 10;
+
 /// A title, and all that a request can change about its manifest.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct RenderedKey {
@@ -121,7 +124,13 @@ pub struct Tagged {
 
 impl Document {
     fn new(title::Document { media_type, bytes }: title::Document) -> Self {
-        let mut packer = GzEncoder::new(Vec::new(), Compression::default());
+        // A long document is a list, which repeats itself enough for the fastest level to do well.
+        let level = if bytes.len() > LONG_BYTES {
+            Compression::fast()
+        } else {
+            Compression::default()
+        };
+        let mut packer = GzEncoder::new(Vec::new(), level);
         // Writing to memory cannot fail.
         let gzipped = packer
             .write_all(&bytes)
@@ -246,6 +255,7 @@ impl Rendering {
                 document: self.asked.document.as_deref(),
                 query: &self.asked.query,
             },
+            place: Some(links.place),
             ..Delivery::new(&links)
         };
 

@@ -177,6 +177,7 @@ pub fn fetch(channel: &Broadcaster, url: &str, now: i64) -> (String, Option<Vec<
             segment: &segment,
             init: init.as_deref(),
             following: None,
+            earlier: &[],
             decode_times: None,
         };
         recipe.make(ingredients).unwrap().bytes

@@ -122,7 +122,14 @@ impl Measurement<'_> {
 
     /// Whether each segment says when a track starts in it, or nothing needs to.
     fn is_carried(&self, sampler: &Sampler<'_>, track: &Track) -> bool {
-        self.is_ts() || self.carried(sampler, track).is_some() || track.init.is_err()
+        // Subtitles need not be in the segments that were sampled, and are timed as the picture is.
+        let stated_by = self
+            .media
+            .reference()
+            .filter(|_| track.kind == Kind::Text && self.media.has_tfdt);
+        self.is_ts()
+            || self.carried(sampler, stated_by.unwrap_or(track)).is_some()
+            || track.init.is_err()
     }
 
     fn declared(&self) -> Time {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::found::{Found, Opening};
+use crate::media::codec::cea608;
 use crate::media::mp4::{Movie, SampleTable, Segment};
 use crate::media::probe::file::File;
 use crate::media::{Condition, Fault, Layout, TrackPart};
@@ -20,15 +21,20 @@ pub async fn open<'a>(
     };
 
     let movie = Arc::new(movie?);
+    let mut first_picture = None;
     let describe = || {
         let headers = headers?;
         let parsed = Segment::read(&headers, &movie)?;
         let mut parts = parsed.parts(&movie);
         // Subtitles need not start in the first segment.
+        let is_here = |id: u32| parsed.description(id).is_some();
+        let played = || movie.traks.iter().filter(|trak| trak.kind.is_audiovisual());
+        let is_whole_movie =
+            declared.is_empty() && played().count() > 0 && played().all(|trak| is_here(trak.id));
         let late = movie.traks.iter().filter(|trak| {
             trak.kind == Kind::Text
-                && declared.contains(&trak.id)
-                && parsed.description(trak.id).is_none()
+                && (is_whole_movie || declared.contains(&trak.id))
+                && !is_here(trak.id)
         });
 
         parts.extend(late.map(|trak| TrackPart {
@@ -46,6 +52,8 @@ pub async fn open<'a>(
             .map(|first| movie.track(first.clone(), parsed.description(first.track).unwrap_or(1)));
         let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
         tracks.retain(|track| track.kind != Kind::Other);
+        let video = tracks.iter().find(|track| track.kind == Kind::Video);
+        first_picture = video.and_then(|video| parsed.first_sample_offset(video.id));
         let starts_on_key = tracks
             .iter()
             .all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
@@ -62,7 +70,31 @@ pub async fn open<'a>(
         })
     };
 
-    describe().map_err(|fault: Fault| fault.of(segment.url()))
+    let mut found = describe().map_err(|fault: Fault| fault.of(segment.url()))?;
+    if let Some(offset) = first_picture {
+        let has_captions = has_captions(segment, offset)
+            .await
+            .map_err(|fault| fault.of(segment.url()))?;
+        let video = found
+            .tracks
+            .iter_mut()
+            .find(|track| track.kind == Kind::Video);
+        video
+            .into_iter()
+            .for_each(|video| video.has_captions = has_captions);
+    }
+    Ok(found)
+}
+
+/// Looks at the start of the picture that lies `offset` after the start of the first `moof`.
+async fn has_captions(segment: &mut File<'_>, offset: u64) -> Result<bool, Fault> {
+    /// Enough for the parameter sets and the SEI messages before the first slice.
+    const PICTURE_HEAD_BYTES: u64 = 2048;
+
+    let start = segment.first_moof.unwrap_or(0).saturating_add(offset);
+    Ok(cea608::is_in(
+        &segment.read_from_head(start, PICTURE_HEAD_BYTES).await?,
+    ))
 }
 
 async fn read_movie(file: &mut File<'_>) -> Result<Movie, Fault> {

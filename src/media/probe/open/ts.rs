@@ -165,7 +165,12 @@ impl Opener<'_> {
             .clone()
             .filter(|pid| self.declared.contains(pid))
             .collect();
-        if declared.is_empty() {
+        let is_text = |pid: &u32| {
+            program
+                .stream(*pid)
+                .is_some_and(|entry| entry.name.kind == Kind::Text)
+        };
+        if declared.is_empty() && !self.declared.iter().any(is_text) {
             listed.collect()
         } else {
             declared
@@ -233,8 +238,25 @@ impl Opener<'_> {
 
     /// Subtitles are sparse, so the PMT is believed.
     fn subtitles_to_come(&self, streams: &[Scanned], program: &Program) -> Vec<Scanned> {
+        let is_found = |entry: &Entry| {
+            streams
+                .iter()
+                .any(|stream| stream.track.id == entry.name.pid)
+        };
+        let is_whole_program = program
+            .streams
+            .iter()
+            .all(|entry| !entry.name.kind.is_audiovisual() || is_found(entry));
         let is_here = |pid: u32| {
-            self.declared.is_empty() && streams.len() > 1 || self.declared.contains(&pid)
+            self.declared.is_empty() && (streams.len() > 1 || is_whole_program)
+                || self.declared.contains(&pid)
+        };
+        // A recording keeps the PMT of a pay channel. Only the streams that are here show scrambling.
+        let announced = |entry: &Entry| {
+            Scanned::blank(&Entry {
+                systems: Vec::new(),
+                ..entry.clone()
+            })
         };
         let is_to_come = |entry: &&Entry| {
             let pid = entry.name.pid;
@@ -247,7 +269,7 @@ impl Opener<'_> {
             .streams
             .iter()
             .filter(is_to_come)
-            .map(Scanned::blank)
+            .map(announced)
             .collect()
     }
 }

@@ -1,10 +1,12 @@
 //! The last part of a derived URL, which says which of a recipe's files is meant. Each file has one
 //! spelling, so that caches keep it once.
 
+use crate::media::recipe::SidecarForm;
 use crate::media::recipe::{
     Edition, InitRecipe, JoinedInit, JoinedSegments, ListName, Packaging, Recipe, SegmentRecipe,
     TrackFile, TrackFileInit,
 };
+use crate::media::recipe::{SidecarRecipe, SourceTrack};
 use crate::model::Resource;
 
 pub const INIT_FILE: &str = "init.mp4";
@@ -13,6 +15,10 @@ pub const CLOCK_FILE: &str = "time";
 /// After a segment's number or time.
 pub const SEGMENT_EXTENSION: &str = ".m4s";
 
+/// In its place, for subtitles as a WebVTT file.
+pub const WEBVTT_EXTENSION: &str = ".vtt";
+/// Directly after the marker: a WebVTT file without cues.
+pub const NO_SUBTITLES_FILE: &str = "none.vtt";
 /// After a HAS segment's index. Where its recipe calls it otherwise, a hyphen and that name come between.
 pub const JOINED_EXTENSION: &str = ".3gs";
 
@@ -31,6 +37,10 @@ pub enum DerivedFile {
     Init(InitRecipe),
     JoinedInit(JoinedInit),
     TrackFileInit(TrackFileInit, Edition),
+    Sidecar {
+        recipe: Box<SidecarRecipe>,
+        source: Resource,
+    },
     /// `name` is the segment's number or time, as its recipe has it.
     Segment {
         recipe: Box<SegmentRecipe>,
@@ -47,10 +57,24 @@ pub(super) fn find(recipe: Recipe, file: &str) -> Option<DerivedFile> {
         }
         Recipe::Clock(service) => (file == CLOCK_FILE).then_some(DerivedFile::Clock(service)),
         Recipe::TrackFile(recipe) => in_track_file(*recipe, file),
-        Recipe::Segment(recipe) => Some(DerivedFile::Segment {
+        Recipe::Segment(recipe) => {
+            let is_subtitles = matches!(recipe.track, SourceTrack::Subtitles(_));
+            let (name, packaging) = match file.strip_suffix(WEBVTT_EXTENSION) {
+                Some(name) if is_subtitles => (name, Packaging::WebVtt),
+                _ => (file.strip_suffix(SEGMENT_EXTENSION)?, Packaging::Alone),
+            };
+            Some(DerivedFile::Segment {
+                recipe,
+                name: number(name, 0)?,
+                packaging,
+            })
+        }
+        Recipe::Sidecar(recipe) => Some(DerivedFile::Sidecar {
+            source: recipe.source(number(
+                file.strip_suffix(sidecar_extension(recipe.form))?,
+                0,
+            )?)?,
             recipe,
-            name: number(file.strip_suffix(SEGMENT_EXTENSION)?, 0)?,
-            packaging: Packaging::Alone,
         }),
         Recipe::JoinedSegments(recipe) => among_joined(*recipe, file),
         Recipe::Alias(list) => {
@@ -58,6 +82,13 @@ pub(super) fn find(recipe: Recipe, file: &str) -> Option<DerivedFile> {
             let number = number(digits, 0).filter(|_| is_plain_extension(extension))?;
             Some(DerivedFile::Alias { list, number })
         }
+    }
+}
+
+pub fn sidecar_extension(form: SidecarForm) -> &'static str {
+    match form {
+        SidecarForm::WebVttFile(_) => WEBVTT_EXTENSION,
+        SidecarForm::WebVttSegment(_) | SidecarForm::TtmlSegment(_) => SEGMENT_EXTENSION,
     }
 }
 

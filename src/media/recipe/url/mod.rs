@@ -19,6 +19,7 @@ mod packaging_tests;
 mod tests;
 mod version1;
 mod version1_packaging;
+mod version1_subtitles;
 mod version1_ts;
 mod wire;
 
@@ -27,7 +28,10 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use percent_encoding::percent_decode_str;
 use xxhash_rust::xxh3::Xxh3;
 
-pub use self::file::{CLOCK_FILE, DerivedFile, INIT_FILE, SEGMENT_EXTENSION, is_plain_extension};
+pub use self::file::{
+    CLOCK_FILE, DerivedFile, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION, WEBVTT_EXTENSION,
+    is_plain_extension,
+};
 pub use self::wire::Streams;
 
 use self::wire::Reader;

@@ -26,6 +26,7 @@ impl Field for Recipe {
             Self::JoinedInit(init) => out.tag(4).put(init),
             Self::JoinedSegments(segments) => out.tag(5).put(&**segments),
             Self::TrackFile(file) => out.tag(6).put(&**file),
+            Self::Sidecar(sidecar) => out.tag(7).put(&**sidecar),
         };
     }
 
@@ -38,6 +39,7 @@ impl Field for Recipe {
             4 => Self::JoinedInit(from.get()?),
             5 => Self::JoinedSegments(Box::new(from.get()?)),
             6 => Self::TrackFile(Box::new(from.get()?)),
+            7 => Self::Sidecar(Box::new(from.get()?)),
             _ => return None,
         })
     }
@@ -183,6 +185,7 @@ impl Field for SourceTrack {
         match self {
             Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
             Self::Ts { selection, edges } => out.tag(1).put(&**selection).put(edges),
+            Self::Subtitles(subtitles) => out.tag(2).put(&**subtitles),
         };
     }
 
@@ -196,6 +199,7 @@ impl Field for SourceTrack {
                 selection: Box::new(from.get()?),
                 edges: from.get()?,
             },
+            2 => Self::Subtitles(Box::new(from.get()?)),
             _ => return None,
         })
     }

@@ -1,0 +1,276 @@
+//! A subtitle file beside a title, as a player gets it: as a WebVTT file, or as the samples of a track.
+
+use std::ops::Range;
+
+use super::cue::Cue;
+use super::passage::{self, Passage};
+use super::webvtt::{self, File};
+use super::{encoding, subrip, ttml};
+use crate::limits::{CUES_AT_ONCE, SUBTITLE_BYTES};
+use crate::media::Fault;
+use crate::model::Time;
+
+/// That of a track which is made from a file.
+pub const TIMESCALE: u32 = 1000;
+
+/// Which part of a file one Period shows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Excerpt {
+    /// What the file's clock and the media's read when the Period starts.
+    pub local_start: Time,
+    pub media_start: Time,
+    /// The Period's duration, unless the excerpt goes on to the file's end.
+    pub length: Option<Time>,
+}
+
+impl Excerpt {
+    /// The part of some times that lies in it.
+    fn clip(self, times: Range<Time>) -> Option<Range<Time>> {
+        let end = self
+            .length
+            .map_or(times.end, |length| times.end.min(self.local_start + length));
+        Some(times.start.max(self.local_start)..end).filter(|clipped| !clipped.is_empty())
+    }
+
+    /// A time of the file, in ticks of the media's clock.
+    fn ticks(self, time: Time) -> i64 {
+        (time - self.local_start + self.media_start).ticks(TIMESCALE)
+    }
+
+    fn span(self) -> Range<i64> {
+        let end = self
+            .length
+            .map_or(i64::MAX, |length| self.ticks(self.local_start + length));
+        self.ticks(self.local_start)..end
+    }
+}
+
+/// What a WebVTT or SubRip file holds.
+#[derive(Debug, Default)]
+pub struct Sidecar {
+    /// WebVTT's `STYLE` and `REGION` blocks.
+    definitions: Vec<String>,
+    cues: Vec<(Range<Time>, Cue)>,
+    /// How many cues have times that cannot be read.
+    pub damaged: usize,
+}
+
+impl Sidecar {
+    pub fn read(bytes: &[u8], language: Option<&str>) -> Result<Self, Fault> {
+        check_size(bytes)?;
+
+        let text = encoding::decode(bytes, language);
+        if text.trim_start().starts_with("WEBVTT") {
+            return Ok(Self::read_webvtt(&text));
+        }
+
+        let subrip::Read { cues, damaged } = subrip::read(&text);
+        if cues.is_empty() && damaged == 0 && !text.trim().is_empty() {
+            return Err(Fault::damaged("it is neither WebVTT nor SubRip"));
+        }
+        Ok(Self {
+            definitions: Vec::new(),
+            cues,
+            damaged,
+        })
+    }
+
+    fn read_webvtt(text: &str) -> Self {
+        let text = text.trim_start().replace("\r\n", "\n").replace('\r', "\n");
+        let lines: Vec<&str> = text.lines().collect();
+        let mut read = Self::default();
+
+        for block in lines.split(|line| line.is_empty()) {
+            let mut from_timing = block
+                .iter()
+                .copied()
+                .skip_while(|line| !line.contains("-->"));
+            match from_timing.next().map(webvtt::timing) {
+                Some(Some((times, settings))) => {
+                    let payload = from_timing.collect::<Vec<_>>().join("\n");
+                    read.cues.push((
+                        times,
+                        Cue {
+                            id: String::new(),
+                            settings: settings.into(),
+                            payload,
+                        },
+                    ));
+                }
+                Some(None) => read.damaged += 1,
+                None if block
+                    .first()
+                    .is_some_and(|first| ["STYLE", "REGION"].contains(&first.trim())) =>
+                {
+                    read.definitions.push(block.join("\n"));
+                }
+                None => {}
+            }
+        }
+        read
+    }
+
+    /// The whole of it, or an excerpt for HLS, which says where it lies on the media's clock.
+    pub fn into_webvtt(self, excerpt: Option<Excerpt>) -> Vec<u8> {
+        let mut file = excerpt.map_or_else(File::new, |excerpt| {
+            File::mapped(excerpt.local_start, excerpt.media_start)
+        });
+        self.definitions.iter().for_each(|block| file.block(block));
+
+        for (times, cue) in self.cues {
+            if let Some(times) = excerpt.map_or(Some(times.clone()), |excerpt| excerpt.clip(times))
+            {
+                file.cue(times, &cue);
+            }
+        }
+        file.into_bytes()
+    }
+
+    /// A sample for each stretch in which no cue starts or ends.
+    pub fn into_samples(self, excerpt: Excerpt) -> Result<Vec<Passage>, Fault> {
+        let timed = |(times, cue)| {
+            excerpt
+                .clip(times)
+                .map(|times| (excerpt.ticks(times.start)..excerpt.ticks(times.end), cue))
+        };
+        let mut cues: Vec<(Range<i64>, Cue)> = self.cues.into_iter().filter_map(timed).collect();
+        cues.sort_by_key(|(span, _)| span.start);
+
+        let mut edges: Vec<i64> = cues
+            .iter()
+            .flat_map(|(span, _)| [span.start, span.end])
+            .collect();
+        edges.sort_unstable();
+        edges.dedup();
+
+        let mut waiting = cues.iter().peekable();
+        let mut shown = Vec::new();
+        let mut passages = Vec::new();
+        let mut allowance = SUBTITLE_BYTES;
+        for (&start, &end) in edges.iter().zip(edges.iter().skip(1)) {
+            shown.extend(std::iter::from_fn(|| {
+                waiting.next_if(|(span, _)| span.start <= start)
+            }));
+            shown.retain(|(span, _)| span.end > start);
+            shown.truncate(CUES_AT_ONCE);
+
+            let sample =
+                webvtt::sample(&shown.iter().map(|(_, cue)| cue.clone()).collect::<Vec<_>>());
+            allowance = allowance.checked_sub(sample.len()).ok_or_else(too_large)?;
+            passages.push(Passage::new(start..end, sample));
+        }
+        Ok(passage::tile(
+            passages,
+            excerpt.span(),
+            &webvtt::sample(&[]),
+        ))
+    }
+}
+
+/// A TTML file as the one sample of a track.
+pub fn ttml_samples(bytes: &[u8], excerpt: Excerpt) -> Result<Vec<Passage>, Fault> {
+    check_size(bytes)?;
+
+    let document = ttml::shifted(bytes, excerpt.media_start - excerpt.local_start);
+    let document = document.ok_or_else(|| Fault::damaged("it is not TTML in UTF-8"))?;
+    Ok(passage::tile(
+        vec![Passage::new(excerpt.span(), document)],
+        excerpt.span(),
+        ttml::BLANK,
+    ))
+}
+
+fn check_size(bytes: &[u8]) -> Result<(), Fault> {
+    if bytes.len() > SUBTITLE_BYTES {
+        Err(too_large())
+    } else {
+        Ok(())
+    }
+}
+
+fn too_large() -> Fault {
+    Fault::Unsupported(format!(
+        "the subtitles are larger than the limit of {} MiB",
+        SUBTITLE_BYTES >> 20
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SOURCE: &str = "WEBVTT\n\nSTYLE\n::cue { color: red }\n\n00:01.000 --> 00:02.000\nBefore\n\n\
+                          id\n00:09.000 --> 00:15.000 line:0\n<v Ann>Across\n\n00:x --> 00:12.000\nBad\n\n\
+                          00:12.000 --> 00:13.000\nWithin\n";
+
+    const EXCERPT: Excerpt = Excerpt {
+        local_start: Time::seconds(10),
+        media_start: Time::seconds(1),
+        length: Some(Time::seconds(10)),
+    };
+
+    fn read(text: &str) -> Sidecar {
+        Sidecar::read(text.as_bytes(), None).unwrap()
+    }
+
+    #[test]
+    fn subrip_becomes_webvtt() {
+        let file =
+            read("\u{feff}1\r\n00:00:01,000 --> 00:00:02,500\r\nHello\r\n").into_webvtt(None);
+        assert_eq!(file, b"WEBVTT\n\n00:00:01.000 --> 00:00:02.500\nHello\n\n");
+    }
+
+    #[test]
+    fn a_period_gets_its_own_cues_and_its_place_on_the_medias_clock() {
+        let expected = "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:90000,LOCAL:00:00:10.000\n\nSTYLE\n::cue { color: red }\n\n\
+                        00:00:10.000 --> 00:00:15.000 line:0\n<v Ann>Across\n\n00:00:12.000 --> 00:00:13.000\nWithin\n\n";
+
+        assert_eq!(read(SOURCE).damaged, 1);
+        assert_eq!(
+            String::from_utf8(read(SOURCE).into_webvtt(Some(EXCERPT))).unwrap(),
+            expected
+        );
+    }
+
+    #[test]
+    fn cues_that_overlap_share_samples() {
+        let samples = read(SOURCE).into_samples(EXCERPT).unwrap();
+        let counts: Vec<_> = samples
+            .iter()
+            .map(|each| {
+                (
+                    each.span.clone(),
+                    webvtt::cues(each.document()).unwrap().len(),
+                )
+            })
+            .collect();
+
+        assert_eq!(
+            counts,
+            [
+                (1000..3000, 1),
+                (3000..4000, 2),
+                (4000..6000, 1),
+                (6000..11_000, 0)
+            ]
+        );
+    }
+
+    #[test]
+    fn ttml_is_one_sample_on_the_medias_clock() {
+        let samples = ttml_samples(br#"<tt><p begin="12s"/></tt>"#, EXCERPT).unwrap();
+        assert_eq!(
+            samples,
+            [Passage::new(
+                1000..11_000,
+                br#"<tt><p begin="3s"/></tt>"#.to_vec()
+            )]
+        );
+    }
+
+    #[test]
+    fn an_error_page_is_no_subtitle_file() {
+        let fault = Sidecar::read(b"<html>Sorry</html>", None).unwrap_err();
+        assert!(fault.to_string().contains("neither WebVTT nor SubRip"));
+    }
+}
