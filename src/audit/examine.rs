@@ -3,6 +3,7 @@
 use super::apple::HlsOffer;
 use super::existence;
 use super::subject::Subject;
+use super::subtitles::SubtitleTrack;
 use super::trial::Trial;
 use super::verdict::{Audited, Evidence};
 use crate::clock;
@@ -86,6 +87,8 @@ impl Examiner {
                 has::rules::check(&source, has::rules::Subject::Source, findings);
                 match trial.serve(Format::DASH, findings).await {
                     Ok(Title::Converted(converted)) => {
+                        evidence.subtitles =
+                            SubtitleTrack::all(&converted.presentation, &converted.surveys);
                         with_lists_of(&source, converted.presentation)
                     }
                     Ok(Title::Unchanged(_)) => source,
@@ -104,7 +107,9 @@ impl Examiner {
                     .await
                     .err();
 
-                probe_dash(source, media, trial.now, findings).await
+                let (probed, surveys) = probe_dash(source, media, trial.now, findings).await;
+                evidence.subtitles = SubtitleTrack::all(&probed, &surveys);
+                probed
             }
         };
 
@@ -192,7 +197,7 @@ async fn probe_dash(
     media: &dyn Source,
     now: Time,
     findings: &mut Findings,
-) -> Presentation {
+) -> (Presentation, Vec<Survey>) {
     for representation in presentation.representations_mut() {
         if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
             findings.add(
@@ -221,8 +226,7 @@ async fn probe_dash(
         describe::apply(period, survey, Dialect::Dash, findings);
         shortcomings::note(period, survey, findings);
     }
-
-    presentation
+    (presentation, surveys)
 }
 
 fn compare(representation: &Representation, survey: &Survey, findings: &mut Findings) {

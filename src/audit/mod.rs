@@ -5,6 +5,7 @@ mod examine;
 mod existence;
 pub mod report;
 mod subject;
+mod subtitles;
 mod trial;
 mod verdict;
 

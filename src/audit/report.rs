@@ -52,6 +52,31 @@ pub fn text(titles: &[Audited]) -> String {
     text
 }
 
+/// How many titles have each kind of subtitle track.
+fn write_subtitles(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
+    let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
+    for track in titles.iter().flat_map(|title| &title.subtitles) {
+        let language = track
+            .lang
+            .as_ref()
+            .map(|lang| format!(" ({lang})"))
+            .unwrap_or_default();
+        let kind = format!("{}{language}: {}", track.source, track.outcome());
+        *kinds
+            .entry(kind.replace(char::is_control, "\u{FFFD}"))
+            .or_default() += 1;
+    }
+
+    if !kinds.is_empty() {
+        writeln!(out, "Subtitle tracks, and what becomes of them:")?;
+        for (kind, count) in kinds {
+            writeln!(out, "  {count:>6}  {kind}")?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
+}
+
 fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     let mut causes: BTreeMap<(Verdict, &[&str]), Vec<&Audited>> = BTreeMap::new();
     for title in titles {
@@ -105,6 +130,8 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             writeln!(out, "{reason}  What to do: {}\n", first.overall.remedy)?;
         }
     }
+
+    write_subtitles(out, titles)?;
 
     let mut codes: BTreeMap<_, usize> = BTreeMap::new();
     for title in titles {

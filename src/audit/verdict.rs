@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::apple::HlsOffer;
+use super::subtitles::SubtitleTrack;
 use crate::model::{
     Code, Dialect, Error, Finding, Findings, Kind, Presentation, Severity, codec_family, codec_kind,
 };
@@ -56,6 +57,7 @@ pub struct Audited {
     pub terminals: Judgement,
     pub browsers: Judgement,
     pub hls: Judgement,
+    pub subtitles: Vec<SubtitleTrack>,
     pub findings: Vec<Finding>,
 }
 
@@ -63,6 +65,7 @@ pub struct Audited {
 pub struct Evidence {
     pub findings: Findings,
     pub dialect: Option<Dialect>,
+    pub subtitles: Vec<SubtitleTrack>,
     /// Why it cannot be had in these formats.
     pub as_split: Option<Error>,
     pub as_has: Option<Error>,
@@ -190,6 +193,7 @@ impl Evidence {
             terminals,
             browsers,
             hls,
+            subtitles: self.subtitles,
             findings: self.findings.into_vec(),
         }
     }

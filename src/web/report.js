@@ -42,10 +42,14 @@ function details(title) {
     element("li", {},
       element("span", { className: "tag", tone: severity }, code), ` ${place}: ${message}${clause ? ` (${clause})` : ""}. `,
       element("span", { className: "soft" }, remedy));
+  const subtitles = ({ source, lang, hard_of_hearing, dash_split, hls }) =>
+    element("li", {},
+      element("strong", {}, `Subtitles (${lang ?? "und"}${hard_of_hearing ? ", hard of hearing" : ""}): `),
+      `${source}. In dash-split: ${dash_split ?? "left out"}. In hls: ${hls ?? "left out"}.`);
   const audiences = [["OIPF terminals", title.terminals], ["Browsers", title.browsers], ["HLS clients", title.hls]];
   return element("details", {},
     element("summary", {}, `${title.reason}. `, element("span", { className: "soft" }, title.remedy)),
-    element("ul", {}, ...audiences.map(audience), ...title.findings.map(finding)));
+    element("ul", {}, ...audiences.map(audience), ...title.subtitles.map(subtitles), ...title.findings.map(finding)));
 }
 
 function drawTable() {
