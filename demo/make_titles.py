@@ -8,7 +8,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import legacy_media as media
+import legacy_subtitles as subtitles
 from legacy_media import Part
+from legacy_subtitles import CYAN, FRENCH_SET, YELLOW, Subtitle, dvb, teletext
 
 SECONDS = 8
 ENGLISH, FRENCH = 440, 880
@@ -104,6 +106,30 @@ def broadcast(folder: Path) -> None:
     manifest.save(folder)
 
 
+def subtitled(folder: Path) -> None:
+    """MPEG-2 TS with teletext in English and French, and DVB bitmaps in German. Only its PMT says so."""
+    pages = subtitles.teletext_descriptor({0x888: ("eng", 5), 0x889: ("fra", 2)})
+    cues = [
+        Subtitle(0.4, 300, teletext(0x888, {20: YELLOW + b"A low tone plays.", 22: CYAN + b"Is 1 < 2 & 2 > 1?"})),
+        Subtitle(3.8, 300, teletext(0x888, {2: b"This one is at the top."})),
+        Subtitle(6.4, 300, teletext(0x888, {})),
+        Subtitle(0.6, 300, teletext(0x889, {22: b"O] est la t#l# ?"}, FRENCH_SET)),
+        Subtitle(5.0, 300, teletext(0x889, {}, FRENCH_SET)),
+        Subtitle(1.0, 301, dvb("Ein Bild aus Wörtern")),
+        Subtitle(4.6, 301, dvb("Und eins ganz oben", top=50)),
+        Subtitle(6.6, 301, dvb()),
+    ]
+    plain = media.transport_segments(SECONDS, (320, 180, "main"), {257: (ENGLISH, "eng")}, 100)
+    segments = subtitles.add_to(plain, {300: pages, 301: subtitles.dvb_descriptor("deu")}, cues)
+
+    write(folder / "tables.ts", media.keep_pids(segments[0], {0, 4096})[: 2 * 188])
+    for number, segment in enumerate(segments, 1):
+        write(folder / f"{number}.ts", segment)
+    manifest = Manifest()
+    manifest.add({"bandwidth": "170000", "mimeType": "video/mp2t"}, "tables.ts", ["$Index$.ts"])
+    manifest.save(folder)
+
+
 def modern(folder: Path) -> None:
     """DASH from ffmpeg's muxer, addressed by time."""
     folder.mkdir(parents=True)
@@ -118,5 +144,5 @@ def modern(folder: Path) -> None:
 if __name__ == "__main__":
     titles = Path(__file__).with_name("titles")
     shutil.rmtree(titles, ignore_errors=True)
-    for make in (film, uneven, broadcast, modern):
+    for make in (film, uneven, broadcast, subtitled, modern):
         make(titles / make.__name__)

@@ -14,7 +14,7 @@ use crate::proxy::{self, Handler, Launch, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
-const TOUR: [(&str, &str); 7] = [
+const TOUR: [(&str, &str); 8] = [
     (
         "/film/manifest.mpd?format=source",
         "a HAS film: English muxed with the video, French apart",
@@ -34,6 +34,10 @@ const TOUR: [(&str, &str); 7] = [
     (
         "/broadcast/manifest.mpd?format=dash-split",
         "MPEG-2 TS, repackaged as MP4",
+    ),
+    (
+        "/subtitled/manifest.mpd?format=dash-split",
+        "a broadcast's teletext and DVB subtitles, as WebVTT and IMSC1",
     ),
     (
         "/uneven/manifest.mpd?format=dash-split",

@@ -15,6 +15,12 @@ function fillMenus(player, page) {
   });
 }
 
+function describeSubtitles({ labels, lang, codec, roles }) {
+  const isCaptions = roles?.some((role) => role.value === "caption");
+  const traits = [isCaptions && "hard of hearing", codec?.includes("im1i") && "bitmaps"];
+  return { label: labels?.[0]?.text, lang, form: traits.filter(Boolean).join(", ") };
+}
+
 /** Gives a function that ends the playing. */
 export function start(video, url, headersFor, page) {
   const player = window.dashjs.MediaPlayer().create();
@@ -23,10 +29,13 @@ export function start(video, url, headersFor, page) {
     return request;
   });
   player.on("streamInitialized", () => fillMenus(player, page));
+  player.on("allTextTracksAdded", ({ tracks }) => page.subtitles(tracks.map(describeSubtitles), (index) => player.setTextTrack(index)));
+  player.updateSettings({ streaming: { text: { defaultEnabled: false } } });
   player.on("error", ({ error }) => {
     const advice = url.endsWith("dash-split") ? "" : " Try dash-split.";
     page.fail(`dash.js cannot play this: ${error?.message ?? "it gave no reason"}.${advice}`);
   });
   player.initialize(video, url, false);
+  player.attachTTMLRenderingDiv(document.getElementById("pictures"));
   return () => player.destroy();
 }

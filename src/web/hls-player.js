@@ -8,6 +8,10 @@ function fillMenus(player, page) {
     player.audioTrack = index;
   });
 
+  page.subtitles(player.subtitleTracks.map(describe), (index) => {
+    player.subtitleTrack = index;
+  });
+
   const levels = player.levels.map(({ height, bitrate }) => ({ height, bandwidth: bitrate }));
   page.qualities(levels, (index) => {
     player.currentLevel = index;

@@ -4,7 +4,7 @@ import * as hls from "./hls-player.js";
 
 const video = document.querySelector("video");
 const status = document.getElementById("player-status");
-const menus = Object.fromEntries(["language", "quality"].map((id) => [id, document.getElementById(id)]));
+const menus = Object.fromEntries(["language", "subtitles", "quality"].map((id) => [id, document.getElementById(id)]));
 const loading = new Map();
 let destroy;
 let latest = 0;
@@ -36,6 +36,10 @@ const page = {
   languages(tracks, selected, choose) {
     const name = ({ label, lang }) => (label ? `${label} (${lang ?? "und"})` : lang ?? "Audio");
     fill("language", tracks.map(name), selected, choose);
+  },
+  subtitles(tracks, choose) {
+    const name = ({ label, lang, form }) => `${label ? `${label} (${lang ?? "und"})` : lang ?? "und"}${form ? `, ${form}` : ""}`;
+    fill("subtitles", tracks.length ? ["Off", ...tracks.map(name)] : [], 0, (index) => choose(index - 1));
   },
   qualities(levels, choose) {
     const names = levels.map(({ height, bandwidth }) => `${height}p, ${Math.round(bandwidth / 1000)} kbit/s`);
