@@ -378,5 +378,5 @@ fn the_audit_judges_by_the_codecs_that_apples_devices_decode() {
         .iter()
         .map(|title| &title["hls"]["verdict"])
         .collect();
-    assert_eq!(verdicts, ["plays"; 4]);
+    assert_eq!(verdicts, ["plays"; 5]);
 }

@@ -41,6 +41,7 @@ mod split_mp4;
 mod split_time;
 mod split_ts;
 mod split_urls;
+mod subtitles;
 mod telemetry;
 mod to_dash;
 mod to_has;

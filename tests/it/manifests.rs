@@ -135,7 +135,7 @@ fn any_path_is_a_manifest_if_the_query_says_so() {
             .filter(|asked| asked.path == "/uneven/play")
             .all(|asked| asked.query == "id=7")
     );
-    assert_eq!(proxy.get("/uneven/manifest.mpd?format=hls").status, 400);
+    assert_eq!(proxy.get("/uneven/manifest.mpd?format=smooth").status, 400);
 }
 
 #[test]

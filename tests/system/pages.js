@@ -31,6 +31,18 @@ const scenarios = {
   dash: (page) => switchToFrench(page, "dash-split"),
   hls: (page) => switchToFrench(page, "hls"),
 
+  async subtitles(page) {
+    await page.route("**/dash.all.min.js", (route) => route.fulfill({ path: LIBRARIES.dashjs }));
+    await inspect(page, "/subtitled/manifest.mpd");
+    await page.locator("#subtitles:enabled").selectOption({ label: "fr" });
+    await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
+    await page.waitForFunction(() =>
+      [...document.querySelector("video").textTracks].some((track) => track.mode === "showing" && track.activeCues[0]?.text.includes("télé")));
+    await page.locator("#subtitles").selectOption({ label: "de, bitmaps" });
+    await page.locator("#pictures img").waitFor();
+    return { subtitles: (await page.locator("#subtitles option").allTextContents()).sort() };
+  },
+
   async withoutPlayer(page) {
     await inspect(page, "/own/odd.mpd");
     await page.getByText("dash.js could not be loaded").waitFor();

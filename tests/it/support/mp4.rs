@@ -250,7 +250,12 @@ pub fn read(segment: &[u8]) -> Vec<Sample> {
                 at + word(trun, 2) as usize,
                 if word(trun, 0) & 0x800 == 0 { 12 } else { 16 },
             );
-            for row in trun[12..].chunks(width) {
+            // A lone sample's flags come first, as those of the first sample.
+            let mut rows = trun[12..].to_vec();
+            if word(trun, 0) & 0x4 != 0 {
+                rows[..12].rotate_left(4);
+            }
+            for row in rows.chunks(width) {
                 let (duration, size, offset) = (
                     word(row, 0),
                     word(row, 1) as usize,
