@@ -18,13 +18,15 @@ mod title;
 #[path = "../../src/xml/mod.rs"]
 mod xml;
 
+pub mod subtitles;
+
 use futures_util::FutureExt;
 
 use formats::{Format, dash, dece, has};
 use media::Fault;
 use media::probe::{Piece, Source};
 use media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
-use media::recipe::{Ingredients, Packaging, Recipe, TrackClock};
+use media::recipe::{Earlier, Ingredients, Packaging, Recipe, TrackClock};
 use media::ts::hybrid::{Locator, Marks, Stamper};
 use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
 use title::{Context, Delivery, Proxy, Title};
@@ -106,6 +108,7 @@ fn follow(file: &DerivedFile, source: &[u8]) {
     match file {
         DerivedFile::Alias { .. } | DerivedFile::Clock(_) => {}
         DerivedFile::Init(recipe) => drop(recipe.make(source)),
+        DerivedFile::Sidecar { recipe, .. } => drop(recipe.make(source)),
         DerivedFile::TrackFileInit(recipe, _) => drop(recipe.make(source)),
         DerivedFile::JoinedInit(recipe) => drop(recipe.make(&vec![source; recipe.sources().len()])),
         DerivedFile::Segment {
@@ -114,6 +117,7 @@ fn follow(file: &DerivedFile, source: &[u8]) {
             packaging,
         } => {
             recipe.urls();
+            recipe.earlier(*name, None);
             if let TrackClock::Indexed(index) = &recipe.clock {
                 index.to_segments(None);
             }
@@ -128,6 +132,10 @@ fn follow(file: &DerivedFile, source: &[u8]) {
                     segment: source,
                     init: None,
                     following,
+                    earlier: &[Earlier {
+                        bytes: source,
+                        file_offset: 0,
+                    }],
                     decode_times: None,
                 });
             }
@@ -215,6 +223,7 @@ pub fn url(bytes: &[u8]) {
                 ..
             } => Recipe::Segment(recipe),
             // These hold only a part of their recipe.
+            DerivedFile::Sidecar { recipe, .. } => Recipe::Sidecar(recipe),
             DerivedFile::Segment { .. } | DerivedFile::TrackFileInit(..) => continue,
         };
         if let Ok(again) = spell(&recipe, PATH) {
