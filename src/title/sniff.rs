@@ -3,6 +3,8 @@
 use crate::model::{Findings, Time};
 use crate::xml;
 
+const PLAYLIST_START: &str = "#EXTM3U";
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sniff {
     OnDemand,
@@ -24,14 +26,16 @@ pub enum Sniff {
 
 impl Sniff {
     pub fn of(bytes: &[u8]) -> Self {
+        if bytes.starts_with(PLAYLIST_START.as_bytes()) {
+            return Self::of_playlist(bytes);
+        }
+
         let Ok(text) = xml::decode(bytes, &mut Findings::default()) else {
             return Self::Unreadable;
         };
 
-        if text.starts_with("#EXTM3U") {
-            return Self::Playlist {
-                update_period: playlist_update_period(&text),
-            };
+        if text.starts_with(PLAYLIST_START) {
+            return Self::of_playlist(text.as_bytes());
         }
 
         match xml::root(&text) {
@@ -64,18 +68,30 @@ impl Sniff {
         }
     }
 
+    fn of_playlist(bytes: &[u8]) -> Self {
+        let mut lines = bytes.split(|byte| *byte == b'\n');
+        let target = lines.find_map(|line| line.strip_prefix(b"#EXT-X-TARGETDURATION:"));
+        let seconds = |text: &[u8]| {
+            String::from_utf8_lossy(text)
+                .split('.')
+                .next()?
+                .trim()
+                .parse()
+                .ok()
+        };
+
+        let has_ended = memchr::memmem::rfind(bytes, b"#EXT-X-ENDLIST").is_some();
+        Self::Playlist {
+            update_period: target
+                .filter(|_| !has_ended)
+                .map(|text| Time::seconds(seconds(text).unwrap_or(1))),
+        }
+    }
+
     /// Whether it is an MPD.
     pub fn is_manifest(self) -> bool {
         matches!(self, Self::OnDemand | Self::Live { .. })
     }
-}
-
-fn playlist_update_period(text: &str) -> Option<Time> {
-    let target = text
-        .lines()
-        .find_map(|line| line.strip_prefix("#EXT-X-TARGETDURATION:"))?;
-    let seconds = target.split('.').next()?.trim().parse().unwrap_or(1);
-    (!text.contains("#EXT-X-ENDLIST")).then(|| Time::seconds(seconds))
 }
 
 /// Whether a path ends as those of HLS playlists do.

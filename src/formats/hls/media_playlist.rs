@@ -18,6 +18,9 @@ use crate::xml::{Instant, Value};
 /// What a gap has for a URI. No player that knows `EXT-X-GAP` asks for it.
 const GAP: &str = "gap";
 
+/// The usual length of an `EXTINF` line.
+const EXTINF_BYTES: usize = 20;
+
 pub fn write(
     presentation: &Presentation,
     name: &MediaName,
@@ -122,6 +125,10 @@ impl Writer<'_> {
             self.use_keys(keys::tags(track)?);
             self.map(&track.segments);
         }
+
+        let template = names.as_ref().and_then(|names| names.template.as_ref());
+        let entry_bytes = EXTINF_BYTES + template.map_or(0, Template::text_bytes);
+        self.playlist.reserve(entry_bytes * part.entries.list.len());
 
         let mut durations = Durations::new(timeline.timescale);
         let mut end = None;

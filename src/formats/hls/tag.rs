@@ -65,6 +65,11 @@ impl Playlist {
         Self("#EXTM3U\n#EXT-X-VERSION:6\n".into())
     }
 
+    /// Makes room for so many more bytes, so that a long playlist is not copied as it grows.
+    pub fn reserve(&mut self, bytes: usize) {
+        self.0.reserve(bytes);
+    }
+
     pub fn line(&mut self, line: impl Display) {
         // Writing to a String cannot fail.
         let _ = writeln!(self.0, "{line}");
