@@ -13,17 +13,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
+from urllib.parse import urljoin
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
 from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx, split_tracks
 
 SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
-PARTS = ["serve", "beside", "convert", "cut"]
+PARTS = ["serve", "beside", "convert", "playlists", "cut"]
 WORK = {
     "Cached manifest": "/film/manifest.mpd",
     "Cached 8 KB segment": "/small.m4s",
@@ -53,9 +55,11 @@ def load(server: Server, path: str, seconds: int) -> Load:
     before = cpu_seconds(server)
     command = [*CLIENT_CORE, "wrk", "-t1", "-c32", f"-d{seconds}s", "--latency", server.url + path]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    count, p99 = re.search(r"(\d+) requests in", report), re.search(r"99%\s+([\d.]+)(us|ms|s)", report)
-    assert count and p99 and "Non-2xx" not in report and "Socket errors" not in report, report
-    return Load(int(count[1]) / (cpu_seconds(server) - before), float(p99[1]) * {"us": 1e-3, "ms": 1, "s": 1e3}[p99[2]])
+    requests, p99 = re.search(r"(\d+) requests in", report), re.search(r"99%\s+([\d.]+)(us|ms|s)", report)
+    assert requests and p99 and "Non-2xx" not in report and "Socket errors" not in report, report
+    return Load(
+        int(requests[1]) / (cpu_seconds(server) - before), float(p99[1]) * {"us": 1e-3, "ms": 1, "s": 1e3}[p99[2]]
+    )
 
 
 def start_servers(stack: ExitStack, folder: Path) -> dict[str, Server]:
@@ -176,6 +180,52 @@ def converting(folder: Path) -> Iterator[str]:
     yield f"Ten times as many: {ratio(2, 0, 0):.1f} times the time, {ratio(2, 0, 1):.1f} times the memory"
 
 
+def links(url: str) -> list[str]:
+    """The media playlists of a master playlist."""
+    return sorted({urljoin(url, name) for name in re.findall(r'[^"\n]+\.m3u8', get(url).decode())})
+
+
+def playlists(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
+    """HLS beside `dash-split`, for a two-hour film whose segments are all the demo's first."""
+    (folder / "long.mpd").write_text(long_manifest(3600))
+    film = PROJECT / "demo/titles/film"
+    files = f"""root {folder}; expires 1h; location /film/ {{ root {film.parent}; }}
+        location ~ ^/[0-9]+/long.mpd$ {{ try_files /long.mpd =404; }}
+        location ~ /init.mp4$ {{ root {film}; try_files /init.mp4 =404; }}
+        location ~ Seg[0-9]+.3gs$ {{ root {film}; try_files /high/1.3gs =404; }}"""
+
+    with ExitStack() as stack:
+        origin = stack.enter_context(nginx(folder, files, prefix=CLIENT_CORE))
+        flags = ["--origin", origin.url, "--alias", "http://legacy.example", "--threads", "1"]
+        ours = stack.enter_context(hasdash("serve", *flags, prefix=SERVER_CORE))
+        titles = (f"{ours.url}/{number}/long.mpd" for number in count())
+
+        def making(fetch: Callable[[str], object]) -> float:
+            before = cpu_seconds(ours)
+            for _ in range(10):
+                fetch(next(titles))
+            return (cpu_seconds(ours) - before) / 10
+
+        def to_start(title: str) -> object:
+            names = links(f"{title}?format=hls")
+            return get(names[0]), get(names[-1])
+
+        ways: list[Callable[[str], object]] = [
+            lambda title: get(f"{title}?format=dash-split"),
+            to_start,
+            lambda title: [get(url) for url in links(f"{title}?format=hls")],
+        ]
+        runs = [[making(way) for way in ways] for _ in range(rounds)]
+        start, whole = (median(run[way] / run[0] for run in runs) for way in (1, 2))
+        yield f"Making a two-hour film's MPD: {median(run[0] for run in runs) * 1000:.0f} ms"
+        yield f"  its master, a video and an audio playlist: {start:.2f} times that; all playlists: {whole:.2f} times"
+
+        playlist = links(f"{ours.url}/film/manifest.mpd?format=hls")[0].removeprefix(ours.url)
+        paths = [playlist, "/film/manifest.mpd?format=dash-split"]
+        rates = [[load(ours, path, seconds).per_cpu_second for path in paths] for _ in range(rounds)]
+        yield f"A cached playlist: {median(own / other for own, other in rates):.2f} times the rate of a cached MPD"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
@@ -189,6 +239,7 @@ def main() -> None:
             "serve": serving(Path(folder), arguments.rounds, arguments.seconds),
             "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),
+            "playlists": playlists(Path(folder), arguments.rounds, arguments.seconds),
         }
         for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
             print(line, flush=True)
