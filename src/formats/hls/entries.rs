@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use crate::formats::steps::next_index;
+use crate::limits::SEGMENTS;
 use crate::model::{Addressing, Segments, Span, Time, Timeline};
 
 /// A hole in time or in numbers that would take more entries is not filled.
@@ -44,11 +45,12 @@ impl Entries {
         self.first_number.saturating_add(self.list.len() as u64)
     }
 
-    /// Shares a hole out among `count` gaps.
+    /// Shares a hole out among `count` gaps. They end just past the limit, for which the playlist is refused.
     fn fill(&mut self, hole: u64, count: u64) {
         let duration = (hole / count.max(1)).max(1);
+        let room = (SEGMENTS + 1).saturating_sub(self.list.len() as u64);
         self.list
-            .extend((0..count).map(|_| Entry::Gap { duration }));
+            .extend((0..count.min(room)).map(|_| Entry::Gap { duration }));
     }
 }
 
@@ -276,5 +278,17 @@ mod tests {
         let durations: Vec<_> = entries.list.iter().map(|entry| entry.duration()).collect();
         assert_eq!(durations, [20, 20, 15, 15, 15]);
         assert_eq!(entries.list[2], Entry::Gap { duration: 15 });
+    }
+
+    #[test]
+    fn holes_cannot_multiply_a_timeline_past_the_limit() {
+        let spans: Vec<_> = (0..2000).map(|index| (index * 20 * 9000, 20)).collect();
+        let entries = Stretch {
+            segments: &timed(&spans),
+            length: None,
+        }
+        .whole();
+
+        assert!((SEGMENTS..SEGMENTS + 2002).contains(&(entries.list.len() as u64)));
     }
 }
