@@ -6,7 +6,6 @@ use super::candidate::{Candidate, Source};
 use super::clocks::Clocks;
 use super::subtitle_recipe::Conversion;
 use crate::formats::derived::DerivedUrls;
-use crate::formats::steps::Steps;
 use crate::media::Timing;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
@@ -76,7 +75,7 @@ impl Recipes<'_> {
                     urls: self.urls,
                     movie_file: self.movie_file(candidate.source)?,
                     leeway: Some(self.leeway).filter(|_| !self.source.is_live()),
-                    settled_step: Steps::of(self.period).step(candidate.source),
+                    period: self.period,
                     before_period: self.preceding,
                 };
                 SourceTrack::Subtitles(Box::new(conversion.recipe()?))

@@ -3,10 +3,11 @@
 use super::candidate::Candidate;
 use super::subtitles::Form;
 use crate::formats::DerivedUrls;
+use crate::formats::steps::Steps;
 use crate::limits::{LOOK_BACK_SECONDS, LOOK_BACK_SEGMENTS};
 use crate::media::recipe::{Listing, MovieTrack, SourceSegments, SubtitleRecipe, SubtitleSource};
 use crate::media::{Clock, Layout, ts};
-use crate::model::{Error, Kind, Resource, Result, Time, shortest_tag};
+use crate::model::{Error, Kind, Period, Resource, Result, Time, shortest_tag};
 
 /// How many earlier segments a recipe names one by one, for subtitles that last into its first.
 pub const PRECEDING: usize = 4;
@@ -21,8 +22,7 @@ pub struct Conversion<'a> {
     pub movie_file: Option<Resource>,
     /// `None` for a live channel.
     pub leeway: Option<Time>,
-    /// The duration of a segment, as it stays while a live window slides.
-    pub settled_step: Time,
+    pub period: &'a Period,
     /// The last segments of the Period before, the nearest first.
     pub before_period: &'a [Resource],
 }
@@ -79,7 +79,8 @@ impl Conversion<'_> {
         let timeline = &self.candidate.source.segments.timeline;
         match (&self.segments.listing, timeline.get(self.position())) {
             (Listing::Single { .. }, Some(span)) => timeline.length(span.duration),
-            _ if self.is_live() => self.settled_step,
+            // It is in the URL, so it has to stay the same while the window slides.
+            _ if self.is_live() => Steps::of(self.period).step(self.candidate.source),
             _ => self.segments.schedule.step,
         }
     }
