@@ -151,7 +151,10 @@ async fn inspect(
         )
     };
     let rendered = render(format).await?;
-    let drawn = render(format.drawn_as()).await?;
+    let drawn = match format.drawn_as() {
+        other if other != format => render(other).await?,
+        _ => rendered.clone(),
+    };
 
     let report = tokio::task::spawn_blocking(move || {
         let result = rendered.document.as_ref();
