@@ -272,6 +272,11 @@ pub fn language_name(tag: &str) -> &str {
     language.map_or(tag, |language| language.to_name())
 }
 
+/// [`shortest_tag`], unless the tag says that the language is undetermined.
+pub fn known_tag(tag: &str) -> Option<String> {
+    Some(shortest_tag(tag)).filter(|tag| tag != "und")
+}
+
 /// The form that RFC 5646 prefers, in lower case: `fr` for `fra` and `FRE`.
 pub fn shortest_tag(tag: &str) -> String {
     const BIBLIOGRAPHIC: &str = "alb:sq arm:hy baq:eu bur:my chi:zh cze:cs dut:nl fre:fr geo:ka ger:de \

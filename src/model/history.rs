@@ -79,6 +79,10 @@ impl History {
         found.ok()
     }
 
+    pub fn milestone(&self, start_millis: i64) -> Option<&Milestone> {
+        self.0.get(self.position(start_millis)?)
+    }
+
     /// What one manifest says, completed by what `earlier` ones did.
     pub fn after(&self, earlier: &Self) -> Self {
         let first = self.0.first().map_or(i64::MAX, |first| first.start_millis);
@@ -87,7 +91,7 @@ impl History {
             .iter()
             .take_while(|each| each.start_millis < first);
         let current = self.0.iter().map(|own| {
-            let known = || earlier.0.get(earlier.position(own.start_millis)?)?.slips;
+            let known = || earlier.milestone(own.start_millis)?.slips;
             Milestone {
                 slips: own.slips.or_else(known),
                 ..*own

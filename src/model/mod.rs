@@ -33,8 +33,8 @@ mod weight;
 pub use budget::Budget;
 pub use codes::Code;
 pub use component::{
-    ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, language_name, language_tag,
-    shortest_tag,
+    ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, known_tag, language_name,
+    language_tag, shortest_tag,
 };
 pub use details::Details;
 pub use digest::digest;

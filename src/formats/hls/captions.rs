@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::formats::tracks::CEA_608;
-use crate::model::{Presentation, language_name, language_tag, shortest_tag};
+use crate::model::{Presentation, known_tag, language_name, language_tag};
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct CaptionChannel {
@@ -36,9 +36,7 @@ impl CaptionChannel {
                 None => (unstated, item),
             };
 
-            let language = language_tag(language)
-                .map(|tag| shortest_tag(&tag))
-                .filter(|tag| tag != "und");
+            let language = language_tag(language).and_then(|tag| known_tag(&tag));
             (1..=4)
                 .contains(&number)
                 .then_some(Self { number, language })

@@ -3,7 +3,7 @@
 use super::offer::Offered;
 use super::tag::quotable;
 use crate::model::language_name;
-use crate::model::{Component, Kind, Purpose, shortest_tag};
+use crate::model::{Component, Kind, Purpose, known_tag};
 
 /// The most characters of a label that are shown.
 const LABEL_LENGTH: usize = 200;
@@ -28,11 +28,7 @@ pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
     for member in members {
         let unknown = Component::new(member.model.kind());
         let component = member.model.components.first().unwrap_or(&unknown);
-        let language = component
-            .lang
-            .as_deref()
-            .map(shortest_tag)
-            .filter(|tag| tag != "und");
+        let language = component.lang.as_deref().and_then(known_tag);
         let characteristics = characteristics(component);
         let is_forced = component.kind == Kind::Text && component.has_role("forced-subtitle");
 

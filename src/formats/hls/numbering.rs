@@ -196,9 +196,8 @@ impl Count {
 
 /// A Period's discontinuity sequence number, as far as the current manifest tells.
 pub fn source_number(period: &Period, history: &History) -> u64 {
-    let position = history.position(start_millis(period));
-    position
-        .and_then(|position| history.milestones().get(position))
+    history
+        .milestone(start_millis(period))
         .map_or(0, |milestone| milestone.number)
 }
 

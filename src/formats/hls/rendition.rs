@@ -5,7 +5,7 @@
 
 use crate::model::{
     AdaptationSet, Component, Kind, Period, Purpose, RenditionType, Representation, codec_family,
-    shortest_tag,
+    known_tag,
 };
 
 /// The most characters of a codec or a language that tell renditions apart.
@@ -41,11 +41,7 @@ impl Rendition {
             .first()
             .filter(|_| !representation.is_sidecar())
             .map(|codec| codec_family(codec));
-        let language = component
-            .lang
-            .as_deref()
-            .map(shortest_tag)
-            .filter(|tag| tag != "und");
+        let language = component.lang.as_deref().and_then(known_tag);
 
         Self {
             kind,

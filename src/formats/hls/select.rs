@@ -1,7 +1,7 @@
 //! Leaves out what HLS cannot carry, and refuses a title of which that leaves too little.
 
 use crate::formats::dash::xlink::NEVER_FETCHED;
-use crate::formats::empty_periods;
+use crate::formats::{empty_periods, sidecars};
 use crate::media::Media;
 use crate::media::probe::Survey;
 use crate::model::{
@@ -129,11 +129,7 @@ fn obstacle_of_track(track: &Representation, is_live: bool) -> Option<String> {
         {
             "a live playlist cannot list a subtitle file that has no segments".into()
         }
-        (Kind::Text, Container::Other(media_type))
-            if media_type.eq_ignore_ascii_case("text/vtt") =>
-        {
-            return None;
-        }
+        (Kind::Text, _) if sidecars::is_webvtt(track) => return None,
         (Kind::Text, _) if codec.ends_with(".im1i") => "HLS has no bitmap subtitles".into(),
         (Kind::Text, Container::Mp4) if codec.starts_with("stpp") => return None,
         (Kind::Text, _) => "HLS carries subtitles as WebVTT files, or as IMSC1 text in MP4".into(),

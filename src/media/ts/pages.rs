@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::format::{DVB_SUBTITLES, Descriptor, TELETEXT, VBI_TELETEXT};
-use crate::model::{Purpose, language_tag, shortest_tag};
+use crate::model::{Purpose, known_tag, language_tag};
 
 /// How many pages of one stream are served.
 const MOST_PAGES: usize = 32;
@@ -102,7 +102,7 @@ impl SubtitlePage {
 /// From the three letters of ISO 639-2.
 pub fn language(code: &[u8]) -> Option<String> {
     let tag = language_tag(std::str::from_utf8(code).ok()?)?;
-    Some(shortest_tag(&tag)).filter(|tag| tag != "und")
+    known_tag(&tag)
 }
 
 #[cfg(test)]
