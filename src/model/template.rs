@@ -1,7 +1,5 @@
 //! Segment URL templates.
 
-use std::fmt::Write;
-
 /// A variable's widest padding; a `u64` has twenty digits.
 const MAX_WIDTH: usize = 64;
 
@@ -137,12 +135,11 @@ impl Template {
 
     pub fn expand_into(&self, url: &mut String, number: u64, time: u64) {
         for part in &self.0 {
-            // Writing to a String cannot fail.
-            let _ = match part {
-                Part::Text(text) => url.write_str(text),
-                Part::Number { width } => write!(url, "{number:0width$}"),
-                Part::Time { width } => write!(url, "{time:0width$}"),
-            };
+            match part {
+                Part::Text(text) => url.push_str(text),
+                Part::Number { width } => push_padded(url, number, *width),
+                Part::Time { width } => push_padded(url, time, *width),
+            }
         }
     }
 
@@ -195,6 +192,15 @@ impl Template {
 
         Self(parts.collect())
     }
+}
+
+/// `write!` would take most of the time that a long playlist costs.
+fn push_padded(url: &mut String, value: u64, width: usize) {
+    let mut buffer = itoa::Buffer::new();
+    let digits = buffer.format(value);
+
+    url.extend(std::iter::repeat_n('0', width.saturating_sub(digits.len())));
+    url.push_str(digits);
 }
 
 fn width(format: &str) -> Option<usize> {

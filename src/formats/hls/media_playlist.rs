@@ -139,7 +139,8 @@ impl Writer<'_> {
                 self.date(part.period.start + timeline.in_period(span.start));
             }
 
-            self.playlist.line(durations.tag(entry.duration()));
+            let extinf = durations.tag(entry.duration());
+            self.playlist.line_from(|text| text.push_str(extinf));
             match (*entry, &mut names) {
                 (Entry::Segment { index, span }, Some(names)) => {
                     names.write(index, span, &mut self.playlist)
@@ -218,7 +219,6 @@ struct SegmentNames<'a> {
     resolver: Resolver<'a>,
     /// The track's template as the playlist links to it, if it has one.
     template: Option<Template>,
-    uri: String,
 }
 
 impl<'a> SegmentNames<'a> {
@@ -232,19 +232,13 @@ impl<'a> SegmentNames<'a> {
             segments,
             resolver,
             template,
-            uri: String::new(),
         }
     }
 
     fn write(&mut self, index: u64, span: Span, playlist: &mut Playlist) {
         if let Some(template) = &self.template {
-            self.uri.clear();
-            template.expand_into(
-                &mut self.uri,
-                self.segments.number(index).unwrap_or(u64::MAX),
-                span.start,
-            );
-            return playlist.line(&self.uri);
+            let number = self.segments.number(index).unwrap_or(u64::MAX);
+            return playlist.line_from(|text| template.expand_into(text, number, span.start));
         }
 
         let listed = match &self.segments.addressing {

@@ -75,6 +75,12 @@ impl Playlist {
         let _ = writeln!(self.0, "{line}");
     }
 
+    /// A line that `write` appends to the text, for those of which there are thousands.
+    pub fn line_from(&mut self, write: impl FnOnce(&mut String)) {
+        write(&mut self.0);
+        self.0.push('\n');
+    }
+
     pub fn into_text(self) -> String {
         self.0
     }
