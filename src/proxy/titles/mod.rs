@@ -3,6 +3,7 @@
 //! All of it together stays within a share of `cache.size`, and any of it may be dropped at any time.
 
 mod entry;
+mod gzip;
 mod histories;
 mod prepare;
 mod rendered;

@@ -1,14 +1,12 @@
 //! Runs the second half of the title pipeline for one set of request values.
 
-use std::io::Write;
 use std::sync::Arc;
 use std::time::Instant;
 
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use http::{HeaderName, HeaderValue};
 
 use super::entry::{BRIEF, Entry, Key, Validity};
+use super::gzip::gzip;
 use crate::clock;
 use crate::formats::Format;
 use crate::formats::Selection;
@@ -20,9 +18,6 @@ use crate::proxy::router::Route;
 use crate::store::Content;
 use crate::telemetry::metrics;
 use crate::title::{self, Delivery, Sniff, ThroughProxy};
-
-/// From this size on, compressing a document well would cost more than writing it.
-const LONG_BYTES: usize = 64 << 10;
 
 /// A title, and all that a request can change about its manifest.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -123,23 +118,17 @@ pub struct Tagged {
 }
 
 impl Document {
-    fn new(title::Document { media_type, bytes }: title::Document) -> Self {
-        // A long document is a list, which repeats itself enough for the fastest level to do well.
-        let level = if bytes.len() > LONG_BYTES {
-            Compression::fast()
-        } else {
-            Compression::default()
-        };
-        let mut packer = GzEncoder::new(Vec::new(), level);
-        // Writing to memory cannot fail.
-        let gzipped = packer
-            .write_all(&bytes)
-            .and_then(|()| packer.finish())
-            .unwrap_or_default();
+    fn new(
+        title::Document {
+            media_type,
+            mut bytes,
+        }: title::Document,
+    ) -> Self {
+        // The cache would hold any spare capacity, and not count it.
+        bytes.shrink_to_fit();
+        let gzipped = Content::new(gzip(&bytes));
+        let plain = Content::new(bytes);
 
-        // The copies have no spare capacity, which the cache would hold and not count.
-        let [plain, gzipped] =
-            [bytes, gzipped].map(|bytes| Content::new(bytes.as_slice().to_vec()));
         let digest = plain.digest();
         let tagged = |content, suffix: &str| Tagged {
             content,
