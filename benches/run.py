@@ -13,9 +13,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -200,25 +200,23 @@ def playlists(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
         ours = stack.enter_context(hasdash("serve", *flags, prefix=SERVER_CORE))
         titles = (f"{ours.url}/{number}/long.mpd" for number in count())
 
-        def making(fetch: Callable[[str], object]) -> float:
+        def making(urls: Sequence[str]) -> float:
+            """The mean CPU time of requests that nothing is cached for, apart from what those before left."""
             before = cpu_seconds(ours)
-            for _ in range(10):
-                fetch(next(titles))
-            return (cpu_seconds(ours) - before) / 10
+            for url in urls:
+                get(url, {"Accept-Encoding": "gzip"})
+            return (cpu_seconds(ours) - before) / len(urls)
 
-        def to_start(title: str) -> object:
-            names = links(f"{title}?format=hls")
-            return get(names[0]), get(names[-1])
-
-        ways: list[Callable[[str], object]] = [
-            lambda title: get(f"{title}?format=dash-split"),
-            to_start,
-            lambda title: [get(url) for url in links(f"{title}?format=hls")],
-        ]
-        runs = [[making(way) for way in ways] for _ in range(rounds)]
-        start, whole = (median(run[way] / run[0] for run in runs) for way in (1, 2))
-        yield f"Making a two-hour film's MPD: {median(run[0] for run in runs) * 1000:.0f} ms"
-        yield f"  its master, a video and an audio playlist: {start:.2f} times that; all playlists: {whole:.2f} times"
+        runs = []
+        for _ in range(rounds):
+            mpd = making([f"{title}?format=dash-split" for title in islice(titles, 20)])
+            masters = [f"{title}?format=hls" for title in islice(titles, 20)]
+            master = making(masters)
+            media = making([url for each in masters for url in links(each)])
+            runs.append((mpd, master / mpd, media / mpd))
+        mpd, master, media = map(median, zip(*runs, strict=True))
+        yield f"Making a two-hour film's MPD: {mpd * 1000:.0f} ms"
+        yield f"  its master playlist: {master:.2f} times that; then each media playlist: {media:.2f} times"
 
         playlist = links(f"{ours.url}/film/manifest.mpd?format=hls")[0].removeprefix(ours.url)
         paths = [playlist, "/film/manifest.mpd?format=dash-split"]

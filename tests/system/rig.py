@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urljoin
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 from xml.etree import ElementTree
 
 PROJECT = Path(__file__).resolve().parents[2]
@@ -31,9 +31,9 @@ def free_address() -> str:
         return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
-def get(url: str) -> bytes:
+def get(url: str, headers: Mapping[str, str] | None = None) -> bytes:
     assert url.startswith("http://127.0.0.1:"), f"{url} is not on loopback"
-    with build_opener(ProxyHandler({})).open(url, timeout=30) as reply:
+    with build_opener(ProxyHandler({})).open(Request(url, headers=dict(headers or {})), timeout=30) as reply:
         return bytes(reply.read())
 
 
