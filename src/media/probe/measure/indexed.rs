@@ -114,11 +114,13 @@ impl Measurement<'_> {
             let mut time = track.first.adjustment.unwrap_or(0);
             let mut ticks = vec![time];
             for (index, next) in (0..count).zip(starts.iter().skip(1).chain([&end])) {
-                time = sampler
-                    .get(index, track)
-                    .map_or(next.ticks(track.first.timescale), |own| {
-                        time.saturating_add(own.duration)
-                    });
+                let next = next.ticks(track.first.timescale);
+                time = match sampler.get(index, track) {
+                    Some(own) => time.saturating_add(own.duration),
+                    // One cue may last through several segments.
+                    None if track.kind == Kind::Text => time.max(next),
+                    None => next,
+                };
 
                 ticks.push(time);
             }

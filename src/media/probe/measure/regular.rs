@@ -115,11 +115,12 @@ impl Measurement<'_> {
             .time(reference.first.frame.into())
             .max(Time::millis(40));
 
-        // A muxer may hold sound back for as long as a PES packet lasts.
-        let slack = if reference.kind == Kind::Video {
-            frame
-        } else {
-            frame.max(self.declared() / 4)
+        let slack = match reference.kind {
+            Kind::Video => frame,
+            // A segment's first cue may start anywhere in it.
+            Kind::Text => self.declared(),
+            // A muxer may hold sound back for as long as a PES packet lasts.
+            _ => frame.max(self.declared() / 4),
         };
 
         let stated = [self.picture, Some(Cadence::even(self.declared()))]
