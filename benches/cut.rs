@@ -131,6 +131,7 @@ fn main() {
                 following: Some(&[]),
                 earlier: &[],
                 decode_times: None,
+                bounds: None,
             };
             recipe.make(ingredients).unwrap().bytes
         };

@@ -16,6 +16,8 @@ pub type Listings = HashMap<(String, String), Listing>;
 #[derive(Clone, Copy)]
 pub struct DerivedUrls<'a> {
     pub place: Place<'a>,
+    /// The query of the manifest's URL at the origin: nothing, or one with its `?`.
+    pub query: &'a str,
     pub listings: &'a Listings,
 }
 
@@ -91,6 +93,7 @@ mod tests {
                 names: &names,
                 path: "/film/m.mpd",
             },
+            query: "",
             listings: &Listings::new(),
         };
 

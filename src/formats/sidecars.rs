@@ -112,6 +112,7 @@ pub fn convert(
         .map(shortest_tag);
     let converter = Converter {
         urls: DerivedUrls {
+            query: "",
             place,
             listings: &Listings::new(),
         },

@@ -15,6 +15,7 @@ use super::read::read;
 use super::settle;
 use crate::formats::Listings;
 use crate::formats::has::FirstSegment;
+use crate::limits::SEGMENTS;
 use crate::media::recipe::{ListName, Listing};
 use crate::model::{
     Addressing, Dialect, Findings, Period, Place, Presentation, Representation, Resource, Result,
@@ -23,7 +24,11 @@ use crate::model::{
 
 /// The lists of one manifest, by the names that derived URLs have for them.
 #[derive(Debug, Default)]
-pub struct Lists(HashMap<ListName, Arc<Segments>>);
+pub struct Lists {
+    named: HashMap<ListName, Arc<Segments>>,
+    /// Each Representation's lists and `$Time$` templates, by its id, in the order of the Periods.
+    by_representation: HashMap<String, Vec<Arc<Segments>>>,
+}
 
 impl Lists {
     pub fn read(
@@ -39,37 +44,61 @@ impl Lists {
         )?;
         settle::resolve_number_jumps(&mut presentation)?;
 
-        let mut lists = HashMap::new();
+        let mut lists = Self::default();
         for period in &presentation.periods {
             for representation in period.representations() {
-                let segments = &representation.segments;
-                let Addressing::List(list) = &segments.addressing else {
-                    continue;
-                };
+                let segments = Arc::new(representation.segments.clone());
 
-                // An event that has become on-demand still has viewers who hold its live URLs.
-                if let Some(name) = sliding_name(&presentation, period, representation) {
-                    lists.insert(name, Arc::new(segments.clone()));
+                match &segments.addressing {
+                    Addressing::List(list) => {
+                        // An event that has become on-demand still has viewers who hold its live URLs.
+                        let sliding = sliding_name(&presentation, period, representation);
+                        let is_fixed = presentation.live.is_none();
+                        let fixed = is_fixed.then(|| fixed_name(&segments, list, place));
+
+                        for name in sliding.into_iter().chain(fixed) {
+                            lists.named.insert(name, segments.clone());
+                        }
+                    }
+                    Addressing::Template(template) if template.uses_time() => {}
+                    _ => continue,
                 }
-                if presentation.live.is_none() {
-                    lists.insert(
-                        fixed_name(segments, list, place),
-                        Arc::new(segments.clone()),
-                    );
-                }
+
+                let own = lists.by_representation.entry(representation.id.clone());
+                own.or_default().push(segments);
             }
         }
 
-        Ok(Self(lists))
+        Ok(lists)
     }
 
     pub fn get(&self, name: &ListName) -> Option<&Arc<Segments>> {
-        self.0.get(name)
+        self.named.get(name)
+    }
+
+    /// Up to `count` segments that a Representation has before the one for which `is_it` holds, the
+    /// nearest first. The search starts at the end, where a channel's viewers are.
+    pub fn before(
+        &self,
+        representation: &str,
+        count: usize,
+        is_it: impl Fn(&Resource) -> bool,
+    ) -> Option<Vec<Resource>> {
+        let periods = self.by_representation.get(representation)?;
+
+        periods.iter().rev().find_map(|segments| {
+            let indexes = 0..segments.timeline.count()?.min(SEGMENTS);
+            let mut backwards = indexes.rev().filter_map(|index| segments.get(index));
+
+            backwards.find(&is_it)?;
+            Some(backwards.take(count).collect())
+        })
     }
 
     /// About as many bytes as they take in memory.
     pub fn weight(&self) -> usize {
-        self.0.values().map(|list| list.weight()).sum()
+        let all = self.by_representation.values().flatten();
+        all.map(|list| list.weight()).sum()
     }
 }
 

@@ -7,7 +7,7 @@ use super::refused::Refused;
 use super::{clocks, lists, settle};
 use crate::formats::{DerivedUrls, Format, Settings, Shaping};
 use crate::media::probe::Survey;
-use crate::model::{Dialect, Findings, Presentation, Result, Time};
+use crate::model::{Dialect, Findings, Presentation, Result, Time, href};
 use crate::plugin::Plugins;
 use crate::xml;
 
@@ -74,6 +74,7 @@ pub async fn prepare(
             surveys: &surveys,
             derived_urls: context.proxy.map(|proxy| DerivedUrls {
                 place: proxy.place,
+                query: href::parts(context.url).query,
                 listings,
             }),
             clock_url: clock_url.as_deref(),

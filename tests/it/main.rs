@@ -42,6 +42,7 @@ mod split_time;
 mod split_ts;
 mod split_urls;
 mod subtitles;
+mod subtitles_after_seek;
 mod telemetry;
 mod to_dash;
 mod to_has;

@@ -3,8 +3,6 @@
 
 use super::plan::{Plan, SegmentPlan};
 use super::recipes::Recipes;
-use crate::limits::SEGMENTS;
-
 use crate::media::recipe::{
     Listing, Schedule, SegmentRecipe, SourceSegments, TimeAddressing, TrackClock,
 };
@@ -79,16 +77,8 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
         recipes.schedule(source)
     };
 
-    let is_even = source
-        .timeline
-        .spans()
-        .zip(0..schedule.count.unwrap_or(0).cast_signed())
-        .take(SEGMENTS as usize)
-        .all(|(span, position)| {
-            source.timeline.in_period(span.start) == schedule.start + schedule.step * position
-        });
-
-    if template.uses_number() || recipes.is_cut_anywhere() && !is_even {
+    if template.uses_number() || recipes.is_cut_anywhere() && !schedule.is_kept_by(&source.timeline)
+    {
         return Ok(None);
     }
 

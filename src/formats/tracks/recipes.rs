@@ -9,8 +9,8 @@ use crate::formats::derived::DerivedUrls;
 use crate::media::Timing;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
-    Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, PeriodEdges, PeriodEnd,
-    Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
+    Bounds, Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, PeriodEdges,
+    PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
 };
 use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, Splices, ts};
 use crate::model::{
@@ -72,11 +72,14 @@ impl Recipes<'_> {
                     candidate,
                     form: service.form,
                     segments: &segments,
+                    clock: &clock,
                     urls: self.urls,
                     movie_file: self.movie_file(candidate.source)?,
                     leeway: Some(self.leeway).filter(|_| !self.source.is_live()),
                     period: self.period,
                     before_period: self.preceding,
+                    time_offset: self.clocks.source_offset(candidate),
+                    indexed_bounds: self.indexed_bounds(&clock)?,
                 };
                 SourceTrack::Subtitles(Box::new(conversion.recipe()?))
             }
@@ -105,7 +108,7 @@ impl Recipes<'_> {
         let clock = match &self.candidate.clock {
             Clock::Carried => TrackClock::Carried,
             Clock::Paced(pace) => TrackClock::Paced(*pace),
-            Clock::Indexed(times) => match self.index(times)? {
+            Clock::Indexed(times) => match self.index(self.candidate.position, times)? {
                 Some(index) => TrackClock::Indexed(Box::new(index)),
                 None => return Ok(None),
             },
@@ -233,8 +236,34 @@ impl Recipes<'_> {
         })
     }
 
-    /// How to read an index again, from the Representation that it was read from.
-    fn index(&self, times: &DecodeTimes) -> Result<Option<IndexRecipe>> {
+    /// Where the picture's segments start, for subtitles whose own `clock` is an index.
+    fn indexed_bounds(&self, clock: &TrackClock) -> Result<Option<Bounds>> {
+        let media = self.candidate.media;
+        let found = || {
+            let reference = media.reference().filter(|_| clock.index().is_some())?;
+            let position = media
+                .tracks
+                .iter()
+                .position(|each| each.id == reference.id)?;
+
+            match media.timing.as_ref()?.clocks.get(position)? {
+                Clock::Indexed(times) => Some((position, times, reference.first.timescale)),
+                _ => None,
+            }
+        };
+
+        let Some((position, times, timescale)) = found() else {
+            return Ok(None);
+        };
+        Ok(self.index(position, times)?.map(|index| Bounds::Indexed {
+            index: Box::new(index),
+            timescale,
+        }))
+    }
+
+    /// How to read the index of the track at `position` again, from the Representation that it was
+    /// read from.
+    fn index(&self, position: usize, times: &DecodeTimes) -> Result<Option<IndexRecipe>> {
         let found = || {
             let timing = self.candidate.media.timing.as_ref()?;
             let measured = self
@@ -243,11 +272,7 @@ impl Recipes<'_> {
                 .find(|each| each.id == timing.measured)?;
 
             let media = self.survey.media(measured)?;
-            Some((
-                measured,
-                media.tracks.get(self.candidate.position)?.id,
-                timing.declared,
-            ))
+            Some((measured, media.tracks.get(position)?.id, timing.declared))
         };
 
         let Some((measured, track_id, declared)) = found() else {

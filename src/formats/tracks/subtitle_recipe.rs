@@ -5,8 +5,11 @@ use super::subtitles::Form;
 use crate::formats::DerivedUrls;
 use crate::formats::steps::Steps;
 use crate::limits::{LOOK_BACK_SECONDS, LOOK_BACK_SEGMENTS};
-use crate::media::recipe::{Listing, MovieTrack, SourceSegments, SubtitleRecipe, SubtitleSource};
-use crate::media::{Clock, Layout, ts};
+use crate::media::recipe::{
+    Bounds, EarlierInManifest, Listing, MovieTrack, SourceSegments, SubtitleRecipe, SubtitleSource,
+    TrackClock,
+};
+use crate::media::{Layout, Starts, ts};
 use crate::model::{Error, Kind, Period, Resource, Result, Time, shortest_tag};
 
 /// How many earlier segments a recipe names one by one, for subtitles that last into its first.
@@ -17,6 +20,7 @@ pub struct Conversion<'a> {
     pub candidate: &'a Candidate<'a>,
     pub form: Form,
     pub segments: &'a SourceSegments,
+    pub clock: &'a TrackClock,
     pub urls: DerivedUrls<'a>,
     /// The file that holds an MP4 source's `moov`.
     pub movie_file: Option<Resource>,
@@ -25,6 +29,10 @@ pub struct Conversion<'a> {
     pub period: &'a Period,
     /// The last segments of the Period before, the nearest first.
     pub before_period: &'a [Resource],
+    /// What the source's clock reads when the Period starts.
+    pub time_offset: Time,
+    /// The picture's index, where the subtitles have one too.
+    pub indexed_bounds: Option<Bounds>,
 }
 
 impl Conversion<'_> {
@@ -33,7 +41,8 @@ impl Conversion<'_> {
         let step = self.step();
         let look_back = match source {
             SubtitleSource::Mp4 {
-                reference: None, ..
+                bounds: Bounds::Own,
+                ..
             } => 0,
             _ => Time::seconds(LOOK_BACK_SECONDS)
                 .ceil_in(step)
@@ -60,6 +69,31 @@ impl Conversion<'_> {
             preceding: preceding
                 .map_while(|each| self.urls.resource(&each).ok())
                 .collect(),
+            in_manifest: self.in_manifest().filter(|_| look_back > 0),
+        })
+    }
+
+    /// Whether the recipe can work the URLs of earlier segments out.
+    fn names_earlier(&self) -> bool {
+        let timeline = &self.candidate.source.segments.timeline;
+
+        match self.segments.listing {
+            Listing::Timed(_) => !self.is_live() && self.segments.schedule.is_kept_by(timeline),
+            Listing::Single { .. } => !self.is_live(),
+            _ => true,
+        }
+    }
+
+    /// A channel's viewers keep asking for its manifest, so their query stays good. That of an
+    /// on-demand title may be a token that runs out.
+    fn in_manifest(&self) -> Option<EarlierInManifest> {
+        let source = self.candidate.source;
+        let can_be_asked =
+            (self.is_live() || self.urls.query.is_empty()) && !source.segments.has_moved;
+
+        (can_be_asked && !self.names_earlier()).then(|| EarlierInManifest {
+            query: self.urls.query.to_owned(),
+            representation: source.id.clone(),
         })
     }
 
@@ -90,7 +124,6 @@ impl Conversion<'_> {
             media,
             track,
             component,
-            clock,
             ..
         } = self.candidate;
 
@@ -108,20 +141,46 @@ impl Conversion<'_> {
             });
         }
 
-        // A cue is only cut at a segment's end if the next can take it up.
-        let can_look_back = match self.segments.listing {
-            _ if *clock != Clock::Carried => false,
-            Listing::Timed(_) => false,
-            Listing::Single { .. } => !self.is_live(),
-            _ => true,
-        };
-        let reference = media
-            .reference()
-            .filter(|first| first.kind != Kind::Text && can_look_back);
         Ok(SubtitleSource::Mp4 {
             init: self.movie_file.clone(),
             track: MovieTrack::new(track.id, track.init.as_ref().map_err(Error::new)?),
-            reference: reference.map(|first| first.id),
+            bounds: self.bounds(),
         })
+    }
+
+    fn bounds(&self) -> Bounds {
+        // A cue is only cut at a segment's end if the next can take it up.
+        if !self.names_earlier() && self.in_manifest().is_none() {
+            return Bounds::Own;
+        }
+
+        let timeline = &self.candidate.source.segments.timeline;
+        let reference = self.candidate.media.reference();
+        let Some(reference) = reference.filter(|first| first.kind != Kind::Text) else {
+            let timing = self.candidate.media.timing.as_ref();
+            let is_regular =
+                timing.is_some_and(|timing| matches!(timing.starts, Starts::Regular(_)));
+
+            // Any other timeline of subtitles alone is that of their samples.
+            return if timeline.nominal || is_regular {
+                Bounds::Schedule
+            } else {
+                Bounds::Own
+            };
+        };
+
+        match (self.clock, &self.segments.listing) {
+            (TrackClock::Carried, _) => Bounds::Track(reference.id),
+            (TrackClock::Paced(pace), _) => Bounds::Cadence(pace.cadence),
+            (TrackClock::Indexed(_), _) => self.indexed_bounds.clone().unwrap_or(Bounds::Schedule),
+            (TrackClock::Announced, Listing::Single { .. }) => {
+                timeline.get(self.position()).map_or(Bounds::Own, |span| {
+                    let time = |ticks| self.time_offset + timeline.in_period(ticks);
+                    Bounds::Stated(time(span.start)..time(span.end()))
+                })
+            }
+            // Each segment's samples are taken to start with it, so none can last into the next.
+            (TrackClock::Announced, _) => Bounds::Own,
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! From the number in a derived URL to the source's segment, and to that segment's place in time.
 
-use crate::model::{Resource, Segments, Template, Time};
+use crate::limits::SEGMENTS;
+use crate::model::{Resource, Segments, Template, Time, Timeline};
 
 /// A Representation's segments at the origin.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -117,6 +118,21 @@ impl SourceSegments {
         })
     }
 
+    /// Whether an on-demand Period ends with a segment.
+    pub fn is_last(&self, located: &Located) -> bool {
+        let Schedule {
+            count, start, step, ..
+        } = self.schedule;
+
+        match self.listing {
+            // Where times are uneven, no segment knows the one that follows it.
+            Listing::Timed(_) => {
+                located.start >= start + step * count.unwrap_or(0).saturating_sub(1).cast_signed()
+            }
+            _ => located.following.is_none(),
+        }
+    }
+
     /// The segment that is `count` before the one called `name`. Where names are times, it is only
     /// found if the segments between last `step`.
     pub fn before(
@@ -167,6 +183,17 @@ impl SourceSegments {
             Listing::Single { segment, .. } => (position == 0).then(|| segment.clone()),
             Listing::Timed(_) => None,
         }
+    }
+}
+
+impl Schedule {
+    /// Whether each segment that it counts starts exactly on time.
+    pub fn is_kept_by(&self, timeline: &Timeline) -> bool {
+        let positions = 0..self.count.unwrap_or(0).min(SEGMENTS).cast_signed();
+
+        timeline.spans().zip(positions).all(|(span, position)| {
+            timeline.in_period(span.start) == self.start + self.step * position
+        })
     }
 }
 

@@ -7,6 +7,7 @@
 //!
 //! Every URL in a recipe is a reference from the manifest's own path at the proxy.
 
+mod clock;
 mod filing;
 mod init;
 mod joined;
@@ -16,12 +17,14 @@ mod packaging;
 mod refit;
 mod segment;
 mod sidecar;
+mod subtitle_segment;
 mod subtitles;
 mod timetable;
 mod track;
 mod track_file;
 pub mod url;
 
+pub use clock::{IndexRecipe, TrackClock};
 pub use filing::TrackFileInit;
 pub use init::{Description, InitRecipe, StatedTrack};
 pub use joined::{JoinedInit, JoinedTrak, Joining};
@@ -29,11 +32,9 @@ pub use joined_segments::JoinedSegments;
 pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
 pub use packaging::Packaging;
 pub use refit::Refit;
-pub use segment::{
-    IndexRecipe, Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack, TrackClock,
-};
+pub use segment::{Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack};
 pub use sidecar::{SidecarFiles, SidecarForm, SidecarRecipe};
-pub use subtitles::{Earlier, SubtitleRecipe, SubtitleSource};
+pub use subtitles::{Bounds, Earlier, EarlierInManifest, SubtitleRecipe, SubtitleSource};
 pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
 pub use track_file::{Naming, TrackFile};

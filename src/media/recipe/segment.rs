@@ -1,18 +1,13 @@
 //! The recipe of a derived media segment: one track of a source segment, as fragmented MP4.
 
-use super::listing::{Listing, Located, SourceSegments};
+use super::clock::{IndexRecipe, TrackClock};
+use super::listing::{Located, SourceSegments};
 use super::packaging::{Packaging, Samples};
-use super::subtitles::{
-    self, Converted, Earlier, Mp4Subtitles, Setting, SubtitleRecipe, SubtitleSource,
-};
+use super::subtitles::{Bounds, Earlier, SubtitleRecipe, SubtitleSource};
 use super::track::{Derived, Edition, MovieTrack};
-use crate::limits::PROBES;
-use crate::media::TrackInit;
-use crate::media::clock::Pace;
 use crate::media::mp4::{self, Movie, MovieFragment, SampleTable};
-use crate::media::{DecodeTimes, Fault, Splices, TrackPart, ts};
-use crate::model::Kind;
-use crate::model::{Addressing, Resource, Segments, Time, Timeline};
+use crate::media::{DecodeTimes, Fault, Splices, TrackInit, TrackPart, ts};
+use crate::model::{Resource, Segments, Time};
 
 /// Stands for every segment of a derived Representation. The URL's file name picks one.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -61,33 +56,6 @@ pub struct PeriodEnd {
     pub following: Resource,
 }
 
-/// How the first decode time in a segment is found.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum TrackClock {
-    /// The segment states it.
-    Carried,
-    /// From the segment's position.
-    Paced(Pace),
-    /// The URL states it: the segment starts exactly when it is announced to.
-    Announced,
-    /// From the durations of all the segments before it.
-    Indexed(Box<IndexRecipe>),
-}
-
-/// How to work out the decode times of an uneven track that states none. They are too many for a
-/// URL, so it holds their digest, and a process that does not know them reads every header.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct IndexRecipe {
-    /// Of the Representation that was measured, which may be another bitrate of the same group.
-    pub segments: SourceSegments,
-    pub init: Option<Resource>,
-    pub track_id: u32,
-    /// The segment duration that the manifest declared.
-    pub declared: Time,
-    /// [`DecodeTimes::digest`].
-    pub digest: u64,
-}
-
 /// All the bytes that go into one derived segment.
 #[derive(Debug, Clone, Copy)]
 pub struct Ingredients<'a> {
@@ -103,6 +71,8 @@ pub struct Ingredients<'a> {
     pub earlier: &'a [Earlier<'a>],
     /// What [`TrackClock::Indexed`] names.
     pub decode_times: Option<&'a DecodeTimes>,
+    /// What [`SegmentRecipe::bounds_index`] names.
+    pub bounds: Option<&'a DecodeTimes>,
 }
 
 impl SegmentRecipe {
@@ -118,6 +88,24 @@ impl SegmentRecipe {
         }
     }
 
+    pub fn subtitles(&self) -> Option<&SubtitleRecipe> {
+        match &self.track {
+            SourceTrack::Subtitles(recipe) => Some(recipe),
+            _ => None,
+        }
+    }
+
+    /// The decode times at which subtitles are cut, if they go by an index.
+    pub fn bounds_index(&self) -> Option<&IndexRecipe> {
+        match &self.subtitles()?.source {
+            SubtitleSource::Mp4 {
+                bounds: Bounds::Indexed { index, .. },
+                ..
+            } => Some(index),
+            _ => None,
+        }
+    }
+
     /// A URL from each place that it names.
     pub fn urls(&self) -> Vec<String> {
         let mut resources = vec![
@@ -127,7 +115,7 @@ impl SegmentRecipe {
 
         let mut urls = Vec::from_iter(self.segments.example_url());
 
-        if let TrackClock::Indexed(index) = &self.clock {
+        for index in self.clock.index().into_iter().chain(self.bounds_index()) {
             resources.push(index.init.as_ref());
             urls.extend(index.segments.example_url());
         }
@@ -156,7 +144,7 @@ impl SegmentRecipe {
 
     /// The segments before the one called `name` that go into it too, the nearest first.
     pub fn earlier(&self, name: u64, list: Option<&Segments>) -> Vec<Resource> {
-        let SourceTrack::Subtitles(recipe) = &self.track else {
+        let Some(recipe) = self.subtitles() else {
             return Vec::new();
         };
 
@@ -179,7 +167,7 @@ impl SegmentRecipe {
         }
     }
 
-    fn is_live(&self) -> bool {
+    pub(super) fn is_live(&self) -> bool {
         matches!(self.edition, Edition::Run(_))
     }
 
@@ -262,7 +250,7 @@ impl SegmentRecipe {
     }
 
     /// A track's samples in an MP4 segment, on the source's clock.
-    fn cut_mp4<'a>(
+    pub(super) fn cut_mp4<'a>(
         &self,
         movie: &Movie,
         track_id: u32,
@@ -317,94 +305,18 @@ impl SegmentRecipe {
         Ok(fragments)
     }
 
-    fn make_subtitles(
-        &self,
-        recipe: &SubtitleRecipe,
-        ingredients: Ingredients<'_>,
-    ) -> Result<Derived, Fault> {
-        let Ingredients {
-            located,
-            segment,
-            earlier,
-            ..
-        } = ingredients;
-        let start = self.expected(located);
-        let setting = Setting {
-            expected: start..start + recipe.step,
-            offset: self.offset(located),
-            is_first: self.is_first(located),
-            is_last: !self.is_live() && located.following.is_none(),
-        };
-
-        let converted = match &recipe.source {
-            SubtitleSource::Mp4 {
-                track, reference, ..
-            } => {
-                let movie = &Movie::find(ingredients.init.unwrap_or(segment))?;
-                let init = &track.find_in(movie)?;
-                let own = self.cut_mp4(movie, track.track_id, init, ingredients);
-
-                let subtitles = Mp4Subtitles {
-                    movie,
-                    track: track.track_id,
-                    init,
-                    reference: *reference,
-                };
-                let converted = subtitles.convert(
-                    own.as_deref().unwrap_or_default(),
-                    segment,
-                    earlier,
-                    &setting,
-                );
-                Converted {
-                    damaged_cues: converted.damaged_cues + usize::from(own.is_err()),
-                    ..converted
-                }
-            }
-            SubtitleSource::Ts {
-                stream,
-                page,
-                language,
-            } => {
-                let around = ts::Neighbourhood {
-                    earlier: &earlier.iter().map(|each| each.bytes).collect::<Vec<_>>(),
-                    segment,
-                    sequel: match ingredients.following {
-                        _ if self.is_live() => ts::Sequel::Unknown,
-                        Some(following) => ts::Sequel::Segment(following),
-                        None => ts::Sequel::Nothing,
-                    },
-                    expected: setting.expected.clone(),
-                };
-                subtitles::from_ts(stream, *page, language.as_deref(), around, &setting)
-            }
-        };
-
-        let samples = Samples {
-            kind: Kind::Text,
-            timescale: converted.timescale,
-            fragments: vec![converted.fragment],
-            index: located.index,
-            header: None,
-        };
-        Ok(Derived {
-            damaged_frames: converted.damaged_cues,
-            ..self.write(samples, Vec::new(), ingredients)?
-        })
-    }
-
     /// What takes a time in a segment from the source's clock to the derived one.
-    fn offset(&self, located: &Located) -> Time {
+    pub(super) fn offset(&self, located: &Located) -> Time {
         self.decode_offset - self.splices.jump(located.index)
     }
 
     /// Whether a segment is the first of an on-demand Period.
-    fn is_first(&self, located: &Located) -> bool {
+    pub(super) fn is_first(&self, located: &Located) -> bool {
         !self.is_live() && located.index == 0
     }
 
     /// About what the source's clock reads when a segment starts.
-    fn expected(&self, located: &Located) -> Time {
+    pub(super) fn expected(&self, located: &Located) -> Time {
         self.time_offset + self.splices.jump(located.index) + located.start
     }
 
@@ -423,7 +335,7 @@ impl SegmentRecipe {
     }
 
     /// Moves samples that are still on the source's clock to the derived one, and packages them.
-    fn write(
+    pub(super) fn write(
         &self,
         mut samples: Samples<'_>,
         events: Vec<u8>,
@@ -460,45 +372,5 @@ impl SegmentRecipe {
             bytes: packaging.write(samples)?,
             damaged_frames: 0,
         })
-    }
-}
-
-impl IndexRecipe {
-    /// The segments whose headers have to be read. `list` is as for [`SourceSegments::locate`].
-    pub fn to_segments(&self, list: Option<&Segments>) -> Option<Segments> {
-        let schedule = &self.segments.schedule;
-        let count = schedule
-            .count
-            .filter(|count| (1..=PROBES as u64).contains(count))?;
-
-        let addressing = match &self.segments.listing {
-            Listing::Numbered {
-                template,
-                first_number,
-            } => {
-                return Some(self.segments_with(
-                    Addressing::Template(template.clone()),
-                    *first_number,
-                    count,
-                ));
-            }
-            _ => {
-                let names = (0..count).map(|position| schedule.first_number.checked_add(position));
-                let listed = names.map(|name| Some(self.segments.locate(name?, list)?.segment));
-                Addressing::List(listed.collect::<Option<_>>()?)
-            }
-        };
-
-        Some(self.segments_with(addressing, 1, count))
-    }
-
-    fn segments_with(&self, addressing: Addressing, first_number: u64, count: u64) -> Segments {
-        Segments {
-            init: self.init.clone(),
-            addressing,
-            first_number,
-            timeline: Timeline::regular(self.declared, 0, count),
-            ..Segments::default()
-        }
     }
 }

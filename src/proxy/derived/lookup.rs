@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::sources::{Routed, Sources, Stop};
-use crate::media::recipe::{ListName, Listing, SourceSegments, TrackClock};
+use crate::media::recipe::{IndexRecipe, ListName, Listing, SourceSegments};
 use crate::media::{DecodeTimes, Fault, probe};
 use crate::model::{Addressing, Base, Place, Resource, Segments, href};
 use crate::origin::Request;
@@ -51,27 +51,49 @@ pub async fn in_manifest(
     name: &ListName,
     number: u64,
 ) -> Result<Found, Stop> {
-    let found = read_manifest(sources, name, None).await?;
-    if found
-        .segments()
-        .is_some_and(|list| list.numbered(number).is_some())
-    {
-        return Ok(found);
+    let has_it = |lists: &Lists| {
+        let list = lists.get(name);
+        list.is_some_and(|list| list.numbered(number).is_some())
+    };
+
+    let manifest = manifest_that(sources, "", has_it).await?;
+    Ok(Found {
+        list: manifest.lists.get(name).cloned(),
+        is_private: manifest.is_private,
+    })
+}
+
+/// The lists of the title's manifest.
+#[derive(Default)]
+pub struct Manifest {
+    pub lists: Arc<Lists>,
+    pub is_private: bool,
+}
+
+/// The manifest under this `query`: the cached one if `will_do` holds for it, or else a new one.
+pub async fn manifest_that(
+    sources: &Sources<'_>,
+    query: &str,
+    will_do: impl Fn(&Lists) -> bool,
+) -> Result<Manifest, Stop> {
+    let cached = read_manifest(sources, query, None).await?;
+    if will_do(&cached.lists) {
+        return Ok(cached);
     }
 
     // The replica that wrote the URL may have had a newer manifest than this cache has.
-    read_manifest(sources, name, Instant::now().checked_sub(LIVE_EDGE)).await
+    read_manifest(sources, query, Instant::now().checked_sub(LIVE_EDGE)).await
 }
 
 async fn read_manifest(
     sources: &Sources<'_>,
-    name: &ListName,
+    query: &str,
     not_before: Option<Instant>,
-) -> Result<Found, Stop> {
+) -> Result<Manifest, Stop> {
     let Sources {
         proxy, exchange, ..
     } = sources;
-    let target = href::with_query(exchange.path.to_owned(), &exchange.carried());
+    let target = href::with_query([exchange.path, query].concat(), &exchange.carried());
     let request = Request {
         not_before,
         ..Request::new(target, Class::Manifest, &exchange.caller)
@@ -79,7 +101,9 @@ async fn read_manifest(
 
     let source = match manifest::fetch(proxy, exchange, &request).await? {
         Answer::Manifest(source) => source,
-        Answer::Other(reply) if reply.head.status.is_redirection() => return Ok(Found::default()),
+        Answer::Other(reply) if reply.head.status.is_redirection() => {
+            return Ok(Manifest::default());
+        }
         Answer::Other(reply) => return Err(sources.relay(&request, reply)),
     };
 
@@ -113,8 +137,8 @@ async fn read_manifest(
         }
     };
 
-    Ok(Found {
-        list: lists.get(name).cloned(),
+    Ok(Manifest {
+        lists,
         is_private: source.head.policy.is_private,
     })
 }
@@ -147,13 +171,13 @@ async fn in_file(
     })
 }
 
-/// The decode times that a clock needs, if it needs any. They are kept by their digest, so only a
+/// The decode times that a recipe names, if there is one. They are kept by their digest, so only a
 /// process that has not met the title reads its headers.
 pub async fn decode_times(
     sources: &Sources<'_>,
-    clock: &TrackClock,
+    recipe: Option<&IndexRecipe>,
 ) -> Result<Option<Arc<DecodeTimes>>, Stop> {
-    let TrackClock::Indexed(recipe) = clock else {
+    let Some(recipe) = recipe else {
         return Ok(None);
     };
 

@@ -185,12 +185,13 @@ async fn segment(
     } = sources.read(&located.segment).await?;
     let mut cut = Cut {
         recipe: recipe.clone(),
-        decode_times: lookup::decode_times(sources, &recipe.clock).await?,
+        decode_times: lookup::decode_times(sources, recipe.clock.index()).await?,
+        bounds: lookup::decode_times(sources, recipe.bounds_index()).await?,
         located: located.clone(),
         packaging,
         segment: content,
         following: None,
-        earlier: subtitles::earlier(sources, recipe.earlier(name, list.segments())).await?,
+        earlier: subtitles::earlier(sources, &recipe, &located, name, list.segments()).await?,
     };
 
     let mut made = match located.following {
@@ -237,6 +238,7 @@ struct Cut {
     following: Option<Arc<Content>>,
     earlier: Vec<(Resource, Arc<Content>)>,
     decode_times: Option<Arc<DecodeTimes>>,
+    bounds: Option<Arc<DecodeTimes>>,
 }
 
 impl Cut {
@@ -259,6 +261,7 @@ impl Cut {
                 init: files.first().copied(),
                 following: cut.following.as_ref().map(|following| &*following.bytes),
                 decode_times: cut.decode_times.as_deref(),
+                bounds: cut.bounds.as_deref(),
             })
         })
         .await

@@ -5,18 +5,28 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use http::{StatusCode, header};
 
+use super::lookup;
 use super::sources::{Sources, Stop};
+use crate::media::recipe::{EarlierInManifest, Located, SegmentRecipe};
 use crate::media::subtitles::webvtt;
-use crate::model::{Resource, Time};
+use crate::model::{Resource, Segments, Time, href};
 use crate::origin::Body;
 use crate::proxy::response::Response;
 use crate::store::Content;
+use crate::title::Lists;
 
 /// Fetches the segments before one, the nearest first, for as far back as they exist.
 pub async fn earlier(
     sources: &Sources<'_>,
-    resources: Vec<Resource>,
+    recipe: &SegmentRecipe,
+    located: &Located,
+    name: u64,
+    list: Option<&Segments>,
 ) -> Result<Vec<(Resource, Arc<Content>)>, Stop> {
+    let resources = match in_manifest(sources, recipe, &located.segment).await {
+        Some(listed) => listed,
+        None => recipe.earlier(name, list),
+    };
     let replies = join_all(resources.iter().map(|each| sources.read(each))).await;
 
     let mut found = Vec::new();
@@ -29,6 +39,46 @@ pub async fn earlier(
         }
     }
     Ok(found)
+}
+
+/// The segments that the manifest has before `segment`, if the recipe says to ask it. A manifest that
+/// cannot be had costs the look-back, and not the segment.
+async fn in_manifest(
+    sources: &Sources<'_>,
+    recipe: &SegmentRecipe,
+    segment: &Resource,
+) -> Option<Vec<Resource>> {
+    let subtitles = recipe.subtitles()?;
+    let EarlierInManifest {
+        query,
+        representation,
+    } = subtitles.in_manifest.as_ref()?;
+
+    let place = sources.exchange.place();
+    let reference = |listed: &Resource| {
+        Some(Resource {
+            url: place.reference(&listed.url)?,
+            range: listed.range,
+        })
+    };
+    let path = |each: &Resource| (href::redacted(&each.url), each.range);
+
+    let count = subtitles.look_back as usize;
+    let before = |lists: &Lists| {
+        let find = |is_same: &dyn Fn(Resource) -> bool| {
+            lists.before(representation, count, |listed| {
+                reference(listed).is_some_and(is_same)
+            })
+        };
+
+        // A query may be all that tells segments apart, or a token that is new in each refresh.
+        find(&|listed| listed == *segment)
+            .or_else(|| find(&|listed| path(&listed) == path(segment)))
+    };
+
+    let manifest = lookup::manifest_that(sources, query, |lists| before(lists).is_some()).await;
+    let listed = before(&manifest.ok()?.lists)?;
+    Some(listed.iter().map_while(reference).collect())
 }
 
 /// What an HLS player gets for a Period that lacks its subtitles.

@@ -179,6 +179,7 @@ pub fn fetch(channel: &Broadcaster, url: &str, now: i64) -> (String, Option<Vec<
             following: None,
             earlier: &[],
             decode_times: None,
+            bounds: None,
         };
         recipe.make(ingredients).unwrap().bytes
     };

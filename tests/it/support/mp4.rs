@@ -77,7 +77,7 @@ pub fn words(values: &[u32]) -> Vec<u8> {
         .collect()
 }
 
-/// A segment of one fragment. Sound takes its durations from `tfhd`, and the picture from `trun`.
+/// A segment of one fragment. Even sound takes its durations from `tfhd`, and all else from `trun`.
 pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> Vec<u8> {
     let times: Vec<u32> = tracks
         .iter()
@@ -119,6 +119,9 @@ pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> 
                     &words(&[samples[0].duration, 0x0200_0000]),
                 ],
             );
+            let is_even = samples
+                .iter()
+                .all(|each| each.duration == samples[0].duration);
             let row = |sample: &Sample| match *id {
                 VIDEO => words(&[
                     sample.duration,
@@ -126,9 +129,15 @@ pub fn fragment(tracks: &[(u32, Vec<Sample>)], offsets: Offsets, time: Time) -> 
                     if sample.is_sync { 0 } else { 0x1_0000 },
                     sample.offset as u32,
                 ]),
-                _ => words(&[sample.data.len() as u32]),
+                _ if is_even => words(&[sample.data.len() as u32]),
+                _ => words(&[sample.duration, sample.data.len() as u32]),
             };
-            let flags = if *id == VIDEO { 0xf00 } else { 0x200 } | u32::from(offset.is_some());
+            let fields = match *id {
+                VIDEO => 0xf00,
+                _ if is_even => 0x200,
+                _ => 0x300,
+            };
+            let flags = fields | u32::from(offset.is_some());
             let rows: Vec<u8> = samples.iter().flat_map(row).collect();
             let trun = nest(
                 "trun",

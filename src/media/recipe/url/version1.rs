@@ -7,7 +7,8 @@ use super::wire::{Field, Reader, Streams, above_zero};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::recipe::{
     Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, Recipe, Schedule,
-    SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TimeAddressing, TrackClock,
+    SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, SubtitleRecipe, TimeAddressing,
+    TrackClock,
 };
 
 use crate::media::{Cadence, Fingerprint, Splice, Splices};
@@ -185,7 +186,10 @@ impl Field for SourceTrack {
         match self {
             Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
             Self::Ts { selection, edges } => out.tag(1).put(&**selection).put(edges),
-            Self::Subtitles(subtitles) => out.tag(2).put(&**subtitles),
+            Self::Subtitles(subtitles) => match &subtitles.in_manifest {
+                None => out.tag(2).put(&**subtitles),
+                Some(earlier) => out.tag(3).put(earlier).put(&**subtitles),
+            },
         };
     }
 
@@ -200,6 +204,10 @@ impl Field for SourceTrack {
                 edges: from.get()?,
             },
             2 => Self::Subtitles(Box::new(from.get()?)),
+            3 => Self::Subtitles(Box::new(SubtitleRecipe {
+                in_manifest: Some(from.get()?),
+                ..from.get()?
+            })),
             _ => return None,
         })
     }

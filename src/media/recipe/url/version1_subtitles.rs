@@ -1,13 +1,16 @@
 //! The part of version 1 that is about subtitles. It may never change either.
 
-use super::wire::{Field, Reader, Streams};
+use super::wire::{Field, Reader, Streams, above_zero};
 use crate::limits::LOOK_BACK_SEGMENTS;
 use crate::media::recipe::{
-    SidecarFiles, SidecarForm, SidecarRecipe, SubtitleRecipe, SubtitleSource,
+    Bounds, EarlierInManifest, SidecarFiles, SidecarForm, SidecarRecipe, SubtitleRecipe,
+    SubtitleSource,
 };
 use crate::media::subtitles::sidecar::Excerpt;
 use crate::media::ts::{PageId, SubtitleStream};
+use crate::model::{Resource, href};
 
+/// Without `in_manifest`, which has a tag of `SourceTrack` to itself.
 impl Field for SubtitleRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.source);
@@ -29,6 +32,52 @@ impl Field for SubtitleRecipe {
             preceding: (0..count(from)?)
                 .map(|_| from.get())
                 .collect::<Option<_>>()?,
+            in_manifest: None,
+        })
+    }
+}
+
+/// The query is written as a URL, which keeps a token out of the path.
+impl Field for EarlierInManifest {
+    fn write(&self, out: &mut Streams) {
+        out.put(&Resource::whole(&self.query))
+            .put(&self.representation);
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        let is_query = |url: &String| href::parts(url).query == url;
+
+        Some(Self {
+            query: Some(from.get::<Resource>()?.url).filter(is_query)?,
+            representation: from.get()?,
+        })
+    }
+}
+
+impl Field for Bounds {
+    fn write(&self, out: &mut Streams) {
+        match self {
+            Self::Own => out.tag(0),
+            Self::Track(id) => out.tag(1).put(id),
+            Self::Schedule => out.tag(2),
+            Self::Cadence(cadence) => out.tag(3).put(cadence),
+            Self::Indexed { index, timescale } => out.tag(4).put(&**index).put(timescale),
+            Self::Stated(range) => out.tag(5).put(&range.start).put(&range.end),
+        };
+    }
+
+    fn read(from: &mut Reader<'_>) -> Option<Self> {
+        Some(match from.tag()? {
+            0 => Self::Own,
+            1 => Self::Track(from.get()?),
+            2 => Self::Schedule,
+            3 => Self::Cadence(from.get()?),
+            4 => Self::Indexed {
+                index: Box::new(from.get()?),
+                timescale: above_zero(from.get()?)?,
+            },
+            5 => Self::Stated(from.get()?..from.get()?),
+            _ => return None,
         })
     }
 }
@@ -39,8 +88,8 @@ impl Field for SubtitleSource {
             Self::Mp4 {
                 init,
                 track,
-                reference,
-            } => out.tag(0).put(init).put(track).put(reference),
+                bounds,
+            } => out.tag(0).put(init).put(track).put(bounds),
             Self::Ts {
                 stream,
                 page,
@@ -54,7 +103,7 @@ impl Field for SubtitleSource {
             0 => Self::Mp4 {
                 init: from.get()?,
                 track: from.get()?,
-                reference: from.get()?,
+                bounds: from.get()?,
             },
             1 => Self::Ts {
                 stream: Box::new(from.get()?),
@@ -182,9 +231,12 @@ impl Field for Excerpt {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::media::recipe::MovieTrack;
+    use crate::media::Cadence;
+    use crate::media::recipe::{
+        IndexRecipe, ListName, Listing, MovieTrack, Schedule, SourceSegments, SourceTrack,
+    };
     use crate::media::ts::fixtures::name;
-    use crate::model::{Resource, Template, Time};
+    use crate::model::{Template, Time};
 
     /// The bytes of a value, which have to read back as it.
     fn pinned<T: Field + PartialEq + std::fmt::Debug>(value: T) -> String {
@@ -205,6 +257,19 @@ mod tests {
             step: Time::seconds(2),
             look_back: 10,
             preceding: vec![Resource::whole("9.ts")],
+            in_manifest: None,
+        }
+    }
+
+    fn of_mp4(bounds: Bounds) -> SubtitleSource {
+        SubtitleSource::Mp4 {
+            init: Some(Resource::whole("i.mp4")),
+            track: MovieTrack {
+                track_id: 3,
+                description: 1,
+                digest: 7,
+            },
+            bounds,
         }
     }
 
@@ -218,15 +283,6 @@ mod tests {
             }),
             page,
             language: Some("fr".into()),
-        };
-        let of_mp4 = SubtitleSource::Mp4 {
-            init: Some(Resource::whole("i.mp4")),
-            track: MovieTrack {
-                track_id: 3,
-                description: 1,
-                digest: 7,
-            },
-            reference: Some(1),
         };
         let sidecar = |files, form| SidecarRecipe {
             files,
@@ -246,7 +302,7 @@ mod tests {
                 composition: 1,
                 ancillary: 2,
             }))),
-            pinned(recipe(of_mp4)),
+            pinned(recipe(of_mp4(Bounds::Track(1)))),
             pinned(sidecar(one(), SidecarForm::WebVttSegment(excerpt))),
             pinned(sidecar(one(), SidecarForm::TtmlSegment(excerpt))),
             pinned(sidecar(
@@ -263,20 +319,73 @@ mod tests {
     }
 
     #[test]
-    fn a_url_cannot_ask_for_a_longer_look_back() {
-        let source = SubtitleSource::Mp4 {
-            init: None,
-            track: MovieTrack {
-                track_id: 3,
-                description: 1,
-                digest: 7,
+    fn bounds_stay_what_they_are() {
+        let segments = SourceSegments {
+            listing: Listing::InManifest(ListName::Fixed { digest: 1 }),
+            schedule: Schedule {
+                first_number: 1,
+                first_index: 0,
+                count: Some(3),
+                start: Time::ZERO,
+                step: Time::seconds(2),
             },
-            reference: None,
         };
+        let index = Box::new(IndexRecipe {
+            segments,
+            init: None,
+            track_id: 1,
+            declared: Time::seconds(2),
+            digest: 7,
+        });
+
+        let all = [
+            Bounds::Own,
+            Bounds::Schedule,
+            Bounds::Cadence(Cadence::even(Time::seconds(2))),
+            Bounds::Indexed {
+                index,
+                timescale: 25,
+            },
+            Bounds::Stated(Time::seconds(2)..Time::seconds(4)),
+        ];
+        assert_eq!(
+            all.map(pinned),
+            [
+                "00",
+                "02",
+                "0304010401",
+                "0402000000000000000001010001030001040100010401000000000000000719",
+                "0504010801"
+            ]
+        );
+    }
+
+    #[test]
+    fn a_manifests_query_stays_out_of_the_path_and_is_only_a_query() {
+        let earlier = |query: &str| EarlierInManifest {
+            query: query.into(),
+            representation: "v".into(),
+        };
+        let track = SourceTrack::Subtitles(Box::new(SubtitleRecipe {
+            in_manifest: Some(earlier("?token=secret")),
+            ..recipe(of_mp4(Bounds::Own))
+        }));
+        assert_eq!(
+            pinned(track),
+            "030001000176000105692e6d70340000030100000000000000070004010a0104392e74730000"
+        );
+
+        let mut streams = Streams::default();
+        streams.put(&earlier("/../other.mpd"));
+        assert_eq!(Reader::read_all::<EarlierInManifest>(&streams), None);
+    }
+
+    #[test]
+    fn a_url_cannot_ask_for_a_longer_look_back() {
         let mut streams = Streams::default();
         streams.put(&SubtitleRecipe {
             look_back: LOOK_BACK_SEGMENTS + 1,
-            ..recipe(source)
+            ..recipe(of_mp4(Bounds::Own))
         });
 
         assert_eq!(Reader::read_all::<SubtitleRecipe>(&streams), None);
