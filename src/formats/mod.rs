@@ -25,5 +25,5 @@ pub mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
-pub use output::{Discontinuity, Selection, Shaping, Writing};
+pub use output::{Discontinuity, Review, Selection, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

@@ -34,7 +34,7 @@ pub trait Output: Sync {
         false
     }
 
-    /// Whether a presentation is in this format already, and so needs no probing and no shaping.
+    /// Whether a presentation is in this format already, and so needs no shaping.
     fn is_met_by(&self, source: &Presentation) -> bool {
         self.includes(source.dialect)
     }
@@ -42,6 +42,16 @@ pub trait Output: Sync {
     /// Whether it would still be written otherwise than it was read.
     fn rewrites(&self, _source: &Presentation) -> bool {
         false
+    }
+
+    /// Whether a manifest that seems to be in this format has to be held against its media.
+    fn needs_review(&self) -> bool {
+        false
+    }
+
+    /// Does that. A Representation that could not be probed is taken at its word.
+    fn review(&self, _source: &mut Presentation, _surveys: &[Survey]) -> Review {
+        Review::Met
     }
 
     /// Leaves out what the format cannot carry, before any of it is probed.
@@ -86,6 +96,15 @@ pub trait Output: Sync {
     fn media_type(&self, presentation: &Presentation) -> &'static str {
         presentation.dialect.media_type()
     }
+}
+
+/// Whether a title is in a format, going by its media.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Review {
+    Met,
+    /// Its segments will do, and what its manifest left unsaid has been added.
+    Amended,
+    Unmet,
 }
 
 /// What may change from one segment of a recording to the next.

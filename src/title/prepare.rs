@@ -1,11 +1,11 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
 use super::context::Context;
-use super::probe::{probe, probe_for_plugins};
+use super::probe::{probe, probe_for_plugins, review};
 use super::read::Parsed;
 use super::refused::Refused;
 use super::{clocks, lists, settle};
-use crate::formats::{DerivedUrls, Format, Settings, Shaping};
+use crate::formats::{DerivedUrls, Format, Review, Settings, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result, Time, href};
 use crate::plugin::Plugins;
@@ -34,7 +34,11 @@ pub struct Converted {
 /// What reading a manifest came to.
 enum Reading {
     Unchanged(Dialect),
-    ToConvert(Box<Presentation>),
+    Read {
+        presentation: Box<Presentation>,
+        /// Whether the origin's text will do, should the title be in the wanted format.
+        may_pass: bool,
+    },
 }
 
 /// Makes a manifest fit the wanted format.
@@ -43,9 +47,12 @@ pub async fn prepare(
     context: Context<'_>,
     findings: &mut Findings,
 ) -> Result<Title, Refused> {
-    let mut presentation = match read(manifest, context, findings)? {
+    let (mut presentation, may_pass) = match read(manifest, context, findings)? {
         Reading::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
-        Reading::ToConvert(presentation) => *presentation,
+        Reading::Read {
+            presentation,
+            may_pass,
+        } => (*presentation, may_pass),
     };
 
     if let Some(plugins) = context.plugins {
@@ -58,7 +65,15 @@ pub async fn prepare(
     let output = context.format.output();
     let mut surveys = Vec::new();
 
-    if !output.is_met_by(&presentation) {
+    let review = match output.is_met_by(&presentation) {
+        true => review(&mut presentation, context, findings).await,
+        false => Review::Unmet,
+    };
+    if review == Review::Met && may_pass {
+        return Ok(Title::Unchanged(presentation.dialect));
+    }
+
+    if review == Review::Unmet {
         settle::leave_out_early_periods(&mut presentation, findings);
         settle::resolve_number_jumps(&mut presentation)?;
         output.select(&mut presentation, findings)?;
@@ -137,15 +152,10 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     }
 
     let presentation = parsed.read(context.url, context.first_segment, findings)?;
-    if output.is_met_by(&presentation)
-        && !output.rewrites(&presentation)
-        && !needs_new_urls
-        && may_pass()
-    {
-        return Ok(Reading::Unchanged(dialect));
-    }
-
-    Ok(Reading::ToConvert(Box::new(presentation)))
+    Ok(Reading::Read {
+        may_pass: !output.rewrites(&presentation) && !needs_new_urls && may_pass(),
+        presentation: Box::new(presentation),
+    })
 }
 
 #[cfg(test)]

@@ -4,7 +4,8 @@ use futures_util::future::join_all;
 
 use super::context::Context;
 use super::{describe, periods, withhold};
-use crate::formats::Listings;
+use crate::formats::{Listings, Review};
+use crate::media::Fault;
 use crate::media::probe::{self, Depth, Source, Survey};
 use crate::model::{
     Addressing, Container, Dialect, Error, Findings, Kind, Presentation, Representation, Result,
@@ -91,6 +92,41 @@ pub async fn probe_for_plugins(
         }
     }
     surveys
+}
+
+/// Holds a title that seems to be in the wanted format against its media, if the format asks for that.
+pub async fn review(
+    presentation: &mut Presentation,
+    context: Context<'_>,
+    findings: &mut Findings,
+) -> Review {
+    let output = context.format.output();
+    if !output.needs_review() {
+        return Review::Met;
+    }
+
+    // A file that cannot be listed is still probed, from its start.
+    let mut listed = presentation.clone();
+    let files = listed
+        .representations_mut()
+        .filter(|each| is_indexed_file(each));
+    join_all(
+        files
+            .map(|file| list_subsegments(file, context.media))
+            .collect::<Vec<_>>(),
+    )
+    .await;
+
+    let surveys = survey(&listed, Depth::Tracks, context).await;
+    for (period, survey) in listed.periods.iter().zip(&surveys) {
+        for each in period.representations() {
+            if let Some(fault @ Fault::Unavailable(_)) = survey.fault(each) {
+                findings.add(fault.code(), each.place(), fault);
+            }
+        }
+    }
+
+    output.review(presentation, &surveys)
 }
 
 async fn survey(presentation: &Presentation, depth: Depth, context: Context<'_>) -> Vec<Survey> {

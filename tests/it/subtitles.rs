@@ -6,6 +6,8 @@ use crate::support::{Origin, Proxy, assert_has, file, run};
 
 const TITLE: &str = "/subtitled/manifest.mpd";
 const FIRST_CUE: &str = "<c.yellow>A low tone plays.</c>\n<c.cyan>Is 1 &lt; 2 &amp; 2 &gt; 1?</c>";
+/// An SEI message with CEA-608 data, as a sample holds it.
+const CAPTIONS: &[u8] = b"\0\0\0\x11\x06\x04\x0d\xb5\x00\x31GA94\x03\xc1\xff\xfc\x94\x2c\x80";
 
 fn subtitles(proxy: &Proxy, target: &str) -> Vec<Track> {
     let mut tracks = proxy.tracks(target);
@@ -282,9 +284,8 @@ fn a_period_without_the_subtitles_has_empty_files_in_hls() {
 #[test]
 fn captions_in_the_picture_are_signalled() {
     let origin = Origin::start();
-    let message = b"\0\0\0\x11\x06\x04\x0d\xb5\x00\x31GA94\x03\xc1\xff\xfc\x94\x2c\x80";
     let mut pictures = mp4::samples(mp4::VIDEO, 0, 50);
-    pictures[0].data = message.to_vec();
+    pictures[0].data = CAPTIONS.to_vec();
     let tracks = [
         (mp4::ENGLISH, mp4::samples(mp4::ENGLISH, 0, 94)),
         (mp4::VIDEO, pictures),
@@ -315,6 +316,28 @@ fn captions_in_the_picture_are_signalled() {
             .get("/film/manifest.mpd?format=dash-split")
             .text()
             .contains("cea-608")
+    );
+}
+
+#[test]
+fn dash_that_needs_no_splitting_gains_the_descriptor_and_keeps_its_segments() {
+    let origin = Origin::start();
+    let target = "/modern/manifest.mpd?format=dash-split";
+    let plain = Proxy::start(&origin, &[]).get(target).ok().body;
+    assert_eq!(plain, file("demo/titles/modern/manifest.mpd"));
+
+    let mut segment = file("demo/titles/modern/0-0.m4s");
+    let picture = 4 + segment.windows(4).position(|name| name == b"mdat").unwrap();
+    segment[picture..][..CAPTIONS.len()].copy_from_slice(CAPTIONS);
+    origin.put("/modern/0-0.m4s", segment);
+
+    let proxy = Proxy::start(&origin, &[]);
+    let manifest = proxy.get(target).ok().text();
+    assert_eq!(manifest.matches("urn:scte:dash:cc:cea-608:2015").count(), 1);
+    assert!(
+        proxy.tracks(target)[0].segments[0]
+            .url
+            .ends_with("/modern/0-0.m4s")
     );
 }
 

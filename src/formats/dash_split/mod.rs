@@ -4,9 +4,10 @@
 mod urls;
 
 use super::dash::Dash;
-use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::output::{Discontinuity, Output, Review, Shaping, Writing};
 use super::sidecars;
 use super::tracks::{self, Destination, ReceiverMix, Scope};
+use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result, Segments};
 
 pub struct DashSplit;
@@ -27,6 +28,17 @@ impl Output for DashSplit {
     fn rewrites(&self, source: &Presentation) -> bool {
         source.representations().any(sidecars::is_subrip)
             || sidecars::has_file_in_later_period(source)
+    }
+
+    fn needs_review(&self) -> bool {
+        true
+    }
+
+    fn review(&self, source: &mut Presentation, surveys: &[Survey]) -> Review {
+        match tracks::signal_unstated_captions(source, surveys) {
+            true => Review::Amended,
+            false => Review::Met,
+        }
     }
 
     fn numbers_list(&self, _: &Segments) -> bool {

@@ -2,12 +2,39 @@
 
 use std::collections::HashSet;
 
-use crate::model::{AdaptationSet, Descriptor, Kind, Period, Presentation, shortest_tag};
+use crate::media::probe::Survey;
+use crate::model::{
+    AdaptationSet, Descriptor, Kind, Period, Presentation, Representation, shortest_tag,
+};
 
 pub const CEA_608: &str = "urn:scte:dash:cc:cea-608:2015";
 
 /// The pictures that have captions, by the ids of their Period and their Representation.
 pub type Captioned = HashSet<(String, String)>;
+
+pub fn are_in(representation: &Representation, survey: &Survey) -> bool {
+    let media = survey.media(representation);
+    media.is_some_and(|media| media.tracks.iter().any(|track| track.has_captions))
+}
+
+/// Does [`signal`] for a title that keeps its segments, and says whether that changed it.
+pub fn signal_unstated_captions(presentation: &mut Presentation, surveys: &[Survey]) -> bool {
+    let is_stated = |each: &Representation| {
+        let mut descriptors = each.components.iter().flat_map(|own| &own.accessibility);
+        descriptors.any(|descriptor| descriptor.has_scheme(CEA_608))
+    };
+
+    let mut unstated = Captioned::new();
+    for (period, survey) in presentation.periods.iter().zip(surveys) {
+        let pictures = period
+            .representations()
+            .filter(|each| are_in(each, survey) && !is_stated(each));
+        unstated.extend(pictures.map(|each| (period.id.clone(), each.id.clone())));
+    }
+
+    signal(presentation, &unstated);
+    !unstated.is_empty()
+}
 
 /// This comes after the sets have been formed, so that a bitrate without captions stays in its set.
 pub fn signal(presentation: &mut Presentation, captioned: &Captioned) {

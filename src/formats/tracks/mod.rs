@@ -19,7 +19,7 @@ pub mod subtitles;
 
 pub use self::bitrates::Bitrates;
 pub use self::candidate::{Destination, ReceiverMix, Scope};
-pub use self::captions::CEA_608;
+pub use self::captions::{CEA_608, signal_unstated_captions};
 pub use self::plan::{Plan, Plans, SegmentPlan};
 
 use self::candidate::Source;

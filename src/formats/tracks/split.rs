@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::addressing;
 use super::candidate::{Candidate, Destination, Scope, Source};
-use super::captions::Captioned;
+use super::captions::{self, Captioned};
 use super::carry;
 use super::choose::{self, Choice};
 use super::clocks::Clocks;
@@ -87,18 +87,12 @@ impl Splitting<'_> {
             sets.push(set_of_one(&recipes, segments, findings));
         }
 
-        let has_captions = |each: &Representation| {
-            media
-                .survey
-                .media(each)
-                .is_some_and(|media| media.tracks.iter().any(|track| track.has_captions))
-        };
         let kept = sets
             .iter()
             .take(untouched)
             .flat_map(|set| &set.representations);
         self.captioned.extend(
-            kept.filter(|each| has_captions(each))
+            kept.filter(|each| captions::are_in(each, media.survey))
                 .map(|each| (period.id.clone(), each.id.clone())),
         );
 

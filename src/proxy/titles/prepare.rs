@@ -303,7 +303,13 @@ impl Attempt {
             .flat_map(Survey::results)
             .filter_map(|probed| probed.fault.as_ref());
 
-        self.title.is_err() || faults.any(may_pass) || self.findings.has(Code::SegmentMissing)
+        // A title that passes as it is has no surveys, but may have been probed.
+        let is_unreviewed = self.surveys.is_empty() && self.findings.has(Code::ProbeFailed);
+
+        self.title.is_err()
+            || faults.any(may_pass)
+            || is_unreviewed
+            || self.findings.has(Code::SegmentMissing)
     }
 
     /// A digest of the bytes that were probed, in any order, if every probe worked.
