@@ -2,6 +2,7 @@
 //! reference; every key in here is a promise.
 
 mod access;
+mod origin;
 mod overrides;
 mod route;
 mod values;
@@ -13,9 +14,10 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use access::Network;
+pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
-pub use values::{BaseUrl, LogFormat, Pattern, Size, TimeSpan};
+pub use values::{BaseUrl, Header, HeaderText, LogFormat, Pattern, Size, TimeSpan};
 
 /// The players that the inspector loads.
 const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
@@ -131,7 +133,7 @@ impl Config {
                         format!("{}: line {line}: this route has no origins", file.display())
                     }
                     _ => {
-                        "there is no origin: give --origin URL, or a [[route]] in the configuration"
+                        "there is no origin: give --origin URL or --origin FOLDER, or a [[route]] in the configuration"
                             .into()
                     }
                 },
@@ -171,6 +173,10 @@ impl Config {
         let folder = file.parent().unwrap_or(Path::new(""));
         for (route, place) in config.routes.iter_mut().zip(places.route) {
             route.line = line(place.span().start);
+            for origin in &mut route.origins {
+                origin.place_in(folder);
+            }
+
             let scripts = route
                 .plugins
                 .iter_mut()

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 
+use super::origin::Origin;
 use super::route::PluginUse;
 use super::values::{self, BaseUrl, LogFormat, Size, TimeSpan};
 use crate::formats::Format;
@@ -10,14 +11,14 @@ use crate::formats::Format;
 /// Flags and `HASDASH_*` variables. Those that belong to a route apply to every route.
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct Overrides {
-    /// The origin; repeat it for failover
+    /// The origin, or a folder that holds its files; repeat a URL for failover
     #[arg(
         long,
-        value_name = "URL",
+        value_name = "URL|FOLDER",
         env = "HASDASH_ORIGIN",
         value_delimiter = ','
     )]
-    pub origin: Vec<BaseUrl>,
+    pub origin: Vec<Origin>,
     /// Another name under which manifests address the origin
     #[arg(long, value_name = "URL", env = "HASDASH_ALIAS", value_delimiter = ',')]
     pub alias: Vec<BaseUrl>,

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::access::PassedMethod;
+use super::origin::Origin;
 use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, OldTerminals, Settings};
@@ -20,7 +21,7 @@ pub struct Route {
     pub line: usize,
     pub host: Option<Pattern>,
     pub path: Option<Pattern>,
-    pub origins: Vec<BaseUrl>,
+    pub origins: Vec<Origin>,
     pub aliases: Vec<BaseUrl>,
     pub format: Format,
     /// Which paths are manifests, if not the usual extensions.
@@ -87,6 +88,16 @@ impl Default for Route {
 }
 
 impl Route {
+    /// Every URL under which manifests may address its origin. The first is where they are published.
+    pub fn urls(&self) -> Vec<url::Url> {
+        let aliases = self.aliases.iter().map(|BaseUrl(url)| url.clone());
+        self.origins
+            .iter()
+            .filter_map(Origin::url)
+            .chain(aliases)
+            .collect()
+    }
+
     /// What it says about formats.
     pub fn settings(&self) -> Settings {
         let HasSettings {

@@ -8,50 +8,62 @@ use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 
 use super::error::Error;
+use super::file_body::FileBody;
 use crate::telemetry::metrics;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A body that is still at the origin. Its connection is used again only if it is read to the end.
-pub struct Download {
-    open: Option<(HttpSession, HttpPeer)>,
-    connector: Arc<Connector>,
+/// A body that is still at the origin.
+pub struct Download(Channel);
+
+enum Channel {
+    /// The connection is used again only if the body is read to the end.
+    Http {
+        open: Option<Box<(HttpSession, HttpPeer)>>,
+        connector: Arc<Connector>,
+    },
+    /// `None` for a reply without a body.
+    File(Option<FileBody>),
 }
 
 impl Download {
     pub(super) fn new(session: HttpSession, peer: HttpPeer, connector: &Arc<Connector>) -> Self {
-        Self {
-            open: Some((session, peer)),
+        Self(Channel::Http {
+            open: Some(Box::new((session, peer))),
             connector: connector.clone(),
-        }
+        })
+    }
+
+    pub(super) fn of_file(body: Option<FileBody>) -> Self {
+        Self(Channel::File(body))
     }
 
     /// Gives the connection back, if the body has been read to its end.
     pub async fn release(&mut self) {
-        if let Some((session, peer)) = self.open.take_if(|(session, _)| session.is_body_done()) {
-            Box::pin(
-                self.connector
-                    .release_http_session(session, &peer, Some(IDLE_TIMEOUT)),
-            )
-            .await;
+        if let Channel::Http { open, connector } = &mut self.0
+            && let Some(done) = open.take_if(|open| open.0.is_body_done())
+        {
+            let (session, peer) = *done;
+            Box::pin(connector.release_http_session(session, &peer, Some(IDLE_TIMEOUT))).await;
         }
     }
 
     /// The next bytes, which are valid until the next call.
     pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
         self.release().await;
-        let Some((session, _)) = &mut self.open else {
-            return Ok(None);
+
+        let chunk = match &mut self.0 {
+            Channel::Http { open: None, .. } | Channel::File(None) => Ok(None),
+            Channel::File(Some(body)) => body.next().await,
+            Channel::Http {
+                open: Some(open), ..
+            } => match open.0.read_body_ref().await {
+                // The next call finds the body done, and gives the connection back.
+                Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),
+                Err(error) => Err(Error::from_pingora(&error)),
+            },
         };
 
-        match session.read_body_ref().await {
-            // The next call finds the body done, and gives the connection back.
-            Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),
-            Err(error) => {
-                let error = Error::from_pingora(&error);
-                metrics().origin_error(error.cause());
-                Err(error)
-            }
-        }
+        chunk.inspect_err(|error| metrics().origin_error(error.cause()))
     }
 }

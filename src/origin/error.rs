@@ -22,6 +22,8 @@ pub enum Error {
     Loop,
     #[error("the request's body is larger than the limit of {} MiB", REQUEST_BODY_BYTES >> 20)]
     UploadTooLarge,
+    #[error("the origin is a folder, which is only read")]
+    ReadOnly,
     #[error("the request's body broke off")]
     UploadBroken,
     #[error("the request's body took too long to arrive")]
@@ -50,7 +52,9 @@ impl Error {
             Self::TooLarge(_) => "too-large",
             Self::Busy => "busy",
             Self::Elsewhere(_) | Self::Loop => "redirect",
-            Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled => "client",
+            Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled | Self::ReadOnly => {
+                "client"
+            }
         }
     }
 

@@ -14,7 +14,7 @@ use super::error::Error;
 use super::redirect;
 use super::request::Request;
 use super::server::{Connection, Server};
-use crate::config;
+use crate::config::{self, BaseUrl};
 use crate::limits::REDIRECTS;
 use crate::model::href;
 use crate::store::redirect_location;
@@ -27,7 +27,7 @@ pub struct Failover {
 }
 
 impl Failover {
-    pub fn new(route: &config::Route) -> Result<Self, String> {
+    pub fn new(urls: &[&BaseUrl], route: &config::Route) -> Result<Self, String> {
         let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
         if let Some(file) = &route.ca_file {
             // pingora would panic on a file that it cannot read.
@@ -45,9 +45,9 @@ impl Failover {
         }
 
         let connector = Arc::new(Connector::new(Some(options)));
-        let server = |url| Server::new(url, connector.clone(), route.timeouts);
+        let server = |url: &&BaseUrl| Server::new(url, connector.clone(), route.timeouts);
         Ok(Self {
-            servers: route.origins.iter().map(server).collect(),
+            servers: urls.iter().map(server).collect(),
         })
     }
 

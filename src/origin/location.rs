@@ -94,7 +94,7 @@ impl Opener {
             Some(site) => site.clone(),
             None => {
                 let route = config::Route {
-                    origins: vec![root.parse()?],
+                    origins: vec![config::Origin::Server(root.parse()?)],
                     aliases: self.aliases.clone(),
                     ..config::Route::default()
                 };

@@ -8,11 +8,12 @@ mod error;
 mod extract;
 mod failover;
 mod fan_out;
+mod file_body;
 mod files;
 mod fill;
 mod flight;
+mod folder;
 mod forwarding;
-
 mod location;
 mod memory;
 mod progress;

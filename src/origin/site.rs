@@ -11,11 +11,12 @@ use regex::Regex;
 use super::download::Download;
 use super::error::Error;
 use super::failover::Failover;
+use super::folder::Folder;
 use super::forwarding::Forwarding;
 use super::reply::Reply;
 use super::request::{Caller, Request};
 use super::upload::Write;
-use crate::config::{self, Lifetimes};
+use crate::config::{self, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
 use crate::model::{Names, digest, href};
 use crate::store::{Head, Part};
@@ -34,11 +35,34 @@ pub struct Site {
     pub names: Names,
     pub lifetimes: Lifetimes,
     pub body_timeout: Duration,
-    servers: Failover,
+    upstream: Upstream,
     headers: HeaderMap,
     pub forwarding: Forwarding,
     ignored_params: Vec<String>,
     health_path: Option<String>,
+}
+
+/// What answers a site's requests.
+enum Upstream {
+    Servers(Failover),
+    Folder(Folder),
+}
+
+impl Upstream {
+    fn new(route: &config::Route) -> Result<Self, String> {
+        if let [Origin::Folder(path, symlinks)] = route.origins.as_slice() {
+            return Folder::new(path, *symlinks, route.timeouts.read.0).map(Self::Folder);
+        }
+
+        let urls = route.origins.iter().map(|origin| match origin {
+            Origin::Server(url) => Ok(url),
+            Origin::Folder(path, _) => Err(format!(
+                "{} is no URL, and a folder has to be a route's only origin",
+                path.display()
+            )),
+        });
+        Failover::new(&urls.collect::<Result<Vec<_>, _>>()?, route).map(Self::Servers)
+    }
 }
 
 impl Site {
@@ -53,13 +77,10 @@ impl Site {
                 &route.ignore_params,
             )),
             origin_id: digest(&route.origins.first()),
-            names: Names::new(
-                route.origins.iter().chain(&route.aliases).map(|url| &url.0),
-                paths,
-            ),
+            names: Names::new(&route.urls(), paths),
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
-            servers: Failover::new(route)?,
+            upstream: Upstream::new(route)?,
             headers: route
                 .headers
                 .iter()
@@ -98,10 +119,17 @@ impl Site {
         let span =
             trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
 
-        let result = self
-            .servers
-            .get(request, &headers, &self.forwarding.ignored_cookies)
-            .await;
+        let result = match &self.upstream {
+            Upstream::Servers(servers) => {
+                let ignored = &self.forwarding.ignored_cookies;
+                servers.get(request, &headers, ignored).await
+            }
+            Upstream::Folder(folder) => {
+                metrics().origin_request();
+                let result = folder.get(request, known).await;
+                result.inspect_err(|error| metrics().origin_error(error.cause()))
+            }
+        };
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result
     }
@@ -122,6 +150,10 @@ impl Site {
 
     /// Sends a request to the first server that takes a connection, and to no other after that.
     pub(super) async fn write(&self, write: Write<'_>) -> Result<Reply, Error> {
+        let Upstream::Servers(servers) = &self.upstream else {
+            return Err(Error::ReadOnly);
+        };
+
         let length = write.upload.as_ref().and_then(|upload| upload.length);
         if length > Some(REQUEST_BODY_BYTES) {
             return Err(Error::UploadTooLarge);
@@ -132,7 +164,7 @@ impl Site {
         let mut headers = self.own_headers(&caller);
         let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
 
-        let result = match self.servers.connect_to_write().await {
+        let result = match servers.connect_to_write().await {
             Ok((server, connection)) => server.write(connection, write, &headers).await,
             Err(error) => Err(error),
         };
@@ -189,8 +221,11 @@ impl Site {
 
     /// Checks the servers for as long as the site is in use. One server alone is always tried anyway.
     pub async fn watch_health(site: Weak<Self>) {
-        while let Some(site) = site.upgrade().filter(|site| site.servers.has_spare()) {
-            site.servers
+        while let Some(site) = site.upgrade()
+            && let Upstream::Servers(servers) = &site.upstream
+            && servers.has_spare()
+        {
+            servers
                 .check_health(site.health_path.as_deref(), &site.headers)
                 .await;
             drop(site);

@@ -63,6 +63,7 @@ impl From<origin::Error> for Refusal {
                 .retry_after(Some(HeaderValue::from(1))),
             origin::Error::UploadTooLarge => Self::new(StatusCode::PAYLOAD_TOO_LARGE, error),
             origin::Error::UploadStalled => Self::new(StatusCode::REQUEST_TIMEOUT, error),
+            origin::Error::ReadOnly => Self::new(StatusCode::METHOD_NOT_ALLOWED, error),
             origin::Error::UploadBroken => Self::bad_request(error),
             _ => Self::bad_gateway(error),
         }

@@ -19,6 +19,7 @@ mod configuration;
 mod confinement;
 mod dece;
 mod derived_urls;
+mod folder;
 mod has_joined;
 mod hls;
 mod hybrid;

@@ -1,0 +1,91 @@
+//! Where a route's files are: on a server, or in a folder.
+
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use super::values::BaseUrl;
+use crate::model::{href, quoted};
+
+/// What stands for a folder wherever a URL is needed. No host can have this name (RFC 2606).
+pub const FOLDER_URL: &str = "http://folder.invalid";
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Deserialize)]
+#[serde(try_from = "String")]
+pub enum Origin {
+    Server(BaseUrl),
+    Folder(PathBuf, Symlinks),
+}
+
+/// Which of a folder's symbolic links are followed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Symlinks {
+    /// Those that end inside it. No setting gives a route any other.
+    Inside,
+    /// All, for files that the user names on the command line.
+    All,
+}
+
+impl Origin {
+    /// The URL against which its manifests' references are resolved.
+    pub fn url(&self) -> Option<url::Url> {
+        match self {
+            Self::Server(BaseUrl(url)) => Some(url.clone()),
+            Self::Folder(..) => FOLDER_URL.parse().ok(),
+        }
+    }
+
+    /// Makes a relative path one from `folder`.
+    pub fn place_in(&mut self, folder: &Path) {
+        if let Self::Folder(path, _) = self {
+            *path = folder.join(&path);
+        }
+    }
+}
+
+impl FromStr for Origin {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        // `old-origin:8080` has the form of a URL too, and is no folder.
+        if !href::parts(text.trim()).scheme.is_empty() {
+            return text.parse().map(Self::Server);
+        }
+
+        match text.trim() {
+            "" => Err(format!(
+                "expected a URL or a folder, found {}",
+                quoted(text)
+            )),
+            _ => Ok(Self::Folder(text.into(), Symlinks::Inside)),
+        }
+    }
+}
+
+impl TryFrom<String> for Origin {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Origin, Symlinks};
+
+    #[test]
+    fn what_has_no_scheme_is_a_folder() {
+        assert!(matches!(
+            "https://old.example/vod".parse(),
+            Ok(Origin::Server(_))
+        ));
+        assert_eq!(
+            "./a:b".parse(),
+            Ok(Origin::Folder("./a:b".into(), Symlinks::Inside))
+        );
+
+        for mistake in ["old-origin:8080", "ftp://old.example", ""] {
+            assert!(mistake.parse::<Origin>().is_err(), "{mistake}");
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Reading a reply's body from a file, off the request threads.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::error::Error;
+
+const CHUNK_BYTES: u64 = 256 << 10;
+
+pub struct FileBody {
+    file: Arc<File>,
+    offset: u64,
+    remaining: u64,
+    buffer: Vec<u8>,
+    timeout: Duration,
+}
+
+impl FileBody {
+    pub fn new(file: File, offset: u64, length: u64, timeout: Duration) -> Self {
+        Self {
+            file: Arc::new(file),
+            offset,
+            remaining: length,
+            buffer: Vec::new(),
+            timeout,
+        }
+    }
+
+    /// The next bytes, which are valid until the next call.
+    pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
+        let length = self.remaining.min(CHUNK_BYTES);
+        if length == 0 {
+            return Ok(None);
+        }
+
+        let (file, offset) = (self.file.clone(), self.offset);
+        let mut buffer = std::mem::take(&mut self.buffer);
+        let reading = tokio::task::spawn_blocking(move || {
+            buffer.resize(length as usize, 0);
+            file.read_exact_at(&mut buffer, offset).map(|()| buffer)
+        });
+
+        let read = tokio::time::timeout(self.timeout, reading)
+            .await
+            .map_err(|_| Error::Timeout("read the file"))?;
+        self.buffer = read
+            .unwrap_or_else(|lost| Err(lost.into()))
+            .map_err(|cause| Error::Broken(format!("the file cannot be read: {cause}")))?;
+
+        self.offset += length;
+        self.remaining -= length;
+        Ok(Some(&self.buffer))
+    }
+}

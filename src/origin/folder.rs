@@ -1,0 +1,256 @@
+//! A folder as an origin. It answers as a static web server would, so that the cache and all that
+//! is above it need not know.
+
+use std::ffi::OsStr;
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Component, Path, PathBuf};
+use std::time::Duration;
+
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
+use http::{StatusCode, header};
+use percent_encoding::percent_decode_str;
+use pingora_http::ResponseHeader;
+use rustix::fs::OFlags;
+use rustix::io::Errno;
+
+use super::download::Download;
+use super::error::Error;
+use super::file_body::FileBody;
+use super::request::Request;
+use crate::config::Symlinks;
+use crate::model::ByteRange;
+use crate::store::Head;
+
+#[derive(Clone)]
+pub struct Folder {
+    /// It is resolved for each file, so that it may be a link that is moved, or be mounted anew.
+    root: PathBuf,
+    symlinks: Symlinks,
+    /// For opening a file, and for each read: a network volume can hang.
+    timeout: Duration,
+}
+
+impl Folder {
+    pub fn new(root: &Path, symlinks: Symlinks, timeout: Duration) -> Result<Self, String> {
+        match fs::metadata(root) {
+            Ok(found) if found.is_dir() => Ok(Self {
+                root: root.to_owned(),
+                symlinks,
+                timeout,
+            }),
+            Ok(_) => Err(format!(
+                "the origin {} is a file; give the folder that holds the titles",
+                root.display()
+            )),
+            Err(cause) => Err(format!(
+                "the origin {} is neither a URL that starts with http:// or https://, nor a folder: {cause}",
+                root.display()
+            )),
+        }
+    }
+
+    /// With `known`, a file that is still that version gets a 304.
+    pub async fn get(
+        &self,
+        request: &Request,
+        known: Option<&Head>,
+    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        let Some(path) = relative_path(&request.target) else {
+            return without_body(head(StatusCode::NOT_FOUND, [])?);
+        };
+
+        let (folder, media_type) = (self.clone(), media_type(&path));
+        let opening = tokio::task::spawn_blocking(move || folder.open(&path));
+        let opened = tokio::time::timeout(self.timeout, opening)
+            .await
+            .map_err(|_| Error::Timeout("open the file"))?
+            .map_err(|_| Error::Broken("the file was not opened".into()))?;
+
+        let (file, metadata) = match opened {
+            Ok(found) => found,
+            Err(cause) => return without_body(head(status_for(&cause)?, [])?),
+        };
+
+        let size = metadata.len();
+        let tag = entity_tag(&metadata);
+        let is_known = known
+            .and_then(|known| known.headers.get(header::ETAG))
+            .is_some_and(|known| *known == tag);
+
+        let mut fields = vec![
+            (header::CONTENT_TYPE, media_type.into()),
+            (header::ETAG, tag),
+        ];
+        fields.extend(last_modified(&metadata).map(|date| (header::LAST_MODIFIED, date)));
+        if is_known {
+            return without_body(head(StatusCode::NOT_MODIFIED, fields)?);
+        }
+
+        let (status, first, length) = match request.part.map(|part| part.within(size)) {
+            None => (StatusCode::OK, 0, size),
+            Some(None) if size == 0 => (StatusCode::OK, 0, 0),
+            Some(None) => {
+                let range = (header::CONTENT_RANGE, format!("bytes */{size}"));
+                return without_body(head(StatusCode::RANGE_NOT_SATISFIABLE, [range])?);
+            }
+            Some(Some(range @ ByteRange { first, .. })) => {
+                fields.push((header::CONTENT_RANGE, format!("bytes {range}/{size}")));
+                (StatusCode::PARTIAL_CONTENT, first, range.length())
+            }
+        };
+
+        fields.push((header::CONTENT_LENGTH, length.to_string()));
+        let body = FileBody::new(file, first, length, self.timeout);
+        Ok((head(status, fields)?, Download::of_file(Some(body))))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<(File, Metadata)> {
+        // A volume that has gone is the origin's trouble, and no proof that a file has.
+        let root = fs::canonicalize(&self.root)
+            .map_err(|cause| io::Error::other(cause.kind().to_string()))?;
+        let resolved = fs::canonicalize(root.join(path))?;
+
+        let (folder, inside) = match self.symlinks {
+            Symlinks::Inside => (root.as_path(), resolved.strip_prefix(&root).ok()),
+            Symlinks::All => (
+                resolved.parent().unwrap_or(&root),
+                resolved.file_name().map(Path::new),
+            ),
+        };
+        let inside = inside
+            .filter(|_| resolved.is_file())
+            .ok_or(ErrorKind::NotFound)?;
+
+        // The path may have changed since it was resolved. cap-std then refuses a way out, and a pipe
+        // does not block.
+        let mut options = OpenOptions::new();
+        options
+            .read(true)
+            .custom_flags(OFlags::NONBLOCK.bits().cast_signed());
+        let folder = Dir::open_ambient_dir(folder, cap_std::ambient_authority())?;
+        let file = folder.open_with(inside, &options)?.into_std();
+
+        let metadata = file.metadata()?;
+        match metadata.is_file() {
+            true => Ok((file, metadata)),
+            false => Err(ErrorKind::NotFound.into()),
+        }
+    }
+}
+
+/// The path below the folder that a request names. Names that start with a dot are hidden, since
+/// they hold such things as keys, repositories and unfinished copies.
+pub fn relative_path(target: &str) -> Option<PathBuf> {
+    let encoded = target.split(['?', '#']).next()?.trim_start_matches('/');
+    let decoded: Vec<u8> = percent_decode_str(encoded).collect();
+    let path = Path::new(OsStr::from_bytes(&decoded));
+
+    let is_plain = |step: Component<'_>| matches!(step, Component::Normal(name) if !name.as_bytes().starts_with(b"."));
+    (path.components().all(is_plain) && !decoded.contains(&0)).then(|| path.to_owned())
+}
+
+fn status_for(cause: &io::Error) -> Result<StatusCode, Error> {
+    match cause.kind() {
+        ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::InvalidFilename => {
+            Ok(StatusCode::NOT_FOUND)
+        }
+        _ if Errno::from_io_error(cause) == Some(Errno::LOOP) => Ok(StatusCode::NOT_FOUND),
+        ErrorKind::PermissionDenied => Ok(StatusCode::FORBIDDEN),
+        _ => Err(Error::Connect(format!(
+            "its folder cannot be read: {cause}"
+        ))),
+    }
+}
+
+/// The same on every replica that mounts the volume, so it leaves the inode out.
+fn entity_tag(file: &Metadata) -> String {
+    format!(
+        "\"{:x}.{:x}-{:x}\"",
+        file.mtime(),
+        file.mtime_nsec(),
+        file.len()
+    )
+}
+
+/// `None` for a time that HTTP has no date for.
+fn last_modified(file: &Metadata) -> Option<String> {
+    const YEAR_10000: i64 = 253_402_300_800;
+
+    let time = file
+        .modified()
+        .ok()
+        .filter(|_| (0..YEAR_10000).contains(&file.mtime()));
+    time.map(httpdate::fmt_http_date)
+}
+
+/// Nothing is served as a page, whatever its name.
+fn media_type(path: &Path) -> &'static str {
+    let extension = path.extension().and_then(OsStr::to_str).unwrap_or("");
+
+    match extension.to_ascii_lowercase().as_str() {
+        "mpd" => "application/dash+xml",
+        "3gm" => "video/vnd.3gpp.mpd",
+        "m3u8" => "application/vnd.apple.mpegurl",
+        "mp4" | "m4s" | "m4v" | "cmfv" | "3gs" | "3gp" => "video/mp4",
+        "m4a" | "cmfa" => "audio/mp4",
+        "ts" | "m2ts" | "mts" => "video/mp2t",
+        "aac" => "audio/aac",
+        "webm" => "video/webm",
+        "vtt" => "text/vtt",
+        "srt" => "application/x-subrip",
+        "ttml" | "dfxp" => "application/ttml+xml",
+        "jpg" | "jpeg" => "image/jpeg",
+        "png" => "image/png",
+        _ => "application/octet-stream",
+    }
+}
+
+fn head(
+    status: StatusCode,
+    fields: impl IntoIterator<Item = (header::HeaderName, String)>,
+) -> Result<Box<ResponseHeader>, Error> {
+    let build = || -> pingora_core::Result<_> {
+        let mut head = ResponseHeader::build_no_case(status, None)?;
+        head.insert_header(header::CONTENT_LENGTH, 0)?;
+        for (name, value) in fields {
+            head.insert_header(name, value)?;
+        }
+        Ok(Box::new(head))
+    };
+
+    build().map_err(|error| Error::from_pingora(&error))
+}
+
+fn without_body(head: Box<ResponseHeader>) -> Result<(Box<ResponseHeader>, Download), Error> {
+    Ok((head, Download::of_file(None)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::relative_path;
+
+    #[test]
+    fn a_path_is_decoded_once_and_loses_its_query() {
+        assert_eq!(
+            relative_path("/a%20b//%2531.ts?t=1"),
+            Some("a b/%31.ts".into())
+        );
+    }
+
+    #[test]
+    fn no_path_climbs_starts_anew_or_names_what_is_hidden() {
+        for target in [
+            "/a/../b",
+            "/%2e%2e/b",
+            "/%2fetc/passwd",
+            "/.git/config",
+            "/a/.1.ts.part",
+            "/a%00",
+        ] {
+            assert_eq!(relative_path(target), None, "{target}");
+        }
+    }
+}
