@@ -27,6 +27,8 @@ mod xml;
 // Input and output: only these may touch a file, a socket or a clock (see clippy.toml).
 #[allow(clippy::disallowed_methods)]
 mod audit;
+#[allow(clippy::disallowed_methods)]
+mod catalog;
 #[doc(hidden)]
 #[allow(clippy::disallowed_methods)]
 pub mod cli;

@@ -1,42 +1,35 @@
 //! Everything that is checked of one title.
 
-use super::apple::HlsOffer;
-use super::existence;
-use super::subject::Subject;
+use super::channel;
+use super::judgement::Audited;
+use super::source::Described;
 use super::subtitles::SubtitleTrack;
-use super::trial::Trial;
-use super::verdict::{Audited, Evidence};
+use super::verdict::{Evidence, Offers};
+use super::{existence, segments};
+use crate::catalog::{Catalog, Subject};
 use crate::clock;
-use crate::formats::dash::shape::shortcomings;
 use crate::formats::{Format, dash, dece, has};
 use crate::media::Fault;
-use crate::media::probe::{self, Depth, Source, Survey};
-use crate::model::{
-    Code, Container, DERIVED_MARKER, Dialect, Error, Findings, Presentation, Representation, Time,
-    Timeline,
-};
-use crate::origin::{Location, Opener};
-use crate::title::{self, Sniff, Title, describe};
+use crate::model::{Code, Dialect, Findings, Presentation};
+use crate::proxy::{Served, Visit};
+use crate::title::{Sniff, Title};
 
 pub struct Examiner {
-    pub opener: Opener,
-    /// Whether to look for every segment, and not only the first and the last.
+    pub catalog: Catalog,
+    /// Whether to read and cut every segment, and not only look for the first and the last.
     pub all_segments: bool,
 }
 
 impl Examiner {
     /// `None` for a file in a folder that turns out to be no manifest.
     pub async fn audit(&self, subject: &Subject) -> Option<Audited> {
-        let location = &subject.location;
         let mut evidence = Evidence::default();
-        match self.opener.read(location).await {
-            Ok((bytes, _)) if subject.is_from_folder && is_something_else(location, &bytes) => {
-                return None;
-            }
-            Ok((bytes, url)) => {
-                if let Err(error) = self.examine(location, &bytes, &url, &mut evidence).await {
-                    evidence.findings.add(Code::Unreadable, "MPD", error);
-                }
+
+        match self.catalog.open(&subject.location).await {
+            Ok(visit) if subject.is_something_else(&visit.manifest.bytes) => return None,
+            Ok(visit) => {
+                self.examine(&visit, &mut evidence).await;
+                evidence.findings = with_local_names(&evidence.findings, &visit);
             }
             Err(fault @ Fault::Unavailable(_)) => {
                 evidence.findings.add(Code::Unavailable, "MPD", fault)
@@ -44,119 +37,149 @@ impl Examiner {
             Err(fault) => evidence.findings.add(Code::Unreadable, "MPD", fault),
         }
 
-        Some(evidence.judge(location.to_string()))
+        Some(evidence.judge(subject.name.clone()))
     }
 
-    async fn examine(
-        &self,
-        location: &Location,
-        manifest: &[u8],
-        url: &str,
-        evidence: &mut Evidence,
-    ) -> Result<(), Error> {
+    async fn examine(&self, visit: &Visit, evidence: &mut Evidence) -> Option<()> {
         let findings = &mut evidence.findings;
-        let source = title::read(manifest, url, None, findings)?;
+        if matches!(visit.manifest.sniff(), Sniff::Playlist { .. }) {
+            findings.add(Code::NotUnderstood, "MPD", "it is an HLS playlist");
+            return None;
+        }
+
+        let as_dash = visit.serve(Format::DASH).await;
+        let source = read(visit, &as_dash, findings)?;
         evidence.dialect = Some(source.dialect);
-        // What lies in another document is not seen, which does not make it wrong.
-        for remote in source.periods.iter().filter(|period| period.is_remote()) {
-            findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
-        }
-        for remote in source
-            .representations()
-            .filter(|each| each.segments.is_remote())
-        {
-            findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
+
+        check_manifest(&source, visit.manifest.bytes.len(), findings);
+        if let Some(cause) = channel::has_stopped(&source, clock::now()) {
+            findings.add(Code::ChannelStopped, "MPD", cause);
+            return None;
         }
 
-        let surroundings = self
-            .opener
-            .surroundings(location, url)
-            .map_err(Error::new)?;
+        let described = describe(visit, source, as_dash, findings).await?;
+        evidence.subtitles = SubtitleTrack::all(&described.presentation, &described.surveys);
+        if described.surveys.iter().all(|survey| survey.is_off_air) {
+            findings.add(
+                Code::Unavailable,
+                "MPD",
+                "none of its Periods is on the air",
+            );
+        }
 
-        let media = &*surroundings.media;
-        let trial = Trial {
-            manifest,
-            url,
-            surroundings: &surroundings,
-            index_all: self.all_segments,
-            now: clock::now(),
+        let split = visit.serve(Format::DASH_SPLIT).await;
+        let mut offers = Offers {
+            split: read_served(visit, Format::DASH_SPLIT, &split),
+            hls_refusal: visit.serve(Format::HLS).await.document.err(),
+            fallback: None,
+            source: Presentation::default(),
         };
 
-        let described = match source.dialect {
-            Dialect::Has => {
-                has::rules::check(&source, has::rules::Subject::Source, findings);
-                match trial.serve(Format::DASH, findings).await {
-                    Ok(Title::Converted(converted)) => {
-                        evidence.subtitles =
-                            SubtitleTrack::all(&converted.presentation, &converted.surveys);
-                        with_lists_of(&source, converted.presentation)
-                    }
-                    Ok(Title::Unchanged(_)) => source,
-                    // Without its media a title may have no known end, which is not its fault.
-                    Err(_) if findings.has(Code::NotProbed) || findings.has(Code::ProbeFailed) => {
-                        return Ok(());
-                    }
-                    Err(error) => return Err(error),
-                }
-            }
-            Dialect::Dash => {
-                dash::rules::check(&source, manifest.len(), findings);
-                dece::rules::check(&source, findings);
-                evidence.as_has = trial
-                    .serve(Format::HAS, &mut Findings::default())
-                    .await
-                    .err();
+        if self.all_segments {
+            let refusal =
+                segments::check(visit, &described, offers.split.as_ref().ok(), findings).await;
+            offers.split = refusal.map_or(offers.split, Err);
+        } else {
+            existence::check(&described.presentation, &visit.reader(), findings).await;
+        }
+        note_losses(&split.findings, findings);
 
-                let (probed, surveys) = probe_dash(source, media, trial.now, findings).await;
-                evidence.subtitles = SubtitleTrack::all(&probed, &surveys);
-                probed
-            }
-        };
-
-        existence::check(&described, media, self.all_segments, findings).await;
-        evidence.note_codecs(&described);
-
-        let mut of_split = Findings::default();
-        evidence.as_split = trial.serve(Format::DASH_SPLIT, &mut of_split).await.err();
-        note_losses(&of_split, &mut evidence.findings);
-
-        evidence.as_hls = match trial.serve(Format::HLS, &mut Findings::default()).await {
-            Ok(Title::Converted(converted)) => Some(Ok(HlsOffer::of(&converted.presentation))),
-            Ok(Title::Unchanged(_)) => None,
-            Err(error) => Some(Err(error)),
-        };
-        Ok(())
+        if offers.leaves_terminals_out(findings) {
+            offers.fallback = fallback_for_terminals(visit, findings).await;
+        }
+        offers.source = described.presentation;
+        evidence.offers = Some(offers);
+        Some(())
     }
 }
 
-/// Puts the source's lists of URLs back where the conversion has aliases, which only a proxy serves.
-fn with_lists_of(source: &Presentation, mut converted: Presentation) -> Presentation {
-    for period in &mut converted.periods {
-        let named = |id: &str| source.periods.iter().find(|each| each.id == id);
-        let Some(original) =
-            named(&period.id).or_else(|| named(title::source_period_id(&period.id)))
-        else {
-            continue;
-        };
+/// The origin's manifest, if hasdash can read it.
+fn read(visit: &Visit, as_dash: &Served, findings: &mut Findings) -> Option<Presentation> {
+    let code = match as_dash.document {
+        Ok(_) => Code::NotUnderstood,
+        Err(_) => Code::Unreadable,
+    };
 
-        for representation in period.representations_mut() {
-            let segments = &mut representation.segments;
-            let listed = original
-                .representations()
-                .find(|each| each.id == representation.id);
+    let read = visit.read_source(findings);
+    read.map_err(|error| findings.add(code, "MPD", error)).ok()
+}
 
-            if let Some(listed) = listed.filter(|_| segments.base().contains(DERIVED_MARKER)) {
-                let mut own = listed.segments.clone();
-                let skipped = segments.first_number.saturating_sub(own.first_number);
-                own.keep(skipped, segments.timeline.count().unwrap_or(u64::MAX));
+fn read_served(visit: &Visit, format: Format, served: &Served) -> Result<Presentation, String> {
+    let document = served.document.as_ref().map_err(String::clone)?;
+    visit
+        .read_served(format, document)
+        .map_err(|error| error.to_string())
+}
 
-                own.timeline = std::mem::take(&mut segments.timeline);
-                *segments = own;
-            }
-        }
+fn check_manifest(source: &Presentation, bytes: usize, findings: &mut Findings) {
+    // What lies in another document is not seen, which does not make it wrong.
+    for remote in source.periods.iter().filter(|period| period.is_remote()) {
+        findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
+    }
+    for remote in source
+        .representations()
+        .filter(|each| each.segments.is_remote())
+    {
+        findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
     }
 
-    converted
+    match source.dialect {
+        Dialect::Has => has::rules::check(source, has::rules::Subject::Source, findings),
+        Dialect::Dash => {
+            dash::rules::check(source, bytes, findings);
+            dece::rules::check(source, findings);
+        }
+    }
+}
+
+/// `None` if the proxy refuses the title even as DASH.
+async fn describe(
+    visit: &Visit,
+    source: Presentation,
+    as_dash: Served,
+    findings: &mut Findings,
+) -> Option<Described> {
+    let served = read_served(visit, Format::DASH, &as_dash);
+    findings.extend(as_dash.findings.as_slice());
+
+    if let Err(refusal) = &as_dash.document {
+        // Without its media a title may have no known end, which is not its fault.
+        if !findings.has(Code::NotProbed) && !findings.has(Code::ProbeFailed) {
+            findings.add(Code::Unreadable, "MPD", refusal);
+        }
+        return None;
+    }
+
+    let mut described = match (source.dialect, as_dash.title) {
+        (Dialect::Has, Some(Title::Converted(converted))) => {
+            Described::of_has(&source, converted.presentation, converted.surveys, findings)
+        }
+        (_, title) => {
+            let repaired = match title {
+                Some(Title::Converted(converted)) => converted.presentation,
+                _ => source,
+            };
+            Described::of_dash(repaired, &visit.reader(), clock::now(), findings).await
+        }
+    };
+
+    if let Ok(served) = served {
+        let gone = described.keep_to(&served);
+        findings.forget_errors(|place| gone.contains(place));
+    }
+    Some(described)
+}
+
+/// The format in which OIPF terminals can have a title that neither kind of DASH brings to them.
+async fn fallback_for_terminals(visit: &Visit, findings: &Findings) -> Option<Format> {
+    let as_has = visit.serve(Format::HAS).await;
+    let is_outside = as_has.findings.has(Code::OutsideHas) || findings.has(Code::HasSegments);
+    if as_has.document.is_ok() && !is_outside {
+        return Some(Format::HAS);
+    }
+
+    let joined = visit.serve(Format::HAS_JOINED).await;
+    joined.document.is_ok().then_some(Format::HAS_JOINED)
 }
 
 /// Adds what `dash-split` leaves out, unless media that could not be read already explains it.
@@ -173,93 +196,21 @@ fn note_losses(of_split: &Findings, findings: &mut Findings) {
     }
 
     for finding in of_split.as_slice() {
-        if matches!(
-            finding.kind,
-            Code::CannotSplit | Code::Dropped | Code::ReceiverMix
-        ) {
+        if finding.kind.is_loss() {
             findings.add(finding.kind, finding.place(), finding.message());
         }
     }
 }
 
-fn is_something_else(location: &Location, bytes: &[u8]) -> bool {
-    let is_xml = matches!(location, Location::File(path) if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml")));
-    match Sniff::of(bytes) {
-        Sniff::OtherXml => is_xml,
-        Sniff::Unreadable => is_xml && memchr::memmem::find(bytes, b"MPD").is_none(),
-        _ => false,
-    }
-}
-
-/// Compares a DASH title with its media. It is served as it is, so what it fails to say counts.
-async fn probe_dash(
-    mut presentation: Presentation,
-    media: &dyn Source,
-    now: Time,
-    findings: &mut Findings,
-) -> (Presentation, Vec<Survey>) {
-    for representation in presentation.representations_mut() {
-        if representation.codecs.is_empty() && representation.kind().is_audiovisual() {
-            findings.add(
-                Code::NoCodecs,
-                representation.place(),
-                "the manifest states no codecs",
-            );
-        }
-
-        // A file without an index is still looked for, as the one segment that it is.
-        if probe::expand_index(&mut representation.segments, media)
-            .await
-            .is_err()
-            && representation.segments.timeline.runs.is_empty()
-        {
-            representation.segments.timeline = Timeline::regular(Time::seconds(1), 0, 1);
-            representation.container = Container::Other(representation.media_type().to_owned());
-        }
-    }
-
-    let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
-    for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
-        period
-            .representations()
-            .for_each(|representation| compare(representation, survey, findings));
-        describe::apply(period, survey, Dialect::Dash, findings);
-        shortcomings::note(period, survey, findings);
-    }
-    (presentation, surveys)
-}
-
-fn compare(representation: &Representation, survey: &Survey, findings: &mut Findings) {
-    let Some(media) = survey.media(representation) else {
-        return;
-    };
-
-    if representation.protection.is_empty()
-        && media.tracks.iter().any(|track| track.encryption.is_some())
-    {
-        findings.add(
-            Code::DashProtection,
-            representation.place(),
-            "the media is encrypted, and the manifest has no ContentProtection",
+/// The same findings, with a folder's files named from their manifest.
+fn with_local_names(findings: &Findings, visit: &Visit) -> Findings {
+    let mut renamed = Findings::default();
+    for finding in findings.as_slice() {
+        renamed.add(
+            finding.kind,
+            finding.place(),
+            visit.with_local_names(finding.message()),
         );
     }
-
-    let timeline = &representation.segments.timeline;
-    let real = media
-        .reference()
-        .map(|track| track.first.time(track.first.duration))
-        .filter(|real| *real > Time::ZERO);
-
-    let declared = timeline
-        .get(timeline.started_before(media.position))
-        .map(|span| timeline.length(span.duration));
-    if let Some((real, declared)) = real.zip(declared).filter(|(real, declared)| {
-        real.distance(*declared) * 2 > *declared && timeline.count() != Some(1)
-    }) {
-        findings.add(
-            Code::DurationDiffers,
-            representation.place(),
-            format_args!("a segment is declared as {declared:.3} s, and lasts {real:.3} s"),
-        );
-    }
+    renamed
 }

@@ -1,4 +1,4 @@
-//! The audit as text, as JSON, and as one HTML page.
+//! The audit as text, as JSON, as CSV, and as one HTML page.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
@@ -22,7 +22,7 @@ fn count(titles: &[Audited], is_counted: impl Fn(&Audited) -> bool) -> usize {
 }
 
 pub fn json(titles: &[Audited]) -> Result<String, String> {
-    let summary = Verdict::OF_TITLES.into_iter().map(|verdict| {
+    let summary = Verdict::ALL.into_iter().map(|verdict| {
         (
             verdict,
             count(titles, |title| title.overall.verdict == verdict),
@@ -43,6 +43,68 @@ pub fn html(titles: &[Audited]) -> Result<String, String> {
         .replace("/*STYLE*/", include_str!("../web/page.css"))
         .replace("/*SCRIPT*/", include_str!("../web/report.js"));
     Ok(page.replace("\"REPORT\"", &json(titles)?.replace('<', "\\u003c")))
+}
+
+/// A row for each title. `report.js` saves the same columns.
+pub fn csv(titles: &[Audited]) -> Result<Vec<u8>, String> {
+    const COLUMNS: [&str; 9] = [
+        "title",
+        "format",
+        "verdict",
+        "terminals",
+        "browsers",
+        "hls",
+        "causes",
+        "reason",
+        "remedy",
+    ];
+
+    // Without a byte order mark, Excel takes the file for its own code page.
+    let mut writer = csv::WriterBuilder::new()
+        .terminator(csv::Terminator::CRLF)
+        .quote_style(csv::QuoteStyle::Always)
+        .from_writer("\u{FEFF}".as_bytes().to_vec());
+
+    let row = |title: &Audited| {
+        let overall = &title.overall;
+        let cells = [
+            &title.title,
+            title.format.unwrap_or(""),
+            overall.verdict.name(),
+            title.terminals.verdict.name(),
+            title.browsers.verdict.name(),
+            title.hls.verdict.name(),
+            &overall.causes.join(" "),
+            &overall.reason,
+            overall.remedy,
+        ];
+        cells.map(as_text)
+    };
+
+    for cells in [COLUMNS.map(as_text)]
+        .into_iter()
+        .chain(titles.iter().map(row))
+    {
+        writer
+            .write_record(cells)
+            .map_err(|cause| cause.to_string())?;
+    }
+    writer.into_inner().map_err(|cause| cause.to_string())
+}
+
+/// A cell that no spreadsheet takes for a formula, even one that divides the line at other characters.
+fn as_text(cell: &str) -> String {
+    let mut text = String::new();
+    let mut may_start_cell = true;
+
+    for c in cell.chars().map(|c| if c.is_control() { ' ' } else { c }) {
+        if may_start_cell && "=+-@＝＋－＠".contains(c) {
+            text.push('\'');
+        }
+        may_start_cell = c == ';' || may_start_cell && (c.is_whitespace() || c == '"');
+        text.push(c);
+    }
+    text
 }
 
 pub fn text(titles: &[Audited]) -> String {
@@ -85,6 +147,10 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             .or_default()
             .push(title);
     }
+
+    // The worst verdict comes first, and within it the commonest cause.
+    let mut causes: Vec<_> = causes.into_iter().collect();
+    causes.sort_by_key(|((verdict, _), group)| (*verdict, std::cmp::Reverse(group.len())));
 
     for ((verdict, codes), group) in causes {
         let cause = if codes.is_empty() {
@@ -176,13 +242,7 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
         "", "titles", "OIPF terminals", "browsers", "HLS clients"
     )?;
 
-    for verdict in [
-        Verdict::Plays,
-        Verdict::NeedsDashSplit,
-        Verdict::Unsupported,
-        Verdict::Broken,
-        Verdict::NotChecked,
-    ] {
+    for verdict in Verdict::ALL {
         let [overall, terminals, browsers, hls] = [
             (|t| t.overall.verdict) as fn(&Audited) -> Verdict,
             |t| t.terminals.verdict,
@@ -200,4 +260,32 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     }
 
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::as_text;
+
+    #[test]
+    fn no_cell_starts_a_formula() {
+        assert_eq!(
+            [
+                "=1+1",
+                "\t@SUM(A1)",
+                "-2",
+                "a;=b",
+                "needs-dash-split",
+                "?id=1"
+            ]
+            .map(as_text),
+            [
+                "'=1+1",
+                " '@SUM(A1)",
+                "'-2",
+                "a;'=b",
+                "needs-dash-split",
+                "?id=1"
+            ]
+        );
+    }
 }

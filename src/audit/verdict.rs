@@ -1,187 +1,156 @@
 //! From what was found about a title to what it means.
 
-use serde::Serialize;
-
-use super::apple::HlsOffer;
+use super::clients::{self, Clients};
+use super::judgement::{Audited, Judgement, Verdict};
 use super::subtitles::SubtitleTrack;
-use crate::model::{
-    Code, Dialect, Error, Finding, Findings, Kind, Presentation, Severity, codec_family, codec_kind,
-};
+use crate::formats::{Format, dash};
+use crate::model::{Code, DERIVED_MARKER, Dialect, Findings, Kind, Presentation, Severity, quoted};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Verdict {
-    Broken,
-    NotChecked,
-    /// For one kind of client only: the title is sound, and no format brings it to them.
-    Unsupported,
-    NeedsDashSplit,
-    Plays,
-}
+const NOTHING_TO_DO: &str = "Nothing needs doing.";
 
-impl Verdict {
-    pub const OF_TITLES: [Self; 4] = [
-        Self::Plays,
-        Self::NeedsDashSplit,
-        Self::Broken,
-        Self::NotChecked,
-    ];
-
-    pub fn words(self) -> &'static str {
-        match self {
-            Self::Plays => "plays as it is",
-            Self::NeedsDashSplit => "needs dash-split",
-            Self::Unsupported => "unsupported",
-            Self::Broken => "broken",
-            Self::NotChecked => "not checked",
-        }
-    }
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Judgement {
-    pub verdict: Verdict,
-    /// The codes of the findings behind it.
-    pub causes: Vec<&'static str>,
-    pub reason: String,
-    pub remedy: &'static str,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Audited {
-    pub title: String,
-    /// `HAS` or `DASH`, if it could be read.
-    pub format: Option<&'static str>,
-    #[serde(flatten)]
-    pub overall: Judgement,
-    pub terminals: Judgement,
-    pub browsers: Judgement,
-    pub hls: Judgement,
-    pub subtitles: Vec<SubtitleTrack>,
-    pub findings: Vec<Finding>,
-}
+/// What keeps a title from being checked.
+const UNSEEN: [Code; 5] = [
+    Code::NotProbed,
+    Code::ProbeFailed,
+    Code::Unavailable,
+    Code::NotUnderstood,
+    Code::Interrupted,
+];
+/// What keeps browsers from playing the origin's own segments.
+const UNFIT_FOR_BROWSERS: [Code; 6] = [
+    Code::Muxed,
+    Code::NoTfdt,
+    Code::SharedInit,
+    Code::TransportStream,
+    Code::CodecsWrong,
+    Code::NoCodecs,
+];
+/// What puts the default format outside OIPF's interoperability points. Those adopt MPEG's live
+/// profile, whose segments have a `tfdt`.
+const UNFIT_FOR_TERMINALS: [Code; 4] = [
+    Code::NoOipfProfile,
+    Code::DashProfile,
+    Code::NoTfdt,
+    Code::CodecsWrong,
+];
 
 #[derive(Debug, Default)]
 pub struct Evidence {
     pub findings: Findings,
     pub dialect: Option<Dialect>,
     pub subtitles: Vec<SubtitleTrack>,
-    /// Why it cannot be had in these formats.
-    pub as_split: Option<Error>,
-    pub as_has: Option<Error>,
-    /// What HLS would offer, or why it would offer nothing.
-    pub as_hls: Option<Result<HlsOffer, Error>>,
-    /// The codec of a kind of track that has none which every browser decodes.
-    rare_codecs: Vec<String>,
+    /// `None` if the title did not get that far.
+    pub offers: Option<Offers>,
 }
 
-impl Judgement {
-    fn new(verdict: Verdict, reason: impl ToString, remedy: &'static str) -> Self {
-        Self {
-            verdict,
-            causes: Vec::new(),
-            reason: reason.to_string(),
-            remedy,
-        }
+/// What the proxy has for clients.
+#[derive(Debug)]
+pub struct Offers {
+    /// The Representations of the default format, with the codecs that their media has.
+    pub source: Presentation,
+    /// The `dash-split` that it serves, or why it refuses that or one of its segments.
+    pub split: Result<Presentation, String>,
+    pub hls_refusal: Option<String>,
+    /// A format for OIPF terminals, where neither kind of DASH will do.
+    pub fallback: Option<Format>,
+}
+
+impl Offers {
+    /// Whether neither the default format nor `dash-split` is what OIPF asks of DASH.
+    pub fn leaves_terminals_out(&self, findings: &Findings) -> bool {
+        let is_derived = |split: &Presentation| {
+            let mut files = split
+                .representations()
+                .filter_map(|each| each.segments.get(0));
+            split.live.is_some() || files.any(|file| file.url.contains(DERIVED_MARKER))
+        };
+        let split_helps = self
+            .split
+            .as_ref()
+            .is_ok_and(|split| is_derived(split) && dash::rules::meets_oipf(split));
+
+        findings.has(Code::NoDashForm)
+            || UNFIT_FOR_TERMINALS.iter().any(|code| findings.has(*code)) && !split_helps
     }
 
-    /// The verdict that some findings lead to, if there is one of them.
-    fn from(
-        verdict: Verdict,
-        findings: &Findings,
-        is_cause: impl Fn(&Finding) -> bool,
-    ) -> Option<Self> {
-        let mut causes: Vec<&Finding> = Vec::new();
-        for finding in findings
-            .as_slice()
-            .iter()
-            .filter(|finding| is_cause(finding))
-        {
-            if causes.iter().all(|known| known.kind != finding.kind) {
-                causes.push(finding);
-            }
+    /// What browsers and HLS clients would get, as far as there is something.
+    fn tracks(&self) -> &Presentation {
+        self.split.as_ref().unwrap_or(&self.source)
+    }
+
+    /// Adds what each kind of client lacks for this title.
+    fn note_lacks(&self, findings: &mut Findings) {
+        for codec in Clients::Terminals.undecodable(&self.source) {
+            findings.add(
+                Code::NotInTerminals,
+                "MPD",
+                format_args!("OIPF terminals do not decode {codec}"),
+            );
+        }
+        for codec in Clients::SomeBrowser.undecodable(self.tracks()) {
+            findings.add(
+                Code::NotInBrowsers,
+                "MPD",
+                format_args!("no browser decodes {codec}"),
+            );
+        }
+        for codec in Clients::Apple.undecodable(self.tracks()) {
+            findings.add(
+                Code::NotInApple,
+                "MPD",
+                format_args!("Apple's devices do not decode {codec}"),
+            );
         }
 
-        let reason = causes
-            .iter()
-            .map(|cause| cause.message())
-            .collect::<Vec<_>>()
-            .join("; ");
+        if let Some(system) = clients::system_that_browsers_lack(self.tracks()) {
+            findings.add(
+                Code::NotInBrowsers,
+                "MPD",
+                format_args!("no browser has the DRM system {}", quoted(system)),
+            );
+        }
 
-        Some(Self {
-            verdict,
-            reason,
-            remedy: causes.first()?.remedy(),
-            causes: causes.iter().map(|cause| cause.code()).collect(),
-        })
+        let has =
+            |title: &Presentation, kind| title.representations().any(|each| each.carries(kind));
+        for kind in [Kind::Video, Kind::Audio] {
+            if has(&self.source, kind) && !has(self.tracks(), kind) {
+                let message = format!("none of its {} can be split", kind.name());
+                findings.add(Code::NotInBrowsers, "MPD", &message);
+                findings.add(Code::NotInApple, "MPD", &message);
+            }
+        }
     }
 }
 
 impl Evidence {
-    pub fn note_codecs(&mut self, presentation: &Presentation) {
-        let is_common = |codec: &&String| {
-            [
-                "avc",
-                "vp09",
-                "vp9",
-                "av01",
-                "aac",
-                "mpeg-audio",
-                "opus",
-                "flac",
-            ]
-            .contains(&codec_family(codec).as_str())
+    pub fn judge(mut self, title: String) -> Audited {
+        let is_error = |code: Code| code.severity() == Severity::Error;
+        let for_all = Judgement::because_of(Verdict::Broken, &self.findings, is_error)
+            .or_else(|| self.because_of(Verdict::NotChecked, &UNSEEN));
+
+        let [terminals, browsers, hls] = match (for_all, &self.offers) {
+            (None, Some(offers)) => {
+                offers.note_lacks(&mut self.findings);
+                [
+                    self.for_terminals(offers),
+                    self.for_browsers(offers),
+                    self.for_hls(offers),
+                ]
+            }
+            (all, _) => {
+                let all = all.unwrap_or_else(|| {
+                    Judgement::new(
+                        Verdict::NotChecked,
+                        "it was not tried",
+                        "Run the audit again.",
+                    )
+                });
+                [all.clone(), all.clone(), all]
+            }
         };
 
-        for kind in [Kind::Video, Kind::Audio] {
-            let codecs = || {
-                presentation
-                    .representations()
-                    .flat_map(|r| &r.codecs)
-                    .filter(|codec| codec_kind(codec) == Some(kind))
-            };
-
-            self.rare_codecs.extend(
-                codecs()
-                    .next()
-                    .filter(|_| !codecs().any(|codec| is_common(&codec)))
-                    .cloned(),
-            );
-        }
-    }
-
-    pub fn judge(self, title: String) -> Audited {
-        let is_unseen = |finding: &Finding| {
-            matches!(
-                finding.kind,
-                Code::NotProbed | Code::ProbeFailed | Code::Unavailable
-            )
-        };
-
-        let for_all = Judgement::from(Verdict::Broken, &self.findings, |finding| {
-            finding.severity() == Severity::Error
-        })
-        .or_else(|| Judgement::from(Verdict::NotChecked, &self.findings, is_unseen));
-        let [terminals, browsers, hls] = match for_all {
-            Some(all) => [all.clone(), all.clone(), all],
-            None => [self.for_terminals(), self.for_browsers(), self.for_hls()],
-        };
-
-        // A sound title is judged by what it takes for the clients that can play it at all.
+        // A title that only terminals lack is judged by what it takes for browsers.
         let overall = match (terminals.verdict, browsers.verdict) {
-            (Verdict::Unsupported, Verdict::Unsupported) => Judgement {
-                verdict: Verdict::Plays,
-                reason: format!(
-                    "only on the clients that it was made for: {}",
-                    browsers.reason
-                ),
-                ..browsers.clone()
-            },
-            (verdict, Verdict::Unsupported) => Judgement {
-                verdict,
-                reason: format!("on OIPF terminals only: {}", browsers.reason),
-                ..browsers.clone()
-            },
             (Verdict::NeedsDashSplit, Verdict::Plays) => terminals.clone(),
             _ => browsers.clone(),
         };
@@ -198,119 +167,105 @@ impl Evidence {
         }
     }
 
-    fn for_terminals(&self) -> Judgement {
-        let because = |verdict: Verdict, code: Code| {
-            Judgement::from(verdict, &self.findings, |finding| finding.kind == code)
-        };
-
-        let lacks_profile = if self.as_split.is_none() {
-            Verdict::NeedsDashSplit
-        } else {
-            Verdict::Unsupported
-        };
-
-        let as_has = if self.as_has.is_none() {
-            Verdict::Plays
-        } else {
-            Verdict::Unsupported
-        };
-
-        because(Verdict::Unsupported, Code::NoDashForm)
-            .or_else(|| because(lacks_profile, Code::NoOipfProfile))
-            .or_else(|| because(as_has, Code::DashProfile))
-            .unwrap_or_else(|| {
-                Judgement::new(
-                    Verdict::Plays,
-                    "it meets an OIPF DASH interoperability point",
-                    "Nothing needs doing.",
-                )
-            })
+    fn because_of(&self, verdict: Verdict, causes: &[Code]) -> Option<Judgement> {
+        Judgement::because_of(verdict, &self.findings, |code| causes.contains(&code))
     }
 
-    fn for_hls(&self) -> Judgement {
-        const REPACKAGE: &str = "Package or encode it anew for Apple's devices.";
+    fn for_terminals(&self, offers: &Offers) -> Judgement {
+        if let Some(undecodable) = self.because_of(
+            Verdict::Unsupported,
+            &[Code::NotInTerminals, Code::NoDashForm],
+        ) {
+            return undecodable;
+        }
+
+        let (verdict, remedy) = match offers.fallback {
+            _ if !offers.leaves_terminals_out(&self.findings) => {
+                (Verdict::NeedsDashSplit, "Use format=dash-split.")
+            }
+            Some(format) if format == Format::HAS => {
+                (Verdict::Unsupported, "Offer them format=has.")
+            }
+            Some(_) => (Verdict::Unsupported, "Offer them format=has-joined."),
+            None => (Verdict::Unsupported, "Package it anew for OIPF terminals."),
+        };
+
+        match self.because_of(verdict, &UNFIT_FOR_TERMINALS) {
+            Some(judgement) => Judgement {
+                remedy,
+                ..judgement
+            },
+            None => Judgement::new(
+                Verdict::Plays,
+                "it meets an OIPF DASH interoperability point",
+                NOTHING_TO_DO,
+            ),
+        }
+    }
+
+    fn for_browsers(&self, offers: &Offers) -> Judgement {
+        if let Some(undecodable) = self.because_of(Verdict::Unsupported, &[Code::NotInBrowsers]) {
+            return undecodable;
+        }
+
+        let lacks_codecs = |split: &Presentation| {
+            split
+                .representations()
+                .any(|each| each.codecs.is_empty() && each.kind().is_audiovisual())
+        };
+        let mut judgement = match (
+            self.because_of(Verdict::NeedsDashSplit, &UNFIT_FOR_BROWSERS),
+            &offers.split,
+        ) {
+            (None, _) => Judgement::new(
+                Verdict::Plays,
+                "each track has segments of its own that browsers take",
+                NOTHING_TO_DO,
+            ),
+            (Some(_), Err(refusal)) => refused(Code::CannotSplit, refusal, Code::NotInBrowsers),
+            (Some(_), Ok(split)) if lacks_codecs(split) => refused(
+                Code::NoCodecs,
+                "its codecs cannot be told from its media",
+                Code::NoCodecs,
+            ),
+            (Some(judgement), Ok(_)) => Judgement {
+                remedy: Code::Muxed.remedy(),
+                ..judgement
+            },
+        };
+
+        let rare = Clients::EveryBrowser.undecodable(offers.tracks());
+        if !rare.is_empty() {
+            judgement.reason += &format!("; only some browsers decode {}", rare.join(" and "));
+        }
+        judgement
+    }
+
+    fn for_hls(&self, offers: &Offers) -> Judgement {
         const USE_HLS: &str = "Use format=hls.";
 
-        match &self.as_hls {
-            Some(Ok(HlsOffer {
-                undecodable: Some(codec),
-                ..
-            })) => Judgement::new(
-                Verdict::Unsupported,
-                format_args!("Apple's devices do not decode {codec}"),
-                REPACKAGE,
-            ),
-            Some(Ok(HlsOffer { is_cenc: true, .. })) => Judgement::new(
-                Verdict::Plays,
-                "it plays as HLS, but Apple's devices decrypt cbcs only, and it is cenc",
-                USE_HLS,
-            ),
-            Some(Ok(_)) => Judgement::new(
-                Verdict::Plays,
-                "it plays as HLS, in codecs that Apple's devices decode",
-                USE_HLS,
-            ),
-            Some(Err(error)) => Judgement::new(Verdict::Unsupported, error, REPACKAGE),
-            None => Judgement::new(
-                Verdict::NotChecked,
-                "it was not tried as HLS",
-                "Run the audit again.",
-            ),
-        }
-    }
-
-    fn for_browsers(&self) -> Judgement {
-        const REPACKAGE: &str = "Package or encode it anew for browsers.";
-        let is_decoded_by_some =
-            |codec: &&String| ["hevc", "ac-3", "ec-3"].contains(&codec_family(codec).as_str());
-        if let Some(codec) = self
-            .rare_codecs
-            .iter()
-            .find(|codec| !is_decoded_by_some(codec))
-        {
-            return Judgement::new(
-                Verdict::Unsupported,
-                format_args!("no browser decodes {codec}"),
-                REPACKAGE,
-            );
+        // HLS has the segments of `dash-split`.
+        if let Some(refusal) = offers.split.as_ref().err().or(offers.hls_refusal.as_ref()) {
+            return refused(Code::CannotSplit, refusal, Code::NotInApple);
         }
 
-        let needs_split = |finding: &Finding| {
-            matches!(
-                finding.kind,
-                Code::Muxed | Code::NoTfdt | Code::SharedInit | Code::TransportStream
-            )
-        };
-
-        let mut judgement = match (
-            Judgement::from(Verdict::NeedsDashSplit, &self.findings, needs_split),
-            &self.as_split,
-        ) {
-            (Some(_), Some(error)) => Judgement {
-                causes: vec![Code::CannotSplit.name()],
-                ..Judgement::new(Verdict::Unsupported, error, REPACKAGE)
-            },
-            (Some(judgement), None) => judgement,
-            (None, _) => Judgement::from(Verdict::Unsupported, &self.findings, |finding| {
-                finding.kind == Code::NoCodecs
-            })
+        self.because_of(Verdict::Unsupported, &[Code::NotInApple])
             .unwrap_or_else(|| {
-                Judgement::new(
-                    Verdict::Plays,
-                    "each track has segments of its own that browsers take",
-                    "Nothing needs doing.",
-                )
-            }),
-        };
+                let reason = match clients::is_cenc(offers.tracks()) {
+                    true => {
+                        "it plays as HLS, but Apple's devices decrypt cbcs only, and it is cenc"
+                    }
+                    false => "it plays as HLS, in codecs that Apple's devices decode",
+                };
+                Judgement::new(Verdict::Plays, reason, USE_HLS)
+            })
+    }
+}
 
-        if !self.rare_codecs.is_empty() {
-            judgement.reason = format!(
-                "{}; only some browsers decode {}",
-                judgement.reason,
-                self.rare_codecs.join(" and ")
-            );
-        }
-
-        judgement
+/// For clients whose format the proxy cannot give. The remedy is that of the code `like`.
+fn refused(cause: Code, reason: &str, like: Code) -> Judgement {
+    Judgement {
+        causes: vec![cause.name()],
+        ..Judgement::new(Verdict::Unsupported, reason, like.remedy())
     }
 }

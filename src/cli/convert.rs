@@ -4,7 +4,6 @@ use crate::clock;
 use crate::config::{BaseUrl, PluginUse};
 use crate::formats::Format;
 use crate::formats::has::FirstSegment;
-use crate::limits::PROBE_CONCURRENCY;
 use crate::model::{Findings, Links, Names, Place, href, quoted};
 use crate::origin::{Location, Opener};
 use crate::plugin::{self, Plugin, Plugins};
@@ -63,7 +62,8 @@ pub fn run(arguments: &Arguments) -> Result<(), String> {
 
     let location = Location::parse(&arguments.source);
     let mut findings = Findings::default();
-    let result = super::runtime()?.block_on(convert(arguments, &location, &plugins, &mut findings));
+    let result =
+        super::runtime(1)?.block_on(convert(arguments, &location, &plugins, &mut findings));
     findings.as_slice().iter().for_each(super::complain);
     super::print(result.map_err(|cause| format!("{location}: {cause}"))?)
 }
@@ -74,7 +74,7 @@ async fn convert(
     scripts: &[Plugin],
     findings: &mut Findings,
 ) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let opener = Opener::new(&arguments.alias, PROBE_CONCURRENCY);
+    let opener = Opener::new(&arguments.alias);
     let (manifest, fetched_from) = opener.read(location).await?;
     let url = arguments.base_url.clone().unwrap_or(fetched_from);
 
@@ -83,8 +83,8 @@ async fn convert(
         Target::Has => Format::HAS,
     };
 
-    let surroundings = (!arguments.no_probe)
-        .then(|| opener.surroundings(location, &url))
+    let media = (!arguments.no_probe)
+        .then(|| opener.media(location, &url))
         .transpose()?;
     let path = href::parts(&url).path;
     let request = plugin::Request {
@@ -102,7 +102,7 @@ async fn convert(
     let repairers = plugins();
     let context = Context {
         plugins: Some(&repairers),
-        media: surroundings.as_ref().map(|found| &*found.media),
+        media: media.as_deref(),
         first_segment: arguments.first_segment,
         clock_url: arguments.clock_url.as_deref(),
         now: Some(clock::now()),

@@ -5,6 +5,7 @@ mod convert;
 mod demo;
 mod destination;
 mod hybrid;
+mod titles;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -116,8 +117,12 @@ fn complain(line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }
 
-fn runtime() -> Result<tokio::runtime::Runtime, String> {
+/// Beside a thread for each core, it has `waiting` more for work that blocks. Each keeps memory of its own.
+fn runtime(waiting: usize) -> Result<tokio::runtime::Runtime, String> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+
     tokio::runtime::Builder::new_current_thread()
+        .max_blocking_threads(cores + waiting)
         .enable_all()
         .build()
         .map_err(|cause| cause.to_string())

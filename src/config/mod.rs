@@ -117,6 +117,13 @@ pub struct Log {
 }
 
 impl Config {
+    pub fn with_routes(routes: Vec<Route>) -> Self {
+        Self {
+            routes,
+            ..Self::default()
+        }
+    }
+
     /// Reads the file, if there is one, and lays the overrides over it.
     pub fn load(file: Option<&Path>, overrides: &Overrides) -> Result<Self, String> {
         let mut config = file.map(Self::read).transpose()?.unwrap_or_default();

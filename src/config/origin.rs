@@ -34,6 +34,17 @@ impl Origin {
         }
     }
 
+    /// For the command line, where a host's name without its scheme is a likelier slip than a folder's.
+    pub fn of_flag(text: &str) -> Result<Self, String> {
+        match text.parse()? {
+            Self::Folder(path, _) if !path.exists() => Err(format!(
+                "expected a URL that starts with http:// or https://, or a folder, found {}",
+                quoted(text)
+            )),
+            origin => Ok(origin),
+        }
+    }
+
     /// Makes a relative path one from `folder`.
     pub fn place_in(&mut self, folder: &Path) {
         if let Self::Folder(path, _) = self {

@@ -16,6 +16,7 @@ pub struct Overrides {
         long,
         value_name = "URL|FOLDER",
         env = "HASDASH_ORIGIN",
+        value_parser = Origin::of_flag,
         value_delimiter = ','
     )]
     pub origin: Vec<Origin>,

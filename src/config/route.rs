@@ -19,6 +19,9 @@ pub struct Route {
     /// Where it starts in the file.
     #[serde(skip)]
     pub line: usize,
+    /// Whether it serves no client, and only stands in for one that does, in an audit or an export.
+    #[serde(skip)]
+    pub is_stand_in: bool,
     pub host: Option<Pattern>,
     pub path: Option<Pattern>,
     pub origins: Vec<Origin>,
@@ -55,6 +58,7 @@ impl Default for Route {
     fn default() -> Self {
         Self {
             line: 0,
+            is_stand_in: false,
             host: None,
             path: None,
             origins: Vec::new(),

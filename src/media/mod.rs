@@ -1,5 +1,6 @@
 //! MP4 and TS: finding out what they hold, and making derived segments from them.
 
+pub mod check;
 mod clock;
 mod codec;
 mod coding;

@@ -88,6 +88,14 @@ codes! {
     // Auditing
     Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
     Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";
+    Interrupted "audit-interrupted" Warning "Run the audit again for these titles.";
+    NotUnderstood "manifest-not-understood" Warning "The proxy passes it on unchanged as DASH, and refuses the other formats; try it in a player.";
+    ChannelStopped "channel-stopped" Error "Restart the channel's packager, or take the channel off the list.";
+    NoKeyFrame "key-frame-missing" Warning ["OIPF 5.3"] "Players show a broken picture after a seek or a switch there; package it anew.";
+    CodecsWrong "codecs-wrong" Warning "Use format=dash-split, which states the codecs that the media has.";
+    NotInBrowsers "not-for-browsers" Warning "Package or encode it anew for browsers.";
+    NotInTerminals "not-for-terminals" Warning ["OIPF 4.5"] "Encode it anew for OIPF terminals.";
+    NotInApple "not-for-apple" Warning "Package or encode it anew for Apple's devices.";
     HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; offer them format=has-joined, or correct the groups in the source.";
     HasComponents "has-components" Warning ["OIPF 5.2.2"] "Only HAS terminals mind; correct the components in the source.";
     HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; for HAS terminals that do not, try format=has-joined.";
@@ -100,6 +108,16 @@ codes! {
     DashProtection "dash-protection" Warning ["OIPF 4.2.2, 4.3.2"] "Signal the protection in the manifest.";
     DeceGeneral "dece-constraints" Warning ["DECE Common Streaming 6"] "Correct it, or drop the DECE profile from @profiles.";
     DeceProfile "dece-profile" Warning ["DECE Common Streaming 7"] "Correct it, or drop the DECE profile from @profiles.";
+}
+
+impl Code {
+    /// Whether it says that clients of a format do not get a part of the title.
+    pub fn is_loss(self) -> bool {
+        matches!(
+            self,
+            Self::CannotSplit | Self::Dropped | Self::LeftOut | Self::ReceiverMix
+        )
+    }
 }
 
 #[cfg(test)]

@@ -108,6 +108,21 @@ impl Findings {
         }
     }
 
+    pub fn extend(&mut self, others: &[Finding]) {
+        for other in others {
+            self.add(other.kind, &other.place, &other.message);
+        }
+    }
+
+    /// Drops the errors at the places for which `is_gone` holds.
+    pub fn forget_errors(&mut self, is_gone: impl Fn(&str) -> bool) {
+        let is_moot =
+            |each: &mut Finding| each.severity() == Severity::Error && is_gone(&each.place);
+        for moot in self.list.extract_if(.., is_moot) {
+            self.seen.remove(&(moot.kind, moot.message));
+        }
+    }
+
     pub fn has(&self, kind: Code) -> bool {
         self.list.iter().any(|finding| finding.kind == kind)
     }

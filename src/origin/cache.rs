@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::header;
+use tokio::sync::Semaphore;
 
 use super::body::Body;
 use super::error::Error;
@@ -16,7 +17,7 @@ use super::site::Site;
 use super::upload::Write;
 use super::writes::Writes;
 use crate::config;
-use crate::limits::REDIRECTS;
+use crate::limits::{PROBE_CONCURRENCY, REDIRECTS};
 use crate::model::{ByteRange, href};
 use crate::store::{
     Budget, Class, Content, InMemory, Key, Lease, Part, Purpose, Stored, Terms, Usage,
@@ -31,7 +32,8 @@ pub struct Cache(Arc<Shared>);
 
 impl Cache {
     /// `set_aside` is the part of the size that others keep things in.
-    pub fn new(limits: config::Cache, set_aside: u64) -> Arc<Self> {
+    /// `reads` is how many may be under way at a time, if all titles share one bound.
+    pub fn new(limits: config::Cache, set_aside: u64, reads: Option<usize>) -> Arc<Self> {
         let size = limits.size.0.saturating_sub(set_aside);
 
         Arc::new(Self(Arc::new(Shared {
@@ -40,6 +42,7 @@ impl Cache {
             writes: Writes::new(),
             budget: Budget::new(limits.size.0, limits.in_flight.0),
             largest_object: limits.largest_object.0.min(size / 4),
+            turns: reads.map(|reads| Arc::new(Semaphore::new(reads))),
         })))
     }
 
@@ -229,6 +232,12 @@ impl Cache {
     fn purge_keys(&self, matches: impl Fn(&Key) -> bool) -> usize {
         self.0.flights.close_all(&matches);
         self.0.shelf.purge(&matches)
+    }
+
+    /// The turns for which one title's reads wait.
+    pub fn turns(&self) -> Arc<Semaphore> {
+        let own = || Arc::new(Semaphore::new(PROBE_CONCURRENCY));
+        self.0.turns.clone().unwrap_or_else(own)
     }
 
     pub fn usage(&self) -> Usage {

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use http::StatusCode;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::{Semaphore, oneshot, watch};
 
 use super::body::Body;
 use super::download::Download;
@@ -31,6 +31,8 @@ pub struct Shared {
     pub budget: Arc<Budget>,
     /// A larger body streams past the cache.
     pub largest_object: u64,
+    /// Bounds the reads of all titles together. Without it, each title has a bound of its own.
+    pub turns: Option<Arc<Semaphore>>,
 }
 
 /// What the origin answered.

@@ -15,7 +15,7 @@ use super::memory::{Memory, Remembered};
 use super::reply::Outcome;
 use super::request::{Caller, Request};
 use super::site::Site;
-use crate::limits::{MANIFEST_BYTES, PROBE_CONCURRENCY, PROBES, SEGMENT_BYTES};
+use crate::limits::{MANIFEST_BYTES, PROBES, SEGMENT_BYTES};
 use crate::media::Fault;
 use crate::media::probe::{Learned, Piece, Source};
 use crate::model::{ByteRange, Resource, digest, href};
@@ -68,8 +68,8 @@ pub struct Reader {
     /// A cached reply will do only if the origin gave or confirmed it after this.
     pub not_before: Option<Instant>,
     pub memory: Option<Memory>,
-    /// Bounds how many probes run at a time.
-    pub turns: Arc<Semaphore>,
+    /// Bounds how many reads run at a time.
+    turns: Arc<Semaphore>,
     trust: Arc<Mutex<Trust>>,
 }
 
@@ -82,7 +82,7 @@ impl Reader {
             carried: String::new(),
             not_before: None,
             memory: None,
-            turns: Arc::new(Semaphore::new(PROBE_CONCURRENCY)),
+            turns: cache.turns(),
             trust: Arc::default(),
         }
     }
@@ -120,6 +120,7 @@ impl Reader {
     }
 
     pub async fn get(&self, mut request: Request) -> Result<Fetched, Error> {
+        let _turn = self.turns.acquire().await;
         let range = request.part.and_then(|part| part.within(u64::MAX));
         let mut reply = self.cache.follow(&self.site, &mut request).await?;
         // A part of a gzipped file cannot be unpacked.
@@ -198,6 +199,7 @@ impl Reader {
     async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, Error> {
         let target = href::with_query(path.to_owned(), &self.carried);
         let request = Request::new(target, Class::Manifest, &self.caller);
+        let _turn = self.turns.acquire().await;
         let reply = self.site.fetch_uncached(&request).await?;
 
         self.account().has_failed |= reply.head.status.is_server_error();
@@ -239,7 +241,6 @@ impl Source for Reader {
             )));
         }
 
-        let _turn = self.turns.acquire().await;
         let Fetched {
             head,
             content,

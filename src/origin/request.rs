@@ -57,7 +57,7 @@ impl Caller {
     }
 
     /// The same caller, once it has taken the cookies that a reply sets.
-    pub(super) fn with_cookies(&self, reply: &HeaderMap) -> Self {
+    pub fn with_cookies(&self, reply: &HeaderMap) -> Self {
         let mut headers = self.headers.clone();
         headers.extend(cookies::after(&self.headers, reply).map(|line| (header::COOKIE, line)));
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use http::{StatusCode, header};
 
 use super::exchange::Exchange;
-use super::refusal::Refusal;
+use super::refusal::{NOT_CONVERTED, Refusal};
 use super::response::{Response, accepts_gzip, wanted_part};
 use super::titles::{BRIEF, Rendered};
 use super::{Proxy, cache_control, relay};
@@ -211,9 +211,7 @@ async fn oversize(
         {
             relay::media(proxy, exchange).await
         }
-        _ => Err(Refusal::bad_gateway(format_args!(
-            "the origin's manifest cannot be converted: {error}"
-        ))),
+        _ => Err(Refusal::bad_gateway(format_args!("{NOT_CONVERTED}{error}"))),
     }
 }
 

@@ -24,8 +24,10 @@ mod router;
 mod runs;
 mod send;
 mod server;
+mod stand_in;
 mod titles;
 mod tls;
+mod visit;
 mod workers;
 mod write_through;
 
@@ -41,6 +43,8 @@ pub use handler::Handler;
 pub use launch::Launch;
 pub use response::Response;
 pub use server::{listen, run};
+pub use stand_in::StandIn;
+pub use visit::{Served, Visit};
 
 use self::exchange::{Exchange, Rejected, Wanted};
 use self::handler::Unfinished;
@@ -48,6 +52,7 @@ use self::refusal::Refusal;
 pub use self::router::Router;
 use self::titles::Titles;
 use self::workers::Workers;
+use crate::config;
 use crate::formats::Format;
 use crate::title::has_playlist_extension;
 
@@ -56,22 +61,44 @@ use crate::origin::{Cache, Upload};
 pub struct Proxy {
     router: ArcSwap<Router>,
     cache: Arc<Cache>,
-    titles: Titles,
+    titles: Arc<Titles>,
     /// Where derived segments are made. They never wait for an origin, so all routes share them.
     cutters: Workers,
     is_draining: AtomicBool,
     unfinished: Unfinished,
 }
 
-impl Proxy {
-    fn new(router: Router) -> Self {
+/// What a proxy keeps, apart from its routes.
+#[derive(Clone)]
+pub struct Stores {
+    cache: Arc<Cache>,
+    titles: Arc<Titles>,
+    cutters: Workers,
+}
+
+impl Stores {
+    /// See [`Cache::new`] for `reads`.
+    pub fn new(limits: config::Cache, reads: Option<usize>) -> Self {
         // Origin replies get most of the memory, and what is worked out from them the rest.
-        let limits = router.config.cache;
         let share = limits.size.0 / 8;
         Self {
-            cache: Cache::new(limits, share),
-            titles: Titles::new(share),
+            cache: Cache::new(limits, share, reads),
+            titles: Arc::new(Titles::new(share)),
             cutters: Workers::per_core(1),
+        }
+    }
+}
+
+impl Proxy {
+    fn new(router: Router) -> Self {
+        Self::with(Stores::new(router.config.cache, None), router)
+    }
+
+    fn with(stores: Stores, router: Router) -> Self {
+        Self {
+            cache: stores.cache,
+            titles: stores.titles,
+            cutters: stores.cutters,
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
             unfinished: Unfinished::default(),

@@ -8,6 +8,9 @@ use super::Response;
 use crate::media::recipe::url::BadUrl;
 use crate::{media, model, origin, plugin, title};
 
+/// How the refusal of a manifest starts.
+pub const NOT_CONVERTED: &str = "the origin's manifest cannot be converted: ";
+
 #[derive(Debug, Clone)]
 pub struct Refusal {
     pub status: StatusCode,
@@ -72,9 +75,7 @@ impl From<origin::Error> for Refusal {
 
 impl From<model::Error> for Refusal {
     fn from(error: model::Error) -> Self {
-        Self::bad_gateway(format_args!(
-            "the origin's manifest cannot be converted: {error}"
-        ))
+        Self::bad_gateway(format_args!("{NOT_CONVERTED}{error}"))
     }
 }
 

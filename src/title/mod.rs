@@ -5,7 +5,7 @@
 //!          \--------------------- prepare ---------------/    \-- render --/
 //! ```
 //!
-//! `serve`, `convert`, `audit`, the inspector and the library all go through here, so they cannot
+//! `serve`, `convert`, `audit`, `export` and the library all go through here, so they cannot
 //! disagree. [`prepare`] is the costly half and is the same for every client, so the proxy keeps
 //! its result; [`render`] depends on the request. `repair` and `edit` are the plugins' turns.
 //!

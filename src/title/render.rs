@@ -19,6 +19,8 @@ pub struct Delivery<'a> {
     pub links: &'a dyn Links,
     /// How they are spelled instead once a plugin has named base URLs for them to be relative to.
     pub links_under_mirrors: Option<&'a dyn Links>,
+    /// Whether such base URLs are written at all. An audit and an export go to the files themselves.
+    pub keeps_mirrors: bool,
     pub selection: Selection<'a>,
     /// Where a proxy serves the manifest, if one does.
     pub place: Option<Place<'a>>,
@@ -31,6 +33,7 @@ impl<'a> Delivery<'a> {
             plugins: None,
             links,
             links_under_mirrors: None,
+            keeps_mirrors: true,
             selection: Selection::default(),
             place: None,
         }
@@ -70,6 +73,10 @@ pub fn render(
 
     if let Some(plugins) = delivery.plugins {
         plugins.edit(&mut presentation, findings)?;
+    }
+
+    if !delivery.keeps_mirrors {
+        presentation.mirrors.clear();
     }
 
     let links = match delivery.links_under_mirrors {

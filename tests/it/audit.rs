@@ -1,27 +1,25 @@
 //! `hasdash audit`.
 
+use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::support::{Answer, Origin, assert_has, file, fixture, mp4, run};
+use crate::support::{
+    Answer, Origin, assert_has, binary, eventually, file, fixture, interrupt, mp4, outcome, run,
+};
 
-const ALIAS: [&str; 2] = ["--alias", "http://legacy.example"];
+pub const ALIAS: [&str; 2] = ["--alias", "http://legacy.example"];
 
-fn audit(arguments: &[&str]) -> (i32, Vec<Value>) {
-    let (status, output, _) = run(&[&["audit", "--report", "json"], arguments].concat());
-    (
-        status,
-        serde_json::from_str::<Value>(&output).unwrap()["titles"]
-            .as_array()
-            .unwrap()
-            .clone(),
-    )
+pub fn audit(arguments: &[&str]) -> (i32, Vec<Value>) {
+    let (status, output, error) = run(&[&["audit", "--report", "json"], arguments].concat());
+    let report: Value = serde_json::from_str(&output).expect(&error);
+    (status, report["titles"].as_array().unwrap().clone())
 }
 
-fn verdicts(titles: &[Value]) -> Vec<&str> {
+pub fn verdicts(titles: &[Value]) -> Vec<&str> {
     titles
         .iter()
         .map(|title| title["verdict"].as_str().unwrap())
@@ -51,7 +49,14 @@ fn the_json_has_its_documented_shape() {
 #[test]
 fn media_on_a_host_that_was_not_given_is_not_checked() {
     let (status, titles) = audit(&["demo/titles/film", "tests/manifests/dialects.mpd"]);
-    assert_eq!((status, verdicts(&titles)), (0, vec!["not-checked"; 2]));
+    assert_eq!((status, verdicts(&titles)), (3, vec!["not-checked"; 2]));
+
+    // That is no news to a pipeline, as long as the rest was checked. An origin that is down is.
+    let origin = Origin::start();
+    origin.rule(|_, _| Answer::status(503));
+    let down = format!("{}/m.mpd", origin.url);
+    let statuses = ["demo/titles/film", &down].map(|other| audit(&["demo/titles/modern", other]).0);
+    assert_eq!(statuses, [0, 3]);
 }
 
 #[test]
@@ -173,6 +178,7 @@ fn what_browsers_cannot_play_in_any_format_is_not_broken() {
         ),
         (0, &"plays".into(), &"unsupported".into())
     );
+    assert_eq!(verdicts(&titles), ["unsupported"]);
 }
 
 #[test]
@@ -231,5 +237,51 @@ fn other_xml_in_a_folder_is_no_title_and_manifest_text_is_no_markup() {
             page.contains("guide.xml")
         ),
         (1, 2, false, false)
+    );
+}
+
+#[test]
+fn a_csv_has_a_row_for_each_title_and_no_formula() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("=cmd,\"x\".mpd"), "<MPD>").unwrap();
+    let arguments = ["audit", "--report", "csv", "=cmd,\"x\".mpd"];
+    let (_, table, _) = outcome(
+        binary()
+            .current_dir(folder.path())
+            .args(arguments)
+            .output()
+            .unwrap(),
+    );
+
+    let rows: Vec<_> = table.split("\r\n").collect();
+    assert!(rows[0].starts_with("\u{FEFF}\"title\",\"format\",\"verdict\","));
+    assert!(
+        rows[1].starts_with(r#""'=cmd,""x"".mpd","","broken","#),
+        "{table}"
+    );
+}
+
+#[test]
+fn an_interruption_reports_what_is_done_and_names_the_rest() {
+    let origin = Origin::start();
+    let is_reached = origin.stall("/slow.mpd");
+    let urls = ["modern/manifest", "slow", "uneven/manifest"]
+        .map(|name| format!("{}/{name}.mpd", origin.url));
+
+    let mut command = binary();
+    command
+        .args(["audit", "--report", "json", "--jobs", "1"])
+        .args(&urls);
+    let child = command.stdout(Stdio::piped()).spawn().unwrap();
+    eventually("the slow title is asked for", || {
+        is_reached.load(Ordering::SeqCst)
+    });
+    interrupt(&child);
+
+    let (status, report, _) = outcome(child.wait_with_output().unwrap());
+    let report: Value = serde_json::from_str(&report).unwrap();
+    assert_eq!(
+        (status, verdicts(report["titles"].as_array().unwrap())),
+        (130, vec!["plays", "not-checked", "not-checked"])
     );
 }

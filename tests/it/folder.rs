@@ -158,19 +158,21 @@ fn a_relative_folder_is_found_from_the_configuration_file() {
 
 #[test]
 fn an_origin_that_is_no_folder_is_refused_at_the_start() {
-    for (origins, cause) in [
+    for (origins, expected, cause) in [
         (
             "old-origin",
-            "neither a URL that starts with http:// or https://, nor a folder",
+            2,
+            "starts with http:// or https://, or a folder",
         ),
-        ("README.md", "is a file"),
+        ("README.md", 1, "is a file"),
         (
             "demo,http://127.0.0.1:1",
+            1,
             "a folder has to be a route's only origin",
         ),
     ] {
         let (status, _, error) = run(&["serve", "--origin", origins]);
-        assert_eq!(status, 1);
+        assert_eq!(status, expected);
         assert_has(&error, cause);
     }
 }

@@ -13,6 +13,9 @@ mod support;
 
 mod as_saved;
 mod audit;
+mod audit_routes;
+mod audit_rules;
+mod audit_truth;
 mod caching;
 mod command_line;
 mod configuration;

@@ -15,11 +15,7 @@ pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings)
         findings.add(Code::DashProfile, obstacle.place(), obstacle.message());
     }
 
-    if obstacles.as_slice().is_empty()
-        && !met
-            .iter()
-            .any(|profile| [OIPF_MP4, OIPF_TS].contains(&profile.as_str()))
-    {
+    if obstacles.as_slice().is_empty() && !is_oipf(&met) {
         findings.add(Code::DashProfile, "MPD", "its media is neither MP4 nor TS");
     }
 
@@ -30,6 +26,17 @@ pub fn check(presentation: &Presentation, bytes: usize, findings: &mut Findings)
             .iter()
             .for_each(|representation| check_signalling(representation, findings));
     }
+}
+
+/// Whether a manifest meets one of OIPF's interoperability points, whatever it claims.
+pub fn meets_oipf(presentation: &Presentation) -> bool {
+    is_oipf(&profile::met(presentation, &mut Findings::default()))
+}
+
+fn is_oipf(profiles: &[String]) -> bool {
+    profiles
+        .iter()
+        .any(|profile| [OIPF_MP4, OIPF_TS].contains(&profile.as_str()))
 }
 
 fn check_coding(set: &AdaptationSet, findings: &mut Findings) {

@@ -4,9 +4,11 @@
 mod urls;
 
 use super::dash::Dash;
+use super::dash::shape::shortcomings;
 use super::output::{Discontinuity, Output, Review, Shaping, Writing};
 use super::sidecars;
 use super::tracks::{self, Destination, ReceiverMix, Scope};
+use crate::media::Media;
 use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result, Segments};
 
@@ -35,6 +37,17 @@ impl Output for DashSplit {
     }
 
     fn review(&self, source: &mut Presentation, surveys: &[Survey]) -> Review {
+        for (period, survey) in source.periods.iter().zip(surveys) {
+            let is_unfit = |each: &Representation| {
+                survey
+                    .media(each)
+                    .is_some_and(|media| !suits_browsers(each, media))
+            };
+            if period.representations().any(is_unfit) {
+                return Review::Unmet;
+            }
+        }
+
         match tracks::signal_unstated_captions(source, surveys) {
             true => Review::Amended,
             false => Review::Met,
@@ -110,4 +123,13 @@ fn needs_no_splitting(representation: &Representation) -> bool {
     let is_one_track =
         representation.container != Container::Ts && representation.components.len() == 1;
     is_one_track && !is_timed_text(representation) || representation.segments.is_stream()
+}
+
+/// Whether picture or sound that the manifest says is one track can be played as it is.
+fn suits_browsers(representation: &Representation, media: &Media) -> bool {
+    !representation.kind().is_audiovisual()
+        || media.tracks.len() == 1
+            && media.has_tfdt
+            && !media.shares_init()
+            && !shortcomings::misnames_codec(representation, media)
 }

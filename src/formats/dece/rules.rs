@@ -24,6 +24,10 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
         );
     }
 
+    if presentation.extras.get("id").is_none() {
+        findings.add(Code::DeceGeneral, "MPD", "5.2.1: there must be an id");
+    }
+
     let names = |name: &str| {
         presentation
             .profiles
@@ -38,6 +42,12 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
     };
 
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
+        if let Some(first) = set.representations.first() {
+            for rule in broken_set_rules(set) {
+                findings.add(Code::DeceGeneral, first.place(), rule);
+            }
+        }
+
         for representation in &set.representations {
             for rule in broken_general_rules(set, representation) {
                 findings.add(Code::DeceGeneral, representation.place(), rule);
@@ -75,6 +85,33 @@ pub fn group(track: u32) -> u32 {
     }
 }
 
+fn broken_set_rules(set: &AdaptationSet) -> Vec<&'static str> {
+    let members = &set.representations;
+    let mut broken = Vec::new();
+
+    if !members.is_sorted_by(|one, next| one.bandwidth >= next.bandwidth) {
+        broken.push("6.4.1: Representations must go by falling bitrate");
+    }
+
+    let is_wrong = |name: &str, size: fn(&Representation) -> Option<u32>| {
+        let stated = set
+            .extras
+            .get(name)
+            .and_then(|text| text.trim().parse::<u32>().ok());
+        let largest = members.iter().filter_map(size).max();
+        stated
+            .zip(largest)
+            .is_some_and(|(stated, largest)| stated != largest)
+    };
+    if is_wrong("maxWidth", |each| each.picture.width)
+        || is_wrong("maxHeight", |each| each.picture.height)
+    {
+        broken.push("6.4.2: maxWidth and maxHeight must be those of the largest Representation");
+    }
+
+    broken
+}
+
 fn broken_general_rules(set: &AdaptationSet, representation: &Representation) -> Vec<&'static str> {
     let mut broken = Vec::new();
 
@@ -94,7 +131,7 @@ fn broken_general_rules(set: &AdaptationSet, representation: &Representation) ->
         representation.kind() == Kind::Video && set.extras.get("subsegmentStartsWithSAP").is_none();
     if representation
         .start_with_sap
-        .map_or(needs_sap, |sap| sap > 2)
+        .map_or(needs_sap, |sap| !matches!(sap, 1 | 2))
     {
         broken.push("6.3.2: startWithSAP must be 1 or 2");
     }
@@ -148,8 +185,18 @@ fn broken_template_rules(
     if claims.vod_1 && !claims_own && !claims_other {
         broken.push("7.2: each Representation must be one file");
     }
-    if segments.init.is_none() {
-        broken.push("7.1.1: there must be an init");
+    let init_name = format!("{}_init.", representation.id);
+    match &segments.init {
+        None => broken.push("7.1.1: there must be an init"),
+        Some(init) if !init.url.contains(&init_name) => {
+            broken.push("7.1.1: the init must be named by id and _init")
+        }
+        Some(_) => {}
+    }
+    if segments.extras.get("index").is_some()
+        || segments.extras.child("RepresentationIndex").is_some()
+    {
+        broken.push("7.1.1: there must be no Index Segment");
     }
     if !template
         .spell("Number")
@@ -167,18 +214,54 @@ fn broken_template_rules(
 
 #[cfg(test)]
 mod tests {
-    use super::check;
+    use super::{Presentation, check};
     use crate::formats::fixtures::{dash, messages, set};
 
-    fn broken(profile: &str, attributes: &str) -> Vec<String> {
-        let mut presentation = dash(&[set(
-            attributes,
-            r#"<SegmentTemplate media="$RepresentationID$_$Number%06d$.uvv"/>"#,
-        )]);
+    const TEMPLATE: &str = r#"<SegmentTemplate initialization="$RepresentationID$_init.uvv" media="$RepresentationID$_$Number%06d$.uvv"/>"#;
+
+    fn title(profile: &str, attributes: &str, template: &str) -> Presentation {
+        let mut presentation = dash(&[set(attributes, template)]);
+        presentation.extras.set("id", "film".into());
         presentation.profiles = vec![format!(
             "http://www.decellc.org/schema/2014/11/profiles/dash/{profile}"
         )];
-        messages(|findings| check(&presentation, findings))
+        presentation
+    }
+
+    fn broken(profile: &str, attributes: &str) -> Vec<String> {
+        messages(|findings| check(&title(profile, attributes, TEMPLATE), findings))
+    }
+
+    #[test]
+    fn each_rule_that_a_manifest_alone_can_break_is_cited() {
+        let sound = r#"startWithSAP="1" segmentAlignment="true" bitstreamSwitching="true" width="64" maxWidth="64""#;
+        let with_template = |from, to| title("SEQNO_1", sound, &TEMPLATE.replace(from, to));
+        let with_attributes = |from, to| title("SEQNO_1", &sound.replace(from, to), TEMPLATE);
+
+        let mut without_id = title("SEQNO_1", sound, TEMPLATE);
+        without_id.extras.take("id");
+        let mut rising = title("SEQNO_1", sound, TEMPLATE);
+        let members = &mut rising.periods[0].sets[0].representations;
+        members.push(members[0].clone());
+        members[1].bandwidth += 1;
+
+        for (title, clause) in [
+            (without_id, "5.2.1"),
+            (with_attributes(r#"SAP="1""#, r#"SAP="0""#), "6.3.2"),
+            (rising, "6.4.1"),
+            (
+                with_attributes(r#"maxWidth="64""#, r#"maxWidth="640""#),
+                "6.4.2",
+            ),
+            (with_template("_init", ""), "7.1.1"),
+            (with_template("/>", r#" index="$Number$.sidx"/>"#), "7.1.1"),
+        ] {
+            let said = messages(|findings| check(&title, findings));
+            assert!(
+                said.len() == 1 && said[0].starts_with(clause),
+                "{clause}: {said:?}"
+            );
+        }
     }
 
     #[test]

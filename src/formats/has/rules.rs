@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::model::protection::ca_system;
 use crate::model::{
-    AdaptationSet, Addressing, Code, Container, Findings, Kind, Period, Presentation,
+    AdaptationSet, Addressing, Code, Component, Container, Findings, Kind, Period, Presentation,
     Representation, Time, codec_family, quoted,
 };
 
@@ -105,6 +105,29 @@ fn check_alone(
             .all(|each| each.kind == Kind::Audio || each.channels.is_none()),
         Code::HasComponents,
         "only audio may have audioChannels",
+    );
+
+    let is_set = |each: &Component, name| {
+        subject == Subject::Source
+            && each
+                .extras
+                .spelling(name)
+                .is_some_and(|text| ["true", "1"].contains(&text.trim()))
+    };
+    require(
+        components
+            .iter()
+            .all(|each| each.kind != Kind::Video || !is_set(each, "impaired")),
+        Code::HasComponents,
+        "only audio and subtitles may be impaired",
+    );
+
+    require(
+        components
+            .iter()
+            .all(|each| each.kind == Kind::Audio || !is_set(each, "adMix")),
+        Code::HasComponents,
+        "only audio may have adMix",
     );
 
     require(
@@ -229,7 +252,7 @@ fn check_groups(period: &Period, subject: Subject, findings: &mut Findings) {
 }
 
 /// 5.6.1.1 and 5.6.2: one component has one id and no other has it, in whichever Representation.
-fn check_ids(period: &Period, findings: &mut Findings) {
+pub fn check_ids(period: &Period, findings: &mut Findings) {
     let mut by_id = HashMap::new();
     let mut by_component = HashMap::new();
 
@@ -304,6 +327,21 @@ mod tests {
                 partial("a", 2, r#"type="Audio" id="1""#)
             ]),
             ["different Components have the id 1"]
+        );
+    }
+
+    #[test]
+    fn a_picture_has_none_of_the_attributes_of_sound() {
+        assert_eq!(
+            broken(&[partial(
+                "v",
+                1,
+                r#"type="Video" id="1" impaired="true" adMix="1""#
+            )]),
+            [
+                "only audio and subtitles may be impaired",
+                "only audio may have adMix"
+            ]
         );
     }
 

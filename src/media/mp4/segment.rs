@@ -79,6 +79,16 @@ impl<'a> Segment<'a> {
             .all(|fragment| fragment.tfdt.is_some())
     }
 
+    /// Whether a whole segment's `mdat`s hold less than its samples need.
+    pub fn lacks_data(&self) -> bool {
+        let fragments = self.moofs.iter().flat_map(|moof| &moof.fragments);
+        let samples = fragments.flat_map(|fragment| &fragment.samples);
+        let data = self.moofs.iter().flat_map(|moof| &moof.data);
+
+        samples.map(|sample| u64::from(sample.size)).sum::<u64>()
+            > data.map(|range| range.len() as u64).sum()
+    }
+
     pub fn starts_on_key(&self, track: u32) -> bool {
         const NOT_SYNC: u32 = 0x1_0000;
         self.fragments(track)

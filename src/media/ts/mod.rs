@@ -32,7 +32,7 @@ pub use cut::{Boundaries, Carried, Placement, Selection, Video};
 pub use extent::Extent;
 pub use format::{Codec, Format, Framing};
 pub use multiplex::Multiplex;
-pub use packet::{PACKET_BYTES, has_packets};
+pub use packet::{PACKET_BYTES, has_packets, is_cut_off};
 pub use pages::{PageId, SubtitlePage};
 pub use program::{Entry, Program, StreamName};
 pub use scan::{Scanned, Setup, scan};

@@ -59,6 +59,12 @@ pub fn has_packets(bytes: &[u8]) -> bool {
     packets(bytes).next().is_some()
 }
 
+/// Whether a file ends with a part of a packet.
+pub fn is_cut_off(bytes: &[u8]) -> bool {
+    let mut all = packets(bytes);
+    all.by_ref().count() > 0 && all.rest().first() == Some(&Packet::SYNC_BYTE)
+}
+
 impl<'a> Packets<'a> {
     /// For `bytes` that are known to start with a packet.
     pub fn in_step(bytes: &'a [u8], stride: usize) -> Self {

@@ -26,7 +26,7 @@ use crate::formats::Format;
 use crate::media::DecodeTimes;
 use crate::origin::{Cache, Remembered};
 use crate::store::Content;
-use crate::title::Lists;
+use crate::title::{Lists, Title};
 
 /// The lists of one version of a manifest.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -100,6 +100,23 @@ impl Titles {
 
         let rendering = Rendering::new(exchange, format, entry, source.clone());
         Box::pin(self.rendered.make(key, rendering.run())).await
+    }
+
+    /// The same, with the title that it was written from. The document is not kept.
+    pub async fn try_out(
+        &self,
+        cache: &Arc<Cache>,
+        exchange: &Exchange<'_>,
+        target: &str,
+        format: Format,
+        source: &Arc<Content>,
+    ) -> Result<(Option<Title>, Rendered), Refusal> {
+        let key = Key::new(exchange, target, format, source);
+        let entry = self.prepare(cache, exchange, key, source).await?;
+
+        let title = entry.title.clone().ok();
+        let rendering = Rendering::new(exchange, format, entry, source.clone());
+        Ok((title, rendering.run().await?))
     }
 
     /// The title under everybody's key, or under this client's if it turns out to be another's.

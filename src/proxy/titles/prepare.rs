@@ -219,8 +219,9 @@ impl Preparation {
 
         let mut findings = Findings::default();
         let mut title = title::prepare(&self.manifest.bytes, context, &mut findings).await;
-        // Rendering does not need them, so they are not kept with the title.
+        // Only an audit needs them later, so they are not kept with a title that is served.
         let surveys = match &mut title {
+            Ok(Title::Converted(converted)) if config.is_stand_in => converted.surveys.clone(),
             Ok(Title::Converted(converted)) => std::mem::take(&mut converted.surveys),
             _ => Vec::new(),
         };

@@ -245,6 +245,7 @@ impl Rendering {
                 query: &self.asked.query,
             },
             place: Some(links.place),
+            keeps_mirrors: !self.route.config.is_stand_in,
             ..Delivery::new(&links)
         };
 

@@ -8,7 +8,7 @@ mod playlists;
 pub mod proxy;
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output};
 use std::time::{Duration, Instant};
 
 use hasdash::{Conversion, Options, Target};
@@ -105,6 +105,14 @@ pub fn outcome(
         String::from_utf8(stdout).unwrap(),
         String::from_utf8(stderr).unwrap(),
     )
+}
+
+/// Sends a command what Ctrl-C would.
+pub fn interrupt(child: &Child) {
+    let status = Command::new("sh")
+        .args(["-c", &format!("kill -INT {}", child.id())])
+        .status();
+    assert!(status.unwrap().success());
 }
 
 #[track_caller]

@@ -124,6 +124,23 @@ impl Origin {
         *self.state.rule.write().unwrap() = Some(Arc::new(rule));
     }
 
+    /// Keeps every request for the whole of `path` waiting, until the flag that it sets is cleared.
+    pub fn stall(&self, path: &'static str) -> Arc<AtomicBool> {
+        let is_reached = Arc::new(AtomicBool::new(false));
+        let flag = is_reached.clone();
+
+        self.rule(move |asked, answer| {
+            if asked.path == path && asked.range().is_none() {
+                flag.store(true, Ordering::SeqCst);
+                while flag.load(Ordering::SeqCst) {
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+            }
+            answer
+        });
+        is_reached
+    }
+
     pub fn asked(&self) -> Vec<Asked> {
         self.state
             .log

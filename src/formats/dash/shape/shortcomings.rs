@@ -1,7 +1,8 @@
 //! What a correct manifest cannot mend: faults of the segments themselves.
 
+use crate::media::Media;
 use crate::media::probe::Survey;
-use crate::model::{Code, Container, Findings, Period};
+use crate::model::{Code, Container, Findings, Period, Representation, codec_family};
 
 /// Notes what keeps browser players from taking the origin's segments as they are.
 pub fn note(period: &Period, survey: &Survey, findings: &mut Findings) {
@@ -35,4 +36,25 @@ pub fn note(period: &Period, survey: &Survey, findings: &mut Findings) {
             }
         }
     }
+}
+
+/// Whether a manifest names a codec so wrongly that a player would refuse it. Players overlook a
+/// wrong profile or level.
+pub fn misnames_codec(representation: &Representation, media: &Media) -> bool {
+    let is_named = |found: &String| {
+        representation.codecs.iter().any(|declared| {
+            let has_details = declared.contains('.') || !found.contains('.');
+            // Dolby Vision has names of its own for what is H.264 or HEVC to a probe.
+            codec_family(declared) == codec_family(found) && has_details
+                || declared.starts_with("dv")
+        })
+    };
+
+    let played = media
+        .tracks
+        .iter()
+        .filter(|track| track.kind.is_audiovisual());
+    !played
+        .filter_map(|track| track.coding.codec.as_ref())
+        .all(is_named)
 }

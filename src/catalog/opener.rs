@@ -1,0 +1,211 @@
+//! Finds the route that would serve a title, or makes one up.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
+
+use super::root;
+use crate::config::{self, BaseUrl, Origin, Pattern, Route, Symlinks};
+use crate::media::Fault;
+use crate::model::{Names, href};
+use crate::origin::{Location, host_and_target};
+use crate::proxy::{StandIn, Stores, Visit};
+use crate::store::Content;
+
+/// What the command line says of routes.
+pub enum Routing {
+    /// Those of a configuration file.
+    Configured(Vec<Route>),
+    /// One without origins. Each title's server or folder becomes its origin.
+    Pattern(Box<Route>),
+}
+
+impl Routing {
+    /// The query parameters that the routes treat as tokens.
+    pub fn tokens(&self) -> Vec<String> {
+        let routes = match self {
+            Self::Configured(routes) => routes.as_slice(),
+            Self::Pattern(route) => std::slice::from_ref(&**route),
+        };
+
+        let names = routes
+            .iter()
+            .flat_map(|route| route.carry_params.iter().chain(&route.ignore_params));
+        names.cloned().collect()
+    }
+}
+
+/// Opens titles. Only the servers that the routes or the titles' own URLs name are ever contacted.
+pub struct Catalog {
+    stores: Stores,
+    /// The configuration's routes, for each host that it tells apart.
+    hosts: Vec<(Option<Pattern>, StandIn)>,
+    /// For the titles that no configured route has.
+    pattern: Route,
+    /// By their origin, so that its connections are used again.
+    made_up: Mutex<HashMap<BaseUrl, StandIn>>,
+}
+
+impl Catalog {
+    /// The origins get `reads` requests at a time.
+    pub fn new(routing: Routing, limits: config::Cache, reads: usize) -> Result<Self, String> {
+        let stores = Stores::new(limits, Some(reads));
+        let (hosts, pattern) = match routing {
+            Routing::Pattern(pattern) => {
+                // A script that does not compile is a mistake in the command, and no title's fault.
+                pattern
+                    .plugins
+                    .iter()
+                    .try_for_each(|plugin| plugin.load().map(drop))?;
+                (Vec::new(), *pattern)
+            }
+            Routing::Configured(routes) => (by_host(&stores, &routes)?, for_copies(&routes)),
+        };
+
+        Ok(Self {
+            stores,
+            hosts,
+            pattern,
+            made_up: Mutex::default(),
+        })
+    }
+
+    pub async fn open(&self, location: &Location) -> Result<Visit, Fault> {
+        match (self.configured(location), location) {
+            (Some((stand_in, target)), _) => Visit::start(stand_in, target).await,
+            (None, Location::Url(_)) if !self.hosts.is_empty() => Err(Fault::Unavailable(
+                "no route of the configuration leads to it".into(),
+            )),
+            (None, Location::Url(url)) => self.on_server(url).await,
+            (None, Location::File(path)) => self.in_folder(location, path),
+            (None, Location::StandardInput) => self.in_folder(location, Path::new("-")),
+        }
+    }
+
+    /// A title may be named by its place at the origin, or by its URL or its path at the proxy.
+    fn configured(&self, location: &Location) -> Option<(&StandIn, String)> {
+        let at_origin = |stand_in: &StandIn| match location {
+            Location::Url(url) => stand_in.target_of(url),
+            Location::File(file) => stand_in.target_by(|origin| match origin {
+                Origin::Folder(folder, _) => {
+                    root::target_in(&root::absolute(folder), &root::absolute(file))
+                }
+                Origin::Server(_) => None,
+            }),
+            Location::StandardInput => None,
+        };
+
+        let at_proxy = |host: &Option<Pattern>| match location {
+            Location::Url(url) => {
+                let (BaseUrl(root), target) = host_and_target(url).ok()?;
+                host.as_ref()?
+                    .0
+                    .is_match(root.host_str()?)
+                    .then_some(target)
+            }
+            Location::File(path) if path.is_absolute() && !path.exists() => {
+                let url = [config::FOLDER_URL, path.to_str()?].concat();
+                host_and_target(&url).ok().map(|(_, target)| target)
+            }
+            _ => None,
+        };
+
+        let hosts = || self.hosts.iter();
+        let by_origin = hosts().find_map(|(_, stand_in)| Some((stand_in, at_origin(stand_in)?)));
+        by_origin.or_else(|| {
+            hosts().find_map(|(host, stand_in)| {
+                Some((
+                    stand_in,
+                    at_proxy(host).filter(|target| stand_in.takes(target))?,
+                ))
+            })
+        })
+    }
+
+    async fn on_server(&self, url: &str) -> Result<Visit, Fault> {
+        let (host, target) = host_and_target(url).map_err(Fault::Unsupported)?;
+        let visit = Visit::start(&self.for_server(&host)?, target).await?;
+
+        let folder = root::on_server(&visit, &self.pattern.urls()).await;
+        let Some(target) = visit
+            .target()
+            .strip_prefix(&folder)
+            .filter(|_| !folder.is_empty())
+        else {
+            return Ok(visit);
+        };
+
+        let origin = href::resolve(host.0.as_str(), &folder)
+            .parse()
+            .map_err(Fault::Unsupported)?;
+        let target = target.to_owned();
+        visit.moved(&self.for_server(&origin)?, target)
+    }
+
+    fn for_server(&self, url: &BaseUrl) -> Result<StandIn, Fault> {
+        let mut known = self.made_up.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(stand_in) = known.get(url) {
+            return Ok(stand_in.clone());
+        }
+
+        let stand_in = self.make_up(Origin::Server(url.clone()))?;
+        known.insert(url.clone(), stand_in.clone());
+        Ok(stand_in)
+    }
+
+    fn in_folder(&self, location: &Location, path: &Path) -> Result<Visit, Fault> {
+        let manifest = Content::new(location.read_local()?);
+        let file = root::absolute(path);
+
+        let folder = root::of_file(
+            &file,
+            &manifest.bytes,
+            &Names::new(&self.pattern.urls(), None),
+        );
+        let stand_in = self.make_up(Origin::Folder(folder.to_owned(), Symlinks::All))?;
+        Visit::new(
+            &stand_in,
+            root::target_in(folder, &file).unwrap_or_default(),
+            manifest,
+        )
+    }
+
+    fn make_up(&self, origin: Origin) -> Result<StandIn, Fault> {
+        let route = Route {
+            origins: vec![origin],
+            ..self.pattern.clone()
+        };
+        StandIn::new(&self.stores, vec![route]).map_err(Fault::Unavailable)
+    }
+}
+
+/// A stand-in for each `host` of the routes, with those that a request for it can reach.
+fn by_host(stores: &Stores, routes: &[Route]) -> Result<Vec<(Option<Pattern>, StandIn)>, String> {
+    let text = |host: &Option<Pattern>| host.as_ref().map(|Pattern(each)| each.as_str().to_owned());
+    let mut hosts: Vec<(Option<Pattern>, StandIn)> = Vec::new();
+
+    for Route { host, .. } in routes {
+        if hosts.iter().all(|(known, _)| text(known) != text(host)) {
+            let reached = routes
+                .iter()
+                .filter(|route| route.host.is_none() || text(&route.host) == text(host));
+            hosts.push((
+                host.clone(),
+                StandIn::new(stores, reached.cloned().collect())?,
+            ));
+        }
+    }
+    Ok(hosts)
+}
+
+/// The route for local copies of the origin's files: the first, with its servers as aliases.
+fn for_copies(routes: &[Route]) -> Route {
+    let first = routes.first().cloned().unwrap_or_default();
+
+    Route {
+        aliases: first.urls().into_iter().map(BaseUrl).collect(),
+        origins: Vec::new(),
+        path: None,
+        ..first
+    }
+}
