@@ -37,6 +37,8 @@ mod clock;
 #[allow(clippy::disallowed_methods)]
 mod config;
 #[allow(clippy::disallowed_methods)]
+mod export;
+#[allow(clippy::disallowed_methods)]
 mod origin;
 #[allow(clippy::disallowed_methods)]
 mod proxy;

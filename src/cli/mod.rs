@@ -4,6 +4,7 @@ mod audit;
 mod convert;
 mod demo;
 mod destination;
+mod export;
 mod hybrid;
 mod titles;
 
@@ -45,6 +46,8 @@ enum Command {
     Convert(convert::Arguments),
     /// Say of each title whether it will play, on what, and what is wrong with it
     Audit(audit::Arguments),
+    /// Write titles as plain files that any web server or bucket can serve
+    Export(export::Arguments),
     /// Tie a broadcast to an MPD, for hybrid delivery
     #[command(subcommand)]
     Hybrid(hybrid::Command),
@@ -72,6 +75,7 @@ pub fn main() -> ExitCode {
         .map(done),
         Command::Convert(arguments) => convert::run(&arguments).map(done),
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
         Command::Hybrid(command) => hybrid::run(&command).map(done),
         Command::CheckConfig { file, overrides } => {
             let checked = Launch {

@@ -1,0 +1,205 @@
+//! `hasdash export`.
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
+use std::num::NonZeroU8;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
+
+use super::titles::{INTERRUPTED, NO_MANIFEST, Titles, interruption, wrong_usage};
+use crate::catalog::{Catalog, Subject};
+use crate::config::{self, Size};
+use crate::export::{self, Exporter, Outcome, Output, Progress};
+use crate::formats::Format;
+use crate::limits::SEGMENT_BYTES;
+
+/// It has to keep only the source segments whose tracks are being cut.
+const CACHE_BYTES: u64 = 64 << 20;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    titles: Titles,
+    #[arg(long, required = true, value_delimiter = ',', help = format!("{}; repeat it for several", Format::choices()))]
+    format: Vec<Format>,
+    /// The folder to write to. What an earlier run has written there is skipped
+    #[arg(long, value_name = "FOLDER")]
+    out: PathBuf,
+    /// How many files are fetched and written at a time
+    #[arg(long, value_name = "N", default_value = "4")]
+    jobs: NonZeroU8,
+}
+
+/// What the user sees while it runs: a bar on a terminal, and anywhere a line for each title.
+struct Display<'a> {
+    out: &'a Path,
+    bar: ProgressBar,
+    bytes: Cell<u64>,
+    /// How many titles there may be, and how many have been exported and have failed.
+    titles: Cell<usize>,
+    exported: Cell<usize>,
+    failed: Cell<usize>,
+    /// Each is shown for the first title that has it.
+    notes: RefCell<HashSet<String>>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
+    let jobs = usize::from(arguments.jobs.get());
+    let (catalog, subjects, output) = match open(arguments, jobs) {
+        Ok(opened) => opened,
+        Err(cause) => return Ok(wrong_usage(&cause)),
+    };
+
+    let display = Display::new(&arguments.out, subjects.len());
+    let exporter = Exporter::new(catalog, &arguments.format, output, jobs, &display);
+
+    let runtime = super::runtime(jobs)?;
+    let was_interrupted = runtime.block_on(async {
+        tokio::select! {
+            biased;
+            () = interruption() => true,
+            () = export::run(&exporter, &subjects, |subject, outcome| display.report(subject, outcome)) => false,
+        }
+    });
+    // Long enough for the drafts that are being written to be removed.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(2));
+
+    Ok(match display.finish() {
+        _ if was_interrupted => ExitCode::from(INTERRUPTED),
+        _ if display.titles.get() == 0 => wrong_usage(NO_MANIFEST),
+        is_complete => ExitCode::from(u8::from(!is_complete)),
+    })
+}
+
+fn open(arguments: &Arguments, jobs: usize) -> Result<(Catalog, Vec<Subject>, Output), String> {
+    let (routing, mut subjects) = arguments.titles.load()?;
+
+    // The output may lie inside a folder that is searched.
+    if let Ok(out) = arguments.out.canonicalize() {
+        subjects.retain(|each| !each.is_only_found_in(&out));
+    }
+    if subjects.is_empty() {
+        return Err(NO_MANIFEST.into());
+    }
+
+    let limits = config::Cache {
+        size: Size(CACHE_BYTES),
+        // Each job may hold a source segment, the one after it, and what is cut from them.
+        in_flight: Size((jobs * 3 * SEGMENT_BYTES) as u64),
+        ..config::Cache::default()
+    };
+    Ok((
+        Catalog::new(routing, limits, jobs)?,
+        subjects,
+        Output::open(&arguments.out)?,
+    ))
+}
+
+impl<'a> Display<'a> {
+    fn new(out: &'a Path, titles: usize) -> Self {
+        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} files, {msg}")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+
+        Self {
+            out,
+            bar: ProgressBar::new(0).with_style(style),
+            bytes: Cell::new(0),
+            titles: Cell::new(titles),
+            exported: Cell::new(0),
+            failed: Cell::new(0),
+            notes: RefCell::default(),
+        }
+    }
+
+    fn done(&self) -> usize {
+        self.exported.get() + self.failed.get()
+    }
+
+    /// An error may quote a manifest, which must not move a terminal's cursor.
+    fn say(&self, line: &str) {
+        self.bar
+            .suspend(|| super::complain(line.replace(char::is_control, "\u{FFFD}")));
+    }
+
+    fn report(&self, subject: &Subject, outcome: Option<Outcome>) {
+        let Some(outcome) = outcome else {
+            return self.titles.update(|count| count - 1);
+        };
+
+        let counter = if outcome.failures.is_empty() {
+            &self.exported
+        } else {
+            &self.failed
+        };
+        counter.update(|count| count + 1);
+
+        let title = format!("[{}/{}] {}", self.done(), self.titles.get(), subject.name);
+        for note in &outcome.notes {
+            if self.notes.borrow_mut().insert(note.clone()) {
+                self.say(&format!("{title}: note, shown once: {note}"));
+            }
+        }
+        for warning in &outcome.warnings {
+            self.say(&format!("{title}: warning: {warning}"));
+        }
+        for failure in &outcome.failures {
+            self.say(&format!("{title}: failed: {failure}"));
+        }
+        if outcome.manifests.is_empty() {
+            return;
+        }
+
+        let Outcome {
+            copied_files,
+            skipped_files,
+            ..
+        } = outcome;
+        let bytes = DecimalBytes(outcome.copied_bytes);
+        self.say(&format!(
+            "{title}: {copied_files} files of {bytes} written, {skipped_files} there already"
+        ));
+
+        for manifest in outcome.manifests {
+            // The files are what was asked for, whatever becomes of this list.
+            let _ = self
+                .bar
+                .suspend(|| super::print(format!("{}\n", self.out.join(manifest).display())));
+        }
+    }
+
+    /// Says whether every title is exported.
+    fn finish(&self) -> bool {
+        self.bar.finish_and_clear();
+        let (titles, exported, failed) =
+            (self.titles.get(), self.exported.get(), self.failed.get());
+
+        let rest = match titles - self.done() {
+            0 => String::new(),
+            left => format!(", {left} not done; the same command goes on from here"),
+        };
+        self.say(&format!(
+            "{exported} of {titles} titles exported, {failed} failed{rest}"
+        ));
+        exported == titles
+    }
+}
+
+impl Progress for Display<'_> {
+    fn planned(&self, files: u64) {
+        self.bar.inc_length(files);
+    }
+
+    fn copied(&self, bytes: u64) {
+        self.bytes.update(|sum| sum + bytes);
+        let bytes = DecimalBytes(self.bytes.get());
+
+        self.bar.set_message(format!(
+            "{bytes}, {}/{} titles",
+            self.done(),
+            self.titles.get()
+        ));
+        self.bar.inc(1);
+    }
+}

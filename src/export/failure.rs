@@ -1,0 +1,68 @@
+//! Why a title, or one format of it, was not written.
+
+use std::io::{self, ErrorKind};
+
+use crate::media::Fault;
+use crate::{model, origin};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    /// The title is at fault, or its origin.
+    #[error("{0}")]
+    Title(String),
+    /// It may work at once if it is tried again.
+    #[error("{0}")]
+    Passing(String),
+    /// Two files of one format would get the same name.
+    #[error("two of its files cannot be told apart")]
+    Clash,
+    #[error("cannot write {path}: {cause}")]
+    Disk { path: String, cause: io::Error },
+}
+
+impl Failure {
+    /// Says which file it is about.
+    pub fn of(self, file: &str) -> Self {
+        self.reworded(|cause| format!("{file}: {cause}"))
+    }
+
+    pub fn reworded(self, reword: impl FnOnce(&str) -> String) -> Self {
+        match self {
+            Self::Title(cause) => Self::Title(reword(&cause)),
+            Self::Passing(cause) => Self::Passing(reword(&cause)),
+            other => other,
+        }
+    }
+
+    pub fn stops_all(&self) -> bool {
+        let Self::Disk { cause, .. } = self else {
+            return false;
+        };
+
+        matches!(
+            cause.kind(),
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::ReadOnlyFilesystem
+        )
+    }
+}
+
+impl From<Fault> for Failure {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Unavailable(cause) => Self::Passing(cause),
+            other => Self::Title(other.to_string()),
+        }
+    }
+}
+
+impl From<origin::Error> for Failure {
+    fn from(error: origin::Error) -> Self {
+        Self::Passing(error.to_string())
+    }
+}
+
+impl From<model::Error> for Failure {
+    fn from(error: model::Error) -> Self {
+        Self::Title(error.to_string())
+    }
+}

@@ -1,0 +1,121 @@
+//! All that is to be written for one title.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use super::failure::Failure;
+use super::names::Naming;
+use crate::formats::Format;
+use crate::limits::SEGMENTS;
+use crate::model::{Container, Time, href};
+use crate::proxy::Visit;
+
+/// A file to copy from the proxy.
+#[derive(Debug)]
+pub struct MediaFile {
+    /// Its path and query there.
+    pub target: String,
+    /// Its path from the title's folder.
+    pub name: String,
+    pub container: Container,
+    /// About when it is played.
+    pub start: Time,
+}
+
+/// A manifest or a playlist.
+pub struct Document {
+    pub name: String,
+    pub text: String,
+}
+
+pub struct Plan<'a> {
+    pub visit: &'a Visit,
+    pub naming: Naming<'a>,
+    pub files: Vec<MediaFile>,
+    /// Each comes after those that it names.
+    pub documents: Vec<Document>,
+    /// What the user should know.
+    pub warnings: Vec<String>,
+    /// The format that last named a file, and the target that it named it for, by the file's name.
+    claims: HashMap<String, (Format, String)>,
+    /// The first name that a target was given.
+    names: HashMap<String, String>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(visit: &'a Visit, naming: Naming<'a>) -> Self {
+        Self {
+            visit,
+            naming,
+            files: Vec::new(),
+            documents: Vec::new(),
+            warnings: Vec::new(),
+            claims: HashMap::new(),
+            names: HashMap::new(),
+        }
+    }
+
+    /// The path and query at the proxy of a URL in a served manifest.
+    pub fn target(&self, url: &str) -> Result<String, Failure> {
+        self.visit.target_of(url).ok_or_else(|| {
+            Failure::Title(format!(
+                "{} is on a host that hasdash was not given; if that is the origin, name it with --alias",
+                href::redacted(url)
+            ))
+        })
+    }
+
+    /// Adds the file at `url` under the name that it has already, or else its own.
+    pub fn add(
+        &mut self,
+        format: Format,
+        url: &str,
+        container: &Container,
+        start: Time,
+    ) -> Result<String, Failure> {
+        let target = self.target(url)?;
+        let name = match self.names.get(&target) {
+            Some(name) => name.clone(),
+            None => self.naming.file(&target, container),
+        };
+
+        self.add_file(
+            format,
+            MediaFile {
+                target,
+                name: name.clone(),
+                container: container.clone(),
+                start,
+            },
+        )?;
+        Ok(name)
+    }
+
+    /// Two formats may have one file under different tokens, but within a format a name is one file.
+    pub fn add_file(&mut self, format: Format, file: MediaFile) -> Result<(), Failure> {
+        if self.files.len() as u64 >= SEGMENTS {
+            return Err(Failure::Title(format!(
+                "it has more files than the limit of {SEGMENTS}"
+            )));
+        }
+
+        let claim = (format, file.target.clone());
+        match self.claims.entry(file.name.clone()) {
+            Entry::Occupied(known) if known.get().0 == format && *known.get() != claim => {
+                Err(Failure::Clash)
+            }
+            Entry::Occupied(mut known) => {
+                known.insert(claim);
+                Ok(())
+            }
+            Entry::Vacant(new) => {
+                new.insert(claim);
+                self.names
+                    .entry(file.target.clone())
+                    .or_insert_with(|| file.name.clone());
+                self.files.push(file);
+                Ok(())
+            }
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! Exports one title, in all the wanted formats.
+
+use std::path::PathBuf;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use tokio::sync::Semaphore;
+
+use super::copy::copy;
+use super::failure::Failure;
+use super::names::{Naming, Queries};
+use super::output::Output;
+use super::plan::{MediaFile, Plan};
+use super::{mpd, playlists};
+use crate::catalog::{Catalog, Subject};
+use crate::formats::Format;
+use crate::model::{Code, Finding, Severity};
+use crate::proxy::{Served, Visit};
+use crate::title::Sniff;
+
+/// Is told how the copying goes.
+pub trait Progress {
+    /// So many more files are to be copied.
+    fn planned(&self, files: u64);
+    fn copied(&self, bytes: u64);
+}
+
+pub struct Exporter<'a> {
+    catalog: Catalog,
+    formats: Vec<Format>,
+    output: Output,
+    jobs: usize,
+    /// Shared by the titles that are under way, so that `jobs` holds for all together.
+    turns: Semaphore,
+    progress: &'a dyn Progress,
+}
+
+/// What came of one title.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// The manifests that are in place, from the output folder.
+    pub manifests: Vec<PathBuf>,
+    pub copied_files: usize,
+    pub copied_bytes: u64,
+    /// Files that an earlier run has written.
+    pub skipped_files: usize,
+    /// What of the title is missing from the files.
+    pub warnings: Vec<String>,
+    /// What a format has no words for, which is mostly the same for a whole catalog.
+    pub notes: Vec<String>,
+    pub failures: Vec<Failure>,
+}
+
+impl<'a> Exporter<'a> {
+    pub fn new(
+        catalog: Catalog,
+        formats: &[Format],
+        output: Output,
+        jobs: usize,
+        progress: &'a dyn Progress,
+    ) -> Self {
+        // In the order of that list, a playlist finds its files named already.
+        let formats = Format::ALL.iter().filter(|format| formats.contains(format));
+
+        Self {
+            catalog,
+            formats: formats.copied().collect(),
+            output,
+            jobs,
+            turns: Semaphore::new(jobs),
+            progress,
+        }
+    }
+
+    /// `None` for a file in a folder that turns out to be no manifest.
+    pub async fn export(&self, subject: &Subject) -> Option<Outcome> {
+        let mut outcome = Outcome::default();
+
+        match self.catalog.open(&subject.location).await {
+            Ok(visit) if subject.is_something_else(&visit.manifest.bytes) => return None,
+            Ok(visit) => {
+                let result = self.write(subject, &visit, &mut outcome).await;
+                let failures = outcome.failures.drain(..).chain(result.err());
+                let renamed =
+                    failures.map(|each| each.reworded(|cause| visit.with_local_names(cause)));
+                outcome.failures = renamed.collect();
+            }
+            Err(fault) => outcome.failures.push(fault.into()),
+        }
+
+        Some(outcome)
+    }
+
+    async fn write(
+        &self,
+        subject: &Subject,
+        visit: &Visit,
+        outcome: &mut Outcome,
+    ) -> Result<(), Failure> {
+        match visit.manifest.sniff() {
+            Sniff::Live { .. } => {
+                return Err(Failure::Title(
+                    "it is a live channel, which has no end to export".into(),
+                ));
+            }
+            Sniff::Playlist { .. } => {
+                return Err(Failure::Title("it is an HLS playlist, and no MPD".into()));
+            }
+            _ => {}
+        }
+
+        // A format that is refused does not keep the others from being written.
+        let mut served = Vec::new();
+        for format in &self.formats {
+            match accept(*format, visit.serve(*format).await, outcome) {
+                Ok(document) => served.push((*format, document)),
+                Err(failure) => outcome.failures.push(failure.of(format.name())),
+            }
+        }
+
+        let origin = visit.origin_name();
+        let naming = |queries| Naming {
+            origin: &origin,
+            queries,
+        };
+        let (mut plan, manifests) = match plan(visit, naming(Queries::Ignored), &served).await {
+            Err(Failure::Clash) => plan(visit, naming(Queries::Counted), &served).await?,
+            other => other?,
+        };
+        outcome.warnings.append(&mut plan.warnings);
+
+        self.copy_files(subject, visit, plan.files, outcome).await?;
+        for document in plan.documents {
+            let path = subject.path.join(document.name);
+            self.output
+                .write_if_changed(path, document.text.into())
+                .await?;
+        }
+
+        outcome.manifests = manifests
+            .iter()
+            .map(|name| subject.path.join(name))
+            .collect();
+        Ok(())
+    }
+
+    async fn copy_files(
+        &self,
+        subject: &Subject,
+        visit: &Visit,
+        files: Vec<MediaFile>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Failure> {
+        let (planned, folder) = (files.len(), subject.path.clone());
+        let mut files = self
+            .output
+            .lacking(files, move |file| folder.join(&file.name))
+            .await?;
+        outcome.skipped_files = planned - files.len();
+        self.progress.planned(files.len() as u64);
+
+        // The tracks of one source segment are then cut together, while it is in the cache.
+        files.sort_by_key(|file| file.start);
+        let copies = stream::iter(&files).map(async |file| {
+            let _turn = self.turns.acquire().await;
+            copy(visit, file, &self.output, subject.path.join(&file.name)).await
+        });
+
+        let mut copies = copies.buffer_unordered(self.jobs);
+        while let Some(bytes) = copies.try_next().await? {
+            outcome.copied_files += 1;
+            outcome.copied_bytes += bytes;
+            self.progress.copied(bytes);
+        }
+        Ok(())
+    }
+}
+
+/// The proxy makes the best of media that it cannot read, and tries again later. An export is for good.
+fn accept(format: Format, served: Served, outcome: &mut Outcome) -> Result<Bytes, Failure> {
+    let findings = served.findings.as_slice();
+    let is_unread = |each: &&Finding| {
+        each.severity() == Severity::Error
+            || matches!(each.kind, Code::ProbeFailed | Code::NotProbed)
+    };
+    if let Some(unread) = findings.iter().find(is_unread) {
+        return Err(Failure::Title(format!(
+            "{}. {}",
+            unread.message(),
+            unread.remedy()
+        )));
+    }
+
+    for loss in findings.iter().filter(|each| each.kind.is_loss()) {
+        let list = match loss.kind {
+            Code::Dropped => &mut outcome.notes,
+            _ => &mut outcome.warnings,
+        };
+        list.push(format!("{}: {}", format.name(), loss.message()));
+    }
+    served.document.map_err(Failure::Title)
+}
+
+/// The plan for some formats' documents, and the name of each format's manifest in it.
+async fn plan<'a>(
+    visit: &'a Visit,
+    naming: Naming<'a>,
+    served: &[(Format, Bytes)],
+) -> Result<(Plan<'a>, Vec<String>), Failure> {
+    let mut plan = Plan::new(visit, naming);
+    let mut manifests = Vec::new();
+
+    for (format, document) in served {
+        match Sniff::of(document) {
+            Sniff::Playlist { .. } => playlists::plan(&mut plan, *format, document).await?,
+            _ => mpd::plan(&mut plan, *format, document).await?,
+        }
+        manifests.extend(plan.documents.last().map(|last| last.name.clone()));
+    }
+    Ok((plan, manifests))
+}
