@@ -2,6 +2,9 @@
 import * as dash from "./dash-player.js";
 import * as hls from "./hls-player.js";
 
+/** A network with no way out may drop a request, and never refuse it. */
+const LOAD_MILLISECONDS = 5000;
+
 const video = document.querySelector("video");
 const status = document.getElementById("player-status");
 const menus = Object.fromEntries(["language", "subtitles", "quality"].map((id) => [id, document.getElementById(id)]));
@@ -13,15 +16,23 @@ async function fetchLibrary({ name, setting, flag, global }) {
   const src = (await (await fetch("settings")).json())[setting];
   await new Promise((done) => {
     document.head.append(Object.assign(document.createElement("script"), { src, onload: done, onerror: done }));
+    setTimeout(done, LOAD_MILLISECONDS);
   });
   if (!window[global]) {
-    throw new Error(`${name} could not be loaded from ${src}, so there is no player. Point ${flag} at a copy that this browser can reach.`);
+    throw new Error(`${name} could not be loaded from ${src}. Point ${flag} at a copy that this browser can reach.`);
   }
 }
 
 function loadOnce(library) {
+  // It may have come after all.
+  if (window[library.global]) return undefined;
   if (!loading.has(library)) loading.set(library, fetchLibrary(library));
   return loading.get(library);
+}
+
+function show({ screen, menus }) {
+  video.parentElement.hidden = !screen;
+  document.getElementById("menus").hidden = !menus;
 }
 
 function fill(id, names, selected, choose) {
@@ -46,6 +57,7 @@ const page = {
     fill("quality", levels.length ? ["Automatic", ...names] : [], 0, (index) => choose(index - 1));
   },
   fail(message) {
+    show({ screen: false, menus: false });
     status.textContent = message;
   },
 };
@@ -55,20 +67,47 @@ export function stop() {
   destroy?.();
   destroy = undefined;
   status.textContent = "";
+  show({ screen: false, menus: false });
   for (const id of Object.keys(menus)) fill(id, []);
+}
+
+/** Plays the title as HLS without any library, as Safari and recent Chromium can. */
+function playNatively(url, why) {
+  const playlist = new URL(url);
+  playlist.search = playlist.search.replace(/format=[^&]*$/, "format=hls");
+
+  video.onerror = () => page.fail(`${why} The browser's own player cannot play it either.`);
+  video.src = playlist.href;
+  status.textContent = `This is the browser's own player, on format=hls. ${why}`;
+  show({ screen: true, menus: false });
+
+  return () => {
+    video.onerror = null;
+    video.removeAttribute("src");
+    video.load();
+  };
 }
 
 /** `headers` go to the admin listener alone. */
 export async function play(url, format, headers) {
+  if (format.startsWith("has")) return page.fail("No browser plays HAS. Choose dash-split to see the title.");
+
   const turn = latest;
   const player = format === "hls" ? hls : dash;
-  try {
-    if (format.startsWith("has")) throw new Error("No browser plays HAS. Choose dash-split to see the title.");
-    await loadOnce(player.library);
-  } catch (error) {
-    page.fail(error.message);
+  status.textContent = `Loading ${player.library.name}…`;
+  const failure = await loadOnce(player.library)?.catch((error) => error.message);
+  if (turn !== latest) return;
+
+  // The browser's own player cannot be given the admin token.
+  const hasOwnPlayer = video.canPlayType("application/vnd.apple.mpegurl") && Object.keys(headers).length === 0;
+  if (failure && !hasOwnPlayer) return page.fail(failure);
+  if (failure) {
+    destroy = playNatively(url, failure);
     return;
   }
+
   const headersFor = (target) => (new URL(target, location.href).origin === location.origin ? headers : {});
-  if (turn === latest) destroy = player.start(video, url, headersFor, page);
+  status.textContent = "";
+  show({ screen: true, menus: true });
+  destroy = player.start(video, url, headersFor, page);
 }

@@ -1,6 +1,8 @@
 // Uses hasdash's two pages as an operator would, by keyboard.  node pages.js SCENARIO URL [SCREENSHOT]
+import { readFileSync } from "node:fs";
 import { LIBRARIES, withPage } from "./browser.js";
 
+const PHONE = { width: 360, height: 740 };
 const [scenario, url, screenshot] = process.argv.slice(2);
 const hears = (page, pitch) => page.waitForFunction((wanted) => Math.abs(hertz() - wanted) < 25, pitch);
 
@@ -46,7 +48,20 @@ const scenarios = {
   async withoutPlayer(page) {
     await inspect(page, "/own/odd.mpd");
     await page.getByText("dash.js could not be loaded").waitFor();
+    await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
+    await page.waitForFunction(() => document.querySelector("video").getVideoPlaybackQuality().totalVideoFrames > 10);
+    await hears(page, 440);
     return { images: await page.locator("img").count(), source: await page.locator("#source").textContent(), links: await page.locator(".diagram path").count() };
+  },
+
+  /** The library's host never answers, and the browser's own player cannot have the token. */
+  async withoutAnyPlayer(page) {
+    await page.route("**/dash.all.min.js", () => {});
+    await inspect(page, "/film/manifest.mpd");
+    await page.getByLabel("Admin token").fill("sesame");
+    await page.keyboard.press("Enter");
+    await page.getByText("dash.js could not be loaded").waitFor();
+    return { shown: await page.locator("video:visible, #menus select:visible").count() };
   },
 
   async report(page) {
@@ -59,7 +74,15 @@ const scenarios = {
     await page.locator("#verdict").selectOption("broken");
     const broken = await page.locator("tbody").textContent();
     await page.locator("#verdict").selectOption("");
-    return { all, images, searched, broken, bars: await page.locator(".bar").count() };
+
+    const causes = await page.locator("#causes .tag").allTextContents();
+    const [download] = await Promise.all([page.waitForEvent("download"), page.getByText("Save as CSV").click()]);
+    const csv = readFileSync(await download.path(), "utf8");
+    await page.locator("#causes button").first().click();
+    const ofCause = await rows();
+    await page.locator("#cause").selectOption("");
+    await page.locator("summary").first().click();
+    return { all, images, searched, broken, causes, ofCause, csv, bars: await page.locator(".bar").count() };
   },
 };
 
@@ -68,5 +91,9 @@ await withPage(async (page) => {
   page.on("pageerror", (error) => errors.push(error.message));
   const seen = await scenarios[scenario](page);
   if (screenshot) await page.screenshot({ path: screenshot, fullPage: true });
+
+  await page.setViewportSize(PHONE);
+  if (await page.evaluate(() => document.documentElement.scrollWidth > innerWidth)) errors.push("it is wider than a phone");
+  if (screenshot) await page.screenshot({ path: screenshot.replace(/\.png$/, "-phone.png"), fullPage: true });
   return { ...seen, errors };
 });

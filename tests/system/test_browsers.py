@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from broadcast import AUDIO, H264, packets, pid_of, publish, record
-from rig import BINARY, PROJECT, hasdash
+from rig import BINARY, PROJECT, hasdash, nginx
 
 MARKUP = "&lt;img src=x&gt;"
 
@@ -110,7 +110,7 @@ def test_the_inspector_plays_a_title_and_switches_to_french(serve, kind):
     assert seen == {"languages": ["English (en)", "Français (fr)"], "links": 4, "errors": []}
 
 
-def test_the_inspector_is_useful_without_a_player_and_shows_text_as_text(proxy, tmp_path):
+def test_the_inspector_plays_without_a_library_and_shows_text_as_text(proxy, tmp_path):
     film = (PROJECT / "demo/titles/film/manifest.mpd").read_text()
     (tmp_path / "odd.mpd").write_text(film.replace("English", MARKUP).replace("<Period", "<!-- <img src=x> --><Period"))
     seen = node("pages.js", "withoutPlayer", proxy.admin)
@@ -118,11 +118,33 @@ def test_the_inspector_is_useful_without_a_player_and_shows_text_as_text(proxy, 
     assert "<img src=x>" in seen["source"]
 
 
-def test_the_audit_report_filters_and_shows_text_as_text(tmp_path):
+def test_the_inspector_shows_no_dead_player(serve):
+    with hasdash(*serve, "--admin-token", "sesame") as proxy:
+        assert node("pages.js", "withoutAnyPlayer", proxy.admin) == {"shown": 0, "errors": []}
+
+
+def test_the_audit_report_groups_filters_and_saves_and_shows_text_as_text(tmp_path):
     shutil.copytree(PROJECT / "demo/titles", tmp_path / "titles")
-    (tmp_path / "titles/odd.mpd").write_text(f'<MPD type="{MARKUP}"/>')
-    with (tmp_path / "report.html").open("w") as page:
-        subprocess.run([BINARY, "audit", "titles", "--report", "html"], cwd=tmp_path, stdout=page, check=False)
+    (tmp_path / "=odd;@.mpd").write_text(f'<MPD type="{MARKUP}"/>')
+
+    def report(kind):
+        command = [BINARY, "audit", "titles", "=odd;@.mpd", "--alias", "http://legacy.example", "--report", kind]
+        return subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, check=False).stdout
+
+    (tmp_path / "report.html").write_bytes(report("html"))
     seen = node("pages.js", "report", (tmp_path / "report.html").as_uri())
     assert (seen["all"], seen["searched"], seen["bars"], seen["images"], seen["errors"]) == (6, 1, 4, 0, [])
     assert "<img src=x>" in seen["broken"]
+    assert (seen["causes"][0], seen["ofCause"]) == ("muxed", 4)
+    assert sorted(seen["csv"].split("\r\n")) == sorted(report("csv").decode().split("\r\n"))
+    assert "\"'=odd;'@.mpd\"" in seen["csv"]
+
+
+@pytest.mark.parametrize(("player", "manifest"), [("dashjs", "dash-split.mpd"), ("hlsjs", "master.m3u8")])
+def test_an_exported_title_plays_in_french_from_nginx(tmp_path, player, manifest):
+    export = ["export", PROJECT / "demo/titles/broadcast", "--format", "dash-split,hls", "--out", tmp_path]
+    subprocess.run([BINARY, *export], check=True, capture_output=True)
+
+    with nginx(tmp_path, f"root {tmp_path}; add_header Access-Control-Allow-Origin *;") as server:
+        seen = node("play.js", player, f"{server.url}/broadcast/manifest/{manifest}", "fr", "14")
+    assert seen["errors"] == [] and seen["frames"] >= 180 and abs(seen["hertz"] - 880) < 25
