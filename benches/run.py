@@ -25,7 +25,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
 from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx, split_tracks
 
 SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
-PARTS = ["serve", "beside", "convert", "playlists", "cut"]
+PARTS = ["serve", "beside", "convert", "playlists", "export", "cut"]
 WORK = {
     "Cached manifest": "/film/manifest.mpd",
     "Cached 8 KB segment": "/small.m4s",
@@ -224,6 +224,45 @@ def playlists(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
         yield f"A cached playlist: {median(own / other for own, other in rates):.2f} times the rate of a cached MPD"
 
 
+def exporting(folder: Path, rounds: int) -> Iterator[str]:
+    """A five-minute film at 4 Mbit/s in either container, written as DASH with a track in each Representation."""
+    inputs = "-f lavfi -i testsrc2=1280x720:d=4,noise=alls=30:allf=t -f lavfi -i sine=d=4"
+    coding = "-c:v libx264 -preset ultrafast -g 50 -b:v 3800k -maxrate 3800k -bufsize 800k -c:a aac"
+    quiet = ["ffmpeg", "-v", "error", "-y"]
+    subprocess.run([*quiet, *inputs.split(), *coding.split(), folder / "clip.mp4"], check=True)
+
+    for name, kind, init in (("TS", "mpegts", ""), ("MP4", "fmp4", '<InitialisationSegmentURL sourceURL="init.mp4"/>')):
+        title = folder / name
+        title.mkdir()
+        cutting = f"-c copy -f hls -hls_time 2 -hls_list_size 0 -hls_segment_type {kind}"
+        subprocess.run(
+            [*quiet, "-stream_loop", "74", "-i", folder / "clip.mp4", *cutting.split(), title / "s.m3u8"], check=True
+        )
+        urls = "".join(f'<Url sourceURL="{url}"/>' for url in re.findall(r"(?m)^s.*", (title / "s.m3u8").read_text()))
+        (title / "m.mpd").write_text(f"""<MPD><Period><Representation bandwidth="4000000" startWithRAP="true"
+            mimeType="video/{"mp4" if init else "mp2t"}"><SegmentInfo duration="PT2S">{init}{urls}</SegmentInfo>
+            </Representation></Period></MPD>""")
+
+        def written(command: Sequence[str | Path]) -> tuple[float, float, int]:
+            """CPU seconds, peak megabytes, and the bytes in the output."""
+            with tempfile.TemporaryDirectory(dir=folder) as out:
+                timed = ["time", "-f", "%U %S %M", *command]
+                report = subprocess.run(timed, cwd=out, capture_output=True, text=True, check=True).stderr.split()
+                size = sum(file.stat().st_size for file in Path(out).rglob("*.m4s"))
+            return float(report[-3]) + float(report[-2]), int(report[-1]) * 1024 / 1e6, size
+
+        ours: list[str | Path] = [BINARY, "export", title / "m.mpd", "--format", "dash-split", "--out", "."]
+        copying = "-map 0 -c copy -tag:v avc1 -tag:a mp4a -bsf:a aac_adtstoasc -f dash -seg_duration 2 m.mpd"
+        peer: list[str | Path] = [*quiet, "-i", title / "s.m3u8", *copying.split()]
+        runs = [(written(ours), written(peer)) for _ in range(rounds)]
+        assert all(0.98 < own[2] / other[2] < 1.02 for own, other in runs), runs
+
+        ratio = median(own[0] / other[0] for own, other in runs)
+        seconds, peak, size = (median(own[field] for own, _ in runs) for field in range(3))
+        yield f"Exporting {size / 1e6:.0f} MB from {name}: {ratio:.2f} times the CPU time of ffmpeg -c copy,"
+        yield f"  {seconds:.2f} s and {peak:.0f} MB"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
@@ -238,6 +277,7 @@ def main() -> None:
             "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),
             "playlists": playlists(Path(folder), arguments.rounds, arguments.seconds),
+            "export": exporting(Path(folder), arguments.rounds),
         }
         for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
             print(line, flush=True)
