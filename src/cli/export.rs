@@ -16,7 +16,7 @@ use crate::formats::Format;
 use crate::limits::SEGMENT_BYTES;
 
 /// It has to keep only the source segments whose tracks are being cut.
-const CACHE_BYTES: u64 = 64 << 20;
+const CACHE_BYTES: u64 = 40 << 20;
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
