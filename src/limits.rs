@@ -64,3 +64,7 @@ pub const REQUEST_BODY_BYTES: u64 = 64 << 20;
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.
 pub const PLUGIN_TIME: std::time::Duration = std::time::Duration::from_secs(2);
+/// Objects in the cache on disk, whose index is in memory.
+pub const DISK_OBJECTS: u64 = 3_000_000;
+/// How long a request waits for the cache on disk before it goes to the origin.
+pub const DISK_READ_TIME: std::time::Duration = std::time::Duration::from_secs(1);

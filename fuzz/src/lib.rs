@@ -137,7 +137,7 @@ fn follow(file: &DerivedFile, source: &[u8]) {
                         file_offset: 0,
                     }],
                     decode_times: None,
-bounds: None,
+                    bounds: None,
                 });
             }
         }

@@ -49,7 +49,7 @@ pub struct Catalog {
 impl Catalog {
     /// The origins get `reads` requests at a time.
     pub fn new(routing: Routing, limits: config::Cache, reads: usize) -> Result<Self, String> {
-        let stores = Stores::new(limits, Some(reads));
+        let stores = Stores::new(&limits, None, Some(reads));
         let (hosts, pattern) = match routing {
             Routing::Pattern(pattern) => {
                 // A script that does not compile is a mistake in the command, and no title's fault.

@@ -89,13 +89,21 @@ impl Default for Admin {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Cache {
     pub size: Size,
     pub largest_object: Size,
     /// Bytes that are on their way into the cache, or held to be split.
     pub in_flight: Size,
+    pub disk: Option<Disk>,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Disk {
+    pub path: PathBuf,
+    pub size: Size,
 }
 
 impl Default for Cache {
@@ -104,6 +112,7 @@ impl Default for Cache {
             size: Size(256 << 20),
             largest_object: Size(32 << 20),
             in_flight: Size(128 << 20),
+            disk: None,
         }
     }
 }
@@ -196,6 +205,9 @@ impl Config {
                 .for_each(|path| *path = folder.join(&path));
         }
 
+        if let Some(disk) = &mut config.cache.disk {
+            disk.path = folder.join(&disk.path);
+        }
         if let Some(tls) = &mut config.tls {
             tls.certificate = folder.join(&tls.certificate);
             tls.key = folder.join(&tls.key);

@@ -37,7 +37,7 @@ pub use component::{
     language_tag, shortest_tag,
 };
 pub use details::Details;
-pub use digest::digest;
+pub use digest::{digest, lasting_digest};
 pub use error::{Error, Result, quoted};
 pub use event::{Event, EventStream};
 pub use finding::{Finding, Findings};

@@ -1,25 +1,54 @@
-//! A body: whole in memory, on its way there, or streaming past.
+//! A body: whole in memory or on disk, on its way there, or streaming past.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
 use tokio::sync::mpsc;
 
 use super::error::Error;
 
 use super::download::Download;
 use super::progress::{Follower, Piece, Rest, abandoned};
-use crate::store::{Content, Lease};
+use crate::store::{BodyFile, Content, Kept, Lease};
+
+/// How much of a file is read at a time.
+const FILE_PIECE: u64 = 256 << 10;
+
+/// The lock is never taken. It only lets a reply be shared between threads.
+pub type Slices = tokio::sync::Mutex<BoxStream<'static, Result<Arc<Content>, Error>>>;
 
 pub enum Body {
     Whole(Arc<Content>),
+    File(Arc<BodyFile>),
+    /// A range that is put together from several replies.
+    Slices(Slices),
     Filling(Box<Follower>),
     Direct(Box<Download>),
     /// A download that others are reading too.
     Shared(mpsc::Receiver<Piece>),
 }
 
+impl From<Kept> for Body {
+    fn from(kept: Kept) -> Self {
+        match kept {
+            Kept::InMemory(content) => Self::Whole(content),
+            Kept::OnDisk(file) => Self::File(file),
+        }
+    }
+}
+
 impl Body {
+    /// Its length, if all of it is there.
+    pub fn length(&self) -> Option<u64> {
+        match self {
+            Self::Whole(content) => Some(content.bytes.len() as u64),
+            Self::File(file) => Some(file.length()),
+            _ => None,
+        }
+    }
+
     pub fn of(bytes: impl Into<Bytes>) -> Self {
         Self::Whole(Content::new(bytes))
     }
@@ -40,6 +69,21 @@ impl Body {
                     sink.take(window.cut(&content.bytes)).await?;
                     break;
                 }
+                Self::File(file) => {
+                    let rest = file.length().saturating_sub(window.skip);
+                    let length = rest.min(window.length.unwrap_or(rest)).min(FILE_PIECE);
+                    if length == 0 {
+                        break;
+                    }
+
+                    sink.take(&read(file, window.skip, length).await?).await?;
+                    window.skip += length;
+                    window.length = window.length.map(|wanted| wanted - length);
+                }
+                Self::Slices(slices) => match slices.get_mut().next().await {
+                    Some(slice) => sink.take(window.cut(&slice?.bytes)).await?,
+                    None => break,
+                },
                 Self::Filling(follower) => match follower.next().await? {
                     Some(chunk) => sink.take(window.cut(&chunk)).await?,
                     None => match follower.rest().await? {
@@ -82,7 +126,7 @@ impl Body {
         self,
         mut window: Window,
         limit: usize,
-        lease: Lease,
+        mut lease: Lease,
     ) -> Result<Arc<Content>, Error> {
         let body = match self {
             Self::Filling(mut follower) => follower
@@ -106,6 +150,14 @@ impl Body {
             Self::Whole(content) => Ok(Content::new(
                 content.bytes.slice_ref(window.cut(&content.bytes)),
             )),
+            Self::File(file) => {
+                let rest = file.length().saturating_sub(window.skip);
+                match rest.min(window.length.unwrap_or(rest)) {
+                    length if length > limit as u64 => Err(Error::TooLarge(limit)),
+                    length if !lease.grow(length) => Err(Error::Busy),
+                    length => read(&file, window.skip, length).await.map(Content::new),
+                }
+            }
             body => {
                 let mut buffer = Buffer {
                     bytes: Vec::new(),
@@ -118,6 +170,11 @@ impl Body {
             }
         }
     }
+}
+
+async fn read(file: &Arc<BodyFile>, offset: u64, length: u64) -> Result<Vec<u8>, Error> {
+    let result = file.read(offset, length).await;
+    result.map_err(|cause| Error::Broken(format!("its copy on disk cannot be read: {cause}")))
 }
 
 /// Somewhere that a body can be poured.

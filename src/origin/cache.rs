@@ -1,6 +1,7 @@
 //! Answers a request from the store where it may, and else from the origin (RFC 9111).
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use http::header;
@@ -10,9 +11,9 @@ use super::body::Body;
 use super::error::Error;
 use super::fill::{Fill, Shared};
 use super::flight::{Flights, Joined, Role};
-use super::reply::{Outcome, Reply};
+use super::reply::{Outcome, Reply, Tier};
 use super::request::Request;
-use super::shelf::Shelf;
+use super::shelf::{Found, Shelf};
 use super::site::Site;
 use super::upload::Write;
 use super::writes::Writes;
@@ -20,24 +21,34 @@ use crate::config;
 use crate::limits::{PROBE_CONCURRENCY, REDIRECTS};
 use crate::model::{ByteRange, href};
 use crate::store::{
-    Budget, Class, Content, InMemory, Key, Lease, Part, Purpose, Stored, Terms, Usage,
+    Asked, Budget, Class, Content, Head, InMemory, Kept, Key, Lease, Matcher, OnDisk, Part,
+    Purpose, Stored, Terms, Usage,
 };
+
+use crate::telemetry::metrics;
 
 /// How many flights a request joins in vain before it is made by itself.
 const FLIGHTS_TRIED: usize = 3;
 /// A body of this size costs no more than its connection, and is sent whatever the budget says.
 const SMALL_BODY: usize = 64 << 10;
 
-pub struct Cache(Arc<Shared>);
+#[derive(Clone)]
+pub struct Cache(pub(super) Arc<Shared>);
 
 impl Cache {
     /// `set_aside` is the part of the size that others keep things in.
     /// `reads` is how many may be under way at a time, if all titles share one bound.
-    pub fn new(limits: config::Cache, set_aside: u64, reads: Option<usize>) -> Arc<Self> {
+    pub fn new(
+        limits: &config::Cache,
+        disk: Option<OnDisk>,
+        set_aside: u64,
+        reads: Option<usize>,
+    ) -> Arc<Self> {
         let size = limits.size.0.saturating_sub(set_aside);
 
         Arc::new(Self(Arc::new(Shared {
-            shelf: Shelf::new(Box::new(InMemory::new(size))),
+            shelf: Shelf::new(InMemory::new(size), disk.map(|disk| Box::new(disk) as _)),
+            generation: AtomicU64::new(0),
             flights: Flights::default(),
             writes: Writes::new(),
             budget: Budget::new(limits.size.0, limits.in_flight.0),
@@ -47,17 +58,29 @@ impl Cache {
     }
 
     pub async fn fetch(&self, site: &Arc<Site>, request: &Request) -> Result<Reply, Error> {
-        let (key, known) = self.lookup(site, request).await;
+        match self.sliced_range(request) {
+            Some(range) => Box::pin(self.fetch_in_slices(site, request, range)).await,
+            None => self.fetch_as_asked(site, request).await,
+        }
+    }
+
+    pub(super) async fn fetch_as_asked(
+        &self,
+        site: &Arc<Site>,
+        request: &Request,
+    ) -> Result<Reply, Error> {
+        let (key, found) = self.lookup(site, request).await;
+        let (tier, known) = found.map(|found| (found.tier, found.stored)).unzip();
         let written = self.0.writes.last(site.origin_id, &request.target);
         let known = known.filter(|known| Some(known.head.asked) >= written);
         // What is known, if it is fresh or no staler than `grace` allows.
         let usable = |grace: fn(Terms) -> Duration| {
             known.as_ref().filter(|known| {
-                let terms =
-                    known
-                        .head
-                        .policy
-                        .terms(request.class, &site.lifetimes, Some(&known.content));
+                let terms = known.head.policy.terms(
+                    request.class,
+                    &site.lifetimes,
+                    known.body.content().map(Arc::as_ref),
+                );
 
                 known.head.age() < terms.lifetime + grace(terms)
                     && request
@@ -67,6 +90,7 @@ impl Cache {
         };
 
         if let Some(fresh) = usable(|_| Duration::ZERO) {
+            tier.inspect(|tier| metrics().cache_hit(tier.name()));
             return Ok(Reply::of(fresh, Outcome::Hit));
         }
 
@@ -108,7 +132,7 @@ impl Cache {
     }
 
     /// The key to fill, and what is stored under it: the whole file, or else just the wanted part.
-    async fn lookup(&self, site: &Site, request: &Request) -> (Key, Option<Stored>) {
+    async fn lookup(&self, site: &Site, request: &Request) -> (Key, Option<Found>) {
         let headers = &request.caller.headers;
         let mut key = Key {
             site: site.id,
@@ -117,7 +141,7 @@ impl Cache {
             variant: 0,
         };
 
-        let mut known = self.0.shelf.lookup(&mut key, headers).await;
+        let mut known = self.0.shelf.lookup(&mut key, headers, request.class).await;
 
         // Players ask for `bytes=0-` when they mean all of it.
         let part = request
@@ -126,7 +150,7 @@ impl Cache {
         if known.is_none() && part.is_some() {
             key.part = part;
             key.variant = 0;
-            known = self.0.shelf.lookup(&mut key, headers).await;
+            known = self.0.shelf.lookup(&mut key, headers, request.class).await;
         }
 
         (key, known)
@@ -212,26 +236,57 @@ impl Cache {
                 .chain([url.clone()])
                 .filter_map(|url| site.names.target(&url))
             {
-                self.0.writes.note(site.origin_id, &target);
+                self.outdate(site, &target);
             }
         }
 
         Ok(reply)
     }
 
-    /// Forgets every reply whose path and query `matches` accepts, and gives their number.
-    pub fn purge(&self, matches: impl Fn(&str) -> bool) -> usize {
-        self.purge_keys(|key| matches(&key.target))
+    /// No longer uses what is stored of a path, with any query.
+    pub(super) fn outdate(&self, site: &Site, target: &str) {
+        self.0.writes.note(site.origin_id, target);
+        // That note ends with the process, and the disk's copy must not outlive it.
+        for target in [site.cache_key(target), href::parts(target).path.to_owned()] {
+            self.0.shelf.remove(&Key {
+                site: site.id,
+                target,
+                part: None,
+                variant: 0,
+            });
+        }
+        self.start_generation();
+    }
+
+    /// Forgets every reply whose path and query `matches` accepts. The result is their number, once
+    /// they are gone from the disk too, and need not be awaited.
+    pub fn purge<M>(&self, matches: M) -> impl Future<Output = usize> + use<M>
+    where
+        M: Fn(&str) -> bool + Send + Sync + 'static,
+    {
+        self.purge_keys(Arc::new(move |key| matches(&key.target)))
     }
 
     /// The same, among the replies of one site.
-    pub fn purge_site(&self, site: &Site, matches: impl Fn(&str) -> bool) -> usize {
-        self.purge_keys(|key| key.site == site.id && matches(&key.target))
+    pub fn purge_site(&self, site: &Site, matches: impl Fn(&str) -> bool + Send + Sync + 'static) {
+        let id = site.id;
+        drop(self.purge_keys(Arc::new(move |key| key.site == id && matches(&key.target))));
     }
 
-    fn purge_keys(&self, matches: impl Fn(&Key) -> bool) -> usize {
-        self.0.flights.close_all(&matches);
-        self.0.shelf.purge(&matches)
+    fn purge_keys(&self, matches: Matcher) -> impl Future<Output = usize> + use<> {
+        self.0.flights.close_all(&*matches);
+        let purged = self.0.shelf.purge(&matches);
+        self.start_generation();
+        purged
+    }
+
+    /// What was worked out from a reply holds only for as long as this stays the same.
+    pub fn generation(&self) -> u64 {
+        self.0.generation.load(Ordering::Acquire)
+    }
+
+    pub fn start_generation(&self) {
+        self.0.generation.fetch_add(1, Ordering::AcqRel);
     }
 
     /// The turns for which one title's reads wait.
@@ -240,8 +295,38 @@ impl Cache {
         self.0.turns.clone().unwrap_or_else(own)
     }
 
-    pub fn usage(&self) -> Usage {
-        self.0.shelf.usage()
+    pub fn usage(&self, tier: Tier) -> Usage {
+        self.0.shelf.usage(tier)
+    }
+
+    /// Stores a body that the proxy has made for a `path`, unless it has already, and gives the stored
+    /// one. The key holds the body's digest, so it never goes stale.
+    pub async fn keep_made(&self, path: &str, content: &Arc<Content>) -> Option<Kept> {
+        let key = Key {
+            site: 0,
+            target: format!("{path}#{:016x}", content.digest()),
+            part: None,
+            variant: 0,
+        };
+        if let Some(found) = self.0.shelf.get(&key, Class::Media).await {
+            return Some(found.stored.body);
+        }
+
+        let none = http::HeaderMap::new();
+        let asked = Asked {
+            headers: &none,
+            has_credentials: false,
+            at: std::time::Instant::now(),
+        };
+        let head = Head::read(http::StatusCode::OK, &none, asked)?;
+        if content.bytes.len() as u64 > self.0.largest_object {
+            return None;
+        }
+
+        self.0
+            .shelf
+            .insert(key, Arc::new(head), content.clone(), Class::Media);
+        Some(Kept::InMemory(content.clone()))
     }
 
     /// Counts a body against the budget until the last viewer has had it.

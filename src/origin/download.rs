@@ -48,6 +48,14 @@ impl Download {
         }
     }
 
+    /// All that is left, if it is a file.
+    pub(super) async fn whole_file(&mut self) -> Option<Result<Vec<u8>, Error>> {
+        match &mut self.0 {
+            Channel::File(Some(body)) => Some(body.rest().await),
+            _ => None,
+        }
+    }
+
     /// The next bytes, which are valid until the next call.
     pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
         self.release().await;

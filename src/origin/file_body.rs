@@ -30,9 +30,20 @@ impl FileBody {
 
     /// The next bytes, which are valid until the next call.
     pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
-        let length = self.remaining.min(CHUNK_BYTES);
+        self.read(self.remaining.min(CHUNK_BYTES)).await?;
+        Ok(Some(self.buffer.as_slice()).filter(|chunk| !chunk.is_empty()))
+    }
+
+    pub async fn rest(&mut self) -> Result<Vec<u8>, Error> {
+        self.read(self.remaining).await?;
+        Ok(std::mem::take(&mut self.buffer))
+    }
+
+    /// Fills the buffer with so many of the next bytes.
+    async fn read(&mut self, length: u64) -> Result<(), Error> {
         if length == 0 {
-            return Ok(None);
+            self.buffer.clear();
+            return Ok(());
         }
 
         let (file, offset) = (self.file.clone(), self.offset);
@@ -51,6 +62,6 @@ impl FileBody {
 
         self.offset += length;
         self.remaining -= length;
-        Ok(Some(&self.buffer))
+        Ok(())
     }
 }

@@ -4,6 +4,7 @@
 //! without holding up the others. They all follow it as the bytes arrive.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
 use bytes::Bytes;
@@ -28,6 +29,8 @@ pub struct Shared {
     pub shelf: Shelf,
     pub flights: Flights,
     pub writes: Writes,
+    /// Rises whenever replies that are still fresh must no longer be used.
+    pub generation: AtomicU64,
     pub budget: Arc<Budget>,
     /// A larger body streams past the cache.
     pub largest_object: u64,
@@ -37,8 +40,8 @@ pub struct Shared {
 
 /// What the origin answered.
 enum Answer {
-    /// A 304, with the known head brought up to date.
-    Confirmed(Arc<Head>),
+    /// A 304, with the known head brought up to date, and the known body.
+    Confirmed(Arc<Head>, Arc<Content>),
     New(Arc<Head>, Box<Download>),
 }
 
@@ -108,18 +111,13 @@ impl Fill {
                     rest.fan_out.run(rest.download, rest.seats).await;
                 }
             }
-            Ok(Answer::Confirmed(head)) => {
-                let content = self
-                    .known
-                    .as_ref()
-                    .map(|known| known.content.clone())
-                    .unwrap_or_default();
-
+            Ok(Answer::Confirmed(head, content)) => {
                 self.complete(&head, &content);
-                drop(leader.send(Ok(Reply::of(
-                    &Stored { head, content },
-                    Outcome::Revalidated,
-                ))));
+                drop(leader.send(Ok(Reply {
+                    head,
+                    body: Body::Whole(content),
+                    outcome: Outcome::Revalidated,
+                })));
             }
             Err(error) => {
                 self.end(End::Failed(error.clone()));
@@ -203,15 +201,26 @@ impl Fill {
     }
 
     async fn ask(&self) -> Result<Answer, Error> {
-        let known = self.known.as_ref().map(|known| &*known.head);
-        let (received, mut download) = self.site.get(&self.request, known).await?;
+        // A body that the disk does not give back is not worth confirming.
+        let known = match &self.known {
+            Some(known) => known
+                .body
+                .load()
+                .await
+                .map(|content| (&*known.head, content)),
+            None => None,
+        };
+        let known_head = known.as_ref().map(|(head, _)| *head);
+        let (received, mut download) = self.site.get(&self.request, known_head).await?;
         let asked = self.request.caller.asked(self.asked);
 
-        if let Some(known) = known.filter(|_| received.status == StatusCode::NOT_MODIFIED) {
+        if let Some((head, content)) = known.filter(|_| received.status == StatusCode::NOT_MODIFIED)
+        {
             download.release().await;
-            return Ok(Answer::Confirmed(Arc::new(
-                known.confirmed(&received.headers, asked),
-            )));
+            return Ok(Answer::Confirmed(
+                Arc::new(head.confirmed(&received.headers, asked)),
+                content,
+            ));
         }
 
         let head =
@@ -226,6 +235,11 @@ impl Fill {
         download: &mut Download,
         lease: &mut Lease,
     ) -> Result<Option<Arc<Content>>, Error> {
+        // A file needs no pieces, since nobody would wait long for the whole.
+        if let Some(whole) = download.whole_file().await {
+            return whole.map(|bytes| Some(Content::new(bytes)));
+        }
+
         let most = head.length.unwrap_or(self.cache.largest_object);
         let mut received = 0;
         // A client that has the last byte may ask again at once, and must then find the reply
@@ -271,13 +285,10 @@ impl Fill {
             return;
         }
         if head.policy.is_storable {
-            self.cache.shelf.insert(
-                self.key.clone(),
-                Stored {
-                    head: head.clone(),
-                    content: content.clone(),
-                },
-            );
+            let (key, class) = (self.key.clone(), self.request.class);
+            self.cache
+                .shelf
+                .insert(key, head.clone(), content.clone(), class);
         }
 
         self.progress

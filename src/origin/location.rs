@@ -88,7 +88,8 @@ impl Opener {
             size: Size(32 << 20),
             ..config::Cache::default()
         };
-        self.cache.get_or_init(|| Cache::new(limits, 0, None))
+        self.cache
+            .get_or_init(|| Cache::new(&limits, None, 0, None))
     }
 
     /// The site of a URL's host, and the URL's path and query.

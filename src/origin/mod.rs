@@ -24,6 +24,7 @@ mod request;
 mod server;
 mod shelf;
 mod site;
+mod slices;
 mod upload;
 mod writes;
 
@@ -35,7 +36,7 @@ pub use forwarding::Hop;
 pub use location::{Location, Opener, fault_of_manifest, host_and_target};
 pub use memory::{Memory, Probes, Remembered};
 pub use reader::{Dates, Fetched, Reader, Trust};
-pub use reply::{Outcome, Reply};
+pub use reply::{Outcome, Reply, Tier};
 pub use request::{Caller, Request};
 pub use site::{CMCD, Site};
 pub use upload::{Upload, Write};

@@ -19,6 +19,25 @@ pub enum Outcome {
     Pass,
 }
 
+/// Which of the cache's stores had a reply.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Tier {
+    Memory,
+    Disk,
+}
+
+impl Tier {
+    pub const ALL: [Self; 2] = [Self::Memory, Self::Disk];
+
+    /// A label for metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Memory => "memory",
+            Self::Disk => "disk",
+        }
+    }
+}
+
 pub struct Reply {
     pub head: Arc<Head>,
     pub body: Body,
@@ -36,7 +55,7 @@ impl Reply {
     pub(super) fn of(stored: &Stored, outcome: Outcome) -> Self {
         Self {
             head: stored.head.clone(),
-            body: Body::Whole(stored.content.clone()),
+            body: stored.body.clone().into(),
             outcome,
         }
     }

@@ -18,8 +18,8 @@ use super::request::{Caller, Request};
 use super::upload::Write;
 use crate::config::{self, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
-use crate::model::{Names, digest, href};
-use crate::store::{Head, Part};
+use crate::model::{Names, digest, href, lasting_digest};
+use crate::store::Head;
 use crate::telemetry::{metrics, trace};
 
 /// Players report their state in this parameter, with a new value in every request (CTA-5004).
@@ -69,13 +69,7 @@ impl Site {
     /// `paths` are those that may be fetched, if not all.
     pub fn new(route: &config::Route, paths: Option<Vec<Regex>>) -> Result<Self, String> {
         Ok(Self {
-            id: digest(&(
-                route.origins.first(),
-                &route.headers,
-                &route.credentials,
-                &route.ignore_cookies,
-                &route.ignore_params,
-            )),
+            id: id_of(route),
             origin_id: digest(&route.origins.first()),
             names: Names::new(&route.urls(), paths),
             lifetimes: route.lifetimes,
@@ -201,11 +195,7 @@ impl Site {
 
     fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {
         let mut headers = self.own_headers(&request.caller);
-        let range = request.part.map(|part| match part {
-            Part::Range(range) => format!("bytes={range}"),
-            Part::Tail(length) => format!("bytes=-{length}"),
-        });
-
+        let range = request.part.map(|part| format!("bytes={part}"));
         headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
         let validator = |stored: HeaderName, sent: HeaderName| {
             Some((sent, known?.headers.get(stored)?.clone()))
@@ -231,5 +221,42 @@ impl Site {
             drop(site);
             tokio::time::sleep(HEALTH_INTERVAL).await;
         }
+    }
+}
+
+/// Of all in a route that makes a difference to its replies. The cache on disk holds it, so how it is
+/// computed may never change.
+fn id_of(route: &config::Route) -> u64 {
+    let origin = route.origins.first().map(|origin| match origin {
+        Origin::Server(url) => url.0.to_string().into_bytes(),
+        Origin::Folder(path, _) => {
+            let absolute = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+            absolute.into_os_string().into_encoded_bytes()
+        }
+    });
+
+    let headers = route.headers.iter();
+    let lists = [
+        lasting_digest(origin),
+        lasting_digest(headers.flat_map(|(name, value)| [name.0.as_ref(), value.0.as_bytes()])),
+        lasting_digest(route.credentials.iter().map(|name| &name.0)),
+        lasting_digest(&route.ignore_cookies),
+        lasting_digest(&route.ignore_params),
+    ];
+    lasting_digest(lists.map(u64::to_be_bytes))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{config, id_of};
+
+    #[test]
+    fn a_routes_id_stays_what_it_is() {
+        let route: config::Route = toml::from_str(
+            "origins = ['http://origin.example/vod']\nheaders.X-Key = 'k'\nignore_params = ['t']",
+        )
+        .unwrap();
+
+        assert_eq!(id_of(&route), 17_745_592_788_035_797_835);
     }
 }

@@ -36,7 +36,7 @@ impl Handler for Admin {
                 "text/plain; version=0.0.4; charset=utf-8",
                 metrics().render(),
             )),
-            "/purge" => self.authorise(request).and_then(|()| self.purge(request)),
+            "/purge" => self.purge(request).await,
             path if path == "/inspect" || path.starts_with(inspector::PLAY) => {
                 match self.authorise(request) {
                     Ok(()) => inspector::act(&self.proxy, request, client).await,
@@ -138,7 +138,9 @@ impl Admin {
         }
     }
 
-    fn purge(&self, request: &Parts) -> Result<Response, Refusal> {
+    /// It answers once the disk has nothing of that left, so that a restart cannot bring it back.
+    async fn purge(&self, request: &Parts) -> Result<Response, Refusal> {
+        self.authorise(request)?;
         if request.method != Method::POST {
             return Ok(
                 Response::text(StatusCode::METHOD_NOT_ALLOWED, "purging takes a POST\n")
@@ -148,10 +150,13 @@ impl Admin {
 
         let selection = Selection::of(request.uri.query().unwrap_or(""))
             .ok_or_else(|| Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH"))?;
-        let matches = |target: &str| selection.includes(target);
-
-        let purged = self.proxy.cache.purge(matches);
+        let selection = Arc::new(selection);
+        let matches = move |target: &str| selection.includes(target);
+        let purging = self.proxy.cache.purge(matches.clone());
         self.proxy.titles.purge(&matches);
+        self.proxy.cache.start_generation();
+
+        let purged = purging.await;
         tracing::info!(purged, "the cache was purged");
         Ok(Response::own(
             StatusCode::OK,

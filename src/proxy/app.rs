@@ -1,12 +1,13 @@
 //! Between pingora's sessions and a handler: reading a request, and seeing its reply off.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures_util::StreamExt;
 use http::request::Parts;
-use http::{HeaderMap, header};
+use http::{HeaderMap, Method, header};
 use pingora_core::apps::{
     HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream,
 };
@@ -18,8 +19,10 @@ use tokio::time::{sleep, timeout};
 
 use super::Response;
 use super::handler::{Count, Handler};
+use super::ready::Hit;
 use super::send::send;
-use crate::origin::{self, Upload};
+use super::wire::{self, Connection};
+use crate::origin::{self, Body, Upload, Window};
 
 /// What one HTTP/2 stream may have waiting for its socket.
 const STREAM_BUFFER: usize = 64 << 10;
@@ -74,12 +77,39 @@ impl<H: Handler> App<H> {
         let _ = timeout(self.handler.client_timeout(), waiting).await;
     }
 
-    async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
-        let client = session
-            .client_addr()
-            .and_then(|address| address.as_inet())
-            .map(std::net::SocketAddr::ip);
+    fn close_if_draining(&self, session: &mut ServerSession) {
+        if self.handler.is_draining() {
+            session.set_keepalive(None);
+        }
+    }
 
+    /// Sends a reply through pingora's session, and gives the connection back if it can be used again.
+    async fn send_through(
+        &self,
+        mut session: ServerSession,
+        response: Response,
+        time: Duration,
+        stop: &ShutdownWatch,
+    ) -> Option<ReusedHttpStream> {
+        session.set_write_timeout(Some(time));
+        if send(&mut session, response, time).await.is_err() {
+            // Only a broken connection tells a client that a body which has begun is not whole.
+            let _ = timeout(POLL, Box::pin(session.shutdown())).await;
+            return None;
+        }
+
+        // After a stop, the connection closes as soon as its last stream ends.
+        if session.is_http2() && *stop.borrow() {
+            Box::pin(self.delivered()).await;
+        }
+
+        let settings = HttpPersistentSettings::for_session(&session);
+        let stream = timeout(time, session.finish()).await.ok()?.ok()??;
+        Some(ReusedHttpStream::from_reusable_stream(stream, settings))
+    }
+
+    async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
+        let client = client_of(session);
         if session.is_body_empty() {
             return self
                 .handler
@@ -87,6 +117,7 @@ impl<H: Handler> App<H> {
                 .await;
         }
 
+        session.set_write_timeout(Some(time));
         let request = Parts::clone(session.req_header());
         let upload = upload(session, &request.headers, time);
         Box::pin(self.handler.handle(&request, client, Some(upload))).await
@@ -114,26 +145,47 @@ impl<H: Handler> HttpServerApp for App<H> {
         let _in_process = self.handler.unfinished().map(|all| all.requests.enter());
         let _on_connection = self.requests.enter();
         self.has_had_request.store(true, Ordering::Relaxed);
-        session.set_write_timeout(Some(time));
 
-        let response = self.answer(&mut session, time).await;
-        if self.handler.is_draining() || !(session.is_body_empty() || session.is_body_done()) {
+        let has_no_body = session.is_body_empty();
+        let ready = has_no_body.then(|| {
+            self.handler
+                .ready(session.req_header(), || client_of(&session))
+        });
+        let can_take_over =
+            has_no_body && !session.is_http2() && session.req_header().method == Method::GET;
+
+        let response = match ready.flatten() {
+            Some(Hit { reply, body }) if can_take_over => {
+                self.close_if_draining(&mut session);
+                return Connection::of(session, time)
+                    .await?
+                    .send(&reply.head, body, Window::ALL)
+                    .await;
+            }
+            Some(hit) => hit.into(),
+            // The state of that work is large, and would be moved about with every request.
+            None => Box::pin(self.answer(&mut session, time)).await,
+        };
+
+        self.close_if_draining(&mut session);
+        if !(has_no_body || session.is_body_done()) {
             session.set_keepalive(None);
         }
-        if send(&mut session, response, time).await.is_err() {
-            // Only a broken connection tells a client that a body which has begun is not whole.
-            let _ = timeout(POLL, Box::pin(session.shutdown())).await;
-            return None;
+        if let (true, Body::File(_), Some(length)) =
+            (can_take_over, &response.body, response.length)
+        {
+            let head = wire::head(response.status, &response.headers, length);
+            let window = Window {
+                skip: response.skip,
+                length: Some(length),
+            };
+            return Connection::of(session, time)
+                .await?
+                .send(&head, response.body, window)
+                .await;
         }
 
-        // After a stop, the connection closes as soon as its last stream ends.
-        if session.is_http2() && *stop.borrow() {
-            Box::pin(self.delivered()).await;
-        }
-
-        let settings = HttpPersistentSettings::for_session(&session);
-        let stream = timeout(time, session.finish()).await.ok()?.ok()??;
-        Some(ReusedHttpStream::from_reusable_stream(stream, settings))
+        Box::pin(self.send_through(session, response, time, stop)).await
     }
 
     fn h2_options(&self) -> Option<H2Options> {
@@ -145,6 +197,10 @@ impl<H: Handler> HttpServerApp for App<H> {
     fn server_options(&self) -> Option<&HttpServerOptions> {
         Some(&self.options)
     }
+}
+
+fn client_of(session: &ServerSession) -> Option<IpAddr> {
+    Some(session.client_addr()?.as_inet()?.ip())
 }
 
 /// A request's body, of which nothing is read or invited until it is wanted.

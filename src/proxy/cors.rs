@@ -12,6 +12,7 @@ pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> 
     if allowed.is_none_or(|allowed| allowed.iter().any(|origin| origin == "*")) {
         response = response.with(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
     } else if let Some(allowed) = allowed.filter(|allowed| !allowed.is_empty()) {
+        response.shared_for = None;
         response
             .headers
             .append(header::VARY, HeaderValue::from_static("Origin"));

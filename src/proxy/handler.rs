@@ -7,6 +7,7 @@ use std::time::Duration;
 use http::request::Parts;
 
 use super::Response;
+use super::ready::Hit;
 use crate::origin::Upload;
 
 /// Something that answers requests.
@@ -17,6 +18,11 @@ pub trait Handler: Send + Sync + 'static {
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
     ) -> impl Future<Output = Response> + Send;
+
+    /// The reply to a request without a body, if it has one that is ready to send.
+    fn ready(&self, _request: &Parts, _client: impl FnOnce() -> Option<IpAddr>) -> Option<Hit> {
+        None
+    }
 
     fn client_timeout(&self) -> Duration {
         Duration::from_secs(60)

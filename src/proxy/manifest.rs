@@ -1,6 +1,7 @@
 //! Answers a request for a manifest. It is fetched and converted before the reply starts.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use http::{StatusCode, header};
 
@@ -92,11 +93,11 @@ async fn forget_last_run(proxy: &Proxy, exchange: &Exchange<'_>, manifest: Arc<C
                 path: &path,
             },
         );
-        cache.purge_site(&route.site, |target| paths.include(target))
+        cache.purge_site(&route.site, move |target| paths.include(target));
     };
 
-    let purged = exchange.route.workers.run(forget).await.unwrap_or_default();
-    tracing::info!(path = exchange.path, purged, "the channel has restarted");
+    let _ = exchange.route.workers.run(forget).await;
+    tracing::info!(path = exchange.path, "the channel has restarted");
 }
 
 pub async fn serve(
@@ -146,6 +147,11 @@ pub async fn serve(
         }
         Err(error) => return Err(error.into()),
     };
+
+    // A plugin or a rule may answer the next client otherwise.
+    if exchange.is_by_agent || !exchange.route.plugin_headers.is_empty() {
+        response.shared_for = None;
+    }
 
     let by_agent = exchange.is_by_agent.then_some(header::USER_AGENT);
     for name in by_agent
@@ -282,7 +288,15 @@ fn state_lifetime(
     let of_source = lifetime(&source.content);
     let own = lifetime(converted);
 
-    if head.policy.is_private || rendered.validity.private_to.is_some() {
+    let is_private = head.policy.is_private || rendered.validity.private_to.is_some();
+    let left = rendered
+        .validity
+        .expires
+        .saturating_duration_since(Instant::now());
+    response.shared_for = (!is_private && head.vary.is_empty())
+        .then(|| of_source.saturating_sub(head.age()).min(left));
+
+    if is_private {
         cache_control::keep_private(&mut response.headers);
     } else if own < of_source {
         // It is updated more often than its source, and follows the clock in between.

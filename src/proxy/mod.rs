@@ -15,6 +15,7 @@ mod manifest;
 mod memo;
 mod params;
 mod purge;
+mod ready;
 mod refusal;
 mod relay;
 mod reload;
@@ -23,11 +24,13 @@ mod response;
 mod router;
 mod runs;
 mod send;
+mod sendfile;
 mod server;
 mod stand_in;
 mod titles;
 mod tls;
 mod visit;
+mod wire;
 mod workers;
 mod write_through;
 
@@ -54,9 +57,13 @@ use self::titles::Titles;
 use self::workers::Workers;
 use crate::config;
 use crate::formats::Format;
+use crate::store::OnDisk;
 use crate::title::has_playlist_extension;
 
 use crate::origin::{Cache, Upload};
+
+/// The kind of a reply to a URL that the proxy made up.
+const DERIVED: &str = "derived";
 
 pub struct Proxy {
     router: ArcSwap<Router>,
@@ -78,11 +85,11 @@ pub struct Stores {
 
 impl Stores {
     /// See [`Cache::new`] for `reads`.
-    pub fn new(limits: config::Cache, reads: Option<usize>) -> Self {
+    pub fn new(limits: &config::Cache, disk: Option<OnDisk>, reads: Option<usize>) -> Self {
         // Origin replies get most of the memory, and what is worked out from them the rest.
         let share = limits.size.0 / 8;
         Self {
-            cache: Cache::new(limits, share, reads),
+            cache: Cache::new(limits, disk, share, reads),
             titles: Arc::new(Titles::new(share)),
             cutters: Workers::per_core(1),
         }
@@ -90,8 +97,15 @@ impl Stores {
 }
 
 impl Proxy {
-    fn new(router: Router) -> Self {
-        Self::with(Stores::new(router.config.cache, None), router)
+    fn new(router: Router) -> Result<Self, String> {
+        let limits = &router.config.cache;
+        let disk = limits
+            .disk
+            .as_ref()
+            .map(|disk| OnDisk::open(disk, limits.in_flight.0 / 2));
+
+        let stores = Stores::new(limits, disk.transpose()?.flatten(), None);
+        Ok(Self::with(stores, router))
     }
 
     fn with(stores: Stores, router: Router) -> Self {
@@ -177,7 +191,7 @@ impl Proxy {
                 ("manifest", manifest::serve(self, exchange, format).await)
             }
             (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => (
-                "derived",
+                DERIVED,
                 Box::pin(derived::serve(self, exchange, name)).await,
             ),
             _ => {

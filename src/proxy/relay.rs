@@ -155,6 +155,9 @@ pub fn respond(
         response.body.content().map(|content| &**content),
     );
 
+    let is_for_all = head.policy.is_storable && head.vary.is_empty() && !head.is_gzipped();
+    response.shared_for = is_for_all.then(|| terms.lifetime.saturating_sub(head.age()));
+
     cache_control::state(&mut response.headers, &head.policy, terms);
     response.set(header::AGE, head.age().as_secs());
     if head.is_gzipped() {

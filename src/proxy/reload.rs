@@ -96,6 +96,7 @@ pub async fn watch(
 fn install(proxy: &Proxy, router: Router) {
     router.watch_health();
     proxy.router.store(Arc::new(router));
+    proxy.cache.start_generation();
     tracing::info!("the configuration was reloaded");
 }
 
@@ -133,7 +134,7 @@ fn note_what_needs_a_restart(old: &Config, new: &Config) {
         (
             listeners,
             config.threads,
-            config.cache,
+            config.cache.clone(),
             config.log.level,
             config.log.format,
         )

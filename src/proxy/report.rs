@@ -5,11 +5,13 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use http::request::Parts;
-use http::{HeaderValue, header};
+use http::{HeaderValue, StatusCode, header};
 
 use super::handler::{Handler, Unfinished};
-use super::{Proxy, Response};
-use crate::origin::{Outcome, Upload};
+use super::ready::{Asked, Hit};
+use super::{DERIVED, Proxy, Response};
+use crate::origin::{Body, Outcome, Tier, Upload};
+use crate::store::Kept;
 use crate::telemetry::{metrics, trace};
 
 impl Handler for Proxy {
@@ -19,7 +21,7 @@ impl Handler for Proxy {
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
     ) -> Response {
-        let started = Instant::now();
+        let (started, generation) = (Instant::now(), self.cache.generation());
         let span = trace::client_request(&request.method, request.uri.path(), &request.headers);
         let mut response = self.answer(request, client, upload, span.clone()).await;
         let (cache, report) = match response.outcome {
@@ -36,26 +38,49 @@ impl Handler for Proxy {
             .headers
             .append(header::CACHE_STATUS, HeaderValue::from_static(report));
         let latency = started.elapsed();
-        metrics().request(response.kind, response.status, cache, latency);
+        let tally = metrics().tally(response.kind, response.status, cache);
+        tally.iter().for_each(|tally| tally.count(latency));
         trace::end(span, Some(response.status));
-        if self.router.load().config.log.access {
-            let method = request.method.as_str();
-            let path = request.uri.path();
-            let status = response.status.as_u16();
-            let client = client.map(tracing::field::display);
-            tracing::info!(
-                method,
-                path,
-                status,
-                cache,
-                bytes = response.length,
-                micros = latency.as_micros() as u64,
-                client,
-                "request"
-            );
-        }
+        self.log_access(
+            request,
+            response.status,
+            cache,
+            response.length,
+            latency,
+            || client,
+        );
 
+        if let Some(asked) = Asked::of(request)
+            .filter(|asked| !trace::is_on() && asked.is_popular(&response, started))
+            && let Some(body) = self.lasting_body(request, &response).await
+        {
+            asked.keep(&response, &body, generation, started, tally);
+        }
         response
+    }
+
+    fn ready(&self, request: &Parts, client: impl FnOnce() -> Option<IpAddr>) -> Option<Hit> {
+        let hit = Asked::of(request)?.find(self.cache.generation(), Instant::now())?;
+
+        hit.reply
+            .tally
+            .iter()
+            .for_each(|tally| tally.count(Duration::ZERO));
+        let tier = if hit.body.content().is_some() {
+            Tier::Memory
+        } else {
+            Tier::Disk
+        };
+        metrics().cache_hit(tier.name());
+        self.log_access(
+            request,
+            StatusCode::OK,
+            "hit",
+            hit.body.length(),
+            Duration::ZERO,
+            client,
+        );
+        Some(hit)
     }
 
     fn client_timeout(&self) -> Duration {
@@ -68,5 +93,40 @@ impl Handler for Proxy {
 
     fn is_draining(&self) -> bool {
         self.is_draining.load(Ordering::Relaxed)
+    }
+}
+
+impl Proxy {
+    /// A response's body as a store has it. A derived segment is put there now.
+    async fn lasting_body(&self, request: &Parts, response: &Response) -> Option<Kept> {
+        match &response.body {
+            Body::File(file) => Some(Kept::OnDisk(file.clone())),
+            Body::Whole(content) if response.kind == DERIVED => {
+                self.cache.keep_made(request.uri.path(), content).await
+            }
+            body => body.content().cloned().map(Kept::InMemory),
+        }
+    }
+
+    fn log_access(
+        &self,
+        request: &Parts,
+        status: StatusCode,
+        cache: &'static str,
+        bytes: Option<u64>,
+        latency: Duration,
+        client: impl FnOnce() -> Option<IpAddr>,
+    ) {
+        if self.router.load().config.log.access {
+            let method = request.method.as_str();
+            let path = request.uri.path();
+            let status = status.as_u16();
+            let micros = latency.as_micros() as u64;
+            let client = client().map(tracing::field::display);
+
+            tracing::info!(
+                method, path, status, cache, bytes, micros, client, "request"
+            );
+        }
     }
 }

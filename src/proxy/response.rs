@@ -1,5 +1,7 @@
 //! A reply to a client, and the ranges and conditions that narrow it (RFC 9110, sections 13 and 14).
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
@@ -7,7 +9,6 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use crate::model::ByteRange;
 use crate::origin::{Body, Outcome};
 use crate::store::{Part, listed};
-use crate::xml::Value;
 
 pub struct Response {
     pub status: StatusCode,
@@ -20,13 +21,15 @@ pub struct Response {
     pub offset: u64,
     pub file_size: Option<u64>,
     pub outcome: Option<Outcome>,
+    /// For how much longer any client that asks for its URL would get the same, gzip and CORS apart.
+    pub shared_for: Option<Duration>,
     /// A label for metrics and logs.
     pub kind: &'static str,
 }
 
 impl Response {
     pub fn new(status: StatusCode, body: Body) -> Self {
-        let length = body.content().map(|content| content.bytes.len() as u64);
+        let length = body.length();
         Self {
             status,
             headers: HeaderMap::new(),
@@ -36,6 +39,7 @@ impl Response {
             offset: 0,
             file_size: length,
             outcome: None,
+            shared_for: None,
             kind: "other",
         }
     }
@@ -167,10 +171,7 @@ pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
         .strip_prefix("bytes=")?
         .trim();
 
-    match range.strip_prefix('-') {
-        Some(length) => length.parse().ok().map(Part::Tail),
-        None => ByteRange::parse(range).map(Part::Range),
-    }
+    Part::parse(range)
 }
 
 pub fn accepts_gzip(request: &HeaderMap) -> bool {

@@ -10,7 +10,7 @@ use super::Response;
 use crate::origin::{self, Sink, Window};
 
 /// A client has its timeout to take each piece of this size, which sets how slow it may be.
-const PIECE: usize = 512 << 10;
+pub const PIECE: usize = 512 << 10;
 /// HTTP/2 needs its own copy of what it sends, so this much is all that a stalled stream keeps of a piece.
 const HTTP2_COPY: usize = 32 << 10;
 
@@ -26,6 +26,12 @@ impl From<origin::Error> for Broken {
 
 impl From<Box<pingora_core::Error>> for Broken {
     fn from(_: Box<pingora_core::Error>) -> Self {
+        Self
+    }
+}
+
+impl From<std::io::Error> for Broken {
+    fn from(_: std::io::Error) -> Self {
         Self
     }
 }

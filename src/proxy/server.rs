@@ -22,6 +22,8 @@ use super::connection::Connections;
 use super::launch::{Launch, Loaded};
 use super::tls::Certificate;
 use super::{Handler, Proxy, reload};
+use crate::origin::Tier;
+use crate::store::Usage;
 use crate::telemetry::{self, metrics, trace};
 
 const POLL: Duration = Duration::from_millis(10);
@@ -60,7 +62,7 @@ pub fn run(
 
     let ending = runtime.block_on(serve(
         launch,
-        Arc::new(Proxy::new(router)),
+        Arc::new(Proxy::new(router)?),
         certificate,
         ready,
     ));
@@ -190,10 +192,10 @@ fn register_gauges(proxy: &Arc<Proxy>) {
     type Read = fn(&Proxy) -> u64;
     let gauges: [(_, _, Read); 3] = [
         ("cache_bytes", "Bytes in the cache", |proxy| {
-            proxy.cache.usage().bytes + proxy.titles.bytes()
+            proxy.cache.usage(Tier::Memory).bytes + proxy.titles.bytes()
         }),
         ("cache_entries", "Origin replies in the cache", |proxy| {
-            proxy.cache.usage().entries
+            proxy.cache.usage(Tier::Memory).entries
         }),
         ("requests_in_flight", "Requests being answered", |proxy| {
             proxy.unfinished.requests.get() as u64
@@ -204,4 +206,16 @@ fn register_gauges(proxy: &Arc<Proxy>) {
         let proxy = proxy.clone();
         metrics().gauge(name, help, move || read(&proxy));
     }
+
+    let by_tier = |name, help, amount: fn(Usage) -> u64| {
+        let cache = proxy.cache.clone();
+        let read = move || Tier::ALL.map(|tier| (tier.name(), amount(cache.usage(tier))));
+        metrics().labelled_gauge(name, help, "tier", read);
+    };
+    by_tier("cache_tier_bytes", "Bytes of stored replies", |usage| {
+        usage.bytes
+    });
+    by_tier("cache_tier_entries", "Stored replies", |usage| {
+        usage.entries
+    });
 }

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::directives::listed;
 use super::policy::{self, Asked, Policy};
-use crate::model::{ByteRange, digest};
+use crate::model::{ByteRange, lasting_digest};
 use crate::xml::Value;
 
 /// Headers that describe one connection or one message, or that the proxy writes itself.
@@ -131,8 +131,12 @@ impl Head {
 
     /// What tells the variant for a request with these headers from the others.
     pub fn variant_for(&self, request: &HeaderMap) -> u64 {
-        let values_of = |(name, _): &(HeaderName, _)| request.get_all(name).iter().collect();
-        digest(&self.vary.iter().map(values_of).collect::<Vec<Vec<_>>>())
+        // No value holds a line break, so one can end each header's values.
+        let values_of = |(name, _): &(HeaderName, _)| {
+            let values = request.get_all(name).iter().map(HeaderValue::as_bytes);
+            values.chain([&b"\n"[..]]).collect::<Vec<_>>()
+        };
+        lasting_digest(self.vary.iter().flat_map(values_of))
     }
 
     pub fn location(&self) -> Option<&str> {
@@ -142,6 +146,16 @@ impl Head {
     /// Whether it speaks of the origin's state, and says nothing of the file.
     pub fn is_trouble(&self) -> bool {
         self.status.is_server_error() || matches!(self.status.as_u16(), 408 | 429)
+    }
+
+    /// What tells one version of its file from another, byte for byte, if anything does.
+    pub fn version(&self) -> Option<(&HeaderValue, u64)> {
+        let tag = self.headers.get(header::ETAG);
+        let strong = tag.filter(|tag| !tag.as_bytes().starts_with(b"W/"));
+
+        strong
+            .or(self.headers.get(header::LAST_MODIFIED))
+            .zip(self.file_size)
     }
 
     pub fn is_gzipped(&self) -> bool {

@@ -1,6 +1,9 @@
 //! What a stored reply is found by.
 
-use crate::model::ByteRange;
+use std::fmt;
+
+use crate::model::{ByteRange, lasting_digest};
+use crate::xml::Value;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Key {
@@ -8,11 +11,20 @@ pub struct Key {
     pub site: u64,
     /// The path, with the parameters that make a difference.
     pub target: String,
-    /// A part is kept as it was asked for, so a small range of a huge file costs only itself, and
-    /// no reply is ever put together from two versions of a file.
+    /// A part is kept as it was asked for, so a small range of a huge file costs only itself.
     pub part: Option<Part>,
     /// Zero for the latest reply, or a digest of the request headers that another one varies by.
     pub variant: u64,
+}
+
+impl Key {
+    /// Its name on disk, so how it is computed may never change.
+    pub fn id(&self) -> u64 {
+        let numbers = format!("{:x} {:x}", self.site, self.variant);
+        let part = self.part.map(|part| part.to_string()).unwrap_or_default();
+
+        lasting_digest([&numbers, &part, &self.target])
+    }
 }
 
 /// A part of a file.
@@ -23,7 +35,24 @@ pub enum Part {
     Tail(u64),
 }
 
+/// As `Range` has it, after `bytes=`.
+impl fmt::Display for Part {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Range(range) => range.fmt(f),
+            Self::Tail(length) => write!(f, "-{length}"),
+        }
+    }
+}
+
 impl Part {
+    pub fn parse(text: &str) -> Option<Self> {
+        match text.strip_prefix('-') {
+            Some(length) => length.parse().ok().map(Self::Tail),
+            None => ByteRange::parse(text).map(Self::Range),
+        }
+    }
+
     /// The bytes that this means in a file of `size`, unless it lies past the end.
     pub fn within(self, size: u64) -> Option<ByteRange> {
         let last = size.checked_sub(1)?;

@@ -1,10 +1,15 @@
 //! The tier in memory.
 
+use std::sync::Arc;
+
+use futures_util::future::{BoxFuture, FutureExt};
 use moka::ops::compute::Op;
 use moka::policy::EvictionPolicy;
 
+use super::content::Content;
+use super::head::Head;
 use super::key::Key;
-use super::tier::{Store, Stored, Usage};
+use super::tier::{Kept, Matcher, Store, Stored, Usage};
 
 /// What an entry costs beyond its body, key and headers.
 const ENTRY_OVERHEAD: usize = 1024;
@@ -23,6 +28,14 @@ impl InMemory {
 
         Self(replies.build())
     }
+
+    /// Frees what it has dropped and still has in memory.
+    /// moka frees an entry two epochs after dropping it, and each round of its tasks is one epoch.
+    pub fn reclaim(&self) {
+        for _ in 0..4 {
+            self.0.run_pending_tasks();
+        }
+    }
 }
 
 fn weigh(key: &Key, stored: &Stored) -> u32 {
@@ -33,7 +46,13 @@ fn weigh(key: &Key, stored: &Stored) -> u32 {
         .map(|value| value.len() + HEADER_OVERHEAD)
         .sum();
 
-    let bytes = ENTRY_OVERHEAD + key.target.len() + headers + stored.content.bytes.len();
+    let bytes = ENTRY_OVERHEAD
+        + key.target.len()
+        + headers
+        + stored
+            .body
+            .content()
+            .map_or(0, |content| content.bytes.len());
 
     u32::try_from(bytes).unwrap_or(u32::MAX)
 }
@@ -44,7 +63,12 @@ impl Store for InMemory {
         self.0.get(key)
     }
 
-    fn insert(&self, key: Key, stored: Stored) {
+    fn insert(&self, key: Key, head: Arc<Head>, content: Arc<Content>) {
+        let stored = Stored {
+            head,
+            body: Kept::InMemory(content),
+        };
+
         self.0.entry(key).and_compute_with(|known| match known {
             Some(known) if known.value().head.asked > stored.head.asked => Op::Nop,
             _ => Op::Put(stored),
@@ -58,22 +82,15 @@ impl Store for InMemory {
         self.0.invalidate(key);
     }
 
-    fn purge(&self, matches: &dyn Fn(&Key) -> bool) -> usize {
-        let mut purged = 0;
+    fn purge(&self, matches: Matcher) -> BoxFuture<'static, Vec<u64>> {
+        let mut purged = Vec::new();
         for (key, _) in self.0.iter().filter(|(key, _)| matches(key)) {
             self.0.invalidate(&*key);
-            purged += 1;
+            purged.push(key.id());
         }
 
         self.0.run_pending_tasks();
-        purged
-    }
-
-    /// moka frees an entry two epochs after dropping it, and each round of its tasks is one epoch.
-    fn reclaim(&self) {
-        for _ in 0..4 {
-            self.0.run_pending_tasks();
-        }
+        std::future::ready(purged).boxed()
     }
 
     fn usage(&self) -> Usage {
@@ -91,7 +108,7 @@ mod tests {
 
     use http::{HeaderMap, StatusCode};
 
-    use super::{InMemory, Key, Store, Stored};
+    use super::{InMemory, Key, Store};
     use crate::store::{Asked, Content, Head};
 
     fn key(target: &str) -> Key {
@@ -103,7 +120,7 @@ mod tests {
         }
     }
 
-    fn reply(bytes: usize, at: Instant) -> Stored {
+    fn insert(store: &InMemory, target: &str, bytes: usize, at: Instant) {
         let none = HeaderMap::new();
         let asked = Asked {
             headers: &none,
@@ -111,17 +128,15 @@ mod tests {
             at,
         };
 
-        Stored {
-            head: Arc::new(Head::read(StatusCode::OK, &none, asked).unwrap()),
-            content: Content::new(vec![0; bytes]),
-        }
+        let head = Head::read(StatusCode::OK, &none, asked).unwrap();
+        store.insert(key(target), Arc::new(head), Content::new(vec![0; bytes]));
     }
 
     #[tokio::test]
     async fn the_reply_that_was_used_longest_ago_makes_room() {
         let store = InMemory::new(25_000);
         for target in ["/1", "/2", "/3"] {
-            store.insert(key(target), reply(10_000, Instant::now()));
+            insert(&store, target, 10_000, Instant::now());
         }
 
         assert!(store.get(&key("/1")).await.is_none());
@@ -134,20 +149,37 @@ mod tests {
         let store = InMemory::new(25_000);
         let earlier = Instant::now();
 
-        store.insert(key("/1"), reply(2, earlier + Duration::from_secs(1)));
-        store.insert(key("/1"), reply(1, earlier));
+        insert(&store, "/1", 2, earlier + Duration::from_secs(1));
+        insert(&store, "/1", 1, earlier);
 
-        assert_eq!(store.get(&key("/1")).await.unwrap().content.bytes.len(), 2);
+        assert_eq!(
+            store
+                .get(&key("/1"))
+                .await
+                .unwrap()
+                .body
+                .content()
+                .unwrap()
+                .bytes
+                .len(),
+            2
+        );
     }
 
-    #[test]
-    fn a_purge_counts_what_it_removes_and_leaves_the_rest() {
+    #[tokio::test]
+    async fn a_purge_counts_what_it_removes_and_leaves_the_rest() {
         let store = InMemory::new(25_000);
         for target in ["/film/1", "/film/2", "/news/1"] {
-            store.insert(key(target), reply(1, Instant::now()));
+            insert(&store, target, 1, Instant::now());
         }
 
-        assert_eq!(store.purge(&|key| key.target.starts_with("/film/")), 2);
+        assert_eq!(
+            store
+                .purge(Arc::new(|key| key.target.starts_with("/film/")))
+                .await
+                .len(),
+            2
+        );
         assert_eq!(store.usage().entries, 1);
     }
 }

@@ -37,9 +37,9 @@ pub struct Policy {
     /// Whether that is the time from `Date` to `Expires`.
     pub is_by_expires: bool,
     pub initial_age: Duration,
-    forbids_stale: bool,
-    stale_if_error: Option<Duration>,
-    stale_while_revalidate: Option<Duration>,
+    pub(super) forbids_stale: bool,
+    pub(super) stale_if_error: Option<Duration>,
+    pub(super) stale_while_revalidate: Option<Duration>,
 }
 
 /// That, with the route's defaults filled in.

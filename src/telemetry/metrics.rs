@@ -1,23 +1,20 @@
 //! Metrics through OpenTelemetry, for Prometheus to scrape. Every label has a few fixed values.
 
 use std::sync::LazyLock;
-use std::time::Duration;
 
 use http::StatusCode;
 use opentelemetry::KeyValue;
-use opentelemetry::metrics::{Counter, Histogram, Meter, MeterProvider};
+use opentelemetry::metrics::{Counter, Meter, MeterProvider};
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 
-const LATENCY_BOUNDS: [f64; 12] = [
-    0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0,
-];
+use super::requests::{Requests, Tally};
 
 pub struct Metrics {
     registry: prometheus::Registry,
     _provider: SdkMeterProvider,
     meter: Meter,
-    requests: Counter<u64>,
-    latency: Histogram<f64>,
+    requests: Option<Requests>,
+    disk_errors: Counter<u64>,
     origin_requests: Counter<u64>,
     origin_errors: Counter<u64>,
     conversions: Counter<u64>,
@@ -54,13 +51,11 @@ impl Metrics {
         };
 
         Self {
-            requests: counter("requests", "Requests from clients"),
-            latency: meter
-                .f64_histogram("request_duration")
-                .with_unit("s")
-                .with_description("Time until a reply can start")
-                .with_boundaries(LATENCY_BOUNDS.to_vec())
-                .build(),
+            requests: Requests::new(&registry).ok(),
+            disk_errors: counter(
+                "disk_errors",
+                "Reads and writes that the cache on disk did without",
+            ),
             origin_requests: counter("origin_requests", "Requests sent to origins"),
             origin_errors: counter("origin_errors", "Origin requests that failed"),
             conversions: counter("conversions", "Manifests converted"),
@@ -76,30 +71,24 @@ impl Metrics {
         }
     }
 
-    pub fn request(
+    /// Where requests with these labels are counted.
+    pub fn tally(
         &self,
         kind: &'static str,
         status: StatusCode,
         cache: &'static str,
-        latency: Duration,
-    ) {
-        let status = match status.as_u16() {
-            code @ (200 | 204 | 206 | 301 | 302 | 304 | 400 | 401 | 403 | 404 | 405 | 416 | 500
-            | 502 | 503 | 504) => code,
-            other => other / 100 * 100 + 99,
-        };
+    ) -> Option<Tally> {
+        self.requests.as_ref()?.tally(kind, status, cache)
+    }
 
-        let kind = KeyValue::new("kind", kind);
-        self.requests.add(
-            1,
-            &[
-                KeyValue::new("cache", cache),
-                kind.clone(),
-                KeyValue::new("status", i64::from(status)),
-            ],
-        );
+    pub fn cache_hit(&self, tier: &'static str) {
+        self.requests
+            .iter()
+            .for_each(|requests| requests.cache_hit(tier));
+    }
 
-        self.latency.record(latency.as_secs_f64(), &[kind]);
+    pub fn disk_error(&self, cause: &'static str) {
+        self.disk_errors.add(1, &[KeyValue::new("cause", cause)]);
     }
 
     pub fn origin_request(&self) {
@@ -139,6 +128,25 @@ impl Metrics {
             .u64_observable_gauge(name)
             .with_description(help)
             .with_callback(move |gauge| gauge.observe(read(), &[]))
+            .build();
+    }
+
+    /// The same for each of some values of a `label`.
+    pub fn labelled_gauge<const N: usize>(
+        &self,
+        name: &'static str,
+        help: &'static str,
+        label: &'static str,
+        read: impl Fn() -> [(&'static str, u64); N] + Send + Sync + 'static,
+    ) {
+        self.meter
+            .u64_observable_gauge(name)
+            .with_description(help)
+            .with_callback(move |gauge| {
+                for (value, amount) in read() {
+                    gauge.observe(amount, &[KeyValue::new(label, value)]);
+                }
+            })
             .build();
     }
 

@@ -1,6 +1,7 @@
 //! Logs, metrics and traces. None of them ever holds a query or a header's value, where tokens live.
 
 mod metrics;
+mod requests;
 pub mod trace;
 
 use std::io::IsTerminal;
@@ -9,6 +10,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Layer, SubscriberExt};
 
 pub use metrics::metrics;
+pub use requests::Tally;
 
 use crate::config::{Log, LogFormat};
 

@@ -88,6 +88,17 @@ impl Sniff {
         }
     }
 
+    /// Whether it is a manifest or a playlist that will change.
+    pub fn is_live(self) -> bool {
+        matches!(
+            self,
+            Self::Live { .. }
+                | Self::Playlist {
+                    update_period: Some(_)
+                }
+        )
+    }
+
     /// Whether it is an MPD.
     pub fn is_manifest(self) -> bool {
         matches!(self, Self::OnDemand | Self::Live { .. })

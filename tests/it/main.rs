@@ -22,6 +22,7 @@ mod configuration;
 mod confinement;
 mod dece;
 mod derived_urls;
+mod disk;
 mod export;
 mod folder;
 mod has_joined;

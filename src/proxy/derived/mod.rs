@@ -109,6 +109,7 @@ async fn alias(sources: &Sources<'_>, list: &ListName, number: u64) -> Result<Re
     let mut response = relay::pass(proxy, exchange, &request, reply).await?;
     if found.is_private {
         cache_control::keep_private(&mut response.headers);
+        response.shared_for = None;
     }
 
     Ok(response)
@@ -223,6 +224,7 @@ async fn segment(
     let mut response = respond(sources, made, Some(&head));
     if list.is_private {
         cache_control::keep_private(&mut response.headers);
+        response.shared_for = None;
     }
 
     Ok(response)
@@ -293,6 +295,9 @@ fn respond(sources: &Sources<'_>, made: Made, source: Option<&Head>) -> Response
         Outcome::Hit
     });
 
+    response.shared_for = trust
+        .lifetime
+        .filter(|_| !trust.is_private && !trust.varies);
     response.set(header::ETAG, tag);
     response.set(header::CACHE_CONTROL, directives);
 

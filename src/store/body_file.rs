@@ -1,0 +1,84 @@
+//! A whole body in a file that is open.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+#[derive(Debug)]
+pub struct BodyFile {
+    file: File,
+    /// Where the body starts in it.
+    start: u64,
+    length: u64,
+    has_failed: AtomicBool,
+}
+
+impl BodyFile {
+    pub fn new(file: File, start: u64, length: u64) -> Self {
+        Self {
+            file,
+            start,
+            length,
+            has_failed: AtomicBool::new(false),
+        }
+    }
+
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    /// The file, and the position in it of the body's byte at `offset`.
+    pub fn locate(&self, offset: u64) -> (&File, u64) {
+        (&self.file, self.start + offset)
+    }
+
+    /// Whether a read has failed, after which it is not used again.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed.load(Ordering::Relaxed)
+    }
+
+    pub fn fail(&self) {
+        self.has_failed.store(true, Ordering::Relaxed);
+    }
+
+    /// Reads on a thread that may block.
+    pub async fn read(self: &Arc<Self>, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        // Allocated here, since every thread that allocates keeps some of what is freed.
+        let (own, bytes) = (self.clone(), self.buffer(offset, length)?);
+        let reading = tokio::task::spawn_blocking(move || own.fill(bytes, offset));
+
+        reading.await.unwrap_or_else(|lost| Err(lost.into()))
+    }
+
+    pub fn read_here(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        self.fill(self.buffer(offset, length)?, offset)
+    }
+
+    fn buffer(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        let length = length.min(self.length.saturating_sub(offset));
+        Ok(vec![0; usize::try_from(length).map_err(io::Error::other)?])
+    }
+
+    fn fill(&self, mut bytes: Vec<u8>, offset: u64) -> io::Result<Vec<u8>> {
+        let read = self.file.read_exact_at(&mut bytes, self.start + offset);
+        read.inspect_err(|_| self.fail()).map(|()| bytes)
+    }
+
+    /// Whether the kernel has the byte at `offset` in memory. A file system that will not say is taken
+    /// to have it, since the store gives out only what it has read lately.
+    #[cfg(target_os = "linux")]
+    pub fn is_resident(&self, offset: u64) -> bool {
+        use rustix::io::{Errno, ReadWriteFlags, preadv2};
+
+        let mut byte = [0];
+        let buffers = &mut [io::IoSliceMut::new(&mut byte)];
+        preadv2(
+            &self.file,
+            buffers,
+            self.start + offset,
+            ReadWriteFlags::NOWAIT,
+        ) != Err(Errno::AGAIN)
+    }
+}

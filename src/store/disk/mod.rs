@@ -1,0 +1,222 @@
+//! The tier on disk: a file for each reply, so that a body can go to a socket with `sendfile`.
+//!
+//! All that may block happens on other threads, and in a bounded time: a file is given out only once
+//! it has been read whole and found sound, or was used lately.
+
+mod index;
+mod layout;
+mod record;
+mod state;
+mod sweeper;
+mod writer;
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+
+use futures_util::future::{BoxFuture, FutureExt};
+use rustix::process::{Resource, getrlimit};
+use tokio::sync::Semaphore;
+
+use self::index::{Index, Known};
+use self::layout::{Layout, NotOpened};
+use self::record::{Now, Record};
+use self::state::State;
+use self::sweeper::Sweeper;
+use self::writer::Writer;
+use super::body_file::BodyFile;
+use super::content::Content;
+use super::head::Head;
+use super::key::Key;
+use super::tier::{Kept, Matcher, Store, Stored, Usage};
+use crate::config;
+use crate::limits::{DISK_OBJECTS, DISK_READ_TIME};
+use crate::telemetry::metrics;
+
+/// From this size on, `sendfile` costs less than a copy, and a body is served from its file.
+pub const LARGE_BODY: u64 = 64 << 10;
+/// How many threads may wait for the disk.
+const READERS: usize = 32;
+/// Files that are kept open take no more than this, and a quarter of the process's descriptors.
+const OPEN_FILES: u64 = 4096;
+
+pub struct OnDisk {
+    state: Arc<State>,
+    readers: Arc<Semaphore>,
+    writer: Writer,
+    sweeper: Sweeper,
+    largest_object: u64,
+}
+
+impl OnDisk {
+    /// `None` for a folder that cannot be written to, which must not keep the proxy from serving.
+    /// `queued_bytes` is how much may wait to be written.
+    pub fn open(settings: &config::Disk, queued_bytes: u64) -> Result<Option<Self>, String> {
+        let path = settings.path.display();
+        let layout = match Layout::open(&settings.path) {
+            Ok(layout) => layout,
+            Err(NotOpened::InUse) => {
+                return Err(format!(
+                    "cache.disk.path: another hasdash is using {path}; give each its own folder"
+                ));
+            }
+            Err(NotOpened::Failed(cause)) => {
+                metrics().disk_error("write");
+                tracing::warn!(
+                    "nothing is cached on disk, since {path} cannot be written to: {cause}"
+                );
+                return Ok(None);
+            }
+        };
+
+        let limit = Usage {
+            bytes: settings.size.0,
+            entries: DISK_OBJECTS,
+        };
+        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let state = Arc::new(State::new(
+            layout,
+            Index::new(limit),
+            OPEN_FILES.min(descriptors / 4),
+        ));
+
+        let no_thread =
+            |cause: io::Error| format!("the cache on disk cannot start its threads: {cause}");
+        Ok(Some(Self {
+            readers: Arc::new(Semaphore::new(READERS)),
+            writer: Writer::start(state.clone(), queued_bytes).map_err(no_thread)?,
+            sweeper: Sweeper::start(state.clone()).map_err(no_thread)?,
+            largest_object: limit.bytes / 4,
+            state,
+        }))
+    }
+
+    async fn read(&self, key: &Key, known: Known) -> io::Result<Option<Stored>> {
+        let reading = async {
+            // The turn goes with the thread, which a disk that hangs may keep.
+            let turn = self.readers.clone().acquire_owned().await;
+            let (state, key) = (self.state.clone(), key.clone());
+
+            let work = tokio::task::spawn_blocking(move || (read(&state, &key, known), turn).0);
+            work.await.unwrap_or_else(|lost| Err(lost.into()))
+        };
+
+        let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
+        result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
+    }
+}
+
+#[async_trait::async_trait]
+impl Store for OnDisk {
+    async fn get(&self, key: &Key) -> Option<Stored> {
+        let (id, state) = (key.id(), &self.state);
+        let known = state.index().want(id, state.second());
+
+        let open = state.open.get(&id).filter(|(own, _)| own == key);
+        let stored = match (known, open) {
+            (Known::Absent, _) => return None,
+            (Known::Warm, Some((_, stored))) if !has_failed(&stored) => stored,
+            (_, open) => {
+                let result = self
+                    .read(key, if open.is_some() { Known::Cold } else { known })
+                    .await;
+                let cause = match result.as_ref().map_err(io::Error::kind) {
+                    Err(ErrorKind::TimedOut) => "slow",
+                    Err(ErrorKind::InvalidData | ErrorKind::UnexpectedEof) => {
+                        self.remove(key);
+                        "damage"
+                    }
+                    _ => "read",
+                };
+                state.report(cause, result)??
+            }
+        };
+
+        // Either may have happened while it was read.
+        let is_gone = state.is_purged(key, stored.head.asked) || state.index().is_void(id);
+        (!is_gone).then_some(stored)
+    }
+
+    fn insert(&self, key: Key, head: Arc<Head>, content: Arc<Content>) {
+        self.remove(&key);
+        if !head.policy.is_private && content.bytes.len() as u64 <= self.largest_object {
+            self.writer.write(key, head, content);
+        }
+    }
+
+    fn remove(&self, key: &Key) {
+        let id = key.id();
+        if self.state.make_void(id) {
+            self.writer.delete(id);
+        }
+    }
+
+    fn purge(&self, matches: Matcher) -> BoxFuture<'static, Vec<u64>> {
+        self.sweeper
+            .purge(matches)
+            .map(Result::unwrap_or_default)
+            .boxed()
+    }
+
+    fn usage(&self) -> Usage {
+        self.state.index().usage()
+    }
+}
+
+fn has_failed(stored: &Stored) -> bool {
+    matches!(&stored.body, Kept::OnDisk(file) if file.has_failed())
+}
+
+/// This blocks. `None` if there is no file, or it is that of another key with the same id.
+fn read(state: &State, key: &Key, known: Known) -> io::Result<Option<Stored>> {
+    let id = key.id();
+    let file = match File::open(state.layout.path(id)) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
+        file => file?,
+    };
+
+    let record = Record::read(&file, Now::read())?;
+    if record.key != *key {
+        return Ok(None);
+    }
+
+    let is_large = record.length >= LARGE_BODY;
+    if is_large && known == Known::Cold {
+        record.check_body(&file)?;
+        state.index().warm(id, state.second());
+    }
+
+    let file = BodyFile::new(file, record.start, record.length);
+    let body = if is_large {
+        Kept::OnDisk(Arc::new(file))
+    } else {
+        let content = Content::new(file.read_here(0, record.length)?);
+        record.check(content.digest())?;
+        Kept::InMemory(content)
+    };
+
+    let stored = Stored {
+        head: Arc::new(record.head),
+        body,
+    };
+    if is_large {
+        keep_open(state, id, record.key, &stored);
+    }
+    Ok(Some(stored))
+}
+
+fn keep_open(state: &State, id: u64, key: Key, stored: &Stored) {
+    state.open.insert(id, (key, stored.clone()));
+    // The writer may have deleted it since it was opened, and found nothing here to close.
+    let is_deleted = |file: &BodyFile| {
+        file.locate(0)
+            .0
+            .metadata()
+            .is_ok_and(|metadata| metadata.nlink() == 0)
+    };
+    if matches!(&stored.body, Kept::OnDisk(file) if is_deleted(file)) {
+        state.open.invalidate(&id);
+    }
+    state.open.run_pending_tasks();
+}

@@ -1,0 +1,105 @@
+//! What the requests, the writer and the sweeper share.
+
+use std::io;
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use super::index::Index;
+use super::layout::Layout;
+use crate::store::key::Key;
+use crate::store::tier::{Matcher, Stored};
+use crate::telemetry::metrics;
+
+pub struct State {
+    pub layout: Layout,
+    index: Mutex<Index>,
+    /// Large files that are kept open, by their ids.
+    pub open: moka::sync::Cache<u64, (Key, Stored)>,
+    purges: Mutex<Purges>,
+    started: Instant,
+    /// The minute in which the log was last told of a failure, counting from 1.
+    logged_in: AtomicU32,
+}
+
+#[derive(Default)]
+pub struct Purges {
+    /// When the latest was asked for.
+    pub last: Option<Instant>,
+    /// Those that the sweeper has not finished, the oldest first.
+    pub pending: Vec<(Instant, Matcher)>,
+}
+
+impl State {
+    pub fn new(layout: Layout, index: Index, open_files: u64) -> Self {
+        let open = moka::sync::Cache::builder()
+            .max_capacity(open_files)
+            .eviction_policy(moka::policy::EvictionPolicy::lru());
+
+        Self {
+            layout,
+            index: Mutex::new(index),
+            open: open.build(),
+            purges: Mutex::default(),
+            started: Instant::now(),
+            logged_in: AtomicU32::new(0),
+        }
+    }
+
+    pub fn index(&self) -> MutexGuard<'_, Index> {
+        self.index.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn purges(&self) -> MutexGuard<'_, Purges> {
+        self.purges.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether a purge that is under way is about a reply that was `asked` for then.
+    pub fn is_purged(&self, key: &Key, asked: Instant) -> bool {
+        let purges = self.purges();
+        purges
+            .pending
+            .iter()
+            .any(|(time, matches)| asked <= *time && matches(key))
+    }
+
+    /// The index's clock.
+    pub fn second(&self) -> NonZeroU32 {
+        NonZeroU32::MIN
+            .saturating_add(u32::try_from(self.started.elapsed().as_secs()).unwrap_or(u32::MAX))
+    }
+
+    /// Keeps an id from being served, at once. Says whether it may have a file.
+    pub fn make_void(&self, id: u64) -> bool {
+        let may_exist = self.index().make_void(id);
+        if may_exist {
+            self.open.invalidate(&id);
+        }
+        may_exist
+    }
+
+    /// This blocks. A file that cannot be deleted is still never served again by this process.
+    pub fn delete(&self, id: u64) {
+        self.make_void(id);
+        if self.report("write", self.layout.delete(id)).is_some() {
+            self.open.invalidate(&id);
+            self.index().deleted(id);
+        }
+    }
+
+    /// Counts a failure under its `cause`.
+    pub fn report<T>(&self, cause: &'static str, result: io::Result<T>) -> Option<T> {
+        let log = |error: &io::Error| {
+            metrics().disk_error(cause);
+            let minute = 1 + self.second().get() / 60;
+            if self.logged_in.swap(minute, Ordering::Relaxed) != minute {
+                tracing::warn!(
+                    cause,
+                    "the cache on disk is in trouble, which costs only caching: {error}"
+                );
+            }
+        };
+        result.inspect_err(log).ok()
+    }
+}

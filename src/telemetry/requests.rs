@@ -1,0 +1,86 @@
+//! The metrics that every request adds to. They go to Prometheus directly, where a series can be
+//! looked up once and then counted without a hash or a lock.
+
+use std::time::Duration;
+
+use http::StatusCode;
+use prometheus::{
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, Opts, Registry,
+};
+
+const LATENCY_BOUNDS: [f64; 12] = [
+    0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0,
+];
+
+pub struct Requests {
+    count: IntCounterVec,
+    latency: HistogramVec,
+    hits: [(&'static str, IntCounter); 2],
+}
+
+/// The series of one kind of request.
+#[derive(Clone)]
+pub struct Tally {
+    count: IntCounter,
+    latency: Histogram,
+}
+
+impl Requests {
+    pub fn new(registry: &Registry) -> prometheus::Result<Self> {
+        let count = Opts::new("hasdash_requests_total", "Requests from clients");
+        let latency = HistogramOpts::new(
+            "hasdash_request_duration_seconds",
+            "Time until a reply can start",
+        );
+
+        let hits = Opts::new(
+            "hasdash_cache_hits_total",
+            "Fresh replies that a tier of the cache had",
+        );
+        let hits = IntCounterVec::new(hits, &["tier"])?;
+        let of_tier = |tier| {
+            hits.get_metric_with_label_values(&[tier])
+                .map(|counter| (tier, counter))
+        };
+        registry.register(Box::new(hits.clone()))?;
+
+        let requests = Self {
+            hits: [of_tier("memory")?, of_tier("disk")?],
+            count: IntCounterVec::new(count, &["cache", "kind", "status"])?,
+            latency: HistogramVec::new(latency.buckets(LATENCY_BOUNDS.to_vec()), &["kind"])?,
+        };
+        registry.register(Box::new(requests.count.clone()))?;
+        registry.register(Box::new(requests.latency.clone()))?;
+        Ok(requests)
+    }
+
+    pub fn cache_hit(&self, tier: &str) {
+        if let Some((_, hits)) = self.hits.iter().find(|(name, _)| *name == tier) {
+            hits.inc();
+        }
+    }
+
+    pub fn tally(&self, kind: &str, status: StatusCode, cache: &str) -> Option<Tally> {
+        let status = match status.as_u16() {
+            code @ (200 | 204 | 206 | 301 | 302 | 304 | 400 | 401 | 403 | 404 | 405 | 416 | 500
+            | 502 | 503 | 504) => code,
+            other => other / 100 * 100 + 99,
+        };
+
+        let mut digits = itoa::Buffer::new();
+        Some(Tally {
+            count: self
+                .count
+                .get_metric_with_label_values(&[cache, kind, digits.format(status)])
+                .ok()?,
+            latency: self.latency.get_metric_with_label_values(&[kind]).ok()?,
+        })
+    }
+}
+
+impl Tally {
+    pub fn count(&self, latency: Duration) {
+        self.count.inc();
+        self.latency.observe(latency.as_secs_f64());
+    }
+}
