@@ -26,7 +26,7 @@ LABEL org.opencontainers.image.title="hasdash" \
       org.opencontainers.image.description="Serves OIPF HAS catalogs as MPEG-DASH, and DASH as HAS" \
       org.opencontainers.image.licenses="Apache-2.0"
 COPY --from=build /build/target/release/hasdash /usr/local/bin/hasdash
-# hasdash writes no file, so the container can be run with a read-only root.
+# hasdash writes only to cache.disk.path, so the container can be run with a read-only root.
 USER 65532:65532
 # Probes come from outside the container. The admin listener's actions then need HASDASH_ADMIN_TOKEN.
 ENV HASDASH_ADMIN=0.0.0.0:9090

@@ -35,6 +35,14 @@ resources:
   limits: {cpu: "2", memory: 1Gi}
 cachePercent: 60
 
+# A volume for each pod's cache on disk, of which the cache takes nine tenths. It outlives a restart of
+# the container, and ends with the pod.
+diskCache:
+  enabled: false
+  size: 20Gi
+  # The volume is claimed from this class. If empty, it is an emptyDir on the node's own disk.
+  storageClass: ""
+
 # After SIGTERM a pod serves for `drainSeconds`, and then has `finishSeconds` for replies under way.
 drainSeconds: 5
 finishSeconds: 30

@@ -23,6 +23,7 @@ FULL = MINIMAL | {
     "pluginConfigMaps": ["more-plugins"],
     "secrets": {"adminToken": {"name": "admin"}, "originCa": {"name": "ca"}},
     "env": [{"name": "KEY", "valueFrom": {"secretKeyRef": {"name": "origin", "key": "key"}}}],
+    "diskCache": {"enabled": True, "storageClass": "local-ssd"},
     "service": {"type": "LoadBalancer"},
     "autoscaling": {"enabled": True},
     "ingress": {"enabled": True, "className": "nginx", "hosts": ["tv.example"]},
@@ -94,6 +95,16 @@ def test_trusted_gateways_reach_the_configuration():
     objects = render(MINIMAL | {"trustedGateways": ["10.0.0.0/8", "::1"]})
     config = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])
     assert config["trusted_gateways"] == ["10.0.0.0/8", "::1"]
+
+
+def test_the_cache_on_disk_fits_its_volume():
+    objects = render(MINIMAL | {"diskCache": {"enabled": True, "size": "10Gi"}})
+    disk = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])["cache"]["disk"]
+    pod = objects["Deployment"][0]["spec"]["template"]["spec"]
+
+    assert disk["size"] == "9216MiB"
+    assert {"name": "cache", "mountPath": disk["path"]} in pod["containers"][0]["volumeMounts"]
+    assert {"name": "cache", "emptyDir": {"sizeLimit": "10Gi"}} in pod["volumes"]
 
 
 def test_the_admin_port_stays_inside_the_cluster():

@@ -31,11 +31,15 @@ labels:
 {{- divf (trimSuffix "m" $cpu) (hasSuffix "m" $cpu | ternary 1000 1) | ceil | int | max 1 -}}
 {{- end }}
 
-{{- define "hasdash.memoryMiB" -}}
-{{- $memory := include "hasdash.resource" (dict "root" . "name" "memory" "default" "512Mi") -}}
-{{- $unit := regexFind "[kKMGT]i?$" $memory -}}
+{{/* A quantity of bytes, such as 2Gi, in whole MiB. */}}
+{{- define "hasdash.mebibytes" -}}
+{{- $unit := regexFind "[kKMGT]i?$" . -}}
 {{- $factors := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
-{{- divf (mulf (trimSuffix $unit $memory) (get $factors $unit)) 1048576 | floor | int -}}
+{{- divf (mulf (trimSuffix $unit .) (get $factors $unit)) 1048576 | floor | int -}}
+{{- end }}
+
+{{- define "hasdash.memoryMiB" -}}
+{{- include "hasdash.resource" (dict "root" . "name" "memory" "default" "512Mi") | include "hasdash.mebibytes" -}}
 {{- end }}
 
 {{/* What a running process cannot reload, so that changing it rolls the pods. */}}
@@ -48,6 +52,10 @@ drain = "{{ .Values.drainSeconds | int }}s"
 admin.listen = "0.0.0.0:9090"
 cache.size = "{{ div (mul $memory .Values.cachePercent) 100 }}MiB"
 cache.in_flight = "{{ div $memory 8 }}MiB"
+{{- if (.Values.diskCache).enabled }}
+cache.disk.path = "/var/cache/hasdash"
+cache.disk.size = "{{ div (mul (include "hasdash.mebibytes" .Values.diskCache.size) 9) 10 }}MiB"
+{{- end }}
 log = { level = {{ .Values.log.level | quote }}, format = "json", access = {{ .Values.log.access }} }
 {{- end }}
 

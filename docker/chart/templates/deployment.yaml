@@ -31,6 +31,9 @@ spec:
         runAsNonRoot: true
         runAsUser: 65532
         runAsGroup: 65532
+        {{- if (.Values.diskCache).enabled }}
+        fsGroup: 65532
+        {{- end }}
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: hasdash
@@ -71,6 +74,9 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/hasdash, readOnly: true}
+            {{- if (.Values.diskCache).enabled }}
+            - {name: cache, mountPath: /var/cache/hasdash}
+            {{- end }}
       volumes:
         - name: config
           projected:
@@ -83,6 +89,19 @@ spec:
                   name: {{ quote .Values.secrets.originCa.name }}
                   items: [{key: {{ quote .Values.secrets.originCa.key }}, path: ca.pem}]
               {{- end }}
+        {{- if (.Values.diskCache).enabled }}
+        - name: cache
+          {{- if .Values.diskCache.storageClass }}
+          ephemeral:
+            volumeClaimTemplate:
+              spec:
+                accessModes: [ReadWriteOnce]
+                storageClassName: {{ quote .Values.diskCache.storageClass }}
+                resources: {requests: {storage: {{ quote .Values.diskCache.size }}}}
+          {{- else }}
+          emptyDir: {sizeLimit: {{ quote .Values.diskCache.size }}}
+          {{- end }}
+        {{- end }}
       {{- with .Values.spreadOver }}
       topologySpreadConstraints:
         {{- range . }}
