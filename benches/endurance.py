@@ -1,7 +1,9 @@
 #!/usr/bin/env python3
 """The long runs in docs/performance.md, on loopback. Each prints what it measured, and fails if a bound is broken.
 
-soak     two minutes of load on ten times more media than cache, with the origin killed and restarted
+soak     two minutes of load on ten times more media than memory, and twice the disk tier, with the
+         origin and the proxy killed and restarted
+restart  a start with a million objects on disk
 slow     500 viewers who stop reading, of large files and of split segments, on a small cache
 live     ten minutes, or $MINUTES, of a channel in dash.js, through an encoder restart and an advert
          (needs ffmpeg, and `npm install` in tests/system)
@@ -31,13 +33,14 @@ from typing import NamedTuple
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
 from broadcast import H264, record
-from rig import BINARY, PROJECT, free_address, hasdash, megabytes, nginx, split_tracks
+from rig import BINARY, PROJECT, eventually, free_address, get, hasdash, megabytes, nginx, split_tracks
 
 TITLES = PROJECT / "demo/titles"
 
 
 def soak(folder: Path) -> None:
-    cache_mb, seconds = 64, 120
+    cache_mb, disk_mb, seconds = 64, 320, 120
+    queued_mb = 67  # Half of the default `cache.in_flight` may wait for the disk.
     noise = random.Random(0).randbytes(4_000_000)
     sizes = [random.Random(number).randrange(200_000, 1_800_000) for number in range(10 * cache_mb)]
     for number, size in enumerate(sizes):
@@ -57,19 +60,61 @@ def soak(folder: Path) -> None:
             except (OSError, HTTPException):
                 seen["cut off"] += 1
                 connection.close()
+                time.sleep(0.05)
         return seen
 
-    flags = ["--origin", f"http://{origin}", "--cache-size", f"{cache_mb}MB"]
-    with hasdash("serve", *flags) as proxy, ThreadPoolExecutor(32) as pool:
-        clients = [pool.submit(client, proxy.url.removeprefix("http://"), seed) for seed in range(32)]
+    disk = f'disk = {{ path = "cache", size = "{disk_mb}MB" }}'
+    (folder / "h.toml").write_text(f'cache = {{ size = "{cache_mb}MB", {disk} }}')
+    flags = ["--origin", f"http://{origin}", "--config", str(folder / "h.toml")]
+    address, peaks, stored = free_address(), [], []
+
+    with ThreadPoolExecutor(32) as pool:
+        clients = [pool.submit(client, address, seed) for seed in range(32)]
         for _ in range(4):
-            with nginx(folder, f"root {folder};", address=origin) as running:
-                time.sleep(seconds / 4 - 3)
-                running.process.kill()
-            time.sleep(3)
-        seen, peak = sum((each.result() for each in clients), Counter[str]()), megabytes(proxy.process.pid)
-    print(f"{dict(seen)}; {sum(sizes) / 1e6:.0f} MB of media, {cache_mb} MB of cache, peak memory {peak:.0f} MB")
-    assert seen["right"] and not seen["wrong"] and peak < cache_mb + 100
+            with hasdash("serve", *flags, address=address) as proxy:
+                for serving_seconds, pause in ((seconds / 4 - 13, 3), (10, 0)):
+                    with nginx(folder, f"root {folder};", address=origin) as running:
+                        time.sleep(serving_seconds)
+                        if not pause:
+                            peaks.append(megabytes(proxy.process.pid))
+                            proxy.process.kill()
+                        running.process.kill()
+                    time.sleep(pause)
+            stored.append(sum(file.stat().st_size for file in (folder / "cache").glob("*/*/*")) / 1e6)
+        seen = sum((each.result() for each in clients), Counter[str]())
+
+    print(f"{dict(seen)}; {sum(sizes) / 1e6:.0f} MB of media, {cache_mb} MB of cache, peak memory {max(peaks):.0f} MB")
+    print(f"At most {max(stored):.0f} MB on disk, of {disk_mb} MB")
+    assert seen["right"] and not seen["wrong"] and max(peaks) < cache_mb + queued_mb + 100 and max(stored) <= disk_mb
+
+
+def restart(folder: Path) -> None:
+    """One reply is real. The other objects are sparse files, which a start counts and does not read."""
+    objects, body = 1_000_000, random.Random(0).randbytes(1 << 20)
+    (folder / "1.m4s").write_bytes(body)
+    (folder / "h.toml").write_text('cache.disk = { path = "cache", size = "1TB" }')
+    origin, root = free_address(), folder / "cache/hasdash-1"
+    flags = ["--origin", f"http://{origin}", "--config", str(folder / "h.toml")]
+
+    with nginx(folder, f"root {folder};", address=origin), hasdash("serve", *flags) as proxy:
+        get(f"{proxy.url}/1.m4s")
+        eventually(lambda: list(root.glob("*/" + "?" * 16)))
+    for first_byte in range(256):
+        (root / f"{first_byte:02x}").mkdir(exist_ok=True)
+        for number in range(first_byte, objects - 1, 256):
+            with open(f"{root}/{first_byte:02x}/{first_byte:02x}{number:014x}", "wb") as file:
+                file.truncate(100_000)
+
+    started = time.monotonic()
+    with hasdash("serve", *flags) as proxy:
+        assert get(f"{proxy.url}/1.m4s") == body
+        served = time.monotonic() - started
+        eventually(lambda: f'entries{{tier="disk"}} {objects}' in get(f"{proxy.admin}/metrics").decode(), 120)
+        counted, peak = time.monotonic() - started, megabytes(proxy.process.pid)
+    print(
+        f"First hit after {served:.2f} s; {objects:,} objects counted after {counted:.1f} s; peak memory {peak:.0f} MB"
+    )
+    assert served < 2
 
 
 def slow(folder: Path) -> None:
@@ -196,7 +241,7 @@ def catalog(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"soak": soak, "slow": slow, "live": live, "catalog": catalog}
+    runs = {"soak": soak, "restart": restart, "slow": slow, "live": live, "catalog": catalog}
     if len(sys.argv) != 2 or sys.argv[1] not in runs:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:

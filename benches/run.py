@@ -1,13 +1,12 @@
 #!/usr/bin/env python3
 """Measures hasdash against its peers in one run, and prints the table in docs/performance.md.
 
-Needs two cores, and ffmpeg, nginx, varnishd, wrk and xmllint. Each server has one worker on core 0; wrk and
-the origin have core 1. All traffic stays on loopback. Takes about four minutes.
+Needs two cores, and ffmpeg, h2load, nginx, openssl, varnishd, wrk and xmllint. Each server has one worker on
+core 0; wrk and the origin have core 1. All traffic stays on loopback. Takes about ten minutes.
 """
 
 import argparse
 import os
-import random
 import re
 import subprocess
 import sys
@@ -18,95 +17,14 @@ from contextlib import ExitStack
 from itertools import count, islice
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 from urllib.parse import urljoin
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
-from rig import BINARY, PROJECT, Server, free_address, get, hasdash, listening, megabytes, nginx, split_tracks
+from load import CLIENT_CORE, SERVER_CORE, cpu_seconds, load
+from rig import BINARY, PROJECT, get, hasdash, nginx, split_tracks
+from serving import other_setups, serving
 
-SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
-PARTS = ["serve", "beside", "convert", "playlists", "export", "cut"]
-WORK = {
-    "Cached manifest": "/film/manifest.mpd",
-    "Cached 8 KB segment": "/small.m4s",
-    "Cached 1 MB segment": "/large.m4s",
-    "Uncached 1 MB segment": "/uncached.m4s",
-}
-
-
-class Load(NamedTuple):
-    per_cpu_second: float
-    p99_ms: float
-
-
-def family(pid: int) -> list[int]:
-    children = [
-        child for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
-    ]
-    return [pid, *(descendant for child in children for descendant in family(int(child)))]
-
-
-def cpu_seconds(server: Server) -> float:
-    fields = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in family(server.process.pid)]
-    return sum(int(each[11]) + int(each[12]) for each in fields) / os.sysconf("SC_CLK_TCK")
-
-
-def load(server: Server, path: str, seconds: int) -> Load:
-    before = cpu_seconds(server)
-    command = [*CLIENT_CORE, "wrk", "-t1", "-c32", f"-d{seconds}s", "--latency", server.url + path]
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    requests, p99 = re.search(r"(\d+) requests in", report), re.search(r"99%\s+([\d.]+)(us|ms|s)", report)
-    assert requests and p99 and "Non-2xx" not in report and "Socket errors" not in report, report
-    return Load(
-        int(requests[1]) / (cpu_seconds(server) - before), float(p99[1]) * {"us": 1e-3, "ms": 1, "s": 1e3}[p99[2]]
-    )
-
-
-def start_servers(stack: ExitStack, folder: Path) -> dict[str, Server]:
-    for name, size in (("small", 8 << 10), ("large", 1 << 20), ("uncached", 1 << 20)):
-        (folder / f"{name}.m4s").write_bytes(random.Random(size).randbytes(size))
-    files = f"""root {folder}; expires 1h; location /film/ {{ root {PROJECT}/demo/titles; }}
-        location /uncached.m4s {{ expires off; add_header Cache-Control no-store; }}"""
-    origin = stack.enter_context(nginx(folder, files, prefix=CLIENT_CORE))
-    flags = ["--origin", origin.url, "--alias", "http://legacy.example", "--threads", "1"]
-    ours = stack.enter_context(hasdash("serve", *flags, prefix=SERVER_CORE))
-    time.sleep(1)
-    print(f"Idle memory: {megabytes(ours.process.pid, 'VmRSS'):.0f} MB\n")
-
-    # The peers get the manifest already converted, and nginx serves it as a plain file.
-    (folder / "converted.mpd").write_bytes(get(f"{ours.url}/film/manifest.mpd"))
-    host = origin.url.removeprefix("http://")
-    caching = f"""upstream origin {{ server {host}; keepalive 64; }} open_file_cache max=1000;
-        proxy_cache_path {folder}/cache keys_zone=media:8m; proxy_http_version 1.1; proxy_set_header Connection "";"""
-    locations = f"""location / {{ proxy_pass http://origin; proxy_cache media; }}
-        location /uncached.m4s {{ proxy_pass http://origin; }}
-        location /film/manifest.mpd {{ alias {folder}/converted.mpd; }}"""
-    peer = stack.enter_context(nginx(folder, locations, caching, prefix=SERVER_CORE))
-    address = free_address()
-    (folder / "peer.vcl").write_text(f"""vcl 4.1; backend origin {{ .host = "{host}"; }}
-        sub vcl_recv {{ if (req.url ~ "mpd") {{ set req.url = "/converted.mpd"; }} }}""")
-    options = f"-F -j none -a {address} -f {folder}/peer.vcl -n {folder}/varnish -s malloc,256m -p thread_pools=1"
-    varnish = stack.enter_context(listening([*SERVER_CORE, "varnishd", *options.split()], address))
-    return {"hasdash": ours, "nginx": peer, "Varnish": varnish}
-
-
-def serving(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
-    with ExitStack() as stack:
-        servers = start_servers(stack, folder)
-        yield "| Work | Times nginx | Times Varnish | Per CPU second | p99, ms: hasdash, nginx, Varnish |"
-        yield "|---|---|---|---|---|"
-        for work, path in WORK.items():
-            expected = (folder / ("converted.mpd" if path.endswith("mpd") else path[1:])).read_bytes()
-            runs = []
-            for _ in range(rounds):
-                assert all(get(server.url + path) == expected for server in servers.values())
-                runs.append([load(server, path, seconds) for server in servers.values()])
-            ratios = [median(run[0].per_cpu_second / run[peer].per_cpu_second for run in runs) for peer in (1, 2)]
-            p99 = ", ".join(f"{median(run[index].p99_ms for run in runs):.1f}" for index in range(3))
-            rate = median(run[0].per_cpu_second for run in runs)
-            yield f"| {work} | {ratios[0]:.2f} | {ratios[1]:.2f} | {rate:,.0f} | {p99} |"
-        peaks = [f"{name} {sum(map(megabytes, family(each.process.pid))):.0f} MB" for name, each in servers.items()]
-        yield f"\nPeak memory: {', '.join(peaks)}\n"
+PARTS = ["serve", "setups", "beside", "convert", "playlists", "export", "cut"]
 
 
 def median_latency_ms(url: str, seconds: int) -> float:
@@ -245,10 +163,10 @@ def exporting(folder: Path, rounds: int) -> Iterator[str]:
 
         def written(command: Sequence[str | Path]) -> tuple[float, float, int]:
             """CPU seconds, peak megabytes, and the bytes in the output."""
-            with tempfile.TemporaryDirectory(dir=folder) as out:
-                timed = ["time", "-f", "%U %S %M", *command]
-                report = subprocess.run(timed, cwd=out, capture_output=True, text=True, check=True).stderr.split()
-                size = sum(file.stat().st_size for file in Path(out).rglob("*.m4s"))
+            # Outputs stay until the end: ext4 is slow to make files where it has just deleted some.
+            out, timed = tempfile.mkdtemp(dir=folder), ["time", "-f", "%U %S %M", *command]
+            report = subprocess.run(timed, cwd=out, capture_output=True, text=True, check=True).stderr.split()
+            size = sum(file.stat().st_size for file in Path(out).rglob("*.m4s"))
             return float(report[-3]) + float(report[-2]), int(report[-1]) * 1024 / 1e6, size
 
         ours: list[str | Path] = [BINARY, "export", title / "m.mpd", "--format", "dash-split", "--out", "."]
@@ -274,6 +192,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         parts = {
             "serve": serving(Path(folder), arguments.rounds, arguments.seconds),
+            "setups": other_setups(Path(folder), arguments.rounds, arguments.seconds),
             "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),
             "playlists": playlists(Path(folder), arguments.rounds, arguments.seconds),

@@ -1,5 +1,6 @@
 """Real processes on loopback, for the system tests and the benchmarks."""
 
+import getpass
 import math
 import os
 import re
@@ -79,13 +80,16 @@ def hasdash(
 
 
 @contextmanager
-def nginx(folder: Path, server: str, http: str = "", address: str = "", prefix: Command = ()) -> Iterator[Server]:
-    """One process, which keeps all of its files in `folder`."""
+def nginx(
+    folder: Path, server: str, http: str = "", address: str = "", prefix: Command = (), workers: int = 1
+) -> Iterator[Server]:
+    """It keeps all of its files in `folder`. With one worker, that is its only process."""
     address = address or free_address()
     name = folder / f"nginx-{address.replace(':', '-')}"
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    processes = "master_process off;" if workers == 1 else f"worker_processes {workers}; user {getpass.getuser()};"
     name.write_text(f"""
-        daemon off; master_process off; pid {name}.pid; error_log stderr crit;
+        daemon off; {processes} pid {name}.pid; error_log stderr crit;
         events {{ worker_connections 4096; }}
         http {{
             access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000;
