@@ -363,7 +363,7 @@ fn sound_that_has_no_mp4_form_is_named_and_the_picture_is_served() {
         "json",
     ]);
     assert_has(&report, "DTS in a transport stream is not repackaged");
-    assert_has(&report, "no browser decodes dtsc");
+    assert_has(&report, "none of its audio can be split");
 }
 
 #[test]
