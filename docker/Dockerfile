@@ -12,20 +12,20 @@ COPY vendor vendor
 RUN mkdir src benches \
     && touch src/lib.rs benches/cut.rs \
     && echo 'fn main() {}' > src/main.rs \
-    && cargo build --release --locked
+    && cargo build --profile dist --locked
 
 FROM dependencies AS build
 COPY src src
 COPY plugins plugins
 COPY demo/titles demo/titles
 # The copied files are older than the stand-ins that were built above.
-RUN touch src/lib.rs src/main.rs && cargo build --release --locked
+RUN touch src/lib.rs src/main.rs && cargo build --profile dist --locked
 
 FROM ${RUNTIME}
 LABEL org.opencontainers.image.title="hasdash" \
       org.opencontainers.image.description="Serves OIPF HAS catalogs as MPEG-DASH, and DASH as HAS" \
       org.opencontainers.image.licenses="Apache-2.0"
-COPY --from=build /build/target/release/hasdash /usr/local/bin/hasdash
+COPY --from=build /build/target/dist/hasdash /usr/local/bin/hasdash
 # hasdash writes only to cache.disk.path, so the container can be run with a read-only root.
 USER 65532:65532
 # Probes come from outside the container. The admin listener's actions then need HASDASH_ADMIN_TOKEN.
