@@ -20,6 +20,7 @@ from statistics import median
 from urllib.parse import urljoin
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
+from clip import write_clip
 from load import CLIENT_CORE, SERVER_CORE, cpu_seconds, load
 from rig import BINARY, PROJECT, get, hasdash, nginx, split_tracks
 from serving import other_setups, serving
@@ -39,9 +40,7 @@ def median_latency_ms(url: str, seconds: int) -> float:
 
 def hits_beside_cutting(folder: Path, seconds: int) -> Iterator[str]:
     """A small cache hit, alone and while 32 clients have a large TS segment cut for its sound."""
-    inputs = "-f lavfi -i testsrc2=1280x720:d=4,noise=alls=30:allf=t -f lavfi -i sine=d=4"
-    coding = "-c:v libx264 -preset ultrafast -b:v 16M -maxrate 16M -bufsize 4M -c:a aac"
-    subprocess.run(["ffmpeg", "-v", "error", *inputs.split(), *coding.split(), folder / "heavy.ts"], check=True)
+    write_clip(folder / "heavy.ts", 4, "-b:v 16M -maxrate 16M -bufsize 4M")
     (folder / "hit.m4s").write_bytes(bytes(8 << 10))
     (folder / "heavy.mpd").write_text("""<MPD><Period><Representation bandwidth="16000000" mimeType="video/mp2t">
         <SegmentInfo duration="PT4S"><Url sourceURL="heavy.ts"/></SegmentInfo></Representation></Period></MPD>""")
@@ -144,10 +143,8 @@ def playlists(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
 
 def exporting(folder: Path, rounds: int) -> Iterator[str]:
     """A five-minute film at 4 Mbit/s in either container, written as DASH with a track in each Representation."""
-    inputs = "-f lavfi -i testsrc2=1280x720:d=4,noise=alls=30:allf=t -f lavfi -i sine=d=4"
-    coding = "-c:v libx264 -preset ultrafast -g 50 -b:v 3800k -maxrate 3800k -bufsize 800k -c:a aac"
+    write_clip(folder / "clip.mp4", 4, "-g 50 -b:v 3800k -maxrate 3800k -bufsize 800k")
     quiet = ["ffmpeg", "-v", "error", "-y"]
-    subprocess.run([*quiet, *inputs.split(), *coding.split(), folder / "clip.mp4"], check=True)
 
     for name, kind, init in (("TS", "mpegts", ""), ("MP4", "fmp4", '<InitialisationSegmentURL sourceURL="init.mp4"/>')):
         title = folder / name

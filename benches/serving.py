@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from clip import write_clip
 from load import CLIENT_CORE, SERVER_CORE, family, load, load_over_http2
 from rig import PROJECT, Command, Server, free_address, get, hasdash, listening, megabytes, nginx, split_tracks
 
@@ -54,9 +55,7 @@ def start_varnish(stack: ExitStack, folder: Path, origin: Server) -> Server:
 
 def write_title(folder: Path) -> None:
     """One TS segment, whose video makes a segment of about 1 MB."""
-    inputs = "-f lavfi -i testsrc2=1280x720:d=2,noise=alls=30:allf=t -f lavfi -i sine=d=2"
-    coding = "-c:v libx264 -preset ultrafast -threads 1 -b:v 4400k -maxrate 4400k -bufsize 800k -c:a aac"
-    subprocess.run(["ffmpeg", "-v", "error", *inputs.split(), *coding.split(), folder / "whole.ts"], check=True)
+    write_clip(folder / "whole.ts", 2, "-threads 1 -b:v 4400k -maxrate 4400k -bufsize 800k")
     (folder / "whole.mpd").write_text("""<MPD><Period><Representation bandwidth="4000000" mimeType="video/mp2t">
         <SegmentInfo duration="PT2S"><Url sourceURL="whole.ts"/></SegmentInfo></Representation></Period></MPD>""")
 
