@@ -68,3 +68,5 @@ pub const PLUGIN_TIME: std::time::Duration = std::time::Duration::from_secs(2);
 pub const DISK_OBJECTS: u64 = 3_000_000;
 /// How long a request waits for the cache on disk before it goes to the origin.
 pub const DISK_READ_TIME: std::time::Duration = std::time::Duration::from_secs(1);
+/// How long a reply that has begun waits for it, if the origin cannot give the same bytes.
+pub const DISK_LAST_RESORT_TIME: std::time::Duration = std::time::Duration::from_secs(30);

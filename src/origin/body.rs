@@ -11,7 +11,8 @@ use super::error::Error;
 
 use super::download::Download;
 use super::progress::{Follower, Piece, Rest, abandoned};
-use crate::store::{BodyFile, Content, Kept, Lease};
+use super::stored_file::{Refetch, StoredFile};
+use crate::store::{Content, Kept, Lease};
 
 /// How much of a file is read at a time.
 const FILE_PIECE: u64 = 256 << 10;
@@ -21,7 +22,7 @@ pub type Slices = tokio::sync::Mutex<BoxStream<'static, Result<Arc<Content>, Err
 
 pub enum Body {
     Whole(Arc<Content>),
-    File(Arc<BodyFile>),
+    File(StoredFile),
     /// A range that is put together from several replies.
     Slices(Slices),
     Filling(Box<Follower>),
@@ -30,21 +31,20 @@ pub enum Body {
     Shared(mpsc::Receiver<Piece>),
 }
 
-impl From<Kept> for Body {
-    fn from(kept: Kept) -> Self {
+impl Body {
+    /// A body from the cache. `refetch` is called only for one that is on disk.
+    pub fn stored(kept: Kept, refetch: impl FnOnce() -> Refetch) -> Self {
         match kept {
             Kept::InMemory(content) => Self::Whole(content),
-            Kept::OnDisk(file) => Self::File(file),
+            Kept::OnDisk(file) => Self::File(StoredFile::new(file, refetch())),
         }
     }
-}
 
-impl Body {
     /// Its length, if all of it is there.
     pub fn length(&self) -> Option<u64> {
         match self {
             Self::Whole(content) => Some(content.bytes.len() as u64),
-            Self::File(file) => Some(file.length()),
+            Self::File(stored) => Some(stored.file().length()),
             _ => None,
         }
     }
@@ -69,14 +69,14 @@ impl Body {
                     sink.take(window.cut(&content.bytes)).await?;
                     break;
                 }
-                Self::File(file) => {
-                    let rest = file.length().saturating_sub(window.skip);
+                Self::File(stored) => {
+                    let rest = stored.file().length().saturating_sub(window.skip);
                     let length = rest.min(window.length.unwrap_or(rest)).min(FILE_PIECE);
                     if length == 0 {
                         break;
                     }
 
-                    sink.take(&read(file, window.skip, length).await?).await?;
+                    sink.take(&stored.read(window.skip, length).await?).await?;
                     window.skip += length;
                     window.length = window.length.map(|wanted| wanted - length);
                 }
@@ -150,12 +150,12 @@ impl Body {
             Self::Whole(content) => Ok(Content::new(
                 content.bytes.slice_ref(window.cut(&content.bytes)),
             )),
-            Self::File(file) => {
-                let rest = file.length().saturating_sub(window.skip);
+            Self::File(mut stored) => {
+                let rest = stored.file().length().saturating_sub(window.skip);
                 match rest.min(window.length.unwrap_or(rest)) {
                     length if length > limit as u64 => Err(Error::TooLarge(limit)),
                     length if !lease.grow(length) => Err(Error::Busy),
-                    length => read(&file, window.skip, length).await.map(Content::new),
+                    length => stored.read(window.skip, length).await.map(Content::new),
                 }
             }
             body => {
@@ -170,11 +170,6 @@ impl Body {
             }
         }
     }
-}
-
-async fn read(file: &Arc<BodyFile>, offset: u64, length: u64) -> Result<Vec<u8>, Error> {
-    let result = file.read(offset, length).await;
-    result.map_err(|cause| Error::Broken(format!("its copy on disk cannot be read: {cause}")))
 }
 
 /// Somewhere that a body can be poured.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use http::header;
 use tokio::sync::Semaphore;
 
-use super::body::Body;
+use super::body::{Body, Window};
 use super::error::Error;
 use super::fill::{Fill, Shared};
 use super::flight::{Flights, Joined, Role};
@@ -15,6 +15,7 @@ use super::reply::{Outcome, Reply, Tier};
 use super::request::Request;
 use super::shelf::{Found, Shelf};
 use super::site::Site;
+use super::stored_file::Refetch;
 use super::upload::Write;
 use super::writes::Writes;
 use crate::config;
@@ -89,9 +90,11 @@ impl Cache {
             })
         };
 
+        let refetch = || self.refetch(site, &key, request);
+
         if let Some(fresh) = usable(|_| Duration::ZERO) {
             tier.inspect(|tier| metrics().cache_hit(tier.name()));
-            return Ok(Reply::of(fresh, Outcome::Hit));
+            return Ok(Reply::of(fresh, Outcome::Hit, refetch));
         }
 
         let upstream = Request {
@@ -101,15 +104,15 @@ impl Cache {
         };
 
         if let Some(stale) = usable(|terms| terms.stale_while_revalidate) {
-            let fill = Fill::new(&self.0, site, key, upstream, known.clone());
+            let fill = Fill::new(&self.0, site, key.clone(), upstream, known.clone());
             if let Role::Leader = self.0.flights.join_or_lead(fill.wish(), fill.flight()) {
                 drop(fill.start());
             }
 
-            return Ok(Reply::of(stale, Outcome::Stale));
+            return Ok(Reply::of(stale, Outcome::Stale, refetch));
         }
 
-        let mut result = Box::pin(self.forward(site, key, upstream, known.clone())).await;
+        let mut result = Box::pin(self.forward(site, key.clone(), upstream, known.clone())).await;
         // A manifest is needed whole anyway, so one that breaks off can still be stood in for.
         if request.class == Class::Manifest
             && known.is_some()
@@ -126,9 +129,31 @@ impl Cache {
             .as_ref()
             .map_or(true, |reply| reply.head.status.is_server_error());
         match usable(|terms| terms.stale_if_error) {
-            Some(stale) if has_failed => Ok(Reply::of(stale, Outcome::Stale)),
+            Some(stale) if has_failed => Ok(Reply::of(stale, Outcome::Stale, refetch)),
             _ => result,
         }
+    }
+
+    /// The way to the origin's copy of what is stored under `key`. It takes the place of the stored one.
+    fn refetch(&self, site: &Arc<Site>, key: &Key, request: &Request) -> Refetch {
+        let (cache, site, key) = (self.clone(), site.clone(), key.clone());
+        let request = Request {
+            part: key.part,
+            ..request.clone()
+        };
+
+        Box::new(move || {
+            Box::pin(async move {
+                let reply = cache.forward(&site, key, request, None).await.ok()?;
+                cache.load(reply.body).await
+            })
+        })
+    }
+
+    /// All of a body, if it is no larger than the cache's objects may be.
+    pub async fn load(&self, body: Body) -> Option<Arc<Content>> {
+        let limit = usize::try_from(self.0.largest_object).unwrap_or(usize::MAX);
+        body.collect(Window::ALL, limit, self.lease()).await.ok()
     }
 
     /// The key to fill, and what is stored under it: the whole file, or else just the wanted part.

@@ -25,6 +25,7 @@ mod server;
 mod shelf;
 mod site;
 mod slices;
+mod stored_file;
 mod upload;
 mod writes;
 
@@ -39,4 +40,5 @@ pub use reader::{Dates, Fetched, Reader, Trust};
 pub use reply::{Outcome, Reply, Tier};
 pub use request::{Caller, Request};
 pub use site::{CMCD, Site};
+pub use stored_file::{Refetch, StoredFile};
 pub use upload::{Upload, Write};

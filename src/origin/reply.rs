@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::body::Body;
 use super::download::Download;
+use super::stored_file::Refetch;
 use crate::store::{Head, Stored};
 
 /// How the cache came by a reply.
@@ -52,10 +53,11 @@ impl Reply {
             outcome: Outcome::Pass,
         }
     }
-    pub(super) fn of(stored: &Stored, outcome: Outcome) -> Self {
+
+    pub(super) fn of(stored: &Stored, outcome: Outcome, refetch: impl FnOnce() -> Refetch) -> Self {
         Self {
             head: stored.head.clone(),
-            body: stored.body.clone().into(),
+            body: Body::stored(stored.body.clone(), refetch),
             outcome,
         }
     }

@@ -1,6 +1,7 @@
 //! What a listener needs of the thing that answers its requests.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
@@ -20,7 +21,11 @@ pub trait Handler: Send + Sync + 'static {
     ) -> impl Future<Output = Response> + Send;
 
     /// The reply to a request without a body, if it has one that is ready to send.
-    fn ready(&self, _request: &Parts, _client: impl FnOnce() -> Option<IpAddr>) -> Option<Hit> {
+    fn ready(
+        self: &Arc<Self>,
+        _request: &Parts,
+        _client: impl Fn() -> Option<IpAddr>,
+    ) -> Option<Hit> {
         None
     }
 

@@ -106,7 +106,7 @@ impl<'a> Asked<'a> {
         TABLE.with_borrow_mut(|table| work(table.get_mut(self.hash as usize % SLOTS)?))
     }
 
-    pub fn find(self, generation: u64, now: Instant) -> Option<Hit> {
+    pub fn find(self, generation: u64, now: Instant) -> Option<(Arc<Ready>, Kept)> {
         self.in_slot(|slot| {
             let reply = slot.reply.as_ref().filter(|reply| {
                 (&*reply.host, &*reply.target, reply.accepts_gzip)
@@ -121,15 +121,12 @@ impl<'a> Asked<'a> {
             }
 
             let body = match &reply.body {
-                WeakBody::InMemory(content) => Body::Whole(content.upgrade()?),
+                WeakBody::InMemory(content) => Kept::InMemory(content.upgrade()?),
                 WeakBody::OnDisk(file) => {
-                    Body::File(file.upgrade().filter(|file| !file.has_failed())?)
+                    Kept::OnDisk(file.upgrade().filter(|file| !file.has_failed())?)
                 }
             };
-            Some(Hit {
-                reply: reply.clone(),
-                body,
-            })
+            Some((reply.clone(), body))
         })
     }
 

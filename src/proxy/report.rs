@@ -1,6 +1,7 @@
 //! The proxy as a handler: each answer is reported to the client, the metrics, the trace and the log.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use http::{HeaderValue, StatusCode, header};
 use super::handler::{Handler, Unfinished};
 use super::ready::{Asked, Hit};
 use super::{DERIVED, Proxy, Response};
-use crate::origin::{Body, Outcome, Tier, Upload};
+use crate::origin::{Body, Outcome, Refetch, Tier, Upload};
 use crate::store::Kept;
 use crate::telemetry::{metrics, trace};
 
@@ -59,8 +60,14 @@ impl Handler for Proxy {
         response
     }
 
-    fn ready(&self, request: &Parts, client: impl FnOnce() -> Option<IpAddr>) -> Option<Hit> {
-        let hit = Asked::of(request)?.find(self.cache.generation(), Instant::now())?;
+    fn ready(
+        self: &Arc<Self>,
+        request: &Parts,
+        client: impl Fn() -> Option<IpAddr>,
+    ) -> Option<Hit> {
+        let (reply, body) = Asked::of(request)?.find(self.cache.generation(), Instant::now())?;
+        let body = Body::stored(body, || self.answer_again(request, client()));
+        let hit = Hit { reply, body };
 
         hit.reply
             .tally
@@ -97,10 +104,22 @@ impl Handler for Proxy {
 }
 
 impl Proxy {
+    /// The way to a ready reply's body if its file fails, be it the origin's or a derived one.
+    fn answer_again(self: &Arc<Self>, request: &Parts, client: Option<IpAddr>) -> Refetch {
+        let (proxy, request) = (self.clone(), request.clone());
+
+        Box::new(move || {
+            Box::pin(async move {
+                let response = proxy.answer(&request, client, None, None).await;
+                proxy.cache.load(response.body).await
+            })
+        })
+    }
+
     /// A response's body as a store has it. A derived segment is put there now.
     async fn lasting_body(&self, request: &Parts, response: &Response) -> Option<Kept> {
         match &response.body {
-            Body::File(file) => Some(Kept::OnDisk(file.clone())),
+            Body::File(stored) => Some(Kept::OnDisk(stored.file().clone())),
             Body::Whole(content) if response.kind == DERIVED => {
                 self.cache.keep_made(request.uri.path(), content).await
             }

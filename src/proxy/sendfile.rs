@@ -1,6 +1,5 @@
 //! Sends a file to a socket without copying it, which only Linux does here, and only without TLS.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use pingora_core::protocols::Stream;
@@ -8,7 +7,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::time::{Instant, timeout_at};
 
 use super::send::{Broken, PIECE};
-use crate::origin::Window;
+use crate::origin::{StoredFile, Window};
 use crate::store::BodyFile;
 
 /// The most that one call sends, so that one fast client cannot keep a thread.
@@ -26,10 +25,11 @@ pub fn can_send_to(stream: &Stream) -> bool {
 pub async fn send(
     stream: &mut Stream,
     head: &[u8],
-    file: &Arc<BodyFile>,
+    mut stored: StoredFile,
     window: Window,
     patience: Duration,
 ) -> Result<(), Broken> {
+    let file = stored.file().clone();
     let mut offset = window.skip;
     let end = window
         .length
@@ -40,26 +40,23 @@ pub async fn send(
     write(stream, head, deadline).await?;
     while offset < end {
         let length = (end - offset).min(CALL_BYTES);
-        offset += match kernel::send_file(stream, file, offset, length)? {
+        offset += match kernel::send_file(stream, &file, offset, length)? {
             Sent::Bytes(count) => {
                 tokio::task::coop::consume_budget().await;
                 count
             }
-            Sent::SocketIsFull => {
-                write(
-                    stream,
-                    &file.read_here(offset, length.min(WAITING_BYTES))?,
-                    deadline,
-                )
-                .await?
-            }
-            Sent::FileIsCold => {
-                write(
-                    stream,
-                    &file.read(offset, length.min(COLD_BYTES)).await?,
-                    deadline,
-                )
-                .await?
+            Sent::SocketIsFull => match file.read_here(offset, length.min(WAITING_BYTES)) {
+                Ok(bytes) => write(stream, &bytes, deadline).await?,
+                // The file counts as failed now, so the next round reads round it.
+                Err(_) => 0,
+            },
+            Sent::NeedsReading => {
+                // The wait for the disk or the origin is not the client's fault.
+                let started = Instant::now();
+                let bytes = stored.read(offset, length.min(COLD_BYTES)).await?;
+                deadline += started.elapsed();
+
+                write(stream, &bytes, deadline).await?
             }
         };
 
@@ -83,8 +80,8 @@ async fn write(stream: &mut Stream, bytes: &[u8], deadline: Instant) -> Result<u
 enum Sent {
     Bytes(u64),
     SocketIsFull,
-    /// Sending it would wait for the disk.
-    FileIsCold,
+    /// Sending it would wait for the disk, or fail.
+    NeedsReading,
 }
 
 #[cfg(target_os = "linux")]
@@ -102,8 +99,9 @@ mod kernel {
         offset: u64,
         length: u64,
     ) -> Result<Sent, Broken> {
-        if !file.is_resident(offset) || !file.is_resident(offset + length - 1) {
-            return Ok(Sent::FileIsCold);
+        let last = offset + length - 1;
+        if file.has_failed() || !file.is_resident(offset) || !file.is_resident(last) {
+            return Ok(Sent::NeedsReading);
         }
 
         let (source, position) = file.locate(offset);
@@ -114,15 +112,12 @@ mod kernel {
             Some(&mut position),
             length as usize,
         ) {
-            // The file is shorter than it was.
-            Ok(0) | Err(Errno::EIO) => {
-                file.fail();
-                Err(Broken)
-            }
+            // The file is shorter than it was, or damaged. Reading it shows that, and finds a way round.
+            Ok(0) | Err(Errno::EIO) => Ok(Sent::NeedsReading),
             Ok(count) => Ok(Sent::Bytes(count as u64)),
             Err(Errno::EAGAIN) => Ok(Sent::SocketIsFull),
             // Not every file system can do it.
-            Err(Errno::EINVAL | Errno::ENOSYS | Errno::EINTR) => Ok(Sent::FileIsCold),
+            Err(Errno::EINVAL | Errno::ENOSYS | Errno::EINTR) => Ok(Sent::NeedsReading),
             Err(_) => Err(Broken),
         }
     }
@@ -133,6 +128,6 @@ mod kernel {
     use super::{BodyFile, Broken, Sent, Stream};
 
     pub fn send_file(_: &Stream, _: &BodyFile, _: u64, _: u64) -> Result<Sent, Broken> {
-        Ok(Sent::FileIsCold)
+        Ok(Sent::NeedsReading)
     }
 }

@@ -116,12 +116,12 @@ impl Connection {
         let parts = [head, &date_line(), end];
 
         match body {
-            Body::File(file) if sendfile::can_send_to(&self.stream) => {
+            Body::File(stored) if sendfile::can_send_to(&self.stream) => {
                 let head = parts.concat();
                 Box::pin(sendfile::send(
                     &mut self.stream,
                     &head,
-                    &file,
+                    stored,
                     window,
                     self.timeout,
                 ))

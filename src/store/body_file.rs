@@ -6,22 +6,30 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::content::Content;
+use super::readers::Readers;
+
 #[derive(Debug)]
 pub struct BodyFile {
     file: File,
     /// Where the body starts in it.
     start: u64,
     length: u64,
+    /// The [digest](Content::digest) of the body.
+    checksum: u64,
     has_failed: AtomicBool,
+    readers: Readers,
 }
 
 impl BodyFile {
-    pub fn new(file: File, start: u64, length: u64) -> Self {
+    pub fn new(file: File, start: u64, length: u64, checksum: u64, readers: Readers) -> Self {
         Self {
             file,
             start,
             length,
+            checksum,
             has_failed: AtomicBool::new(false),
+            readers,
         }
     }
 
@@ -29,12 +37,17 @@ impl BodyFile {
         self.length
     }
 
+    /// Whether `content` has the very bytes that were written to it.
+    pub fn holds(&self, content: &Content) -> bool {
+        content.bytes.len() as u64 == self.length && content.digest() == self.checksum
+    }
+
     /// The file, and the position in it of the body's byte at `offset`.
     pub fn locate(&self, offset: u64) -> (&File, u64) {
         (&self.file, self.start + offset)
     }
 
-    /// Whether a read has failed, after which it is not used again.
+    /// Whether a read has failed or taken too long, after which it is not given out again.
     pub fn has_failed(&self) -> bool {
         self.has_failed.load(Ordering::Relaxed)
     }
@@ -47,9 +60,7 @@ impl BodyFile {
     pub async fn read(self: &Arc<Self>, offset: u64, length: u64) -> io::Result<Vec<u8>> {
         // Allocated here, since every thread that allocates keeps some of what is freed.
         let (own, bytes) = (self.clone(), self.buffer(offset, length)?);
-        let reading = tokio::task::spawn_blocking(move || own.fill(bytes, offset));
-
-        reading.await.unwrap_or_else(|lost| Err(lost.into()))
+        self.readers.run(move || own.fill(bytes, offset)).await
     }
 
     pub fn read_here(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {

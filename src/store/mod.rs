@@ -12,6 +12,7 @@ mod head;
 mod key;
 mod memory;
 mod policy;
+mod readers;
 mod tier;
 
 pub use body_file::BodyFile;
@@ -23,4 +24,6 @@ pub use head::{Head, redirect_location};
 pub use key::{Key, Part};
 pub use memory::InMemory;
 pub use policy::{Asked, Class, Policy, Terms};
+#[cfg(test)]
+pub use readers::Readers;
 pub use tier::{Kept, Matcher, Store, Stored, Usage};

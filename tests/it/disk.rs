@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::support::proxy::route;
+use crate::support::proxy::{request, route};
 use crate::support::{Answer, Origin, Proxy, assert_has, eventually, run};
 
 const SMALL: usize = 5_000;
@@ -118,6 +119,67 @@ fn a_damaged_file_is_fetched_again() {
         assert_serves_both(&rig.proxy());
         assert_eq!(rig.origin.hits("/"), 2);
     }
+}
+
+fn cut_short(path: &Path) {
+    let file = fs::File::options().write(true).open(path).unwrap();
+    file.set_len(LARGE as u64 / 2).unwrap();
+}
+
+#[test]
+fn a_file_that_fails_after_it_was_found_sound_costs_no_reply() {
+    // After one request it is known to be sound, and after a few more its reply is kept ready.
+    for (earlier_requests, range) in [(1, None), (1, Some(10..LARGE - 10)), (12, None)] {
+        let rig = Rig::filled();
+        let proxy = rig.proxy();
+        for _ in 0..earlier_requests {
+            proxy.get("/large.ts").ok();
+        }
+
+        cut_short(&rig.files()[1].1);
+        let asked = range
+            .clone()
+            .map(|range| format!("bytes={}-{}", range.start, range.end - 1));
+        let headers: Vec<_> = asked.iter().map(|text| ("Range", text.as_str())).collect();
+
+        let reply = proxy.get_with("/large.ts", &headers).ok();
+        assert!(reply.body == noise(LARGE)[range.unwrap_or(0..LARGE)]);
+        assert_eq!(rig.origin.hits("/"), 1);
+    }
+}
+
+#[test]
+fn a_reply_is_cut_off_rather_than_finished_from_another_version() {
+    let rig = Rig::filled();
+    let proxy = rig.proxy();
+    proxy.get("/large.ts").ok();
+
+    cut_short(&rig.files()[1].1);
+    rig.origin.put("/large.ts", vec![7; LARGE]);
+
+    assert!(request("GET", &proxy.address("/large.ts"), &[]).is_err());
+    assert!(proxy.get("/large.ts").ok().body == vec![7; LARGE]);
+}
+
+#[test]
+fn a_disk_that_hangs_costs_no_reply() {
+    let rig = Rig::filled();
+    let proxy = rig.proxy();
+    eventually("the files are counted", || {
+        metrics(&proxy).contains(r#"hasdash_cache_tier_entries{tier="disk"} 2"#)
+    });
+
+    // Opening a named pipe waits until someone writes to it.
+    for (_, path) in rig.files() {
+        fs::remove_file(&path).unwrap();
+        assert!(Command::new("mkfifo").arg(path).status().unwrap().success());
+    }
+
+    assert_serves_both(&proxy);
+    assert_has(
+        &metrics(&proxy),
+        r#"hasdash_disk_errors_total{cause="slow"} 2"#,
+    );
 }
 
 #[test]

@@ -17,7 +17,6 @@ use std::sync::Arc;
 
 use futures_util::future::{BoxFuture, FutureExt};
 use rustix::process::{Resource, getrlimit};
-use tokio::sync::Semaphore;
 
 use self::index::{Index, Known};
 use self::layout::{Layout, NotOpened};
@@ -36,14 +35,11 @@ use crate::telemetry::metrics;
 
 /// From this size on, `sendfile` costs less than a copy, and a body is served from its file.
 pub const LARGE_BODY: u64 = 64 << 10;
-/// How many threads may wait for the disk.
-const READERS: usize = 32;
 /// Files that are kept open take no more than this, and a quarter of the process's descriptors.
 const OPEN_FILES: u64 = 4096;
 
 pub struct OnDisk {
     state: Arc<State>,
-    readers: Arc<Semaphore>,
     writer: Writer,
     sweeper: Sweeper,
     largest_object: u64,
@@ -84,7 +80,6 @@ impl OnDisk {
         let no_thread =
             |cause: io::Error| format!("the cache on disk cannot start its threads: {cause}");
         Ok(Some(Self {
-            readers: Arc::new(Semaphore::new(READERS)),
             writer: Writer::start(state.clone(), queued_bytes).map_err(no_thread)?,
             sweeper: Sweeper::start(state.clone()).map_err(no_thread)?,
             largest_object: limit.bytes / 4,
@@ -93,14 +88,8 @@ impl OnDisk {
     }
 
     async fn read(&self, key: &Key, known: Known) -> io::Result<Option<Stored>> {
-        let reading = async {
-            // The turn goes with the thread, which a disk that hangs may keep.
-            let turn = self.readers.clone().acquire_owned().await;
-            let (state, key) = (self.state.clone(), key.clone());
-
-            let work = tokio::task::spawn_blocking(move || (read(&state, &key, known), turn).0);
-            work.await.unwrap_or_else(|lost| Err(lost.into()))
-        };
+        let (state, key) = (self.state.clone(), key.clone());
+        let reading = self.state.readers.run(move || read(&state, &key, known));
 
         let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
         result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
@@ -187,7 +176,13 @@ fn read(state: &State, key: &Key, known: Known) -> io::Result<Option<Stored>> {
         state.index().warm(id, state.second());
     }
 
-    let file = BodyFile::new(file, record.start, record.length);
+    let file = BodyFile::new(
+        file,
+        record.start,
+        record.length,
+        record.checksum,
+        state.readers.clone(),
+    );
     let body = if is_large {
         Kept::OnDisk(Arc::new(file))
     } else {

@@ -62,7 +62,7 @@ pub struct Record {
     /// Where the body starts.
     pub start: u64,
     pub length: u64,
-    checksum: u64,
+    pub checksum: u64,
 }
 
 /// One moment on both clocks. The monotonic one starts anew with the machine.

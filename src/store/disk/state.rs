@@ -9,11 +9,16 @@ use std::time::Instant;
 use super::index::Index;
 use super::layout::Layout;
 use crate::store::key::Key;
+use crate::store::readers::Readers;
 use crate::store::tier::{Matcher, Stored};
 use crate::telemetry::metrics;
 
+/// How many threads may wait for the disk.
+const READERS: usize = 32;
+
 pub struct State {
     pub layout: Layout,
+    pub readers: Readers,
     index: Mutex<Index>,
     /// Large files that are kept open, by their ids.
     pub open: moka::sync::Cache<u64, (Key, Stored)>,
@@ -39,6 +44,7 @@ impl State {
 
         Self {
             layout,
+            readers: Readers::new(READERS),
             index: Mutex::new(index),
             open: open.build(),
             purges: Mutex::default(),
