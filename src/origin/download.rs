@@ -8,7 +8,7 @@ use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 
 use super::error::Error;
-use super::file_body::FileBody;
+use super::file_download::FileDownload;
 use crate::telemetry::metrics;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -23,7 +23,7 @@ enum Channel {
         connector: Arc<Connector>,
     },
     /// `None` for a reply without a body.
-    File(Option<FileBody>),
+    File(Option<FileDownload>),
 }
 
 impl Download {
@@ -34,7 +34,7 @@ impl Download {
         })
     }
 
-    pub(super) fn of_file(body: Option<FileBody>) -> Self {
+    pub(super) fn of_file(body: Option<FileDownload>) -> Self {
         Self(Channel::File(body))
     }
 

@@ -18,7 +18,7 @@ use rustix::io::Errno;
 
 use super::download::Download;
 use super::error::Error;
-use super::file_body::FileBody;
+use super::file_download::FileDownload;
 use super::request::Request;
 use crate::config::Symlinks;
 use crate::model::ByteRange;
@@ -103,7 +103,7 @@ impl Folder {
         };
 
         fields.push((header::CONTENT_LENGTH, length.to_string()));
-        let body = FileBody::new(file, first, length, self.timeout);
+        let body = FileDownload::new(file, first, length, self.timeout);
         Ok((head(status, fields)?, Download::of_file(Some(body))))
     }
 

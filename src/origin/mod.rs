@@ -8,7 +8,7 @@ mod error;
 mod extract;
 mod failover;
 mod fan_out;
-mod file_body;
+mod file_download;
 mod files;
 mod fill;
 mod flight;

@@ -1,4 +1,4 @@
-//! Reading a reply's body from a file, off the request threads.
+//! Reading a reply's body from a folder that is the origin, off the request threads.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -9,7 +9,7 @@ use super::error::Error;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
-pub struct FileBody {
+pub struct FileDownload {
     file: Arc<File>,
     offset: u64,
     remaining: u64,
@@ -17,7 +17,7 @@ pub struct FileBody {
     timeout: Duration,
 }
 
-impl FileBody {
+impl FileDownload {
     pub fn new(file: File, offset: u64, length: u64, timeout: Duration) -> Self {
         Self {
             file: Arc::new(file),
