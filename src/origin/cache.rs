@@ -22,8 +22,8 @@ use crate::config;
 use crate::limits::{PROBE_CONCURRENCY, REDIRECTS};
 use crate::model::{ByteRange, href};
 use crate::store::{
-    Asked, Budget, Class, Content, Head, InMemory, Kept, Key, Lease, Matcher, OnDisk, Part,
-    Purpose, Stored, Terms, Usage,
+    Asked, Budget, Class, Content, Head, InMemory, Kept, Key, Lease, OnDisk, Part, Purge, Purpose,
+    Stored, Terms, Usage,
 };
 
 use crate::telemetry::metrics;
@@ -283,24 +283,11 @@ impl Cache {
         self.start_generation();
     }
 
-    /// Forgets every reply whose path and query `matches` accepts. The result is their number, once
-    /// they are gone from the disk too, and need not be awaited.
-    pub fn purge<M>(&self, matches: M) -> impl Future<Output = usize> + use<M>
-    where
-        M: Fn(&str) -> bool + Send + Sync + 'static,
-    {
-        self.purge_keys(Arc::new(move |key| matches(&key.target)))
-    }
-
-    /// The same, among the replies of one site.
-    pub fn purge_site(&self, site: &Site, matches: impl Fn(&str) -> bool + Send + Sync + 'static) {
-        let id = site.id;
-        drop(self.purge_keys(Arc::new(move |key| key.site == id && matches(&key.target))));
-    }
-
-    fn purge_keys(&self, matches: Matcher) -> impl Future<Output = usize> + use<> {
-        self.0.flights.close_all(&*matches);
-        let purged = self.0.shelf.purge(&matches);
+    /// Forgets every reply that `purge` includes. The result is their number, once they are gone from
+    /// the disk too, and need not be awaited.
+    pub fn purge(&self, purge: &Arc<Purge>) -> impl Future<Output = usize> + use<> {
+        self.0.flights.close_all(&|key| purge.includes(key));
+        let purged = self.0.shelf.purge(purge);
         self.start_generation();
         purged
     }

@@ -9,7 +9,7 @@ use http::{HeaderMap, StatusCode};
 
 use super::reply::Tier;
 use crate::store::{
-    Class, Content, Head, InMemory, Kept, Key, LARGE_BODY, Lease, Matcher, Store, Stored, Usage,
+    Class, Content, Head, InMemory, Kept, Key, LARGE_BODY, Lease, Purge, Store, Stored, Usage,
 };
 
 /// The disk keeps times to a millisecond, and by another clock.
@@ -137,11 +137,11 @@ impl Shelf {
     }
 
     /// It holds at once. The result is how many replies there were, once they are gone for good.
-    pub fn purge(&self, matches: &Matcher) -> impl Future<Output = usize> + use<> {
+    pub fn purge(&self, purge: &Arc<Purge>) -> impl Future<Output = usize> + use<> {
         *self.last_purge() = Instant::now();
         let purges: Vec<_> = self
             .stores()
-            .map(|store| store.purge(matches.clone()))
+            .map(|store| store.purge(purge.clone()))
             .collect();
 
         async {

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 
-use super::purge::Selection;
 use super::refusal::Refusal;
 use super::{Handler, Proxy, Response, inspector};
 use crate::origin::Upload;
+use crate::store::{Purge, Selection};
 use crate::telemetry::metrics;
 
 pub struct Admin {
@@ -138,7 +138,7 @@ impl Admin {
         }
     }
 
-    /// It answers once the disk has nothing of that left, so that a restart cannot bring it back.
+    /// It answers once the disk has nothing of that left.
     async fn purge(&self, request: &Parts) -> Result<Response, Refusal> {
         self.authorise(request)?;
         if request.method != Method::POST {
@@ -150,10 +150,14 @@ impl Admin {
 
         let selection = Selection::of(request.uri.query().unwrap_or(""))
             .ok_or_else(|| Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH"))?;
-        let selection = Arc::new(selection);
-        let matches = move |target: &str| selection.includes(target);
-        let purging = self.proxy.cache.purge(matches.clone());
-        self.proxy.titles.purge(&matches);
+        let purge = Arc::new(Purge {
+            site: None,
+            selection,
+        });
+        let purging = self.proxy.cache.purge(&purge);
+        self.proxy
+            .titles
+            .purge(&|target| purge.selection.includes(target));
         self.proxy.cache.start_generation();
 
         let purged = purging.await;

@@ -15,7 +15,7 @@ use crate::limits::MANIFEST_BYTES;
 use crate::model::{ByteRange, Place};
 use crate::model::{DERIVED_MARKER, href};
 use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
-use crate::store::{CDN_CACHE_CONTROL, Class, Content, Head, Part};
+use crate::store::{CDN_CACHE_CONTROL, Class, Content, Head, Part, Purge, Selection};
 use crate::title::{MediaPaths, Sniff};
 
 /// How much of an oversized body is read to tell whether it is a manifest.
@@ -93,7 +93,10 @@ async fn forget_last_run(proxy: &Proxy, exchange: &Exchange<'_>, manifest: Arc<C
                 path: &path,
             },
         );
-        cache.purge_site(&route.site, move |target| paths.include(target));
+        drop(cache.purge(&Arc::new(Purge {
+            site: Some(route.site.id),
+            selection: Selection::Channel(paths),
+        })));
     };
 
     let _ = exchange.route.workers.run(forget).await;

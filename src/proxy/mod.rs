@@ -14,7 +14,6 @@ mod launch;
 mod manifest;
 mod memo;
 mod params;
-mod purge;
 mod ready;
 mod refusal;
 mod relay;

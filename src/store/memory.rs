@@ -9,7 +9,8 @@ use moka::policy::EvictionPolicy;
 use super::content::Content;
 use super::head::Head;
 use super::key::Key;
-use super::tier::{Kept, Matcher, Store, Stored, Usage};
+use super::purge::Purge;
+use super::tier::{Kept, Store, Stored, Usage};
 
 /// What an entry costs beyond its body, key and headers.
 const ENTRY_OVERHEAD: usize = 1024;
@@ -82,9 +83,9 @@ impl Store for InMemory {
         self.0.invalidate(key);
     }
 
-    fn purge(&self, matches: Matcher) -> BoxFuture<'static, Vec<u64>> {
+    fn purge(&self, purge: Arc<Purge>) -> BoxFuture<'static, Vec<u64>> {
         let mut purged = Vec::new();
-        for (key, _) in self.0.iter().filter(|(key, _)| matches(key)) {
+        for (key, _) in self.0.iter().filter(|(key, _)| purge.includes(key)) {
             self.0.invalidate(&*key);
             purged.push(key.id());
         }
@@ -173,13 +174,11 @@ mod tests {
             insert(&store, target, 1, Instant::now());
         }
 
-        assert_eq!(
-            store
-                .purge(Arc::new(|key| key.target.starts_with("/film/")))
-                .await
-                .len(),
-            2
-        );
+        let purge = crate::store::Purge {
+            site: None,
+            selection: crate::store::Selection::Prefixes(vec!["/film/".into()]),
+        };
+        assert_eq!(store.purge(Arc::new(purge)).await.len(), 2);
         assert_eq!(store.usage().entries, 1);
     }
 }

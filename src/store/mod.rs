@@ -12,6 +12,7 @@ mod head;
 mod key;
 mod memory;
 mod policy;
+mod purge;
 mod readers;
 mod tier;
 
@@ -24,6 +25,7 @@ pub use head::{Head, redirect_location};
 pub use key::{Key, Part};
 pub use memory::InMemory;
 pub use policy::{Asked, Class, Policy, Terms};
+pub use purge::{Purge, Selection};
 #[cfg(test)]
 pub use readers::Readers;
-pub use tier::{Kept, Matcher, Store, Stored, Usage};
+pub use tier::{Kept, Store, Stored, Usage};

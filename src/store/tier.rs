@@ -8,6 +8,7 @@ use super::body_file::BodyFile;
 use super::content::Content;
 use super::head::Head;
 use super::key::Key;
+use super::purge::Purge;
 use crate::limits::DISK_READ_TIME;
 
 /// A whole reply.
@@ -51,9 +52,6 @@ pub struct Usage {
     pub entries: u64,
 }
 
-/// Says which replies a purge is about.
-pub type Matcher = Arc<dyn Fn(&Key) -> bool + Send + Sync>;
-
 /// One tier of the cache. It keeps within its size by dropping whatever it likes, and it never
 /// fails: what it cannot keep or read back is simply not there. Only [`Self::get`] may wait.
 #[async_trait::async_trait]
@@ -65,9 +63,9 @@ pub trait Store: Send + Sync {
 
     fn remove(&self, key: &Key);
 
-    /// From now on it gives no reply whose key `matches` accepts. The result has their [ids](Key::id),
+    /// From now on it gives no reply that `purge` includes. The result has their [ids](Key::id),
     /// once they are gone for good, and need not be awaited.
-    fn purge(&self, matches: Matcher) -> BoxFuture<'static, Vec<u64>>;
+    fn purge(&self, purge: Arc<Purge>) -> BoxFuture<'static, Vec<u64>>;
 
     fn usage(&self) -> Usage;
 }

@@ -1,13 +1,15 @@
 //! Where at the proxy a channel's media is, in any of its runs.
 
+use serde::{Deserialize, Serialize};
+
 use super::read::read;
 use crate::model::{Addressing, Findings, Place, Resource, Segments, href};
 
 /// The paths of a manifest's inits and segments, whatever their numbers.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct MediaPaths(Vec<Pattern>);
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct Pattern {
     prefix: String,
     extension: String,

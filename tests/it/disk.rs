@@ -196,6 +196,22 @@ fn a_purge_reaches_what_an_earlier_run_left() {
 }
 
 #[test]
+fn a_purge_that_a_kill_has_cut_short_is_finished() {
+    let rig = Rig::filled();
+    let journal = rig.folder.path().join("hasdash-1/purges.json");
+    let unfinished = r#"[{"site":null,"selection":{"prefixes":["/large"]}}]"#;
+    fs::write(&journal, unfinished).unwrap();
+
+    let proxy = rig.proxy();
+    assert_serves_both(&proxy);
+    assert_eq!(
+        (rig.origin.hits("/small"), rig.origin.hits("/large")),
+        (0, 1)
+    );
+    eventually("the purge is done", || !journal.exists());
+}
+
+#[test]
 fn it_stays_within_its_size_and_leaves_other_files_alone() {
     let rig = Rig::new();
     let foreign = ["notes.txt", "hasdash-1/00/notes.txt"].map(|name| rig.folder.path().join(name));

@@ -4,6 +4,7 @@
 //! PATH/hasdash.lock
 //! PATH/hasdash-1/3f/3f09c1d2a4b5e677        a reply, under the id of its key
 //! PATH/hasdash-1/3f/3f09c1d2a4b5e677.part   one that is being written
+//! PATH/hasdash-1/purges.json                the purges that are under way, if any are
 //! ```
 //!
 //! Whatever else is in those folders is not ours, and is left alone.
@@ -40,6 +41,10 @@ impl Layout {
             Err(TryLockError::WouldBlock) => Err(NotOpened::InUse),
             Err(TryLockError::Error(cause)) => Err(NotOpened::Failed(cause)),
         }
+    }
+
+    pub fn journal(&self) -> PathBuf {
+        self.root.join("purges.json")
     }
 
     fn folder(&self, first_byte: u8) -> PathBuf {
@@ -129,7 +134,7 @@ impl Drop for Draft {
 }
 
 /// A key may hold a token, so nobody else may read these.
-fn own_file() -> OpenOptions {
+pub fn own_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.write(true).create(true).mode(0o600);
     options

@@ -4,6 +4,7 @@
 //! it has been read whole and found sound, or was used lately.
 
 mod index;
+mod journal;
 mod layout;
 mod record;
 mod state;
@@ -28,7 +29,8 @@ use super::body_file::BodyFile;
 use super::content::Content;
 use super::head::Head;
 use super::key::Key;
-use super::tier::{Kept, Matcher, Store, Stored, Usage};
+use super::purge::Purge;
+use super::tier::{Kept, Store, Stored, Usage};
 use crate::config;
 use crate::limits::{DISK_OBJECTS, DISK_READ_TIME};
 use crate::telemetry::metrics;
@@ -141,9 +143,9 @@ impl Store for OnDisk {
         }
     }
 
-    fn purge(&self, matches: Matcher) -> BoxFuture<'static, Vec<u64>> {
+    fn purge(&self, purge: Arc<Purge>) -> BoxFuture<'static, Vec<u64>> {
         self.sweeper
-            .purge(matches)
+            .purge(purge)
             .map(Result::unwrap_or_default)
             .boxed()
     }

@@ -3,14 +3,15 @@
 use std::io;
 use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::index::Index;
 use super::layout::Layout;
 use crate::store::key::Key;
+use crate::store::purge::Purge;
 use crate::store::readers::Readers;
-use crate::store::tier::{Matcher, Stored};
+use crate::store::tier::Stored;
 use crate::telemetry::metrics;
 
 /// How many threads may wait for the disk.
@@ -33,7 +34,20 @@ pub struct Purges {
     /// When the latest was asked for.
     pub last: Option<Instant>,
     /// Those that the sweeper has not finished, the oldest first.
-    pub pending: Vec<(Instant, Matcher)>,
+    pub pending: Vec<Pending>,
+}
+
+#[derive(Clone)]
+pub struct Pending {
+    pub asked: Instant,
+    pub purge: Arc<Purge>,
+}
+
+impl Pending {
+    /// Whether it is about a reply that was `asked` for then.
+    pub fn includes(&self, key: &Key, asked: Instant) -> bool {
+        asked <= self.asked && self.purge.includes(key)
+    }
 }
 
 impl State {
@@ -67,7 +81,7 @@ impl State {
         purges
             .pending
             .iter()
-            .any(|(time, matches)| asked <= *time && matches(key))
+            .any(|pending| pending.includes(key, asked))
     }
 
     /// The index's clock.

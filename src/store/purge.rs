@@ -1,16 +1,42 @@
-//! What a purge names.
+//! What a purge names. It is data, so that the disk can finish one after a restart.
 
 use percent_encoding::percent_decode_str;
+use serde::{Deserialize, Serialize};
 
+use super::key::Key;
 use crate::model::{DERIVED_MARKER, href};
+use crate::title::MediaPaths;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Purge {
+    /// The one site whose replies go, if not those of all.
+    pub site: Option<u64>,
+    pub selection: Selection,
+}
+
+impl Purge {
+    pub fn everything() -> Self {
+        Self {
+            site: None,
+            selection: Selection::Prefixes(vec![String::new()]),
+        }
+    }
+
+    pub fn includes(&self, key: &Key) -> bool {
+        self.site.is_none_or(|site| site == key.site) && self.selection.includes(&key.target)
+    }
+}
 
 /// An operator may paste a path as players ask for it, or escape it once more as a parameter's value.
 /// Both are taken, and paths are compared without their escapes: to forget too much does no harm.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Selection {
     /// These paths, with any query.
     Paths(Vec<String>),
     Prefixes(Vec<String>),
+    /// The media of a channel that has restarted.
+    Channel(MediaPaths),
 }
 
 impl Selection {
@@ -38,6 +64,7 @@ impl Selection {
                 let target = plain(target);
                 starts.iter().any(|start| target.starts_with(start))
             }
+            Self::Channel(paths) => paths.include(target),
         }
     }
 }
