@@ -77,11 +77,11 @@ impl BodyFile {
         read.inspect_err(|_| self.fail()).map(|()| bytes)
     }
 
-    /// Whether the kernel has the byte at `offset` in memory. A file system that will not say is taken
-    /// to have it, since the store gives out only what it has read lately.
+    /// Whether the kernel has the byte at `offset` in memory. Some file systems will not say, such as
+    /// those over FUSE, and reading from them may always wait.
     #[cfg(target_os = "linux")]
     pub fn is_resident(&self, offset: u64) -> bool {
-        use rustix::io::{Errno, ReadWriteFlags, preadv2};
+        use rustix::io::{ReadWriteFlags, preadv2};
 
         let mut byte = [0];
         let buffers = &mut [io::IoSliceMut::new(&mut byte)];
@@ -90,6 +90,7 @@ impl BodyFile {
             buffers,
             self.start + offset,
             ReadWriteFlags::NOWAIT,
-        ) != Err(Errno::AGAIN)
+        )
+        .is_ok()
     }
 }
