@@ -1,5 +1,6 @@
 //! Why a fetch gave no reply. No variant holds a query, where tokens live.
 
+use super::handshake;
 use crate::limits::REQUEST_BODY_BYTES;
 
 #[derive(Debug, Clone, thiserror::Error)]
@@ -67,7 +68,7 @@ impl Error {
             }
             Type::ReadTimedout | Type::WriteTimedout => Self::Timeout("answer"),
             Type::InvalidCert | Type::TLSHandshakeFailure | Type::HandshakeError => {
-                Self::Tls(error.root_cause().to_string().trim().into())
+                Self::Tls(handshake::explain(&error.to_string()))
             }
             Type::ConnectRefused => Self::Connect("connection refused".into()),
             kind @ (Type::ConnectNoRoute

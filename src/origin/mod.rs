@@ -14,6 +14,7 @@ mod fill;
 mod flight;
 mod folder;
 mod forwarding;
+mod handshake;
 mod location;
 mod memory;
 mod progress;

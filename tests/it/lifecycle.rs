@@ -28,7 +28,10 @@ fn a_port_in_use_fails_with_a_message() {
 
 #[test]
 fn a_bad_certificate_fails_with_a_message() {
-    let ((_, certificate, _), (_, _, other_key)) = (issue("tv.example"), issue("tv.example"));
+    let ((_, certificate, _), (_, _, other_key)) = (
+        issue(rcgen::CertificateParams::default()),
+        issue(rcgen::CertificateParams::default()),
+    );
     let config = "[tls]\nlisten = '127.0.0.1:0'\ncertificate = 'c.pem'\nkey = 'k.pem'\n[[route]]\norigins = ['http://origin.example']";
     for (pem, expected) in [
         (certificate.pem(), "do not make a pair"),

@@ -3,6 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rcgen::CertificateParams;
+
+use crate::support::proxy::Reply;
 use crate::support::{Answer, Origin, Proxy, assert_has, eventually};
 
 fn pair(first: &Origin, second: &Origin, settings: &str) -> Proxy {
@@ -75,9 +78,9 @@ fn an_origin_is_found_by_name_and_below_its_path() {
     proxy.fetch(&track.segments[0]);
 }
 
-/// A private authority's certificate, and a certificate and key that it has issued for a name.
-pub fn issue(name: &str) -> (String, rcgen::Certificate, rcgen::KeyPair) {
-    let mut authority = rcgen::CertificateParams::default();
+/// A private authority's certificate, and a certificate and key that it has issued.
+pub fn issue(params: CertificateParams) -> (String, rcgen::Certificate, rcgen::KeyPair) {
+    let mut authority = CertificateParams::default();
     authority.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
     authority
         .distinguished_name
@@ -87,56 +90,72 @@ pub fn issue(name: &str) -> (String, rcgen::Certificate, rcgen::KeyPair) {
         rcgen::KeyPair::generate().unwrap(),
     );
     let pem = authority.self_signed(&authority_key).unwrap().pem();
-    let issued = rcgen::CertificateParams::new([name.to_owned()])
-        .unwrap()
-        .signed_by(&key, &rcgen::Issuer::new(authority, authority_key));
+    let issued = params.signed_by(&key, &rcgen::Issuer::new(authority, authority_key));
     (pem, issued.unwrap(), key)
 }
 
-#[test]
-fn an_https_origin_needs_a_trusted_certificate_for_its_own_name() {
-    let (authority, certificate, key) = issue("localhost");
+/// The reply through a route with `settings`, from an origin whose certificate `change` has changed.
+fn reply_over_tls(settings: &str, change: impl FnOnce(&mut CertificateParams)) -> Reply {
+    let mut params = CertificateParams::new(["localhost".to_owned()]).unwrap();
+    change(&mut params);
+    let (authority, certificate, key) = issue(params);
+
     pingora_core::tls::install_default_crypto_provider();
-    let provider = rustls::crypto::CryptoProvider::get_default()
-        .unwrap()
-        .clone();
-    let builder = rustls::ServerConfig::builder_with_provider(provider)
+    let provider = rustls::crypto::CryptoProvider::get_default().unwrap();
+    let config = rustls::ServerConfig::builder_with_provider(provider.clone())
         .with_safe_default_protocol_versions()
-        .unwrap();
-    let config = Arc::new(
-        builder
-            .with_no_client_auth()
-            .with_single_cert(
-                vec![certificate.der().clone()],
-                key.serialize_der().try_into().unwrap(),
-            )
-            .unwrap(),
-    );
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(
+            vec![certificate.der().clone()],
+            key.serialize_der().try_into().unwrap(),
+        );
+    let config = Arc::new(config.unwrap());
     let origin = Origin::start_with(move |stream| {
         rustls::StreamOwned::new(
             rustls::ServerConnection::new(config.clone()).unwrap(),
             stream,
         )
     });
-    for (host, settings, status) in [
-        ("localhost", "ca_file = 'ca.pem'", 200),
-        ("localhost", "", 502),
-        ("127.0.0.1", "ca_file = 'ca.pem'", 502),
-    ] {
-        let url = origin
-            .url
-            .replace("http://127.0.0.1", &format!("https://{host}"));
-        let reply = Proxy::configured(
-            &format!("[[route]]\norigins = ['{url}']\n{settings}"),
-            &[("ca.pem", &authority)],
-        )
-        .get("/uneven/manifest.mpd");
-        assert_eq!(reply.status, status, "{host} {settings}: {}", reply.text());
-        assert_has(
-            &reply.text(),
-            if status == 200 { "avc1" } else { "certificate" },
-        );
-    }
+
+    let url = origin.url.replace("http://127.0.0.1", "https://localhost");
+    let route = format!("[[route]]\norigins = ['{url}']\n{settings}");
+    Proxy::configured(&route, &[("ca.pem", &authority)]).get("/uneven/manifest.mpd")
+}
+
+#[test]
+fn an_https_origin_needs_a_trusted_certificate() {
+    assert_has(
+        &reply_over_tls("ca_file = 'ca.pem'", |_| {}).ok().text(),
+        "avc1",
+    );
+
+    let refused = reply_over_tls("", |_| {});
+    assert_eq!(refused.status, 502);
+    assert_has(&refused.text(), "its issuer is not trusted");
+}
+
+#[test]
+fn a_refused_certificate_says_why() {
+    let refusal =
+        |change: fn(&mut CertificateParams)| reply_over_tls("ca_file = 'ca.pem'", change).text();
+
+    assert_has(
+        &refusal(|params| *params = CertificateParams::new(["other.example".to_owned()]).unwrap()),
+        "it was issued for another name",
+    );
+    assert_has(
+        &refusal(|params| params.not_after = rcgen::date_time_ymd(2001, 1, 1)),
+        "it has expired",
+    );
+    assert_has(
+        &refusal(|params| params.not_before = rcgen::date_time_ymd(4000, 1, 1)),
+        "it is not valid yet",
+    );
+    assert_has(
+        &refusal(|params| params.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained)),
+        "it is an authority's own certificate",
+    );
 }
 
 #[test]
