@@ -5,6 +5,7 @@ mod access;
 mod origin;
 mod overrides;
 mod route;
+mod text;
 mod values;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -160,7 +161,8 @@ impl Config {
     fn read(file: &Path) -> Result<Self, String> {
         let named = |cause: &dyn std::fmt::Display| format!("{}: {cause}", file.display());
         let bytes = std::fs::read(file).map_err(|cause| named(&cause))?;
-        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+        let without_comments = |text: &str| Some(text.parse::<toml::Table>().ok()?.to_string());
+        let text = text::decode(&bytes, without_comments).map_err(|cause| named(&cause))?;
         let line = |offset: usize| {
             1 + text
                 .bytes()

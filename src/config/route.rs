@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::access::PassedMethod;
 use super::origin::Origin;
+use super::text;
 use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, OldTerminals, Settings};
@@ -214,15 +215,13 @@ impl PluginUse {
         let (name, text) = match (&self.name, &self.file) {
             (Some(name), None) => (name.clone(), crate::plugin::shipped(name)?.to_owned()),
             (None, Some(file)) => {
-                let bytes = std::fs::read(file)
+                let text = std::fs::read(file)
+                    .map_err(|cause| cause.to_string())
+                    .and_then(|bytes| text::decode(&bytes, Plugin::without_comments))
                     .map_err(|cause| format!("plugin {}: {cause}", file.display()))?;
-                (
-                    file.file_name()
-                        .unwrap_or_default()
-                        .to_string_lossy()
-                        .into_owned(),
-                    encoding_rs::UTF_8.decode(&bytes).0.into_owned(),
-                )
+
+                let name = file.file_name().unwrap_or_default().to_string_lossy();
+                (name.into_owned(), text)
             }
             _ => return Err("a plugin needs either a name or a file".into()),
         };

@@ -38,6 +38,12 @@ impl Plugin {
         })
     }
 
+    /// A script's code alone, or `None` if it cannot be parsed.
+    pub fn without_comments(text: &str) -> Option<String> {
+        let engine = engine_for_loading(&Constants::default());
+        engine.compact_script(text).ok()
+    }
+
     fn load(name: &str, text: &str, params: &toml::Table) -> Result<Self, String> {
         let constants = constants(text)?;
         let engine = engine_for_loading(&constants);

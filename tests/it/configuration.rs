@@ -1,7 +1,7 @@
 //! The configuration file, what overrides it, and reloading.
 
 use crate::support::proxy::route;
-use crate::support::{Origin, Proxy, assert_has, binary, eventually, outcome, project};
+use crate::support::{Origin, Proxy, assert_has, binary, eventually, outcome, project, run};
 
 fn check(text: &str) -> (i32, String) {
     let folder = tempfile::tempdir().unwrap();
@@ -37,6 +37,40 @@ fn the_examples_and_every_released_format_load() {
                 .unwrap(),
         );
         assert_eq!(status, 0, "{message}");
+    }
+}
+
+#[test]
+fn a_file_in_windows_1252_is_refused_only_if_a_value_would_be_garbled() {
+    let route =
+        "[[route]]\norigins = ['http://origin.example']\nplugin = [{ file = 'own.rhai' }]\n";
+    let script = "const TALLEST = 240;\nfn edit(title, params, request) { title.tracks.retain(|track| track.height <= TALLEST); title }\n";
+
+    for (more_route, more_script, refused) in [
+        ("# café", "// café\n/* thé */", None),
+        ("dece.id = 'café'", "", Some("h.toml: line 4")),
+        ("", "const LABEL = \"café\";", Some("own.rhai: line 3")),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, text) in [
+            ("h.toml", [route, more_route].concat()),
+            ("own.rhai", [script, more_script].concat()),
+        ] {
+            let (bytes, ..) = encoding_rs::WINDOWS_1252.encode(&text);
+            std::fs::write(folder.path().join(name), bytes).unwrap();
+        }
+
+        let (status, _, message) = run(&[
+            "check-config",
+            folder.path().join("h.toml").to_str().unwrap(),
+        ]);
+        assert_eq!(status != 0, refused.is_some(), "{message}");
+        if let Some(place) = refused {
+            assert_has(
+                &message,
+                &format!("{place}: it is not UTF-8, but Windows-1252"),
+            );
+        }
     }
 }
 
