@@ -9,12 +9,12 @@ mod hybrid;
 mod titles;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::config::Overrides;
+use crate::config::{Overrides, unreachable_routes};
 use crate::proxy::{self, Launch};
 
 /// Serves OIPF HAS catalogs as MPEG-DASH, and DASH as HAS
@@ -77,22 +77,7 @@ pub fn main() -> ExitCode {
         Command::Audit(arguments) => audit::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Hybrid(command) => hybrid::run(&command).map(done),
-        Command::CheckConfig { file, overrides } => {
-            let checked = Launch {
-                file: Some(file.clone()),
-                overrides,
-            }
-            .check();
-            checked
-                .and_then(|config| {
-                    print(format!(
-                        "{}: valid, with {} route(s)\n",
-                        file.display(),
-                        config.routes.len()
-                    ))
-                })
-                .map(done)
-        }
+        Command::CheckConfig { file, overrides } => check_config(&file, overrides).map(done),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "hasdash", &mut script);
@@ -104,6 +89,20 @@ pub fn main() -> ExitCode {
         complain(format_args!("hasdash: {cause}"));
         ExitCode::FAILURE
     })
+}
+
+fn check_config(file: &Path, overrides: Overrides) -> Result<(), String> {
+    let launch = Launch {
+        file: Some(file.to_owned()),
+        overrides,
+    };
+    let routes = launch.check()?.routes;
+
+    let file = file.display();
+    for warning in unreachable_routes(&routes) {
+        complain(format_args!("hasdash: warning: {file}: {warning}"));
+    }
+    print(format!("{file}: valid, with {} route(s)\n", routes.len()))
 }
 
 /// Writes to standard output. A reader that has had enough, as `head` has, is no error.

@@ -4,6 +4,7 @@
 mod access;
 mod origin;
 mod overrides;
+mod reach;
 mod route;
 mod text;
 mod values;
@@ -17,6 +18,7 @@ use serde::Deserialize;
 pub use access::Network;
 pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
+pub use reach::unreachable_routes;
 pub use route::{Lifetimes, PluginUse, Route, Timeouts};
 pub use values::{BaseUrl, Header, HeaderText, LogFormat, Pattern, Size, TimeSpan};
 

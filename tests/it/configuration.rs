@@ -75,6 +75,22 @@ fn a_file_in_windows_1252_is_refused_only_if_a_value_would_be_garbled() {
 }
 
 #[test]
+fn a_route_that_cannot_be_reached_is_valid_with_a_warning() {
+    let route = "[[route]]\norigins = ['http://origin.example']\n";
+    let (status, message) = check(&format!("{route}{route}path = '^/live/'"));
+
+    assert_eq!(status, 0);
+    assert_has(
+        &message,
+        "h.toml: line 3: no request can reach this route: the route of line 1",
+    );
+    assert_eq!(
+        check(&format!("{route}path = '^/live/'\n{route}")),
+        (0, String::new())
+    );
+}
+
+#[test]
 fn a_mistake_names_its_line() {
     let head = "[[route]]\norigins = ['http://origin.example']\n";
     let mistakes = [
