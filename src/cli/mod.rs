@@ -12,7 +12,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{ArgGroup, CommandFactory, Parser, Subcommand};
 
 use crate::config::{Overrides, unreachable_routes};
 use crate::proxy::{self, Launch};
@@ -30,14 +30,10 @@ enum Command {
     /// Serve a built-in sample catalog through the proxy, and print URLs to try
     Demo(demo::Arguments),
     /// Run the proxy in front of an origin
+    #[command(group(ArgGroup::new("source").args(["origin", "config"]).required(true).multiple(true)))]
     Serve {
         /// A TOML file; flags and HASDASH_* variables override it
-        #[arg(
-            long,
-            value_name = "FILE",
-            env = "HASDASH_CONFIG",
-            required_unless_present = "origin"
-        )]
+        #[arg(long, value_name = "FILE", env = "HASDASH_CONFIG")]
         config: Option<PathBuf>,
         #[command(flatten)]
         overrides: Overrides,

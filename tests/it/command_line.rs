@@ -144,3 +144,11 @@ fn every_url_that_the_demo_prints_works() {
     demo.wait().unwrap();
     tried.unwrap();
 }
+
+#[test]
+fn serve_alone_names_both_ways_to_start() {
+    let (status, _, message) = run(&["serve"]);
+
+    assert_eq!(status, 2);
+    assert_has(&message, "--origin <URL|FOLDER>|--config <FILE>");
+}
