@@ -70,3 +70,8 @@ pub const DISK_OBJECTS: u64 = 3_000_000;
 pub const DISK_READ_TIME: std::time::Duration = std::time::Duration::from_secs(1);
 /// How long a reply that has begun waits for it, if the origin cannot give the same bytes.
 pub const DISK_LAST_RESORT_TIME: std::time::Duration = std::time::Duration::from_secs(30);
+
+/// Titles that the admin listener lists as failing.
+pub const FAILING_TITLES: usize = 1000;
+/// Of a host or a user agent in the access log, and of a title or a message in that list.
+pub const LOGGED_CHARACTERS: usize = 512;

@@ -21,6 +21,11 @@ pub trait Output: Sync {
         false
     }
 
+    /// Whether a player starts with this document, or else the manifest, and is not led to it.
+    fn opens_title(&self, document: Option<&str>) -> bool {
+        document.is_none()
+    }
+
     /// Whether a document, or else the manifest, names others with [`Selection::query`].
     fn repeats_query(&self, _document: Option<&str>) -> bool {
         false

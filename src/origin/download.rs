@@ -51,7 +51,10 @@ impl Download {
     /// All that is left, if it is a file.
     pub(super) async fn whole_file(&mut self) -> Option<Result<Vec<u8>, Error>> {
         match &mut self.0 {
-            Channel::File(Some(body)) => Some(body.rest().await),
+            Channel::File(Some(body)) => {
+                let rest = body.rest().await;
+                Some(rest.inspect(|bytes| metrics().origin_bytes(bytes.len())))
+            }
             _ => None,
         }
     }
@@ -72,6 +75,9 @@ impl Download {
             },
         };
 
+        if let Ok(Some(bytes)) = chunk {
+            metrics().origin_bytes(bytes.len());
+        }
         chunk.inspect_err(|error| metrics().origin_error(error.cause()))
     }
 }

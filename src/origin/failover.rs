@@ -97,9 +97,11 @@ impl Failover {
         let mut redirects: Vec<Box<ResponseHeader>> = Vec::new();
 
         while redirects.len() <= REDIRECTS {
-            metrics().origin_request();
-            let (mut head, download) = server
-                .get(&target, headers)
+            let (mut head, download) = metrics()
+                .origin_request(
+                    server.url.authority(),
+                    Box::pin(server.get(&target, headers)),
+                )
                 .await
                 .inspect_err(|_| server.set_down(self.has_spare()))?;
             ignored.remove_from(&mut head);

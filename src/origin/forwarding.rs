@@ -231,6 +231,25 @@ fn chain<'a>(
     Some((X_FORWARDED_FOR, line.try_into().ok()?))
 }
 
+/// The viewer's address: the nearest one on a request's way that is not a gateway's. Anything further
+/// back is the viewer's own claim. `None` if a gateway names something that is no address.
+pub fn viewer(client: &HeaderMap, peer: IpAddr, gateways: &[config::Network]) -> Option<IpAddr> {
+    let is_gateway = |address| gateways.iter().any(|each| each.contains(address));
+    let hop = Hop {
+        is_trusted: is_gateway(peer),
+        ..Hop::default()
+    };
+
+    let mut earlier = earlier_addresses(client, hop);
+    let mut address = peer;
+    while is_gateway(address)
+        && let Some(node) = earlier.pop()
+    {
+        address = address_of(&node)?;
+    }
+    Some(address.to_canonical())
+}
+
 /// The addresses before a trusted gateway, from its `X-Forwarded-For` or else its `Forwarded`.
 fn earlier_addresses(client: &HeaderMap, hop: Hop) -> Vec<String> {
     if !hop.is_trusted {
@@ -355,5 +374,22 @@ mod tests {
 
         assert!(caller.has_credentials);
         assert_eq!(caller.headers["x-original-user"], "7");
+    }
+
+    #[test]
+    fn the_viewer_is_the_nearest_address_that_is_no_gateway() {
+        let gateways = ["10.0.0.0/8".parse().unwrap()];
+        let viewer = |peer: &str, chain: &'static str| {
+            let headers =
+                http::HeaderMap::from_iter([(super::X_FORWARDED_FOR, chain.parse().unwrap())]);
+            super::viewer(&headers, peer.parse().unwrap(), &gateways).map(|found| found.to_string())
+        };
+
+        assert_eq!(
+            viewer("10.0.0.1", "192.0.2.9, 192.0.2.7, 10.0.0.2").unwrap(),
+            "192.0.2.7"
+        );
+        assert_eq!(viewer("192.0.2.1", "192.0.2.9").unwrap(), "192.0.2.1");
+        assert_eq!(viewer("10.0.0.1", "unknown"), None);
     }
 }

@@ -34,7 +34,7 @@ pub use body::{Body, Sink, Window};
 pub use cache::Cache;
 pub use error::Error;
 pub use folder::relative_path;
-pub use forwarding::Hop;
+pub use forwarding::{Hop, viewer};
 pub use location::{Location, Opener, fault_of_manifest, host_and_target};
 pub use memory::{Memory, Probes, Remembered};
 pub use reader::{Dates, Fetched, Reader, Trust};

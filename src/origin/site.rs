@@ -119,8 +119,9 @@ impl Site {
                 servers.get(request, &headers, ignored).await
             }
             Upstream::Folder(folder) => {
-                metrics().origin_request();
-                let result = folder.get(request, known).await;
+                let result = metrics()
+                    .origin_request("folder", folder.get(request, known))
+                    .await;
                 result.inspect_err(|error| metrics().origin_error(error.cause()))
             }
         };
@@ -163,7 +164,7 @@ impl Site {
             Err(error) => Err(error),
         };
 
-        metrics().origin_request();
+        metrics().origin_write();
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         let (received, download) = result.inspect_err(|error| {
             if !error.is_clients() {

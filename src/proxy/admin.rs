@@ -1,4 +1,4 @@
-//! The admin listener: health, metrics, purging and the inspector.
+//! The admin listener: health, metrics, failing titles, purging and the inspector.
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -36,6 +36,7 @@ impl Handler for Admin {
                 "text/plain; version=0.0.4; charset=utf-8",
                 metrics().render(),
             )),
+            "/failures" => self.failures(request),
             "/purge" => self.purge(request).await,
             path if path == "/inspect" || path.starts_with(inspector::PLAY) => {
                 match self.authorise(request) {
@@ -45,7 +46,7 @@ impl Handler for Admin {
             }
             path => inspector::page(&self.proxy, path).ok_or_else(|| {
                 Refusal::not_found(
-                    "the admin listener has /, /healthz, /readyz, /metrics and /purge",
+                    "the admin listener has /, /healthz, /readyz, /metrics, /failures and /purge",
                 )
             }),
         };
@@ -136,6 +137,18 @@ impl Admin {
         } else {
             forbidden("without a token, actions are taken only from localhost")
         }
+    }
+
+    /// It needs the token, since a path may hold one.
+    fn failures(&self, request: &Parts) -> Result<Response, Refusal> {
+        self.authorise(request)?;
+        let json = serde_json::json!({ "titles": self.proxy.failures.list() });
+
+        Ok(Response::own(
+            StatusCode::OK,
+            "application/json",
+            json.to_string(),
+        ))
     }
 
     /// It answers once the disk has nothing of that left.

@@ -155,9 +155,13 @@ impl<H: Handler> HttpServerApp for App<H> {
             has_no_body && !session.is_http2() && session.req_header().method == Method::GET;
 
         let response = match ready.flatten() {
-            Some(Hit { reply, body }) if can_take_over => {
+            Some(Hit {
+                reply,
+                body,
+                receipt,
+            }) if can_take_over => {
                 self.close_if_draining(&mut session);
-                return Connection::of(session, time)
+                return Connection::of(session, time, receipt)
                     .await?
                     .send(&reply.head, body, Window::ALL)
                     .await;
@@ -179,7 +183,7 @@ impl<H: Handler> HttpServerApp for App<H> {
                 skip: response.skip,
                 length: Some(length),
             };
-            return Connection::of(session, time)
+            return Connection::of(session, time, response.receipt)
                 .await?
                 .send(&head, response.body, window)
                 .await;

@@ -200,7 +200,7 @@ impl<'a> Exchange<'a> {
 }
 
 /// The host that was asked for, in lower case and without its port.
-fn host(request: &Parts) -> Cow<'_, str> {
+pub fn host(request: &Parts) -> Cow<'_, str> {
     let stated = request
         .uri
         .host()

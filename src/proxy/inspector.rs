@@ -8,6 +8,7 @@ use http::{StatusCode, header};
 use serde_json::{Value, json};
 
 use super::exchange::{Exchange, Wanted};
+use super::failures::Cause;
 use super::manifest::{self, Answer};
 use super::params::param;
 use super::refusal::Refusal;
@@ -176,10 +177,13 @@ async fn inspect(
 /// Why the origin's answer has no manifest to inspect.
 fn explain(head: &Head) -> Refusal {
     match head.location() {
-        Some(location) => Refusal::bad_gateway(format_args!(
-            "the origin redirects to {}; inspect that path",
-            href::redacted(location)
-        )),
+        Some(location) => Refusal::bad_gateway(
+            Cause::Origin,
+            format_args!(
+                "the origin redirects to {}; inspect that path",
+                href::redacted(location)
+            ),
+        ),
         None => Refusal::new(
             head.status.max(StatusCode::BAD_REQUEST),
             format_args!("the origin answered {}", head.status),

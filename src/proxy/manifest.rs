@@ -6,6 +6,7 @@ use std::time::Instant;
 use http::{StatusCode, header};
 
 use super::exchange::Exchange;
+use super::failures::Cause;
 use super::refusal::{NOT_CONVERTED, Refusal};
 use super::response::{Response, accepts_gzip, wanted_part};
 use super::titles::{BRIEF, Rendered};
@@ -116,7 +117,11 @@ pub async fn serve(
     }
 
     let request = exchange.origin_request(Class::Manifest);
-    let mut response = match fetch(proxy, exchange, &request).await {
+    let answer = fetch(proxy, exchange, &request).await;
+    let opens_title = format.output().opens_title(exchange.document)
+        && matches!(&answer, Ok(Answer::Manifest(source)) if source.content.sniff().is_manifest());
+
+    let mut response = match answer {
         Ok(Answer::Manifest(source)) if is_converted(exchange, format, &source.content) => {
             let rendered = proxy.titles.render(
                 &proxy.cache,
@@ -150,6 +155,8 @@ pub async fn serve(
         }
         Err(error) => return Err(error.into()),
     };
+
+    response.labels.opens_title = opens_title;
 
     // A plugin or a rule may answer the next client otherwise.
     if exchange.is_by_agent || !exchange.route.plugin_headers.is_empty() {
@@ -220,7 +227,10 @@ async fn oversize(
         {
             relay::media(proxy, exchange).await
         }
-        _ => Err(Refusal::bad_gateway(format_args!("{NOT_CONVERTED}{error}"))),
+        _ => Err(Refusal::bad_gateway(
+            Cause::Manifest,
+            format_args!("{NOT_CONVERTED}{error}"),
+        )),
     }
 }
 

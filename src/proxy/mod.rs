@@ -1,5 +1,6 @@
 //! The proxy: routes, manifests, segments, the admin listener, and starting and stopping.
 
+mod access_log;
 mod admin;
 mod app;
 mod cache_control;
@@ -8,6 +9,7 @@ mod cors;
 mod derived;
 mod editions;
 mod exchange;
+mod failures;
 mod handler;
 mod inspector;
 mod launch;
@@ -49,6 +51,7 @@ pub use stand_in::StandIn;
 pub use visit::{Served, Visit};
 
 use self::exchange::{Exchange, Rejected, Wanted};
+use self::failures::Failures;
 use self::handler::Unfinished;
 use self::refusal::Refusal;
 pub use self::router::Router;
@@ -72,6 +75,7 @@ pub struct Proxy {
     cutters: Workers,
     is_draining: AtomicBool,
     unfinished: Unfinished,
+    failures: Failures,
 }
 
 /// What a proxy keeps, apart from its routes.
@@ -115,6 +119,7 @@ impl Proxy {
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
             unfinished: Unfinished::default(),
+            failures: Failures::default(),
         }
     }
 
@@ -147,24 +152,14 @@ impl Proxy {
             )
         };
 
-        let response = result.unwrap_or_else(|refusal| {
-            if refusal.status.is_server_error() {
-                tracing::warn!(
-                    path = exchange.path,
-                    status = refusal.status.as_u16(),
-                    "{}",
-                    refusal.message
-                );
-            }
+        self.report_failure(&exchange, &result);
+        let mut response = result.unwrap_or_else(Response::from);
+        response.labels.kind = kind;
+        if let Wanted::Manifest(format) = exchange.wanted {
+            response.labels.format = Some(format);
+        }
 
-            refusal.into()
-        });
-
-        cors::allow(
-            Response { kind, ..response },
-            Some(&exchange.route),
-            request,
-        )
+        cors::allow(response, Some(&exchange.route), request)
     }
 
     /// The reply to a request that is not written through, and its kind for the metrics.

@@ -13,11 +13,11 @@ use http::request::Parts;
 use http::{HeaderMap, Method, StatusCode, header};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::response::{Response, accepts_gzip};
+use super::response::{Labels, Response, accepts_gzip};
 use super::wire;
 use crate::origin::{Body, Outcome};
 use crate::store::{BodyFile, Content, Kept};
-use crate::telemetry::Tally;
+use crate::telemetry::{Receipt, Tally};
 
 const SLOTS: usize = 1024;
 const LONGEST: Duration = Duration::from_millis(500);
@@ -63,6 +63,7 @@ pub struct Ready {
     pub head: Vec<u8>,
     /// The table holds no body, so that the cache's sizes hold.
     body: WeakBody,
+    pub labels: Labels,
     pub tally: Option<Tally>,
 }
 
@@ -75,6 +76,7 @@ enum WeakBody {
 pub struct Hit {
     pub reply: Arc<Ready>,
     pub body: Body,
+    pub receipt: Receipt,
 }
 
 impl<'a> Asked<'a> {
@@ -178,6 +180,7 @@ impl<'a> Asked<'a> {
                 Kept::InMemory(content) => WeakBody::InMemory(Arc::downgrade(content)),
                 Kept::OnDisk(file) => WeakBody::OnDisk(Arc::downgrade(file)),
             },
+            labels: response.labels,
             tally,
         });
         self.in_slot(|slot| {
@@ -188,9 +191,16 @@ impl<'a> Asked<'a> {
 }
 
 impl From<Hit> for Response {
-    fn from(Hit { reply, body }: Hit) -> Self {
+    fn from(
+        Hit {
+            reply,
+            body,
+            receipt,
+        }: Hit,
+    ) -> Self {
         Self {
             headers: reply.headers.clone(),
+            receipt,
             ..Self::new(StatusCode::OK, body)
         }
     }

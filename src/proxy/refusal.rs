@@ -5,6 +5,7 @@ use std::fmt::Display;
 use http::{HeaderValue, StatusCode, header};
 
 use super::Response;
+use super::failures::Cause;
 use crate::media::recipe::url::BadUrl;
 use crate::{media, model, origin, plugin, title};
 
@@ -15,6 +16,8 @@ pub const NOT_CONVERTED: &str = "the origin's manifest cannot be converted: ";
 pub struct Refusal {
     pub status: StatusCode,
     pub message: String,
+    /// It has a meaning only with a 5xx status.
+    pub cause: Cause,
     /// When to come back.
     pub retry_after: Option<HeaderValue>,
 }
@@ -24,6 +27,7 @@ impl Refusal {
         Self {
             status,
             message: message.to_string(),
+            cause: Cause::Proxy,
             retry_after: None,
         }
     }
@@ -53,29 +57,37 @@ impl Refusal {
         )
     }
 
-    pub fn bad_gateway(message: impl Display) -> Self {
-        Self::new(StatusCode::BAD_GATEWAY, message)
+    pub fn bad_gateway(cause: Cause, message: impl Display) -> Self {
+        Self::new(StatusCode::BAD_GATEWAY, message).because(cause)
+    }
+
+    fn because(self, cause: Cause) -> Self {
+        Self { cause, ..self }
     }
 }
 
 impl From<origin::Error> for Refusal {
     fn from(error: origin::Error) -> Self {
         match error {
-            origin::Error::Timeout(_) => Self::new(StatusCode::GATEWAY_TIMEOUT, error),
+            origin::Error::Timeout(_) => {
+                Self::new(StatusCode::GATEWAY_TIMEOUT, error).because(Cause::Origin)
+            }
             origin::Error::Busy => Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
+                .because(Cause::Memory)
                 .retry_after(Some(HeaderValue::from(1))),
             origin::Error::UploadTooLarge => Self::new(StatusCode::PAYLOAD_TOO_LARGE, error),
             origin::Error::UploadStalled => Self::new(StatusCode::REQUEST_TIMEOUT, error),
             origin::Error::ReadOnly => Self::new(StatusCode::METHOD_NOT_ALLOWED, error),
             origin::Error::UploadBroken => Self::bad_request(error),
-            _ => Self::bad_gateway(error),
+            origin::Error::TooLarge(_) => Self::bad_gateway(Cause::Media, error),
+            _ => Self::bad_gateway(Cause::Origin, error),
         }
     }
 }
 
 impl From<model::Error> for Refusal {
     fn from(error: model::Error) -> Self {
-        Self::bad_gateway(format_args!("{NOT_CONVERTED}{error}"))
+        Self::bad_gateway(Cause::Manifest, format_args!("{NOT_CONVERTED}{error}"))
     }
 }
 
@@ -87,7 +99,8 @@ impl From<media::Fault> for Refusal {
             media::Fault::Replaced => {
                 Self::not_found(format_args!("{fault}; load its manifest again"))
             }
-            _ => Self::bad_gateway(fault),
+            media::Fault::Unavailable(_) => Self::bad_gateway(Cause::Origin, fault),
+            _ => Self::bad_gateway(Cause::Media, fault),
         }
     }
 }
@@ -105,7 +118,7 @@ impl From<plugin::Error> for Refusal {
     fn from(error: plugin::Error) -> Self {
         match error {
             plugin::Error::Rejected(_) => Self::bad_request(error),
-            plugin::Error::Failed { .. } => Self::bad_gateway(error),
+            plugin::Error::Failed { .. } => Self::bad_gateway(Cause::Plugin, error),
         }
     }
 }

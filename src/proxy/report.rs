@@ -7,13 +7,18 @@ use std::time::{Duration, Instant};
 
 use http::request::Parts;
 use http::{HeaderValue, StatusCode, header};
+use jiff::Timestamp;
 
+use super::access_log::{self, Answered};
+use super::exchange::{Exchange, Wanted};
+use super::failures::Cause;
 use super::handler::{Handler, Unfinished};
 use super::ready::{Asked, Hit};
+use super::refusal::Refusal;
 use super::{DERIVED, Proxy, Response};
 use crate::origin::{Body, Outcome, Refetch, Tier, Upload};
 use crate::store::Kept;
-use crate::telemetry::{metrics, trace};
+use crate::telemetry::{Receipt, Tally, metrics, trace};
 
 impl Handler for Proxy {
     async fn handle(
@@ -38,18 +43,15 @@ impl Handler for Proxy {
         response
             .headers
             .append(header::CACHE_STATUS, HeaderValue::from_static(report));
-        let latency = started.elapsed();
-        let tally = metrics().tally(response.kind, response.status, cache);
-        tally.iter().for_each(|tally| tally.count(latency));
-        trace::end(span, Some(response.status));
-        self.log_access(
-            request,
-            response.status,
+        let answered = Answered {
+            status: response.status,
+            labels: response.labels,
             cache,
-            response.length,
-            latency,
-            || client,
-        );
+            latency: started.elapsed(),
+        };
+        let tally = metrics().tally(response.labels.kind, response.status, cache);
+        response.receipt = self.record(request, || client, &answered, tally.as_ref());
+        trace::end(span, Some(response.status));
 
         if let Some(asked) = Asked::of(request)
             .filter(|asked| !trace::is_on() && asked.is_popular(&response, started))
@@ -67,27 +69,26 @@ impl Handler for Proxy {
     ) -> Option<Hit> {
         let (reply, body) = Asked::of(request)?.find(self.cache.generation(), Instant::now())?;
         let body = Body::stored(body, || self.answer_again(request, client()));
-        let hit = Hit { reply, body };
 
-        hit.reply
-            .tally
-            .iter()
-            .for_each(|tally| tally.count(Duration::ZERO));
-        let tier = if hit.body.content().is_some() {
+        let tier = if body.content().is_some() {
             Tier::Memory
         } else {
             Tier::Disk
         };
         metrics().cache_hit(tier.name());
-        self.log_access(
-            request,
-            StatusCode::OK,
-            "hit",
-            hit.body.length(),
-            Duration::ZERO,
-            client,
-        );
-        Some(hit)
+
+        let answered = Answered {
+            status: StatusCode::OK,
+            labels: reply.labels,
+            cache: "hit",
+            latency: Duration::ZERO,
+        };
+        let receipt = self.record(request, client, &answered, reply.tally.as_ref());
+        Some(Hit {
+            reply,
+            body,
+            receipt,
+        })
     }
 
     fn client_timeout(&self) -> Duration {
@@ -120,32 +121,67 @@ impl Proxy {
     async fn lasting_body(&self, request: &Parts, response: &Response) -> Option<Kept> {
         match &response.body {
             Body::File(stored) => Some(Kept::OnDisk(stored.file().clone())),
-            Body::Whole(content) if response.kind == DERIVED => {
+            Body::Whole(content) if response.labels.kind == DERIVED => {
                 self.cache.keep_made(request.uri.path(), content).await
             }
             body => body.content().cloned().map(Kept::InMemory),
         }
     }
 
-    fn log_access(
+    /// Counts a reply that is about to start. The rest is recorded through the result.
+    fn record(
         &self,
         request: &Parts,
-        status: StatusCode,
-        cache: &'static str,
-        bytes: Option<u64>,
-        latency: Duration,
         client: impl FnOnce() -> Option<IpAddr>,
-    ) {
-        if self.router.load().config.log.access {
-            let method = request.method.as_str();
-            let path = request.uri.path();
-            let status = status.as_u16();
-            let micros = latency.as_micros() as u64;
-            let client = client().map(tracing::field::display);
+        answered: &Answered,
+        tally: Option<&Tally>,
+    ) -> Receipt {
+        if let Some(tally) = tally {
+            tally.count(answered.latency);
+        }
+        if let Some(format) = answered
+            .labels
+            .format
+            .filter(|_| answered.labels.opens_title)
+        {
+            let user_agent = request.headers.get(header::USER_AGENT);
+            metrics().manifest(format.name(), user_agent.map_or(b"", HeaderValue::as_bytes));
+        }
 
-            tracing::info!(
-                method, path, status, cache, bytes, micros, client, "request"
-            );
+        let line = access_log::line(&self.router.load().config, request, client, answered);
+        Receipt::new(tally, line)
+    }
+
+    /// Counts and logs a result if it has a 5xx status, and lists its title as failing.
+    pub(super) fn report_failure(
+        &self,
+        exchange: &Exchange<'_>,
+        result: &Result<Response, Refusal>,
+    ) {
+        let (status, cause, message) = match result {
+            Err(refusal) if refusal.status.is_server_error() => {
+                (refusal.status, refusal.cause, refusal.message.clone())
+            }
+            Ok(Response { status, .. }) if status.is_server_error() => (
+                *status,
+                Cause::Origin,
+                format!("the origin answered {status}"),
+            ),
+            _ => return,
+        };
+
+        let path = exchange.path;
+        metrics().failure(cause.name());
+        tracing::warn!(
+            path,
+            status = status.as_u16(),
+            cause = cause.name(),
+            "{message}"
+        );
+
+        // Nothing says which title one of the origin's own segments belongs to.
+        if !matches!(exchange.wanted, Wanted::Media) {
+            self.failures.note(path, cause, &message, Timestamp::now());
         }
     }
 }

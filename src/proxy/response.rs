@@ -6,9 +6,11 @@ use bytes::Bytes;
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
+use crate::formats::Format;
 use crate::model::ByteRange;
 use crate::origin::{Body, Outcome};
 use crate::store::{Part, listed};
+use crate::telemetry::Receipt;
 
 pub struct Response {
     pub status: StatusCode,
@@ -23,8 +25,19 @@ pub struct Response {
     pub outcome: Option<Outcome>,
     /// For how much longer any client that asks for its URL would get the same, gzip and CORS apart.
     pub shared_for: Option<Duration>,
-    /// A label for metrics and logs.
+    pub labels: Labels,
+    /// What the writer of the body reports its bytes to.
+    pub receipt: Receipt,
+}
+
+/// What metrics and logs say of a reply.
+#[derive(Debug, Clone, Copy)]
+pub struct Labels {
     pub kind: &'static str,
+    /// The format in which a manifest was wanted. Segments have none, since formats share them.
+    pub format: Option<Format>,
+    /// Whether it is the manifest that a player starts with.
+    pub opens_title: bool,
 }
 
 impl Response {
@@ -40,7 +53,12 @@ impl Response {
             file_size: length,
             outcome: None,
             shared_for: None,
-            kind: "other",
+            labels: Labels {
+                kind: "other",
+                format: None,
+                opens_title: false,
+            },
+            receipt: Receipt::default(),
         }
     }
 

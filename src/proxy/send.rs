@@ -8,6 +8,7 @@ use pingora_core::protocols::http::{HttpTask, ServerSession};
 
 use super::Response;
 use crate::origin::{self, Sink, Window};
+use crate::telemetry::Receipt;
 
 /// A client has its timeout to take each piece of this size, which sets how slow it may be.
 pub const PIECE: usize = 512 << 10;
@@ -53,6 +54,7 @@ pub async fn send(
         body,
         skip,
         length,
+        receipt,
         ..
     } = response;
 
@@ -77,8 +79,15 @@ pub async fn send(
     .await??;
 
     if has_body && session.req_header().method != Method::HEAD {
-        body.pour(Window { skip, length }, &mut Client { session, timeout })
-            .await?;
+        body.pour(
+            Window { skip, length },
+            &mut Client {
+                session,
+                timeout,
+                receipt,
+            },
+        )
+        .await?;
     }
 
     Ok(())
@@ -87,6 +96,7 @@ pub async fn send(
 struct Client<'a> {
     session: &'a mut ServerSession,
     timeout: Duration,
+    receipt: Receipt,
 }
 
 impl Sink for Client<'_> {
@@ -116,6 +126,7 @@ impl Sink for Client<'_> {
                     tokio::time::timeout(self.timeout, Box::pin(copy_to(other, piece))).await??
                 }
             }
+            self.receipt.add_sent(piece.len());
         }
 
         Ok(())

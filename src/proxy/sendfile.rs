@@ -9,6 +9,7 @@ use tokio::time::{Instant, timeout_at};
 use super::send::{Broken, PIECE};
 use crate::origin::{StoredFile, Window};
 use crate::store::BodyFile;
+use crate::telemetry::Receipt;
 
 /// The most that one call sends, so that one fast client cannot keep a thread.
 const CALL_BYTES: u64 = 2 << 20;
@@ -28,6 +29,7 @@ pub async fn send(
     mut stored: StoredFile,
     window: Window,
     patience: Duration,
+    receipt: &mut Receipt,
 ) -> Result<(), Broken> {
     let file = stored.file().clone();
     let mut offset = window.skip;
@@ -40,7 +42,7 @@ pub async fn send(
     write(stream, head, deadline).await?;
     while offset < end {
         let length = (end - offset).min(CALL_BYTES);
-        offset += match kernel::send_file(stream, &file, offset, length)? {
+        let sent = match kernel::send_file(stream, &file, offset, length)? {
             Sent::Bytes(count) => {
                 tokio::task::coop::consume_budget().await;
                 count
@@ -60,6 +62,8 @@ pub async fn send(
             }
         };
 
+        offset += sent;
+        receipt.add_sent(sent as usize);
         if std::mem::replace(&mut piece, offset / PIECE as u64) != piece {
             deadline = Instant::now() + patience;
         }

@@ -15,6 +15,7 @@ use tokio::time::timeout;
 use super::send::{Broken, PIECE};
 use super::sendfile;
 use crate::origin::{Body, Sink, Window};
+use crate::telemetry::Receipt;
 
 /// `Date: `, 29 characters and the end of the line.
 const DATE_BYTES: usize = 37;
@@ -62,11 +63,12 @@ pub struct Connection {
     settings: Option<HttpPersistentSettings>,
     /// For each piece of the reply.
     timeout: Duration,
+    receipt: Receipt,
 }
 
 impl Connection {
     /// `None` for HTTP/2, or if it has broken.
-    pub async fn of(session: ServerSession, timeout: Duration) -> Option<Self> {
+    pub async fn of(session: ServerSession, timeout: Duration, receipt: Receipt) -> Option<Self> {
         let settings = HttpPersistentSettings::for_session(&session);
         let ServerSession::H1(mut session) = session else {
             return None;
@@ -86,6 +88,7 @@ impl Connection {
             stream,
             settings: is_kept.then_some(settings),
             timeout,
+            receipt,
         })
     }
 
@@ -124,6 +127,7 @@ impl Connection {
                     stored,
                     window,
                     self.timeout,
+                    &mut self.receipt,
                 ))
                 .await
             }
@@ -137,10 +141,12 @@ impl Connection {
                     }
                     stream.flush().await
                 };
-                Ok(timeout(self.timeout, writing).await??)
+                timeout(self.timeout, writing).await??;
+                self.receipt.add_sent(content.bytes.len());
+                Ok(())
             }
             body => {
-                self.take(&parts.concat()).await?;
+                timeout(self.timeout, self.stream.write_all(&parts.concat())).await??;
                 Box::pin(body.pour(window, self)).await?;
                 Sink::flush(self).await
             }
@@ -154,6 +160,7 @@ impl Sink for Connection {
     async fn take(&mut self, bytes: &[u8]) -> Result<(), Broken> {
         for piece in bytes.chunks(PIECE) {
             timeout(self.timeout, self.stream.write_all(piece)).await??;
+            self.receipt.add_sent(piece.len());
         }
         Ok(())
     }

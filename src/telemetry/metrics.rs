@@ -1,13 +1,14 @@
 //! Metrics through OpenTelemetry, for Prometheus to scrape. Every label has a few fixed values.
 
 use std::sync::LazyLock;
+use std::time::Instant;
 
 use http::StatusCode;
 use opentelemetry::KeyValue;
-use opentelemetry::metrics::{Counter, Meter, MeterProvider};
+use opentelemetry::metrics::{Counter, Histogram, Meter, MeterProvider};
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 
-use super::requests::{Requests, Tally};
+use super::requests::{LATENCY_BOUNDS, Requests, Tally};
 
 pub struct Metrics {
     registry: prometheus::Registry,
@@ -17,6 +18,9 @@ pub struct Metrics {
     disk_errors: Counter<u64>,
     origin_requests: Counter<u64>,
     origin_errors: Counter<u64>,
+    origin_bytes: Counter<u64>,
+    origin_latency: Histogram<f64>,
+    failures: Counter<u64>,
     conversions: Counter<u64>,
     findings: Counter<u64>,
     damaged_frames: Counter<u64>,
@@ -58,6 +62,13 @@ impl Metrics {
             ),
             origin_requests: counter("origin_requests", "Requests sent to origins"),
             origin_errors: counter("origin_errors", "Origin requests that failed"),
+            origin_bytes: counter("origin_bytes", "Bytes of bodies received from origins"),
+            origin_latency: meter
+                .f64_histogram("origin_duration_seconds")
+                .with_description("Time until an origin's reply starts, or its request fails")
+                .with_boundaries(LATENCY_BOUNDS.to_vec())
+                .build(),
+            failures: counter("failures", "Replies with a 5xx status, by their cause"),
             conversions: counter("conversions", "Manifests converted"),
             findings: counter("findings", "Findings of conversions"),
             damaged_frames: counter(
@@ -87,12 +98,39 @@ impl Metrics {
             .for_each(|requests| requests.cache_hit(tier));
     }
 
+    pub fn manifest(&self, format: &'static str, user_agent: &[u8]) {
+        self.requests
+            .iter()
+            .for_each(|requests| requests.manifest(format, user_agent));
+    }
+
+    pub fn failure(&self, cause: &'static str) {
+        self.failures.add(1, &[KeyValue::new("cause", cause)]);
+    }
+
     pub fn disk_error(&self, cause: &'static str) {
         self.disk_errors.add(1, &[KeyValue::new("cause", cause)]);
     }
 
-    pub fn origin_request(&self) {
+    /// Counts a `request` to an origin, and times it. `origin` is a name from the configuration.
+    pub async fn origin_request<T>(&self, origin: &str, request: impl Future<Output = T>) -> T {
         self.origin_requests.add(1, &[]);
+        let started = Instant::now();
+        let result = request.await;
+
+        let labels = [KeyValue::new("origin", origin.to_owned())];
+        self.origin_latency
+            .record(started.elapsed().as_secs_f64(), &labels);
+        result
+    }
+
+    /// Counts a request whose time would be mostly that of its client's upload.
+    pub fn origin_write(&self) {
+        self.origin_requests.add(1, &[]);
+    }
+
+    pub fn origin_bytes(&self, count: usize) {
+        self.origin_bytes.add(count as u64, &[]);
     }
 
     pub fn origin_error(&self, cause: &'static str) {

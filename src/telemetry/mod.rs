@@ -1,6 +1,8 @@
-//! Logs, metrics and traces. None of them ever holds a query or a header's value, where tokens live.
+//! Logs, metrics and traces. None of them ever holds a query or a credential.
 
+mod client_kind;
 mod metrics;
+mod receipt;
 mod requests;
 pub mod trace;
 
@@ -10,6 +12,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Layer, SubscriberExt};
 
 pub use metrics::metrics;
+pub use receipt::{AccessLine, Receipt};
 pub use requests::Tally;
 
 use crate::config::{Log, LogFormat};

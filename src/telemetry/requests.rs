@@ -8,13 +8,17 @@ use prometheus::{
     Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, Opts, Registry,
 };
 
-const LATENCY_BOUNDS: [f64; 12] = [
+use super::client_kind::client_kind;
+
+pub(super) const LATENCY_BOUNDS: [f64; 12] = [
     0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0,
 ];
 
 pub struct Requests {
     count: IntCounterVec,
     latency: HistogramVec,
+    bytes: IntCounterVec,
+    manifests: IntCounterVec,
     hits: [(&'static str, IntCounter); 2],
 }
 
@@ -23,6 +27,7 @@ pub struct Requests {
 pub struct Tally {
     count: IntCounter,
     latency: Histogram,
+    pub(super) bytes: IntCounter,
 }
 
 impl Requests {
@@ -31,6 +36,14 @@ impl Requests {
         let latency = HistogramOpts::new(
             "hasdash_request_duration_seconds",
             "Time until a reply can start",
+        );
+        let bytes = Opts::new(
+            "hasdash_sent_bytes_total",
+            "Bytes of bodies sent to clients",
+        );
+        let manifests = Opts::new(
+            "hasdash_manifests_total",
+            "Manifests served, by format and kind of client",
         );
 
         let hits = Opts::new(
@@ -48,15 +61,26 @@ impl Requests {
             hits: [of_tier("memory")?, of_tier("disk")?],
             count: IntCounterVec::new(count, &["cache", "kind", "status"])?,
             latency: HistogramVec::new(latency.buckets(LATENCY_BOUNDS.to_vec()), &["kind"])?,
+            bytes: IntCounterVec::new(bytes, &["cache", "kind"])?,
+            manifests: IntCounterVec::new(manifests, &["client", "format"])?,
         };
         registry.register(Box::new(requests.count.clone()))?;
         registry.register(Box::new(requests.latency.clone()))?;
+        registry.register(Box::new(requests.bytes.clone()))?;
+        registry.register(Box::new(requests.manifests.clone()))?;
         Ok(requests)
     }
 
     pub fn cache_hit(&self, tier: &str) {
         if let Some((_, hits)) = self.hits.iter().find(|(name, _)| *name == tier) {
             hits.inc();
+        }
+    }
+
+    pub fn manifest(&self, format: &str, user_agent: &[u8]) {
+        let labels = [client_kind(user_agent), format];
+        if let Ok(count) = self.manifests.get_metric_with_label_values(&labels) {
+            count.inc();
         }
     }
 
@@ -74,6 +98,10 @@ impl Requests {
                 .get_metric_with_label_values(&[cache, kind, digits.format(status)])
                 .ok()?,
             latency: self.latency.get_metric_with_label_values(&[kind]).ok()?,
+            bytes: self
+                .bytes
+                .get_metric_with_label_values(&[cache, kind])
+                .ok()?,
         })
     }
 }

@@ -43,8 +43,12 @@ impl Output for Hls {
         Name::parse(name).is_some()
     }
 
-    fn repeats_query(&self, document: Option<&str>) -> bool {
+    fn opens_title(&self, document: Option<&str>) -> bool {
         document.is_none_or(|name| name == name::MASTER)
+    }
+
+    fn repeats_query(&self, document: Option<&str>) -> bool {
+        self.opens_title(document)
     }
 
     fn includes(&self, _: Dialect) -> bool {

@@ -13,6 +13,7 @@ use crate::media::recipe::Edition;
 use crate::model::{ByteRange, Resource, href};
 use crate::origin::{Body, Fetched, Hop, Outcome, Reader, Reply, Request, Trust};
 use crate::proxy::exchange::Exchange;
+use crate::proxy::failures::Cause;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::response::Response;
 use crate::proxy::router::{Route, Router};
@@ -152,9 +153,10 @@ impl<'a> Sources<'a> {
             }
             _ => {
                 let status = fetched.head.status;
-                Err(Refusal::bad_gateway(format_args!(
-                    "the origin answered {status} for the segment"
-                ))
+                Err(Refusal::bad_gateway(
+                    Cause::Origin,
+                    format_args!("the origin answered {status} for the segment"),
+                )
                 .into())
             }
         }

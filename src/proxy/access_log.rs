@@ -1,0 +1,52 @@
+//! What the access log says of a request.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use http::request::Parts;
+use http::{StatusCode, header};
+
+use super::exchange::host;
+use super::response::Labels;
+use crate::config::Config;
+use crate::formats::Format;
+use crate::limits::LOGGED_CHARACTERS;
+use crate::origin::viewer;
+use crate::telemetry::AccessLine;
+
+/// How a request was answered.
+pub struct Answered {
+    pub status: StatusCode,
+    pub labels: Labels,
+    pub cache: &'static str,
+    pub latency: Duration,
+}
+
+/// `None` if the access log is off.
+pub fn line(
+    config: &Config,
+    request: &Parts,
+    client: impl FnOnce() -> Option<IpAddr>,
+    answered: &Answered,
+) -> Option<AccessLine> {
+    if !config.log.access {
+        return None;
+    }
+
+    let cut = |text: &str| text.chars().take(LOGGED_CHARACTERS).collect::<String>();
+    let user_agent = request.headers.get(header::USER_AGENT);
+    let client = client();
+
+    Some(AccessLine {
+        method: request.method.to_string(),
+        host: cut(&host(request)),
+        path: request.uri.path().to_owned(),
+        format: answered.labels.format.map(Format::name),
+        status: answered.status,
+        cache: answered.cache,
+        latency: answered.latency,
+        client,
+        viewer: client.and_then(|peer| viewer(&request.headers, peer, &config.trusted_gateways)),
+        user_agent: user_agent.map(|agent| cut(&String::from_utf8_lossy(agent.as_bytes()))),
+    })
+}

@@ -1,0 +1,116 @@
+//! Which titles have failed lately, and why. A title cannot be a metric's label, since there is no
+//! bound on their number, so the admin listener lists them.
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::limits::{FAILING_TITLES, LOGGED_CHARACTERS};
+
+/// What a 5xx is down to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Cause {
+    /// It cannot be reached, is too slow, or answers with an error.
+    Origin,
+    /// It cannot be converted.
+    Manifest,
+    /// A segment is damaged, or cannot be split.
+    Media,
+    Plugin,
+    /// The memory for bodies is used up.
+    Memory,
+    Proxy,
+}
+
+impl Cause {
+    /// A label for metrics and logs.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Origin => "origin",
+            Self::Manifest => "manifest",
+            Self::Media => "media",
+            Self::Plugin => "plugin",
+            Self::Memory => "memory",
+            Self::Proxy => "proxy",
+        }
+    }
+}
+
+/// One entry of `/failures`, whose fields are a promise.
+#[derive(Debug, Clone, Serialize)]
+pub struct FailingTitle {
+    /// The path of its manifest.
+    title: String,
+    cause: &'static str,
+    count: u64,
+    /// The time and the message of the latest failure.
+    last: Timestamp,
+    message: String,
+}
+
+/// The latest comes first.
+#[derive(Default)]
+pub struct Failures(Mutex<VecDeque<FailingTitle>>);
+
+impl Failures {
+    pub fn note(&self, title: &str, cause: Cause, message: &str, now: Timestamp) {
+        let cut = |text: &str| text.chars().take(LOGGED_CHARACTERS).collect::<String>();
+        let (title, cause) = (cut(title), cause.name());
+
+        let mut titles = self.lock();
+        let earlier = titles
+            .iter()
+            .position(|known| known.cause == cause && known.title == title)
+            .and_then(|index| titles.remove(index));
+
+        titles.push_front(FailingTitle {
+            title,
+            cause,
+            count: 1 + earlier.map_or(0, |known| known.count),
+            last: now,
+            message: cut(message),
+        });
+        titles.truncate(FAILING_TITLES);
+    }
+
+    pub fn list(&self) -> VecDeque<FailingTitle> {
+        self.lock().clone()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, VecDeque<FailingTitle>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_title_that_keeps_failing_is_counted_and_outlasts_those_that_failed_once() {
+        let failures = Failures::default();
+        for number in 0..2 * FAILING_TITLES {
+            failures.note(
+                &format!("/{number}.mpd"),
+                Cause::Origin,
+                "",
+                Timestamp::UNIX_EPOCH,
+            );
+            failures.note(
+                "/film.mpd",
+                Cause::Media,
+                "it is cut off",
+                Timestamp::UNIX_EPOCH,
+            );
+        }
+
+        let list = failures.list();
+        assert_eq!(list.len(), FAILING_TITLES);
+        assert_eq!(
+            (&*list[0].title, list[0].count),
+            ("/film.mpd", 2 * FAILING_TITLES as u64)
+        );
+    }
+}
