@@ -14,39 +14,42 @@ use crate::proxy::{self, Handler, Launch, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
-const TOUR: [(&str, &str); 8] = [
-    (
-        "/film/manifest.mpd?format=source",
-        "a HAS film: English muxed with the video, French apart",
-    ),
-    (
-        "/film/manifest.mpd",
-        "the same as DASH, on the origin's own segments",
-    ),
-    (
-        "/film/manifest.mpd?format=dash-split",
-        "the same with one track in each Representation, for browsers",
-    ),
-    (
-        "/film/manifest.mpd/_hasdash/master.m3u8",
-        "the same segments as HLS, for Apple's devices",
-    ),
-    (
-        "/broadcast/manifest.mpd?format=dash-split",
-        "MPEG-2 TS, repackaged as MP4",
-    ),
-    (
-        "/subtitled/manifest.mpd?format=dash-split",
-        "a broadcast's teletext and DVB subtitles, as WebVTT and IMSC1",
-    ),
-    (
-        "/uneven/manifest.mpd?format=dash-split",
-        "segments of uneven length that state no time",
-    ),
-    (
-        "/modern/manifest.mpd?format=has",
-        "a DASH title as HAS, for old terminals",
-    ),
+/// A URL to try.
+struct Sample {
+    target: &'static str,
+    shows: &'static str,
+    players: &'static str,
+}
+
+const DASH_PLAYERS: &str = "ffplay, dash.js or Shaka Player";
+
+/// The formats for HAS and OIPF terminals are left to the inspector, since no common player takes them.
+const SAMPLES: [Sample; 5] = [
+    Sample {
+        target: "/film/manifest.mpd?format=dash-split",
+        shows: "A HAS film with English muxed into the video and French apart, as DASH",
+        players: DASH_PLAYERS,
+    },
+    Sample {
+        target: "/film/manifest.mpd/_hasdash/master.m3u8",
+        shows: "The same film as HLS",
+        players: "ffplay or hls.js",
+    },
+    Sample {
+        target: "/broadcast/manifest.mpd?format=dash-split",
+        shows: "A recorded broadcast in MPEG-2 TS, repackaged as MP4",
+        players: DASH_PLAYERS,
+    },
+    Sample {
+        target: "/uneven/manifest.mpd?format=dash-split",
+        shows: "Segments of uneven length that state no time",
+        players: DASH_PLAYERS,
+    },
+    Sample {
+        target: "/subtitled/manifest.mpd?format=dash-split",
+        shows: "Teletext and DVB subtitles, as WebVTT and IMSC1",
+        players: "dash.js or Shaka Player",
+    },
 ];
 
 #[derive(Debug, clap::Args)]
@@ -117,16 +120,28 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
         },
         async move |proxy, admin| {
             proxy::listen(Arc::new(Origin), origin, None, stopped).await?;
-            let mut text = format!(
-                "Open the inspector, which shows a title's conversion and plays it:\n\n  http://{admin}/?path=/film/manifest.mpd\n\nOr give these to curl, or to a player such as ffplay:\n\n"
-            );
-            for (target, what) in TOUR {
-                let _ = writeln!(text, "  http://{proxy}{target}\n      {what}");
-            }
-
-            super::print(
-                text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n",
-            )
+            super::print(tour(proxy, admin))
         },
     )
+}
+
+fn tour(proxy: SocketAddr, admin: SocketAddr) -> String {
+    let mut text = format!(
+        "Open the inspector in a browser. It plays a title, and shows it in each format:\n\n  \
+         http://{admin}/?path=/film/manifest.mpd\n\n\
+         Or give a player one of these URLs, in quotes if you use a shell:\n"
+    );
+
+    for Sample {
+        target,
+        shows,
+        players,
+    } in SAMPLES
+    {
+        let _ = write!(
+            text,
+            "\n  http://{proxy}{target}\n      {shows}\n      Plays in {players}\n"
+        );
+    }
+    text + "\nEnglish is a low tone and French a high one. Ctrl-C stops the demo.\n"
 }

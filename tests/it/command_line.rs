@@ -134,7 +134,7 @@ fn every_url_that_the_demo_prints_works() {
         assert!(urls.len() > 5);
         for url in &urls {
             let text = request("GET", url, &[]).unwrap().ok().text();
-            if text.starts_with("<?xml") && !url.ends_with("source") {
+            if text.starts_with("<?xml") {
                 let last = listing::tracks(&text, url)[0].segments.pop().unwrap();
                 request("GET", &last.url, &[]).unwrap().ok();
             }

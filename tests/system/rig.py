@@ -1,6 +1,7 @@
 """Real processes on loopback, for the system tests and the benchmarks."""
 
 import getpass
+import json
 import math
 import os
 import re
@@ -11,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urljoin
 from urllib.request import ProxyHandler, Request, build_opener
 from xml.etree import ElementTree
@@ -99,6 +100,20 @@ def nginx(
         }}""")
     with listening([*prefix, "nginx", "-e", "stderr", "-c", name], address) as running:
         yield running
+
+
+def node(script: str, *arguments: str | Path) -> Any:
+    """What one of the scripts that drive a browser reports."""
+    command: Command = ["node", Path(__file__).with_name(script), *arguments]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, timeout=120, check=True).stdout)
+
+
+def assert_decodes(url: str) -> None:
+    """ffmpeg, whose demuxers and decoders are ffplay's, gets the pictures and the sound of a demo title."""
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-i", url, "-f", "framecrc", "-"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+    streams = [line.split(",")[0] for line in done.stdout.splitlines()]
+    assert not done.stderr and streams.count("0") >= 200 and streams.count("1") >= 300, (url, done.stderr)
 
 
 def split_tracks(url: str) -> list[list[str]]:

@@ -1,20 +1,13 @@
 """A real player shows the picture and plays the right language; and the two pages work."""
 
-import json
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 from broadcast import AUDIO, H264, packets, pid_of, publish, record
-from rig import BINARY, PROJECT, hasdash, nginx
+from rig import BINARY, PROJECT, hasdash, nginx, node
 
 MARKUP = "&lt;img src=x&gt;"
-
-
-def node(script, *arguments):
-    command = ["node", Path(__file__).with_name(script), *arguments]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, timeout=120, check=True).stdout)
 
 
 @pytest.mark.parametrize(

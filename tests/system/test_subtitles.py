@@ -11,8 +11,7 @@ from urllib.parse import urljoin
 import legacy_media as media
 import pytest
 from legacy_subtitles import Subtitle, add_to, teletext, teletext_descriptor
-from rig import PROJECT, get, hasdash, split_tracks
-from test_browsers import node
+from rig import PROJECT, get, hasdash, node, split_tracks
 
 FRAME = 0.04
 PAGES = {300: teletext_descriptor({0x888: ("eng", 2)})}
