@@ -75,3 +75,5 @@ pub const DISK_LAST_RESORT_TIME: std::time::Duration = std::time::Duration::from
 pub const FAILING_TITLES: usize = 1000;
 /// Of a host or a user agent in the access log, and of a title or a message in that list.
 pub const LOGGED_CHARACTERS: usize = 512;
+/// Replicas that one `hasdash purge` reaches.
+pub const PURGED_REPLICAS: usize = 1000;

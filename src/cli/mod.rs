@@ -6,6 +6,7 @@ mod demo;
 mod destination;
 mod export;
 mod hybrid;
+mod purge;
 mod titles;
 
 use std::io::Write;
@@ -47,6 +48,8 @@ enum Command {
     /// Tie a broadcast to an MPD, for hybrid delivery
     #[command(subcommand)]
     Hybrid(hybrid::Command),
+    /// Make every replica forget a path, and report each
+    Purge(purge::Arguments),
     /// Check a configuration file, with its plugins and certificates
     CheckConfig {
         file: PathBuf,
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Audit(arguments) => audit::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Hybrid(command) => hybrid::run(&command).map(done),
+        Command::Purge(arguments) => purge::run(&arguments).map(done),
         Command::CheckConfig { file, overrides } => check_config(&file, overrides).map(done),
         Command::Completions { shell } => {
             let mut script = Vec::new();

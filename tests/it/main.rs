@@ -40,6 +40,7 @@ mod origins;
 mod plugin_jobs;
 mod plugins;
 mod probing;
+mod purge;
 mod round_trip;
 mod segments;
 mod sharing;
