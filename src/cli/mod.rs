@@ -18,9 +18,16 @@ use clap::{ArgGroup, CommandFactory, Parser, Subcommand};
 use crate::config::{Overrides, unreachable_routes};
 use crate::proxy::{self, Launch};
 
+const ABOUT: &str = "\
+hasdash is a caching reverse proxy for video catalogs in HAS, the HTTP Adaptive Streaming of the Open IPTV Forum. \
+It serves them as MPEG-DASH and HLS, and serves DASH to old terminals as HAS.
+
+Try `hasdash demo`, and then `hasdash serve --origin URL`. Packages keep the configuration in \
+/etc/hasdash/hasdash.toml, and the manual in /usr/share/doc/hasdash.";
+
 /// Serves OIPF HAS catalogs as MPEG-DASH, and DASH as HAS
 #[derive(Debug, Parser)]
-#[command(name = "hasdash", version)]
+#[command(name = "hasdash", version, long_about = ABOUT)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -58,6 +65,8 @@ enum Command {
     },
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
+    /// Write a manual page for each command into a folder
+    ManPages { folder: PathBuf },
 }
 
 pub fn main() -> ExitCode {
@@ -83,6 +92,10 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "hasdash", &mut script);
             print(script).map(done)
         }
+        Command::ManPages { folder } => std::fs::create_dir_all(&folder)
+            .and_then(|()| clap_mangen::generate_to(Cli::command(), &folder))
+            .map_err(|cause| format!("{}: {cause}", folder.display()))
+            .map(done),
     };
 
     result.unwrap_or_else(|cause| {
