@@ -40,8 +40,8 @@ impl Plugin {
 
     /// A script's code alone, or `None` if it cannot be parsed.
     pub fn without_comments(text: &str) -> Option<String> {
-        let engine = engine_for_loading(&Constants::default());
-        engine.compact_script(text).ok()
+        let mut engine = engine_for_loading(&Constants::default());
+        engine.set_strict_variables(false).compact_script(text).ok()
     }
 
     fn load(name: &str, text: &str, params: &toml::Table) -> Result<Self, String> {
