@@ -1,9 +1,11 @@
 """Tests that need more than cargo: Chromium, ffmpeg, nginx, Prometheus and Helm. `.ci/run` installs them."""
 
+import re
+import subprocess
 import sys
 
 import pytest
-from rig import PROJECT, hasdash, nginx
+from rig import BINARY, PROJECT, hasdash, nginx
 
 sys.path.append(str(PROJECT / "demo"))
 
@@ -24,3 +26,20 @@ def serve(origin):
 def proxy(serve):
     with hasdash(*serve, "--plugin", "filter") as server:
         yield server
+
+
+@pytest.fixture(scope="session")
+def configuration_keys(tmp_path_factory):
+    """Every key that the binary takes, such as route.timeouts.read. It lists a table's keys when given a wrong one."""
+    file = tmp_path_factory.mktemp("keys") / "hasdash.toml"
+
+    def keys_below(name, opening, closing):
+        for start, end in (("{", "}"), ("[{", "}]")) if name else (("", ""),):
+            file.write_text(f"{opening}{start} wrong = 1 {end}{closing}")
+            refusal = subprocess.run([BINARY, "check-config", file], capture_output=True, text=True, check=False).stderr
+            if names := re.findall(r"`(\w+)`", refusal.partition("unknown field `wrong`")[2]):
+                inner = (keys_below(f"{name}.{each}", f"{opening}{start} {each} = ", end + closing) for each in names)
+                return set().union(*inner)
+        return {name.removeprefix(".")}
+
+    return keys_below("", "", "")

@@ -131,12 +131,31 @@ def test_threads_cache_and_grace_period_follow_the_values(cpu, memory, threads, 
 
 @pytest.mark.parametrize(
     ("values", "named"),
-    [({}, "origin"), ({"origin": "old-origin"}, "origin"), (MINIMAL | {"replica": 3}, "replica")],
+    [
+        ({}, "origin"),
+        ({"origin": "old-origin"}, "origin"),
+        (MINIMAL | {"replica": 3}, "replica"),
+        (MINIMAL | {"route": {"carry_param": ["token"]}}, "carry_param"),
+        (MINIMAL | {"route": {"client": [{"user_agent": "OIPF", "format": "HAS"}]}}, "format"),
+        ({"routes": [{"origins": ["http://a.example"], "timeouts": {"raed": "4s"}}]}, "raed"),
+        ({"routes": [{"origins": ["http://a.example"], "plugin": [{"nmae": "filter"}]}]}, "nmae"),
+    ],
 )
 def test_wrong_values_are_named(values, named):
     done = helm(["template", "tv"], values)
     assert done.returncode != 0
     assert named in done.stderr
+
+
+def keys_of(schema, prefix):
+    schema = schema.get("items", schema)
+    inner = schema.get("properties")
+    return {key for name in inner for key in keys_of(inner[name], f"{prefix}.{name}")} if inner else {prefix}
+
+
+def test_the_schema_has_the_very_keys_that_a_route_has(configuration_keys):
+    route = json.loads((CHART / "values.schema.json").read_text())["definitions"]["route"]
+    assert keys_of(route, "route") == {key for key in configuration_keys if key.startswith("route.")}
 
 
 def test_the_dockerfile_passes_hadolint():
