@@ -97,6 +97,13 @@ def test_trusted_gateways_reach_the_configuration():
     assert config["trusted_gateways"] == ["10.0.0.0/8", "::1"]
 
 
+def test_the_format_reaches_every_route_that_has_none():
+    routes = [{"path": "^/a/", "origins": ["http://a.example"]}, {"origins": ["http://b.example"], "format": "has"}]
+    objects = render(MINIMAL | {"format": "hls", "routes": routes})
+    config = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])
+    assert [route["format"] for route in config["route"]] == ["hls", "has", "hls"]
+
+
 def test_the_cache_on_disk_fits_its_volume():
     objects = render(MINIMAL | {"diskCache": {"enabled": True, "size": "10Gi"}})
     disk = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])["cache"]["disk"]

@@ -60,7 +60,10 @@ log = { level = {{ .Values.log.level | quote }}, format = "json", access = {{ .V
 {{- end }}
 
 {{- define "hasdash.routes" -}}
-{{- $routes := .Values.routes -}}
+{{- $routes := list -}}
+{{- range .Values.routes -}}
+{{- $routes = append $routes (mergeOverwrite (dict "format" $.Values.format) (deepCopy .)) -}}
+{{- end -}}
 {{- if .Values.origin -}}
 {{- $own := dict "origins" (list .Values.origin) "aliases" .Values.aliases "format" .Values.format -}}
 {{- $routes = append $routes (mergeOverwrite $own (deepCopy .Values.route)) -}}
