@@ -19,11 +19,13 @@ plugins: {}
 # ConfigMaps of your own with more scripts, which appear beside those.
 pluginConfigMaps: []
 
-# No image is published: build docker/Dockerfile, and name it here.
+# Push an image to a registry of your own, as docs/kubernetes.md shows, and name it here.
 image:
   repository: hasdash
   # The chart's appVersion if empty.
   tag: ""
+  # Such as sha256:0f1e..., which pins the image whatever becomes of its tag.
+  digest: ""
   pullPolicy: IfNotPresent
   pullSecrets: []
 
@@ -66,6 +68,20 @@ envFrom: []
 service:
   type: ClusterIP
   port: 80
+  annotations: {}
+
+# A second port for players, with TLS and HTTP/2. A renewed certificate is picked up without a restart.
+tls:
+  # A Secret of type kubernetes.io/tls. If empty, there is no such port.
+  secretName: ""
+  port: 443
+
+# hasdash never calls the Kubernetes API, and gets no token for it. An account is for what else goes by
+# one, such as a mesh's identity or a registry's credentials.
+serviceAccount:
+  create: false
+  # If empty, the release's name when one is created, and else the namespace's default account.
+  name: ""
   annotations: {}
 
 disruptionBudget:

@@ -102,6 +102,13 @@ def nginx(
         yield running
 
 
+def issue_certificate(certificate: Path, key: Path) -> None:
+    """A self-signed one, for 127.0.0.1."""
+    subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    command: Command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate]
+    subprocess.run([*command, *subject], capture_output=True, check=True)
+
+
 def node(script: str, *arguments: str | Path) -> Any:
     """What one of the scripts that drive a browser reports."""
     command: Command = ["node", Path(__file__).with_name(script), *arguments]

@@ -6,7 +6,7 @@ import tomllib
 
 import pytest
 import yaml
-from rig import BINARY, PROJECT
+from rig import BINARY, PROJECT, issue_certificate
 
 CHART = PROJECT / "docker/chart"
 MINIMAL = {"origin": "http://old-origin.example"}
@@ -24,6 +24,9 @@ FULL = MINIMAL | {
     "secrets": {"adminToken": {"name": "admin"}, "originCa": {"name": "ca"}},
     "env": [{"name": "KEY", "valueFrom": {"secretKeyRef": {"name": "origin", "key": "key"}}}],
     "diskCache": {"enabled": True, "storageClass": "local-ssd"},
+    "image": {"repository": "registry.example/hasdash", "digest": "sha256:" + "0f" * 32},
+    "tls": {"secretName": "tv-tls"},
+    "serviceAccount": {"create": True},
     "service": {"type": "LoadBalancer"},
     "autoscaling": {"enabled": True},
     "ingress": {"enabled": True, "className": "nginx", "hosts": ["tv.example"]},
@@ -58,6 +61,7 @@ def test_every_object_is_valid_and_the_configuration_loads(values, tmp_path):
     objects = render(values)
     for name, text in objects["ConfigMap"][0]["data"].items():
         (tmp_path / name).write_text(text)
+    issue_certificate(tmp_path / "tls.crt", tmp_path / "tls.key")
     subprocess.run([BINARY, "check-config", tmp_path / "hasdash.toml"], env={"KEY": "k"}, check=True)
     # The validator has no schema for the two custom resources, which the next test covers.
     builtin = [each for kind, some in objects.items() if kind not in ("HTTPRoute", "ServiceMonitor") for each in some]
@@ -104,6 +108,32 @@ def test_the_format_reaches_every_route_that_has_none():
     assert [route["format"] for route in config["route"]] == ["hls", "has", "hls"]
 
 
+def test_the_tls_secret_lies_where_the_configuration_looks_and_its_port_is_open():
+    objects = render(FULL)
+    tls = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])["tls"]
+    pod = objects["Deployment"][0]["spec"]["template"]["spec"]
+
+    items = [{"key": "tls.crt", "path": tls["certificate"]}, {"key": "tls.key", "path": tls["key"]}]
+    assert {"secret": {"name": "tv-tls", "items": items}} in pod["volumes"][0]["projected"]["sources"]
+    assert {"name": "https", "containerPort": int(tls["listen"].split(":")[1])} in pod["containers"][0]["ports"]
+    assert {"port": "https"} in objects["NetworkPolicy"][0]["spec"]["ingress"][0]["ports"]
+
+
+def test_a_digest_pins_the_image():
+    [container] = render(FULL)["Deployment"][0]["spec"]["template"]["spec"]["containers"]
+    assert container["image"].endswith("@" + FULL["image"]["digest"])
+
+
+@pytest.mark.parametrize(
+    ("account", "used", "created"),
+    [({}, None, []), ({"name": "own"}, "own", []), ({"create": True}, "tv-hasdash", ["tv-hasdash"])],
+)
+def test_the_pods_use_the_account_that_is_named_or_created(account, used, created):
+    objects = render(MINIMAL | {"serviceAccount": account})
+    assert objects["Deployment"][0]["spec"]["template"]["spec"].get("serviceAccountName") == used
+    assert [each["metadata"]["name"] for each in objects.get("ServiceAccount", [])] == created
+
+
 def test_the_cache_on_disk_fits_its_volume():
     objects = render(MINIMAL | {"diskCache": {"enabled": True, "size": "10Gi"}})
     disk = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])["cache"]["disk"]
@@ -118,7 +148,7 @@ def test_the_admin_port_stays_inside_the_cluster():
     objects = render(FULL)
     public, admin = sorted(objects["Service"], key=lambda service: service["metadata"]["name"])
     assert (admin["spec"]["type"], admin["spec"]["clusterIP"]) == ("ClusterIP", "None")
-    assert [port["targetPort"] for port in public["spec"]["ports"]] == ["http"]
+    assert [port["targetPort"] for port in public["spec"]["ports"]] == ["http", "https"]
     name = public["metadata"]["name"]
     assert objects["HTTPRoute"][0]["spec"]["rules"] == [{"backendRefs": [{"name": name, "port": 80}]}]
     backend = objects["Ingress"][0]["spec"]["rules"][0]["http"]["paths"][0]["backend"]["service"]

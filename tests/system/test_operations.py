@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import chain, cycle, islice
 
-from rig import PROJECT, eventually, free_address, get, hasdash, listening, nginx, split_tracks
+from rig import PROJECT, eventually, free_address, get, hasdash, issue_certificate, listening, nginx, split_tracks
 
 
 def everything(base):
@@ -102,9 +102,7 @@ def curl(*arguments):
 
 def test_clients_get_tls_and_http2_and_a_renewed_certificate(serve, tmp_path):
     def issue():
-        subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-        files = ["-keyout", tmp_path / "key.pem", "-out", tmp_path / "cert.pem"]
-        subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject, *files], check=True)
+        issue_certificate(tmp_path / "cert.pem", tmp_path / "key.pem")
 
     def fetch(*options):
         url = f"https://{address}/film/high/1.3gs"

@@ -20,6 +20,13 @@ labels:
   {{- include "hasdash.labels" . | nindent 2 }}
 {{- end }}
 
+{{/* Empty for the namespace's default account. */}}
+{{- define "hasdash.serviceAccount" -}}
+{{- with .Values.serviceAccount -}}
+{{- .name | default (ternary (include "hasdash.name" $) "" (.create | default false)) -}}
+{{- end -}}
+{{- end }}
+
 {{/* The limit on a resource, or else the request, or else a default. */}}
 {{- define "hasdash.resource" -}}
 {{- $resources := .root.Values.resources | default dict -}}
@@ -50,6 +57,9 @@ listen = "0.0.0.0:8080"
 threads = {{ include "hasdash.threads" . }}
 drain = "{{ .Values.drainSeconds | int }}s"
 admin.listen = "0.0.0.0:9090"
+{{- if (.Values.tls).secretName }}
+tls = { listen = "0.0.0.0:8443", certificate = "tls.crt", key = "tls.key" }
+{{- end }}
 cache.size = "{{ div (mul $memory .Values.cachePercent) 100 }}MiB"
 cache.in_flight = "{{ div $memory 8 }}MiB"
 {{- if (.Values.diskCache).enabled }}

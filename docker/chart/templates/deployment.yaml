@@ -23,6 +23,9 @@ spec:
         {{- toYaml . | nindent 8 }}
         {{- end }}
     spec:
+      {{- with include "hasdash.serviceAccount" . }}
+      serviceAccountName: {{ quote . }}
+      {{- end }}
       automountServiceAccountToken: false
       # A Service called hasdash-admin would otherwise set HASDASH_* variables of its own.
       enableServiceLinks: false
@@ -37,7 +40,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: hasdash
-          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}{{ with .Values.image.digest }}@{{ . }}{{ end }}"
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [serve, --config, /etc/hasdash/hasdash.toml]
           {{- if or .Values.secrets.adminToken.name .Values.env }}
@@ -56,6 +59,9 @@ spec:
           {{- end }}
           ports:
             - {name: http, containerPort: 8080}
+            {{- if (.Values.tls).secretName }}
+            - {name: https, containerPort: 8443}
+            {{- end }}
             - {name: admin, containerPort: 9090}
           # Neither probe depends on the origin: a cache is most useful when the origin is down.
           livenessProbe:
@@ -88,6 +94,11 @@ spec:
               - secret:
                   name: {{ quote .Values.secrets.originCa.name }}
                   items: [{key: {{ quote .Values.secrets.originCa.key }}, path: ca.pem}]
+              {{- end }}
+              {{- with (.Values.tls).secretName }}
+              - secret:
+                  name: {{ quote . }}
+                  items: [{key: tls.crt, path: tls.crt}, {key: tls.key, path: tls.key}]
               {{- end }}
         {{- if (.Values.diskCache).enabled }}
         - name: cache

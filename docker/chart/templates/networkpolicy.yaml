@@ -10,7 +10,7 @@ spec:
       {{- include "hasdash.selector" $ | nindent 6 }}
   policyTypes: [Ingress{{ if .egress }}, Egress{{ end }}]
   ingress:
-    - ports: [{port: http}]
+    - ports: [{port: http}{{ if ($.Values.tls).secretName }}, {port: https}{{ end }}]
       {{- with .clients }}
       from: {{ toJson . }}
       {{- end }}

@@ -11,6 +11,9 @@ spec:
     {{- include "hasdash.selector" . | nindent 4 }}
   ports:
     - {name: http, port: {{ .Values.service.port }}, targetPort: http}
+    {{- if (.Values.tls).secretName }}
+    - {name: https, port: {{ .Values.tls.port | default 443 }}, targetPort: https}
+    {{- end }}
 ---
 # Headless, so that its name lists every pod: each has a cache of its own to purge.
 apiVersion: v1
