@@ -118,7 +118,7 @@ networkPolicy:
   enabled: false
   clients: []
   admin: []
-  # NetworkPolicyEgressRules for the origins. DNS is added.
+  # NetworkPolicyEgressRules for the origins. DNS is added, and so are the other replicas' admin ports.
   egress: []
 
 serviceMonitor:

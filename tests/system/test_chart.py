@@ -144,6 +144,17 @@ def test_the_cache_on_disk_fits_its_volume():
     assert {"name": "cache", "emptyDir": {"sizeLimit": "10Gi"}} in pod["volumes"]
 
 
+def test_a_purge_from_one_replica_can_reach_all_the_others():
+    policy = FULL["networkPolicy"] | {"admin": [{"namespaceSelector": {"matchLabels": {"team": "monitoring"}}}]}
+    objects = render(FULL | {"networkPolicy": policy})
+    spec = objects["NetworkPolicy"][0]["spec"]
+    replicas = {"podSelector": spec["podSelector"]}
+
+    assert {"ports": [{"port": "admin"}], "from": [*policy["admin"], replicas]} in spec["ingress"]
+    assert {"ports": [{"port": "admin"}], "to": [replicas]} in spec["egress"]
+    assert [each["spec"].get("publishNotReadyAddresses") for each in objects["Service"]] == [None, True]
+
+
 def test_the_admin_port_stays_inside_the_cluster():
     objects = render(FULL)
     public, admin = sorted(objects["Service"], key=lambda service: service["metadata"]["name"])

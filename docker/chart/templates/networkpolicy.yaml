@@ -15,10 +15,20 @@ spec:
       from: {{ toJson . }}
       {{- end }}
     - ports: [{port: admin}]
-      from: {{ toJson (.admin | default (list (dict "podSelector" dict))) }}
+      from:
+        {{- toYaml (.admin | default (list (dict "podSelector" dict))) | nindent 8 }}
+        # `hasdash purge` in one replica reaches the others.
+        - podSelector:
+            matchLabels:
+              {{- include "hasdash.selector" $ | nindent 14 }}
   {{- with .egress }}
   egress:
     - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    - ports: [{port: admin}]
+      to:
+        - podSelector:
+            matchLabels:
+              {{- include "hasdash.selector" $ | nindent 14 }}
     {{- toYaml . | nindent 4 }}
   {{- end }}
 {{- end }}

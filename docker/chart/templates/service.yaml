@@ -27,6 +27,8 @@ metadata:
 spec:
   type: ClusterIP
   clusterIP: None
+  # A pod that is not ready now may serve its cache again in a moment.
+  publishNotReadyAddresses: true
   selector:
     {{- include "hasdash.selector" . | nindent 4 }}
   ports:
