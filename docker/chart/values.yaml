@@ -125,3 +125,14 @@ serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
+
+# The alerts in monitoring/alerts.yaml, for what the ServiceMonitor scrapes.
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# monitoring/dashboard.json in a ConfigMap, for Grafana's sidecar. One release's dashboard shows them all.
+grafanaDashboard:
+  enabled: false
+  # The labels that the sidecar looks for. If empty, grafana_dashboard: "1".
+  labels: {}

@@ -74,6 +74,8 @@ pub struct Proxy {
     /// Where derived segments are made. They never wait for an origin, so all routes share them.
     cutters: Workers,
     is_draining: AtomicBool,
+    /// Whether the latest reload failed.
+    has_old_configuration: AtomicBool,
     unfinished: Unfinished,
     failures: Failures,
 }
@@ -118,6 +120,7 @@ impl Proxy {
             cutters: stores.cutters,
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
+            has_old_configuration: AtomicBool::new(false),
             unfinished: Unfinished::default(),
             failures: Failures::default(),
         }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use tokio::signal::unix::Signal;
@@ -73,6 +74,9 @@ pub async fn watch(
         }
 
         metrics().reload(result.is_ok());
+        proxy
+            .has_old_configuration
+            .store(result.is_err(), Ordering::Relaxed);
         match result {
             Ok(Loaded {
                 router,

@@ -190,7 +190,12 @@ pub async fn listen<H: Handler>(
 
 fn register_gauges(proxy: &Arc<Proxy>) {
     type Read = fn(&Proxy) -> u64;
-    let gauges: [(_, _, Read); 3] = [
+    let gauges: [(_, _, Read); 4] = [
+        (
+            "config_refused",
+            "1 while the latest reload has failed",
+            |proxy| proxy.has_old_configuration.load(Ordering::Relaxed).into(),
+        ),
         ("cache_bytes", "Bytes in the cache", |proxy| {
             proxy.cache.usage(Tier::Memory).bytes + proxy.titles.bytes()
         }),

@@ -33,6 +33,8 @@ FULL = MINIMAL | {
     "httpRoute": {"enabled": True, "parentRefs": [{"name": "gateway"}], "hostnames": ["tv.example"]},
     "networkPolicy": {"enabled": True, "egress": [{"ports": [{"port": 80}]}]},
     "serviceMonitor": {"enabled": True, "labels": {"release": "monitoring"}},
+    "prometheusRule": {"enabled": True},
+    "grafanaDashboard": {"enabled": True},
 }
 
 
@@ -63,8 +65,9 @@ def test_every_object_is_valid_and_the_configuration_loads(values, tmp_path):
         (tmp_path / name).write_text(text)
     issue_certificate(tmp_path / "tls.crt", tmp_path / "tls.key")
     subprocess.run([BINARY, "check-config", tmp_path / "hasdash.toml"], env={"KEY": "k"}, check=True)
-    # The validator has no schema for the two custom resources, which the next test covers.
-    builtin = [each for kind, some in objects.items() if kind not in ("HTTPRoute", "ServiceMonitor") for each in some]
+    # The validator has no schema for the custom resources, which other tests cover.
+    custom = ("HTTPRoute", "PrometheusRule", "ServiceMonitor")
+    builtin = [each for kind, some in objects.items() if kind not in custom for each in some]
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(builtin))
     subprocess.run(["kubernetes-validate", "--strict", tmp_path / "all.yaml"], check=True)
 
@@ -93,6 +96,26 @@ def test_every_selector_and_port_leads_to_the_pods():
     port = scraped["spec"]["ports"][0]["name"]
     assert monitor["spec"]["endpoints"] == [{"port": port, "path": "/metrics", "interval": "30s"}]
     assert monitor["metadata"]["labels"]["release"] == "monitoring"
+
+
+def test_the_alerts_are_valid_and_about_this_release_alone(tmp_path):
+    objects = render(FULL)
+    spec = objects["PrometheusRule"][0]["spec"]
+    (tmp_path / "rules.yaml").write_text(yaml.safe_dump(spec))
+    subprocess.run(["promtool", "check", "rules", tmp_path / "rules.yaml"], check=True)
+
+    admin = objects["Service"][1]["metadata"]
+    own = f'{{namespace="{admin["namespace"]}", job="{admin["name"]}"'
+    for rule in spec["groups"][0]["rules"]:
+        assert rule["expr"].count(own) == rule["expr"].count("{")
+
+
+def test_the_dashboard_is_passed_on_whole():
+    dashboard = render(FULL)["ConfigMap"][1]
+    assert dashboard["metadata"]["labels"]["grafana_dashboard"] == "1"
+    assert json.loads(dashboard["data"]["hasdash.json"]) == json.loads(
+        (CHART / "monitoring/dashboard.json").read_text()
+    )
 
 
 def test_trusted_gateways_reach_the_configuration():

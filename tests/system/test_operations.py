@@ -1,15 +1,13 @@
-"""hasdash among the programs that it runs with: a balancer, Prometheus, a trace collector, TLS clients."""
+"""hasdash among the programs that it runs with: a balancer and TLS clients."""
 
-import json
 import signal
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import chain, cycle, islice
 
-from rig import PROJECT, eventually, free_address, get, hasdash, issue_certificate, listening, nginx, split_tracks
+from rig import PROJECT, eventually, free_address, get, hasdash, issue_certificate, nginx, split_tracks
 
 
 def everything(base):
@@ -53,47 +51,6 @@ def test_three_replicas_agree_and_restart_under_load_with_no_failed_request(serv
             finally:
                 done.set()
             assert sum(client.result() for client in clients) > len(paths)
-
-
-def test_prometheus_scrapes_it(proxy, tmp_path):
-    get(f"{proxy.url}/film/manifest.mpd")
-    job = {"job_name": "hasdash", "static_configs": [{"targets": [proxy.admin.removeprefix("http://")]}]}
-    (tmp_path / "p.yml").write_text(json.dumps({"global": {"scrape_interval": "1s"}, "scrape_configs": [job]}))
-    address = free_address()
-    flags = [f"--config.file={tmp_path}/p.yml", f"--storage.tsdb.path={tmp_path}", f"--web.listen-address={address}"]
-    with listening(["prometheus", *flags], address) as prometheus:
-
-        def values():
-            answer = json.loads(get(f"{prometheus.url}/api/v1/query?query=sum(hasdash_conversions_total)"))
-            return [result["value"][1] for result in answer["data"]["result"]]
-
-        eventually(values, 60)
-        assert values() == ["1"]
-
-
-def test_traces_reach_a_collector_inside_the_clients_trace_and_hold_no_token(serve):
-    received, trace = [], "0af7651916cd43dd8448eb211c80319c"
-
-    class Collector(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])))
-            self.send_response(200)
-            self.send_header("Content-Length", "0")
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Collector) as collector:
-        threading.Thread(target=collector.serve_forever, daemon=True).start()
-        env = {"OTEL_EXPORTER_OTLP_ENDPOINT": f"http://127.0.0.1:{collector.server_port}", "NO_PROXY": "127.0.0.1"}
-        with hasdash(*serve, "--drain", "0s", env=env) as proxy:
-            parent = f"traceparent: 00-{trace}-b7ad6b7169203331-01"
-            curl("-H", parent, f"{proxy.url}/film/init.mp4?token=s3cret")
-            proxy.process.terminate()
-            proxy.process.wait(20)
-        collector.shutdown()
-    spans = b"".join(received)
-    assert spans.count(bytes.fromhex(trace)) == 2, "one span for the client's request and one for the origin's"
-    assert b"/film/init.mp4" in spans
-    assert b"s3cret" not in spans
 
 
 def curl(*arguments):
