@@ -120,7 +120,8 @@ def assert_decodes(url: str) -> None:
     command = ["ffmpeg", "-nostdin", "-v", "error", "-i", url, "-f", "framecrc", "-"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
     streams = [line.split(",")[0] for line in done.stdout.splitlines()]
-    assert not done.stderr and streams.count("0") >= 200 and streams.count("1") >= 300, (url, done.stderr)
+    # Of 200 pictures, its DASH demuxer leaves out the last few.
+    assert not done.stderr and streams.count("0") >= 190 and streams.count("1") >= 300, (url, done.stderr)
 
 
 def split_tracks(url: str) -> list[list[str]]:
