@@ -260,4 +260,11 @@ fn a_reload_keeps_the_cache_and_a_bad_one_keeps_the_configuration() {
     proxy.signal("HUP");
     proxy.await_log("line 4: unknown field `fromat`");
     assert!(is_split());
+
+    let metrics = || proxy.admin("GET", "/metrics", &[]).text();
+    assert_has(&metrics(), "hasdash_config_refused 1");
+    proxy.write("hasdash.toml", &route(&origin, ""));
+    eventually("it is mended", || {
+        metrics().contains("hasdash_config_refused 0")
+    });
 }
