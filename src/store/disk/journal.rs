@@ -6,7 +6,7 @@ use std::fs;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
-use super::layout::own_file;
+use super::layout::{delete_if_present, own_file};
 use crate::store::purge::Purge;
 
 /// A journal that cannot be read may have named anything, and so stands for everything.
@@ -23,10 +23,7 @@ pub fn read(path: &Path) -> Vec<Purge> {
 /// This blocks. With no `purges` there is no file.
 pub fn write(path: &Path, purges: &[&Purge]) -> io::Result<()> {
     if purges.is_empty() {
-        return fs::remove_file(path).or_else(|cause| match cause.kind() {
-            ErrorKind::NotFound => Ok(()),
-            _ => Err(cause),
-        });
+        return delete_if_present(path);
     }
 
     let draft = path.with_extension("part");

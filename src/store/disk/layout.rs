@@ -74,10 +74,7 @@ impl Layout {
     }
 
     pub fn delete(&self, id: u64) -> io::Result<()> {
-        match fs::remove_file(self.path(id)) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
-            other => other,
-        }
+        delete_if_present(&self.path(id))
     }
 
     /// Every file of ours, with its id.
@@ -138,6 +135,13 @@ pub fn own_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.write(true).create(true).mode(0o600);
     options
+}
+
+pub fn delete_if_present(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+        other => other,
+    }
 }
 
 fn make_folder(path: &Path) -> io::Result<()> {
