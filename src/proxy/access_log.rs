@@ -10,9 +10,8 @@ use super::exchange::host;
 use super::response::Labels;
 use crate::config::Config;
 use crate::formats::Format;
-use crate::limits::LOGGED_CHARACTERS;
 use crate::origin::viewer;
-use crate::telemetry::AccessLine;
+use crate::telemetry::{AccessLine, shortened};
 
 /// How a request was answered.
 pub struct Answered {
@@ -33,13 +32,12 @@ pub fn line(
         return None;
     }
 
-    let cut = |text: &str| text.chars().take(LOGGED_CHARACTERS).collect::<String>();
     let user_agent = request.headers.get(header::USER_AGENT);
     let client = client();
 
     Some(AccessLine {
         method: request.method.to_string(),
-        host: cut(&host(request)),
+        host: shortened(&host(request)),
         path: request.uri.path().to_owned(),
         format: answered.labels.format.map(Format::name),
         status: answered.status,
@@ -47,6 +45,6 @@ pub fn line(
         latency: answered.latency,
         client,
         viewer: client.and_then(|peer| viewer(&request.headers, peer, &config.trusted_gateways)),
-        user_agent: user_agent.map(|agent| cut(&String::from_utf8_lossy(agent.as_bytes()))),
+        user_agent: user_agent.map(|agent| shortened(&String::from_utf8_lossy(agent.as_bytes()))),
     })
 }

@@ -7,7 +7,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use jiff::Timestamp;
 use serde::Serialize;
 
-use crate::limits::{FAILING_TITLES, LOGGED_CHARACTERS};
+use crate::limits::FAILING_TITLES;
+use crate::telemetry::shortened;
 
 /// What a 5xx is down to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,8 +57,7 @@ pub struct Failures(Mutex<VecDeque<FailingTitle>>);
 
 impl Failures {
     pub fn note(&self, title: &str, cause: Cause, message: &str, now: Timestamp) {
-        let cut = |text: &str| text.chars().take(LOGGED_CHARACTERS).collect::<String>();
-        let (title, cause) = (cut(title), cause.name());
+        let (title, cause) = (shortened(title), cause.name());
 
         let mut titles = self.lock();
         let earlier = titles
@@ -70,7 +70,7 @@ impl Failures {
             cause,
             count: 1 + earlier.map_or(0, |known| known.count),
             last: now,
-            message: cut(message),
+            message: shortened(message),
         });
         titles.truncate(FAILING_TITLES);
     }

@@ -16,6 +16,12 @@ pub use receipt::{AccessLine, Receipt};
 pub use requests::Tally;
 
 use crate::config::{Log, LogFormat};
+use crate::limits::LOGGED_CHARACTERS;
+
+/// As much of a client's or an origin's text as is recorded.
+pub fn shortened(text: &str) -> String {
+    text.chars().take(LOGGED_CHARACTERS).collect()
+}
 
 /// Sends the log to standard error.
 pub fn start_log(settings: &Log) {
