@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from rig import eventually, free_address, hasdash
+from rig import eventually, free_address, hasdash, issue_certificate
 
 PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
 # The HEADERS of a GET for "/" on stream 1, from HPACK's static table.
@@ -17,8 +17,7 @@ REQUEST = bytes([0, 0, 6, 1, 5, 0, 0, 0, 1, 0x82, 0x87, 0x84, 0x01, 0x01]) + b"h
 @pytest.fixture
 def secure(serve, tmp_path):
     """Starts a proxy with a TLS listener at `secure.address`."""
-    certificate = "-x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(f"openssl req {certificate} -keyout key.pem -out cert.pem".split(), cwd=tmp_path, check=True)
+    issue_certificate(tmp_path / "cert.pem", tmp_path / "key.pem")
 
     def start(settings):
         tls = f'tls = {{ listen = "{start.address}", certificate = "cert.pem", key = "key.pem" }}'
