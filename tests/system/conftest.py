@@ -43,3 +43,20 @@ def configuration_keys(tmp_path_factory):
         return {name.removeprefix(".")}
 
     return keys_below("", "", "")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--sample", action="store_true", help="run each test that plays only once in each player")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--sample"):
+        return
+
+    kept = {}
+    for item in items:
+        if item.get_closest_marker("plays") and hasattr(item, "callspec"):
+            kept.setdefault((item.originalname, item.callspec.params.get("player")), item)
+        else:
+            kept[item.nodeid] = item
+    items[:] = kept.values()

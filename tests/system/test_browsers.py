@@ -7,6 +7,8 @@ import pytest
 from broadcast import AUDIO, H264, packets, pid_of, publish, record
 from rig import BINARY, PROJECT, hasdash, nginx, node
 
+pytestmark = pytest.mark.plays
+
 MARKUP = "&lt;img src=x&gt;"
 
 

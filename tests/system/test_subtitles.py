@@ -285,16 +285,19 @@ def watch(player, manifest, language, start=0):
 
 @pytest.mark.parametrize("start", [0, 2.5])
 @pytest.mark.parametrize("player", ["dashjs", "shaka", "hlsjs"])
+@pytest.mark.plays
 def test_a_player_shows_teletext_at_its_time_also_after_a_seek(proxy, player, start):
     assert_shown(watch(player, f"{proxy.url}/subtitled/manifest.mpd", "en", start), DEMO_CUES, start)
 
 
 @pytest.mark.parametrize("start", [0, 2.5])
+@pytest.mark.plays
 def test_dash_js_shows_bitmaps_at_their_time_and_place(proxy, start):
     assert_shown(watch("dashjs", f"{proxy.url}/subtitled/manifest.mpd", "de", start), DEMO_PICTURES, start)
 
 
 @pytest.mark.parametrize("player", ["dashjs", "shaka", "hlsjs"])
+@pytest.mark.plays
 def test_a_player_shows_timed_text(proxy, tmp_path, player):
     assert_shown(watch(player, timed_text(proxy, tmp_path), "en"), WITHOUT_PAUSE)
 
@@ -309,6 +312,7 @@ def ttml(folder):
 
 @pytest.mark.parametrize(("write", "count"), [(subrip, 1), (subrip, 2), (ttml, 2)])
 @pytest.mark.parametrize("player", ["dashjs", "shaka", "hlsjs"])
+@pytest.mark.plays
 def test_a_player_shows_a_file_through_all_periods(serve, tmp_path, player, write, count):
     parts = [broadcast([], 8 // count, 9 + 60 * n, streams={}) for n in range(count)]
     periods = [representation(tmp_path, name, files) for name, files in zip("ab", parts, strict=False)]
@@ -317,6 +321,7 @@ def test_a_player_shows_a_file_through_all_periods(serve, tmp_path, player, writ
 
 
 @pytest.mark.parametrize("player", ["dashjs", "shaka", "hlsjs"])
+@pytest.mark.plays
 def test_a_player_shows_live_teletext(proxy, tmp_path, player):
     manifest, cues = live_channel(proxy, tmp_path, 14)
     result = watch(player, manifest, "en")
