@@ -28,6 +28,8 @@ mod xml;
 #[allow(clippy::disallowed_methods)]
 mod audit;
 #[allow(clippy::disallowed_methods)]
+mod cache;
+#[allow(clippy::disallowed_methods)]
 mod catalog;
 #[doc(hidden)]
 #[allow(clippy::disallowed_methods)]
@@ -43,7 +45,7 @@ mod origin;
 #[allow(clippy::disallowed_methods)]
 mod proxy;
 #[allow(clippy::disallowed_methods)]
-mod store;
+mod server;
 #[allow(clippy::disallowed_methods)]
 mod telemetry;
 

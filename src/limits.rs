@@ -60,6 +60,8 @@ pub const PLAYLISTS: usize = 256;
 pub const REMEMBERED_PERIODS: usize = 1_000;
 /// The body of a request that is written through to the origin.
 pub const REQUEST_BODY_BYTES: u64 = 64 << 20;
+/// Files that an entry of the cache names as its sources. Their folder stands for any more.
+pub const RECORDED_SOURCES: usize = 256;
 /// Redirects followed for one fetch.
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.

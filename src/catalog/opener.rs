@@ -2,15 +2,15 @@
 
 use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::root;
+use crate::cache::Content;
 use crate::config::{self, BaseUrl, Origin, Pattern, Route, Symlinks};
 use crate::media::Fault;
 use crate::model::{Names, href};
 use crate::origin::{Location, host_and_target};
 use crate::proxy::{StandIn, Stores, Visit};
-use crate::store::Content;
 
 /// What the command line says of routes.
 pub enum Routing {
@@ -37,7 +37,7 @@ impl Routing {
 
 /// Opens titles. Only the servers that the routes or the titles' own URLs name are ever contacted.
 pub struct Catalog {
-    stores: Stores,
+    stores: Arc<Stores>,
     /// The configuration's routes, for each host that it tells apart.
     hosts: Vec<(Option<Pattern>, StandIn)>,
     /// For the titles that no configured route has.
@@ -180,7 +180,10 @@ impl Catalog {
 }
 
 /// A stand-in for each `host` of the routes, with those that a request for it can reach.
-fn by_host(stores: &Stores, routes: &[Route]) -> Result<Vec<(Option<Pattern>, StandIn)>, String> {
+fn by_host(
+    stores: &Arc<Stores>,
+    routes: &[Route],
+) -> Result<Vec<(Option<Pattern>, StandIn)>, String> {
     let text = |host: &Option<Pattern>| host.as_ref().map(|Pattern(each)| each.as_str().to_owned());
     let mut hosts: Vec<(Option<Pattern>, StandIn)> = Vec::new();
 

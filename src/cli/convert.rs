@@ -1,11 +1,12 @@
 //! `hasdash convert`.
 
+use super::opener::Opener;
 use crate::clock;
 use crate::config::{BaseUrl, PluginUse};
 use crate::formats::Format;
 use crate::formats::has::FirstSegment;
 use crate::model::{Findings, Links, Names, Place, href, quoted};
-use crate::origin::{Location, Opener};
+use crate::origin::Location;
 use crate::plugin::{self, Plugin, Plugins};
 use crate::title::{self, Context, Delivery, ThroughProxy};
 
@@ -74,7 +75,7 @@ async fn convert(
     scripts: &[Plugin],
     findings: &mut Findings,
 ) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let opener = Opener::new(&arguments.alias);
+    let mut opener = Opener::new(&arguments.alias);
     let (manifest, fetched_from) = opener.read(location).await?;
     let url = arguments.base_url.clone().unwrap_or(fetched_from);
 

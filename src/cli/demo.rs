@@ -8,9 +8,11 @@ use http::request::Parts;
 use http::{StatusCode, header};
 use include_dir::{Dir, include_dir};
 
+use crate::cache::Body;
 use crate::config::Overrides;
-use crate::origin::{Body, Upload};
-use crate::proxy::{self, Handler, Launch, Response};
+use crate::origin::Upload;
+use crate::proxy::{self, Launch};
+use crate::server::{self, Handler, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
@@ -119,7 +121,7 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
             overrides,
         },
         async move |proxy, admin| {
-            proxy::listen(Arc::new(Origin), origin, None, stopped).await?;
+            server::listen(Arc::new(Origin), origin, None, stopped).await?;
             super::print(tour(proxy, admin))
         },
     )

@@ -6,6 +6,7 @@ mod demo;
 mod destination;
 mod export;
 mod hybrid;
+mod opener;
 mod purge;
 mod titles;
 

@@ -9,9 +9,9 @@ use http::HeaderMap;
 use super::failure::Failure;
 use super::output::{Output, Writer};
 use super::plan::MediaFile;
+use crate::cache::{Sink, Window};
 use crate::media::check;
 use crate::model::{Container, DERIVED_MARKER, href};
-use crate::origin::{Sink, Window};
 use crate::proxy::Visit;
 
 /// How much of a file that streams is held before it is written.
@@ -63,7 +63,7 @@ async fn attempt(visit: &Visit, file: &MediaFile, writer: Writer) -> Result<u64,
                 skip: 0,
                 length: response.length,
             };
-            response.body.pour(window, &mut sink).await?;
+            response.body.write_to(window, &mut sink).await?;
             std::mem::take(&mut sink.held).into()
         }
     };

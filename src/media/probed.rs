@@ -78,6 +78,11 @@ impl Media {
         self.tracks.first()
     }
 
+    /// Of its init, if it has one, and of its first segment.
+    pub fn fingerprints(&self) -> impl Iterator<Item = &Fingerprint> {
+        self.init_fingerprint.iter().chain([&self.fingerprint])
+    }
+
     /// A transport stream may start in the clear, so later segments have a say in its encryption.
     pub fn set_timing(&mut self, timing: Option<Arc<Timing>>) {
         let turns_scrambled = !self.condition.is_scrambled

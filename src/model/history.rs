@@ -102,6 +102,27 @@ impl History {
         Self(gone.skip(surplus).copied().chain(current).collect())
     }
 
+    /// Whether both have the same Periods where they overlap. Either's last may yet be cut or moved.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        let ends = |history: &Self| {
+            Some((
+                history.0.first()?.start_millis,
+                history.0.last()?.start_millis,
+            ))
+        };
+        let (Some(own), Some(theirs)) = (ends(self), ends(other)) else {
+            return true;
+        };
+
+        let overlap = own.0.max(theirs.0)..own.1.min(theirs.1);
+        let starts = |history: &Self| {
+            let all = history.0.iter().map(|each| each.start_millis);
+            all.filter(|start| overlap.contains(start))
+                .collect::<Vec<_>>()
+        };
+        starts(self) == starts(other)
+    }
+
     /// About as many bytes as it takes in memory.
     pub fn weight(&self) -> usize {
         size_of_val(&*self.0)
@@ -150,5 +171,15 @@ mod tests {
 
         assert_eq!(joined.milestones().len(), REMEMBERED_PERIODS + 1);
         assert_eq!(joined.position(5000), Some(REMEMBERED_PERIODS));
+    }
+
+    #[test]
+    fn two_views_agree_if_they_have_the_same_periods_where_both_are_settled() {
+        let view = |starts: &[i64]| history(starts.iter().map(|start| (*start, None)));
+        let known = view(&[0, 10, 20, 30]);
+
+        assert!(view(&[20, 30, 40]).agrees_with(&known));
+        assert!(view(&[10, 20, 33]).agrees_with(&known));
+        assert!(!view(&[10, 15, 20, 30]).agrees_with(&known));
     }
 }

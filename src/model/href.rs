@@ -155,6 +155,14 @@ pub fn with_query(mut reference: String, query: &str) -> String {
     reference
 }
 
+/// A reference with those of `wanted` that it does not state already.
+pub fn with_lacking<'a>(reference: String, wanted: impl Iterator<Item = Param<'a>>) -> String {
+    let stated = parts(&reference).query;
+    let lacking = query_of(wanted.filter(|each| params(stated).all(|own| own.name != each.name)));
+
+    with_query(reference, &lacking)
+}
+
 /// A reference without its query and user name, where tokens live: the form for messages and logs.
 pub fn redacted(reference: &str) -> String {
     let Parts {

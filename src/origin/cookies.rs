@@ -4,7 +4,7 @@ use http::{HeaderMap, HeaderValue, header};
 use pingora_http::ResponseHeader;
 
 /// The cookies of a route that are treated as if they were not there.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Ignored(pub Vec<String>);
 
 impl Ignored {

@@ -6,12 +6,31 @@ use std::time::Duration;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
+use pingora_http::ResponseHeader;
 
 use super::error::Error;
 use super::file_download::FileDownload;
 use crate::telemetry::metrics;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// An origin's reply, as it came.
+pub struct Answer {
+    pub head: Box<ResponseHeader>,
+    pub download: Download,
+    /// Those by which one of the origin's servers sent the request on to another.
+    pub redirects: Vec<ResponseHeader>,
+}
+
+impl Answer {
+    pub(super) fn direct((head, download): (Box<ResponseHeader>, Download)) -> Self {
+        Self {
+            head,
+            download,
+            redirects: Vec::new(),
+        }
+    }
+}
 
 /// A body that is still at the origin.
 pub struct Download(Channel);
@@ -49,7 +68,7 @@ impl Download {
     }
 
     /// All that is left, if it is a file.
-    pub(super) async fn whole_file(&mut self) -> Option<Result<Vec<u8>, Error>> {
+    pub async fn whole_file(&mut self) -> Option<Result<Vec<u8>, Error>> {
         match &mut self.0 {
             Channel::File(Some(body)) => {
                 let rest = body.rest().await;

@@ -1,5 +1,7 @@
 //! Why a fetch gave no reply. No variant holds a query, where tokens live.
 
+use http::StatusCode;
+
 use super::handshake;
 use crate::limits::REQUEST_BODY_BYTES;
 
@@ -32,7 +34,7 @@ pub enum Error {
 }
 
 impl Error {
-    pub(super) fn bad_range() -> Self {
+    pub fn bad_range() -> Self {
         Self::Broken("a 206 has no Content-Range that fits it".into())
     }
 
@@ -41,6 +43,19 @@ impl Error {
             self,
             Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled
         )
+    }
+
+    /// What a client is answered with.
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::Timeout(_) => StatusCode::GATEWAY_TIMEOUT,
+            Self::Busy => StatusCode::SERVICE_UNAVAILABLE,
+            Self::UploadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::UploadStalled => StatusCode::REQUEST_TIMEOUT,
+            Self::ReadOnly => StatusCode::METHOD_NOT_ALLOWED,
+            Self::UploadBroken => StatusCode::BAD_REQUEST,
+            _ => StatusCode::BAD_GATEWAY,
+        }
     }
 
     /// A label for metrics.

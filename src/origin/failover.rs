@@ -1,7 +1,6 @@
 //! Which of an origin's servers answers a request.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use http::HeaderMap;
 use pingora_core::connectors::ConnectorOptions;
@@ -9,15 +8,13 @@ use pingora_core::connectors::http::v1::Connector;
 use pingora_http::ResponseHeader;
 
 use super::cookies::Ignored;
-use super::download::Download;
+use super::download::Answer;
 use super::error::Error;
-use super::redirect;
-use super::request::Request;
+use super::headers::redirect_location;
 use super::server::{Connection, Server};
 use crate::config::{self, BaseUrl};
 use crate::limits::REDIRECTS;
 use crate::model::href;
-use crate::store::redirect_location;
 use crate::telemetry::metrics;
 
 const IDLE_CONNECTIONS: usize = 128;
@@ -67,15 +64,15 @@ impl Failover {
     /// Asks the first server that is up, and the others if it fails.
     pub async fn get(
         &self,
-        request: &Request,
+        target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+    ) -> Result<Answer, Error> {
         let mut result = Err(no_origin());
         for server in self.by_health() {
-            result = self.get_from(server, request, headers, ignored).await;
+            result = self.get_from(server, target, headers, ignored).await;
             match &result {
-                Ok((head, _)) if !head.status.is_server_error() => break,
+                Ok(answer) if !answer.head.status.is_server_error() => break,
                 Ok(_) => metrics().origin_error("status"),
                 Err(error) => metrics().origin_error(error.cause()),
             }
@@ -84,17 +81,18 @@ impl Failover {
         result
     }
 
-    /// The reply of one server, or of another that it sends the request on to.
+    /// The reply of one server, or of another that it sends the request on to. No client could follow
+    /// such a redirect, since through the proxy both have the one URL.
     async fn get_from(
         &self,
         server: &Server,
-        request: &Request,
+        target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+    ) -> Result<Answer, Error> {
         let mut server = server;
-        let mut target = request.target.clone();
-        let mut redirects: Vec<Box<ResponseHeader>> = Vec::new();
+        let mut target = target.to_owned();
+        let mut redirects = Vec::new();
 
         while redirects.len() <= REDIRECTS {
             let (mut head, download) = metrics()
@@ -107,15 +105,15 @@ impl Failover {
             ignored.remove_from(&mut head);
 
             let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
-                for each in &redirects {
-                    redirect::fold(each, &mut head, request.caller.asked(Instant::now()));
-                }
-
-                return Ok((head, download));
+                return Ok(Answer {
+                    head,
+                    download,
+                    redirects,
+                });
             };
 
             (server, target) = next;
-            redirects.push(head);
+            redirects.push(*head);
         }
 
         Err(Error::Loop)

@@ -19,10 +19,9 @@ use rustix::io::Errno;
 use super::download::Download;
 use super::error::Error;
 use super::file_download::FileDownload;
-use super::request::Request;
+use super::request::{Request, Validator};
 use crate::config::Symlinks;
 use crate::model::ByteRange;
-use crate::store::Head;
 
 #[derive(Clone)]
 pub struct Folder {
@@ -52,13 +51,11 @@ impl Folder {
         }
     }
 
-    /// With `known`, a file that is still that version gets a 304.
     pub async fn get(
         &self,
-        request: &Request,
-        known: Option<&Head>,
+        request: Request<'_>,
     ) -> Result<(Box<ResponseHeader>, Download), Error> {
-        let Some(path) = relative_path(&request.target) else {
+        let Some(path) = relative_path(request.target) else {
             return without_body(head(StatusCode::NOT_FOUND, [])?);
         };
 
@@ -76,9 +73,8 @@ impl Folder {
 
         let size = metadata.len();
         let tag = entity_tag(&metadata);
-        let is_known = known
-            .and_then(|known| known.headers.get(header::ETAG))
-            .is_some_and(|known| *known == tag);
+        let is_known =
+            matches!(request.validator, Some(Validator::EntityTag(known)) if *known == tag);
 
         let mut fields = vec![
             (header::CONTENT_TYPE, media_type.into()),

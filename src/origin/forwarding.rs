@@ -6,9 +6,10 @@ use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, Version};
 
 use super::cookies::Ignored;
+use super::headers::listed;
 use super::request::Caller;
 use crate::config;
-use crate::store::listed;
+use crate::model::digest;
 
 const X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 
@@ -138,11 +139,21 @@ impl Forwarding {
             .collect();
     }
 
+    fn passes(&self, name: &HeaderName, role: Role) -> bool {
+        role == Role::EndToEnd && !self.withheld.contains(name) || self.credentials.contains(name)
+    }
+
+    /// Whether the origin gets the same header of this `name` by both rules, whatever a client sends.
+    pub fn agrees_with(&self, other: &Self, name: &HeaderName) -> bool {
+        let role = Role::of(name);
+        self.passes(name, role) == other.passes(name, role)
+            && (name != header::COOKIE || self.ignored_cookies == other.ignored_cookies)
+    }
+
     /// The caller for a request whose reply may be stored.
     pub fn caller(&self, client: &HeaderMap, hop: Hop) -> Caller {
         let mut headers = forwarded(client, hop, &self.ignored_cookies, |name, role| {
-            role == Role::EndToEnd && !self.withheld.contains(name)
-                || self.credentials.contains(name)
+            self.passes(name, role)
         });
 
         // The route's own word for what names a viewer holds for the address too.
@@ -171,6 +182,41 @@ impl Forwarding {
             trace: None,
         }
     }
+}
+
+/// A digest of all by which any route's origin can tell this client from another. Headers that are
+/// known to change with every request are left out; any other such header only costs probes.
+pub fn identity(client: &HeaderMap, hop: Hop) -> u64 {
+    const FLEETING: [&str; 15] = [
+        "traceparent",
+        "tracestate",
+        "baggage",
+        "b3",
+        "x-b3-",
+        "cmcd-",
+        "x-request-id",
+        "x-correlation-id",
+        "x-amzn-trace-id",
+        "x-cloud-trace-context",
+        "sentry-trace",
+        "uber-trace-id",
+        "cf-ray",
+        "x-amz-cf-id",
+        "x-varnish",
+    ];
+
+    // An entry that ends in a dash stands for a family of headers.
+    let is_fleeting = |name: &str| {
+        FLEETING
+            .iter()
+            .any(|known| name == *known || known.ends_with('-') && name.starts_with(known))
+    };
+    let lasting: Vec<_> = client
+        .iter()
+        .filter(|(name, _)| Role::of(name) != Role::Selection && !is_fleeting(name.as_str()))
+        .collect();
+
+    digest(&(lasting, hop.address))
 }
 
 /// The client's headers that `passes` accepts, with a record of the way that they came.
@@ -351,6 +397,24 @@ mod tests {
             caller("", &sent, GATEWAY).headers["x-forwarded-for"],
             "2001:db8::7, unknown, 10.0.0.1"
         );
+    }
+
+    #[test]
+    fn only_headers_that_are_known_to_be_fleeting_do_not_tell_clients_apart() {
+        let tells_apart = |name: &'static str| {
+            let [one, other] = [1, 2].map(|value| {
+                let headers = HeaderMap::from_iter([(HeaderName::from_static(name), value.into())]);
+                super::identity(&headers, STRANGER)
+            });
+            one != other
+        };
+
+        for name in ["traceparent", "x-b3-spanid", "cmcd-request", "range"] {
+            assert!(!tells_apart(name), "{name}");
+        }
+        for name in ["cookie", "x-web3-token", "x-tracer-key", "b3-session"] {
+            assert!(tells_apart(name), "{name}");
+        }
     }
 
     #[test]

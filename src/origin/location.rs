@@ -1,21 +1,16 @@
-//! A manifest that the command line names, and the way to its media.
+//! A manifest that the command line names.
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::path::PathBuf;
 
 use bytes::Bytes;
 use http::StatusCode;
 
-use super::files::Files;
-use super::{Cache, Caller, Reader, Request, Site};
-use crate::config::{self, BaseUrl, Size};
+use crate::config::BaseUrl;
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
-use crate::media::probe::Source;
 use crate::model::{Names, href};
-use crate::store::Class;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Location {
@@ -66,87 +61,6 @@ impl std::fmt::Display for Location {
             Self::File(path) => path.display().fmt(f),
             Self::Url(url) => f.write_str(&href::redacted(url)),
         }
-    }
-}
-
-/// Opens one location for `convert`. Only the host that it names is ever contacted.
-pub struct Opener {
-    aliases: Vec<BaseUrl>,
-    cache: OnceLock<Arc<Cache>>,
-}
-
-impl Opener {
-    pub fn new(aliases: &[BaseUrl]) -> Self {
-        Self {
-            aliases: aliases.to_vec(),
-            cache: OnceLock::new(),
-        }
-    }
-
-    fn cache(&self) -> &Arc<Cache> {
-        let limits = config::Cache {
-            size: Size(32 << 20),
-            ..config::Cache::default()
-        };
-        self.cache
-            .get_or_init(|| Cache::new(&limits, None, 0, None))
-    }
-
-    /// The site of a URL's host, and the URL's path and query.
-    fn site(&self, url: &str) -> Result<(Arc<Site>, String), String> {
-        let (host, target) = host_and_target(url)?;
-        let route = config::Route {
-            origins: vec![config::Origin::Server(host)],
-            aliases: self.aliases.clone(),
-            ..config::Route::default()
-        };
-
-        Ok((Arc::new(Site::new(&route, None)?), target))
-    }
-
-    /// A manifest's bytes, and its URL after any redirect; that of a file is empty.
-    pub async fn read(&self, location: &Location) -> Result<(Bytes, String), Fault> {
-        let Location::Url(url) = location else {
-            return Ok((location.read_local()?, String::new()));
-        };
-
-        let (site, target) = self.site(url).map_err(Fault::Unsupported)?;
-        let failed = |cause: super::Error| Fault::Unavailable(cause.to_string());
-        let mut request = Request::new(target, Class::Manifest, &Arc::new(Caller::default()));
-        let reply = self
-            .cache()
-            .follow(&site, &mut request)
-            .await
-            .map_err(failed)?;
-
-        if !reply.head.status.is_success() {
-            return Err(fault_of_manifest(reply.head.status));
-        }
-
-        let content = self
-            .cache()
-            .collect(&site, &reply.head, reply.body, MANIFEST_BYTES)
-            .await
-            .map_err(failed)?;
-
-        Ok((content.bytes.clone(), site.names.url(&request.target)))
-    }
-
-    /// The media of a manifest that was read from `location` and is published at `url`.
-    pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn Source>, String> {
-        if href::is_absolute(url) {
-            let (site, _) = self.site(url)?;
-            let caller = Arc::new(Caller::default());
-            return Ok(Box::new(Reader::new(self.cache(), &site, &caller)));
-        }
-
-        let manifest = match location {
-            Location::File(path) => path,
-            _ => Path::new(""),
-        };
-
-        let names = Names::new(self.aliases.iter().map(|alias| &alias.0), None);
-        Ok(Box::new(Files::new(manifest, names)))
     }
 }
 

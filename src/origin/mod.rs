@@ -1,45 +1,31 @@
-//! The only code that fetches: from origins over HTTP, through the cache, and from local files.
+//! The only code that fetches: from origins over HTTP, and from folders. It keeps nothing.
 
-mod body;
-mod cache;
 mod cookies;
 mod download;
 mod error;
-mod extract;
 mod failover;
-mod fan_out;
 mod file_download;
 mod files;
-mod fill;
-mod flight;
 mod folder;
 mod forwarding;
 mod handshake;
+mod headers;
 mod location;
-mod memory;
-mod progress;
-mod reader;
-mod redirect;
-mod reply;
+mod part;
 mod request;
 mod server;
-mod shelf;
 mod site;
-mod slices;
-mod stored_file;
 mod upload;
-mod writes;
 
-pub use body::{Body, Sink, Window};
-pub use cache::Cache;
+pub use cookies::after as cookies_after;
+pub use download::{Answer, Download};
 pub use error::Error;
+pub use files::Files;
 pub use folder::relative_path;
-pub use forwarding::{Hop, viewer};
-pub use location::{Location, Opener, fault_of_manifest, host_and_target};
-pub use memory::{Memory, Probes, Remembered};
-pub use reader::{Dates, Fetched, Reader, Trust};
-pub use reply::{Outcome, Reply, Tier};
-pub use request::{Caller, Request};
+pub use forwarding::{Hop, identity, viewer};
+pub use headers::{is_trouble, listed, redirect_location};
+pub use location::{Location, fault_of_manifest, host_and_target};
+pub use part::Part;
+pub use request::{Caller, Request, Validator};
 pub use site::{CMCD, Site};
-pub use stored_file::{Refetch, StoredFile};
 pub use upload::{Upload, Write};

@@ -1,13 +1,8 @@
 //! What is asked of an origin, and on whose behalf.
 
-use std::sync::Arc;
-use std::time::Instant;
+use http::{HeaderMap, HeaderName, HeaderValue, header};
 
-use http::{HeaderMap, header};
-
-use super::cookies;
-use crate::model::digest;
-use crate::store::{Asked, Class, Part};
+use super::part::Part;
 
 /// On whose behalf something is fetched.
 #[derive(Debug, Default)]
@@ -19,114 +14,39 @@ pub struct Caller {
     pub trace: Option<opentelemetry::Context>,
 }
 
-impl Caller {
-    /// A digest of all by which the origin can tell this caller from another. Headers that are known
-    /// to change with every request are left out; any other such header only costs probes.
-    pub fn identity(&self) -> u64 {
-        const FLEETING: [&str; 15] = [
-            "traceparent",
-            "tracestate",
-            "baggage",
-            "b3",
-            "x-b3-",
-            "cmcd-",
-            "x-request-id",
-            "x-correlation-id",
-            "x-amzn-trace-id",
-            "x-cloud-trace-context",
-            "sentry-trace",
-            "uber-trace-id",
-            "cf-ray",
-            "x-amz-cf-id",
-            "x-varnish",
-        ];
-
-        // An entry that ends in a dash stands for a family of headers.
-        let is_fleeting = |name: &str| {
-            FLEETING
-                .iter()
-                .any(|known| name == *known || known.ends_with('-') && name.starts_with(known))
-        };
-        let lasting: Vec<_> = self
-            .headers
-            .iter()
-            .filter(|(name, _)| !is_fleeting(name.as_str()))
-            .collect();
-
-        digest(&lasting)
-    }
-
-    /// The same caller, once it has taken the cookies that a reply sets.
-    pub fn with_cookies(&self, reply: &HeaderMap) -> Self {
-        let mut headers = self.headers.clone();
-        headers.extend(cookies::after(&self.headers, reply).map(|line| (header::COOKIE, line)));
-
-        Self {
-            headers,
-            has_credentials: true,
-            trace: self.trace.clone(),
-        }
-    }
-    pub(super) fn asked(&self, at: Instant) -> Asked<'_> {
-        Asked {
-            headers: &self.headers,
-            has_credentials: self.has_credentials,
-            at,
-        }
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct Request {
+#[derive(Debug, Clone, Copy)]
+pub struct Request<'a> {
     /// The path and query, as a client of the proxy would ask for them.
-    pub target: String,
+    pub target: &'a str,
     /// What is wanted. The reply may hold more.
     pub part: Option<Part>,
-    pub class: Class,
-    pub caller: Arc<Caller>,
-    /// A cached reply will do only if the origin gave or confirmed it after this.
-    pub not_before: Option<Instant>,
+    pub caller: &'a Caller,
+    /// The version for which a 304 will do.
+    pub validator: Option<&'a Validator>,
 }
 
-impl Request {
-    pub fn new(target: String, class: Class, caller: &Arc<Caller>) -> Self {
-        Self {
-            target,
-            part: None,
-            class,
-            caller: caller.clone(),
-            not_before: None,
-        }
-    }
+/// What an origin tells one version of a file by (RFC 9110, 8.8).
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Validator {
+    EntityTag(HeaderValue),
+    LastModified(HeaderValue),
 }
 
-#[cfg(test)]
-mod tests {
-    use http::{HeaderMap, HeaderName, HeaderValue};
-
-    use super::Caller;
-
-    fn tells_apart(name: &'static str) -> bool {
-        let identity = |value: u32| {
-            let header = (HeaderName::from_static(name), HeaderValue::from(value));
-            let caller = Caller {
-                headers: HeaderMap::from_iter([header]),
-                ..Caller::default()
-            };
-
-            caller.identity()
-        };
-
-        identity(1) != identity(2)
+impl Validator {
+    pub fn of(reply: &HeaderMap) -> Option<Self> {
+        match reply.get(header::ETAG) {
+            Some(tag) => Some(Self::EntityTag(tag.clone())),
+            None => Some(Self::LastModified(
+                reply.get(header::LAST_MODIFIED)?.clone(),
+            )),
+        }
     }
 
-    #[test]
-    fn only_headers_that_are_known_to_be_fleeting_do_not_tell_callers_apart() {
-        for name in ["traceparent", "x-b3-spanid", "cmcd-request", "x-request-id"] {
-            assert!(!tells_apart(name), "{name}");
-        }
-        for name in ["cookie", "x-web3-token", "x-tracer-key", "b3-session"] {
-            assert!(tells_apart(name), "{name}");
+    /// The header that asks for any other version.
+    pub(super) fn condition(&self) -> (HeaderName, HeaderValue) {
+        match self {
+            Self::EntityTag(tag) => (header::IF_NONE_MATCH, tag.clone()),
+            Self::LastModified(date) => (header::IF_MODIFIED_SINCE, date.clone()),
         }
     }
 }

@@ -1,25 +1,21 @@
 //! A route's origin, and what is sent to it.
 
 use std::sync::Weak;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use http::header::{self, HeaderName};
-use http::{HeaderMap, HeaderValue};
-use pingora_http::ResponseHeader;
+use http::{HeaderMap, HeaderValue, header};
 use regex::Regex;
 
-use super::download::Download;
+use super::download::Answer;
 use super::error::Error;
 use super::failover::Failover;
 use super::folder::Folder;
 use super::forwarding::Forwarding;
-use super::reply::Reply;
-use super::request::{Caller, Request};
+use super::request::{Caller, Request, Validator};
 use super::upload::Write;
 use crate::config::{self, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
-use crate::model::{Names, digest, href, lasting_digest};
-use crate::store::Head;
+use crate::model::{Names, href, lasting_digest};
 use crate::telemetry::{metrics, trace};
 
 /// Players report their state in this parameter, with a new value in every request (CTA-5004).
@@ -30,8 +26,6 @@ const HEALTH_INTERVAL: Duration = Duration::from_secs(2);
 pub struct Site {
     /// The same for routes whose replies are interchangeable, and across reloads.
     pub id: u64,
-    /// The same for routes that lead to the same files.
-    pub origin_id: u64,
     pub names: Names,
     pub lifetimes: Lifetimes,
     pub body_timeout: Duration,
@@ -69,8 +63,7 @@ impl Site {
     /// `paths` are those that may be fetched, if not all.
     pub fn new(route: &config::Route, paths: Option<Vec<Regex>>) -> Result<Self, String> {
         Ok(Self {
-            id: id_of(route),
-            origin_id: digest(&route.origins.first()),
+            id: Self::id_of(route),
             names: Names::new(&route.urls(), paths),
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
@@ -89,6 +82,28 @@ impl Site {
         })
     }
 
+    /// Of all in a route that makes a difference to its replies. The cache on disk holds it, so how it is
+    /// computed may never change.
+    pub fn id_of(route: &config::Route) -> u64 {
+        let origin = route.origins.first().map(|origin| match origin {
+            Origin::Server(url) => url.0.to_string().into_bytes(),
+            Origin::Folder(path, _) => {
+                let absolute = std::path::absolute(path).unwrap_or_else(|_| path.clone());
+                absolute.into_os_string().into_encoded_bytes()
+            }
+        });
+
+        let headers = route.headers.iter();
+        let lists = [
+            lasting_digest(origin),
+            lasting_digest(headers.flat_map(|(name, value)| [name.0.as_ref(), value.0.as_bytes()])),
+            lasting_digest(route.credentials.iter().map(|name| &name.0)),
+            lasting_digest(&route.ignore_cookies),
+            lasting_digest(&route.ignore_params),
+        ];
+        lasting_digest(lists.map(u64::to_be_bytes))
+    }
+
     /// A path and query without the parameters that make no difference to the reply.
     pub fn cache_key(&self, target: &str) -> String {
         let is_ignored =
@@ -103,48 +118,31 @@ impl Site {
         }
     }
 
-    /// With `known`, asks only for something newer than that.
-    pub(super) async fn get(
-        &self,
-        request: &Request,
-        known: Option<&Head>,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
-        let mut headers = self.request_headers(request, known);
+    pub async fn get(&self, request: Request<'_>) -> Result<Answer, Error> {
+        let mut headers = self.own_headers(request.caller);
+        let range = request.part.map(|part| format!("bytes={part}"));
+        headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
+        headers.extend(request.validator.map(Validator::condition));
         let span =
-            trace::origin_request(request.caller.trace.as_ref(), &request.target, &mut headers);
+            trace::origin_request(request.caller.trace.as_ref(), request.target, &mut headers);
 
         let result = match &self.upstream {
             Upstream::Servers(servers) => {
                 let ignored = &self.forwarding.ignored_cookies;
-                servers.get(request, &headers, ignored).await
+                servers.get(request.target, &headers, ignored).await
             }
-            Upstream::Folder(folder) => {
-                let result = metrics()
-                    .origin_request("folder", folder.get(request, known))
-                    .await;
-                result.inspect_err(|error| metrics().origin_error(error.cause()))
-            }
+            Upstream::Folder(folder) => metrics()
+                .origin_request("folder", folder.get(request))
+                .await
+                .map(Answer::direct)
+                .inspect_err(|error| metrics().origin_error(error.cause())),
         };
-        trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
+        trace::end(span, result.as_ref().ok().map(|answer| answer.head.status));
         result
     }
 
-    /// Asks the origin itself, and leaves the cache as it is.
-    pub async fn fetch_uncached(&self, request: &Request) -> Result<Reply, Error> {
-        let (head, download) = self.download(request).await?;
-        Ok(Reply::passing(head, download))
-    }
-
-    pub(super) async fn download(&self, request: &Request) -> Result<(Head, Download), Error> {
-        let asked = request.caller.asked(Instant::now());
-        let (received, download) = self.get(request, None).await?;
-        let head = Head::read(received.status, &received.headers, asked);
-
-        Ok((head.ok_or_else(Error::bad_range)?, download))
-    }
-
     /// Sends a request to the first server that takes a connection, and to no other after that.
-    pub(super) async fn write(&self, write: Write<'_>) -> Result<Reply, Error> {
+    pub async fn write(&self, write: Write<'_>) -> Result<Answer, Error> {
         let Upstream::Servers(servers) = &self.upstream else {
             return Err(Error::ReadOnly);
         };
@@ -154,9 +152,8 @@ impl Site {
             return Err(Error::UploadTooLarge);
         }
 
-        let caller = write.caller.clone();
-        let asked = caller.asked(Instant::now());
-        let mut headers = self.own_headers(&caller);
+        let caller = write.caller;
+        let mut headers = self.own_headers(caller);
         let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
 
         let result = match servers.connect_to_write().await {
@@ -166,14 +163,11 @@ impl Site {
 
         metrics().origin_write();
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
-        let (received, download) = result.inspect_err(|error| {
+        result.map(Answer::direct).inspect_err(|error| {
             if !error.is_clients() {
                 metrics().origin_error(error.cause());
             }
-        })?;
-
-        let head = Head::read(received.status, &received.headers, asked);
-        Ok(Reply::passing(head.ok_or_else(Error::bad_range)?, download))
+        })
     }
 
     /// The caller's headers, with the proxy's and the route's.
@@ -194,22 +188,6 @@ impl Site {
         headers
     }
 
-    fn request_headers(&self, request: &Request, known: Option<&Head>) -> HeaderMap {
-        let mut headers = self.own_headers(&request.caller);
-        let range = request.part.map(|part| format!("bytes={part}"));
-        headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
-        let validator = |stored: HeaderName, sent: HeaderName| {
-            Some((sent, known?.headers.get(stored)?.clone()))
-        };
-
-        headers.extend(
-            validator(header::ETAG, header::IF_NONE_MATCH)
-                .or_else(|| validator(header::LAST_MODIFIED, header::IF_MODIFIED_SINCE)),
-        );
-
-        headers
-    }
-
     /// Checks the servers for as long as the site is in use. One server alone is always tried anyway.
     pub async fn watch_health(site: Weak<Self>) {
         while let Some(site) = site.upgrade()
@@ -225,31 +203,9 @@ impl Site {
     }
 }
 
-/// Of all in a route that makes a difference to its replies. The cache on disk holds it, so how it is
-/// computed may never change.
-fn id_of(route: &config::Route) -> u64 {
-    let origin = route.origins.first().map(|origin| match origin {
-        Origin::Server(url) => url.0.to_string().into_bytes(),
-        Origin::Folder(path, _) => {
-            let absolute = std::path::absolute(path).unwrap_or_else(|_| path.clone());
-            absolute.into_os_string().into_encoded_bytes()
-        }
-    });
-
-    let headers = route.headers.iter();
-    let lists = [
-        lasting_digest(origin),
-        lasting_digest(headers.flat_map(|(name, value)| [name.0.as_ref(), value.0.as_bytes()])),
-        lasting_digest(route.credentials.iter().map(|name| &name.0)),
-        lasting_digest(&route.ignore_cookies),
-        lasting_digest(&route.ignore_params),
-    ];
-    lasting_digest(lists.map(u64::to_be_bytes))
-}
-
 #[cfg(test)]
 mod tests {
-    use super::{config, id_of};
+    use super::{Site, config};
 
     #[test]
     fn a_routes_id_stays_what_it_is() {
@@ -258,6 +214,6 @@ mod tests {
         )
         .unwrap();
 
-        assert_eq!(id_of(&route), 17_745_592_788_035_797_835);
+        assert_eq!(Site::id_of(&route), 17_745_592_788_035_797_835);
     }
 }

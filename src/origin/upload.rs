@@ -1,7 +1,5 @@
 //! A request that is written through to the origin, with its body.
 
-use std::sync::Arc;
-
 use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
@@ -16,7 +14,7 @@ pub struct Write<'a> {
     pub method: Method,
     /// The path and query, as the client asked for them.
     pub target: String,
-    pub caller: Arc<Caller>,
+    pub caller: &'a Caller,
     pub upload: Option<Upload<'a>>,
 }
 

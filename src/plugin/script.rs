@@ -26,6 +26,8 @@ pub struct Plugin {
     constants: Constants,
     params: Dynamic,
     pub inputs: Inputs,
+    /// Of its script.
+    pub digest: u64,
 }
 
 impl Plugin {
@@ -56,6 +58,7 @@ impl Plugin {
             constants,
             params: rhai::serde::to_dynamic(params).map_err(|cause| cause.to_string())?,
             inputs: Inputs::default(),
+            digest: crate::model::digest(&text),
         };
         if !plugin.has(Hook::Edit) && !plugin.has(Hook::Repair) {
             return Err("expected fn edit(title, params, request) or fn repair(title, params, request), found neither".into());

@@ -7,10 +7,10 @@ use http::request::Parts;
 use http::{StatusCode, header};
 
 use super::exchange::host;
-use super::response::Labels;
 use crate::config::Config;
 use crate::formats::Format;
 use crate::origin::viewer;
+use crate::server::Labels;
 use crate::telemetry::{AccessLine, shortened};
 
 /// How a request was answered.
@@ -25,7 +25,7 @@ pub struct Answered {
 pub fn line(
     config: &Config,
     request: &Parts,
-    client: impl FnOnce() -> Option<IpAddr>,
+    client: Option<IpAddr>,
     answered: &Answered,
 ) -> Option<AccessLine> {
     if !config.log.access {
@@ -33,7 +33,6 @@ pub fn line(
     }
 
     let user_agent = request.headers.get(header::USER_AGENT);
-    let client = client();
 
     Some(AccessLine {
         method: request.method.to_string(),

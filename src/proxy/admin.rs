@@ -7,9 +7,10 @@ use http::request::Parts;
 use http::{Method, StatusCode, header};
 
 use super::refusal::Refusal;
-use super::{Handler, Proxy, Response, inspector};
+use super::{Proxy, inspector};
+use crate::cache::{Purge, Selection};
 use crate::origin::Upload;
-use crate::store::{Purge, Selection};
+use crate::server::{Handler, Response};
 use crate::telemetry::metrics;
 
 pub struct Admin {
@@ -163,17 +164,17 @@ impl Admin {
 
         let selection = Selection::of(request.uri.query().unwrap_or(""))
             .ok_or_else(|| Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH"))?;
-        let purge = Arc::new(Purge {
+        let purge = Purge {
             site: None,
             selection,
-        });
-        let purging = self.proxy.cache.purge(&purge);
-        self.proxy
-            .titles
-            .purge(&|target| purge.selection.includes(target));
-        self.proxy.cache.start_generation();
+        };
 
-        let purged = purging.await;
+        let purged = self.proxy.stores.cache.purge(purge).await.map_err(|cause| {
+            let message = format!(
+                "the purge holds, but its files are not all deleted yet, which is tried again: {cause}"
+            );
+            Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message)
+        })?;
         tracing::info!(purged, "the cache was purged");
         Ok(Response::own(
             StatusCode::OK,

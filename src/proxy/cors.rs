@@ -3,16 +3,15 @@
 use http::request::Parts;
 use http::{HeaderValue, StatusCode, header};
 
-use super::Response;
 use super::router::Route;
-use crate::origin::Body;
+use crate::cache::Body;
+use crate::server::Response;
 
 pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> Response {
     let allowed = route.map(|route| route.config.cors.as_slice());
     if allowed.is_none_or(|allowed| allowed.iter().any(|origin| origin == "*")) {
         response = response.with(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
     } else if let Some(allowed) = allowed.filter(|allowed| !allowed.is_empty()) {
-        response.shared_for = None;
         response
             .headers
             .append(header::VARY, HeaderValue::from_static("Origin"));

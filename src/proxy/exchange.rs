@@ -2,19 +2,21 @@
 
 use std::borrow::Cow;
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use http::header;
 use http::request::Parts;
 use percent_encoding::percent_decode_str;
 
+use super::client::Client;
+use super::origin_request::{Class, OriginRequest};
 use super::refusal::Refusal;
 use super::router::{Route, Router};
+use super::stores::Stores;
 use crate::config::Pattern;
 use crate::formats::Format;
-use crate::model::{DERIVED_MARKER, Place, digest, href, is_confined};
-use crate::origin::{self, Caller, Hop};
-use crate::store::Class;
+use crate::model::{DERIVED_MARKER, Place, href, is_confined};
+use crate::origin::{self, Hop};
 
 #[derive(Debug, Clone, Copy)]
 pub enum Wanted<'a> {
@@ -32,7 +34,7 @@ pub struct Rejected {
 
 pub struct Exchange<'a> {
     pub request: &'a Parts,
-    pub route: Arc<Route>,
+    pub client: Arc<Client>,
     pub wanted: Wanted<'a>,
     /// The path at the origin; for a derived URL, its manifest's.
     pub path: &'a str,
@@ -45,13 +47,12 @@ pub struct Exchange<'a> {
     pub own_query: String,
     /// Whether the format was left to the client rules.
     pub is_by_agent: bool,
-    pub caller: Arc<Caller>,
-    pub hop: Hop,
 }
 
 impl<'a> Exchange<'a> {
     pub fn new(
-        router: &Router,
+        stores: &Arc<Stores>,
+        router: Arc<Router>,
         request: &'a Parts,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
@@ -139,13 +140,20 @@ impl<'a> Exchange<'a> {
             version: request.version,
         };
 
-        let caller = Arc::new(Caller {
+        let client = Arc::new(Client {
+            stores: stores.clone(),
+            host: host(request).into_owned(),
+            headers: request.headers.clone(),
+            hop,
             trace,
-            ..route.site.forwarding.caller(&request.headers, hop)
+            carried: route.carried(&query),
+            caller: OnceLock::new(),
+            route,
+            router,
         });
         Ok(Self {
             request,
-            route,
+            client,
             wanted,
             path,
             document,
@@ -153,49 +161,34 @@ impl<'a> Exchange<'a> {
             query,
             own_query,
             is_by_agent,
-            caller,
-            hop,
         })
     }
 
     /// The place of the manifest that is asked for.
     pub fn place(&self) -> Place<'_> {
         Place {
-            names: &self.route.site.names,
+            names: &self.route().site.names,
             path: self.path,
         }
     }
 
-    pub fn origin_request(&self, class: Class) -> origin::Request {
-        origin::Request::new(
-            href::with_query(self.path.to_owned(), &self.query),
-            class,
-            &self.caller,
-        )
+    pub fn route(&self) -> &Route {
+        &self.client.route
     }
 
-    /// The host that was asked for, as routes match it.
-    pub fn host(&self) -> Cow<'_, str> {
-        host(self.request)
+    /// The path and query at the origin.
+    pub fn target(&self) -> String {
+        href::with_query(self.path.to_owned(), &self.query)
     }
 
-    /// The parameters that go from a manifest's URL to its segments'.
-    pub fn carried(&self) -> String {
-        let names = &self.route.config.carry_params;
-        let is_carried = |name: &str| name != origin::CMCD && names.iter().any(|each| each == name);
-
-        href::query_of(href::params(&self.query).filter(|param| is_carried(param.name)))
+    pub fn origin_request(&self, class: Class) -> OriginRequest {
+        OriginRequest::new(&self.client, self.target(), class)
     }
 
     /// The parameters by which a request for another document gets the same title.
     pub fn repeated(&self) -> String {
         let params = href::params(&self.query).chain(href::params(&self.own_query));
         href::query_of(params.filter(|param| param.name != origin::CMCD && param.name != "format"))
-    }
-
-    /// A digest of everything by which this client can be told from another.
-    pub fn scope(&self) -> u64 {
-        digest(&(self.caller.identity(), self.carried()))
     }
 }
 

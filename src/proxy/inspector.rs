@@ -2,22 +2,25 @@
 //! would, and so reaches nothing that a client could not.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use http::request::Parts;
 use http::{StatusCode, header};
 use serde_json::{Value, json};
 
-use super::exchange::{Exchange, Wanted};
+use super::Proxy;
+use super::exchange::Wanted;
 use super::failures::Cause;
-use super::manifest::{self, Answer};
+use super::origin_request::Class;
 use super::params::param;
 use super::refusal::Refusal;
-use super::{Proxy, Response};
+use super::source_manifest::{self, ManifestReply};
+use super::titles::{self, Conversion};
+use crate::cache::{Content, Head};
 use crate::formats::Format;
-use crate::title::Sniff;
-
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
-use crate::store::{Class, Content, Head};
+use crate::server::Response;
+use crate::title::Sniff;
 use crate::{title, xml};
 
 /// `/play/HOST/PATH` is the proxy's `/PATH`, so that the player needs no second port.
@@ -130,30 +133,26 @@ async fn inspect(
         ),
     )?;
 
-    let exchange = Exchange::new(&proxy.router.load(), &inner, client, None)
+    let exchange = proxy
+        .exchange(&inner, client, None)
         .map_err(|rejected| rejected.refusal)?;
     let Wanted::Manifest(format) = exchange.wanted else {
         return Err(Refusal::bad_request("that is no manifest"));
     };
 
-    let asked = exchange.origin_request(Class::Manifest);
-    let source = match manifest::fetch(proxy, &exchange, &asked).await? {
-        Answer::Manifest(source) => source,
-        Answer::Other(reply) => return Err(explain(&reply.head)),
+    let source = match source_manifest::fetch(&exchange.origin_request(Class::Manifest)).await? {
+        ManifestReply::Manifest(source) => source,
+        ManifestReply::Other(reply) => return Err(explain(&reply.head)),
     };
 
     let render = |format: Format| {
-        proxy.titles.render(
-            &proxy.cache,
-            &exchange,
-            &asked.target,
-            format,
-            &source.content,
-        )
+        let conversion = Arc::new(Conversion::new(&exchange, format));
+        let (client, manifest) = (exchange.client.clone(), source.content.clone());
+        async move { titles::render(&client, &conversion, &manifest).await }
     };
-    let rendered = render(format).await?;
+    let rendered = render(format).await?.value;
     let drawn = match format.drawn_as() {
-        other if other != format => render(other).await?,
+        other if other != format => render(other).await?.value,
         _ => rendered.clone(),
     };
 

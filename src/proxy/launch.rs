@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::router::Router;
-use super::tls::Certificate;
 use crate::config::{Config, Overrides};
+use crate::server::Certificate;
 
 #[derive(Debug, Clone)]
 pub struct Launch {

@@ -1,187 +1,112 @@
 //! Answers a request for a manifest. It is fetched and converted before the reply starts.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use http::{StatusCode, header};
+use http::{HeaderMap, HeaderValue, StatusCode, header};
 
 use super::exchange::Exchange;
 use super::failures::Cause;
+use super::making::{self, Made, Maker, Making};
+use super::origin_request::{Class, OriginRequest, update_period};
+use super::reader::Reader;
 use super::refusal::{NOT_CONVERTED, Refusal};
-use super::response::{Response, accepts_gzip, wanted_part};
-use super::titles::{BRIEF, Rendered};
-use super::{Proxy, cache_control, relay};
+use super::relay;
+use super::source_manifest::{self, ManifestReply, SourceManifest};
+use super::stop::{Relayed, Stop};
+use super::titles::{self, Conversion, Document, Tagged};
+use crate::cache::{CDN_CACHE_CONTROL, Content, Outcome, Placement, Producer, Reply, Wording};
 use crate::formats::Format;
-use crate::limits::MANIFEST_BYTES;
-use crate::model::{ByteRange, Place};
-use crate::model::{DERIVED_MARKER, href};
-use crate::origin::{self, Body, Outcome, Reader, Reply, Request};
-use crate::store::{CDN_CACHE_CONTROL, Class, Content, Head, Part, Purge, Selection};
-use crate::title::{MediaPaths, Sniff};
+use crate::model::{ByteRange, DERIVED_MARKER, digest, href};
+use crate::origin::{self, Part};
+use crate::server::{Response, accepts_gzip, wanted_part};
+use crate::title::Sniff;
 
 /// How much of an oversized body is read to tell whether it is a manifest.
 const SNIFFED_BYTES: u64 = 16 << 10;
 
-/// The origin's manifest.
-pub struct Source {
-    pub head: Arc<Head>,
-    pub content: Arc<Content>,
-    pub outcome: Outcome,
-}
-
-/// What the origin answered when it was asked for a manifest.
-pub enum Answer {
-    /// A 200, with its whole body.
-    Manifest(Source),
-    /// Any other status, such as a redirect or a refusal.
-    Other(Reply),
-}
-
-pub async fn fetch(
-    proxy: &Proxy,
-    exchange: &Exchange<'_>,
-    request: &Request,
-) -> Result<Answer, origin::Error> {
-    let site = &exchange.route.site;
-    let reply = proxy.cache.fetch(site, request).await?;
-    if reply.head.status != StatusCode::OK {
-        return Ok(Answer::Other(reply));
-    }
-
-    let Reply {
-        head,
-        body,
-        outcome,
-    } = reply;
-
-    let content = proxy
-        .cache
-        .collect(site, &head, body, MANIFEST_BYTES)
-        .await?;
-
-    if let (
-        Sniff::Live {
-            start: Some(start), ..
-        },
-        false,
-    ) = (content.sniff(), outcome == Outcome::Hit)
-        && proxy
-            .titles
-            .runs()
-            .has_restarted(site, exchange.path, request, start)
-    {
-        Box::pin(forget_last_run(proxy, exchange, content.clone())).await;
-    }
-
-    Ok(Answer::Manifest(Source {
-        head,
-        content,
-        outcome,
-    }))
-}
-
-/// Drops a channel's media from the cache, since its names now stand for the segments of a new run.
-async fn forget_last_run(proxy: &Proxy, exchange: &Exchange<'_>, manifest: Arc<Content>) {
-    let route = exchange.route.clone();
-    let path = exchange.path.to_owned();
-    let cache = proxy.cache.clone();
-
-    let forget = move || {
-        let paths = MediaPaths::of(
-            &manifest.bytes,
-            Place {
-                names: &route.site.names,
-                path: &path,
-            },
-        );
-        drop(cache.purge(&Arc::new(Purge {
-            site: Some(route.site.id),
-            selection: Selection::Channel(paths),
-        })));
-    };
-
-    let _ = exchange.route.workers.run(forget).await;
-    tracing::info!(path = exchange.path, "the channel has restarted");
-}
-
-pub async fn serve(
-    proxy: &Proxy,
-    exchange: &Exchange<'_>,
-    format: Format,
-) -> Result<Response, Refusal> {
+pub async fn serve(exchange: &Exchange<'_>, format: Format) -> Result<Response, Refusal> {
     // A player may copy the manifest's query onto its segments, which stay what they are.
     let is_part = wanted_part(&exchange.request.headers)
         .is_some_and(|part| part != Part::Range(ByteRange::WHOLE));
     if !exchange.is_manifest_path && exchange.document.is_none() && is_part {
-        return Box::pin(relay::media(proxy, exchange)).await;
+        return Box::pin(relay::media(exchange)).await;
     }
 
-    let request = exchange.origin_request(Class::Manifest);
-    let answer = fetch(proxy, exchange, &request).await;
-    let opens_title = format.output().opens_title(exchange.document)
-        && matches!(&answer, Ok(Answer::Manifest(source)) if source.content.sniff().is_manifest());
-
-    let mut response = match answer {
-        Ok(Answer::Manifest(source)) if is_converted(exchange, format, &source.content) => {
-            let rendered = proxy.titles.render(
-                &proxy.cache,
-                exchange,
-                &request.target,
-                format,
-                &source.content,
-            );
-
-            respond(exchange, &source, &*rendered.await?)?
+    let result = match format.output().is_verbatim() {
+        true => Err(Box::pin(verbatim(exchange)).await),
+        false => converted(exchange, format).await,
+    };
+    let mut response = match result {
+        Ok(reply) => {
+            let mut response = making::respond(reply);
+            response.labels.opens_title = format.output().opens_title(exchange.document);
+            response
         }
-        Ok(Answer::Manifest(source)) if exchange.document.is_some() => {
-            without_documents(exchange, &source.content)?
-        }
-        Ok(Answer::Manifest(Source {
-            head,
-            content,
-            outcome,
-        })) => {
-            let reply = Reply {
-                head,
-                body: Body::Whole(content),
-                outcome,
-            };
-
-            Box::pin(relay::pass(proxy, exchange, &request, reply)).await?
-        }
-        Ok(Answer::Other(reply)) => relay::respond(exchange, &request, reply)?,
-        Err(error @ origin::Error::TooLarge(_)) => {
-            Box::pin(oversize(proxy, exchange, format, error)).await?
-        }
-        Err(error) => return Err(error.into()),
+        Err(Stop::Relayed(relayed)) => Box::pin(unconverted(exchange, format, *relayed)).await?,
+        Err(Stop::Refused(refusal)) => match refusal.origin_error {
+            Some(error @ origin::Error::TooLarge(_)) => {
+                Box::pin(oversize(exchange, format, error)).await?
+            }
+            _ => return Err(refusal),
+        },
     };
 
-    response.labels.opens_title = opens_title;
-
     // A plugin or a rule may answer the next client otherwise.
-    if exchange.is_by_agent || !exchange.route.plugin_headers.is_empty() {
-        response.shared_for = None;
-    }
-
-    let by_agent = exchange.is_by_agent.then_some(header::USER_AGENT);
-    for name in by_agent
-        .into_iter()
-        .chain(exchange.route.plugin_headers.iter().cloned())
-    {
-        response.headers.append(header::VARY, name.into());
+    let by_agent = exchange.is_by_agent.then_some(&header::USER_AGENT);
+    for name in by_agent.into_iter().chain(&exchange.route().plugin_headers) {
+        response.headers.append(header::VARY, name.clone().into());
     }
 
     Ok(response)
 }
 
-/// Other XML passes unchanged, and so does anything that only `?format=` took for a manifest.
-fn is_converted(exchange: &Exchange<'_>, format: Format, content: &Content) -> bool {
-    if format.output().is_verbatim() {
-        return false;
+async fn converted(exchange: &Exchange<'_>, format: Format) -> Result<Reply, Stop> {
+    let manifest = ServedManifest {
+        conversion: Arc::new(Conversion::new(exchange, format)),
+        is_manifest_path: exchange.is_manifest_path,
+        is_gzipped: accepts_gzip(&exchange.request.headers),
+    };
+
+    let kind = digest(&("manifest", manifest.is_gzipped));
+    let key = manifest.conversion.key(&exchange.client, kind);
+    Making::new(&exchange.client, manifest).reply(key).await
+}
+
+async fn verbatim(exchange: &Exchange<'_>) -> Stop {
+    let request = exchange.origin_request(Class::Manifest);
+
+    match source_manifest::fetch(&request).await {
+        Ok(ManifestReply::Manifest(source)) => Stop::relayed(request, source.into_reply()),
+        Ok(ManifestReply::Other(reply)) => Stop::relayed(request, reply),
+        Err(error) => error.into(),
+    }
+}
+
+async fn unconverted(
+    exchange: &Exchange<'_>,
+    format: Format,
+    Relayed { request, reply }: Relayed,
+) -> Result<Response, Refusal> {
+    let Some(content) = reply
+        .body
+        .content()
+        .filter(|_| reply.head.status == StatusCode::OK)
+    else {
+        return relay::respond(exchange, &request, reply);
+    };
+    if exchange.document.is_some() {
+        return without_documents(exchange, content);
     }
 
-    content.sniff().is_manifest()
-        || exchange.is_manifest_path && content.sniff() == Sniff::Unreadable
+    let opens_title = format.output().opens_title(None) && content.sniff().is_manifest();
+    let mut response = relay::pass(exchange, &request, reply).await?;
+    response.labels.opens_title = opens_title;
+    Ok(response)
+}
+
+/// Other XML passes unchanged, and so does anything that only `?format=` took for a manifest.
+fn is_convertible(content: &Content, is_manifest_path: bool) -> bool {
+    content.sniff().is_manifest() || is_manifest_path && content.sniff() == Sniff::Unreadable
 }
 
 /// A document was asked for below a file that is no MPD. A playlist's links only hold at its own
@@ -210,22 +135,24 @@ fn without_documents(exchange: &Exchange<'_>, content: &Content) -> Result<Respo
 
 /// What is too large to convert passes only if its start shows that it need not be.
 async fn oversize(
-    proxy: &Proxy,
     exchange: &Exchange<'_>,
     format: Format,
     error: origin::Error,
 ) -> Result<Response, Refusal> {
-    let reader = Reader::new(&proxy.cache, &exchange.route.site, &exchange.caller);
-    let request = Request {
+    let request = OriginRequest {
         part: Some(Part::Range(ByteRange::new(0, SNIFFED_BYTES))),
-        ..exchange.origin_request(Class::Media)
+        ..exchange.origin_request(Class::Source)
+    };
+    let passes = |start: &Content| {
+        format.output().is_verbatim() || !is_convertible(start, exchange.is_manifest_path)
     };
 
-    match reader.get(request).await {
-        Ok(start)
-            if exchange.document.is_none() && !is_converted(exchange, format, &start.content) =>
-        {
-            relay::media(proxy, exchange).await
+    match Reader::new(&exchange.client, exchange.path)
+        .get(&request)
+        .await
+    {
+        Ok(start) if exchange.document.is_none() && passes(&start.content) => {
+            relay::media(exchange).await
         }
         _ => Err(Refusal::bad_gateway(
             Cause::Manifest,
@@ -234,97 +161,105 @@ async fn oversize(
     }
 }
 
-fn respond(
-    exchange: &Exchange<'_>,
-    source: &Source,
-    rendered: &Rendered,
-) -> Result<Response, Refusal> {
-    let document = rendered.document.as_ref().map_err(Refusal::clone)?;
-    let is_gzipped = accepts_gzip(&exchange.request.headers);
-    let body = if is_gzipped {
-        &document.gzipped
-    } else {
-        &document.plain
-    };
-
-    let mut response = Response::new(StatusCode::OK, Body::Whole(body.content.clone()));
-    response.outcome = Some(source.outcome);
-    response.headers.reserve(16);
-    response = response
-        .with(header::CONTENT_TYPE, document.media_type)
-        .with(header::VARY, "Accept-Encoding");
-    response.set(header::ETAG, &body.tag);
-    if is_gzipped {
-        response = response.with(header::CONTENT_ENCODING, "gzip");
-    }
-
-    for (name, value) in &source.head.headers {
-        if matches!(
-            *name,
-            header::CACHE_CONTROL | header::VARY | header::SET_COOKIE
-        ) || *name == CDN_CACHE_CONTROL
-        {
-            response.headers.append(name, value.clone());
-        }
-    }
-
-    state_lifetime(
-        &mut response,
-        exchange,
-        source,
-        rendered,
-        &document.plain.content,
-    );
-
-    Ok(response)
+/// A converted manifest in one coding.
+struct ServedManifest {
+    conversion: Arc<Conversion>,
+    is_manifest_path: bool,
+    is_gzipped: bool,
 }
 
-/// Tells other caches how long they may keep a converted manifest.
-fn state_lifetime(
-    response: &mut Response,
-    exchange: &Exchange<'_>,
-    source: &Source,
-    rendered: &Rendered,
-    converted: &Content,
-) {
-    let head = &source.head;
-    let lifetime = |content| {
-        head.policy
-            .terms(
-                Class::Manifest,
-                &exchange.route.site.lifetimes,
-                Some(content),
-            )
-            .lifetime
-    };
+#[async_trait::async_trait]
+impl Maker for ServedManifest {
+    fn placement(&self) -> Placement {
+        Placement::Document
+    }
 
-    let of_source = lifetime(&source.content);
-    let own = lifetime(converted);
+    /// If the origin's manifest is unchanged, making it again finds the document that was rendered.
+    fn is_renewable(&self) -> bool {
+        false
+    }
 
-    let is_private = head.policy.is_private || rendered.validity.private_to.is_some();
-    let left = rendered
-        .validity
-        .expires
-        .saturating_duration_since(Instant::now());
-    response.shared_for = (!is_private && head.vary.is_empty())
-        .then(|| of_source.saturating_sub(head.age()).min(left));
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let client = &reader.client;
+        let request = OriginRequest::new(client, self.conversion.target.clone(), Class::Manifest);
+        let source = match source_manifest::fetch(&request).await? {
+            ManifestReply::Manifest(source)
+                if is_convertible(&source.content, self.is_manifest_path) =>
+            {
+                source
+            }
+            ManifestReply::Manifest(source) => {
+                return Err(Stop::relayed(request, source.into_reply()));
+            }
+            ManifestReply::Other(reply) => return Err(Stop::relayed(request, reply)),
+        };
 
-    if is_private {
-        cache_control::keep_private(&mut response.headers);
-    } else if own < of_source {
-        // It is updated more often than its source, and follows the clock in between.
-        cache_control::limit(&mut response.headers, own);
-    } else if rendered.validity.is_degraded {
-        cache_control::limit(&mut response.headers, of_source.min(BRIEF));
-    } else {
-        if head.policy.lifetime != Some(of_source) {
-            cache_control::limit(&mut response.headers, of_source);
-        } else if head.policy.is_by_expires || !head.headers.contains_key(header::CACHE_CONTROL) {
-            response
-                .headers
-                .append(header::CACHE_CONTROL, cache_control::max_age(of_source));
+        let rendered = titles::render(client, &self.conversion, &source.content).await?;
+        let document = rendered.value.document.as_ref().map_err(Refusal::clone)?;
+
+        let mut terms = request.cacheability(&source.head, Some(&source.content));
+        if terms.wording == Wording::Stated
+            && !source.head.headers.contains_key(header::CACHE_CONTROL)
+        {
+            terms.wording = Wording::Implied;
+        }
+        // It may be updated more often than its source, and follow the clock in between.
+        if let Some(period) = update_period(&document.plain.content) {
+            terms = terms.shortened(period / 2);
         }
 
-        response.set(header::AGE, head.age().as_secs());
+        reader.note_source(&request, &source.head, None);
+        let mut record = reader.record();
+        record.provenance.rest_on(&source.head, terms);
+        record.provenance.inherit(&rendered.head);
+
+        let was_made = matches!(
+            rendered.outcome,
+            Outcome::Miss | Outcome::Pass | Outcome::Collapsed
+        );
+        Ok(Made {
+            headers: self.headers(document, &source),
+            content: self.body(document).content.clone(),
+            outcome: match source.outcome {
+                Outcome::Stale => Some(Outcome::Stale),
+                Outcome::Revalidated if !was_made => Some(Outcome::Revalidated),
+                _ => None,
+            },
+        })
+    }
+}
+
+impl ServedManifest {
+    fn body<'a>(&self, document: &'a Document) -> &'a Tagged {
+        match self.is_gzipped {
+            true => &document.gzipped,
+            false => &document.plain,
+        }
+    }
+
+    fn headers(&self, document: &Document, source: &SourceManifest) -> HeaderMap {
+        let mut headers = HeaderMap::from_iter([
+            (
+                header::CONTENT_TYPE,
+                HeaderValue::from_static(document.media_type),
+            ),
+            (header::VARY, HeaderValue::from_static("Accept-Encoding")),
+            (header::ETAG, self.body(document).tag.clone()),
+        ]);
+        if self.is_gzipped {
+            headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+        }
+
+        for name in [
+            header::CACHE_CONTROL,
+            CDN_CACHE_CONTROL,
+            header::VARY,
+            header::SET_COOKIE,
+        ] {
+            for value in source.head.headers.get_all(&name) {
+                headers.append(&name, value.clone());
+            }
+        }
+        headers
     }
 }

@@ -1,40 +1,40 @@
-//! The proxy: routes, manifests, segments, the admin listener, and starting and stopping.
+//! The proxy: routes, the producers of what it serves, the admin listener, and starting and stopping.
 
 mod access_log;
 mod admin;
-mod app;
-mod cache_control;
-mod connection;
+mod build;
+mod client;
 mod cors;
+mod decode_times;
 mod derived;
-mod editions;
 mod exchange;
 mod failures;
-mod handler;
 mod inspector;
 mod launch;
+mod lifecycle;
+mod making;
 mod manifest;
-mod memo;
+mod origin_request;
 mod params;
-mod ready;
+mod probing;
+mod reader;
 mod refusal;
 mod relay;
 mod reload;
 mod report;
-mod response;
 mod router;
-mod runs;
-mod send;
-mod sendfile;
-mod server;
+mod slices;
+mod source_manifest;
 mod stand_in;
+mod stop;
+mod stores;
 mod titles;
-mod tls;
+mod versions;
 mod visit;
-mod wire;
 mod workers;
 mod write_through;
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -42,63 +42,30 @@ use arc_swap::ArcSwap;
 use http::request::Parts;
 use http::{Method, StatusCode, header};
 
-pub use handler::Handler;
-
 pub use launch::Launch;
-pub use response::Response;
-pub use server::{listen, run};
+pub use lifecycle::run;
 pub use stand_in::StandIn;
+pub use stores::Stores;
 pub use visit::{Served, Visit};
 
 use self::exchange::{Exchange, Rejected, Wanted};
 use self::failures::Failures;
-use self::handler::Unfinished;
 use self::refusal::Refusal;
-pub use self::router::Router;
-use self::titles::Titles;
-use self::workers::Workers;
-use crate::config;
+use self::router::Router;
+use crate::cache::OnDisk;
 use crate::formats::Format;
-use crate::store::OnDisk;
+use crate::origin::Upload;
+use crate::server::{Response, Unfinished};
 use crate::title::has_playlist_extension;
-
-use crate::origin::{Cache, Upload};
-
-/// The kind of a reply to a URL that the proxy made up.
-const DERIVED: &str = "derived";
 
 pub struct Proxy {
     router: ArcSwap<Router>,
-    cache: Arc<Cache>,
-    titles: Arc<Titles>,
-    /// Where derived segments are made. They never wait for an origin, so all routes share them.
-    cutters: Workers,
+    stores: Arc<Stores>,
     is_draining: AtomicBool,
     /// Whether the latest reload failed.
     has_old_configuration: AtomicBool,
     unfinished: Unfinished,
     failures: Failures,
-}
-
-/// What a proxy keeps, apart from its routes.
-#[derive(Clone)]
-pub struct Stores {
-    cache: Arc<Cache>,
-    titles: Arc<Titles>,
-    cutters: Workers,
-}
-
-impl Stores {
-    /// See [`Cache::new`] for `reads`.
-    pub fn new(limits: &config::Cache, disk: Option<OnDisk>, reads: Option<usize>) -> Self {
-        // Origin replies get most of the memory, and what is worked out from them the rest.
-        let share = limits.size.0 / 8;
-        Self {
-            cache: Cache::new(limits, disk, share, reads),
-            titles: Arc::new(Titles::new(share)),
-            cutters: Workers::per_core(1),
-        }
-    }
 }
 
 impl Proxy {
@@ -113,11 +80,9 @@ impl Proxy {
         Ok(Self::with(stores, router))
     }
 
-    fn with(stores: Stores, router: Router) -> Self {
+    fn with(stores: Arc<Stores>, router: Router) -> Self {
         Self {
-            cache: stores.cache,
-            titles: stores.titles,
-            cutters: stores.cutters,
+            stores,
             router: ArcSwap::from_pointee(router),
             is_draining: AtomicBool::new(false),
             has_old_configuration: AtomicBool::new(false),
@@ -126,18 +91,30 @@ impl Proxy {
         }
     }
 
+    fn exchange<'a>(
+        &self,
+        request: &'a Parts,
+        client: Option<IpAddr>,
+        trace: Option<opentelemetry::Context>,
+    ) -> Result<Exchange<'a>, Rejected> {
+        Exchange::new(
+            &self.stores,
+            self.router.load_full(),
+            request,
+            client,
+            trace,
+        )
+    }
+
     /// Answers one request from a client.
     async fn answer(
         &self,
         request: &Parts,
-        client: Option<std::net::IpAddr>,
+        client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
         trace: Option<opentelemetry::Context>,
     ) -> Response {
-        let router = self.router.load();
-        let exchange = Exchange::new(&router, request, client, trace);
-        drop(router);
-        let exchange = match exchange {
+        let exchange = match self.exchange(request, client, trace) {
             Ok(exchange) => exchange,
             Err(Rejected { refusal, route }) => {
                 return cors::allow(refusal.into(), route.as_deref(), request);
@@ -145,7 +122,7 @@ impl Proxy {
         };
 
         let (kind, result) = if write_through::takes(&exchange) {
-            let passed = Box::pin(write_through::serve(self, &exchange, upload));
+            let passed = Box::pin(write_through::serve(&exchange, upload));
             ("other", passed.await)
         } else {
             let (kind, result) = self.serve(&exchange).await;
@@ -162,7 +139,7 @@ impl Proxy {
             response.labels.format = Some(format);
         }
 
-        cors::allow(response, Some(&exchange.route), request)
+        cors::allow(response, Some(exchange.route()), request)
     }
 
     /// The reply to a request that is not written through, and its kind for the metrics.
@@ -178,19 +155,18 @@ impl Proxy {
             {
                 (
                     "manifest",
-                    Box::pin(manifest::serve(self, exchange, Format::SOURCE)).await,
+                    Box::pin(manifest::serve(exchange, Format::SOURCE)).await,
                 )
             }
             (&Method::GET | &Method::HEAD, Wanted::Media) => {
-                ("segment", relay::media(self, exchange).await)
+                ("segment", relay::media(exchange).await)
             }
             (&Method::GET | &Method::HEAD, Wanted::Manifest(format)) => {
-                ("manifest", manifest::serve(self, exchange, format).await)
+                ("manifest", manifest::serve(exchange, format).await)
             }
-            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => (
-                DERIVED,
-                Box::pin(derived::serve(self, exchange, name)).await,
-            ),
+            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => {
+                ("derived", Box::pin(derived::serve(exchange, name)).await)
+            }
             _ => {
                 let allowed = allowed();
                 let mut response = Response::from(Refusal::new(
@@ -207,7 +183,7 @@ impl Proxy {
     /// A response whose body counts against the cache's memory until the client has had it.
     fn held(&self, response: Response) -> Result<Response, Refusal> {
         if let Some(content) = response.body.content() {
-            self.cache.hold(content)?;
+            self.stores.cache.hold(content)?;
         }
 
         Ok(response)

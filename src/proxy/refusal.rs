@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 use http::{HeaderValue, StatusCode, header};
 
-use super::Response;
 use super::failures::Cause;
 use crate::media::recipe::url::BadUrl;
+use crate::server::Response;
 use crate::{media, model, origin, plugin, title};
 
 /// How the refusal of a manifest starts.
@@ -20,6 +20,8 @@ pub struct Refusal {
     pub cause: Cause,
     /// When to come back.
     pub retry_after: Option<HeaderValue>,
+    /// The failure of a fetch, if it is nothing more than that.
+    pub origin_error: Option<origin::Error>,
 }
 
 impl Refusal {
@@ -29,6 +31,7 @@ impl Refusal {
             message: message.to_string(),
             cause: Cause::Proxy,
             retry_after: None,
+            origin_error: None,
         }
     }
 
@@ -58,29 +61,34 @@ impl Refusal {
     }
 
     pub fn bad_gateway(cause: Cause, message: impl Display) -> Self {
-        Self::new(StatusCode::BAD_GATEWAY, message).because(cause)
+        Self {
+            cause,
+            ..Self::new(StatusCode::BAD_GATEWAY, message)
+        }
     }
 
-    fn because(self, cause: Cause) -> Self {
-        Self { cause, ..self }
+    pub fn lost() -> Self {
+        Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "the work on this request was lost; please report it",
+        )
     }
 }
 
 impl From<origin::Error> for Refusal {
     fn from(error: origin::Error) -> Self {
-        match error {
-            origin::Error::Timeout(_) => {
-                Self::new(StatusCode::GATEWAY_TIMEOUT, error).because(Cause::Origin)
-            }
-            origin::Error::Busy => Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
-                .because(Cause::Memory)
-                .retry_after(Some(HeaderValue::from(1))),
-            origin::Error::UploadTooLarge => Self::new(StatusCode::PAYLOAD_TOO_LARGE, error),
-            origin::Error::UploadStalled => Self::new(StatusCode::REQUEST_TIMEOUT, error),
-            origin::Error::ReadOnly => Self::new(StatusCode::METHOD_NOT_ALLOWED, error),
-            origin::Error::UploadBroken => Self::bad_request(error),
-            origin::Error::TooLarge(_) => Self::bad_gateway(Cause::Media, error),
-            _ => Self::bad_gateway(Cause::Origin, error),
+        let (cause, retry_after) = match error {
+            origin::Error::Busy => (Cause::Memory, Some(HeaderValue::from(1))),
+            origin::Error::TooLarge(_) => (Cause::Media, None),
+            _ => (Cause::Origin, None),
+        };
+
+        Self {
+            status: error.status(),
+            message: error.to_string(),
+            cause,
+            retry_after,
+            origin_error: Some(error),
         }
     }
 }
@@ -134,10 +142,7 @@ impl From<title::Refused> for Refusal {
 
 impl From<tokio::task::JoinError> for Refusal {
     fn from(_: tokio::task::JoinError) -> Self {
-        Self::new(
-            StatusCode::INTERNAL_SERVER_ERROR,
-            "the work on this request was lost; please report it",
-        )
+        Self::lost()
     }
 }
 

@@ -5,46 +5,68 @@ use std::sync::Arc;
 use http::{HeaderValue, StatusCode, header};
 
 use super::exchange::Exchange;
+use super::origin_request::{Class, LONGEST_TIME, OriginRequest};
+use super::reader::Reader;
 use super::refusal::Refusal;
-use super::response::{accepts_gzip, wanted_part};
-use super::{Proxy, Response, cache_control};
+use super::slices;
+use crate::cache::{Body, Head, Outcome, Producer, Reply};
 use crate::limits::SEGMENT_BYTES;
-use crate::model::DERIVED_MARKER;
-use crate::model::{Links, href};
-use crate::origin::{self, Body, Reply, Request};
-use crate::store::{Class, Content, Head};
+use crate::model::{DERIVED_MARKER, Links, href};
+use crate::origin;
+use crate::server::{Response, accepts_gzip, wanted_part};
 use crate::title::ThroughProxy;
 
-pub async fn media(proxy: &Proxy, exchange: &Exchange<'_>) -> Result<Response, Refusal> {
-    let request = Request {
+pub async fn media(exchange: &Exchange<'_>) -> Result<Response, Refusal> {
+    let request = OriginRequest {
         part: wanted_part(&exchange.request.headers),
         ..exchange.origin_request(Class::Media)
     };
-
-    let site = &exchange.route.site;
-    let mut reply = proxy.cache.fetch(site, &request).await?;
+    let mut reply = slices::fetch(&request).await?;
 
     // How long a time of day may be kept shows only in its body.
     let head = &reply.head;
     let may_be_time = head.status == StatusCode::OK
         && !head.is_gzipped()
-        && head
-            .length
-            .is_some_and(|length| length <= Content::LONGEST_TIME);
+        && head.length.is_some_and(|length| length <= LONGEST_TIME);
     if may_be_time && reply.body.content().is_none() {
-        reply.body = Body::Whole(
-            Box::pin(proxy.cache.collect(site, head, reply.body, SEGMENT_BYTES)).await?,
-        );
+        let whole = request
+            .client
+            .cache()
+            .collect(request.site(), head, reply.body, SEGMENT_BYTES);
+        reply.body = Body::Whole(Box::pin(whole).await?);
     }
 
-    pass(proxy, exchange, &request, reply).await
+    pass(exchange, &request, reply).await
+}
+
+/// The file at the end of a request's redirects, as restricted as they and all else that `reader` has
+/// read on the way to it.
+pub async fn following(
+    exchange: &Exchange<'_>,
+    reader: &Reader,
+    request: OriginRequest,
+) -> Result<Response, Refusal> {
+    let mut request = OriginRequest {
+        part: wanted_part(&exchange.request.headers),
+        class: Class::Media,
+        ..request
+    };
+    let reply = reader.follow(&mut request).await?;
+
+    let mut provenance = reader.record().provenance.clone();
+    let content = reply.body.content().map(Arc::as_ref);
+    provenance.rest_on(&reply.head, request.cacheability(&reply.head, content));
+
+    let mut response = pass(exchange, &request, reply).await?;
+    provenance.write_to(&mut response.headers);
+    response.set(header::AGE, provenance.cacheability.age().as_secs());
+    Ok(response)
 }
 
 /// The reply to `request`, as the client can take it.
 pub async fn pass(
-    proxy: &Proxy,
     exchange: &Exchange<'_>,
-    request: &Request,
+    request: &OriginRequest,
     reply: Reply,
 ) -> Result<Response, Refusal> {
     let client = &exchange.request.headers;
@@ -68,36 +90,21 @@ pub async fn pass(
         });
 
     if needs_whole || needs_unpacking && head.status == StatusCode::PARTIAL_CONTENT {
-        let reply = Box::pin(whole_file(proxy, exchange, request)).await?;
+        let reply = Box::pin(request.for_part(None).cached()).await?;
         head = reply.head.clone();
         response = respond(exchange, request, reply)?;
     }
 
     if (needs_unpacking || needs_length) && head.status.is_success() {
-        return Box::pin(in_memory(proxy, exchange, head, response)).await;
+        return Box::pin(in_memory(request, head, response)).await;
     }
 
     Ok(response)
 }
 
-/// The reply to the same request without its range.
-async fn whole_file(
-    proxy: &Proxy,
-    exchange: &Exchange<'_>,
-    request: &Request,
-) -> Result<Reply, Refusal> {
-    let whole = Request {
-        part: None,
-        ..request.clone()
-    };
-
-    Ok(proxy.cache.fetch(&exchange.route.site, &whole).await?)
-}
-
 /// A response whose body has been gathered and unpacked, so that any range of it can be cut.
 async fn in_memory(
-    proxy: &Proxy,
-    exchange: &Exchange<'_>,
+    request: &OriginRequest,
     head: Arc<Head>,
     response: Response,
 ) -> Result<Response, Refusal> {
@@ -116,12 +123,13 @@ async fn in_memory(
     let reply = Reply {
         head,
         body,
-        outcome: origin::Outcome::Pass,
+        outcome: Outcome::Pass,
     };
 
-    let extract = proxy
-        .cache
-        .extract(&exchange.route.site, reply, None, SEGMENT_BYTES)
+    let extract = request
+        .client
+        .cache()
+        .extract(request.site(), reply, None, SEGMENT_BYTES)
         .await?;
 
     Ok(Response {
@@ -133,7 +141,7 @@ async fn in_memory(
 
 pub fn respond(
     exchange: &Exchange<'_>,
-    request: &Request,
+    request: &OriginRequest,
     Reply {
         head,
         body,
@@ -149,17 +157,9 @@ pub fn respond(
         response.file_size = head.file_size;
     }
 
-    let terms = head.policy.terms(
-        request.class,
-        &exchange.route.site.lifetimes,
-        response.body.content().map(|content| &**content),
-    );
-
-    let is_for_all = head.policy.is_storable && head.vary.is_empty() && !head.is_gzipped();
-    response.shared_for = is_for_all.then(|| terms.lifetime.saturating_sub(head.age()));
-
-    cache_control::state(&mut response.headers, &head.policy, terms);
-    response.set(header::AGE, head.age().as_secs());
+    let terms = request.cacheability(&head, response.body.content().map(Arc::as_ref));
+    terms.write_to(&mut response.headers);
+    response.set(header::AGE, terms.age().as_secs());
     if head.is_gzipped() {
         response
             .headers
@@ -182,11 +182,11 @@ pub fn respond(
 /// A redirect among the origin's names leads through the proxy, and keeps the wanted format.
 fn redirect(
     exchange: &Exchange<'_>,
-    request: &Request,
+    request: &OriginRequest,
     head: &Head,
     location: &str,
 ) -> Result<String, Refusal> {
-    let names = &exchange.route.site.names;
+    let names = &exchange.route().site.names;
     let url = href::resolve(&names.url(&request.target), location);
     // With a new cookie, the same URL is another request.
     let sets_cookie = head.headers.contains_key(header::SET_COOKIE);
@@ -195,7 +195,7 @@ fn redirect(
     }
 
     let links = ThroughProxy {
-        carried_params: &exchange.carried(),
+        carried_params: &exchange.client.carried,
         own_params: &exchange.own_query,
         ..ThroughProxy::new(exchange.place())
     };

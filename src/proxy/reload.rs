@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use tokio::signal::unix::Signal;
 
+use super::Proxy;
 use super::launch::{Launch, Loaded};
-use super::tls::Certificate;
-use super::{Proxy, Router};
+use super::router::Router;
 use crate::config::Config;
 use crate::model::digest;
+use crate::server::Certificate;
 use crate::telemetry::metrics;
 
 /// Files are compared by content: Kubernetes swaps a link, and leaves no event on the file itself.
@@ -100,7 +101,6 @@ pub async fn watch(
 fn install(proxy: &Proxy, router: Router) {
     router.watch_health();
     proxy.router.store(Arc::new(router));
-    proxy.cache.start_generation();
     tracing::info!("the configuration was reloaded");
 }
 

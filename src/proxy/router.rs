@@ -1,15 +1,17 @@
 //! The routes of one configuration, ready to serve.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use http::HeaderName;
+use percent_encoding::percent_decode_str;
 use tokio::sync::Semaphore;
 
+use super::build;
 use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
 use crate::limits::TITLES_IN_PROGRESS;
-use crate::origin::Site;
+use crate::model::{digest, href};
+use crate::origin::{CMCD, Site};
 use crate::plugin::Plugin;
 
 pub struct Router {
@@ -18,16 +20,53 @@ pub struct Router {
 }
 
 pub struct Route {
-    /// New with every reload, so that nothing converted under old settings is served under new ones.
+    /// A digest of its settings and scripts, and of this build, so that nothing converted by others is
+    /// served as if by these.
     pub id: u64,
+    pub reach: Reach,
     pub config: config::Route,
     pub site: Arc<Site>,
     pub plugins: Vec<Plugin>,
     /// The request headers that its plugins read.
     pub plugin_headers: Vec<HeaderName>,
     /// Each route has its own of these two, so that one's slow origin or script holds up no other.
-    pub title_turns: Semaphore,
+    pub title_permits: Semaphore,
     pub workers: Workers,
+}
+
+/// The routes by which a route's titles may be read: those that have the same origin.
+pub struct Reach {
+    /// A digest of all in them that decides what is read, and how long that lasts.
+    pub id: u64,
+    /// Whether they differ between the hosts that the route itself takes.
+    pub depends_on_host: bool,
+    /// The parameters that make no difference to any of them.
+    pub ignored_params: Vec<String>,
+}
+
+impl Reach {
+    fn new(own: &config::Route, all: &[config::Route]) -> Self {
+        let is_in_reach = |other: &&config::Route| other.origins.first() == own.origins.first();
+        let routes = || all.iter().filter(is_in_reach);
+        let id_of = |route: &config::Route| {
+            let patterns = [&route.host, &route.path].map(text_of);
+            let settings = (route.urls(), route.lifetimes, route.first_segment);
+            digest(&(Site::id_of(route), patterns, format!("{settings:?}")))
+        };
+
+        let mut ignored_params = own.ignore_params.clone();
+        ignored_params.retain(|name| routes().all(|route| route.ignore_params.contains(name)));
+        Self {
+            id: digest(&(id_of(own), routes().map(id_of).collect::<Vec<_>>())),
+            depends_on_host: routes()
+                .any(|other| other.host.is_some() && text_of(&other.host) != text_of(&own.host)),
+            ignored_params,
+        }
+    }
+}
+
+fn text_of(pattern: &Option<Pattern>) -> Option<&str> {
+    pattern.as_ref().map(|Pattern(pattern)| pattern.as_str())
 }
 
 impl Router {
@@ -62,6 +101,14 @@ impl Router {
             .find(|route| takes(&route.config.host, host) && takes(&route.config.path, path))
     }
 
+    /// The same for a path and query as a request has them.
+    pub fn find_target(&self, host: &str, target: &str) -> Option<&Arc<Route>> {
+        self.find(
+            host,
+            &percent_decode_str(href::parts(target).path).decode_utf8_lossy(),
+        )
+    }
+
     /// Starts the health checks, which end by themselves when the routes are replaced.
     pub fn watch_health(&self) {
         for route in &self.routes {
@@ -72,18 +119,10 @@ impl Router {
 
 impl Route {
     fn new(config: &config::Route, all: &[config::Route]) -> Result<Self, String> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         // A manifest may lead to any path that the same host's routes send to the same origin.
-        let host = |route: &config::Route| {
-            route
-                .host
-                .as_ref()
-                .map(|Pattern(host)| host.as_str().to_owned())
-        };
-
         let siblings = all.iter().filter(|other| {
             other.origins.first() == config.origins.first()
-                && (other.host.is_none() || host(other) == host(config))
+                && (other.host.is_none() || text_of(&other.host) == text_of(&config.host))
         });
 
         let paths = siblings
@@ -106,12 +145,19 @@ impl Route {
         let mut site = Site::new(config, paths)?;
         site.forwarding.withhold(&plugin_headers);
 
+        let settings = config::Route {
+            line: 0,
+            ..config.clone()
+        };
+        let scripts: Vec<u64> = plugins.iter().map(|plugin| plugin.digest).collect();
+
         Ok(Self {
-            id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
+            id: digest(&(build::id(), format!("{settings:?}"), scripts)),
+            reach: Reach::new(config, all),
             site: Arc::new(site),
             plugin_headers,
             plugins,
-            title_turns: Semaphore::new(TITLES_IN_PROGRESS),
+            title_permits: Semaphore::new(TITLES_IN_PROGRESS),
             workers: Workers::per_core(2),
             config: config.clone(),
         })
@@ -122,6 +168,14 @@ impl Route {
             Some(Pattern(pattern)) => pattern.is_match(path),
             None => crate::title::has_manifest_extension(path),
         }
+    }
+
+    /// The parameters of a `query` that go from a manifest's URL to its segments'.
+    pub fn carried(&self, query: &str) -> String {
+        let names = &self.config.carry_params;
+        let is_carried = |name: &str| name != CMCD && names.iter().any(|each| each == name);
+
+        href::query_of(href::params(query).filter(|param| is_carried(param.name)))
     }
 
     pub fn is_plugin_param(&self, name: &str) -> bool {

@@ -1,21 +1,19 @@
-//! A proxy without listeners. `audit` and `export` are its clients, so they get what `serve` would
+//! A proxy without listeners. `convert`, `audit` and `export` are its clients, so they get what `serve` would
 //! give with the same routes.
 
 use std::sync::Arc;
 
-use percent_encoding::percent_decode_str;
-
+use super::Proxy;
 use super::router::{Route, Router};
-use super::{Proxy, Stores};
+use super::stores::Stores;
 use crate::config::{self, Config};
-use crate::model::href;
 
 #[derive(Clone)]
 pub struct StandIn(pub(super) Arc<Proxy>);
 
 impl StandIn {
     /// The `routes` are those of one host, and so are told apart by their paths alone.
-    pub fn new(stores: &Stores, mut routes: Vec<config::Route>) -> Result<Self, String> {
+    pub fn new(stores: &Arc<Stores>, mut routes: Vec<config::Route>) -> Result<Self, String> {
         for route in &mut routes {
             route.is_stand_in = true;
             route.host = None;
@@ -28,8 +26,7 @@ impl StandIn {
 
     /// The route that takes a path and query.
     pub(super) fn route(&self, target: &str) -> Option<Arc<Route>> {
-        let path = percent_decode_str(href::parts(target).path).decode_utf8_lossy();
-        self.0.router.load().find("", &path).cloned()
+        self.0.router.load().find_target("", target).cloned()
     }
 
     pub fn takes(&self, target: &str) -> bool {

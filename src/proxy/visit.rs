@@ -3,22 +3,25 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use http::HeaderMap;
 use http::request::Parts;
-use http::{HeaderMap, header};
 
-use super::exchange::Exchange;
-use super::manifest::{self, Answer};
+use super::client::Client;
+use super::exchange::{Exchange, Wanted};
+use super::origin_request::{Class, OriginRequest};
+use super::reader::Reader;
 use super::refusal::{NOT_CONVERTED, Refusal};
-use super::router::Route;
+use super::relay;
+use super::source_manifest::{self, ManifestReply};
 use super::stand_in::StandIn;
-use super::{Response, relay};
+use super::titles::{self, Conversion};
+use crate::cache::Content;
 use crate::config::{FOLDER_URL, Origin};
 use crate::formats::Format;
-use crate::limits::REDIRECTS;
 use crate::media::Fault;
 use crate::model::{self, DERIVED_MARKER, Findings, Names, Presentation, href};
-use crate::origin::{self, Caller, Reader, fault_of_manifest};
-use crate::store::{Class, Content, redirect_location};
+use crate::origin::{self, fault_of_manifest};
+use crate::server::Response;
 use crate::title::{self, Title};
 
 /// The stand-in's own name, against which the manifests that it serves are read.
@@ -26,13 +29,10 @@ const OWN_URL: &str = "http://stand-in.invalid";
 
 pub struct Visit {
     stand_in: StandIn,
-    route: Arc<Route>,
     /// The manifest's path and query, after any redirect.
     target: String,
-    /// The client, with the cookies that redirects have set.
-    client: Caller,
-    /// The parameters that go from the manifest's URL to its segments'.
-    carried: String,
+    /// On the manifest's route, with the cookies that redirects have set.
+    client: Arc<Client>,
     /// The origin's manifest.
     pub manifest: Arc<Content>,
 }
@@ -49,67 +49,52 @@ pub struct Served {
 impl Visit {
     /// For a `manifest` that has been read already, and that the stand-in has at `target`.
     pub fn new(stand_in: &StandIn, target: String, manifest: Arc<Content>) -> Result<Self, Fault> {
-        let route = stand_in.route(&target).ok_or_else(no_route)?;
-        let mut visit = Self {
-            stand_in: stand_in.clone(),
-            route,
-            target,
-            client: Caller::default(),
-            carried: String::new(),
-            manifest,
-        };
+        Self::with_headers(stand_in, target, manifest, HeaderMap::new())
+    }
 
-        let request = visit.request(&visit.target)?;
-        visit.carried = visit.exchange(&request)?.carried();
-        Ok(visit)
+    fn with_headers(
+        stand_in: &StandIn,
+        target: String,
+        manifest: Arc<Content>,
+        headers: HeaderMap,
+    ) -> Result<Self, Fault> {
+        if !stand_in.takes(&target) {
+            return Err(Fault::Unavailable("no route takes its path".into()));
+        }
+
+        let request = request(&in_format(&target, Format::SOURCE), headers)?;
+        Ok(Self {
+            client: exchange(stand_in, &request)?.client,
+            stand_in: stand_in.clone(),
+            target,
+            manifest,
+        })
     }
 
     /// Fetches the manifest at `target`, and follows redirects as a player would.
     pub async fn start(stand_in: &StandIn, target: String) -> Result<Self, Fault> {
-        let mut visit = Self::new(stand_in, target, Arc::default())?;
-        let turns = stand_in.0.cache.turns();
-        let _turn = turns.acquire().await;
+        let failed = |cause: origin::Error| Fault::Unavailable(cause.to_string());
+        let visit = Self::new(stand_in, target, Arc::default())?;
+        let reader = visit.reader();
+        let _permit = reader.permits.acquire().await;
 
-        for _ in 0..=REDIRECTS {
-            let request = visit.request(&visit.in_format(Format::SOURCE))?;
-            let exchange = visit.exchange(&request)?;
-            let asked = exchange.origin_request(Class::Manifest);
-
-            let fetched = manifest::fetch(&stand_in.0, &exchange, &asked).await;
-            let reply = match fetched.map_err(|cause| Fault::Unavailable(cause.to_string()))? {
-                Answer::Manifest(source) => {
-                    visit.manifest = source.content;
-                    return Ok(visit);
-                }
-                Answer::Other(reply) => relay::respond(&exchange, &asked, reply)?,
-            };
-
-            let location = redirect_location(reply.status, &reply.headers)
-                .ok_or_else(|| fault_of_manifest(reply.status))?;
-            if href::is_absolute(location) {
-                let elsewhere = origin::Error::Elsewhere(href::redacted(location));
-                return Err(Fault::Unavailable(elsewhere.to_string()));
+        let mut request = OriginRequest::new(&visit.client, visit.target, Class::Manifest);
+        let reply = reader.follow(&mut request).await.map_err(failed)?;
+        match source_manifest::read(&request, reply)
+            .await
+            .map_err(failed)?
+        {
+            ManifestReply::Manifest(source) => {
+                let headers = request.client.headers.clone();
+                Self::with_headers(stand_in, request.target, source.content, headers)
             }
-
-            visit = Self {
-                client: visit.client.with_cookies(&reply.headers),
-                ..Self::new(
-                    stand_in,
-                    href::resolve(&visit.target, location),
-                    Arc::default(),
-                )?
-            };
+            ManifestReply::Other(reply) => Err(fault_of_manifest(reply.head.status)),
         }
-
-        Err(Fault::Unavailable(origin::Error::Loop.to_string()))
     }
 
     /// The same client and manifest, at a stand-in that has it at `target`.
     pub fn moved(self, stand_in: &StandIn, target: String) -> Result<Self, Fault> {
-        Ok(Self {
-            client: self.client,
-            ..Self::new(stand_in, target, self.manifest)?
-        })
+        Self::with_headers(stand_in, target, self.manifest, self.client.headers.clone())
     }
 
     pub fn target(&self) -> &str {
@@ -118,17 +103,17 @@ impl Visit {
 
     /// Where the manifest is published.
     pub fn url(&self) -> String {
-        self.route.site.names.url(&self.target)
+        self.client.route.site.names.url(&self.target)
     }
 
     /// A text that tells its route's origin from any other.
     pub fn origin_name(&self) -> String {
-        match self.route.config.origins.first() {
+        match self.client.route.config.origins.first() {
             Some(Origin::Folder(path, _)) => {
                 let resolved = path.canonicalize();
                 resolved.as_ref().unwrap_or(path).display().to_string()
             }
-            _ => self.route.site.names.url(""),
+            _ => self.client.route.site.names.url(""),
         }
     }
 
@@ -144,20 +129,13 @@ impl Visit {
 
     /// The origin's manifest, as its route has it read.
     pub fn read_source(&self, findings: &mut Findings) -> model::Result<Presentation> {
-        let first_segment = self.route.config.first_segment;
+        let first_segment = self.client.route.config.first_segment;
         title::read(&self.manifest.bytes, &self.url(), first_segment, findings)
     }
 
     /// A new way to the origin's media, with this client's tokens.
     pub fn reader(&self) -> Reader {
-        let site = &self.route.site;
-        let caller = site
-            .forwarding
-            .caller(&self.client.headers, Default::default());
-
-        let mut reader = Reader::new(&self.stand_in.0.cache, site, &Arc::new(caller));
-        reader.carried.clone_from(&self.carried);
-        reader
+        Reader::new(&self.client, href::parts(&self.target).path)
     }
 
     pub async fn serve(&self, format: Format) -> Served {
@@ -177,15 +155,14 @@ impl Visit {
             });
         }
 
-        let proxy = &self.stand_in.0;
-        let request = self.request(&self.in_format(format))?;
-        let exchange = self.exchange(&request)?;
-        let target = exchange.origin_request(Class::Manifest).target;
+        let request = request(
+            &in_format(&self.target, format),
+            self.client.headers.clone(),
+        )?;
+        let conversion = Conversion::new(&exchange(&self.stand_in, &request)?, format);
 
-        let trial = proxy
-            .titles
-            .try_out(&proxy.cache, &exchange, &target, format, &self.manifest);
-        let (title, rendered) = trial.await?;
+        let (title, rendered) =
+            titles::try_out(&self.client, &conversion.into(), &self.manifest).await?;
         Ok(Served {
             title,
             document: rendered
@@ -206,7 +183,7 @@ impl Visit {
 
     /// Reads an MPD that [`Self::serve`] gave.
     pub fn read_served(&self, format: Format, document: &[u8]) -> model::Result<Presentation> {
-        let first_segment = self.route.config.first_segment;
+        let first_segment = self.client.route.config.first_segment;
         let findings = &mut Findings::default();
         title::read(document, &self.served_url(format), first_segment, findings)
     }
@@ -214,8 +191,8 @@ impl Visit {
     /// The path and query at which the stand-in serves a URL of such a manifest, if it does.
     pub fn target_of(&self, url: &str) -> Option<String> {
         let of_origin = || {
-            let target = self.route.site.names.target(url)?;
-            Some(href::with_query(target, &self.carried))
+            let target = self.client.route.site.names.target(url)?;
+            Some(self.client.carrying(target))
         };
 
         match url.starts_with(OWN_URL) {
@@ -226,25 +203,31 @@ impl Visit {
 
     /// The stand-in's answer to a GET, with these further `headers`. Anything but a success is a fault,
     /// whose message does not name the file.
-    pub async fn get(&self, target: &str, headers: HeaderMap) -> Result<Response, Fault> {
-        let mut target = target.to_owned();
+    pub async fn get(&self, target: &str, mut headers: HeaderMap) -> Result<Response, Fault> {
+        headers.extend(self.client.headers.clone());
+        let request = request(target, headers)?;
+        let exchange = exchange(&self.stand_in, &request)?;
 
-        for _ in 0..=REDIRECTS {
-            let mut request = self.request(&target)?;
-            request.headers.extend(headers.clone());
-            let response = self.stand_in.0.answer(&request, None, None, None).await;
-
-            match redirect_location(response.status, &response.headers) {
-                Some(location) if href::is_absolute(location) => {
-                    return Err(Fault::Foreign(href::redacted(location)));
+        let response = match exchange.wanted {
+            Wanted::Media => {
+                let reader = Reader::new(&exchange.client, exchange.path);
+                match relay::following(&exchange, &reader, exchange.origin_request(Class::Media))
+                    .await
+                {
+                    Ok(response) => response.narrowed(&request.headers),
+                    Err(refusal) => match refusal.origin_error {
+                        Some(origin::Error::Elsewhere(url)) => return Err(Fault::Foreign(url)),
+                        _ => refusal.into(),
+                    },
                 }
-                Some(location) => target = href::resolve(&target, location),
-                None if response.status.is_success() => return Ok(response),
-                None => return Err(fault_of(&target, &response)),
             }
-        }
+            _ => self.stand_in.0.answer(&request, None, None, None).await,
+        };
 
-        Err(Fault::Unavailable(origin::Error::Loop.to_string()))
+        match response.status.is_success() {
+            true => Ok(response),
+            false => Err(fault_of(target, &response)),
+        }
     }
 
     /// The whole of a document, such as a playlist.
@@ -264,43 +247,34 @@ impl Visit {
     fn cause_of(&self, refusal: &Refusal) -> String {
         self.with_local_names(refusal.message.trim_start_matches(NOT_CONVERTED))
     }
+}
 
-    fn in_format(&self, format: Format) -> String {
-        href::with_query(self.target.clone(), &format!("format={}", format.name()))
-    }
+fn in_format(target: &str, format: Format) -> String {
+    href::with_query(target.to_owned(), &format!("format={}", format.name()))
+}
 
-    fn request(&self, target: &str) -> Result<Parts, Fault> {
-        let request = http::Request::get(target).body(()).map_err(|_| {
-            Fault::Unsupported(format!(
-                "{} cannot be put into a request",
-                href::redacted(target)
-            ))
-        })?;
+fn request(target: &str, headers: HeaderMap) -> Result<Parts, Fault> {
+    let request = http::Request::get(target).body(()).map_err(|_| {
+        Fault::Unsupported(format!(
+            "{} cannot be put into a request",
+            href::redacted(target)
+        ))
+    })?;
 
-        let (mut parts, ()) = request.into_parts();
-        parts.headers.extend(
-            self.client
-                .headers
-                .get(header::COOKIE)
-                .map(|line| (header::COOKIE, line.clone())),
-        );
-        Ok(parts)
-    }
+    let (mut parts, ()) = request.into_parts();
+    parts.headers = headers;
+    Ok(parts)
+}
 
-    fn exchange<'a>(&self, request: &'a Parts) -> Result<Exchange<'a>, Refusal> {
-        Exchange::new(&self.stand_in.0.router.load(), request, None, None)
-            .map_err(|rejected| rejected.refusal)
-    }
+fn exchange<'a>(stand_in: &StandIn, request: &'a Parts) -> Result<Exchange<'a>, Refusal> {
+    let exchange = stand_in.0.exchange(request, None, None);
+    exchange.map_err(|rejected| rejected.refusal)
 }
 
 impl From<Refusal> for Fault {
     fn from(refusal: Refusal) -> Self {
         Self::Unavailable(refusal.message)
     }
-}
-
-fn no_route() -> Fault {
-    Fault::Unavailable("no route takes its path".into())
 }
 
 /// The proxy's own refusals say why, in a line of text. The origin's may say anything.

@@ -10,7 +10,7 @@ use tokio::task::JoinError;
 /// A bounded share of the runtime's blocking threads.
 #[derive(Debug, Clone)]
 pub struct Workers {
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
 impl Workers {
@@ -18,7 +18,7 @@ impl Workers {
     pub fn per_core(times: usize) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         Self {
-            turns: Arc::new(Semaphore::new(cores * times)),
+            permits: Arc::new(Semaphore::new(cores * times)),
         }
     }
 
@@ -27,11 +27,11 @@ impl Workers {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, JoinError> {
-        // The turn goes with the work, which outlasts a client who leaves.
-        let turn = self.turns.clone().acquire_owned().await;
+        // The permit goes with the work, which outlasts a client who leaves.
+        let permit = self.permits.clone().acquire_owned().await;
 
         tokio::task::spawn_blocking(move || {
-            let _turn = turn;
+            let _permit = permit;
             work()
         })
         .await
@@ -84,7 +84,7 @@ mod tests {
 
     fn one_worker() -> Workers {
         Workers {
-            turns: Arc::new(Semaphore::new(1)),
+            permits: Arc::new(Semaphore::new(1)),
         }
     }
 
@@ -104,7 +104,7 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn work_that_waits_holds_no_turn() {
+    async fn work_that_waits_holds_no_permit() {
         let workers = one_worker();
         let (origin, answer) = oneshot::channel();
 

@@ -72,10 +72,6 @@ fn span(
     )
 }
 
-pub fn is_on() -> bool {
-    TRACER.get().is_some()
-}
-
 /// The span of a client's request, inside the client's own trace if it sent one.
 pub fn client_request(method: &Method, path: &str, headers: &HeaderMap) -> Option<Context> {
     let tracer = TRACER.get()?;

@@ -49,16 +49,8 @@ impl Links for ThroughProxy<'_> {
             return url.to_owned();
         };
 
-        let stated = href::parts(&target).query;
-        let is_stated = |name: &str| href::params(stated).any(|param| param.name == name);
-        let lacking = href::params(self.carried_params)
-            .chain(href::params(self.own_params))
-            .filter(|param| !is_stated(param.name));
-
-        href::with_query(
-            href::relative(self.place.path, &target),
-            &href::query_of(lacking),
-        )
+        let params = href::params(self.carried_params).chain(href::params(self.own_params));
+        href::with_lacking(href::relative(self.place.path, &target), params)
     }
 }
 

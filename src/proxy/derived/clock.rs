@@ -3,11 +3,12 @@
 use bytes::Bytes;
 use http::StatusCode;
 
-use super::sources::{Sources, Stop};
+use super::sources::Sources;
 use crate::clock;
 use crate::model::{Resource, Time};
 use crate::origin;
-use crate::proxy::response::Response;
+use crate::proxy::stop::Stop;
+use crate::server::Response;
 use crate::xml::{self, Value};
 
 /// No time service answers with more than this. Of a longer reply only the `Date` can be meant,
@@ -21,17 +22,17 @@ pub fn own() -> Response {
 }
 
 /// By a `service` on the origin, which is asked anew for each client.
-pub async fn of_origin(sources: &Sources<'_>, service: &Resource) -> Result<Response, Stop> {
-    let (reader, request) = sources.request(service)?;
-    let reply = reader.site().fetch_uncached(&request).await?;
+pub async fn of_origin(sources: &Sources, service: &Resource) -> Result<Response, Stop> {
+    let request = sources.request(service)?;
+    let reply = request.uncached(None).await?;
     if reply.head.status != StatusCode::OK {
-        return Err(sources.relay(&request, reply));
+        return Err(Stop::relayed(request, reply));
     }
 
-    let answer = match sources
-        .proxy
-        .cache
-        .collect(reader.site(), &reply.head, reply.body, ANSWER_BYTES)
+    let answer = match request
+        .client
+        .cache()
+        .collect(request.site(), &reply.head, reply.body, ANSWER_BYTES)
         .await
     {
         Err(origin::Error::TooLarge(_)) => Bytes::new(),

@@ -2,82 +2,61 @@
 //! times of an uneven track.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::sources::{Routed, Sources, Stop};
+use super::sources::Sources;
+use crate::cache::{Content, Key, NotBefore, Placement};
 use crate::media::recipe::{IndexRecipe, ListName, Listing, SourceSegments};
 use crate::media::{DecodeTimes, Fault, probe};
-use crate::model::{Addressing, Base, Place, Resource, Segments, href};
-use crate::origin::Request;
-use crate::proxy::manifest::{self, Answer};
+use crate::model::{Addressing, Base, Resource, Segments, digest};
+use crate::proxy::decode_times;
+use crate::proxy::making::{Known, Made, Maker, Making};
+use crate::proxy::origin_request::{Class, OriginRequest};
+use crate::proxy::reader::Reader;
 use crate::proxy::refusal::Refusal;
-use crate::proxy::titles::ListsKey;
-use crate::store::Class;
+use crate::proxy::source_manifest::{self, ManifestReply};
+use crate::proxy::stop::Stop;
 use crate::title::Lists;
 
 /// How old a live manifest may be when a client asks for a segment that it does not list yet.
 const LIVE_EDGE: Duration = Duration::from_millis(250);
 
-/// The list that a recipe refers to, if it refers to one and that exists.
-#[derive(Default)]
-pub struct Found {
-    list: Option<Arc<Segments>>,
-    /// Whether it came from a manifest that is for this client alone.
-    pub is_private: bool,
-}
-
-impl Found {
-    pub fn segments(&self) -> Option<&Segments> {
-        self.list.as_deref()
-    }
-}
-
-/// The list in which to look for the segment with this `number`.
+/// The list in which to look for the segment with this `number`, if the recipe refers to one and that
+/// exists.
 pub async fn list(
-    sources: &Sources<'_>,
+    sources: &Sources,
     segments: &SourceSegments,
     number: u64,
-) -> Result<Found, Stop> {
+) -> Result<Option<Arc<Segments>>, Stop> {
     match &segments.listing {
         Listing::InManifest(name) => in_manifest(sources, name, number).await,
-        Listing::InFile { url, index } => in_file(sources, url, index.as_ref()).await,
-        _ => Ok(Found::default()),
+        Listing::InFile { url, index } => in_file(sources, url, index.as_ref()).await.map(Some),
+        _ => Ok(None),
     }
 }
 
 pub async fn in_manifest(
-    sources: &Sources<'_>,
+    sources: &Sources,
     name: &ListName,
     number: u64,
-) -> Result<Found, Stop> {
+) -> Result<Option<Arc<Segments>>, Stop> {
     let has_it = |lists: &Lists| {
         let list = lists.get(name);
         list.is_some_and(|list| list.numbered(number).is_some())
     };
 
-    let manifest = manifest_that(sources, "", has_it).await?;
-    Ok(Found {
-        list: manifest.lists.get(name).cloned(),
-        is_private: manifest.is_private,
-    })
+    Ok(manifest_that(sources, "", has_it).await?.get(name).cloned())
 }
 
-/// The lists of the title's manifest.
-#[derive(Default)]
-pub struct Manifest {
-    pub lists: Arc<Lists>,
-    pub is_private: bool,
-}
-
-/// The manifest under this `query`: the cached one if `will_do` holds for it, or else a new one.
+/// The lists of the manifest under this `query`: the cached one if `will_do` holds for it, or else a
+/// new one.
 pub async fn manifest_that(
-    sources: &Sources<'_>,
+    sources: &Sources,
     query: &str,
     will_do: impl Fn(&Lists) -> bool,
-) -> Result<Manifest, Stop> {
+) -> Result<Arc<Lists>, Stop> {
     let cached = read_manifest(sources, query, None).await?;
-    if will_do(&cached.lists) {
+    if will_do(&cached) {
         return Ok(cached);
     }
 
@@ -86,176 +65,165 @@ pub async fn manifest_that(
 }
 
 async fn read_manifest(
-    sources: &Sources<'_>,
+    sources: &Sources,
     query: &str,
     not_before: Option<Instant>,
-) -> Result<Manifest, Stop> {
-    let Sources {
-        proxy, exchange, ..
-    } = sources;
-    let target = href::with_query([exchange.path, query].concat(), &exchange.carried());
-    let request = Request {
-        not_before,
-        ..Request::new(target, Class::Manifest, &exchange.caller)
+) -> Result<Arc<Lists>, Stop> {
+    let Reader { client, title, .. } = &sources.reader;
+    let request = OriginRequest {
+        not_before: NotBefore::always(not_before),
+        ..OriginRequest::new(
+            client,
+            client.carrying([title, query].concat()),
+            Class::Manifest,
+        )
     };
 
-    let source = match manifest::fetch(proxy, exchange, &request).await? {
-        Answer::Manifest(source) => source,
-        Answer::Other(reply) if reply.head.status.is_redirection() => {
-            return Ok(Manifest::default());
+    let source = match source_manifest::fetch(&request).await? {
+        ManifestReply::Manifest(source) => source,
+        ManifestReply::Other(reply) if reply.head.status.is_redirection() => {
+            return Ok(Arc::default());
         }
-        Answer::Other(reply) => return Err(sources.relay(&request, reply)),
+        ManifestReply::Other(reply) => return Err(Stop::relayed(request, reply)),
     };
+    sources.reader.note_access(&request, &source.head);
 
-    let key = ListsKey {
-        route: exchange.route.id,
-        path: exchange.path.to_owned(),
-        manifest_digest: source.content.digest(),
-    };
+    // They hold nothing but what this client has just been given, so all who are given it share them.
+    let kind = ("lists", client.route.reach.id, source.content.digest());
+    let key = Key::new(digest(&kind), title.to_string());
+    Ok(Making::new(client, ListReading(source.content))
+        .value(key)
+        .await?
+        .value)
+}
 
-    let lists = match proxy.titles.lists.get(&key) {
-        Some(lists) => lists,
-        None => {
-            let route = exchange.route.clone();
-            let path = key.path.clone();
-            let manifest = source.content;
-            let workers = route.workers.clone();
-            let read = move || {
-                let place = Place {
-                    names: &route.site.names,
-                    path: &path,
-                };
+/// The reading of one version of a manifest for its lists.
+struct ListReading(Arc<Content>);
 
-                Lists::read(&manifest.bytes, place, route.config.first_segment)
-            };
-
-            proxy
-                .titles
-                .lists
-                .make(key, async move { Ok(workers.run(read).await??) })
-                .await?
+#[async_trait::async_trait]
+impl Maker for ListReading {
+    fn placement(&self) -> Placement {
+        match self.0.sniff().is_live() {
+            true => Placement::Value,
+            false => Placement::CostlyValue,
         }
-    };
+    }
 
-    Ok(Manifest {
-        lists,
-        is_private: source.head.policy.is_private,
-    })
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let (manifest, route) = (self.0.clone(), reader.client.route.clone());
+        let first_segment = route.config.first_segment;
+
+        let read = move || Lists::read(&manifest.bytes, Sources { reader }.place(), first_segment);
+        let lists = route.workers.run(read).await??;
+        let weight = lists.weight();
+        Ok(Made::new(Content::of_value(lists, weight)))
+    }
 }
 
 async fn in_file(
-    sources: &Sources<'_>,
+    sources: &Sources,
     url: &str,
     index: Option<&Resource>,
-) -> Result<Found, Stop> {
-    let mut segments = Segments {
+) -> Result<Arc<Segments>, Stop> {
+    let Reader { client, title, .. } = &sources.reader;
+    let target = format!("{title}#{url:?}{index:?}");
+    let expansion = IndexExpansion(Segments {
         bases: vec![base(sources, url)],
         addressing: Addressing::Single {
             index: index.map(|index| sources.resolve(index)),
         },
         ..Segments::default()
-    };
+    });
 
-    let routed = sources.routed.clone();
-    let expansion = async move {
-        probe::expand_index(&mut segments, &routed)
-            .await
-            .map(|()| segments)
-    };
-
-    let list = sources.exchange.route.workers.drive(expansion).await??;
-
-    Ok(Found {
-        list: Some(Arc::new(list)),
-        is_private: false,
-    })
+    let key = client.key(digest(&"index"), target);
+    let Known { value, head, .. } = Making::new(client, expansion).value(key).await?;
+    sources.reader.record().provenance.inherit(&head);
+    Ok(value)
 }
 
-/// The decode times that a recipe names, if there is one. They are kept by their digest, so only a
-/// process that has not met the title reads its headers.
+/// The reading of the index that a file has of its own segments.
+struct IndexExpansion(Segments);
+
+#[async_trait::async_trait]
+impl Maker for IndexExpansion {
+    fn placement(&self) -> Placement {
+        Placement::Value
+    }
+
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let (mut segments, route) = (self.0.clone(), reader.client.route.clone());
+        let expansion = async move {
+            let result = probe::expand_index(&mut segments, &reader).await;
+            result.map(|()| segments)
+        };
+
+        let segments = route.workers.drive(expansion).await??;
+        let weight = segments.weight();
+        Ok(Made::new(Content::of_value(segments, weight)))
+    }
+}
+
+/// The decode times that a recipe names, if there is one.
 pub async fn decode_times(
-    sources: &Sources<'_>,
+    sources: &Sources,
     recipe: Option<&IndexRecipe>,
-) -> Result<Option<Arc<DecodeTimes>>, Stop> {
+) -> Result<Option<DecodeTimes>, Stop> {
     let Some(recipe) = recipe else {
         return Ok(None);
     };
 
-    let kept = sources.proxy.titles.decode_times();
-    if let Some(times) = kept.get(&recipe.digest) {
-        return Ok(Some(times));
-    }
-
-    let list = list(
-        sources,
-        &recipe.segments,
-        recipe.segments.schedule.first_number,
-    )
-    .await?;
-    let segments = recipe
-        .to_segments(list.segments())
-        .ok_or_else(Refusal::no_such_segment)?;
     let indexing = Indexing {
-        routed: sources.routed.clone(),
-        segments: Segments {
-            bases: vec![base(sources, "")],
-            ..segments
-        },
-        track_id: recipe.track_id,
-        digest: recipe.digest,
+        recipe: recipe.clone(),
+        reader: sources.reader.unrecorded(),
     };
+    let making = Making::new(&sources.reader.client, indexing);
+    let reply = making.reply(decode_times::key(recipe.digest)).await?;
 
-    let was_tried = Arc::new(AtomicBool::new(false));
-    let own = indexing.clone();
-    let tried = was_tried.clone();
-    let shared = kept.make(recipe.digest, async move {
-        tried.store(true, Ordering::Relaxed);
-        own.run().await
-    });
-
-    match shared.await {
-        // Another client's recipe or credentials failed, which says nothing of this one's.
-        Err(_) if !was_tried.load(Ordering::Relaxed) => {
-            let times = indexing.run().await?;
-            kept.insert(recipe.digest, times.clone());
-            Ok(Some(Arc::new(times)))
-        }
-        result => Ok(Some(result?)),
-    }
+    let content = reply.body.content().ok_or_else(Refusal::lost)?;
+    Ok(Some(decode_times::decode(content)))
 }
 
-/// The reading of every header of one track.
-#[derive(Clone)]
+/// The reading of every header of one track. The result is found by its own digest, so it holds for
+/// ever, and whoever can name it has it already.
 struct Indexing {
-    routed: Routed,
-    segments: Segments,
-    track_id: u32,
-    digest: u64,
+    recipe: IndexRecipe,
+    reader: Reader,
 }
 
-impl Indexing {
-    async fn run(self) -> Result<DecodeTimes, Refusal> {
-        let Self {
-            routed,
-            segments,
-            track_id,
-            digest,
-        } = self;
+#[async_trait::async_trait]
+impl Maker for Indexing {
+    fn placement(&self) -> Placement {
+        Placement::Index
+    }
 
-        let route = routed.route.clone();
-        let _turn = route.title_turns.acquire().await;
+    async fn make(&self, _: Reader) -> Result<Made, Stop> {
+        let (recipe, reader) = (&self.recipe, self.reader.clone());
+        let sources = Sources { reader };
 
-        let reading = async move { probe::decode_times(segments, track_id, &routed).await };
+        let first = recipe.segments.schedule.first_number;
+        let list = list(&sources, &recipe.segments, first).await?;
+        let segments = Segments {
+            bases: vec![base(&sources, "")],
+            ..recipe
+                .to_segments(list.as_deref())
+                .ok_or_else(Refusal::no_such_segment)?
+        };
+
+        let (route, track_id) = (&self.reader.client.route, recipe.track_id);
+        let _permit = route.title_permits.acquire().await;
+        let reading = async move { probe::decode_times(segments, track_id, &sources.reader).await };
+
         let times = route.workers.drive(reading).await??;
-        Ok(times
-            .filter(|times| times.digest() == digest)
-            .ok_or(Fault::Replaced)?)
+        let times = times.filter(|times| times.digest() == recipe.digest);
+        Ok(Made::new(decode_times::encode(
+            &times.ok_or(Fault::Replaced)?,
+        )))
     }
 }
 
-fn base(sources: &Sources<'_>, reference: &str) -> Base {
+fn base(sources: &Sources, reference: &str) -> Base {
     Base {
-        url: sources.exchange.place().resolve(reference),
+        url: sources.place().resolve(reference),
         ..Base::default()
     }
 }

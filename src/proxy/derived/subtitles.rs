@@ -6,18 +6,18 @@ use futures_util::future::join_all;
 use http::{StatusCode, header};
 
 use super::lookup;
-use super::sources::{Sources, Stop};
+use super::sources::Sources;
+use crate::cache::{Body, Content};
 use crate::media::recipe::{EarlierInManifest, Located, SegmentRecipe};
 use crate::media::subtitles::webvtt;
 use crate::model::{Resource, Segments, Time, href};
-use crate::origin::Body;
-use crate::proxy::response::Response;
-use crate::store::Content;
+use crate::proxy::stop::Stop;
+use crate::server::Response;
 use crate::title::Lists;
 
 /// Fetches the segments before one, the nearest first, for as far back as they exist.
 pub async fn earlier(
-    sources: &Sources<'_>,
+    sources: &Sources,
     recipe: &SegmentRecipe,
     located: &Located,
     name: u64,
@@ -34,7 +34,7 @@ pub async fn earlier(
         match reply {
             Ok(fetched) => found.push((resource, fetched.content)),
             // An object store answers 403 for what it does not have.
-            Err(Stop::Relayed(reply)) if matches!(reply.status.as_u16(), 403 | 404 | 410) => break,
+            Err(stop) if stop.is_answer(&[403, 404, 410]) => break,
             Err(stop) => return Err(stop),
         }
     }
@@ -44,7 +44,7 @@ pub async fn earlier(
 /// The segments that the manifest has before `segment`, if the recipe says to ask it. A manifest that
 /// cannot be had costs the look-back, and not the segment.
 async fn in_manifest(
-    sources: &Sources<'_>,
+    sources: &Sources,
     recipe: &SegmentRecipe,
     segment: &Resource,
 ) -> Option<Vec<Resource>> {
@@ -54,7 +54,7 @@ async fn in_manifest(
         representation,
     } = subtitles.in_manifest.as_ref()?;
 
-    let place = sources.exchange.place();
+    let place = sources.place();
     let reference = |listed: &Resource| {
         Some(Resource {
             url: place.reference(&listed.url)?,
@@ -76,8 +76,8 @@ async fn in_manifest(
             .or_else(|| find(&|listed| path(&listed) == path(segment)))
     };
 
-    let manifest = lookup::manifest_that(sources, query, |lists| before(lists).is_some()).await;
-    let listed = before(&manifest.ok()?.lists)?;
+    let lists = lookup::manifest_that(sources, query, |lists| before(lists).is_some()).await;
+    let listed = before(&*lists.ok()?)?;
     Some(listed.iter().map_while(reference).collect())
 }
 

@@ -3,73 +3,48 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::entry::{BRIEF, Entry, Key, Validity};
+use http::HeaderValue;
+
+use super::conversion::Conversion;
 use super::histories::Histories;
+use crate::cache::{Content, NotBefore, Placement};
 use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
-use crate::media::{Clock, DecodeTimes, Fault, Fingerprint, Media};
+use crate::media::{Clock, Fault, Media};
 use crate::model::{Code, Findings, Place, Time, digest, href};
-use crate::origin::{Cache, Memory, Probes, Reader};
 use crate::plugin::{self, Plugins};
-use crate::proxy::editions::{self, Editions, Seen};
-use crate::proxy::exchange::Exchange;
-use crate::proxy::memo::Memo;
-use crate::proxy::refusal::Refusal;
+use crate::proxy::client::Client;
+use crate::proxy::decode_times;
+use crate::proxy::making::{Known, Made, Maker, Making};
+use crate::proxy::reader::{BRIEF, Reader, Record};
 use crate::proxy::router::Route;
-use crate::proxy::runs::Runs;
-use crate::store::Content;
+use crate::proxy::stop::Stop;
+use crate::proxy::versions::{self, Run, TitleVersion};
 use crate::title::{self, Context, Refused, Sniff, Title};
 
 /// How long a live title is kept. What it lists depends on the clock.
 const LIVE: Duration = Duration::from_millis(500);
 /// How long a live channel's init is taken to be the same, whatever lifetime it was sent with.
 const LIVE_INIT: Duration = Duration::from_secs(10);
-const SHORTEST: Duration = Duration::from_secs(1);
-const LONGEST: Duration = Duration::from_secs(86_400);
 
-/// What is known of titles' media. It outlives any one manifest.
-pub struct Knowledge {
-    /// Indexes of uneven titles, and probes of live ones.
-    pub probes: Probes,
-    pub decode_times: Memo<u64, DecodeTimes>,
-    pub editions: Editions,
-    pub runs: Runs,
-    pub histories: Histories,
-    pub epochs: moka::sync::Cache<EpochKey, Arc<Epoch>>,
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct EpochKey {
-    site: u64,
-    pub target: String,
-}
-
-/// One version of an on-demand title, and when this process first met it. Media that was cached
-/// before then may belong to the version before, so probes have the origin confirm it.
-#[derive(Debug, Clone, Copy)]
-pub struct Epoch {
-    manifest_digest: u64,
-    probed: Option<Probed>,
-    since: Instant,
-}
-
-/// A digest of all that was probed for a format. Formats differ in what they probe.
-#[derive(Debug, Clone, Copy)]
-struct Probed {
-    format: Format,
-    digest: u64,
+/// One version of a manifest, ready to be written in one format.
+pub struct Prepared {
+    pub title: Result<Title, Refused>,
+    pub findings: Findings,
+    /// Whether a probe failed that may work next time.
+    pub is_degraded: bool,
+    /// When an origin that would not be probed said to come back.
+    pub retry_after: Option<HeaderValue>,
 }
 
 /// The preparing of one title.
+#[derive(Clone)]
 pub struct Preparation {
-    route: Arc<Route>,
-    key: Key,
+    /// The manifest's path, with the parameters that make a difference to it.
+    target: String,
+    format: Format,
     manifest: Arc<Content>,
-    reader: Reader,
-    knowledge: Arc<Knowledge>,
-    /// Who asked.
-    scope: u64,
 }
 
 /// What one run of the pipeline gave.
@@ -79,124 +54,126 @@ struct Attempt {
     surveys: Vec<Survey>,
 }
 
+#[async_trait::async_trait]
+impl Maker for Preparation {
+    /// There is no bound on how many queries a title has, or on how many versions a channel.
+    fn placement(&self) -> Placement {
+        match self.target.contains('?') || self.manifest.sniff().is_live() {
+            true => Placement::Value,
+            false => Placement::CostlyValue,
+        }
+    }
+
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let route = reader.client.route.clone();
+        let _permit = route.title_permits.acquire().await;
+
+        let prepared = route.workers.drive(self.clone().run(reader)).await?;
+        let title = match &prepared.title {
+            Ok(Title::Converted(converted)) => converted.presentation.weight(),
+            _ => 0,
+        };
+
+        let weight = title + prepared.findings.weight();
+        Ok(Made::new(Content::of_value(prepared, weight)))
+    }
+}
+
 impl Preparation {
-    pub fn new(
-        cache: &Arc<Cache>,
-        knowledge: &Arc<Knowledge>,
-        exchange: &Exchange<'_>,
-        key: &Key,
+    pub async fn get(
+        client: &Arc<Client>,
+        conversion: &Conversion,
         manifest: &Arc<Content>,
-    ) -> Self {
-        let site = &exchange.route.site;
-        let mut reader = Reader::new(cache, site, &exchange.caller);
-        reader.carried = exchange.carried();
-        reader.memory = Some(Memory {
-            probes: knowledge.probes.clone(),
-            site: site.id,
-            path: exchange.path.to_owned(),
-        });
-
-        Self {
-            route: exchange.route.clone(),
-            key: key.clone(),
+    ) -> Result<Known<Prepared>, Stop> {
+        let preparation = Self {
+            target: client.route.site.cache_key(&conversion.target),
+            format: conversion.format,
             manifest: manifest.clone(),
-            reader,
-            knowledge: knowledge.clone(),
-            scope: exchange.scope(),
+        };
+
+        let kind = (
+            "title",
+            client.route.id,
+            conversion.format,
+            manifest.digest(),
+        );
+        let key = client.key(digest(&kind), preparation.target.clone());
+        Making::new(client, preparation).value(key).await
+    }
+
+    async fn run(self, mut reader: Reader) -> Prepared {
+        let attempt = match self.manifest.sniff() {
+            Sniff::Live { start, .. } => self.live(&mut reader, start.unwrap_or_default()).await,
+            _ => self.on_demand(&mut reader).await,
+        };
+
+        let is_degraded = reader.record().has_failed || attempt.may_do_better();
+        if is_degraded {
+            reader.amend(|terms| terms.shortened(BRIEF).with_deadline(BRIEF));
+        }
+
+        Prepared {
+            title: attempt.title,
+            findings: attempt.findings,
+            is_degraded,
+            retry_after: reader.record().retry_after.clone(),
         }
     }
 
-    /// Waits for one of the route's turns. `is_replaced` says that the media is known to have changed.
-    pub async fn run(self, is_replaced: bool) -> Result<Entry, Refusal> {
-        let route = self.route.clone();
-        let _turn = route.title_turns.acquire().await;
+    async fn live(&self, reader: &mut Reader, start: Time) -> Attempt {
+        let run = Run::of(&reader.client, &reader.title, start);
+        reader.not_before =
+            NotBefore::always(Some(run.since).max(Instant::now().checked_sub(LIVE_INIT)));
 
-        let work = async move {
-            match self.manifest.sniff() {
-                Sniff::Live { start, .. } => self.live(start.unwrap_or_default()).await,
-                _ => self.on_demand(is_replaced).await,
-            }
-        };
-
-        Ok(route.workers.drive(work).await?)
+        let attempt = self.attempt(reader).await;
+        reader.amend(|terms| terms.without_lifetime().with_deadline(LIVE));
+        attempt
     }
 
-    async fn live(mut self, start: Time) -> Entry {
-        let path = href::parts(&self.key.target).path;
-        let run = self.knowledge.runs.get(&self.route.site, path, start);
-        self.reader.not_before = Some(run.since).max(Instant::now().checked_sub(LIVE_INIT));
+    async fn on_demand(&self, reader: &mut Reader) -> Attempt {
+        let client = reader.client.clone();
+        let version = || versions::of_manifest(&client, &self.target, self.manifest.digest());
 
-        self.entry(self.attempt().await, Vec::new())
-    }
+        reader.not_before = version();
+        let attempt = self.attempt(reader).await;
+        learn(reader, &attempt);
 
-    async fn on_demand(mut self, is_replaced: bool) -> Entry {
-        let key = EpochKey {
-            site: self.route.site.id,
-            target: self.key.target.clone(),
-        };
-
-        let manifest_digest = self.key.manifest_digest;
-        let new_epoch = || Epoch {
-            manifest_digest,
-            probed: None,
-            since: Instant::now(),
-        };
-
-        let known = self
-            .knowledge
-            .epochs
-            .get(&key)
-            .filter(|known| known.manifest_digest == manifest_digest && !is_replaced);
-
-        let mut epoch = known.map_or_else(new_epoch, |known| *known);
-        loop {
-            self.reader.not_before = Some(epoch.since);
-            let attempt = self.attempt().await;
-            let probed = attempt.probed_digest().map(|digest| Probed {
-                format: self.key.format,
-                digest,
-            });
-
-            // Media that changed under an unchanged manifest may have been read partly from the cache.
-            if epoch
-                .probed
-                .zip(probed)
-                .is_some_and(|(old, new)| old.format == new.format && old.digest != new.digest)
-            {
-                epoch = new_epoch();
-                continue;
-            }
-
-            epoch.probed = probed.or(epoch.probed);
-            self.knowledge.epochs.insert(key, Arc::new(epoch));
-            let files = self.learn(&attempt, epoch.since);
-            return self.entry(attempt, files);
+        // Media that changed under an unchanged manifest may have been read partly from the cache.
+        let current = version();
+        if current.latest() == reader.not_before.latest() {
+            return attempt;
         }
+
+        reader.not_before = current;
+        *reader.record() = Record::default();
+        let attempt = self.attempt(reader).await;
+        learn(reader, &attempt);
+        attempt
     }
 
-    async fn attempt(&self) -> Attempt {
+    async fn attempt(&self, reader: &Reader) -> Attempt {
         let Route {
             config,
             site,
             plugins,
             ..
-        } = &*self.route;
+        } = &*reader.client.route;
 
-        let url = site.names.url(&self.key.target);
-        let histories = self.knowledge.histories.of(site.id, &self.key.target);
+        let url = site.names.url(&self.target);
+        let histories = Histories::new(&reader.client, &self.target);
         let proxy = title::Proxy {
             place: Place {
                 names: &site.names,
-                path: href::parts(&self.key.target).path,
+                path: href::parts(&self.target).path,
             },
             edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
-            manifests: Some(&self.reader),
+            manifests: Some(reader),
             histories: Some(&histories),
         };
 
         let request = plugin::Request {
             path: proxy.place.path.to_owned(),
-            format: self.key.format.name(),
+            format: self.format.name(),
             ..plugin::Request::default()
         };
         let plugins = Plugins {
@@ -206,7 +183,7 @@ impl Preparation {
         };
 
         let context = Context {
-            media: Some(&self.reader),
+            media: Some(reader),
             plugins: Some(&plugins),
             proxy: Some(proxy),
             settings: &config.settings(),
@@ -214,7 +191,7 @@ impl Preparation {
             index_all: config.index_all,
             clock_url: config.clock_url.as_deref(),
             now: Some(clock::now()),
-            ..Context::new(self.key.format, &url)
+            ..Context::new(self.format, &url)
         };
 
         let mut findings = Findings::default();
@@ -232,57 +209,22 @@ impl Preparation {
             surveys,
         }
     }
+}
 
-    /// Keeps what the title's derived URLs will need, and gives the files that it rests on.
-    fn learn(&self, attempt: &Attempt, since: Instant) -> Vec<Arc<Seen>> {
-        let written = self.reader.trust().modified;
-        let mut files = Vec::new();
+/// Keeps what the title's derived URLs will need.
+fn learn(reader: &Reader, attempt: &Attempt) {
+    let written = reader.record().modified;
+    let since = reader.not_before.latest().unwrap_or_else(Instant::now);
 
-        for media in attempt.media() {
-            for clock in media.timing.iter().flat_map(|timing| &timing.clocks) {
-                if let Clock::Indexed(times) = clock {
-                    self.knowledge
-                        .decode_times
-                        .insert(times.digest(), times.clone());
-                }
-            }
-
-            for fingerprint in fingerprints(media) {
-                let Some(request) = self.reader.request(&fingerprint.head) else {
-                    continue;
-                };
-
-                let key = editions::Key::new(&self.route.site, &request);
-                files.push(
-                    self.knowledge
-                        .editions
-                        .observe(key, fingerprint, since, written),
-                );
+    for media in attempt.media() {
+        for clock in media.timing.iter().flat_map(|timing| &timing.clocks) {
+            if let Clock::Indexed(times) = clock {
+                decode_times::keep(reader.client.cache(), times);
             }
         }
 
-        files
-    }
-
-    fn entry(&self, attempt: Attempt, probed: Vec<Arc<Seen>>) -> Entry {
-        let trust = self.reader.trust();
-        let is_degraded = trust.has_failed || attempt.may_do_better();
-        let lifetime = match self.manifest.sniff() {
-            Sniff::Live { .. } => LIVE,
-            _ if is_degraded => BRIEF,
-            _ => trust.lifetime.unwrap_or(LONGEST).clamp(SHORTEST, LONGEST),
-        };
-
-        Entry {
-            title: attempt.title,
-            findings: attempt.findings,
-            retry_after: trust.retry_after,
-            validity: Validity {
-                expires: Instant::now() + lifetime,
-                is_degraded,
-                private_to: (trust.is_private || trust.varies).then_some(self.scope),
-                probed: probed.into(),
-            },
+        for fingerprint in media.fingerprints() {
+            TitleVersion::observe(reader, fingerprint, since, written);
         }
     }
 }
@@ -312,17 +254,4 @@ impl Attempt {
             || is_unreviewed
             || self.findings.has(Code::SegmentMissing)
     }
-
-    /// A digest of the bytes that were probed, in any order, if every probe worked.
-    fn probed_digest(&self) -> Option<u64> {
-        let probes = self.surveys.iter().flat_map(Survey::results).count();
-        let digests = self.media().flat_map(fingerprints).map(digest);
-
-        (self.title.is_ok() && self.media().count() == probes)
-            .then(|| digests.fold(0, u64::wrapping_add))
-    }
-}
-
-fn fingerprints(media: &Media) -> impl Iterator<Item = &Fingerprint> {
-    media.init_fingerprint.iter().chain([&media.fingerprint])
 }

@@ -1,99 +1,33 @@
 //! Runs the second half of the title pipeline for one set of request values.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use http::{HeaderName, HeaderValue};
+use http::HeaderValue;
 
-use super::entry::{BRIEF, Entry, Key, Validity};
+use super::conversion::Conversion;
 use super::gzip::gzip;
+use super::prepare::{Preparation, Prepared};
+use crate::cache::{Content, Placement};
 use crate::clock;
-use crate::formats::Format;
 use crate::formats::Selection;
 use crate::model::{Findings, Place, Severity};
 use crate::plugin::{self, Plugins};
-use crate::proxy::exchange::Exchange;
+use crate::proxy::client::Client;
+use crate::proxy::making::{Made, Maker};
+use crate::proxy::reader::{BRIEF, Reader};
 use crate::proxy::refusal::Refusal;
-use crate::proxy::router::Route;
-use crate::store::Content;
+use crate::proxy::stop::Stop;
 use crate::telemetry::metrics;
 use crate::title::{self, Delivery, Sniff, ThroughProxy};
-
-/// A title, and all that a request can change about its manifest.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct RenderedKey {
-    pub title: Key,
-    asked: Asked,
-    carried_params: String,
-    own_params: String,
-    plugin_headers: Vec<Option<HeaderValue>>,
-}
-
-impl RenderedKey {
-    pub fn new(title: Key, exchange: &Exchange<'_>) -> Self {
-        // A copy, since a request's value shares the whole buffer that it was read into.
-        let value =
-            |name| HeaderValue::from_bytes(exchange.request.headers.get(name)?.as_bytes()).ok();
-
-        Self {
-            asked: Asked::new(exchange, title.format),
-            title,
-            carried_params: exchange.carried(),
-            own_params: exchange.own_query.clone(),
-            plugin_headers: exchange.route.plugin_headers.iter().map(value).collect(),
-        }
-    }
-
-    pub fn weight(&self) -> usize {
-        let headers: usize = self
-            .plugin_headers
-            .iter()
-            .flatten()
-            .map(HeaderValue::len)
-            .sum();
-
-        self.title.target.len()
-            + self.asked.weight()
-            + self.carried_params.len()
-            + self.own_params.len()
-            + headers
-    }
-}
-
-/// A [`Selection`] that owns its text.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-struct Asked {
-    document: Option<String>,
-    query: String,
-}
-
-impl Asked {
-    fn new(exchange: &Exchange<'_>, format: Format) -> Self {
-        let is_repeated = format.output().repeats_query(exchange.document);
-        Self {
-            document: exchange.document.map(str::to_owned),
-            query: if is_repeated {
-                exchange.repeated()
-            } else {
-                String::new()
-            },
-        }
-    }
-
-    fn weight(&self) -> usize {
-        self.document.as_ref().map_or(0, String::len) + self.query.len()
-    }
-}
 
 /// A manifest as one client gets it.
 pub struct Rendered {
     pub document: Result<Document, Refusal>,
     pub findings: Findings,
-    pub validity: Validity,
 }
 
 impl Rendered {
-    pub fn weight(&self) -> usize {
+    fn weight(&self) -> usize {
         let bodies = self
             .document
             .iter()
@@ -101,7 +35,7 @@ impl Rendered {
 
         let bytes: usize = bodies.map(|body| body.content.bytes.len()).sum();
 
-        bytes + self.findings.weight() + self.validity.weight()
+        bytes + self.findings.weight()
     }
 }
 
@@ -146,106 +80,101 @@ impl Document {
 }
 
 /// The rendering of one manifest.
+#[derive(Clone)]
 pub struct Rendering {
-    route: Arc<Route>,
-    entry: Arc<Entry>,
+    conversion: Arc<Conversion>,
     manifest: Arc<Content>,
-    request: plugin::Request,
-    asked: Asked,
-    carried_params: String,
-    own_params: String,
+}
+
+#[async_trait::async_trait]
+impl Maker for Rendering {
+    fn placement(&self) -> Placement {
+        Placement::Value
+    }
+
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let prepared = Preparation::get(&reader.client, &self.conversion, &self.manifest).await?;
+        reader.record().provenance.inherit(&prepared.head);
+
+        let rendered = self.clone().run(&reader.client, prepared.value).await?;
+        if rendered.document.is_err() {
+            // A script that ran out of time on a busy machine may not the next time.
+            reader.amend(|terms| terms.with_deadline(BRIEF));
+        }
+
+        let weight = rendered.weight();
+        Ok(Made::new(Content::of_value(rendered, weight)))
+    }
 }
 
 impl Rendering {
-    pub fn new(
-        exchange: &Exchange<'_>,
-        format: Format,
-        entry: Arc<Entry>,
-        manifest: Arc<Content>,
-    ) -> Self {
-        let header = |name: &HeaderName| {
-            let value = exchange.request.headers.get(name)?;
-            Some((
-                name.to_string(),
-                String::from_utf8_lossy(value.as_bytes()).into_owned(),
-            ))
-        };
-
-        let request = plugin::Request {
-            path: exchange.path.to_owned(),
-            format: format.name(),
-            query: url::form_urlencoded::parse(exchange.own_query.as_bytes())
-                .into_owned()
-                .collect(),
-            headers: exchange
-                .route
-                .plugin_headers
-                .iter()
-                .filter_map(header)
-                .collect(),
-        };
-
+    pub fn new(conversion: &Arc<Conversion>, manifest: &Arc<Content>) -> Self {
         Self {
-            route: exchange.route.clone(),
-            entry,
-            manifest,
-            request,
-            asked: Asked::new(exchange, format),
-            carried_params: exchange.carried(),
-            own_params: exchange.own_query.clone(),
+            conversion: conversion.clone(),
+            manifest: manifest.clone(),
         }
     }
 
-    pub async fn run(self) -> Result<Rendered, Refusal> {
-        let route = self.route.clone();
-        Ok(route.workers.run(move || self.render()).await?)
+    pub async fn run(
+        self,
+        client: &Arc<Client>,
+        prepared: Arc<Prepared>,
+    ) -> Result<Rendered, Refusal> {
+        let own_client = client.clone();
+        let render = move || {
+            let mut findings = prepared.findings.clone();
+            let document = self
+                .write(&own_client, &prepared, &mut findings)
+                .map(Document::new);
+
+            metrics().conversion(self.conversion.format.name(), document.is_ok());
+            self.report(&findings, &prepared);
+            Rendered { document, findings }
+        };
+
+        Ok(client.route.workers.run(render).await?)
     }
 
-    fn render(&self) -> Rendered {
-        let mut findings = self.entry.findings.clone();
-        let document = self.write(&mut findings).map(Document::new);
-        metrics().conversion(self.request.format, document.is_ok());
-        self.report(&findings);
+    fn write(
+        &self,
+        client: &Client,
+        prepared: &Prepared,
+        findings: &mut Findings,
+    ) -> Result<title::Document, Refusal> {
+        let (route, conversion) = (&client.route, &self.conversion);
+        let refused = |error| Refusal::from(error).retry_after(prepared.retry_after.clone());
+        let title = prepared.title.clone().map_err(refused)?;
 
-        let mut validity = self.entry.validity.clone();
-        if document.is_err() {
-            // A script that ran out of time on a busy machine may not the next time.
-            validity.expires = validity.expires.min(Instant::now() + BRIEF);
-        }
-
-        Rendered {
-            document,
-            findings,
-            validity,
-        }
-    }
-
-    fn write(&self, findings: &mut Findings) -> Result<title::Document, Refusal> {
-        let refused = |error| Refusal::from(error).retry_after(self.entry.retry_after.clone());
-        let title = self.entry.title.clone().map_err(refused)?;
         let links = ThroughProxy {
             place: Place {
-                names: &self.route.site.names,
-                path: &self.request.path,
+                names: &route.site.names,
+                path: conversion.path(),
             },
-            carried_params: &self.carried_params,
-            own_params: &self.own_params,
+            carried_params: &client.carried,
+            own_params: &conversion.own_params,
         };
 
+        let query = url::form_urlencoded::parse(conversion.own_params.as_bytes());
+        let request = plugin::Request {
+            path: conversion.path().to_owned(),
+            format: conversion.format.name(),
+            query: query.into_owned().collect(),
+            headers: conversion.plugin_headers.iter().cloned().collect(),
+        };
         let plugins = Plugins {
-            scripts: &self.route.plugins,
-            request: &self.request,
+            scripts: &route.plugins,
+            request: &request,
             deadline: clock::plugin_deadline(),
         };
 
         let delivery = Delivery {
             plugins: Some(&plugins),
             selection: Selection {
-                document: self.asked.document.as_deref(),
-                query: &self.asked.query,
+                document: conversion.document.as_deref(),
+                query: &conversion.repeated,
             },
             place: Some(links.place),
-            keeps_mirrors: !self.route.config.is_stand_in,
+            keeps_mirrors: !route.config.is_stand_in,
             ..Delivery::new(&links)
         };
 
@@ -257,11 +186,11 @@ impl Rendering {
         )?)
     }
 
-    fn report(&self, findings: &Findings) {
+    fn report(&self, findings: &Findings, prepared: &Prepared) {
         // A live channel would repeat its warnings with every refresh.
         let is_routine =
-            matches!(self.manifest.sniff(), Sniff::Live { .. }) && !self.entry.validity.is_degraded;
-        let path = &self.request.path;
+            matches!(self.manifest.sniff(), Sniff::Live { .. }) && !prepared.is_degraded;
+        let path = self.conversion.path();
 
         for finding in findings.as_slice() {
             let code = finding.code();

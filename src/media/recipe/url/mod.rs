@@ -41,7 +41,7 @@ use crate::model::href;
 
 const VERSION: &str = "1";
 /// The query parameter that holds the source's queries.
-const PARAMETER: &str = "hasdash";
+pub const PARAMETER: &str = "hasdash";
 /// Room for a file name: two numbers of twenty digits, and an extension.
 const FILE_BYTES: usize = 48;
 

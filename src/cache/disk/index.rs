@@ -1,0 +1,262 @@
+//! Which files the disk has, and which goes next. It knows ids and sizes only, in about 50 bytes each.
+//!
+//! Files go in the order in which they came, but one that has been used since gets another round.
+//! Those that were only read to make something of them go before all others.
+
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, VecDeque};
+use std::num::NonZeroU32;
+
+use crate::cache::entry::{Placement, Usage};
+
+/// File systems give out room in blocks of about this size.
+const BLOCK_BYTES: u64 = 4096;
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Slot {
+    /// Zero once its file is gone.
+    blocks: u32,
+    /// The second in which it was last written or used, counting from 1 at the start.
+    used_at: Option<NonZeroU32>,
+    is_wanted: bool,
+    /// Whether its file must not be served, though it may still be there.
+    is_void: bool,
+}
+
+/// What the index knows of an id.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Known {
+    Absent,
+    /// Its file may be there, and has not been read for a while, or since the start.
+    Cold,
+    /// Its file was checked or written, and used lately.
+    Warm,
+}
+
+pub struct Index {
+    slots: HashMap<u64, Slot>,
+    /// Every id in `slots` is in one of these two, once.
+    queue: VecDeque<u64>,
+    sources: VecDeque<u64>,
+    usage: Usage,
+    limit: Usage,
+    /// Whether it has been told of every file that an earlier run left.
+    pub is_complete: bool,
+}
+
+impl Index {
+    /// For so long after a use, the kernel is taken to have a file in memory.
+    const WARM_SECONDS: u32 = 30;
+
+    pub fn new(limit: Usage) -> Self {
+        Self {
+            slots: HashMap::new(),
+            queue: VecDeque::new(),
+            sources: VecDeque::new(),
+            usage: Usage::default(),
+            limit,
+            is_complete: false,
+        }
+    }
+
+    pub fn usage(&self) -> Usage {
+        self.usage
+    }
+
+    /// Looks an id up for a request. A warm file stays warm by that.
+    pub fn want(&mut self, id: u64, placement: Placement, now: NonZeroU32) -> Known {
+        let slot = match self.slots.get_mut(&id) {
+            Some(slot) if !slot.is_void => slot,
+            None if !self.is_complete => return Known::Cold,
+            _ => return Known::Absent,
+        };
+
+        slot.is_wanted |= placement != Placement::Source;
+        slot.used_at = slot
+            .used_at
+            .filter(|then| now.get() - then.get().min(now.get()) <= Self::WARM_SECONDS)
+            .map(|_| now);
+        if slot.used_at.is_some() {
+            Known::Warm
+        } else {
+            Known::Cold
+        }
+    }
+
+    pub fn is_void(&self, id: u64) -> bool {
+        self.slots.get(&id).is_some_and(|slot| slot.is_void)
+    }
+
+    /// Notes that a file has been read whole, and is sound.
+    pub fn warm(&mut self, id: u64, now: NonZeroU32) {
+        self.slot(id).used_at = Some(now);
+    }
+
+    /// Notes a file that an earlier run left.
+    pub fn found(&mut self, id: u64, bytes: u64) {
+        self.resize(id, bytes);
+    }
+
+    pub fn written(&mut self, id: u64, bytes: u64, placement: Placement, now: NonZeroU32) {
+        if let (Placement::Source, Entry::Vacant(new)) = (placement, self.slots.entry(id)) {
+            new.insert(Slot::default());
+            self.sources.push_back(id);
+        }
+
+        self.resize(id, bytes);
+        let slot = self.slot(id);
+        slot.used_at = Some(now);
+        slot.is_void = false;
+    }
+
+    /// Keeps an id from being served. Says whether it may have a file.
+    pub fn make_void(&mut self, id: u64) -> bool {
+        let may_exist =
+            !self.is_complete || self.slots.get(&id).is_some_and(|slot| slot.blocks > 0);
+        if may_exist {
+            self.slot(id).is_void = true;
+        }
+        may_exist
+    }
+
+    pub fn deleted(&mut self, id: u64) {
+        if self.make_void(id) {
+            self.resize(id, 0);
+        }
+    }
+
+    /// Forgets the id whose file has to go before one of so many `bytes` fits, if any has to.
+    pub fn evict_for(&mut self, bytes: u64) -> Option<u64> {
+        while self.usage.bytes + in_blocks(bytes) * BLOCK_BYTES > self.limit.bytes
+            || self.slots.len() as u64 >= self.limit.entries
+        {
+            let id = self
+                .sources
+                .pop_front()
+                .or_else(|| self.queue.pop_front())?;
+            let slot = self.slots.get_mut(&id)?;
+            if std::mem::take(&mut slot.is_wanted) && !slot.is_void {
+                self.queue.push_back(id);
+                continue;
+            }
+
+            let has_file = slot.blocks > 0;
+            self.resize(id, 0);
+            self.slots.remove(&id);
+            if has_file {
+                return Some(id);
+            }
+        }
+        None
+    }
+
+    fn slot(&mut self, id: u64) -> &mut Slot {
+        match self.slots.entry(id) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => {
+                self.queue.push_back(id);
+                new.insert(Slot::default())
+            }
+        }
+    }
+
+    fn resize(&mut self, id: u64, bytes: u64) {
+        let new = u32::try_from(in_blocks(bytes)).unwrap_or(u32::MAX);
+        let old = std::mem::replace(&mut self.slot(id).blocks, new);
+
+        self.usage.bytes =
+            self.usage.bytes + u64::from(new) * BLOCK_BYTES - u64::from(old) * BLOCK_BYTES;
+        self.usage.entries = self.usage.entries + u64::from(new > 0) - u64::from(old > 0);
+    }
+}
+
+fn in_blocks(bytes: u64) -> u64 {
+    bytes.div_ceil(BLOCK_BYTES)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(second: u32) -> NonZeroU32 {
+        NonZeroU32::new(second).unwrap()
+    }
+
+    /// Room for four blocks, of which the files 1, 2 and 3 have one each.
+    fn three_files(entries: u64) -> Index {
+        let mut index = Index::new(Usage {
+            bytes: 4 * BLOCK_BYTES,
+            entries,
+        });
+        (1..=3).for_each(|id| index.found(id, 100));
+        index.is_complete = true;
+        index
+    }
+
+    #[test]
+    fn the_oldest_file_goes_unless_it_has_been_used() {
+        let mut index = three_files(10);
+        index.want(1, Placement::Media, at(1));
+
+        assert_eq!(index.evict_for(BLOCK_BYTES), None);
+        assert_eq!(
+            [(); 3].map(|()| index.evict_for(3 * BLOCK_BYTES)),
+            [Some(2), Some(3), None]
+        );
+        assert_eq!(
+            index.usage(),
+            Usage {
+                bytes: BLOCK_BYTES,
+                entries: 1
+            }
+        );
+    }
+
+    #[test]
+    fn a_source_goes_before_older_files_unless_a_client_has_asked_for_it() {
+        for (reader, first_to_go) in [(Placement::Source, 4), (Placement::Media, 1)] {
+            let mut index = three_files(10);
+            index.written(4, 100, Placement::Source, at(1));
+            index.want(4, reader, at(1));
+
+            assert_eq!(index.evict_for(BLOCK_BYTES), Some(first_to_go));
+        }
+    }
+
+    #[test]
+    fn small_files_and_those_that_are_gone_count_against_its_own_bound() {
+        let mut index = three_files(2);
+        index.deleted(1);
+
+        assert_eq!([(); 2].map(|()| index.evict_for(1)), [Some(2), None]);
+        assert_eq!(index.slots.len(), 1);
+    }
+
+    #[test]
+    fn a_file_is_cold_until_it_has_been_read_and_after_a_pause() {
+        let mut index = three_files(10);
+        assert_eq!(
+            [1, 9].map(|id| index.want(id, Placement::Media, at(1))),
+            [Known::Cold, Known::Absent]
+        );
+
+        index.warm(1, at(1));
+        assert_eq!(
+            [20, 45, 90, 91].map(|second| index.want(1, Placement::Media, at(second))),
+            [Known::Warm, Known::Warm, Known::Cold, Known::Cold]
+        );
+    }
+
+    #[test]
+    fn what_is_removed_before_it_has_been_found_stays_removed() {
+        let mut index = Index::new(Usage {
+            bytes: 1 << 20,
+            entries: 10,
+        });
+        assert_eq!(index.want(1, Placement::Media, at(1)), Known::Cold);
+
+        index.make_void(1);
+        index.found(1, 100);
+        assert_eq!(index.want(1, Placement::Media, at(1)), Known::Absent);
+    }
+}

@@ -1,0 +1,254 @@
+//! The tier on disk: a file for each entry, so that a body can go to a socket with `sendfile`.
+//!
+//! All that may block happens on other threads, and in a bounded time: a file is given out only once
+//! it has been read whole and found sound, or was used lately.
+
+mod description;
+mod index;
+mod journal;
+mod layout;
+mod marks;
+mod record;
+mod state;
+mod sweeper;
+mod writer;
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::sync::Arc;
+
+use rustix::process::{Resource, getrlimit};
+
+use self::index::{Index, Known};
+use self::layout::{Layout, NotOpened};
+use self::record::{Record, is_damage};
+use self::state::State;
+use self::sweeper::Sweeper;
+use self::writer::{Job, Writer};
+use super::body_file::BodyFile;
+use super::content::Content;
+use super::entry::{Entry, Placement, StoredBody, Usage};
+use super::key::Key;
+use super::now::Now;
+use super::outdated::Mark;
+use super::purge::Purge;
+use crate::config;
+use crate::limits::{DISK_OBJECTS, DISK_READ_TIME};
+use crate::telemetry::metrics;
+
+/// From this size on, `sendfile` costs less than a copy, and a body is served from its file.
+pub const LARGE_BODY: u64 = 64 << 10;
+/// Files that are kept open take no more than this, and a quarter of the process's descriptors.
+const OPEN_FILES: u64 = 4096;
+
+pub struct OnDisk {
+    state: Arc<State>,
+    writer: Writer,
+    sweeper: Sweeper,
+    largest_object: u64,
+}
+
+impl OnDisk {
+    /// `None` for a folder that cannot be written to, which must not keep the proxy from serving.
+    /// `queued_bytes` is how much may wait to be written.
+    pub fn open(settings: &config::Disk, queued_bytes: u64) -> Result<Option<Self>, String> {
+        let path = settings.path.display();
+        let layout = match Layout::open(&settings.path) {
+            Ok(layout) => layout,
+            Err(NotOpened::InUse) => {
+                return Err(format!(
+                    "cache.disk.path: another hasdash is using {path}; give each its own folder"
+                ));
+            }
+            Err(NotOpened::Failed(cause)) => {
+                metrics().disk_error("write");
+                tracing::warn!(
+                    "nothing is cached on disk, since {path} cannot be written to: {cause}"
+                );
+                return Ok(None);
+            }
+        };
+
+        let limit = Usage {
+            bytes: settings.size.0,
+            entries: DISK_OBJECTS,
+        };
+        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let state = Arc::new(State::new(
+            layout,
+            Index::new(limit),
+            OPEN_FILES.min(descriptors / 4),
+        ));
+
+        let no_thread =
+            |cause: io::Error| format!("the cache on disk cannot start its threads: {cause}");
+        Ok(Some(Self {
+            writer: Writer::start(state.clone(), queued_bytes).map_err(no_thread)?,
+            sweeper: Sweeper::start(state.clone()).map_err(no_thread)?,
+            largest_object: limit.bytes / 4,
+            state,
+        }))
+    }
+
+    async fn read(&self, key: &Key, known: Known) -> io::Result<Option<Entry>> {
+        let (state, key) = (self.state.clone(), key.clone());
+        let reading = self.state.readers.run(move || read(&state, &key, known));
+
+        let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
+        result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
+    }
+
+    pub(super) async fn get(&self, key: &Key, placement: Placement) -> Option<Entry> {
+        let (id, state) = (key.id(), &self.state);
+        let known = state.index.lock().want(id, placement, state.second());
+
+        let open = state.open.get(&id).filter(|(own, _)| own == key);
+        let entry = match (known, open) {
+            (Known::Absent, _) => return None,
+            (Known::Warm, Some((_, entry))) if !has_failed(&entry) => entry,
+            (_, open) => {
+                let known = if open.is_some() { Known::Cold } else { known };
+                let result = Box::pin(self.read(key, known)).await;
+                let cause = match &result {
+                    Err(cause) if cause.kind() == ErrorKind::TimedOut => "slow",
+                    Err(cause) if is_damage(cause) => {
+                        self.remove(key);
+                        "damage"
+                    }
+                    _ => "read",
+                };
+                state.report(cause, result)??
+            }
+        };
+
+        // Either may have happened while it was read.
+        let is_gone = state.is_purged(key, &entry.head) || state.index.lock().is_void(id);
+        (!is_gone).then_some(entry)
+    }
+
+    pub(super) fn insert(&self, key: &Key, entry: &Entry, placement: Placement) {
+        self.remove(key);
+        if self.takes(entry) {
+            self.writer
+                .send(Job::Write(key.clone(), entry.clone(), placement));
+        }
+    }
+
+    /// The same for an entry whose body it may have already, which is then not written again.
+    pub(super) fn renew(&self, key: &Key, entry: &Entry, placement: Placement) {
+        let id = key.id();
+        if let Some((own, Entry { body, .. })) = self.state.open.get(&id)
+            && own == *key
+            && body.digest() == entry.body.digest()
+        {
+            let head = entry.head.clone();
+            keep_open(&self.state, id, own, &Entry { head, body });
+        }
+
+        if self.takes(entry) {
+            self.writer
+                .send(Job::Renew(key.clone(), entry.clone(), placement));
+        }
+    }
+
+    fn takes(&self, entry: &Entry) -> bool {
+        let content = entry.body.content();
+        !entry.head.cacheability.is_private
+            && content.is_none_or(|content| content.bytes.len() as u64 <= self.largest_object)
+    }
+
+    pub(super) fn remove(&self, key: &Key) {
+        let id = key.id();
+        if self.state.make_void(id) {
+            self.writer.send(Job::Delete(id));
+        }
+    }
+
+    /// From now on it gives no entry that `purge` includes. The result has the [ids](Key::id) of the
+    /// origin's replies among them, once they are gone for good, and need not be awaited.
+    pub(super) fn purge(
+        &self,
+        purge: Arc<Purge>,
+    ) -> impl Future<Output = io::Result<Vec<u64>>> + use<> {
+        self.sweeper.purge(purge)
+    }
+
+    /// Those that earlier runs have left.
+    pub(super) fn marks(&self) -> Vec<Mark> {
+        marks::read(&self.state.layout.marks())
+    }
+
+    pub(super) fn keep_mark(&self, mark: Mark) {
+        if self.state.marks.lock().insert(mark.slot, mark).is_none() {
+            self.writer.send(Job::WriteMarks);
+        }
+    }
+
+    pub(super) fn usage(&self) -> Usage {
+        self.state.index.lock().usage()
+    }
+}
+
+fn has_failed(entry: &Entry) -> bool {
+    matches!(&entry.body, StoredBody::OnDisk(file) if file.has_failed())
+}
+
+/// This blocks. `None` if there is no file, or it is that of another key with the same id.
+fn read(state: &State, key: &Key, known: Known) -> io::Result<Option<Entry>> {
+    let id = key.id();
+    let file = match File::open(state.layout.path(id)) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
+        file => file?,
+    };
+
+    let record = Record::read(&file, Now::read())?;
+    if record.key != *key {
+        return Ok(None);
+    }
+
+    let is_large = record.length >= LARGE_BODY;
+    if is_large && known == Known::Cold {
+        record.check_body(&file)?;
+        state.index.lock().warm(id, state.second());
+    }
+
+    let file = BodyFile::new(
+        file,
+        record.start,
+        record.length,
+        record.checksum,
+        state.readers.clone(),
+    );
+    let body = if is_large {
+        StoredBody::OnDisk(Arc::new(file))
+    } else {
+        let content = Content::new(file.read_here(0, record.length)?);
+        record.check(content.digest())?;
+        StoredBody::InMemory(content)
+    };
+
+    let entry = Entry {
+        head: Arc::new(record.head),
+        body,
+    };
+    if is_large {
+        keep_open(state, id, record.key, &entry);
+    }
+    Ok(Some(entry))
+}
+
+fn keep_open(state: &State, id: u64, key: Key, entry: &Entry) {
+    state.open.insert(id, (key, entry.clone()));
+    // The writer may have deleted it since it was opened, and found nothing here to close.
+    let is_deleted = |file: &BodyFile| {
+        file.locate(0)
+            .0
+            .metadata()
+            .is_ok_and(|metadata| metadata.nlink() == 0)
+    };
+    if matches!(&entry.body, StoredBody::OnDisk(file) if is_deleted(file)) {
+        state.open.invalidate(&id);
+    }
+    state.open.run_pending_tasks();
+}

@@ -1,0 +1,125 @@
+//! What the requests, the writer and the sweeper share.
+
+use std::collections::HashMap;
+use std::io;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Instant;
+
+use parking_lot::Mutex;
+
+use super::index::Index;
+use super::layout::Layout;
+use crate::cache::entry::Entry;
+use crate::cache::head::Head;
+use crate::cache::key::Key;
+use crate::cache::outdated::Mark;
+use crate::cache::purge::Purge;
+use crate::cache::readers::Readers;
+use crate::telemetry::metrics;
+
+/// How many threads may wait for the disk.
+const READERS: usize = 32;
+
+pub struct State {
+    pub layout: Layout,
+    pub readers: Readers,
+    pub index: Mutex<Index>,
+    /// Large files that are kept open, by their ids.
+    pub open: moka::sync::Cache<u64, (Key, Entry)>,
+    pub purges: Mutex<Purges>,
+    /// Those that the writer has yet to write down, by their slots.
+    pub marks: Mutex<HashMap<u16, Mark>>,
+    started: Instant,
+    /// The minute in which the log was last told of a failure, counting from 1.
+    logged_in: AtomicU32,
+}
+
+#[derive(Default)]
+pub struct Purges {
+    /// When the latest was asked for.
+    pub last: Option<Instant>,
+    /// Those that the sweeper has not finished, the oldest first.
+    pub pending: Vec<Pending>,
+}
+
+#[derive(Clone)]
+pub struct Pending {
+    pub asked: Instant,
+    pub purge: Arc<Purge>,
+}
+
+impl Pending {
+    pub fn includes(&self, key: &Key, head: &Head) -> bool {
+        head.asked <= self.asked && self.purge.includes(key, head.sources.as_deref())
+    }
+}
+
+impl State {
+    pub fn new(layout: Layout, index: Index, open_files: u64) -> Self {
+        let open = moka::sync::Cache::builder()
+            .max_capacity(open_files)
+            .eviction_policy(moka::policy::EvictionPolicy::lru());
+
+        Self {
+            layout,
+            readers: Readers::new(READERS),
+            index: Mutex::new(index),
+            open: open.build(),
+            purges: Mutex::default(),
+            marks: Mutex::default(),
+            started: Instant::now(),
+            logged_in: AtomicU32::new(0),
+        }
+    }
+
+    /// Whether a purge that is under way is about an entry.
+    pub fn is_purged(&self, key: &Key, head: &Head) -> bool {
+        let purges = self.purges.lock();
+        purges
+            .pending
+            .iter()
+            .any(|pending| pending.includes(key, head))
+    }
+
+    /// The index's clock.
+    pub fn second(&self) -> NonZeroU32 {
+        NonZeroU32::MIN
+            .saturating_add(u32::try_from(self.started.elapsed().as_secs()).unwrap_or(u32::MAX))
+    }
+
+    /// Keeps an id from being served, at once. Says whether it may have a file.
+    pub fn make_void(&self, id: u64) -> bool {
+        let may_exist = self.index.lock().make_void(id);
+        if may_exist {
+            self.open.invalidate(&id);
+        }
+        may_exist
+    }
+
+    /// This blocks. A file that cannot be deleted is still never served again by this process.
+    pub fn delete(&self, id: u64) -> io::Result<()> {
+        self.make_void(id);
+        self.layout.delete(id)?;
+
+        self.open.invalidate(&id);
+        self.index.lock().deleted(id);
+        Ok(())
+    }
+
+    /// Counts a failure under its `cause`.
+    pub fn report<T>(&self, cause: &'static str, result: io::Result<T>) -> Option<T> {
+        let log = |error: &io::Error| {
+            metrics().disk_error(cause);
+            let minute = 1 + self.second().get() / 60;
+            if self.logged_in.swap(minute, Ordering::Relaxed) != minute {
+                tracing::warn!(
+                    cause,
+                    "the cache on disk is in trouble, which costs only caching: {error}"
+                );
+            }
+        };
+        result.inspect_err(log).ok()
+    }
+}

@@ -1,0 +1,233 @@
+//! Makes an init, a segment or a subtitle file by its recipe.
+
+use std::sync::Arc;
+
+use http::header;
+
+use super::cutting::{Attempt, with_inits};
+use super::sources::Sources;
+use super::{edition, lookup, subtitles};
+use crate::cache::{Content, Placement};
+use crate::media::recipe::url::{self, DerivedFile};
+use crate::media::recipe::{
+    Derived, Earlier, Edition, Ingredients, Located, Packaging, SegmentRecipe, SidecarRecipe,
+};
+use crate::media::{DecodeTimes, Fault};
+use crate::model::Resource;
+use crate::proxy::making::{Made, Maker};
+use crate::proxy::reader::{Fetched, Reader};
+use crate::proxy::refusal::Refusal;
+use crate::proxy::stop::Stop;
+
+pub struct DerivedMaker {
+    /// What follows the marker in the URL, and the URL's query.
+    name: String,
+    query: String,
+}
+
+impl DerivedMaker {
+    pub fn new(name: &str, query: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            query: query.to_owned(),
+        }
+    }
+}
+
+#[async_trait::async_trait]
+impl Maker for DerivedMaker {
+    fn placement(&self) -> Placement {
+        Placement::Media
+    }
+
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let file = url::parse(&reader.title, &self.name, &self.query)?;
+        let sources = &mut Sources { reader };
+
+        let made = match file {
+            DerivedFile::Init(recipe) => {
+                let files = Vec::from_iter(recipe.description.source().cloned());
+                let edition = recipe.edition.clone();
+                init(sources, &edition, &files, move |files| {
+                    recipe.make(first(files))
+                })
+                .await
+            }
+            DerivedFile::TrackFileInit(recipe, edition) => {
+                let files = Vec::from_iter(recipe.description.source().cloned());
+                init(sources, &edition, &files, move |files| {
+                    recipe.make(first(files))
+                })
+                .await
+            }
+            DerivedFile::JoinedInit(recipe) => {
+                let (edition, files) = (recipe.edition.clone(), recipe.sources());
+                init(sources, &edition, &files, move |files| recipe.make(files)).await
+            }
+            DerivedFile::Sidecar { recipe, source } => sidecar(sources, *recipe, source).await,
+            DerivedFile::Segment {
+                recipe,
+                name,
+                packaging,
+            } => segment(sources, recipe.into(), name, packaging).await,
+            DerivedFile::Alias { .. } | DerivedFile::Clock(_) => Err(Refusal::lost().into()),
+        };
+
+        // A recipe may hold all that goes into an init.
+        let lifetime = sources.reader.client.route.site.lifetimes.segment.0;
+        sources
+            .reader
+            .record()
+            .provenance
+            .cacheability
+            .lifetime
+            .get_or_insert(lifetime);
+        made
+    }
+}
+
+fn first<'a>(files: &[&'a [u8]]) -> &'a [u8] {
+    files.first().copied().unwrap_or_default()
+}
+
+/// `make` is given the bytes of the source's `files`.
+async fn init(
+    sources: &mut Sources,
+    edition: &Edition,
+    files: &[Resource],
+    make: impl Fn(&[&[u8]]) -> Result<Derived, Fault> + Send + Sync + 'static,
+) -> Result<Made, Stop> {
+    let first_segment = edition.fingerprint();
+    let named = files.iter().chain(first_segment.map(|first| &first.head));
+    sources.check(named.map(|resource| resource.url.as_str()))?;
+
+    if let Some(first_segment) = first_segment {
+        sources.reader.not_before = edition::confirm(sources, first_segment).await?.not_before;
+    }
+    sources.keep_to_run(edition);
+
+    Ok(with_inits(sources, files, make).await??)
+}
+
+async fn sidecar(sources: &Sources, recipe: SidecarRecipe, file: Resource) -> Result<Made, Stop> {
+    let url = sources.resolve(&file).url;
+    let made = with_inits(sources, &[file], move |files| recipe.make(first(files))).await?;
+    Ok(made.map_err(|fault| fault.of(&url))?)
+}
+
+async fn segment(
+    sources: &mut Sources,
+    recipe: Arc<SegmentRecipe>,
+    name: u64,
+    packaging: Packaging,
+) -> Result<Made, Stop> {
+    sources.check(recipe.urls().iter().map(String::as_str))?;
+    let list = lookup::list(sources, &recipe.segments, name).await?;
+    let located = recipe
+        .locate(name, list.as_deref())
+        .ok_or_else(Refusal::no_such_segment)?;
+
+    sources.check(
+        [&located.segment]
+            .into_iter()
+            .chain(&located.following)
+            .map(|each| each.url.as_str()),
+    )?;
+
+    let first_segment = recipe.edition.fingerprint();
+    let version = match first_segment {
+        Some(first_segment) => edition::known(sources, first_segment).await?,
+        None => None,
+    };
+    if let Some(version) = &version {
+        sources.reader.not_before = version.not_before;
+    }
+
+    sources.keep_to_run(&recipe.edition);
+
+    let Fetched {
+        mut head, content, ..
+    } = sources.read(&located.segment).await?;
+    let mut cut = Cut {
+        recipe: recipe.clone(),
+        decode_times: lookup::decode_times(sources, recipe.clock.index()).await?,
+        bounds: lookup::decode_times(sources, recipe.bounds_index()).await?,
+        located: located.clone(),
+        packaging,
+        segment: content,
+        following: None,
+        earlier: subtitles::earlier(sources, &recipe, &located, name, list.as_deref()).await?,
+    };
+
+    let mut made = match located.following {
+        Some(_) if recipe.needs_following() => Err(Fault::Incomplete),
+        _ => cut.run(sources).await?,
+    };
+
+    if let (Err(Fault::Incomplete), Some(following)) = (&made, &located.following) {
+        // A live channel's next segment is on its way, and a title's may be missing for good.
+        cut.following = Some(match sources.read(following).await {
+            Err(stop) if stop.is_answer(&[404, 410]) && first_segment.is_some() => {
+                Content::new(Vec::new())
+            }
+            fetched => {
+                let following = fetched?;
+                head = std::cmp::max_by_key(head, following.head, |head| head.asked);
+                following.content
+            }
+        });
+
+        made = cut.run(sources).await?;
+    }
+
+    // A fault in the cut comes second, since it may only show that the title was replaced.
+    if let (Some(first_segment), Some(version)) = (first_segment, version) {
+        edition::check_segment(sources, first_segment, &version, &head).await?;
+    }
+
+    let mut made = made.map_err(|fault| fault.of(&sources.resolve(&located.segment).url))?;
+    for cookie in head.headers.get_all(header::SET_COOKIE) {
+        made.headers.append(header::SET_COOKIE, cookie.clone());
+    }
+    Ok(made)
+}
+
+/// All that goes into a segment apart from the init, in a form that can go to another thread.
+#[derive(Clone)]
+struct Cut {
+    recipe: Arc<SegmentRecipe>,
+    located: Located,
+    packaging: Packaging,
+    segment: Arc<Content>,
+    following: Option<Arc<Content>>,
+    earlier: Vec<(Resource, Arc<Content>)>,
+    decode_times: Option<DecodeTimes>,
+    bounds: Option<DecodeTimes>,
+}
+
+impl Cut {
+    async fn run(&self, sources: &Sources) -> Result<Attempt, Stop> {
+        let cut = self.clone();
+
+        let init = self.recipe.init().map(std::slice::from_ref);
+
+        with_inits(sources, init.unwrap_or_default(), move |files| {
+            let earlier = cut.earlier.iter().map(|(resource, content)| Earlier {
+                bytes: &content.bytes,
+                file_offset: resource.range.map_or(0, |range| range.first),
+            });
+
+            cut.recipe.make(Ingredients {
+                earlier: &earlier.collect::<Vec<_>>(),
+                located: &cut.located,
+                packaging: &cut.packaging,
+                segment: &cut.segment.bytes,
+                init: files.first().copied(),
+                following: cut.following.as_ref().map(|following| &*following.bytes),
+                decode_times: cut.decode_times.as_ref(),
+                bounds: cut.bounds.as_ref(),
+            })
+        })
+        .await
+    }
+}

@@ -1,0 +1,217 @@
+//! Between pingora's sessions and a handler: reading a request, and seeing its reply off.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use http::request::Parts;
+use http::{HeaderMap, Method, header};
+use pingora_core::apps::{
+    HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream,
+};
+use pingora_core::protocols::SocketDigest;
+use pingora_core::protocols::http::ServerSession;
+use pingora_core::protocols::http::v2::server::{H2Options, default_h2_options};
+use pingora_core::server::ShutdownWatch;
+use tokio::time::{sleep, timeout};
+
+use super::handler::{Count, Handler};
+use super::response::Response;
+use super::send::send;
+use super::wire::{self, Connection};
+use crate::cache::{Body, Window};
+use crate::origin::{self, Upload};
+
+/// What one HTTP/2 stream may have waiting for its socket.
+const STREAM_BUFFER: usize = 64 << 10;
+const POLL: Duration = Duration::from_millis(20);
+
+/// Serves the requests of one connection.
+pub struct App<H> {
+    handler: Arc<H>,
+    options: HttpServerOptions,
+    socket: Option<Arc<SocketDigest>>,
+    requests: Count,
+    has_had_request: AtomicBool,
+}
+
+impl<H: Handler> App<H> {
+    pub fn new(handler: Arc<H>, socket: Option<Arc<SocketDigest>>) -> Self {
+        let mut options = HttpServerOptions::default();
+        options.h2_idle_timeout = Some(handler.client_timeout());
+
+        Self {
+            handler,
+            options,
+            socket,
+            requests: Count::default(),
+            has_had_request: AtomicBool::new(false),
+        }
+    }
+
+    pub fn has_had_request(&self) -> bool {
+        self.has_had_request.load(Ordering::Relaxed)
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.requests.get() == 0
+    }
+
+    /// Waits until the client has acknowledged all that was written, or its time is up. A socket that is
+    /// closed before then is reset by the client's next frame, and the rest is lost.
+    pub async fn delivered(&self) {
+        let is_sending = || {
+            let tcp = self.socket.as_ref().and_then(|socket| socket.tcp_info());
+            tcp.is_some_and(|tcp| tcp.tcpi_unacked > 0 || tcp.tcpi_notsent_bytes > 0)
+        };
+
+        let waiting = async {
+            sleep(POLL).await;
+            while is_sending() {
+                sleep(POLL).await;
+            }
+        };
+
+        let _ = timeout(self.handler.client_timeout(), waiting).await;
+    }
+
+    fn close_if_draining(&self, session: &mut ServerSession) {
+        if self.handler.is_draining() {
+            session.set_keepalive(None);
+        }
+    }
+
+    /// Sends a reply through pingora's session, and gives the connection back if it can be used again.
+    async fn send_through(
+        &self,
+        mut session: ServerSession,
+        response: Response,
+        time: Duration,
+        stop: &ShutdownWatch,
+    ) -> Option<ReusedHttpStream> {
+        session.set_write_timeout(Some(time));
+        if send(&mut session, response, time).await.is_err() {
+            // Only a broken connection tells a client that a body which has begun is not whole.
+            let _ = timeout(POLL, Box::pin(session.shutdown())).await;
+            return None;
+        }
+
+        // After a stop, the connection closes as soon as its last stream ends.
+        if session.is_http2() && *stop.borrow() {
+            Box::pin(self.delivered()).await;
+        }
+
+        let settings = HttpPersistentSettings::for_session(&session);
+        let stream = timeout(time, session.finish()).await.ok()?.ok()??;
+        Some(ReusedHttpStream::from_reusable_stream(stream, settings))
+    }
+
+    async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
+        let client = client_of(session);
+        if session.is_body_empty() {
+            return self
+                .handler
+                .handle(session.req_header(), client, None)
+                .await;
+        }
+
+        session.set_write_timeout(Some(time));
+        let request = Parts::clone(session.req_header());
+        let upload = upload(session, &request.headers, time);
+        Box::pin(self.handler.handle(&request, client, Some(upload))).await
+    }
+}
+
+#[async_trait::async_trait]
+impl<H: Handler> HttpServerApp for App<H> {
+    async fn process_new_http(
+        self: &Arc<Self>,
+        mut session: ServerSession,
+        stop: &ShutdownWatch,
+    ) -> Option<ReusedHttpStream> {
+        let time = self.handler.client_timeout();
+        // One deadline for the whole head, or a client could keep a connection with a byte a minute.
+        match timeout(time, session.read_request()).await {
+            Ok(Ok(true)) => {}
+            Ok(Err(error)) if error.etype == pingora_core::ErrorType::InvalidHTTPHeader => {
+                let _ = timeout(time, Box::pin(session.respond_error(400))).await;
+                return None;
+            }
+            _ => return None,
+        }
+
+        let _in_process = self.handler.unfinished().map(|all| all.requests.enter());
+        let _on_connection = self.requests.enter();
+        self.has_had_request.store(true, Ordering::Relaxed);
+
+        let has_no_body = session.is_body_empty();
+        let can_take_over =
+            has_no_body && !session.is_http2() && session.req_header().method == Method::GET;
+        // The state of that work is large, and would be moved about with every request.
+        let response = Box::pin(self.answer(&mut session, time)).await;
+
+        self.close_if_draining(&mut session);
+        if !(has_no_body || session.is_body_done()) {
+            session.set_keepalive(None);
+        }
+        if can_take_over
+            && matches!(response.status.as_u16(), 200 | 206)
+            && let (Body::Whole(_) | Body::File(_), Some(length)) =
+                (&response.body, response.length)
+        {
+            let head = wire::head(response.status, &response.headers, length);
+            let window = Window {
+                skip: response.skip,
+                length: Some(length),
+            };
+            return Connection::of(session, time, response.receipt)
+                .await?
+                .send(&head, response.body, window)
+                .await;
+        }
+
+        Box::pin(self.send_through(session, response, time, stop)).await
+    }
+
+    fn h2_options(&self) -> Option<H2Options> {
+        let mut options = default_h2_options();
+        options.max_send_buffer_size(STREAM_BUFFER);
+        Some(options)
+    }
+
+    fn server_options(&self) -> Option<&HttpServerOptions> {
+        Some(&self.options)
+    }
+}
+
+fn client_of(session: &ServerSession) -> Option<IpAddr> {
+    Some(session.client_addr()?.as_inet()?.ip())
+}
+
+/// A request's body, of which nothing is read or invited until it is wanted.
+fn upload<'a>(session: &'a mut ServerSession, headers: &HeaderMap, time: Duration) -> Upload<'a> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let is_waiting = text(header::EXPECT).is_some_and(|it| it.eq_ignore_ascii_case("100-continue"));
+
+    let read = move |(session, is_waiting): (&'a mut ServerSession, bool)| async move {
+        if is_waiting {
+            let invited = session.write_continue_response().await;
+            invited.map_err(|_| origin::Error::UploadBroken)?;
+        }
+
+        match timeout(time, session.read_request_body()).await {
+            Ok(Ok(chunk)) => Ok(chunk.map(|chunk| (chunk, (session, false)))),
+            Ok(Err(_)) => Err(origin::Error::UploadBroken),
+            Err(_) => Err(origin::Error::UploadStalled),
+        }
+    };
+
+    Upload {
+        length: text(header::CONTENT_LENGTH)
+            .filter(|_| !headers.contains_key(header::TRANSFER_ENCODING))
+            .and_then(|length| length.parse().ok()),
+        chunks: futures_util::stream::try_unfold((session, is_waiting), read).boxed(),
+    }
+}

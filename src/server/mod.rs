@@ -1,0 +1,16 @@
+//! Listeners and connections, TLS, and writing a reply. It knows nothing of what is served.
+
+mod app;
+mod connection;
+mod handler;
+mod listener;
+mod response;
+mod send;
+mod sendfile;
+mod tls;
+mod wire;
+
+pub use handler::{Handler, Unfinished};
+pub use listener::listen;
+pub use response::{Labels, Response, accepts_gzip, wanted_part};
+pub use tls::Certificate;
