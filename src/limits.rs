@@ -52,6 +52,9 @@ pub const BITMAP_PIXELS: usize = 4096 * 2160;
 pub const DRAWN_PIXELS: usize = 400_000_000;
 /// A subtitle file that is converted, and the samples of one subtitle segment.
 pub const SUBTITLE_BYTES: usize = 16 << 20;
+/// Cues in a subtitle file, and the text of one cue. A longer cue is left out as damaged.
+pub const CUES: usize = 100_000;
+pub const CUE_BYTES: usize = 64 << 10;
 /// Places at which one Period is cut because its clock or its coding changes.
 pub const PERIOD_CUTS: usize = 255;
 /// Media playlists that one title offers in HLS.

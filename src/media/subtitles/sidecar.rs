@@ -6,7 +6,7 @@ use super::cue::Cue;
 use super::passage::{self, Passage};
 use super::webvtt::{self, File};
 use super::{encoding, subrip, ttml};
-use crate::limits::{CUES_AT_ONCE, SUBTITLE_BYTES};
+use crate::limits::{CUE_BYTES, CUES, CUES_AT_ONCE, SUBTITLE_BYTES};
 use crate::media::Fault;
 use crate::model::Time;
 
@@ -51,7 +51,7 @@ pub struct Sidecar {
     /// WebVTT's `STYLE` and `REGION` blocks.
     definitions: Vec<String>,
     cues: Vec<(Range<Time>, Cue)>,
-    /// How many cues have times that cannot be read.
+    /// How many cues have times that cannot be read, or too much text.
     pub damaged: usize,
 }
 
@@ -60,14 +60,25 @@ impl Sidecar {
         check_size(bytes)?;
 
         let text = encoding::decode(bytes, language);
-        if text.trim_start().starts_with("WEBVTT") {
-            return Ok(Self::read_webvtt(&text));
-        }
+        let read = match text.trim_start().starts_with("WEBVTT") {
+            true => Self::read_webvtt(&text),
+            false => Self::read_subrip(&text)?,
+        };
 
-        let subrip::Read { cues, damaged } = subrip::read(&text);
+        match read.cues.len() + read.definitions.len() <= CUES {
+            true => Ok(read),
+            false => Err(Fault::Unsupported(format!(
+                "the subtitles have more cues than the limit of {CUES}"
+            ))),
+        }
+    }
+
+    fn read_subrip(text: &str) -> Result<Self, Fault> {
+        let subrip::Read { cues, damaged } = subrip::read(text);
         if cues.is_empty() && damaged == 0 && !text.trim().is_empty() {
             return Err(Fault::damaged("it is neither WebVTT nor SubRip"));
         }
+
         Ok(Self {
             definitions: Vec::new(),
             cues,
@@ -75,39 +86,44 @@ impl Sidecar {
         })
     }
 
+    /// It stops once it has more cues than the limit.
     fn read_webvtt(text: &str) -> Self {
         let text = text.trim_start().replace("\r\n", "\n").replace('\r', "\n");
-        let lines: Vec<&str> = text.lines().collect();
         let mut read = Self::default();
 
-        for block in lines.split(|line| line.is_empty()) {
-            let mut from_timing = block
-                .iter()
-                .copied()
-                .skip_while(|line| !line.contains("-->"));
-            match from_timing.next().map(webvtt::timing) {
-                Some(Some((times, settings))) => {
-                    let payload = from_timing.collect::<Vec<_>>().join("\n");
-                    read.cues.push((
-                        times,
-                        Cue {
-                            id: String::new(),
-                            settings: settings.into(),
-                            payload,
-                        },
-                    ));
-                }
-                Some(None) => read.damaged += 1,
-                None if block
-                    .first()
-                    .is_some_and(|first| ["STYLE", "REGION"].contains(&first.trim())) =>
-                {
-                    read.definitions.push(block.join("\n"));
-                }
-                None => {}
+        for block in text.split("\n\n") {
+            read.add_webvtt_block(block.trim_matches('\n'));
+            if read.cues.len() + read.definitions.len() > CUES {
+                break;
             }
         }
         read
+    }
+
+    fn add_webvtt_block(&mut self, block: &str) {
+        let mut from_timing = block
+            .split_inclusive('\n')
+            .skip_while(|line| !line.contains("-->"));
+        let Some(timing) = from_timing.next() else {
+            let first = block.lines().next().unwrap_or("");
+            if ["STYLE", "REGION"].contains(&first.trim()) {
+                self.definitions.push(block.to_owned());
+            }
+            return;
+        };
+
+        let payload: String = from_timing.collect();
+        match webvtt::timing(timing.trim_end_matches('\n')) {
+            Some((times, settings)) if payload.len() <= CUE_BYTES => {
+                let cue = Cue {
+                    id: String::new(),
+                    settings: settings.into(),
+                    payload,
+                };
+                self.cues.push((times, cue));
+            }
+            _ => self.damaged += 1,
+        }
     }
 
     /// The whole of it, or an excerpt for HLS, which says where it lies on the media's clock.
@@ -198,6 +214,22 @@ fn too_large() -> Fault {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn blank_lines_are_not_kept_and_cues_have_limits() {
+        for start in ["WEBVTT\n\n", ""] {
+            let read = |rest: &str| {
+                let text = [start, "00:00:01.000 --> 00:00:02.000\nText\n", rest].concat();
+                Sidecar::read(text.as_bytes(), None).map(|read| (read.cues.len(), read.damaged))
+            };
+
+            assert_eq!(read(&"\n".repeat(2 * CUE_BYTES)).unwrap(), (1, 0));
+            assert_eq!(read(&"a\n".repeat(CUE_BYTES)).unwrap(), (0, 1));
+
+            let refusal = read(&"\n00:01.000 --> 00:02.000\na\n".repeat(CUES)).unwrap_err();
+            assert!(refusal.to_string().contains("more cues than the limit"));
+        }
+    }
 
     const SOURCE: &str = "WEBVTT\n\nSTYLE\n::cue { color: red }\n\n00:01.000 --> 00:02.000\nBefore\n\n\
                           id\n00:09.000 --> 00:15.000 line:0\n<v Ann>Across\n\n00:x --> 00:12.000\nBad\n\n\

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cue::{Colour, Cue, Letter, Style};
 use super::webvtt;
+use crate::limits::{CUE_BYTES, CUES};
 use crate::model::Time;
 
 /// No tag that is understood is longer.
@@ -15,13 +16,15 @@ const TOP: u32 = 5;
 #[derive(Debug, Default)]
 pub struct Read {
     pub cues: Vec<(Range<Time>, Cue)>,
-    /// How many have times that cannot be read.
+    /// How many have times that cannot be read, or too much text.
     pub damaged: usize,
 }
 
+/// It stops once it has more cues than the limit.
 pub fn read(text: &str) -> Read {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let mut blocks: Vec<(Option<Range<Time>>, Vec<&str>)> = Vec::new();
+    let mut read = Read::default();
+    let mut block: Option<Block> = None;
     let mut before = ["", ""];
 
     for line in text.lines() {
@@ -32,26 +35,45 @@ pub fn read(text: &str) -> Read {
 
         // Blank lines are no guide: some files have none between cues, and some have them within.
         if times.is_some() || follows_number && gap.trim().is_empty() && line.contains("->") {
-            if let Some((_, lines)) = blocks.last_mut().filter(|_| follows_number) {
-                lines.pop();
+            let next = Block {
+                times: times.filter(|times| times.start < times.end),
+                text: String::new(),
+            };
+            if let Some(block) = block.replace(next) {
+                read.add(block, if follows_number { number } else { "" });
             }
-            blocks.push((times.filter(|times| times.start < times.end), Vec::new()));
-        } else if let Some((_, lines)) = blocks.last_mut() {
-            lines.push(line);
+        } else if let Some(block) = block.as_mut().filter(|_| !line.trim().is_empty()) {
+            block.text.extend(["\n", line]);
+        }
+
+        if read.cues.len() > CUES {
+            break;
         }
     }
 
-    let mut read = Read::default();
-    for (times, lines) in blocks {
-        match times {
-            Some(times) => read
-                .cues
-                .extend(cue(&lines.join("\n")).map(|cue| (times, cue))),
-            None => read.damaged += 1,
-        }
+    if let Some(block) = block {
+        read.add(block, "");
     }
     read.cues.sort_by_key(|(times, _)| times.start);
     read
+}
+
+/// A line of times, and the lines up to the next.
+struct Block {
+    times: Option<Range<Time>>,
+    text: String,
+}
+
+impl Read {
+    /// `next_number` is the block's last line, if that belongs to the next one.
+    fn add(&mut self, block: Block, next_number: &str) {
+        let text = block.text.strip_suffix(next_number).unwrap_or(&block.text);
+
+        match block.times.filter(|_| text.len() <= CUE_BYTES) {
+            Some(times) => self.cues.extend(cue(text).map(|cue| (times, cue))),
+            None => self.damaged += 1,
+        }
+    }
 }
 
 /// Only the tags of faces, colours and places are markup. Any other `<` is text.
