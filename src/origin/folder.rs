@@ -117,7 +117,7 @@ impl Folder {
             ),
         };
         let inside = inside
-            .filter(|_| resolved.is_file())
+            .filter(|_| resolved.is_file() && !is_hidden(&resolved, &root))
             .ok_or(ErrorKind::NotFound)?;
 
         // The path may have changed since it was resolved. cap-std then refuses a way out, and a pipe
@@ -144,8 +144,30 @@ pub fn relative_path(target: &str) -> Option<PathBuf> {
     let decoded: Vec<u8> = percent_decode_str(encoded).collect();
     let path = Path::new(OsStr::from_bytes(&decoded));
 
-    let is_plain = |step: Component<'_>| matches!(step, Component::Normal(name) if !name.as_bytes().starts_with(b"."));
     (path.components().all(is_plain) && !decoded.contains(&0)).then(|| path.to_owned())
+}
+
+fn is_plain(step: Component<'_>) -> bool {
+    matches!(step, Component::Normal(name) if !name.as_bytes().starts_with(b"."))
+}
+
+/// Whether a link has led to a file that no request could name. The folders that it shares with the
+/// `root` are the operator's choice, and so are those in which Kubernetes keeps a volume's files.
+fn is_hidden(resolved: &Path, root: &Path) -> bool {
+    let shared = resolved.components().zip(root.components());
+    let shared = shared.take_while(|(one, other)| one == other).count();
+    let is_volume = |step: &Component<'_>| step.as_os_str().as_bytes().starts_with(b"..");
+
+    let folders = resolved
+        .parent()
+        .into_iter()
+        .flat_map(Path::components)
+        .skip(shared);
+    let name = resolved.components().next_back();
+    !folders
+        .filter(|step| !is_volume(step))
+        .chain(name)
+        .all(is_plain)
 }
 
 fn status_for(cause: &io::Error) -> Result<StatusCode, Error> {
@@ -226,7 +248,25 @@ fn without_body(head: Box<ResponseHeader>) -> Result<(Box<ResponseHeader>, Downl
 
 #[cfg(test)]
 mod tests {
-    use super::relative_path;
+    use super::{is_hidden, relative_path};
+
+    #[test]
+    fn a_link_does_not_reach_what_is_hidden() {
+        for (resolved, is_refused) in [
+            ("/srv/.media/film/1.ts", false),
+            ("/srv/.media/..2026_01_01/film/1.ts", false),
+            ("/srv/other/1.ts", false),
+            ("/srv/.media/.env", true),
+            ("/srv/.media/.git/config", true),
+            ("/srv/.ssh/key", true),
+        ] {
+            assert_eq!(
+                is_hidden(resolved.as_ref(), "/srv/.media".as_ref()),
+                is_refused,
+                "{resolved}"
+            );
+        }
+    }
 
     #[test]
     fn a_path_is_decoded_once_and_loses_its_query() {
