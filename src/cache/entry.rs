@@ -71,7 +71,12 @@ impl Placement {
         matches!(self, Self::CostlyValue | Self::Index)
     }
 
-    pub fn is_value(self) -> bool {
+    /// Whether it is no reply.
+    pub fn is_learned(self) -> bool {
+        self.is_value() || self == Self::Index
+    }
+
+    pub(super) fn is_value(self) -> bool {
         matches!(self, Self::Value | Self::CostlyValue)
     }
 

@@ -75,7 +75,7 @@ impl Cache {
     }
 
     fn hit<P: Producer>(self: &Arc<Self>, found: Found, key: Key, producer: P) -> Reply {
-        if !producer.placement().is_value() {
+        if !producer.placement().is_learned() {
             metrics().cache_hit(found.tier.name());
         }
 

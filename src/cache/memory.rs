@@ -91,7 +91,7 @@ impl InMemory {
             Slot {
                 entry,
                 weight,
-                is_reply: !placement.is_value() && placement != Placement::Index,
+                is_reply: !placement.is_learned(),
                 used: Instant::now(),
             },
         );

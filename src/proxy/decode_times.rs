@@ -3,37 +3,75 @@
 
 use std::sync::Arc;
 
-use http::HeaderMap;
-
-use crate::cache::{Cache, Content, Key, Placement, Provenance};
+use super::making::{Made, Maker, Making};
+use super::reader::Reader;
+use super::refusal::Refusal;
+use super::stop::Stop;
+use crate::cache::{Content, Key, Placement, Provenance};
 use crate::media::DecodeTimes;
-use crate::model::lasting_digest;
+use crate::model::digest;
 
-/// The disk holds it and the bytes below, so neither may change.
-pub fn key(digest: u64) -> Key {
-    Key::without_path(lasting_digest([
-        &b"decode times"[..],
-        &digest.to_be_bytes(),
-    ]))
+/// The times that have this digest, from the cache or else from `maker`. Whatever is made of them is
+/// for those who may have all the files that they were read from.
+pub async fn get(
+    reader: &Reader,
+    times_digest: u64,
+    maker: impl Maker,
+) -> Result<DecodeTimes, Stop> {
+    let kind = ("decode times", reader.client.route.reach.id, times_digest);
+    let key = Key::new(digest(&kind), reader.title.to_string());
+    let reply = Making::new(&reader.client, maker).reply(key).await?;
+
+    reader
+        .record()
+        .provenance
+        .restrict(&reply.head, reply.head.cacheability);
+    Ok(decode(reply.body.content().ok_or_else(Refusal::lost)?))
 }
 
-pub fn encode(times: &DecodeTimes) -> Arc<Content> {
+/// What a maker gives for `times`. They are found by their digest, so they never go stale.
+pub fn made(reader: &Reader, times: &DecodeTimes) -> Made {
+    reader.amend(|terms| terms.without_lifetime());
+    reader.record().provenance.sources.forget_readings();
+    Made::new(encode(times))
+}
+
+/// Keeps the times that a title's probes have read.
+pub async fn keep(reader: &Reader, times: &DecodeTimes) {
+    let probed = Probed {
+        times: times.clone(),
+        provenance: reader.record().provenance.clone(),
+    };
+    let _ = get(&reader.unrecorded(), times.digest(), probed).await;
+}
+
+struct Probed {
+    times: DecodeTimes,
+    provenance: Provenance,
+}
+
+#[async_trait::async_trait]
+impl Maker for Probed {
+    fn placement(&self) -> Placement {
+        Placement::Index
+    }
+
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        reader.record().provenance = self.provenance.clone();
+        Ok(made(&reader, &self.times))
+    }
+}
+
+/// The disk holds these bytes, so they may never change.
+fn encode(times: &DecodeTimes) -> Arc<Content> {
     Content::new(Vec::from_iter(
         times.0.iter().flat_map(|time| time.to_be_bytes()),
     ))
 }
 
-pub fn decode(content: &Content) -> DecodeTimes {
+fn decode(content: &Content) -> DecodeTimes {
     let numbers = content.bytes.as_chunks().0.iter();
     DecodeTimes(numbers.copied().map(i64::from_be_bytes).collect())
-}
-
-pub fn keep(cache: &Cache, times: &DecodeTimes) {
-    let key = key(times.digest());
-    if cache.peek(&key).is_none() {
-        let head = Provenance::default().into_head(HeaderMap::new(), None);
-        cache.insert(&key, head, encode(times), Placement::Index);
-    }
 }
 
 #[cfg(test)]
@@ -46,6 +84,5 @@ mod tests {
 
         assert_eq!(stored.bytes, [[0, 0, 0, 0, 0, 0, 1, 2], [255; 8]].concat());
         assert_eq!(*decode(&stored).0, [258, -1]);
-        assert_eq!(key(1).namespace, 7_692_153_762_654_440_820);
     }
 }

@@ -198,7 +198,9 @@ impl Producer for Making {
 
     /// A private reply is never kept, but a private value saves its owner the probes.
     fn owner(&self) -> Option<u64> {
-        self.placement().is_value().then(|| self.client.identity())
+        self.placement()
+            .is_learned()
+            .then(|| self.client.identity())
     }
 
     fn placement(&self) -> Placement {

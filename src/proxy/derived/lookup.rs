@@ -172,23 +172,12 @@ pub async fn decode_times(
         return Ok(None);
     };
 
-    let indexing = Indexing {
-        recipe: recipe.clone(),
-        reader: sources.reader.unrecorded(),
-    };
-    let making = Making::new(&sources.reader.client, indexing);
-    let reply = making.reply(decode_times::key(recipe.digest)).await?;
-
-    let content = reply.body.content().ok_or_else(Refusal::lost)?;
-    Ok(Some(decode_times::decode(content)))
+    let times = decode_times::get(&sources.reader, recipe.digest, Indexing(recipe.clone()));
+    times.await.map(Some)
 }
 
-/// The reading of every header of one track. The result is found by its own digest, so it holds for
-/// ever, and whoever can name it has it already.
-struct Indexing {
-    recipe: IndexRecipe,
-    reader: Reader,
-}
+/// The reading of every header of one track.
+struct Indexing(IndexRecipe);
 
 #[async_trait::async_trait]
 impl Maker for Indexing {
@@ -196,9 +185,11 @@ impl Maker for Indexing {
         Placement::Index
     }
 
-    async fn make(&self, _: Reader) -> Result<Made, Stop> {
-        let (recipe, reader) = (&self.recipe, self.reader.clone());
-        let sources = Sources { reader };
+    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+        let recipe = &self.0;
+        let sources = Sources {
+            reader: reader.clone(),
+        };
 
         let first = recipe.segments.schedule.first_number;
         let list = list(&sources, &recipe.segments, first).await?;
@@ -209,15 +200,13 @@ impl Maker for Indexing {
                 .ok_or_else(Refusal::no_such_segment)?
         };
 
-        let (route, track_id) = (&self.reader.client.route, recipe.track_id);
+        let (route, track_id) = (&reader.client.route, recipe.track_id);
         let _permit = route.title_permits.acquire().await;
         let reading = async move { probe::decode_times(segments, track_id, &sources.reader).await };
 
         let times = route.workers.drive(reading).await??;
         let times = times.filter(|times| times.digest() == recipe.digest);
-        Ok(Made::new(decode_times::encode(
-            &times.ok_or(Fault::Replaced)?,
-        )))
+        Ok(decode_times::made(&reader, &times.ok_or(Fault::Replaced)?))
     }
 }
 

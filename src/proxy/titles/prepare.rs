@@ -136,7 +136,7 @@ impl Preparation {
 
         reader.not_before = version();
         let attempt = self.attempt(reader).await;
-        learn(reader, &attempt);
+        learn(reader, &attempt).await;
 
         // Media that changed under an unchanged manifest may have been read partly from the cache.
         let current = version();
@@ -147,7 +147,7 @@ impl Preparation {
         reader.not_before = current;
         *reader.record() = Record::default();
         let attempt = self.attempt(reader).await;
-        learn(reader, &attempt);
+        learn(reader, &attempt).await;
         attempt
     }
 
@@ -212,14 +212,18 @@ impl Preparation {
 }
 
 /// Keeps what the title's derived URLs will need.
-fn learn(reader: &Reader, attempt: &Attempt) {
+async fn learn(reader: &Reader, attempt: &Attempt) {
     let written = reader.record().modified;
     let since = reader.not_before.latest().unwrap_or_else(Instant::now);
 
-    for media in attempt.media() {
-        for clock in media.timing.iter().flat_map(|timing| &timing.clocks) {
+    for media in Vec::from_iter(attempt.media()) {
+        for clock in media
+            .timing
+            .as_ref()
+            .map_or(&[][..], |timing| &timing.clocks)
+        {
             if let Clock::Indexed(times) = clock {
-                decode_times::keep(reader.client.cache(), times);
+                decode_times::keep(reader, times).await;
             }
         }
 
