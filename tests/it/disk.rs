@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -69,7 +70,7 @@ impl Rig {
     }
 }
 
-fn noise(length: usize) -> Vec<u8> {
+pub fn noise(length: usize) -> Vec<u8> {
     (0..length as u64)
         .map(|position| (position.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8)
         .collect()
@@ -209,6 +210,88 @@ fn a_purge_that_a_kill_has_cut_short_is_finished() {
         (0, 1)
     );
     eventually("the purge is done", || !journal.exists());
+}
+
+#[test]
+fn a_purge_that_cannot_read_a_folder_says_so_holds_and_is_finished_later() {
+    let rig = Rig::filled();
+    let proxy = rig.proxy();
+    let folders = (0..=u8::MAX).map(|byte| rig.folder.path().join(format!("hasdash-1/{byte:02x}")));
+    let unreadable = folders.into_iter().find(|path| !path.exists()).unwrap();
+    std::os::unix::fs::symlink(&unreadable, &unreadable).unwrap();
+
+    let reply = proxy.admin("POST", "/purge?url=/large.ts", &[]);
+    assert_eq!(reply.status, 503);
+    assert_has(&reply.text(), "tried again");
+    assert_serves_both(&proxy);
+    assert_eq!(
+        ["/small", "/large"].map(|path| rig.origin.hits(path)),
+        [0, 1]
+    );
+
+    let journal = rig.folder.path().join("hasdash-1/purges.json");
+    assert!(journal.exists());
+    fs::remove_file(unreadable).unwrap();
+    eventually("the purge is done", || !journal.exists());
+}
+
+#[test]
+fn what_a_write_has_outdated_stays_so_after_a_restart() {
+    let rig = Rig::new();
+    let configuration = rig.configuration("64MiB") + "\npass_methods = ['POST']";
+    let part = |proxy: &Proxy| {
+        proxy
+            .get_with("/small.ts?v=1", &[("Range", "bytes=0-2")])
+            .body
+    };
+
+    let first = Proxy::configured(&configuration, &[]);
+    part(&first);
+    rig.await_files(1);
+    rig.origin.put("/small.ts", "new file");
+    request("POST", &first.address("/small.ts"), &[])
+        .unwrap()
+        .ok();
+    let marks = rig.folder.path().join("hasdash-1/outdated");
+    eventually("the write is noted", || {
+        fs::metadata(&marks).is_ok_and(|file| file.len() > 0)
+    });
+    drop(first);
+
+    assert_eq!(part(&Proxy::configured(&configuration, &[])), b"new");
+}
+
+#[test]
+fn a_revalidation_writes_no_body_and_holds_after_a_restart() {
+    let rig = Rig::new();
+    rig.origin
+        .rule(|asked, answer| match asked.header("if-none-match") {
+            "" => answer.with("Cache-Control", "max-age=0"),
+            _ => answer.with("Cache-Control", "max-age=600"),
+        });
+    let proxy = rig.proxy();
+    assert_serves_both(&proxy);
+    rig.await_files(2);
+
+    let inodes = || {
+        Vec::from_iter(
+            rig.files()
+                .iter()
+                .map(|(_, path)| fs::metadata(path).unwrap().ino()),
+        )
+    };
+    let before = inodes();
+    assert_serves_both(&proxy);
+    let is_renewed = |(_, path): &(u64, PathBuf)| {
+        String::from_utf8_lossy(&fs::read(path).unwrap()).contains("max-age=600")
+    };
+    eventually("both are renewed", || rig.files().iter().all(is_renewed));
+    assert_eq!(inodes(), before);
+
+    drop(proxy);
+    rig.origin.forget();
+    assert_serves_both(&rig.proxy());
+    assert_eq!(rig.origin.hits("/"), 0);
 }
 
 #[test]

@@ -6,10 +6,9 @@ use std::collections::BTreeSet;
 use hasdash::{Options, Target};
 use proptest::prelude::*;
 use proptest::sample::subsequence;
-use proptest::test_runner::{Config, RngSeed};
 
 use crate::support::facts::{Fact, facts, lost};
-use crate::support::{BASE, Origin, Proxy, convert};
+use crate::support::{BASE, Origin, Proxy, convert, seeded};
 
 /// Where in the frame each optional piece goes, and its text.
 type Piece = (&'static str, &'static str);
@@ -212,15 +211,6 @@ fn messages(conversion: &hasdash::Conversion) -> String {
         .iter()
         .map(|each| format!("{}: {}\n", each.place(), each.message()))
         .collect()
-}
-
-fn seeded(cases: u32) -> Config {
-    Config {
-        cases,
-        rng_seed: RngSeed::Fixed(2012),
-        failure_persistence: None,
-        ..Config::default()
-    }
 }
 
 proptest! {

@@ -12,6 +12,7 @@ use std::process::{Child, Command, Output};
 use std::time::{Duration, Instant};
 
 use hasdash::{Conversion, Options, Target};
+use proptest::test_runner::{Config, RngSeed};
 
 pub use origin::{Answer, Origin};
 pub use proxy::Proxy;
@@ -24,6 +25,21 @@ pub fn project(path: &str) -> PathBuf {
 
 pub fn file(path: &str) -> Vec<u8> {
     std::fs::read(project(path)).unwrap_or_else(|cause| panic!("{path}: {cause}"))
+}
+
+/// One of the files that an origin starts with.
+pub fn demo_file(path: &str) -> Vec<u8> {
+    file(&format!("demo/titles/{path}"))
+}
+
+/// For a property test that tries the same cases in every run.
+pub fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2012),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 pub fn fixture(name: &str) -> String {
