@@ -28,8 +28,13 @@ pub const TIMETABLE_SEGMENTS: u64 = 100_000;
 pub const OUTPUT_BYTES: usize = 128 << 20;
 /// Reads of media for one manifest.
 pub const PROBES: usize = 50_000;
-/// Reads of media for one manifest that run at the same time.
+/// Reads of media that run at the same time: for one Representation, for one manifest, and for all
+/// the manifests of one origin.
 pub const PROBE_CONCURRENCY: usize = 8;
+pub const TITLE_READS: usize = 24;
+pub const ORIGIN_PROBES: usize = 128;
+/// What a probe reads of a segment at once, so as not to wait for the origin again.
+pub const READ_AHEAD_BYTES: u64 = 8 << 20;
 /// Titles of one route that are being probed at the same time. Others wait.
 pub const TITLES_IN_PROGRESS: usize = 64;
 /// A `moov`, `moof` or `sidx` box.

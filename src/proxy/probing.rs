@@ -32,6 +32,7 @@ impl Source for Reader {
             )));
         }
 
+        let _permit = self.client.route.probe_permits.acquire().await;
         let Fetched {
             head,
             content,
@@ -53,6 +54,16 @@ impl Source for Reader {
                 head.status
             ))),
         }
+    }
+
+    /// No player waits for a stand-in.
+    fn may_read_ahead(&self, bytes: u64) -> bool {
+        let client = &self.client;
+        let permit = client.stores.allow_read_ahead(bytes).filter(|_| !client.route.config.is_stand_in);
+
+        let is_allowed = permit.is_some();
+        self.record().read_ahead.extend(permit);
+        is_allowed
     }
 
     fn recall(&self, key: u64) -> Option<Learned> {

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use http::{HeaderValue, StatusCode, header};
 use parking_lot::{Mutex, MutexGuard};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::client::Client;
 use super::origin_request::{Class, OriginRequest};
@@ -29,6 +29,7 @@ pub const BRIEF: Duration = Duration::from_secs(2);
 pub struct Record {
     pub provenance: Provenance,
     pub probes: usize,
+    pub read_ahead: Vec<OwnedSemaphorePermit>,
     /// Whether the origin failed to give the manifest a second time, which it may not do again.
     pub has_failed: bool,
     /// Whether the cache stood in for the origin.

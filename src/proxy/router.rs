@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 use super::build;
 use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
-use crate::limits::TITLES_IN_PROGRESS;
+use crate::limits::{ORIGIN_PROBES, TITLES_IN_PROGRESS};
 use crate::model::{digest, href};
 use crate::origin::{CMCD, Site};
 use crate::plugin::Plugin;
@@ -32,6 +32,8 @@ pub struct Route {
     /// Each route has its own of these two, so that one's slow origin or script holds up no other.
     pub title_permits: Semaphore,
     pub workers: Workers,
+    /// Shared by the routes that have the same origin.
+    pub probe_permits: Arc<Semaphore>,
 }
 
 /// The routes by which a route's titles may be read: those that have the same origin.
@@ -71,21 +73,22 @@ fn text_of(pattern: &Option<Pattern>) -> Option<&str> {
 
 impl Router {
     pub fn new(config: Config) -> Result<Self, String> {
-        let build = |route: &config::Route| {
-            let built = Route::new(route, &config.routes).map(Arc::new);
-            built.map_err(|cause| {
-                if route.line > 0 {
-                    format!("the route of line {}: {cause}", route.line)
-                } else {
-                    cause
-                }
-            })
-        };
+        let mut routes: Vec<Arc<Route>> = Vec::new();
+        for route in &config.routes {
+            let sibling = routes.iter().find(|other| other.config.origins.first() == route.origins.first());
+            let probe_permits = match sibling {
+                Some(sibling) => sibling.probe_permits.clone(),
+                None => Arc::new(Semaphore::new(ORIGIN_PROBES)),
+            };
 
-        Ok(Self {
-            routes: config.routes.iter().map(build).collect::<Result<_, _>>()?,
-            config,
-        })
+            let built = Route::new(route, &config.routes, probe_permits).map_err(|cause| match route.line {
+                0 => cause,
+                line => format!("the route of line {line}: {cause}"),
+            })?;
+            routes.push(Arc::new(built));
+        }
+
+        Ok(Self { config, routes })
     }
 
     /// The first route that takes a host and a decoded path.
@@ -118,7 +121,7 @@ impl Router {
 }
 
 impl Route {
-    fn new(config: &config::Route, all: &[config::Route]) -> Result<Self, String> {
+    fn new(config: &config::Route, all: &[config::Route], probe_permits: Arc<Semaphore>) -> Result<Self, String> {
         // A manifest may lead to any path that the same host's routes send to the same origin.
         let siblings = all.iter().filter(|other| {
             other.origins.first() == config.origins.first()
@@ -159,6 +162,7 @@ impl Route {
             plugins,
             title_permits: Semaphore::new(TITLES_IN_PROGRESS),
             workers: Workers::per_core(2),
+            probe_permits,
             config: config.clone(),
         })
     }

@@ -14,6 +14,7 @@ use super::origin_request::{Class, OriginRequest};
 use crate::cache::{
     Body, Head, Key, NotBefore, Outcome, Placement, Producer, Reply, Slice, Window,
 };
+use crate::limits::READ_AHEAD_BYTES;
 use crate::model::{ByteRange, digest, href};
 use crate::origin::{Error, Part};
 
@@ -43,12 +44,16 @@ pub async fn fetch(request: &OriginRequest) -> Result<Reply, Error> {
     Box::pin(slicer.start()).await
 }
 
-/// A short range near the start is mostly a probe of a segment, which is not worth a whole slice.
+/// A short range near the start is mostly a probe of a segment, which is not worth a whole slice. One
+/// that reads ahead must not wait for slice after slice, and mostly gets the whole file.
 fn is_worth_slicing(request: &OriginRequest, range: ByteRange) -> bool {
     let cache = request.client.cache();
     let misfits = || cache.value::<Misfits>(&Key::without_path(Misfits::id(request)));
 
+    let is_read_ahead = request.class == Class::Source && range.first == 0 && range.last < READ_AHEAD_BYTES;
+
     (range.last >= SLICE_BYTES || range.length() > SLICE_BYTES / 4)
+        && !is_read_ahead
         && cache.has_disk_for(SLICE_BYTES)
         && !request.caller().has_credentials
         && !misfits().is_some_and(|misfits| misfits.is_repeated && misfits.is_recent())

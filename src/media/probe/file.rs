@@ -3,13 +3,15 @@
 use bytes::Bytes;
 
 use super::source::Source;
-use crate::limits::{BOX_BYTES, SEGMENT_BYTES};
+use crate::limits::{BOX_BYTES, READ_AHEAD_BYTES, SEGMENT_BYTES};
 use crate::media::mp4::boxes::{Head, Kind, name};
 use crate::media::{Fault, Fingerprint, fingerprint};
 use crate::model::{ByteRange, Resource};
 
 /// Enough for the headers of most segments, and little more than a request costs anyway.
 const CHUNK: u64 = fingerprint::HEAD_BYTES;
+/// A stated bandwidth says little of a small segment's size.
+const LEAST_READ_AHEAD: u64 = 256 << 10;
 
 /// A file or a byte range of one, with offsets from its own start.
 pub struct File<'a> {
@@ -17,6 +19,8 @@ pub struct File<'a> {
     resource: Resource,
     /// Known after the first read.
     size: Option<u64>,
+    /// How much its first read asks for at the least.
+    first_read: u64,
     /// What was last read, and from where.
     held: (u64, Bytes),
     /// What was read first, if that was its start.
@@ -33,11 +37,25 @@ impl<'a> File<'a> {
             source,
             resource,
             size: None,
+            first_read: 0,
             held: (0, Bytes::new()),
             head: Bytes::new(),
             first_moof: None,
             fingerprint: None,
         }
+    }
+
+    /// Has it read in one piece, if it has about the `expected` size and the source allows that.
+    pub fn read_at_once(mut self, expected: u64) -> Self {
+        let bytes = match self.resource.range {
+            Some(range) => range.length(),
+            None => expected.saturating_mul(2).max(LEAST_READ_AHEAD),
+        };
+
+        if bytes <= READ_AHEAD_BYTES && self.source.may_read_ahead(bytes) {
+            self.first_read = bytes;
+        }
+        self
     }
 
     pub fn url(&self) -> &str {
@@ -61,6 +79,7 @@ impl<'a> File<'a> {
         let is_held =
             offset >= *start && offset.saturating_add(length) <= start + held.len() as u64;
         if !is_held && length > 0 {
+            let ahead = ahead.max(std::mem::take(&mut self.first_read));
             let range = ByteRange::new(
                 whole.first.saturating_add(offset),
                 length.max(ahead).min(available).min(SEGMENT_BYTES as u64),

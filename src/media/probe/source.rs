@@ -41,6 +41,12 @@ pub trait Source: Sync {
     /// The bytes in `range` of the file at a resolved `url`.
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault>;
 
+    /// Whether to read so many `bytes` at once where fewer might do. It saves waiting for the origin
+    /// again, and a player is about to ask for them. A probe finds the same either way.
+    fn may_read_ahead(&self, _bytes: u64) -> bool {
+        false
+    }
+
     /// What [`Self::remember`] was given for this key, if it is still kept.
     fn recall(&self, _key: u64) -> Option<Learned> {
         None

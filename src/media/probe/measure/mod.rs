@@ -63,13 +63,14 @@ impl Measurement<'_> {
             reference.ok_or_else(|| Fault::Unsupported("its timestamps cannot be read".into()))?;
         let mut sampler = Sampler::new(source, self.segments, self.media);
         let count = self.count(&mut sampler, reference).await?;
-        let samples = match self.is_ts() && count <= SHORT_TITLE {
+        let samples = [1, 2, count / 2, count - 1];
+        let wanted = match self.is_ts() && count <= SHORT_TITLE {
             true => (1..count).collect(),
-            false => vec![1, 2, count / 2, count - 1],
+            false => samples.to_vec(),
         };
 
         sampler
-            .look(samples.into_iter().filter(|index| *index < count))
+            .look_at_samples(wanted.into_iter().filter(|index| *index < count), &samples)
             .await?;
 
         if self.depth != Depth::Index

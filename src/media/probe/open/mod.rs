@@ -28,6 +28,10 @@ pub async fn open(
 
     let is_range = resource.range.is_some();
     let mut segment = File::new(source, resource);
+    if opening.is_first() {
+        let seconds = segments.timeline.step().to_duration().as_secs_f64();
+        segment = segment.read_at_once((representation.bandwidth as f64 / 8.0 * seconds) as u64);
+    }
     let mut init = segments.resolved_init().map(|init| File::new(source, init));
     let declared: Vec<u32> = representation
         .components
