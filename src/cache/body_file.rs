@@ -5,50 +5,61 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use super::content::Content;
 use super::readers::Readers;
 
+/// For so long after a body was seen in the kernel's memory, it is taken to be there still.
+const STAYS_RESIDENT: Duration = Duration::from_secs(5);
+
+/// Where the disk has a body, which is enough to open it again.
+#[derive(Debug, Clone, Copy)]
+pub struct BodyLocation {
+    /// The id of its file, and the version of that.
+    pub id: u64,
+    pub version: u32,
+    /// Where the body starts in it.
+    pub start: u64,
+    pub length: u64,
+    /// The [digest](Content::digest) of the body.
+    pub checksum: u64,
+}
+
 #[derive(Debug)]
 pub struct BodyFile {
     file: File,
-    /// Where the body starts in it.
-    start: u64,
-    length: u64,
-    /// The [digest](Content::digest) of the body.
-    checksum: u64,
+    pub(super) location: BodyLocation,
     has_failed: AtomicBool,
+    seen_resident: Mutex<Option<Instant>>,
     readers: Readers,
 }
 
 impl BodyFile {
-    pub fn new(file: File, start: u64, length: u64, checksum: u64, readers: Readers) -> Self {
+    pub(super) fn new(file: File, location: BodyLocation, readers: Readers) -> Self {
         Self {
             file,
-            start,
-            length,
-            checksum,
+            location,
             has_failed: AtomicBool::new(false),
+            seen_resident: Mutex::default(),
             readers,
         }
     }
 
     pub fn length(&self) -> u64 {
-        self.length
-    }
-
-    pub fn checksum(&self) -> u64 {
-        self.checksum
+        self.location.length
     }
 
     /// Whether `content` has the very bytes that were written to it.
     pub fn holds(&self, content: &Content) -> bool {
-        content.bytes.len() as u64 == self.length && content.digest() == self.checksum
+        content.bytes.len() as u64 == self.length() && content.digest() == self.location.checksum
     }
 
     /// The file, and the position in it of the body's byte at `offset`.
     pub fn locate(&self, offset: u64) -> (&File, u64) {
-        (&self.file, self.start + offset)
+        (&self.file, self.location.start + offset)
     }
 
     /// Whether a read has failed or taken too long, after which it is not given out again.
@@ -60,10 +71,17 @@ impl BodyFile {
         self.has_failed.store(true, Ordering::Relaxed);
     }
 
-    /// Reads on a thread that may block.
+    /// Reads here what is short and in the kernel's memory, and else on a thread that may block.
     pub async fn read(self: &Arc<Self>, offset: u64, length: u64) -> io::Result<Vec<u8>> {
+        const SHORT: usize = 256 << 10;
+
         // Allocated here, since every thread that allocates keeps some of what is freed.
-        let (own, bytes) = (self.clone(), self.buffer(offset, length)?);
+        let mut bytes = self.buffer(offset, length)?;
+        if bytes.len() <= SHORT && self.read_without_waiting(&mut bytes, offset) {
+            return Ok(bytes);
+        }
+
+        let own = self.clone();
         self.readers.run(move || own.fill(bytes, offset)).await
     }
 
@@ -72,29 +90,50 @@ impl BodyFile {
     }
 
     fn buffer(&self, offset: u64, length: u64) -> io::Result<Vec<u8>> {
-        let length = length.min(self.length.saturating_sub(offset));
+        let length = length.min(self.length().saturating_sub(offset));
         Ok(vec![0; usize::try_from(length).map_err(io::Error::other)?])
     }
 
     fn fill(&self, mut bytes: Vec<u8>, offset: u64) -> io::Result<Vec<u8>> {
-        let read = self.file.read_exact_at(&mut bytes, self.start + offset);
+        let read = self
+            .file
+            .read_exact_at(&mut bytes, self.location.start + offset);
         read.inspect_err(|_| self.fail()).map(|()| bytes)
     }
 
-    /// Whether the kernel has the byte at `offset` in memory. Some file systems will not say, such as
+    /// Whether the kernel has the bytes from `first` to `last` in memory, by its two ends.
+    pub fn is_resident(&self, first: u64, last: u64) -> bool {
+        let now = Instant::now();
+        if self
+            .seen_resident
+            .lock()
+            .is_some_and(|seen| now < seen + STAYS_RESIDENT)
+        {
+            return true;
+        }
+
+        let is_resident = [first, last]
+            .into_iter()
+            .all(|offset| self.read_without_waiting(&mut [0], offset));
+        if is_resident && first == 0 && last + 1 == self.length() {
+            *self.seen_resident.lock() = Some(now);
+        }
+        is_resident
+    }
+
+    /// `false` unless the kernel has all those bytes in memory. Some file systems will not say, such as
     /// those over FUSE, and reading from them may always wait.
     #[cfg(target_os = "linux")]
-    pub fn is_resident(&self, offset: u64) -> bool {
+    fn read_without_waiting(&self, bytes: &mut [u8], offset: u64) -> bool {
         use rustix::io::{ReadWriteFlags, preadv2};
 
-        let mut byte = [0];
-        let buffers = &mut [io::IoSliceMut::new(&mut byte)];
-        preadv2(
-            &self.file,
-            buffers,
-            self.start + offset,
-            ReadWriteFlags::NOWAIT,
-        )
-        .is_ok()
+        let (length, position) = (bytes.len(), self.location.start + offset);
+        let buffers = &mut [io::IoSliceMut::new(bytes)];
+        preadv2(&self.file, buffers, position, ReadWriteFlags::NOWAIT) == Ok(length)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn read_without_waiting(&self, _: &mut [u8], _: u64) -> bool {
+        false
     }
 }

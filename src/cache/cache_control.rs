@@ -18,6 +18,11 @@ const TARGETED: [HeaderName; 2] = [
 ];
 
 impl Cacheability {
+    /// Whether [`Self::write_to`] would leave the origin's own headers as they are.
+    pub fn is_as_stated(&self) -> bool {
+        self.is_storable && self.wording == Wording::Stated
+    }
+
     /// Brings `headers` into line with the terms on which the proxy keeps the reply.
     pub fn write_to(&self, headers: &mut HeaderMap) {
         match (self.lifetime, self.wording) {

@@ -32,7 +32,7 @@ impl StoredBody {
     pub fn digest(&self) -> u64 {
         match self {
             Self::InMemory(content) => content.digest(),
-            Self::OnDisk(file) => file.checksum(),
+            Self::OnDisk(file) => file.location.checksum,
         }
     }
 

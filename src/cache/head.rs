@@ -1,6 +1,6 @@
 //! An entry without its body.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Instant, SystemTime};
 
 use http::header::{self, HeaderName};
@@ -36,6 +36,8 @@ pub struct Head {
     pub status: StatusCode,
     /// Those that are passed on to clients.
     pub headers: HeaderMap,
+    /// The same as they are sent, once they have been.
+    pub encoded: OnceLock<Box<[u8]>>,
     pub cacheability: Cacheability,
     /// When the request left that the origin last answered or confirmed it for, or its making began.
     pub asked: Instant,
@@ -90,6 +92,7 @@ impl Head {
         Ok(Self {
             status,
             headers: passed(received),
+            encoded: OnceLock::new(),
             cacheability: Cacheability::read(status, received, caller, asked),
             asked,
             length,
@@ -123,10 +126,19 @@ impl Head {
         Self {
             cacheability: Cacheability::read(self.status, &all, caller, asked),
             headers: passed(&all),
+            encoded: OnceLock::new(),
             asked,
             vary: varied(&all, caller),
             ..self.clone()
         }
+    }
+
+    pub fn encoded_headers(&self, encode: fn(&HeaderMap, &mut Vec<u8>)) -> &[u8] {
+        self.encoded.get_or_init(|| {
+            let mut lines = Vec::new();
+            encode(&self.headers, &mut lines);
+            lines.into()
+        })
     }
 
     /// Whether it answers a request with these headers.

@@ -243,7 +243,7 @@ impl<P: Producer> Miss<P> {
 
     /// What a flight has left that ended while this request was waiting for the disk, or for another.
     fn just_stored(&self) -> Option<Reply> {
-        let entry = self.cache.store.in_memory(&self.key)?.entry;
+        let entry = self.cache.store.in_memory(&self.key)?;
         let will_do = self.producer.is_suited_by(&entry.head)
             && is_usable(&entry, &*self.producer, Staleness::Fresh)
             && !self.cache.store.outdated.include(&self.key, &entry.head);

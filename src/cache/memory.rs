@@ -1,5 +1,7 @@
 //! The tier in memory. All kinds of entries share its size, and what was used longest ago leaves first.
 //!
+//! Of a large body on the disk it has the head, so that a hit need not read that from the file.
+//!
 //! Media passes through it so quickly that it would push out a title's index between two of that
 //! title's segments. So costly entries have a list of their own, which gives way only when they have
 //! gone unused, or would crowd out everything else.
@@ -9,12 +11,15 @@ use std::time::{Duration, Instant};
 
 use lru::LruCache;
 
-use super::entry::{Entry, Placement, Usage};
+use super::body_file::BodyLocation;
+use super::content::Content;
+use super::entry::{Entry, Placement, StoredBody, Usage};
+use super::head::Head;
 use super::key::Key;
 
 /// What an entry costs beyond its body, key, headers and sources.
 const ENTRY_OVERHEAD: usize = 768;
-/// What a header costs beyond its value.
+/// What a header costs beyond its value, which is kept encoded too.
 const HEADER_OVERHEAD: usize = 100;
 /// For so long after its last use, a costly entry outlasts ordinary ones.
 const IN_USE: Duration = Duration::from_secs(600);
@@ -25,16 +30,68 @@ pub struct InMemory {
     costly: List,
 }
 
+/// An entry as memory has it. It holds no file open.
+#[derive(Clone)]
+pub struct Resident {
+    pub head: Arc<Head>,
+    pub body: ResidentBody,
+}
+
+#[derive(Clone)]
+pub enum ResidentBody {
+    InMemory(Arc<Content>),
+    OnDisk(BodyLocation),
+}
+
+impl Resident {
+    /// `None` if its body is on the disk.
+    pub fn into_entry(self) -> Option<Entry> {
+        let ResidentBody::InMemory(content) = self.body else {
+            return None;
+        };
+
+        Some(Entry {
+            head: self.head,
+            body: StoredBody::InMemory(content),
+        })
+    }
+
+    /// The [digest](Content::digest) of its body.
+    pub fn digest(&self) -> u64 {
+        match &self.body {
+            ResidentBody::InMemory(content) => content.digest(),
+            ResidentBody::OnDisk(location) => location.checksum,
+        }
+    }
+
+    fn content(&self) -> Option<&Content> {
+        match &self.body {
+            ResidentBody::InMemory(content) => Some(content),
+            ResidentBody::OnDisk(_) => None,
+        }
+    }
+}
+
+impl From<Entry> for Resident {
+    fn from(Entry { head, body }: Entry) -> Self {
+        let body = match body {
+            StoredBody::InMemory(content) => ResidentBody::InMemory(content),
+            StoredBody::OnDisk(file) => ResidentBody::OnDisk(file.location),
+        };
+        Self { head, body }
+    }
+}
+
 struct List {
-    slots: LruCache<Arc<Key>, Slot>,
+    slots: LruCache<Key, Slot>,
     bytes: u64,
-    /// How many of the entries are replies, and how many of those are an origin's own.
+    /// How many of the entries are whole replies, and how many of those are an origin's own.
     replies: u64,
     origin_replies: u64,
 }
 
 struct Slot {
-    entry: Entry,
+    entry: Resident,
     weight: u64,
     is_reply: bool,
     /// Kept up only in the list of costly entries.
@@ -50,7 +107,7 @@ impl InMemory {
         }
     }
 
-    pub fn get(&mut self, key: &Key) -> Option<Entry> {
+    pub fn get(&mut self, key: &Key) -> Option<Resident> {
         if let Some(slot) = self.ordinary.slots.get(key) {
             return Some(slot.entry.clone());
         }
@@ -62,7 +119,8 @@ impl InMemory {
 
     /// Keeps an entry, unless the one that it has for the key was asked for later. It gives back
     /// those that made room, which take a while to free.
-    pub fn insert(&mut self, key: Key, entry: Entry, placement: Placement) -> Vec<Entry> {
+    pub fn insert(&mut self, key: Key, entry: Entry, placement: Placement) -> Vec<Resident> {
+        let entry = Resident::from(entry);
         let weight = weigh(&key, &entry);
         if self
             .get(&key)
@@ -89,16 +147,16 @@ impl InMemory {
         list.push(
             key,
             Slot {
+                is_reply: !placement.is_learned() && entry.content().is_some(),
                 entry,
                 weight,
-                is_reply: !placement.is_learned(),
                 used: Instant::now(),
             },
         );
         dropped
     }
 
-    fn evict(&mut self) -> Option<Entry> {
+    fn evict(&mut self) -> Option<Resident> {
         let oldest = self.costly.slots.peek_lru();
         let is_unused = oldest.is_some_and(|(_, slot)| slot.used.elapsed() > IN_USE);
         let is_crowding = self.costly.bytes > self.capacity / 4 * 3;
@@ -107,21 +165,21 @@ impl InMemory {
             true => &mut self.costly,
             false => &mut self.ordinary,
         };
-        let key = list.slots.peek_lru()?.0.clone();
-        list.remove(&key)
+        let (_, slot) = list.slots.pop_lru()?;
+        Some(list.forget(slot))
     }
 
-    pub fn remove(&mut self, key: &Key) -> Option<Entry> {
+    pub fn remove(&mut self, key: &Key) -> Option<Resident> {
         self.ordinary
             .remove(key)
             .or_else(|| self.costly.remove(key))
     }
 
     /// A copy of all that it has, to go through without holding it up.
-    pub fn entries(&self) -> Vec<(Arc<Key>, Entry)> {
+    pub fn entries(&self) -> Vec<(Key, Arc<Head>)> {
         let slots = self.ordinary.slots.iter().chain(&self.costly.slots);
         slots
-            .map(|(key, slot)| (key.clone(), slot.entry.clone()))
+            .map(|(key, slot)| (key.clone(), slot.entry.head.clone()))
             .collect()
     }
 
@@ -150,26 +208,31 @@ impl List {
     fn push(&mut self, key: Key, slot: Slot) {
         self.bytes += slot.weight;
         self.replies += u64::from(slot.is_reply);
-        self.origin_replies += u64::from(slot.entry.head.sources.is_none());
-        self.slots.put(Arc::new(key), slot);
+        self.origin_replies += u64::from(slot.is_reply && slot.entry.head.sources.is_none());
+        self.slots.put(key, slot);
     }
 
-    fn remove(&mut self, key: &Key) -> Option<Entry> {
+    fn remove(&mut self, key: &Key) -> Option<Resident> {
         let slot = self.slots.pop(key)?;
+        Some(self.forget(slot))
+    }
+
+    fn forget(&mut self, slot: Slot) -> Resident {
         self.bytes -= slot.weight;
         self.replies -= u64::from(slot.is_reply);
-        self.origin_replies -= u64::from(slot.entry.head.sources.is_none());
-        Some(slot.entry)
+        self.origin_replies -= u64::from(slot.is_reply && slot.entry.head.sources.is_none());
+        slot.entry
     }
 }
 
-fn weigh(key: &Key, Entry { head, body }: &Entry) -> u64 {
+fn weigh(key: &Key, entry: &Resident) -> u64 {
+    let head = &entry.head;
     let varied = head.vary.iter().flat_map(|(_, values)| values);
     let values = head.headers.values().chain(varied);
-    let headers: usize = values.map(|value| value.len() + HEADER_OVERHEAD).sum();
+    let headers: usize = values.map(|value| 2 * value.len() + HEADER_OVERHEAD).sum();
 
     let sources = head.sources.as_ref().map_or(0, |sources| sources.weight());
-    let body = body.content().map_or(0, |content| content.weight());
+    let body = entry.content().map_or(0, Content::weight);
     (ENTRY_OVERHEAD + key.target.len() + headers + sources + body) as u64
 }
 
@@ -178,8 +241,7 @@ mod tests {
     use http::HeaderMap;
 
     use super::*;
-    use crate::cache::entry::StoredBody;
-    use crate::cache::{Content, Provenance};
+    use crate::cache::Provenance;
 
     fn entry(bytes: usize) -> Entry {
         Entry {

@@ -1,6 +1,6 @@
 //! The one record of what a producer has read. What it makes is as restricted as all of that.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use http::{HeaderMap, StatusCode, header};
@@ -102,6 +102,7 @@ impl Provenance {
         Head {
             status: StatusCode::OK,
             headers,
+            encoded: OnceLock::new(),
             cacheability: self.cacheability,
             asked: self.started,
             length: None,

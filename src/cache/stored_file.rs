@@ -99,6 +99,7 @@ mod tests {
     use futures_util::FutureExt;
 
     use super::*;
+    use crate::cache::body_file::BodyLocation;
     use crate::cache::readers::Readers;
 
     const BODY: &str = "0123456789";
@@ -108,8 +109,14 @@ mod tests {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(on_disk.as_bytes()).unwrap();
 
-        let checksum = Content::new(BODY).digest();
-        let file = BodyFile::new(file, 0, BODY.len() as u64, checksum, readers.clone());
+        let location = BodyLocation {
+            id: 1,
+            version: 0,
+            start: 0,
+            length: BODY.len() as u64,
+            checksum: Content::new(BODY).digest(),
+        };
+        let file = BodyFile::new(file, location, readers.clone());
         let refetch = move || std::future::ready(at_origin.map(Content::new)).boxed();
         StoredFile::new(Arc::new(file), Box::new(refetch))
     }
@@ -126,7 +133,7 @@ mod tests {
 
     #[tokio::test]
     async fn so_does_one_that_never_ends() {
-        let mut body = stored(BODY, &Readers::new(0), Some(BODY));
+        let mut body = stored("", &Readers::new(0), Some(BODY));
 
         assert_eq!(body.read(2, 3).await.unwrap(), "234");
     }

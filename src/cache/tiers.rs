@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 
@@ -12,13 +12,10 @@ use super::disk::{LARGE_BODY, OnDisk};
 use super::entry::{Entry, Placement, StoredBody, Tier, Usage};
 use super::head::Head;
 use super::key::Key;
-use super::memory::InMemory;
+use super::memory::{InMemory, Resident, ResidentBody};
 use super::outdated::Outdated;
 use super::purge::Purge;
 use super::recent_purges::RecentPurges;
-
-/// The disk keeps times to a millisecond, and by another clock.
-const CLOCK_SLACK: Duration = Duration::from_millis(2);
 
 pub struct TieredStore {
     pub memory: Mutex<InMemory>,
@@ -33,6 +30,22 @@ pub struct TieredStore {
 pub struct Found {
     pub entry: Entry,
     pub tier: Tier,
+}
+
+impl Found {
+    fn in_memory(resident: Resident) -> Option<Self> {
+        Some(Self {
+            entry: resident.into_entry()?,
+            tier: Tier::Memory,
+        })
+    }
+
+    fn on_disk(head: Arc<Head>, body: StoredBody) -> Self {
+        Self {
+            entry: Entry { head, body },
+            tier: Tier::Disk,
+        }
+    }
 }
 
 /// What becomes of the disk's copy when an entry is stored.
@@ -59,49 +72,62 @@ impl TieredStore {
         self.disk.is_some()
     }
 
-    pub fn in_memory(&self, key: &Key) -> Option<Found> {
-        Some(Found {
-            entry: self.memory.lock().get(key)?,
-            tier: Tier::Memory,
-        })
+    /// The entry that memory has whole.
+    pub fn in_memory(&self, key: &Key) -> Option<Entry> {
+        self.memory.lock().get(key)?.into_entry()
     }
 
     pub async fn get(&self, key: &Key, placement: Placement) -> Option<Found> {
-        let in_memory = self.in_memory(key);
-        let is_large = |found: &Found| {
-            let content = found.entry.body.content();
-            content.is_some_and(|content| content.bytes.len() as u64 >= LARGE_BODY)
-        };
-        let asks_disk = match &in_memory {
-            Some(found) => placement == Placement::Media && is_large(found),
-            None => !placement.is_value(),
-        };
-        let Some(disk) = self.disk.as_ref().filter(|_| asks_disk) else {
-            return in_memory;
+        let resident = self.memory.lock().get(key);
+        let Some(disk) = self.disk.as_ref().filter(|_| !placement.is_value()) else {
+            return resident.and_then(Found::in_memory);
         };
 
+        match resident.as_ref().map(|resident| &resident.body) {
+            Some(ResidentBody::InMemory(content))
+                if placement != Placement::Media || (content.bytes.len() as u64) < LARGE_BODY =>
+            {
+                return resident.and_then(Found::in_memory);
+            }
+            Some(ResidentBody::OnDisk(location)) if !placement.is_needed_whole() => {
+                if let Some(file) = disk.reopen(*location, placement) {
+                    return Some(Found::on_disk(resident?.head, StoredBody::OnDisk(file)));
+                }
+            }
+            _ => {}
+        }
+        Box::pin(self.read(disk, key, placement, resident)).await
+    }
+
+    /// The disk's entry, which takes the place of what memory has unless that is newer.
+    async fn read(
+        &self,
+        disk: &OnDisk,
+        key: &Key,
+        placement: Placement,
+        resident: Option<Resident>,
+    ) -> Option<Found> {
         let started = Instant::now();
         let Some(mut entry) = disk.get(key, placement).await else {
-            return in_memory;
+            return resident.and_then(Found::in_memory);
         };
-        match in_memory {
-            Some(found) if found.entry.head.asked >= entry.head.asked + CLOCK_SLACK => {
-                return Some(found);
+
+        // The file's head may be from before a revalidation.
+        match resident {
+            Some(resident) if resident.digest() == entry.body.digest() => {
+                entry.head = resident.head
             }
-            Some(_) => drop(self.memory.lock().remove(key)),
-            None => {}
+            Some(resident) if resident.head.asked > entry.head.asked => {
+                return Found::in_memory(resident);
+            }
+            _ => {}
         }
 
         if placement.is_needed_whole() {
-            entry.body = StoredBody::InMemory(Box::pin(entry.body.load()).await?);
+            entry.body = StoredBody::InMemory(entry.body.load().await?);
         }
-        if entry.body.content().is_some() {
-            self.keep_in_memory(key, &entry, placement, started);
-        }
-        Some(Found {
-            entry,
-            tier: Tier::Disk,
-        })
+        self.keep_in_memory(key, &entry, placement, started);
+        Some(Found::on_disk(entry.head, entry.body))
     }
 
     /// Says whether it was kept.
@@ -136,14 +162,12 @@ impl TieredStore {
             return false;
         }
 
-        if content.is_some() {
-            let dropped = self
-                .memory
-                .lock()
-                .insert(key.clone(), entry.clone(), placement);
-            drop(purges);
-            drop(dropped);
-        }
+        let dropped = self
+            .memory
+            .lock()
+            .insert(key.clone(), entry.clone(), placement);
+        drop(purges);
+        drop(dropped);
         true
     }
 
@@ -175,7 +199,7 @@ impl TieredStore {
 
         let mut ids = HashSet::new();
         let entries = self.memory.lock().entries();
-        for (key, Entry { head, .. }) in entries {
+        for (key, head) in entries {
             if purge.includes(&key, head.sources.as_deref()) {
                 let _dropped = self.memory.lock().remove(&key);
                 ids.extend(head.sources.is_none().then(|| key.id()));

@@ -17,7 +17,7 @@ use super::tiers::DiskCopy;
 impl Cache {
     /// What memory has under a key, if that is fresh. Whom it suits is for the caller to judge.
     pub fn peek(&self, key: &Key) -> Option<Entry> {
-        let entry = self.store.in_memory(key)?.entry;
+        let entry = self.store.in_memory(key)?;
         let is_valid = entry.head.cacheability.allows(Staleness::Fresh)
             && !self.store.outdated.include(key, &entry.head);
 
@@ -48,7 +48,7 @@ impl Cache {
         let mut memory = self.store.memory.lock();
 
         let known = memory.get(&key);
-        let known = known.and_then(|entry| entry.body.content()?.value::<T>());
+        let known = known.and_then(|known| known.into_entry()?.body.content()?.value::<T>());
         let (value, weight) = change(known.as_deref());
 
         // It is kept even if slow viewers have used up the budget.

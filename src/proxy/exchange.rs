@@ -74,8 +74,9 @@ impl<'a> Exchange<'a> {
 
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = percent_decode_str(path).decode_utf8_lossy();
+        let host = host(request);
         let Some(route) = router
-            .find(&host(request), &decoded)
+            .find(&host, &decoded)
             .filter(|_| !path.is_empty())
             .cloned()
         else {
@@ -142,7 +143,7 @@ impl<'a> Exchange<'a> {
 
         let client = Arc::new(Client {
             stores: stores.clone(),
-            host: host(request).into_owned(),
+            host: host.into_owned(),
             headers: request.headers.clone(),
             hop,
             trace,

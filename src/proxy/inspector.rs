@@ -91,6 +91,7 @@ pub async fn act(
     );
 
     let mut response = proxy.answer(&inner, client, None, None).await;
+    response.own_all_headers();
     // Whatever the origin sent must not run as a page of the admin listener, nor be read by others.
     for name in [header::SET_COOKIE, header::ACCESS_CONTROL_ALLOW_ORIGIN] {
         response.headers.remove(name);

@@ -243,8 +243,8 @@ pub fn respond(
     }: Reply,
 ) -> Response {
     let mut response = Response::new(StatusCode::OK, body);
-    response.headers = head.headers.clone();
     response.outcome = Some(outcome);
     response.set(header::AGE, head.cacheability.age().as_secs());
+    response.stored = Some(head);
     response
 }

@@ -59,7 +59,10 @@ impl Source for Reader {
     /// No player waits for a stand-in.
     fn may_read_ahead(&self, bytes: u64) -> bool {
         let client = &self.client;
-        let permit = client.stores.allow_read_ahead(bytes).filter(|_| !client.route.config.is_stand_in);
+        let permit = client
+            .stores
+            .allow_read_ahead(bytes)
+            .filter(|_| !client.route.config.is_stand_in);
 
         let is_allowed = permit.is_some();
         self.record().read_ahead.extend(permit);

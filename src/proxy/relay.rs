@@ -13,7 +13,7 @@ use crate::cache::{Body, Head, Outcome, Producer, Reply};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{DERIVED_MARKER, Links, href};
 use crate::origin;
-use crate::server::{Response, accepts_gzip, wanted_part};
+use crate::server::{Response, accepts_gzip, is_plain, wanted_part};
 use crate::title::ThroughProxy;
 
 pub async fn media(exchange: &Exchange<'_>) -> Result<Response, Refusal> {
@@ -58,6 +58,7 @@ pub async fn following(
     provenance.rest_on(&reply.head, request.cacheability(&reply.head, content));
 
     let mut response = pass(exchange, &request, reply).await?;
+    response.own_all_headers();
     provenance.write_to(&mut response.headers);
     response.set(header::AGE, provenance.cacheability.age().as_secs());
     Ok(response)
@@ -149,7 +150,6 @@ pub fn respond(
     }: Reply,
 ) -> Result<Response, Refusal> {
     let mut response = Response::new(head.status, body);
-    response.headers = head.headers.clone();
     response.outcome = Some(outcome);
     if response.length.is_none() || head.status != StatusCode::OK {
         response.length = response.length.or(head.length);
@@ -158,6 +158,17 @@ pub fn respond(
     }
 
     let terms = request.cacheability(&head, response.body.content().map(Arc::as_ref));
+    if terms.is_as_stated()
+        && head.status == StatusCode::OK
+        && !head.is_gzipped()
+        && is_plain(&exchange.request.headers)
+    {
+        response.set(header::AGE, terms.age().as_secs());
+        response.stored = Some(head);
+        return Ok(response);
+    }
+
+    response.headers = head.headers.clone();
     terms.write_to(&mut response.headers);
     response.set(header::AGE, terms.age().as_secs());
     if head.is_gzipped() {

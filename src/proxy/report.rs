@@ -48,7 +48,7 @@ impl Handler for Proxy {
             latency: started.elapsed(),
         };
         let tally = metrics().tally(response.labels.kind, response.status, cache);
-        response.receipt = self.record(request, client, &answered, tally.as_ref());
+        response.receipt = self.record(request, client, &answered, tally);
         trace::end(span, Some(response.status));
         response
     }
@@ -73,7 +73,7 @@ impl Proxy {
         request: &Parts,
         client: Option<IpAddr>,
         answered: &Answered,
-        tally: Option<&Tally>,
+        tally: Option<&'static Tally>,
     ) -> Receipt {
         if let Some(tally) = tally {
             tally.count(answered.latency);

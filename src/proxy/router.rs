@@ -75,15 +75,19 @@ impl Router {
     pub fn new(config: Config) -> Result<Self, String> {
         let mut routes: Vec<Arc<Route>> = Vec::new();
         for route in &config.routes {
-            let sibling = routes.iter().find(|other| other.config.origins.first() == route.origins.first());
+            let sibling = routes
+                .iter()
+                .find(|other| other.config.origins.first() == route.origins.first());
             let probe_permits = match sibling {
                 Some(sibling) => sibling.probe_permits.clone(),
                 None => Arc::new(Semaphore::new(ORIGIN_PROBES)),
             };
 
-            let built = Route::new(route, &config.routes, probe_permits).map_err(|cause| match route.line {
-                0 => cause,
-                line => format!("the route of line {line}: {cause}"),
+            let built = Route::new(route, &config.routes, probe_permits).map_err(|cause| {
+                match route.line {
+                    0 => cause,
+                    line => format!("the route of line {line}: {cause}"),
+                }
             })?;
             routes.push(Arc::new(built));
         }
@@ -121,7 +125,11 @@ impl Router {
 }
 
 impl Route {
-    fn new(config: &config::Route, all: &[config::Route], probe_permits: Arc<Semaphore>) -> Result<Self, String> {
+    fn new(
+        config: &config::Route,
+        all: &[config::Route],
+        probe_permits: Arc<Semaphore>,
+    ) -> Result<Self, String> {
         // A manifest may lead to any path that the same host's routes send to the same origin.
         let siblings = all.iter().filter(|other| {
             other.origins.first() == config.origins.first()

@@ -50,7 +50,8 @@ fn is_worth_slicing(request: &OriginRequest, range: ByteRange) -> bool {
     let cache = request.client.cache();
     let misfits = || cache.value::<Misfits>(&Key::without_path(Misfits::id(request)));
 
-    let is_read_ahead = request.class == Class::Source && range.first == 0 && range.last < READ_AHEAD_BYTES;
+    let is_read_ahead =
+        request.class == Class::Source && range.first == 0 && range.last < READ_AHEAD_BYTES;
 
     (range.last >= SLICE_BYTES || range.length() > SLICE_BYTES / 4)
         && !is_read_ahead

@@ -24,7 +24,9 @@ impl Stores {
         let read_ahead = limits.size.0.min(limits.in_flight.0) / 2;
 
         Arc::new(Self {
-            read_ahead: Arc::new(Semaphore::new((read_ahead >> 10).min(u32::MAX.into()) as usize)),
+            read_ahead: Arc::new(Semaphore::new(
+                (read_ahead >> 10).min(u32::MAX.into()) as usize
+            )),
             cache: Cache::new(limits, disk),
             cutters: Workers::per_core(1),
             reads: reads.map(|reads| Arc::new(Semaphore::new(reads))),
@@ -34,7 +36,10 @@ impl Stores {
     /// `None` if other titles have taken the memory, and probes have to read no more than they need.
     pub(super) fn allow_read_ahead(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
         let kibibytes = u32::try_from(bytes.div_ceil(1024)).ok()?;
-        self.read_ahead.clone().try_acquire_many_owned(kibibytes).ok()
+        self.read_ahead
+            .clone()
+            .try_acquire_many_owned(kibibytes)
+            .ok()
     }
 
     /// The permits for which one title's reads wait.

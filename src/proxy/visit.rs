@@ -208,7 +208,7 @@ impl Visit {
         let request = request(target, headers)?;
         let exchange = exchange(&self.stand_in, &request)?;
 
-        let response = match exchange.wanted {
+        let mut response = match exchange.wanted {
             Wanted::Media => {
                 let reader = Reader::new(&exchange.client, exchange.path);
                 match relay::following(&exchange, &reader, exchange.origin_request(Class::Media))
@@ -224,6 +224,7 @@ impl Visit {
             _ => self.stand_in.0.answer(&request, None, None, None).await,
         };
 
+        response.own_all_headers();
         match response.status.is_success() {
             true => Ok(response),
             false => Err(fault_of(target, &response)),

@@ -161,14 +161,14 @@ impl<H: Handler> HttpServerApp for App<H> {
             && let (Body::Whole(_) | Body::File(_), Some(length)) =
                 (&response.body, response.length)
         {
-            let head = wire::head(response.status, &response.headers, length);
+            let head = wire::head(&response, length);
             let window = Window {
                 skip: response.skip,
                 length: Some(length),
             };
             return Connection::of(session, time, response.receipt)
                 .await?
-                .send(&head, response.body, window)
+                .send(head, response.body, window)
                 .await;
         }
 

@@ -12,5 +12,5 @@ mod wire;
 
 pub use handler::{Handler, Unfinished};
 pub use listener::listen;
-pub use response::{Labels, Response, accepts_gzip, wanted_part};
+pub use response::{Labels, Response, accepts_gzip, is_plain, wanted_part};
 pub use tls::Certificate;

@@ -1,10 +1,12 @@
 //! A reply to a client, and the ranges and conditions that narrow it (RFC 9110, sections 13 and 14).
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use crate::cache::{Body, Outcome};
+use crate::cache::{Body, Head, Outcome};
 use crate::formats::Format;
 use crate::model::ByteRange;
 use crate::origin::{Part, listed};
@@ -12,6 +14,9 @@ use crate::telemetry::Receipt;
 
 pub struct Response {
     pub status: StatusCode,
+    /// The cache's head, whose headers come before the response's own. A plain hit sends them as
+    /// they are, which saves copying them.
+    pub stored: Option<Arc<Head>>,
     pub headers: HeaderMap,
     pub body: Body,
     /// How much of the body to pass over, and how much to send after that, if it is known.
@@ -41,6 +46,7 @@ impl Response {
         let length = body.length();
         Self {
             status,
+            stored: None,
             headers: HeaderMap::new(),
             body,
             skip: 0,
@@ -81,6 +87,16 @@ impl Response {
         }
     }
 
+    /// Makes the stored headers its own, so that they can be read or changed.
+    pub fn own_all_headers(&mut self) {
+        if let Some(stored) = self.stored.take() {
+            let added = std::mem::replace(&mut self.headers, stored.headers.clone());
+            for (name, value) in &added {
+                self.headers.append(name, value.clone());
+            }
+        }
+    }
+
     /// Whether the client's `If-Range`, if it sent one, names this version.
     pub fn is_version_of(&self, request: &HeaderMap) -> bool {
         request.get(header::IF_RANGE).is_none_or(|wanted| {
@@ -116,6 +132,14 @@ impl Response {
         if !matches!(self.status, StatusCode::OK | StatusCode::PARTIAL_CONTENT) {
             return self;
         }
+        if is_plain(request) && self.status == StatusCode::OK {
+            return match self.length {
+                Some(_) => self.with(header::ACCEPT_RANGES, "bytes"),
+                None => self,
+            };
+        }
+
+        self.own_all_headers();
         if self.is_unchanged_for(request) {
             self.headers.remove(header::CONTENT_TYPE);
             return Self {
@@ -173,6 +197,16 @@ impl Response {
             ..self
         }
     }
+}
+
+/// Whether a request has neither a range nor a condition.
+pub fn is_plain(request: &HeaderMap) -> bool {
+    !request.keys().any(|name| {
+        matches!(
+            *name,
+            header::RANGE | header::IF_NONE_MATCH | header::IF_MODIFIED_SINCE
+        )
+    })
 }
 
 /// The one range that a request asks for. Several are answered with the whole, as RFC 9110 allows.

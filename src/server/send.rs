@@ -46,9 +46,10 @@ impl From<tokio::time::error::Elapsed> for Broken {
 
 pub async fn send(
     session: &mut ServerSession,
-    response: Response,
+    mut response: Response,
     timeout: Duration,
 ) -> Result<(), Broken> {
+    response.own_all_headers();
     let Response {
         status,
         mut headers,

@@ -38,7 +38,13 @@ pub async fn send(
         .min(file.length());
     let (mut deadline, mut piece) = (Instant::now() + patience, offset / PIECE as u64);
 
-    write(stream, head, deadline).await?;
+    // The head then leaves in one packet with the start of the body.
+    let queued = if offset < end {
+        kernel::queue(stream, head)
+    } else {
+        0
+    };
+    write(stream, head.get(queued..).unwrap_or_default(), deadline).await?;
     while offset < end {
         let length = (end - offset).min(CALL_BYTES);
         let sent = match kernel::send_file(stream, &file, offset, length)? {
@@ -93,8 +99,15 @@ mod kernel {
 
     use nix::errno::Errno;
     use nix::sys::sendfile::sendfile;
+    use nix_socket::sys::socket::{MsgFlags, send};
 
     use super::{BodyFile, Broken, Sent, Stream};
+
+    /// Hands the socket bytes that more will follow. It gives how many it took.
+    pub fn queue(stream: &Stream, bytes: &[u8]) -> usize {
+        let flags = MsgFlags::from_bits_retain(nix::libc::MSG_MORE) | MsgFlags::MSG_NOSIGNAL;
+        send(stream.id(), bytes, flags).unwrap_or(0)
+    }
 
     pub fn send_file(
         stream: &Stream,
@@ -103,7 +116,7 @@ mod kernel {
         length: u64,
     ) -> Result<Sent, Broken> {
         let last = offset + length - 1;
-        if file.has_failed() || !file.is_resident(offset) || !file.is_resident(last) {
+        if file.has_failed() || !file.is_resident(offset, last) {
             return Ok(Sent::NeedsReading);
         }
 
@@ -129,6 +142,10 @@ mod kernel {
 #[cfg(not(target_os = "linux"))]
 mod kernel {
     use super::{BodyFile, Broken, Sent, Stream};
+
+    pub fn queue(_: &Stream, _: &[u8]) -> usize {
+        0
+    }
 
     pub fn send_file(_: &Stream, _: &BodyFile, _: u64, _: u64) -> Result<Sent, Broken> {
         Ok(Sent::NeedsReading)

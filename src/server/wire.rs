@@ -1,17 +1,18 @@
-//! Writes a whole HTTP/1 reply straight to its connection. That is for the two things which pingora's
-//! sessions have no way to do: sending a head that is encoded already, and `sendfile`.
+//! Writes a whole HTTP/1 reply straight to its connection. pingora's sessions have no way to
+//! `sendfile`, and take longer over a head than the cache does over a hit.
 
 use std::cell::RefCell;
 use std::time::{Duration, SystemTime};
 
-use http::{HeaderMap, StatusCode};
+use bytes::Buf;
+use http::{HeaderMap, HeaderName, header};
 use pingora_core::apps::{HttpPersistentSettings, ReusedHttpStream};
 use pingora_core::protocols::Stream;
 use pingora_core::protocols::http::ServerSession;
-use pingora_http::ResponseHeader;
 use tokio::io::AsyncWriteExt;
 use tokio::time::timeout;
 
+use super::response::Response;
 use super::send::{Broken, PIECE};
 use super::sendfile;
 use crate::cache::{Body, Sink, Window};
@@ -26,18 +27,50 @@ thread_local! {
 }
 
 /// The status line and the headers, apart from those that [`Connection::send`] adds.
-pub fn head(status: StatusCode, headers: &HeaderMap, length: u64) -> Vec<u8> {
+pub fn head(response: &Response, length: u64) -> Vec<u8> {
+    let (status, mut digits) = (response.status, itoa::Buffer::new());
     let reason = status.canonical_reason().unwrap_or("");
-    let mut head = format!(
-        "HTTP/1.1 {} {reason}\r\nContent-Length: {length}\r\n",
-        status.as_str()
-    )
-    .into_bytes();
+    let start = [
+        "HTTP/1.1 ",
+        status.as_str(),
+        " ",
+        reason,
+        "\r\nContent-Length: ",
+        digits.format(length),
+        "\r\n",
+    ];
 
-    let (mut parts, ()) = http::Response::new(()).into_parts();
-    parts.headers = headers.clone();
-    ResponseHeader::from(parts).header_to_h1_wire(&mut head);
+    let mut head = Vec::with_capacity(1024);
+    for part in start {
+        head.extend_from_slice(part.as_bytes());
+    }
+    if let Some(stored) = &response.stored {
+        head.extend_from_slice(stored.encoded_headers(encode));
+    }
+    encode(&response.headers, &mut head);
     head
+}
+
+fn encode(headers: &HeaderMap, lines: &mut Vec<u8>) {
+    for (name, value) in headers {
+        lines.extend_from_slice(encode_name(name).as_bytes());
+        lines.extend_from_slice(b": ");
+        lines.extend_from_slice(value.as_bytes());
+        lines.extend_from_slice(b"\r\n");
+    }
+}
+
+/// As pingora writes it, for old terminals that look for the usual names in their usual case.
+fn encode_name(name: &HeaderName) -> &str {
+    match *name {
+        header::ACCEPT_RANGES => "Accept-Ranges",
+        header::AGE => "Age",
+        header::CACHE_CONTROL => "Cache-Control",
+        header::CONTENT_ENCODING => "Content-Encoding",
+        header::CONTENT_TYPE => "Content-Type",
+        header::SET_COOKIE => "Set-Cookie",
+        _ => name.as_str(),
+    }
 }
 
 fn date_line() -> [u8; DATE_BYTES] {
@@ -95,7 +128,7 @@ impl Connection {
     /// Gives the connection back, if another request may come on it.
     pub async fn send(
         mut self,
-        head: &[u8],
+        head: Vec<u8>,
         body: Body,
         window: Window,
     ) -> Option<ReusedHttpStream> {
@@ -111,43 +144,34 @@ impl Connection {
         }
     }
 
-    async fn write(&mut self, head: &[u8], body: Body, window: Window) -> Result<(), Broken> {
+    async fn write(&mut self, mut head: Vec<u8>, body: Body, window: Window) -> Result<(), Broken> {
         let end: &[u8] = match self.settings {
             Some(_) => b"Connection: keep-alive\r\n\r\n",
             None => b"Connection: close\r\n\r\n",
         };
-        let parts = [head, &date_line(), end];
+        head.extend_from_slice(&date_line());
+        head.extend_from_slice(end);
 
         match body {
             Body::File(stored) if sendfile::can_send_to(&self.stream) => {
-                let head = parts.concat();
-                Box::pin(sendfile::send(
-                    &mut self.stream,
-                    &head,
-                    stored,
-                    window,
-                    self.timeout,
-                    &mut self.receipt,
-                ))
-                .await
+                let (stream, receipt) = (&mut self.stream, &mut self.receipt);
+                sendfile::send(stream, &head, stored, window, self.timeout, receipt).await
             }
             Body::Whole(content)
                 if content.bytes.len() <= PIECE
                     && window.length == Some(content.bytes.len() as u64) =>
             {
-                let stream = &mut self.stream;
+                let mut all = Buf::chain(&*head, &*content.bytes);
                 let writing = async {
-                    for part in parts.into_iter().chain([&*content.bytes]) {
-                        stream.write_all(part).await?;
-                    }
-                    stream.flush().await
+                    self.stream.write_all_buf(&mut all).await?;
+                    self.stream.flush().await
                 };
                 timeout(self.timeout, writing).await??;
                 self.receipt.add_sent(content.bytes.len());
                 Ok(())
             }
             body => {
-                timeout(self.timeout, self.stream.write_all(&parts.concat())).await??;
+                timeout(self.timeout, self.stream.write_all(&head)).await??;
                 Box::pin(body.write_to(window, self)).await?;
                 Sink::flush(self).await
             }

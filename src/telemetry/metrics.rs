@@ -88,7 +88,7 @@ impl Metrics {
         kind: &'static str,
         status: StatusCode,
         cache: &'static str,
-    ) -> Option<Tally> {
+    ) -> Option<&Tally> {
         self.requests.as_ref()?.tally(kind, status, cache)
     }
 

@@ -11,7 +11,7 @@ use prometheus::IntCounter;
 pub struct Receipt {
     /// Of the body, as far as it has been handed to the connection.
     bytes: u64,
-    counter: Option<IntCounter>,
+    counter: Option<&'static IntCounter>,
     line: Option<Box<AccessLine>>,
 }
 
@@ -32,10 +32,10 @@ pub struct AccessLine {
 }
 
 impl Receipt {
-    pub fn new(tally: Option<&super::Tally>, line: Option<AccessLine>) -> Self {
+    pub fn new(tally: Option<&'static super::Tally>, line: Option<AccessLine>) -> Self {
         Self {
             bytes: 0,
-            counter: tally.map(|tally| tally.bytes.clone()),
+            counter: tally.map(|tally| &tally.bytes),
             line: line.map(Box::new),
         }
     }

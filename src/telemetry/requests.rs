@@ -1,6 +1,7 @@
 //! The metrics that every request adds to. They go to Prometheus directly, where a series can be
 //! looked up once and then counted without a hash or a lock.
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use http::StatusCode;
@@ -14,16 +15,33 @@ pub(super) const LATENCY_BOUNDS: [f64; 12] = [
     0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0,
 ];
 
+/// The values of a request's labels. A rare status counts as its class.
+const KINDS: [&str; 4] = ["derived", "segment", "manifest", "other"];
+const CACHE_RESULTS: [&str; 7] = [
+    "hit",
+    "miss",
+    "pass",
+    "collapsed",
+    "revalidated",
+    "stale",
+    "none",
+];
+const STATUSES: [u16; 25] = [
+    200, 206, 304, 204, 301, 302, 400, 401, 403, 404, 405, 416, 500, 502, 503, 504, 199, 299, 399,
+    499, 599, 699, 799, 899, 999,
+];
+
 pub struct Requests {
     count: IntCounterVec,
     latency: HistogramVec,
     bytes: IntCounterVec,
     manifests: IntCounterVec,
     hits: [(&'static str, IntCounter); 2],
+    /// For each combination of those values, once it has occurred.
+    tallies: Vec<OnceLock<Option<Tally>>>,
 }
 
 /// The series of one kind of request.
-#[derive(Clone)]
 pub struct Tally {
     count: IntCounter,
     latency: Histogram,
@@ -57,7 +75,9 @@ impl Requests {
         };
         registry.register(Box::new(hits.clone()))?;
 
+        let combinations = KINDS.len() * CACHE_RESULTS.len() * STATUSES.len();
         let requests = Self {
+            tallies: (0..combinations).map(|_| OnceLock::new()).collect(),
             hits: [of_tier("memory")?, of_tier("disk")?],
             count: IntCounterVec::new(count, &["cache", "kind", "status"])?,
             latency: HistogramVec::new(latency.buckets(LATENCY_BOUNDS.to_vec()), &["kind"])?,
@@ -84,26 +104,37 @@ impl Requests {
         }
     }
 
-    pub fn tally(&self, kind: &str, status: StatusCode, cache: &str) -> Option<Tally> {
-        let status = match status.as_u16() {
-            code @ (200 | 204 | 206 | 301 | 302 | 304 | 400 | 401 | 403 | 404 | 405 | 416 | 500
-            | 502 | 503 | 504) => code,
-            other => other / 100 * 100 + 99,
-        };
+    pub fn tally(&self, kind: &str, status: StatusCode, cache: &str) -> Option<&Tally> {
+        let code = status.as_u16();
+        let status =
+            position(&STATUSES, code).or_else(|| position(&STATUSES, code / 100 * 100 + 99))?;
+        let labels =
+            position(&KINDS, kind)? * CACHE_RESULTS.len() + position(&CACHE_RESULTS, cache)?;
 
         let mut digits = itoa::Buffer::new();
-        Some(Tally {
-            count: self
-                .count
-                .get_metric_with_label_values(&[cache, kind, digits.format(status)])
-                .ok()?,
-            latency: self.latency.get_metric_with_label_values(&[kind]).ok()?,
-            bytes: self
-                .bytes
-                .get_metric_with_label_values(&[cache, kind])
-                .ok()?,
-        })
+        let (code, slot) = (
+            STATUSES.get(status)?,
+            self.tallies.get(labels * STATUSES.len() + status)?,
+        );
+        let new = || {
+            let count =
+                self.count
+                    .get_metric_with_label_values(&[cache, kind, digits.format(*code)]);
+            Some(Tally {
+                count: count.ok()?,
+                latency: self.latency.get_metric_with_label_values(&[kind]).ok()?,
+                bytes: self
+                    .bytes
+                    .get_metric_with_label_values(&[cache, kind])
+                    .ok()?,
+            })
+        };
+        slot.get_or_init(new).as_ref()
     }
+}
+
+fn position<T: PartialEq + Copy>(values: &[T], wanted: T) -> Option<usize> {
+    values.iter().position(|value| *value == wanted)
 }
 
 impl Tally {

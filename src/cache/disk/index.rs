@@ -3,9 +3,10 @@
 //! Files go in the order in which they came, but one that has been used since gets another round.
 //! Those that were only read to make something of them go before all others.
 
+use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, VecDeque};
-use std::num::NonZeroU32;
+
+use foldhash::HashMap;
 
 use crate::cache::entry::{Placement, Usage};
 
@@ -16,21 +17,19 @@ const BLOCK_BYTES: u64 = 4096;
 struct Slot {
     /// Zero once its file is gone.
     blocks: u32,
-    /// The second in which it was last written or used, counting from 1 at the start.
-    used_at: Option<NonZeroU32>,
+    file: FileState,
     is_wanted: bool,
     /// Whether its file must not be served, though it may still be there.
     is_void: bool,
 }
 
-/// What the index knows of an id.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Known {
-    Absent,
-    /// Its file may be there, and has not been read for a while, or since the start.
-    Cold,
-    /// Its file was checked or written, and used lately.
-    Warm,
+/// What the index knows of the file that an id has.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct FileState {
+    /// Tells it from those that the id had before. Zero if an earlier run wrote it.
+    pub version: u32,
+    /// Whether this process has written it, or found its body sound.
+    pub is_checked: bool,
 }
 
 pub struct Index {
@@ -40,21 +39,20 @@ pub struct Index {
     sources: VecDeque<u64>,
     usage: Usage,
     limit: Usage,
+    last_version: u32,
     /// Whether it has been told of every file that an earlier run left.
     pub is_complete: bool,
 }
 
 impl Index {
-    /// For so long after a use, the kernel is taken to have a file in memory.
-    const WARM_SECONDS: u32 = 30;
-
     pub fn new(limit: Usage) -> Self {
         Self {
-            slots: HashMap::new(),
+            slots: HashMap::default(),
             queue: VecDeque::new(),
             sources: VecDeque::new(),
             usage: Usage::default(),
             limit,
+            last_version: 0,
             is_complete: false,
         }
     }
@@ -63,33 +61,32 @@ impl Index {
         self.usage
     }
 
-    /// Looks an id up for a request. A warm file stays warm by that.
-    pub fn want(&mut self, id: u64, placement: Placement, now: NonZeroU32) -> Known {
-        let slot = match self.slots.get_mut(&id) {
-            Some(slot) if !slot.is_void => slot,
-            None if !self.is_complete => return Known::Cold,
-            _ => return Known::Absent,
-        };
-
-        slot.is_wanted |= placement != Placement::Source;
-        slot.used_at = slot
-            .used_at
-            .filter(|then| now.get() - then.get().min(now.get()) <= Self::WARM_SECONDS)
-            .map(|_| now);
-        if slot.used_at.is_some() {
-            Known::Warm
-        } else {
-            Known::Cold
+    /// `None` if the id has no file that may be served.
+    pub fn get(&self, id: u64) -> Option<FileState> {
+        match self.slots.get(&id) {
+            Some(slot) => (!slot.is_void).then_some(slot.file),
+            None => (!self.is_complete).then(FileState::default),
         }
     }
 
-    pub fn is_void(&self, id: u64) -> bool {
-        self.slots.get(&id).is_some_and(|slot| slot.is_void)
+    /// The same for a request, which gives the file another round.
+    pub fn want(&mut self, id: u64, placement: Placement) -> Option<FileState> {
+        let Some(slot) = self.slots.get_mut(&id) else {
+            return self.get(id);
+        };
+
+        slot.is_wanted |= placement != Placement::Source;
+        (!slot.is_void).then_some(slot.file)
     }
 
-    /// Notes that a file has been read whole, and is sound.
-    pub fn warm(&mut self, id: u64, now: NonZeroU32) {
-        self.slot(id).used_at = Some(now);
+    pub fn has(&self, id: u64, version: u32) -> bool {
+        self.get(id).is_some_and(|file| file.version == version)
+    }
+
+    pub fn set_checked(&mut self, id: u64, version: u32, is_checked: bool) {
+        if self.has(id, version) {
+            self.slot(id).file.is_checked = is_checked;
+        }
     }
 
     /// Notes a file that an earlier run left.
@@ -97,15 +94,21 @@ impl Index {
         self.resize(id, bytes);
     }
 
-    pub fn written(&mut self, id: u64, bytes: u64, placement: Placement, now: NonZeroU32) {
+    pub fn written(&mut self, id: u64, bytes: u64, placement: Placement) {
         if let (Placement::Source, Entry::Vacant(new)) = (placement, self.slots.entry(id)) {
             new.insert(Slot::default());
             self.sources.push_back(id);
         }
 
         self.resize(id, bytes);
+        self.last_version = self.last_version.checked_add(1).unwrap_or(1);
+        let version = self.last_version;
+
         let slot = self.slot(id);
-        slot.used_at = Some(now);
+        slot.file = FileState {
+            version,
+            is_checked: true,
+        };
         slot.is_void = false;
     }
 
@@ -178,10 +181,6 @@ fn in_blocks(bytes: u64) -> u64 {
 mod tests {
     use super::*;
 
-    fn at(second: u32) -> NonZeroU32 {
-        NonZeroU32::new(second).unwrap()
-    }
-
     /// Room for four blocks, of which the files 1, 2 and 3 have one each.
     fn three_files(entries: u64) -> Index {
         let mut index = Index::new(Usage {
@@ -196,7 +195,7 @@ mod tests {
     #[test]
     fn the_oldest_file_goes_unless_it_has_been_used() {
         let mut index = three_files(10);
-        index.want(1, Placement::Media, at(1));
+        index.want(1, Placement::Media);
 
         assert_eq!(index.evict_for(BLOCK_BYTES), None);
         assert_eq!(
@@ -216,8 +215,8 @@ mod tests {
     fn a_source_goes_before_older_files_unless_a_client_has_asked_for_it() {
         for (reader, first_to_go) in [(Placement::Source, 4), (Placement::Media, 1)] {
             let mut index = three_files(10);
-            index.written(4, 100, Placement::Source, at(1));
-            index.want(4, reader, at(1));
+            index.written(4, 100, Placement::Source);
+            index.want(4, reader);
 
             assert_eq!(index.evict_for(BLOCK_BYTES), Some(first_to_go));
         }
@@ -233,18 +232,17 @@ mod tests {
     }
 
     #[test]
-    fn a_file_is_cold_until_it_has_been_read_and_after_a_pause() {
+    fn a_file_that_is_written_again_is_another_version() {
         let mut index = three_files(10);
         assert_eq!(
-            [1, 9].map(|id| index.want(id, Placement::Media, at(1))),
-            [Known::Cold, Known::Absent]
+            [1, 9].map(|id| index.get(id)),
+            [Some(FileState::default()), None]
         );
 
-        index.warm(1, at(1));
-        assert_eq!(
-            [20, 45, 90, 91].map(|second| index.want(1, Placement::Media, at(second))),
-            [Known::Warm, Known::Warm, Known::Cold, Known::Cold]
-        );
+        index.make_void(1);
+        assert!(!index.has(1, 0));
+        index.written(1, 100, Placement::Media);
+        assert!(!index.has(1, 0) && index.get(1).unwrap().is_checked);
     }
 
     #[test]
@@ -253,10 +251,10 @@ mod tests {
             bytes: 1 << 20,
             entries: 10,
         });
-        assert_eq!(index.want(1, Placement::Media, at(1)), Known::Cold);
+        assert_eq!(index.want(1, Placement::Media), Some(FileState::default()));
 
         index.make_void(1);
         index.found(1, 100);
-        assert_eq!(index.want(1, Placement::Media, at(1)), Known::Absent);
+        assert_eq!(index.want(1, Placement::Media), None);
     }
 }

@@ -19,6 +19,7 @@ const DRAFT_SUFFIX: &str = ".part";
 
 pub struct Layout {
     root: PathBuf,
+    open_root: File,
     /// The kernel gives it up when the process ends, however it does.
     _lock: File,
 }
@@ -38,7 +39,11 @@ impl Layout {
             .open(path.join("hasdash.lock"))
             .map_err(NotOpened::Failed)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { root, _lock: lock }),
+            Ok(()) => Ok(Self {
+                open_root: File::open(&root).map_err(NotOpened::Failed)?,
+                root,
+                _lock: lock,
+            }),
             Err(TryLockError::WouldBlock) => Err(NotOpened::InUse),
             Err(TryLockError::Error(cause)) => Err(NotOpened::Failed(cause)),
         }
@@ -58,6 +63,28 @@ impl Layout {
 
     pub fn path(&self, id: u64) -> PathBuf {
         self.folder((id >> 56) as u8).join(format!("{id:016x}"))
+    }
+
+    /// Opens a file if the kernel can find it without waiting for the disk.
+    #[cfg(target_os = "linux")]
+    pub fn open_without_waiting(&self, id: u64) -> Option<File> {
+        use rustix::fs::{Mode, OFlags, ResolveFlags, openat2};
+
+        let path = format!("{:02x}/{id:016x}", id >> 56);
+        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK;
+        let opened = openat2(
+            &self.open_root,
+            path,
+            flags,
+            Mode::empty(),
+            ResolveFlags::CACHED,
+        );
+        opened.ok().map(File::from)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub fn open_without_waiting(&self, _: u64) -> Option<File> {
+        None
     }
 
     /// Writes the `parts` of a file under another name. Nothing is synced: a checksum finds what a

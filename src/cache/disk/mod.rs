@@ -1,7 +1,7 @@
 //! The tier on disk: a file for each entry, so that a body can go to a socket with `sendfile`.
 //!
 //! All that may block happens on other threads, and in a bounded time: a file is given out only once
-//! it has been read whole and found sound, or was used lately.
+//! this process has written it, or has read it whole and found it sound.
 
 mod description;
 mod index;
@@ -15,18 +15,18 @@ mod writer;
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use rustix::process::{Resource, getrlimit};
 
-use self::index::{Index, Known};
+use self::index::{FileState, Index};
 use self::layout::{Layout, NotOpened};
 use self::record::{Record, is_damage};
 use self::state::State;
 use self::sweeper::Sweeper;
 use self::writer::{Job, Writer};
-use super::body_file::BodyFile;
+use super::body_file::{BodyFile, BodyLocation};
 use super::content::Content;
 use super::entry::{Entry, Placement, StoredBody, Usage};
 use super::key::Key;
@@ -38,9 +38,9 @@ use crate::limits::{DISK_OBJECTS, DISK_READ_TIME};
 use crate::telemetry::metrics;
 
 /// From this size on, `sendfile` costs less than a copy, and a body is served from its file.
-pub const LARGE_BODY: u64 = 64 << 10;
-/// Files that are kept open take no more than this, and a quarter of the process's descriptors.
-const OPEN_FILES: u64 = 4096;
+pub const LARGE_BODY: u64 = 16 << 10;
+/// Files that are kept open take no more than this, and half of the process's descriptors.
+const OPEN_FILES: u64 = 16_384;
 
 pub struct OnDisk {
     state: Arc<State>,
@@ -75,11 +75,9 @@ impl OnDisk {
             entries: DISK_OBJECTS,
         };
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let state = Arc::new(State::new(
-            layout,
-            Index::new(limit),
-            OPEN_FILES.min(descriptors / 4),
-        ));
+        let open_files = NonZeroUsize::new(OPEN_FILES.min(descriptors / 2) as usize);
+        let open_files = open_files.unwrap_or(NonZeroUsize::MIN);
+        let state = Arc::new(State::new(layout, Index::new(limit), open_files));
 
         let no_thread =
             |cause: io::Error| format!("the cache on disk cannot start its threads: {cause}");
@@ -91,40 +89,60 @@ impl OnDisk {
         }))
     }
 
-    async fn read(&self, key: &Key, known: Known) -> io::Result<Option<Entry>> {
-        let (state, key) = (self.state.clone(), key.clone());
-        let reading = self.state.readers.run(move || read(&state, &key, known));
-
-        let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
-        result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
-    }
-
+    /// Reads an entry's file, which is checked the first time.
     pub(super) async fn get(&self, key: &Key, placement: Placement) -> Option<Entry> {
         let (id, state) = (key.id(), &self.state);
-        let known = state.index.lock().want(id, placement, state.second());
+        let known = state.index.lock().want(id, placement)?;
 
-        let open = state.open.get(&id).filter(|(own, _)| own == key);
-        let entry = match (known, open) {
-            (Known::Absent, _) => return None,
-            (Known::Warm, Some((_, entry))) if !has_failed(&entry) => entry,
-            (_, open) => {
-                let known = if open.is_some() { Known::Cold } else { known };
-                let result = Box::pin(self.read(key, known)).await;
-                let cause = match &result {
-                    Err(cause) if cause.kind() == ErrorKind::TimedOut => "slow",
-                    Err(cause) if is_damage(cause) => {
-                        self.remove(key);
-                        "damage"
-                    }
-                    _ => "read",
-                };
-                state.report(cause, result)??
+        let (own_state, own_key) = (state.clone(), key.clone());
+        let reading = state.readers.run(move || read(&own_state, &own_key, known));
+        let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
+        let result = result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
+
+        let cause = match &result {
+            Err(cause) if cause.kind() == ErrorKind::TimedOut => "slow",
+            Err(cause) if is_damage(cause) => {
+                self.remove(key);
+                "damage"
             }
+            _ => "read",
         };
+        let entry = state.report(cause, result)??;
 
         // Either may have happened while it was read.
-        let is_gone = state.is_purged(key, &entry.head) || state.index.lock().is_void(id);
+        let is_gone =
+            state.is_purged(key, &entry.head) || !state.index.lock().has(id, known.version);
         (!is_gone).then_some(entry)
+    }
+
+    /// The file of a body that [`Self::get`] has given before, if that takes no waiting.
+    pub(super) fn reopen(
+        &self,
+        location: BodyLocation,
+        placement: Placement,
+    ) -> Option<Arc<BodyFile>> {
+        let (BodyLocation { id, version, .. }, state) = (location, &self.state);
+        if state.index.lock().want(id, placement)?
+            != (FileState {
+                version,
+                is_checked: true,
+            })
+        {
+            return None;
+        }
+
+        let open = state.open.lock().get(&id).cloned();
+        match open.filter(|file| file.location.version == version) {
+            Some(file) if file.has_failed() => {
+                state.index.lock().set_checked(id, version, false);
+                None
+            }
+            Some(file) => Some(file),
+            None => {
+                let file = state.layout.open_without_waiting(id)?;
+                state.keep_open(BodyFile::new(file, location, state.readers.clone()))
+            }
+        }
     }
 
     pub(super) fn insert(&self, key: &Key, entry: &Entry, placement: Placement) {
@@ -137,15 +155,6 @@ impl OnDisk {
 
     /// The same for an entry whose body it may have already, which is then not written again.
     pub(super) fn renew(&self, key: &Key, entry: &Entry, placement: Placement) {
-        let id = key.id();
-        if let Some((own, Entry { body, .. })) = self.state.open.get(&id)
-            && own == *key
-            && body.digest() == entry.body.digest()
-        {
-            let head = entry.head.clone();
-            keep_open(&self.state, id, own, &Entry { head, body });
-        }
-
         if self.takes(entry) {
             self.writer
                 .send(Job::Renew(key.clone(), entry.clone(), placement));
@@ -190,12 +199,8 @@ impl OnDisk {
     }
 }
 
-fn has_failed(entry: &Entry) -> bool {
-    matches!(&entry.body, StoredBody::OnDisk(file) if file.has_failed())
-}
-
 /// This blocks. `None` if there is no file, or it is that of another key with the same id.
-fn read(state: &State, key: &Key, known: Known) -> io::Result<Option<Entry>> {
+fn read(state: &State, key: &Key, known: FileState) -> io::Result<Option<Entry>> {
     let id = key.id();
     let file = match File::open(state.layout.path(id)) {
         Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
@@ -208,47 +213,27 @@ fn read(state: &State, key: &Key, known: Known) -> io::Result<Option<Entry>> {
     }
 
     let is_large = record.length >= LARGE_BODY;
-    if is_large && known == Known::Cold {
+    if is_large && !known.is_checked {
         record.check_body(&file)?;
-        state.index.lock().warm(id, state.second());
+        state.index.lock().set_checked(id, known.version, true);
     }
 
-    let file = BodyFile::new(
-        file,
-        record.start,
-        record.length,
-        record.checksum,
-        state.readers.clone(),
-    );
+    let location = BodyLocation {
+        id,
+        version: known.version,
+        start: record.start,
+        length: record.length,
+        checksum: record.checksum,
+    };
+    let file = BodyFile::new(file, location, state.readers.clone());
     let body = if is_large {
-        StoredBody::OnDisk(Arc::new(file))
+        state.keep_open(file).map(StoredBody::OnDisk)
     } else {
         let content = Content::new(file.read_here(0, record.length)?);
         record.check(content.digest())?;
-        StoredBody::InMemory(content)
+        Some(StoredBody::InMemory(content))
     };
 
-    let entry = Entry {
-        head: Arc::new(record.head),
-        body,
-    };
-    if is_large {
-        keep_open(state, id, record.key, &entry);
-    }
-    Ok(Some(entry))
-}
-
-fn keep_open(state: &State, id: u64, key: Key, entry: &Entry) {
-    state.open.insert(id, (key, entry.clone()));
-    // The writer may have deleted it since it was opened, and found nothing here to close.
-    let is_deleted = |file: &BodyFile| {
-        file.locate(0)
-            .0
-            .metadata()
-            .is_ok_and(|metadata| metadata.nlink() == 0)
-    };
-    if matches!(&entry.body, StoredBody::OnDisk(file) if is_deleted(file)) {
-        state.open.invalidate(&id);
-    }
-    state.open.run_pending_tasks();
+    let head = Arc::new(record.head);
+    Ok(body.map(|body| Entry { head, body }))
 }

@@ -2,16 +2,17 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::num::NonZeroU32;
+use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
+use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::index::Index;
 use super::layout::Layout;
-use crate::cache::entry::Entry;
+use crate::cache::body_file::{BodyFile, BodyLocation};
 use crate::cache::head::Head;
 use crate::cache::key::Key;
 use crate::cache::outdated::Mark;
@@ -27,13 +28,13 @@ pub struct State {
     pub readers: Readers,
     pub index: Mutex<Index>,
     /// Large files that are kept open, by their ids.
-    pub open: moka::sync::Cache<u64, (Key, Entry)>,
+    pub open: Mutex<LruCache<u64, Arc<BodyFile>>>,
     pub purges: Mutex<Purges>,
     /// Those that the writer has yet to write down, by their slots.
     pub marks: Mutex<HashMap<u16, Mark>>,
     started: Instant,
     /// The minute in which the log was last told of a failure, counting from 1.
-    logged_in: AtomicU32,
+    logged_in: AtomicU64,
 }
 
 #[derive(Default)]
@@ -57,20 +58,16 @@ impl Pending {
 }
 
 impl State {
-    pub fn new(layout: Layout, index: Index, open_files: u64) -> Self {
-        let open = moka::sync::Cache::builder()
-            .max_capacity(open_files)
-            .eviction_policy(moka::policy::EvictionPolicy::lru());
-
+    pub fn new(layout: Layout, index: Index, open_files: NonZeroUsize) -> Self {
         Self {
             layout,
             readers: Readers::new(READERS),
             index: Mutex::new(index),
-            open: open.build(),
+            open: Mutex::new(LruCache::sparse(open_files)),
             purges: Mutex::default(),
             marks: Mutex::default(),
             started: Instant::now(),
-            logged_in: AtomicU32::new(0),
+            logged_in: AtomicU64::new(0),
         }
     }
 
@@ -83,17 +80,29 @@ impl State {
             .any(|pending| pending.includes(key, head))
     }
 
-    /// The index's clock.
-    pub fn second(&self) -> NonZeroU32 {
-        NonZeroU32::MIN
-            .saturating_add(u32::try_from(self.started.elapsed().as_secs()).unwrap_or(u32::MAX))
+    /// Keeps a file open for the next request, unless the writer has taken it away meanwhile.
+    pub fn keep_open(&self, file: BodyFile) -> Option<Arc<BodyFile>> {
+        let BodyLocation { id, version, .. } = file.location;
+        let file = Arc::new(file);
+        let _closed = self.open.lock().push(id, file.clone());
+
+        if !self.index.lock().has(id, version) {
+            self.close(id);
+            return None;
+        }
+        Some(file)
+    }
+
+    /// An open file keeps its blocks.
+    pub fn close(&self, id: u64) {
+        let _closed = self.open.lock().pop(&id);
     }
 
     /// Keeps an id from being served, at once. Says whether it may have a file.
     pub fn make_void(&self, id: u64) -> bool {
         let may_exist = self.index.lock().make_void(id);
         if may_exist {
-            self.open.invalidate(&id);
+            self.close(id);
         }
         may_exist
     }
@@ -103,7 +112,6 @@ impl State {
         self.make_void(id);
         self.layout.delete(id)?;
 
-        self.open.invalidate(&id);
         self.index.lock().deleted(id);
         Ok(())
     }
@@ -112,7 +120,7 @@ impl State {
     pub fn report<T>(&self, cause: &'static str, result: io::Result<T>) -> Option<T> {
         let log = |error: &io::Error| {
             metrics().disk_error(cause);
-            let minute = 1 + self.second().get() / 60;
+            let minute = 1 + self.started.elapsed().as_secs() / 60;
             if self.logged_in.swap(minute, Ordering::Relaxed) != minute {
                 tracing::warn!(
                     cause,

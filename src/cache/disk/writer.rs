@@ -153,9 +153,7 @@ fn make_room(state: &State, bytes: u64) {
         };
 
         state.report("write", state.layout.delete(id));
-        // An open file keeps its blocks.
-        state.open.invalidate(&id);
-        state.open.run_pending_tasks();
+        state.close(id);
     }
 }
 
@@ -168,7 +166,8 @@ fn renew(state: &State, key: &Key, Entry { head, body }: &Entry) -> Option<()> {
         .open(state.layout.path(id))
         .ok()?;
     let known = Record::read(&file, now).ok()?;
-    if known.key != *key || known.checksum != body.digest() || state.index.lock().is_void(id) {
+    if known.key != *key || known.checksum != body.digest() || state.index.lock().get(id).is_none()
+    {
         return None;
     }
 
@@ -218,10 +217,7 @@ fn write(
     // A purge that came since may have swept its folder already. One that comes now will find it.
     let purges = state.purges.lock();
     let is_purged = purges.last.is_some_and(|time| head.asked <= time);
-    state
-        .index
-        .lock()
-        .written(id, bytes, placement, state.second());
+    state.index.lock().written(id, bytes, placement);
     if is_purged {
         state.make_void(id);
         drop(purges);

@@ -98,7 +98,11 @@ impl<'a> Sampler<'a> {
 
     /// The same, where the few `samples` among them are worth reading at once. A look at TS may
     /// otherwise take several reads, one after the other.
-    pub async fn look_at_samples(&mut self, indexes: impl IntoIterator<Item = u64>, samples: &[u64]) -> Result<(), Fault> {
+    pub async fn look_at_samples(
+        &mut self,
+        indexes: impl IntoIterator<Item = u64>,
+        samples: &[u64],
+    ) -> Result<(), Fault> {
         let mut wanted: Vec<u64> = indexes
             .into_iter()
             .filter(|index| !self.seen.contains_key(index))
@@ -106,12 +110,19 @@ impl<'a> Sampler<'a> {
 
         wanted.sort_unstable();
         wanted.dedup();
-        let expected = self.media.fingerprint.file_size.filter(|_| matches!(self.media.layout, Layout::Ts(_)));
+        let expected = self
+            .media
+            .fingerprint
+            .file_size
+            .filter(|_| matches!(self.media.layout, Layout::Ts(_)));
         let file = |index: u64| match expected.filter(|_| samples.contains(&index)) {
             Some(size) => Ok(self.file(index)?.read_at_once(size)),
             None => self.file(index),
         };
-        let files: Vec<_> = wanted.into_iter().map(|index| (index, file(index))).collect();
+        let files: Vec<_> = wanted
+            .into_iter()
+            .map(|index| (index, file(index)))
+            .collect();
         let media = self.media;
         let looks = stream::iter(files).map(|(index, file)| async move {
             (index, async { Glimpse::read(file?, media).await }.await)

@@ -34,7 +34,10 @@ impl Opener<'_> {
     ) -> Result<Found, Fault> {
         let mut tables = Tables::default();
         if let Some(init) = init {
-            let (own, start) = futures_util::join!(init.read(0, HEAD_BYTES, 0), ts_file::head(segment, HEAD_BYTES));
+            let (own, start) = futures_util::join!(
+                init.read(0, HEAD_BYTES, 0),
+                ts_file::head(segment, HEAD_BYTES)
+            );
             tables = Tables::read(&own?);
             start.map_err(|fault| fault.of(segment.url()))?;
         }
