@@ -82,7 +82,7 @@ impl Cache {
         let Entry { head, body } = found.entry;
         Reply {
             head,
-            body: Body::stored(body, || self.refetch(key, Arc::new(producer))),
+            body: Body::stored(body, || self.refetch::<P>(key, producer)),
             outcome: Outcome::Hit,
         }
     }
@@ -112,7 +112,11 @@ impl Cache {
     }
 
     /// The way to a body whose file fails. What it gets takes the place of that file.
-    pub(super) fn refetch<P: Producer>(self: &Arc<Self>, key: Key, producer: Arc<P>) -> Refetch {
+    pub(super) fn refetch<P: Producer>(
+        self: &Arc<Self>,
+        key: Key,
+        producer: impl Into<Arc<P>> + Send + Sync + 'static,
+    ) -> Refetch {
         let cache = self.clone();
 
         Box::new(move || {
@@ -120,7 +124,7 @@ impl Cache {
                 let mut miss = Miss {
                     cache: cache.clone(),
                     key,
-                    producer,
+                    producer: producer.into(),
                     stale: None,
                 };
                 let reply = miss.join_or_lead().await.ok()?;
@@ -193,7 +197,10 @@ impl<P: Producer> Miss<P> {
     }
 
     fn reply(&self, Entry { head, body }: Entry, outcome: Outcome) -> Reply {
-        let refetch = || self.cache.refetch(self.key.clone(), self.producer.clone());
+        let refetch = || {
+            self.cache
+                .refetch::<P>(self.key.clone(), self.producer.clone())
+        };
         Reply {
             head,
             body: Body::stored(body, refetch),
@@ -237,7 +244,10 @@ impl<P: Producer> Miss<P> {
             }
         }
 
-        let refetch = || self.cache.refetch(self.key.clone(), self.producer.clone());
+        let refetch = || {
+            self.cache
+                .refetch::<P>(self.key.clone(), self.producer.clone())
+        };
         Ok(fill.start(self.collapse_key()).await?.into_reply(refetch))
     }
 

@@ -49,7 +49,7 @@ pub use entry::{Entry, Placement, Tier, Usage};
 pub use extract::Extract;
 pub use head::Head;
 pub use key::{Key, origin_path};
-pub use lookup::Lookup;
+pub use lookup::{Lookup, Miss};
 pub use producer::{Failure, NotBefore, Outcome, Producer, Product, ProductBody};
 pub use provenance::Provenance;
 pub use purge::{Purge, Selection};

@@ -4,7 +4,6 @@ use std::fmt::Write;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::sync::Arc;
 
-use http::request::Parts;
 use http::{StatusCode, header};
 use include_dir::{Dir, include_dir};
 
@@ -12,7 +11,7 @@ use crate::cache::Body;
 use crate::config::Overrides;
 use crate::origin::Upload;
 use crate::proxy::{self, Launch};
-use crate::server::{self, Handler, Response};
+use crate::server::{self, ClientRequest, Handler, Response};
 
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
@@ -73,7 +72,12 @@ pub struct Arguments {
 struct Origin;
 
 impl Handler for Origin {
-    async fn handle(&self, request: &Parts, _: Option<IpAddr>, _: Option<Upload<'_>>) -> Response {
+    async fn handle(
+        &self,
+        request: &ClientRequest,
+        _: Option<IpAddr>,
+        _: Option<Upload<'_>>,
+    ) -> Response {
         let path = request.uri.path().trim_start_matches('/');
         let Some(file) = TITLES.get_file(path) else {
             return Response::text(StatusCode::NOT_FOUND, "the demo has no such file\n");

@@ -118,6 +118,10 @@ impl Names {
 /// Whether no origin, however often it decodes the path and whatever it takes for a separator, can
 /// read it as climbing out of a folder.
 pub fn is_confined(path: &str) -> bool {
+    if !path.contains('%') && !path.contains("..") {
+        return true;
+    }
+
     let mut bytes = Cow::Borrowed(path.as_bytes());
     for _ in 0..4 {
         let mut steps = bytes.split(|byte| matches!(byte, b'/' | b'\\'));

@@ -3,14 +3,13 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use http::request::Parts;
 use http::{StatusCode, header};
 
 use super::exchange::host;
 use crate::config::Config;
 use crate::formats::Format;
 use crate::origin::viewer;
-use crate::server::Labels;
+use crate::server::{ClientRequest, Labels};
 use crate::telemetry::{AccessLine, shortened};
 
 /// How a request was answered.
@@ -24,7 +23,7 @@ pub struct Answered {
 /// `None` if the access log is off.
 pub fn line(
     config: &Config,
-    request: &Parts,
+    request: &ClientRequest,
     client: Option<IpAddr>,
     answered: &Answered,
 ) -> Option<AccessLine> {

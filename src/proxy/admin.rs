@@ -3,14 +3,13 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use http::request::Parts;
 use http::{Method, StatusCode, header};
 
 use super::refusal::Refusal;
 use super::{Proxy, inspector};
 use crate::cache::{Purge, Selection};
 use crate::origin::Upload;
-use crate::server::{Handler, Response};
+use crate::server::{ClientRequest, Handler, Response};
 use crate::telemetry::metrics;
 
 pub struct Admin {
@@ -21,7 +20,7 @@ pub struct Admin {
 impl Handler for Admin {
     async fn handle(
         &self,
-        request: &Parts,
+        request: &ClientRequest,
         client: Option<IpAddr>,
         _: Option<Upload<'_>>,
     ) -> Response {
@@ -70,7 +69,7 @@ impl Admin {
     }
 
     /// An action needs the token if there is one, and there has to be one off loopback.
-    fn authorise(&self, request: &Parts) -> Result<(), Refusal> {
+    fn authorise(&self, request: &ClientRequest) -> Result<(), Refusal> {
         let text = |name: header::HeaderName| {
             request
                 .headers
@@ -141,7 +140,7 @@ impl Admin {
     }
 
     /// It needs the token, since a path may hold one.
-    fn failures(&self, request: &Parts) -> Result<Response, Refusal> {
+    fn failures(&self, request: &ClientRequest) -> Result<Response, Refusal> {
         self.authorise(request)?;
         let json = serde_json::json!({ "titles": self.proxy.failures.list() });
 
@@ -153,7 +152,7 @@ impl Admin {
     }
 
     /// It answers once the disk has nothing of that left.
-    async fn purge(&self, request: &Parts) -> Result<Response, Refusal> {
+    async fn purge(&self, request: &ClientRequest) -> Result<Response, Refusal> {
         self.authorise(request)?;
         if request.method != Method::POST {
             return Ok(

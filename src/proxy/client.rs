@@ -15,9 +15,9 @@ pub struct Client {
     pub stores: Arc<Stores>,
     pub router: Arc<Router>,
     pub route: Arc<Route>,
-    /// The host that was asked for, as routes match it.
+    /// The host that was asked for, as routes match it. Empty if none goes by that.
     pub host: String,
-    pub headers: HeaderMap,
+    pub headers: Arc<HeaderMap>,
     pub hop: Hop,
     pub trace: Option<opentelemetry::Context>,
     /// The parameters that go from a manifest's URL to its segments'.
@@ -75,13 +75,13 @@ impl Client {
             return self.clone();
         }
 
-        let mut headers = self.headers.clone();
+        let mut headers = HeaderMap::clone(&self.headers);
         let line = origin::cookies_after(&self.headers, reply);
         headers.extend(line.map(|line| (header::COOKIE, line)));
-        self.changed(&self.route, headers)
+        self.changed(&self.route, headers.into())
     }
 
-    fn changed(&self, route: &Arc<Route>, headers: HeaderMap) -> Arc<Self> {
+    fn changed(&self, route: &Arc<Route>, headers: Arc<HeaderMap>) -> Arc<Self> {
         Arc::new(Self {
             stores: self.stores.clone(),
             router: self.router.clone(),

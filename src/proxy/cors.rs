@@ -1,13 +1,12 @@
 //! Lets pages on other origins read replies, errors included.
 
-use http::request::Parts;
 use http::{HeaderValue, StatusCode, header};
 
 use super::router::Route;
 use crate::cache::Body;
-use crate::server::Response;
+use crate::server::{ClientRequest, Response};
 
-pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> Response {
+pub fn allow(mut response: Response, route: Option<&Route>, request: &ClientRequest) -> Response {
     let allowed = route.map(|route| route.config.cors.as_slice());
     if allowed.is_none_or(|allowed| allowed.iter().any(|origin| origin == "*")) {
         response = response.with(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*");
@@ -39,7 +38,7 @@ pub fn allow(mut response: Response, route: Option<&Route>, request: &Parts) -> 
     response.with(header::ACCESS_CONTROL_EXPOSE_HEADERS, exposed)
 }
 
-pub fn preflight(request: &Parts, methods: String) -> Response {
+pub fn preflight(request: &ClientRequest, methods: String) -> Response {
     let mut response = Response::new(StatusCode::NO_CONTENT, Body::of(""))
         .with(header::ACCESS_CONTROL_MAX_AGE, "86400");
     response.set(header::ACCESS_CONTROL_ALLOW_METHODS, methods);

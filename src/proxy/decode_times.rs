@@ -56,7 +56,7 @@ impl Maker for Probed {
         Placement::Index
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         reader.record().provenance = self.provenance.clone();
         Ok(made(&reader, &self.times))
     }

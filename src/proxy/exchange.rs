@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 
 use http::header;
-use http::request::Parts;
 use percent_encoding::percent_decode_str;
 
 use super::client::Client;
@@ -17,6 +16,7 @@ use crate::config::Pattern;
 use crate::formats::Format;
 use crate::model::{DERIVED_MARKER, Place, href, is_confined};
 use crate::origin::{self, Hop};
+use crate::server::ClientRequest;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Wanted<'a> {
@@ -33,7 +33,7 @@ pub struct Rejected {
 }
 
 pub struct Exchange<'a> {
-    pub request: &'a Parts,
+    pub request: &'a ClientRequest,
     pub client: Arc<Client>,
     pub wanted: Wanted<'a>,
     /// The path at the origin; for a derived URL, its manifest's.
@@ -53,7 +53,7 @@ impl<'a> Exchange<'a> {
     pub fn new(
         stores: &Arc<Stores>,
         router: Arc<Router>,
-        request: &'a Parts,
+        request: &'a ClientRequest,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
     ) -> Result<Self, Rejected> {
@@ -74,7 +74,10 @@ impl<'a> Exchange<'a> {
 
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = percent_decode_str(path).decode_utf8_lossy();
-        let host = host(request);
+        let host = match router.goes_by_host {
+            true => host(request),
+            false => Cow::default(),
+        };
         let Some(route) = router
             .find(&host, &decoded)
             .filter(|_| !path.is_empty())
@@ -194,7 +197,7 @@ impl<'a> Exchange<'a> {
 }
 
 /// The host that was asked for, in lower case and without its port.
-pub fn host(request: &Parts) -> Cow<'_, str> {
+pub fn host(request: &ClientRequest) -> Cow<'_, str> {
     let stated = request
         .uri
         .host()
@@ -214,7 +217,7 @@ pub fn host(request: &Parts) -> Cow<'_, str> {
     }
 }
 
-fn format_for_agent(route: &Route, request: &Parts) -> Format {
+fn format_for_agent(route: &Route, request: &ClientRequest) -> Format {
     let agent = || {
         request
             .headers

@@ -4,7 +4,6 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use http::request::Parts;
 use http::{StatusCode, header};
 use serde_json::{Value, json};
 
@@ -19,7 +18,7 @@ use super::titles::{self, Conversion};
 use crate::cache::{Content, Head};
 use crate::formats::Format;
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
-use crate::server::Response;
+use crate::server::{ClientRequest, Response};
 use crate::title::Sniff;
 use crate::{title, xml};
 
@@ -67,7 +66,7 @@ pub fn page(proxy: &Proxy, path: &str) -> Option<Response> {
 
 pub async fn act(
     proxy: &Proxy,
-    request: &Parts,
+    request: &ClientRequest,
     client: Option<IpAddr>,
 ) -> Result<Response, Refusal> {
     let whole = request
@@ -83,7 +82,7 @@ pub async fn act(
     };
 
     let mut inner = as_client(host, target)?;
-    inner.headers.extend(
+    Arc::make_mut(&mut inner.headers).extend(
         request
             .headers
             .get(header::RANGE)
@@ -104,7 +103,7 @@ pub async fn act(
 }
 
 /// A request of its own, so that the admin token never goes to an origin.
-fn as_client(host: &str, target: &str) -> Result<Parts, Refusal> {
+fn as_client(host: &str, target: &str) -> Result<ClientRequest, Refusal> {
     let request = http::Request::get(target)
         .header(header::HOST, host)
         .body(());
@@ -113,12 +112,12 @@ fn as_client(host: &str, target: &str) -> Result<Parts, Refusal> {
         .filter(|_| target.starts_with('/'))
         .ok_or_else(|| Refusal::bad_request("expected a path such as /film/manifest.mpd"))?;
 
-    Ok(request.into_parts().0)
+    Ok(request.into_parts().0.into())
 }
 
 async fn inspect(
     proxy: &Proxy,
-    request: &Parts,
+    request: &ClientRequest,
     client: Option<IpAddr>,
 ) -> Result<Response, Refusal> {
     let [host, path, format] =

@@ -30,7 +30,7 @@ pub trait Maker: Send + Sync + 'static {
         true
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop>;
+    async fn make(&self, key: &Key, reader: Reader) -> Result<Made, Stop>;
 }
 
 pub struct Made {
@@ -223,7 +223,7 @@ impl Producer for Making {
         }
 
         let reader = new_reader();
-        let made = self.maker.make(reader.clone()).await;
+        let made = self.maker.make(key, reader.clone()).await;
         let made = made.map_err(|stop| stop.retry_after(reader.record().retry_after.clone()))?;
 
         Ok(Product {

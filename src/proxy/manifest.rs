@@ -14,7 +14,7 @@ use super::relay;
 use super::source_manifest::{self, ManifestReply, SourceManifest};
 use super::stop::{Relayed, Stop};
 use super::titles::{self, Conversion, Document, Tagged};
-use crate::cache::{CDN_CACHE_CONTROL, Content, Outcome, Placement, Producer, Reply, Wording};
+use crate::cache::{CDN_CACHE_CONTROL, Content, Key, Outcome, Placement, Producer, Reply, Wording};
 use crate::formats::Format;
 use crate::model::{ByteRange, DERIVED_MARKER, digest, href};
 use crate::origin::{self, Part};
@@ -179,7 +179,7 @@ impl Maker for ServedManifest {
         false
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let client = &reader.client;
         let request = OriginRequest::new(client, self.conversion.target.clone(), Class::Manifest);
         let source = match source_manifest::fetch(&request).await? {

@@ -39,7 +39,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use arc_swap::ArcSwap;
-use http::request::Parts;
 use http::{Method, StatusCode, header};
 
 pub use launch::Launch;
@@ -55,7 +54,7 @@ use self::router::Router;
 use crate::cache::OnDisk;
 use crate::formats::Format;
 use crate::origin::Upload;
-use crate::server::{Response, Unfinished};
+use crate::server::{ClientRequest, Response, Unfinished};
 use crate::title::has_playlist_extension;
 
 pub struct Proxy {
@@ -93,7 +92,7 @@ impl Proxy {
 
     fn exchange<'a>(
         &self,
-        request: &'a Parts,
+        request: &'a ClientRequest,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
     ) -> Result<Exchange<'a>, Rejected> {
@@ -109,7 +108,7 @@ impl Proxy {
     /// Answers one request from a client.
     async fn answer(
         &self,
-        request: &Parts,
+        request: &ClientRequest,
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
         trace: Option<opentelemetry::Context>,
@@ -165,7 +164,7 @@ impl Proxy {
                 ("manifest", manifest::serve(exchange, format).await)
             }
             (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => {
-                ("derived", Box::pin(derived::serve(exchange, name)).await)
+                ("derived", derived::serve(exchange, name).await)
             }
             _ => {
                 let allowed = allowed();

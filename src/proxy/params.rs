@@ -1,9 +1,9 @@
 //! The query parameters of the admin listener's actions.
 
-use http::request::Parts;
+use crate::server::ClientRequest;
 
 /// A parameter's value, decoded.
-pub fn param(request: &Parts, name: &str) -> Option<String> {
+pub fn param(request: &ClientRequest, name: &str) -> Option<String> {
     url::form_urlencoded::parse(request.uri.query()?.as_bytes())
         .find(|(key, _)| key == name)
         .map(|(_, value)| value.into_owned())

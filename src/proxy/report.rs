@@ -4,7 +4,6 @@ use std::net::IpAddr;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use http::request::Parts;
 use http::{HeaderValue, header};
 use jiff::Timestamp;
 
@@ -15,13 +14,13 @@ use super::failures::Cause;
 use super::refusal::Refusal;
 use crate::cache::Outcome;
 use crate::origin::Upload;
-use crate::server::{Handler, Response, Unfinished};
+use crate::server::{ClientRequest, Handler, Response, Unfinished};
 use crate::telemetry::{Receipt, Tally, metrics, trace};
 
 impl Handler for Proxy {
     async fn handle(
         &self,
-        request: &Parts,
+        request: &ClientRequest,
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
     ) -> Response {
@@ -70,7 +69,7 @@ impl Proxy {
     /// Counts a reply that is about to start. The rest is recorded through the result.
     fn record(
         &self,
-        request: &Parts,
+        request: &ClientRequest,
         client: Option<IpAddr>,
         answered: &Answered,
         tally: Option<&'static Tally>,

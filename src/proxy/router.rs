@@ -17,6 +17,8 @@ use crate::plugin::Plugin;
 pub struct Router {
     pub config: Config,
     pub routes: Vec<Arc<Route>>,
+    /// Whether a request's host makes any difference.
+    pub goes_by_host: bool,
 }
 
 pub struct Route {
@@ -92,7 +94,11 @@ impl Router {
             routes.push(Arc::new(built));
         }
 
-        Ok(Self { config, routes })
+        Ok(Self {
+            goes_by_host: config.routes.iter().any(|route| route.host.is_some()),
+            config,
+            routes,
+        })
     }
 
     /// The first route that takes a host and a decoded path.

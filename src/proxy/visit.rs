@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::HeaderMap;
-use http::request::Parts;
 
 use super::client::Client;
 use super::exchange::{Exchange, Wanted};
@@ -21,7 +20,7 @@ use crate::formats::Format;
 use crate::media::Fault;
 use crate::model::{self, DERIVED_MARKER, Findings, Names, Presentation, href};
 use crate::origin::{self, fault_of_manifest};
-use crate::server::Response;
+use crate::server::{ClientRequest, Response};
 use crate::title::{self, Title};
 
 /// The stand-in's own name, against which the manifests that it serves are read.
@@ -49,14 +48,14 @@ pub struct Served {
 impl Visit {
     /// For a `manifest` that has been read already, and that the stand-in has at `target`.
     pub fn new(stand_in: &StandIn, target: String, manifest: Arc<Content>) -> Result<Self, Fault> {
-        Self::with_headers(stand_in, target, manifest, HeaderMap::new())
+        Self::with_headers(stand_in, target, manifest, Arc::default())
     }
 
     fn with_headers(
         stand_in: &StandIn,
         target: String,
         manifest: Arc<Content>,
-        headers: HeaderMap,
+        headers: Arc<HeaderMap>,
     ) -> Result<Self, Fault> {
         if !stand_in.takes(&target) {
             return Err(Fault::Unavailable("no route takes its path".into()));
@@ -204,8 +203,8 @@ impl Visit {
     /// The stand-in's answer to a GET, with these further `headers`. Anything but a success is a fault,
     /// whose message does not name the file.
     pub async fn get(&self, target: &str, mut headers: HeaderMap) -> Result<Response, Fault> {
-        headers.extend(self.client.headers.clone());
-        let request = request(target, headers)?;
+        headers.extend(HeaderMap::clone(&self.client.headers));
+        let request = request(target, headers.into())?;
         let exchange = exchange(&self.stand_in, &request)?;
 
         let mut response = match exchange.wanted {
@@ -254,20 +253,22 @@ fn in_format(target: &str, format: Format) -> String {
     href::with_query(target.to_owned(), &format!("format={}", format.name()))
 }
 
-fn request(target: &str, headers: HeaderMap) -> Result<Parts, Fault> {
-    let request = http::Request::get(target).body(()).map_err(|_| {
+fn request(target: &str, headers: Arc<HeaderMap>) -> Result<ClientRequest, Fault> {
+    let uri = target.parse().map_err(|_| {
         Fault::Unsupported(format!(
             "{} cannot be put into a request",
             href::redacted(target)
         ))
     })?;
 
-    let (mut parts, ()) = request.into_parts();
-    parts.headers = headers;
-    Ok(parts)
+    Ok(ClientRequest {
+        uri,
+        headers,
+        ..ClientRequest::default()
+    })
 }
 
-fn exchange<'a>(stand_in: &StandIn, request: &'a Parts) -> Result<Exchange<'a>, Refusal> {
+fn exchange<'a>(stand_in: &StandIn, request: &'a ClientRequest) -> Result<Exchange<'a>, Refusal> {
     let exchange = stand_in.0.exchange(request, None, None);
     exchange.map_err(|rejected| rejected.refusal)
 }

@@ -7,21 +7,18 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use http::request::Parts;
-use http::{HeaderMap, Method, header};
-use pingora_core::apps::{
-    HttpPersistentSettings, HttpServerApp, HttpServerOptions, ReusedHttpStream,
-};
-use pingora_core::protocols::SocketDigest;
+use http::{HeaderMap, header};
+use pingora_core::apps::{HttpServerApp, HttpServerOptions, ReusedHttpStream};
 use pingora_core::protocols::http::ServerSession;
 use pingora_core::protocols::http::v2::server::{H2Options, default_h2_options};
+use pingora_core::protocols::{SocketDigest, Stream};
 use pingora_core::server::ShutdownWatch;
 use tokio::time::{sleep, timeout};
 
 use super::handler::{Count, Handler};
+use super::request::ClientRequest;
 use super::response::Response;
 use super::send::send;
-use super::wire::{self, Connection};
-use crate::cache::{Body, Window};
 use crate::origin::{self, Upload};
 
 /// What one HTTP/2 stream may have waiting for its socket.
@@ -30,7 +27,7 @@ const POLL: Duration = Duration::from_millis(20);
 
 /// Serves the requests of one connection.
 pub struct App<H> {
-    handler: Arc<H>,
+    pub handler: Arc<H>,
     options: HttpServerOptions,
     socket: Option<Arc<SocketDigest>>,
     requests: Count,
@@ -77,63 +74,17 @@ impl<H: Handler> App<H> {
         let _ = timeout(self.handler.client_timeout(), waiting).await;
     }
 
-    fn close_if_draining(&self, session: &mut ServerSession) {
-        if self.handler.is_draining() {
-            session.set_keepalive(None);
-        }
-    }
-
-    /// Sends a reply through pingora's session, and gives the connection back if it can be used again.
-    async fn send_through(
+    /// Reads a request, whose head has to come within `head_time`, and answers it. It gives an HTTP/1
+    /// connection back if that can be used again.
+    pub async fn serve(
         &self,
         mut session: ServerSession,
-        response: Response,
-        time: Duration,
+        head_time: Duration,
         stop: &ShutdownWatch,
-    ) -> Option<ReusedHttpStream> {
-        session.set_write_timeout(Some(time));
-        if send(&mut session, response, time).await.is_err() {
-            // Only a broken connection tells a client that a body which has begun is not whole.
-            let _ = timeout(POLL, Box::pin(session.shutdown())).await;
-            return None;
-        }
-
-        // After a stop, the connection closes as soon as its last stream ends.
-        if session.is_http2() && *stop.borrow() {
-            Box::pin(self.delivered()).await;
-        }
-
-        let settings = HttpPersistentSettings::for_session(&session);
-        let stream = timeout(time, session.finish()).await.ok()?.ok()??;
-        Some(ReusedHttpStream::from_reusable_stream(stream, settings))
-    }
-
-    async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
-        let client = client_of(session);
-        if session.is_body_empty() {
-            return self
-                .handler
-                .handle(session.req_header(), client, None)
-                .await;
-        }
-
-        session.set_write_timeout(Some(time));
-        let request = Parts::clone(session.req_header());
-        let upload = upload(session, &request.headers, time);
-        Box::pin(self.handler.handle(&request, client, Some(upload))).await
-    }
-}
-
-#[async_trait::async_trait]
-impl<H: Handler> HttpServerApp for App<H> {
-    async fn process_new_http(
-        self: &Arc<Self>,
-        mut session: ServerSession,
-        stop: &ShutdownWatch,
-    ) -> Option<ReusedHttpStream> {
+    ) -> Option<Stream> {
         let time = self.handler.client_timeout();
         // One deadline for the whole head, or a client could keep a connection with a byte a minute.
-        match timeout(time, session.read_request()).await {
+        match timeout(head_time, session.read_request()).await {
             Ok(Ok(true)) => {}
             Ok(Err(error)) if error.etype == pingora_core::ErrorType::InvalidHTTPHeader => {
                 let _ = timeout(time, Box::pin(session.respond_error(400))).await;
@@ -146,33 +97,63 @@ impl<H: Handler> HttpServerApp for App<H> {
         let _on_connection = self.requests.enter();
         self.has_had_request.store(true, Ordering::Relaxed);
 
-        let has_no_body = session.is_body_empty();
-        let can_take_over =
-            has_no_body && !session.is_http2() && session.req_header().method == Method::GET;
         // The state of that work is large, and would be moved about with every request.
         let response = Box::pin(self.answer(&mut session, time)).await;
+        Box::pin(self.send(session, response, stop)).await
+    }
 
-        self.close_if_draining(&mut session);
-        if !(has_no_body || session.is_body_done()) {
+    /// Sends the reply to a session's request.
+    pub async fn send(
+        &self,
+        mut session: ServerSession,
+        response: Response,
+        stop: &ShutdownWatch,
+    ) -> Option<Stream> {
+        let time = self.handler.client_timeout();
+        if self.handler.is_draining() || !(session.is_body_empty() || session.is_body_done()) {
             session.set_keepalive(None);
         }
-        if can_take_over
-            && matches!(response.status.as_u16(), 200 | 206)
-            && let (Body::Whole(_) | Body::File(_), Some(length)) =
-                (&response.body, response.length)
-        {
-            let head = wire::head(&response, length);
-            let window = Window {
-                skip: response.skip,
-                length: Some(length),
-            };
-            return Connection::of(session, time, response.receipt)
-                .await?
-                .send(head, response.body, window)
-                .await;
+
+        session.set_write_timeout(Some(time));
+        if send(&mut session, response, time).await.is_err() {
+            // Only a broken connection tells a client that a body which has begun is not whole.
+            let _ = timeout(POLL, Box::pin(session.shutdown())).await;
+            return None;
         }
 
-        Box::pin(self.send_through(session, response, time, stop)).await
+        // After a stop, the connection closes as soon as its last stream ends.
+        if session.is_http2() && *stop.borrow() {
+            Box::pin(self.delivered()).await;
+        }
+
+        let reusable = timeout(time, session.finish()).await.ok()?.ok()??;
+        Some(reusable.into_parts().0)
+    }
+
+    async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
+        let client = client_of(session);
+        let request = ClientRequest::from(Parts::clone(session.req_header()));
+        if session.is_body_empty() {
+            return self.handler.handle(&request, client, None).await;
+        }
+
+        session.set_write_timeout(Some(time));
+        let upload = upload(session, &request.headers, time);
+        Box::pin(self.handler.handle(&request, client, Some(upload))).await
+    }
+}
+
+#[async_trait::async_trait]
+impl<H: Handler> HttpServerApp for App<H> {
+    async fn process_new_http(
+        self: &Arc<Self>,
+        session: ServerSession,
+        stop: &ShutdownWatch,
+    ) -> Option<ReusedHttpStream> {
+        let stream = self
+            .serve(session, self.handler.client_timeout(), stop)
+            .await?;
+        Some(ReusedHttpStream::new(stream, None))
     }
 
     fn h2_options(&self) -> Option<H2Options> {

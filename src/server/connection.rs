@@ -14,6 +14,7 @@ use tokio::time::{sleep, timeout};
 
 use super::app::App;
 use super::handler::Handler;
+use super::http1;
 
 /// How long a client that has had everything is given to close its connection by itself.
 const LINGER: Duration = Duration::from_secs(1);
@@ -27,7 +28,8 @@ impl<H: Handler> ServerApp for Connections<H> {
         let handler = &self.0;
         let app = Arc::new(App::new(handler.clone(), stream.get_socket_digest()));
         if !matches!(stream.selected_alpn_proto(), Some(ALPN::H2)) {
-            return app.process_new(stream, stop).await;
+            Box::pin(http1::serve(&app, stream, stop)).await;
+            return None;
         }
 
         // pingora would wait for ever for a preface, and for the answer to its last PING.

@@ -4,8 +4,7 @@ use std::net::IpAddr;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use http::request::Parts;
-
+use super::request::ClientRequest;
 use super::response::Response;
 use crate::origin::Upload;
 
@@ -13,7 +12,7 @@ use crate::origin::Upload;
 pub trait Handler: Send + Sync + 'static {
     fn handle(
         &self,
-        request: &Parts,
+        request: &ClientRequest,
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
     ) -> impl Future<Output = Response> + Send;

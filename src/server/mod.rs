@@ -3,14 +3,18 @@
 mod app;
 mod connection;
 mod handler;
+mod http1;
 mod listener;
+mod request;
 mod response;
 mod send;
 mod sendfile;
+mod simple_get;
 mod tls;
 mod wire;
 
 pub use handler::{Handler, Unfinished};
 pub use listener::listen;
+pub use request::ClientRequest;
 pub use response::{Labels, Response, accepts_gzip, is_plain, wanted_part};
 pub use tls::Certificate;

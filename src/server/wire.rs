@@ -1,14 +1,11 @@
-//! Writes a whole HTTP/1 reply straight to its connection. pingora's sessions have no way to
-//! `sendfile`, and take longer over a head than the cache does over a hit.
+//! Writes a whole HTTP/1 reply straight to its connection.
 
 use std::cell::RefCell;
 use std::time::{Duration, SystemTime};
 
 use bytes::Buf;
 use http::{HeaderMap, HeaderName, header};
-use pingora_core::apps::{HttpPersistentSettings, ReusedHttpStream};
 use pingora_core::protocols::Stream;
-use pingora_core::protocols::http::ServerSession;
 use tokio::io::AsyncWriteExt;
 use tokio::time::timeout;
 
@@ -26,8 +23,8 @@ thread_local! {
     static DATE: RefCell<(u64, [u8; DATE_BYTES])> = const { RefCell::new((0, [b' '; DATE_BYTES])) };
 }
 
-/// The status line and the headers, apart from those that [`Connection::send`] adds.
-pub fn head(response: &Response, length: u64) -> Vec<u8> {
+/// The status line and the headers.
+fn encode_head(response: &Response, keeps_alive: bool, head: &mut Vec<u8>) {
     let (status, mut digits) = (response.status, itoa::Buffer::new());
     let reason = status.canonical_reason().unwrap_or("");
     let start = [
@@ -36,19 +33,24 @@ pub fn head(response: &Response, length: u64) -> Vec<u8> {
         " ",
         reason,
         "\r\nContent-Length: ",
-        digits.format(length),
+        digits.format(response.length.unwrap_or(0)),
         "\r\n",
     ];
 
-    let mut head = Vec::with_capacity(1024);
+    head.clear();
     for part in start {
         head.extend_from_slice(part.as_bytes());
     }
     if let Some(stored) = &response.stored {
         head.extend_from_slice(stored.encoded_headers(encode));
     }
-    encode(&response.headers, &mut head);
-    head
+    encode(&response.headers, head);
+
+    head.extend_from_slice(&date_line());
+    head.extend_from_slice(match keeps_alive {
+        true => b"Connection: keep-alive\r\n\r\n",
+        false => b"Connection: close\r\n\r\n",
+    });
 }
 
 fn encode(headers: &HeaderMap, lines: &mut Vec<u8>) {
@@ -89,79 +91,60 @@ fn date_line() -> [u8; DATE_BYTES] {
     })
 }
 
-/// A connection whose request has been read, and has no body.
-pub struct Connection {
-    stream: Stream,
-    /// `None` if it is to be closed after the reply.
-    settings: Option<HttpPersistentSettings>,
+/// A connection that awaits the reply to a GET.
+pub struct Wire<'a> {
+    stream: &'a mut Stream,
     /// For each piece of the reply.
     timeout: Duration,
+    keeps_alive: bool,
     receipt: Receipt,
 }
 
-impl Connection {
-    /// `None` for HTTP/2, or if it has broken.
-    pub async fn of(session: ServerSession, timeout: Duration, receipt: Receipt) -> Option<Self> {
-        let settings = HttpPersistentSettings::for_session(&session);
-        let ServerSession::H1(mut session) = session else {
-            return None;
-        };
-
-        // Only this way does pingora say whether it has read a further request, and still give the
-        // stream back. As elsewhere, a client that pipelines gets one reply.
-        let (stream, is_kept) = if session.will_keepalive() {
-            session.set_pipelining_enabled(true);
-            let (stream, further) = session.reuse().await.ok()??.into_parts();
-            (stream, further.is_none())
-        } else {
-            (session.into_inner(), false)
-        };
-
-        Some(Self {
+impl<'a> Wire<'a> {
+    pub fn new(stream: &'a mut Stream, timeout: Duration, keeps_alive: bool) -> Self {
+        Self {
             stream,
-            settings: is_kept.then_some(settings),
             timeout,
-            receipt,
-        })
-    }
-
-    /// Gives the connection back, if another request may come on it.
-    pub async fn send(
-        mut self,
-        head: Vec<u8>,
-        body: Body,
-        window: Window,
-    ) -> Option<ReusedHttpStream> {
-        let sent = self.write(head, body, window).await;
-
-        match self.settings.filter(|_| sent.is_ok()) {
-            Some(settings) => Some(ReusedHttpStream::new(self.stream, Some(settings))),
-            None => {
-                let closing = AsyncWriteExt::shutdown(&mut self.stream);
-                let _ = timeout(Duration::from_millis(20), closing).await;
-                None
-            }
+            keeps_alive,
+            receipt: Receipt::default(),
         }
     }
 
-    async fn write(&mut self, mut head: Vec<u8>, body: Body, window: Window) -> Result<(), Broken> {
-        let end: &[u8] = match self.settings {
-            Some(_) => b"Connection: keep-alive\r\n\r\n",
-            None => b"Connection: close\r\n\r\n",
-        };
-        head.extend_from_slice(&date_line());
-        head.extend_from_slice(end);
+    /// Whether it is a success whose body is all there.
+    pub fn can_send(response: &Response) -> bool {
+        matches!(response.status.as_u16(), 200 | 206)
+            && matches!(response.body, Body::Whole(_) | Body::File(_))
+            && response.length.is_some()
+    }
 
+    /// `None` if no further request may come. `head` is room in which to encode that.
+    pub async fn send(mut self, response: Response, head: &mut Vec<u8>) -> Option<()> {
+        encode_head(&response, self.keeps_alive, head);
+        let window = Window {
+            skip: response.skip,
+            length: response.length,
+        };
+        self.receipt = response.receipt;
+
+        if self.write(head, response.body, window).await.is_ok() && self.keeps_alive {
+            return Some(());
+        }
+        let closing = AsyncWriteExt::shutdown(self.stream);
+        let _ = timeout(Duration::from_millis(20), closing).await;
+        None
+    }
+
+    async fn write(&mut self, head: &[u8], body: Body, window: Window) -> Result<(), Broken> {
         match body {
-            Body::File(stored) if sendfile::can_send_to(&self.stream) => {
-                let (stream, receipt) = (&mut self.stream, &mut self.receipt);
-                sendfile::send(stream, &head, stored, window, self.timeout, receipt).await
+            Body::File(stored) if sendfile::can_send_to(self.stream) => {
+                let receipt = &mut self.receipt;
+                sendfile::send(self.stream, head, stored, window, self.timeout, receipt).await
             }
             Body::Whole(content)
                 if content.bytes.len() <= PIECE
                     && window.length == Some(content.bytes.len() as u64) =>
             {
-                let mut all = Buf::chain(&*head, &*content.bytes);
+                let mut all = Buf::chain(head, &*content.bytes);
                 let writing = async {
                     self.stream.write_all_buf(&mut all).await?;
                     self.stream.flush().await
@@ -171,7 +154,7 @@ impl Connection {
                 Ok(())
             }
             body => {
-                timeout(self.timeout, self.stream.write_all(&head)).await??;
+                timeout(self.timeout, self.stream.write_all(head)).await??;
                 Box::pin(body.write_to(window, self)).await?;
                 Sink::flush(self).await
             }
@@ -179,7 +162,7 @@ impl Connection {
     }
 }
 
-impl Sink for Connection {
+impl Sink for Wire<'_> {
     type Error = Broken;
 
     async fn take(&mut self, bytes: &[u8]) -> Result<(), Broken> {

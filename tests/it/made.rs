@@ -48,6 +48,35 @@ fn it_is_a_miss_when_it_is_made_and_then_a_hit_with_the_same_reply() {
     }
 }
 
+/// A request with a body is read by pingora, and one with a condition has its headers put together anew.
+#[test]
+fn the_shortest_way_to_a_hit_gives_the_same_reply_as_the_longest() {
+    let origin = origin_with("X-Own", "1");
+    let proxy = Proxy::start(&origin, &[]);
+    let [init, segment] = derived(&proxy);
+
+    for target in [&init, &segment, SPLIT, "/film/high/2.3gs"] {
+        proxy.get(target).ok();
+        let [short, long] = ["", "Content-Length: 0\r\nIf-None-Match: \"other\"\r\n"].map(|more| {
+            let reply = proxy.raw(&format!(
+                "GET {target} HTTP/1.1\r\n{more}Connection: close\r\n\r\n"
+            ));
+            let (head, body) = reply.split_once("\r\n\r\n").unwrap();
+            let lasting = |line: &&str| !line.starts_with("Date:") && !line.starts_with("Age:");
+            let mut lines: Vec<_> = head
+                .lines()
+                .filter(lasting)
+                .map(str::to_lowercase)
+                .collect();
+            lines.sort();
+            (lines, body.to_owned())
+        });
+
+        assert_eq!(short.0, long.0);
+        assert!(short.1 == long.1 && !short.1.is_empty());
+    }
+}
+
 #[test]
 fn it_tells_other_caches_what_its_media_did() {
     for (name, value) in [

@@ -1,7 +1,8 @@
 //! What is read from the media, and at what cost.
 
 use crate::support::mp4::{self, nest, words};
-use crate::support::{Answer, Origin, Proxy, assert_has, dash, eventually, file, has};
+use crate::support::proxy::route;
+use crate::support::{Answer, Origin, Proxy, assert_has, dash, eventually, file, has, project};
 
 /// Puts a clip at the origin as a title of one segment, which declares nothing.
 pub fn publish(origin: &Origin, name: &str, bytes: Vec<u8>) -> String {
@@ -92,11 +93,47 @@ fn probes_read_little_and_only_once() {
     });
     let proxy = Proxy::start(&origin, &[]);
     assert_eq!(proxy.tracks("/t/m.mpd")[0].get("codecs"), "avc1.4D401E");
-    assert!(origin.bytes_sent() < 50_000, "{}", origin.bytes_sent());
+    // The first segment as far as its bitrate says that it goes, and the heads of a few others.
+    assert!(origin.bytes_sent() < 500_000, "{}", origin.bytes_sent());
     origin.forget();
     proxy.get("/t/m.mpd").ok();
     proxy.get("/t/m.mpd?format=dash-split").ok();
     assert_eq!(origin.hits("/"), origin.hits("/t/m.mpd"));
+}
+
+#[test]
+fn a_cold_titles_first_segments_are_fetched_once_for_the_probes_and_the_player() {
+    let origin = Origin::start();
+    let proxy = Proxy::start(&origin, &[]);
+
+    for title in ["/film/manifest.mpd", "/broadcast/manifest.mpd"] {
+        origin.forget();
+        for track in proxy.tracks(&format!("{title}?format=dash-split")) {
+            proxy.fetch(track.init.as_ref().unwrap());
+            proxy.fetch(&track.segments[0]);
+        }
+
+        let is_first = |path: &String| path.contains("/1.");
+        let paths = origin.asked().into_iter().map(|asked| asked.path);
+        let mut firsts: Vec<_> = paths.filter(is_first).collect();
+        firsts.sort();
+        assert!(firsts.len() > 1, "{firsts:?}");
+        assert!(firsts.is_sorted_by(|one, next| one < next), "{firsts:?}");
+    }
+}
+
+#[test]
+fn reading_ahead_changes_no_manifest() {
+    let origin = Origin::start();
+    let roomy = Proxy::routed(&origin, "");
+    let without_room =
+        Proxy::configured(&format!("cache.size = '1KiB'\n{}", route(&origin, "")), &[]);
+
+    for entry in std::fs::read_dir(project("demo/titles")).unwrap() {
+        let title = entry.unwrap().file_name().into_string().unwrap();
+        let target = format!("/{title}/manifest.mpd?format=dash-split");
+        assert_eq!(roomy.get(&target).text(), without_room.get(&target).text());
+    }
 }
 
 #[test]

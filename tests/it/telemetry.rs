@@ -182,8 +182,8 @@ fn metrics_count_what_happened_under_fixed_labels() {
     let proxy = Proxy::start(&origin, &[]);
     for path in [
         "/film/manifest.mpd",
-        "/film/low/1.3gs",
-        "/film/low/1.3gs",
+        "/film/low/3.3gs",
+        "/film/low/3.3gs",
         "/absent-1",
         "/absent-2",
     ] {
@@ -227,8 +227,9 @@ fn the_log_is_json_and_holds_no_token() {
         );
     }
     proxy.await_log("/last.ts");
-    let last: serde_json::Value =
-        serde_json::from_str(proxy.log().lines().last().unwrap()).unwrap();
+    let log = proxy.log();
+    let line = log.lines().rfind(|line| line.contains("/last.ts"));
+    let last: serde_json::Value = serde_json::from_str(line.unwrap()).unwrap();
     assert_eq!(
         (
             last["path"].as_str(),

@@ -5,15 +5,17 @@
 
 use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::cache::body_file::{BodyFile, BodyLocation};
 use crate::cache::entry::{Placement, Usage};
 
 /// File systems give out room in blocks of about this size.
 const BLOCK_BYTES: u64 = 4096;
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Default)]
 struct Slot {
     /// Zero once its file is gone.
     blocks: u32,
@@ -21,6 +23,8 @@ struct Slot {
     is_wanted: bool,
     /// Whether its file must not be served, though it may still be there.
     is_void: bool,
+    /// Its file, if that is kept open for the next request.
+    open: Option<Arc<BodyFile>>,
 }
 
 /// What the index knows of the file that an id has.
@@ -37,6 +41,8 @@ pub struct Index {
     /// Every id in `slots` is in one of these two, once.
     queue: VecDeque<u64>,
     sources: VecDeque<u64>,
+    /// Those that have been opened, the earliest first.
+    opened: VecDeque<u64>,
     usage: Usage,
     limit: Usage,
     last_version: u32,
@@ -50,6 +56,7 @@ impl Index {
             slots: HashMap::default(),
             queue: VecDeque::new(),
             sources: VecDeque::new(),
+            opened: VecDeque::new(),
             usage: Usage::default(),
             limit,
             last_version: 0,
@@ -79,13 +86,43 @@ impl Index {
         (!slot.is_void).then_some(slot.file)
     }
 
+    /// The file that is kept open for a body. Asking gives it another round too.
+    pub fn open_file(&mut self, body: BodyLocation, placement: Placement) -> Option<Arc<BodyFile>> {
+        let slot = self.slots.get_mut(&body.id)?;
+        slot.is_wanted |= placement != Placement::Source;
+        slot.open
+            .clone()
+            .filter(|_| slot.file.version == body.version)
+    }
+
+    /// Keeps a file open as one of at `most` so many. `false` if the writer has taken it away.
+    pub fn keep_open(&mut self, file: &Arc<BodyFile>, most: usize) -> bool {
+        let BodyLocation { id, version, .. } = file.location;
+        if !self.has(id, version) {
+            return false;
+        }
+
+        if self.slot(id).open.replace(file.clone()).is_none() {
+            self.opened.push_back(id);
+        }
+        if self.opened.len() > most
+            && let Some(earliest) = self.opened.pop_front()
+            && let Some(slot) = self.slots.get_mut(&earliest)
+        {
+            slot.open = None;
+        }
+        true
+    }
+
     pub fn has(&self, id: u64, version: u32) -> bool {
         self.get(id).is_some_and(|file| file.version == version)
     }
 
     pub fn set_checked(&mut self, id: u64, version: u32, is_checked: bool) {
         if self.has(id, version) {
-            self.slot(id).file.is_checked = is_checked;
+            let slot = self.slot(id);
+            slot.file.is_checked = is_checked;
+            slot.open.take_if(|_| !is_checked);
         }
     }
 
@@ -110,6 +147,7 @@ impl Index {
             is_checked: true,
         };
         slot.is_void = false;
+        slot.open = None;
     }
 
     /// Keeps an id from being served. Says whether it may have a file.
@@ -117,7 +155,10 @@ impl Index {
         let may_exist =
             !self.is_complete || self.slots.get(&id).is_some_and(|slot| slot.blocks > 0);
         if may_exist {
-            self.slot(id).is_void = true;
+            let slot = self.slot(id);
+            slot.is_void = true;
+            // An open file would keep its blocks.
+            slot.open = None;
         }
         may_exist
     }

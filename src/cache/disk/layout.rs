@@ -11,7 +11,7 @@
 //! Whatever else is in those folders is not ours, and is left alone.
 
 use std::fs::{self, DirBuilder, DirEntry, File, OpenOptions, TryLockError};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, IoSlice, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -65,13 +65,20 @@ impl Layout {
         self.folder((id >> 56) as u8).join(format!("{id:016x}"))
     }
 
+    /// This blocks.
+    pub fn open_entry(&self, id: u64) -> io::Result<File> {
+        let file = File::open(self.path(id))?;
+        spare_access_time(&file);
+        Ok(file)
+    }
+
     /// Opens a file if the kernel can find it without waiting for the disk.
     #[cfg(target_os = "linux")]
     pub fn open_without_waiting(&self, id: u64) -> Option<File> {
         use rustix::fs::{Mode, OFlags, ResolveFlags, openat2};
 
         let path = format!("{:02x}/{id:016x}", id >> 56);
-        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK;
+        let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOATIME;
         let opened = openat2(
             &self.open_root,
             path,
@@ -99,9 +106,15 @@ impl Layout {
         let create = || own_file().truncate(true).open(&draft.written);
         let mut file = create()
             .or_else(|_| make_folder(&self.folder((id >> 56) as u8)).and_then(|()| create()))?;
-        parts
-            .into_iter()
-            .try_for_each(|part| file.write_all(part))?;
+        // In one call, the kernel keeps the file in fewer pieces, which are quicker to send.
+        let mut slices = parts.map(IoSlice::new);
+        let mut rest = slices.as_mut_slice();
+        while !rest.is_empty() {
+            match file.write_vectored(rest)? {
+                0 => return Err(ErrorKind::WriteZero.into()),
+                count => IoSlice::advance_slices(&mut rest, count),
+            }
+        }
         Ok(draft)
     }
 
@@ -190,4 +203,10 @@ pub fn delete_if_present(path: &Path) -> io::Result<()> {
 
 fn make_folder(path: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(path)
+}
+
+/// Saves the kernel a look at the time with every reply.
+fn spare_access_time(_file: &File) {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fcntl_setfl(_file, rustix::fs::OFlags::NOATIME);
 }

@@ -13,9 +13,7 @@ mod state;
 mod sweeper;
 mod writer;
 
-use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use rustix::process::{Resource, getrlimit};
@@ -75,8 +73,7 @@ impl OnDisk {
             entries: DISK_OBJECTS,
         };
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let open_files = NonZeroUsize::new(OPEN_FILES.min(descriptors / 2) as usize);
-        let open_files = open_files.unwrap_or(NonZeroUsize::MIN);
+        let open_files = OPEN_FILES.min(descriptors / 2) as usize;
         let state = Arc::new(State::new(layout, Index::new(limit), open_files));
 
         let no_thread =
@@ -122,23 +119,20 @@ impl OnDisk {
         placement: Placement,
     ) -> Option<Arc<BodyFile>> {
         let (BodyLocation { id, version, .. }, state) = (location, &self.state);
-        if state.index.lock().want(id, placement)?
-            != (FileState {
-                version,
-                is_checked: true,
-            })
-        {
-            return None;
-        }
+        let open = state.index.lock().open_file(location, placement);
 
-        let open = state.open.lock().get(&id).cloned();
-        match open.filter(|file| file.location.version == version) {
+        match open {
             Some(file) if file.has_failed() => {
                 state.index.lock().set_checked(id, version, false);
                 None
             }
             Some(file) => Some(file),
             None => {
+                let known = state.index.lock().get(id)?;
+                if known.version != version || !known.is_checked {
+                    return None;
+                }
+
                 let file = state.layout.open_without_waiting(id)?;
                 state.keep_open(BodyFile::new(file, location, state.readers.clone()))
             }
@@ -202,7 +196,7 @@ impl OnDisk {
 /// This blocks. `None` if there is no file, or it is that of another key with the same id.
 fn read(state: &State, key: &Key, known: FileState) -> io::Result<Option<Entry>> {
     let id = key.id();
-    let file = match File::open(state.layout.path(id)) {
+    let file = match state.layout.open_entry(id) {
         Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
         file => file?,
     };

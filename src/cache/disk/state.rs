@@ -2,17 +2,15 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
-use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::index::Index;
 use super::layout::Layout;
-use crate::cache::body_file::{BodyFile, BodyLocation};
+use crate::cache::body_file::BodyFile;
 use crate::cache::head::Head;
 use crate::cache::key::Key;
 use crate::cache::outdated::Mark;
@@ -27,8 +25,8 @@ pub struct State {
     pub layout: Layout,
     pub readers: Readers,
     pub index: Mutex<Index>,
-    /// Large files that are kept open, by their ids.
-    pub open: Mutex<LruCache<u64, Arc<BodyFile>>>,
+    /// How many large files are kept open.
+    open_files: usize,
     pub purges: Mutex<Purges>,
     /// Those that the writer has yet to write down, by their slots.
     pub marks: Mutex<HashMap<u16, Mark>>,
@@ -58,12 +56,12 @@ impl Pending {
 }
 
 impl State {
-    pub fn new(layout: Layout, index: Index, open_files: NonZeroUsize) -> Self {
+    pub fn new(layout: Layout, index: Index, open_files: usize) -> Self {
         Self {
             layout,
             readers: Readers::new(READERS),
             index: Mutex::new(index),
-            open: Mutex::new(LruCache::sparse(open_files)),
+            open_files,
             purges: Mutex::default(),
             marks: Mutex::default(),
             started: Instant::now(),
@@ -82,29 +80,14 @@ impl State {
 
     /// Keeps a file open for the next request, unless the writer has taken it away meanwhile.
     pub fn keep_open(&self, file: BodyFile) -> Option<Arc<BodyFile>> {
-        let BodyLocation { id, version, .. } = file.location;
         let file = Arc::new(file);
-        let _closed = self.open.lock().push(id, file.clone());
-
-        if !self.index.lock().has(id, version) {
-            self.close(id);
-            return None;
-        }
-        Some(file)
-    }
-
-    /// An open file keeps its blocks.
-    pub fn close(&self, id: u64) {
-        let _closed = self.open.lock().pop(&id);
+        let is_current = self.index.lock().keep_open(&file, self.open_files);
+        is_current.then_some(file)
     }
 
     /// Keeps an id from being served, at once. Says whether it may have a file.
     pub fn make_void(&self, id: u64) -> bool {
-        let may_exist = self.index.lock().make_void(id);
-        if may_exist {
-            self.close(id);
-        }
-        may_exist
+        self.index.lock().make_void(id)
     }
 
     /// This blocks. A file that cannot be deleted is still never served again by this process.

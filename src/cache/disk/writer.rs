@@ -153,7 +153,6 @@ fn make_room(state: &State, bytes: u64) {
         };
 
         state.report("write", state.layout.delete(id));
-        state.close(id);
     }
 }
 

@@ -7,31 +7,38 @@ use http::header;
 use super::cutting::{Attempt, with_inits};
 use super::sources::Sources;
 use super::{edition, lookup, subtitles};
-use crate::cache::{Content, Placement};
+use crate::cache::{Content, Key, Placement};
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{
     Derived, Earlier, Edition, Ingredients, Located, Packaging, SegmentRecipe, SidecarRecipe,
 };
 use crate::media::{DecodeTimes, Fault};
-use crate::model::Resource;
+use crate::model::{DERIVED_MARKER, Resource, digest, href};
+use crate::proxy::exchange::Exchange;
 use crate::proxy::making::{Made, Maker};
 use crate::proxy::reader::{Fetched, Reader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 
-pub struct DerivedMaker {
-    /// What follows the marker in the URL, and the URL's query.
-    name: String,
-    query: String,
-}
+/// The recipe is in its key.
+pub struct DerivedMaker;
 
 impl DerivedMaker {
-    pub fn new(name: &str, query: &str) -> Self {
-        Self {
-            name: name.to_owned(),
-            query: query.to_owned(),
+    /// For the URL that has `name` after its marker.
+    pub fn key(exchange: &Exchange<'_>, name: &str) -> Key {
+        let mut target = [exchange.path, DERIVED_MARKER, name].concat();
+        if let Some(own) = href::params(&exchange.query).find(|each| each.name == url::PARAMETER) {
+            target.extend(["?", own.text]);
         }
+        exchange.client.key(digest(&"derived"), target)
     }
+}
+
+/// What follows the marker in a key's URL, with the recipe's own query.
+fn name_in<'k>(key: &'k Key, title: &str) -> &'k str {
+    let url = key.target.split('#').next().unwrap_or_default();
+    url.get(title.len() + DERIVED_MARKER.len()..)
+        .unwrap_or_default()
 }
 
 #[async_trait::async_trait]
@@ -40,8 +47,10 @@ impl Maker for DerivedMaker {
         Placement::Media
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
-        let file = url::parse(&reader.title, &self.name, &self.query)?;
+    async fn make(&self, key: &Key, reader: Reader) -> Result<Made, Stop> {
+        let whole_name = name_in(key, &reader.title);
+        let (name, query) = whole_name.split_once('?').unwrap_or((whole_name, ""));
+        let file = url::parse(&reader.title, name, query)?;
         let sources = &mut Sources { reader };
 
         let made = match file {

@@ -109,7 +109,7 @@ impl Maker for ListReading {
         }
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let (manifest, route) = (self.0.clone(), reader.client.route.clone());
         let first_segment = route.config.first_segment;
 
@@ -150,7 +150,7 @@ impl Maker for IndexExpansion {
         Placement::Value
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let (mut segments, route) = (self.0.clone(), reader.client.route.clone());
         let expansion = async move {
             let result = probe::expand_index(&mut segments, &reader).await;
@@ -185,7 +185,7 @@ impl Maker for Indexing {
         Placement::Index
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let recipe = &self.0;
         let sources = Sources {
             reader: reader.clone(),

@@ -19,10 +19,9 @@ use super::reader::Reader;
 use super::refusal::Refusal;
 use super::relay;
 use super::stop::Stop;
-use crate::cache::Lookup;
+use crate::cache::{Lookup, Miss};
 use crate::media::recipe::ListName;
 use crate::media::recipe::url::{self, DerivedFile};
-use crate::model::{DERIVED_MARKER, digest, href};
 use crate::server::Response;
 
 /// `name` is what follows the marker in the URL.
@@ -34,20 +33,23 @@ pub async fn serve(exchange: &Exchange<'_>, name: &str) -> Result<Response, Refu
     }
 
     let client = &exchange.client;
-    let recipe_query = href::params(&exchange.query).find(|param| param.name == url::PARAMETER);
-    let target = [exchange.path, DERIVED_MARKER, name].concat();
-    let target = href::with_query(target, recipe_query.map_or("", |param| param.text));
-    let key = client.key(digest(&"derived"), target);
+    let key = DerivedMaker::key(exchange, name);
 
     // Only what the cache lacks has its recipe decoded.
-    let making = Making::new(client, DerivedMaker::new(name, &exchange.query));
-    let miss = match client.cache().get(key, making).await {
-        Lookup::Hit(reply) => return Ok(making::respond(reply)),
-        Lookup::Miss(miss) => miss,
-    };
+    let making = Making::new(client, DerivedMaker);
+    match client.cache().get(key, making).await {
+        Lookup::Hit(reply) => Ok(making::respond(reply)),
+        Lookup::Miss(miss) => Box::pin(make(exchange, name, miss)).await,
+    }
+}
 
+async fn make(
+    exchange: &Exchange<'_>,
+    name: &str,
+    miss: Miss<Making>,
+) -> Result<Response, Refusal> {
     let sources = Sources {
-        reader: Reader::new(client, exchange.path),
+        reader: Reader::new(&exchange.client, exchange.path),
     };
     let answer = match url::parse(exchange.path, name, &exchange.query)? {
         DerivedFile::Alias { list, number } => {

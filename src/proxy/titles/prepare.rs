@@ -7,7 +7,7 @@ use http::HeaderValue;
 
 use super::conversion::Conversion;
 use super::histories::Histories;
-use crate::cache::{Content, NotBefore, Placement};
+use crate::cache::{Content, Key, NotBefore, Placement};
 use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
@@ -64,7 +64,7 @@ impl Maker for Preparation {
         }
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let route = reader.client.route.clone();
         let _permit = route.title_permits.acquire().await;
 

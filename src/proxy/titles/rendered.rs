@@ -7,7 +7,7 @@ use http::HeaderValue;
 use super::conversion::Conversion;
 use super::gzip::gzip;
 use super::prepare::{Preparation, Prepared};
-use crate::cache::{Content, Placement};
+use crate::cache::{Content, Key, Placement};
 use crate::clock;
 use crate::formats::Selection;
 use crate::model::{Findings, Place, Severity};
@@ -92,7 +92,7 @@ impl Maker for Rendering {
         Placement::Value
     }
 
-    async fn make(&self, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
         let prepared = Preparation::get(&reader.client, &self.conversion, &self.manifest).await?;
         reader.record().provenance.inherit(&prepared.head);
 
