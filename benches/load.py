@@ -1,20 +1,36 @@
 """Puts a bounded load on a server on loopback, and counts its requests per second of the server's CPU time."""
 
 import os
+import random
 import re
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from tempfile import NamedTemporaryFile
 
 from rig import Server
 
 SERVER_CORE, CLIENT_CORE = ("taskset", "-c", "0"), ("taskset", "-c", "1")
 
+BROWSER = {
+    "User-Agent": "Mozilla/5.0 (Windows NT 10.0) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/141 Safari/537.36",
+    "Accept": "*/*",
+    "Accept-Encoding": "gzip, deflate, br, zstd",
+    "Accept-Language": "de-DE,de;q=0.9,en;q=0.8",
+    "Origin": "https://player.example",
+    "Referer": "https://player.example/",
+    "Sec-Fetch-Mode": "cors",
+}
+HEADER_OPTIONS = [option for name, value in BROWSER.items() for option in ("-H", f"{name}: {value}")]
 
-class Load(NamedTuple):
-    per_cpu_second: float
-    p99_ms: float
+# Has wrk draw each request from the paths in a file.
+AT_RANDOM = """
+requests = {}
+function init(arguments)
+    for path in io.lines(arguments[1]) do table.insert(requests, wrk.format(nil, path)) end
+end
+function request() return requests[math.random(#requests)] end
+"""
 
 
 def family(pid: int) -> list[int]:
@@ -29,21 +45,29 @@ def cpu_seconds(server: Server) -> float:
     return sum(int(each[11]) + int(each[12]) for each in fields) / os.sysconf("SC_CLK_TCK")
 
 
-def load(server: Server, path: str, seconds: int, options: Sequence[str] = ()) -> Load:
-    before = cpu_seconds(server)
-    command = [*CLIENT_CORE, "wrk", "-t1", "-c32", f"-d{seconds}s", "--latency", *options, server.url + path]
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    requests, p99 = re.search(r"(\d+) requests in", report), re.search(r"99%\s+([\d.]+)(us|ms|s)", report)
-    assert requests and p99 and "Non-2xx" not in report and "Socket errors" not in report, report
-    return Load(
-        int(requests[1]) / (cpu_seconds(server) - before), float(p99[1]) * {"us": 1e-3, "ms": 1, "s": 1e3}[p99[2]]
-    )
+def load(server: Server, url: str, paths: Sequence[str], seconds: int) -> float:
+    with NamedTemporaryFile("w", suffix=".lua") as script, NamedTemporaryFile("w") as listed:
+        print(AT_RANDOM, file=script, flush=True)
+        print(*paths, sep="\n", file=listed, flush=True)
+        options = ["-t1", "-c32", f"-d{seconds}s", *HEADER_OPTIONS, "-s", script.name, url, "--", listed.name]
+
+        before = cpu_seconds(server)
+        report = subprocess.run([*CLIENT_CORE, "wrk", *options], capture_output=True, text=True, check=True).stdout
+
+    requests = re.search(r"(\d+) requests in", report)
+    assert requests and "Non-2xx" not in report and "Socket errors" not in report, report
+    return int(requests[1]) / (cpu_seconds(server) - before)
 
 
-def load_over_http2(server: Server, url: str, seconds: int) -> float:
-    before = cpu_seconds(server)
-    command = [*CLIENT_CORE, "h2load", "-c32", f"-D{seconds}", url]
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def load_over_http2(server: Server, url: str, paths: Sequence[str], seconds: int) -> float:
+    """h2load's clients all go through one list, which is shuffled for each run."""
+    with NamedTemporaryFile("w") as listed:
+        print(*(url + path for path in random.sample(paths, len(paths))), sep="\n", file=listed, flush=True)
+        options = ["-c32", f"-D{seconds}", *HEADER_OPTIONS, "-i", listed.name]
+
+        before = cpu_seconds(server)
+        report = subprocess.run([*CLIENT_CORE, "h2load", *options], capture_output=True, text=True, check=True).stdout
+
     requests = re.search(r"(\d+) succeeded, 0 failed", report)
     assert requests and "Application protocol: h2" in report, report
     return int(requests[1]) / (cpu_seconds(server) - before)

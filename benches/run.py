@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Measures hasdash against its peers in one run, and prints the table in docs/performance.md.
 
-Needs two cores, and ffmpeg, h2load, nginx, openssl, varnishd, wrk and xmllint. Each server has one worker on
-core 0; wrk and the origin have core 1. All traffic stays on loopback. Takes about ten minutes.
+Needs two cores, 20 GB of disk, and ffmpeg, h2load, nginx, openssl, wrk and xmllint. Each server has one worker on
+core 0; wrk and the origin have core 1. All traffic stays on loopback. Takes about twenty minutes.
 """
 
 import argparse
@@ -20,12 +20,12 @@ from statistics import median
 from urllib.parse import urljoin
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
+from audience import Method, hits, misses, more_titles
 from clip import write_clip
 from load import CLIENT_CORE, SERVER_CORE, cpu_seconds, load
 from rig import BINARY, PROJECT, get, hasdash, nginx, split_tracks
-from serving import other_setups, serving
 
-PARTS = ["serve", "setups", "beside", "convert", "playlists", "export", "cut"]
+PARTS = ["serve", "titles", "misses", "beside", "convert", "playlists", "export", "cut"]
 
 
 def median_latency_ms(url: str, seconds: int) -> float:
@@ -45,7 +45,9 @@ def hits_beside_cutting(folder: Path, seconds: int) -> Iterator[str]:
     (folder / "heavy.mpd").write_text("""<MPD><Period><Representation bandwidth="16000000" mimeType="video/mp2t">
         <SegmentInfo duration="PT4S"><Url sourceURL="heavy.ts"/></SegmentInfo></Representation></Period></MPD>""")
 
-    with nginx(folder, f"root {folder}; expires 1h;") as origin:
+    # What is cut from it may not be stored, and so is cut for every request.
+    unstored = "location /heavy.ts { expires off; add_header Cache-Control no-store; }"
+    with nginx(folder, f"root {folder}; expires 1h; {unstored}") as origin:
         with hasdash("serve", "--origin", origin.url, "--threads", "1") as ours:
             sound = split_tracks(f"{ours.url}/heavy.mpd?format=dash-split")[1][1]
             alone = median_latency_ms(f"{ours.url}/hit.m4s", seconds)
@@ -137,7 +139,7 @@ def playlists(folder: Path, rounds: int, seconds: int) -> Iterator[str]:
 
         playlist = links(f"{ours.url}/film/manifest.mpd?format=hls")[0].removeprefix(ours.url)
         paths = [playlist, "/film/manifest.mpd?format=dash-split"]
-        rates = [[load(ours, path, seconds).per_cpu_second for path in paths] for _ in range(rounds)]
+        rates = [[load(ours, ours.url, [path], seconds) for path in paths] for _ in range(rounds)]
         yield f"A cached playlist: {median(own / other for own, other in rates):.2f} times the rate of a cached MPD"
 
 
@@ -187,9 +189,11 @@ def main() -> None:
     if "HASDASH_BINARY" not in os.environ:
         subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
     with tempfile.TemporaryDirectory() as folder:
+        method = Method(Path(folder), arguments.rounds, arguments.seconds)
         parts = {
-            "serve": serving(Path(folder), arguments.rounds, arguments.seconds),
-            "setups": other_setups(Path(folder), arguments.rounds, arguments.seconds),
+            "serve": hits(method),
+            "titles": more_titles(method),
+            "misses": misses(method),
             "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),
             "playlists": playlists(Path(folder), arguments.rounds, arguments.seconds),
