@@ -70,6 +70,10 @@ pub const REMEMBERED_PERIODS: usize = 1_000;
 pub const REQUEST_BODY_BYTES: u64 = 64 << 20;
 /// Files that an entry of the cache names as its sources. Their folder stands for any more.
 pub const RECORDED_SOURCES: usize = 256;
+/// The names of files outside a manifest's folder: those that are taken from one manifest, and those
+/// beyond which the older half of what is remembered for a title is dropped.
+pub const NAMED_MEDIA_BYTES: usize = 16 << 20;
+pub const REMEMBERED_MEDIA_BYTES: usize = 1 << 20;
 /// Redirects followed for one fetch.
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.

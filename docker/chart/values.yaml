@@ -58,6 +58,8 @@ log:
 secrets:
   # The token for purging and the inspector. Without one, both are refused.
   adminToken: {name: "", key: token}
+  # The secrets that sign derived URLs, with commas between them. The first signs, and all are accepted.
+  urlSecrets: {name: "", key: secrets}
   # A Secret with the certificates to trust for origins; it appears as ca.pem, for a route's `ca_file`.
   originCa: {name: "", key: ca.crt}
 # More variables, such as OTEL_* or the ${NAME}s in a route's `headers`.

@@ -15,6 +15,8 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+use crate::media::recipe::url::UrlSecret;
+
 pub use access::Network;
 pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
@@ -38,6 +40,8 @@ pub struct Config {
     pub client_timeout: TimeSpan,
     /// Those whose word is taken for the viewer's address.
     pub trusted_gateways: Vec<Network>,
+    /// The first signs derived URLs, and all are accepted.
+    pub url_secrets: Vec<UrlSecret>,
     pub tls: Option<Tls>,
     pub admin: Admin,
     pub cache: Cache,
@@ -55,6 +59,7 @@ impl Default for Config {
             drain: TimeSpan::seconds(5),
             client_timeout: TimeSpan::seconds(60),
             trusted_gateways: Vec::new(),
+            url_secrets: Vec::new(),
             tls: None,
             admin: Admin::default(),
             cache: Cache::default(),
@@ -140,6 +145,14 @@ impl Config {
     pub fn load(file: Option<&Path>, overrides: &Overrides) -> Result<Self, String> {
         let mut config = file.map(Self::read).transpose()?.unwrap_or_default();
         config.lay_over(overrides.clone());
+        // These are not parsed with the flags, whose errors repeat the value.
+        if !overrides.url_secrets.is_empty() {
+            let secrets = overrides.url_secrets.iter().map(|text| text.parse());
+            config.url_secrets = secrets
+                .collect::<Result<_, String>>()
+                .map_err(|cause| format!("--url-secrets: {cause}"))?;
+        }
+
         match config
             .routes
             .iter()

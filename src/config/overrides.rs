@@ -51,6 +51,15 @@ pub struct Overrides {
         hide_env_values = true
     )]
     pub admin_token: Option<String>,
+    /// Secrets for signing derived URLs, with commas between; the first signs, and all are accepted
+    #[arg(
+        long,
+        value_name = "SECRETS",
+        env = "HASDASH_URL_SECRETS",
+        value_delimiter = ',',
+        hide_env_values = true
+    )]
+    pub url_secrets: Vec<String>,
     /// Where the inspector loads dash.js from
     #[arg(long, value_name = "URL", env = "HASDASH_PLAYER_URL")]
     pub player_url: Option<String>,

@@ -10,6 +10,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 
 use super::access::{Network, PassedMethod};
 use crate::formats::Format;
+use crate::media::recipe::url::UrlSecret;
 use crate::model::quoted;
 
 macro_rules! deserialize_from_text {
@@ -24,6 +25,19 @@ macro_rules! deserialize_from_text {
 
 deserialize_from_text!(TimeSpan Size Pattern BaseUrl Header HeaderText Secret Level Format);
 deserialize_from_text!(Network PassedMethod);
+
+/// The same for what may be given as `${NAME}`.
+macro_rules! deserialize_from_secret {
+    ($($type:ty)*) => {$(
+        impl<'de> Deserialize<'de> for $type {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Secret::deserialize(deserializer)?.0.parse().map_err(D::Error::custom)
+            }
+        }
+    )*};
+}
+
+deserialize_from_secret!(UrlSecret);
 
 /// The version of the file's format. There has been one.
 #[derive(Debug, Clone, Copy)]

@@ -21,6 +21,9 @@ const UNSAFE: &AsciiSet = &CONTROLS
     .add(b'}')
     .add(b'|');
 
+/// How often a path is taken to be decoded on its way to a file, at most.
+const DECODINGS: usize = 4;
+
 /// The names of one origin: its servers and its aliases.
 #[derive(Debug, Clone)]
 pub struct Names {
@@ -123,7 +126,7 @@ pub fn is_confined(path: &str) -> bool {
     }
 
     let mut bytes = Cow::Borrowed(path.as_bytes());
-    for _ in 0..4 {
+    for _ in 0..DECODINGS {
         let mut steps = bytes.split(|byte| matches!(byte, b'/' | b'\\'));
         if steps.any(|step| {
             step.strip_prefix(b"..").is_some_and(|rest| {
@@ -144,9 +147,51 @@ pub fn is_confined(path: &str) -> bool {
     false
 }
 
+/// The path as the most lenient origin reads it: decoded however often, with `\` as a separator, and
+/// without empty steps, `.` steps or the parameters after a `;`.
+pub fn normal_path(path: &str) -> Cow<'_, str> {
+    if !path.contains(['%', '\\', ';']) && !path.contains("//") && !path.contains("/.") {
+        return path.into();
+    }
+
+    let mut decoded = path.to_owned();
+    for _ in 0..DECODINGS {
+        decoded = percent_decode(decoded.as_bytes())
+            .decode_utf8_lossy()
+            .into_owned();
+    }
+
+    let mut normal = String::with_capacity(decoded.len());
+    for (index, step) in decoded.split(['/', '\\']).enumerate() {
+        if index > 0 && !normal.ends_with('/') {
+            normal.push('/');
+        }
+        let name = step.split(';').next().unwrap_or_default();
+        if name != "." {
+            normal.push_str(name);
+        }
+    }
+    normal.into()
+}
+
 #[cfg(test)]
 mod tests {
-    use super::{Names, is_confined};
+    use super::{Names, is_confined, normal_path};
+
+    #[test]
+    fn every_spelling_of_a_path_has_one_normal_form() {
+        for path in [
+            "/paid/1.ts",
+            "//paid///1.ts",
+            "/./paid/./1.ts",
+            "/paid;a=b/1.ts;.mpd",
+            "/paid\\1.ts",
+            "/%70aid%252F1.ts",
+        ] {
+            assert_eq!(normal_path(path), "/paid/1.ts");
+        }
+        assert_eq!(normal_path("/paid/;a.mpd"), "/paid/");
+    }
 
     #[test]
     fn only_urls_under_a_name_are_local() {

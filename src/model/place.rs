@@ -1,7 +1,7 @@
 //! Where the proxy serves a manifest, and where the URLs that it makes up for it lie.
 
 use super::href;
-use super::names::Names;
+use super::names::{Names, normal_path};
 
 /// What follows a manifest's path in every URL that the proxy makes up.
 pub const DERIVED_MARKER: &str = "/_hasdash/";
@@ -37,6 +37,14 @@ impl Place<'_> {
         let without_fragment = target.split('#').next()?;
 
         Some(href::relative(self.path, without_fragment))
+    }
+
+    /// Whether a resolved URL lies in the manifest's folder, or below it.
+    pub fn is_in_folder(&self, url: &str) -> bool {
+        let manifest = normal_path(self.path);
+        self.names.under_prefix(url).is_some_and(|target| {
+            normal_path(href::parts(&target).path).starts_with(href::folder(&manifest))
+        })
     }
 
     /// The origin's URL for a reference from the manifest's path.

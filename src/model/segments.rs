@@ -213,6 +213,14 @@ impl Segments {
         }
     }
 
+    /// Whether the first two segments have the same path, and different queries.
+    pub fn differ_by_query_alone(&self) -> bool {
+        let (Some(first), Some(second)) = (self.get(0), self.get(1)) else {
+            return false;
+        };
+        first.url != second.url && href::redacted(&first.url) == href::redacted(&second.url)
+    }
+
     /// A digest of which files these are, for use within one process. Queries are left out, since
     /// they hold tokens, unless they are all that tells one segment from the next.
     pub fn paths_digest(&self) -> u64 {

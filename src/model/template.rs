@@ -15,6 +15,13 @@ enum Part {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Template(Vec<Part>);
 
+/// The values that a template was expanded with, for those variables that it has.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Variables {
+    pub number: Option<u64>,
+    pub time: Option<u64>,
+}
+
 impl Template {
     /// Reads the `$Name%05d$` syntax of both formats. `constant` gives the value of a variable
     /// other than the number and the time, by its name in lower case.
@@ -143,6 +150,11 @@ impl Template {
         }
     }
 
+    /// The values with which it expands to `url`, if there are any.
+    pub fn variables_of(&self, url: &str) -> Option<Variables> {
+        match_parts(&self.0, url, Variables::default())
+    }
+
     /// The template as a manifest has it, where the number's variable is called `number`.
     pub fn spell(&self, number: &str) -> String {
         let variable = |name: &str, width: usize| match width {
@@ -194,6 +206,39 @@ impl Template {
     }
 }
 
+/// A variable has one value throughout, so only its first place has several lengths to try.
+fn match_parts(mut parts: &[Part], mut rest: &str, known: Variables) -> Option<Variables> {
+    while let Some((part, later)) = parts.split_first() {
+        let (value, width) = match part {
+            Part::Text(text) => {
+                (parts, rest) = (later, rest.strip_prefix(text)?);
+                continue;
+            }
+            Part::Number { width } => (known.number, *width),
+            Part::Time { width } => (known.time, *width),
+        };
+
+        let Some(value) = value else {
+            let digits = rest.bytes().take(MAX_WIDTH).take_while(u8::is_ascii_digit);
+            return (1..=digits.count()).rev().find_map(|length| {
+                let value = Some(rest.get(..length)?.parse().ok()?);
+                let mut tried = known;
+                match part {
+                    Part::Number { .. } => tried.number = value,
+                    _ => tried.time = value,
+                }
+                match_parts(parts, rest, tried)
+            });
+        };
+
+        let mut padded = String::new();
+        push_padded(&mut padded, value, width);
+        (parts, rest) = (later, rest.strip_prefix(&padded)?);
+    }
+
+    rest.is_empty().then_some(known)
+}
+
 /// `write!` would take most of the time that a long playlist costs.
 fn push_padded(url: &mut String, value: u64, width: usize) {
     let mut buffer = itoa::Buffer::new();
@@ -220,12 +265,31 @@ fn bad_width(variable: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::Template;
+    use super::{Template, Variables};
 
     fn parse(text: &str) -> Result<Template, String> {
         Template::parse(text, |name| {
             (name == "representationid").then(|| "a$b".into())
         })
+    }
+
+    #[test]
+    fn the_variables_are_read_back_from_an_expansion() {
+        let template = Template::parse("$Number%03d$/$Time$0-$Number$.ts", |_| None).unwrap();
+        let variables = Variables {
+            number: Some(7),
+            time: Some(9000),
+        };
+
+        assert_eq!(template.variables_of("007/90000-7.ts"), Some(variables));
+        for other in [
+            "7/90000-7.ts",
+            "007/90000-8.ts",
+            "007/90000-7.ts2",
+            "007/0-7.ts",
+        ] {
+            assert_eq!(template.variables_of(other), None, "{other}");
+        }
     }
 
     #[test]

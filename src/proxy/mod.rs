@@ -14,6 +14,7 @@ mod launch;
 mod lifecycle;
 mod making;
 mod manifest;
+mod named_media;
 mod origin_request;
 mod params;
 mod probing;

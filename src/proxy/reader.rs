@@ -18,7 +18,7 @@ use crate::cache::{
     Source, Staleness,
 };
 use crate::limits::{REDIRECTS, SEGMENT_BYTES};
-use crate::model::{Resource, digest, href};
+use crate::model::{Place, Resource, digest, href};
 use crate::origin::{Error, Part, Validator, is_trouble};
 
 /// How long a result is kept that a failure went into.
@@ -83,6 +83,14 @@ impl Reader {
             not_before: NotBefore::default(),
             permits: client.stores.read_permits(),
             record: Arc::default(),
+        }
+    }
+
+    /// The place of the title's manifest.
+    pub(super) fn place(&self) -> Place<'_> {
+        Place {
+            names: &self.client.route.site.names,
+            path: &self.title,
         }
     }
 

@@ -10,6 +10,7 @@ use super::build;
 use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
 use crate::limits::{ORIGIN_PROBES, TITLES_IN_PROGRESS};
+use crate::media::recipe::url::UrlSecret;
 use crate::model::{digest, href};
 use crate::origin::{CMCD, Site};
 use crate::plugin::Plugin;
@@ -85,12 +86,11 @@ impl Router {
                 None => Arc::new(Semaphore::new(ORIGIN_PROBES)),
             };
 
-            let built = Route::new(route, &config.routes, probe_permits).map_err(|cause| {
-                match route.line {
+            let built =
+                Route::new(route, &config, probe_permits).map_err(|cause| match route.line {
                     0 => cause,
                     line => format!("the route of line {line}: {cause}"),
-                }
-            })?;
+                })?;
             routes.push(Arc::new(built));
         }
 
@@ -133,9 +133,10 @@ impl Router {
 impl Route {
     fn new(
         config: &config::Route,
-        all: &[config::Route],
+        whole: &Config,
         probe_permits: Arc<Semaphore>,
     ) -> Result<Self, String> {
+        let all = whole.routes.as_slice();
         // A manifest may lead to any path that the same host's routes send to the same origin.
         let siblings = all.iter().filter(|other| {
             other.origins.first() == config.origins.first()
@@ -168,8 +169,10 @@ impl Route {
         };
         let scripts: Vec<u64> = plugins.iter().map(|plugin| plugin.digest).collect();
 
+        let secret = whole.url_secrets.first().map(UrlSecret::id);
+
         Ok(Self {
-            id: digest(&(build::id(), format!("{settings:?}"), scripts)),
+            id: digest(&(build::id(), format!("{settings:?}"), scripts, secret)),
             reach: Reach::new(config, all),
             site: Arc::new(site),
             plugin_headers,
@@ -186,6 +189,11 @@ impl Route {
             Some(Pattern(pattern)) => pattern.is_match(path),
             None => crate::title::has_manifest_extension(path),
         }
+    }
+
+    /// The same for a path as a request has it.
+    pub fn is_manifest_target(&self, path: &str) -> bool {
+        self.is_manifest(&percent_decode_str(path).decode_utf8_lossy())
     }
 
     /// The parameters of a `query` that go from a manifest's URL to its segments'.

@@ -21,6 +21,7 @@ pub struct Metrics {
     origin_bytes: Counter<u64>,
     origin_latency: Histogram<f64>,
     failures: Counter<u64>,
+    refusals: Counter<u64>,
     conversions: Counter<u64>,
     findings: Counter<u64>,
     damaged_frames: Counter<u64>,
@@ -69,6 +70,10 @@ impl Metrics {
                 .with_boundaries(LATENCY_BOUNDS.to_vec())
                 .build(),
             failures: counter("failures", "Replies with a 5xx status, by their cause"),
+            refusals: counter(
+                "refusals",
+                "Requests that were refused access, by their cause",
+            ),
             conversions: counter("conversions", "Manifests converted"),
             findings: counter("findings", "Findings of conversions"),
             damaged_frames: counter(
@@ -106,6 +111,10 @@ impl Metrics {
 
     pub fn failure(&self, cause: &'static str) {
         self.failures.add(1, &[KeyValue::new("cause", cause)]);
+    }
+
+    pub fn refusal(&self, cause: &'static str) {
+        self.refusals.add(1, &[KeyValue::new("cause", cause)]);
     }
 
     pub fn disk_error(&self, cause: &'static str) {

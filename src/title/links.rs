@@ -1,7 +1,8 @@
 //! Leads a manifest's URLs through the proxy. They are written as relative URLs, so that they hold
 //! behind any balancer or CDN.
 
-use crate::model::{Links, Place, href};
+use crate::media::recipe::url::UrlSecret;
+use crate::model::{DERIVED_MARKER, Links, Place, href};
 
 /// How one client's manifest spells its URLs.
 #[derive(Clone, Copy)]
@@ -12,6 +13,8 @@ pub struct ThroughProxy<'a> {
 
     /// The proxy's own parameters, such as `format`, which the next refresh has to repeat.
     pub own_params: &'a str,
+    /// What derived URLs are signed with.
+    pub secret: Option<&'a UrlSecret>,
 }
 
 impl<'a> ThroughProxy<'a> {
@@ -20,15 +23,22 @@ impl<'a> ThroughProxy<'a> {
         Self {
             place,
             carried_params: "",
-
             own_params: "",
+            secret: None,
         }
+    }
+
+    fn signed(&self, target: &str) -> Option<String> {
+        let path = self.place.path;
+        let name = target.strip_prefix(path)?.strip_prefix(DERIVED_MARKER)?;
+        Some([path, DERIVED_MARKER, &self.secret?.sign(path, name)?].concat())
     }
 }
 
 impl Links for ThroughProxy<'_> {
     fn link(&self, url: &str) -> (String, &str) {
         if let Some(target) = self.place.derived_target(url) {
+            let target = self.signed(&target).unwrap_or(target);
             return (
                 href::relative(self.place.path, &target),
                 self.carried_params,
@@ -65,6 +75,7 @@ mod tests {
 
     fn links(names: &Names) -> ThroughProxy<'_> {
         ThroughProxy {
+            secret: None,
             carried_params: "token=1",
             own_params: "format=has",
             ..ThroughProxy::new(Place {

@@ -1,6 +1,9 @@
 //! The half of the pipeline that is the same for every client: read, probe and shape.
 
+use std::sync::Arc;
+
 use super::context::Context;
+use super::named_media::NamedMedia;
 use super::probe::{probe, probe_for_plugins, review};
 use super::read::Parsed;
 use super::refused::Refused;
@@ -25,6 +28,7 @@ pub struct Converted {
     pub presentation: Presentation,
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
+    pub named_media: Arc<NamedMedia>,
     /// What the [`Context`] said, as far as writing goes by it.
     pub settings: Settings,
     pub path: String,
@@ -58,7 +62,9 @@ pub async fn prepare(
     if let Some(plugins) = context.plugins {
         plugins.repair(&mut presentation, findings)?;
     }
+    let mut named_media = NamedMedia::default();
     if let Some(proxy) = context.proxy {
+        named_media = NamedMedia::of(&presentation, proxy.place);
         clocks::lead_through(&mut presentation, proxy.place);
     }
 
@@ -106,6 +112,7 @@ pub async fn prepare(
         format: context.format,
         presentation,
         surveys,
+        named_media: Arc::new(named_media),
         settings: context.settings.clone(),
         path: context
             .proxy

@@ -1,5 +1,8 @@
 //! The half of the pipeline that depends on the request: plugins, and writing.
 
+use std::sync::Arc;
+
+use super::named_media::NamedMedia;
 use super::prepare::{Converted, Title};
 use super::refused::Refused;
 use crate::formats::Selection;
@@ -45,6 +48,8 @@ impl<'a> Delivery<'a> {
 pub struct Document {
     pub media_type: &'static str,
     pub bytes: Vec<u8>,
+    /// What its derived URLs need from outside its folder.
+    pub named_media: Arc<NamedMedia>,
 }
 
 /// Writes the title that was prepared from `manifest`.
@@ -57,6 +62,7 @@ pub fn render(
     let Converted {
         format,
         mut presentation,
+        mut named_media,
         settings,
         path,
         now,
@@ -67,12 +73,16 @@ pub fn render(
             return Ok(Document {
                 media_type: dialect.media_type(),
                 bytes: xml::gunzip(manifest, MANIFEST_BYTES)?.into_owned(),
+                named_media: Arc::default(),
             });
         }
     };
 
     if let Some(plugins) = delivery.plugins {
         plugins.edit(&mut presentation, findings)?;
+        if let Some(place) = delivery.place.filter(|_| plugins.will_edit()) {
+            Arc::make_mut(&mut named_media).add_sidecars(&presentation, place);
+        }
     }
 
     if !delivery.keeps_mirrors {
@@ -98,6 +108,7 @@ pub fn render(
     Ok(Document {
         media_type: output.media_type(&presentation),
         bytes: output.write(presentation, writing, findings)?.into_bytes(),
+        named_media,
     })
 }
 

@@ -39,6 +39,7 @@ mod nothing_false;
 mod nothing_lost;
 mod old_terminals;
 mod origins;
+mod own_media;
 mod plugin_jobs;
 mod plugins;
 mod probing;

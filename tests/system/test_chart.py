@@ -21,7 +21,7 @@ FULL = MINIMAL | {
     "routes": [{"path": r"^/live/.*\.mpd", "origins": ["http://a.example", "http://b.example"]}],
     "plugins": {"own.rhai": "fn edit(title, params, request) {\n  title\n}\n"},
     "pluginConfigMaps": ["more-plugins"],
-    "secrets": {"adminToken": {"name": "admin"}, "originCa": {"name": "ca"}},
+    "secrets": {"adminToken": {"name": "admin"}, "urlSecrets": {"name": "urls"}, "originCa": {"name": "ca"}},
     "env": [{"name": "KEY", "valueFrom": {"secretKeyRef": {"name": "origin", "key": "key"}}}],
     "diskCache": {"enabled": True, "storageClass": "local-ssd"},
     "image": {"repository": "registry.example/hasdash", "digest": "sha256:" + "0f" * 32},

@@ -43,12 +43,19 @@ spec:
           image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}{{ with .Values.image.digest }}@{{ . }}{{ end }}"
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [serve, --config, /etc/hasdash/hasdash.toml]
-          {{- if or .Values.secrets.adminToken.name .Values.env }}
+          {{- if or .Values.secrets.adminToken.name (.Values.secrets.urlSecrets).name .Values.env }}
           env:
             {{- if .Values.secrets.adminToken.name }}
             - name: HASDASH_ADMIN_TOKEN
               valueFrom:
                 secretKeyRef: {{ toJson .Values.secrets.adminToken }}
+            {{- end }}
+            {{- if (.Values.secrets.urlSecrets).name }}
+            - name: HASDASH_URL_SECRETS
+              valueFrom:
+                secretKeyRef:
+                  name: {{ quote .Values.secrets.urlSecrets.name }}
+                  key: {{ quote (.Values.secrets.urlSecrets.key | default "secrets") }}
             {{- end }}
             {{- with .Values.env }}
             {{- toYaml . | nindent 12 }}

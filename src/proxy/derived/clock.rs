@@ -23,7 +23,7 @@ pub fn own() -> Response {
 
 /// By a `service` on the origin, which is asked anew for each client.
 pub async fn of_origin(sources: &Sources, service: &Resource) -> Result<Response, Stop> {
-    let request = sources.request(service)?;
+    let request = sources.admit(service).await?;
     let reply = request.uncached(None).await?;
     if reply.head.status != StatusCode::OK {
         return Err(Stop::relayed(request, reply));

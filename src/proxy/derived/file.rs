@@ -35,7 +35,7 @@ impl DerivedMaker {
 }
 
 /// What follows the marker in a key's URL, with the recipe's own query.
-fn name_in<'k>(key: &'k Key, title: &str) -> &'k str {
+pub fn name_in<'k>(key: &'k Key, title: &str) -> &'k str {
     let url = key.target.split('#').next().unwrap_or_default();
     url.get(title.len() + DERIVED_MARKER.len()..)
         .unwrap_or_default()
@@ -51,7 +51,7 @@ impl Maker for DerivedMaker {
         let whole_name = name_in(key, &reader.title);
         let (name, query) = whole_name.split_once('?').unwrap_or((whole_name, ""));
         let file = url::parse(&reader.title, name, query)?;
-        let sources = &mut Sources { reader };
+        let sources = &mut Sources::new(reader, whole_name);
 
         let made = match file {
             DerivedFile::Init(recipe) => {
@@ -142,6 +142,8 @@ async fn segment(
             .chain(&located.following)
             .map(|each| each.url.as_str()),
     )?;
+
+    sources.admit(&located.segment).await?;
 
     let first_segment = recipe.edition.fingerprint();
     let version = match first_segment {

@@ -2,24 +2,19 @@
 //! times of an uneven track.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
+use super::manifest;
 use super::sources::Sources;
-use crate::cache::{Content, Key, NotBefore, Placement};
+use crate::cache::{Content, Key, Placement};
 use crate::media::recipe::{IndexRecipe, ListName, Listing, SourceSegments};
 use crate::media::{DecodeTimes, Fault, probe};
 use crate::model::{Addressing, Base, Resource, Segments, digest};
 use crate::proxy::decode_times;
 use crate::proxy::making::{Known, Made, Maker, Making};
-use crate::proxy::origin_request::{Class, OriginRequest};
 use crate::proxy::reader::Reader;
 use crate::proxy::refusal::Refusal;
-use crate::proxy::source_manifest::{self, ManifestReply};
 use crate::proxy::stop::Stop;
 use crate::title::Lists;
-
-/// How old a live manifest may be when a client asks for a segment that it does not list yet.
-const LIVE_EDGE: Duration = Duration::from_millis(250);
 
 /// The list in which to look for the segment with this `number`, if the recipe refers to one and that
 /// exists.
@@ -45,79 +40,8 @@ pub async fn in_manifest(
         list.is_some_and(|list| list.numbered(number).is_some())
     };
 
-    Ok(manifest_that(sources, "", has_it).await?.get(name).cloned())
-}
-
-/// The lists of the manifest under this `query`: the cached one if `will_do` holds for it, or else a
-/// new one.
-pub async fn manifest_that(
-    sources: &Sources,
-    query: &str,
-    will_do: impl Fn(&Lists) -> bool,
-) -> Result<Arc<Lists>, Stop> {
-    let cached = read_manifest(sources, query, None).await?;
-    if will_do(&cached) {
-        return Ok(cached);
-    }
-
-    // The replica that wrote the URL may have had a newer manifest than this cache has.
-    read_manifest(sources, query, Instant::now().checked_sub(LIVE_EDGE)).await
-}
-
-async fn read_manifest(
-    sources: &Sources,
-    query: &str,
-    not_before: Option<Instant>,
-) -> Result<Arc<Lists>, Stop> {
-    let Reader { client, title, .. } = &sources.reader;
-    let request = OriginRequest {
-        not_before: NotBefore::always(not_before),
-        ..OriginRequest::new(
-            client,
-            client.carrying([title, query].concat()),
-            Class::Manifest,
-        )
-    };
-
-    let source = match source_manifest::fetch(&request).await? {
-        ManifestReply::Manifest(source) => source,
-        ManifestReply::Other(reply) if reply.head.status.is_redirection() => {
-            return Ok(Arc::default());
-        }
-        ManifestReply::Other(reply) => return Err(Stop::relayed(request, reply)),
-    };
-    sources.reader.note_access(&request, &source.head);
-
-    // They hold nothing but what this client has just been given, so all who are given it share them.
-    let kind = ("lists", client.route.reach.id, source.content.digest());
-    let key = Key::new(digest(&kind), title.to_string());
-    Ok(Making::new(client, ListReading(source.content))
-        .value(key)
-        .await?
-        .value)
-}
-
-/// The reading of one version of a manifest for its lists.
-struct ListReading(Arc<Content>);
-
-#[async_trait::async_trait]
-impl Maker for ListReading {
-    fn placement(&self) -> Placement {
-        match self.0.sniff().is_live() {
-            true => Placement::Value,
-            false => Placement::CostlyValue,
-        }
-    }
-
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
-        let (manifest, route) = (self.0.clone(), reader.client.route.clone());
-        let first_segment = route.config.first_segment;
-
-        let read = move || Lists::read(&manifest.bytes, Sources { reader }.place(), first_segment);
-        let lists = route.workers.run(read).await??;
-        let weight = lists.weight();
-        Ok(Made::new(Content::of_value(lists, weight)))
-    }
+    let lists = manifest::that(&sources.reader, "", has_it).await?;
+    Ok(lists.and_then(|lists| lists.get(name).cloned()))
 }
 
 async fn in_file(
@@ -125,6 +49,10 @@ async fn in_file(
     url: &str,
     index: Option<&Resource>,
 ) -> Result<Arc<Segments>, Stop> {
+    for reference in index.map(|index| &*index.url).into_iter().chain([url]) {
+        sources.admit(&Resource::whole(reference)).await?;
+    }
+
     let Reader { client, title, .. } = &sources.reader;
     let target = format!("{title}#{url:?}{index:?}");
     let expansion = IndexExpansion(Segments {
@@ -172,12 +100,19 @@ pub async fn decode_times(
         return Ok(None);
     };
 
-    let times = decode_times::get(&sources.reader, recipe.digest, Indexing(recipe.clone()));
+    let indexing = Indexing {
+        recipe: recipe.clone(),
+        is_signed: sources.is_signed,
+    };
+    let times = decode_times::get(&sources.reader, recipe.digest, indexing);
     times.await.map(Some)
 }
 
 /// The reading of every header of one track.
-struct Indexing(IndexRecipe);
+struct Indexing {
+    recipe: IndexRecipe,
+    is_signed: bool,
+}
 
 #[async_trait::async_trait]
 impl Maker for Indexing {
@@ -186,9 +121,10 @@ impl Maker for Indexing {
     }
 
     async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
-        let recipe = &self.0;
+        let recipe = &self.recipe;
         let sources = Sources {
             reader: reader.clone(),
+            is_signed: self.is_signed,
         };
 
         let first = recipe.segments.schedule.first_number;
@@ -199,6 +135,10 @@ impl Maker for Indexing {
                 .to_segments(list.as_deref())
                 .ok_or_else(Refusal::no_such_segment)?
         };
+
+        for resource in segments.resolved_init().into_iter().chain(segments.get(0)) {
+            sources.admit(&resource).await?;
+        }
 
         let (route, track_id) = (&reader.client.route, recipe.track_id);
         let _permit = route.title_permits.acquire().await;
@@ -212,7 +152,7 @@ impl Maker for Indexing {
 
 fn base(sources: &Sources, reference: &str) -> Base {
     Base {
-        url: sources.place().resolve(reference),
+        url: sources.reader.place().resolve(reference),
         ..Base::default()
     }
 }

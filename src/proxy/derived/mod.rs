@@ -4,10 +4,12 @@
 //! the proxy for it.
 
 mod clock;
+mod confinement;
 mod cutting;
 mod edition;
 mod file;
 mod lookup;
+mod manifest;
 mod sources;
 mod subtitles;
 
@@ -48,9 +50,9 @@ async fn make(
     name: &str,
     miss: Miss<Making>,
 ) -> Result<Response, Refusal> {
-    let sources = Sources {
-        reader: Reader::new(&exchange.client, exchange.path),
-    };
+    let key = DerivedMaker::key(exchange, name);
+    let reader = Reader::new(&exchange.client, exchange.path);
+    let sources = Sources::new(reader, file::name_in(&key, exchange.path));
     let answer = match url::parse(exchange.path, name, &exchange.query)? {
         DerivedFile::Alias { list, number } => {
             Box::pin(alias(exchange, &sources, &list, number)).await
@@ -76,6 +78,7 @@ async fn alias(
     let list = lookup::in_manifest(sources, list, number).await?;
     let resource = list.and_then(|list| list.numbered(number));
 
-    let request = sources.request(&resource.ok_or_else(Refusal::no_such_segment)?)?;
+    let resource = resource.ok_or_else(Refusal::no_such_segment)?;
+    let request = sources.admit(&resource).await?;
     Ok(relay::following(exchange, &sources.reader, request).await?)
 }

@@ -1,11 +1,12 @@
-//! Fetches the files that a recipe names, and only from the title's origin.
+//! Fetches the files that a recipe names, and only those of its title.
 
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::confinement::confine;
 use crate::cache::{Body, Head, NotBefore, Outcome, Reply};
 use crate::media::recipe::Edition;
-use crate::model::{Place, Resource};
+use crate::model::Resource;
 use crate::proxy::failures::Cause;
 use crate::proxy::origin_request::OriginRequest;
 use crate::proxy::reader::{Fetched, Reader};
@@ -16,14 +17,17 @@ use crate::proxy::versions::Run;
 /// The origin's files, by the references that a recipe has for them.
 pub struct Sources {
     pub reader: Reader,
+    /// Whether the URL's signature shows that they are the title's own.
+    pub is_signed: bool,
 }
 
 impl Sources {
-    /// The place of the title's manifest.
-    pub fn place(&self) -> Place<'_> {
-        Place {
-            names: &self.reader.client.route.site.names,
-            path: &self.reader.title,
+    /// For the URL that has `name` after its marker, with the recipe's own query.
+    pub fn new(reader: Reader, name: &str) -> Self {
+        let mut secrets = reader.client.router.config.url_secrets.iter();
+        Self {
+            is_signed: secrets.any(|secret| secret.has_signed(&reader.title, name)),
+            reader,
         }
     }
 
@@ -31,6 +35,7 @@ impl Sources {
     pub fn unrecorded(&self) -> Self {
         Self {
             reader: self.reader.unrecorded(),
+            is_signed: self.is_signed,
         }
     }
 
@@ -44,7 +49,7 @@ impl Sources {
 
     pub fn resolve(&self, resource: &Resource) -> Resource {
         Resource {
-            url: self.place().resolve(&resource.url),
+            url: self.reader.place().resolve(&resource.url),
             range: resource.range,
         }
     }
@@ -60,9 +65,18 @@ impl Sources {
         Ok(())
     }
 
-    pub fn request(&self, resource: &Resource) -> Result<OriginRequest, Refusal> {
+    fn request(&self, resource: &Resource) -> Result<OriginRequest, Refusal> {
         let request = self.reader.request(&self.resolve(resource));
         request.ok_or_else(|| Refusal::not_found("the URL names a file outside its title's origin"))
+    }
+
+    /// The request for a file, if the URL may reach that.
+    pub async fn admit(&self, resource: &Resource) -> Result<OriginRequest, Stop> {
+        let request = self.request(resource)?;
+        if !self.is_signed {
+            confine(&self.reader, &self.resolve(resource).url).await?;
+        }
+        Ok(request)
     }
 
     pub async fn read(&self, resource: &Resource) -> Result<Fetched, Stop> {
@@ -75,7 +89,7 @@ impl Sources {
         resource: &Resource,
         not_before: Option<Instant>,
     ) -> Result<Fetched, Stop> {
-        let mut request = self.request(resource)?;
+        let mut request = self.admit(resource).await?;
         request.not_before = request.not_before.and(NotBefore::always(not_before));
 
         let fetched = self.reader.get(&request).await?;

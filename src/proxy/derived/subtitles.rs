@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use http::{StatusCode, header};
 
-use super::lookup;
+use super::manifest;
 use super::sources::Sources;
 use crate::cache::{Body, Content};
 use crate::media::recipe::{EarlierInManifest, Located, SegmentRecipe};
@@ -35,6 +35,8 @@ pub async fn earlier(
             Ok(fetched) => found.push((resource, fetched.content)),
             // An object store answers 403 for what it does not have.
             Err(stop) if stop.is_answer(&[403, 404, 410]) => break,
+            // The Period before may have left the manifest.
+            Err(Stop::Refused(refusal)) if refusal.status == StatusCode::NOT_FOUND => break,
             Err(stop) => return Err(stop),
         }
     }
@@ -54,7 +56,7 @@ async fn in_manifest(
         representation,
     } = subtitles.in_manifest.as_ref()?;
 
-    let place = sources.place();
+    let place = sources.reader.place();
     let reference = |listed: &Resource| {
         Some(Resource {
             url: place.reference(&listed.url)?,
@@ -76,8 +78,8 @@ async fn in_manifest(
             .or_else(|| find(&|listed| path(&listed) == path(segment)))
     };
 
-    let lists = lookup::manifest_that(sources, query, |lists| before(lists).is_some()).await;
-    let listed = before(&*lists.ok()?)?;
+    let lists = manifest::that(&sources.reader, query, |lists| before(lists).is_some()).await;
+    let listed = before(&*lists.ok()??)?;
     Some(listed.iter().map_while(reference).collect())
 }
 

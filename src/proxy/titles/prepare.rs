@@ -70,7 +70,9 @@ impl Maker for Preparation {
 
         let prepared = route.workers.drive(self.clone().run(reader)).await?;
         let title = match &prepared.title {
-            Ok(Title::Converted(converted)) => converted.presentation.weight(),
+            Ok(Title::Converted(converted)) => {
+                converted.presentation.weight() + converted.named_media.weight()
+            }
             _ => 0,
         };
 

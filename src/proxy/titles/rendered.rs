@@ -14,6 +14,7 @@ use crate::model::{Findings, Place, Severity};
 use crate::plugin::{self, Plugins};
 use crate::proxy::client::Client;
 use crate::proxy::making::{Made, Maker};
+use crate::proxy::named_media;
 use crate::proxy::reader::{BRIEF, Reader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
@@ -56,6 +57,7 @@ impl Document {
         title::Document {
             media_type,
             mut bytes,
+            ..
         }: title::Document,
     ) -> Self {
         // The cache would hold any spare capacity, and not count it.
@@ -152,6 +154,7 @@ impl Rendering {
             },
             carried_params: &client.carried,
             own_params: &conversion.own_params,
+            secret: client.router.config.url_secrets.first(),
         };
 
         let query = url::form_urlencoded::parse(conversion.own_params.as_bytes());
@@ -178,12 +181,9 @@ impl Rendering {
             ..Delivery::new(&links)
         };
 
-        Ok(title::render(
-            title,
-            &self.manifest.bytes,
-            delivery,
-            findings,
-        )?)
+        let document = title::render(title, &self.manifest.bytes, delivery, findings)?;
+        named_media::remember(client, conversion.path(), &document.named_media);
+        Ok(document)
     }
 
     fn report(&self, findings: &Findings, prepared: &Prepared) {

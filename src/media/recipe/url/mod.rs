@@ -9,12 +9,12 @@
 //! the recipe's files is meant: see [`file`].
 //!
 //! The checksum covers the manifest's path too. It keeps a URL that was damaged or moved from
-//! causing any fetch. It is no signature: anyone can write a recipe, so whatever one names has to
-//! be fetched with that client's own rights.
+//! causing any fetch. Anyone can write a recipe with a checksum, and only a [`signature`] shows who did.
 
 pub mod file;
 #[cfg(test)]
 mod packaging_tests;
+mod signature;
 #[cfg(test)]
 mod tests;
 mod version1;
@@ -32,8 +32,10 @@ pub use self::file::{
     CLOCK_FILE, DerivedFile, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION, WEBVTT_EXTENSION,
     is_plain_extension,
 };
+pub use self::signature::UrlSecret;
 pub use self::wire::Streams;
 
+use self::signature::without_signature;
 use self::wire::Reader;
 use super::Recipe;
 use crate::limits::DERIVED_URL_BYTES;
@@ -42,8 +44,8 @@ use crate::model::href;
 const VERSION: &str = "1";
 /// The query parameter that holds the source's queries.
 pub const PARAMETER: &str = "hasdash";
-/// Room for a file name: two numbers of twenty digits, and an extension.
-const FILE_BYTES: usize = 48;
+/// Room for a file name of two numbers of twenty digits and an extension, and for two signatures.
+const FILE_BYTES: usize = 96;
 
 /// A recipe's URL, apart from the file name.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -130,7 +132,7 @@ fn seal(bytes: &[u8], manifest_path: &str) -> String {
 }
 
 fn unseal(text: &str, manifest_path: &str) -> Option<Vec<u8>> {
-    let sealed = URL_SAFE_NO_PAD.decode(text).ok()?;
+    let sealed = URL_SAFE_NO_PAD.decode(without_signature(text)).ok()?;
     let (bytes, stated) = sealed.split_last_chunk()?;
 
     (*stated == checksum(bytes, manifest_path)).then(|| bytes.to_vec())
