@@ -1,8 +1,10 @@
 """Viewers who watch many titles at once, and so seldom ask for the same URL in the same second."""
 
+import hmac
 import os
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
@@ -15,6 +17,7 @@ from rig import Server, megabytes, split_tracks
 from servers import SEGMENTS, Cache, start_hasdash, start_nginx, start_origin, write_title
 
 TITLES, MANIFESTS = 128, 4000
+KEY = bytes(range(16))
 
 
 class Method(NamedTuple):
@@ -101,6 +104,30 @@ def more_titles(method: Method) -> Iterator[str]:
             picture, sound = split_paths(ours, range(titles))
             figures = row(f"{titles:,}", both, picture + sound, method)
             yield f"{figures} {megabytes(ours.server.process.pid):.0f} MB |"
+
+
+def tokens(method: Method) -> Iterator[str]:
+    """The smallest hits, each title with a token of its own, beside the same route without a guard."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=method.folder)))
+        write_title(folder / "title", 200)
+        origin = start_origin(stack, folder / "title")
+        unguarded = start_hasdash(stack, folder, origin)
+        guarded = start_hasdash(stack, folder, origin, route=f'access.edgeauth_keys = ["{KEY.hex()}"]')
+
+        def with_token(path: str) -> str:
+            fields = f"exp={int(time.time()) + 3600}~acl=/{path.split('/')[1]}/*"
+            return f"{path}?hdnts={fields}~hmac={hmac.digest(KEY, fields.encode(), 'sha256').hex()}"
+
+        manifests = [f"/{title}/manifest.mpd" for title in range(TITLES)]
+        for name, paths in (("manifest", manifests), ("split sound segment", split_paths(unguarded, range(TITLES))[1])):
+            loads = [(unguarded.server, paths), (guarded.server, [with_token(path) for path in paths])]
+            for server, own in loads:
+                fetch_all(server, own)
+
+            rounds = range(method.rounds + 1)
+            rates = [[load(server, server.url, own, method.seconds) for server, own in loads] for _ in rounds][1:]
+            yield f"A cached {name} with a token: {median(free / paid for free, paid in rates):.2f} times the cost"
 
 
 def misses(method: Method) -> Iterator[str]:

@@ -20,12 +20,12 @@ from statistics import median
 from urllib.parse import urljoin
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
-from audience import Method, hits, misses, more_titles
+from audience import Method, hits, misses, more_titles, tokens
 from clip import write_clip
 from load import CLIENT_CORE, SERVER_CORE, cpu_seconds, load
 from rig import BINARY, PROJECT, get, hasdash, nginx, split_tracks
 
-PARTS = ["serve", "titles", "misses", "beside", "convert", "playlists", "export", "cut"]
+PARTS = ["serve", "titles", "tokens", "misses", "beside", "convert", "playlists", "export", "cut"]
 
 
 def median_latency_ms(url: str, seconds: int) -> float:
@@ -193,6 +193,7 @@ def main() -> None:
         parts = {
             "serve": hits(method),
             "titles": more_titles(method),
+            "tokens": tokens(method),
             "misses": misses(method),
             "beside": hits_beside_cutting(Path(folder), arguments.seconds),
             "convert": converting(Path(folder)),

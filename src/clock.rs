@@ -20,3 +20,11 @@ pub fn plugin_deadline() -> Deadline {
     let started = Instant::now();
     Arc::new(move || started.elapsed() > PLUGIN_TIME)
 }
+
+/// Whole seconds since 1970.
+pub fn unix_seconds() -> u64 {
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .unwrap_or_default()
+        .as_secs()
+}

@@ -16,6 +16,7 @@
 
 // Values in, values out.
 mod api;
+mod edgeauth;
 mod formats;
 mod limits;
 mod media;

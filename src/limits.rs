@@ -74,6 +74,11 @@ pub const RECORDED_SOURCES: usize = 256;
 /// beyond which the older half of what is remembered for a title is dropped.
 pub const NAMED_MEDIA_BYTES: usize = 16 << 20;
 pub const REMEMBERED_MEDIA_BYTES: usize = 1 << 20;
+/// A viewer's token, and how many of those that a request has are tried.
+pub const TOKEN_BYTES: usize = 4 << 10;
+pub const TOKENS_TRIED: usize = 4;
+/// How long a service may take to say whether a viewer may watch.
+pub const ACCESS_TIME: std::time::Duration = std::time::Duration::from_secs(5);
 /// Redirects followed for one fetch.
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.

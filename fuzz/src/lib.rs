@@ -3,6 +3,8 @@
 
 #![allow(dead_code, unused_imports)]
 
+#[path = "../../src/edgeauth.rs"]
+mod edgeauth;
 #[path = "../../src/formats/mod.rs"]
 mod formats;
 #[path = "../../src/limits.rs"]
@@ -260,4 +262,21 @@ pub fn hybrid(bytes: &[u8]) {
         locate(&stamped);
         stamp(&stamped);
     }
+}
+
+/// No text is a token without the key. With it, any `acl` may be matched against any path.
+pub fn token(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let (token, target) = text.split_once('\n').unwrap_or((&text, "/a/1.ts"));
+    let keys = ["00ff".parse::<edgeauth::TokenKey>().unwrap()];
+    let bearer = edgeauth::Bearer {
+        address: Some([192, 0, 2, 7].into()),
+        now: 1000,
+    };
+
+    let other_keys = ["5eed".parse().unwrap()];
+    assert!(edgeauth::check(token, &other_keys, bearer, &[target]).is_err());
+
+    let _ = edgeauth::check(&keys[0].issue(token, 2000), &keys, bearer, &[target]);
+    assert!(edgeauth::check(&keys[0].issue(token, 999), &keys, bearer, &[target]).is_err());
 }

@@ -71,8 +71,8 @@ impl Body {
 
     /// Drops it, and gives its connection back if there is nothing left to read.
     pub async fn discard(self) {
-        if let Self::Direct(mut download) = self {
-            download.release().await;
+        if let Self::Direct(download) = self {
+            download.discard().await;
         }
     }
 

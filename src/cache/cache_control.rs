@@ -86,7 +86,7 @@ fn limit(headers: &mut HeaderMap, lifetime: Duration) {
 }
 
 /// Says that a reply is for one client alone, who is still bound by what the origin forbade.
-fn keep_private(headers: &mut HeaderMap) {
+pub fn keep_private(headers: &mut HeaderMap) {
     remove_targeted(headers);
     if has(headers, "no-store") || listed(headers, &CACHE_CONTROL).any(|each| each == "private") {
         return;

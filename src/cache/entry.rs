@@ -58,6 +58,8 @@ pub enum Placement {
     Source,
     /// It is always needed whole, and so is served from memory.
     Document,
+    /// The same, but it holds a viewer's token, and so stays off the disk.
+    Personal,
     /// It is a value in memory.
     Value,
     /// The same, and one that outlasts ordinary entries for as long as it is in use.
@@ -76,7 +78,11 @@ impl Placement {
         self.is_value() || self == Self::Index
     }
 
-    pub(super) fn is_value(self) -> bool {
+    pub(super) fn is_in_memory_only(self) -> bool {
+        self.is_value() || self == Self::Personal
+    }
+
+    fn is_value(self) -> bool {
         matches!(self, Self::Value | Self::CostlyValue)
     }
 

@@ -41,6 +41,7 @@ use std::time::Instant;
 
 pub use body::{Body, Slice};
 pub use body_file::BodyFile;
+pub use cache_control::keep_private;
 pub use cacheability::{Cacheability, Staleness, Wording};
 pub use content::Content;
 pub use directives::CDN_CACHE_CONTROL;
@@ -55,7 +56,7 @@ pub use provenance::Provenance;
 pub use purge::{Purge, Selection};
 pub use reply::Reply;
 pub use sink::{Sink, Window};
-pub use sources::{Reading, Source};
+pub use sources::{Reading, Source, Sources};
 pub use stored_file::StoredFile;
 
 use self::budget::Budget;

@@ -23,6 +23,8 @@ pub struct Source {
     pub asked: Instant,
     /// `None` if it only led the way, as a redirect does.
     pub reading: Option<Reading>,
+    /// Whether the origin did not give it, so that the entry holds nothing of it.
+    pub is_absent: bool,
 }
 
 /// What was read of a file.
@@ -44,6 +46,7 @@ impl Sources {
 
         if let Some(known) = self.files.iter_mut().find(is_same) {
             known.asked = known.asked.min(source.asked);
+            known.is_absent &= source.is_absent;
         } else if self.files.len() < RECORDED_SOURCES {
             self.files.push(source);
         } else {
@@ -60,6 +63,14 @@ impl Sources {
         let mut start: String = common.collect();
         start.truncate(start.rfind('/').map_or(0, |slash| slash + 1));
         self.further = Some(start);
+    }
+
+    /// The targets of all that the entry holds something of.
+    pub fn targets(&self) -> impl Iterator<Item = &str> {
+        let present = self.files.iter().filter(|file| !file.is_absent);
+        present
+            .map(|file| &*file.target)
+            .chain(self.further.as_deref())
     }
 
     /// Keeps only what a purge or a write needs.
@@ -87,6 +98,7 @@ mod tests {
         let mut sources = Sources::default();
         for target in targets {
             sources.add(Source {
+                is_absent: false,
                 target,
                 asked: Instant::now(),
                 reading: None,

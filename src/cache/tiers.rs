@@ -79,7 +79,11 @@ impl TieredStore {
 
     pub async fn get(&self, key: &Key, placement: Placement) -> Option<Found> {
         let resident = self.memory.lock().get(key);
-        let Some(disk) = self.disk.as_ref().filter(|_| !placement.is_value()) else {
+        let Some(disk) = self
+            .disk
+            .as_ref()
+            .filter(|_| !placement.is_in_memory_only())
+        else {
             return resident.and_then(Found::in_memory);
         };
 
@@ -137,7 +141,7 @@ impl TieredStore {
         }
 
         match (&self.disk, copy) {
-            (Some(_), _) if placement.is_value() => {}
+            (Some(_), _) if placement.is_in_memory_only() => {}
             (Some(disk), DiskCopy::Write) => disk.insert(key, entry, placement),
             (Some(disk), DiskCopy::Renew) => disk.renew(key, entry, placement),
             (Some(disk), DiskCopy::Remove) => disk.remove(key),

@@ -9,6 +9,7 @@ mod hybrid;
 mod opener;
 mod purge;
 mod titles;
+mod token;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -58,6 +59,8 @@ enum Command {
     Hybrid(hybrid::Command),
     /// Make every replica forget a path, and report each
     Purge(purge::Arguments),
+    /// Print an EdgeAuth token, for trying a guarded route out
+    Token(token::Arguments),
     /// Check a configuration file, with its plugins and certificates
     CheckConfig {
         file: PathBuf,
@@ -87,6 +90,7 @@ pub fn main() -> ExitCode {
         Command::Export(arguments) => export::run(&arguments),
         Command::Hybrid(command) => hybrid::run(&command).map(done),
         Command::Purge(arguments) => purge::run(&arguments).map(done),
+        Command::Token(arguments) => token::run(&arguments).and_then(print).map(done),
         Command::CheckConfig { file, overrides } => check_config(&file, overrides).map(done),
         Command::Completions { shell } => {
             let mut script = Vec::new();

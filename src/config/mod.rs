@@ -2,6 +2,7 @@
 //! reference; every key in here is a promise.
 
 mod access;
+mod guard;
 mod origin;
 mod overrides;
 mod reach;
@@ -18,6 +19,7 @@ use serde::Deserialize;
 use crate::media::recipe::url::UrlSecret;
 
 pub use access::Network;
+pub use guard::{Access, Ask};
 pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
 pub use reach::unreachable_routes;
@@ -145,6 +147,7 @@ impl Config {
     pub fn load(file: Option<&Path>, overrides: &Overrides) -> Result<Self, String> {
         let mut config = file.map(Self::read).transpose()?.unwrap_or_default();
         config.lay_over(overrides.clone());
+        route::share_tokens(&mut config.routes);
         // These are not parsed with the flags, whose errors repeat the value.
         if !overrides.url_secrets.is_empty() {
             let secrets = overrides.url_secrets.iter().map(|text| text.parse());

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::access::PassedMethod;
+use super::guard::{Access, Ask};
 use super::origin::Origin;
 use super::text;
 use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
@@ -23,6 +24,9 @@ pub struct Route {
     /// Whether it serves no client, and only stands in for one that does, in an audit or an export.
     #[serde(skip)]
     pub is_stand_in: bool,
+    /// The parameters that hold viewers' tokens, by the `access` of any route to its origin.
+    #[serde(skip)]
+    pub tokens: Vec<String>,
     pub host: Option<Pattern>,
     pub path: Option<Pattern>,
     pub origins: Vec<Origin>,
@@ -44,6 +48,7 @@ pub struct Route {
     /// The web origins whose pages may read replies.
     pub cors: Vec<String>,
     pub headers: BTreeMap<Header, HeaderText>,
+    pub access: Option<Access>,
     pub has: HasSettings,
     pub dece: DeceSettings,
     pub hls: HlsSettings,
@@ -60,6 +65,7 @@ impl Default for Route {
         Self {
             line: 0,
             is_stand_in: false,
+            tokens: Vec::new(),
             host: None,
             path: None,
             origins: Vec::new(),
@@ -81,6 +87,7 @@ impl Default for Route {
             carry_params: Vec::new(),
             cors: vec!["*".into()],
             headers: BTreeMap::new(),
+            access: None,
             has: HasSettings::default(),
             dece: DeceSettings::default(),
             hls: HlsSettings::default(),
@@ -103,6 +110,18 @@ impl Route {
             .collect()
     }
 
+    /// Whether a decoded path looks like a manifest's.
+    pub fn is_manifest(&self, path: &str) -> bool {
+        match &self.manifests {
+            Some(Pattern(pattern)) => pattern.is_match(path),
+            None => crate::title::has_manifest_extension(path),
+        }
+    }
+
+    pub fn ask(&self) -> Option<&Ask> {
+        self.access.as_ref()?.ask.as_ref()
+    }
+
     /// What it says about formats.
     pub fn settings(&self) -> Settings {
         let HasSettings {
@@ -123,6 +142,27 @@ impl Route {
                 .target_duration
                 .map(|TimeSpan(span)| span.as_secs_f64().round() as u64),
         }
+    }
+}
+
+/// Has every route to an origin carry the tokens of all of them, and keep those out of its cache keys.
+/// A manifest and its media may well have different routes.
+pub(super) fn share_tokens(routes: &mut [Route]) {
+    let mut tokens = Vec::new();
+    for route in &*routes {
+        for name in route.access.iter().flat_map(|access| &access.params) {
+            tokens.push((route.origins.first().cloned(), name.clone()));
+        }
+    }
+
+    for route in routes {
+        for (origin, name) in &tokens {
+            if origin.as_ref() == route.origins.first() && !route.tokens.contains(name) {
+                route.tokens.push(name.clone());
+            }
+        }
+        route.carry_params.extend_from_slice(&route.tokens);
+        route.ignore_params.extend_from_slice(&route.tokens);
     }
 }
 

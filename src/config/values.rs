@@ -9,6 +9,7 @@ use http::{HeaderName, HeaderValue};
 use serde::de::{Deserialize, Deserializer, Error};
 
 use super::access::{Network, PassedMethod};
+use crate::edgeauth::TokenKey;
 use crate::formats::Format;
 use crate::media::recipe::url::UrlSecret;
 use crate::model::quoted;
@@ -37,7 +38,7 @@ macro_rules! deserialize_from_secret {
     )*};
 }
 
-deserialize_from_secret!(UrlSecret);
+deserialize_from_secret!(UrlSecret TokenKey);
 
 /// The version of the file's format. There has been one.
 #[derive(Debug, Clone, Copy)]

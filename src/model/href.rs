@@ -3,6 +3,8 @@
 //! The `url` crate follows the WHATWG rules: it changes letter case and escapes, and it has no
 //! relative bases. A manifest's URLs have to come out as they went in, so they are handled here.
 
+use std::borrow::Cow;
+
 /// A reference cut into scheme (with its `:`), authority (with its `//`), path, and the rest.
 #[derive(Debug, Clone, Copy)]
 pub struct Parts<'a> {
@@ -153,6 +155,17 @@ pub fn with_query(mut reference: String, query: &str) -> String {
     }
 
     reference
+}
+
+/// A path and query without the parameters whose names `is_unwanted` accepts.
+pub fn without_params(target: &str, is_unwanted: impl Fn(&str) -> bool) -> Cow<'_, str> {
+    match target.split_once('?') {
+        Some((path, query)) if params(query).any(|param| is_unwanted(param.name)) => {
+            let kept = params(query).filter(|param| !is_unwanted(param.name));
+            with_query(path.to_owned(), &query_of(kept)).into()
+        }
+        _ => target.into(),
+    }
 }
 
 /// A reference with those of `wanted` that it does not state already.

@@ -43,7 +43,7 @@ pub use event::{Event, EventStream};
 pub use finding::{Finding, Findings};
 pub use history::{History, Milestone, RenditionType, Sequence, Slips};
 pub use links::{Links, Rebased, Resolver};
-pub use names::{Names, is_confined};
+pub use names::{Names, is_confined, normal_path};
 pub use place::{DERIVED_MARKER, Place};
 pub use presentation::{
     AdaptationSet, Dialect, FULL_PROFILE, Live, Period, Placement, Presentation,

@@ -47,6 +47,14 @@ pub fn after(request: &HeaderMap, reply: &HeaderMap) -> Option<HeaderValue> {
     joined(kept.chain(new.iter().copied()))
 }
 
+/// The names and values of a request's cookies, as far as they are text.
+pub fn cookies(request: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
+    sent(request).filter_map(|pair| {
+        let (name, value) = std::str::from_utf8(pair).ok()?.split_once('=')?;
+        Some((name.trim(), value.trim().trim_matches('"')))
+    })
+}
+
 fn sent(request: &HeaderMap) -> impl Iterator<Item = &[u8]> {
     request.get_all(header::COOKIE).iter().flat_map(pairs)
 }

@@ -13,6 +13,8 @@ use super::file_download::FileDownload;
 use crate::telemetry::metrics;
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// A longer body costs more to read than a new connection does.
+const DISCARDED_BYTES: usize = 16 << 10;
 
 /// An origin's reply, as it came.
 pub struct Answer {
@@ -65,6 +67,22 @@ impl Download {
             let (session, peer) = *done;
             Box::pin(connector.release_http_session(session, &peer, Some(IDLE_TIMEOUT))).await;
         }
+    }
+
+    /// Reads a short body that nobody wants, so that its connection can be used again.
+    pub async fn discard(mut self) {
+        let mut bytes = 0;
+        while let Channel::Http {
+            open: Some(open), ..
+        } = &mut self.0
+            && !open.0.is_body_done()
+        {
+            match open.0.read_body_ref().await {
+                Ok(chunk) if bytes < DISCARDED_BYTES => bytes += chunk.map_or(1, <[u8]>::len),
+                _ => return,
+            }
+        }
+        self.release().await;
     }
 
     /// All that is left, if it is a file.

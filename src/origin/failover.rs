@@ -1,23 +1,17 @@
 //! Which of an origin's servers answers a request.
 
-use std::sync::Arc;
-
-use http::HeaderMap;
-use pingora_core::connectors::ConnectorOptions;
-use pingora_core::connectors::http::v1::Connector;
+use http::{HeaderMap, Method};
 use pingora_http::ResponseHeader;
 
 use super::cookies::Ignored;
 use super::download::Answer;
 use super::error::Error;
 use super::headers::redirect_location;
-use super::server::{Connection, Server};
+use super::server::{Connection, Server, connector};
 use crate::config::{self, BaseUrl};
 use crate::limits::REDIRECTS;
 use crate::model::href;
 use crate::telemetry::metrics;
-
-const IDLE_CONNECTIONS: usize = 128;
 
 pub struct Failover {
     servers: Vec<Server>,
@@ -25,23 +19,7 @@ pub struct Failover {
 
 impl Failover {
     pub fn new(urls: &[&BaseUrl], route: &config::Route) -> Result<Self, String> {
-        let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
-        if let Some(file) = &route.ca_file {
-            // pingora would panic on a file that it cannot read.
-            let mut store = pingora_core::tls::RootCertStore::empty();
-            if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err()
-                || store.is_empty()
-            {
-                return Err(format!(
-                    "{}: expected a readable file of PEM certificates",
-                    file.display()
-                ));
-            }
-
-            options.ca_file = Some(file.to_string_lossy().into_owned());
-        }
-
-        let connector = Arc::new(Connector::new(Some(options)));
+        let connector = connector(route)?;
         let server = |url: &&BaseUrl| Server::new(url, connector.clone(), route.timeouts);
         Ok(Self {
             servers: urls.iter().map(server).collect(),
@@ -62,15 +40,18 @@ impl Failover {
     }
 
     /// Asks the first server that is up, and the others if it fails.
-    pub async fn get(
+    pub async fn read(
         &self,
+        method: Method,
         target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
     ) -> Result<Answer, Error> {
         let mut result = Err(no_origin());
         for server in self.by_health() {
-            result = self.get_from(server, target, headers, ignored).await;
+            result = self
+                .read_from(server, &method, target, headers, ignored)
+                .await;
             match &result {
                 Ok(answer) if !answer.head.status.is_server_error() => break,
                 Ok(_) => metrics().origin_error("status"),
@@ -83,9 +64,10 @@ impl Failover {
 
     /// The reply of one server, or of another that it sends the request on to. No client could follow
     /// such a redirect, since through the proxy both have the one URL.
-    async fn get_from(
+    async fn read_from(
         &self,
         server: &Server,
+        method: &Method,
         target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
@@ -98,7 +80,7 @@ impl Failover {
             let (mut head, download) = metrics()
                 .origin_request(
                     server.url.authority(),
-                    Box::pin(server.get(&target, headers)),
+                    Box::pin(server.read(method, &target, headers)),
                 )
                 .await
                 .inspect_err(|_| server.set_down(self.has_spare()))?;

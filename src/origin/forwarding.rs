@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderValue, Version};
 use super::cookies::Ignored;
 use super::headers::listed;
 use super::request::Caller;
-use crate::config;
+use crate::config::{self, Ask};
 use crate::model::digest;
 
 const X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
@@ -106,20 +106,31 @@ impl Role {
 pub struct Forwarding {
     pub credentials: Vec<HeaderName>,
     pub ignored_cookies: Ignored,
-    /// Headers that are meant for the route's plugins.
+    /// Headers that are meant for the route's plugins, or for its access service.
     withheld: Vec<HeaderName>,
+    /// Whether the origin is asked about each viewer, so that credentials make no reply private.
+    is_origin_asked: bool,
 }
 
 impl Forwarding {
     pub fn new(route: &config::Route) -> Self {
+        let credentials = route.credentials.iter().map(|name| name.0.clone());
+        let (credentials, withheld) = match route.ask() {
+            Some(Ask::Service(_)) => (Vec::new(), credentials.collect()),
+            _ => (credentials.collect(), Vec::new()),
+        };
+
+        let is_origin_asked = route.ask() == Some(&Ask::Origin);
+        let mut ignored_cookies = route.ignore_cookies.clone();
+        if let Some(access) = route.access.as_ref().filter(|_| !is_origin_asked) {
+            ignored_cookies.extend_from_slice(&access.params);
+        }
+
         Self {
-            credentials: route
-                .credentials
-                .iter()
-                .map(|name| name.0.clone())
-                .collect(),
-            ignored_cookies: Ignored(route.ignore_cookies.clone()),
-            withheld: Vec::new(),
+            credentials,
+            ignored_cookies: Ignored(ignored_cookies),
+            withheld,
+            is_origin_asked,
         }
     }
 
@@ -132,11 +143,8 @@ impl Forwarding {
             )
         };
 
-        self.withheld = inputs
-            .iter()
-            .filter(|name| !is_usual(name))
-            .cloned()
-            .collect();
+        let own = inputs.iter().filter(|name| !is_usual(name));
+        self.withheld.extend(own.cloned());
     }
 
     fn passes(&self, name: &HeaderName, role: Role) -> bool {
@@ -163,7 +171,7 @@ impl Forwarding {
 
         let is_sent = |name: &HeaderName| client.contains_key(name) && headers.contains_key(name);
         Caller {
-            has_credentials: self.credentials.iter().any(is_sent),
+            has_credentials: !self.is_origin_asked && self.credentials.iter().any(is_sent),
             headers,
             trace: None,
         }
@@ -182,6 +190,13 @@ impl Forwarding {
             trace: None,
         }
     }
+}
+
+/// What an access service gets of a client's headers: all that says who it is, and nothing of a range.
+pub fn for_service(client: &HeaderMap, hop: Hop) -> HeaderMap {
+    forwarded(client, hop, &Ignored::default(), |_, role| {
+        matches!(role, Role::EndToEnd | Role::Identity)
+    })
 }
 
 /// A digest of all by which any route's origin can tell this client from another. Headers that are

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use http::{HeaderMap, HeaderValue, Method, header};
+use pingora_core::connectors::ConnectorOptions;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
@@ -15,11 +16,32 @@ use pingora_http::{RequestHeader, ResponseHeader};
 use super::download::Download;
 use super::error::Error;
 use super::upload::{Upload, Write};
-use crate::config::{BaseUrl, Timeouts};
+use crate::config::{BaseUrl, Route, Timeouts};
 
 /// How long a name's addresses are used before they are looked up again.
 const NAME_LIFETIME: Duration = Duration::from_secs(10);
 const MOST_ADDRESSES: usize = 4;
+const IDLE_CONNECTIONS: usize = 128;
+
+/// A pool of connections that trusts the route's authorities.
+pub fn connector(route: &Route) -> Result<Arc<Connector>, String> {
+    let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
+    if let Some(file) = &route.ca_file {
+        // pingora would panic on a file that it cannot read.
+        let mut store = pingora_core::tls::RootCertStore::empty();
+        if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err() || store.is_empty()
+        {
+            return Err(format!(
+                "{}: expected a readable file of PEM certificates",
+                file.display()
+            ));
+        }
+
+        options.ca_file = Some(file.to_string_lossy().into_owned());
+    }
+
+    Ok(Arc::new(Connector::new(Some(options))))
+}
 
 /// Whether a connection may be one that was used before.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -122,9 +144,10 @@ impl Server {
         Err(failure)
     }
 
-    /// Sends a GET for a path and query below this server's URL.
-    pub async fn get(
+    /// Sends a GET or a HEAD for a path and query below this server's URL.
+    pub async fn read(
         &self,
+        method: &Method,
         target: &str,
         headers: &HeaderMap,
     ) -> Result<(Box<ResponseHeader>, Download), Error> {
@@ -136,7 +159,7 @@ impl Server {
                 is_reused,
             } = self.connect(pooling).await?;
 
-            let request = self.request(Method::GET, target, headers)?;
+            let request = self.request(method.clone(), target, headers)?;
             match self.exchange(&mut session, request, None).await {
                 Ok(head) => return Ok((head, Download::new(session, peer, &self.connector))),
                 // The origin may have closed an idle connection just as we took it.
@@ -258,7 +281,7 @@ impl Server {
     pub async fn is_healthy(&self, path: Option<&str>, headers: &HeaderMap) -> bool {
         match path {
             Some(path) => self
-                .get(path, headers)
+                .read(&Method::GET, path, headers)
                 .await
                 .is_ok_and(|(head, _)| head.status.as_u16() < 400),
             None => self.connect(Pooling::Fresh).await.is_ok(),

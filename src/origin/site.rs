@@ -1,9 +1,10 @@
 //! A route's origin, and what is sent to it.
 
+use std::borrow::Cow;
 use std::sync::Weak;
 use std::time::Duration;
 
-use http::{HeaderMap, HeaderValue, header};
+use http::{HeaderMap, HeaderValue, Method, header};
 use regex::Regex;
 
 use super::download::Answer;
@@ -13,7 +14,7 @@ use super::folder::Folder;
 use super::forwarding::Forwarding;
 use super::request::{Caller, Request, Validator};
 use super::upload::Write;
-use crate::config::{self, Lifetimes, Origin};
+use crate::config::{self, Ask, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
 use crate::model::{Names, href, lasting_digest};
 use crate::telemetry::{metrics, trace};
@@ -33,6 +34,7 @@ pub struct Site {
     headers: HeaderMap,
     pub forwarding: Forwarding,
     ignored_params: Vec<String>,
+    withheld_params: Vec<String>,
     health_path: Option<String>,
 }
 
@@ -75,6 +77,10 @@ impl Site {
                 .collect(),
             forwarding: Forwarding::new(route),
             ignored_params: route.ignore_params.clone(),
+            withheld_params: match route.ask() {
+                Some(Ask::Origin) => Vec::new(),
+                _ => route.tokens.clone(),
+            },
             health_path: route
                 .health_path
                 .as_ref()
@@ -101,7 +107,9 @@ impl Site {
             lasting_digest(&route.ignore_cookies),
             lasting_digest(&route.ignore_params),
         ];
-        lasting_digest(lists.map(u64::to_be_bytes))
+        // What was fetched with credentials is shared only for as long as someone is asked.
+        let ask = route.ask().map(|ask| u64::from(*ask == Ask::Origin));
+        lasting_digest(lists.into_iter().chain(ask).map(u64::to_be_bytes))
     }
 
     /// A path and query without the parameters that make no difference to the reply.
@@ -109,16 +117,19 @@ impl Site {
         let is_ignored =
             |name: &str| name == CMCD || self.ignored_params.iter().any(|ignored| ignored == name);
 
-        match target.split_once('?') {
-            Some((path, query)) if href::params(query).any(|param| is_ignored(param.name)) => {
-                let kept = href::params(query).filter(|param| !is_ignored(param.name));
-                href::with_query(path.to_owned(), &href::query_of(kept))
-            }
-            _ => target.to_owned(),
-        }
+        href::without_params(target, is_ignored).into_owned()
     }
 
-    pub async fn get(&self, request: Request<'_>) -> Result<Answer, Error> {
+    /// A path and query without the tokens that are not meant for the origin.
+    fn without_withheld<'a>(&self, target: &'a str) -> Cow<'a, str> {
+        href::without_params(target, |name| {
+            self.withheld_params.iter().any(|withheld| withheld == name)
+        })
+    }
+
+    /// Sends a GET or a HEAD.
+    pub async fn read(&self, method: Method, request: Request<'_>) -> Result<Answer, Error> {
+        let target = self.without_withheld(request.target);
         let mut headers = self.own_headers(request.caller);
         let range = request.part.map(|part| format!("bytes={part}"));
         headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
@@ -129,7 +140,7 @@ impl Site {
         let result = match &self.upstream {
             Upstream::Servers(servers) => {
                 let ignored = &self.forwarding.ignored_cookies;
-                servers.get(request.target, &headers, ignored).await
+                servers.read(method, &target, &headers, ignored).await
             }
             Upstream::Folder(folder) => metrics()
                 .origin_request("folder", folder.get(request))
@@ -142,7 +153,7 @@ impl Site {
     }
 
     /// Sends a request to the first server that takes a connection, and to no other after that.
-    pub async fn write(&self, write: Write<'_>) -> Result<Answer, Error> {
+    pub async fn write(&self, mut write: Write<'_>) -> Result<Answer, Error> {
         let Upstream::Servers(servers) = &self.upstream else {
             return Err(Error::ReadOnly);
         };
@@ -152,6 +163,7 @@ impl Site {
             return Err(Error::UploadTooLarge);
         }
 
+        write.target = self.without_withheld(&write.target).into_owned();
         let caller = write.caller;
         let mut headers = self.own_headers(caller);
         let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);

@@ -1,9 +1,11 @@
 //! On whose behalf something is fetched or made, and by which route.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use http::{HeaderMap, header};
 
+use super::admission::Admission;
 use super::router::{Route, Router};
 use super::stores::Stores;
 use crate::cache::{Cache, Key};
@@ -24,6 +26,7 @@ pub struct Client {
     pub carried: String,
     /// Worked out on first use, which a hit seldom has.
     pub caller: OnceLock<Caller>,
+    pub admission: Admission,
 }
 
 impl Client {
@@ -92,7 +95,30 @@ impl Client {
             trace: self.trace.clone(),
             carried: self.carried.clone(),
             caller: OnceLock::new(),
+            admission: Admission::default(),
         })
+    }
+
+    /// The values of its parameters and its cookies that have one of these `names`.
+    pub fn values_of<'a>(&'a self, names: &'a [String]) -> impl Iterator<Item = &'a str> {
+        let params = href::params(&self.carried).map(|param| (param.name, param.value));
+        params
+            .chain(origin::cookies(&self.headers))
+            .filter(|(name, _)| names.iter().any(|wanted| wanted == name))
+            .map(|(_, value)| value)
+    }
+
+    /// Whether the URLs in its manifests get a token.
+    pub fn carries_token(&self) -> bool {
+        href::params(&self.carried).any(|param| self.is_token(param.name))
+    }
+
+    pub fn without_tokens<'a>(&self, target: &'a str) -> Cow<'a, str> {
+        href::without_params(target, |name| self.is_token(name))
+    }
+
+    fn is_token(&self, name: &str) -> bool {
+        self.route.config.tokens.iter().any(|token| token == name)
     }
 
     /// A target with the carried parameters.

@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use http::header;
 use percent_encoding::percent_decode_str;
 
+use super::admission::Admission;
 use super::client::Client;
 use super::origin_request::{Class, OriginRequest};
 use super::refusal::Refusal;
@@ -17,6 +18,7 @@ use crate::formats::Format;
 use crate::model::{DERIVED_MARKER, Place, href, is_confined};
 use crate::origin::{self, Hop};
 use crate::server::ClientRequest;
+use crate::title::has_playlist_extension;
 
 #[derive(Debug, Clone, Copy)]
 pub enum Wanted<'a> {
@@ -56,6 +58,7 @@ impl<'a> Exchange<'a> {
         request: &'a ClientRequest,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
+        admission: Admission,
     ) -> Result<Self, Rejected> {
         let whole = request.uri.path();
         if !whole.starts_with('/') || !is_confined(whole) {
@@ -100,7 +103,7 @@ impl<'a> Exchange<'a> {
                     .parse::<Format>()
             });
 
-        let is_manifest_path = route.is_manifest(&decoded);
+        let is_manifest_path = route.config.is_manifest(&decoded);
         let format = match asked {
             Some(Ok(format)) => Some(format),
             Some(Err(cause)) if is_manifest_path => {
@@ -152,6 +155,7 @@ impl<'a> Exchange<'a> {
             trace,
             carried: route.carried(&query),
             caller: OnceLock::new(),
+            admission,
             route,
             router,
         });
@@ -173,6 +177,16 @@ impl<'a> Exchange<'a> {
         Place {
             names: &self.route().site.names,
             path: self.path,
+        }
+    }
+
+    /// What the metrics call it, if it is a GET or a HEAD.
+    pub fn kind(&self) -> &'static str {
+        match self.wanted {
+            Wanted::Manifest(_) => "manifest",
+            Wanted::Media if has_playlist_extension(self.path) => "manifest",
+            Wanted::Media => "segment",
+            Wanted::Derived(_) => "derived",
         }
     }
 

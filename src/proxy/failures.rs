@@ -22,6 +22,8 @@ pub enum Cause {
     Plugin,
     /// The memory for bodies is used up.
     Memory,
+    /// The service that decides on access gives no answer.
+    Access,
     Proxy,
 }
 
@@ -34,6 +36,7 @@ impl Cause {
             Self::Media => "media",
             Self::Plugin => "plugin",
             Self::Memory => "memory",
+            Self::Access => "access",
             Self::Proxy => "proxy",
         }
     }

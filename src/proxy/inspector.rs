@@ -1,5 +1,5 @@
 //! The inspector's side of the admin listener. It sends everything through the routes, as a client
-//! would, and so reaches nothing that a client could not.
+//! would, and so reaches no file that they do not. Their guards let it pass.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -8,6 +8,7 @@ use http::{StatusCode, header};
 use serde_json::{Value, json};
 
 use super::Proxy;
+use super::admission::Admission;
 use super::exchange::Wanted;
 use super::failures::Cause;
 use super::origin_request::Class;
@@ -89,7 +90,9 @@ pub async fn act(
             .map(|range| (header::RANGE, range.clone())),
     );
 
-    let mut response = proxy.answer(&inner, client, None, None).await;
+    let mut response = proxy
+        .answer(&inner, client, None, None, Admission::of_operator())
+        .await;
     response.own_all_headers();
     // Whatever the origin sent must not run as a page of the admin listener, nor be read by others.
     for name in [header::SET_COOKIE, header::ACCESS_CONTROL_ALLOW_ORIGIN] {
@@ -134,7 +137,7 @@ async fn inspect(
     )?;
 
     let exchange = proxy
-        .exchange(&inner, client, None)
+        .exchange(&inner, client, None, Admission::of_operator())
         .map_err(|rejected| rejected.refusal)?;
     let Wanted::Manifest(format) = exchange.wanted else {
         return Err(Refusal::bad_request("that is no manifest"));

@@ -65,6 +65,7 @@ async fn converted(exchange: &Exchange<'_>, format: Format) -> Result<Reply, Sto
         conversion: Arc::new(Conversion::new(exchange, format)),
         is_manifest_path: exchange.is_manifest_path,
         is_gzipped: accepts_gzip(&exchange.request.headers),
+        has_token: exchange.client.carries_token(),
     };
 
     let kind = digest(&("manifest", manifest.is_gzipped));
@@ -166,12 +167,16 @@ struct ServedManifest {
     conversion: Arc<Conversion>,
     is_manifest_path: bool,
     is_gzipped: bool,
+    has_token: bool,
 }
 
 #[async_trait::async_trait]
 impl Maker for ServedManifest {
     fn placement(&self) -> Placement {
-        Placement::Document
+        match self.has_token {
+            true => Placement::Personal,
+            false => Placement::Document,
+        }
     }
 
     /// If the origin's manifest is unchanged, making it again finds the document that was rendered.

@@ -1,14 +1,19 @@
 //! The proxy: routes, the producers of what it serves, the admin listener, and starting and stopping.
 
+mod access;
 mod access_log;
 mod admin;
+mod admission;
+mod asking;
 mod build;
 mod client;
 mod cors;
 mod decode_times;
 mod derived;
+mod echo;
 mod exchange;
 mod failures;
+mod guard;
 mod inspector;
 mod launch;
 mod lifecycle;
@@ -48,10 +53,12 @@ pub use stand_in::StandIn;
 pub use stores::Stores;
 pub use visit::{Served, Visit};
 
+use self::admission::Admission;
 use self::exchange::{Exchange, Rejected, Wanted};
 use self::failures::Failures;
 use self::refusal::Refusal;
 use self::router::Router;
+use self::stop::Stop;
 use crate::cache::OnDisk;
 use crate::formats::Format;
 use crate::origin::Upload;
@@ -96,14 +103,10 @@ impl Proxy {
         request: &'a ClientRequest,
         client: Option<IpAddr>,
         trace: Option<opentelemetry::Context>,
+        admission: Admission,
     ) -> Result<Exchange<'a>, Rejected> {
-        Exchange::new(
-            &self.stores,
-            self.router.load_full(),
-            request,
-            client,
-            trace,
-        )
+        let router = self.router.load_full();
+        Exchange::new(&self.stores, router, request, client, trace, admission)
     }
 
     /// Answers one request from a client.
@@ -113,28 +116,28 @@ impl Proxy {
         client: Option<IpAddr>,
         upload: Option<Upload<'_>>,
         trace: Option<opentelemetry::Context>,
+        admission: Admission,
     ) -> Response {
-        let exchange = match self.exchange(request, client, trace) {
+        let exchange = match self.exchange(request, client, trace, admission) {
             Ok(exchange) => exchange,
             Err(Rejected { refusal, route }) => {
                 return cors::allow(refusal.into(), route.as_deref(), request);
             }
         };
 
-        let (kind, result) = if write_through::takes(&exchange) {
-            let passed = Box::pin(write_through::serve(&exchange, upload));
-            ("other", passed.await)
-        } else {
-            let (kind, result) = self.serve(&exchange).await;
-            (
-                kind,
-                result.and_then(|whole| self.held(whole.narrowed(&request.headers))),
-            )
+        let is_read = matches!(request.method, Method::GET | Method::HEAD);
+        let result = match is_read {
+            true => self.read(&exchange).await,
+            false => Box::pin(other_method(&exchange, upload)).await,
         };
+        let result = result.or_else(|stop| relay::stopped(&exchange, stop));
 
         self.report_failure(&exchange, &result);
         let mut response = result.unwrap_or_else(Response::from);
-        response.labels.kind = kind;
+        access::mark_private(&exchange, &mut response);
+        if is_read {
+            response.labels.kind = exchange.kind();
+        }
         if let Wanted::Manifest(format) = exchange.wanted {
             response.labels.format = Some(format);
         }
@@ -142,42 +145,20 @@ impl Proxy {
         cors::allow(response, Some(exchange.route()), request)
     }
 
-    /// The reply to a request that is not written through, and its kind for the metrics.
-    async fn serve(&self, exchange: &Exchange<'_>) -> (&'static str, Result<Response, Refusal>) {
-        let request = exchange.request;
-        let allowed = || write_through::allowed_methods(exchange);
+    /// The reply to a GET or a HEAD.
+    async fn read(&self, exchange: &Exchange<'_>) -> Result<Response, Stop> {
+        access::require(exchange).await?;
 
-        match (&request.method, exchange.wanted) {
-            (&Method::OPTIONS, _) => ("other", Ok(cors::preflight(request, allowed()))),
+        let whole = match exchange.wanted {
             // The origin's own playlists are passed on, but a live one must not be kept like a segment.
-            (&Method::GET | &Method::HEAD, Wanted::Media)
-                if has_playlist_extension(exchange.path) =>
-            {
-                (
-                    "manifest",
-                    Box::pin(manifest::serve(exchange, Format::SOURCE)).await,
-                )
+            Wanted::Media if has_playlist_extension(exchange.path) => {
+                Box::pin(manifest::serve(exchange, Format::SOURCE)).await?
             }
-            (&Method::GET | &Method::HEAD, Wanted::Media) => {
-                ("segment", relay::media(exchange).await)
-            }
-            (&Method::GET | &Method::HEAD, Wanted::Manifest(format)) => {
-                ("manifest", manifest::serve(exchange, format).await)
-            }
-            (&Method::GET | &Method::HEAD, Wanted::Derived(name)) => {
-                ("derived", derived::serve(exchange, name).await)
-            }
-            _ => {
-                let allowed = allowed();
-                let mut response = Response::from(Refusal::new(
-                    StatusCode::METHOD_NOT_ALLOWED,
-                    format_args!("only {allowed} are served; see the route's pass_methods"),
-                ));
-
-                response.set(header::ALLOW, allowed);
-                ("other", Ok(response))
-            }
-        }
+            Wanted::Media => relay::media(exchange).await?,
+            Wanted::Manifest(format) => manifest::serve(exchange, format).await?,
+            Wanted::Derived(name) => derived::serve(exchange, name).await?,
+        };
+        Ok(self.held(whole.narrowed(&exchange.request.headers))?)
     }
 
     /// A response whose body counts against the cache's memory until the client has had it.
@@ -188,4 +169,26 @@ impl Proxy {
 
         Ok(response)
     }
+}
+
+async fn other_method(
+    exchange: &Exchange<'_>,
+    upload: Option<Upload<'_>>,
+) -> Result<Response, Stop> {
+    if write_through::takes(exchange) {
+        access::require(exchange).await?;
+        return Ok(write_through::serve(exchange, upload).await?);
+    }
+
+    let allowed = write_through::allowed_methods(exchange);
+    if exchange.request.method == Method::OPTIONS {
+        return Ok(cors::preflight(exchange.request, allowed));
+    }
+
+    let mut response = Response::from(Refusal::new(
+        StatusCode::METHOD_NOT_ALLOWED,
+        format_args!("only {allowed} are served; see the route's pass_methods"),
+    ));
+    response.set(header::ALLOW, allowed);
+    Ok(response)
 }

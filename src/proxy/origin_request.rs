@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use http::{HeaderValue, StatusCode, header};
+use http::{HeaderValue, Method, StatusCode, header};
 use pingora_http::ResponseHeader;
 
 use super::client::Client;
+use super::echo;
 use crate::cache::{
     CDN_CACHE_CONTROL, Cacheability, Content, Entry, Head, Key, NotBefore, Outcome, Placement,
     Producer, Product, ProductBody, Reply,
 };
+use crate::config::Ask;
 use crate::model::ByteRange;
 use crate::origin::{self, Answer, Caller, Error, Part, Site, Validator};
 use crate::title::Sniff;
@@ -87,8 +89,19 @@ impl OriginRequest {
 
     /// Asks the origin itself, and leaves the cache as it is.
     pub async fn uncached(&self, validator: Option<&Validator>) -> Result<Reply, Error> {
+        self.send(Method::GET, validator).await
+    }
+
+    /// The same where only the answer's head is of use.
+    pub async fn head_only(&self, method: Method) -> Result<Arc<Head>, Error> {
+        let Reply { head, body, .. } = self.send(method, None).await?;
+        body.discard().await;
+        Ok(head)
+    }
+
+    async fn send(&self, method: Method, validator: Option<&Validator>) -> Result<Reply, Error> {
         let asked = Instant::now();
-        let answer = self.ask(self.part, validator).await?;
+        let answer = self.ask(method, self.part, validator).await?;
 
         let head = Head::read(
             answer.head.status,
@@ -101,6 +114,7 @@ impl OriginRequest {
 
     async fn ask(
         &self,
+        method: Method,
         part: Option<Part>,
         validator: Option<&Validator>,
     ) -> Result<Answer, Error> {
@@ -111,7 +125,7 @@ impl OriginRequest {
             validator,
         };
 
-        let mut answer = self.site().get(request).await?;
+        let mut answer = self.site().read(method, request).await?;
         for redirect in &answer.redirects {
             fold(redirect, &mut answer.head, self.caller());
         }
@@ -167,7 +181,7 @@ impl Producer for OriginRequest {
         let validator = stale.and_then(|stale| Validator::of(&stale.head.headers));
         let Answer {
             head, mut download, ..
-        } = self.ask(key.part, validator.as_ref()).await?;
+        } = self.ask(Method::GET, key.part, validator.as_ref()).await?;
 
         if let (Some(stale), StatusCode::NOT_MODIFIED) = (stale, head.status) {
             download.release().await;
@@ -178,11 +192,19 @@ impl Producer for OriginRequest {
             });
         }
 
-        Ok(Product {
-            head: Head::read(head.status, &head.headers, self.caller(), asked)?,
+        let head = Head::read(head.status, &head.headers, self.caller(), asked)?;
+        let product = Product {
+            head,
             body: ProductBody::Download(Box::new(download), self.site().body_timeout),
             outcome: None,
-        })
+        };
+        match self.client.route.config.ask() {
+            Some(Ask::Origin) => {
+                let is_manifest = self.class == Class::Manifest;
+                Box::pin(echo::keep_private(&self.client, product, is_manifest)).await
+            }
+            _ => Ok(product),
+        }
     }
 }
 

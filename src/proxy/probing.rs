@@ -124,6 +124,7 @@ impl Reader {
                 target,
                 asked: provenance.started,
                 reading: None,
+                is_absent: false,
             });
         }
         provenance

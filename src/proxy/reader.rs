@@ -235,8 +235,12 @@ impl Reader {
         head: &Head,
         reading: Option<Reading>,
     ) {
+        let target = self.client.without_carried(&request.target);
+        let status = head.status;
+
         self.record().provenance.sources.add(Source {
-            target: self.client.without_carried(&request.target).to_owned(),
+            target: self.client.without_tokens(target).into_owned(),
+            is_absent: status.as_u16() >= 400 && status != StatusCode::RANGE_NOT_SATISFIABLE,
             asked: head.asked,
             reading,
         });

@@ -18,6 +18,8 @@ pub struct Refusal {
     pub message: String,
     /// It has a meaning only with a 5xx status.
     pub cause: Cause,
+    /// Why access is refused, as a label for metrics.
+    pub denial: Option<&'static str>,
     /// When to come back.
     pub retry_after: Option<HeaderValue>,
     /// The failure of a fetch, if it is nothing more than that.
@@ -30,6 +32,7 @@ impl Refusal {
             status,
             message: message.to_string(),
             cause: Cause::Proxy,
+            denial: None,
             retry_after: None,
             origin_error: None,
         }
@@ -51,6 +54,18 @@ impl Refusal {
 
     pub fn not_found(message: impl Display) -> Self {
         Self::new(StatusCode::NOT_FOUND, message)
+    }
+
+    /// For a viewer who may not have something.
+    pub fn denied(cause: &'static str, message: impl Display) -> Self {
+        Self {
+            denial: Some(cause),
+            ..Self::new(StatusCode::FORBIDDEN, message)
+        }
+    }
+
+    pub fn outside_origin() -> Self {
+        Self::not_found("the URL names a file outside its title's origin")
     }
 
     /// For a derived URL whose recipe has no segment of that number.
@@ -87,6 +102,7 @@ impl From<origin::Error> for Refusal {
             status: error.status(),
             message: error.to_string(),
             cause,
+            denial: None,
             retry_after,
             origin_error: Some(error),
         }

@@ -9,6 +9,7 @@ use super::origin_request::{Class, LONGEST_TIME, OriginRequest};
 use super::reader::Reader;
 use super::refusal::Refusal;
 use super::slices;
+use super::stop::Stop;
 use crate::cache::{Body, Head, Outcome, Producer, Reply};
 use crate::limits::SEGMENT_BYTES;
 use crate::model::{DERIVED_MARKER, Links, href};
@@ -53,6 +54,7 @@ pub async fn following(
     };
     let reply = reader.follow(&mut request).await?;
 
+    reader.note_source(&request, &reply.head, None);
     let mut provenance = reader.record().provenance.clone();
     let content = reply.body.content().map(Arc::as_ref);
     provenance.rest_on(&reply.head, request.cacheability(&reply.head, content));
@@ -138,6 +140,14 @@ async fn in_memory(
         outcome,
         ..Response::new(StatusCode::OK, Body::Whole(extract.content))
     })
+}
+
+/// What a client gets in place of something that was not made, or that it may not have.
+pub fn stopped(exchange: &Exchange<'_>, stop: Stop) -> Result<Response, Refusal> {
+    match stop {
+        Stop::Relayed(relayed) => respond(exchange, &relayed.request, relayed.reply),
+        Stop::Refused(refusal) => Err(refusal),
+    }
 }
 
 pub fn respond(

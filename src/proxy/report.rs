@@ -9,6 +9,7 @@ use jiff::Timestamp;
 
 use super::Proxy;
 use super::access_log::{self, Answered};
+use super::admission::Admission;
 use super::exchange::{Exchange, Wanted};
 use super::failures::Cause;
 use super::refusal::Refusal;
@@ -26,7 +27,9 @@ impl Handler for Proxy {
     ) -> Response {
         let started = Instant::now();
         let span = trace::client_request(&request.method, request.uri.path(), &request.headers);
-        let mut response = self.answer(request, client, upload, span.clone()).await;
+        let mut response = self
+            .answer(request, client, upload, span.clone(), Admission::default())
+            .await;
         let (cache, report) = match response.outcome {
             Some(Outcome::Hit) => ("hit", "hasdash; hit"),
             Some(Outcome::Stale) => ("stale", "hasdash; hit; detail=stale"),
@@ -90,12 +93,16 @@ impl Proxy {
         Receipt::new(tally, line)
     }
 
-    /// Counts and logs a result if it has a 5xx status, and lists its title as failing.
+    /// Counts a refusal of access. A 5xx is counted and logged, and its title listed as failing.
     pub(super) fn report_failure(
         &self,
         exchange: &Exchange<'_>,
         result: &Result<Response, Refusal>,
     ) {
+        if let Some(cause) = result.as_ref().err().and_then(|refusal| refusal.denial) {
+            metrics().refusal(cause);
+        }
+
         let (status, cause, message) = match result {
             Err(refusal) if refusal.status.is_server_error() => {
                 (refusal.status, refusal.cause, refusal.message.clone())

@@ -1,5 +1,6 @@
 //! The routes of one configuration, ready to serve.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::HeaderName;
@@ -7,11 +8,12 @@ use percent_encoding::percent_decode_str;
 use tokio::sync::Semaphore;
 
 use super::build;
+use super::guard::Guard;
 use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
 use crate::limits::{ORIGIN_PROBES, TITLES_IN_PROGRESS};
 use crate::media::recipe::url::UrlSecret;
-use crate::model::{digest, href};
+use crate::model::{digest, href, normal_path};
 use crate::origin::{CMCD, Site};
 use crate::plugin::Plugin;
 
@@ -20,6 +22,7 @@ pub struct Router {
     pub routes: Vec<Arc<Route>>,
     /// Whether a request's host makes any difference.
     pub goes_by_host: bool,
+    pub has_guards: bool,
 }
 
 pub struct Route {
@@ -29,6 +32,7 @@ pub struct Route {
     pub reach: Reach,
     pub config: config::Route,
     pub site: Arc<Site>,
+    pub guard: Option<Guard>,
     pub plugins: Vec<Plugin>,
     /// The request headers that its plugins read.
     pub plugin_headers: Vec<HeaderName>,
@@ -95,14 +99,30 @@ impl Router {
         }
 
         Ok(Self {
-            goes_by_host: config.routes.iter().any(|route| route.host.is_some()),
+            goes_by_host: config
+                .routes
+                .iter()
+                .any(|route| route.host.is_some() || route.ask().is_some()),
+            has_guards: routes.iter().any(|route| route.guard.is_some()),
             config,
             routes,
         })
     }
 
-    /// The first route that takes a host and a decoded path.
+    /// The route for a host and a decoded path. A guarded one also takes the other spellings of its
+    /// paths, since an origin may give the same files for them.
     pub fn find(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
+        if self.has_guards
+            && let Cow::Owned(normal) = normal_path(path)
+            && let Some(route) = self.first_taking(host, &normal)
+            && route.guard.is_some()
+        {
+            return Some(route);
+        }
+        self.first_taking(host, path)
+    }
+
+    fn first_taking(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
         let takes = |pattern: &Option<Pattern>, text: &str| {
             pattern
                 .as_ref()
@@ -175,6 +195,7 @@ impl Route {
             id: digest(&(build::id(), format!("{settings:?}"), scripts, secret)),
             reach: Reach::new(config, all),
             site: Arc::new(site),
+            guard: Guard::new(config)?,
             plugin_headers,
             plugins,
             title_permits: Semaphore::new(TITLES_IN_PROGRESS),
@@ -184,16 +205,10 @@ impl Route {
         })
     }
 
-    pub fn is_manifest(&self, path: &str) -> bool {
-        match &self.config.manifests {
-            Some(Pattern(pattern)) => pattern.is_match(path),
-            None => crate::title::has_manifest_extension(path),
-        }
-    }
-
-    /// The same for a path as a request has it.
+    /// Whether a path, as a request has it, looks like a manifest's.
     pub fn is_manifest_target(&self, path: &str) -> bool {
-        self.is_manifest(&percent_decode_str(path).decode_utf8_lossy())
+        self.config
+            .is_manifest(&percent_decode_str(path).decode_utf8_lossy())
     }
 
     /// The parameters of a `query` that go from a manifest's URL to its segments'.

@@ -1,11 +1,13 @@
 //! Why something is not made.
 
+use std::sync::Arc;
+
 use http::{HeaderValue, StatusCode};
 
 use super::failures::Cause;
 use super::origin_request::OriginRequest;
 use super::refusal::Refusal;
-use crate::cache::{Failure, Reply};
+use crate::cache::{Body, Failure, Head, Outcome, Reply};
 use crate::origin;
 
 pub enum Stop {
@@ -22,6 +24,19 @@ pub struct Relayed {
 impl Stop {
     pub fn relayed(request: OriginRequest, reply: Reply) -> Self {
         Self::Relayed(Box::new(Relayed { request, reply }))
+    }
+
+    /// The same for an answer whose body is of no use.
+    pub fn answered(request: OriginRequest, head: &Head) -> Self {
+        let reply = Reply {
+            head: Arc::new(Head {
+                length: Some(0),
+                ..head.clone()
+            }),
+            body: Body::of(""),
+            outcome: Outcome::Pass,
+        };
+        Self::relayed(request, reply)
     }
 
     /// Whether the origin answered with one of these.

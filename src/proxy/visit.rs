@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http::HeaderMap;
 
+use super::admission::Admission;
 use super::client::Client;
 use super::exchange::{Exchange, Wanted};
 use super::origin_request::{Class, OriginRequest};
@@ -220,7 +221,12 @@ impl Visit {
                     },
                 }
             }
-            _ => self.stand_in.0.answer(&request, None, None, None).await,
+            _ => {
+                self.stand_in
+                    .0
+                    .answer(&request, None, None, None, Admission::of_operator())
+                    .await
+            }
         };
 
         response.own_all_headers();
@@ -269,7 +275,9 @@ fn request(target: &str, headers: Arc<HeaderMap>) -> Result<ClientRequest, Fault
 }
 
 fn exchange<'a>(stand_in: &StandIn, request: &'a ClientRequest) -> Result<Exchange<'a>, Refusal> {
-    let exchange = stand_in.0.exchange(request, None, None);
+    let exchange = stand_in
+        .0
+        .exchange(request, None, None, Admission::of_operator());
     exchange.map_err(|rejected| rejected.refusal)
 }
 

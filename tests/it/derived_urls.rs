@@ -101,10 +101,9 @@ fn a_replica_indexes_an_uneven_title_for_itself_and_only_once() {
             origin.put(&format!("/t/{name}/{number}.3gs"), segment);
         }
     }
-    origin.put(
-        "/t/m.mpd",
-        mp4::manifest("", "PT2S", Some(6), &[("high", 1), ("low", 1)]),
-    );
+    let manifest = mp4::manifest("", "PT2S", Some(6), &[("high", 1), ("low", 1)]);
+    origin.put("/t/m.mpd", manifest.replace("/film/init.mp4", "init.mp4"));
+    origin.put("/t/init.mp4", crate::support::demo_file("film/init.mp4"));
 
     let tracks = assert_needs_no_manifest(&origin, "/t/m.mpd?format=dash-split");
 
@@ -347,13 +346,14 @@ fn a_file_is_fetched_with_its_own_routes_headers_and_not_the_manifests() {
 
     urls.iter().for_each(|url| drop(proxy.get(url).ok()));
 
-    assert!(
-        origin.hits("/") > 0
-            && origin
-                .asked()
-                .iter()
-                .all(|asked| asked.header("x-key") == "film")
-    );
+    assert!(origin.hits("/film/") > 0);
+    for asked in origin.asked() {
+        assert!(
+            asked
+                .path
+                .starts_with(&format!("/{}/", asked.header("x-key")))
+        );
+    }
 }
 
 #[test]

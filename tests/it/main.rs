@@ -11,6 +11,7 @@
 
 mod support;
 
+mod access;
 mod as_saved;
 mod audit;
 mod audit_routes;

@@ -89,7 +89,7 @@ fn a_folder_does_not_pass_for_a_manifest_in_the_root() {
 
 #[test]
 fn a_channel_reaches_its_own_segments_and_no_other_channels() {
-    let manifest = channel("/broadcast/low");
+    let manifest = channel("/broadcast/main");
     let copy = Origin::start();
     copy.put("/free/m.mpd", manifest.clone());
     let forger = Proxy::start(&copy, &[]);
@@ -100,7 +100,7 @@ fn a_channel_reaches_its_own_segments_and_no_other_channels() {
         .collect();
 
     assert_all(&Proxy::start(&copy, &[]), &segments, 200);
-    copy.put("/free/m.mpd", manifest.replace("/low", "/high"));
+    copy.put("/free/m.mpd", manifest.replace("/main", "/french"));
     assert_all(&Proxy::start(&copy, &[]), &segments, 404);
 }
 

@@ -17,6 +17,7 @@ FULL = MINIMAL | {
         "plugin": [{"name": "filter", "params": {"max_bandwidth": 8000000}}, {"file": "own.rhai"}],
         "headers": {"X-Key": "${KEY}"},
         "lifetimes": {"segment": "2h"},
+        "access": {"ask": "origin", "params": ["token"], "remember": "10s"},
     },
     "routes": [{"path": r"^/live/.*\.mpd", "origins": ["http://a.example", "http://b.example"]}],
     "plugins": {"own.rhai": "fn edit(title, params, request) {\n  title\n}\n"},
@@ -122,6 +123,13 @@ def test_trusted_gateways_reach_the_configuration():
     objects = render(MINIMAL | {"trustedGateways": ["10.0.0.0/8", "::1"]})
     config = tomllib.loads(objects["ConfigMap"][0]["data"]["hasdash.toml"])
     assert config["trusted_gateways"] == ["10.0.0.0/8", "::1"]
+
+
+def test_the_url_secrets_come_from_their_secret():
+    objects = render(MINIMAL | {"secrets": {"urlSecrets": {"name": "urls"}}})
+    [container] = objects["Deployment"][0]["spec"]["template"]["spec"]["containers"]
+    source = {"secretKeyRef": {"name": "urls", "key": "secrets"}}
+    assert container["env"] == [{"name": "HASDASH_URL_SECRETS", "valueFrom": source}]
 
 
 def test_the_format_reaches_every_route_that_has_none():

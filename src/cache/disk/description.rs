@@ -59,6 +59,8 @@ struct StoredSource {
     target: String,
     asked: u64,
     reading: Option<StoredReading>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_absent: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -193,6 +195,7 @@ impl StoredSource {
         Self {
             target: source.target.clone(),
             asked: millis(now.to_date(source.asked)),
+            is_absent: source.is_absent,
             reading: source.reading.as_ref().map(|reading| StoredReading {
                 part: reading.part.map(|part| part.to_string()),
                 digest: reading.digest,
@@ -219,6 +222,7 @@ impl StoredSource {
             target: self.target,
             asked: instant(self.asked, now)?,
             reading,
+            is_absent: self.is_absent,
         })
     }
 }

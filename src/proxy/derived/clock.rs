@@ -29,6 +29,8 @@ pub async fn of_origin(sources: &Sources, service: &Resource) -> Result<Response
         return Err(Stop::relayed(request, reply));
     }
 
+    sources.reader.note_source(&request, &reply.head, None);
+
     let answer = match request
         .client
         .cache()

@@ -8,7 +8,6 @@ use crate::proxy::named_media;
 use crate::proxy::reader::Reader;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
-use crate::telemetry::metrics;
 use crate::title::NamedMedia;
 
 /// Refuses a resolved URL that is neither below the title's folder nor named by its manifest.
@@ -34,10 +33,13 @@ pub async fn confine(reader: &Reader, url: &str) -> Result<(), Stop> {
         }
         Err(stop) if is_trouble(stop.status()) => Err(stop),
         _ => {
-            metrics().refusal("title");
             let message = "the URL names a file that is not known to be its title's; \
                            load the manifest again, or see url_secrets";
-            Err(Refusal::not_found(message).into())
+            let refusal = Refusal {
+                denial: Some("title"),
+                ..Refusal::not_found(message)
+            };
+            Err(refusal.into())
         }
     }
 }

@@ -9,11 +9,11 @@ use crate::cache::{Content, Key, Placement};
 use crate::media::recipe::{IndexRecipe, ListName, Listing, SourceSegments};
 use crate::media::{DecodeTimes, Fault, probe};
 use crate::model::{Addressing, Base, Resource, Segments, digest};
-use crate::proxy::decode_times;
 use crate::proxy::making::{Known, Made, Maker, Making};
 use crate::proxy::reader::Reader;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
+use crate::proxy::{access, decode_times};
 use crate::title::Lists;
 
 /// The list in which to look for the segment with this `number`, if the recipe refers to one and that
@@ -40,6 +40,7 @@ pub async fn in_manifest(
         list.is_some_and(|list| list.numbered(number).is_some())
     };
 
+    access::before_reading(&sources.reader.client, &sources.reader.title).await?;
     let lists = manifest::that(&sources.reader, "", has_it).await?;
     Ok(lists.and_then(|lists| lists.get(name).cloned()))
 }

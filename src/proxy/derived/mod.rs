@@ -1,7 +1,7 @@
 //! Answers the URLs that the proxy made up: split tracks, aliases and the clock.
 //!
 //! Such a URL is a recipe, and grants nothing. What it names is fetched as if this client had asked
-//! the proxy for it.
+//! the proxy for it, and only if it is its own title's.
 
 mod clock;
 mod confinement;
@@ -15,6 +15,7 @@ mod subtitles;
 
 use self::file::DerivedMaker;
 use self::sources::Sources;
+use super::access;
 use super::exchange::Exchange;
 use super::making::{self, Making};
 use super::reader::Reader;
@@ -27,45 +28,54 @@ use crate::media::recipe::url::{self, DerivedFile};
 use crate::server::Response;
 
 /// `name` is what follows the marker in the URL.
-pub async fn serve(exchange: &Exchange<'_>, name: &str) -> Result<Response, Refusal> {
-    match name {
-        url::CLOCK_FILE => return Ok(clock::own()),
-        url::NO_SUBTITLES_FILE => return Ok(subtitles::none()),
-        _ => {}
-    }
-
-    let client = &exchange.client;
-    let key = DerivedMaker::key(exchange, name);
-
-    // Only what the cache lacks has its recipe decoded.
-    let making = Making::new(client, DerivedMaker);
-    match client.cache().get(key, making).await {
-        Lookup::Hit(reply) => Ok(making::respond(reply)),
-        Lookup::Miss(miss) => Box::pin(make(exchange, name, miss)).await,
-    }
+pub async fn serve(exchange: &Exchange<'_>, name: &str) -> Result<Response, Stop> {
+    let response = match name {
+        url::CLOCK_FILE => clock::own(),
+        url::NO_SUBTITLES_FILE => subtitles::none(),
+        _ => {
+            // Only what the cache lacks has its recipe decoded.
+            let (client, key) = (&exchange.client, DerivedMaker::key(exchange, name));
+            match client
+                .cache()
+                .get(key, Making::new(client, DerivedMaker))
+                .await
+            {
+                Lookup::Hit(reply) => making::respond(reply),
+                Lookup::Miss(miss) => return Box::pin(make(exchange, name, miss)).await,
+            }
+        }
+    };
+    if_allowed(exchange, response).await
 }
 
-async fn make(
-    exchange: &Exchange<'_>,
-    name: &str,
-    miss: Miss<Making>,
-) -> Result<Response, Refusal> {
+async fn make(exchange: &Exchange<'_>, name: &str, miss: Miss<Making>) -> Result<Response, Stop> {
     let key = DerivedMaker::key(exchange, name);
     let reader = Reader::new(&exchange.client, exchange.path);
     let sources = Sources::new(reader, file::name_in(&key, exchange.path));
-    let answer = match url::parse(exchange.path, name, &exchange.query)? {
+
+    let response = match url::parse(exchange.path, name, &exchange.query)? {
         DerivedFile::Alias { list, number } => {
-            Box::pin(alias(exchange, &sources, &list, number)).await
+            Box::pin(alias(exchange, &sources, &list, number)).await?
         }
-        DerivedFile::Clock(service) => Box::pin(clock::of_origin(&sources, &service)).await,
-        _ => Box::pin(miss.answer()).await.map(making::respond),
+        DerivedFile::Clock(service) => Box::pin(clock::of_origin(&sources, &service)).await?,
+        _ => {
+            let reply = Box::pin(miss.answer()).await?;
+            return if_allowed(exchange, making::respond(reply)).await;
+        }
     };
 
-    match answer {
-        Ok(response) => Ok(response),
-        Err(Stop::Relayed(relayed)) => relay::respond(exchange, &relayed.request, relayed.reply),
-        Err(Stop::Refused(refusal)) => Err(refusal),
-    }
+    let read = sources.reader.record().provenance.sources.clone();
+    access::require_sources(exchange, Some(&read)).await?;
+    Ok(response)
+}
+
+async fn if_allowed(exchange: &Exchange<'_>, response: Response) -> Result<Response, Stop> {
+    let sources = response
+        .stored
+        .as_ref()
+        .and_then(|head| head.sources.as_deref());
+    access::require_sources(exchange, sources).await?;
+    Ok(response)
 }
 
 /// An alias stands for one of the origin's own files, which is cached under its own name.

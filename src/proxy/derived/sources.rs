@@ -1,12 +1,12 @@
 //! Fetches the files that a recipe names, and only those of its title.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use super::confinement::confine;
-use crate::cache::{Body, Head, NotBefore, Outcome, Reply};
+use crate::cache::NotBefore;
 use crate::media::recipe::Edition;
 use crate::model::Resource;
+use crate::proxy::access;
 use crate::proxy::failures::Cause;
 use crate::proxy::origin_request::OriginRequest;
 use crate::proxy::reader::{Fetched, Reader};
@@ -67,12 +67,13 @@ impl Sources {
 
     fn request(&self, resource: &Resource) -> Result<OriginRequest, Refusal> {
         let request = self.reader.request(&self.resolve(resource));
-        request.ok_or_else(|| Refusal::not_found("the URL names a file outside its title's origin"))
+        request.ok_or_else(Refusal::outside_origin)
     }
 
-    /// The request for a file, if the URL may reach that.
+    /// The request for a file, if the URL may reach that and its client may have it.
     pub async fn admit(&self, resource: &Resource) -> Result<OriginRequest, Stop> {
         let request = self.request(resource)?;
+        access::before_reading(&self.reader.client, &request.target).await?;
         if !self.is_signed {
             confine(&self.reader, &self.resolve(resource).url).await?;
         }
@@ -97,17 +98,7 @@ impl Sources {
         match status.as_u16() {
             200..300 => Ok(fetched),
             // The client gets the origin's refusal, which says how to authenticate.
-            401 | 403 | 404 | 410 | 429 => {
-                let reply = Reply {
-                    head: Arc::new(Head {
-                        length: Some(0),
-                        ..Head::clone(&fetched.head)
-                    }),
-                    body: Body::of(""),
-                    outcome: Outcome::Pass,
-                };
-                Err(Stop::relayed(request, reply))
-            }
+            401 | 403 | 404 | 410 | 429 => Err(Stop::answered(request, &fetched.head)),
             _ => {
                 let message = format!("the origin answered {status} for the segment");
                 Err(Refusal::bad_gateway(Cause::Origin, message).into())

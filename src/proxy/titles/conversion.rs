@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use ring::digest::SHA256;
+
 use crate::cache::Key;
 use crate::formats::Format;
 use crate::model::{digest, href};
@@ -48,14 +50,19 @@ impl Conversion {
     }
 
     /// The key of a `kind` of entry that depends on all of this. What the client has written goes into
-    /// the target, where no clash of digests can give it another's entry.
+    /// the target, where no clash of digests can give it another's entry. A token goes in only hashed.
     pub fn key(&self, client: &Client, kind: u64) -> Key {
         let mut target = client.route.site.cache_key(&self.target);
         let document = self.document.as_deref().unwrap_or("");
 
         // No part of a URL holds a `#`, and no header a line break.
+        let start = target.len();
         for text in [document, &self.repeated, &self.own_params, &client.carried] {
             target.extend(["#", text]);
+        }
+        if client.carries_token() {
+            let hash = ring::digest::digest(&SHA256, target.split_off(start).as_bytes());
+            target.extend(["#", &hex::encode(hash)]);
         }
         for (name, value) in &self.plugin_headers {
             let _ = write!(target, "\n{name}:{value}\n");

@@ -207,8 +207,9 @@ impl State {
             };
             asked.body = receive(&mut stream, &asked)?;
             let answer = self.answer(&asked);
+            let has_body = asked.method != "HEAD";
             self.log.lock().unwrap().push((asked, answer.body.len()));
-            send(stream.get_mut(), answer)?;
+            send(stream.get_mut(), answer, has_body)?;
         }
     }
 
@@ -274,13 +275,16 @@ fn receive(stream: &mut impl BufRead, asked: &Asked) -> Option<Vec<u8>> {
     }
 }
 
-fn send(stream: &mut impl Write, answer: Answer) -> Option<()> {
+fn send(stream: &mut impl Write, mut answer: Answer, has_body: bool) -> Option<()> {
     std::thread::sleep(answer.delay);
     let framing = if answer.chunked {
         "Transfer-Encoding: chunked".into()
     } else {
         format!("Content-Length: {}", answer.body.len())
     };
+    if !has_body {
+        (answer.body, answer.chunked) = (Vec::new(), false);
+    }
     let headers: String = answer
         .headers
         .iter()
