@@ -48,7 +48,7 @@ def test_its_tokens_open_their_paths_and_no_others(guarded, settings, escape_ear
     ):
         in_url = quote(token, safe="")
         assert status(f"{guarded}{FILE}?a=1&hdnts={in_url}") == 200
-        assert status(f"{guarded}{FILE}?a=1", {"Cookie": f"b=2; hdnts={quote(token, safe='=~/*%')}"}) == 200
+        assert status(f"{guarded}{FILE}?a=1", {"Cookie": f"b=2; hdnts={token if token.isascii() else in_url}"}) == 200
         assert status(f"{guarded}/film/high/1.3gs?a=1&hdnts={in_url}") == 403
 
 
