@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 from pathlib import Path
@@ -106,11 +107,21 @@ def more_titles(method: Method) -> Iterator[str]:
             yield f"{figures} {megabytes(ours.server.process.pid):.0f} MB |"
 
 
+def rates_at_once(loads: Sequence[tuple[Server, Sequence[str]]], seconds: int) -> list[float]:
+    with ThreadPoolExecutor() as pool:
+        runs = [pool.submit(load, server, server.url, paths, seconds) for server, paths in loads]
+    return [run.result() for run in runs]
+
+
 def tokens(method: Method) -> Iterator[str]:
-    """The smallest hits, each title with a token of its own, beside the same route without a guard."""
+    """The titles of `hits`, each with a token of its own, beside the same route without a guard.
+
+    Both take their load at once. In turn, the one that is a little slower than wrk would also pay for waking it after
+    each reply, which a client on another machine does not cost.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=method.folder)))
-        write_title(folder / "title", 200)
+        write_title(folder / "title", 2000)
         origin = start_origin(stack, folder / "title")
         unguarded = start_hasdash(stack, folder, origin)
         guarded = start_hasdash(stack, folder, origin, route=f'access.edgeauth_keys = ["{KEY.hex()}"]')
@@ -120,14 +131,23 @@ def tokens(method: Method) -> Iterator[str]:
             return f"{path}?hdnts={fields}~hmac={hmac.digest(KEY, fields.encode(), 'sha256').hex()}"
 
         manifests = [f"/{title}/manifest.mpd" for title in range(TITLES)]
-        for name, paths in (("manifest", manifests), ("split sound segment", split_paths(unguarded, range(TITLES))[1])):
+        picture, sound = split_paths(unguarded, range(TITLES))
+
+        yield "| Cached | Cost with a token |"
+        yield "|---|---|"
+        for name, paths in (
+            ("Split picture and sound", picture + sound),
+            ("Split sound", sound),
+            ("Manifests", manifests),
+        ):
             loads = [(unguarded.server, paths), (guarded.server, [with_token(path) for path in paths])]
             for server, own in loads:
                 fetch_all(server, own)
 
-            rounds = range(method.rounds + 1)
-            rates = [[load(server, server.url, own, method.seconds) for server, own in loads] for _ in rounds][1:]
-            yield f"A cached {name} with a token: {median(free / paid for free, paid in rates):.2f} times the cost"
+            os.sync()
+
+            rates = [rates_at_once(loads, method.seconds) for _ in range(method.rounds + 1)][1:]
+            yield f"| {name} | {median(free / paid for free, paid in rates):.2f} |"
 
 
 def misses(method: Method) -> Iterator[str]:

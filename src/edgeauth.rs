@@ -11,13 +11,15 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 use std::str::FromStr;
 
+use memchr::memchr_iter;
 use percent_encoding::percent_decode_str;
 use ring::hmac;
+use subtle::ConstantTimeEq;
 
 use crate::limits::TOKEN_BYTES;
 use crate::model::{href, normal_path};
 
-const HMAC_BYTES: usize = 32;
+const HMAC_DIGITS: usize = 64;
 
 #[derive(Debug, Clone)]
 pub struct TokenKey(hmac::Key);
@@ -106,7 +108,8 @@ pub fn check(
 struct Token<'a> {
     /// What its HMAC covers.
     fields: &'a str,
-    hmac: [u8; HMAC_BYTES],
+    /// In hexadecimal.
+    hmac: &'a str,
     address: Option<&'a str>,
     start: Option<u64>,
     expiry: Option<u64>,
@@ -115,7 +118,8 @@ struct Token<'a> {
 
 impl<'a> Token<'a> {
     fn parse(text: &'a str) -> Option<Self> {
-        let (fields, digits) = text.rsplit_once("~hmac=")?;
+        let (signed, digits) = text.split_at_checked(text.len().checked_sub(HMAC_DIGITS)?)?;
+        let fields = signed.strip_suffix("~hmac=")?;
         // That would pass off what was signed for one URL as a token of any other content.
         if text.len() > TOKEN_BYTES || fields.contains("~url=") {
             return None;
@@ -123,13 +127,13 @@ impl<'a> Token<'a> {
 
         let mut token = Self {
             fields,
+            hmac: digits,
             ..Self::default()
         };
-        hex::decode_to_slice(digits, &mut token.hmac).ok()?;
 
         let mut rest = fields;
         while !rest.is_empty() {
-            let (name, after) = rest.split_once('=')?;
+            let (name, after) = href::split_once(rest, b'=')?;
             let (value, later) = split_value(after);
             let is_new = match name {
                 "ip" => token.address.replace(value).is_none(),
@@ -182,16 +186,24 @@ impl<'a> Token<'a> {
         }
     }
 
-    /// `ring` compares in constant time.
     fn is_signed(&self, covered: &str, keys: &[TokenKey]) -> bool {
-        keys.iter()
-            .any(|key| hmac::verify(&key.0, covered.as_bytes(), &self.hmac).is_ok())
+        let Ok(mut stated) = <[u8; HMAC_DIGITS]>::try_from(self.hmac.as_bytes()) else {
+            return false;
+        };
+        stated.make_ascii_lowercase();
+
+        keys.iter().any(|key| {
+            let mut expected = [0; HMAC_DIGITS];
+            let tag = hmac::sign(&key.0, covered.as_bytes());
+            hex::encode_to_slice(tag, &mut expected).is_ok()
+                && words(&expected).ct_eq(&words(&stated)).into()
+        })
     }
 
     /// Generators sign a URL with or without its query, and as it is, decoded or escaped.
     fn is_signed_for(&self, target: &str, keys: &[TokenKey]) -> bool {
         for url in [href::parts(target).path, target] {
-            let decoded = percent_decode_str(url).decode_utf8_lossy();
+            let decoded = href::decoded(url);
             for spelling in [url, &decoded, &escaped(url), &escaped(&decoded)] {
                 if self.is_signed(&[self.fields, "~url=", spelling].concat(), keys) {
                     return true;
@@ -202,11 +214,20 @@ impl<'a> Token<'a> {
     }
 }
 
+/// `subtle` compares one item at a time, so it is given a few large ones.
+fn words(digits: &[u8; HMAC_DIGITS]) -> [u64; HMAC_DIGITS / 8] {
+    let mut words = [0; HMAC_DIGITS / 8];
+    for (word, bytes) in words.iter_mut().zip(digits.as_chunks().0) {
+        *word = u64::from_ne_bytes(*bytes);
+    }
+    words
+}
+
 /// A field's value and the fields after it. A `~` that starts no field is part of the value.
 fn split_value(text: &str) -> (&str, &str) {
     const STARTS: [&str; 6] = ["~ip=", "~st=", "~exp=", "~acl=", "~id=", "~data="];
 
-    for (position, _) in text.match_indices('~') {
+    for position in memchr_iter(b'~', text.as_bytes()) {
         let (value, rest) = text.split_at(position);
         if STARTS.iter().any(|start| rest.starts_with(start)) {
             return (value, rest.trim_start_matches('~'));
@@ -231,18 +252,18 @@ fn escaped(url: &str) -> String {
 }
 
 fn is_address(stated: &str, viewers: Option<IpAddr>) -> bool {
-    let stated = percent_decode_str(stated).decode_utf8_lossy().parse();
+    let stated = href::decoded(stated).parse();
     stated.is_ok_and(|stated: IpAddr| Some(stated.to_canonical()) == viewers)
 }
 
 /// A path has to match however an origin reads it, or `*.mpd` would allow `/1.ts;.mpd`.
 fn allows(acl: &str, target: &str) -> bool {
-    let path = target.split('?').next().unwrap_or_default();
-    let decoded = percent_decode_str(path).decode_utf8_lossy();
+    let path = href::split_once(target, b'?').map_or(target, |(path, _)| path);
+    let decoded = href::decoded(path);
     let normal = normal_path(path);
 
     acl.split('!').any(|pattern| {
-        matches(&percent_decode_str(pattern).decode_utf8_lossy(), &decoded)
+        matches(&href::decoded(pattern), &decoded)
             && (normal == decoded || matches(&normal_path(pattern), &normal))
     })
 }
@@ -321,6 +342,9 @@ mod tests {
         let token = key().issue("/~a/*", 2000);
         assert_eq!(verdict(&token, "/~a/1.ts"), Ok(()));
         assert_eq!(verdict(&escaped(&token), "/~a/1.ts"), Ok(()));
+        let (fields, digits) = token.rsplit_once('=').unwrap();
+        let in_capitals = format!("{fields}={}", digits.to_uppercase());
+        assert_eq!(verdict(&in_capitals, "/~a/1.ts"), Ok(()));
 
         for position in 0..token.len() {
             let mut changed = token.clone().into_bytes();

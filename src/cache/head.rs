@@ -6,6 +6,7 @@ use std::time::{Instant, SystemTime};
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
+use super::cache_control::keep_private;
 use super::cacheability::{self, Cacheability};
 use super::sources::Sources;
 use crate::model::{ByteRange, lasting_digest};
@@ -37,7 +38,7 @@ pub struct Head {
     /// Those that are passed on to clients.
     pub headers: HeaderMap,
     /// The same as they are sent, once they have been.
-    pub encoded: OnceLock<Box<[u8]>>,
+    pub encoded: EncodedHeaders,
     pub cacheability: Cacheability,
     /// When the request left that the origin last answered or confirmed it for, or its making began.
     pub asked: Instant,
@@ -52,6 +53,12 @@ pub struct Head {
     pub owner: Option<u64>,
     /// What it was made from. `None` for an origin's own reply.
     pub sources: Option<Arc<Sources>>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct EncodedHeaders {
+    as_stored: OnceLock<Box<[u8]>>,
+    private: OnceLock<Box<[u8]>>,
 }
 
 /// A request header's name and values.
@@ -92,7 +99,7 @@ impl Head {
         Ok(Self {
             status,
             headers: passed(received),
-            encoded: OnceLock::new(),
+            encoded: EncodedHeaders::default(),
             cacheability: Cacheability::read(status, received, caller, asked),
             asked,
             length,
@@ -126,19 +133,33 @@ impl Head {
         Self {
             cacheability: Cacheability::read(self.status, &all, caller, asked),
             headers: passed(&all),
-            encoded: OnceLock::new(),
+            encoded: EncodedHeaders::default(),
             asked,
             vary: varied(&all, caller),
             ..self.clone()
         }
     }
 
-    pub fn encoded_headers(&self, encode: fn(&HeaderMap, &mut Vec<u8>)) -> &[u8] {
-        self.encoded.get_or_init(|| {
+    /// Its headers as they are sent. They are [kept private](keep_private) if `is_private` says so.
+    pub fn encoded_headers(&self, is_private: bool, encode: fn(&HeaderMap, &mut Vec<u8>)) -> &[u8] {
+        let known = match is_private {
+            true => &self.encoded.private,
+            false => &self.encoded.as_stored,
+        };
+
+        known.get_or_init(|| {
             let mut lines = Vec::new();
-            encode(&self.headers, &mut lines);
+            encode(&self.headers_to_send(is_private), &mut lines);
             lines.into()
         })
+    }
+
+    pub fn headers_to_send(&self, is_private: bool) -> HeaderMap {
+        let mut headers = self.headers.clone();
+        if is_private {
+            keep_private(&mut headers);
+        }
+        headers
     }
 
     /// Whether it answers a request with these headers.

@@ -1,12 +1,12 @@
 //! The one record of what a producer has read. What it makes is as restricted as all of that.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Instant;
 
 use http::{HeaderMap, StatusCode, header};
 
 use super::cacheability::Cacheability;
-use super::head::{Head, VariedHeader};
+use super::head::{EncodedHeaders, Head, VariedHeader};
 use super::sources::{Source, Sources};
 use crate::origin::listed;
 
@@ -102,7 +102,7 @@ impl Provenance {
         Head {
             status: StatusCode::OK,
             headers,
-            encoded: OnceLock::new(),
+            encoded: EncodedHeaders::default(),
             cacheability: self.cacheability,
             asked: self.started,
             length: None,

@@ -1,6 +1,5 @@
 //! What a purge names. It is data, so that the disk can finish one after a restart.
 
-use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
 use super::key::{Key, origin_path};
@@ -99,21 +98,16 @@ fn targets(query: &str, name: &str) -> Vec<String> {
         return Vec::new();
     };
 
-    [
-        param.value,
-        &percent_decode_str(param.value).decode_utf8_lossy(),
-    ]
-    .iter()
-    .map(|url| [href::parts(url).path, href::parts(url).query].concat())
-    .filter(|target| target.starts_with('/'))
-    .collect()
+    [param.value, &href::decoded(param.value)]
+        .iter()
+        .map(|url| [href::parts(url).path, href::parts(url).query].concat())
+        .filter(|target| target.starts_with('/'))
+        .collect()
 }
 
 /// Without escapes. A form sends a space as `+`, so the two count as one.
 fn plain(text: &str) -> String {
-    percent_decode_str(text)
-        .decode_utf8_lossy()
-        .replace('+', " ")
+    href::decoded(text).replace('+', " ")
 }
 
 #[cfg(test)]

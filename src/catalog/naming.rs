@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::path::{Component, Path, PathBuf};
 
-use percent_encoding::percent_decode_str;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::model::href::{self, Param};
@@ -108,9 +107,7 @@ fn steps(location: &Location, found_in: Option<&Path>) -> Vec<String> {
                 .path
                 .split('/')
                 .filter(|step| !step.is_empty());
-            return steps
-                .map(|step| percent_decode_str(step).decode_utf8_lossy().into())
-                .collect();
+            return steps.map(|step| href::decoded(step).into()).collect();
         }
     };
 

@@ -33,7 +33,7 @@ pub fn run(
     }
 
     let routes = Config::load(Some(config), &Overrides::default())?.routes;
-    let decoded = percent_encoding::percent_decode_str(path).decode_utf8_lossy();
+    let decoded = href::decoded(path);
 
     for route in &routes {
         let takes_it = route

@@ -5,6 +5,9 @@
 
 use std::borrow::Cow;
 
+use memchr::{memchr, memchr2};
+use percent_encoding::percent_decode_str;
+
 /// A reference cut into scheme (with its `:`), authority (with its `//`), path, and the rest.
 #[derive(Debug, Clone, Copy)]
 pub struct Parts<'a> {
@@ -25,7 +28,7 @@ pub fn parts(reference: &str) -> Parts<'_> {
     };
 
     let (_, rest) = reference.split_at(scheme.len());
-    let (rest, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
+    let (rest, query) = rest.split_at(memchr2(b'?', b'#', rest.as_bytes()).unwrap_or(rest.len()));
     let authority = rest
         .strip_prefix("//")
         .map_or(0, |host| 2 + host.find('/').unwrap_or(host.len()));
@@ -35,6 +38,20 @@ pub fn parts(reference: &str) -> Parts<'_> {
         authority,
         path,
         query,
+    }
+}
+
+/// `str::split_once` for an ASCII `separator`. Every hit splits its URL several times, and this is quicker.
+pub fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let position = memchr(separator, text.as_bytes())?;
+    Some((text.get(..position)?, text.get(position + 1..)?))
+}
+
+/// A text without its percent escapes. What is then no UTF-8 is replaced.
+pub fn decoded(text: &str) -> Cow<'_, str> {
+    match memchr(b'%', text.as_bytes()) {
+        Some(_) => percent_decode_str(text).decode_utf8_lossy(),
+        None => text.into(),
     }
 }
 
@@ -132,24 +149,49 @@ pub struct Param<'a> {
 /// The parameters of a query, which may still have its `?`.
 pub fn params(query: &str) -> impl Iterator<Item = Param<'_>> {
     let query = query.strip_prefix('?').unwrap_or(query);
-    // A signed query has to stay as it is, even where it has `&&`.
-    let pieces = query.split('&').filter(move |_| !query.is_empty());
+    let mut rest = Some(query).filter(|query| !query.is_empty());
 
-    pieces.map(|text| {
-        let (name, value) = text.split_once('=').unwrap_or((text, ""));
-        Param { name, value, text }
+    // A signed query has to stay as it is, even where it has `&&`.
+    std::iter::from_fn(move || {
+        let all = rest?;
+        let (text, later) = split_once(all, b'&').unzip();
+        rest = later;
+
+        let text = text.unwrap_or(all);
+        let (name, value) = split_once(text, b'=').unwrap_or((text, ""));
+        Some(Param { name, value, text })
     })
 }
 
 /// The query that has these parameters, without a `?`.
 pub fn query_of<'a>(params: impl Iterator<Item = Param<'a>>) -> String {
-    params.map(|param| param.text).collect::<Vec<_>>().join("&")
+    let mut query = QueryWriter::default();
+    params.for_each(|param| query.add(param));
+    query.finish()
+}
+
+/// Puts a query together, one parameter at a time.
+#[derive(Debug, Default)]
+pub struct QueryWriter(Option<String>);
+
+impl QueryWriter {
+    pub fn add(&mut self, param: Param<'_>) {
+        match &mut self.0 {
+            Some(query) => query.extend(["&", param.text]),
+            None => self.0 = Some(param.text.to_owned()),
+        }
+    }
+
+    pub fn finish(self) -> String {
+        self.0.unwrap_or_default()
+    }
 }
 
 /// Adds parameters to a reference's query.
 pub fn with_query(mut reference: String, query: &str) -> String {
     if !query.is_empty() {
         let fragment = reference.split_off(reference.find('#').unwrap_or(reference.len()));
+        reference.reserve(1 + query.len() + fragment.len());
         reference.push(if reference.contains('?') { '&' } else { '?' });
         reference.extend([query, &fragment]);
     }
@@ -159,12 +201,14 @@ pub fn with_query(mut reference: String, query: &str) -> String {
 
 /// A path and query without the parameters whose names `is_unwanted` accepts.
 pub fn without_params(target: &str, is_unwanted: impl Fn(&str) -> bool) -> Cow<'_, str> {
-    match target.split_once('?') {
-        Some((path, query)) if params(query).any(|param| is_unwanted(param.name)) => {
-            let kept = params(query).filter(|param| !is_unwanted(param.name));
-            with_query(path.to_owned(), &query_of(kept)).into()
-        }
-        _ => target.into(),
+    let Some((path, query)) = split_once(target, b'?') else {
+        return target.into();
+    };
+
+    match query_of(params(query).filter(|param| !is_unwanted(param.name))) {
+        kept if kept == query => target.into(),
+        kept if kept.is_empty() => path.into(),
+        kept => with_query(path.to_owned(), &kept).into(),
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use memchr::{memchr_iter, memchr3};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 use regex::Regex;
 use url::Url;
@@ -150,7 +151,10 @@ pub fn is_confined(path: &str) -> bool {
 /// The path as the most lenient origin reads it: decoded however often, with `\` as a separator, and
 /// without empty steps, `.` steps or the parameters after a `;`.
 pub fn normal_path(path: &str) -> Cow<'_, str> {
-    if !path.contains(['%', '\\', ';']) && !path.contains("//") && !path.contains("/.") {
+    let bytes = path.as_bytes();
+    let may_be_skipped = |slash: usize| matches!(bytes.get(slash + 1), Some(b'/' | b'.'));
+    if memchr3(b'%', b'\\', b';', bytes).is_none() && !memchr_iter(b'/', bytes).any(may_be_skipped)
+    {
         return path.into();
     }
 

@@ -12,7 +12,7 @@ use super::guard::{Authority, Guard};
 use super::refusal::Refusal;
 use super::router::Route;
 use super::stop::Stop;
-use crate::cache::{Sources, keep_private};
+use crate::cache::Sources;
 use crate::clock;
 use crate::edgeauth::{self, Bearer, Denial};
 use crate::limits::TOKENS_TRIED;
@@ -20,28 +20,32 @@ use crate::model::href;
 use crate::origin::viewer;
 use crate::server::Response;
 
-/// Checks a request before the cache is looked at. Those who are asked decide on a derived file by
-/// [its sources](require_sources), since a viewer outlasts their right to its manifest.
+/// Checks a request for one of the origin's files, or for a manifest, before the cache is looked at.
 pub async fn require(exchange: &Exchange<'_>) -> Result<(), Stop> {
     let (client, method) = (&exchange.client, &exchange.request.method);
     let Some(guard) = guard_for(client, exchange.route()) else {
         return Ok(());
     };
 
-    let target = exchange.target();
-    check_token(client, guard, &[&client.without_tokens(&target)])?;
+    check_token(client, guard, &[&exchange.target_without_tokens()])?;
 
     let is_read = matches!(*method, Method::GET | Method::HEAD);
-    match (&guard.authority, exchange.wanted) {
-        (None, _) | (_, Wanted::Derived(_)) => Ok(()),
+    match &guard.authority {
+        None => Ok(()),
         // It gets this very request.
-        (Some(Authority::Origin { .. }), _) if !is_read => Ok(()),
-        (Some(_), _) => Box::pin(asking::ask(client, method, target)).await,
+        Some(Authority::Origin { .. }) if !is_read => Ok(()),
+        Some(_) => Box::pin(asking::ask(client, method, exchange.target())).await,
     }
 }
 
-/// Checks each of the files that a derived one was made from, by that file's own route. For one that
-/// was made from none, the manifest stands in.
+/// Checks the token for a derived file's manifest, before anything is made.
+pub fn require_title_token(exchange: &Exchange<'_>) -> Result<(), Refusal> {
+    check_tokens(&exchange.client, &[exchange.path]).map(drop)
+}
+
+/// Checks each of the files that a derived one was made from, by that file's own route. The token has to
+/// cover the manifest too. Nobody is asked about that, since a viewer outlasts their right to it,
+/// unless there is no other file to ask about.
 pub async fn require_sources(
     exchange: &Exchange<'_>,
     sources: Option<&Sources>,
@@ -51,16 +55,17 @@ pub async fn require_sources(
         return Ok(());
     }
 
-    let mut targets: Vec<&str> = sources.into_iter().flat_map(Sources::targets).collect();
-    if targets.is_empty() {
-        targets.push(exchange.path);
-    }
+    let read = || sources.into_iter().flat_map(Sources::targets);
+    let mut targets: Vec<&str> = read().chain([exchange.path]).collect();
     targets.sort_unstable();
     targets.dedup();
 
-    let to_ask = check_tokens(client, &targets)?;
+    let mut to_ask = check_tokens(client, &targets)?;
     if to_ask.is_empty() {
         return Ok(());
+    }
+    if targets.len() > 1 && read().all(|target| target != exchange.path) {
+        to_ask.retain(|target| *target != exchange.path);
     }
 
     let questions = to_ask
@@ -103,9 +108,8 @@ pub fn mark_private(exchange: &Exchange<'_>, response: &mut Response) {
 
     let has_links = matches!(exchange.wanted, Wanted::Manifest(_))
         || response.headers.contains_key(header::LOCATION);
-    if client.admission.is_private() || has_links && client.carries_token() {
-        response.own_all_headers();
-        keep_private(&mut response.headers);
+    if client.admission.is_private() || has_links && client.carries_token {
+        response.keep_private();
     }
 }
 
@@ -124,18 +128,20 @@ fn guard_for<'r>(client: &Client, route: &'r Route) -> Option<&'r Guard> {
 /// Checks the client's token for each target, and gives those that someone has yet to be asked about.
 fn check_tokens<'t>(client: &Client, targets: &[&'t str]) -> Result<Vec<&'t str>, Refusal> {
     let route_of = |target: &str| client.router.find_target(&client.host, target);
-    let is_same_route =
-        |one: &&str, next: &&str| route_of(one).map(Arc::as_ptr) == route_of(next).map(Arc::as_ptr);
 
-    let mut to_ask = Vec::new();
-    for group in targets.chunk_by(is_same_route) {
-        let route = group.first().and_then(|target| route_of(target));
-        let route = route.ok_or_else(Refusal::outside_origin)?;
+    let (mut to_ask, mut rest) = (Vec::new(), targets);
+    while let Some((first, others)) = rest.split_first() {
+        let route = route_of(first).ok_or_else(Refusal::outside_origin)?;
+        let on_same_route = others
+            .iter()
+            .take_while(|other| route_of(other).is_some_and(|own| Arc::ptr_eq(own, route)));
+        let (group, later) = rest.split_at(1 + on_same_route.count());
 
         if let Some(guard) = guard_for(client, route) {
             check_token(client, guard, group)?;
             to_ask.extend(group.iter().filter(|_| guard.authority.is_some()));
         }
+        rest = later;
     }
     Ok(to_ask)
 }

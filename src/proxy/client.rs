@@ -24,6 +24,8 @@ pub struct Client {
     pub trace: Option<opentelemetry::Context>,
     /// The parameters that go from a manifest's URL to its segments'.
     pub carried: String,
+    /// Whether a token is among them.
+    pub carries_token: bool,
     /// Worked out on first use, which a hit seldom has.
     pub caller: OnceLock<Caller>,
     pub admission: Admission,
@@ -94,6 +96,7 @@ impl Client {
             hop: self.hop,
             trace: self.trace.clone(),
             carried: self.carried.clone(),
+            carries_token: self.carries_token,
             caller: OnceLock::new(),
             admission: Admission::default(),
         })
@@ -108,17 +111,8 @@ impl Client {
             .map(|(_, value)| value)
     }
 
-    /// Whether the URLs in its manifests get a token.
-    pub fn carries_token(&self) -> bool {
-        href::params(&self.carried).any(|param| self.is_token(param.name))
-    }
-
     pub fn without_tokens<'a>(&self, target: &'a str) -> Cow<'a, str> {
-        href::without_params(target, |name| self.is_token(name))
-    }
-
-    fn is_token(&self, name: &str) -> bool {
-        self.route.config.tokens.iter().any(|token| token == name)
+        href::without_params(target, |name| self.route.is_token_param(name))
     }
 
     /// A target with the carried parameters.

@@ -7,6 +7,7 @@ use memchr::memmem;
 use super::client::Client;
 use crate::cache::{Body, Product, ProductBody};
 use crate::limits::MANIFEST_BYTES;
+use crate::model::href;
 use crate::origin::Error;
 use crate::xml;
 
@@ -60,7 +61,7 @@ pub async fn keep_private(
 fn mark_of(token: &str) -> Option<String> {
     const SHORTEST_RUN: usize = 12;
 
-    let decoded = percent_encoding::percent_decode_str(token).decode_utf8_lossy();
+    let decoded = href::decoded(token);
     let runs = decoded.split(|letter: char| !letter.is_ascii_alphanumeric());
     match runs.max_by_key(|run| run.len())? {
         run if run.len() >= SHORTEST_RUN => Some(run.to_owned()),

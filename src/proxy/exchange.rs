@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use std::sync::{Arc, OnceLock};
 
 use http::header;
-use percent_encoding::percent_decode_str;
 
 use super::admission::Admission;
 use super::client::Client;
@@ -15,7 +14,8 @@ use super::router::{Route, Router};
 use super::stores::Stores;
 use crate::config::Pattern;
 use crate::formats::Format;
-use crate::model::{DERIVED_MARKER, Place, href, is_confined};
+use crate::model::href::{self, Param, QueryWriter};
+use crate::model::{DERIVED_MARKER, Place, is_confined};
 use crate::origin::{self, Hop};
 use crate::server::ClientRequest;
 use crate::title::has_playlist_extension;
@@ -30,8 +30,17 @@ pub enum Wanted<'a> {
 
 /// A request that cannot be understood, with its route if that much is known.
 pub struct Rejected {
-    pub refusal: Refusal,
+    pub refusal: Box<Refusal>,
     pub route: Option<Arc<Route>>,
+}
+
+impl Rejected {
+    fn new(refusal: Refusal, route: Option<Arc<Route>>) -> Self {
+        Self {
+            refusal: Box::new(refusal),
+            route,
+        }
+    }
 }
 
 pub struct Exchange<'a> {
@@ -64,10 +73,7 @@ impl<'a> Exchange<'a> {
         if !whole.starts_with('/') || !is_confined(whole) {
             let refusal =
                 Refusal::bad_request("the path must start with / and may not climb with ..");
-            return Err(Rejected {
-                refusal,
-                route: None,
-            });
+            return Err(Rejected::new(refusal, None));
         }
 
         let marked = whole
@@ -76,7 +82,7 @@ impl<'a> Exchange<'a> {
             .flatten();
 
         let path = marked.map_or(whole, |(manifest, _)| manifest);
-        let decoded = percent_decode_str(path).decode_utf8_lossy();
+        let decoded = href::decoded(path);
         let host = match router.goes_by_host {
             true => host(request),
             false => Cow::default(),
@@ -87,31 +93,21 @@ impl<'a> Exchange<'a> {
             .cloned()
         else {
             let refusal = Refusal::not_found("no route takes this host and path");
-            return Err(Rejected {
-                refusal,
-                route: None,
-            });
+            return Err(Rejected::new(refusal, None));
         };
 
         let params = || href::params(request.uri.query().unwrap_or(""));
         let asked = params()
             .filter(|param| param.name == "format")
             .last()
-            .map(|param| {
-                percent_decode_str(param.value)
-                    .decode_utf8_lossy()
-                    .parse::<Format>()
-            });
+            .map(|param| href::decoded(param.value).parse::<Format>());
 
         let is_manifest_path = route.config.is_manifest(&decoded);
         let format = match asked {
             Some(Ok(format)) => Some(format),
             Some(Err(cause)) if is_manifest_path => {
                 let refusal = Refusal::bad_request(format_args!("format: {cause}"));
-                return Err(Rejected {
-                    refusal,
-                    route: Some(route),
-                });
+                return Err(Rejected::new(refusal, Some(route)));
             }
             // On any other file the parameter must be the origin's own.
             _ => None,
@@ -132,13 +128,7 @@ impl<'a> Exchange<'a> {
             (None, None) => Wanted::Media,
         };
 
-        let is_own = |name: &str| {
-            matches!(wanted, Wanted::Manifest(_))
-                && (name == "format" || route.is_plugin_param(name))
-        };
-
-        let query = href::query_of(params().filter(|param| !is_own(param.name)));
-        let own_query = href::query_of(params().filter(|param| is_own(param.name)));
+        let query = SortedQuery::new(params(), &route, wanted);
         let gateways = &router.config.trusted_gateways;
         let hop = Hop {
             address: client,
@@ -153,7 +143,8 @@ impl<'a> Exchange<'a> {
             headers: request.headers.clone(),
             hop,
             trace,
-            carried: route.carried(&query),
+            carried: query.carried,
+            carries_token: query.carries_token,
             caller: OnceLock::new(),
             admission,
             route,
@@ -166,8 +157,8 @@ impl<'a> Exchange<'a> {
             path,
             document,
             is_manifest_path,
-            query,
-            own_query,
+            query: query.for_origin,
+            own_query: query.own,
             is_by_agent,
         })
     }
@@ -196,7 +187,19 @@ impl<'a> Exchange<'a> {
 
     /// The path and query at the origin.
     pub fn target(&self) -> String {
-        href::with_query(self.path.to_owned(), &self.query)
+        match self.query.as_str() {
+            "" => self.path.to_owned(),
+            query => [self.path, "?", query].concat(),
+        }
+    }
+
+    /// The same without the viewer's tokens.
+    pub fn target_without_tokens(&self) -> Cow<'_, str> {
+        let params = href::params(&self.query);
+        match href::query_of(params.filter(|param| !self.route().is_token_param(param.name))) {
+            rest if rest.is_empty() => self.path.into(),
+            rest => [self.path, "?", &rest].concat().into(),
+        }
     }
 
     pub fn origin_request(&self, class: Class) -> OriginRequest {
@@ -207,6 +210,44 @@ impl<'a> Exchange<'a> {
     pub fn repeated(&self) -> String {
         let params = href::params(&self.query).chain(href::params(&self.own_query));
         href::query_of(params.filter(|param| param.name != origin::CMCD && param.name != "format"))
+    }
+}
+
+/// A request's parameters, by whom they are for.
+struct SortedQuery {
+    for_origin: String,
+    /// For the proxy and its plugins.
+    own: String,
+    /// Those for the origin that also go from a manifest's URL to its segments'.
+    carried: String,
+    carries_token: bool,
+}
+
+impl SortedQuery {
+    fn new<'q>(params: impl Iterator<Item = Param<'q>>, route: &Route, wanted: Wanted<'_>) -> Self {
+        let is_manifest = matches!(wanted, Wanted::Manifest(_));
+        let [mut for_origin, mut own, mut carried] = [(); 3].map(|()| QueryWriter::default());
+        let mut carries_token = false;
+
+        for param in params {
+            if is_manifest && (param.name == "format" || route.is_plugin_param(param.name)) {
+                own.add(param);
+                continue;
+            }
+
+            for_origin.add(param);
+            if route.is_carried_param(param.name) {
+                carried.add(param);
+                carries_token |= route.is_token_param(param.name);
+            }
+        }
+
+        Self {
+            for_origin: for_origin.finish(),
+            own: own.finish(),
+            carried: carried.finish(),
+            carries_token,
+        }
     }
 }
 

@@ -138,7 +138,7 @@ async fn inspect(
 
     let exchange = proxy
         .exchange(&inner, client, None, Admission::of_operator())
-        .map_err(|rejected| rejected.refusal)?;
+        .map_err(|rejected| *rejected.refusal)?;
     let Wanted::Manifest(format) = exchange.wanted else {
         return Err(Refusal::bad_request("that is no manifest"));
     };

@@ -65,7 +65,7 @@ async fn converted(exchange: &Exchange<'_>, format: Format) -> Result<Reply, Sto
         conversion: Arc::new(Conversion::new(exchange, format)),
         is_manifest_path: exchange.is_manifest_path,
         is_gzipped: accepts_gzip(&exchange.request.headers),
-        has_token: exchange.client.carries_token(),
+        has_token: exchange.client.carries_token,
     };
 
     let kind = digest(&("manifest", manifest.is_gzipped));

@@ -121,7 +121,7 @@ impl Proxy {
         let exchange = match self.exchange(request, client, trace, admission) {
             Ok(exchange) => exchange,
             Err(Rejected { refusal, route }) => {
-                return cors::allow(refusal.into(), route.as_deref(), request);
+                return cors::allow(Response::from(*refusal), route.as_deref(), request);
             }
         };
 
@@ -147,7 +147,10 @@ impl Proxy {
 
     /// The reply to a GET or a HEAD.
     async fn read(&self, exchange: &Exchange<'_>) -> Result<Response, Stop> {
-        access::require(exchange).await?;
+        // A derived file is checked by its sources.
+        if !matches!(exchange.wanted, Wanted::Derived(_)) {
+            access::require(exchange).await?;
+        }
 
         let whole = match exchange.wanted {
             // The origin's own playlists are passed on, but a live one must not be kept like a segment.

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use http::HeaderName;
-use percent_encoding::percent_decode_str;
 use tokio::sync::Semaphore;
 
 use super::build;
@@ -136,10 +135,7 @@ impl Router {
 
     /// The same for a path and query as a request has them.
     pub fn find_target(&self, host: &str, target: &str) -> Option<&Arc<Route>> {
-        self.find(
-            host,
-            &percent_decode_str(href::parts(target).path).decode_utf8_lossy(),
-        )
+        self.find(host, &href::decoded(href::parts(target).path))
     }
 
     /// Starts the health checks, which end by themselves when the routes are replaced.
@@ -207,16 +203,16 @@ impl Route {
 
     /// Whether a path, as a request has it, looks like a manifest's.
     pub fn is_manifest_target(&self, path: &str) -> bool {
-        self.config
-            .is_manifest(&percent_decode_str(path).decode_utf8_lossy())
+        self.config.is_manifest(&href::decoded(path))
     }
 
-    /// The parameters of a `query` that go from a manifest's URL to its segments'.
-    pub fn carried(&self, query: &str) -> String {
-        let names = &self.config.carry_params;
-        let is_carried = |name: &str| name != CMCD && names.iter().any(|each| each == name);
+    /// Whether a parameter goes from a manifest's URL to its segments'.
+    pub fn is_carried_param(&self, name: &str) -> bool {
+        name != CMCD && self.config.carry_params.iter().any(|each| each == name)
+    }
 
-        href::query_of(href::params(query).filter(|param| is_carried(param.name)))
+    pub fn is_token_param(&self, name: &str) -> bool {
+        self.config.tokens.iter().any(|token| token == name)
     }
 
     pub fn is_plugin_param(&self, name: &str) -> bool {

@@ -278,7 +278,7 @@ fn exchange<'a>(stand_in: &StandIn, request: &'a ClientRequest) -> Result<Exchan
     let exchange = stand_in
         .0
         .exchange(request, None, None, Admission::of_operator());
-    exchange.map_err(|rejected| rejected.refusal)
+    exchange.map_err(|rejected| *rejected.refusal)
 }
 
 impl From<Refusal> for Fault {

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use http::header::{self, HeaderName};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use crate::cache::{Body, Head, Outcome};
+use crate::cache::{Body, Head, Outcome, keep_private};
 use crate::formats::Format;
 use crate::model::ByteRange;
 use crate::origin::{Part, listed};
@@ -17,6 +17,8 @@ pub struct Response {
     /// The cache's head, whose headers come before the response's own. A plain hit sends them as
     /// they are, which saves copying them.
     pub stored: Option<Arc<Head>>,
+    /// Whether the stored headers have yet to be made private.
+    pub is_private: bool,
     pub headers: HeaderMap,
     pub body: Body,
     /// How much of the body to pass over, and how much to send after that, if it is known.
@@ -47,6 +49,7 @@ impl Response {
         Self {
             status,
             stored: None,
+            is_private: false,
             headers: HeaderMap::new(),
             body,
             skip: 0,
@@ -90,10 +93,21 @@ impl Response {
     /// Makes the stored headers its own, so that they can be read or changed.
     pub fn own_all_headers(&mut self) {
         if let Some(stored) = self.stored.take() {
-            let added = std::mem::replace(&mut self.headers, stored.headers.clone());
+            let headers = stored.headers_to_send(self.is_private);
+            let added = std::mem::replace(&mut self.headers, headers);
             for (name, value) in &added {
                 self.headers.append(name, value.clone());
             }
+        }
+    }
+
+    /// Tells the caches in front that it is for this client alone.
+    pub fn keep_private(&mut self) {
+        if self.stored.is_some() && !self.headers.contains_key(header::CACHE_CONTROL) {
+            self.is_private = true;
+        } else {
+            self.own_all_headers();
+            keep_private(&mut self.headers);
         }
     }
 

@@ -42,7 +42,7 @@ fn encode_head(response: &Response, keeps_alive: bool, head: &mut Vec<u8>) {
         head.extend_from_slice(part.as_bytes());
     }
     if let Some(stored) = &response.stored {
-        head.extend_from_slice(stored.encoded_headers(encode));
+        head.extend_from_slice(stored.encoded_headers(response.is_private, encode));
     }
     encode(&response.headers, head);
 
@@ -175,5 +175,46 @@ impl Sink for Wire<'_> {
 
     async fn flush(&mut self) -> Result<(), Broken> {
         Ok(timeout(self.timeout, self.stream.flush()).await??)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use http::{HeaderValue, StatusCode};
+
+    use super::*;
+    use crate::cache::Head;
+    use crate::origin::Caller;
+
+    #[test]
+    fn stored_headers_are_sent_as_a_copy_of_them_would_be() {
+        let public = HeaderValue::from_static("public, max-age=60");
+        let headers = HeaderMap::from_iter([(header::CACHE_CONTROL, public)]);
+        let stored = Head::read(StatusCode::OK, &headers, &Caller::default(), Instant::now());
+        let stored = std::sync::Arc::new(stored.unwrap());
+
+        for (is_private, line) in [(false, "public, max-age=60"), (true, "private")] {
+            for is_copied in [false, true] {
+                let mut response = Response::new(StatusCode::OK, Body::of(""));
+                response.stored = Some(stored.clone());
+                if is_copied {
+                    response.own_all_headers();
+                }
+                if is_private {
+                    response.keep_private();
+                }
+
+                let mut head = Vec::new();
+                encode_head(&response, true, &mut head);
+                let head = String::from_utf8(head).unwrap();
+                assert!(
+                    head.contains(&format!("\r\nCache-Control: {line}\r\n")),
+                    "{head}"
+                );
+                assert_eq!(head.matches("Cache-Control").count(), 1);
+            }
+        }
     }
 }

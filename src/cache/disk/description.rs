@@ -3,14 +3,14 @@
 //!
 //! Times are in milliseconds, dates count from 1970, and a header's bytes are the characters of Latin-1.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use serde::{Deserialize, Serialize};
 
 use crate::cache::cacheability::{Cacheability, Restrictions, Wording};
-use crate::cache::head::Head;
+use crate::cache::head::{EncodedHeaders, Head};
 use crate::cache::key::Key;
 use crate::cache::now::Now;
 use crate::cache::sources::{Reading, Source, Sources};
@@ -157,7 +157,7 @@ impl Description {
         Some(Head {
             status: StatusCode::from_u16(self.status).ok()?,
             headers,
-            encoded: OnceLock::new(),
+            encoded: EncodedHeaders::default(),
             cacheability,
             asked,
             length: Some(self.length),

@@ -49,6 +49,8 @@ pub async fn serve(exchange: &Exchange<'_>, name: &str) -> Result<Response, Stop
 }
 
 async fn make(exchange: &Exchange<'_>, name: &str, miss: Miss<Making>) -> Result<Response, Stop> {
+    access::require_title_token(exchange)?;
+
     let key = DerivedMaker::key(exchange, name);
     let reader = Reader::new(&exchange.client, exchange.path);
     let sources = Sources::new(reader, file::name_in(&key, exchange.path));

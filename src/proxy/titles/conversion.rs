@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use ring::digest::SHA256;
 
 use crate::cache::Key;
@@ -60,9 +62,10 @@ impl Conversion {
         for text in [document, &self.repeated, &self.own_params, &client.carried] {
             target.extend(["#", text]);
         }
-        if client.carries_token() {
-            let hash = ring::digest::digest(&SHA256, target.split_off(start).as_bytes());
-            target.extend(["#", &hex::encode(hash)]);
+        if client.carries_token {
+            let hash = ring::digest::digest(&SHA256, target.split_at(start).1.as_bytes());
+            target.truncate(start + 1);
+            URL_SAFE_NO_PAD.encode_string(hash, &mut target);
         }
         for (name, value) in &self.plugin_headers {
             let _ = write!(target, "\n{name}:{value}\n");
