@@ -17,7 +17,8 @@ fn channel(folder: &str) -> String {
         &format!(r#"type="Live" availabilityStartTime="{start}" minimumUpdatePeriodMPD="PT2S""#),
         &format!(
             r#"<Representation bandwidth="300000" mimeType="video/mpeg" startWithRAP="true">
-               <SegmentInfo duration="PT2S"><UrlTemplate sourceURL="{folder}/$Index$.ts"/></SegmentInfo>
+               <SegmentInfo duration="PT2S"><InitialisationSegmentURL sourceURL="/broadcast/tables.ts"/>
+               <UrlTemplate sourceURL="{folder}/$Index$.ts"/></SegmentInfo>
                </Representation>"#
         ),
     )
