@@ -160,6 +160,8 @@ def misses(method: Method) -> Iterator[str]:
         write_title(folder / "title", 2000)
         origin = start_origin(stack, folder / "title")
         ours = start_hasdash(stack, folder, origin)
+        looping = f"ffmpeg -v error -stream_loop {titles - 1} -i title/clip.ts -map 0 -c copy all.ts"
+        subprocess.run(looping.split(), cwd=folder, check=True)
 
         def own_seconds(first: int) -> float:
             before = cpu_seconds(ours.server)
@@ -170,8 +172,7 @@ def misses(method: Method) -> Iterator[str]:
 
         def peer_seconds() -> float:
             """Of one process for all the titles, so that its start hardly counts."""
-            source = ["-stream_loop", str(titles - 1), "-i", str(folder / "title/clip.ts")]
-            command = [*SERVER_CORE, "ffmpeg", "-v", "error", *source, *copying.split()]
+            command = [*SERVER_CORE, "ffmpeg", "-v", "error", "-i", str(folder / "all.ts"), *copying.split()]
             with subprocess.Popen(command, cwd=tempfile.mkdtemp(dir=folder)) as process:
                 _, status, usage = os.wait4(process.pid, 0)
             assert status == 0

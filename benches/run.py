@@ -39,7 +39,7 @@ def median_latency_ms(url: str, seconds: int) -> float:
 
 
 def hits_beside_cutting(folder: Path, seconds: int) -> Iterator[str]:
-    """A small cache hit, alone and while 32 clients have a large TS segment cut for its sound."""
+    """A small cache hit, alone and while eight clients have a large TS segment cut for its sound."""
     write_clip(folder / "heavy.ts", 4, "-b:v 16M -maxrate 16M -bufsize 4M")
     (folder / "hit.m4s").write_bytes(bytes(8 << 10))
     (folder / "heavy.mpd").write_text("""<MPD><Period><Representation bandwidth="16000000" mimeType="video/mp2t">
@@ -51,7 +51,7 @@ def hits_beside_cutting(folder: Path, seconds: int) -> Iterator[str]:
         with hasdash("serve", "--origin", origin.url, "--threads", "1") as ours:
             sound = split_tracks(f"{ours.url}/heavy.mpd?format=dash-split")[1][1]
             alone = median_latency_ms(f"{ours.url}/hit.m4s", seconds)
-            command = ["wrk", "-t1", "-c32", f"-d{seconds + 1}s", sound]
+            command = ["wrk", "-t1", "-c8", f"-d{seconds + 1}s", sound]
             with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as cutting:
                 time.sleep(0.5)
                 beside = median_latency_ms(f"{ours.url}/hit.m4s", seconds)

@@ -1,7 +1,7 @@
 //! A derived URL reaches only its own title's media, since a gateway in front judges it by its path.
 
 use crate::support::proxy::route;
-use crate::support::{Answer, Origin, Proxy, assert_has, demo_file, has};
+use crate::support::{Answer, Origin, Proxy, assert_has, demo_file, has, listing};
 
 const SECRET: &str = "a-secret-that-is-long-enough";
 const FORMATS: [&str; 3] = ["dash-split", "has-joined", "dece"];
@@ -34,7 +34,10 @@ fn signing(origin: &Origin, secrets: &[&str]) -> Proxy {
 /// The paths of each track's init and first segment.
 fn derived(proxy: &Proxy, manifest: &str, format: &str) -> Vec<String> {
     let mut paths = Vec::new();
-    for track in proxy.tracks(&format!("{manifest}?format={format}")) {
+    let target = format!("{manifest}?format={format}");
+    let text = proxy.get(&target).ok().text();
+
+    for track in listing::tracks_between(&text, &proxy.address(&target), 0.0, 8.0) {
         for file in [track.init.as_ref().unwrap(), &track.segments[0]] {
             paths.push(file.url.replace(&proxy.url, ""));
         }
