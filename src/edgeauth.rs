@@ -259,10 +259,15 @@ fn is_address(stated: &str, viewers: Option<IpAddr>) -> bool {
 /// A path has to match however an origin reads it, or `*.mpd` would allow `/1.ts;.mpd`.
 fn allows(acl: &str, target: &str) -> bool {
     let path = href::split_once(target, b'?').map_or(target, |(path, _)| path);
-    let decoded = href::decoded(path);
     let normal = normal_path(path);
+    let mut patterns = acl.split('!');
 
-    acl.split('!').any(|pattern| {
+    if let Cow::Borrowed(plain) = normal {
+        return patterns.any(|pattern| matches(&href::decoded(pattern), plain));
+    }
+
+    let decoded = href::decoded(path);
+    patterns.any(|pattern| {
         matches(&href::decoded(pattern), &decoded)
             && (normal == decoded || matches(&normal_path(pattern), &normal))
     })

@@ -53,6 +53,8 @@ pub struct Head {
     pub owner: Option<u64>,
     /// What it was made from. `None` for an origin's own reply.
     pub sources: Option<Arc<Sources>>,
+    /// The targets of those on a line each, once they have been asked for.
+    pub source_lines: OnceLock<Box<str>>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -108,6 +110,7 @@ impl Head {
             vary: varied(received, caller),
             owner: None,
             sources: None,
+            source_lines: OnceLock::new(),
         })
     }
 
@@ -152,6 +155,15 @@ impl Head {
             encode(&self.headers_to_send(is_private), &mut lines);
             lines.into()
         })
+    }
+
+    /// [`Sources::targets`], from one block of memory, since every hit on a guarded route reads them.
+    pub fn source_targets(&self) -> impl Iterator<Item = &str> {
+        let lines = self.source_lines.get_or_init(|| {
+            let targets = self.sources.iter().flat_map(|sources| sources.targets());
+            targets.flat_map(|target| [target, "\n"]).collect()
+        });
+        lines.split_terminator('\n')
     }
 
     pub fn headers_to_send(&self, is_private: bool) -> HeaderMap {

@@ -1,6 +1,6 @@
 //! The one record of what a producer has read. What it makes is as restricted as all of that.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use http::{HeaderMap, StatusCode, header};
@@ -103,6 +103,7 @@ impl Provenance {
             status: StatusCode::OK,
             headers,
             encoded: EncodedHeaders::default(),
+            source_lines: OnceLock::new(),
             cacheability: self.cacheability,
             asked: self.started,
             length: None,

@@ -108,6 +108,16 @@ mod tests {
     }
 
     #[test]
+    fn a_head_lists_the_same_targets() {
+        let mut provenance = crate::cache::Provenance::default();
+        provenance.sources = sources(["/a/1.ts?b", "/init"].map(String::from).into_iter());
+        provenance.sources.add_further("");
+
+        let head = provenance.clone().into_head(Default::default(), None);
+        assert!(head.source_targets().eq(provenance.sources.targets()));
+    }
+
+    #[test]
     fn a_file_is_recorded_once() {
         let sources = sources((0..1000).map(|number| format!("/{}.ts", number % 2)));
         assert_eq!((sources.files.len(), sources.further), (2, None));

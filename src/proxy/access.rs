@@ -12,7 +12,7 @@ use super::guard::{Authority, Guard};
 use super::refusal::Refusal;
 use super::router::Route;
 use super::stop::Stop;
-use crate::cache::Sources;
+use crate::cache::{Head, Sources};
 use crate::clock;
 use crate::edgeauth::{self, Bearer, Denial};
 use crate::limits::TOKENS_TRIED;
@@ -46,16 +46,13 @@ pub fn require_title_token(exchange: &Exchange<'_>) -> Result<(), Refusal> {
 /// Checks each of the files that a derived one was made from, by that file's own route. The token has to
 /// cover the manifest too. Nobody is asked about that, since a viewer outlasts their right to it,
 /// unless there is no other file to ask about.
-pub async fn require_sources(
-    exchange: &Exchange<'_>,
-    sources: Option<&Sources>,
-) -> Result<(), Stop> {
+pub async fn require_sources(exchange: &Exchange<'_>, made: Option<&Head>) -> Result<(), Stop> {
     let client = &exchange.client;
     if !client.router.has_guards {
         return Ok(());
     }
 
-    let read = || sources.into_iter().flat_map(Sources::targets);
+    let read = || made.into_iter().flat_map(Head::source_targets);
     let mut targets: Vec<&str> = read().chain([exchange.path]).collect();
     targets.sort_unstable();
     targets.dedup();
@@ -68,6 +65,7 @@ pub async fn require_sources(
         to_ask.retain(|target| *target != exchange.path);
     }
 
+    let sources = made.and_then(|head| head.sources.as_deref());
     let questions = to_ask
         .into_iter()
         .map(|target| ask_about_source(client, target));

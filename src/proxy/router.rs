@@ -111,6 +111,9 @@ impl Router {
     /// The route for a host and a decoded path. A guarded one also takes the other spellings of its
     /// paths, since an origin may give the same files for them.
     pub fn find(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
+        if let Some(route) = self.taking_all() {
+            return Some(route);
+        }
         if self.has_guards
             && let Cow::Owned(normal) = normal_path(path)
             && let Some(route) = self.first_taking(host, &normal)
@@ -119,6 +122,12 @@ impl Router {
             return Some(route);
         }
         self.first_taking(host, path)
+    }
+
+    /// The first route, if it leaves nothing to the others.
+    fn taking_all(&self) -> Option<&Arc<Route>> {
+        let first = self.routes.first()?;
+        (first.config.host.is_none() && first.config.path.is_none()).then_some(first)
     }
 
     fn first_taking(&self, host: &str, path: &str) -> Option<&Arc<Route>> {
@@ -135,7 +144,8 @@ impl Router {
 
     /// The same for a path and query as a request has them.
     pub fn find_target(&self, host: &str, target: &str) -> Option<&Arc<Route>> {
-        self.find(host, &href::decoded(href::parts(target).path))
+        self.taking_all()
+            .or_else(|| self.find(host, &href::decoded(href::parts(target).path)))
     }
 
     /// Starts the health checks, which end by themselves when the routes are replaced.

@@ -3,7 +3,7 @@
 //!
 //! Times are in milliseconds, dates count from 1970, and a header's bytes are the characters of Latin-1.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
@@ -158,6 +158,7 @@ impl Description {
             status: StatusCode::from_u16(self.status).ok()?,
             headers,
             encoded: EncodedHeaders::default(),
+            source_lines: OnceLock::new(),
             cacheability,
             asked,
             length: Some(self.length),

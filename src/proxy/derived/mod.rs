@@ -13,6 +13,8 @@ mod manifest;
 mod sources;
 mod subtitles;
 
+use http::HeaderMap;
+
 use self::file::DerivedMaker;
 use self::sources::Sources;
 use super::access;
@@ -66,17 +68,14 @@ async fn make(exchange: &Exchange<'_>, name: &str, miss: Miss<Making>) -> Result
         }
     };
 
-    let read = sources.reader.record().provenance.sources.clone();
-    access::require_sources(exchange, Some(&read)).await?;
+    let provenance = sources.reader.record().provenance.clone();
+    let made = provenance.into_head(HeaderMap::new(), None);
+    access::require_sources(exchange, Some(&made)).await?;
     Ok(response)
 }
 
 async fn if_allowed(exchange: &Exchange<'_>, response: Response) -> Result<Response, Stop> {
-    let sources = response
-        .stored
-        .as_ref()
-        .and_then(|head| head.sources.as_deref());
-    access::require_sources(exchange, sources).await?;
+    access::require_sources(exchange, response.stored.as_deref()).await?;
     Ok(response)
 }
 
