@@ -10,9 +10,9 @@ use super::dece::Dece;
 use super::has::Has;
 use super::has_joined::HasJoined;
 use super::hls::Hls;
-use super::output::Output;
+use super::output::{DocumentRole, Needs, Output};
 use super::source::Source;
-use crate::model::quoted;
+use crate::model::{Presentation, quoted};
 
 /// A format that a client can ask for. Two are equal if they have the same name.
 #[derive(Clone, Copy)]
@@ -22,9 +22,7 @@ impl Format {
     pub const DASH: Self = Self(&Dash);
     pub const DASH_SPLIT: Self = Self(&DashSplit);
     pub const HAS: Self = Self(&Has);
-
     pub const HAS_JOINED: Self = Self(&HasJoined);
-
     pub const HLS: Self = Self(&Hls);
     pub const SOURCE: Self = Self(&Source);
 
@@ -43,7 +41,38 @@ impl Format {
     }
 
     pub fn name(self) -> &'static str {
-        self.0.name()
+        self.0.info().name
+    }
+
+    pub fn needs(self) -> Needs {
+        self.0.info().needs
+    }
+
+    pub fn is_verbatim(self) -> bool {
+        self.0.info().is_verbatim
+    }
+
+    /// The `Content-Type` of what it makes of a presentation.
+    pub fn media_type(self, presentation: &Presentation) -> &'static str {
+        let own = self.0.info().media_type;
+        own.unwrap_or(presentation.dialect.media_type())
+    }
+
+    /// Whether it has further documents beside its manifest.
+    pub fn has_documents(self) -> bool {
+        self.0.info().documents.is_some()
+    }
+
+    fn role_of(self, document: &str) -> Option<DocumentRole> {
+        self.0
+            .info()
+            .documents
+            .and_then(|role_of| role_of(document))
+    }
+
+    /// Whether a player starts with this document, or else the manifest, and is not led to it.
+    pub fn opens_title(self, document: Option<&str>) -> bool {
+        document.is_none_or(|name| self.role_of(name) == Some(DocumentRole::Opening))
     }
 
     /// The format that has a document of this name, after the marker of derived URLs.
@@ -51,16 +80,12 @@ impl Format {
         Self::ALL
             .iter()
             .copied()
-            .find(|format| format.0.has_document(name))
+            .find(|format| format.role_of(name).is_some())
     }
 
-    /// The format whose manifest shows this one's tracks, since hasdash reads no playlists.
+    /// The format whose manifest shows this one's tracks.
     pub fn drawn_as(self) -> Self {
-        if self == Self::HLS {
-            Self::DASH_SPLIT
-        } else {
-            self
-        }
+        self.0.info().drawn_as.map_or(self, Self)
     }
 
     /// The names of all formats, as a sentence lists them.

@@ -3,82 +3,34 @@
 use super::derived::DerivedUrls;
 use super::settings::Settings;
 use crate::media::probe::Survey;
-use crate::model::Place;
-use crate::model::{Dialect, Findings, Links, Presentation, Result, Segments, Time};
+use crate::model::{Dialect, Findings, Links, Place, Presentation, Result, Segments, Time};
 
 /// One format that a client can ask for. The pipeline calls the methods in the order given here.
 pub trait Output: Sync {
-    /// Its name in `?format=`, in the configuration and in metrics. It is a promise.
-    fn name(&self) -> &'static str;
+    fn info(&self) -> &'static FormatInfo;
 
-    /// Whether clients get the origin's bytes, whatever they are and whatever the route says.
-    fn is_verbatim(&self) -> bool {
+    /// Whether every manifest of a dialect can be served as it is, on a route with these settings.
+    fn takes_as_it_is(&self, _dialect: Dialect, _settings: &Settings) -> bool {
         false
     }
 
-    /// Whether it has a document of this name beside its manifest, as HLS has its playlists.
-    fn has_document(&self, _name: &str) -> bool {
-        false
-    }
-
-    /// Whether a player starts with this document, or else the manifest, and is not led to it.
-    fn opens_title(&self, document: Option<&str>) -> bool {
-        document.is_none()
-    }
-
-    /// Whether a document, or else the manifest, names others with [`Selection::query`].
-    fn repeats_query(&self, _document: Option<&str>) -> bool {
-        false
-    }
-
-    /// Whether every manifest of a dialect is in this format already.
-    fn includes(&self, dialect: Dialect) -> bool;
-
-    /// Whether a route's settings change even such a manifest.
-    fn is_changed_by(&self, _settings: &Settings) -> bool {
-        false
-    }
-
-    /// Whether a presentation is in this format already, and so needs no shaping.
-    fn is_met_by(&self, source: &Presentation) -> bool {
-        self.includes(source.dialect)
-    }
-
-    /// Whether it would still be written otherwise than it was read.
-    fn rewrites(&self, _source: &Presentation) -> bool {
-        false
-    }
-
-    /// Whether a manifest that seems to be in this format has to be held against its media.
-    fn needs_review(&self) -> bool {
-        false
-    }
-
-    /// Does that. A Representation that could not be probed is taken at its word.
-    fn review(&self, _source: &mut Presentation, _surveys: &[Survey]) -> Review {
-        Review::Met
+    /// Whether a title is in this format already. There are `surveys` only after
+    /// [`Review::NeedsProbes`], and a Representation that could not be probed is taken at its word.
+    fn review(
+        &self,
+        source: &mut Presentation,
+        settings: &Settings,
+        _surveys: Option<&[Survey]>,
+    ) -> Review {
+        match self.takes_as_it_is(source.dialect, settings) {
+            true => Review::Met,
+            false => Review::Unmet,
+        }
     }
 
     /// Leaves out what the format cannot carry, before any of it is probed.
     fn select(&self, _source: &mut Presentation, _findings: &mut Findings) -> Result<()> {
         Ok(())
-    }
-
-    /// Whether it would give derived, numbered URLs to a list of segments that fits no template.
-    /// The pipeline then finds out whether that is safe.
-    fn numbers_list(&self, _segments: &Segments) -> bool {
-        false
-    }
-
-    /// Whether what it says of a live channel depends on probing, so that a part has to be kept
-    /// back until it has been probed.
-    fn needs_probes(&self) -> bool {
-        true
-    }
-
-    /// Whether it has to start a new Period where an on-demand title has such a discontinuity.
-    fn needs_new_period(&self, _at: Discontinuity) -> bool {
-        false
     }
 
     /// Makes a probed presentation fit the format. This is where derived segments get their URLs.
@@ -96,20 +48,91 @@ pub trait Output: Sync {
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String>;
+}
 
-    /// The `Content-Type` of what [`Self::write`] makes of a presentation.
-    fn media_type(&self, presentation: &Presentation) -> &'static str {
-        presentation.dialect.media_type()
+/// What holds for a format, whatever the title.
+pub struct FormatInfo {
+    /// Its name in `?format=`, in the configuration and in metrics. It is a promise.
+    pub name: &'static str,
+    /// Whether clients get the origin's bytes, whatever they are and whatever the route says.
+    pub is_verbatim: bool,
+    /// The `Content-Type` of its documents, if they are no MPDs.
+    pub media_type: Option<&'static str>,
+    /// Tells the names of its documents, if it has several, as HLS has its playlists.
+    pub documents: Option<fn(&str) -> Option<DocumentRole>>,
+    /// A format with the same tracks, if hasdash cannot read this one back to show them.
+    pub drawn_as: Option<&'static dyn Output>,
+    pub needs: Needs,
+}
+
+impl FormatInfo {
+    /// For a format that writes one MPD.
+    pub const fn new(name: &'static str, needs: Needs) -> Self {
+        Self {
+            name,
+            is_verbatim: false,
+            media_type: None,
+            documents: None,
+            drawn_as: None,
+            needs,
+        }
     }
 }
 
-/// Whether a title is in a format, going by its media.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DocumentRole {
+    /// A player starts with it. It names the others, with [`Selection::query`].
+    Opening,
+    /// A player is led to it.
+    Linked,
+}
+
+/// What the pipeline has to do for a format before that shapes a title.
+#[derive(Debug, Clone, Copy)]
+pub struct Needs {
+    /// The lists to which it would give derived, numbered URLs if they fit no template. The pipeline
+    /// finds out whether that is safe.
+    pub numbered_lists: NumberedLists,
+    /// Where an on-demand title has to be cut into Periods.
+    pub new_period_at: Option<Discontinuity>,
+    /// Whether a part of a live channel has to be kept back until it has been probed.
+    pub probes: bool,
+}
+
+impl Needs {
+    pub const NONE: Self = Self {
+        numbered_lists: NumberedLists::None,
+        new_period_at: None,
+        probes: false,
+    };
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum NumberedLists {
+    None,
+    WithoutRanges,
+    All,
+}
+
+impl NumberedLists {
+    pub fn include(self, list: &Segments) -> bool {
+        match self {
+            Self::None => false,
+            Self::WithoutRanges => !list.lists_ranges(),
+            Self::All => true,
+        }
+    }
+}
+
+/// Whether a title is in a format already.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Review {
     Met,
-    /// Its segments will do, and what its manifest left unsaid has been added.
+    /// Its segments will do, and its manifest has to be written anew.
     Amended,
     Unmet,
+    /// Its manifest says so, and has to be held against its media.
+    NeedsProbes,
 }
 
 /// What may change from one segment of a recording to the next.
@@ -149,7 +172,7 @@ pub struct Writing<'a> {
 /// Which of a format's documents a client wants. The default is the manifest.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Selection<'a> {
-    /// A name for which [`Output::has_document`] holds.
+    /// A name for which [`FormatInfo::documents`] gives a role.
     pub document: Option<&'a str>,
     /// The parameters by which a request for another document gets the same title.
     pub query: &'a str,

@@ -32,17 +32,17 @@ pub async fn serve(exchange: &Exchange<'_>, format: Format) -> Result<Response, 
         return Box::pin(relay::media(exchange)).await;
     }
 
-    let result = match format.output().is_verbatim() {
+    let result = match format.is_verbatim() {
         true => Err(Box::pin(verbatim(exchange)).await),
         false => converted(exchange, format).await,
     };
     let mut response = match result {
         Ok(reply) => {
             let mut response = making::respond(reply);
-            response.labels.opens_title = format.output().opens_title(exchange.document);
+            response.labels.opens_title = format.opens_title(exchange.document);
             response
         }
-        Err(Stop::Relayed(relayed)) => Box::pin(unconverted(exchange, format, *relayed)).await?,
+        Err(Stop::Relayed(relayed)) => Box::pin(unconverted(exchange, *relayed)).await?,
         Err(Stop::Refused(refusal)) => match refusal.origin_error {
             Some(error @ origin::Error::TooLarge(_)) => {
                 Box::pin(oversize(exchange, format, error)).await?
@@ -85,7 +85,6 @@ async fn verbatim(exchange: &Exchange<'_>) -> Stop {
 
 async fn unconverted(
     exchange: &Exchange<'_>,
-    format: Format,
     Relayed { request, reply }: Relayed,
 ) -> Result<Response, Refusal> {
     let Some(content) = reply
@@ -99,7 +98,7 @@ async fn unconverted(
         return without_documents(exchange, content);
     }
 
-    let opens_title = format.output().opens_title(None) && content.sniff().is_manifest();
+    let opens_title = content.sniff().is_manifest();
     let mut response = relay::pass(exchange, &request, reply).await?;
     response.labels.opens_title = opens_title;
     Ok(response)
@@ -144,9 +143,8 @@ async fn oversize(
         part: Some(Part::Range(ByteRange::new(0, SNIFFED_BYTES))),
         ..exchange.origin_request(Class::Source)
     };
-    let passes = |start: &Content| {
-        format.output().is_verbatim() || !is_convertible(start, exchange.is_manifest_path)
-    };
+    let passes =
+        |start: &Content| format.is_verbatim() || !is_convertible(start, exchange.is_manifest_path);
 
     match Reader::new(&exchange.client, exchange.path)
         .get(&request)

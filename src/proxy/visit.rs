@@ -147,7 +147,7 @@ impl Visit {
     }
 
     async fn try_out(&self, format: Format) -> Result<Served, Refusal> {
-        if format.output().is_verbatim() {
+        if format.is_verbatim() {
             return Ok(Served {
                 title: None,
                 document: Ok(self.manifest.bytes.clone()),
@@ -175,7 +175,7 @@ impl Visit {
 
     /// The URL against which the references in a served manifest are resolved.
     pub fn served_url(&self, format: Format) -> String {
-        match format.output().is_verbatim() {
+        match format.is_verbatim() {
             true => self.url(),
             false => [OWN_URL, &self.target].concat(),
         }

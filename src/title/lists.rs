@@ -161,7 +161,7 @@ fn name_to_number(
     let place = context.proxy?.place;
     let is_live = presentation.live.is_some();
 
-    let is_wanted = context.format.output().numbers_list(segments)
+    let is_wanted = context.format.needs().numbered_lists.include(segments)
         && segments.inferred_template(is_live).is_none();
     let has_query = !href::parts(context.url).query.is_empty();
     if !is_wanted || has_query || segments.has_moved || !is_plain_and_local(segments, list, place) {

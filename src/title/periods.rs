@@ -128,7 +128,7 @@ fn is_one_file(representation: &Representation) -> bool {
 
 /// Where any Representation has a discontinuity that counts.
 fn cut_times<'a>(timings: impl Iterator<Item = &'a Timing>, format: Format) -> Vec<Time> {
-    let counts = |discontinuity| format.output().needs_new_period(discontinuity);
+    let counts = |discontinuity| format.needs().new_period_at == Some(discontinuity);
 
     let mut times = Vec::new();
     for timing in timings {

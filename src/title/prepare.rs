@@ -71,10 +71,7 @@ pub async fn prepare(
     let output = context.format.output();
     let mut surveys = Vec::new();
 
-    let review = match output.is_met_by(&presentation) {
-        true => review(&mut presentation, context, findings).await,
-        false => Review::Unmet,
-    };
+    let review = review(&mut presentation, context, findings).await;
     if review == Review::Met && may_pass {
         return Ok(Title::Unchanged(presentation.dialect));
     }
@@ -142,10 +139,9 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     let dialect = parsed.dialect;
 
     let may_pass = || {
-        !output.is_changed_by(context.settings)
-            && context.proxy.is_some_and(|proxy| {
-                !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text)
-            })
+        context
+            .proxy
+            .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
     };
 
     let is_origins = |service: &str| {
@@ -154,13 +150,13 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
             .is_some_and(|proxy| clocks::derived_url(service, proxy.place).is_some())
     };
     let needs_new_urls = parsed.has_location() || parsed.time_services().any(is_origins);
-    if output.includes(dialect) && !needs_new_urls && may_pass() {
+    if output.takes_as_it_is(dialect, context.settings) && !needs_new_urls && may_pass() {
         return Ok(Reading::Unchanged(dialect));
     }
 
     let presentation = parsed.read(context.url, context.first_segment, findings)?;
     Ok(Reading::Read {
-        may_pass: !output.rewrites(&presentation) && !needs_new_urls && may_pass(),
+        may_pass: !needs_new_urls && may_pass(),
         presentation: Box::new(presentation),
     })
 }

@@ -40,7 +40,7 @@ pub async fn probe(
 
     let mut surveys = survey(presentation, depth, context).await;
 
-    if context.format.output().needs_probes() {
+    if context.format.needs().probes {
         withhold::unprobed(presentation, &mut surveys, findings)?;
     }
 
@@ -94,15 +94,16 @@ pub async fn probe_for_plugins(
     surveys
 }
 
-/// Holds a title that seems to be in the wanted format against its media, if the format asks for that.
+/// Whether a title is in the wanted format already. It is probed if the format asks for that.
 pub async fn review(
     presentation: &mut Presentation,
     context: Context<'_>,
     findings: &mut Findings,
 ) -> Review {
     let output = context.format.output();
-    if !output.needs_review() {
-        return Review::Met;
+    let by_manifest = output.review(presentation, context.settings, None);
+    if by_manifest != Review::NeedsProbes {
+        return by_manifest;
     }
 
     // A file that cannot be listed is still probed, from its start.
@@ -126,7 +127,7 @@ pub async fn review(
         }
     }
 
-    output.review(presentation, &surveys)
+    output.review(presentation, context.settings, Some(&surveys))
 }
 
 async fn survey(presentation: &Presentation, depth: Depth, context: Context<'_>) -> Vec<Survey> {

@@ -106,7 +106,7 @@ pub fn render(
         place: delivery.place,
     };
     Ok(Document {
-        media_type: output.media_type(&presentation),
+        media_type: format.media_type(&presentation),
         bytes: output.write(presentation, writing, findings)?.into_bytes(),
         named_media,
     })

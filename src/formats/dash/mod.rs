@@ -21,29 +21,28 @@ pub use read::read;
 pub use write_segments::Conventions;
 
 use self::shape::{addressing, protection, shortcomings};
-use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::output::{Discontinuity, FormatInfo, Needs, NumberedLists, Output, Shaping, Writing};
+use super::settings::Settings;
 use super::sidecars;
-use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, Segments, quoted};
+use crate::model::{Code, Dialect, Findings, Links, Presentation, Result, quoted};
+
+const NEEDS: Needs = Needs {
+    numbered_lists: NumberedLists::WithoutRanges,
+    // The origin's segments keep their clock, and only a Period can state another offset.
+    new_period_at: Some(Discontinuity::Clock),
+    probes: true,
+};
+const INFO: FormatInfo = FormatInfo::new("dash", NEEDS);
 
 pub struct Dash;
 
 impl Output for Dash {
-    fn name(&self) -> &'static str {
-        "dash"
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
-    fn includes(&self, dialect: Dialect) -> bool {
+    fn takes_as_it_is(&self, dialect: Dialect, _: &Settings) -> bool {
         dialect == Dialect::Dash
-    }
-
-    /// Byte ranges stay a list.
-    fn numbers_list(&self, segments: &Segments) -> bool {
-        !segments.lists_ranges()
-    }
-
-    /// The origin's segments keep their clock, and only a Period can state another offset.
-    fn needs_new_period(&self, at: Discontinuity) -> bool {
-        at == Discontinuity::Clock
     }
 
     fn shape(

@@ -5,62 +5,52 @@ mod urls;
 
 use super::dash::Dash;
 use super::dash::shape::shortcomings;
-use super::output::{Discontinuity, Output, Review, Shaping, Writing};
+use super::output::{FormatInfo, Output, Review, Shaping, Writing};
+use super::settings::Settings;
 use super::sidecars;
 use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::media::Media;
 use crate::media::probe::Survey;
-use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result, Segments};
+use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result};
+
+const INFO: FormatInfo = FormatInfo::new("dash-split", tracks::NEEDS);
 
 pub struct DashSplit;
 
 impl Output for DashSplit {
-    fn name(&self) -> &'static str {
-        "dash-split"
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
-    fn includes(&self, _: Dialect) -> bool {
-        false
-    }
+    fn review(
+        &self,
+        source: &mut Presentation,
+        _: &Settings,
+        surveys: Option<&[Survey]>,
+    ) -> Review {
+        if source.dialect != Dialect::Dash || !source.representations().all(needs_no_splitting) {
+            return Review::Unmet;
+        }
+        let Some(surveys) = surveys else {
+            return Review::NeedsProbes;
+        };
 
-    fn is_met_by(&self, source: &Presentation) -> bool {
-        source.dialect == Dialect::Dash && source.representations().all(needs_no_splitting)
-    }
-
-    fn rewrites(&self, source: &Presentation) -> bool {
-        source.representations().any(sidecars::is_subrip)
-            || sidecars::has_file_in_later_period(source)
-    }
-
-    fn needs_review(&self) -> bool {
-        true
-    }
-
-    fn review(&self, source: &mut Presentation, surveys: &[Survey]) -> Review {
         for (period, survey) in source.periods.iter().zip(surveys) {
-            let is_unfit = |each: &Representation| {
-                survey
+            for each in period.representations() {
+                if survey
                     .media(each)
                     .is_some_and(|media| !suits_browsers(each, media))
-            };
-            if period.representations().any(is_unfit) {
-                return Review::Unmet;
+                {
+                    return Review::Unmet;
+                }
             }
         }
 
-        match tracks::signal_unstated_captions(source, surveys) {
+        let has_new_captions = tracks::signal_unstated_captions(source, surveys);
+        match has_new_captions || has_files_to_convert(source) {
             true => Review::Amended,
             false => Review::Met,
         }
-    }
-
-    fn numbers_list(&self, _: &Segments) -> bool {
-        true
-    }
-
-    /// Derived segments are moved to one clock, since ffmpeg reads only one Period.
-    fn needs_new_period(&self, at: Discontinuity) -> bool {
-        at == Discontinuity::Coding
     }
 
     fn shape(
@@ -72,7 +62,7 @@ impl Output for DashSplit {
         derive(
             presentation,
             shaping,
-            self.name(),
+            INFO.name,
             Scope::SamplesAndSubtitles,
             findings,
         )
@@ -117,6 +107,10 @@ pub fn is_timed_text(representation: &Representation) -> bool {
         .codecs
         .iter()
         .any(|codec| codec.eq_ignore_ascii_case("tx3g"))
+}
+
+fn has_files_to_convert(source: &Presentation) -> bool {
+    source.representations().any(sidecars::is_subrip) || sidecars::has_file_in_later_period(source)
 }
 
 fn needs_no_splitting(representation: &Representation) -> bool {

@@ -7,23 +7,19 @@ mod track_files;
 
 use self::timing::Profile;
 use super::dash::{self, Conventions};
-use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
-use crate::model::{
-    Addressing, Code, Dialect, Error, Findings, Presentation, Result, Segments, quoted,
-};
+use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quoted};
 
 const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
+
+const INFO: FormatInfo = FormatInfo::new("dece", tracks::NEEDS);
 
 pub struct Dece;
 
 impl Output for Dece {
-    fn name(&self) -> &'static str {
-        "dece"
-    }
-
-    fn includes(&self, _: Dialect) -> bool {
-        false
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
     fn select(&self, source: &mut Presentation, _: &mut Findings) -> Result<()> {
@@ -40,14 +36,6 @@ impl Output for Dece {
         }
     }
 
-    fn numbers_list(&self, _: &Segments) -> bool {
-        true
-    }
-
-    fn needs_new_period(&self, at: Discontinuity) -> bool {
-        at == Discontinuity::Coding
-    }
-
     fn shape(
         &self,
         presentation: &mut Presentation,
@@ -55,7 +43,7 @@ impl Output for Dece {
         findings: &mut Findings,
     ) -> Result<()> {
         let destination = Destination {
-            name: self.name(),
+            name: INFO.name,
             receiver_mix: ReceiverMix::LeftOut,
             scope: Scope::SamplesAndSubtitles,
         };

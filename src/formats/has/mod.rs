@@ -13,32 +13,40 @@ mod write;
 pub use read::read;
 pub use read_segments::FirstSegment;
 
-use super::output::{Output, Shaping, Writing};
+use super::output::{FormatInfo, Needs, Output, Review, Shaping, Writing};
 use super::settings::{OldTerminals, Settings};
+use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
+
+/// It needs no probes, since those only add the ids of components to what DASH states.
+const INFO: FormatInfo = FormatInfo::new("has", Needs::NONE);
 
 pub struct Has;
 
 impl Output for Has {
-    fn name(&self) -> &'static str {
-        "has"
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
-    fn includes(&self, dialect: Dialect) -> bool {
-        dialect == Dialect::Has
+    fn takes_as_it_is(&self, dialect: Dialect, settings: &Settings) -> bool {
+        dialect == Dialect::Has && settings.old_terminals == OldTerminals::default()
     }
 
-    fn is_changed_by(&self, settings: &Settings) -> bool {
-        settings.old_terminals != OldTerminals::default()
+    fn review(
+        &self,
+        source: &mut Presentation,
+        settings: &Settings,
+        _: Option<&[Survey]>,
+    ) -> Review {
+        match source.dialect {
+            Dialect::Has if self.takes_as_it_is(Dialect::Has, settings) => Review::Met,
+            Dialect::Has => Review::Amended,
+            Dialect::Dash => Review::Unmet,
+        }
     }
 
     fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
         shape::select(source, findings)
-    }
-
-    /// Probing only adds the ids of components to what DASH states.
-    fn needs_probes(&self) -> bool {
-        false
     }
 
     fn shape(

@@ -6,31 +6,21 @@ mod traks;
 mod urls;
 
 use super::has::{Has, shape};
-use super::output::{Discontinuity, Output, Shaping, Writing};
+use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
-use crate::model::{Budget, Dialect, Findings, Presentation, Result, Segments, Time};
+use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
+
+const INFO: FormatInfo = FormatInfo::new("has-joined", tracks::NEEDS);
 
 pub struct HasJoined;
 
 impl Output for HasJoined {
-    fn name(&self) -> &'static str {
-        "has-joined"
-    }
-
-    fn includes(&self, _: Dialect) -> bool {
-        false
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
     fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
         shape::select(source, findings)
-    }
-
-    fn numbers_list(&self, _: &Segments) -> bool {
-        true
-    }
-
-    fn needs_new_period(&self, at: Discontinuity) -> bool {
-        at == Discontinuity::Coding
     }
 
     fn shape(
@@ -44,7 +34,7 @@ impl Output for HasJoined {
         }
 
         let destination = Destination {
-            name: self.name(),
+            name: INFO.name,
             receiver_mix: ReceiverMix::Kept,
             scope: Scope::Samples,
         };

@@ -24,49 +24,31 @@ mod uris;
 
 use self::name::Name;
 use super::dash_split::{self, DashSplit};
-use super::output::{Discontinuity, Output, Shaping, Writing};
-use super::tracks::Scope;
+use super::output::{DocumentRole, FormatInfo, Output, Shaping, Writing};
+use super::tracks::{self, Scope};
 use crate::media::probe::Survey;
 use crate::model::{
-    Container, Dialect, Error, Findings, Period, Presentation, Representation, Result, Segments,
-    Time, quoted,
+    Container, Dialect, Error, Findings, Period, Presentation, Representation, Result, Time, quoted,
+};
+
+const INFO: FormatInfo = FormatInfo {
+    media_type: Some("application/vnd.apple.mpegurl"),
+    documents: Some(role_of),
+    drawn_as: Some(&DashSplit),
+    ..FormatInfo::new("hls", tracks::NEEDS)
 };
 
 pub struct Hls;
 
 impl Output for Hls {
-    fn name(&self) -> &'static str {
-        "hls"
-    }
-
-    fn has_document(&self, name: &str) -> bool {
-        Name::parse(name).is_some()
-    }
-
-    fn opens_title(&self, document: Option<&str>) -> bool {
-        document.is_none_or(|name| name == name::MASTER)
-    }
-
-    fn repeats_query(&self, document: Option<&str>) -> bool {
-        self.opens_title(document)
-    }
-
-    fn includes(&self, _: Dialect) -> bool {
-        false
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
     fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
         select::from_source(source, findings)?;
         numbering::prepare(source);
         Ok(())
-    }
-
-    fn numbers_list(&self, segments: &Segments) -> bool {
-        DashSplit.numbers_list(segments)
-    }
-
-    fn needs_new_period(&self, at: Discontinuity) -> bool {
-        DashSplit.needs_new_period(at)
     }
 
     fn shape(
@@ -93,7 +75,7 @@ impl Output for Hls {
         } else {
             Scope::SamplesAndSubtitles
         };
-        dash_split::derive(presentation, shaping, self.name(), scope, findings)
+        dash_split::derive(presentation, shaping, INFO.name, scope, findings)
     }
 
     fn write(
@@ -117,10 +99,13 @@ impl Output for Hls {
             ))),
         }
     }
+}
 
-    fn media_type(&self, _: &Presentation) -> &'static str {
-        "application/vnd.apple.mpegurl"
-    }
+fn role_of(document: &str) -> Option<DocumentRole> {
+    Some(match Name::parse(document)? {
+        Name::Master => DocumentRole::Opening,
+        Name::Media(_) => DocumentRole::Linked,
+    })
 }
 
 /// Whether the origin's own segments will do, as they do for `dash-split`. HLS has no

@@ -3,21 +3,23 @@
 
 use super::dash::Dash;
 use super::has::Has;
-use super::output::{Output, Shaping, Writing};
+use super::output::{FormatInfo, Needs, Output, Shaping, Writing};
+use super::settings::Settings;
 use crate::model::{Dialect, Findings, Presentation, Result};
+
+const INFO: FormatInfo = FormatInfo {
+    is_verbatim: true,
+    ..FormatInfo::new("source", Needs::NONE)
+};
 
 pub struct Source;
 
 impl Output for Source {
-    fn name(&self) -> &'static str {
-        "source"
+    fn info(&self) -> &'static FormatInfo {
+        &INFO
     }
 
-    fn is_verbatim(&self) -> bool {
-        true
-    }
-
-    fn includes(&self, _: Dialect) -> bool {
+    fn takes_as_it_is(&self, _: Dialect, _: &Settings) -> bool {
         true
     }
 

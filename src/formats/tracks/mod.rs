@@ -26,8 +26,16 @@ use self::candidate::Source;
 use self::split::Splitting;
 use super::dash::shape;
 use super::derived::DerivedUrls;
-use super::output::Shaping;
+use super::output::{Discontinuity, Needs, NumberedLists, Shaping};
 use crate::model::{Budget, Error, Findings, Presentation, Result};
+
+/// What [`split`] needs of the pipeline.
+pub const NEEDS: Needs = Needs {
+    numbered_lists: NumberedLists::All,
+    // Derived segments are moved to one clock, since ffmpeg reads only one Period.
+    new_period_at: Some(Discontinuity::Coding),
+    probes: true,
+};
 
 /// A title's tracks, whose Representations have no URLs yet.
 pub struct Tracks<'a> {

@@ -38,7 +38,7 @@ impl Conversion {
             target: exchange.target(),
             format,
             document: exchange.document.map(str::to_owned),
-            repeated: match format.output().repeats_query(exchange.document) {
+            repeated: match format.has_documents() && format.opens_title(exchange.document) {
                 true => exchange.repeated(),
                 false => String::new(),
             },
