@@ -16,6 +16,7 @@ mod format;
 pub mod has;
 mod has_joined;
 mod hls;
+mod memory;
 mod output;
 mod settings;
 pub mod sidecars;
@@ -25,5 +26,6 @@ pub mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
+pub use memory::Remembered;
 pub use output::{Discontinuity, Review, Selection, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

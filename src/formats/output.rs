@@ -1,6 +1,7 @@
 //! What the pipeline asks of a format.
 
 use super::derived::DerivedUrls;
+use super::memory::{ChannelMemory, Remembered};
 use super::settings::Settings;
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Links, Place, Presentation, Result, Segments, Time};
@@ -28,9 +29,14 @@ pub trait Output: Sync {
         }
     }
 
-    /// Leaves out what the format cannot carry, before any of it is probed.
-    fn select(&self, _source: &mut Presentation, _findings: &mut Findings) -> Result<()> {
-        Ok(())
+    /// Leaves out what the format cannot carry, before any of it is probed. It may give something to
+    /// remember, which comes back as [`Writing::memory`].
+    fn select(
+        &self,
+        _source: &mut Presentation,
+        _findings: &mut Findings,
+    ) -> Result<Option<Remembered>> {
+        Ok(None)
     }
 
     /// Makes a probed presentation fit the format. This is where derived segments get their URLs.
@@ -165,6 +171,8 @@ pub struct Writing<'a> {
     pub path: &'a str,
     pub now: Option<Time>,
     pub selection: Selection<'a>,
+    /// What [`Output::select`] gave, completed by the channel's earlier manifests.
+    pub memory: Option<&'a dyn ChannelMemory>,
     /// Where a proxy serves the manifest, if one does.
     pub place: Option<Place<'a>>,
 }
@@ -187,6 +195,7 @@ impl<'a> Writing<'a> {
             path: "",
             now: None,
             selection: Selection::default(),
+            memory: None,
             place: None,
         }
     }

@@ -8,7 +8,6 @@ mod digest;
 mod error;
 mod event;
 mod finding;
-mod history;
 pub mod href;
 mod infer;
 pub mod layout;
@@ -41,7 +40,6 @@ pub use digest::{digest, lasting_digest};
 pub use error::{Error, Result, quoted};
 pub use event::{Event, EventStream};
 pub use finding::{Finding, Findings};
-pub use history::{History, Milestone, RenditionType, Sequence, Slips};
 pub use links::{Links, Rebased, Resolver};
 pub use names::{Names, is_confined, normal_path};
 pub use place::{DERIVED_MARKER, Place};
@@ -51,7 +49,7 @@ pub use presentation::{
 pub use representation::{
     Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,
 };
-pub use segments::{Addressing, Base, ByteRange, Resource, Segments, StreamUri};
+pub use segments::{Addressing, Base, ByteRange, Resource, Segments, Sequence, StreamUri};
 pub use severity::Severity;
 pub use template::Template;
 pub use time::Time;

@@ -1,6 +1,5 @@
 //! A title or channel, its Periods and their Adaptation Sets.
 
-use super::History;
 use super::markup::{Element, Extras};
 use super::{Base, EventStream, Kind, Representation, Time};
 
@@ -65,8 +64,6 @@ pub struct Presentation {
     /// Base URLs to write at the top, against which clients resolve every relative URL.
     pub mirrors: Vec<String>,
     pub periods: Vec<Period>,
-    /// Empty unless the format numbers its segments across Periods.
-    pub history: History,
     pub extras: Extras,
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::Sequence;
+use super::time::Time;
 use super::details::Details;
 use super::markup::Extras;
 use super::{Template, Timeline, digest, href};
@@ -138,6 +138,15 @@ pub struct Segments {
     pub sequence: Sequence,
     pub details: Details,
     pub extras: Extras,
+}
+
+/// How a track's segments are numbered by a format whose numbers run on from Period to Period.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Sequence {
+    /// For segments that have no numbers in the source: the duration by which they are counted.
+    pub step: Option<Time>,
+    /// What is added for the time before their Period, if they are counted from its start.
+    pub shift: u64,
 }
 
 impl Default for Segments {

@@ -23,7 +23,6 @@ impl Presentation {
     pub fn weight(&self) -> usize {
         size_of::<Self>()
             + list(&self.periods, period)
-            + self.history.weight()
             + list(&self.program, Element::weight)
             + list(&self.locations, base)
             + list(&self.bases, base)

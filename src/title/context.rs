@@ -1,9 +1,8 @@
 //! What the pipeline is told of the world.
 
 use crate::formats::has::FirstSegment;
-use crate::formats::{Format, Settings};
+use crate::formats::{Format, Remembered, Settings};
 use crate::media::probe::Source;
-use crate::model::History;
 use crate::model::{Place, Time};
 use crate::plugin::Plugins;
 
@@ -63,7 +62,7 @@ pub struct Proxy<'a> {
     /// `None` if the manifest is a file, which is the same whenever it is read.
     pub manifests: Option<&'a dyn Manifests>,
     /// `None` if nothing is remembered from one refresh of a channel to the next.
-    pub histories: Option<&'a dyn Histories>,
+    pub memories: Option<&'a dyn ChannelMemories>,
 }
 
 impl<'a> Proxy<'a> {
@@ -74,15 +73,15 @@ impl<'a> Proxy<'a> {
             place,
             edits_manifests: false,
             manifests: None,
-            histories: None,
+            memories: None,
         }
     }
 }
 
-/// Remembers the Periods that have left one channel's manifest.
-pub trait Histories: Sync {
-    /// Adds what a manifest says to the history of the run that started at `run`, and gives all of it.
-    fn extend(&self, run: Time, seen: &History) -> History;
+/// Keeps what a format has to remember of one channel.
+pub trait ChannelMemories: Sync {
+    /// Adds what a manifest says to the memory of the run that started at `run`, and gives all of it.
+    fn extend(&self, run: Time, seen: Remembered) -> Remembered;
 }
 
 /// Fetches a manifest a second time, to see whether it says the same.

@@ -34,7 +34,7 @@ mod sniff;
 mod tests;
 mod withhold;
 
-pub use context::{Context, Histories, Manifests, Proxy};
+pub use context::{ChannelMemories, Context, Manifests, Proxy};
 pub use links::ThroughProxy;
 pub use lists::Lists;
 pub use media_paths::MediaPaths;

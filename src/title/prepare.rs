@@ -8,7 +8,7 @@ use super::probe::{probe, probe_for_plugins, review};
 use super::read::Parsed;
 use super::refused::Refused;
 use super::{clocks, lists, settle};
-use crate::formats::{DerivedUrls, Format, Review, Settings, Shaping};
+use crate::formats::{DerivedUrls, Format, Remembered, Review, Settings, Shaping};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result, Time, href};
 use crate::plugin::Plugins;
@@ -28,6 +28,7 @@ pub struct Converted {
     pub presentation: Presentation,
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
+    pub memory: Option<Remembered>,
     pub named_media: Arc<NamedMedia>,
     /// What the [`Context`] said, as far as writing goes by it.
     pub settings: Settings,
@@ -69,7 +70,7 @@ pub async fn prepare(
     }
 
     let output = context.format.output();
-    let mut surveys = Vec::new();
+    let (mut surveys, mut memory) = (Vec::new(), None);
 
     let review = review(&mut presentation, context, findings).await;
     if review == Review::Met && may_pass {
@@ -79,8 +80,8 @@ pub async fn prepare(
     if review == Review::Unmet {
         settle::leave_out_early_periods(&mut presentation, findings);
         settle::resolve_number_jumps(&mut presentation)?;
-        output.select(&mut presentation, findings)?;
-        recall_history(&mut presentation, context);
+        let seen = output.select(&mut presentation, findings)?;
+        memory = seen.map(|seen| with_earlier(seen, &presentation, context));
 
         // A list is named by all that its manifest has of it, so it is trimmed afterwards.
         let listings = &mut lists::listings(&presentation, context).await;
@@ -109,6 +110,7 @@ pub async fn prepare(
         format: context.format,
         presentation,
         surveys,
+        memory,
         named_media: Arc::new(named_media),
         settings: context.settings.clone(),
         path: context
@@ -119,15 +121,13 @@ pub async fn prepare(
     })))
 }
 
-fn recall_history(presentation: &mut Presentation, context: Context<'_>) {
-    let histories = context.proxy.and_then(|proxy| proxy.histories);
-    let is_wanted = !presentation.history.milestones().is_empty();
+/// Completes what a format has `seen` of a channel by what the proxy remembers of it.
+fn with_earlier(seen: Remembered, presentation: &Presentation, context: Context<'_>) -> Remembered {
+    let memories = context.proxy.and_then(|proxy| proxy.memories);
 
-    if let Some((histories, run)) = histories
-        .zip(presentation.availability_start)
-        .filter(|_| is_wanted)
-    {
-        presentation.history = histories.extend(run, &presentation.history);
+    match memories.zip(presentation.availability_start) {
+        Some((memories, run)) if !presentation.periods.is_empty() => memories.extend(run, seen),
+        _ => seen,
     }
 }
 

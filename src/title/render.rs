@@ -62,6 +62,7 @@ pub fn render(
     let Converted {
         format,
         mut presentation,
+        memory,
         mut named_media,
         settings,
         path,
@@ -103,6 +104,7 @@ pub fn render(
         path: &path,
         now,
         selection: delivery.selection,
+        memory: memory.as_deref(),
         place: delivery.place,
     };
     Ok(Document {

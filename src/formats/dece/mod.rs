@@ -7,6 +7,7 @@ mod track_files;
 
 use self::timing::Profile;
 use super::dash::{self, Conventions};
+use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quoted};
@@ -22,7 +23,7 @@ impl Output for Dece {
         &INFO
     }
 
-    fn select(&self, source: &mut Presentation, _: &mut Findings) -> Result<()> {
+    fn select(&self, source: &mut Presentation, _: &mut Findings) -> Result<Option<Remembered>> {
         if source.live.is_some() {
             return Err(Error::at(
                 "MPD",
@@ -32,7 +33,7 @@ impl Output for Dece {
 
         match source.periods.iter().find(|period| period.is_remote()) {
             Some(remote) => Err(Error::at(remote.place(), dash::xlink::NEVER_FETCHED)),
-            None => Ok(()),
+            None => Ok(None),
         }
     }
 

@@ -13,6 +13,7 @@ mod write;
 pub use read::read;
 pub use read_segments::FirstSegment;
 
+use super::memory::Remembered;
 use super::output::{FormatInfo, Needs, Output, Review, Shaping, Writing};
 use super::settings::{OldTerminals, Settings};
 use crate::media::probe::Survey;
@@ -45,8 +46,13 @@ impl Output for Has {
         }
     }
 
-    fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
-        shape::select(source, findings)
+    fn select(
+        &self,
+        source: &mut Presentation,
+        findings: &mut Findings,
+    ) -> Result<Option<Remembered>> {
+        shape::select(source, findings)?;
+        Ok(None)
     }
 
     fn shape(

@@ -6,6 +6,7 @@ mod traks;
 mod urls;
 
 use super::has::{Has, shape};
+use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
@@ -19,8 +20,13 @@ impl Output for HasJoined {
         &INFO
     }
 
-    fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
-        shape::select(source, findings)
+    fn select(
+        &self,
+        source: &mut Presentation,
+        findings: &mut Findings,
+    ) -> Result<Option<Remembered>> {
+        shape::select(source, findings)?;
+        Ok(None)
     }
 
     fn shape(

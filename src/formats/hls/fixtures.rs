@@ -1,6 +1,7 @@
 //! Small DASH titles for the unit tests of playlists, which need no probing.
 
-use super::Hls;
+use super::history::History;
+use super::{Hls, numbering};
 use crate::formats::output::Output;
 use crate::formats::{Selection, Writing, dash};
 use crate::model::{Findings, Presentation, Result, Time};
@@ -68,6 +69,11 @@ pub fn read(attributes: &str, periods: &str) -> Presentation {
     presentation
 }
 
+/// What this manifest alone says of its channel.
+pub fn history(presentation: &Presentation) -> History {
+    numbering::prepare(&mut presentation.clone())
+}
+
 /// One document of a title at `/m.mpd`, so many seconds into 1970.
 pub fn write(
     presentation: &Presentation,
@@ -75,8 +81,25 @@ pub fn write(
     now: i32,
     findings: &mut Findings,
 ) -> Result<String> {
+    write_with(
+        presentation,
+        &history(presentation),
+        document,
+        now,
+        findings,
+    )
+}
+
+fn write_with(
+    presentation: &Presentation,
+    history: &History,
+    document: &str,
+    now: i32,
+    findings: &mut Findings,
+) -> Result<String> {
     let writing = Writing {
         path: "/m.mpd",
+        memory: Some(history),
         now: Some(Time::seconds(now)),
         selection: Selection {
             document: Some(document),
@@ -93,6 +116,15 @@ pub fn master(presentation: &Presentation, now: i32) -> m3u8_rs::MasterPlaylist 
 }
 
 pub fn media(presentation: &Presentation, name: &str, now: i32) -> m3u8_rs::MediaPlaylist {
-    let text = write(presentation, name, now, &mut Findings::default()).unwrap();
+    media_with(presentation, &history(presentation), name, now)
+}
+
+pub fn media_with(
+    presentation: &Presentation,
+    history: &History,
+    name: &str,
+    now: i32,
+) -> m3u8_rs::MediaPlaylist {
+    let text = write_with(presentation, history, name, now, &mut Findings::default()).unwrap();
     m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
 }

@@ -31,7 +31,7 @@ pub fn write(
         playlist: Playlist::new(),
         uris: Uris::new(presentation, writing),
         query: writing.selection.query,
-        tuning: parts::tuning(presentation, writing.settings, writing.now),
+        tuning: parts::tuning(presentation, writing),
     };
 
     if presentation

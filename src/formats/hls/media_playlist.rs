@@ -1,17 +1,19 @@
 //! Writes a media playlist (RFC 8216, 4.3.2 and 4.3.3).
 
 use super::entries::Entry;
+use super::history::History;
 use super::keys;
 use super::name::MediaName;
 use super::numbering::Count;
 use super::parts::{self, Listing, Part};
+use super::rendition::RenditionType;
 use super::tag::{Playlist, Tag};
 use super::uris::{Uris, escaped};
 use crate::formats::Writing;
 use crate::media::recipe::url::NO_SUBTITLES_FILE;
 use crate::model::{
-    Addressing, ByteRange, Code, Findings, Links, Presentation, RenditionType, Resolver, Result,
-    Segments, Span, Template, Time,
+    Addressing, ByteRange, Code, Findings, Links, Presentation, Resolver, Result, Segments, Span,
+    Template, Time,
 };
 use crate::xml::{Instant, Value};
 
@@ -28,7 +30,8 @@ pub fn write(
     findings: &mut Findings,
 ) -> Result<String> {
     let kind = name.rendition.kind;
-    let listing = parts::list(presentation, name, writing.now, findings)?;
+    let history = History::of(writing.memory);
+    let listing = parts::list(presentation, name, &history, writing.now, findings)?;
     let mut playlist = Playlist::new();
 
     let target = target_duration(presentation, name, &listing, findings);
@@ -37,7 +40,7 @@ pub fn write(
         let Count {
             slip,
             discontinuity,
-        } = Count::at(first.period, &presentation.history, tuning, kind);
+        } = Count::at(first.period, &history, tuning, kind);
         let number = first.entries.first_number.saturating_add_signed(slip);
         playlist.line(format_args!("#EXT-X-MEDIA-SEQUENCE:{number}"));
         playlist.line(format_args!(

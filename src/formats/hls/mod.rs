@@ -8,6 +8,7 @@ mod captions;
 mod entries;
 #[cfg(test)]
 mod fixtures;
+mod history;
 mod keys;
 mod master;
 mod media_playlist;
@@ -22,8 +23,11 @@ mod subtitles;
 mod tag;
 mod uris;
 
+use std::sync::Arc;
+
 use self::name::Name;
 use super::dash_split::{self, DashSplit};
+use super::memory::Remembered;
 use super::output::{DocumentRole, FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Scope};
 use crate::media::probe::Survey;
@@ -45,10 +49,13 @@ impl Output for Hls {
         &INFO
     }
 
-    fn select(&self, source: &mut Presentation, findings: &mut Findings) -> Result<()> {
+    fn select(
+        &self,
+        source: &mut Presentation,
+        findings: &mut Findings,
+    ) -> Result<Option<Remembered>> {
         select::from_source(source, findings)?;
-        numbering::prepare(source);
-        Ok(())
+        Ok(Some(Arc::new(numbering::prepare(source))))
     }
 
     fn shape(

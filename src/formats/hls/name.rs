@@ -9,8 +9,8 @@
 
 use std::fmt;
 
-use super::rendition::{Rendition, WORD_LENGTH, is_in_word};
-use crate::model::{Purpose, RenditionType};
+use super::rendition::{Rendition, RenditionType, WORD_LENGTH, is_in_word};
+use crate::model::Purpose;
 
 pub const MASTER: &str = "master.m3u8";
 

@@ -6,18 +6,17 @@
 //! provided that each has seen the channel since that Period.
 
 use super::entries::{self, Stretch};
+use super::history::{History, Milestone, Slips};
 use super::name::Tuning;
+use super::rendition::RenditionType;
 use crate::formats::steps::{self, Steps};
-use crate::model::{
-    Dialect, History, Kind, Milestone, Period, Presentation, RenditionType, Representation,
-    Sequence, Slips, Time,
-};
+use crate::model::{Dialect, Kind, Period, Presentation, Representation, Sequence, Time};
 
 /// How many segments at a Period's edge are enough to find one that has a number.
 const EDGE: u64 = 8;
 
 /// Notes how a source is numbered, while it still has the Periods that are off the air.
-pub fn prepare(source: &mut Presentation) {
+pub fn prepare(source: &mut Presentation) -> History {
     let first_number = source
         .periods
         .first()
@@ -54,7 +53,7 @@ pub fn prepare(source: &mut Presentation) {
             milestone.slips = slips(before, period);
         }
     }
-    source.history = History::new(milestones);
+    History::new(milestones)
 }
 
 pub fn start_millis(period: &Period) -> i64 {
@@ -203,7 +202,7 @@ pub fn source_number(period: &Period, history: &History) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixtures::{live, master, media, period, video};
+    use super::super::fixtures::{history, live, master, media, media_with, period, video};
     use super::*;
 
     fn channel(starts: &[(&str, i32)]) -> Presentation {
@@ -218,7 +217,10 @@ mod tests {
 
     /// The media and the discontinuity sequence number of the newest segment.
     fn newest(channel: &Presentation, name: &str, now: i32) -> (u64, u64) {
-        let playlist = media(channel, name, now);
+        newest_of(&media(channel, name, now))
+    }
+
+    fn newest_of(playlist: &m3u8_rs::MediaPlaylist) -> (u64, u64) {
         let discontinuities = playlist
             .segments
             .iter()
@@ -237,9 +239,12 @@ mod tests {
         let name = master(&before, 25).variants.remove(0).uri;
         assert_eq!(newest(&before, &name, 30), (16, 2));
 
-        let mut after = channel(&[("news", 28)]);
-        after.history = after.history.after(&before.history);
-        assert_eq!(newest(&after, &name, 60), (31, 2));
+        let after = channel(&[("news", 28)]);
+        let remembered = history(&after).after(&history(&before));
+        assert_eq!(
+            newest_of(&media_with(&after, &remembered, &name, 60)),
+            (31, 2)
+        );
     }
 
     #[test]

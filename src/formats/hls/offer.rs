@@ -2,11 +2,9 @@
 
 use super::bitrate;
 use super::captions::CaptionChannel;
-use super::rendition::{self, Rendition, Track};
+use super::rendition::{self, Rendition, RenditionType, Track};
 use crate::limits::PLAYLISTS;
-use crate::model::{
-    Code, Error, Findings, Presentation, Purpose, RenditionType, Representation, Result, quoted,
-};
+use crate::model::{Code, Error, Findings, Presentation, Purpose, Representation, Result, quoted};
 
 /// A rendition with the track that it was named after, and the tracks that it plays.
 #[derive(Debug, Clone)]

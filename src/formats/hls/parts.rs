@@ -1,10 +1,11 @@
 //! What a media playlist lists: a part for each Period, from the track that it follows there.
 
 use super::entries::{Entries, Entry, Stretch};
+use super::history::History;
 use super::name::{MediaName, Tuning};
 use super::numbering::{self, start_millis};
 use super::rendition;
-use crate::formats::Settings;
+use crate::formats::Writing;
 use crate::model::{
     Addressing, Budget, Code, Error, Findings, Period, Presentation, Representation, Result,
     Segments, Span, Time, Timeline,
@@ -85,12 +86,8 @@ pub fn target_duration(presentation: &Presentation) -> u64 {
 }
 
 /// What a player that tunes in to a channel now will go by.
-pub fn tuning(
-    presentation: &Presentation,
-    settings: &Settings,
-    now: Option<Time>,
-) -> Option<Tuning> {
-    let window = Window::of(presentation, now)?;
+pub fn tuning(presentation: &Presentation, writing: Writing<'_>) -> Option<Tuning> {
+    let window = Window::of(presentation, writing.now)?;
     let periods = &presentation.periods;
     let anchor = periods
         .iter()
@@ -102,20 +99,20 @@ pub fn tuning(
         .map(|longest| longest.unsigned_ticks(1));
     Some(Tuning {
         target_duration: target_duration(presentation)
-            .max(stated.max(settings.target_duration).unwrap_or(0)),
+            .max(stated.max(writing.settings.target_duration).unwrap_or(0)),
         anchor_millis: start_millis(anchor),
-        discontinuity: numbering::source_number(anchor, &presentation.history),
+        discontinuity: numbering::source_number(anchor, &History::of(writing.memory)),
     })
 }
 
 pub fn list<'a>(
     presentation: &'a Presentation,
     name: &MediaName,
+    history: &History,
     now: Option<Time>,
     findings: &mut Findings,
 ) -> Result<Listing<'a>> {
     let window = Window::of(presentation, now);
-    let history = &presentation.history;
     let anchor = name
         .tuning
         .and_then(|tuning| history.position(tuning.anchor_millis));

@@ -4,12 +4,20 @@
 //! something when a channel has moved on to Periods with other tracks.
 
 use crate::model::{
-    AdaptationSet, Component, Kind, Period, Purpose, RenditionType, Representation, codec_family,
-    known_tag,
+    AdaptationSet, Component, Kind, Period, Purpose, Representation, codec_family, known_tag,
 };
 
 /// The most characters of a codec or a language that tell renditions apart.
 pub const WORD_LENGTH: usize = 35;
+
+/// The kinds of track that are cut and counted apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RenditionType {
+    Video,
+    Audio,
+    Subtitles,
+    IFrames,
+}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Rendition {

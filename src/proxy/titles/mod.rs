@@ -3,7 +3,7 @@
 
 mod conversion;
 mod gzip;
-mod histories;
+mod memories;
 mod prepare;
 mod rendered;
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use http::HeaderValue;
 
 use super::conversion::Conversion;
-use super::histories::Histories;
+use super::memories::KeptMemories;
 use crate::cache::{Content, Key, NotBefore, Placement};
 use crate::clock;
 use crate::formats::Format;
@@ -71,7 +71,11 @@ impl Maker for Preparation {
         let prepared = route.workers.drive(self.clone().run(reader)).await?;
         let title = match &prepared.title {
             Ok(Title::Converted(converted)) => {
-                converted.presentation.weight() + converted.named_media.weight()
+                let memory = converted
+                    .memory
+                    .as_ref()
+                    .map_or(0, |memory| memory.weight());
+                converted.presentation.weight() + converted.named_media.weight() + memory
             }
             _ => 0,
         };
@@ -162,7 +166,7 @@ impl Preparation {
         } = &*reader.client.route;
 
         let url = site.names.url(&self.target);
-        let histories = Histories::new(&reader.client, &self.target);
+        let memories = KeptMemories::new(&reader.client, &self.target, self.format);
         let proxy = title::Proxy {
             place: Place {
                 names: &site.names,
@@ -170,7 +174,7 @@ impl Preparation {
             },
             edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
             manifests: Some(reader),
-            histories: Some(&histories),
+            memories: Some(&memories),
         };
 
         let request = plugin::Request {

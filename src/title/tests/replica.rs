@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use futures_util::FutureExt;
 
 use super::broadcaster::{Broadcaster, MONTH, SECOND, instant, roll};
-use crate::formats::{Format, Selection, Settings};
+use crate::formats::{Format, Remembered, Selection, Settings};
 use crate::media::Fault;
 use crate::media::probe::{Learned, Piece, Source};
 use crate::media::recipe::Ingredients;
 use crate::media::recipe::url::{self, DerivedFile};
-use crate::model::{ByteRange, DERIVED_MARKER, Findings, History, Names, Place, Time};
-use crate::title::{self, Context, Delivery, Histories, Proxy};
+use crate::model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
+use crate::title::{self, ChannelMemories, Context, Delivery, Proxy};
 
 const PATH: &str = "/live/m.mpd";
 pub const URL: &str = "http://origin.example/live/m.mpd";
@@ -48,7 +48,7 @@ pub struct Replica<'a> {
     channel: &'a Broadcaster,
     now: AtomicI64,
     memory: Mutex<HashMap<u64, Learned>>,
-    histories: Mutex<HashMap<Time, History>>,
+    memories: Mutex<HashMap<Time, Remembered>>,
 }
 
 #[async_trait::async_trait]
@@ -75,11 +75,11 @@ impl Source for Replica<'_> {
     }
 }
 
-impl Histories for Replica<'_> {
-    fn extend(&self, run: Time, seen: &History) -> History {
-        let mut histories = self.histories.lock().unwrap();
-        let known = histories.entry(run).or_default();
-        *known = seen.after(known);
+impl ChannelMemories for Replica<'_> {
+    fn extend(&self, run: Time, seen: Remembered) -> Remembered {
+        let mut memories = self.memories.lock().unwrap();
+        let known = memories.entry(run).or_insert(seen.clone());
+        *known = seen.after(&**known);
         known.clone()
     }
 }
@@ -90,7 +90,7 @@ impl<'a> Replica<'a> {
             channel,
             now: AtomicI64::new(0),
             memory: Mutex::default(),
-            histories: Mutex::default(),
+            memories: Mutex::default(),
         }
     }
 
@@ -110,7 +110,7 @@ impl<'a> Replica<'a> {
         let context = Context {
             media: Some(self),
             proxy: Some(Proxy {
-                histories: Some(self),
+                memories: Some(self),
                 ..Proxy::new(Place {
                     names: &names,
                     path: PATH,

@@ -1,30 +1,14 @@
-//! What it takes to number a channel's segments and Periods in one unbroken sequence, as HLS does.
+//! What it takes to number a channel's segments and Periods in one unbroken sequence.
 //!
 //! A manifest forgets the Periods that have left its window, so the proxy remembers a few numbers
 //! of each.
 
+use std::any::Any;
 use std::sync::Arc;
 
-use super::Time;
+use super::rendition::RenditionType;
+use crate::formats::memory::ChannelMemory;
 use crate::limits::REMEMBERED_PERIODS;
-
-/// How a track's segments get the numbers that they have by themselves, before any [`Slips`].
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Sequence {
-    /// For segments that have no numbers in the source: the duration by which they are counted.
-    pub step: Option<Time>,
-    /// What is added for the time before their Period, if they are counted from its start.
-    pub shift: u64,
-}
-
-/// The kinds of track that are cut and counted apart.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum RenditionType {
-    Video,
-    Audio,
-    Subtitles,
-    IFrames,
-}
 
 /// What has to be added to a Period's own numbers, so that they follow on from those of the Period
 /// before.
@@ -65,6 +49,12 @@ pub struct History(Arc<[Milestone]>);
 impl History {
     pub fn new(milestones: Vec<Milestone>) -> Self {
         Self(milestones.into())
+    }
+
+    /// The one that the pipeline has kept, or else an empty one.
+    pub fn of(memory: Option<&dyn ChannelMemory>) -> Self {
+        let own = memory.and_then(|memory| (memory as &dyn Any).downcast_ref());
+        own.cloned().unwrap_or_default()
     }
 
     pub fn milestones(&self) -> &[Milestone] {
@@ -122,9 +112,18 @@ impl History {
         };
         starts(self) == starts(other)
     }
+}
 
-    /// About as many bytes as it takes in memory.
-    pub fn weight(&self) -> usize {
+impl ChannelMemory for History {
+    fn after(&self, earlier: &dyn ChannelMemory) -> Arc<dyn ChannelMemory> {
+        Arc::new(self.after(&Self::of(Some(earlier))))
+    }
+
+    fn agrees_with(&self, other: &dyn ChannelMemory) -> bool {
+        self.agrees_with(&Self::of(Some(other)))
+    }
+
+    fn weight(&self) -> usize {
         size_of_val(&*self.0)
     }
 }
