@@ -5,7 +5,7 @@ use super::judgement::Audited;
 use super::source::Described;
 use super::subtitles::SubtitleTrack;
 use super::verdict::{Evidence, Offers};
-use super::{existence, segments};
+use super::{existence, segments, tried};
 use crate::catalog::{Catalog, Subject};
 use crate::clock;
 use crate::formats::{Format, dash, dece, has};
@@ -47,7 +47,7 @@ impl Examiner {
             return None;
         }
 
-        let as_dash = visit.serve(Format::DASH).await;
+        let as_dash = visit.serve(tried::FOR_TERMINALS).await;
         let source = read(visit, &as_dash, findings)?;
         evidence.dialect = Some(source.dialect);
 
@@ -67,10 +67,10 @@ impl Examiner {
             );
         }
 
-        let split = visit.serve(Format::DASH_SPLIT).await;
+        let split = visit.serve(tried::FOR_BROWSERS).await;
         let mut offers = Offers {
-            split: read_served(visit, Format::DASH_SPLIT, &split),
-            hls_refusal: visit.serve(Format::HLS).await.document.err(),
+            split: read_served(visit, &split),
+            hls_refusal: visit.serve(tried::FOR_APPLE).await.document.err(),
             fallback: None,
             source: Presentation::default(),
         };
@@ -104,10 +104,10 @@ fn read(visit: &Visit, as_dash: &Served, findings: &mut Findings) -> Option<Pres
     read.map_err(|error| findings.add(code, "MPD", error)).ok()
 }
 
-fn read_served(visit: &Visit, format: Format, served: &Served) -> Result<Presentation, String> {
+fn read_served(visit: &Visit, served: &Served) -> Result<Presentation, String> {
     let document = served.document.as_ref().map_err(String::clone)?;
     visit
-        .read_served(format, document)
+        .read_served(served.format, document)
         .map_err(|error| error.to_string())
 }
 
@@ -139,7 +139,7 @@ async fn describe(
     as_dash: Served,
     findings: &mut Findings,
 ) -> Option<Described> {
-    let served = read_served(visit, Format::DASH, &as_dash);
+    let served = read_served(visit, &as_dash);
     findings.extend(as_dash.findings.as_slice());
 
     if let Err(refusal) = &as_dash.document {
@@ -172,14 +172,15 @@ async fn describe(
 
 /// The format in which OIPF terminals can have a title that neither kind of DASH brings to them.
 async fn fallback_for_terminals(visit: &Visit, findings: &Findings) -> Option<Format> {
-    let as_has = visit.serve(Format::HAS).await;
+    let [plain, joined] = tried::FALLBACKS;
+
+    let as_has = visit.serve(plain).await;
     let is_outside = as_has.findings.has(Code::OutsideHas) || findings.has(Code::HasSegments);
     if as_has.document.is_ok() && !is_outside {
-        return Some(Format::HAS);
+        return Some(plain);
     }
 
-    let joined = visit.serve(Format::HAS_JOINED).await;
-    joined.document.is_ok().then_some(Format::HAS_JOINED)
+    visit.serve(joined).await.document.is_ok().then_some(joined)
 }
 
 /// Adds what `dash-split` leaves out, unless media that could not be read already explains it.

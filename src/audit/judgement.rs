@@ -59,7 +59,7 @@ pub struct Judgement {
     /// The codes of the findings behind it.
     pub causes: Vec<&'static str>,
     pub reason: String,
-    pub remedy: &'static str,
+    pub remedy: String,
 }
 
 #[derive(Debug, Serialize)]
@@ -87,12 +87,12 @@ impl Audited {
 }
 
 impl Judgement {
-    pub fn new(verdict: Verdict, reason: impl ToString, remedy: &'static str) -> Self {
+    pub fn new(verdict: Verdict, reason: impl ToString, remedy: impl Into<String>) -> Self {
         Self {
             verdict,
             causes: Vec::new(),
             reason: reason.to_string(),
-            remedy,
+            remedy: remedy.into(),
         }
     }
 
@@ -122,7 +122,7 @@ impl Judgement {
         Some(Self {
             verdict,
             reason,
-            remedy: causes.first()?.remedy(),
+            remedy: causes.first()?.remedy().into(),
             causes: causes.iter().map(|cause| cause.code()).collect(),
         })
     }

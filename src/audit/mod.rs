@@ -13,6 +13,7 @@ pub mod report;
 mod segments;
 mod source;
 mod subtitles;
+mod tried;
 mod verdict;
 
 use std::pin::pin;

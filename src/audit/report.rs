@@ -76,7 +76,7 @@ pub fn csv(titles: &[Audited]) -> Result<Vec<u8>, String> {
             title.hls.verdict.name(),
             &overall.causes.join(" "),
             &overall.reason,
-            overall.remedy,
+            &overall.remedy,
         ];
         cells.map(as_text)
     };

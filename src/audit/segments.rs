@@ -7,7 +7,7 @@ use http::HeaderMap;
 
 use super::existence;
 use super::source::Described;
-use crate::formats::Format;
+use super::tried;
 use crate::limits::SEGMENT_BYTES;
 use crate::media::check::{self, Checked};
 use crate::media::probe::Source;
@@ -85,7 +85,7 @@ pub async fn check(
             }
             (Side::Derived, Err(fault)) => {
                 let fault = visit.with_local_names(&fault.to_string());
-                let (format, id) = (Format::DASH_SPLIT.name(), quoted(&track.representation.id));
+                let (format, id) = (tried::FOR_BROWSERS.name(), quoted(&track.representation.id));
                 refusal.get_or_insert(format!(
                     "{format} refuses segment {} of {id}: {fault}",
                     index + 1

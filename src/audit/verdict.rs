@@ -3,6 +3,7 @@
 use super::clients::{self, Clients};
 use super::judgement::{Audited, Judgement, Verdict};
 use super::subtitles::SubtitleTrack;
+use super::tried;
 use crate::formats::{Format, dash};
 use crate::model::{Code, DERIVED_MARKER, Dialect, Findings, Kind, Presentation, Severity, quoted};
 
@@ -181,13 +182,16 @@ impl Evidence {
 
         let (verdict, remedy) = match offers.fallback {
             _ if !offers.leaves_terminals_out(&self.findings) => {
-                (Verdict::NeedsDashSplit, "Use format=dash-split.")
+                (Verdict::NeedsDashSplit, advice_to_use(tried::FOR_BROWSERS))
             }
-            Some(format) if format == Format::HAS => {
-                (Verdict::Unsupported, "Offer them format=has.")
-            }
-            Some(_) => (Verdict::Unsupported, "Offer them format=has-joined."),
-            None => (Verdict::Unsupported, "Package it anew for OIPF terminals."),
+            Some(format) => (
+                Verdict::Unsupported,
+                format!("Offer them format={}.", format.name()),
+            ),
+            None => (
+                Verdict::Unsupported,
+                "Package it anew for OIPF terminals.".into(),
+            ),
         };
 
         match self.because_of(verdict, &UNFIT_FOR_TERMINALS) {
@@ -229,7 +233,7 @@ impl Evidence {
                 Code::NoCodecs,
             ),
             (Some(judgement), Ok(_)) => Judgement {
-                remedy: Code::Muxed.remedy(),
+                remedy: Code::Muxed.remedy().into(),
                 ..judgement
             },
         };
@@ -242,8 +246,6 @@ impl Evidence {
     }
 
     fn for_hls(&self, offers: &Offers) -> Judgement {
-        const USE_HLS: &str = "Use format=hls.";
-
         // HLS has the segments of `dash-split`.
         if let Some(refusal) = offers.split.as_ref().err().or(offers.hls_refusal.as_ref()) {
             return refused(Code::CannotSplit, refusal, Code::NotInApple);
@@ -257,9 +259,13 @@ impl Evidence {
                     }
                     false => "it plays as HLS, in codecs that Apple's devices decode",
                 };
-                Judgement::new(Verdict::Plays, reason, USE_HLS)
+                Judgement::new(Verdict::Plays, reason, advice_to_use(tried::FOR_APPLE))
             })
     }
+}
+
+fn advice_to_use(format: Format) -> String {
+    format!("Use format={}.", format.name())
 }
 
 /// For clients whose format the proxy cannot give. The remedy is that of the code `like`.

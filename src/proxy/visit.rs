@@ -39,6 +39,7 @@ pub struct Visit {
 
 /// What the proxy makes of a title in one format.
 pub struct Served {
+    pub format: Format,
     /// As it was before the plugins edited it. `None` if it was refused by then.
     pub title: Option<Title>,
     /// The manifest, or why it is refused.
@@ -140,6 +141,7 @@ impl Visit {
 
     pub async fn serve(&self, format: Format) -> Served {
         self.try_out(format).await.unwrap_or_else(|refusal| Served {
+            format,
             title: None,
             document: Err(self.cause_of(&refusal)),
             findings: Findings::default(),
@@ -149,6 +151,7 @@ impl Visit {
     async fn try_out(&self, format: Format) -> Result<Served, Refusal> {
         if format.is_verbatim() {
             return Ok(Served {
+                format,
                 title: None,
                 document: Ok(self.manifest.bytes.clone()),
                 findings: Findings::default(),
@@ -164,6 +167,7 @@ impl Visit {
         let (title, rendered) =
             titles::try_out(&self.client, &conversion.into(), &self.manifest).await?;
         Ok(Served {
+            format,
             title,
             document: rendered
                 .document
