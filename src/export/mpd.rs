@@ -1,4 +1,4 @@
-//! Plans a format whose manifest is an MPD: it is read, given the plain names, and written again.
+//! Plans a format whose manifest is an MPD: its presentation gets the plain names, and is written.
 
 use http::{HeaderMap, HeaderValue, header};
 
@@ -17,9 +17,11 @@ use crate::model::{
 const HINT_ATTRIBUTES: [&str; 2] = ["index", "bitstreamSwitching"];
 const HINT_ELEMENTS: [&str; 2] = ["RepresentationIndex", "BitstreamSwitching"];
 
-/// `document` is what the proxy serves as this `format`.
-pub async fn plan(plan: &mut Plan<'_>, format: Format, document: &[u8]) -> Result<(), Failure> {
-    let mut presentation = plan.visit.read_served(format, document)?;
+pub async fn plan(
+    plan: &mut Plan<'_>,
+    format: Format,
+    mut presentation: Presentation,
+) -> Result<(), Failure> {
     leave_the_origin(&mut presentation)?;
 
     let dialect = presentation.dialect;
@@ -40,7 +42,7 @@ pub async fn plan(plan: &mut Plan<'_>, format: Format, document: &[u8]) -> Resul
 
     let text = format
         .output()
-        .write(presentation, Writing::new(&()), &mut Findings::default())?;
+        .write(&presentation, Writing::new(&()), &mut Findings::default())?;
     plan.documents.push(Document {
         name: format!("{}.mpd", format.name()),
         text,
@@ -63,6 +65,7 @@ fn leave_the_origin(presentation: &mut Presentation) -> Result<(), Failure> {
     }
 
     presentation.locations.clear();
+    presentation.mirrors.clear();
     presentation.bases.clear();
     presentation.extras.remove_children("UTCTiming");
     for period in &mut presentation.periods {
@@ -217,7 +220,7 @@ impl Track<'_, '_> {
         } = representation;
         let naming = self.plan.naming;
         let own_name = |index: u64| {
-            let target = self.plan.visit.target_of(&segments.get(index)?.url)?;
+            let target = self.plan.visit.target_of_file(&segments.get(index)?.url)?;
             Some(naming.file(&target, container))
         };
 

@@ -55,9 +55,9 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// The path and query at the proxy of a URL in a served manifest.
+    /// The path and query at the proxy of a resolved URL in a presentation.
     pub fn target(&self, url: &str) -> Result<String, Failure> {
-        self.visit.target_of(url).ok_or_else(|| {
+        self.visit.target_of_file(url).ok_or_else(|| {
             Failure::Title(format!(
                 "{} is on a host that hasdash was not given; if that is the origin, name it with --alias",
                 href::redacted(url)

@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Semaphore;
 
@@ -13,8 +12,8 @@ use super::output::Output;
 use super::plan::{MediaFile, Plan};
 use super::{mpd, playlists};
 use crate::catalog::{Catalog, Subject};
-use crate::formats::Format;
-use crate::model::{Code, Finding, Severity};
+use crate::formats::{Format, Writing};
+use crate::model::{Code, Finding, Findings, Presentation, Severity};
 use crate::proxy::{Served, Visit};
 use crate::title::Sniff;
 
@@ -112,8 +111,8 @@ impl<'a> Exporter<'a> {
         // A format that is refused does not keep the others from being written.
         let mut served = Vec::new();
         for format in &self.formats {
-            match accept(*format, visit.serve(*format).await, outcome) {
-                Ok(document) => served.push((*format, document)),
+            match accept(visit, visit.serve(*format).await, outcome) {
+                Ok(presentation) => served.push((*format, presentation)),
                 Err(failure) => outcome.failures.push(failure.of(format.name())),
             }
         }
@@ -177,8 +176,8 @@ impl<'a> Exporter<'a> {
 }
 
 /// The proxy makes the best of media that it cannot read, and tries again later. An export is for good.
-fn accept(format: Format, served: Served, outcome: &mut Outcome) -> Result<Bytes, Failure> {
-    let findings = served.findings.as_slice();
+fn accept(visit: &Visit, served: Served, outcome: &mut Outcome) -> Result<Presentation, Failure> {
+    let (format, findings) = (served.format, served.findings.as_slice());
     let is_unread = |each: &&Finding| {
         each.severity() == Severity::Error
             || matches!(each.kind, Code::ProbeFailed | Code::NotProbed)
@@ -198,22 +197,38 @@ fn accept(format: Format, served: Served, outcome: &mut Outcome) -> Result<Bytes
         };
         list.push(format!("{}: {}", format.name(), loss.message()));
     }
-    served.document.map_err(Failure::Title)
+
+    served.document.map_err(Failure::Title)?;
+    match served.finished {
+        Some(finished) => Ok(finished.presentation),
+        None => as_it_is(visit, format),
+    }
+}
+
+/// The origin's own presentation, for a format that it is in already.
+fn as_it_is(visit: &Visit, format: Format) -> Result<Presentation, Failure> {
+    let findings = &mut Findings::default();
+    let mut presentation = visit.read_source(findings)?;
+
+    format
+        .output()
+        .finish(&mut presentation, Writing::new(&()), findings)?;
+    Ok(presentation)
 }
 
 /// The plan for some formats' documents, and the name of each format's manifest in it.
 async fn plan<'a>(
     visit: &'a Visit,
     naming: Naming<'a>,
-    served: &[(Format, Bytes)],
+    served: &[(Format, Presentation)],
 ) -> Result<(Plan<'a>, Vec<String>), Failure> {
     let mut plan = Plan::new(visit, naming);
     let mut manifests = Vec::new();
 
-    for (format, document) in served {
-        match Sniff::of(document) {
-            Sniff::Playlist { .. } => playlists::plan(&mut plan, *format, document).await?,
-            _ => mpd::plan(&mut plan, *format, document).await?,
+    for (format, presentation) in served {
+        match format.has_documents() {
+            true => playlists::plan(&mut plan, *format, presentation)?,
+            false => mpd::plan(&mut plan, *format, presentation.clone()).await?,
         }
         manifests.extend(plan.documents.last().map(|last| last.name.clone()));
     }

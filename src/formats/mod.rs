@@ -27,5 +27,5 @@ pub mod tracks;
 pub use derived::{DerivedUrls, Listings};
 pub use format::Format;
 pub use memory::Remembered;
-pub use output::{Discontinuity, Review, Selection, Shaping, Writing};
+pub use output::{Discontinuity, PlainNames, Review, Selection, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

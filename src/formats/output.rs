@@ -47,10 +47,19 @@ pub trait Output: Sync {
         findings: &mut Findings,
     ) -> Result<()>;
 
-    /// Writes a presentation that fits the format, after plugins have had their turn.
+    /// Makes the last changes, after plugins have had their turn. The presentation then names every
+    /// file that its documents will.
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()>;
+
+    /// Writes one document of a finished presentation.
     fn write(
         &self,
-        presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String>;
@@ -166,6 +175,8 @@ pub struct Shaping<'a> {
 #[derive(Clone, Copy)]
 pub struct Writing<'a> {
     pub links: &'a dyn Links,
+    /// For a format with several documents: what stands in for `links`, if each file has a name of its own.
+    pub plain_names: Option<&'a dyn PlainNames>,
     pub settings: &'a Settings,
     /// The manifest's path at the proxy, if one serves it.
     pub path: &'a str,
@@ -175,6 +186,14 @@ pub struct Writing<'a> {
     pub memory: Option<&'a dyn ChannelMemory>,
     /// Where a proxy serves the manifest, if one does.
     pub place: Option<Place<'a>>,
+}
+
+/// Names the files and documents that a document lists, as they lie beside it in a folder.
+pub trait PlainNames {
+    /// For the file at a resolved `url`, which is played at about `start`.
+    fn file(&self, url: &str, start: Time) -> String;
+
+    fn document(&self, name: &str) -> String;
 }
 
 /// Which of a format's documents a client wants. The default is the manifest.
@@ -191,6 +210,7 @@ impl<'a> Writing<'a> {
     pub fn new(links: &'a dyn Links) -> Self {
         Self {
             links,
+            plain_names: None,
             settings: Settings::NONE,
             path: "",
             now: None,

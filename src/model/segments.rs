@@ -3,9 +3,9 @@
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::time::Time;
 use super::details::Details;
 use super::markup::Extras;
+use super::time::Time;
 use super::{Template, Timeline, digest, href};
 
 /// Bytes `first` to `last`, both included, as HTTP counts them.

@@ -9,8 +9,9 @@ use super::admission::Admission;
 use super::router::{Route, Router};
 use super::stores::Stores;
 use crate::cache::{Cache, Key};
-use crate::model::{digest, href};
+use crate::model::{Place, digest, href};
 use crate::origin::{self, Caller, Hop};
+use crate::title::ThroughProxy;
 
 /// All of a request that outlasts it, since what it has started goes on if the client leaves.
 pub struct Client {
@@ -113,6 +114,16 @@ impl Client {
 
     pub fn without_tokens<'a>(&self, target: &'a str) -> Cow<'a, str> {
         href::without_params(target, |name| self.route.is_token_param(name))
+    }
+
+    /// How the manifest at `path` spells its URLs for this client.
+    pub fn links<'a>(&'a self, path: &'a str) -> ThroughProxy<'a> {
+        let names = &self.route.site.names;
+        ThroughProxy {
+            carried_params: &self.carried,
+            secret: self.router.config.url_secrets.first(),
+            ..ThroughProxy::new(Place { names, path })
+        }
     }
 
     /// A target with the carried parameters.

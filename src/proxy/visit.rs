@@ -19,10 +19,10 @@ use crate::cache::Content;
 use crate::config::{FOLDER_URL, Origin};
 use crate::formats::Format;
 use crate::media::Fault;
-use crate::model::{self, DERIVED_MARKER, Findings, Names, Presentation, href};
+use crate::model::{self, DERIVED_MARKER, Findings, Links, Names, Place, Presentation, href};
 use crate::origin::{self, fault_of_manifest};
 use crate::server::{ClientRequest, Response};
-use crate::title::{self, Title};
+use crate::title::{self, Converted, Title};
 
 /// The stand-in's own name, against which the manifests that it serves are read.
 const OWN_URL: &str = "http://stand-in.invalid";
@@ -42,6 +42,8 @@ pub struct Served {
     pub format: Format,
     /// As it was before the plugins edited it. `None` if it was refused by then.
     pub title: Option<Title>,
+    /// As it was written. `None` for the origin's own text.
+    pub finished: Option<Box<Converted>>,
     /// The manifest, or why it is refused.
     pub document: Result<Bytes, String>,
     pub findings: Findings,
@@ -143,6 +145,7 @@ impl Visit {
         self.try_out(format).await.unwrap_or_else(|refusal| Served {
             format,
             title: None,
+            finished: None,
             document: Err(self.cause_of(&refusal)),
             findings: Findings::default(),
         })
@@ -153,6 +156,7 @@ impl Visit {
             return Ok(Served {
                 format,
                 title: None,
+                finished: None,
                 document: Ok(self.manifest.bytes.clone()),
                 findings: Findings::default(),
             });
@@ -169,6 +173,7 @@ impl Visit {
         Ok(Served {
             format,
             title,
+            finished: rendered.title,
             document: rendered
                 .document
                 .map(|document| document.plain.content.bytes.clone())
@@ -178,7 +183,7 @@ impl Visit {
     }
 
     /// The URL against which the references in a served manifest are resolved.
-    pub fn served_url(&self, format: Format) -> String {
+    fn served_url(&self, format: Format) -> String {
         match format.is_verbatim() {
             true => self.url(),
             false => [OWN_URL, &self.target].concat(),
@@ -202,6 +207,22 @@ impl Visit {
         match url.starts_with(OWN_URL) {
             true => Names::new([&OWN_URL.parse().ok()?], None).target(url),
             false => of_origin(),
+        }
+    }
+
+    /// The same for a URL as the model has it, which is where a manifest's link to that would lead.
+    pub fn target_of_file(&self, url: &str) -> Option<String> {
+        let links = self.client.links(self.place().path);
+        let (link, query) = links.link(url);
+
+        let manifest = [OWN_URL, &self.target].concat();
+        self.target_of(&href::resolve(&manifest, &href::with_query(link, query)))
+    }
+
+    pub fn place(&self) -> Place<'_> {
+        Place {
+            names: &self.client.route.site.names,
+            path: href::parts(&self.target).path,
         }
     }
 
@@ -238,19 +259,6 @@ impl Visit {
             true => Ok(response),
             false => Err(fault_of(target, &response)),
         }
-    }
-
-    /// The whole of a document, such as a playlist.
-    pub async fn get_document(&self, target: &str) -> Result<Bytes, Fault> {
-        let response = self.get(target, HeaderMap::new()).await?;
-        let content = response
-            .body
-            .content()
-            .filter(|_| target.contains(DERIVED_MARKER));
-
-        content
-            .map(|content| content.bytes.clone())
-            .ok_or_else(|| Fault::Unsupported("it is no document of the proxy's".into()))
     }
 
     /// Without the words that only a client of the proxy needs.

@@ -40,7 +40,7 @@ pub use lists::Lists;
 pub use media_paths::MediaPaths;
 pub use named_media::NamedMedia;
 pub use periods::source_period_id;
-pub use prepare::{Title, prepare};
+pub use prepare::{Converted, Title, prepare};
 pub use read::read;
 pub use refused::Refused;
 pub use render::{Delivery, Document, render};

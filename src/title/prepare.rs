@@ -29,6 +29,7 @@ pub struct Converted {
     /// What probing found, for each Period of the source.
     pub surveys: Vec<Survey>,
     pub memory: Option<Remembered>,
+    /// What its derived URLs need from outside its folder.
     pub named_media: Arc<NamedMedia>,
     /// What the [`Context`] said, as far as writing goes by it.
     pub settings: Settings,

@@ -2,15 +2,11 @@
 
 use std::sync::Arc;
 
-use super::named_media::NamedMedia;
 use super::prepare::{Converted, Title};
 use super::refused::Refused;
-use crate::formats::Selection;
-use crate::model::Place;
-
-use crate::formats::Writing;
+use crate::formats::{Selection, Writing};
 use crate::limits::MANIFEST_BYTES;
-use crate::model::{self, Addressing, Budget, Findings, Links, Presentation};
+use crate::model::{self, Addressing, Budget, Findings, Links, Place, Presentation};
 use crate::plugin::Plugins;
 use crate::xml;
 
@@ -48,8 +44,8 @@ impl<'a> Delivery<'a> {
 pub struct Document {
     pub media_type: &'static str,
     pub bytes: Vec<u8>,
-    /// What its derived URLs need from outside its folder.
-    pub named_media: Arc<NamedMedia>,
+    /// What it was written from, unless it is the origin's own text.
+    pub title: Option<Box<Converted>>,
 }
 
 /// Writes the title that was prepared from `manifest`.
@@ -59,30 +55,22 @@ pub fn render(
     delivery: Delivery<'_>,
     findings: &mut Findings,
 ) -> Result<Document, Refused> {
-    let Converted {
-        format,
-        mut presentation,
-        memory,
-        mut named_media,
-        settings,
-        path,
-        now,
-        ..
-    } = match title {
-        Title::Converted(converted) => *converted,
+    let mut title = match title {
+        Title::Converted(converted) => converted,
         Title::Unchanged(dialect) => {
             return Ok(Document {
                 media_type: dialect.media_type(),
                 bytes: xml::gunzip(manifest, MANIFEST_BYTES)?.into_owned(),
-                named_media: Arc::default(),
+                title: None,
             });
         }
     };
 
+    let presentation = &mut title.presentation;
     if let Some(plugins) = delivery.plugins {
-        plugins.edit(&mut presentation, findings)?;
+        plugins.edit(presentation, findings)?;
         if let Some(place) = delivery.place.filter(|_| plugins.will_edit()) {
-            Arc::make_mut(&mut named_media).add_sidecars(&presentation, place);
+            Arc::make_mut(&mut title.named_media).add_sidecars(presentation, place);
         }
     }
 
@@ -94,23 +82,25 @@ pub fn render(
         Some(links) if !presentation.mirrors.is_empty() => links,
         _ => delivery.links,
     };
+    check_growth(presentation, links)?;
 
-    check_growth(&presentation, links)?;
-
-    let output = format.output();
+    let output = title.format.output();
     let writing = Writing {
         links,
-        settings: &settings,
-        path: &path,
-        now,
+        plain_names: None,
+        settings: &title.settings,
+        path: &title.path,
+        now: title.now,
         selection: delivery.selection,
-        memory: memory.as_deref(),
+        memory: title.memory.as_deref(),
         place: delivery.place,
     };
+    output.finish(presentation, writing, findings)?;
+
     Ok(Document {
-        media_type: format.media_type(&presentation),
+        media_type: title.format.media_type(presentation),
         bytes: output.write(presentation, writing, findings)?.into_bytes(),
-        named_media,
+        title: Some(title),
     })
 }
 

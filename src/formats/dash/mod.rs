@@ -65,20 +65,28 @@ impl Output for Dash {
         )
     }
 
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        if let Some(place) = writing.place {
+            sidecars::convert_subrip(presentation, place, findings);
+        }
+        if presentation.profiles.is_empty() {
+            presentation.profiles = profile::met(presentation, findings);
+        }
+        Ok(())
+    }
+
     fn write(
         &self,
-        mut presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        if let Some(place) = writing.place {
-            sidecars::convert_subrip(&mut presentation, place, findings);
-        }
-        if presentation.profiles.is_empty() {
-            presentation.profiles = profile::met(&presentation, findings);
-        }
-
-        write_manifest(&presentation, writing.links, Conventions::Plain, findings)
+        write_manifest(presentation, writing.links, Conventions::Plain, findings)
     }
 }
 

@@ -68,18 +68,27 @@ impl Output for DashSplit {
         )
     }
 
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        if let Some(place) = writing
+            .place
+            .filter(|_| sidecars::has_file_in_later_period(presentation))
+        {
+            sidecars::convert_to_tracks(presentation, place, findings);
+        }
+        Dash.finish(presentation, writing, findings)
+    }
+
     fn write(
         &self,
-        mut presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        if let Some(place) = writing
-            .place
-            .filter(|_| sidecars::has_file_in_later_period(&presentation))
-        {
-            sidecars::convert_to_tracks(&mut presentation, place, findings);
-        }
         Dash.write(presentation, writing, findings)
     }
 }

@@ -68,16 +68,24 @@ impl Output for Dece {
         Ok(())
     }
 
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        _: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        leave_out_additions(presentation, findings);
+        rules::check(presentation, findings);
+        Ok(())
+    }
+
     fn write(
         &self,
-        mut presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        leave_out_additions(&mut presentation, findings);
-        rules::check(&presentation, findings);
-
-        dash::write_manifest(&presentation, writing.links, Conventions::Dece, findings)
+        dash::write_manifest(presentation, writing.links, Conventions::Dece, findings)
     }
 }
 

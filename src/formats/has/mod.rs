@@ -65,17 +65,17 @@ impl Output for Has {
         shape::from_dash(presentation, shaping.now, findings)
     }
 
-    fn write(
+    fn finish(
         &self,
-        mut presentation: Presentation,
+        presentation: &mut Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
-    ) -> Result<String> {
-        shape::leave_out_additions(&mut presentation, findings);
-        rules::check(&presentation, rules::Subject::Result, findings);
+    ) -> Result<()> {
+        shape::leave_out_additions(presentation, findings);
+        rules::check(presentation, rules::Subject::Result, findings);
         let terminals = &writing.settings.old_terminals;
         if terminals.url_lists {
-            old_terminals::list_urls(&mut presentation, writing.now, findings)?;
+            old_terminals::list_urls(presentation, writing.now, findings)?;
         }
         if terminals.plain_mime_type {
             presentation
@@ -83,9 +83,17 @@ impl Output for Has {
                 .for_each(|each| each.codecs.clear());
         }
         if let Some(public_url) = &terminals.public_url {
-            old_terminals::make_absolute(&mut presentation, public_url, writing.path);
+            old_terminals::make_absolute(presentation, public_url, writing.path);
         }
+        Ok(())
+    }
 
-        write::write(&presentation, writing.links)
+    fn write(
+        &self,
+        presentation: &Presentation,
+        writing: Writing<'_>,
+        _: &mut Findings,
+    ) -> Result<String> {
+        write::write(presentation, writing.links)
     }
 }

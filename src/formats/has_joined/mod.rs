@@ -74,9 +74,18 @@ impl Output for HasJoined {
         Ok(())
     }
 
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        Has.finish(presentation, writing, findings)
+    }
+
     fn write(
         &self,
-        presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {

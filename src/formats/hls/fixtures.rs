@@ -107,7 +107,9 @@ fn write_with(
         },
         ..Writing::new(&())
     };
-    Hls.write(presentation.clone(), writing, findings)
+    let mut presentation = presentation.clone();
+    Hls.finish(&mut presentation, writing, findings)?;
+    Hls.write(&presentation, writing, findings)
 }
 
 pub fn master(presentation: &Presentation, now: i32) -> m3u8_rs::MasterPlaylist {

@@ -9,10 +9,9 @@ use super::parts::{self, Listing, Part};
 use super::rendition::RenditionType;
 use super::tag::{Playlist, Tag};
 use super::uris::{Uris, escaped};
-use crate::formats::Writing;
-use crate::media::recipe::url::NO_SUBTITLES_FILE;
+use crate::formats::{PlainNames, Writing};
 use crate::model::{
-    Addressing, ByteRange, Code, Findings, Links, Presentation, Resolver, Result, Segments, Span,
+    Addressing, ByteRange, Code, Findings, Presentation, Resolver, Result, Segments, Span,
     Template, Time,
 };
 use crate::xml::{Instant, Value};
@@ -123,10 +122,10 @@ impl Writer<'_> {
         let timeline = &part.timeline;
         let mut names = part
             .track
-            .map(|track| SegmentNames::new(&track.segments, self.uris));
+            .map(|track| SegmentNames::new(&track.segments, self.uris, part.period.start));
         if let Some(track) = part.track {
             self.use_keys(keys::tags(track)?);
-            self.map(&track.segments);
+            self.map(&track.segments, part.period.start);
         }
 
         let template = names.as_ref().and_then(|names| names.template.as_ref());
@@ -150,7 +149,7 @@ impl Writer<'_> {
                 }
                 _ if self.is_webvtt => self
                     .playlist
-                    .line(self.uris.document(NO_SUBTITLES_FILE, "")),
+                    .line(self.uris.no_subtitles(part.period.start)),
                 _ => {
                     self.playlist.line("#EXT-X-GAP");
                     self.playlist.line(GAP);
@@ -173,10 +172,13 @@ impl Writer<'_> {
         self.keys = keys;
     }
 
-    fn map(&mut self, segments: &Segments) {
+    fn map(&mut self, segments: &Segments, period_start: Time) {
         let Some(init) = &segments.init else { return };
 
-        let uri = Resolver::new(self.uris, segments.base()).reference(&init.url);
+        let uri = match self.uris.plain_names {
+            Some(names) => names.file(&segments.resolve(init).url, period_start),
+            None => Resolver::new(self.uris, segments.base()).reference(&init.url),
+        };
         let tag = Tag::new("EXT-X-MAP").text("URI", &escaped(&uri));
         self.playlist
             .line(tag.text_if_any("BYTERANGE", init.range.map(byte_range).as_deref()));
@@ -222,19 +224,25 @@ struct SegmentNames<'a> {
     resolver: Resolver<'a>,
     /// The track's template as the playlist links to it, if it has one.
     template: Option<Template>,
+    plain_names: Option<&'a dyn PlainNames>,
+    period_start: Time,
 }
 
 impl<'a> SegmentNames<'a> {
-    fn new(segments: &'a Segments, links: &'a dyn Links) -> Self {
-        let mut resolver = Resolver::new(links, segments.base());
+    fn new(segments: &'a Segments, uris: &'a Uris<'a>, period_start: Time) -> Self {
+        let mut resolver = Resolver::new(uris, segments.base());
         let template = match &segments.addressing {
-            Addressing::Template(template) => Some(resolver.template(template).map_pieces(escaped)),
+            Addressing::Template(template) if uris.plain_names.is_none() => {
+                Some(resolver.template(template).map_pieces(escaped))
+            }
             _ => None,
         };
         Self {
             segments,
             resolver,
             template,
+            plain_names: uris.plain_names,
+            period_start,
         }
     }
 
@@ -253,11 +261,18 @@ impl<'a> SegmentNames<'a> {
         if let Some(range) = listed.and_then(|segment| segment.range) {
             playlist.line(format_args!("#EXT-X-BYTERANGE:{}", byte_range(range)));
         }
-        playlist.line(escaped(
-            &self
+
+        let uri = match self.plain_names {
+            Some(names) => {
+                let url = self.segments.get(index).map(|segment| segment.url);
+                let start = self.period_start + self.segments.timeline.in_period(span.start);
+                names.file(&url.unwrap_or_default(), start)
+            }
+            None => self
                 .resolver
                 .reference(listed.map_or("", |segment| &segment.url)),
-        ));
+        };
+        playlist.line(escaped(&uri));
     }
 }
 

@@ -85,20 +85,27 @@ impl Output for Hls {
         dash_split::derive(presentation, shaping, INFO.name, scope, findings)
     }
 
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        subtitles::convert(presentation, writing, findings);
+        select::for_playlists(presentation, findings)
+    }
+
     fn write(
         &self,
-        mut presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        subtitles::convert(&mut presentation, writing, findings);
-        select::for_playlists(&mut presentation, findings)?;
-
         let name = writing.selection.document.unwrap_or(name::MASTER);
         match Name::parse(name) {
-            Some(Name::Master) => master::write(&presentation, writing, findings),
+            Some(Name::Master) => master::write(presentation, writing, findings),
             Some(Name::Media(name)) => {
-                media_playlist::write(&presentation, &name, writing, findings)
+                media_playlist::write(presentation, &name, writing, findings)
             }
             None => Err(Error::new(format_args!(
                 "there is no playlist {}",

@@ -3,8 +3,9 @@
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use crate::formats::Writing;
-use crate::model::{DERIVED_MARKER, Links, Presentation, href};
+use crate::formats::{PlainNames, Writing};
+use crate::media::recipe::url::NO_SUBTITLES_FILE;
+use crate::model::{DERIVED_MARKER, Links, Place, Presentation, Time, href};
 
 /// What could end a URI's line or its quotes, or start a variable.
 const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'{');
@@ -12,6 +13,8 @@ const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'{');
 /// The links of one playlist.
 pub struct Uris<'a> {
     links: &'a dyn Links,
+    pub plain_names: Option<&'a dyn PlainNames>,
+    place: Option<Place<'a>>,
     manifest: &'a str,
     /// The playlist's own path.
     path: String,
@@ -28,14 +31,28 @@ impl<'a> Uris<'a> {
 
         Self {
             links: writing.links,
+            plain_names: writing.plain_names,
+            place: writing.place,
             manifest: writing.path,
             path,
             mirror: presentation.mirrors.first().map(String::as_str),
         }
     }
 
+    /// The URI of a WebVTT file without cues.
+    pub fn no_subtitles(&self, start: Time) -> String {
+        match self.plain_names.zip(self.place) {
+            Some((names, place)) => names.file(&place.derived_url(NO_SUBTITLES_FILE), start),
+            None => self.document(NO_SUBTITLES_FILE, ""),
+        }
+    }
+
     /// The URI of another of the title's documents.
     pub fn document(&self, name: &str, query: &str) -> String {
+        if let Some(names) = self.plain_names {
+            return names.document(name);
+        }
+
         let target = [self.manifest, DERIVED_MARKER, name].concat();
         escaped(&href::with_query(
             href::relative(&self.path, &target),

@@ -27,18 +27,29 @@ impl Output for Source {
         Ok(())
     }
 
-    /// Clients get the origin's bytes. The inspector shows this: the source as hasdash reads it.
+    /// Clients get the origin's bytes. An export writes the source as hasdash reads it.
+    fn finish(
+        &self,
+        presentation: &mut Presentation,
+        writing: Writing<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        of_dialect(presentation).finish(presentation, Writing::new(writing.links), findings)
+    }
+
     fn write(
         &self,
-        presentation: Presentation,
+        presentation: &Presentation,
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        let writing = Writing::new(writing.links);
+        of_dialect(presentation).write(presentation, Writing::new(writing.links), findings)
+    }
+}
 
-        match presentation.dialect {
-            Dialect::Has => Has.write(presentation, writing, findings),
-            Dialect::Dash => Dash.write(presentation, writing, findings),
-        }
+fn of_dialect(presentation: &Presentation) -> &'static dyn Output {
+    match presentation.dialect {
+        Dialect::Has => &Has,
+        Dialect::Dash => &Dash,
     }
 }

@@ -51,19 +51,20 @@ fn repair(body: &str, manifest: &str) -> Result<Presentation, String> {
 }
 
 fn written(presentation: Result<Presentation, String>) -> String {
-    let presentation = presentation.unwrap();
+    let mut presentation = presentation.unwrap();
     let format = if presentation.dialect == Dialect::Has {
         Format::HAS
     } else {
         Format::DASH
     };
+    let (writing, findings) = (crate::formats::Writing::new(&()), &mut Findings::default());
     format
         .output()
-        .write(
-            presentation,
-            crate::formats::Writing::new(&()),
-            &mut Findings::default(),
-        )
+        .finish(&mut presentation, writing, findings)
+        .unwrap();
+    format
+        .output()
+        .write(&presentation, writing, findings)
         .unwrap()
 }
 

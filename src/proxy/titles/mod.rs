@@ -45,6 +45,7 @@ pub async fn try_out(
     let prepared = prepared.map_err(Stop::into_refusal)?.value;
 
     let title = prepared.title.clone().ok();
-    let rendered = Rendering::new(conversion, manifest).run(client, prepared);
-    Ok((title, rendered.await?))
+    let mut rendering = Rendering::new(conversion, manifest);
+    rendering.keeps_title = true;
+    Ok((title, rendering.run(client, prepared).await?))
 }

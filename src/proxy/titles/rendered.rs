@@ -10,7 +10,7 @@ use super::prepare::{Preparation, Prepared};
 use crate::cache::{Content, Key, Placement};
 use crate::clock;
 use crate::formats::Selection;
-use crate::model::{Findings, Place, Severity};
+use crate::model::{Findings, Severity};
 use crate::plugin::{self, Plugins};
 use crate::proxy::client::Client;
 use crate::proxy::making::{Made, Maker};
@@ -19,12 +19,14 @@ use crate::proxy::reader::{BRIEF, Reader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 use crate::telemetry::metrics;
-use crate::title::{self, Delivery, Sniff, ThroughProxy};
+use crate::title::{self, Converted, Delivery, Sniff, ThroughProxy};
 
 /// A manifest as one client gets it.
 pub struct Rendered {
     pub document: Result<Document, Refusal>,
     pub findings: Findings,
+    /// What the document was written from, if the rendering was asked to keep that.
+    pub title: Option<Box<Converted>>,
 }
 
 impl Rendered {
@@ -86,6 +88,7 @@ impl Document {
 pub struct Rendering {
     conversion: Arc<Conversion>,
     manifest: Arc<Content>,
+    pub keeps_title: bool,
 }
 
 #[async_trait::async_trait]
@@ -114,6 +117,7 @@ impl Rendering {
         Self {
             conversion: conversion.clone(),
             manifest: manifest.clone(),
+            keeps_title: false,
         }
     }
 
@@ -125,13 +129,20 @@ impl Rendering {
         let own_client = client.clone();
         let render = move || {
             let mut findings = prepared.findings.clone();
-            let document = self
-                .write(&own_client, &prepared, &mut findings)
-                .map(Document::new);
+            let mut written = self.write(&own_client, &prepared, &mut findings);
+            let title = written
+                .as_mut()
+                .ok()
+                .and_then(|document| document.title.take());
+            let document = written.map(Document::new);
 
             metrics().conversion(self.conversion.format.name(), document.is_ok());
             self.report(&findings, &prepared);
-            Rendered { document, findings }
+            Rendered {
+                document,
+                findings,
+                title: title.filter(|_| self.keeps_title),
+            }
         };
 
         Ok(client.route.workers.run(render).await?)
@@ -148,13 +159,8 @@ impl Rendering {
         let title = prepared.title.clone().map_err(refused)?;
 
         let links = ThroughProxy {
-            place: Place {
-                names: &route.site.names,
-                path: conversion.path(),
-            },
-            carried_params: &client.carried,
             own_params: &conversion.own_params,
-            secret: client.router.config.url_secrets.first(),
+            ..client.links(conversion.path())
         };
 
         let query = url::form_urlencoded::parse(conversion.own_params.as_bytes());
@@ -182,7 +188,9 @@ impl Rendering {
         };
 
         let document = title::render(title, &self.manifest.bytes, delivery, findings)?;
-        named_media::remember(client, conversion.path(), &document.named_media);
+        if let Some(title) = &document.title {
+            named_media::remember(client, conversion.path(), &title.named_media);
+        }
         Ok(document)
     }
 
