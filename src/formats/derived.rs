@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::media::recipe::url::{self, Spelling};
-use crate::media::recipe::{Listing, Recipe};
+use crate::media::recipe::Listing;
+use crate::media::recipe::url::{self, Spelling, UrlRecipe};
 use crate::model::{
     Error, Period, Place, Representation, Resource, Result, Segments, Template, href,
 };
@@ -28,7 +28,7 @@ impl DerivedUrls<'_> {
     }
 
     /// A recipe's URL, apart from the file name, as the model spells it.
-    pub fn spell(&self, recipe: &Recipe) -> Result<Spelling> {
+    pub fn spell(&self, recipe: &impl UrlRecipe) -> Result<Spelling> {
         let spelling = url::spell(recipe, self.place.path).map_err(|cause| {
             Error::new(format_args!(
                 "the URLs of its segments are too long: {cause}"

@@ -12,6 +12,8 @@ use super::has_joined::HasJoined;
 use super::hls::Hls;
 use super::output::{DocumentRole, Needs, Output};
 use super::source::Source;
+use crate::media::recipe::Recipe;
+use crate::media::recipe::url::{self, BadUrl, DerivedFile};
 use crate::model::{Presentation, quoted};
 
 /// A format that a client can ask for. Two are equal if they have the same name.
@@ -96,6 +98,18 @@ impl Format {
             None => String::new(),
         }
     }
+}
+
+/// What a derived URL asks for, in whichever format. The arguments are those of [`url::parse`].
+pub fn derived_file(manifest_path: &str, name: &str, query: &str) -> Result<DerivedFile, BadUrl> {
+    let url = url::parse(manifest_path, name, query)?;
+    let mut of_formats = Format::ALL
+        .iter()
+        .filter_map(|format| format.0.info().recipes);
+
+    url.file::<Recipe>()
+        .or_else(|| of_formats.find_map(|find| find(&url)))
+        .ok_or(BadUrl::Malformed)
 }
 
 impl FromStr for Format {

@@ -18,6 +18,8 @@ mod has_joined;
 mod hls;
 mod memory;
 mod output;
+#[cfg(test)]
+mod recipe_fixtures;
 mod settings;
 pub mod sidecars;
 mod source;
@@ -25,7 +27,7 @@ mod steps;
 pub mod tracks;
 
 pub use derived::{DerivedUrls, Listings};
-pub use format::Format;
+pub use format::{Format, derived_file};
 pub use memory::Remembered;
 pub use output::{Discontinuity, PlainNames, Review, Selection, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

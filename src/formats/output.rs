@@ -4,6 +4,7 @@ use super::derived::DerivedUrls;
 use super::memory::{ChannelMemory, Remembered};
 use super::settings::Settings;
 use crate::media::probe::Survey;
+use crate::media::recipe::url::{DerivedFile, DerivedUrl};
 use crate::model::{Dialect, Findings, Links, Place, Presentation, Result, Segments, Time};
 
 /// One format that a client can ask for. The pipeline calls the methods in the order given here.
@@ -77,6 +78,8 @@ pub struct FormatInfo {
     pub documents: Option<fn(&str) -> Option<DocumentRole>>,
     /// A format with the same tracks, if hasdash cannot read this one back to show them.
     pub drawn_as: Option<&'static dyn Output>,
+    /// Finds the file that a derived URL names, if the format has recipes of its own.
+    pub recipes: Option<fn(&DerivedUrl) -> Option<DerivedFile>>,
     pub needs: Needs,
 }
 
@@ -89,6 +92,7 @@ impl FormatInfo {
             media_type: None,
             documents: None,
             drawn_as: None,
+            recipes: None,
             needs,
         }
     }

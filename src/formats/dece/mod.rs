@@ -1,20 +1,27 @@
 //! `dece`: DECE Common Streaming 2.0 in its SEQNO_1 and TIME_1 profiles, on derived segments.
 
+mod package;
+mod recipe;
 pub mod rules;
 mod sets;
 mod timing;
 mod track_files;
 
+use self::recipe::TrackFile;
 use self::timing::Profile;
 use super::dash::{self, Conventions};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
+use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quoted};
 
 const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 
-const INFO: FormatInfo = FormatInfo::new("dece", tracks::NEEDS);
+const INFO: FormatInfo = FormatInfo {
+    recipes: Some(DerivedUrl::file::<TrackFile>),
+    ..FormatInfo::new("dece", tracks::NEEDS)
+};
 
 pub struct Dece;
 

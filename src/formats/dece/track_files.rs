@@ -2,12 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::recipe::{DIGITS, EXTENSION, Naming, TrackFile};
 use super::timing::{self, Profile};
 use crate::formats::derived::DerivedUrls;
 use crate::formats::tracks::{Bitrates, Plan, SegmentPlan, Tracks};
 use crate::media::recipe::url::INIT_FILE;
-use crate::media::recipe::url::file::{TRACK_FILE_DIGITS, TRACK_FILE_EXTENSION};
-use crate::media::recipe::{Naming, Recipe, TrackFile, TrackFileInit};
 use crate::model::{
     Addressing, Base, Error, Kind, Period, Representation, Resource, Result, Template, Time,
 };
@@ -121,23 +120,21 @@ impl SetTrack<'_> {
             }
         };
 
-        let url = self.urls.spell(&Recipe::TrackFile(Box::new(TrackFile {
+        let url = self.urls.spell(&TrackFile {
             stem: representation.id.clone(),
-            init: TrackFileInit {
-                description: plan.init.description.clone(),
-                refit,
-                media_time: skipped.unsigned_ticks(refit.timescale),
-            },
+            description: plan.init.description.clone(),
+            refit,
+            media_time: skipped.unsigned_ticks(refit.timescale),
             naming,
             timetable,
             segments: (**recipe).clone(),
-        })))?;
+        })?;
 
         let stem = format!("{}_", representation.id);
-        let ending = [TRACK_FILE_EXTENSION, &url.query].concat();
+        let ending = [EXTENSION, &url.query].concat();
         segments.addressing = Addressing::Template(match naming {
-            Naming::Numbers => Template::numbered(&stem, TRACK_FILE_DIGITS, &ending),
-            Naming::Times { .. } => Template::timed(&stem, TRACK_FILE_DIGITS, &ending),
+            Naming::Numbers => Template::numbered(&stem, DIGITS, &ending),
+            Naming::Times { .. } => Template::timed(&stem, DIGITS, &ending),
         });
         segments.init = Some(Resource::whole([&stem, INIT_FILE, &url.query].concat()));
         segments.bases = vec![Base {

@@ -2,16 +2,23 @@
 //! a group and a track id for each component, and one init for them all.
 
 mod constraints;
+mod package;
+mod recipe;
 mod traks;
 mod urls;
 
+use self::recipe::JoinedRecipe;
 use super::has::{Has, shape};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Destination, ReceiverMix, Scope};
+use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
 
-const INFO: FormatInfo = FormatInfo::new("has-joined", tracks::NEEDS);
+const INFO: FormatInfo = FormatInfo {
+    recipes: Some(DerivedUrl::file::<JoinedRecipe>),
+    ..FormatInfo::new("has-joined", tracks::NEEDS)
+};
 
 pub struct HasJoined;
 

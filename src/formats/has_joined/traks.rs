@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::package::{self, Joining};
 use crate::formats::tracks::{Bitrates, Plan, Plans};
 use crate::limits::TRACKS;
-use crate::media::recipe::{JoinedInit, JoinedTrak, Joining};
+use crate::media::recipe::InitRecipe;
 use crate::model::{Error, Period, Representation, Result, Time};
 
 /// A Period's init, and how each Representation fits it, by its id.
 pub struct Joined {
-    pub init: JoinedInit,
+    pub init: InitRecipe,
     pub joinings: HashMap<String, Joining>,
 }
 
@@ -61,10 +62,7 @@ pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Jo
     let tracks = groups.keys().copied().max().unwrap_or(1);
 
     let mut joined = Joined {
-        init: JoinedInit {
-            traks: Vec::new(),
-            edition: first.plan.init.edition.clone(),
-        },
+        init: package::init(Vec::new(), first.plan.init.edition.clone()),
         joinings: HashMap::new(),
     };
 
@@ -93,11 +91,10 @@ pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Jo
             .iter()
             .map(|each| each.plan.init.description.clone())
             .collect();
-        joined.init.traks.push(JoinedTrak {
-            id,
-            timescale: bitrates.timescale(),
-            descriptions,
-        });
+        joined
+            .init
+            .tracks
+            .push(package::trak(id, bitrates.timescale(), descriptions));
     }
 
     Ok(joined)

@@ -3,13 +3,14 @@
 
 use std::collections::HashMap;
 
+use super::package::Joining;
+use super::recipe::{EXTENSION, JoinedRecipe, JoinedSegments, file_name};
 use super::traks::Joined;
 use crate::formats::derived::DerivedUrls;
 use crate::formats::tracks::{Plan, Plans, SegmentPlan, Tracks};
 use crate::limits::TIMETABLE_SEGMENTS;
-use crate::media::recipe::url::file::{JOINED_EXTENSION, joined_name};
 use crate::media::recipe::url::{INIT_FILE, Spelling};
-use crate::media::recipe::{JoinedSegments, Joining, Recipe, SegmentRecipe, Timetable};
+use crate::media::recipe::{SegmentRecipe, Timetable};
 use crate::model::{Addressing, Budget, Error, Period, Resource, Result, Segments, Template};
 
 /// A template that would be longer becomes a list, since terminals cut long URLs off.
@@ -49,7 +50,7 @@ pub fn assign(
 ) -> Result<()> {
     let init = tracks
         .urls
-        .spell(&Recipe::JoinedInit(joined.init))
+        .spell(&JoinedRecipe::Init(joined.init))
         .map_err(|cause| Error::at(period.place(), cause))?;
     let period_id = period.id.clone();
 
@@ -156,7 +157,7 @@ impl Speller<'_> {
             names,
             segments: recipe.clone(),
         };
-        self.urls.spell(&Recipe::JoinedSegments(Box::new(segments)))
+        self.urls.spell(&JoinedRecipe::Segments(Box::new(segments)))
     }
 }
 
@@ -164,7 +165,7 @@ fn template(url: &Spelling) -> Addressing {
     Addressing::Template(Template::numbered(
         &url.folder,
         0,
-        &[JOINED_EXTENSION, &url.query].concat(),
+        &[EXTENSION, &url.query].concat(),
     ))
 }
 
@@ -177,7 +178,7 @@ fn list(
     let mut list = Vec::new();
 
     for (position, &name) in (0..).zip(names) {
-        let url = spell(name)?.of_file(&joined_name(first_index.saturating_add(position), name));
+        let url = spell(name)?.of_file(&file_name(first_index.saturating_add(position), name));
         budget.list(1, url.len(), || "its derived URLs".into())?;
         list.push(Resource::whole(url));
     }

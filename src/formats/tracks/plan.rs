@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::media::recipe::{InitRecipe, SegmentRecipe};
+use crate::media::recipe::{InitSource, SegmentRecipe};
 use crate::media::{Clock, Track, TrackInit};
 use crate::model::Time;
 
@@ -24,7 +24,7 @@ impl Plans {
 
 #[derive(Debug)]
 pub struct Plan {
-    pub init: InitRecipe,
+    pub init: InitSource,
     pub segments: SegmentPlan,
     /// The source's track, and what its own init says of it.
     pub track: Track,

@@ -9,7 +9,7 @@ use crate::formats::derived::DerivedUrls;
 use crate::media::Timing;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
-    Bounds, Description, Edition, IndexRecipe, InitRecipe, Listing, MovieTrack, PeriodEdges,
+    Bounds, Description, Edition, IndexRecipe, InitSource, Listing, MovieTrack, PeriodEdges,
     PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
 };
 use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, Splices, ts};
@@ -35,7 +35,7 @@ pub struct Recipes<'a> {
 }
 
 impl Recipes<'_> {
-    pub fn init(&self) -> Result<InitRecipe> {
+    pub fn init(&self) -> Result<InitSource> {
         let Candidate { track, init, .. } = self.candidate;
         let description = match self.movie_file(self.candidate.source)? {
             Some(file) if self.candidate.subtitles.is_none() => Description::InFile {
@@ -45,7 +45,7 @@ impl Recipes<'_> {
             _ => Description::Stated(StatedTrack::new(init)),
         };
 
-        Ok(InitRecipe {
+        Ok(InitSource {
             description,
             lead: self.clocks.lead(self.candidate),
             edition: self.edition()?,

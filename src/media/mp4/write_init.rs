@@ -56,18 +56,6 @@ impl Init<'_> {
 }
 
 impl TrackInit {
-    /// An init for this track alone.
-    pub fn write(&self) -> Result<Vec<u8>, Fault> {
-        let init = Init {
-            brands: &DASH_BRANDS,
-            timescale: self.timescale,
-            tracks: &[(TRACK_ID, self)],
-            systems: &self.systems,
-        };
-
-        init.write()
-    }
-
     fn trak(&self, track_id: u32) -> Result<Vec<u8>, Fault> {
         let tkhd = Tkhd {
             track_id,

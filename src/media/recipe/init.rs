@@ -1,13 +1,15 @@
-//! The recipe of a derived init.
+//! The recipe of a derived init, of one track or of several.
 
-use super::track::{Derived, Edition, MovieTrack, mp4_media_type};
-use crate::media::mp4::boxes::Boxes;
-use crate::media::mp4::{self, Movie, entry};
+use super::description::Description;
+use super::track::{Derived, Edition, mp4_media_type};
+use crate::media::mp4::boxes::{self, Boxes};
+use crate::media::mp4::{self, DASH_BRANDS, Init, ParameterSets, TRACK_ID};
 use crate::media::{Fault, TrackInit};
-use crate::model::Resource;
+use crate::model::{Kind, Resource};
 
+/// What one track's init is made from, in any format.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct InitRecipe {
+pub struct InitSource {
     pub description: Description,
     /// How many ticks of the track are decoded before its Period starts. A decode time cannot be
     /// negative, so the segments count from the first of them, and the edit list skips them.
@@ -15,35 +17,97 @@ pub struct InitRecipe {
     pub edition: Edition,
 }
 
-/// Where a track's sample descriptions come from.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Description {
-    /// From the source's init.
-    InFile { init: Resource, track: MovieTrack },
-    /// From the recipe itself, where no lasting file holds them: a transport stream has them
-    /// among its frames, and a live channel's segments go away.
-    Stated(StatedTrack),
+pub struct InitRecipe {
+    /// The first is the major one.
+    pub brands: &'static [&'static boxes::Kind],
+    /// The movie's timescale, if all of a title's tracks share this init. Otherwise it has one track.
+    pub shared_timescale: Option<u32>,
+    pub tracks: Vec<InitTrack>,
+    pub edition: Edition,
 }
 
-/// As much of a [`TrackInit`] as a decoder needs.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct StatedTrack {
-    pub handler: [u8; 4],
-    pub timescale: u32,
-    pub media_time: u64,
-    /// The sample entries, one after another.
-    pub entries: Vec<u8>,
-    /// The `pssh` boxes.
-    pub systems: Vec<u8>,
+pub struct InitTrack {
+    pub id: u32,
+    /// One for each bitrate. The first gives the track its size and language.
+    pub descriptions: Vec<Description>,
+    /// `None` keeps the source's.
+    pub timescale: Option<u32>,
+    pub skip: EditSkip,
+    /// Whether its segments hold their parameter sets.
+    pub has_sets_in_band: bool,
+}
+
+/// How many ticks a track's edit list skips.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum EditSkip {
+    MoreThanSource(u64),
+    Exactly(u64),
+}
+
+/// A track alone, as DASH and HLS have it.
+impl From<InitSource> for InitRecipe {
+    fn from(source: InitSource) -> Self {
+        let track = InitTrack {
+            id: TRACK_ID,
+            descriptions: vec![source.description],
+            timescale: None,
+            skip: EditSkip::MoreThanSource(source.lead),
+            has_sets_in_band: false,
+        };
+        Self::of_track(track, source.edition)
+    }
 }
 
 impl InitRecipe {
-    /// `source` is the bytes of [`Description::source`].
-    pub fn make(&self, source: &[u8]) -> Result<Derived, Fault> {
-        let mut init = self.description.read(source)?;
-        init.media_time = init.media_time.saturating_add(self.lead);
+    pub fn of_track(track: InitTrack, edition: Edition) -> Self {
+        Self {
+            brands: &DASH_BRANDS,
+            shared_timescale: None,
+            tracks: vec![track],
+            edition,
+        }
+    }
 
-        let kind = mp4::kind_of(&init.handler);
+    /// The files whose bytes [`Self::make`] has to be given, each once.
+    pub fn sources(&self) -> Vec<Resource> {
+        let descriptions = self.tracks.iter().flat_map(|track| &track.descriptions);
+
+        let mut sources = Vec::new();
+        for source in descriptions.filter_map(Description::source) {
+            if !sources.contains(source) {
+                sources.push(source.clone());
+            }
+        }
+        sources
+    }
+
+    pub fn make(&self, files: &[&[u8]]) -> Result<Derived, Fault> {
+        let sources = self.sources();
+        let mut headers = Vec::new();
+        for track in &self.tracks {
+            headers.push(track.header(&sources, files)?);
+        }
+
+        let first = headers.first().ok_or(Fault::Replaced)?;
+        let (kind, timescale, systems) = match self.shared_timescale {
+            Some(timescale) => (Kind::Video, timescale, share(&mut headers)?),
+            None => (
+                mp4::kind_of(&first.handler),
+                first.timescale,
+                first.systems.clone(),
+            ),
+        };
+
+        let ids = self.tracks.iter().map(|track| track.id);
+        let init = Init {
+            brands: self.brands,
+            timescale,
+            tracks: &ids.zip(&headers).collect::<Vec<_>>(),
+            systems: &systems,
+        };
+
         Ok(Derived {
             kind,
             media_type: mp4_media_type(kind),
@@ -53,78 +117,68 @@ impl InitRecipe {
     }
 }
 
-impl Description {
-    /// The file whose bytes [`Self::read`] has to be given, if there is one.
-    pub fn source(&self) -> Option<&Resource> {
-        match self {
-            Self::InFile { init, .. } => Some(init),
-            Self::Stated(_) => None,
-        }
-    }
+impl InitTrack {
+    /// `files` are the bytes of the `sources`.
+    fn header(&self, sources: &[Resource], files: &[&[u8]]) -> Result<TrackInit, Fault> {
+        let read = |description: &Description| {
+            let position = sources
+                .iter()
+                .position(|source| Some(source) == description.source());
+            description.read(
+                position
+                    .and_then(|position| files.get(position))
+                    .unwrap_or(&&[][..]),
+            )
+        };
 
-    pub fn read(&self, source: &[u8]) -> Result<TrackInit, Fault> {
-        match self {
-            Self::InFile { track, .. } => track.find_in(&Movie::find(source)?),
-            Self::Stated(track) => track.to_init().ok_or(Fault::Replaced),
+        let (first, others) = self.descriptions.split_first().ok_or(Fault::Replaced)?;
+        let mut header = read(first)?;
+        for description in others {
+            let bitrate = read(description)?;
+            header.descriptions.extend(bitrate.descriptions);
+            header.systems.extend(bitrate.systems);
+            header.groups = header.groups.max(bitrate.groups);
         }
+
+        header.timescale = self.timescale.unwrap_or(header.timescale);
+        header.media_time = match self.skip {
+            EditSkip::MoreThanSource(ticks) => header.media_time.saturating_add(ticks),
+            EditSkip::Exactly(ticks) => ticks,
+        };
+
+        for (_, entry) in &mut header.descriptions {
+            if self.has_sets_in_band
+                && let Some(sets) = ParameterSets::read(entry)
+            {
+                sets.announce(entry);
+            }
+        }
+        Ok(header)
     }
 }
 
-impl StatedTrack {
-    pub fn new(init: &TrackInit) -> Self {
-        Self {
-            handler: init.handler,
-            timescale: init.timescale,
-            media_time: init.media_time,
-            entries: init
-                .descriptions
-                .iter()
-                .flat_map(|(_, entry)| entry)
-                .copied()
-                .collect(),
-            systems: init.systems.clone(),
+/// Makes the tracks of one kind alternatives, and gives the `pssh` boxes of all, each once.
+fn share(headers: &mut [TrackInit]) -> Result<Vec<u8>, Fault> {
+    let mut systems = Vec::new();
+    for header in headers {
+        header.tkhd.alternate_group = mp4::kind_of(&header.handler) as u16 + 1;
+        for pssh in Boxes::read(&header.systems)?.0 {
+            systems.push(pssh.whole.to_vec());
         }
     }
 
-    /// `None` unless its boxes are what they should be, since they came from a client.
-    fn to_init(&self) -> Option<TrackInit> {
-        let kind = mp4::kind_of(&self.handler);
-        let entries: Vec<_> = Boxes::read(&self.entries)
-            .ok()?
-            .0
-            .into_iter()
-            .map(|raw| entry::read(raw, kind))
-            .collect();
-
-        if entries.iter().any(|entry| entry.coding.codec.is_none()) {
-            return None;
-        }
-
-        Some(TrackInit {
-            timescale: self.timescale,
-            handler: self.handler,
-            language: "und".into(),
-            tkhd: TrackInit::tkhd(&entries.first()?.coding),
-            descriptions: (1..)
-                .zip(entries.into_iter().map(|entry| entry.bytes))
-                .collect(),
-            description: 1,
-            media_time: self.media_time,
-            groups: Vec::new(),
-            systems: Boxes::read(&self.systems).ok()?.copy(b"pssh"),
-        })
-    }
+    systems.sort();
+    systems.dedup();
+    Ok(systems.concat())
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{
-        Description, Edition, Fault, InitRecipe, Movie, MovieTrack, Resource, StatedTrack,
-        TrackInit,
-    };
-
+    use super::*;
     use crate::media::TrackPart;
-    use crate::model::{Kind, Time};
+    use crate::media::mp4::Movie;
+    use crate::media::recipe::{MovieTrack, StatedTrack};
+    use crate::model::Time;
 
     /// Two sizes of video in track 1, English in track 2 and French in track 3.
     const FILM: &[u8] = include_bytes!("../../../demo/titles/film/init.mp4");
@@ -143,15 +197,19 @@ mod tests {
             .unwrap()
     }
 
-    fn recipe(description: Description) -> InitRecipe {
-        InitRecipe {
+    fn recipe(description: Description) -> InitSource {
+        InitSource {
             description,
             lead: 0,
             edition: Edition::Run(Time::ZERO),
         }
     }
 
-    fn in_file(track: MovieTrack) -> InitRecipe {
+    fn make(source: InitSource) -> Result<Derived, Fault> {
+        InitRecipe::from(source).make(&[FILM])
+    }
+
+    fn in_file(track: MovieTrack) -> InitSource {
         recipe(Description::InFile {
             init: Resource::whole("init.mp4"),
             track,
@@ -162,7 +220,7 @@ mod tests {
     fn an_init_has_one_track_with_the_one_description_that_it_uses() {
         let source = probed(1, 2);
 
-        let init = in_file(MovieTrack::new(1, &source)).make(FILM).unwrap();
+        let init = make(in_file(MovieTrack::new(1, &source))).unwrap();
 
         let movie = Movie::find(&init.bytes).unwrap();
         assert_eq!((init.kind, movie.traks.len()), (Kind::Video, 1));
@@ -180,7 +238,7 @@ mod tests {
         let no_such_track = MovieTrack::new(9, &probed(1, 2));
 
         for track in [other_size, no_such_track] {
-            assert_eq!(in_file(track).make(FILM).unwrap_err(), Fault::Replaced);
+            assert_eq!(make(in_file(track)).unwrap_err(), Fault::Replaced);
         }
     }
 
@@ -189,7 +247,7 @@ mod tests {
         let source = probed(2, 1);
         let recipe = recipe(Description::Stated(StatedTrack::new(&source)));
 
-        let init = recipe.make(&[]).unwrap();
+        let init = make(recipe.clone()).unwrap();
 
         assert_eq!(
             (recipe.description.source(), init.kind),
@@ -208,17 +266,17 @@ mod tests {
             ..StatedTrack::new(&probed(2, 1))
         };
 
-        assert!(recipe(Description::Stated(page)).make(&[]).is_err());
+        assert!(make(recipe(Description::Stated(page))).is_err());
     }
 
     #[test]
     fn the_edit_list_skips_what_is_decoded_before_the_period() {
-        let early = InitRecipe {
+        let early = InitSource {
             lead: 1024,
             ..in_file(MovieTrack::new(2, &probed(2, 1)))
         };
 
-        let movie = Movie::find(&early.make(FILM).unwrap().bytes).unwrap();
+        let movie = Movie::find(&make(early).unwrap().bytes).unwrap();
 
         let track = movie
             .track(

@@ -8,53 +8,47 @@
 //! Every URL in a recipe is a reference from the manifest's own path at the proxy.
 
 mod clock;
-mod filing;
+mod cut;
+mod description;
 mod init;
-mod joined;
-mod joined_segments;
 mod listing;
-mod packaging;
-mod refit;
+mod package;
+mod samples;
 mod segment;
 mod sidecar;
-mod subtitle_segment;
+mod stages;
 mod subtitles;
 mod timetable;
 mod track;
-mod track_file;
+mod transform;
 pub mod url;
 
 pub use clock::{IndexRecipe, TrackClock};
-pub use filing::TrackFileInit;
-pub use init::{Description, InitRecipe, StatedTrack};
-pub use joined::{JoinedInit, JoinedTrak, Joining};
-pub use joined_segments::JoinedSegments;
+pub use cut::Ingredients;
+pub use description::{Description, StatedTrack};
+pub use init::{EditSkip, InitRecipe, InitSource, InitTrack};
 pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
-pub use packaging::Packaging;
-pub use refit::Refit;
-pub use segment::{Ingredients, PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack};
+pub use package::{FragmentedMp4, Packager, PlainWebVtt};
+pub use samples::TrackSamples;
+pub use segment::{PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack};
 pub use sidecar::{SidecarFiles, SidecarForm, SidecarRecipe};
+pub use stages::DerivedSegment;
 pub use subtitles::{Bounds, Earlier, EarlierInManifest, SubtitleRecipe, SubtitleSource};
 pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
-pub use track_file::{Naming, TrackFile};
+pub use transform::{Refit, Transform};
 
 use crate::model::Resource;
 
-/// What a derived URL stands for.
+/// What a derived URL stands for. A format may have further kinds in its folder.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Recipe {
     /// The origin's own bytes, under a number, for a list that no template reproduces.
     Alias(ListName),
-    Init(InitRecipe),
+    Init(InitSource),
     Segment(Box<SegmentRecipe>),
     /// What a time service on the origin says now, and never what it said before.
     Clock(Resource),
-    /// The one init of OIPF HAS, and the segments that fit it.
-    JoinedInit(JoinedInit),
-    JoinedSegments(Box<JoinedSegments>),
-    /// A DECE track's init and segments.
-    TrackFile(Box<TrackFile>),
     /// Subtitle files as WebVTT.
     Sidecar(Box<SidecarRecipe>),
 }

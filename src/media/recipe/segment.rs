@@ -2,11 +2,9 @@
 
 use super::clock::{IndexRecipe, TrackClock};
 use super::listing::{Located, SourceSegments};
-use super::packaging::{Packaging, Samples};
-use super::subtitles::{Bounds, Earlier, SubtitleRecipe, SubtitleSource};
-use super::track::{Derived, Edition, MovieTrack};
-use crate::media::mp4::{self, Movie, MovieFragment, SampleTable};
-use crate::media::{DecodeTimes, Fault, Splices, TrackInit, TrackPart, ts};
+use super::subtitles::{Bounds, SubtitleRecipe, SubtitleSource};
+use super::track::{Edition, MovieTrack};
+use crate::media::{Splices, ts};
 use crate::model::{Resource, Segments, Time};
 
 /// Stands for every segment of a derived Representation. The URL's file name picks one.
@@ -54,25 +52,6 @@ pub struct PeriodEnd {
     pub time: Time,
     /// The next Period's first segment, which may hold the last of this one's sound.
     pub following: Resource,
-}
-
-/// All the bytes that go into one derived segment.
-#[derive(Debug, Clone, Copy)]
-pub struct Ingredients<'a> {
-    pub located: &'a Located,
-    pub packaging: &'a Packaging,
-    pub segment: &'a [u8],
-    /// The bytes of [`SegmentRecipe::init`].
-    pub init: Option<&'a [u8]>,
-    /// The next segment. It is needed where [`SegmentRecipe::needs_following`] says so, and after
-    /// [`Fault::Incomplete`]. If it turns out not to exist, it is empty.
-    pub following: Option<&'a [u8]>,
-    /// As many of [`SegmentRecipe::earlier`] as exist, without a break.
-    pub earlier: &'a [Earlier<'a>],
-    /// What [`TrackClock::Indexed`] names.
-    pub decode_times: Option<&'a DecodeTimes>,
-    /// What [`SegmentRecipe::bounds_index`] names.
-    pub bounds: Option<&'a DecodeTimes>,
 }
 
 impl SegmentRecipe {
@@ -171,140 +150,6 @@ impl SegmentRecipe {
         matches!(self.edition, Edition::Run(_))
     }
 
-    pub fn make(&self, ingredients: Ingredients<'_>) -> Result<Derived, Fault> {
-        match &self.track {
-            SourceTrack::Mp4 { track, .. } => self.make_from_mp4(track, ingredients),
-            SourceTrack::Ts { selection, edges } => {
-                self.make_from_ts(selection, edges, ingredients)
-            }
-            SourceTrack::Subtitles(recipe) => self.make_subtitles(recipe, ingredients),
-        }
-    }
-
-    fn make_from_ts(
-        &self,
-        selection: &ts::Selection,
-        edges: &PeriodEdges,
-        ingredients: Ingredients<'_>,
-    ) -> Result<Derived, Fault> {
-        let located = ingredients.located;
-        let period_start = self.expected(located) - located.start;
-        let end = edges
-            .end
-            .as_ref()
-            .filter(|end| located.following.as_ref() == Some(&end.following));
-
-        let placement = ts::Placement {
-            expected: self.expected(located),
-            is_first: self.is_first(located),
-            from: (edges.starts_at_cut && self.is_first(located)).then_some(period_start),
-            until: end.map(|end| period_start + end.time),
-            following: if located.following.is_some() {
-                ingredients.following
-            } else {
-                Some(&[])
-            },
-        };
-
-        selection.cut(ingredients.segment, placement, |repackaged| {
-            let samples = Samples {
-                kind: selection.name.kind,
-                timescale: selection.timescale,
-                fragments: repackaged.fragments,
-                index: located.index,
-                header: None,
-            };
-
-            Ok(Derived {
-                damaged_frames: repackaged.damaged_frames,
-                ..self.write(samples, Vec::new(), ingredients)?
-            })
-        })
-    }
-
-    fn make_from_mp4(
-        &self,
-        track: &MovieTrack,
-        ingredients: Ingredients<'_>,
-    ) -> Result<Derived, Fault> {
-        let Ingredients {
-            located, segment, ..
-        } = ingredients;
-        let movie = Movie::find(ingredients.init.unwrap_or(segment))?;
-        let init = track.find_in(&movie)?;
-
-        let fragments = self.cut_mp4(&movie, track.track_id, &init, ingredients)?;
-
-        let event_offset = self.event_offset.unwrap_or(self.decode_offset);
-        let events = mp4::events::copy(segment, event_offset - self.splices.jump(located.index))?;
-
-        let samples = Samples {
-            kind: mp4::kind_of(&init.handler),
-            timescale: init.timescale,
-            fragments,
-            index: located.index,
-            header: Some(&init),
-        };
-
-        self.write(samples, events, ingredients)
-    }
-
-    /// A track's samples in an MP4 segment, on the source's clock.
-    pub(super) fn cut_mp4<'a>(
-        &self,
-        movie: &Movie,
-        track_id: u32,
-        init: &TrackInit,
-        ingredients: Ingredients<'a>,
-    ) -> Result<Vec<MovieFragment<'a>>, Fault> {
-        let Ingredients {
-            located, segment, ..
-        } = ingredients;
-        let movie_file = ingredients.init.unwrap_or(segment);
-
-        let in_movie = match self.is_first(located) {
-            true => SampleTable::read(&movie.trak(track_id)?.sample_table)?,
-            false => None,
-        };
-
-        // A `tfdt` has counted the samples of the `moov`, and any other clock starts with them.
-        let duration_in_movie = in_movie.as_ref().map_or(0, SampleTable::duration);
-        let uncounted = if self.clock == TrackClock::Carried {
-            0
-        } else {
-            duration_in_movie
-        };
-        let start = |opening: &TrackPart| match self.first_decode_time(opening, ingredients) {
-            Some(time) => Ok(time.saturating_add(uncounted)),
-            None => Err(Fault::damaged(
-                "it does not state its time, as the first segment did",
-            )),
-        };
-
-        let file_offset = |file: &Resource| file.range.map_or(0, |range| range.first);
-        let mut fragments = mp4::cut(
-            segment,
-            file_offset(&located.segment),
-            movie,
-            track_id,
-            init,
-            start,
-        )?;
-
-        if let Some(table) = in_movie {
-            let time = fragments
-                .first()
-                .map_or(0, |first| first.time.saturating_sub(duration_in_movie));
-            let movie_offset = self.init().map_or(0, file_offset);
-            fragments.insert(
-                0,
-                table.into_fragment(time, [movie_file, segment], movie_offset)?,
-            );
-        }
-
-        Ok(fragments)
-    }
-
     /// What takes a time in a segment from the source's clock to the derived one.
     pub(super) fn offset(&self, located: &Located) -> Time {
         self.decode_offset - self.splices.jump(located.index)
@@ -318,59 +163,5 @@ impl SegmentRecipe {
     /// About what the source's clock reads when a segment starts.
     pub(super) fn expected(&self, located: &Located) -> Time {
         self.time_offset + self.splices.jump(located.index) + located.start
-    }
-
-    fn first_decode_time(&self, opening: &TrackPart, ingredients: Ingredients<'_>) -> Option<i64> {
-        let located = ingredients.located;
-        let expected = self.expected(located);
-
-        match &self.clock {
-            TrackClock::Carried => opening.start_near(expected),
-            TrackClock::Paced(pace) => {
-                Some(pace.start(located.index, opening.adjustment, opening.timescale))
-            }
-            TrackClock::Announced => Some(expected.ticks(opening.timescale)),
-            TrackClock::Indexed(_) => ingredients.decode_times?.get(located.index),
-        }
-    }
-
-    /// Moves samples that are still on the source's clock to the derived one, and packages them.
-    pub(super) fn write(
-        &self,
-        mut samples: Samples<'_>,
-        events: Vec<u8>,
-        ingredients: Ingredients<'_>,
-    ) -> Result<Derived, Fault> {
-        let Ingredients {
-            located, packaging, ..
-        } = ingredients;
-        let Samples {
-            kind, timescale, ..
-        } = samples;
-        let fragments = &mut samples.fragments;
-        // Subtitles are sparse, and sound may end before the picture does.
-        if fragments.is_empty() {
-            let time = self.expected(located).ticks(timescale);
-            fragments.push(MovieFragment {
-                time,
-                ..MovieFragment::default()
-            });
-        }
-
-        if let Some(first) = fragments.first_mut() {
-            first.events = events;
-        }
-
-        let decode_offset = self.offset(located).ticks(timescale);
-        for fragment in fragments {
-            fragment.time = fragment.time.saturating_add(decode_offset);
-        }
-
-        Ok(Derived {
-            kind,
-            media_type: packaging.media_type(kind),
-            bytes: packaging.write(samples)?,
-            damaged_frames: 0,
-        })
     }
 }

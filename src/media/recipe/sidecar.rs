@@ -1,6 +1,7 @@
 //! The recipe of what is made from a subtitle file beside a title.
 
-use super::init::{Description, InitRecipe, StatedTrack};
+use super::description::{Description, StatedTrack};
+use super::init::InitSource;
 use super::track::{Derived, Edition, mp4_media_type};
 use crate::media::Fault;
 use crate::media::mp4::MovieFragment;
@@ -35,7 +36,7 @@ pub enum SidecarForm {
 
 impl SidecarForm {
     /// The init of its track, if it is a segment.
-    pub fn init(self) -> Option<InitRecipe> {
+    pub fn init(self) -> Option<InitSource> {
         let (handler, entries) = match self {
             Self::WebVttFile(_) => return None,
             Self::WebVttSegment(_) => (*b"text", webvtt::sample_entry()),
@@ -50,7 +51,7 @@ impl SidecarForm {
             systems: Vec::new(),
         };
         // It rests on no file, so one edition stands for all.
-        Some(InitRecipe {
+        Some(InitSource {
             description: Description::Stated(track),
             lead: 0,
             edition: Edition::Run(Time::ZERO),

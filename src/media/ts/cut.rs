@@ -82,13 +82,8 @@ pub struct Placement<'a> {
 }
 
 impl Selection {
-    /// Hands the stream's samples to `write`. [`Fault::Incomplete`] asks for the following segment.
-    pub fn cut<T>(
-        &self,
-        bytes: &[u8],
-        placement: Placement<'_>,
-        write: impl FnOnce(Repackaged<'_>) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
+    /// The stream's bytes in a segment, on the clock of its title.
+    pub fn demultiplex(&self, bytes: &[u8], placement: Placement<'_>) -> Result<Stream, Fault> {
         if !has_packets(bytes) {
             return Err(Fault::damaged("it is not a transport stream"));
         }
@@ -100,13 +95,22 @@ impl Selection {
         }
 
         self.set_clock(&mut stream, bytes, placement.expected);
-        write(match &self.carried {
-            Carried::Video(video) => self.cut_video(&stream, *video, placement)?,
+        Ok(stream)
+    }
+
+    /// Its samples. [`Fault::Incomplete`] asks for the following segment.
+    pub fn cut<'a>(
+        &self,
+        stream: &'a Stream,
+        placement: Placement<'_>,
+    ) -> Result<Repackaged<'a>, Fault> {
+        match &self.carried {
+            Carried::Video(video) => self.cut_video(stream, *video, placement),
             Carried::Audio {
                 framing,
                 aac_config,
-            } => self.cut_audio(&stream, *framing, aac_config, placement)?,
-        })
+            } => self.cut_audio(stream, *framing, aac_config, placement),
+        }
     }
 
     fn set_clock(&self, stream: &mut Stream, bytes: &[u8], expected: Time) {
@@ -318,9 +322,8 @@ mod tests {
             until: None,
             following: None,
         };
-        selection.cut(segment, placement, |repackaged| {
-            Ok(repackaged.fragments[0].time)
-        })
+        let stream = selection.demultiplex(segment, placement)?;
+        Ok(selection.cut(&stream, placement)?.fragments[0].time)
     }
 
     fn starts(pts: i64) -> [i64; 2] {

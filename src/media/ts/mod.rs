@@ -36,5 +36,6 @@ pub use packet::{PACKET_BYTES, has_packets, is_cut_off};
 pub use pages::{PageId, SubtitlePage};
 pub use program::{Entry, Program, StreamName};
 pub use scan::{Scanned, Setup, scan};
+pub use stream::Stream;
 pub use subtitles::{Neighbourhood, Sequel, SubtitlePacket, SubtitleStream};
 pub use tables::Tables;

@@ -8,9 +8,10 @@ use super::cutting::{Attempt, with_inits};
 use super::sources::Sources;
 use super::{edition, lookup, subtitles};
 use crate::cache::{Content, Key, Placement};
+use crate::formats;
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{
-    Derived, Earlier, Edition, Ingredients, Located, Packaging, SegmentRecipe, SidecarRecipe,
+    DerivedSegment, Earlier, Ingredients, InitRecipe, Located, SidecarRecipe,
 };
 use crate::media::{DecodeTimes, Fault};
 use crate::model::{DERIVED_MARKER, Resource, digest, href};
@@ -50,35 +51,13 @@ impl Maker for DerivedMaker {
     async fn make(&self, key: &Key, reader: Reader) -> Result<Made, Stop> {
         let whole_name = name_in(key, &reader.title);
         let (name, query) = whole_name.split_once('?').unwrap_or((whole_name, ""));
-        let file = url::parse(&reader.title, name, query)?;
+        let file = formats::derived_file(&reader.title, name, query)?;
         let sources = &mut Sources::new(reader, whole_name);
 
         let made = match file {
-            DerivedFile::Init(recipe) => {
-                let files = Vec::from_iter(recipe.description.source().cloned());
-                let edition = recipe.edition.clone();
-                init(sources, &edition, &files, move |files| {
-                    recipe.make(first(files))
-                })
-                .await
-            }
-            DerivedFile::TrackFileInit(recipe, edition) => {
-                let files = Vec::from_iter(recipe.description.source().cloned());
-                init(sources, &edition, &files, move |files| {
-                    recipe.make(first(files))
-                })
-                .await
-            }
-            DerivedFile::JoinedInit(recipe) => {
-                let (edition, files) = (recipe.edition.clone(), recipe.sources());
-                init(sources, &edition, &files, move |files| recipe.make(files)).await
-            }
+            DerivedFile::Init(recipe) => init(sources, recipe).await,
             DerivedFile::Sidecar { recipe, source } => sidecar(sources, *recipe, source).await,
-            DerivedFile::Segment {
-                recipe,
-                name,
-                packaging,
-            } => segment(sources, recipe.into(), name, packaging).await,
+            DerivedFile::Segment(wanted) => segment(sources, wanted.into()).await,
             DerivedFile::Alias { .. } | DerivedFile::Clock(_) => Err(Refusal::lost().into()),
         };
 
@@ -95,17 +74,8 @@ impl Maker for DerivedMaker {
     }
 }
 
-fn first<'a>(files: &[&'a [u8]]) -> &'a [u8] {
-    files.first().copied().unwrap_or_default()
-}
-
-/// `make` is given the bytes of the source's `files`.
-async fn init(
-    sources: &mut Sources,
-    edition: &Edition,
-    files: &[Resource],
-    make: impl Fn(&[&[u8]]) -> Result<Derived, Fault> + Send + Sync + 'static,
-) -> Result<Made, Stop> {
+async fn init(sources: &mut Sources, recipe: InitRecipe) -> Result<Made, Stop> {
+    let (edition, files) = (&recipe.edition, recipe.sources());
     let first_segment = edition.fingerprint();
     let named = files.iter().chain(first_segment.map(|first| &first.head));
     sources.check(named.map(|resource| resource.url.as_str()))?;
@@ -115,21 +85,20 @@ async fn init(
     }
     sources.keep_to_run(edition);
 
-    Ok(with_inits(sources, files, make).await??)
+    Ok(with_inits(sources, &files, move |files| recipe.make(files)).await??)
 }
 
 async fn sidecar(sources: &Sources, recipe: SidecarRecipe, file: Resource) -> Result<Made, Stop> {
     let url = sources.resolve(&file).url;
-    let made = with_inits(sources, &[file], move |files| recipe.make(first(files))).await?;
+    let made = with_inits(sources, &[file], move |files| {
+        recipe.make(files.first().copied().unwrap_or_default())
+    })
+    .await?;
     Ok(made.map_err(|fault| fault.of(&url))?)
 }
 
-async fn segment(
-    sources: &mut Sources,
-    recipe: Arc<SegmentRecipe>,
-    name: u64,
-    packaging: Packaging,
-) -> Result<Made, Stop> {
+async fn segment(sources: &mut Sources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {
+    let (recipe, name) = (&wanted.recipe, wanted.name);
     sources.check(recipe.urls().iter().map(String::as_str))?;
     let list = lookup::list(sources, &recipe.segments, name).await?;
     let located = recipe
@@ -160,14 +129,13 @@ async fn segment(
         mut head, content, ..
     } = sources.read(&located.segment).await?;
     let mut cut = Cut {
-        recipe: recipe.clone(),
+        wanted: wanted.clone(),
         decode_times: lookup::decode_times(sources, recipe.clock.index()).await?,
         bounds: lookup::decode_times(sources, recipe.bounds_index()).await?,
         located: located.clone(),
-        packaging,
         segment: content,
         following: None,
-        earlier: subtitles::earlier(sources, &recipe, &located, name, list.as_deref()).await?,
+        earlier: subtitles::earlier(sources, recipe, &located, name, list.as_deref()).await?,
     };
 
     let mut made = match located.following {
@@ -206,9 +174,8 @@ async fn segment(
 /// All that goes into a segment apart from the init, in a form that can go to another thread.
 #[derive(Clone)]
 struct Cut {
-    recipe: Arc<SegmentRecipe>,
+    wanted: Arc<DerivedSegment>,
     located: Located,
-    packaging: Packaging,
     segment: Arc<Content>,
     following: Option<Arc<Content>>,
     earlier: Vec<(Resource, Arc<Content>)>,
@@ -220,7 +187,7 @@ impl Cut {
     async fn run(&self, sources: &Sources) -> Result<Attempt, Stop> {
         let cut = self.clone();
 
-        let init = self.recipe.init().map(std::slice::from_ref);
+        let init = self.wanted.recipe.init().map(std::slice::from_ref);
 
         with_inits(sources, init.unwrap_or_default(), move |files| {
             let earlier = cut.earlier.iter().map(|(resource, content)| Earlier {
@@ -228,10 +195,9 @@ impl Cut {
                 file_offset: resource.range.map_or(0, |range| range.first),
             });
 
-            cut.recipe.make(Ingredients {
+            cut.wanted.make(Ingredients {
                 earlier: &earlier.collect::<Vec<_>>(),
                 located: &cut.located,
-                packaging: &cut.packaging,
                 segment: &cut.segment.bytes,
                 init: files.first().copied(),
                 following: cut.following.as_ref().map(|following| &*following.bytes),

@@ -25,6 +25,7 @@ use super::refusal::Refusal;
 use super::relay;
 use super::stop::Stop;
 use crate::cache::{Lookup, Miss};
+use crate::formats;
 use crate::media::recipe::ListName;
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::server::Response;
@@ -57,7 +58,7 @@ async fn make(exchange: &Exchange<'_>, name: &str, miss: Miss<Making>) -> Result
     let reader = Reader::new(&exchange.client, exchange.path);
     let sources = Sources::new(reader, file::name_in(&key, exchange.path));
 
-    let response = match url::parse(exchange.path, name, &exchange.query)? {
+    let response = match formats::derived_file(exchange.path, name, &exchange.query)? {
         DerivedFile::Alias { list, number } => {
             Box::pin(alias(exchange, &sources, &list, number)).await?
         }

@@ -341,7 +341,14 @@ impl Broadcaster {
                 },
                 self.running(now).size,
             );
-            return track.unwrap().init.unwrap().write().ok();
+            let header = track.unwrap().init.unwrap();
+            let init = crate::media::mp4::Init {
+                brands: &crate::media::mp4::DASH_BRANDS,
+                timescale: header.timescale,
+                tracks: &[(1, &header)],
+                systems: &header.systems,
+            };
+            return init.write().ok();
         }
 
         let (period, index) = self.find(url, now);

@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use futures_util::FutureExt;
 
 use super::broadcaster::{Broadcaster, MONTH, SECOND, instant, roll};
-use crate::formats::{Format, Remembered, Selection, Settings};
+use crate::formats::{Format, Remembered, Selection, Settings, derived_file};
 use crate::media::Fault;
 use crate::media::probe::{Learned, Piece, Source};
 use crate::media::recipe::Ingredients;
-use crate::media::recipe::url::{self, DerivedFile};
+use crate::media::recipe::url::DerivedFile;
 use crate::model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
 use crate::title::{self, ChannelMemories, Context, Delivery, Proxy};
 
@@ -159,29 +159,18 @@ pub fn fetch(channel: &Broadcaster, url: &str, now: i64) -> (String, Option<Vec<
         return (url.into(), channel.file(url, now));
     };
 
-    let Ok(DerivedFile::Segment {
-        recipe,
-        name,
-        packaging,
-    }) = url::parse(PATH, name, "")
-    else {
+    let Ok(DerivedFile::Segment(wanted)) = derived_file(PATH, name, "") else {
         panic!("{url}")
     };
-    let located = &recipe.locate(name, None).unwrap();
+    let located = &wanted.recipe.locate(wanted.name, None).unwrap();
     let init = channel.file("init.mp4", now);
 
     let make = |segment: Vec<u8>| {
         let ingredients = Ingredients {
-            located,
-            packaging: &packaging,
-            segment: &segment,
             init: init.as_deref(),
-            following: None,
-            earlier: &[],
-            decode_times: None,
-            bounds: None,
+            ..Ingredients::alone(located, &segment)
         };
-        recipe.make(ingredients).unwrap().bytes
+        wanted.make(ingredients).unwrap().bytes
     };
 
     (

@@ -12,8 +12,6 @@
 //! causing any fetch. Anyone can write a recipe with a checksum, and only a [`signature`] shows who did.
 
 pub mod file;
-#[cfg(test)]
-mod packaging_tests;
 mod signature;
 #[cfg(test)]
 mod tests;
@@ -21,7 +19,7 @@ mod version1;
 mod version1_packaging;
 mod version1_subtitles;
 mod version1_ts;
-mod wire;
+pub mod wire;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -29,15 +27,14 @@ use percent_encoding::percent_decode_str;
 use xxhash_rust::xxh3::Xxh3;
 
 pub use self::file::{
-    CLOCK_FILE, DerivedFile, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION, WEBVTT_EXTENSION,
-    is_plain_extension,
+    CLOCK_FILE, DerivedFile, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION, UrlRecipe,
+    WEBVTT_EXTENSION, is_plain_extension,
 };
 pub use self::signature::UrlSecret;
 pub use self::wire::Streams;
 
 use self::signature::without_signature;
 use self::wire::Reader;
-use super::Recipe;
 use crate::limits::DERIVED_URL_BYTES;
 use crate::model::href;
 
@@ -63,6 +60,25 @@ impl Spelling {
     }
 }
 
+/// A URL whose checksums are right.
+#[derive(Debug)]
+pub struct DerivedUrl {
+    streams: Streams,
+    file: String,
+}
+
+impl DerivedUrl {
+    /// Its recipe, if that is of this kind.
+    pub fn recipe<R: UrlRecipe>(&self) -> Option<R> {
+        Reader::read_all(&self.streams)
+    }
+
+    /// The file that it names, if its recipe is of this kind.
+    pub fn file<R: UrlRecipe>(&self) -> Option<DerivedFile> {
+        self.recipe::<R>()?.find(&self.file)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum BadUrl {
     #[error("a derived URL may have at most {DERIVED_URL_BYTES} bytes")]
@@ -75,7 +91,7 @@ pub enum BadUrl {
 }
 
 /// Encodes a recipe for the manifest at `manifest_path`.
-pub fn spell(recipe: &Recipe, manifest_path: &str) -> Result<Spelling, BadUrl> {
+pub fn spell(recipe: &impl UrlRecipe, manifest_path: &str) -> Result<Spelling, BadUrl> {
     let mut streams = Streams::default();
     streams.put(recipe);
 
@@ -101,7 +117,7 @@ pub fn spell_streams(streams: &Streams, manifest_path: &str) -> Spelling {
 }
 
 /// Reads `name`, which follows the marker in a URL. Parameters other than ours are ignored.
-pub fn parse(manifest_path: &str, name: &str, query: &str) -> Result<DerivedFile, BadUrl> {
+pub fn parse(manifest_path: &str, name: &str, query: &str) -> Result<DerivedUrl, BadUrl> {
     let queries = href::params(query).find(|param| param.name == PARAMETER);
     if name.len() + queries.map_or(0, |param| param.text.len()) > DERIVED_URL_BYTES {
         return Err(BadUrl::TooLong);
@@ -114,7 +130,7 @@ pub fn parse(manifest_path: &str, name: &str, query: &str) -> Result<DerivedFile
     parse_version1(manifest_path, rest, queries.map(|param| param.value)).ok_or(BadUrl::Malformed)
 }
 
-fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Option<DerivedFile> {
+fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Option<DerivedUrl> {
     let (folder, file) = name.split_once('/')?;
     let streams = Streams {
         path: unseal(folder, manifest_path)?,
@@ -124,7 +140,10 @@ fn parse_version1(manifest_path: &str, name: &str, queries: Option<&str>) -> Opt
         },
     };
 
-    file::find(Reader::read_all(&streams)?, file)
+    Some(DerivedUrl {
+        streams,
+        file: file.to_owned(),
+    })
 }
 
 fn seal(bytes: &[u8], manifest_path: &str) -> String {

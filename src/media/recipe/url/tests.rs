@@ -1,12 +1,11 @@
 use proptest::prelude::{Just, Strategy, any, prop, prop_oneof, proptest};
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{BadUrl, DerivedFile, Streams, parse, spell, spell_streams};
+use super::{BadUrl, Streams, parse, spell, spell_streams};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::codec::nal::SliceSyntax;
-use crate::media::recipe::Packaging;
 use crate::media::recipe::{
-    Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, PeriodEdges,
+    Description, Edition, IndexRecipe, InitSource, ListName, Listing, MovieTrack, PeriodEdges,
     PeriodEnd, Recipe, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack,
     TimeAddressing, TrackClock,
 };
@@ -263,7 +262,7 @@ impl Values {
     fn recipes(&self) -> Vec<Recipe> {
         let inits = self.descriptions().into_iter().zip(self.editions());
         let inits = inits.map(|(description, edition)| {
-            Recipe::Init(InitRecipe {
+            Recipe::Init(InitSource {
                 description,
                 lead: self.number,
                 edition,
@@ -324,18 +323,10 @@ fn url_of(recipe: &Recipe) -> String {
 fn read(url: &str) -> Result<Recipe, BadUrl> {
     let (name, query) = url.split_once('?').unwrap_or((url, ""));
 
-    Ok(match parse(MANIFEST, name, query)? {
-        DerivedFile::Alias { list, .. } => Recipe::Alias(list),
-        DerivedFile::Init(recipe) => Recipe::Init(recipe),
-        DerivedFile::Clock(service) => Recipe::Clock(service),
-        DerivedFile::Segment {
-            recipe,
-            packaging: Packaging::Alone,
-            ..
-        } => Recipe::Segment(recipe),
-        // `packaging_tests` has the other kinds.
-        _ => return Err(BadUrl::Malformed),
-    })
+    let url = parse(MANIFEST, name, query)?;
+    url.file::<Recipe>()
+        .and(url.recipe())
+        .ok_or(BadUrl::Malformed)
 }
 
 fn init_from(url: &str) -> Recipe {
@@ -427,7 +418,10 @@ fn a_recipe_belongs_to_its_manifest_however_that_is_escaped() {
     let name = url_of(&init_from("1.ts"));
 
     assert!(parse("/%66ilm/m.mpd", &name, "").is_ok());
-    assert_eq!(parse("/other/m.mpd", &name, ""), Err(BadUrl::Malformed));
+    assert_eq!(
+        parse("/other/m.mpd", &name, "").err(),
+        Some(BadUrl::Malformed)
+    );
 }
 
 #[test]

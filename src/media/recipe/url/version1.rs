@@ -6,7 +6,7 @@
 use super::wire::{Field, Reader, Streams, above_zero};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::recipe::{
-    Description, Edition, IndexRecipe, InitRecipe, ListName, Listing, MovieTrack, Recipe, Schedule,
+    Description, Edition, IndexRecipe, InitSource, ListName, Listing, MovieTrack, Recipe, Schedule,
     SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, SubtitleRecipe, TimeAddressing,
     TrackClock,
 };
@@ -17,6 +17,7 @@ use crate::model::{ByteRange, Resource, Template};
 /// The tags of the parts that a recipe may end with, in their order.
 const EVENT_OFFSET: u8 = 1;
 
+/// The tags 4 and 5 are taken by `has-joined`, and 6 by `dece`.
 impl Field for Recipe {
     fn write(&self, out: &mut Streams) {
         match self {
@@ -24,9 +25,6 @@ impl Field for Recipe {
             Self::Init(init) => out.tag(1).put(init),
             Self::Segment(segment) => out.tag(2).put(&**segment),
             Self::Clock(service) => out.tag(3).put(service),
-            Self::JoinedInit(init) => out.tag(4).put(init),
-            Self::JoinedSegments(segments) => out.tag(5).put(&**segments),
-            Self::TrackFile(file) => out.tag(6).put(&**file),
             Self::Sidecar(sidecar) => out.tag(7).put(&**sidecar),
         };
     }
@@ -37,16 +35,13 @@ impl Field for Recipe {
             1 => Self::Init(from.get()?),
             2 => Self::Segment(Box::new(from.get()?)),
             3 => Self::Clock(from.get()?),
-            4 => Self::JoinedInit(from.get()?),
-            5 => Self::JoinedSegments(Box::new(from.get()?)),
-            6 => Self::TrackFile(Box::new(from.get()?)),
             7 => Self::Sidecar(Box::new(from.get()?)),
             _ => return None,
         })
     }
 }
 
-impl Field for InitRecipe {
+impl Field for InitSource {
     fn write(&self, out: &mut Streams) {
         out.put(&self.description);
         out.put(&self.lead);

@@ -1,4 +1,4 @@
-//! The part of version 1 for OIPF HAS and for DECE. It may never change either.
+//! The part of version 1 that formats with recipes of their own share. It may never change either.
 
 use std::io::{Read, Write};
 
@@ -7,11 +7,8 @@ use flate2::read::DeflateDecoder;
 use flate2::write::DeflateEncoder;
 
 use super::wire::{Field, Reader, Streams, above_zero, read_number, write_number};
-use crate::limits::{TIMETABLE_SEGMENTS, TRACKS};
-use crate::media::recipe::{
-    JoinedInit, JoinedSegments, JoinedTrak, Joining, Naming, Refit, Timetable, TrackFile,
-    TrackFileInit,
-};
+use crate::limits::TIMETABLE_SEGMENTS;
+use crate::media::recipe::{Refit, Timetable};
 
 impl Field for Refit {
     fn write(&self, out: &mut Streams) {
@@ -27,127 +24,6 @@ impl Field for Refit {
             timescale: above_zero(from.get()?)?,
             decode_delay: from.get()?,
             composition_delay: from.get()?,
-        })
-    }
-}
-
-impl Field for JoinedInit {
-    fn write(&self, out: &mut Streams) {
-        out.list(&self.traks).put(&self.edition);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        let traks: Vec<JoinedTrak> = from.list(TRACKS)?;
-        let described: usize = traks.iter().map(|trak| trak.descriptions.len()).sum();
-
-        (described <= TRACKS).then_some(Self {
-            traks,
-            edition: from.get()?,
-        })
-    }
-}
-
-impl Field for JoinedTrak {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.id)
-            .put(&self.timescale)
-            .list(&self.descriptions);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            id: above_zero(from.get()?)?,
-            timescale: above_zero(from.get()?)?,
-            descriptions: from.list(TRACKS)?,
-        })
-    }
-}
-
-impl Field for JoinedSegments {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.joining).put(&self.names).put(&self.segments);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            joining: from.get()?,
-            names: from.get()?,
-            segments: from.get()?,
-        })
-    }
-}
-
-impl Field for Joining {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.refit);
-        out.put(&self.descriptions_before);
-        out.put(&self.origin);
-        out.put(&self.step);
-        out.put(&self.shortest_step);
-        out.put(&self.tracks);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            refit: from.get()?,
-            descriptions_before: from.get()?,
-            origin: from.get()?,
-            step: from.get()?,
-            shortest_step: from.get()?,
-            tracks: from.get()?,
-        })
-    }
-}
-
-impl Field for TrackFile {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.stem);
-        out.put(&self.init);
-        out.put(&self.naming);
-        out.put(&self.timetable);
-        out.put(&self.segments);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            stem: from.get()?,
-            init: from.get()?,
-            naming: from.get()?,
-            timetable: from.get()?,
-            segments: from.get()?,
-        })
-    }
-}
-
-impl Field for TrackFileInit {
-    fn write(&self, out: &mut Streams) {
-        out.put(&self.description);
-        out.put(&self.refit);
-        out.put(&self.media_time);
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(Self {
-            description: from.get()?,
-            refit: from.get()?,
-            media_time: from.get()?,
-        })
-    }
-}
-
-impl Field for Naming {
-    fn write(&self, out: &mut Streams) {
-        match self {
-            Self::Numbers => out.tag(0),
-            Self::Times { shift } => out.tag(1).put(shift),
-        };
-    }
-
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        Some(match from.tag()? {
-            0 => Self::Numbers,
-            1 => Self::Times { shift: from.get()? },
-            _ => return None,
         })
     }
 }

@@ -1,25 +1,25 @@
-//! Follows a segment's recipe where its track is subtitles.
+//! Cuts subtitles, whose samples are newly made.
 
 use std::ops::Range;
 
-use super::clock::TrackClock;
-use super::packaging::Samples;
-use super::segment::{Ingredients, SegmentRecipe};
-use super::subtitles::{
+use super::ingredients::Ingredients;
+use crate::media::mp4::Movie;
+use crate::media::recipe::clock::TrackClock;
+use crate::media::recipe::segment::SegmentRecipe;
+use crate::media::recipe::subtitles::{
     self, Bounds, Converted, Division, EarlierTimes, Mp4Subtitles, Setting, SubtitleRecipe,
     SubtitleSource,
 };
-use super::track::{Derived, MovieTrack};
-use crate::media::mp4::Movie;
+use crate::media::recipe::track::MovieTrack;
 use crate::media::{Fault, ts};
-use crate::model::{Kind, Time};
+use crate::model::Time;
 
 impl SegmentRecipe {
-    pub(super) fn make_subtitles(
+    pub(super) fn cut_subtitles(
         &self,
         recipe: &SubtitleRecipe,
         ingredients: Ingredients<'_>,
-    ) -> Result<Derived, Fault> {
+    ) -> Result<Converted, Fault> {
         let located = ingredients.located;
         let start = self.expected(located);
         let setting = Setting {
@@ -29,7 +29,7 @@ impl SegmentRecipe {
             is_last: !self.is_live() && self.segments.is_last(located),
         };
 
-        let converted = match &recipe.source {
+        Ok(match &recipe.source {
             SubtitleSource::Mp4 { track, bounds, .. } => {
                 self.convert_mp4(track, bounds, &setting, ingredients)?
             }
@@ -51,18 +51,6 @@ impl SegmentRecipe {
                 };
                 subtitles::from_ts(stream, *page, language.as_deref(), around, &setting)
             }
-        };
-
-        let samples = Samples {
-            kind: Kind::Text,
-            timescale: converted.timescale,
-            fragments: vec![converted.fragment],
-            index: located.index,
-            header: None,
-        };
-        Ok(Derived {
-            damaged_frames: converted.damaged_cues,
-            ..self.write(samples, Vec::new(), ingredients)?
         })
     }
 
@@ -76,7 +64,7 @@ impl SegmentRecipe {
         let Ingredients {
             segment, earlier, ..
         } = ingredients;
-        let movie = &Movie::find(ingredients.init.unwrap_or(segment))?;
+        let movie = &Movie::find(ingredients.movie_file())?;
         let init = &track.find_in(movie)?;
         let own = self.cut_mp4(movie, track.track_id, init, ingredients);
 
