@@ -18,6 +18,9 @@
 mod api;
 mod edgeauth;
 mod formats;
+#[cfg(any(test, feature = "internals"))]
+#[doc(hidden)]
+pub mod internals;
 mod limits;
 mod media;
 mod model;

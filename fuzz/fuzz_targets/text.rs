@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash_fuzz::subtitles::text(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash::internals::fuzz_subtitles::text(bytes));

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash_fuzz::token(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash::internals::fuzz::token(bytes));

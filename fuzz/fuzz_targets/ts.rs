@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash_fuzz::ts(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| hasdash::internals::fuzz::ts(bytes));

@@ -1,60 +1,13 @@
-//! What the fuzz targets run. The pure modules are compiled in here directly, which keeps them out
-//! of the library's public surface, and the proxy out of this build.
+//! A function for each fuzz target.
 
-#![allow(dead_code, unused_imports)]
-
-#[path = "../../src/edgeauth.rs"]
-mod edgeauth;
-#[path = "../../src/formats/mod.rs"]
-mod formats;
-#[path = "../../src/limits.rs"]
-mod limits;
-#[path = "../../src/media/mod.rs"]
-mod media;
-#[path = "../../src/model/mod.rs"]
-mod model;
-#[path = "../../src/plugin/mod.rs"]
-mod plugin;
-#[path = "../../src/title/mod.rs"]
-mod title;
-#[path = "../../src/xml/mod.rs"]
-mod xml;
-
-pub mod subtitles;
-
-use futures_util::FutureExt;
-
-use formats::{Format, dash, dece, has};
-use media::Fault;
-use media::probe::{Piece, Source};
-use media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
-use media::recipe::{Earlier, Ingredients, Packaging, Recipe, TrackClock};
-use media::ts::hybrid::{Locator, Marks, Stamper};
-use model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
-use title::{Context, Delivery, Proxy, Title};
-
-const PATH: &str = "/a/m.mpd";
-
-fn prepare(manifest: &[u8], format: Format, media: Option<&dyn Source>) -> Option<Title> {
-    let names = Names::new([&"http://origin.example".parse().ok()?], None);
-    let proxy = Proxy {
-        edits_manifests: true,
-        ..Proxy::new(Place {
-            names: &names,
-            path: PATH,
-        })
-    };
-    let context = Context {
-        media,
-        proxy: Some(proxy),
-        now: Some(Time::seconds(1_356_048_000)),
-        ..Context::new(format, "http://origin.example/a/m.mpd")
-    };
-
-    title::prepare(manifest, context, &mut Findings::default())
-        .now_or_never()?
-        .ok()
-}
+use super::one_file::{PATH, derived_names, prepare};
+use crate::formats::{Format, dash, dece, derived_file, has};
+use crate::media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
+use crate::media::recipe::{Earlier, Ingredients, Recipe};
+use crate::media::ts::hybrid::{Locator, Marks, Stamper};
+use crate::model::Findings;
+use crate::title::{self, Delivery};
+use crate::{edgeauth, xml};
 
 /// Reads a manifest of either dialect. Whatever is written from it has to be well-formed.
 pub fn manifest(bytes: &[u8]) {
@@ -83,95 +36,43 @@ pub fn manifest(bytes: &[u8]) {
     }
 }
 
-/// An origin with the same bytes at every URL, of which segment 2 has the second half.
-struct OneFile<'a>(&'a [u8]);
-
-#[async_trait::async_trait]
-impl Source for OneFile<'_> {
-    async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
-        let file = &self.0[if url.ends_with('2') {
-            self.0.len() / 2
-        } else {
-            0
-        }..];
-        let within = |offset: u64| offset.min(file.len() as u64) as usize;
-
-        Ok(Piece {
-            bytes: file[within(range.first)..within(range.last.saturating_add(1))]
-                .to_vec()
-                .into(),
-            file_size: Some(file.len() as u64),
-        })
-    }
-}
-
 /// Makes what a derived URL asks for, with `source` as every file that it names.
 fn follow(file: &DerivedFile, source: &[u8]) {
     match file {
         DerivedFile::Alias { .. } | DerivedFile::Clock(_) => {}
-        DerivedFile::Init(recipe) => drop(recipe.make(source)),
+        DerivedFile::Init(recipe) => drop(recipe.make(&vec![source; recipe.sources().len()])),
         DerivedFile::Sidecar { recipe, .. } => drop(recipe.make(source)),
-        DerivedFile::TrackFileInit(recipe, _) => drop(recipe.make(source)),
-        DerivedFile::JoinedInit(recipe) => drop(recipe.make(&vec![source; recipe.sources().len()])),
-        DerivedFile::Segment {
-            recipe,
-            name,
-            packaging,
-        } => {
+        DerivedFile::Segment(wanted) => {
+            let recipe = &wanted.recipe;
             recipe.urls();
-            recipe.earlier(*name, None);
-            if let TrackClock::Indexed(index) = &recipe.clock {
+            recipe.earlier(wanted.name, None);
+            if let Some(index) = recipe.clock.index() {
                 index.to_segments(None);
             }
 
-            let Some(located) = &recipe.locate(*name, None) else {
+            let Some(located) = &recipe.locate(wanted.name, None) else {
                 return;
             };
+            let earlier = Earlier {
+                bytes: source,
+                file_offset: 0,
+            };
             for following in [None, Some(source)] {
-                let _ = recipe.make(Ingredients {
-                    located,
-                    packaging,
-                    segment: source,
-                    init: None,
+                let _ = wanted.make(Ingredients {
                     following,
-                    earlier: &[Earlier {
-                        bytes: source,
-                        file_offset: 0,
-                    }],
-                    decode_times: None,
-                    bounds: None,
+                    earlier: &[earlier],
+                    ..Ingredients::alone(located, source)
                 });
             }
         }
     }
 }
 
-/// The derived URLs of a title that has `segment` as its one file, without their manifest's path.
-fn derived_urls(segment: &[u8], media_type: &str, count: usize, format: Format) -> Vec<String> {
-    let manifest = format!(
-        r#"<MPD><Period><Representation bandwidth="1" mimeType="{media_type}"><SegmentInfo duration="PT1S">
-        <UrlTemplate sourceURL="$Index$" endIndex="{count}"/></SegmentInfo></Representation></Period></MPD>"#
-    );
-    let Some(Title::Converted(title)) =
-        prepare(manifest.as_bytes(), format, Some(&OneFile(segment)))
-    else {
-        return Vec::new();
-    };
-
-    let representations = title.presentation.representations();
-    let files =
-        representations.flat_map(|each| [each.segments.resolved_init(), each.segments.get(0)]);
-    files
-        .flatten()
-        .map(|file| file.url.split_once(DERIVED_MARKER).unwrap().1.to_owned())
-        .collect()
-}
-
 /// Probes a segment that holds its own init, and cuts each track out of it.
 fn segment(bytes: &[u8], media_type: &str, count: usize) {
     for format in ["dash-split", "has-joined", "dece"] {
-        for name in derived_urls(bytes, media_type, count, format.parse().unwrap()) {
-            follow(&parse(PATH, &name, "").unwrap(), bytes);
+        for name in derived_names(bytes, media_type, count, format.parse().unwrap()) {
+            follow(&derived_file(PATH, &name, "").unwrap(), bytes);
         }
     }
 }
@@ -193,7 +94,7 @@ pub fn url(bytes: &[u8]) {
 
     let mut halves = bytes.splitn(2, |byte| *byte == b'?');
     let [path, query] = [(); 2].map(|()| halves.next().unwrap_or_default().to_vec());
-    let _ = parse(
+    let _ = derived_file(
         PATH,
         &String::from_utf8_lossy(&path),
         &String::from_utf8_lossy(&query),
@@ -209,32 +110,17 @@ pub fn url(bytes: &[u8]) {
         "V_000001.mp4",
         "18446744073709551615.m4s",
     ] {
-        let Ok(file) = parse(PATH, &[&forged.folder, name].concat(), &forged.query) else {
-            continue;
-        };
-        follow(&file, MP4);
-        follow(&file, TS);
-
-        let recipe = match file.clone() {
-            DerivedFile::Alias { list, .. } => Recipe::Alias(list),
-            DerivedFile::Init(recipe) => Recipe::Init(recipe),
-            DerivedFile::Clock(service) => Recipe::Clock(service),
-            DerivedFile::JoinedInit(recipe) => Recipe::JoinedInit(recipe),
-            DerivedFile::Segment {
-                recipe,
-                packaging: Packaging::Alone,
-                ..
-            } => Recipe::Segment(recipe),
-            // These hold only a part of their recipe.
-            DerivedFile::Sidecar { recipe, .. } => Recipe::Sidecar(recipe),
-            DerivedFile::Segment { .. } | DerivedFile::TrackFileInit(..) => continue,
-        };
-        if let Ok(again) = spell(&recipe, PATH) {
-            assert_eq!(
-                parse(PATH, &[&again.folder, name].concat(), &again.query),
-                Ok(file)
-            );
+        if let Ok(file) = derived_file(PATH, &[&forged.folder, name].concat(), &forged.query) {
+            follow(&file, MP4);
+            follow(&file, TS);
         }
+    }
+
+    let read = |folder: &str, query: &str| parse(PATH, folder, query).ok()?.recipe::<Recipe>();
+    if let Some(recipe) = read(&forged.folder, &forged.query)
+        && let Ok(again) = spell(&recipe, PATH)
+    {
+        assert_eq!(read(&again.folder, &again.query), Some(recipe));
     }
 }
 

@@ -1,4 +1,4 @@
-//! The subtitle decoders. Whatever they are given, what they write has to be what it claims to be.
+//! The fuzz targets of the subtitle decoders. Whatever they are given, what they write has to be what it claims to be.
 
 use crate::media::subtitles::passage::Passage;
 use crate::media::subtitles::sidecar::{self, Excerpt, Sidecar};

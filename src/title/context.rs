@@ -67,7 +67,7 @@ pub struct Proxy<'a> {
 
 impl<'a> Proxy<'a> {
     /// One with the default settings, in front of files.
-    #[allow(dead_code, reason = "tests, the benchmark and the fuzzers use it")]
+    #[cfg(any(test, feature = "internals"))]
     pub fn new(place: Place<'a>) -> Self {
         Self {
             place,
