@@ -22,6 +22,7 @@ mod pes;
 mod program;
 mod repackaged;
 mod scan;
+mod sections;
 mod stream;
 mod subtitles;
 mod tables;

@@ -2,6 +2,7 @@
 
 use super::format::{DVB_EXTENSION, DVB_SUBTITLES, Descriptor, Format, OPUS_EXTENSION, TELETEXT};
 use super::pages::{self, SubtitlePage};
+use super::sections::PmtBody;
 use crate::limits::TRACKS;
 use crate::model::{Kind, Purpose};
 
@@ -42,30 +43,24 @@ pub struct StreamName {
 }
 
 impl Program {
-    /// Reads the body of a PMT, as far as it makes sense.
-    pub fn read(number: u32, pmt: &[u8]) -> Option<Self> {
-        let mut rest = pmt.get(2..)?;
-        let common = descriptors(&mut rest)?;
-
+    pub fn new(number: u32, pmt: &PmtBody<'_>) -> Self {
         let mut program = Self {
             number,
             streams: Vec::new(),
         };
-        while let [stream_type, high, low, after @ ..] = rest
-            && program.streams.len() < TRACKS
-        {
-            rest = after;
-            let Some(own) = descriptors(&mut rest) else {
-                break;
-            };
 
-            let pid = u16::from_be_bytes([high & 0x1f, *low]).into();
-            if program.stream(pid).is_none() {
-                program.add(pid, Format::of(*stream_type, &own), &own, &common);
+        for stream in &pmt.streams {
+            let (pid, own) = (stream.pid.into(), &stream.descriptors);
+            if program.streams.len() < TRACKS && program.stream(pid).is_none() {
+                program.add(
+                    pid,
+                    Format::of(stream.stream_type, own),
+                    own,
+                    &pmt.descriptors,
+                );
             }
         }
-
-        Some(program)
+        program
     }
 
     fn add(&mut self, pid: u32, format: Format, own: &[Descriptor<'_>], common: &[Descriptor<'_>]) {
@@ -156,18 +151,9 @@ impl Program {
     }
 }
 
-/// Takes a length and that many bytes of descriptors off the front.
-fn descriptors<'a>(bytes: &mut &'a [u8]) -> Option<Vec<Descriptor<'a>>> {
-    let (length, rest) = bytes.split_first_chunk()?;
-    let (list, rest) = rest.split_at_checked(usize::from(u16::from_be_bytes(*length) & 0xfff))?;
-    *bytes = rest;
-
-    Some(Descriptor::list(list))
-}
-
 #[cfg(test)]
 mod tests {
-    use super::Program;
+    use super::{PmtBody, Program};
 
     /// A program of AAC streams, each with a PID and perhaps a language.
     fn program(streams: &[(u8, &str)]) -> Program {
@@ -182,7 +168,7 @@ mod tests {
             pmt.extend(descriptor);
         }
 
-        Program::read(1, &pmt).unwrap()
+        Program::new(1, &PmtBody::read(&pmt).unwrap())
     }
 
     /// Where the first stream of `before` is found `after` a change.

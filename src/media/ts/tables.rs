@@ -2,14 +2,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use mpeg2ts_reader::mpegts_crc::sum32;
-use mpeg2ts_reader::psi::pat::{PatSection, ProgramDescriptor};
-
 use super::packet::{Received, packets};
 use super::program::{Entry, Program, StreamName};
+use super::sections::{PAT, PAT_PID, PMT, PmtBody, Section, SectionAssembler};
 
-const PAT: u8 = 0;
-const PMT: u8 = 2;
 /// How many different PMTs of one segment are kept.
 const MOST_MAPS: usize = 256;
 
@@ -133,8 +129,8 @@ struct Reader {
     tables: Tables,
     /// What the latest PAT lists.
     listed: Vec<u32>,
-    /// By PID, the start of a section that goes on in a later packet.
-    unfinished: HashMap<u32, Vec<u8>>,
+    /// By PID, those that wait for the rest of a section.
+    unfinished: HashMap<u32, SectionAssembler>,
     /// The latest section of each PID. Most only repeat it.
     latest: HashMap<u32, Vec<u8>>,
 }
@@ -146,97 +142,55 @@ impl Reader {
             return;
         };
 
-        if !received.packet.payload_unit_start_indicator() {
-            return self.go_on(received, payload);
-        }
-
-        let is_scrambled = received
-            .packet
-            .transport_scrambling_control()
-            .is_scrambled();
-        if is_scrambled || payload.starts_with(&[0, 0, 1]) {
+        let starts_unit = received.packet.payload_unit_start_indicator();
+        let scrambling = received.packet.transport_scrambling_control();
+        if starts_unit && (scrambling.is_scrambled() || payload.starts_with(&[0, 0, 1])) {
             self.tables.present.insert(pid);
             return;
         }
 
-        let parts = payload
-            .split_first()
-            .and_then(|(pointer, rest)| rest.split_at_checked((*pointer).into()));
-        if let Some((ending, sections)) = parts {
-            self.go_on(received, ending);
-            self.unfinished.remove(&pid);
-            self.sections(received, sections);
-        }
-    }
-
-    fn go_on(&mut self, received: &Received<'_>, bytes: &[u8]) {
-        if let Some(start) = self.unfinished.remove(&received.pid()) {
-            self.sections(received, &[&start, bytes].concat());
-        }
-    }
-
-    /// Takes the whole sections off the front, and keeps one that is not whole yet.
-    fn sections(&mut self, received: &Received<'_>, mut bytes: &[u8]) {
-        let pid = received.pid();
-        let wanted = if pid == 0 { PAT } else { PMT };
-
-        while bytes.first() == Some(&wanted) {
-            let length = match bytes {
-                [_, high, low, ..] => 3 + usize::from(u16::from_be_bytes([high & 0xf, *low])),
-                _ => usize::MAX,
-            };
-
-            let Some((section, rest)) = bytes.split_at_checked(length) else {
-                self.unfinished.insert(pid, bytes.to_vec());
-                return;
-            };
-
-            if self.latest.get(&pid).is_none_or(|latest| latest != section) {
-                self.latest.insert(pid, section.to_vec());
-                self.section(section, received.offset);
+        let wanted = if pid == u32::from(PAT_PID) { PAT } else { PMT };
+        let mut assembler = self.unfinished.remove(&pid).unwrap_or_default();
+        for section in assembler.push(starts_unit, payload, |table| table == wanted) {
+            if self.latest.get(&pid) != Some(&section) {
+                self.section(&section, received.offset);
+                self.latest.insert(pid, section);
             }
+        }
 
-            bytes = rest;
+        if assembler.is_waiting() {
+            self.unfinished.insert(pid, assembler);
         }
     }
 
-    fn section(&mut self, section: &[u8], offset: usize) {
-        let [table, _, _, high, low, version, _, _, body @ .., _, _, _, _] = section else {
+    fn section(&mut self, bytes: &[u8], offset: usize) {
+        let Some(section) = Section::read(bytes).filter(Section::is_current) else {
             return;
         };
-        let is_intact = sum32(section) == 0;
-        let is_current = version & 1 == 1;
 
-        if *table == PAT && is_current && (is_intact || self.listed.is_empty()) {
-            return self.pat(body);
+        if section.table == PAT && (section.is_intact || self.listed.is_empty()) {
+            return self.pat(section);
         }
 
-        let number = u16::from_be_bytes([*high, *low]).into();
-        let is_credible = is_intact || self.listed.contains(&number);
-        if *table == PMT && is_current && is_credible && self.tables.maps.len() < MOST_MAPS {
-            let map = |program| Map {
+        let number = section.number.into();
+        let is_credible = section.is_intact || self.listed.contains(&number);
+        if section.table == PMT
+            && is_credible
+            && self.tables.maps.len() < MOST_MAPS
+            && let Some(body) = PmtBody::read(section.body)
+        {
+            self.tables.maps.push(Map {
                 offset,
-                program,
+                program: Program::new(number, &body),
                 listed: self.listed.clone(),
-                is_intact,
-            };
-            self.tables
-                .maps
-                .extend(Program::read(number, body).map(map));
+                is_intact: section.is_intact,
+            });
         }
     }
 
-    fn pat(&mut self, body: &[u8]) {
-        let numbers = PatSection::new(body)
-            .programs()
-            .filter_map(|program| match program {
-                ProgramDescriptor::Program { program_number, .. } => {
-                    Some(u32::from(program_number))
-                }
-                ProgramDescriptor::Network { .. } => None,
-            });
-
-        self.listed = numbers.collect();
+    fn pat(&mut self, section: Section<'_>) {
+        let programs = section.programs().into_iter();
+        self.listed = programs.map(|(number, _)| number.into()).collect();
         if self.tables.listed.is_empty() {
             self.tables.listed = self.listed.clone();
         }

@@ -2,11 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use mpeg2ts_reader::mpegts_crc::sum32;
-
 use super::packet::Packet;
+use crate::media::ts::sections::{PAT, PAT_PID, Section, SectionAssembler};
 
-const PAT_PID: u16 = 0;
 const STUFFING: u8 = 0xff;
 
 #[derive(Debug, Default)]
@@ -40,49 +38,28 @@ impl Directory {
             .for_each(|each| *each = Gatherer::default());
     }
 
-    fn read_pat(&mut self, section: &[u8]) {
-        let [
-            0,
-            _,
-            _,
-            _,
-            _,
-            version,
-            _,
-            last_section,
-            body @ ..,
-            _,
-            _,
-            _,
-            _,
-        ] = section
-        else {
+    fn read_pat(&mut self, bytes: &[u8]) {
+        let is_valid = |section: &Section<'_>| {
+            section.table == PAT && section.is_intact && section.is_current()
+        };
+        let Some(section) = Section::read(bytes).filter(is_valid) else {
             return;
         };
-        if sum32(section) != 0 || version & 1 == 0 {
-            return;
-        }
 
-        if *last_section == 0 {
+        if section.last_section == 0 {
             self.programs.clear();
         }
-        for &[number_high, number_low, pid_high, pid_low] in body.as_chunks().0 {
-            let number = u16::from_be_bytes([number_high, number_low]);
-            let pid = u16::from_be_bytes([pid_high & 0x1f, pid_low]);
-
-            // Program 0 is the network's table.
-            if number != 0 {
-                self.programs.insert(number, pid);
-                self.gatherers.entry(pid).or_default();
-            }
+        for (number, pid) in section.programs() {
+            self.programs.insert(number, pid);
+            self.gatherers.entry(pid).or_default();
         }
     }
 }
 
-/// Puts one PID's sections together.
+/// Puts all of one PID's sections together.
 #[derive(Debug, Default)]
 struct Gatherer {
-    unfinished: Vec<u8>,
+    assembler: SectionAssembler,
     /// A packet may be sent twice (2.4.3.3).
     previous: Option<Packet>,
 }
@@ -90,38 +67,12 @@ struct Gatherer {
 impl Gatherer {
     fn push(&mut self, packet: &Packet) -> Vec<Vec<u8>> {
         let is_repeated = self.previous.replace(packet.clone()).as_ref() == Some(packet);
-        let mut sections = Vec::new();
-
-        match (packet.head().starts_unit, packet.payload()) {
-            (true, [pointer, rest @ ..]) => {
-                let (ending, start) = rest
-                    .split_at_checked(usize::from(*pointer))
-                    .unwrap_or_default();
-                self.go_on(ending, &mut sections);
-                self.unfinished = start.to_vec();
-                self.go_on(&[], &mut sections);
-            }
-            (false, payload) if !is_repeated => self.go_on(payload, &mut sections),
-            _ => {}
+        let starts_unit = packet.head().starts_unit;
+        if is_repeated && !starts_unit {
+            return Vec::new();
         }
 
-        sections
-    }
-
-    fn go_on(&mut self, bytes: &[u8], sections: &mut Vec<Vec<u8>>) {
-        if !self.unfinished.is_empty() {
-            self.unfinished.extend(bytes);
-        }
-
-        while let [table, high, low, ..] = *self.unfinished {
-            let length = 3 + usize::from(u16::from_be_bytes([high & 0xf, low]));
-            if table == STUFFING {
-                self.unfinished.clear();
-            } else if length <= self.unfinished.len() {
-                sections.push(self.unfinished.drain(..length).collect());
-            } else {
-                break;
-            }
-        }
+        self.assembler
+            .push(starts_unit, packet.payload(), |table| table != STUFFING)
     }
 }

@@ -1,4 +1,6 @@
-//! A transport packet that can be taken apart and put together (2.4.3.2).
+//! A transport packet that is kept, changed or newly put together (2.4.3.2).
+
+use mpeg2ts_reader::packet::Packet as Parsed;
 
 use crate::media::ts::PACKET_BYTES;
 
@@ -30,7 +32,7 @@ impl Packet {
         let control = flag(field_bytes > 0, HAS_FIELD) | flag(!payload.is_empty(), HAS_PAYLOAD);
 
         let mut bytes = vec![
-            0x47,
+            Parsed::SYNC_BYTE,
             high | flag(head.starts_unit, STARTS_UNIT),
             low,
             control | head.counter & 0xf,
@@ -43,27 +45,39 @@ impl Packet {
         Self(bytes.first_chunk().copied().unwrap_or([0xff; PACKET_BYTES]))
     }
 
+    /// `None` without a sync byte, which every packet that was found or made has.
+    fn parsed(&self) -> Option<Parsed<'_>> {
+        Parsed::try_new(&self.0)
+    }
+
     pub fn pid(&self) -> u16 {
-        u16::from_be_bytes([self.0[1] & 0x1f, self.0[2]])
+        self.parsed().map_or(NULL_PID, |packet| packet.pid().into())
     }
 
     pub fn head(&self) -> Head {
+        let parsed = self.parsed();
         Head {
             pid: self.pid(),
-            starts_unit: self.0[1] & STARTS_UNIT != 0,
-            counter: self.0[3] & 0xf,
+            starts_unit: parsed
+                .as_ref()
+                .is_some_and(Parsed::payload_unit_start_indicator),
+            counter: parsed.map_or(0, |packet| packet.continuity_counter().count()),
         }
     }
 
     pub fn has_error(&self) -> bool {
-        self.0[1] & 0x80 != 0
+        self.parsed()
+            .is_none_or(|packet| packet.transport_error_indicator())
     }
 
     pub fn is_scrambled(&self) -> bool {
-        self.0[3] & 0xc0 != 0
+        let control = self
+            .parsed()
+            .map(|packet| packet.transport_scrambling_control());
+        control.is_some_and(|control| control.is_scrambled())
     }
 
-    /// The adaptation field from its flags on, with its stuffing.
+    /// The adaptation field from its flags on, with its stuffing. The parser does not give its bytes.
     pub fn field(&self) -> &[u8] {
         match self.0[3] & HAS_FIELD {
             0 => &[],
@@ -75,13 +89,9 @@ impl Packet {
     }
 
     pub fn payload(&self) -> &[u8] {
-        let start = match (self.0[3] & HAS_PAYLOAD, self.0[3] & HAS_FIELD) {
-            (0, _) => PACKET_BYTES,
-            (_, 0) => 4,
-            _ => 5 + usize::from(self.0[4]),
-        };
-
-        self.0.get(start..).unwrap_or_default()
+        self.parsed()
+            .and_then(|packet| packet.payload())
+            .unwrap_or_default()
     }
 
     pub fn advance_counter(&mut self, steps: u8) {

@@ -7,6 +7,7 @@ use mpeg2ts_reader::mpegts_crc::sum32;
 
 use super::Refusal;
 use crate::media::ts::format::{DASH_TIME, Descriptor, Format, REGISTRATION};
+use crate::media::ts::sections::{PMT, PmtBody, PmtStream, Section};
 use crate::media::ts::{Entry, Program};
 use crate::model::Kind;
 
@@ -19,19 +20,9 @@ const MPD_DESCRIPTOR: u8 = 0xd5;
 /// A PMT whose checksum is right.
 pub struct Pmt<'a> {
     pub number: u16,
-    /// The version, and whether it applies now or next.
-    version: u8,
-    section: &'a [u8],
-    /// The PCR's PID and the program's descriptors.
-    common: &'a [u8],
-    streams: Vec<Stream<'a>>,
-    program: Program,
-}
-
-struct Stream<'a> {
-    pid: u16,
-    descriptors: Vec<Descriptor<'a>>,
-    whole: &'a [u8],
+    bytes: &'a [u8],
+    section: Section<'a>,
+    body: PmtBody<'a>,
 }
 
 /// The stream that the marks go by.
@@ -41,59 +32,35 @@ pub struct Reference {
     pub format: Format,
 }
 
-impl Stream<'_> {
-    fn is_dash_time(&self) -> bool {
-        self.descriptors
-            .iter()
-            .any(|each| each.tag == REGISTRATION && each.body.starts_with(DASH_TIME))
-    }
+fn is_dash_time(stream: &PmtStream<'_>) -> bool {
+    let mut descriptors = stream.descriptors.iter();
+    descriptors.any(|each| each.tag == REGISTRATION && each.body.starts_with(DASH_TIME))
 }
 
 impl<'a> Pmt<'a> {
-    pub fn read(section: &'a [u8]) -> Option<Self> {
-        let [2, _, _, high, low, version, _, _, body @ .., _, _, _, _] = section else {
-            return None;
-        };
-        let number = u16::from_be_bytes([*high, *low]);
-        let (common, mut rest) = take_with_descriptors(body, 2).filter(|_| sum32(section) == 0)?;
-
-        let mut streams = Vec::new();
-        while let [_, high, low, ..] = *rest {
-            let (whole, after) = take_with_descriptors(rest, 3)?;
-            streams.push(Stream {
-                pid: u16::from_be_bytes([high & 0x1f, low]),
-                descriptors: Descriptor::list(whole.get(5..)?),
-                whole,
-            });
-            rest = after;
-        }
+    pub fn read(bytes: &'a [u8]) -> Option<Self> {
+        let section = Section::read(bytes).filter(|each| each.table == PMT && each.is_intact)?;
 
         Some(Self {
-            number,
-            version: *version,
+            number: section.number,
+            bytes,
             section,
-            common,
-            streams,
-            program: Program::read(number.into(), body)?,
+            body: PmtBody::read(section.body).filter(|body| !body.is_cut_off)?,
         })
     }
 
     pub fn is_current(&self) -> bool {
-        self.version & 1 == 1
+        self.section.is_current()
     }
 
     pub fn pids(&self) -> impl Iterator<Item = u16> {
-        self.streams.iter().map(|stream| stream.pid)
+        self.body.streams.iter().map(|stream| stream.pid)
     }
 
     /// The first video, or for radio the first audio.
     pub fn reference(&self) -> Option<Reference> {
-        let first = |kind: Kind| {
-            self.program
-                .streams
-                .iter()
-                .find(|each| each.name.kind == kind)
-        };
+        let program = Program::new(self.number.into(), &self.body);
+        let first = |kind: Kind| program.streams.iter().find(|each| each.name.kind == kind);
         let Entry { name, format, .. } = first(Kind::Video).or_else(|| first(Kind::Audio))?;
 
         Some(Reference {
@@ -102,8 +69,8 @@ impl<'a> Pmt<'a> {
         })
     }
 
-    fn dash_time(&self) -> Option<&Stream<'a>> {
-        self.streams.iter().find(|stream| stream.is_dash_time())
+    fn dash_time(&self) -> Option<&PmtStream<'a>> {
+        self.body.streams.iter().find(|stream| is_dash_time(stream))
     }
 
     pub fn dash_time_pid(&self) -> Option<u16> {
@@ -122,11 +89,16 @@ impl<'a> Pmt<'a> {
     /// The section with a DASHTime stream on `pid`, in place of any that it had.
     pub fn stamped(&self, pid: u16, mpd: &str) -> Result<Vec<u8>, Refusal> {
         if self.dash_time_pid() == Some(pid) && self.mpd().as_deref() == Some(mpd) {
-            return Ok(self.section.to_vec());
+            return Ok(self.bytes.to_vec());
         }
 
-        let mut body = self.common.to_vec();
-        for stream in self.streams.iter().filter(|stream| !stream.is_dash_time()) {
+        let mut body = self.body.common.to_vec();
+        for stream in self
+            .body
+            .streams
+            .iter()
+            .filter(|stream| !is_dash_time(stream))
+        {
             if stream.pid == pid {
                 return Err(Refusal::PidTaken(pid));
             }
@@ -144,10 +116,10 @@ impl<'a> Pmt<'a> {
             return Err(Refusal::NoRoom { bytes });
         }
 
-        let mut section = vec![2];
+        let mut section = vec![PMT];
         section.extend((0xb000 | (bytes as u16 - 3)).to_be_bytes());
         section.extend(self.number.to_be_bytes());
-        section.extend([0xc0 | self.version.wrapping_add(2), 0, 0]);
+        section.extend([0xc0 | self.section.version.wrapping_add(2), 0, 0]);
         section.extend(body);
         section.extend(sum32(&section).to_be_bytes());
 
@@ -175,10 +147,4 @@ fn entry(pid: u16, mpd: &str) -> Vec<u8> {
         &descriptors,
     ]
     .concat()
-}
-
-/// Parts `bytes` behind `fixed` bytes, a length, and that many bytes of descriptors.
-fn take_with_descriptors(bytes: &[u8], fixed: usize) -> Option<(&[u8], &[u8])> {
-    let length = u16::from_be_bytes(*bytes.get(fixed..)?.first_chunk()?) & 0xfff;
-    bytes.split_at_checked(fixed + 2 + usize::from(length))
 }
