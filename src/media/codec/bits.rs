@@ -1,5 +1,8 @@
 //! Reads and writes fields that do not end on bytes. Every read past the end is `None`.
 
+use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite};
+
+/// A position in some bytes, which codecs copy, move back and align.
 #[derive(Debug, Clone, Copy)]
 pub struct Bits<'a> {
     bytes: &'a [u8],
@@ -13,15 +16,12 @@ impl<'a> Bits<'a> {
 
     /// Up to 32 bits.
     pub fn read(&mut self, count: usize) -> Option<u32> {
-        let end = self.position.checked_add(count)?;
-        let bytes = self.bytes.get(self.position / 8..end.div_ceil(8))?;
-        self.position = end;
+        let mut reader = BitReader::endian(self.bytes.get(self.position / 8..)?, BigEndian);
+        reader.skip(self.position as u32 % 8).ok()?;
 
-        let whole = bytes
-            .iter()
-            .fold(0, |sum, byte| sum << 8 | u64::from(*byte));
-        let field = whole >> (end.next_multiple_of(8) - end);
-        Some((field & ((1 << count.min(32)) - 1)) as u32)
+        let field = reader.read_var(count.try_into().ok()?).ok()?;
+        self.position += count;
+        Some(field)
     }
 
     pub fn flag(&mut self) -> Option<bool> {
@@ -62,33 +62,28 @@ impl<'a> Bits<'a> {
 }
 
 /// Bits on their way to being bytes. Zeros fill up the last.
-#[derive(Debug, Default)]
-pub struct BitWriter {
-    bytes: Vec<u8>,
-    length: usize,
+pub struct BitWriter(bitstream_io::BitWriter<Vec<u8>, BigEndian>);
+
+impl Default for BitWriter {
+    fn default() -> Self {
+        Self(bitstream_io::BitWriter::new(Vec::new()))
+    }
 }
 
+// Writing to memory fails only for a value that is wider than its field.
 impl BitWriter {
     /// The low `count` bits of `value`, up to 32.
     pub fn write(&mut self, count: usize, value: u32) -> &mut Self {
-        for place in (0..count.min(32)).rev() {
-            if self.length.is_multiple_of(8) {
-                self.bytes.push(0);
-            }
-
-            if let Some(last) = self.bytes.last_mut() {
-                *last |= u8::from(value >> place & 1 == 1) << (7 - self.length % 8);
-            }
-
-            self.length += 1;
-        }
-
+        let count = count.min(32) as u32;
+        let _ = self
+            .0
+            .write_var(count, u64::from(value) & ((1 << count) - 1));
         self
     }
 
     /// Goes on at the next whole byte.
     pub fn align(&mut self) -> &mut Self {
-        self.length = self.length.next_multiple_of(8);
+        let _ = self.0.byte_align();
         self
     }
 
@@ -99,7 +94,7 @@ impl BitWriter {
     }
 
     pub fn finish(&mut self) -> Vec<u8> {
-        std::mem::take(self).bytes
+        std::mem::take(self.align()).0.into_writer()
     }
 }
 
