@@ -1,64 +1,47 @@
-//! Finds the routes that no request can reach, since those above them take all that they would.
-//!
-//! A route can be reached if some path matches its expression and none of theirs. Such a path is
-//! searched for by walking the expressions' automata side by side.
-
-use std::collections::HashSet;
-
-use regex_automata::hybrid::LazyStateID;
-use regex_automata::hybrid::dfa::{Cache, DFA};
-use regex_automata::util::start;
+//! Finds the routes that plainly no request can reach. One whose expression is intricate gets no warning.
 
 use super::route::Route;
 use super::values::Pattern;
 
-/// What a host or a path looks like by the time that routes are matched against it.
-const ANY_HOST: &str = r"^(?:[a-z0-9._-]*|\[[0-9a-f:.]+\])$";
-const ANY_PATH: &str = r"^/[^\x00-\x1f]*$";
-/// A search that has been through so many states gives up, and the route counts as reachable.
-const SEARCHED_STATES: usize = 20_000;
-
 /// For each route that cannot be reached, its line and the reason.
 pub fn unreachable_routes(routes: &[Route]) -> Vec<String> {
-    let warning = |(index, route): (usize, &Route)| {
-        let reason = why_unreachable(route, routes.split_at(index).0)?;
-        Some(format!(
-            "line {}: no request can reach this route: {reason}",
-            route.line
-        ))
-    };
-
-    routes.iter().enumerate().filter_map(warning).collect()
+    let mut warnings = Vec::new();
+    for (index, route) in routes.iter().enumerate() {
+        if let Some(reason) = why_unreachable(route, routes.split_at(index).0) {
+            let line = route.line;
+            warnings.push(format!(
+                "line {line}: no request can reach this route: {reason}"
+            ));
+        }
+    }
+    warnings
 }
 
 fn why_unreachable(route: &Route, above: &[Route]) -> Option<String> {
     let (host, path) = (expression(&route.host), expression(&route.path));
-    if is_covered(ANY_HOST, host, &[]) {
+
+    let is_in_no_host = |letter: char| letter.is_ascii_uppercase() || letter == ':';
+    if literal_start(host.trim_start_matches('^'))
+        .0
+        .contains(is_in_no_host)
+    {
         return Some(
             "its host matches none, since hosts come in lower case and without a port".into(),
         );
     }
-    if is_covered(ANY_PATH, path, &[]) {
+    if anchored_start(path).is_some_and(|start| !start.is_empty() && !start.starts_with('/')) {
         return Some("its path matches none, since paths start with /".into());
     }
 
-    let rivals: Vec<&Route> = above
-        .iter()
-        .filter(|other| is_covered(ANY_HOST, host, &[expression(&other.host)]))
-        .collect();
-    let paths: Vec<&str> = rivals.iter().map(|other| expression(&other.path)).collect();
-    if !is_covered(ANY_PATH, path, &paths) {
-        return None;
-    }
-
-    let takes_all = |other: &&&Route| is_covered(ANY_PATH, path, &[expression(&other.path)]);
-    Some(match rivals.iter().find(takes_all) {
-        Some(other) => format!(
-            "the route of line {} takes them all first; move this one above it",
-            other.line
-        ),
-        None => "the routes above it take them all first".into(),
-    })
+    let takes_all = |other: &&Route| {
+        let other_path = expression(&other.path);
+        covers(expression(&other.host), host)
+            && (covers(other_path, "^/") || covers(other_path, path))
+    };
+    let line = above.iter().find(takes_all)?.line;
+    Some(format!(
+        "the route of line {line} takes them all first; move this one above it"
+    ))
 }
 
 /// A route without an expression takes anything, as the empty one does.
@@ -66,105 +49,40 @@ fn expression(pattern: &Option<Pattern>) -> &str {
     pattern.as_ref().map_or("", |Pattern(regex)| regex.as_str())
 }
 
-/// Whether it is certain that each text of that `shape` which `own` matches, one of `others` matches too.
-fn is_covered(shape: &str, own: &str, others: &[&str]) -> bool {
-    others.contains(&own)
-        || others.contains(&"")
-        || has_uncovered_text(shape, own, others) == Some(false)
+/// Whether `wider` plainly matches all that `own` does: it is the same, or asks only for a start
+/// that those have.
+fn covers(wider: &str, own: &str) -> bool {
+    let (start, rest) = literal_start(wider.trim_start_matches('^'));
+    let asks_no_more = ["", ".*", ".*$"].contains(&rest);
+    let is_started_so = || anchored_start(own).is_some_and(|own| own.starts_with(&start));
+
+    wider == own || asks_no_more && (start.is_empty() || is_started_so())
 }
 
-/// `None` if the expressions are too intricate to say.
-fn has_uncovered_text(shape: &str, own: &str, others: &[&str]) -> Option<bool> {
-    let mut shape = Automaton::new(&[shape])?;
-    let mut own = Automaton::new(&[own])?;
-    let mut others = Automaton::new(others)?;
-
-    let mut waiting = vec![[shape.start()?, own.start()?, others.start()?]];
-    let mut seen = HashSet::new();
-
-    while let Some([in_shape, in_own, in_others]) = waiting.pop() {
-        if shape.accepts(in_shape)? && own.accepts(in_own)? && !others.accepts(in_others)? {
-            return Some(true);
-        }
-
-        for byte in 0..=u8::MAX {
-            let next = [
-                shape.step(in_shape, byte)?,
-                own.step(in_own, byte)?,
-                others.step(in_others, byte)?,
-            ];
-            let is_hopeless = matches!(
-                next,
-                [Progress::Failed, _, _] | [_, Progress::Failed, _] | [_, _, Progress::Matched]
-            );
-            if !is_hopeless && seen.insert(next) {
-                waiting.push(next);
-            }
-        }
-        if seen.len() > SEARCHED_STATES {
-            return None;
-        }
-    }
-    Some(false)
+/// What every text starts with that an expression matches, if that starts with `^`.
+fn anchored_start(expression: &str) -> Option<String> {
+    Some(literal_start(expression.strip_prefix('^')?).0)
 }
 
-/// What the start of a text has settled.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Progress {
-    Open(LazyStateID),
-    Matched,
-    Failed,
-}
-
-/// It matches what any of its expressions does. A `None` from it means that it has given up.
-struct Automaton {
-    dfa: DFA,
-    cache: Cache,
-}
-
-impl Automaton {
-    fn new(expressions: &[&str]) -> Option<Self> {
-        // Clearing its cache would give the states that have been seen other names.
-        let config = DFA::config().minimum_cache_clear_count(Some(0));
-        let dfa = DFA::builder()
-            .configure(config)
-            .build_many(expressions)
-            .ok()?;
-
-        Some(Self {
-            cache: dfa.create_cache(),
-            dfa,
-        })
+/// The plain text with which every match of an expression starts, and the rest of the expression.
+fn literal_start(expression: &str) -> (String, &str) {
+    let (mut start, mut rest) = (String::new(), expression);
+    if expression.contains('|') {
+        return (start, rest);
     }
 
-    fn start(&mut self) -> Option<Progress> {
-        let state = self.dfa.start_state(&mut self.cache, &start::Config::new());
-        state.ok().map(Progress::Open)
-    }
-
-    fn step(&mut self, from: Progress, byte: u8) -> Option<Progress> {
-        let Progress::Open(state) = from else {
-            return Some(from);
+    loop {
+        let mut letters = rest.chars();
+        let literal = match letters.next() {
+            Some('\\') => letters.next().filter(|letter| ".-/".contains(*letter)),
+            other => other.filter(|letter| letter.is_alphanumeric() || "/-_:".contains(*letter)),
         };
 
-        Some(
-            match self.dfa.next_state(&mut self.cache, state, byte).ok()? {
-                next if next.is_match() => Progress::Matched,
-                next if next.is_dead() => Progress::Failed,
-                next => Progress::Open(next),
-            },
-        )
-    }
-
-    /// Whether the text matches if it ends here.
-    fn accepts(&mut self, at: Progress) -> Option<bool> {
-        match at {
-            Progress::Open(state) => {
-                let end = self.dfa.next_eoi_state(&mut self.cache, state);
-                Some(end.ok()?.is_match())
-            }
-            settled => Some(settled == Progress::Matched),
+        match literal {
+            Some(letter) if !letters.as_str().starts_with(['?', '*', '{']) => start.push(letter),
+            _ => return (start, rest),
         }
+        rest = letters.as_str();
     }
 }
 
@@ -191,11 +109,8 @@ mod tests {
             ["path = '^/'", ""],
             ["path = '^/.*$'", "path = '^/live/'"],
             ["path = '^/live/'", "path = '^/live/news/'"],
-            ["path = 'mpd$'", r"path = '^/film/.*\.mpd$'"],
-            [
-                r"host = '\.example$'",
-                r"host = '^tv\.example$', path = '^/live/'",
-            ],
+            ["path = 'mpd$'", "path = 'mpd$'"],
+            ["host = '^tv'", r"host = '^tv\.example$', path = '^/live/'"],
         ] {
             assert!(
                 reason(&routes).contains("the route of line 1"),
@@ -205,16 +120,9 @@ mod tests {
     }
 
     #[test]
-    fn several_routes_may_take_its_requests_between_them() {
-        let routes = ["path = '^/a/'", "path = '^/b/'", "path = '^/[ab]/'"];
-
-        assert!(reason(&routes).contains("the routes above it"));
-    }
-
-    #[test]
     fn an_expression_may_match_nothing_at_all() {
         assert!(reason(&["host = 'TV.example'"]).contains("lower case"));
-        assert!(reason(&["host = 'tv.example:8080'"]).contains("without a port"));
+        assert!(reason(&[r"host = 'tv\.example:8080'"]).contains("without a port"));
         assert!(reason(&["path = '^live/'"]).contains("start with /"));
     }
 
@@ -224,6 +132,8 @@ mod tests {
             ["path = '^/live/news/'", "path = '^/live/'"],
             ["path = '^/live/'", "path = '/live/'"],
             ["host = '^tv'", "path = '^/live/'"],
+            ["path = '^/live/'", "path = '^/live/?'"],
+            ["path = '^/live/'", "path = '^/live/|^/film/'"],
             [
                 "host = '^a', path = '^/live/'",
                 "host = '(?i)^B', path = '^/live/'",
