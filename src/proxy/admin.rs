@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use http::{Method, StatusCode, header};
+use subtle::ConstantTimeEq;
 
 use super::refusal::Refusal;
 use super::{Proxy, inspector};
@@ -93,15 +94,7 @@ impl Admin {
                 .and_then(|value| value.strip_prefix("Bearer "))
                 .unwrap_or("");
 
-            // Every byte is compared, so that the time taken gives none of them away.
-            let differences = given
-                .bytes()
-                .zip(token.bytes())
-                .fold(given.len() ^ token.len(), |sum, (one, other)| {
-                    sum | usize::from(one ^ other)
-                });
-
-            return if differences == 0 {
+            return if bool::from(given.as_bytes().ct_eq(token.as_bytes())) {
                 Ok(())
             } else {
                 Err(Refusal::new(
