@@ -140,6 +140,13 @@ fn write_subtitles(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
 }
 
 fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
+    write_causes(out, titles)?;
+    write_subtitles(out, titles)?;
+    write_findings(out, titles)?;
+    write_totals(out, titles)
+}
+
+fn write_causes(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     let mut causes: BTreeMap<(Verdict, &[&str]), Vec<&Audited>> = BTreeMap::new();
     for title in titles {
         causes
@@ -152,53 +159,51 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     let mut causes: Vec<_> = causes.into_iter().collect();
     causes.sort_by_key(|((verdict, _), group)| (*verdict, std::cmp::Reverse(group.len())));
 
-    for ((verdict, codes), group) in causes {
-        let cause = if codes.is_empty() {
-            String::new()
-        } else {
-            format!(" ({})", codes.join(", "))
-        };
+    for (_, group) in causes {
+        write_group(out, &group)?;
+    }
+    Ok(())
+}
 
-        writeln!(out, "{}{cause}: {}", verdict.words(), group.len())?;
-        let shown = if verdict == Verdict::Broken {
-            group.len()
-        } else {
-            EXAMPLES
-        };
+/// For titles with the same verdict and causes.
+fn write_group(out: &mut String, group: &[&Audited]) -> std::fmt::Result {
+    let Some(first) = group.first().map(|title| &title.overall) else {
+        return Ok(());
+    };
 
-        let is_one_reason = group.len() > 1
-            && group
-                .iter()
-                .map(|title| &title.overall.reason)
-                .collect::<BTreeSet<_>>()
-                .len()
-                == 1;
+    write!(out, "{}", first.verdict.words())?;
+    if !first.causes.is_empty() {
+        write!(out, " ({})", first.causes.join(", "))?;
+    }
+    writeln!(out, ": {}", group.len())?;
 
-        for title in group.iter().take(shown) {
-            let name = title.title.replace(char::is_control, "\u{FFFD}");
-            if is_one_reason {
-                writeln!(out, "  {name}")
-            } else {
-                writeln!(out, "  {name}: {}", title.overall.reason)
-            }?;
-        }
+    let shown = match first.verdict {
+        Verdict::Broken => group.len(),
+        _ => EXAMPLES,
+    };
+    let is_one_reason = group.len() > 1
+        && group
+            .iter()
+            .all(|title| title.overall.reason == first.reason);
 
-        if group.len() > shown {
-            writeln!(out, "  and {} more", group.len() - shown)?;
-        }
-        if let Some(first) = group.first() {
-            let reason = if is_one_reason {
-                format!("  Why: {}.\n", first.overall.reason)
-            } else {
-                String::new()
-            };
-
-            writeln!(out, "{reason}  What to do: {}\n", first.overall.remedy)?;
+    for title in group.iter().take(shown) {
+        let name = title.title.replace(char::is_control, "\u{FFFD}");
+        match is_one_reason {
+            true => writeln!(out, "  {name}")?,
+            false => writeln!(out, "  {name}: {}", title.overall.reason)?,
         }
     }
 
-    write_subtitles(out, titles)?;
+    if group.len() > shown {
+        writeln!(out, "  and {} more", group.len() - shown)?;
+    }
+    if is_one_reason {
+        writeln!(out, "  Why: {}.", first.reason)?;
+    }
+    writeln!(out, "  What to do: {}\n", first.remedy)
+}
 
+fn write_findings(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     let mut codes: BTreeMap<_, usize> = BTreeMap::new();
     for title in titles {
         let own: BTreeSet<_> = title
@@ -213,8 +218,9 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
             })
             .collect();
 
-        own.into_iter()
-            .for_each(|code| *codes.entry(code).or_default() += 1);
+        for code in own {
+            *codes.entry(code).or_default() += 1;
+        }
     }
 
     if !codes.is_empty() {
@@ -236,6 +242,10 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
         writeln!(out)?;
     }
 
+    Ok(())
+}
+
+fn write_totals(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     writeln!(
         out,
         "{:<18}{:>8}{:>16}{:>10}{:>13}",
@@ -243,13 +253,11 @@ fn write_text(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     )?;
 
     for verdict in Verdict::ALL {
-        let [overall, terminals, browsers, hls] = [
-            (|t| t.overall.verdict) as fn(&Audited) -> Verdict,
-            |t| t.terminals.verdict,
-            |t| t.browsers.verdict,
-            |t| t.hls.verdict,
-        ]
-        .map(|of| count(titles, |title| of(title) == verdict));
+        let overall = count(titles, |title| title.overall.verdict == verdict);
+        let terminals = count(titles, |title| title.terminals.verdict == verdict);
+        let browsers = count(titles, |title| title.browsers.verdict == verdict);
+        let hls = count(titles, |title| title.hls.verdict == verdict);
+
         if verdict != Verdict::Unsupported || terminals + browsers + hls > 0 {
             writeln!(
                 out,

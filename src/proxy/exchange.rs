@@ -76,11 +76,7 @@ impl<'a> Exchange<'a> {
             return Err(Rejected::new(refusal, None));
         }
 
-        let marked = whole
-            .contains('_')
-            .then(|| whole.rsplit_once(DERIVED_MARKER))
-            .flatten();
-
+        let marked = split_at_marker(whole);
         let path = marked.map_or(whole, |(manifest, _)| manifest);
         let decoded = href::decoded(path);
         let host = match router.goes_by_host {
@@ -97,13 +93,8 @@ impl<'a> Exchange<'a> {
         };
 
         let params = || href::params(request.uri.query().unwrap_or(""));
-        let asked = params()
-            .filter(|param| param.name == "format")
-            .last()
-            .map(|param| href::decoded(param.value).parse::<Format>());
-
         let is_manifest_path = route.config.is_manifest(&decoded);
-        let format = match asked {
+        let format = match format_in(params()) {
             Some(Ok(format)) => Some(format),
             Some(Err(cause)) if is_manifest_path => {
                 let refusal = Refusal::bad_request(format_args!("format: {cause}"));
@@ -129,19 +120,11 @@ impl<'a> Exchange<'a> {
         };
 
         let query = SortedQuery::new(params(), &route, wanted);
-        let gateways = &router.config.trusted_gateways;
-        let hop = Hop {
-            address: client,
-            is_trusted: client
-                .is_some_and(|client| gateways.iter().any(|each| each.contains(client))),
-            version: request.version,
-        };
-
         let client = Arc::new(Client {
             stores: stores.clone(),
             host: host.into_owned(),
             headers: request.headers.clone(),
-            hop,
+            hop: hop(&router, request, client),
             trace,
             carried: query.carried,
             carries_token: query.carries_token,
@@ -210,6 +193,28 @@ impl<'a> Exchange<'a> {
     pub fn repeated(&self) -> String {
         let params = href::params(&self.query).chain(href::params(&self.own_query));
         href::query_of(params.filter(|param| param.name != origin::CMCD && param.name != "format"))
+    }
+}
+
+/// The manifest's path and what follows the marker, if the proxy has made this path up.
+fn split_at_marker(path: &str) -> Option<(&str, &str)> {
+    match path.contains('_') {
+        true => path.rsplit_once(DERIVED_MARKER),
+        false => None,
+    }
+}
+
+fn format_in<'q>(params: impl Iterator<Item = Param<'q>>) -> Option<Result<Format, String>> {
+    let stated = params.filter(|param| param.name == "format").last()?;
+    Some(href::decoded(stated.value).parse())
+}
+
+fn hop(router: &Router, request: &ClientRequest, address: Option<IpAddr>) -> Hop {
+    let mut gateways = router.config.trusted_gateways.iter();
+    Hop {
+        address,
+        is_trusted: address.is_some_and(|address| gateways.any(|each| each.contains(address))),
+        version: request.version,
     }
 }
 

@@ -21,22 +21,7 @@ const KEPT_VERBATIM: [&str; 5] = [
 pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result<Presentation> {
     xlink::resolve(&mut root, url);
     let mut verbatim = root.copy_attributes(&KEPT_VERBATIM);
-    let is_live = match root
-        .take::<String>("type")?
-        .unwrap_or_default()
-        .to_ascii_lowercase()
-        .as_str()
-    {
-        "" | "static" => false,
-        "dynamic" => true,
-        other => {
-            return Err(Error::at(
-                root.place_of("type"),
-                format_args!("expected static or dynamic, found {}", quoted(other)),
-            ));
-        }
-    };
-
+    let is_live = take_is_live(&mut root)?;
     if is_live {
         verbatim.retain(|attribute| attribute.name.is("mediaPresentationDuration"));
     }
@@ -60,32 +45,8 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         ..Base::default()
     })
     .below(&mut root, findings)?;
-    let mut budget = Budget::default();
-    let mut periods: Vec<(Option<Time>, Period)> = Vec::new();
-    // A Period that resolves to nothing has no place in time, and stays among the extras.
-    let has_place = |child: &Element<'_>| {
-        child.name.is("Period") && child.get("xlink:href") != Some(xlink::NOTHING)
-    };
-    for mut element in root.extract(has_place) {
-        let start = element.take("start")?;
-        let is_floating = start.is_none()
-            && periods.last().is_some_and(|(_, before)| {
-                before.is_floating || before.is_remote() || is_live && before.duration.is_none()
-            });
 
-        budget.spend(top.weight(), || element.place())?;
-        let period = period(element, &top, &mut budget, findings)?;
-        periods.push((
-            start,
-            Period {
-                is_floating,
-                ..period
-            },
-        ));
-    }
-
-    let mut periods = layout::lay_out(periods, root.take("mediaPresentationDuration")?)?;
-    periods.iter_mut().for_each(|period| period.clip(is_live));
+    let periods = periods(&mut root, &top, is_live, findings)?;
     let needs_bases = has_base && periods.iter().any(Period::is_remote);
     if let Some(patch) = root.take_child("PatchLocation") {
         findings.add(
@@ -124,6 +85,54 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
         extras: root.into_extras().with_verbatim(verbatim),
         ..Presentation::default()
     })
+}
+
+fn take_is_live(root: &mut Element<'_>) -> Result<bool> {
+    let stated: String = root.take("type")?.unwrap_or_default();
+
+    match stated.to_ascii_lowercase().as_str() {
+        "" | "static" => Ok(false),
+        "dynamic" => Ok(true),
+        other => Err(Error::at(
+            root.place_of("type"),
+            format_args!("expected static or dynamic, found {}", quoted(other)),
+        )),
+    }
+}
+
+fn periods<'a>(
+    root: &mut Element<'a>,
+    top: &Inherited<'a>,
+    is_live: bool,
+    findings: &mut Findings,
+) -> Result<Vec<Period>> {
+    let mut budget = Budget::default();
+    let mut periods: Vec<(Option<Time>, Period)> = Vec::new();
+    // A Period that resolves to nothing has no place in time, and stays among the extras.
+    let has_place = |child: &Element<'_>| {
+        child.name.is("Period") && child.get("xlink:href") != Some(xlink::NOTHING)
+    };
+    for mut element in root.extract(has_place) {
+        let start = element.take("start")?;
+        let is_floating = start.is_none()
+            && periods.last().is_some_and(|(_, before)| {
+                before.is_floating || before.is_remote() || is_live && before.duration.is_none()
+            });
+
+        budget.spend(top.weight(), || element.place())?;
+        let period = period(element, top, &mut budget, findings)?;
+        periods.push((
+            start,
+            Period {
+                is_floating,
+                ..period
+            },
+        ));
+    }
+
+    let mut periods = layout::lay_out(periods, root.take("mediaPresentationDuration")?)?;
+    periods.iter_mut().for_each(|period| period.clip(is_live));
+    Ok(periods)
 }
 
 fn location(mut element: Element<'_>, url: &str) -> Base {

@@ -44,6 +44,13 @@ impl<'a> Inherited<'a> {
 
     /// Takes what `element` says of addressing, and lays it over this.
     pub fn below(&self, element: &mut Element<'a>, findings: &mut Findings) -> Result<Self> {
+        Ok(Self {
+            bases: self.bases_below(element, findings)?,
+            settings: self.settings_below(element),
+        })
+    }
+
+    fn bases_below(&self, element: &mut Element<'a>, findings: &mut Findings) -> Result<Vec<Base>> {
         let mut bases = Vec::new();
         let stated = element.take_children("BaseURL");
         if stated.len() * self.bases.len() > MOST_BASES {
@@ -87,6 +94,10 @@ impl<'a> Inherited<'a> {
             bases.clone_from(&self.bases);
         }
 
+        Ok(bases)
+    }
+
+    fn settings_below(&self, element: &mut Element<'a>) -> Element<'a> {
         let own: Vec<_> = KINDS
             .iter()
             .filter_map(|kind| element.take_child(kind))
@@ -114,11 +125,7 @@ impl<'a> Inherited<'a> {
             own.inherit_attributes(outer);
             settings = Some(own);
         }
-
-        Ok(Self {
-            bases,
-            settings: settings.unwrap_or_else(|| self.settings.clone()),
-        })
+        settings.unwrap_or_else(|| self.settings.clone())
     }
 }
 
@@ -170,24 +177,11 @@ pub fn read<'a>(
         .map(template)
         .transpose()?;
 
-    let stated = settings
-        .extract(|child| child.name.is("Initialization") || child.name.is("Initialisation"))
-        .next();
-    let stated = stated
-        .map(|element| resource(element, "sourceURL", "range", &mut details.init))
-        .transpose()?;
+    let stated = init_element(&mut settings, &mut details)?;
     let init = named
         .map(|named| Resource::whole(named.expand(0, 0)))
         .or(stated);
-    let mut list = Vec::new();
-    for element in settings.extract(|child| child.name.is("SegmentURL")) {
-        let mut rest = Extras::default();
-        let listed = resource(element, "media", "mediaRange", &mut rest)?;
-        if !rest.is_empty() {
-            details.urls.insert(list.len() as u64, rest);
-        }
-        list.push(listed);
-    }
+    let mut list = segment_urls(&mut settings, &mut details)?;
 
     let media = settings.take("media")?.map(template).transpose()?;
     let mut first_number = settings.take("startNumber")?.unwrap_or(1);
@@ -196,30 +190,15 @@ pub fn read<'a>(
         _ if !list.is_empty() => {
             // A list without durations is either one segment, or has to be refused by its user.
             timeline.keep(0, list.len() as u64);
-            list.truncate(
-                timeline
-                    .count()
-                    .filter(|count| *count > 0)
-                    .and_then(|count| count.try_into().ok())
-                    .unwrap_or(usize::MAX),
-            );
-
+            if let Some(count @ 1..) = timeline.count() {
+                list.truncate(count.try_into().unwrap_or(usize::MAX));
+            }
             Addressing::List(list)
         }
         Some(media) => Addressing::Template(media),
-        None if settings.name.is("SegmentBase") => {
-            let inside = settings.take("indexRange")?.map(|range| Resource {
-                url: String::new(),
-                range: Some(range),
-            });
-
-            let apart = settings
-                .take_child("RepresentationIndex")
-                .map(|element| resource(element, "sourceURL", "range", &mut details.index));
-            Addressing::Single {
-                index: apart.transpose()?.or(inside),
-            }
-        }
+        None if settings.name.is("SegmentBase") => Addressing::Single {
+            index: index(&mut settings, &mut details)?,
+        },
         None if settings.name.is("SegmentList") => Addressing::List(list),
         None => {
             return Err(Error::at(
@@ -245,6 +224,42 @@ pub fn read<'a>(
         details,
         extras: settings.into_extras().with_verbatim(verbatim),
     })
+}
+
+fn init_element(settings: &mut Element<'_>, details: &mut Details) -> Result<Option<Resource>> {
+    let is_init =
+        |child: &Element<'_>| child.name.is("Initialization") || child.name.is("Initialisation");
+
+    match settings.extract(is_init).next() {
+        Some(element) => resource(element, "sourceURL", "range", &mut details.init).map(Some),
+        None => Ok(None),
+    }
+}
+
+fn segment_urls(settings: &mut Element<'_>, details: &mut Details) -> Result<Vec<Resource>> {
+    let mut list = Vec::new();
+    for element in settings.extract(|child| child.name.is("SegmentURL")) {
+        let mut rest = Extras::default();
+        let listed = resource(element, "media", "mediaRange", &mut rest)?;
+        if !rest.is_empty() {
+            details.urls.insert(list.len() as u64, rest);
+        }
+        list.push(listed);
+    }
+    Ok(list)
+}
+
+/// Where a `SegmentBase` has its index: in a file of its own, or else in the media's.
+fn index(settings: &mut Element<'_>, details: &mut Details) -> Result<Option<Resource>> {
+    let inside = settings.take("indexRange")?.map(|range| Resource {
+        url: String::new(),
+        range: Some(range),
+    });
+
+    match settings.take_child("RepresentationIndex") {
+        Some(element) => resource(element, "sourceURL", "range", &mut details.index).map(Some),
+        None => Ok(inside),
+    }
 }
 
 /// Reads the attributes called `url` and `range`, and leaves all else in `rest`.

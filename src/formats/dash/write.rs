@@ -36,8 +36,6 @@ pub fn write(
         false => url.to_owned(),
     });
 
-    // A channel that is still being updated may get more Periods, so only its Periods end.
-    let updated = live.is_some_and(|live| live.update_period.is_some());
     let program = presentation
         .program
         .iter()
@@ -54,13 +52,35 @@ pub fn write(
         .iter()
         .zip(followers)
         .map(|(each, next)| period(each, next, live.is_some(), below, conventions));
+
+    let mut root = root_with_attributes(presentation)
+        .with(program)
+        .with(top_bases(presentation, links))
+        .with(presentation.locations.iter().map(|each| {
+            Element::new("Location")
+                .with_text(links.location(&each.url))
+                .with_extras(&each.extras)
+        }))
+        .with(periods)
+        .with(clock)
+        .with_extras(&extras)
+        .ordered(MPD_ORDER);
+
+    xlink::link(&mut root, links);
+    xml::write(&root, xml::DASH)
+}
+
+fn root_with_attributes(presentation: &Presentation) -> Element<'static> {
+    let live = presentation.live.as_ref();
+    // A channel that is still being updated may get more Periods, so only its Periods end.
+    let updated = live.is_some_and(|live| live.update_period.is_some());
     let has_known_end = !updated
         && presentation
             .periods
             .last()
             .is_some_and(|last| !last.is_floating);
 
-    let mut root = Element::new("MPD")
+    Element::new("MPD")
         .set("profiles", presentation.profiles.join(","))
         .set("type", if live.is_some() { "dynamic" } else { "static" })
         .set_some(
@@ -98,20 +118,6 @@ pub fn write(
                 .unwrap_or_else(|| presentation.segment_duration()),
         )
         .set_some("maxSegmentDuration", presentation.max_segment)
-        .with(program)
-        .with(top_bases(presentation, links))
-        .with(presentation.locations.iter().map(|each| {
-            Element::new("Location")
-                .with_text(links.location(&each.url))
-                .with_extras(&each.extras)
-        }))
-        .with(periods)
-        .with(clock)
-        .with_extras(&extras)
-        .ordered(MPD_ORDER);
-
-    xlink::link(&mut root, links);
-    xml::write(&root, xml::DASH)
 }
 
 /// A plugin's mirrors, the source's own bases, or each of those under each mirror.

@@ -1,7 +1,8 @@
 //! `SegmentTemplate`, `SegmentList` and `SegmentBase`.
 
 use crate::model::{
-    Addressing, Links, Rebased, Resolver, Resource, Run, Segments, Template, Time, href,
+    Addressing, Links, Rebased, Resolver, Resource, Run, Segments, StreamUri, Template, Time,
+    Timeline, href,
 };
 use crate::xml::Element;
 
@@ -25,27 +26,13 @@ pub struct Context<'a> {
 
 /// The children of a Representation that address its segments.
 pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>> {
+    if let Addressing::Stream(sources) = &segments.addressing {
+        return sources.iter().map(stream_uri).collect();
+    }
+
     let links = context.links;
-    let details = &segments.details;
     let base_url =
         |url: &str| Element::new("BaseURL").with_text(Resolver::new(links, "").reference(url));
-
-    // One plain base is folded into the references. Alternatives have to stay as they are.
-    let keeps_bases = segments.bases.len() > 1
-        || context.conventions == Conventions::Dece
-        || segments.bases.iter().any(|base| !base.extras.is_empty())
-        || ["index", "bitstreamSwitching"]
-            .iter()
-            .any(|name| segments.extras.get(name).is_some())
-        || !segments.extras.children.is_empty()
-        || segments.is_remote()
-        || details
-            .urls
-            .values()
-            .any(|extras| extras.get("index").is_some())
-        || matches!(segments.addressing, Addressing::Single { .. });
-
-    let mut elements = Vec::new();
     let under = Under {
         rebased: Rebased {
             base: segments.base(),
@@ -53,99 +40,20 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
         },
     };
 
-    let mut resolver = Resolver::new(links, segments.base());
-    let one_file = shared_file(segments).filter(|_| !keeps_bases);
-    if keeps_bases && !segments.is_stream() {
-        elements.extend(
-            segments
-                .bases
-                .iter()
-                .map(|base| base_url(&base.url).with_extras(&base.extras)),
-        );
-
-        resolver = Resolver::new(&under, "");
-    } else if let Some(file) = one_file {
+    let mut elements = Vec::new();
+    let mut references = if keeps_bases(segments, context.conventions) {
+        for base in &segments.bases {
+            elements.push(base_url(&base.url).with_extras(&base.extras));
+        }
+        References::new(&under, "", Unstated::Empty)
+    } else if let Some(file) = shared_file(segments) {
         elements.push(base_url(&href::resolve(segments.base(), file)));
-    }
-
-    let mut reference = |resource: &Resource| {
-        let implied = one_file.is_some() || keeps_bases && resource.url.is_empty();
-        (!implied).then(|| resolver.reference(&resource.url))
+        References::new(links, segments.base(), Unstated::All)
+    } else {
+        References::new(links, segments.base(), Unstated::None)
     };
 
-    let mut part = |name: &'static str, resource: &Resource| {
-        Element::new(name)
-            .set_some("sourceURL", reference(resource))
-            .set_some("range", resource.range)
-    };
-
-    let init = segments
-        .init
-        .as_ref()
-        .map(|init| part("Initialization", init).with_extras(&details.init));
-
-    let element = match &segments.addressing {
-        Addressing::Template(template) => {
-            // Only the element can hold a range; the attribute is what the live profile asks for.
-            let named = init
-                .as_ref()
-                .filter(|init| init.get("range").is_none() && details.init.is_empty())
-                .and_then(|init| init.get("sourceURL"));
-
-            let named = named.map(|url| Template::literal(url).spell("Number"));
-            let element = Element::new("SegmentTemplate")
-                .with(init.filter(|_| named.is_none()))
-                .set_some("initialization", named);
-            timed(
-                element.set("media", resolver.template(template).spell("Number")),
-                segments,
-                context,
-            )
-        }
-        Addressing::List(list) => timed(Element::new("SegmentList").with(init), segments, context)
-            .with(list.iter().zip(0..).map(|(each, index)| {
-                let url = Element::new("SegmentURL")
-                    .set_some("media", reference(each))
-                    .set_some("mediaRange", each.range);
-                details
-                    .urls
-                    .get(&index)
-                    .into_iter()
-                    .fold(url, Element::with_extras)
-            })),
-        Addressing::Single { index } => {
-            let inside = index.as_ref().filter(|index| index.url.is_empty());
-            let apart = index.as_ref().filter(|index| !index.url.is_empty());
-            let timeline = &segments.timeline;
-            Element::new("SegmentBase")
-                .set_some(
-                    "timescale",
-                    (timeline.timescale != 1).then_some(timeline.timescale),
-                )
-                .set_some(
-                    "presentationTimeOffset",
-                    (timeline.offset > 0).then_some(timeline.offset),
-                )
-                .set_some("indexRange", inside.and_then(|index| index.range))
-                .with(init)
-                .with(
-                    apart.map(|index| {
-                        part("RepresentationIndex", index).with_extras(&details.index)
-                    }),
-                )
-        }
-        Addressing::Stream(sources) => {
-            let source = |each: &crate::model::StreamUri| {
-                Element::new("hybrid:StreamURI")
-                    .set("scheme", each.scheme.as_str())
-                    .set("value", each.value.as_str())
-            };
-
-            return sources.iter().map(source).collect();
-        }
-    };
-
-    let mut element = element.with_extras(&segments.extras);
+    let mut element = addressing(segments, &mut references, context).with_extras(&segments.extras);
     if !segments.extras.is_empty() {
         element = element.ordered(
             "Initialization RepresentationIndex FailoverContent * SegmentTimeline BitstreamSwitching SegmentURL",
@@ -155,8 +63,151 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
     if !element.attributes.is_empty() || !element.children.is_empty() {
         elements.push(element);
     }
-
     elements
+}
+
+fn stream_uri(source: &StreamUri) -> Element<'static> {
+    Element::new("hybrid:StreamURI")
+        .set("scheme", source.scheme.as_str())
+        .set("value", source.value.as_str())
+}
+
+/// One plain base is folded into the references. Alternatives have to stay as they are, and so does a
+/// base that something unknown to the model may be relative to.
+fn keeps_bases(segments: &Segments, conventions: Conventions) -> bool {
+    let extras = &segments.extras;
+    let has_unknown_urls = extras.get("index").is_some()
+        || extras.get("bitstreamSwitching").is_some()
+        || !extras.children.is_empty()
+        || segments
+            .details
+            .urls
+            .values()
+            .any(|url| url.get("index").is_some());
+
+    segments.bases.len() > 1
+        || conventions == Conventions::Dece
+        || segments.bases.iter().any(|base| !base.extras.is_empty())
+        || has_unknown_urls
+        || segments.is_remote()
+        || matches!(segments.addressing, Addressing::Single { .. })
+}
+
+/// Writes the references of one Representation, under whatever `BaseURL` it was given.
+struct References<'a> {
+    resolver: Resolver<'a>,
+    unstated: Unstated,
+}
+
+/// Which references the `BaseURL` says already.
+#[derive(Clone, Copy)]
+enum Unstated {
+    None,
+    Empty,
+    All,
+}
+
+impl<'a> References<'a> {
+    fn new(links: &'a dyn Links, base: &'a str, unstated: Unstated) -> Self {
+        Self {
+            resolver: Resolver::new(links, base),
+            unstated,
+        }
+    }
+
+    fn of(&mut self, resource: &Resource) -> Option<String> {
+        match self.unstated {
+            Unstated::All => None,
+            Unstated::Empty if resource.url.is_empty() => None,
+            _ => Some(self.resolver.reference(&resource.url)),
+        }
+    }
+
+    fn element(&mut self, name: &'static str, resource: &Resource) -> Element<'static> {
+        Element::new(name)
+            .set_some("sourceURL", self.of(resource))
+            .set_some("range", resource.range)
+    }
+}
+
+fn addressing(
+    segments: &Segments,
+    references: &mut References<'_>,
+    context: &Context<'_>,
+) -> Element<'static> {
+    let init = segments.init.as_ref().map(|init| {
+        let element = references.element("Initialization", init);
+        element.with_extras(&segments.details.init)
+    });
+
+    match &segments.addressing {
+        Addressing::Template(template) => {
+            let media = references.resolver.template(template).spell("Number");
+            let element = segment_template(init, segments).set("media", media);
+            timed(element, segments, context)
+        }
+        Addressing::List(list) => {
+            let element = timed(Element::new("SegmentList").with(init), segments, context);
+            element.with(segment_urls(list, segments, references))
+        }
+        Addressing::Single { index } => segment_base(init, index.as_ref(), segments, references),
+        Addressing::Stream(_) => Element::new("SegmentBase"),
+    }
+}
+
+/// Only the `init` element can hold a range; the attribute is what the live profile asks for.
+fn segment_template(init: Option<Element<'static>>, segments: &Segments) -> Element<'static> {
+    let element = Element::new("SegmentTemplate");
+
+    if let Some(init) = &init
+        && init.get("range").is_none()
+        && segments.details.init.is_empty()
+        && let Some(url) = init.get("sourceURL")
+    {
+        return element.set("initialization", Template::literal(url).spell("Number"));
+    }
+    element.with(init)
+}
+
+fn segment_urls(
+    list: &[Resource],
+    segments: &Segments,
+    references: &mut References<'_>,
+) -> impl Iterator<Item = Element<'static>> {
+    list.iter().zip(0..).map(|(segment, index)| {
+        let element = Element::new("SegmentURL")
+            .set_some("media", references.of(segment))
+            .set_some("mediaRange", segment.range);
+
+        match segments.details.urls.get(&index) {
+            Some(extras) => element.with_extras(extras),
+            None => element,
+        }
+    })
+}
+
+fn segment_base(
+    init: Option<Element<'static>>,
+    index: Option<&Resource>,
+    segments: &Segments,
+    references: &mut References<'_>,
+) -> Element<'static> {
+    let Timeline {
+        timescale, offset, ..
+    } = segments.timeline;
+    let element = Element::new("SegmentBase")
+        .set_some("timescale", (timescale != 1).then_some(timescale))
+        .set_some("presentationTimeOffset", (offset > 0).then_some(offset))
+        .with(init);
+
+    match index {
+        Some(inside) if inside.url.is_empty() => element.set_some("indexRange", inside.range),
+        Some(apart) => {
+            let index = references.element("RepresentationIndex", apart);
+            element.with([index.with_extras(&segments.details.index)])
+        }
+        None => element,
+    }
 }
 
 /// Links for references that a `BaseURL` will resolve: only one that ignores the base is changed.

@@ -5,7 +5,8 @@ use super::read_segments::{self, Defaults, FirstSegment, take_base};
 use super::window;
 use crate::model::{
     AdaptationSet, Budget, Code, Component, Container, Descriptor, Dialect, Error, Findings, Kind,
-    Live, Period, Presentation, Representation, Result, Time, digest, href, layout, quoted,
+    Live, Period, Presentation, Representation, Result, Segments, Time, digest, href, layout,
+    quoted,
 };
 use crate::xml::{Element, Extras, Instant, Node};
 
@@ -34,22 +35,7 @@ pub fn read(
     first_segment: Option<FirstSegment>,
     findings: &mut Findings,
 ) -> Result<Presentation> {
-    let is_live = match root
-        .take::<String>("type")?
-        .unwrap_or_default()
-        .to_ascii_lowercase()
-        .as_str()
-    {
-        "" | "ondemand" | "static" => false,
-        "live" | "dynamic" => true,
-        other => {
-            return Err(Error::at(
-                root.place_of("type"),
-                format_args!("expected OnDemand or Live, found {}", quoted(other)),
-            ));
-        }
-    };
-
+    let is_live = take_is_live(&mut root)?;
     let mut verbatim = root.copy_attributes(&["profiles", "mediaPresentationDuration"]);
     if !is_live {
         verbatim.extend(root.copy_attributes(&["minimumUpdatePeriodMPD", "timeShiftBufferDepth"]));
@@ -124,6 +110,19 @@ pub fn read(
         extras: root.into_extras().with_verbatim(verbatim),
         ..Presentation::default()
     })
+}
+
+fn take_is_live(root: &mut Element<'_>) -> Result<bool> {
+    let stated: String = root.take("type")?.unwrap_or_default();
+
+    match stated.to_ascii_lowercase().as_str() {
+        "" | "ondemand" | "static" => Ok(false),
+        "live" | "dynamic" => Ok(true),
+        other => Err(Error::at(
+            root.place_of("type"),
+            format_args!("expected OnDemand or Live, found {}", quoted(other)),
+        )),
+    }
 }
 
 struct Reader<'f> {
@@ -221,21 +220,7 @@ impl Reader<'_> {
         let media_type: Option<String> = element.take("mimeType")?;
         let (container, codecs) = match &media_type {
             Some(media_type) => Container::parse(media_type),
-            None => {
-                let is_ts = segments
-                    .get(0)
-                    .is_some_and(|first| href::parts(&first.url).path.ends_with(".ts"));
-                let message = format_args!(
-                    "it has no mimeType, so it was taken for {}",
-                    if is_ts { "TS" } else { "MP4" }
-                );
-
-                findings.add(Code::Assumed, element.place(), message);
-                (
-                    if is_ts { Container::Ts } else { Container::Mp4 },
-                    Vec::new(),
-                )
-            }
+            None => (guess_container(&segments, &element, findings), Vec::new()),
         };
 
         let mut components = component::take(&mut element, findings)?;
@@ -252,24 +237,9 @@ impl Reader<'_> {
             .take::<String>("minBufferTime")?
             .and_then(|text| text.parse().ok().map(Time::millis));
         self.min_buffer = self.min_buffer.or(buffer);
-        let trick = element.take_child("TrickMode").map(|mut trick| {
-            let rate = trick
-                .take::<String>("alternatePlayoutRate")
-                .ok()
-                .flatten()
-                .filter(|rate| is_rate(rate))
-                .unwrap_or_else(|| {
-                    findings.add(
-                        Code::Assumed,
-                        trick.place(),
-                        "it states no playout rate, so 1 was written",
-                    );
-
-                    "1".into()
-                });
-            trick.note_unread(findings);
-            rate
-        });
+        let trick = element
+            .take_child("TrickMode")
+            .map(|trick| playout_rate(trick, findings));
 
         let protection = element
             .take_children("ContentProtection")
@@ -319,6 +289,36 @@ impl Reader<'_> {
             ..set
         })
     }
+}
+
+/// For a Representation without a `mimeType`.
+fn guess_container(
+    segments: &Segments,
+    element: &Element<'_>,
+    findings: &mut Findings,
+) -> Container {
+    let (container, name) = match segments.get(0) {
+        Some(first) if href::parts(&first.url).path.ends_with(".ts") => (Container::Ts, "TS"),
+        _ => (Container::Mp4, "MP4"),
+    };
+
+    let message = format_args!("it has no mimeType, so it was taken for {name}");
+    findings.add(Code::Assumed, element.place(), message);
+    container
+}
+
+fn playout_rate(mut trick: Element<'_>, findings: &mut Findings) -> String {
+    let rate = match trick.take::<String>("alternatePlayoutRate") {
+        Ok(Some(rate)) if is_rate(&rate) => rate,
+        _ => {
+            let message = "it states no playout rate, so 1 was written";
+            findings.add(Code::Assumed, trick.place(), message);
+            "1".into()
+        }
+    };
+
+    trick.note_unread(findings);
+    rate
 }
 
 /// The group, which the 2010 draft gave as `partial` and a `SwitchGroup` of any name.

@@ -154,94 +154,30 @@ pub fn read(
     };
 
     let mut info = representation.take_child("SegmentInfo").unwrap_or(absent);
-    let Defaults {
-        mut base,
-        duration,
-        template,
-        mut start_index,
-        mut init,
-        ..
-    } = outer.overridden_by(&mut info, findings)?;
+    let mut own = outer.overridden_by(&mut info, findings)?;
 
-    let mut list: Vec<Resource> = info
-        .extract(|child| child.name.is("Url"))
-        .map(|url| resource(url, findings))
-        .collect::<Result<_>>()?;
+    let mut list = Vec::new();
+    for url in info.extract(|child| child.name.is("Url")) {
+        list.push(resource(url, findings)?);
+    }
 
-    let mut template_id = None;
-    let (addressing, count) = if list.is_empty() {
-        let mut element = info.take_child("UrlTemplate").unwrap_or(Element {
-            line: info.line,
-            ..Element::new("UrlTemplate")
-        });
-
-        start_index = element.take("startIndex")?.or(start_index);
-        template_id = element.take::<String>("id")?;
-        let text = element.take("sourceURL")?.or(template);
-        let text =
-            text.ok_or_else(|| info.error("expected Url elements or a template, found neither"))?;
-        let name = template_id.as_deref().or(id);
-        let template = Template::parse(&text, |variable| {
-            name.filter(|_| variable == "representationid")
-                .map(str::to_owned)
-        });
-
-        let template = template.map_err(|cause| element.error(cause))?;
-        let count = count(&mut element, start_index.unwrap_or(1))?;
-        if template.uses_time() || (template.is_literal() && count != 1) {
-            return Err(element.error("expected a template with $Index$, found one without"));
-        }
-
-        element.note_unread(findings);
-        (Addressing::Template(template), count)
-    } else {
-        match init.as_mut().filter(|init| init.range.is_some()) {
-            // One file has it all, so its URL is held once and not once for each range.
-            Some(init) if list.iter().all(|segment| segment.url.is_empty()) => {
-                base = href::resolve(&base, &std::mem::take(&mut init.url));
-            }
-            Some(init) => lend_url(init, &mut list, &info, budget)?,
-            None => {}
-        }
-
-        shorten_ranges(init.as_mut(), &mut list, &info, findings);
-        let count = list.len() as u64;
-        (Addressing::List(list), count)
+    let listed = match list.is_empty() {
+        true => template(&mut info, &mut own, id, findings)?,
+        false => url_list(list, &info, &mut own, budget, findings)?,
     };
 
-    let first_number = start_index.unwrap_or(1);
-    let skipped = match defaults.first_segment {
-        FirstSegment::ByIndex => first_number.saturating_sub(1),
-        FirstSegment::AtZero => 0,
-    };
-
-    let timeline = match duration {
-        Some(step) => Timeline::regular(step, skipped, count),
-        None if count == Run::ENDLESS || defaults.is_live => {
-            return Err(Error::at(
-                info.place_of("duration"),
-                "expected a duration such as PT2S, found nothing",
-            ));
-        }
-        None => Timeline {
-            runs: vec![Run {
-                start: 0,
-                duration: 0,
-                count,
-            }],
-            ..Timeline::default()
-        },
-    };
+    let (first_number, count) = (own.start_index.unwrap_or(1), listed.count);
+    let timeline = timeline(&info, &own, count)?;
 
     let bases = vec![Base {
-        url: base,
+        url: own.base,
         ..Base::default()
     }];
 
     let mut segments = Segments {
         bases,
-        init,
-        addressing,
+        init: own.init,
+        addressing: listed.addressing,
         first_number,
         timeline,
         extras: info.into_extras(),
@@ -261,10 +197,102 @@ pub fn read(
         );
 
         segments.keep(1, count);
-        segments.timeline = Timeline::regular(duration.unwrap_or_default(), 0, count - 1);
+        segments.timeline = Timeline::regular(own.duration.unwrap_or_default(), 0, count - 1);
     }
 
-    Ok((segments, template_id))
+    Ok((segments, listed.template_id))
+}
+
+/// What a `SegmentInfo` lists.
+struct ListedSegments {
+    addressing: Addressing,
+    count: u64,
+    template_id: Option<String>,
+}
+
+/// `id` is the Representation's.
+fn template(
+    info: &mut Element<'_>,
+    own: &mut Defaults,
+    id: Option<&str>,
+    findings: &mut Findings,
+) -> Result<ListedSegments> {
+    let mut element = info.take_child("UrlTemplate").unwrap_or(Element {
+        line: info.line,
+        ..Element::new("UrlTemplate")
+    });
+
+    own.start_index = element.take("startIndex")?.or(own.start_index);
+    let template_id = element.take::<String>("id")?;
+    let Some(text) = element.take("sourceURL")?.or(own.template.take()) else {
+        return Err(info.error("expected Url elements or a template, found neither"));
+    };
+
+    let name = template_id.as_deref().or(id);
+    let constant = |variable: &str| {
+        name.filter(|_| variable == "representationid")
+            .map(str::to_owned)
+    };
+    let template = Template::parse(&text, constant).map_err(|cause| element.error(cause))?;
+
+    let count = count(&mut element, own.start_index.unwrap_or(1))?;
+    if template.uses_time() || (template.is_literal() && count != 1) {
+        return Err(element.error("expected a template with $Index$, found one without"));
+    }
+
+    element.note_unread(findings);
+    Ok(ListedSegments {
+        addressing: Addressing::Template(template),
+        count,
+        template_id,
+    })
+}
+
+fn url_list(
+    mut list: Vec<Resource>,
+    info: &Element<'_>,
+    own: &mut Defaults,
+    budget: &mut Budget,
+    findings: &mut Findings,
+) -> Result<ListedSegments> {
+    match own.init.as_mut().filter(|init| init.range.is_some()) {
+        // One file has it all, so its URL is held once and not once for each range.
+        Some(init) if list.iter().all(|segment| segment.url.is_empty()) => {
+            own.base = href::resolve(&own.base, &std::mem::take(&mut init.url));
+        }
+        Some(init) => lend_url(init, &mut list, info, budget)?,
+        None => {}
+    }
+
+    shorten_ranges(own.init.as_mut(), &mut list, info, findings);
+    Ok(ListedSegments {
+        count: list.len() as u64,
+        addressing: Addressing::List(list),
+        template_id: None,
+    })
+}
+
+fn timeline(info: &Element<'_>, own: &Defaults, count: u64) -> Result<Timeline> {
+    let skipped = match own.first_segment {
+        FirstSegment::ByIndex => own.start_index.unwrap_or(1).saturating_sub(1),
+        FirstSegment::AtZero => 0,
+    };
+
+    match own.duration {
+        Some(step) => Ok(Timeline::regular(step, skipped, count)),
+        None if count == Run::ENDLESS || own.is_live => Err(Error::at(
+            info.place_of("duration"),
+            "expected a duration such as PT2S, found nothing",
+        )),
+        None => Ok(Timeline {
+            runs: vec![Run {
+                start: 0,
+                duration: 0,
+                count,
+            }],
+            ..Timeline::default()
+        }),
+    }
 }
 
 fn count(template: &mut Element<'_>, first: u64) -> Result<u64> {

@@ -48,7 +48,8 @@ pub fn check(presentation: &Presentation, subject: Subject, findings: &mut Findi
 
     for period in &presentation.periods {
         for (set, representation) in members(period) {
-            check_alone(set, representation, subject, findings);
+            check_components(set, representation, subject, findings);
+            check_segments(set, representation, subject, findings);
         }
 
         check_groups(period, subject, findings);
@@ -64,19 +65,13 @@ fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representa
     })
 }
 
-fn check_alone(
+fn check_components(
     set: &AdaptationSet,
     representation: &Representation,
     subject: Subject,
     findings: &mut Findings,
 ) {
-    let Representation {
-        components,
-        segments,
-        container,
-        ..
-    } = representation;
-
+    let components = &representation.components;
     let is_partial = set.group != Some(0);
     let mut require = |holds: bool, code: Code, otherwise: &str| {
         if !holds {
@@ -129,6 +124,20 @@ fn check_alone(
         Code::HasComponents,
         "only audio may have adMix",
     );
+}
+
+fn check_segments(
+    set: &AdaptationSet,
+    representation: &Representation,
+    subject: Subject,
+    findings: &mut Findings,
+) {
+    let (segments, container) = (&representation.segments, &representation.container);
+    let mut require = |holds: bool, code: Code, otherwise: &str| {
+        if !holds {
+            findings.add(code, representation.place(), otherwise);
+        }
+    };
 
     require(
         representation.starts_with_rap(),

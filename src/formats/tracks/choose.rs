@@ -142,34 +142,11 @@ impl<'a> Choice<'a> {
             && (source.kind() != Kind::Text || survey.media(source).is_none());
 
         if source.is_sidecar() || source.segments.is_stream() || is_out_of_scope {
-            self.untouched.push(AdaptationSet {
-                id: set.id,
-                group: set.group,
-                main: set.main,
-                segment_alignment: set.segment_alignment,
-                trick_for: set.trick_for.clone(),
-                representations: vec![untouched(source)],
-                source: set.source,
-                extras: set.extras.clone(),
-                ..AdaptationSet::default()
-            });
-
-            return;
+            return self.keep_untouched(set, source);
         }
 
-        let why_unknown = || match survey.fault(source) {
-            Some(fault) => fault.to_string(),
-            None if source.segments.is_remote() => NEVER_FETCHED.into(),
-            None => "it is neither MP4 nor TS".into(),
-        };
-
         let Some(media) = survey.media(source) else {
-            return self.losses.push(Loss {
-                source,
-                kind: source.kind(),
-                cause: why_unknown(),
-                is_bearable: false,
-            });
+            return self.lose_unknown(source, source.kind(), survey);
         };
 
         // An on-demand HAS title's own times cannot be trusted, so it has to have been measured.
@@ -230,14 +207,39 @@ impl<'a> Choice<'a> {
                 (Ok(init), Some(clock)) => {
                     self.candidates.push(candidate(init.clone(), clock, None))
                 }
-                _ => self.losses.push(Loss {
-                    source,
-                    kind: track.kind,
-                    cause: why_unknown(),
-                    is_bearable: false,
-                }),
+                _ => self.lose_unknown(source, track.kind, survey),
             }
         }
+    }
+
+    fn keep_untouched(&mut self, set: &AdaptationSet, source: &Representation) {
+        self.untouched.push(AdaptationSet {
+            id: set.id,
+            group: set.group,
+            main: set.main,
+            segment_alignment: set.segment_alignment,
+            trick_for: set.trick_for.clone(),
+            representations: vec![untouched(source)],
+            source: set.source,
+            extras: set.extras.clone(),
+            ..AdaptationSet::default()
+        });
+    }
+
+    /// For a track that probing has not said enough about.
+    fn lose_unknown(&mut self, source: &'a Representation, kind: Kind, survey: &Survey) {
+        let cause = match survey.fault(source) {
+            Some(fault) => fault.to_string(),
+            None if source.segments.is_remote() => NEVER_FETCHED.into(),
+            None => "it is neither MP4 nor TS".into(),
+        };
+
+        self.losses.push(Loss {
+            source,
+            kind,
+            cause,
+            is_bearable: false,
+        });
     }
 
     /// A title without its picture is not the title. Nor is it without any sound that it could have.

@@ -15,93 +15,103 @@ pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Resul
 
     let place = segments.resolve(&index.clone().unwrap_or_default());
     let is_apart = place.url != segments.resolve(&Resource::default()).url;
+    let time_offset = segments.timeline.length(segments.timeline.offset);
+
+    let listed = list(source, &place, is_apart, time_offset).await;
+    let listed = listed.map_err(|fault| fault.of(&place.url))?;
+
+    segments
+        .init
+        .get_or_insert(in_file(ByteRange::new(0, listed.init_bytes)));
+    segments.addressing = Addressing::List(listed.ranges.into_iter().map(in_file).collect());
+    segments.timeline = listed.timeline;
+    Ok(())
+}
+
+fn in_file(range: ByteRange) -> Resource {
+    Resource {
+        url: String::new(),
+        range: Some(range),
+    }
+}
+
+struct Subsegments {
+    ranges: Vec<ByteRange>,
+    timeline: Timeline,
+    /// How much of the media's file comes before its index, or else before them.
+    init_bytes: u64,
+}
+
+/// Reads the index at `place`, and those nested in it. `is_apart` says that it has a file of its own.
+async fn list(
+    source: &dyn Source,
+    place: &Resource,
+    is_apart: bool,
+    time_offset: Time,
+) -> Result<Subsegments, Fault> {
     let mut file = File::new(source, Resource::whole(&place.url));
-    let read = async {
-        let (body, top) = file
-            .find(b"sidx", place.range.map_or(0, |range| range.first))
-            .await?;
-        let index = Index::read(&body)?;
-        let time_offset = Time::from_ticks(segments.timeline.offset, segments.timeline.timescale);
-        let mut timeline = Timeline {
-            timescale: index.timescale,
-            offset: time_offset.unsigned_ticks(index.timescale),
-            runs: Vec::new(),
-            nominal: false,
+    let (body, top) = file
+        .find(b"sidx", place.range.map_or(0, |range| range.first))
+        .await?;
+    let index = Index::read(&body)?;
+
+    let mut timeline = Timeline {
+        timescale: index.timescale,
+        offset: time_offset.unsigned_ticks(index.timescale),
+        runs: Vec::new(),
+        nominal: false,
+    };
+    let (mut ranges, mut time) = (Vec::new(), index.start);
+
+    // An index in a file of its own counts from the start of the media.
+    let anchor = if is_apart {
+        0
+    } else {
+        top.last.saturating_add(1)
+    };
+    let mut pending = vec![(
+        anchor.saturating_add(index.gap),
+        index.references.into_iter(),
+    )];
+
+    while let Some((offset, references)) = pending.last_mut() {
+        let Some(reference) = references.next() else {
+            pending.pop();
+            continue;
         };
 
-        let mut list = Vec::new();
-        let mut time = index.start;
-        // An index in a file of its own counts from the start of the media.
-        let anchor = if is_apart {
-            0
-        } else {
-            top.last.saturating_add(1)
-        };
-
-        let mut pending = vec![(
-            anchor.saturating_add(index.gap),
-            index.references.into_iter(),
-        )];
-
-        while let Some((offset, references)) = pending.last_mut() {
-            let Some(reference) = references.next() else {
-                pending.pop();
-                continue;
-            };
-
-            let range = ByteRange::new(*offset, reference.size);
-            *offset = offset.saturating_add(reference.size);
-            if pending.len() > NESTING
-                || list.len() as u64 >= SEGMENTS
-                || reference.is_index && is_apart
-            {
-                return Err(Fault::Unsupported(
-                    "its index is nested too deeply or lists too many segments".into(),
-                ));
-            }
-
-            if reference.is_index {
-                let (body, inner) = file.find(b"sidx", range.first).await?;
-                let index = Index::read(&body)?;
-                pending.push((
-                    inner.last.saturating_add(1).saturating_add(index.gap),
-                    index.references.into_iter(),
-                ));
-            } else {
-                list.push(Resource {
-                    url: String::new(),
-                    range: Some(range),
-                });
-
-                timeline.push(Span {
-                    start: time,
-                    duration: reference.duration.max(1),
-                });
-
-                time = time.saturating_add(reference.duration);
-            }
+        let range = ByteRange::new(*offset, reference.size);
+        *offset = offset.saturating_add(reference.size);
+        if pending.len() > NESTING
+            || ranges.len() as u64 >= SEGMENTS
+            || reference.is_index && is_apart
+        {
+            return Err(Fault::Unsupported(
+                "its index is nested too deeply or lists too many segments".into(),
+            ));
         }
 
-        let first_media = list
-            .first()
-            .and_then(|first| first.range)
-            .ok_or_else(|| Fault::damaged("its sidx box is empty"))?
-            .first;
+        if reference.is_index {
+            let (body, inner) = file.find(b"sidx", range.first).await?;
+            let index = Index::read(&body)?;
+            let start = inner.last.saturating_add(1).saturating_add(index.gap);
+            pending.push((start, index.references.into_iter()));
+        } else {
+            ranges.push(range);
+            timeline.push(Span {
+                start: time,
+                duration: reference.duration.max(1),
+            });
+            time = time.saturating_add(reference.duration);
+        }
+    }
 
-        Ok((
-            list,
-            timeline,
-            if is_apart { first_media } else { top.first },
-        ))
-    };
-
-    let (list, timeline, init_bytes) = read.await.map_err(|fault| fault.of(&place.url))?;
-    segments.init.get_or_insert(Resource {
-        url: String::new(),
-        range: Some(ByteRange::new(0, init_bytes)),
-    });
-
-    segments.addressing = Addressing::List(list);
-    segments.timeline = timeline;
-    Ok(())
+    let first = ranges
+        .first()
+        .ok_or_else(|| Fault::damaged("its sidx box is empty"))?;
+    Ok(Subsegments {
+        init_bytes: if is_apart { first.first } else { top.first },
+        ranges,
+        timeline,
+    })
 }

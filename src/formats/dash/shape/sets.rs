@@ -22,6 +22,46 @@ struct Key {
 /// orders the result by its content alone.
 pub fn regroup(period: &mut Period, is_live: bool, findings: &mut Findings) {
     align_labels(period, findings);
+    let mut sets = merge(period);
+
+    for (_, set) in &mut sets {
+        set.representations.sort_by(|one, other| {
+            other
+                .bandwidth
+                .cmp(&one.bandwidth)
+                .then_with(|| one.id.cmp(&other.id))
+        });
+
+        set.segment_alignment |= set.representations.len() == 1;
+        set.segment_alignment &= may_be_aligned(&set.representations, is_live);
+        set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
+    }
+
+    // Partial Representations are the recommended ones (OIPF Appendix C). Among equals, the order
+    // of the document stands, unless the next refresh might change it.
+    sets.sort_by_cached_key(|(key, set)| {
+        let first = set.representations.first();
+        let purpose = first
+            .and_then(|r| r.components.iter().map(Component::purpose).max())
+            .unwrap_or(Purpose::Everyone);
+        (
+            set.kind(),
+            key.is_trick,
+            purpose,
+            !set.main,
+            key.group == Some(0),
+            key.group,
+            first.filter(|_| is_live).map(|r| r.id.clone()),
+        )
+    });
+
+    name(&mut sets);
+    link_trick_modes(&mut sets);
+    period.sets = sets.into_iter().map(|(_, set)| set).collect();
+}
+
+/// Takes the Period's Representations, and puts those that can be switched between into one set.
+fn merge(period: &mut Period) -> Vec<(Key, AdaptationSet)> {
     let has_main_video = period
         .representations()
         .any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
@@ -68,45 +108,18 @@ pub fn regroup(period: &mut Period, is_live: bool, findings: &mut Findings) {
         }
     }
 
-    for (_, set) in &mut sets {
-        set.representations.sort_by(|one, other| {
-            other
-                .bandwidth
-                .cmp(&one.bandwidth)
-                .then_with(|| one.id.cmp(&other.id))
-        });
+    sets
+}
 
-        set.segment_alignment |= set.representations.len() == 1;
-        set.segment_alignment &= may_be_aligned(&set.representations, is_live);
-        set.bitstream_switching &= set.segment_alignment && can_concatenate(&set.representations);
-    }
-
-    // Partial Representations are the recommended ones (OIPF Appendix C). Among equals, the order
-    // of the document stands, unless the next refresh might change it.
-    sets.sort_by_cached_key(|(key, set)| {
-        let first = set.representations.first();
-        let purpose = first
-            .and_then(|r| r.components.iter().map(Component::purpose).max())
-            .unwrap_or(Purpose::Everyone);
-        (
-            set.kind(),
-            key.is_trick,
-            purpose,
-            !set.main,
-            key.group == Some(0),
-            key.group,
-            first.filter(|_| is_live).map(|r| r.id.clone()),
-        )
-    });
-
-    name(&mut sets);
+/// A trick mode that names no picture is for that of its own group, or else for the first.
+fn link_trick_modes(sets: &mut [(Key, AdaptationSet)]) {
     let shown: Vec<_> = sets
         .iter()
         .filter(|(key, set)| !key.is_trick && set.kind() == Kind::Video)
         .map(|(_, set)| (set.group, set.id))
         .collect();
 
-    for (key, set) in &mut sets {
+    for (key, set) in sets {
         let main = shown
             .iter()
             .find(|(group, _)| *group == set.group)
@@ -118,8 +131,6 @@ pub fn regroup(period: &mut Period, is_live: bool, findings: &mut Findings) {
             set.trick_for = main.and_then(|(_, id)| *id).into_iter().collect();
         }
     }
-
-    period.sets = sets.into_iter().map(|(_, set)| set).collect();
 }
 
 /// One track of one group is one component, even if each bitrate describes it in other words.

@@ -2,7 +2,7 @@
 //! past the last, nor miss the last.
 
 use crate::media::probe::Survey;
-use crate::media::{Starts, Timing};
+use crate::media::{Cadence, Starts, Timing};
 use crate::model::{
     Code, Error, Findings, Kind, Period, Presentation, Representation, Result, Run, Span, Time,
     Timeline,
@@ -88,23 +88,7 @@ fn measured(
     let mut corrected = false;
     match &timing.starts {
         Starts::Regular(cadence) => {
-            let head = ticks(cadence.head).max(1);
-            let step = ticks(cadence.step).max(1);
-            timeline.nominal = head == step;
-            timeline.runs.push(Run {
-                start: ticks(first),
-                duration: head,
-                count: if head == step { timing.count } else { 1 },
-            });
-
-            if head != step && timing.count > 1 {
-                timeline.runs.push(Run {
-                    start: ticks(first).saturating_add(head),
-                    duration: step,
-                    count: timing.count - 1,
-                });
-            }
-
+            add_regular_runs(timeline, first, cadence, timing.count);
             corrected = cadence.step != declared && timing.count > 1;
             if corrected {
                 findings.add(
@@ -140,6 +124,40 @@ fn measured(
         }
     }
 
+    note_irregularities(representation, timing, findings);
+    End {
+        time: first + timing.end,
+        doubt: tolerance(),
+        corrected,
+    }
+}
+
+/// Adds `count` segments, of which the first starts at `first`.
+fn add_regular_runs(timeline: &mut Timeline, first: Time, cadence: &Cadence, count: u64) {
+    let timescale = timeline.timescale;
+    let ticks = |time: Time| time.unsigned_ticks(timescale);
+
+    let head = ticks(cadence.head).max(1);
+    let step = ticks(cadence.step).max(1);
+    timeline.nominal = head == step;
+    timeline.runs.push(Run {
+        start: ticks(first),
+        duration: head,
+        count: if head == step { count } else { 1 },
+    });
+
+    if head != step && count > 1 {
+        timeline.runs.push(Run {
+            start: ticks(first).saturating_add(head),
+            duration: step,
+            count: count - 1,
+        });
+    }
+}
+
+fn note_irregularities(representation: &Representation, timing: &Timing, findings: &mut Findings) {
+    let place = representation.place();
+
     if let Some(first) = timing.splices.0.first() {
         let number = representation
             .segments
@@ -159,12 +177,6 @@ fn measured(
             &place,
             format_args!("{url} does not exist"),
         );
-    }
-
-    End {
-        time: first + timing.end,
-        doubt: tolerance(),
-        corrected,
     }
 }
 

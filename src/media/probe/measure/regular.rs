@@ -16,24 +16,10 @@ impl Measurement<'_> {
         reference: &Track,
         count: u64,
     ) -> Result<Option<Timing>, Fault> {
-        let declared = Cadence::even(self.declared());
         let carried = self.carried(sampler, reference);
         let cadence = match &carried {
             Some(starts) => self.fit(starts, reference),
-            None => {
-                // Sound that is cut to a nominal duration keeps a cadence of its own for a while only.
-                let own = pace::own_cadence(sampler, reference, count);
-                let is_picture = reference.kind == Kind::Video;
-                let order = if is_picture {
-                    [own, Some(declared), None]
-                } else {
-                    [self.picture, Some(declared), own]
-                };
-
-                let cadences: Vec<_> = order.into_iter().flatten().collect();
-                let pace = pace::infer(sampler, reference, &cadences, count).await?;
-                pace.map(|pace| pace.cadence)
-            }
+            None => self.infer_cadence(sampler, reference, count).await?,
         };
 
         let Some(cadence) = cadence else {
@@ -50,26 +36,10 @@ impl Measurement<'_> {
 
         let mut clocks = Vec::new();
         for track in &self.media.tracks {
-            let cadences: Vec<_> = [
-                Some(cadence),
-                Some(declared),
-                pace::own_cadence(sampler, track, count),
-            ]
-            .into_iter()
-            .flatten()
-            .collect();
-            clocks.push(match track.kind {
-                _ if self.is_carried(sampler, track) => Clock::Carried,
-                Kind::Text if sampler.all(track).count() < 2 => Clock::Paced(Pace {
-                    cadence,
-                    frame: 0,
-                    rounding: Rounding::None,
-                }),
-                _ => match pace::infer(sampler, track, &cadences, count).await? {
-                    Some(pace) => Clock::Paced(pace),
-                    None => return Ok(None),
-                },
-            });
+            match self.clock_of(sampler, track, cadence, count).await? {
+                Some(clock) => clocks.push(clock),
+                None => return Ok(None),
+            }
         }
 
         let last = carried
@@ -100,6 +70,52 @@ impl Measurement<'_> {
             sizes: sampler.sizes(),
             missing,
         }))
+    }
+
+    /// The cadence of segments that do not state their time.
+    async fn infer_cadence(
+        &self,
+        sampler: &mut Sampler<'_>,
+        reference: &Track,
+        count: u64,
+    ) -> Result<Option<Cadence>, Fault> {
+        let declared = Some(Cadence::even(self.declared()));
+        let own = pace::own_cadence(sampler, reference, count);
+
+        // Sound that is cut to a nominal duration keeps a cadence of its own for a while only.
+        let order = match reference.kind {
+            Kind::Video => [own, declared, None],
+            _ => [self.picture, declared, own],
+        };
+
+        let cadences = Vec::from_iter(order.into_iter().flatten());
+        let pace = pace::infer(sampler, reference, &cadences, count).await?;
+        Ok(pace.map(|pace| pace.cadence))
+    }
+
+    /// `None` if the track keeps neither the title's `cadence` nor any other.
+    async fn clock_of(
+        &self,
+        sampler: &mut Sampler<'_>,
+        track: &Track,
+        cadence: Cadence,
+        count: u64,
+    ) -> Result<Option<Clock>, Fault> {
+        if self.is_carried(sampler, track) {
+            return Ok(Some(Clock::Carried));
+        }
+        if track.kind == Kind::Text && sampler.all(track).count() < 2 {
+            return Ok(Some(Clock::Paced(Pace {
+                cadence,
+                frame: 0,
+                rounding: Rounding::None,
+            })));
+        }
+
+        let mut cadences = vec![cadence, Cadence::even(self.declared())];
+        cadences.extend(pace::own_cadence(sampler, track, count));
+        let pace = pace::infer(sampler, track, &cadences, count).await?;
+        Ok(pace.map(Clock::Paced))
     }
 
     /// The cadence of segments that state their time. Being a little off does such segments no harm.
