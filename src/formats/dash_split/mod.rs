@@ -136,3 +136,68 @@ fn suits_browsers(representation: &Representation, media: &Media) -> bool {
             && !media.shares_init()
             && !shortcomings::misnames_codec(representation, media)
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::Format;
+    use crate::formats::fixtures::{demo, init_and_segment, shaped};
+    use crate::media::mp4::{Movie, Segment};
+    use crate::model::{Addressing, Kind, Time};
+
+    #[test]
+    fn muxed_bitrates_become_a_set_of_pictures_and_their_sound_is_served_once() {
+        let film = demo("film", Format::DASH_SPLIT);
+        let sets = film.periods[0].sets.iter();
+
+        assert_eq!(
+            Vec::from_iter(sets.map(|set| (set.kind(), set.representations.len()))),
+            [(Kind::Video, 2), (Kind::Audio, 1), (Kind::Audio, 1)]
+        );
+    }
+
+    #[test]
+    fn each_track_has_an_init_of_its_own_and_segments_that_state_their_time() {
+        for title in ["film", "broadcast"] {
+            for track in demo(title, Format::DASH_SPLIT).representations() {
+                let start = |index| {
+                    let [init, segment] = init_and_segment(track, index);
+                    let movie = Movie::find(&init).unwrap();
+                    let segment = Segment::read(&segment, &movie).unwrap();
+                    assert!(movie.traks.len() == 1 && segment.has_tfdt());
+
+                    let part = segment.parts(&movie).remove(0);
+                    part.time(part.start.unwrap())
+                };
+
+                let error = (start(2) - start(0)).distance(Time::seconds(4));
+                assert!(error < Time::millis(500), "{title} {}: {error}", track.id);
+            }
+        }
+    }
+
+    #[test]
+    fn a_list_that_a_template_reproduces_becomes_one() {
+        for track in demo("film", Format::DASH_SPLIT).representations() {
+            assert!(matches!(track.segments.addressing, Addressing::Template(_)));
+        }
+    }
+
+    #[test]
+    fn dash_that_browsers_play_passes_as_it_is() {
+        assert!(
+            shaped("modern", Format::DASH_SPLIT, str::to_owned)
+                .unwrap()
+                .is_none()
+        );
+    }
+
+    #[test]
+    fn dash_that_misnames_its_codec_is_derived() {
+        let misnamed = |manifest: &str| manifest.replace("avc1.42c00c", "hvc1.1.6.L93.B0");
+        let title = shaped("modern", Format::DASH_SPLIT, misnamed)
+            .unwrap()
+            .unwrap();
+
+        assert!(title.representations().next().unwrap().codecs[0].starts_with("avc1"));
+    }
+}

@@ -99,3 +99,73 @@ impl Output for HasJoined {
         Has.write(presentation, writing, findings)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use crate::formats::Format;
+    use crate::formats::fixtures::{demo, init_and_segment, shaped};
+    use crate::media::mp4::{Movie, Segment};
+
+    #[test]
+    fn all_tracks_share_one_init_and_a_group_is_its_track_id() {
+        for title in ["film", "broadcast", "modern"] {
+            let joined = demo(title, Format::HAS_JOINED);
+            let mut inits = HashSet::new();
+
+            for set in &joined.periods[0].sets {
+                for track in &set.representations {
+                    let [init, segment] = init_and_segment(track, 1);
+                    let movie = Movie::find(&init).unwrap();
+                    let parts = Segment::read(&segment, &movie).unwrap().parts(&movie);
+
+                    assert_eq!(
+                        Vec::from_iter(parts.iter().map(|part| Some(part.track))),
+                        [set.group]
+                    );
+                    assert_eq!(track.components[0].id, set.group);
+                    inits.insert(init);
+                }
+            }
+            assert_eq!(inits.len(), 1, "{title}");
+        }
+    }
+
+    #[test]
+    fn each_bitrate_has_a_sample_description_of_its_own() {
+        let film = demo("film", Format::HAS_JOINED);
+        let mut descriptions = Vec::new();
+
+        for track in film
+            .representations()
+            .filter(|each| each.picture.height.is_some())
+        {
+            let [init, segment] = init_and_segment(track, 0);
+            let segment = Segment::read(&segment, &Movie::find(&init).unwrap()).unwrap();
+            descriptions.push(segment.description(track.components[0].id.unwrap()));
+        }
+        assert_eq!(descriptions, [Some(1), Some(2)]);
+    }
+
+    #[test]
+    fn bitrates_that_are_not_aligned_are_refused() {
+        let unaligned = |manifest: &str| {
+            let second = &manifest[manifest.find("<Representation").unwrap()..];
+            let second = &second[..second.find("</AdaptationSet>").unwrap()];
+            let other = second
+                .replace(r#"id="0""#, r#"id="2""#)
+                .replace("$RepresentationID$", "0");
+
+            let both =
+                manifest.replace(second, &[second, &other.replace("25874", "12000")].concat());
+            both.replace(r#"segmentAlignment="true""#, "")
+        };
+
+        assert!(
+            shaped("modern", Format::HAS_JOINED, unaligned)
+                .unwrap_err()
+                .contains("OIPF 5.3")
+        );
+    }
+}

@@ -223,3 +223,50 @@ impl<'a> File<'a> {
         Ok(headers)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::media::probe::fixtures::{DemoOrigin, at_once, demo_file};
+
+    fn digits() -> DemoOrigin {
+        DemoOrigin::with("digits", Some(b"0123456789".to_vec()))
+    }
+
+    #[test]
+    fn what_was_read_ahead_is_not_asked_for_again() {
+        let origin = digits();
+        let mut file = File::new(&origin, Resource::whole("digits"));
+
+        assert_eq!(at_once(file.read(0, 2, 6)).unwrap(), "01");
+        assert_eq!(at_once(file.read(3, 3, 0)).unwrap(), "345");
+        assert_eq!(origin.read_count(), 1);
+
+        assert_eq!(at_once(file.read(5, 99, 0)).unwrap(), "56789");
+        assert_eq!((origin.read_count(), file.known_size()), (2, Some(10)));
+    }
+
+    #[test]
+    fn a_byte_range_is_a_file_of_its_own() {
+        let origin = digits();
+        let part = Resource {
+            url: "digits".into(),
+            range: Some(ByteRange::new(4, 3)),
+        };
+        let mut file = File::new(&origin, part);
+
+        assert_eq!(at_once(file.read(1, 99, 0)).unwrap(), "56");
+        assert_eq!(file.known_size(), Some(3));
+    }
+
+    #[test]
+    fn the_headers_of_a_segment_leave_out_its_samples() {
+        let (origin, path) = (DemoOrigin::default(), "film/high/2.3gs");
+        let headers =
+            at_once(File::new(&origin, Resource::whole(path)).fragment_headers()).unwrap();
+
+        let has = |name: &[u8]| headers.windows(4).any(|bytes| bytes == name);
+        assert!(has(b"moof") && !has(b"mdat"));
+        assert!(headers.len() < demo_file(path).len() / 4);
+    }
+}

@@ -115,3 +115,81 @@ async fn list(
         timeline,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::media::mp4::boxes::nest;
+    use crate::media::probe::fixtures::{DemoOrigin, at_once};
+    use crate::model::Base;
+
+    const IS_INDEX: u32 = 1 << 31;
+
+    /// A `sidx` in milliseconds, of references with a size and a duration each.
+    fn sidx(references: &[[u32; 2]]) -> Vec<u8> {
+        let mut words = vec![0, 1, 1000, 0, 0, references.len() as u32];
+        for [size, duration] in references {
+            words.extend([*size, *duration, 0x9000_0000]);
+        }
+        nest(
+            b"sidx",
+            &[&Vec::from_iter(
+                words.into_iter().flat_map(u32::to_be_bytes),
+            )],
+        )
+    }
+
+    /// The init's range and each segment's, of a file that has 16 bytes before these `indexes`.
+    fn ranges(indexes: &[Vec<u8>]) -> Result<Vec<String>, Fault> {
+        let file = [nest(b"free", &[&[0; 8]]), indexes.concat()].concat();
+        let mut segments = Segments {
+            bases: vec![Base {
+                url: "one.mp4".into(),
+                ..Base::default()
+            }],
+            addressing: Addressing::Single { index: None },
+            ..Segments::default()
+        };
+        at_once(expand_index(
+            &mut segments,
+            &DemoOrigin::with("one.mp4", Some(file)),
+        ))?;
+
+        let files = segments
+            .init
+            .clone()
+            .into_iter()
+            .chain((0..).map_while(|index| segments.get(index)));
+        Ok(files.map(|file| file.range.unwrap().to_string()).collect())
+    }
+
+    #[test]
+    fn subsegments_follow_their_index_and_the_init_is_what_precedes_it() {
+        assert_eq!(
+            ranges(&[sidx(&[[100, 2000], [50, 1000]])]).unwrap(),
+            ["0-15", "72-171", "172-221"]
+        );
+    }
+
+    #[test]
+    fn a_nested_index_is_listed_in_its_place() {
+        let (outer, inner) = (
+            sidx(&[[IS_INDEX | 144, 2000], [50, 1000]]),
+            sidx(&[[100, 2000]]),
+        );
+        assert_eq!(
+            ranges(&[outer, inner]).unwrap(),
+            ["0-15", "116-215", "216-265"]
+        );
+    }
+
+    #[test]
+    fn an_empty_index_is_damage() {
+        assert!(
+            ranges(&[sidx(&[])])
+                .unwrap_err()
+                .to_string()
+                .contains("sidx")
+        );
+    }
+}

@@ -110,3 +110,14 @@ impl Boundary<'_> {
         }))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn jitter_and_short_gaps_are_no_jumps() {
+        let jumps = [-501, -500, 0, 1500, 1501].map(|millis| is_jump(Time::millis(millis)));
+        assert_eq!(jumps, [true, false, false, false, true]);
+    }
+}

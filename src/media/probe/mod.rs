@@ -2,6 +2,8 @@
 //! and does no input or output of its own.
 
 mod file;
+#[cfg(test)]
+pub mod fixtures;
 mod glimpse;
 mod index_file;
 mod jump;

@@ -328,3 +328,124 @@ fn timing_digest(media: &Media) -> u64 {
 
     digest(&(start, media.tracks.iter().map(of_track).collect::<Vec<_>>()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::media::probe::fixtures::{DemoOrigin, ORIGIN, at_once, demo_file};
+    use crate::media::{Clock, Timing};
+    use crate::model::Findings;
+
+    /// What comes of each Representation of one of the demo's titles.
+    fn probe(title: &str, origin: &DemoOrigin, depth: Depth) -> Vec<Probed> {
+        let path = format!("{title}/manifest.mpd");
+        let url = [ORIGIN, &path].concat();
+        let presentation =
+            crate::title::read(demo_file(&path), &url, None, &mut Findings::default()).unwrap();
+
+        let survey = at_once(survey(&presentation, origin, depth, Time::ZERO)).remove(0);
+        presentation
+            .representations()
+            .map(|each| survey.by_id[&each.id].clone())
+            .collect()
+    }
+
+    fn timing(probed: &Probed) -> &Timing {
+        probed.media.as_ref().unwrap().timing.as_ref().unwrap()
+    }
+
+    fn tracks(probed: &Probed) -> Vec<(u32, Kind)> {
+        let tracks = &probed.media.as_ref().unwrap().tracks;
+        tracks.iter().map(|track| (track.id, track.kind)).collect()
+    }
+
+    #[test]
+    fn a_representation_has_the_tracks_of_its_segments_and_not_all_of_its_init() {
+        let film = probe("film", &DemoOrigin::default(), Depth::Tracks);
+
+        assert_eq!(tracks(&film[0]), [(1, Kind::Video), (2, Kind::Audio)]);
+        assert_eq!(tracks(&film[2]), [(3, Kind::Audio)]);
+    }
+
+    #[test]
+    fn a_transport_stream_has_its_tracks_by_pid_and_states_their_times() {
+        let broadcast = probe("broadcast", &DemoOrigin::default(), Depth::Timing);
+
+        assert_eq!(
+            tracks(&broadcast[0]),
+            [(256, Kind::Video), (257, Kind::Audio)]
+        );
+        assert_eq!(
+            timing(&broadcast[0]).clocks,
+            [Clock::Carried, Clock::Carried]
+        );
+    }
+
+    #[test]
+    fn regular_segments_without_times_go_by_their_cadence() {
+        let film = probe("film", &DemoOrigin::default(), Depth::Timing);
+        let timing = timing(&film[0]);
+
+        assert_eq!(
+            timing.starts,
+            Starts::Regular(Cadence::even(Time::seconds(2)))
+        );
+        assert_eq!((timing.count, timing.end), (4, Time::seconds(8)));
+        assert!(matches!(timing.clocks[0], Clock::Paced(_)));
+    }
+
+    #[test]
+    fn one_bitrate_is_measured_for_its_group() {
+        let film = probe("film", &DemoOrigin::default(), Depth::Timing);
+
+        assert_eq!(timing(&film[0]).measured, timing(&film[1]).measured);
+        assert_ne!(timing(&film[0]).measured, timing(&film[2]).measured);
+    }
+
+    #[test]
+    fn uneven_segments_are_all_read() {
+        let uneven = probe("uneven", &DemoOrigin::default(), Depth::Timing);
+        let timing = timing(&uneven[0]);
+
+        assert!(matches!(&timing.starts, Starts::Listed(starts) if starts.len() == 4));
+        assert!(matches!(timing.clocks[0], Clock::Indexed(_)));
+    }
+
+    #[test]
+    fn a_missing_init_is_the_fault_of_all_that_share_it() {
+        for probed in probe(
+            "film",
+            &DemoOrigin::with("film/init.mp4", None),
+            Depth::Timing,
+        ) {
+            assert!(probed.media.is_none());
+            assert!(matches!(probed.fault, Some(Fault::Missing(_))));
+        }
+    }
+
+    #[test]
+    fn an_error_page_for_a_first_segment_costs_only_its_representation() {
+        let origin = DemoOrigin::with("film/french/1.3gs", Some(b"<html>Sorry</html>".to_vec()));
+        let film = probe("film", &origin, Depth::Timing);
+
+        assert!(film[0].fault.is_none());
+        assert!(film[2].fault.is_some());
+    }
+
+    #[test]
+    fn reading_ahead_finds_the_same_in_no_more_reads() {
+        for title in ["film", "uneven", "broadcast", "subtitled"] {
+            let in_steps = DemoOrigin::default();
+            let ahead = DemoOrigin {
+                reads_ahead: true,
+                ..DemoOrigin::default()
+            };
+            let [one, other] =
+                [&in_steps, &ahead].map(|origin| probe(title, origin, Depth::Timing));
+
+            assert_eq!(tracks(&one[0]), tracks(&other[0]), "{title}");
+            assert_eq!(timing(&one[0]), timing(&other[0]), "{title}");
+            assert!(ahead.read_count() <= in_steps.read_count(), "{title}");
+        }
+    }
+}
