@@ -1,7 +1,7 @@
 //! Whether a live channel is still on the air.
 
 use crate::model::{Presentation, Time};
-use crate::xml::{Instant, Value};
+use crate::xml::{Instant, XmlValue};
 
 /// How far a channel's newest segment may lag before the channel counts as stopped, apart from its
 /// own update period and segments.

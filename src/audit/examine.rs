@@ -2,7 +2,7 @@
 
 use super::channel;
 use super::judgement::Audited;
-use super::source::Described;
+use super::source::DescribedTitle;
 use super::subtitles::SubtitleTrack;
 use super::verdict::{Evidence, Offers};
 use super::{existence, segments, tried};
@@ -124,7 +124,7 @@ fn check_manifest(source: &Presentation, bytes: usize, findings: &mut Findings) 
     }
 
     match source.dialect {
-        Dialect::Has => has::rules::check(source, has::rules::Subject::Source, findings),
+        Dialect::Has => has::rules::check(source, has::rules::CheckedManifest::Source, findings),
         Dialect::Dash => {
             dash::rules::check(source, bytes, findings);
             dece::rules::check(source, findings);
@@ -138,7 +138,7 @@ async fn describe(
     source: Presentation,
     as_dash: Served,
     findings: &mut Findings,
-) -> Option<Described> {
+) -> Option<DescribedTitle> {
     let served = read_served(visit, &as_dash);
     findings.extend(as_dash.findings.as_slice());
 
@@ -152,14 +152,14 @@ async fn describe(
 
     let mut described = match (source.dialect, as_dash.title) {
         (Dialect::Has, Some(Title::Converted(converted))) => {
-            Described::of_has(&source, converted.presentation, converted.surveys, findings)
+            DescribedTitle::of_has(&source, converted.presentation, converted.surveys, findings)
         }
         (_, title) => {
             let repaired = match title {
                 Some(Title::Converted(converted)) => converted.presentation,
                 _ => source,
             };
-            Described::of_dash(repaired, &visit.reader(), clock::now(), findings).await
+            DescribedTitle::of_dash(repaired, &visit.reader(), clock::now(), findings).await
         }
     };
 

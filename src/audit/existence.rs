@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 
 use crate::limits::SEGMENTS;
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::media::{Fault, check};
 use crate::model::{
     ByteRange, Findings, Period, Presentation, Representation, Resource, Time, href,
@@ -13,7 +13,7 @@ use crate::model::{
 const HEAD_BYTES: u64 = 256;
 
 /// A live channel's segments come and go, and the one that was probed has to do.
-pub async fn check(presentation: &Presentation, source: &dyn Source, findings: &mut Findings) {
+pub async fn check(presentation: &Presentation, source: &dyn MediaSource, findings: &mut Findings) {
     for period in presentation
         .periods
         .iter()
@@ -58,7 +58,7 @@ pub fn count(period: &Period, representation: &Representation) -> u64 {
 
 /// Whether a file is there, reaches as far as its range, and does not start as an error page does.
 pub async fn look(
-    source: &dyn Source,
+    source: &dyn MediaSource,
     resource: Resource,
     of: &Representation,
 ) -> Result<(), Fault> {

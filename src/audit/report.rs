@@ -11,7 +11,7 @@ use super::{Audited, Verdict};
 const EXAMPLES: usize = 5;
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct JsonReport<'a> {
     version: u32,
     summary: BTreeMap<Verdict, usize>,
     titles: &'a [Audited],
@@ -29,7 +29,7 @@ pub fn json(titles: &[Audited]) -> Result<String, String> {
         )
     });
 
-    serde_json::to_string(&Report {
+    serde_json::to_string(&JsonReport {
         version: 1,
         summary: summary.collect(),
         titles,

@@ -6,11 +6,11 @@ use futures_util::{StreamExt, stream};
 use http::HeaderMap;
 
 use super::existence;
-use super::source::Described;
+use super::source::DescribedTitle;
 use super::tried;
 use crate::limits::SEGMENT_BYTES;
 use crate::media::check::{self, Checked};
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::media::{Fault, Media};
 use crate::model::{
     ByteRange, Code, DERIVED_MARKER, Findings, Period, Presentation, Representation, Resource,
@@ -25,14 +25,14 @@ const AT_A_TIME: usize = 4;
 const NAMED: usize = 5;
 
 /// One Representation, of the origin or of `dash-split`.
-struct Track<'a> {
+struct AuditedTrack<'a> {
     representation: &'a Representation,
     period: &'a Period,
-    side: Side<'a>,
+    side: TrackSide<'a>,
 }
 
 #[derive(Clone, Copy)]
-enum Side<'a> {
+enum TrackSide<'a> {
     /// With what its media is, if it could be probed.
     Origin(Option<&'a Media>),
     Derived,
@@ -40,7 +40,7 @@ enum Side<'a> {
 
 /// What is known of an origin's track from the segments so far.
 #[derive(Default)]
-struct Progress {
+struct TrackProgress {
     faults: usize,
     has_lacked_key: bool,
     has_lost_packets: bool,
@@ -57,7 +57,7 @@ struct Previous {
 /// Adds what is wrong with the origin's segments. Gives the first refusal of a segment of `split`.
 pub async fn check(
     visit: &Visit,
-    described: &Described,
+    described: &DescribedTitle,
     split: Option<&Presentation>,
     findings: &mut Findings,
 ) -> Option<String> {
@@ -70,20 +70,20 @@ pub async fn check(
     let looks = stream::iter(in_order_of_time(&tracks))
         .map(async |(track, index)| (track, index, track.look(visit, index).await));
 
-    let mut progress: HashMap<_, Progress> = HashMap::new();
+    let mut progress: HashMap<_, TrackProgress> = HashMap::new();
     let mut refusal = None;
     let mut looks = looks.buffered(AT_A_TIME);
     while let Some((track, index, result)) = looks.next().await {
         match (track.side, result) {
-            (Side::Origin(_), result) => progress
+            (TrackSide::Origin(_), result) => progress
                 .entry(track.key())
                 .or_default()
                 .note(track, index, result, findings),
-            (Side::Derived, Ok(_)) => {}
-            (Side::Derived, Err(fault @ Fault::Unavailable(_))) => {
+            (TrackSide::Derived, Ok(_)) => {}
+            (TrackSide::Derived, Err(fault @ Fault::Unavailable(_))) => {
                 findings.add(fault.code(), "MPD", fault)
             }
-            (Side::Derived, Err(fault)) => {
+            (TrackSide::Derived, Err(fault)) => {
                 let fault = visit.with_local_names(&fault.to_string());
                 let (format, id) = (tried::FOR_BROWSERS.name(), quoted(&track.representation.id));
                 refusal.get_or_insert(format!(
@@ -96,7 +96,10 @@ pub async fn check(
     refusal
 }
 
-fn tracks<'a>(described: &'a Described, split: Option<&'a Presentation>) -> Vec<Track<'a>> {
+fn tracks<'a>(
+    described: &'a DescribedTitle,
+    split: Option<&'a Presentation>,
+) -> Vec<AuditedTrack<'a>> {
     let mut tracks = Vec::new();
     for (period, survey) in described
         .presentation
@@ -104,10 +107,10 @@ fn tracks<'a>(described: &'a Described, split: Option<&'a Presentation>) -> Vec<
         .iter()
         .zip(&described.surveys)
     {
-        tracks.extend(period.representations().map(|representation| Track {
+        tracks.extend(period.representations().map(|representation| AuditedTrack {
             representation,
             period,
-            side: Side::Origin(survey.media(representation)),
+            side: TrackSide::Origin(survey.media(representation)),
         }));
     }
 
@@ -121,10 +124,10 @@ fn tracks<'a>(described: &'a Described, split: Option<&'a Presentation>) -> Vec<
             period
                 .representations()
                 .filter(is_derived)
-                .map(|representation| Track {
+                .map(|representation| AuditedTrack {
                     representation,
                     period,
-                    side: Side::Derived,
+                    side: TrackSide::Derived,
                 }),
         );
     }
@@ -133,7 +136,7 @@ fn tracks<'a>(described: &'a Described, split: Option<&'a Presentation>) -> Vec<
 
 /// Every segment, as its track and its index. A source segment is then still
 /// in the cache when its tracks are cut.
-fn in_order_of_time<'a>(tracks: &'a [Track<'a>]) -> Vec<(&'a Track<'a>, u64)> {
+fn in_order_of_time<'a>(tracks: &'a [AuditedTrack<'a>]) -> Vec<(&'a AuditedTrack<'a>, u64)> {
     let mut all = Vec::new();
 
     for track in tracks {
@@ -151,19 +154,19 @@ fn in_order_of_time<'a>(tracks: &'a [Track<'a>]) -> Vec<(&'a Track<'a>, u64)> {
         .collect()
 }
 
-impl Track<'_> {
+impl AuditedTrack<'_> {
     async fn look(&self, visit: &Visit, index: u64) -> Result<Checked, Fault> {
         let Some(resource) = self.representation.segments.get(index) else {
             return Ok(Checked::default());
         };
 
         match self.side {
-            Side::Origin(Some(media)) => self.read(&visit.reader(), &resource, media).await,
-            Side::Origin(None) => {
+            TrackSide::Origin(Some(media)) => self.read(&visit.reader(), &resource, media).await,
+            TrackSide::Origin(None) => {
                 existence::look(&visit.reader(), resource, self.representation).await?;
                 Ok(Checked::default())
             }
-            Side::Derived => {
+            TrackSide::Derived => {
                 let target = visit.target_of(&resource.url).unwrap_or_default();
                 visit.get(&target, HeaderMap::new()).await?;
                 Ok(Checked::default())
@@ -173,7 +176,7 @@ impl Track<'_> {
 
     async fn read(
         &self,
-        source: &dyn Source,
+        source: &dyn MediaSource,
         resource: &Resource,
         media: &Media,
     ) -> Result<Checked, Fault> {
@@ -213,7 +216,7 @@ impl Track<'_> {
             .get(index)
             .map(|span| timeline.length(span.duration));
         let declared = match self.side {
-            Side::Origin(Some(media)) => media.timing.as_ref().map(|timing| timing.declared),
+            TrackSide::Origin(Some(media)) => media.timing.as_ref().map(|timing| timing.declared),
             _ => None,
         };
 
@@ -229,10 +232,10 @@ impl Track<'_> {
     }
 }
 
-impl Progress {
+impl TrackProgress {
     fn note(
         &mut self,
-        track: &Track<'_>,
+        track: &AuditedTrack<'_>,
         index: u64,
         result: Result<Checked, Fault>,
         findings: &mut Findings,
@@ -268,7 +271,7 @@ impl Progress {
         });
     }
 
-    fn note_fault(&mut self, fault: &Fault, track: &Track<'_>, findings: &mut Findings) {
+    fn note_fault(&mut self, fault: &Fault, track: &AuditedTrack<'_>, findings: &mut Findings) {
         self.faults += 1;
         // A kind of fault that has not been named may change the verdict.
         if self.faults <= NAMED || !findings.has(fault.code()) {

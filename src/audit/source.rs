@@ -4,20 +4,20 @@ use std::collections::HashSet;
 
 use super::conformance;
 use crate::formats::dash::shape::shortcomings;
-use crate::media::probe::{self, Depth, Source, Survey};
+use crate::media::probe::{self, MediaSource, ProbeDepth, Survey};
 use crate::model::{
     Container, DERIVED_MARKER, Dialect, Findings, Period, Presentation, Representation, Time,
     Timeline,
 };
 use crate::title::{self, describe};
 
-pub struct Described {
+pub struct DescribedTitle {
     pub presentation: Presentation,
     /// One for each Period.
     pub surveys: Vec<Survey>,
 }
 
-impl Described {
+impl DescribedTitle {
     /// From what converting a HAS `source` to DASH has found.
     pub fn of_has(
         source: &Presentation,
@@ -40,7 +40,7 @@ impl Described {
     /// The proxy passes DASH on without a look at its media, so that is probed here.
     pub async fn of_dash(
         mut presentation: Presentation,
-        media: &dyn Source,
+        media: &dyn MediaSource,
         now: Time,
         findings: &mut Findings,
     ) -> Self {
@@ -56,7 +56,7 @@ impl Described {
             }
         }
 
-        let surveys = probe::survey(&presentation, media, Depth::Tracks, now).await;
+        let surveys = probe::survey(&presentation, media, ProbeDepth::Tracks, now).await;
         for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
             conformance::check(period, survey, Dialect::Dash, findings);
             describe::apply(period, survey, Dialect::Dash, findings);

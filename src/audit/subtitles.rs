@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::formats::sidecars;
 use crate::formats::tracks::CEA_608;
-use crate::formats::tracks::subtitles::{Form, Service};
+use crate::formats::tracks::subtitles::{Service, SubtitleKind};
 use crate::media::probe::Survey;
 use crate::media::ts::PageId;
 use crate::media::{Media, Track};
@@ -84,9 +84,11 @@ impl SubtitleTrack {
     fn of_track(media: &Media, track: &Track, component: &Component) -> Vec<Self> {
         let of_service = |Service { form, component }: Service| {
             let results = match form {
-                Form::Page(PageId::Dvb { .. }) => [Some("IMSC1 images"), None],
-                Form::Ttml => [TTML; 2],
-                Form::Page(PageId::Teletext(_)) | Form::TimedText | Form::WebVtt => [WEBVTT; 2],
+                SubtitleKind::Page(PageId::Dvb { .. }) => [Some("IMSC1 images"), None],
+                SubtitleKind::Ttml => [TTML; 2],
+                SubtitleKind::Page(PageId::Teletext(_))
+                | SubtitleKind::TimedText
+                | SubtitleKind::WebVtt => [WEBVTT; 2],
             };
             Self::new(form, &component, results)
         };

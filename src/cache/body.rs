@@ -10,21 +10,21 @@ use tokio::sync::mpsc;
 use super::budget::Lease;
 use super::content::Content;
 use super::entry::StoredBody;
-use super::progress::{Follower, Piece, Rest, abandoned};
-use super::sink::{Joining, Sink, Window};
+use super::progress::{BodyPiece, Follower, RestOfBody, abandoned};
+use super::sink::{BodyWindow, Sink, SliceJoiner};
 use super::stored_file::{Refetch, StoredFile};
-use crate::origin::{Download, Error};
+use crate::origin::{Download, OriginError};
 
 /// How much of a file is read at a time, and so is kept by a viewer who has paused.
 const FILE_PIECE: u64 = 128 << 10;
 
 /// The lock is never taken. It only lets a reply be shared between threads.
-pub type Slices = tokio::sync::Mutex<BoxStream<'static, Result<Slice, Error>>>;
+pub type Slices = tokio::sync::Mutex<BoxStream<'static, Result<RangeSlice, OriginError>>>;
 
 /// The next bytes of a range.
-pub struct Slice {
+pub struct RangeSlice {
     pub body: Body,
-    pub window: Window,
+    pub window: BodyWindow,
     /// Whether they are the range from its start again, since its slices did not fit together.
     pub starts_over: bool,
 }
@@ -37,7 +37,7 @@ pub enum Body {
     Filling(Box<Follower>),
     Direct(Box<Download>),
     /// A download that others are reading too.
-    Shared(mpsc::Receiver<Piece>),
+    Shared(mpsc::Receiver<BodyPiece>),
 }
 
 impl Body {
@@ -80,7 +80,7 @@ impl Body {
     /// is an error, never a short success.
     pub async fn write_to<S: Sink + Send>(
         self,
-        window: Window,
+        window: BodyWindow,
         sink: &mut S,
     ) -> Result<(), S::Error> {
         let Self::Slices(slices) = self else {
@@ -88,7 +88,7 @@ impl Body {
         };
 
         let mut slices = slices.into_inner();
-        let mut joining = Joining::new(sink, window);
+        let mut joining = SliceJoiner::new(sink, window);
         while joining.window.length != Some(0)
             && let Some(slice) = slices.next().await.transpose()?
         {
@@ -104,7 +104,7 @@ impl Body {
     /// The same for the body of one reply.
     async fn write_one_to<S: Sink>(
         mut self,
-        mut window: Window,
+        mut window: BodyWindow,
         sink: &mut S,
     ) -> Result<(), S::Error> {
         loop {
@@ -128,8 +128,8 @@ impl Body {
                 Self::Filling(follower) => match follower.next().await? {
                     Some(chunk) => sink.take(window.cut(&chunk)).await?,
                     None => match follower.rest().await? {
-                        Some(Rest::Own(download)) => self = Self::Direct(download),
-                        Some(Rest::Shared(queue)) => self = Self::Shared(queue),
+                        Some(RestOfBody::Own(download)) => self = Self::Direct(download),
+                        Some(RestOfBody::Shared(queue)) => self = Self::Shared(queue),
                         None => break,
                     },
                 },
@@ -160,10 +160,10 @@ impl Body {
     /// The bytes in `window`, as one piece.
     pub(super) async fn collect(
         self,
-        mut window: Window,
+        mut window: BodyWindow,
         limit: usize,
         mut lease: Lease,
-    ) -> Result<Arc<Content>, Error> {
+    ) -> Result<Arc<Content>, OriginError> {
         let body = match self {
             Self::Filling(mut follower) => follower
                 .finished()
@@ -181,14 +181,14 @@ impl Body {
             {
                 Some(content)
                     .filter(|content| content.bytes.len() <= limit)
-                    .ok_or(Error::TooLarge(limit))
+                    .ok_or(OriginError::TooLarge(limit))
             }
             Self::Whole(content) => Ok(content.slice(window.cut(&content.bytes))),
             Self::File(mut stored) => {
                 let rest = stored.file().length().saturating_sub(window.skip);
                 let length = rest.min(window.length.unwrap_or(rest));
                 if length > limit as u64 {
-                    return Err(Error::TooLarge(limit));
+                    return Err(OriginError::TooLarge(limit));
                 }
 
                 lease.grow_soon(length).await?;
@@ -213,9 +213,9 @@ impl Body {
 }
 
 /// Refuses a body that has ended while some of the `window` is left.
-fn finish(window: Window) -> Result<(), Error> {
+fn finish(window: BodyWindow) -> Result<(), OriginError> {
     match window.length {
-        Some(1..) => Err(Error::Broken(
+        Some(1..) => Err(OriginError::Broken(
             "the body is shorter than it was said to be".into(),
         )),
         _ => Ok(()),
@@ -229,11 +229,11 @@ struct Buffer {
 }
 
 impl Sink for Buffer {
-    type Error = Error;
+    type Error = OriginError;
 
-    async fn take(&mut self, bytes: &[u8]) -> Result<(), Error> {
+    async fn take(&mut self, bytes: &[u8]) -> Result<(), OriginError> {
         if self.bytes.len() + bytes.len() > self.limit {
-            return Err(Error::TooLarge(self.limit));
+            return Err(OriginError::TooLarge(self.limit));
         }
         self.lease.grow_soon(bytes.len() as u64).await?;
 

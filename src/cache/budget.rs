@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use crate::origin::Error;
+use crate::origin::OriginError;
 
 /// How often work looks for memory that other work is about to give back, and how far apart.
 const WAITS: usize = 50;
@@ -15,7 +15,7 @@ const PAUSE: Duration = Duration::from_millis(20);
 
 /// What bytes are needed for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
+pub enum MemoryUse {
     /// To be converted or split. That ends soon, whatever viewers do.
     Work,
     /// To be stored once they have all arrived.
@@ -25,7 +25,7 @@ pub enum Purpose {
 }
 
 #[derive(Debug)]
-pub struct Budget {
+pub struct MemoryBudget {
     all: Account,
     in_flight: Account,
 }
@@ -59,7 +59,7 @@ impl Account {
     }
 }
 
-impl Budget {
+impl MemoryBudget {
     pub fn new(size: u64, in_flight: u64) -> Arc<Self> {
         Arc::new(Self {
             all: Account::new(size.saturating_add(in_flight)),
@@ -68,7 +68,7 @@ impl Budget {
     }
 
     /// A share that holds nothing yet.
-    pub fn lease(self: &Arc<Self>, purpose: Purpose) -> Lease {
+    pub fn lease(self: &Arc<Self>, purpose: MemoryUse) -> Lease {
         Lease {
             budget: self.clone(),
             purpose,
@@ -80,26 +80,26 @@ impl Budget {
 /// A share of the budget, given back when dropped.
 #[derive(Debug)]
 pub struct Lease {
-    budget: Arc<Budget>,
-    purpose: Purpose,
+    budget: Arc<MemoryBudget>,
+    purpose: MemoryUse,
     held: u64,
 }
 
 impl Lease {
     /// Takes more bytes, and says whether there were that many.
     pub fn grow(&mut self, bytes: u64) -> bool {
-        let Budget { all, in_flight } = &*self.budget;
+        let MemoryBudget { all, in_flight } = &*self.budget;
 
         // However slow viewers are, they leave room to convert a manifest.
         let spare = match self.purpose {
-            Purpose::Work => 0,
-            Purpose::Fill | Purpose::Hold => in_flight.limit / 4,
+            MemoryUse::Work => 0,
+            MemoryUse::Fill | MemoryUse::Hold => in_flight.limit / 4,
         };
 
         if !all.take(bytes, spare) {
             return false;
         }
-        if self.purpose != Purpose::Hold && !in_flight.take(bytes, 0) {
+        if self.purpose != MemoryUse::Hold && !in_flight.take(bytes, 0) {
             all.give_back(bytes);
             return false;
         }
@@ -109,7 +109,7 @@ impl Lease {
     }
 
     /// The same, for work that can wait a moment for them.
-    pub async fn grow_soon(&mut self, bytes: u64) -> Result<(), Error> {
+    pub async fn grow_soon(&mut self, bytes: u64) -> Result<(), OriginError> {
         for _ in 0..WAITS {
             if self.grow(bytes) {
                 return Ok(());
@@ -119,14 +119,14 @@ impl Lease {
             }
             tokio::time::sleep(PAUSE).await;
         }
-        Err(Error::Busy)
+        Err(OriginError::Busy)
     }
 
     /// The same bytes, now that they are no longer in flight.
     pub fn finished(mut self) -> Self {
-        if self.purpose != Purpose::Hold {
+        if self.purpose != MemoryUse::Hold {
             self.budget.in_flight.give_back(self.held);
-            self.purpose = Purpose::Hold;
+            self.purpose = MemoryUse::Hold;
         }
 
         self
@@ -136,7 +136,7 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         self.budget.all.give_back(self.held);
-        if self.purpose != Purpose::Hold {
+        if self.purpose != MemoryUse::Hold {
             self.budget.in_flight.give_back(self.held);
         }
     }
@@ -144,13 +144,13 @@ impl Drop for Lease {
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Purpose};
+    use super::{MemoryBudget, MemoryUse};
 
     #[test]
     fn leases_share_one_limit_and_give_back_what_they_took() {
-        let budget = Budget::new(1000, 100);
-        let mut first = budget.lease(Purpose::Fill);
-        let mut second = budget.lease(Purpose::Work);
+        let budget = MemoryBudget::new(1000, 100);
+        let mut first = budget.lease(MemoryUse::Fill);
+        let mut second = budget.lease(MemoryUse::Work);
 
         assert!(first.grow(70));
         assert!(!second.grow(31));
@@ -160,25 +160,25 @@ mod tests {
 
     #[test]
     fn a_body_that_has_arrived_counts_until_it_is_dropped() {
-        let budget = Budget::new(50, 100);
-        let mut fill = budget.lease(Purpose::Fill);
+        let budget = MemoryBudget::new(50, 100);
+        let mut fill = budget.lease(MemoryUse::Fill);
         assert!(fill.grow(100));
 
         let held = fill.finished();
-        assert!(budget.lease(Purpose::Fill).grow(25));
-        assert!(!budget.lease(Purpose::Fill).grow(26));
+        assert!(budget.lease(MemoryUse::Fill).grow(25));
+        assert!(!budget.lease(MemoryUse::Fill).grow(26));
 
         drop(held);
-        assert!(budget.lease(Purpose::Fill).grow(100));
+        assert!(budget.lease(MemoryUse::Fill).grow(100));
     }
 
     #[test]
     fn viewers_leave_room_for_work() {
-        let budget = Budget::new(100, 100);
-        let mut viewers = budget.lease(Purpose::Hold);
+        let budget = MemoryBudget::new(100, 100);
+        let mut viewers = budget.lease(MemoryUse::Hold);
 
         assert!(viewers.grow(175));
         assert!(!viewers.grow(1));
-        assert!(budget.lease(Purpose::Work).grow(25));
+        assert!(budget.lease(MemoryUse::Work).grow(25));
     }
 }

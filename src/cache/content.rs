@@ -7,14 +7,14 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::budget::{Budget, Lease, Purpose};
+use super::budget::{Lease, MemoryBudget, MemoryUse};
 use crate::title::Sniff;
 
 /// A whole body, with what has been worked out about it.
 #[derive(Debug, Default)]
 pub struct Content {
     pub bytes: Bytes,
-    value: Option<Value>,
+    value: Option<StoredValue>,
     digest: OnceLock<u64>,
     sniff: OnceLock<Sniff>,
     lease: Mutex<Option<Lease>>,
@@ -23,7 +23,7 @@ pub struct Content {
 }
 
 #[derive(Debug)]
-struct Value {
+struct StoredValue {
     value: Arc<dyn Any + Send + Sync>,
     weight: usize,
 }
@@ -57,7 +57,7 @@ impl Content {
     /// `weight` is about as many bytes as the value takes in memory.
     pub fn of_value<T: Any + Send + Sync>(value: T, weight: usize) -> Arc<Self> {
         Arc::new(Self {
-            value: Some(Value {
+            value: Some(StoredValue {
                 value: Arc::new(value),
                 weight: weight + size_of::<T>(),
             }),
@@ -88,7 +88,7 @@ impl Content {
     }
 
     /// Counts it against the `budget` for as long as it lives. `false` if there is no room.
-    pub(super) fn hold(&self, budget: &Arc<Budget>) -> bool {
+    pub(super) fn hold(&self, budget: &Arc<MemoryBudget>) -> bool {
         if self.is_held.load(Ordering::Relaxed) {
             return true;
         }
@@ -97,7 +97,7 @@ impl Content {
         *own = match own.take() {
             Some(lease) => Some(lease.finished()),
             None => {
-                let mut lease = budget.lease(Purpose::Hold);
+                let mut lease = budget.lease(MemoryUse::Hold);
                 lease.grow(self.weight() as u64).then_some(lease)
             }
         };
@@ -119,11 +119,11 @@ impl Content {
 
 #[cfg(test)]
 mod tests {
-    use super::{Budget, Content};
+    use super::{Content, MemoryBudget};
 
     #[test]
     fn a_slice_keeps_the_whole_counted() {
-        let budget = Budget::new(100, 0);
+        let budget = MemoryBudget::new(100, 0);
         let whole = Content::new(vec![0; 100]);
         assert!(whole.hold(&budget));
 

@@ -6,13 +6,13 @@ use http::StatusCode;
 
 use super::Cache;
 use super::body::Body;
-use super::budget::{Lease, Purpose};
+use super::budget::{Lease, MemoryUse};
 use super::content::Content;
 use super::head::Head;
 use super::reply::Reply;
-use super::sink::Window;
+use super::sink::BodyWindow;
 use crate::model::ByteRange;
-use crate::origin::{Error, Site};
+use crate::origin::{OriginError, Site};
 use crate::xml;
 
 /// Some or all of a file.
@@ -30,14 +30,14 @@ impl Cache {
         head: &Head,
         body: Body,
         limit: usize,
-    ) -> Result<Arc<Content>, Error> {
+    ) -> Result<Arc<Content>, OriginError> {
         if head.length.is_some_and(|length| length > limit as u64) {
-            return Err(Error::TooLarge(limit));
+            return Err(OriginError::TooLarge(limit));
         }
 
         match body {
             Body::Whole(content) if content.bytes.len() <= limit => Ok(content),
-            body => Box::pin(self.gather(site, body, Window::ALL, limit)).await,
+            body => Box::pin(self.gather(site, body, BodyWindow::ALL, limit)).await,
         }
     }
 
@@ -49,7 +49,7 @@ impl Cache {
         reply: Reply,
         range: Option<ByteRange>,
         limit: usize,
-    ) -> Result<Extract, Error> {
+    ) -> Result<Extract, OriginError> {
         let Reply { head, body, .. } = reply;
         if let (Some(range), Some(length)) = (range, head.length)
             && !head.is_gzipped()
@@ -66,14 +66,16 @@ impl Cache {
         let mut whole = self.collect(site, &head, body, limit).await?;
         if head.is_gzipped() {
             let plain = xml::gunzip(&whole.bytes, limit)
-                .map_err(|cause| Error::Broken(cause.to_string()))?;
+                .map_err(|cause| OriginError::Broken(cause.to_string()))?;
             let mut lease = self.lease();
             lease.grow_soon(plain.len() as u64).await?;
             whole = Content::leased(plain.into_owned(), lease);
         }
 
         let size = whole.bytes.len() as u64;
-        let wanted = range.map_or(Ok(Window::ALL), |range| window(range, head.offset, size))?;
+        let wanted = range.map_or(Ok(BodyWindow::ALL), |range| {
+            window(range, head.offset, size)
+        })?;
         Ok(Extract {
             content: self.gather(site, Body::Whole(whole), wanted, limit).await?,
             file_size: (head.status == StatusCode::OK).then_some(size),
@@ -81,32 +83,32 @@ impl Cache {
     }
 
     pub(super) fn lease(&self) -> Lease {
-        self.budget.lease(Purpose::Work)
+        self.budget.lease(MemoryUse::Work)
     }
 
     async fn gather(
         &self,
         site: &Site,
         body: Body,
-        window: Window,
+        window: BodyWindow,
         limit: usize,
-    ) -> Result<Arc<Content>, Error> {
+    ) -> Result<Arc<Content>, OriginError> {
         let gathered =
             tokio::time::timeout(site.body_timeout, body.collect(window, limit, self.lease()));
         gathered
             .await
-            .map_err(|_| Error::Timeout("send the whole body"))?
+            .map_err(|_| OriginError::Timeout("send the whole body"))?
     }
 }
 
 /// Where `range` of a file lies in a body of `length` bytes that starts at `offset` of that file.
-fn window(range: ByteRange, offset: u64, length: u64) -> Result<Window, Error> {
+fn window(range: ByteRange, offset: u64, length: u64) -> Result<BodyWindow, OriginError> {
     let skip = range
         .first
         .checked_sub(offset)
-        .ok_or_else(|| Error::Broken("it holds another range than was asked for".into()))?;
+        .ok_or_else(|| OriginError::Broken("it holds another range than was asked for".into()))?;
 
-    Ok(Window {
+    Ok(BodyWindow {
         skip,
         length: Some(range.length().min(length.saturating_sub(skip))),
     })

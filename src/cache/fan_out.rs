@@ -13,30 +13,30 @@ use tokio::time::{Instant, timeout_at};
 
 use super::head::Head;
 use super::key::Key;
-use super::producer::{Failure, Producer, ProductBody};
-use super::progress::{Piece, Rest, Waiter};
-use super::sink::Prefix;
-use crate::origin::{Download, Error};
+use super::producer::{Producer, ProducerError, ProductBody};
+use super::progress::{BodyPiece, RestOfBody, Waiter};
+use super::sink::BodyPrefix;
+use crate::origin::{Download, OriginError};
 
 /// How many chunks a viewer may be behind the download. Each is at most 64 KiB.
 const QUEUED_CHUNKS: usize = 8;
 /// How long the slow may hold up the quick, over the whole body.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-type Viewer = mpsc::Sender<Piece>;
+type PieceSender = mpsc::Sender<BodyPiece>;
 
 /// A body of which the start has been passed on.
 pub struct FanOut<P> {
     producer: Arc<P>,
     key: Key,
     head: Arc<Head>,
-    sent: Prefix,
+    sent: BodyPrefix,
 }
 
 impl<P: Producer> FanOut<P> {
     /// `held` are the chunks that the viewers get from the fill.
     pub fn new(producer: &Arc<P>, key: &Key, head: &Arc<Head>, held: &[Bytes]) -> Self {
-        let mut sent = Prefix::default();
+        let mut sent = BodyPrefix::default();
         held.iter().for_each(|chunk| sent.extend(chunk));
 
         Self {
@@ -58,13 +58,13 @@ impl<P: Producer> FanOut<P> {
         waiters.retain(|waiter| !waiter.is_closed());
         if waiters.len() <= 1 {
             if let Some(waiter) = waiters.pop() {
-                drop(waiter.send(Rest::Own(Box::new(download))));
+                drop(waiter.send(RestOfBody::Own(Box::new(download))));
             }
 
             return;
         }
 
-        let mut viewers: Vec<Viewer> = waiters.into_iter().map(queue_for).collect();
+        let mut viewers: Vec<PieceSender> = waiters.into_iter().map(queue_for).collect();
         let mut patience = PATIENCE;
         while wait_for_quickest(&mut viewers).await {
             let piece = next_piece(&mut download).await;
@@ -89,7 +89,7 @@ impl<P: Producer> FanOut<P> {
         }
     }
 
-    async fn serve_alone(self, viewer: Viewer) {
+    async fn serve_alone(self, viewer: PieceSender) {
         // One who has stalled for good costs the origin nothing.
         if viewer.reserve_many(QUEUED_CHUNKS).await.is_err() {
             return;
@@ -111,8 +111,9 @@ impl<P: Producer> FanOut<P> {
     }
 
     /// A new download that has got past what was sent, and its first bytes after that.
-    async fn resume(&self) -> Result<(Download, Bytes), Error> {
-        let changed = || Error::Broken("it changed while a slow viewer was reading it".into());
+    async fn resume(&self) -> Result<(Download, Bytes), OriginError> {
+        let changed =
+            || OriginError::Broken("it changed while a slow viewer was reading it".into());
         let produced = self.producer.produce(&self.key, None).await;
         let product = produced.map_err(|error| error.shared().unwrap_or_else(changed))?;
 
@@ -124,7 +125,7 @@ impl<P: Producer> FanOut<P> {
             _ => return Err(changed()),
         };
 
-        let mut repeated = Prefix::default();
+        let mut repeated = BodyPrefix::default();
         let mut rest = Bytes::new();
         while !repeated.is_as_long_as(&self.sent) {
             let chunk = next_piece(&mut download).await?.ok_or_else(changed)?;
@@ -134,18 +135,18 @@ impl<P: Producer> FanOut<P> {
     }
 }
 
-fn queue_for(waiter: Waiter) -> Viewer {
+fn queue_for(waiter: Waiter) -> PieceSender {
     let (viewer, queue) = mpsc::channel(QUEUED_CHUNKS);
-    drop(waiter.send(Rest::Shared(queue)));
+    drop(waiter.send(RestOfBody::Shared(queue)));
     viewer
 }
 
-async fn next_piece(download: &mut Download) -> Piece {
+async fn next_piece(download: &mut Download) -> BodyPiece {
     Ok(download.next().await?.map(Bytes::copy_from_slice))
 }
 
 /// Waits until one of the viewers can take more. `false` once they have all gone.
-async fn wait_for_quickest(viewers: &mut Vec<Viewer>) -> bool {
+async fn wait_for_quickest(viewers: &mut Vec<PieceSender>) -> bool {
     loop {
         viewers.retain(|viewer| !viewer.is_closed());
         if viewers.is_empty() {

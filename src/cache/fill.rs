@@ -12,19 +12,19 @@ use tokio::sync::{oneshot, watch};
 
 use super::Cache;
 use super::body::Body;
-use super::budget::{Lease, Purpose};
+use super::budget::{Lease, MemoryUse};
 use super::content::Content;
 use super::entry::{Entry, StoredBody};
 use super::fan_out::FanOut;
 use super::flight::{CollapseKey, Flight};
 use super::head::Head;
 use super::key::Key;
-use super::producer::{Failure, Outcome, Producer, Product, ProductBody};
-use super::progress::{End, Follower, Waiter, abandoned};
+use super::producer::{Outcome, Producer, ProducerError, Product, ProductBody};
+use super::progress::{BodyEnd, Follower, Waiter, abandoned};
 use super::reply::Reply;
 use super::stored_file::Refetch;
 use super::tiers::DiskCopy;
-use crate::origin::{Download, Error, is_trouble};
+use crate::origin::{Download, OriginError, is_trouble};
 
 /// What the request that started a fill gets.
 pub enum Filled {
@@ -94,7 +94,7 @@ impl<P: Producer> Fill<P> {
             Ok(product) => product,
             Err(error) => {
                 self.forget_unless_in_trouble(error.status());
-                self.end(error.shared().map_or(End::Unshared, End::Failed));
+                self.end(error.shared().map_or(BodyEnd::Unshared, BodyEnd::Failed));
                 return drop(leader.send(Err(error)));
             }
         };
@@ -147,12 +147,12 @@ impl<P: Producer> Fill<P> {
         }
 
         if head.cacheability.is_private || head.length > Some(self.cache.largest_object) {
-            self.end(End::Unshared);
+            self.end(BodyEnd::Unshared);
             drop(leader.send(Ok(Filled::Arriving(Reply::passing(head.clone(), download)))));
             return None;
         }
 
-        let mut lease = self.cache.budget.lease(Purpose::Fill);
+        let mut lease = self.cache.budget.lease(MemoryUse::Fill);
         let has_room = head.length.is_none_or(|length| lease.grow(length));
         drop(leader.send(self.lead(head, has_room).map_err(Into::into)));
 
@@ -160,7 +160,7 @@ impl<P: Producer> Fill<P> {
             true => {
                 let receiving = self.receive(head, &mut download, &mut lease);
                 let received = tokio::time::timeout(time, receiving).await;
-                received.unwrap_or(Err(Error::Timeout("send the whole body")))
+                received.unwrap_or(Err(OriginError::Timeout("send the whole body")))
             }
             false => Ok(None),
         };
@@ -178,14 +178,14 @@ impl<P: Producer> Fill<P> {
             .progress
             .send_modify(|progress| progress.lease = Some(lease));
         if let Err(error) = received {
-            self.end(End::Failed(error));
+            self.end(BodyEnd::Failed(error));
             return None;
         }
-        Some((download, self.end(End::Outgrown)))
+        Some((download, self.end(BodyEnd::Outgrown)))
     }
 
     /// Shows the followers the head, and gives the leader its reply.
-    fn lead(&self, head: &Arc<Head>, has_room: bool) -> Result<Filled, Error> {
+    fn lead(&self, head: &Arc<Head>, has_room: bool) -> Result<Filled, OriginError> {
         let progress = &self.flight.progress;
         progress.send_modify(|progress| progress.head = Some(head.clone()));
         let follower = Follower::new(progress).ok_or_else(abandoned)?;
@@ -206,7 +206,7 @@ impl<P: Producer> Fill<P> {
         head: &Head,
         download: &mut Download,
         lease: &mut Lease,
-    ) -> Result<Option<Vec<u8>>, Error> {
+    ) -> Result<Option<Vec<u8>>, OriginError> {
         // A file needs no pieces, since nobody would wait long for the whole.
         if let Some(whole) = download.whole_file().await {
             return whole.map(Some);
@@ -240,7 +240,7 @@ impl<P: Producer> Fill<P> {
         }
 
         if head.length.is_some_and(|length| length != received) {
-            return Err(Error::Broken(
+            return Err(OriginError::Broken(
                 "the body is shorter than it was said to be".into(),
             ));
         }
@@ -255,7 +255,7 @@ impl<P: Producer> Fill<P> {
         let head = &entry.head;
         if head.cacheability.is_private && head.owner.is_none() {
             self.forget_unless_in_trouble(head.status);
-            self.end(End::Unshared);
+            self.end(BodyEnd::Unshared);
             return false;
         }
 
@@ -266,7 +266,7 @@ impl<P: Producer> Fill<P> {
             progress.head = Some(head.clone());
             progress.chunks.clear();
             progress.waiters.clear();
-            progress.end = Some(End::Complete(entry.body.clone()));
+            progress.end = Some(BodyEnd::Complete(entry.body.clone()));
         });
         is_stored
     }
@@ -312,7 +312,7 @@ impl<P> Fill<P> {
     }
 
     /// Gives those who have joined. Nobody can join afterwards.
-    fn end(&self, end: End) -> Vec<Waiter> {
+    fn end(&self, end: BodyEnd) -> Vec<Waiter> {
         self.close();
 
         let mut waiters = Vec::new();
@@ -328,7 +328,7 @@ impl<P> Drop for Fill<P> {
     /// Nobody waits for a fill that has gone.
     fn drop(&mut self) {
         if self.listed_as.is_some() && self.flight.progress.borrow().end.is_none() {
-            self.end(End::Failed(abandoned()));
+            self.end(BodyEnd::Failed(abandoned()));
         }
     }
 }

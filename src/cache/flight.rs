@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::key::Key;
-use super::progress::Progress;
+use super::progress::FillProgress;
 
 /// What requests have in common that wait for one fill.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -22,13 +22,13 @@ pub struct Flights(Mutex<HashMap<CollapseKey, Flight>>);
 
 impl Flights {
     /// The flight that is under way for a key. If there is none, `own` becomes it.
-    pub fn join_or_lead(&self, key: CollapseKey, own: Flight) -> Role {
+    pub fn join_or_lead(&self, key: CollapseKey, own: Flight) -> FlightRole {
         let mut flights = self.0.lock();
         match flights.get(&key) {
-            Some(other) => Role::Follower(other.clone()),
+            Some(other) => FlightRole::Follower(other.clone()),
             None => {
                 flights.insert(key, own);
-                Role::Leader
+                FlightRole::Leader
             }
         }
     }
@@ -46,7 +46,7 @@ impl Flights {
 }
 
 /// Who runs the producer.
-pub enum Role {
+pub enum FlightRole {
     Leader,
     Follower(Flight),
 }
@@ -55,7 +55,7 @@ pub enum Role {
 #[derive(Clone)]
 pub struct Flight {
     pub asked: Instant,
-    pub progress: watch::Sender<Progress>,
+    pub progress: watch::Sender<FillProgress>,
 }
 
 impl Flight {

@@ -10,8 +10,8 @@ use super::cache_control::keep_private;
 use super::cacheability::{self, Cacheability};
 use super::sources::Sources;
 use crate::model::{ByteRange, lasting_digest};
-use crate::origin::{Caller, Error, listed, redirect_location};
-use crate::xml::Value;
+use crate::origin::{Caller, OriginError, listed, redirect_location};
+use crate::xml::XmlValue;
 
 /// Headers that describe one connection or one message, or that the proxy writes itself.
 const NOT_PASSED: [&str; 15] = [
@@ -73,7 +73,7 @@ impl Head {
         received: &HeaderMap,
         caller: &Caller,
         asked: Instant,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self, OriginError> {
         let text = |name: HeaderName| received.get(name).and_then(|value| value.to_str().ok());
         let mut length = text(header::CONTENT_LENGTH)
             .and_then(|text| text.parse().ok())
@@ -87,7 +87,7 @@ impl Head {
         if status == StatusCode::PARTIAL_CONTENT {
             let range = ByteRange::parse(span)
                 .filter(|range| length.is_none_or(|length| length == range.length()))
-                .ok_or_else(Error::bad_range)?;
+                .ok_or_else(OriginError::bad_range)?;
             offset = range.first;
             length = Some(range.length());
             file_size = whole.parse().ok();

@@ -1,7 +1,7 @@
 //! What an entry is found by.
 
 use crate::model::{DERIVED_MARKER, href, lasting_digest};
-use crate::origin::Part;
+use crate::origin::FilePart;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Key {
@@ -10,7 +10,7 @@ pub struct Key {
     /// The path, with the parameters that make a difference.
     pub target: String,
     /// A part is kept as it was asked for, so a small range of a huge file costs only itself.
-    pub part: Option<Part>,
+    pub part: Option<FilePart>,
     /// Zero for the first entry of a target, or a digest of what another one differs from it by.
     pub variant: u64,
 }

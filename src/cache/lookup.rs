@@ -7,21 +7,21 @@ use super::body::Body;
 use super::cacheability::Staleness;
 use super::entry::{Entry, Placement};
 use super::fill::Fill;
-use super::flight::{CollapseKey, Flight, Role};
+use super::flight::{CollapseKey, Flight, FlightRole};
 use super::key::Key;
-use super::producer::{Failure, Outcome, Producer};
+use super::producer::{Outcome, Producer, ProducerError};
 use super::progress::Follower;
 use super::reply::Reply;
-use super::sink::Window;
+use super::sink::BodyWindow;
 use super::stored_file::Refetch;
-use super::tiers::Found;
+use super::tiers::FoundEntry;
 use crate::telemetry::metrics;
 
 /// How many flights a request joins in vain before it is made by itself.
 const FLIGHTS_TRIED: usize = 3;
 
 /// What came of joining a flight.
-enum Joined {
+enum JoinedFlight {
     Shared(Reply),
     /// Another flight may do.
     Retry,
@@ -74,7 +74,7 @@ impl Cache {
         self.lookup(&mut key, producer).await.is_some()
     }
 
-    fn hit<P: Producer>(self: &Arc<Self>, found: Found, key: Key, producer: P) -> Reply {
+    fn hit<P: Producer>(self: &Arc<Self>, found: FoundEntry, key: Key, producer: P) -> Reply {
         if !producer.placement().is_learned() {
             metrics().cache_hit(found.tier.name());
         }
@@ -88,7 +88,7 @@ impl Cache {
     }
 
     /// The whole file, or else just the wanted part. Afterwards `key` is the one to fill.
-    async fn lookup<P: Producer>(&self, key: &mut Key, producer: &P) -> Option<Found> {
+    async fn lookup<P: Producer>(&self, key: &mut Key, producer: &P) -> Option<FoundEntry> {
         let part = key.part.take();
         let mut found = self.suitable(key, producer).await;
 
@@ -100,7 +100,7 @@ impl Cache {
     }
 
     /// The first entry of a target says what the others differ by.
-    async fn suitable<P: Producer>(&self, key: &mut Key, producer: &P) -> Option<Found> {
+    async fn suitable<P: Producer>(&self, key: &mut Key, producer: &P) -> Option<FoundEntry> {
         let mut found = self.store.get(key, producer.placement()).await?;
         if !producer.is_suited_by(&found.entry.head) {
             key.variant = producer.variant(&found.entry.head);
@@ -132,7 +132,7 @@ impl Cache {
                 let limit = usize::try_from(cache.largest_object).unwrap_or(usize::MAX);
                 let content = reply
                     .body
-                    .collect(Window::ALL, limit, cache.lease())
+                    .collect(BodyWindow::ALL, limit, cache.lease())
                     .await
                     .ok()?;
                 cache.hold(&content).ok().map(|()| content)
@@ -158,7 +158,7 @@ impl<P: Producer> Miss<P> {
     pub async fn answer(mut self) -> Result<Reply, P::Error> {
         if let Some(stale) = self.stale_reply(Staleness::WhileRevalidating) {
             let fill = self.fill();
-            if let Role::Leader = self
+            if let FlightRole::Leader = self
                 .cache
                 .flights
                 .join_or_lead(self.collapse_key(), fill.flight())
@@ -183,7 +183,7 @@ impl<P: Producer> Miss<P> {
 
         let status = result
             .as_ref()
-            .map_or_else(Failure::status, |reply| reply.head.status);
+            .map_or_else(ProducerError::status, |reply| reply.head.status);
         match status.is_server_error() {
             true => self.stale_reply(Staleness::IfError).map_or(result, Ok),
             false => result,
@@ -231,16 +231,16 @@ impl<P: Producer> Miss<P> {
                 .cache
                 .flights
                 .join_or_lead(self.collapse_key(), fill.flight());
-            let Role::Follower(flight) = role else {
+            let FlightRole::Follower(flight) = role else {
                 break;
             };
 
             let joined = self.join(flight).await?;
             fill = self.fill();
             match joined {
-                Joined::Shared(reply) => return Ok(reply),
-                Joined::Retry => {}
-                Joined::Unshared => break,
+                JoinedFlight::Shared(reply) => return Ok(reply),
+                JoinedFlight::Retry => {}
+                JoinedFlight::Unshared => break,
             }
         }
 
@@ -261,33 +261,33 @@ impl<P: Producer> Miss<P> {
         will_do.then(|| self.reply(entry, Outcome::Collapsed))
     }
 
-    async fn join(&mut self, flight: Flight) -> Result<Joined, P::Error> {
+    async fn join(&mut self, flight: Flight) -> Result<JoinedFlight, P::Error> {
         if Some(flight.asked) < self.producer.not_before().latest() {
             flight.finished().await;
-            return Ok(Joined::Retry);
+            return Ok(JoinedFlight::Retry);
         }
 
         let Some(mut follower) = Follower::new(&flight.progress) else {
-            return Ok(Joined::Retry);
+            return Ok(JoinedFlight::Retry);
         };
         let Some(head) = follower.head().await? else {
-            return Ok(Joined::Unshared);
+            return Ok(JoinedFlight::Unshared);
         };
 
         if self.cache.store.is_invalidated(&self.key, &head) {
             self.cache.flights.close(&self.collapse_key(), &flight);
             self.stale = None;
-            return Ok(Joined::Retry);
+            return Ok(JoinedFlight::Retry);
         }
         if !self.producer.is_suited_by(&head) {
             self.key.variant = self.producer.variant(&head);
-            return Ok(Joined::Retry);
+            return Ok(JoinedFlight::Retry);
         }
         if !head.cacheability.is_storable && head.owner.is_none() {
-            return Ok(Joined::Unshared);
+            return Ok(JoinedFlight::Unshared);
         }
 
-        Ok(Joined::Shared(match follower.stored() {
+        Ok(JoinedFlight::Shared(match follower.stored() {
             Some(body) => self.reply(Entry { head, body }, Outcome::Collapsed),
             None => Reply {
                 head,

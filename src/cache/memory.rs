@@ -26,8 +26,8 @@ const IN_USE: Duration = Duration::from_secs(600);
 
 pub struct InMemory {
     capacity: u64,
-    ordinary: List,
-    costly: List,
+    ordinary: LruList,
+    costly: LruList,
 }
 
 /// An entry as memory has it. It holds no file open.
@@ -82,15 +82,15 @@ impl From<Entry> for Resident {
     }
 }
 
-struct List {
-    slots: LruCache<Key, Slot>,
+struct LruList {
+    slots: LruCache<Key, MemorySlot>,
     bytes: u64,
     /// How many of the entries are whole replies, and how many of those are an origin's own.
     replies: u64,
     origin_replies: u64,
 }
 
-struct Slot {
+struct MemorySlot {
     entry: Resident,
     weight: u64,
     is_reply: bool,
@@ -102,8 +102,8 @@ impl InMemory {
     pub fn new(capacity: u64) -> Self {
         Self {
             capacity,
-            ordinary: List::new(),
-            costly: List::new(),
+            ordinary: LruList::new(),
+            costly: LruList::new(),
         }
     }
 
@@ -146,7 +146,7 @@ impl InMemory {
         };
         list.push(
             key,
-            Slot {
+            MemorySlot {
                 is_reply: !placement.is_learned() && entry.content().is_some(),
                 entry,
                 weight,
@@ -195,7 +195,7 @@ impl InMemory {
     }
 }
 
-impl List {
+impl LruList {
     fn new() -> Self {
         Self {
             slots: LruCache::unbounded(),
@@ -205,7 +205,7 @@ impl List {
         }
     }
 
-    fn push(&mut self, key: Key, slot: Slot) {
+    fn push(&mut self, key: Key, slot: MemorySlot) {
         self.bytes += slot.weight;
         self.replies += u64::from(slot.is_reply);
         self.origin_replies += u64::from(slot.is_reply && slot.entry.head.sources.is_none());
@@ -217,7 +217,7 @@ impl List {
         Some(self.forget(slot))
     }
 
-    fn forget(&mut self, slot: Slot) -> Resident {
+    fn forget(&mut self, slot: MemorySlot) -> Resident {
         self.bytes -= slot.weight;
         self.replies -= u64::from(slot.is_reply);
         self.origin_replies -= u64::from(slot.is_reply && slot.entry.head.sources.is_none());

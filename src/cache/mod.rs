@@ -39,7 +39,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use body::{Body, Slice};
+pub use body::{Body, RangeSlice};
 pub use body_file::BodyFile;
 pub use cache_control::keep_private;
 pub use cacheability::{Cacheability, Staleness, Wording};
@@ -51,19 +51,19 @@ pub use extract::Extract;
 pub use head::Head;
 pub use key::{Key, origin_path};
 pub use lookup::{Lookup, Miss};
-pub use producer::{Failure, NotBefore, Outcome, Producer, Product, ProductBody};
+pub use producer::{NotBefore, Outcome, Producer, ProducerError, Product, ProductBody};
 pub use provenance::Provenance;
-pub use purge::{Purge, Selection};
+pub use purge::{Purge, PurgeScope};
 pub use reply::Reply;
-pub use sink::{Sink, Window};
-pub use sources::{Reading, Source, Sources};
+pub use sink::{BodyWindow, Sink};
+pub use sources::{SourceFile, SourceReading, Sources};
 pub use stored_file::StoredFile;
 
-use self::budget::Budget;
+use self::budget::MemoryBudget;
 use self::flight::Flights;
 use self::tiers::TieredStore;
 use crate::config;
-use crate::origin::Error;
+use crate::origin::OriginError;
 
 /// A body of this size costs no more than its connection, and is sent whatever the budget says.
 const SMALL_BODY: usize = 64 << 10;
@@ -71,14 +71,14 @@ const SMALL_BODY: usize = 64 << 10;
 pub struct Cache {
     store: TieredStore,
     flights: Flights,
-    budget: Arc<Budget>,
+    budget: Arc<MemoryBudget>,
     /// A larger body goes past the cache.
     largest_object: u64,
 }
 
 impl Cache {
-    pub fn new(limits: &config::Cache, disk: Option<OnDisk>) -> Arc<Self> {
-        let budget = Budget::new(limits.size.0, limits.in_flight.0);
+    pub fn new(limits: &config::CacheConfig, disk: Option<OnDisk>) -> Arc<Self> {
+        let budget = MemoryBudget::new(limits.size.0, limits.in_flight.0);
 
         Arc::new(Self {
             store: TieredStore::new(limits.size.0, disk, &budget),
@@ -110,10 +110,10 @@ impl Cache {
     }
 
     /// Counts a body against the budget until the last viewer has had it.
-    pub fn hold(&self, content: &Content) -> Result<(), Error> {
+    pub fn hold(&self, content: &Content) -> Result<(), OriginError> {
         match content.bytes.len() <= SMALL_BODY || content.hold(&self.budget) {
             true => Ok(()),
-            false => Err(Error::Busy),
+            false => Err(OriginError::Busy),
         }
     }
 

@@ -11,11 +11,11 @@ use super::entry::{Entry, Placement};
 use super::head::Head;
 use super::key::Key;
 use crate::model::digest;
-use crate::origin::{Caller, Download, Error};
+use crate::origin::{Caller, Download, OriginError};
 
 #[async_trait::async_trait]
 pub trait Producer: Send + Sync + 'static {
-    type Error: Failure;
+    type Error: ProducerError;
 
     /// The client, as `Vary` sees it.
     fn caller(&self) -> &Caller;
@@ -55,20 +55,20 @@ pub trait Producer: Send + Sync + 'static {
 }
 
 /// Why a producer has nothing to give.
-pub trait Failure: From<Error> + Send + 'static {
+pub trait ProducerError: From<OriginError> + Send + 'static {
     /// The origin's status that it stands for. A stale entry may stand in for a 5xx.
     fn status(&self) -> StatusCode;
 
     /// The error for those who have waited with that client, if it is theirs too.
-    fn shared(&self) -> Option<Error>;
+    fn shared(&self) -> Option<OriginError>;
 }
 
-impl Failure for Error {
+impl ProducerError for OriginError {
     fn status(&self) -> StatusCode {
         Self::status(self)
     }
 
-    fn shared(&self) -> Option<Error> {
+    fn shared(&self) -> Option<OriginError> {
         Some(self.clone())
     }
 }

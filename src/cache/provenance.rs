@@ -7,7 +7,7 @@ use http::{HeaderMap, StatusCode, header};
 
 use super::cacheability::Cacheability;
 use super::head::{EncodedHeaders, Head, VariedHeader};
-use super::sources::{Source, Sources};
+use super::sources::{SourceFile, Sources};
 use crate::origin::listed;
 
 #[derive(Debug, Clone)]
@@ -54,19 +54,19 @@ impl Provenance {
     /// Takes on an entry that was itself made, with all that it was made from.
     pub fn inherit(&mut self, made: &Head) {
         self.restrict(made, made.cacheability);
-        self.add_sources_of(made, Source::clone);
+        self.add_sources_of(made, SourceFile::clone);
     }
 
     /// The same for an entry whose changes make no difference, so that it bounds no lifetime.
     pub fn inherit_access(&mut self, made: &Head) {
         self.restrict(made, made.cacheability.without_lifetime());
-        self.add_sources_of(made, |source| Source {
+        self.add_sources_of(made, |source| SourceFile {
             reading: None,
             ..source.clone()
         });
     }
 
-    fn add_sources_of(&mut self, made: &Head, copy: fn(&Source) -> Source) {
+    fn add_sources_of(&mut self, made: &Head, copy: fn(&SourceFile) -> SourceFile) {
         let Some(sources) = &made.sources else {
             return;
         };

@@ -11,14 +11,14 @@ use crate::title::MediaPaths;
 pub struct Purge {
     /// The one site whose replies go, if not those of all.
     pub site: Option<u64>,
-    pub selection: Selection,
+    pub selection: PurgeScope,
 }
 
 impl Purge {
     pub fn everything() -> Self {
         Self {
             site: None,
-            selection: Selection::Prefixes(vec![String::new()]),
+            selection: PurgeScope::Prefixes(vec![String::new()]),
         }
     }
 
@@ -45,7 +45,7 @@ impl Purge {
 /// Both are taken, and paths are compared without their escapes: to forget too much does no harm.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Selection {
+pub enum PurgeScope {
     /// These paths, with any query.
     Paths(Vec<String>),
     Prefixes(Vec<String>),
@@ -53,7 +53,7 @@ pub enum Selection {
     Channel(MediaPaths),
 }
 
-impl Selection {
+impl PurgeScope {
     /// `None` unless the query has one of `url` and `prefix`.
     pub fn of(query: &str) -> Option<Self> {
         let path_of = |target: &String| plain(origin_path(target));
@@ -112,7 +112,7 @@ fn plain(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::Selection;
+    use super::PurgeScope;
 
     #[test]
     fn a_path_is_found_however_it_was_escaped() {
@@ -124,7 +124,7 @@ mod tests {
             ("url=/no%231/%c3%a9.ts", "/no%231/%C3%A9.ts"),
             ("prefix=http://any.example/my%20f", "/my%20film/1.ts"),
         ] {
-            let selection = Selection::of(query).unwrap();
+            let selection = PurgeScope::of(query).unwrap();
 
             assert!(selection.includes(cached), "{query}");
             assert!(!selection.includes("/other/1.ts"), "{query}");
@@ -140,7 +140,7 @@ mod tests {
             ("prefix=/news/", false),
         ] {
             assert_eq!(
-                Selection::of(query).unwrap().reaches_below("/film/"),
+                PurgeScope::of(query).unwrap().reaches_below("/film/"),
                 reaches,
                 "{query}"
             );
@@ -150,7 +150,7 @@ mod tests {
     #[test]
     fn a_purge_names_one_path_or_one_prefix() {
         for query in ["", "url=film", "url=/a&prefix=/b"] {
-            assert!(Selection::of(query).is_none(), "{query}");
+            assert!(PurgeScope::of(query).is_none(), "{query}");
         }
     }
 }

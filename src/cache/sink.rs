@@ -2,11 +2,11 @@
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-use crate::origin::Error;
+use crate::origin::OriginError;
 
 /// Somewhere that a body can be written to.
 pub trait Sink {
-    type Error: From<Error>;
+    type Error: From<OriginError>;
 
     fn take(&mut self, bytes: &[u8]) -> impl Future<Output = Result<(), Self::Error>> + Send;
 
@@ -18,13 +18,13 @@ pub trait Sink {
 
 /// The part of a body that is wanted.
 #[derive(Debug, Clone, Copy)]
-pub struct Window {
+pub struct BodyWindow {
     pub skip: u64,
     /// `None` for all the rest.
     pub length: Option<u64>,
 }
 
-impl Window {
+impl BodyWindow {
     pub const ALL: Self = Self {
         skip: 0,
         length: None,
@@ -48,12 +48,12 @@ impl Window {
 
 /// The bytes from the start of a body, by their number and their digest.
 #[derive(Clone, Default)]
-pub struct Prefix {
+pub struct BodyPrefix {
     length: usize,
     hasher: Box<Xxh3Default>,
 }
 
-impl Prefix {
+impl BodyPrefix {
     pub fn extend(&mut self, bytes: &[u8]) {
         self.length += bytes.len();
         self.hasher.update(bytes);
@@ -76,34 +76,35 @@ impl Prefix {
 }
 
 /// Joins slices into one body. If they have to start over, it passes on only what is new.
-pub(super) struct Joining<'a, S> {
+pub(super) struct SliceJoiner<'a, S> {
     sink: &'a mut S,
-    pub window: Window,
-    sent: Prefix,
-    repeated: Option<Prefix>,
+    pub window: BodyWindow,
+    sent: BodyPrefix,
+    repeated: Option<BodyPrefix>,
 }
 
-impl<'a, S> Joining<'a, S> {
-    pub fn new(sink: &'a mut S, window: Window) -> Self {
+impl<'a, S> SliceJoiner<'a, S> {
+    pub fn new(sink: &'a mut S, window: BodyWindow) -> Self {
         Self {
             sink,
             window,
-            sent: Prefix::default(),
+            sent: BodyPrefix::default(),
             repeated: None,
         }
     }
 
     pub fn start_over(&mut self) {
-        self.repeated = Some(Prefix::default());
+        self.repeated = Some(BodyPrefix::default());
     }
 }
 
-impl<S: Sink + Send> Sink for Joining<'_, S> {
+impl<S: Sink + Send> Sink for SliceJoiner<'_, S> {
     type Error = S::Error;
 
     async fn take(&mut self, mut bytes: &[u8]) -> Result<(), S::Error> {
         if let Some(repeated) = &mut self.repeated {
-            let changed = || Error::Broken("it changed while a range of it was being sent".into());
+            let changed =
+                || OriginError::Broken("it changed while a range of it was being sent".into());
             bytes = repeated.catch_up(&self.sent, bytes).ok_or_else(changed)?;
             self.repeated
                 .take_if(|repeated| repeated.is_as_long_as(&self.sent));
@@ -120,16 +121,16 @@ impl<S: Sink + Send> Sink for Joining<'_, S> {
 
 #[cfg(test)]
 mod tests {
-    use super::Prefix;
+    use super::BodyPrefix;
 
     #[test]
     fn a_body_that_comes_again_goes_on_only_if_it_starts_the_same() {
-        let mut sent = Prefix::default();
+        let mut sent = BodyPrefix::default();
         sent.extend(b"abc");
 
-        let mut same = Prefix::default();
+        let mut same = BodyPrefix::default();
         assert_eq!(same.catch_up(&sent, b"ab"), Some(&b""[..]));
         assert_eq!(same.catch_up(&sent, b"cde"), Some(&b"de"[..]));
-        assert_eq!(Prefix::default().catch_up(&sent, b"abxde"), None);
+        assert_eq!(BodyPrefix::default().catch_up(&sent, b"abxde"), None);
     }
 }

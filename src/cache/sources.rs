@@ -4,11 +4,11 @@
 use std::time::Instant;
 
 use crate::limits::RECORDED_SOURCES;
-use crate::origin::{Part, Validator};
+use crate::origin::{FilePart, Validator};
 
 #[derive(Debug, Clone, Default)]
 pub struct Sources {
-    pub files: Vec<Source>,
+    pub files: Vec<SourceFile>,
     /// What the targets of all further files start with, if there were more than the limit.
     pub further: Option<String>,
     /// The build that made the entry, if it would make the same again of the same readings.
@@ -16,21 +16,21 @@ pub struct Sources {
 }
 
 #[derive(Debug, Clone)]
-pub struct Source {
+pub struct SourceFile {
     /// The path and query, without the client's own parameters.
     pub target: String,
     /// When the origin was asked for it.
     pub asked: Instant,
     /// `None` if it only led the way, as a redirect does.
-    pub reading: Option<Reading>,
+    pub reading: Option<SourceReading>,
     /// Whether the origin did not give it, so that the entry holds nothing of it.
     pub is_absent: bool,
 }
 
 /// What was read of a file.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Reading {
-    pub part: Option<Part>,
+pub struct SourceReading {
+    pub part: Option<FilePart>,
     /// Of the status, the bytes and the file's size.
     pub digest: u64,
     /// By which the origin can confirm it without sending it.
@@ -38,8 +38,8 @@ pub struct Reading {
 }
 
 impl Sources {
-    pub fn add(&mut self, source: Source) {
-        let is_same = |known: &&mut Source| {
+    pub fn add(&mut self, source: SourceFile) {
+        let is_same = |known: &&mut SourceFile| {
             known.target == source.target
                 && (source.reading.is_none() || known.reading == source.reading)
         };
@@ -76,7 +76,7 @@ impl Sources {
     /// Keeps only what a purge or a write needs.
     pub fn forget_readings(&mut self) {
         for file in std::mem::take(&mut self.files) {
-            self.add(Source {
+            self.add(SourceFile {
                 reading: None,
                 ..file
             });
@@ -85,7 +85,7 @@ impl Sources {
 
     /// About as many bytes as it takes in memory.
     pub(super) fn weight(&self) -> usize {
-        let weight = |file: &Source| size_of::<Source>() + file.target.len();
+        let weight = |file: &SourceFile| size_of::<SourceFile>() + file.target.len();
         self.files.iter().map(weight).sum()
     }
 }
@@ -97,7 +97,7 @@ mod tests {
     fn sources(targets: impl Iterator<Item = String>) -> Sources {
         let mut sources = Sources::default();
         for target in targets {
-            sources.add(Source {
+            sources.add(SourceFile {
                 is_absent: false,
                 target,
                 asked: Instant::now(),

@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use super::body_file::BodyFile;
 use super::content::Content;
 use crate::limits::{DISK_LAST_RESORT_TIME, DISK_READ_TIME};
-use crate::origin::Error;
+use crate::origin::OriginError;
 use crate::telemetry::metrics;
 
 /// Gets the whole body once more, without its file.
@@ -42,7 +42,7 @@ impl StoredFile {
     }
 
     /// The bytes at `offset`, which are always those that the file was written with.
-    pub async fn read(&mut self, offset: u64, length: u64) -> Result<Bytes, Error> {
+    pub async fn read(&mut self, offset: u64, length: u64) -> Result<Bytes, OriginError> {
         if matches!(self.fallback, Fallback::Untried(_)) {
             match self.read_unless_failed(offset, length).await {
                 Some(bytes) => return Ok(bytes),
@@ -57,9 +57,9 @@ impl StoredFile {
         }
 
         let result = self.read_within(DISK_LAST_RESORT_TIME, offset, length);
-        result
-            .await
-            .map_err(|cause| Error::Broken(format!("its copy on disk cannot be read: {cause}")))
+        result.await.map_err(|cause| {
+            OriginError::Broken(format!("its copy on disk cannot be read: {cause}"))
+        })
     }
 
     async fn read_unless_failed(&self, offset: u64, length: u64) -> Option<Bytes> {

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
-use super::budget::Budget;
+use super::budget::MemoryBudget;
 use super::disk::{LARGE_BODY, OnDisk};
 use super::entry::{Entry, Placement, StoredBody, Tier, Usage};
 use super::head::Head;
@@ -20,19 +20,19 @@ use super::recent_purges::RecentPurges;
 pub struct TieredStore {
     pub memory: Mutex<InMemory>,
     disk: Option<OnDisk>,
-    budget: Arc<Budget>,
+    budget: Arc<MemoryBudget>,
     /// It is locked before `memory`, where both are.
     purges: Mutex<RecentPurges>,
     pub outdated: Outdated,
 }
 
 /// An entry, and where it was.
-pub struct Found {
+pub struct FoundEntry {
     pub entry: Entry,
     pub tier: Tier,
 }
 
-impl Found {
+impl FoundEntry {
     fn in_memory(resident: Resident) -> Option<Self> {
         Some(Self {
             entry: resident.into_entry()?,
@@ -58,7 +58,7 @@ pub enum DiskCopy {
 }
 
 impl TieredStore {
-    pub fn new(size: u64, disk: Option<OnDisk>, budget: &Arc<Budget>) -> Self {
+    pub fn new(size: u64, disk: Option<OnDisk>, budget: &Arc<MemoryBudget>) -> Self {
         Self {
             memory: Mutex::new(InMemory::new(size)),
             outdated: Outdated::new(&disk.as_ref().map(OnDisk::marks).unwrap_or_default()),
@@ -77,25 +77,28 @@ impl TieredStore {
         self.memory.lock().get(key)?.into_entry()
     }
 
-    pub async fn get(&self, key: &Key, placement: Placement) -> Option<Found> {
+    pub async fn get(&self, key: &Key, placement: Placement) -> Option<FoundEntry> {
         let resident = self.memory.lock().get(key);
         let Some(disk) = self
             .disk
             .as_ref()
             .filter(|_| !placement.is_in_memory_only())
         else {
-            return resident.and_then(Found::in_memory);
+            return resident.and_then(FoundEntry::in_memory);
         };
 
         match resident.as_ref().map(|resident| &resident.body) {
             Some(ResidentBody::InMemory(content))
                 if placement != Placement::Media || (content.bytes.len() as u64) < LARGE_BODY =>
             {
-                return resident.and_then(Found::in_memory);
+                return resident.and_then(FoundEntry::in_memory);
             }
             Some(ResidentBody::OnDisk(location)) if !placement.is_needed_whole() => {
                 if let Some(file) = disk.reopen(*location, placement) {
-                    return Some(Found::on_disk(resident?.head, StoredBody::OnDisk(file)));
+                    return Some(FoundEntry::on_disk(
+                        resident?.head,
+                        StoredBody::OnDisk(file),
+                    ));
                 }
             }
             _ => {}
@@ -110,10 +113,10 @@ impl TieredStore {
         key: &Key,
         placement: Placement,
         resident: Option<Resident>,
-    ) -> Option<Found> {
+    ) -> Option<FoundEntry> {
         let started = Instant::now();
         let Some(mut entry) = disk.get(key, placement).await else {
-            return resident.and_then(Found::in_memory);
+            return resident.and_then(FoundEntry::in_memory);
         };
 
         // The file's head may be from before a revalidation.
@@ -122,7 +125,7 @@ impl TieredStore {
                 entry.head = resident.head
             }
             Some(resident) if resident.head.asked > entry.head.asked => {
-                return Found::in_memory(resident);
+                return FoundEntry::in_memory(resident);
             }
             _ => {}
         }
@@ -131,7 +134,7 @@ impl TieredStore {
             entry.body = StoredBody::InMemory(entry.body.load().await?);
         }
         self.keep_in_memory(key, &entry, placement, started);
-        Some(Found::on_disk(entry.head, entry.body))
+        Some(FoundEntry::on_disk(entry.head, entry.body))
     }
 
     /// Says whether it was kept.

@@ -11,7 +11,7 @@ use crate::xml;
 const SAMPLED_ROWS: usize = 200;
 
 #[derive(Debug, Default, PartialEq, Eq)]
-pub struct List {
+pub struct TitleList {
     pub titles: Vec<String>,
     /// The lines of a table that have something in them, but no title.
     pub lines_without_title: Vec<u64>,
@@ -24,13 +24,13 @@ struct Row {
 }
 
 /// A way to divide the text, and the column that would then hold the titles.
-struct Reading {
+struct ListDialect {
     rows: Vec<Row>,
     column: usize,
     score: usize,
 }
 
-pub fn read(bytes: &[u8]) -> Result<List, String> {
+pub fn read(bytes: &[u8]) -> Result<TitleList, String> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err("it is a workbook; save its sheet as CSV".into());
     }
@@ -41,10 +41,13 @@ pub fn read(bytes: &[u8]) -> Result<List, String> {
 
     // A URL may hold commas, so the first of equally good readings is taken: whole lines.
     let tables = [b'\t', b';', b','].map(|delimiter| records(&text, delimiter));
-    let readings = [lines(&text)].into_iter().chain(tables).map(Reading::new);
+    let readings = [lines(&text)]
+        .into_iter()
+        .chain(tables)
+        .map(ListDialect::new);
     let best = readings.rev().max_by_key(|reading| reading.score);
 
-    Ok(best.map(Reading::into_list).unwrap_or_default())
+    Ok(best.map(ListDialect::into_list).unwrap_or_default())
 }
 
 fn lines(text: &str) -> Vec<Row> {
@@ -100,7 +103,7 @@ impl Row {
     }
 }
 
-impl Reading {
+impl ListDialect {
     fn new(mut rows: Vec<Row>) -> Self {
         rows.retain(|row| !row.is_void());
         let sample = || rows.iter().take(SAMPLED_ROWS);
@@ -123,8 +126,8 @@ impl Reading {
         }
     }
 
-    fn into_list(self) -> List {
-        let mut list = List::default();
+    fn into_list(self) -> TitleList {
+        let mut list = TitleList::default();
         let is_preamble = |row: &&Row| match self.score {
             0 => self.rows.len() == 1 && row.cell(0).contains([',', ';', '\t']) && row.is_header(0),
             _ => row.is_header(self.column),

@@ -33,10 +33,10 @@ const SECRET_WORDS: [&str; 14] = [
 ];
 
 /// A title's location, and the folder in which it was found.
-pub type Found<'a> = (&'a Location, Option<&'a Path>);
+pub type FoundTitle<'a> = (&'a Location, Option<&'a Path>);
 
 /// A URL keeps as much of its query as tells it from the others.
-pub fn names(titles: &[Found<'_>], tokens: &[String]) -> Vec<String> {
+pub fn names(titles: &[FoundTitle<'_>], tokens: &[String]) -> Vec<String> {
     let mut names: Vec<String> = titles.iter().map(|(each, _)| each.to_string()).collect();
 
     extend_repeated(&mut names, titles, |name, location| {
@@ -53,8 +53,8 @@ pub fn names(titles: &[Found<'_>], tokens: &[String]) -> Vec<String> {
 
 /// `film/manifest` for `http://origin/film/manifest.mpd`. Unless two titles would share it, it
 /// depends on that title alone, so that a later run finds it again.
-pub fn paths(titles: &[Found<'_>], tokens: &[String]) -> Vec<PathBuf> {
-    let path = |&(location, found_in): &Found<'_>| {
+pub fn paths(titles: &[FoundTitle<'_>], tokens: &[String]) -> Vec<PathBuf> {
+    let path = |&(location, found_in): &FoundTitle<'_>| {
         let mut steps = steps(location, found_in);
         let file = steps.pop().unwrap_or_default();
 
@@ -152,7 +152,7 @@ fn public_params<'a>(
 /// Applies `extend` to each value that more than one title has.
 fn extend_repeated<T: Clone + Eq + Hash>(
     values: &mut [T],
-    titles: &[Found<'_>],
+    titles: &[FoundTitle<'_>],
     extend: impl Fn(&mut T, &Location),
 ) {
     let mut counts: HashMap<T, usize> = HashMap::new();

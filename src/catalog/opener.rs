@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::root;
 use crate::cache::Content;
-use crate::config::{self, BaseUrl, Origin, Pattern, Route, Symlinks};
+use crate::config::{self, BaseUrl, Origin, Pattern, RouteConfig, Symlinks};
 use crate::media::Fault;
 use crate::model::{Names, href};
 use crate::origin::{Location, host_and_target};
@@ -15,9 +15,9 @@ use crate::proxy::{StandIn, Stores, Visit};
 /// What the command line says of routes.
 pub enum Routing {
     /// Those of a configuration file.
-    Configured(Vec<Route>),
+    Configured(Vec<RouteConfig>),
     /// One without origins. Each title's server or folder becomes its origin.
-    Pattern(Box<Route>),
+    Pattern(Box<RouteConfig>),
 }
 
 impl Routing {
@@ -41,14 +41,18 @@ pub struct Catalog {
     /// The configuration's routes, for each host that it tells apart.
     hosts: Vec<(Option<Pattern>, StandIn)>,
     /// For the titles that no configured route has.
-    pattern: Route,
+    pattern: RouteConfig,
     /// By their origin, so that its connections are used again.
     made_up: Mutex<HashMap<BaseUrl, StandIn>>,
 }
 
 impl Catalog {
     /// The origins get `reads` requests at a time.
-    pub fn new(routing: Routing, limits: config::Cache, reads: usize) -> Result<Self, String> {
+    pub fn new(
+        routing: Routing,
+        limits: config::CacheConfig,
+        reads: usize,
+    ) -> Result<Self, String> {
         let stores = Stores::new(&limits, None, Some(reads));
         let (hosts, pattern) = match routing {
             Routing::Pattern(pattern) => {
@@ -171,7 +175,7 @@ impl Catalog {
     }
 
     fn make_up(&self, origin: Origin) -> Result<StandIn, Fault> {
-        let route = Route {
+        let route = RouteConfig {
             origins: vec![origin],
             ..self.pattern.clone()
         };
@@ -182,12 +186,12 @@ impl Catalog {
 /// A stand-in for each `host` of the routes, with those that a request for it can reach.
 fn by_host(
     stores: &Arc<Stores>,
-    routes: &[Route],
+    routes: &[RouteConfig],
 ) -> Result<Vec<(Option<Pattern>, StandIn)>, String> {
     let text = |host: &Option<Pattern>| host.as_ref().map(|Pattern(each)| each.as_str().to_owned());
     let mut hosts: Vec<(Option<Pattern>, StandIn)> = Vec::new();
 
-    for Route { host, .. } in routes {
+    for RouteConfig { host, .. } in routes {
         if hosts.iter().all(|(known, _)| text(known) != text(host)) {
             let reached = routes
                 .iter()
@@ -202,10 +206,10 @@ fn by_host(
 }
 
 /// The route for local copies of the origin's files: the first, with its servers as aliases.
-fn for_copies(routes: &[Route]) -> Route {
+fn for_copies(routes: &[RouteConfig]) -> RouteConfig {
     let first = routes.first().cloned().unwrap_or_default();
 
-    Route {
+    RouteConfig {
         aliases: first.urls().into_iter().map(BaseUrl).collect(),
         origins: Vec::new(),
         path: None,

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
 use crate::media::Fault;
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::model::{ByteRange, Findings, Names, Place, href};
 use crate::origin::relative_path;
 use crate::proxy::Visit;

@@ -8,10 +8,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::titles::{INTERRUPTED, NO_MANIFEST, Titles, interruption, wrong_usage};
 use crate::audit::{self, Audit, Audited, Examiner, Verdict, report};
 use crate::catalog::Catalog;
-use crate::config::{self, Size};
+use crate::config::{self, ByteSize};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum Report {
+enum ReportKind {
     Text,
     Json,
     Html,
@@ -19,12 +19,12 @@ enum Report {
 }
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct AuditArguments {
     #[command(flatten)]
     titles: Titles,
     /// What to write to standard output
     #[arg(long, default_value = "text")]
-    report: Report,
+    report: ReportKind,
     /// Read and cut every segment, and do not only look for the first and the last
     #[arg(long)]
     all_segments: bool,
@@ -33,17 +33,17 @@ pub struct Arguments {
     jobs: NonZeroU8,
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
+pub fn run(arguments: &AuditArguments) -> Result<ExitCode, String> {
     let jobs = usize::from(arguments.jobs.get());
-    let limits = config::Cache {
-        size: Size(if arguments.all_segments {
+    let limits = config::CacheConfig {
+        size: ByteSize(if arguments.all_segments {
             256 << 20
         } else {
             32 << 20
         }),
         // `--jobs` bounds this already, and a read that is refused would pass for the origin's failure.
-        in_flight: Size(1 << 40),
-        ..config::Cache::default()
+        in_flight: ByteSize(1 << 40),
+        ..config::CacheConfig::default()
     };
 
     let loaded = arguments.titles.load();
@@ -79,10 +79,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     }
 
     super::print(match arguments.report {
-        Report::Text => report::text(titles).into_bytes(),
-        Report::Json => (report::json(titles)? + "\n").into_bytes(),
-        Report::Html => report::html(titles)?.into_bytes(),
-        Report::Csv => report::csv(titles)?,
+        ReportKind::Text => report::text(titles).into_bytes(),
+        ReportKind::Json => (report::json(titles)? + "\n").into_bytes(),
+        ReportKind::Html => report::html(titles)?.into_bytes(),
+        ReportKind::Csv => report::csv(titles)?,
     })?;
 
     Ok(ExitCode::from(exit_status(&audit)))

@@ -1,6 +1,6 @@
 //! `hasdash convert`.
 
-use super::opener::Opener;
+use super::opener::TitleOpener;
 use crate::clock;
 use crate::config::{BaseUrl, PluginUse};
 use crate::formats::Format;
@@ -11,19 +11,19 @@ use crate::plugin::{self, Plugin, Plugins};
 use crate::title::{self, Context, Delivery, ThroughProxy};
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum Target {
+enum ConvertTarget {
     Dash,
     Has,
 }
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct ConvertArguments {
     /// The manifest; - is standard input
     #[arg(value_name = "FILE|URL|-")]
     source: String,
     /// The format to write
     #[arg(long)]
-    to: Target,
+    to: ConvertTarget,
     /// Where the source is published. URLs are written in full, and media is probed there
     #[arg(long, value_name = "URL", value_parser = published)]
     base_url: Option<String>,
@@ -54,7 +54,7 @@ fn published(text: &str) -> Result<String, String> {
     }
 }
 
-pub fn run(arguments: &Arguments) -> Result<(), String> {
+pub fn run(arguments: &ConvertArguments) -> Result<(), String> {
     let plugins: Vec<Plugin> = arguments
         .plugin
         .iter()
@@ -70,28 +70,28 @@ pub fn run(arguments: &Arguments) -> Result<(), String> {
 }
 
 async fn convert(
-    arguments: &Arguments,
+    arguments: &ConvertArguments,
     location: &Location,
     scripts: &[Plugin],
     findings: &mut Findings,
 ) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
-    let mut opener = Opener::new(&arguments.alias);
+    let mut opener = TitleOpener::new(&arguments.alias);
     let (manifest, fetched_from) = opener.read(location).await?;
     let url = arguments.base_url.clone().unwrap_or(fetched_from);
 
     let format = match arguments.to {
-        Target::Dash => Format::DASH,
-        Target::Has => Format::HAS,
+        ConvertTarget::Dash => Format::DASH,
+        ConvertTarget::Has => Format::HAS,
     };
 
     let media = (!arguments.no_probe)
         .then(|| opener.media(location, &url))
         .transpose()?;
     let path = href::parts(&url).path;
-    let request = plugin::Request {
+    let request = plugin::ScriptRequest {
         path: path.to_owned(),
         format: format.name(),
-        ..plugin::Request::default()
+        ..plugin::ScriptRequest::default()
     };
     // Each of the plugins' two turns has a deadline of its own.
     let plugins = || Plugins {

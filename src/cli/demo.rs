@@ -16,7 +16,7 @@ use crate::server::{self, ClientRequest, Handler, Response};
 static TITLES: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/demo/titles");
 
 /// A URL to try.
-struct Sample {
+struct SampleUrl {
     target: &'static str,
     shows: &'static str,
     players: &'static str,
@@ -25,28 +25,28 @@ struct Sample {
 const DASH_PLAYERS: &str = "ffplay, dash.js or Shaka Player";
 
 /// The formats for HAS and OIPF terminals are left to the inspector, since no common player takes them.
-const SAMPLES: [Sample; 5] = [
-    Sample {
+const SAMPLES: [SampleUrl; 5] = [
+    SampleUrl {
         target: "/film/manifest.mpd?format=dash-split",
         shows: "A HAS film with English muxed into the video and French apart, as DASH",
         players: DASH_PLAYERS,
     },
-    Sample {
+    SampleUrl {
         target: "/film/manifest.mpd/_hasdash/master.m3u8",
         shows: "The same film as HLS",
         players: "ffplay or hls.js",
     },
-    Sample {
+    SampleUrl {
         target: "/broadcast/manifest.mpd?format=dash-split",
         shows: "A recorded broadcast in MPEG-2 TS, repackaged as MP4",
         players: DASH_PLAYERS,
     },
-    Sample {
+    SampleUrl {
         target: "/uneven/manifest.mpd?format=dash-split",
         shows: "Segments of uneven length that state no time",
         players: DASH_PLAYERS,
     },
-    Sample {
+    SampleUrl {
         target: "/subtitled/manifest.mpd?format=dash-split",
         shows: "Teletext and DVB subtitles, as WebVTT and IMSC1",
         players: "dash.js or Shaka Player",
@@ -54,7 +54,7 @@ const SAMPLES: [Sample; 5] = [
 ];
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct DemoArguments {
     /// Where players connect [default: 127.0.0.1:8080, or a free port]
     #[arg(long, value_name = "ADDR")]
     listen: Option<SocketAddr>,
@@ -69,9 +69,9 @@ pub struct Arguments {
     hls_player_url: Option<String>,
 }
 
-struct Origin;
+struct DemoHandler;
 
-impl Handler for Origin {
+impl Handler for DemoHandler {
     async fn handle(
         &self,
         request: &ClientRequest,
@@ -104,7 +104,7 @@ fn free(port: u16) -> Result<SocketAddr, String> {
         .map_err(|cause| format!("cannot listen on loopback: {cause}"))
 }
 
-pub fn run(arguments: Arguments) -> Result<(), String> {
+pub fn run(arguments: DemoArguments) -> Result<(), String> {
     let origin = free(0)?;
     let overrides = Overrides {
         origin: vec![format!("http://{origin}").parse()?],
@@ -125,7 +125,7 @@ pub fn run(arguments: Arguments) -> Result<(), String> {
             overrides,
         },
         async move |proxy, admin| {
-            server::listen(Arc::new(Origin), origin, None, stopped).await?;
+            server::listen(Arc::new(DemoHandler), origin, None, stopped).await?;
             super::print(tour(proxy, admin))
         },
     )
@@ -138,7 +138,7 @@ fn tour(proxy: SocketAddr, admin: SocketAddr) -> String {
          Or give a player one of these URLs, in quotes if you use a shell:\n"
     );
 
-    for Sample {
+    for SampleUrl {
         target,
         shows,
         players,

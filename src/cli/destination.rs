@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-pub enum Destination {
+pub enum OutputTarget {
     /// Standard output, a named pipe or a device.
     Stream(Box<dyn Write>),
     File {
@@ -17,7 +17,7 @@ pub enum Destination {
     },
 }
 
-impl Destination {
+impl OutputTarget {
     /// `-` is standard output.
     pub fn open(path: &Path) -> io::Result<Self> {
         if path == "-" {

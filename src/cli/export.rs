@@ -10,8 +10,8 @@ use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
 
 use super::titles::{INTERRUPTED, NO_MANIFEST, Titles, interruption, wrong_usage};
 use crate::catalog::{Catalog, Subject};
-use crate::config::{self, Size};
-use crate::export::{self, Exporter, Outcome, Output, Progress};
+use crate::config::{self, ByteSize};
+use crate::export::{self, ExportProgress, Exporter, OutputFolder, TitleOutcome};
 use crate::formats::Format;
 use crate::limits::SEGMENT_BYTES;
 
@@ -19,7 +19,7 @@ use crate::limits::SEGMENT_BYTES;
 const CACHE_BYTES: u64 = 40 << 20;
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct ExportArguments {
     #[command(flatten)]
     titles: Titles,
     #[arg(long, required = true, value_delimiter = ',', help = format!("{}; repeat it for several", Format::choices()))]
@@ -33,7 +33,7 @@ pub struct Arguments {
 }
 
 /// What the user sees while it runs: a bar on a terminal, and anywhere a line for each title.
-struct Display<'a> {
+struct ProgressDisplay<'a> {
     out: &'a Path,
     bar: ProgressBar,
     bytes: Cell<u64>,
@@ -45,14 +45,14 @@ struct Display<'a> {
     notes: RefCell<HashSet<String>>,
 }
 
-pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
+pub fn run(arguments: &ExportArguments) -> Result<ExitCode, String> {
     let jobs = usize::from(arguments.jobs.get());
     let (catalog, subjects, output) = match open(arguments, jobs) {
         Ok(opened) => opened,
         Err(cause) => return Ok(wrong_usage(&cause)),
     };
 
-    let display = Display::new(&arguments.out, subjects.len());
+    let display = ProgressDisplay::new(&arguments.out, subjects.len());
     let exporter = Exporter::new(catalog, &arguments.format, output, jobs, &display);
 
     let runtime = super::runtime(jobs)?;
@@ -73,7 +73,10 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     })
 }
 
-fn open(arguments: &Arguments, jobs: usize) -> Result<(Catalog, Vec<Subject>, Output), String> {
+fn open(
+    arguments: &ExportArguments,
+    jobs: usize,
+) -> Result<(Catalog, Vec<Subject>, OutputFolder), String> {
     let (routing, mut subjects) = arguments.titles.load()?;
 
     // The output may lie inside a folder that is searched.
@@ -84,20 +87,20 @@ fn open(arguments: &Arguments, jobs: usize) -> Result<(Catalog, Vec<Subject>, Ou
         return Err(NO_MANIFEST.into());
     }
 
-    let limits = config::Cache {
-        size: Size(CACHE_BYTES),
+    let limits = config::CacheConfig {
+        size: ByteSize(CACHE_BYTES),
         // Each job may hold a source segment, the one after it, and what is cut from them.
-        in_flight: Size((jobs * 3 * SEGMENT_BYTES) as u64),
-        ..config::Cache::default()
+        in_flight: ByteSize((jobs * 3 * SEGMENT_BYTES) as u64),
+        ..config::CacheConfig::default()
     };
     Ok((
         Catalog::new(routing, limits, jobs)?,
         subjects,
-        Output::open(&arguments.out)?,
+        OutputFolder::open(&arguments.out)?,
     ))
 }
 
-impl<'a> Display<'a> {
+impl<'a> ProgressDisplay<'a> {
     fn new(out: &'a Path, titles: usize) -> Self {
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} files, {msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -123,7 +126,7 @@ impl<'a> Display<'a> {
             .suspend(|| super::complain(line.replace(char::is_control, "\u{FFFD}")));
     }
 
-    fn report(&self, subject: &Subject, outcome: Option<Outcome>) {
+    fn report(&self, subject: &Subject, outcome: Option<TitleOutcome>) {
         let Some(outcome) = outcome else {
             return self.titles.update(|count| count - 1);
         };
@@ -151,7 +154,7 @@ impl<'a> Display<'a> {
             return;
         }
 
-        let Outcome {
+        let TitleOutcome {
             copied_files,
             skipped_files,
             ..
@@ -186,7 +189,7 @@ impl<'a> Display<'a> {
     }
 }
 
-impl Progress for Display<'_> {
+impl ExportProgress for ProgressDisplay<'_> {
     fn planned(&self, files: u64) {
         self.bar.inc_length(files);
     }

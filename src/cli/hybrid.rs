@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
-use super::destination::Destination;
+use super::destination::OutputTarget;
 use crate::media::ts::TIMESCALE;
 use crate::media::ts::hybrid::{
-    LONGEST_PERIOD_ID, LONGEST_URL, Locator, Marks, Place, Refusal, Stamper, Summary,
+    HybridError, LONGEST_PERIOD_ID, LONGEST_URL, Locator, Marks, Stamper, Summary, TimelinePlace,
 };
 
 const PIECE_BYTES: usize = 64 << 10;
@@ -15,7 +15,7 @@ const PIECE_BYTES: usize = 64 << 10;
 const LATEST_SECONDS: f64 = 1e10;
 
 #[derive(Debug, clap::Subcommand)]
-pub enum Command {
+pub enum HybridCommand {
     /// Pass a transport stream through, adding marks that name its MPD and its place in it
     Stamp(StampArguments),
     /// Print a JSON line for each mark: mpd, period, pts and seconds
@@ -83,19 +83,21 @@ fn ticks(text: &str) -> Result<i64, String> {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Failure {
+enum HybridFailure {
     #[error(transparent)]
-    Refused(#[from] Refusal),
+    Refused(#[from] HybridError),
     #[error(transparent)]
     Reading(io::Error),
     #[error(transparent)]
     Writing(io::Error),
 }
 
-pub fn run(command: &Command) -> Result<(), String> {
+pub fn run(command: &HybridCommand) -> Result<(), String> {
     let (source, out, result) = match command {
-        Command::Stamp(arguments) => (&arguments.source, &*arguments.out, stamp(arguments)),
-        Command::Locate { source, program } => (source, Path::new("-"), locate(source, *program)),
+        HybridCommand::Stamp(arguments) => (&arguments.source, &*arguments.out, stamp(arguments)),
+        HybridCommand::Locate { source, program } => {
+            (source, Path::new("-"), locate(source, *program))
+        }
     };
     let name = |path: &Path, pipe: &str| {
         if path == "-" {
@@ -108,17 +110,17 @@ pub fn run(command: &Command) -> Result<(), String> {
     match result {
         Ok(()) => Ok(()),
         // The reader has had enough, as `head` has.
-        Err(Failure::Writing(cause)) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
-        Err(Failure::Writing(cause)) => {
+        Err(HybridFailure::Writing(cause)) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
+        Err(HybridFailure::Writing(cause)) => {
             Err(format!("cannot write {}: {cause}", name(out, "the output")))
         }
         Err(cause) => Err(format!("{}: {cause}", name(source, "standard input"))),
     }
 }
 
-fn stamp(arguments: &StampArguments) -> Result<(), Failure> {
+fn stamp(arguments: &StampArguments) -> Result<(), HybridFailure> {
     let source = open(&arguments.source)?;
-    let mut out = Destination::open(&arguments.out).map_err(Failure::Writing)?;
+    let mut out = OutputTarget::open(&arguments.out).map_err(HybridFailure::Writing)?;
     let mut stamper = Stamper::new(Marks {
         mpd: arguments.mpd.clone(),
         period: arguments.period.clone(),
@@ -128,13 +130,14 @@ fn stamp(arguments: &StampArguments) -> Result<(), Failure> {
     });
 
     for_each_piece(source, |piece| {
-        out.send(&stamper.push(piece)?).map_err(Failure::Writing)
+        out.send(&stamper.push(piece)?)
+            .map_err(HybridFailure::Writing)
     })?;
 
     let (rest, summary) = stamper.finish()?;
     out.send(&rest)
         .and_then(|()| out.finish())
-        .map_err(Failure::Writing)?;
+        .map_err(HybridFailure::Writing)?;
     report(summary);
     Ok(())
 }
@@ -164,16 +167,16 @@ fn report(
     }
 }
 
-fn locate(source: &Path, program: Option<u16>) -> Result<(), Failure> {
+fn locate(source: &Path, program: Option<u16>) -> Result<(), HybridFailure> {
     let mut locator = Locator::new(program);
 
     for_each_piece(open(source)?, |piece| {
-        print(&locator.push(piece)?).map_err(Failure::Writing)
+        print(&locator.push(piece)?).map_err(HybridFailure::Writing)
     })?;
-    print(&locator.finish()?).map_err(Failure::Writing)
+    print(&locator.finish()?).map_err(HybridFailure::Writing)
 }
 
-fn print(places: &[Place]) -> io::Result<()> {
+fn print(places: &[TimelinePlace]) -> io::Result<()> {
     let mut out = io::stdout().lock();
     for place in places {
         writeln!(out, "{}", serde_json::to_string(place)?)?;
@@ -182,19 +185,19 @@ fn print(places: &[Place]) -> io::Result<()> {
     Ok(())
 }
 
-fn open(path: &Path) -> Result<Box<dyn Read>, Failure> {
+fn open(path: &Path) -> Result<Box<dyn Read>, HybridFailure> {
     if path == "-" {
         return Ok(Box::new(io::stdin()));
     }
 
-    Ok(Box::new(File::open(path).map_err(Failure::Reading)?))
+    Ok(Box::new(File::open(path).map_err(HybridFailure::Reading)?))
 }
 
 /// Hands on whatever has come, so that a live stream is not held up.
 fn for_each_piece(
     mut source: impl Read,
-    mut take: impl FnMut(&[u8]) -> Result<(), Failure>,
-) -> Result<(), Failure> {
+    mut take: impl FnMut(&[u8]) -> Result<(), HybridFailure>,
+) -> Result<(), HybridFailure> {
     let mut buffer = vec![0; PIECE_BYTES];
 
     loop {
@@ -202,7 +205,7 @@ fn for_each_piece(
             Ok(0) => return Ok(()),
             Ok(length) => take(buffer.get(..length).unwrap_or_default())?,
             Err(cause) if cause.kind() == ErrorKind::Interrupted => {}
-            Err(cause) => return Err(Failure::Reading(cause)),
+            Err(cause) => return Err(HybridFailure::Reading(cause)),
         }
     }
 }

@@ -38,7 +38,7 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Serve a built-in sample catalog through the proxy, and print URLs to try
-    Demo(demo::Arguments),
+    Demo(demo::DemoArguments),
     /// Run the proxy in front of an origin
     #[command(group(ArgGroup::new("source").args(["origin", "config"]).required(true).multiple(true)))]
     Serve {
@@ -49,18 +49,18 @@ enum Command {
         overrides: Overrides,
     },
     /// Convert one manifest: the result goes to standard output, findings to standard error
-    Convert(convert::Arguments),
+    Convert(convert::ConvertArguments),
     /// Say of each title whether it will play, on what, and what is wrong with it
-    Audit(audit::Arguments),
+    Audit(audit::AuditArguments),
     /// Write titles as plain files that any web server or bucket can serve
-    Export(export::Arguments),
+    Export(export::ExportArguments),
     /// Tie a broadcast to an MPD, for hybrid delivery
     #[command(subcommand)]
-    Hybrid(hybrid::Command),
+    Hybrid(hybrid::HybridCommand),
     /// Make every replica forget a path, and report each
-    Purge(purge::Arguments),
+    Purge(purge::PurgeArguments),
     /// Print an EdgeAuth token, for trying a guarded route out
-    Token(token::Arguments),
+    Token(token::TokenArguments),
     /// Check a configuration file, with its plugins and certificates
     CheckConfig {
         file: PathBuf,

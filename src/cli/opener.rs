@@ -5,22 +5,22 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::config::{self, BaseUrl, Size};
+use crate::config::{self, BaseUrl, ByteSize};
 use crate::media::Fault;
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::model::{Names, href};
 use crate::origin::{Files, Location, host_and_target};
 use crate::proxy::{StandIn, Stores, Visit};
 
-const CACHE_SIZE: Size = Size(32 << 20);
+const CACHE_SIZE: ByteSize = ByteSize(32 << 20);
 
-pub struct Opener {
+pub struct TitleOpener {
     aliases: Vec<BaseUrl>,
     /// The visit that fetched the manifest, if one did.
     visit: Option<Visit>,
 }
 
-impl Opener {
+impl TitleOpener {
     pub fn new(aliases: &[BaseUrl]) -> Self {
         Self {
             aliases: aliases.to_vec(),
@@ -31,14 +31,14 @@ impl Opener {
     /// A stand-in for a URL's host, and the URL's path and query.
     fn stand_in(&self, url: &str) -> Result<(StandIn, String), String> {
         let (host, target) = host_and_target(url)?;
-        let route = config::Route {
+        let route = config::RouteConfig {
             origins: vec![config::Origin::Server(host)],
             aliases: self.aliases.clone(),
-            ..config::Route::default()
+            ..config::RouteConfig::default()
         };
-        let limits = config::Cache {
+        let limits = config::CacheConfig {
             size: CACHE_SIZE,
-            ..config::Cache::default()
+            ..config::CacheConfig::default()
         };
 
         let stand_in = StandIn::new(&Stores::new(&limits, None, None), vec![route])?;
@@ -57,7 +57,7 @@ impl Opener {
     }
 
     /// The media of a manifest that was read from `location` and is published at `url`.
-    pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn Source>, Fault> {
+    pub fn media(&self, location: &Location, url: &str) -> Result<Box<dyn MediaSource>, Fault> {
         if let Some(visit) = self.visit.as_ref().filter(|visit| visit.url() == url) {
             return Ok(Box::new(visit.reader()));
         }

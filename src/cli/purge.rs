@@ -19,7 +19,7 @@ const CONNECT_TIME: Duration = Duration::from_secs(5);
 const ANSWER_BYTES: u64 = 1024;
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct PurgeArguments {
     /// A path as players ask for it, or their whole URL
     #[arg(value_name = "PATH|URL", value_parser = target)]
     target: String,
@@ -104,11 +104,11 @@ impl Listeners {
 }
 
 #[derive(Deserialize)]
-struct Answer {
+struct PurgeReply {
     purged: u64,
 }
 
-pub fn run(arguments: &Arguments) -> Result<(), String> {
+pub fn run(arguments: &PurgeArguments) -> Result<(), String> {
     let mut replicas = BTreeSet::new();
     for listeners in &arguments.admin {
         replicas.extend(listeners.addresses()?);
@@ -156,7 +156,7 @@ pub fn run(arguments: &Arguments) -> Result<(), String> {
 }
 
 /// Gives the number of replies that the replica has forgotten.
-fn purge(client: &Client, replica: &SocketAddr, arguments: &Arguments) -> Result<u64, String> {
+fn purge(client: &Client, replica: &SocketAddr, arguments: &PurgeArguments) -> Result<u64, String> {
     let query = url::form_urlencoded::Serializer::new(String::new())
         .append_pair(
             if arguments.prefix { "prefix" } else { "url" },
@@ -178,7 +178,7 @@ fn purge(client: &Client, replica: &SocketAddr, arguments: &Arguments) -> Result
         .read_to_end(&mut body)
         .map_err(|error| innermost(&error).to_string())?;
 
-    match serde_json::from_slice::<Answer>(&body) {
+    match serde_json::from_slice::<PurgeReply>(&body) {
         Ok(answer) if status.is_success() => Ok(answer.purged),
         _ if status == http::StatusCode::UNAUTHORIZED => {
             Err("it wants its admin token; set HASDASH_ADMIN_TOKEN".into())

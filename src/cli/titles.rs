@@ -8,7 +8,9 @@ use std::process::ExitCode;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::catalog::{self, Routing, Subject, list};
-use crate::config::{BaseUrl, Config, Header, HeaderText, Overrides, PluginUse, Route};
+use crate::config::{
+    BaseUrl, Config, ConfiguredHeader, HeaderText, Overrides, PluginUse, RouteConfig,
+};
 use crate::limits::MANIFEST_BYTES;
 use crate::origin::Location;
 
@@ -56,7 +58,7 @@ impl Titles {
     fn routing(&self) -> Result<Routing, String> {
         let headers = self.header.iter().map(|line| header(line));
         let headers = headers.collect::<Result<Vec<_>, _>>()?;
-        let complete = |mut route: Route| {
+        let complete = |mut route: RouteConfig| {
             route.headers.extend(headers.iter().cloned());
             route.carry_params.extend(self.carry_param.iter().cloned());
             route
@@ -64,10 +66,10 @@ impl Titles {
 
         let (aliases, plugins) = (self.alias.clone(), self.plugin.clone());
         let Some(file) = &self.config else {
-            let pattern = Route {
+            let pattern = RouteConfig {
                 aliases,
                 plugins,
-                ..Route::default()
+                ..RouteConfig::default()
             };
             return Ok(Routing::Pattern(Box::new(complete(pattern))));
         };
@@ -85,7 +87,7 @@ impl Titles {
 }
 
 /// The message does not repeat the line, which may hold a secret.
-fn header(line: &str) -> Result<(Header, HeaderText), String> {
+fn header(line: &str) -> Result<(ConfiguredHeader, HeaderText), String> {
     let (name, value) = line
         .split_once(':')
         .ok_or("--header: expected a name, a colon and a value")?;

@@ -7,7 +7,7 @@ use crate::config::{Config, Overrides, Pattern, TimeSpan};
 use crate::model::href;
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {
+pub struct TokenArguments {
     /// The configuration whose route has the key
     #[arg(long, value_name = "FILE", env = "HASDASH_CONFIG")]
     config: PathBuf,
@@ -20,11 +20,11 @@ pub struct Arguments {
 
 /// Gives the line to print.
 pub fn run(
-    Arguments {
+    TokenArguments {
         config,
         path,
         lifetime,
-    }: &Arguments,
+    }: &TokenArguments,
 ) -> Result<String, String> {
     if !path.starts_with('/') || path.contains(['&', '#', ' ', '!']) {
         return Err(

@@ -7,7 +7,7 @@ use crate::edgeauth::TokenKey;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Access {
+pub struct AccessConfig {
     pub edgeauth_keys: Vec<TokenKey>,
     pub ask: Option<Ask>,
     /// The query parameters and cookies that may hold a token.
@@ -18,7 +18,7 @@ pub struct Access {
     pub checked_in_front: bool,
 }
 
-impl Default for Access {
+impl Default for AccessConfig {
     fn default() -> Self {
         Self {
             edgeauth_keys: Vec::new(),

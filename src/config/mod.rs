@@ -19,12 +19,12 @@ use serde::Deserialize;
 use crate::media::recipe::url::UrlSecret;
 
 pub use access::Network;
-pub use guard::{Access, Ask};
+pub use guard::{AccessConfig, Ask};
 pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
 pub use reach::unreachable_routes;
-pub use route::{Lifetimes, PluginUse, Route, Timeouts};
-pub use values::{BaseUrl, Header, HeaderText, LogFormat, Pattern, Size, TimeSpan};
+pub use route::{Lifetimes, PluginUse, RouteConfig, Timeouts};
+pub use values::{BaseUrl, ByteSize, ConfiguredHeader, HeaderText, LogFormat, Pattern, TimeSpan};
 
 /// The players that the inspector loads.
 const DASH_JS: &str = "https://cdn.jsdelivr.net/npm/dashjs@5.3.0/dist/modern/umd/dash.all.min.js";
@@ -45,11 +45,11 @@ pub struct Config {
     /// The first signs derived URLs, and all are accepted.
     pub url_secrets: Vec<UrlSecret>,
     pub tls: Option<Tls>,
-    pub admin: Admin,
-    pub cache: Cache,
+    pub admin: AdminConfig,
+    pub cache: CacheConfig,
     pub log: Log,
     #[serde(rename = "route")]
-    pub routes: Vec<Route>,
+    pub routes: Vec<RouteConfig>,
 }
 
 impl Default for Config {
@@ -63,8 +63,8 @@ impl Default for Config {
             trusted_gateways: Vec::new(),
             url_secrets: Vec::new(),
             tls: None,
-            admin: Admin::default(),
-            cache: Cache::default(),
+            admin: AdminConfig::default(),
+            cache: CacheConfig::default(),
             log: Log::default(),
             routes: Vec::new(),
         }
@@ -81,14 +81,14 @@ pub struct Tls {
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Admin {
+pub struct AdminConfig {
     pub listen: SocketAddr,
     pub token: Option<values::Secret>,
     pub player_url: String,
     pub hls_player_url: String,
 }
 
-impl Default for Admin {
+impl Default for AdminConfig {
     fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 9090).into(),
@@ -101,11 +101,11 @@ impl Default for Admin {
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Cache {
-    pub size: Size,
-    pub largest_object: Size,
+pub struct CacheConfig {
+    pub size: ByteSize,
+    pub largest_object: ByteSize,
     /// Bytes that are on their way into the cache, or held to be split.
-    pub in_flight: Size,
+    pub in_flight: ByteSize,
     pub disk: Option<Disk>,
 }
 
@@ -113,15 +113,15 @@ pub struct Cache {
 #[serde(deny_unknown_fields)]
 pub struct Disk {
     pub path: PathBuf,
-    pub size: Size,
+    pub size: ByteSize,
 }
 
-impl Default for Cache {
+impl Default for CacheConfig {
     fn default() -> Self {
         Self {
-            size: Size(256 << 20),
-            largest_object: Size(32 << 20),
-            in_flight: Size(128 << 20),
+            size: ByteSize(256 << 20),
+            largest_object: ByteSize(32 << 20),
+            in_flight: ByteSize(128 << 20),
             disk: None,
         }
     }
@@ -136,7 +136,7 @@ pub struct Log {
 }
 
 impl Config {
-    pub fn with_routes(routes: Vec<Route>) -> Self {
+    pub fn with_routes(routes: Vec<RouteConfig>) -> Self {
         Self {
             routes,
             ..Self::default()
@@ -266,7 +266,7 @@ impl Config {
         set(&mut self.log.format, overrides.log_format);
         self.log.access |= overrides.access_log;
         if self.routes.is_empty() {
-            self.routes.push(Route::default());
+            self.routes.push(RouteConfig::default());
         }
 
         for route in &mut self.routes {

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 
 use super::origin::Origin;
 use super::route::PluginUse;
-use super::values::{self, BaseUrl, LogFormat, Size, TimeSpan};
+use super::values::{self, BaseUrl, ByteSize, LogFormat, TimeSpan};
 use crate::formats::Format;
 
 /// Flags and `HASDASH_*` variables. Those that belong to a route apply to every route.
@@ -39,7 +39,7 @@ pub struct Overrides {
     pub plugin: Vec<PluginUse>,
     /// Memory for the cache [default: 256MiB]
     #[arg(long, value_name = "SIZE", env = "HASDASH_CACHE_SIZE")]
-    pub cache_size: Option<Size>,
+    pub cache_size: Option<ByteSize>,
     /// How long to go on serving after SIGTERM [default: 5s]
     #[arg(long, value_name = "TIME", env = "HASDASH_DRAIN")]
     pub drain: Option<TimeSpan>,

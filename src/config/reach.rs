@@ -1,10 +1,10 @@
 //! Finds the routes that plainly no request can reach. One whose expression is intricate gets no warning.
 
-use super::route::Route;
+use super::route::RouteConfig;
 use super::values::Pattern;
 
 /// For each route that cannot be reached, its line and the reason.
-pub fn unreachable_routes(routes: &[Route]) -> Vec<String> {
+pub fn unreachable_routes(routes: &[RouteConfig]) -> Vec<String> {
     let mut warnings = Vec::new();
     for (index, route) in routes.iter().enumerate() {
         if let Some(reason) = why_unreachable(route, routes.split_at(index).0) {
@@ -17,7 +17,7 @@ pub fn unreachable_routes(routes: &[Route]) -> Vec<String> {
     warnings
 }
 
-fn why_unreachable(route: &Route, above: &[Route]) -> Option<String> {
+fn why_unreachable(route: &RouteConfig, above: &[RouteConfig]) -> Option<String> {
     let (host, path) = (expression(&route.host), expression(&route.path));
 
     let is_in_no_host = |letter: char| letter.is_ascii_uppercase() || letter == ':';
@@ -33,7 +33,7 @@ fn why_unreachable(route: &Route, above: &[Route]) -> Option<String> {
         return Some("its path matches none, since paths start with /".into());
     }
 
-    let takes_all = |other: &&Route| {
+    let takes_all = |other: &&RouteConfig| {
         let other_path = expression(&other.path);
         covers(expression(&other.host), host)
             && (covers(other_path, "^/") || covers(other_path, path))
@@ -92,11 +92,11 @@ mod tests {
 
     /// The reason for the last of some routes, each of which is one line of TOML.
     fn reason(routes: &[&str]) -> String {
-        let parse = |(index, text): (usize, &&str)| Route {
+        let parse = |(index, text): (usize, &&str)| RouteConfig {
             line: index + 1,
             ..toml::from_str(&text.replace(", ", "\n")).unwrap()
         };
-        let routes: Vec<Route> = routes.iter().enumerate().map(parse).collect();
+        let routes: Vec<RouteConfig> = routes.iter().enumerate().map(parse).collect();
 
         let (last, above) = routes.split_last().unwrap();
         why_unreachable(last, above).unwrap_or_default()

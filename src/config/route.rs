@@ -7,17 +7,17 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::access::PassedMethod;
-use super::guard::{Access, Ask};
+use super::guard::{AccessConfig, Ask};
 use super::origin::Origin;
 use super::text;
-use super::values::{BaseUrl, Header, HeaderText, Pattern, TimeSpan};
+use super::values::{BaseUrl, ConfiguredHeader, HeaderText, Pattern, TimeSpan};
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, OldTerminals, Settings};
 use crate::plugin::Plugin;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Route {
+pub struct RouteConfig {
     /// Where it starts in the file.
     #[serde(skip)]
     pub line: usize,
@@ -40,15 +40,15 @@ pub struct Route {
     pub ca_file: Option<PathBuf>,
     pub health_path: Option<String>,
     /// Request headers that say who the client is.
-    pub credentials: Vec<Header>,
+    pub credentials: Vec<ConfiguredHeader>,
     pub pass_methods: Vec<PassedMethod>,
     pub ignore_cookies: Vec<String>,
     pub ignore_params: Vec<String>,
     pub carry_params: Vec<String>,
     /// The web origins whose pages may read replies.
     pub cors: Vec<String>,
-    pub headers: BTreeMap<Header, HeaderText>,
-    pub access: Option<Access>,
+    pub headers: BTreeMap<ConfiguredHeader, HeaderText>,
+    pub access: Option<AccessConfig>,
     pub has: HasSettings,
     pub dece: DeceSettings,
     pub hls: HlsSettings,
@@ -60,7 +60,7 @@ pub struct Route {
     pub plugins: Vec<PluginUse>,
 }
 
-impl Default for Route {
+impl Default for RouteConfig {
     fn default() -> Self {
         Self {
             line: 0,
@@ -78,8 +78,8 @@ impl Default for Route {
             ca_file: None,
             health_path: None,
             credentials: vec![
-                Header::from(http::header::AUTHORIZATION),
-                Header::from(http::header::COOKIE),
+                ConfiguredHeader::from(http::header::AUTHORIZATION),
+                ConfiguredHeader::from(http::header::COOKIE),
             ],
             pass_methods: Vec::new(),
             ignore_cookies: Vec::new(),
@@ -99,7 +99,7 @@ impl Default for Route {
     }
 }
 
-impl Route {
+impl RouteConfig {
     /// Every URL under which manifests may address its origin. The first is where they are published.
     pub fn urls(&self) -> Vec<url::Url> {
         let aliases = self.aliases.iter().map(|BaseUrl(url)| url.clone());
@@ -147,7 +147,7 @@ impl Route {
 
 /// Has every route to an origin carry the tokens of all of them, and keep those out of its cache keys.
 /// A manifest and its media may well have different routes.
-pub(super) fn share_tokens(routes: &mut [Route]) {
+pub(super) fn share_tokens(routes: &mut [RouteConfig]) {
     let mut tokens = Vec::new();
     for route in &*routes {
         for name in route.access.iter().flat_map(|access| &access.params) {

@@ -24,7 +24,7 @@ macro_rules! deserialize_from_text {
     )*};
 }
 
-deserialize_from_text!(TimeSpan Size Pattern BaseUrl Header HeaderText Secret Level Format);
+deserialize_from_text!(TimeSpan ByteSize Pattern BaseUrl ConfiguredHeader HeaderText Secret Level Format);
 deserialize_from_text!(Network PassedMethod);
 
 /// The same for what may be given as `${NAME}`.
@@ -95,9 +95,9 @@ impl FromStr for TimeSpan {
 
 /// A number of bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Size(pub u64);
+pub struct ByteSize(pub u64);
 
-impl FromStr for Size {
+impl FromStr for ByteSize {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -181,27 +181,27 @@ impl FromStr for BaseUrl {
 
 /// A header's name.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Header(pub HeaderName);
+pub struct ConfiguredHeader(pub HeaderName);
 
-impl From<HeaderName> for Header {
+impl From<HeaderName> for ConfiguredHeader {
     fn from(name: HeaderName) -> Self {
         Self(name)
     }
 }
 
-impl Ord for Header {
+impl Ord for ConfiguredHeader {
     fn cmp(&self, other: &Self) -> std::cmp::Ordering {
         self.0.as_str().cmp(other.0.as_str())
     }
 }
 
-impl PartialOrd for Header {
+impl PartialOrd for ConfiguredHeader {
     fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl FromStr for Header {
+impl FromStr for ConfiguredHeader {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -322,12 +322,12 @@ pub enum LogFormat {
 mod tests {
     use std::time::Duration;
 
-    use super::{BaseUrl, Size, TimeSpan};
+    use super::{BaseUrl, ByteSize, TimeSpan};
 
     #[test]
     fn sizes_have_binary_and_decimal_units() {
         assert_eq!(
-            ["2KiB", "2 kB", "2"].map(|text| text.parse::<Size>().unwrap().0),
+            ["2KiB", "2 kB", "2"].map(|text| text.parse::<ByteSize>().unwrap().0),
             [2048, 2000, 2]
         );
     }

@@ -6,10 +6,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::HeaderMap;
 
-use super::failure::Failure;
-use super::output::{Output, Writer};
+use super::failure::ExportFailure;
+use super::output::{FileWriter, OutputFolder};
 use super::plan::MediaFile;
-use crate::cache::{Sink, Window};
+use crate::cache::{BodyWindow, Sink};
 use crate::media::check;
 use crate::model::{Container, DERIVED_MARKER, href};
 use crate::proxy::Visit;
@@ -23,15 +23,15 @@ const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2
 pub async fn copy(
     visit: &Visit,
     file: &MediaFile,
-    output: &Output,
+    output: &OutputFolder,
     path: PathBuf,
-) -> Result<u64, Failure> {
+) -> Result<u64, ExportFailure> {
     let mut pauses = PAUSES.into_iter();
 
     loop {
         let result = attempt(visit, file, output.writer(path.clone())).await;
         match (result, pauses.next()) {
-            (Err(Failure::Passing(_)), Some(pause)) => tokio::time::sleep(pause).await,
+            (Err(ExportFailure::Passing(_)), Some(pause)) => tokio::time::sleep(pause).await,
             (result, _) => return result.map_err(|failure| failure.of(&shown(file))),
         }
     }
@@ -47,7 +47,11 @@ fn shown(file: &MediaFile) -> String {
     }
 }
 
-async fn attempt(visit: &Visit, file: &MediaFile, writer: Writer) -> Result<u64, Failure> {
+async fn attempt(
+    visit: &Visit,
+    file: &MediaFile,
+    writer: FileWriter,
+) -> Result<u64, ExportFailure> {
     let response = visit.get(&file.target, HeaderMap::new()).await?;
     let mut sink = FileSink {
         writer,
@@ -59,7 +63,7 @@ async fn attempt(visit: &Visit, file: &MediaFile, writer: Writer) -> Result<u64,
     let last = match response.body.content() {
         Some(whole) => whole.bytes.clone(),
         None => {
-            let window = Window {
+            let window = BodyWindow {
                 skip: 0,
                 length: response.length,
             };
@@ -74,7 +78,7 @@ async fn attempt(visit: &Visit, file: &MediaFile, writer: Writer) -> Result<u64,
 }
 
 struct FileSink<'a> {
-    writer: Writer,
+    writer: FileWriter,
     container: &'a Container,
     held: Vec<u8>,
     /// How many have been passed to the writer.
@@ -83,9 +87,9 @@ struct FileSink<'a> {
 
 impl FileSink<'_> {
     /// Some origins answer 200 for a file that they have lost.
-    fn admit(&mut self, piece: &Bytes) -> Result<(), Failure> {
+    fn admit(&mut self, piece: &Bytes) -> Result<(), ExportFailure> {
         if self.bytes == 0 && check::is_error_page(piece, self.container) {
-            return Err(Failure::Title(
+            return Err(ExportFailure::Title(
                 "it is a web page or an error message, and no media".into(),
             ));
         }
@@ -96,9 +100,9 @@ impl FileSink<'_> {
 }
 
 impl Sink for FileSink<'_> {
-    type Error = Failure;
+    type Error = ExportFailure;
 
-    async fn take(&mut self, bytes: &[u8]) -> Result<(), Failure> {
+    async fn take(&mut self, bytes: &[u8]) -> Result<(), ExportFailure> {
         self.held.extend_from_slice(bytes);
         if self.held.len() < PIECE_BYTES {
             return Ok(());

@@ -6,7 +6,7 @@ use crate::media::Fault;
 use crate::{model, origin};
 
 #[derive(Debug, thiserror::Error)]
-pub enum Failure {
+pub enum ExportFailure {
     /// The title is at fault, or its origin.
     #[error("{0}")]
     Title(String),
@@ -20,7 +20,7 @@ pub enum Failure {
     Disk { path: String, cause: io::Error },
 }
 
-impl Failure {
+impl ExportFailure {
     /// Says which file it is about.
     pub fn of(self, file: &str) -> Self {
         self.reworded(|cause| format!("{file}: {cause}"))
@@ -46,7 +46,7 @@ impl Failure {
     }
 }
 
-impl From<Fault> for Failure {
+impl From<Fault> for ExportFailure {
     fn from(fault: Fault) -> Self {
         match fault {
             Fault::Unavailable(cause) => Self::Passing(cause),
@@ -55,13 +55,13 @@ impl From<Fault> for Failure {
     }
 }
 
-impl From<origin::Error> for Failure {
-    fn from(error: origin::Error) -> Self {
+impl From<origin::OriginError> for ExportFailure {
+    fn from(error: origin::OriginError) -> Self {
         Self::Passing(error.to_string())
     }
 }
 
-impl From<model::Error> for Failure {
+impl From<model::Error> for ExportFailure {
     fn from(error: model::Error) -> Self {
         Self::Title(error.to_string())
     }

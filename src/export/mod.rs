@@ -16,9 +16,9 @@ use std::pin::pin;
 
 use futures_util::{StreamExt, stream};
 
-pub use self::failure::Failure;
-pub use self::output::Output;
-pub use self::title::{Exporter, Outcome, Progress};
+pub use self::failure::ExportFailure;
+pub use self::output::OutputFolder;
+pub use self::title::{ExportProgress, Exporter, TitleOutcome};
 
 use crate::catalog::Subject;
 
@@ -29,7 +29,7 @@ const TITLES_AT_A_TIME: usize = 2;
 pub async fn run(
     exporter: &Exporter<'_>,
     subjects: &[Subject],
-    mut report: impl FnMut(&Subject, Option<Outcome>),
+    mut report: impl FnMut(&Subject, Option<TitleOutcome>),
 ) {
     let exports = stream::iter(subjects)
         .map(async |subject| (subject, exporter.export(subject).await))
@@ -38,7 +38,7 @@ pub async fn run(
     let mut exports = pin!(exports);
     while let Some((subject, outcome)) = exports.next().await {
         let mut failures = outcome.iter().flat_map(|outcome| &outcome.failures);
-        let is_hopeless = failures.any(Failure::stops_all);
+        let is_hopeless = failures.any(ExportFailure::stops_all);
 
         report(subject, outcome);
         if is_hopeless {

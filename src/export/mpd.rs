@@ -2,9 +2,9 @@
 
 use http::{HeaderMap, HeaderValue, header};
 
-use super::failure::Failure;
+use super::failure::ExportFailure;
 use super::names;
-use super::plan::{Document, MediaFile, Plan};
+use super::plan::{ExportPlan, MediaFile, PlannedDocument};
 use crate::formats::{Format, Writing, dash};
 use crate::limits::SEGMENTS;
 use crate::media::Fault;
@@ -18,10 +18,10 @@ const HINT_ATTRIBUTES: [&str; 2] = ["index", "bitstreamSwitching"];
 const HINT_ELEMENTS: [&str; 2] = ["RepresentationIndex", "BitstreamSwitching"];
 
 pub async fn plan(
-    plan: &mut Plan<'_>,
+    plan: &mut ExportPlan<'_>,
     format: Format,
     mut presentation: Presentation,
-) -> Result<(), Failure> {
+) -> Result<(), ExportFailure> {
     leave_the_origin(&mut presentation)?;
 
     let dialect = presentation.dialect;
@@ -29,7 +29,7 @@ pub async fn plan(
         let (period_start, period_length) = (period.start, period.duration);
 
         for representation in period.representations_mut() {
-            let mut track = Track {
+            let mut track = TrackRenamer {
                 plan,
                 format,
                 dialect,
@@ -43,7 +43,7 @@ pub async fn plan(
     let text = format
         .output()
         .write(&presentation, Writing::new(&()), &mut Findings::default())?;
-    plan.documents.push(Document {
+    plan.documents.push(PlannedDocument {
         name: format!("{}.mpd", format.name()),
         text,
     });
@@ -51,7 +51,7 @@ pub async fn plan(
 }
 
 /// Takes out all that would lead a player back, apart from the segments' URLs.
-fn leave_the_origin(presentation: &mut Presentation) -> Result<(), Failure> {
+fn leave_the_origin(presentation: &mut Presentation) -> Result<(), ExportFailure> {
     let has_remote_set = |period: &Period| period.extras.child("AdaptationSet").is_some();
     if presentation
         .periods
@@ -61,7 +61,7 @@ fn leave_the_origin(presentation: &mut Presentation) -> Result<(), Failure> {
             .representations()
             .any(|each| each.segments.is_remote())
     {
-        return Err(Failure::Title(dash::xlink::NEVER_FETCHED.into()));
+        return Err(ExportFailure::Title(dash::xlink::NEVER_FETCHED.into()));
     }
 
     presentation.locations.clear();
@@ -75,16 +75,16 @@ fn leave_the_origin(presentation: &mut Presentation) -> Result<(), Failure> {
 }
 
 /// The renaming of one Representation's files.
-struct Track<'p, 'a> {
-    plan: &'p mut Plan<'a>,
+struct TrackRenamer<'p, 'a> {
+    plan: &'p mut ExportPlan<'a>,
     format: Format,
     dialect: Dialect,
     period_start: Time,
     period_length: Option<Time>,
 }
 
-impl Track<'_, '_> {
-    async fn rename(&mut self, representation: &mut Representation) -> Result<(), Failure> {
+impl TrackRenamer<'_, '_> {
+    async fn rename(&mut self, representation: &mut Representation) -> Result<(), ExportFailure> {
         self.choose_base(&mut representation.segments);
         let Some(first) = representation.segments.get(0) else {
             return Ok(());
@@ -110,7 +110,7 @@ impl Track<'_, '_> {
         };
 
         // An init or an index may be in a file of its own, or in the one that is the base.
-        let mut under_base = |resource: &Resource| -> Result<Resource, Failure> {
+        let mut under_base = |resource: &Resource| -> Result<Resource, ExportFailure> {
             let name = self.add(&old.resolve(resource), representation, 0)?;
             Ok(Resource {
                 url: if name == base {
@@ -157,13 +157,18 @@ impl Track<'_, '_> {
         self.period_start + span.map_or(Time::ZERO, |span| segments.timeline.in_period(span.start))
     }
 
-    fn add(&mut self, file: &Resource, of: &Representation, index: u64) -> Result<String, Failure> {
+    fn add(
+        &mut self,
+        file: &Resource,
+        of: &Representation,
+        index: u64,
+    ) -> Result<String, ExportFailure> {
         let start = self.start(&of.segments, of.segments.timeline.get(index));
         self.plan.add(self.format, &file.url, &of.container, start)
     }
 
     /// Byte ranges stay, in a copy of their whole file.
-    fn list(&mut self, representation: &Representation) -> Result<Addressing, Failure> {
+    fn list(&mut self, representation: &Representation) -> Result<Addressing, ExportFailure> {
         let files = (0..).map_while(|index| Some((index, representation.segments.get(index)?)));
         let renamed = files.map(|(index, file)| {
             Ok(Resource {
@@ -180,7 +185,7 @@ impl Track<'_, '_> {
         &mut self,
         representation: &Representation,
         old: &Template,
-    ) -> Result<(String, Addressing), Failure> {
+    ) -> Result<(String, Addressing), ExportFailure> {
         let Representation {
             segments,
             container,
@@ -212,7 +217,7 @@ impl Track<'_, '_> {
         representation: &Representation,
         old: &Template,
         count: u64,
-    ) -> Result<(String, Template), Failure> {
+    ) -> Result<(String, Template), ExportFailure> {
         let Representation {
             segments,
             container,
@@ -252,7 +257,7 @@ impl Track<'_, '_> {
 
     /// How many segments a template has. HAS may leave that to a 404, and the end of a Period may
     /// imply a last one that no packager wrote.
-    async fn count(&self, representation: &Representation) -> Result<u64, Failure> {
+    async fn count(&self, representation: &Representation) -> Result<u64, ExportFailure> {
         let segments = &representation.segments;
         let timeline = &segments.timeline;
 
@@ -276,7 +281,7 @@ impl Track<'_, '_> {
     }
 
     /// The number of segments up to the last that exists, of at `most` so many, and one at least.
-    async fn count_by_looking(&self, segments: &Segments, most: u64) -> Result<u64, Failure> {
+    async fn count_by_looking(&self, segments: &Segments, most: u64) -> Result<u64, ExportFailure> {
         if most <= SEGMENTS && self.exists(segments, most.saturating_sub(1)).await? {
             return Ok(most);
         }
@@ -295,7 +300,7 @@ impl Track<'_, '_> {
         Ok(absent + u64::from(is_hole))
     }
 
-    async fn exists(&self, segments: &Segments, index: u64) -> Result<bool, Failure> {
+    async fn exists(&self, segments: &Segments, index: u64) -> Result<bool, ExportFailure> {
         let Some(file) = segments.get(index) else {
             return Ok(false);
         };
@@ -311,7 +316,7 @@ impl Track<'_, '_> {
             Ok(_) => Ok(true),
             // An object store answers 403 for what it does not have.
             Err(Fault::Missing(_) | Fault::Denied(_)) => Ok(false),
-            Err(fault) => Err(Failure::from(fault).of(&href::redacted(&file.url))),
+            Err(fault) => Err(ExportFailure::from(fault).of(&href::redacted(&file.url))),
         }
     }
 }

@@ -24,13 +24,13 @@ pub enum Queries {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Naming<'a> {
+pub struct FileNaming<'a> {
     /// Tells the same path at two origins apart.
     pub origin: &'a str,
     pub queries: Queries,
 }
 
-impl Naming<'_> {
+impl FileNaming<'_> {
     /// For the file that has this path and query at the proxy.
     pub fn file(self, target: &str, container: &Container) -> String {
         let href::Parts { path, query, .. } = href::parts(target);
@@ -78,7 +78,7 @@ mod tests {
     use super::*;
 
     fn name(target: &str, queries: Queries) -> String {
-        Naming {
+        FileNaming {
             origin: "o",
             queries,
         }

@@ -9,16 +9,16 @@ use std::sync::Arc;
 use bytes::Bytes;
 use cap_std::fs::{Dir, OpenOptions};
 
-use super::failure::Failure;
+use super::failure::ExportFailure;
 
 #[derive(Clone)]
-pub struct Output {
+pub struct OutputFolder {
     folder: Arc<Dir>,
     /// Held for as long as the run lasts, since two would write the same drafts.
     _lock: Arc<File>,
 }
 
-impl Output {
+impl OutputFolder {
     pub fn open(path: &Path) -> Result<Self, String> {
         let named = |cause: io::Error| format!("--out {}: {cause}", path.display());
 
@@ -42,7 +42,7 @@ impl Output {
         &self,
         mut items: Vec<T>,
         path_of: impl Fn(&T) -> PathBuf + Send + 'static,
-    ) -> Result<Vec<T>, Failure> {
+    ) -> Result<Vec<T>, ExportFailure> {
         let folder = self.folder.clone();
 
         off_thread(PathBuf::new(), move || {
@@ -57,7 +57,7 @@ impl Output {
     }
 
     /// Leaves a file alone that has this content already.
-    pub async fn write_if_changed(&self, path: PathBuf, bytes: Bytes) -> Result<(), Failure> {
+    pub async fn write_if_changed(&self, path: PathBuf, bytes: Bytes) -> Result<(), ExportFailure> {
         let folder = self.folder.clone();
 
         off_thread(path.clone(), move || {
@@ -68,15 +68,15 @@ impl Output {
                 return Ok(());
             }
 
-            let mut draft = Draft::create(folder, path)?;
+            let mut draft = DraftFile::create(folder, path)?;
             draft.file.write_all(&bytes)?;
             draft.finish()
         })
         .await
     }
 
-    pub fn writer(&self, path: PathBuf) -> Writer {
-        Writer {
+    pub fn writer(&self, path: PathBuf) -> FileWriter {
+        FileWriter {
             folder: self.folder.clone(),
             path,
             draft: None,
@@ -85,31 +85,31 @@ impl Output {
 }
 
 /// Writes one file, piece by piece. If it is dropped before it has finished, nothing is left.
-pub struct Writer {
+pub struct FileWriter {
     folder: Arc<Dir>,
     path: PathBuf,
-    draft: Option<Draft>,
+    draft: Option<DraftFile>,
 }
 
-impl Writer {
-    pub async fn write(&mut self, bytes: Bytes) -> Result<(), Failure> {
+impl FileWriter {
+    pub async fn write(&mut self, bytes: Bytes) -> Result<(), ExportFailure> {
         let append = self.append(bytes);
         self.draft = Some(off_thread(self.path.clone(), append).await?);
         Ok(())
     }
 
     /// Writes the last piece.
-    pub async fn finish(mut self, bytes: Bytes) -> Result<(), Failure> {
+    pub async fn finish(mut self, bytes: Bytes) -> Result<(), ExportFailure> {
         let append = self.append(bytes);
         off_thread(self.path, move || append()?.finish()).await
     }
 
     /// The work of adding `bytes`, for another thread.
-    fn append(&mut self, bytes: Bytes) -> impl FnOnce() -> io::Result<Draft> + use<> {
+    fn append(&mut self, bytes: Bytes) -> impl FnOnce() -> io::Result<DraftFile> + use<> {
         let (draft, folder, path) = (self.draft.take(), self.folder.clone(), self.path.clone());
 
         move || {
-            let mut draft = draft.map_or_else(|| Draft::create(folder, path), Ok)?;
+            let mut draft = draft.map_or_else(|| DraftFile::create(folder, path), Ok)?;
             draft.file.write_all(&bytes)?;
             Ok(draft)
         }
@@ -117,7 +117,7 @@ impl Writer {
 }
 
 /// A file under a hidden name. That is the same in every run, so a killed one leaves nothing for good.
-struct Draft {
+struct DraftFile {
     folder: Arc<Dir>,
     file: cap_std::fs::File,
     hidden: PathBuf,
@@ -125,7 +125,7 @@ struct Draft {
     is_finished: bool,
 }
 
-impl Draft {
+impl DraftFile {
     fn create(folder: Arc<Dir>, path: PathBuf) -> io::Result<Self> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let hidden = path.with_file_name(format!(".{name}.part"));
@@ -158,7 +158,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for DraftFile {
     fn drop(&mut self) {
         if !self.is_finished {
             let _ = self.folder.remove_file(&self.hidden);
@@ -170,12 +170,12 @@ impl Drop for Draft {
 async fn off_thread<T: Send + 'static>(
     path: PathBuf,
     work: impl FnOnce() -> io::Result<T> + Send + 'static,
-) -> Result<T, Failure> {
+) -> Result<T, ExportFailure> {
     let result = tokio::task::spawn_blocking(work).await;
 
     result
         .unwrap_or_else(|lost| Err(lost.into()))
-        .map_err(|cause| Failure::Disk {
+        .map_err(|cause| ExportFailure::Disk {
             path: path.display().to_string(),
             cause,
         })
@@ -195,7 +195,7 @@ mod tests {
     #[tokio::test]
     async fn a_file_has_its_name_only_when_it_is_whole() {
         let out = tempfile::tempdir().unwrap();
-        let output = Output::open(out.path()).unwrap();
+        let output = OutputFolder::open(out.path()).unwrap();
 
         let mut abandoned = output.writer("a/1.ts".into());
         abandoned.write("half".into()).await.unwrap();
@@ -218,7 +218,7 @@ mod tests {
     #[tokio::test]
     async fn neither_a_path_nor_a_link_leads_outside() {
         let outer = tempfile::tempdir().unwrap();
-        let output = Output::open(&outer.path().join("out")).unwrap();
+        let output = OutputFolder::open(&outer.path().join("out")).unwrap();
         std::os::unix::fs::symlink(outer.path(), outer.path().join("out/link")).unwrap();
 
         for path in ["../1.ts", "link/1.ts", "link/new/1.ts"] {
@@ -233,8 +233,10 @@ mod tests {
     #[test]
     fn a_second_run_into_one_folder_is_refused() {
         let out = tempfile::tempdir().unwrap();
-        let _first = Output::open(out.path()).unwrap();
+        let _first = OutputFolder::open(out.path()).unwrap();
 
-        assert!(Output::open(out.path()).is_err_and(|cause| cause.starts_with("another export")));
+        assert!(
+            OutputFolder::open(out.path()).is_err_and(|cause| cause.starts_with("another export"))
+        );
     }
 }

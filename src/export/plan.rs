@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
-use super::failure::Failure;
-use super::names::Naming;
+use super::failure::ExportFailure;
+use super::names::FileNaming;
 use crate::formats::Format;
 use crate::limits::SEGMENTS;
 use crate::model::{Container, Time, href};
@@ -23,17 +23,17 @@ pub struct MediaFile {
 }
 
 /// A manifest or a playlist.
-pub struct Document {
+pub struct PlannedDocument {
     pub name: String,
     pub text: String,
 }
 
-pub struct Plan<'a> {
+pub struct ExportPlan<'a> {
     pub visit: &'a Visit,
-    pub naming: Naming<'a>,
+    pub naming: FileNaming<'a>,
     pub files: Vec<MediaFile>,
     /// Each comes after those that it names.
-    pub documents: Vec<Document>,
+    pub documents: Vec<PlannedDocument>,
     /// What the user should know.
     pub warnings: Vec<String>,
     /// The format that last named a file, and the target that it named it for, by the file's name.
@@ -42,8 +42,8 @@ pub struct Plan<'a> {
     names: HashMap<String, String>,
 }
 
-impl<'a> Plan<'a> {
-    pub fn new(visit: &'a Visit, naming: Naming<'a>) -> Self {
+impl<'a> ExportPlan<'a> {
+    pub fn new(visit: &'a Visit, naming: FileNaming<'a>) -> Self {
         Self {
             visit,
             naming,
@@ -56,9 +56,9 @@ impl<'a> Plan<'a> {
     }
 
     /// The path and query at the proxy of a resolved URL in a presentation.
-    pub fn target(&self, url: &str) -> Result<String, Failure> {
+    pub fn target(&self, url: &str) -> Result<String, ExportFailure> {
         self.visit.target_of_file(url).ok_or_else(|| {
-            Failure::Title(format!(
+            ExportFailure::Title(format!(
                 "{} is on a host that hasdash was not given; if that is the origin, name it with --alias",
                 href::redacted(url)
             ))
@@ -72,7 +72,7 @@ impl<'a> Plan<'a> {
         url: &str,
         container: &Container,
         start: Time,
-    ) -> Result<String, Failure> {
+    ) -> Result<String, ExportFailure> {
         let target = self.target(url)?;
         let name = match self.names.get(&target) {
             Some(name) => name.clone(),
@@ -92,9 +92,9 @@ impl<'a> Plan<'a> {
     }
 
     /// Two formats may have one file under different tokens, but within a format a name is one file.
-    pub fn add_file(&mut self, format: Format, file: MediaFile) -> Result<(), Failure> {
+    pub fn add_file(&mut self, format: Format, file: MediaFile) -> Result<(), ExportFailure> {
         if self.files.len() as u64 >= SEGMENTS {
-            return Err(Failure::Title(format!(
+            return Err(ExportFailure::Title(format!(
                 "it has more files than the limit of {SEGMENTS}"
             )));
         }
@@ -102,7 +102,7 @@ impl<'a> Plan<'a> {
         let claim = (format, file.target.clone());
         match self.claims.entry(file.name.clone()) {
             Entry::Occupied(known) if known.get().0 == format && *known.get() != claim => {
-                Err(Failure::Clash)
+                Err(ExportFailure::Clash)
             }
             Entry::Occupied(mut known) => {
                 known.insert(claim);

@@ -2,20 +2,20 @@
 
 use std::cell::RefCell;
 
-use super::failure::Failure;
-use super::plan::{Document, Plan};
+use super::failure::ExportFailure;
+use super::plan::{ExportPlan, PlannedDocument};
 use crate::catalog::plain_name;
-use crate::formats::{Format, PlainNames, Selection, Writing};
+use crate::formats::{DocumentChoice, Format, PlainNames, Writing};
 use crate::model::{Container, Findings, Presentation, Time};
 
 /// What the document that a player starts with is called.
 const OPENING: &str = "master.m3u8";
 
 pub fn plan(
-    plan: &mut Plan<'_>,
+    plan: &mut ExportPlan<'_>,
     format: Format,
     presentation: &Presentation,
-) -> Result<(), Failure> {
+) -> Result<(), ExportFailure> {
     let place = plan.visit.place();
     let names = PlannedNames {
         format,
@@ -24,11 +24,11 @@ pub fn plan(
         failure: RefCell::default(),
     };
 
-    let write = |document: Option<&str>| -> Result<String, Failure> {
+    let write = |document: Option<&str>| -> Result<String, ExportFailure> {
         let writing = Writing {
             plain_names: Some(&names),
             place: Some(place),
-            selection: Selection {
+            selection: DocumentChoice {
                 document,
                 query: "",
             },
@@ -44,14 +44,14 @@ pub fn plan(
     let opening = write(None)?;
     let mut documents = Vec::new();
     for name in names.documents.take() {
-        documents.push(Document {
+        documents.push(PlannedDocument {
             text: write(Some(&name))?,
             name: plain_name(&name),
         });
     }
 
     plan.documents.append(&mut documents);
-    plan.documents.push(Document {
+    plan.documents.push(PlannedDocument {
         name: OPENING.into(),
         text: opening,
     });
@@ -61,11 +61,11 @@ pub fn plan(
 /// Adds each file to the plan as a writer names it.
 struct PlannedNames<'p, 'a> {
     format: Format,
-    plan: RefCell<&'p mut Plan<'a>>,
+    plan: RefCell<&'p mut ExportPlan<'a>>,
     /// Those that have been named, in that order.
     documents: RefCell<Vec<String>>,
     /// Why the first file that has no name could not get one.
-    failure: RefCell<Option<Failure>>,
+    failure: RefCell<Option<ExportFailure>>,
 }
 
 impl PlainNames for PlannedNames<'_, '_> {

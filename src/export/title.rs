@@ -6,10 +6,10 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::sync::Semaphore;
 
 use super::copy::copy;
-use super::failure::Failure;
-use super::names::{Naming, Queries};
-use super::output::Output;
-use super::plan::{MediaFile, Plan};
+use super::failure::ExportFailure;
+use super::names::{FileNaming, Queries};
+use super::output::OutputFolder;
+use super::plan::{ExportPlan, MediaFile};
 use super::{mpd, playlists};
 use crate::catalog::{Catalog, Subject};
 use crate::formats::{Format, Writing};
@@ -18,7 +18,7 @@ use crate::proxy::{Served, Visit};
 use crate::title::Sniff;
 
 /// Is told how the copying goes.
-pub trait Progress {
+pub trait ExportProgress {
     /// So many more files are to be copied.
     fn planned(&self, files: u64);
     fn copied(&self, bytes: u64);
@@ -27,16 +27,16 @@ pub trait Progress {
 pub struct Exporter<'a> {
     catalog: Catalog,
     formats: Vec<Format>,
-    output: Output,
+    output: OutputFolder,
     jobs: usize,
     /// Shared by the titles that are under way, so that `jobs` holds for all together.
     turns: Semaphore,
-    progress: &'a dyn Progress,
+    progress: &'a dyn ExportProgress,
 }
 
 /// What came of one title.
 #[derive(Debug, Default)]
-pub struct Outcome {
+pub struct TitleOutcome {
     /// The manifests that are in place, from the output folder.
     pub manifests: Vec<PathBuf>,
     pub copied_files: usize,
@@ -47,16 +47,16 @@ pub struct Outcome {
     pub warnings: Vec<String>,
     /// What a format has no words for, which is mostly the same for a whole catalog.
     pub notes: Vec<String>,
-    pub failures: Vec<Failure>,
+    pub failures: Vec<ExportFailure>,
 }
 
 impl<'a> Exporter<'a> {
     pub fn new(
         catalog: Catalog,
         formats: &[Format],
-        output: Output,
+        output: OutputFolder,
         jobs: usize,
-        progress: &'a dyn Progress,
+        progress: &'a dyn ExportProgress,
     ) -> Self {
         // In the order of that list, a playlist finds its files named already.
         let formats = Format::ALL.iter().filter(|format| formats.contains(format));
@@ -72,8 +72,8 @@ impl<'a> Exporter<'a> {
     }
 
     /// `None` for a file in a folder that turns out to be no manifest.
-    pub async fn export(&self, subject: &Subject) -> Option<Outcome> {
-        let mut outcome = Outcome::default();
+    pub async fn export(&self, subject: &Subject) -> Option<TitleOutcome> {
+        let mut outcome = TitleOutcome::default();
 
         match self.catalog.open(&subject.location).await {
             Ok(visit) if subject.is_something_else(&visit.manifest.bytes) => return None,
@@ -94,16 +94,18 @@ impl<'a> Exporter<'a> {
         &self,
         subject: &Subject,
         visit: &Visit,
-        outcome: &mut Outcome,
-    ) -> Result<(), Failure> {
+        outcome: &mut TitleOutcome,
+    ) -> Result<(), ExportFailure> {
         match visit.manifest.sniff() {
             Sniff::Live { .. } => {
-                return Err(Failure::Title(
+                return Err(ExportFailure::Title(
                     "it is a live channel, which has no end to export".into(),
                 ));
             }
             Sniff::Playlist { .. } => {
-                return Err(Failure::Title("it is an HLS playlist, and no MPD".into()));
+                return Err(ExportFailure::Title(
+                    "it is an HLS playlist, and no MPD".into(),
+                ));
             }
             _ => {}
         }
@@ -118,12 +120,12 @@ impl<'a> Exporter<'a> {
         }
 
         let origin = visit.origin_name();
-        let naming = |queries| Naming {
+        let naming = |queries| FileNaming {
             origin: &origin,
             queries,
         };
         let (mut plan, manifests) = match plan(visit, naming(Queries::Ignored), &served).await {
-            Err(Failure::Clash) => plan(visit, naming(Queries::Counted), &served).await?,
+            Err(ExportFailure::Clash) => plan(visit, naming(Queries::Counted), &served).await?,
             other => other?,
         };
         outcome.warnings.append(&mut plan.warnings);
@@ -148,8 +150,8 @@ impl<'a> Exporter<'a> {
         subject: &Subject,
         visit: &Visit,
         files: Vec<MediaFile>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Failure> {
+        outcome: &mut TitleOutcome,
+    ) -> Result<(), ExportFailure> {
         let (planned, folder) = (files.len(), subject.path.clone());
         let mut files = self
             .output
@@ -176,14 +178,18 @@ impl<'a> Exporter<'a> {
 }
 
 /// The proxy makes the best of media that it cannot read, and tries again later. An export is for good.
-fn accept(visit: &Visit, served: Served, outcome: &mut Outcome) -> Result<Presentation, Failure> {
+fn accept(
+    visit: &Visit,
+    served: Served,
+    outcome: &mut TitleOutcome,
+) -> Result<Presentation, ExportFailure> {
     let (format, findings) = (served.format, served.findings.as_slice());
     let is_unread = |each: &&Finding| {
         each.severity() == Severity::Error
             || matches!(each.kind, Code::ProbeFailed | Code::NotProbed)
     };
     if let Some(unread) = findings.iter().find(is_unread) {
-        return Err(Failure::Title(format!(
+        return Err(ExportFailure::Title(format!(
             "{}. {}",
             unread.message(),
             unread.remedy()
@@ -198,7 +204,7 @@ fn accept(visit: &Visit, served: Served, outcome: &mut Outcome) -> Result<Presen
         list.push(format!("{}: {}", format.name(), loss.message()));
     }
 
-    served.document.map_err(Failure::Title)?;
+    served.document.map_err(ExportFailure::Title)?;
     match served.finished {
         Some(finished) => Ok(finished.presentation),
         None => as_it_is(visit, format),
@@ -206,7 +212,7 @@ fn accept(visit: &Visit, served: Served, outcome: &mut Outcome) -> Result<Presen
 }
 
 /// The origin's own presentation, for a format that it is in already.
-fn as_it_is(visit: &Visit, format: Format) -> Result<Presentation, Failure> {
+fn as_it_is(visit: &Visit, format: Format) -> Result<Presentation, ExportFailure> {
     let findings = &mut Findings::default();
     let mut presentation = visit.read_source(findings)?;
 
@@ -219,10 +225,10 @@ fn as_it_is(visit: &Visit, format: Format) -> Result<Presentation, Failure> {
 /// The plan for some formats' documents, and the name of each format's manifest in it.
 async fn plan<'a>(
     visit: &'a Visit,
-    naming: Naming<'a>,
+    naming: FileNaming<'a>,
     served: &[(Format, Presentation)],
-) -> Result<(Plan<'a>, Vec<String>), Failure> {
-    let mut plan = Plan::new(visit, naming);
+) -> Result<(ExportPlan<'a>, Vec<String>), ExportFailure> {
+    let mut plan = ExportPlan::new(visit, naming);
     let mut manifests = Vec::new();
 
     for (format, presentation) in served {

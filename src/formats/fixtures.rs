@@ -7,7 +7,7 @@ use crate::media::recipe::url::DerivedFile;
 use crate::model::{
     DERIVED_MARKER, Findings, Names, Place, Presentation, Representation, Result, href,
 };
-use crate::title::{self, Context, Proxy, Title};
+use crate::title::{self, Context, ProxyContext, Title};
 use crate::xml;
 
 /// A HAS Representation of four 2 s segments, with more attributes and more children.
@@ -96,7 +96,7 @@ pub fn shaped(
     };
     let context = Context {
         media: Some(&origin),
-        proxy: Some(Proxy::new(place)),
+        proxy: Some(ProxyContext::new(place)),
         ..Context::new(format, &url)
     };
 

@@ -11,7 +11,7 @@ use super::has::Has;
 use super::has_joined::HasJoined;
 use super::hls::Hls;
 use super::output::{DocumentRole, Needs, Output};
-use super::source::Source;
+use super::source::SourceFormat;
 use crate::media::recipe::Recipe;
 use crate::media::recipe::url::{self, BadUrl, DerivedFile};
 use crate::model::{Presentation, quoted};
@@ -26,7 +26,7 @@ impl Format {
     pub const HAS: Self = Self(&Has);
     pub const HAS_JOINED: Self = Self(&HasJoined);
     pub const HLS: Self = Self(&Hls);
-    pub const SOURCE: Self = Self(&Source);
+    pub const SOURCE: Self = Self(&SourceFormat);
 
     pub const ALL: &[Self] = &[
         Self::DASH,

@@ -29,5 +29,5 @@ pub mod tracks;
 pub use derived::{DerivedUrls, Listings};
 pub use format::{Format, derived_file};
 pub use memory::Remembered;
-pub use output::{Discontinuity, PlainNames, Review, Selection, Shaping, Writing};
+pub use output::{Discontinuity, DocumentChoice, PlainNames, Review, Shaping, Writing};
 pub use settings::{OldTerminals, Settings};

@@ -100,7 +100,7 @@ impl FormatInfo {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DocumentRole {
-    /// A player starts with it. It names the others, with [`Selection::query`].
+    /// A player starts with it. It names the others, with [`DocumentChoice::query`].
     Opening,
     /// A player is led to it.
     Linked,
@@ -185,7 +185,7 @@ pub struct Writing<'a> {
     /// The manifest's path at the proxy, if one serves it.
     pub path: &'a str,
     pub now: Option<Time>,
-    pub selection: Selection<'a>,
+    pub selection: DocumentChoice<'a>,
     /// What [`Output::select`] gave, completed by the channel's earlier manifests.
     pub memory: Option<&'a dyn ChannelMemory>,
     /// Where a proxy serves the manifest, if one does.
@@ -202,7 +202,7 @@ pub trait PlainNames {
 
 /// Which of a format's documents a client wants. The default is the manifest.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Selection<'a> {
+pub struct DocumentChoice<'a> {
     /// A name for which [`FormatInfo::documents`] gives a role.
     pub document: Option<&'a str>,
     /// The parameters by which a request for another document gets the same title.
@@ -218,7 +218,7 @@ impl<'a> Writing<'a> {
             settings: Settings::NONE,
             path: "",
             now: None,
-            selection: Selection::default(),
+            selection: DocumentChoice::default(),
             memory: None,
             place: None,
         }

@@ -15,7 +15,7 @@ pub fn manifest(bytes: &[u8]) {
     let Ok(presentation) = title::read(bytes, "", None, findings) else {
         return;
     };
-    has::rules::check(&presentation, has::rules::Subject::Source, findings);
+    has::rules::check(&presentation, has::rules::CheckedManifest::Source, findings);
     dash::rules::check(&presentation, bytes.len(), findings);
     dece::rules::check(&presentation, findings);
 

@@ -31,18 +31,18 @@ fn check_file(bytes: &[u8]) {
 }
 
 pub fn teletext(bytes: &[u8]) {
-    let mut decoder = subtitles::teletext::Decoder::new(0x088, None);
+    let mut decoder = subtitles::teletext::TeletextDecoder::new(0x088, None);
     let shown = screens::play(&mut decoder, &packets(bytes), 9000..900_000).shown;
 
     let passages: Vec<_> = shown
         .into_iter()
         .map(|each| Passage::new(each.span, webvtt::sample(&each.screen)))
         .collect();
-    check_file(&webvtt::File::of_passages(&passages, 90_000).into_bytes());
+    check_file(&webvtt::WebVttFile::of_passages(&passages, 90_000).into_bytes());
 }
 
 pub fn dvb(bytes: &[u8]) {
-    let mut decoder = subtitles::dvb::Decoder::new(1, 2);
+    let mut decoder = subtitles::dvb::DvbDecoder::new(1, 2);
     let shown = screens::play(&mut decoder, &packets(bytes), 9000..900_000).shown;
 
     let parts = imsc::sample(shown, |ticks| Time::from_ticks(ticks, 90_000));
@@ -64,6 +64,6 @@ pub fn text(bytes: &[u8]) {
 
     let converted = timed_text::cues(bytes, bytes).map(|cues| webvtt::sample(&cues));
     for sample in converted.into_iter().chain([bytes.to_vec()]) {
-        check_file(&webvtt::File::of_passages(&[Passage::new(0..1, sample)], 1).into_bytes());
+        check_file(&webvtt::WebVttFile::of_passages(&[Passage::new(0..1, sample)], 1).into_bytes());
     }
 }

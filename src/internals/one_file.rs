@@ -4,23 +4,23 @@ use futures_util::FutureExt;
 
 use crate::formats::{Format, derived_file};
 use crate::media::Fault;
-use crate::media::probe::{Piece, Source};
+use crate::media::probe::{MediaSource, Piece};
 use crate::media::recipe::url::DerivedFile;
 use crate::media::recipe::{DerivedSegment, Ingredients};
 use crate::model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
-use crate::title::{self, Context, Proxy, Title};
+use crate::title::{self, Context, ProxyContext, Title};
 
 pub(super) const PATH: &str = "/a/m.mpd";
 
 pub(super) fn prepare(
     manifest: &[u8],
     format: Format,
-    media: Option<&dyn Source>,
+    media: Option<&dyn MediaSource>,
 ) -> Option<Title> {
     let names = Names::new([&"http://origin.example".parse().ok()?], None);
-    let proxy = Proxy {
+    let proxy = ProxyContext {
         edits_manifests: true,
-        ..Proxy::new(Place {
+        ..ProxyContext::new(Place {
             names: &names,
             path: PATH,
         })
@@ -41,7 +41,7 @@ pub(super) fn prepare(
 struct OneFile<'a>(&'a [u8]);
 
 #[async_trait::async_trait]
-impl Source for OneFile<'_> {
+impl MediaSource for OneFile<'_> {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let file = &self.0[if url.ends_with('2') {
             self.0.len() / 2

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::condition::Condition;
 use super::fault::Fault;
 use super::mp4::{Movie, Segment};
-use super::probed::{Layout, Media};
+use super::probed::{Media, MediaLayout};
 use super::ts::{self, Multiplex};
 use crate::model::{Container, Kind, Time};
 
@@ -61,11 +61,11 @@ pub fn is_error_page(head: &[u8], container: &Container) -> bool {
 /// `media` is what probing its Representation found. A byte range need not end with a packet.
 pub fn check(bytes: &[u8], media: &Media, is_range: bool) -> Result<Checked, Fault> {
     match &media.layout {
-        Layout::Mp4(movie) => check_mp4(bytes, movie, media),
-        Layout::Ts(_) if !is_range && ts::is_cut_off(bytes) => {
+        MediaLayout::Mp4(movie) => check_mp4(bytes, movie, media),
+        MediaLayout::Ts(_) if !is_range && ts::is_cut_off(bytes) => {
             Err(Fault::damaged("it is cut off in the middle of a packet"))
         }
-        Layout::Ts(multiplex) => check_ts(bytes, multiplex, media),
+        MediaLayout::Ts(multiplex) => check_ts(bytes, multiplex, media),
     }
 }
 

@@ -23,6 +23,6 @@ pub use condition::Condition;
 pub use fault::Fault;
 pub use fingerprint::Fingerprint;
 pub use part::TrackPart;
-pub use probed::{Layout, Media, Timing};
+pub use probed::{Media, MediaLayout, Timing};
 pub use track::Track;
 pub use track_init::TrackInit;

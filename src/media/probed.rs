@@ -12,7 +12,7 @@ use super::{mp4, ts};
 use crate::model::{Kind, Time};
 
 #[derive(Debug, Clone)]
-pub enum Layout {
+pub enum MediaLayout {
     Mp4(Arc<mp4::Movie>),
     Ts(Arc<ts::Multiplex>),
 }
@@ -52,7 +52,7 @@ impl Timing {
 /// One Representation's media.
 #[derive(Debug, Clone)]
 pub struct Media {
-    pub layout: Layout,
+    pub layout: MediaLayout,
     /// The tracks that its segments hold, video first. Its init may describe more.
     pub tracks: Vec<Track>,
     /// Where in the Period the segment that was probed starts, according to the manifest.
@@ -90,7 +90,7 @@ impl Media {
                 .as_ref()
                 .is_some_and(|timing| timing.condition.is_scrambled);
 
-        if let (Layout::Ts(multiplex), true) = (&self.layout, turns_scrambled) {
+        if let (MediaLayout::Ts(multiplex), true) = (&self.layout, turns_scrambled) {
             for track in &mut self.tracks {
                 let entry = multiplex.program.stream(track.id);
                 track.encryption = entry.map(|entry| Encryption::Scrambled(entry.systems.clone()));
@@ -110,7 +110,7 @@ impl Media {
 
     /// Whether it is a transport stream of subtitles alone, which has no frames to be timed by.
     pub fn is_sparse(&self) -> bool {
-        matches!(self.layout, Layout::Ts(_))
+        matches!(self.layout, MediaLayout::Ts(_))
             && self.tracks.iter().all(|track| track.kind == Kind::Text)
     }
 
@@ -135,7 +135,7 @@ impl Media {
 
         let decoded = part.time(part.start?) + track.edit_offset - position;
         // An MP4 that is decoded from zero starts at zero, even if reordering delays its picture.
-        if matches!(self.layout, Layout::Mp4(_))
+        if matches!(self.layout, MediaLayout::Mp4(_))
             && decoded <= Time::ZERO
             && decoded > Time::seconds(-1)
         {
@@ -164,7 +164,7 @@ impl Media {
             (None, Some(_)) => Some(Clock::Carried),
             (None, None)
                 if track.kind == Kind::Text
-                    && (self.has_tfdt || matches!(self.layout, Layout::Ts(_))) =>
+                    && (self.has_tfdt || matches!(self.layout, MediaLayout::Ts(_))) =>
             {
                 Some(Clock::Carried)
             }
@@ -200,8 +200,8 @@ impl Media {
             .sum();
 
         let in_movie = match &self.layout {
-            Layout::Mp4(movie) => movie.traks.iter().map(|trak| trak.sample_table.len()).sum(),
-            Layout::Ts(_) => 0,
+            MediaLayout::Mp4(movie) => movie.traks.iter().map(|trak| trak.sample_table.len()).sum(),
+            MediaLayout::Ts(_) => 0,
         };
 
         self.tracks.len() * TRACK_BYTES + in_movie + 2 * described + listed * per_segment
@@ -209,7 +209,7 @@ impl Media {
 
     /// Whether the init describes more than these segments use.
     pub fn shares_init(&self) -> bool {
-        let Layout::Mp4(movie) = &self.layout else {
+        let MediaLayout::Mp4(movie) = &self.layout else {
             return false;
         };
 

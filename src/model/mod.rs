@@ -44,7 +44,7 @@ pub use links::{Links, Rebased, Resolver};
 pub use names::{Names, is_confined, normal_path};
 pub use place::{DERIVED_MARKER, Place};
 pub use presentation::{
-    AdaptationSet, Dialect, FULL_PROFILE, Live, Period, Placement, Presentation,
+    AdaptationSet, AttributePlacement, Dialect, FULL_PROFILE, Live, Period, Presentation,
 };
 pub use representation::{
     Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,

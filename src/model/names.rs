@@ -29,14 +29,14 @@ const DECODINGS: usize = 4;
 #[derive(Debug, Clone)]
 pub struct Names {
     /// Manifests are taken to be published under the first, so that failover changes no output.
-    prefixes: Vec<Prefix>,
+    prefixes: Vec<UrlPrefix>,
     /// The paths that may be fetched, if not all.
     paths: Option<Vec<Regex>>,
 }
 
 /// One URL under which the origin's files lie.
 #[derive(Debug, Clone)]
-struct Prefix {
+struct UrlPrefix {
     /// The scheme, the host, and the port unless it is the scheme's default.
     host: String,
     /// The path, without its last slash.
@@ -45,7 +45,7 @@ struct Prefix {
 
 impl Names {
     pub fn new<'a>(urls: impl IntoIterator<Item = &'a Url>, paths: Option<Vec<Regex>>) -> Self {
-        let prefix = |url: &Url| Prefix {
+        let prefix = |url: &Url| UrlPrefix {
             host: url.origin().ascii_serialization(),
             folder: url.path().trim_end_matches('/').to_owned(),
         };
@@ -111,7 +111,7 @@ impl Names {
     /// Whether a manifest might address the origin in a way that would not lead through the proxy.
     pub fn may_occur_in(&self, text: &str) -> bool {
         let text = text.to_ascii_lowercase();
-        self.prefixes.iter().any(|Prefix { host, folder }| {
+        self.prefixes.iter().any(|UrlPrefix { host, folder }| {
             let authority = href::parts(host).authority;
             text.contains(authority)
                 || !folder.is_empty() && text.contains(&format!("{}/", folder.to_ascii_lowercase()))

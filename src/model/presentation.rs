@@ -170,14 +170,14 @@ pub struct AdaptationSet {
     pub representations: Vec<Representation>,
     /// Its position in the Period of a DASH source. Sets that were apart there are never merged.
     pub source: Option<usize>,
-    pub placement: Placement,
+    pub placement: AttributePlacement,
     pub extras: Extras,
 }
 
 /// Where a DASH source stated the attributes and elements that may stand on a set or on its
 /// Representations. Profiles and players insist on one place or the other.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Placement {
+pub struct AttributePlacement {
     pub on_set: Vec<&'static str>,
     pub on_representations: Vec<&'static str>,
 }

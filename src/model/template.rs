@@ -4,7 +4,7 @@
 const MAX_WIDTH: usize = 64;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-enum Part {
+enum TemplatePart {
     Text(String),
     Number { width: usize },
     Time { width: usize },
@@ -13,7 +13,7 @@ enum Part {
 /// A URL reference with places for a segment's number or time. Everything that is the same for
 /// all of a Representation's segments is already filled in.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub struct Template(Vec<Part>);
+pub struct Template(Vec<TemplatePart>);
 
 /// The values that a template was expanded with, for those variables that it has.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,8 +59,8 @@ impl Template {
 
             match name.to_ascii_lowercase().as_str() {
                 "" => template.push_text("$"),
-                "number" | "index" => template.0.push(Part::Number { width }),
-                "time" => template.0.push(Part::Time { width }),
+                "number" | "index" => template.0.push(TemplatePart::Number { width }),
+                "time" => template.0.push(TemplatePart::Time { width }),
                 other => match constant(other) {
                     Some(value) => template.push_text(&format!("{value:0>width$}")),
                     None => return Err(format!("nothing gives a value for ${name}$")),
@@ -77,61 +77,68 @@ impl Template {
     }
 
     pub fn literal(text: &str) -> Self {
-        Self(vec![Part::Text(text.to_owned())])
+        Self(vec![TemplatePart::Text(text.to_owned())])
     }
 
     pub fn numbered(prefix: &str, width: usize, suffix: &str) -> Self {
         Self(vec![
-            Part::Text(prefix.into()),
-            Part::Number { width },
-            Part::Text(suffix.into()),
+            TemplatePart::Text(prefix.into()),
+            TemplatePart::Number { width },
+            TemplatePart::Text(suffix.into()),
         ])
     }
 
     pub fn timed(prefix: &str, width: usize, suffix: &str) -> Self {
         Self(vec![
-            Part::Text(prefix.into()),
-            Part::Time { width },
-            Part::Text(suffix.into()),
+            TemplatePart::Text(prefix.into()),
+            TemplatePart::Time { width },
+            TemplatePart::Text(suffix.into()),
         ])
     }
 
     fn push_text(&mut self, text: &str) {
         match self.0.last_mut() {
-            Some(Part::Text(last)) => last.push_str(text),
-            _ => self.0.push(Part::Text(text.to_owned())),
+            Some(TemplatePart::Text(last)) => last.push_str(text),
+            _ => self.0.push(TemplatePart::Text(text.to_owned())),
         }
     }
 
     /// The most bytes that an expansion can have.
     pub fn text_bytes(&self) -> usize {
-        let bytes = |part: &Part| match part {
-            Part::Text(text) => text.len(),
-            Part::Number { width } | Part::Time { width } => 20.max(*width),
+        let bytes = |part: &TemplatePart| match part {
+            TemplatePart::Text(text) => text.len(),
+            TemplatePart::Number { width } | TemplatePart::Time { width } => 20.max(*width),
         };
 
         self.0.iter().map(bytes).sum()
     }
 
     pub fn is_literal(&self) -> bool {
-        self.0.iter().all(|part| matches!(part, Part::Text(_)))
+        self.0
+            .iter()
+            .all(|part| matches!(part, TemplatePart::Text(_)))
     }
 
     pub fn uses_time(&self) -> bool {
-        self.0.iter().any(|part| matches!(part, Part::Time { .. }))
+        self.0
+            .iter()
+            .any(|part| matches!(part, TemplatePart::Time { .. }))
     }
 
     pub fn uses_number(&self) -> bool {
         self.0
             .iter()
-            .any(|part| matches!(part, Part::Number { .. }))
+            .any(|part| matches!(part, TemplatePart::Number { .. }))
     }
 
     /// Whether HAS can say it: by number alone, with no padding.
     pub fn is_plain(&self) -> bool {
-        self.0
-            .iter()
-            .all(|part| matches!(part, Part::Text(_) | Part::Number { width: 0 | 1 }))
+        self.0.iter().all(|part| {
+            matches!(
+                part,
+                TemplatePart::Text(_) | TemplatePart::Number { width: 0 | 1 }
+            )
+        })
     }
 
     pub fn expand(&self, number: u64, time: u64) -> String {
@@ -143,9 +150,9 @@ impl Template {
     pub fn expand_into(&self, url: &mut String, number: u64, time: u64) {
         for part in &self.0 {
             match part {
-                Part::Text(text) => url.push_str(text),
-                Part::Number { width } => push_padded(url, number, *width),
-                Part::Time { width } => push_padded(url, time, *width),
+                TemplatePart::Text(text) => url.push_str(text),
+                TemplatePart::Number { width } => push_padded(url, number, *width),
+                TemplatePart::Time { width } => push_padded(url, time, *width),
             }
         }
     }
@@ -162,10 +169,10 @@ impl Template {
             _ => format!("${name}%0{width}d$"),
         };
 
-        let spell = |part: &Part| match part {
-            Part::Text(text) => text.replace('$', "$$"),
-            Part::Number { width } => variable(number, *width),
-            Part::Time { width } => variable("Time", *width),
+        let spell = |part: &TemplatePart| match part {
+            TemplatePart::Text(text) => text.replace('$', "$$"),
+            TemplatePart::Number { width } => variable(number, *width),
+            TemplatePart::Time { width } => variable("Time", *width),
         };
 
         self.0.iter().map(spell).collect()
@@ -174,7 +181,7 @@ impl Template {
     /// Rewrites each piece of text between its variables.
     pub fn map_pieces(mut self, change: impl Fn(&str) -> String) -> Self {
         for part in &mut self.0 {
-            if let Part::Text(text) = part {
+            if let TemplatePart::Text(text) = part {
                 *text = change(text);
             }
         }
@@ -186,7 +193,7 @@ impl Template {
     pub fn map_text(&self, change: impl FnOnce(&str) -> String) -> Self {
         const MARK: &str = "\0";
         let marked = self.0.iter().enumerate().map(|(index, part)| match part {
-            Part::Text(text) => text.clone(),
+            TemplatePart::Text(text) => text.clone(),
             _ => format!("{MARK}{index}{MARK}"),
         });
 
@@ -196,7 +203,7 @@ impl Template {
             .enumerate()
             .filter_map(|(position, piece)| {
                 if position % 2 == 0 {
-                    return Some(Part::Text(piece.to_owned()));
+                    return Some(TemplatePart::Text(piece.to_owned()));
                 }
 
                 self.0.get(piece.parse::<usize>().ok()?).cloned()
@@ -207,15 +214,15 @@ impl Template {
 }
 
 /// A variable has one value throughout, so only its first place has several lengths to try.
-fn match_parts(mut parts: &[Part], mut rest: &str, known: Variables) -> Option<Variables> {
+fn match_parts(mut parts: &[TemplatePart], mut rest: &str, known: Variables) -> Option<Variables> {
     while let Some((part, later)) = parts.split_first() {
         let (value, width) = match part {
-            Part::Text(text) => {
+            TemplatePart::Text(text) => {
                 (parts, rest) = (later, rest.strip_prefix(text)?);
                 continue;
             }
-            Part::Number { width } => (known.number, *width),
-            Part::Time { width } => (known.time, *width),
+            TemplatePart::Number { width } => (known.number, *width),
+            TemplatePart::Time { width } => (known.time, *width),
         };
 
         let Some(value) = value else {
@@ -224,7 +231,7 @@ fn match_parts(mut parts: &[Part], mut rest: &str, known: Variables) -> Option<V
                 let value = Some(rest.get(..length)?.parse().ok()?);
                 let mut tried = known;
                 match part {
-                    Part::Number { .. } => tried.number = value,
+                    TemplatePart::Number { .. } => tried.number = value,
                     _ => tried.time = value,
                 }
                 match_parts(parts, rest, tried)

@@ -8,7 +8,7 @@ use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 use pingora_http::ResponseHeader;
 
-use super::error::Error;
+use super::error::OriginError;
 use super::file_download::FileDownload;
 use crate::telemetry::metrics;
 
@@ -17,14 +17,14 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 const DISCARDED_BYTES: usize = 16 << 10;
 
 /// An origin's reply, as it came.
-pub struct Answer {
+pub struct OriginReply {
     pub head: Box<ResponseHeader>,
     pub download: Download,
     /// Those by which one of the origin's servers sent the request on to another.
     pub redirects: Vec<ResponseHeader>,
 }
 
-impl Answer {
+impl OriginReply {
     pub(super) fn direct((head, download): (Box<ResponseHeader>, Download)) -> Self {
         Self {
             head,
@@ -86,7 +86,7 @@ impl Download {
     }
 
     /// All that is left, if it is a file.
-    pub async fn whole_file(&mut self) -> Option<Result<Vec<u8>, Error>> {
+    pub async fn whole_file(&mut self) -> Option<Result<Vec<u8>, OriginError>> {
         match &mut self.0 {
             Channel::File(Some(body)) => {
                 let rest = body.rest().await;
@@ -97,7 +97,7 @@ impl Download {
     }
 
     /// The next bytes, which are valid until the next call.
-    pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
+    pub async fn next(&mut self) -> Result<Option<&[u8]>, OriginError> {
         self.release().await;
 
         let chunk = match &mut self.0 {
@@ -108,7 +108,7 @@ impl Download {
             } => match open.0.read_body_ref().await {
                 // The next call finds the body done, and gives the connection back.
                 Ok(chunk) => Ok(Some(chunk.unwrap_or_default())),
-                Err(error) => Err(Error::from_pingora(&error)),
+                Err(error) => Err(OriginError::from_pingora(&error)),
             },
         };
 

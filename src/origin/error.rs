@@ -6,7 +6,7 @@ use super::handshake;
 use crate::limits::REQUEST_BODY_BYTES;
 
 #[derive(Debug, Clone, thiserror::Error)]
-pub enum Error {
+pub enum OriginError {
     #[error("the origin cannot be reached: {0}")]
     Connect(String),
     #[error("the origin's certificate or handshake is not acceptable: {0}")]
@@ -33,7 +33,7 @@ pub enum Error {
     UploadStalled,
 }
 
-impl Error {
+impl OriginError {
     pub fn bad_range() -> Self {
         Self::Broken("a 206 has no Content-Range that fits it".into())
     }

@@ -4,8 +4,8 @@ use http::{HeaderMap, Method};
 use pingora_http::ResponseHeader;
 
 use super::cookies::Ignored;
-use super::download::Answer;
-use super::error::Error;
+use super::download::OriginReply;
+use super::error::OriginError;
 use super::headers::redirect_location;
 use super::server::{Connection, Server, connector};
 use crate::config::{self, BaseUrl};
@@ -18,7 +18,7 @@ pub struct Failover {
 }
 
 impl Failover {
-    pub fn new(urls: &[&BaseUrl], route: &config::Route) -> Result<Self, String> {
+    pub fn new(urls: &[&BaseUrl], route: &config::RouteConfig) -> Result<Self, String> {
         let connector = connector(route)?;
         let server = |url: &&BaseUrl| Server::new(url, connector.clone(), route.timeouts);
         Ok(Self {
@@ -46,7 +46,7 @@ impl Failover {
         target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
-    ) -> Result<Answer, Error> {
+    ) -> Result<OriginReply, OriginError> {
         let mut result = Err(no_origin());
         for server in self.by_health() {
             result = self
@@ -71,7 +71,7 @@ impl Failover {
         target: &str,
         headers: &HeaderMap,
         ignored: &Ignored,
-    ) -> Result<Answer, Error> {
+    ) -> Result<OriginReply, OriginError> {
         let mut server = server;
         let mut target = target.to_owned();
         let mut redirects = Vec::new();
@@ -87,7 +87,7 @@ impl Failover {
             ignored.remove_from(&mut head);
 
             let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
-                return Ok(Answer {
+                return Ok(OriginReply {
                     head,
                     download,
                     redirects,
@@ -98,7 +98,7 @@ impl Failover {
             redirects.push(*head);
         }
 
-        Err(Error::Loop)
+        Err(OriginError::Loop)
     }
 
     /// The other server to which a reply leads for the same path, and what to ask it for.
@@ -118,7 +118,7 @@ impl Failover {
     }
 
     /// A connection to the first server that takes one.
-    pub async fn connect_to_write(&self) -> Result<(&Server, Connection), Error> {
+    pub async fn connect_to_write(&self) -> Result<(&Server, Connection), OriginError> {
         let mut failure = no_origin();
         for server in self.by_health() {
             match server.connect_to_write().await {
@@ -140,6 +140,6 @@ impl Failover {
     }
 }
 
-fn no_origin() -> Error {
-    Error::Connect("the route has no origin".into())
+fn no_origin() -> OriginError {
+    OriginError::Connect("the route has no origin".into())
 }

@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::error::Error;
+use super::error::OriginError;
 
 const CHUNK_BYTES: u64 = 256 << 10;
 
@@ -29,18 +29,18 @@ impl FileDownload {
     }
 
     /// The next bytes, which are valid until the next call.
-    pub async fn next(&mut self) -> Result<Option<&[u8]>, Error> {
+    pub async fn next(&mut self) -> Result<Option<&[u8]>, OriginError> {
         self.read(self.remaining.min(CHUNK_BYTES)).await?;
         Ok(Some(self.buffer.as_slice()).filter(|chunk| !chunk.is_empty()))
     }
 
-    pub async fn rest(&mut self) -> Result<Vec<u8>, Error> {
+    pub async fn rest(&mut self) -> Result<Vec<u8>, OriginError> {
         self.read(self.remaining).await?;
         Ok(std::mem::take(&mut self.buffer))
     }
 
     /// Fills the buffer with so many of the next bytes.
-    async fn read(&mut self, length: u64) -> Result<(), Error> {
+    async fn read(&mut self, length: u64) -> Result<(), OriginError> {
         if length == 0 {
             self.buffer.clear();
             return Ok(());
@@ -55,10 +55,10 @@ impl FileDownload {
 
         let read = tokio::time::timeout(self.timeout, reading)
             .await
-            .map_err(|_| Error::Timeout("read the file"))?;
+            .map_err(|_| OriginError::Timeout("read the file"))?;
         self.buffer = read
             .unwrap_or_else(|lost| Err(lost.into()))
-            .map_err(|cause| Error::Broken(format!("the file cannot be read: {cause}")))?;
+            .map_err(|cause| OriginError::Broken(format!("the file cannot be read: {cause}")))?;
 
         self.offset += length;
         self.remaining -= length;

@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::media::Fault;
-use crate::media::probe::{Piece, Source};
+use crate::media::probe::{MediaSource, Piece};
 use crate::model::{ByteRange, Names, href};
 
 pub struct Files {
@@ -59,7 +59,7 @@ impl Files {
 }
 
 #[async_trait::async_trait]
-impl Source for Files {
+impl MediaSource for Files {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let shown = href::redacted(url);
         let path = self

@@ -17,9 +17,9 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use super::download::Download;
-use super::error::Error;
+use super::error::OriginError;
 use super::file_download::FileDownload;
-use super::request::{Request, Validator};
+use super::request::{ReadRequest, Validator};
 use crate::config::Symlinks;
 use crate::model::ByteRange;
 
@@ -53,8 +53,8 @@ impl Folder {
 
     pub async fn get(
         &self,
-        request: Request<'_>,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+        request: ReadRequest<'_>,
+    ) -> Result<(Box<ResponseHeader>, Download), OriginError> {
         let Some(path) = relative_path(request.target) else {
             return without_body(head(StatusCode::NOT_FOUND, [])?);
         };
@@ -63,8 +63,8 @@ impl Folder {
         let opening = tokio::task::spawn_blocking(move || folder.open(&path));
         let opened = tokio::time::timeout(self.timeout, opening)
             .await
-            .map_err(|_| Error::Timeout("open the file"))?
-            .map_err(|_| Error::Broken("the file was not opened".into()))?;
+            .map_err(|_| OriginError::Timeout("open the file"))?
+            .map_err(|_| OriginError::Broken("the file was not opened".into()))?;
 
         let (file, metadata) = match opened {
             Ok(found) => found,
@@ -170,14 +170,14 @@ fn is_hidden(resolved: &Path, root: &Path) -> bool {
         .all(is_plain)
 }
 
-fn status_for(cause: &io::Error) -> Result<StatusCode, Error> {
+fn status_for(cause: &io::Error) -> Result<StatusCode, OriginError> {
     match cause.kind() {
         ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::InvalidFilename => {
             Ok(StatusCode::NOT_FOUND)
         }
         _ if Errno::from_io_error(cause) == Some(Errno::LOOP) => Ok(StatusCode::NOT_FOUND),
         ErrorKind::PermissionDenied => Ok(StatusCode::FORBIDDEN),
-        _ => Err(Error::Connect(format!(
+        _ => Err(OriginError::Connect(format!(
             "its folder cannot be read: {cause}"
         ))),
     }
@@ -229,7 +229,7 @@ fn media_type(path: &Path) -> &'static str {
 fn head(
     status: StatusCode,
     fields: impl IntoIterator<Item = (header::HeaderName, String)>,
-) -> Result<Box<ResponseHeader>, Error> {
+) -> Result<Box<ResponseHeader>, OriginError> {
     let build = || -> pingora_core::Result<_> {
         let mut head = ResponseHeader::build_no_case(status, None)?;
         head.insert_header(header::CONTENT_LENGTH, 0)?;
@@ -239,10 +239,10 @@ fn head(
         Ok(Box::new(head))
     };
 
-    build().map_err(|error| Error::from_pingora(&error))
+    build().map_err(|error| OriginError::from_pingora(&error))
 }
 
-fn without_body(head: Box<ResponseHeader>) -> Result<(Box<ResponseHeader>, Download), Error> {
+fn without_body(head: Box<ResponseHeader>) -> Result<(Box<ResponseHeader>, Download), OriginError> {
     Ok((head, Download::of_file(None)))
 }
 

@@ -24,7 +24,7 @@ pub struct Hop {
 
 /// What a request header is to a proxy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Role {
+enum HeaderRole {
     EndToEnd,
     /// It is about one connection or message, or the proxy writes it anew.
     HopByHop,
@@ -38,7 +38,7 @@ enum Role {
     Identity,
 }
 
-impl Role {
+impl HeaderRole {
     fn of(name: &HeaderName) -> Self {
         // To CGI and its heirs, `_` and `-` in a name are the same.
         match name.as_str() {
@@ -113,7 +113,7 @@ pub struct Forwarding {
 }
 
 impl Forwarding {
-    pub fn new(route: &config::Route) -> Self {
+    pub fn new(route: &config::RouteConfig) -> Self {
         let credentials = route.credentials.iter().map(|name| name.0.clone());
         let (credentials, withheld) = match route.ask() {
             Some(Ask::Service(_)) => (Vec::new(), credentials.collect()),
@@ -147,13 +147,14 @@ impl Forwarding {
         self.withheld.extend(own.cloned());
     }
 
-    fn passes(&self, name: &HeaderName, role: Role) -> bool {
-        role == Role::EndToEnd && !self.withheld.contains(name) || self.credentials.contains(name)
+    fn passes(&self, name: &HeaderName, role: HeaderRole) -> bool {
+        role == HeaderRole::EndToEnd && !self.withheld.contains(name)
+            || self.credentials.contains(name)
     }
 
     /// Whether the origin gets the same header of this `name` by both rules, whatever a client sends.
     pub fn agrees_with(&self, other: &Self, name: &HeaderName) -> bool {
-        let role = Role::of(name);
+        let role = HeaderRole::of(name);
         self.passes(name, role) == other.passes(name, role)
             && (name != header::COOKIE || self.ignored_cookies == other.ignored_cookies)
     }
@@ -180,8 +181,10 @@ impl Forwarding {
     /// The caller for a request that goes past the cache, which therefore need not hold back.
     pub fn writer(&self, client: &HeaderMap, hop: Hop) -> Caller {
         let headers = forwarded(client, hop, &Ignored::default(), |name, role| {
-            matches!(role, Role::EndToEnd | Role::Selection | Role::Identity)
-                || self.credentials.contains(name)
+            matches!(
+                role,
+                HeaderRole::EndToEnd | HeaderRole::Selection | HeaderRole::Identity
+            ) || self.credentials.contains(name)
         });
 
         Caller {
@@ -195,7 +198,7 @@ impl Forwarding {
 /// What an access service gets of a client's headers: all that says who it is, and nothing of a range.
 pub fn for_service(client: &HeaderMap, hop: Hop) -> HeaderMap {
     forwarded(client, hop, &Ignored::default(), |_, role| {
-        matches!(role, Role::EndToEnd | Role::Identity)
+        matches!(role, HeaderRole::EndToEnd | HeaderRole::Identity)
     })
 }
 
@@ -228,7 +231,9 @@ pub fn identity(client: &HeaderMap, hop: Hop) -> u64 {
     };
     let lasting: Vec<_> = client
         .iter()
-        .filter(|(name, _)| Role::of(name) != Role::Selection && !is_fleeting(name.as_str()))
+        .filter(|(name, _)| {
+            HeaderRole::of(name) != HeaderRole::Selection && !is_fleeting(name.as_str())
+        })
         .collect();
 
     digest(&(lasting, hop.address))
@@ -239,15 +244,15 @@ fn forwarded(
     client: &HeaderMap,
     hop: Hop,
     ignored: &Ignored,
-    passes: impl Fn(&HeaderName, Role) -> bool,
+    passes: impl Fn(&HeaderName, HeaderRole) -> bool,
 ) -> HeaderMap {
     let options: Vec<&str> = listed(client, &header::CONNECTION).collect();
     let is_option = |name: &str| options.iter().any(|each| each.eq_ignore_ascii_case(name));
 
     let mut headers = HeaderMap::with_capacity(client.len() + 2);
     for (name, value) in client {
-        let role = Role::of(name);
-        let is_vouched_for = role == Role::Address && hop.is_trusted;
+        let role = HeaderRole::of(name);
+        let is_vouched_for = role == HeaderRole::Address && hop.is_trusted;
 
         if (is_vouched_for || passes(name, role)) && !is_option(name.as_str()) {
             headers.append(name, value.clone());
@@ -343,7 +348,7 @@ mod tests {
     use http::{HeaderMap, HeaderName, Version};
 
     use super::{Caller, Forwarding, Hop};
-    use crate::config::Route;
+    use crate::config::RouteConfig;
 
     const GATEWAY: Hop = Hop {
         address: Some(std::net::IpAddr::V4(std::net::Ipv4Addr::new(10, 0, 0, 1))),
@@ -362,7 +367,7 @@ mod tests {
             .map(|(name, value)| (name.parse::<HeaderName>().unwrap(), value.parse().unwrap()))
             .collect();
 
-        Forwarding::new(&toml::from_str::<Route>(route).unwrap()).caller(&headers, hop)
+        Forwarding::new(&toml::from_str::<RouteConfig>(route).unwrap()).caller(&headers, hop)
     }
 
     #[test]

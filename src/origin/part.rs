@@ -3,18 +3,18 @@
 use std::fmt;
 
 use crate::model::ByteRange;
-use crate::xml::Value;
+use crate::xml::XmlValue;
 
 /// A part of a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Part {
+pub enum FilePart {
     Range(ByteRange),
     /// This many bytes at the end.
     Tail(u64),
 }
 
 /// As `Range` has it, after `bytes=`.
-impl fmt::Display for Part {
+impl fmt::Display for FilePart {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Range(range) => range.fmt(f),
@@ -23,7 +23,7 @@ impl fmt::Display for Part {
     }
 }
 
-impl Part {
+impl FilePart {
     pub fn parse(text: &str) -> Option<Self> {
         match text.strip_prefix('-') {
             Some(length) => length.parse().ok().map(Self::Tail),
@@ -49,22 +49,25 @@ impl Part {
 
 #[cfg(test)]
 mod tests {
-    use super::{ByteRange, Part};
+    use super::{ByteRange, FilePart};
 
     #[test]
     fn a_part_ends_with_its_file() {
         assert_eq!(
-            Part::Range(ByteRange::new(90, 50)).within(100),
+            FilePart::Range(ByteRange::new(90, 50)).within(100),
             Some(ByteRange::new(90, 10))
         );
 
-        assert_eq!(Part::Tail(500).within(100), Some(ByteRange::new(0, 100)));
+        assert_eq!(
+            FilePart::Tail(500).within(100),
+            Some(ByteRange::new(0, 100))
+        );
     }
 
     #[test]
     fn a_part_past_the_end_is_nothing() {
-        assert_eq!(Part::Range(ByteRange::new(100, 1)).within(100), None);
-        assert_eq!(Part::Tail(0).within(100), None);
-        assert_eq!(Part::Tail(1).within(0), None);
+        assert_eq!(FilePart::Range(ByteRange::new(100, 1)).within(100), None);
+        assert_eq!(FilePart::Tail(0).within(100), None);
+        assert_eq!(FilePart::Tail(1).within(0), None);
     }
 }

@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
-use super::part::Part;
+use super::part::FilePart;
 
 /// On whose behalf something is fetched.
 #[derive(Debug, Default)]
@@ -15,11 +15,11 @@ pub struct Caller {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Request<'a> {
+pub struct ReadRequest<'a> {
     /// The path and query, as a client of the proxy would ask for them.
     pub target: &'a str,
     /// What is wanted. The reply may hold more.
-    pub part: Option<Part>,
+    pub part: Option<FilePart>,
     pub caller: &'a Caller,
     /// The version for which a 304 will do.
     pub validator: Option<&'a Validator>,

@@ -14,9 +14,9 @@ use pingora_core::upstreams::peer::HttpPeer;
 use pingora_http::{RequestHeader, ResponseHeader};
 
 use super::download::Download;
-use super::error::Error;
+use super::error::OriginError;
 use super::upload::{Upload, Write};
-use crate::config::{BaseUrl, Route, Timeouts};
+use crate::config::{BaseUrl, RouteConfig, Timeouts};
 
 /// How long a name's addresses are used before they are looked up again.
 const NAME_LIFETIME: Duration = Duration::from_secs(10);
@@ -24,7 +24,7 @@ const MOST_ADDRESSES: usize = 4;
 const IDLE_CONNECTIONS: usize = 128;
 
 /// A pool of connections that trusts the route's authorities.
-pub fn connector(route: &Route) -> Result<Arc<Connector>, String> {
+pub fn connector(route: &RouteConfig) -> Result<Arc<Connector>, String> {
     let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
     if let Some(file) = &route.ca_file {
         // pingora would panic on a file that it cannot read.
@@ -90,7 +90,7 @@ impl Server {
         self.url.host_str().unwrap_or("").trim_matches(['[', ']'])
     }
 
-    async fn addresses(&self) -> Result<Arc<(Instant, Vec<SocketAddr>)>, Error> {
+    async fn addresses(&self) -> Result<Arc<(Instant, Vec<SocketAddr>)>, OriginError> {
         let known = self.addresses.load_full();
         if let Some(known) = known
             .as_ref()
@@ -111,13 +111,13 @@ impl Server {
                 Ok(found)
             }
             _ => known.ok_or_else(|| {
-                Error::Connect(format!("the name {} does not resolve", self.host()))
+                OriginError::Connect(format!("the name {} does not resolve", self.host()))
             }),
         }
     }
 
-    async fn connect(&self, pooling: Pooling) -> Result<Connection, Error> {
-        let mut failure = Error::Connect(format!("the name {} has no address", self.host()));
+    async fn connect(&self, pooling: Pooling) -> Result<Connection, OriginError> {
+        let mut failure = OriginError::Connect(format!("the name {} has no address", self.host()));
         for address in &self.addresses().await?.1 {
             let mut peer = HttpPeer::new(
                 address,
@@ -137,7 +137,7 @@ impl Server {
                         is_reused,
                     });
                 }
-                Err(error) => failure = Error::from_pingora(&error),
+                Err(error) => failure = OriginError::from_pingora(&error),
             }
         }
 
@@ -150,7 +150,7 @@ impl Server {
         method: &Method,
         target: &str,
         headers: &HeaderMap,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+    ) -> Result<(Box<ResponseHeader>, Download), OriginError> {
         let mut pooling = Pooling::Reuse;
         loop {
             let Connection {
@@ -163,7 +163,7 @@ impl Server {
             match self.exchange(&mut session, request, None).await {
                 Ok(head) => return Ok((head, Download::new(session, peer, &self.connector))),
                 // The origin may have closed an idle connection just as we took it.
-                Err(Error::Broken(_)) if is_reused && pooling == Pooling::Reuse => {
+                Err(OriginError::Broken(_)) if is_reused && pooling == Pooling::Reuse => {
                     pooling = Pooling::Fresh
                 }
                 Err(error) => return Err(error),
@@ -172,7 +172,7 @@ impl Server {
     }
 
     /// Connects for a request that must not be sent twice, and so cannot risk an idle connection.
-    pub async fn connect_to_write(&self) -> Result<Connection, Error> {
+    pub async fn connect_to_write(&self) -> Result<Connection, OriginError> {
         self.connect(Pooling::Fresh).await
     }
 
@@ -181,7 +181,7 @@ impl Server {
         connection: Connection,
         write: Write<'_>,
         headers: &HeaderMap,
-    ) -> Result<(Box<ResponseHeader>, Download), Error> {
+    ) -> Result<(Box<ResponseHeader>, Download), OriginError> {
         let Connection {
             mut session, peer, ..
         } = connection;
@@ -207,8 +207,8 @@ impl Server {
         session: &mut HttpSession,
         request: Box<RequestHeader>,
         upload: Option<Upload<'_>>,
-    ) -> Result<Box<ResponseHeader>, Error> {
-        let failed = |error: Box<pingora_core::Error>| Error::from_pingora(&error);
+    ) -> Result<Box<ResponseHeader>, OriginError> {
+        let failed = |error: Box<pingora_core::Error>| OriginError::from_pingora(&error);
         session.read_timeout = Some(self.timeouts.read.0);
         session.write_timeout = Some(self.timeouts.read.0);
         session
@@ -220,7 +220,7 @@ impl Server {
             Some(upload) => {
                 let sending = Box::pin(upload.send(session));
                 let sent = tokio::time::timeout(self.timeouts.body.0, sending).await;
-                sent.map_err(|_| Error::UploadStalled)??;
+                sent.map_err(|_| OriginError::UploadStalled)??;
             }
             None => drop(session.finish_body().await.map_err(failed)?),
         }
@@ -232,7 +232,7 @@ impl Server {
             }
         }
 
-        Err(Error::Broken(
+        Err(OriginError::Broken(
             "it never gets past its interim replies".into(),
         ))
     }
@@ -256,7 +256,7 @@ impl Server {
         method: Method,
         target: &str,
         headers: &HeaderMap,
-    ) -> Result<Box<RequestHeader>, Error> {
+    ) -> Result<Box<RequestHeader>, OriginError> {
         let build = || -> pingora_core::Result<_> {
             let path = [self.url.path().trim_end_matches('/'), target].concat();
             let mut request =
@@ -274,7 +274,7 @@ impl Server {
             Ok(Box::new(request))
         };
 
-        build().map_err(|_| Error::Broken("the URL cannot be put into a request".into()))
+        build().map_err(|_| OriginError::Broken("the URL cannot be put into a request".into()))
     }
 
     /// Whether the server answers on `path`, or without one, accepts a connection.

@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, Method, StatusCode};
 
-use super::error::Error;
+use super::error::OriginError;
 use super::server::{Server, connector};
 use crate::config::{self, BaseUrl};
 use crate::limits::ACCESS_TIME;
@@ -13,7 +13,7 @@ pub struct AccessService {
 }
 
 impl AccessService {
-    pub fn new(BaseUrl(url): &BaseUrl, route: &config::Route) -> Result<Self, String> {
+    pub fn new(BaseUrl(url): &BaseUrl, route: &config::RouteConfig) -> Result<Self, String> {
         let mut root = url.clone();
         root.set_path("/");
 
@@ -23,7 +23,7 @@ impl AccessService {
         })
     }
 
-    pub async fn ask(&self, headers: &HeaderMap) -> Result<StatusCode, Error> {
+    pub async fn ask(&self, headers: &HeaderMap) -> Result<StatusCode, OriginError> {
         let exchange = async {
             let (head, body) = self.server.read(&Method::GET, &self.path, headers).await?;
             body.discard().await;
@@ -31,6 +31,6 @@ impl AccessService {
         };
 
         let answer = tokio::time::timeout(ACCESS_TIME, exchange).await;
-        answer.unwrap_or(Err(Error::Timeout("answer")))
+        answer.unwrap_or(Err(OriginError::Timeout("answer")))
     }
 }

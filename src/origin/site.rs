@@ -7,12 +7,12 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderValue, Method, header};
 use regex::Regex;
 
-use super::download::Answer;
-use super::error::Error;
+use super::download::OriginReply;
+use super::error::OriginError;
 use super::failover::Failover;
 use super::folder::Folder;
 use super::forwarding::Forwarding;
-use super::request::{Caller, Request, Validator};
+use super::request::{Caller, ReadRequest, Validator};
 use super::upload::Write;
 use crate::config::{self, Ask, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
@@ -45,7 +45,7 @@ enum Upstream {
 }
 
 impl Upstream {
-    fn new(route: &config::Route) -> Result<Self, String> {
+    fn new(route: &config::RouteConfig) -> Result<Self, String> {
         if let [Origin::Folder(path, symlinks)] = route.origins.as_slice() {
             return Folder::new(path, *symlinks, route.timeouts.read.0).map(Self::Folder);
         }
@@ -63,7 +63,7 @@ impl Upstream {
 
 impl Site {
     /// `paths` are those that may be fetched, if not all.
-    pub fn new(route: &config::Route, paths: Option<Vec<Regex>>) -> Result<Self, String> {
+    pub fn new(route: &config::RouteConfig, paths: Option<Vec<Regex>>) -> Result<Self, String> {
         Ok(Self {
             id: Self::id_of(route),
             names: Names::new(&route.urls(), paths),
@@ -90,7 +90,7 @@ impl Site {
 
     /// Of all in a route that makes a difference to its replies. The cache on disk holds it, so how it is
     /// computed may never change.
-    pub fn id_of(route: &config::Route) -> u64 {
+    pub fn id_of(route: &config::RouteConfig) -> u64 {
         let origin = route.origins.first().map(|origin| match origin {
             Origin::Server(url) => url.0.to_string().into_bytes(),
             Origin::Folder(path, _) => {
@@ -128,7 +128,11 @@ impl Site {
     }
 
     /// Sends a GET or a HEAD.
-    pub async fn read(&self, method: Method, request: Request<'_>) -> Result<Answer, Error> {
+    pub async fn read(
+        &self,
+        method: Method,
+        request: ReadRequest<'_>,
+    ) -> Result<OriginReply, OriginError> {
         let target = self.without_withheld(request.target);
         let mut headers = self.own_headers(request.caller);
         let range = request.part.map(|part| format!("bytes={part}"));
@@ -145,7 +149,7 @@ impl Site {
             Upstream::Folder(folder) => metrics()
                 .origin_request("folder", folder.get(request))
                 .await
-                .map(Answer::direct)
+                .map(OriginReply::direct)
                 .inspect_err(|error| metrics().origin_error(error.cause())),
         };
         trace::end(span, result.as_ref().ok().map(|answer| answer.head.status));
@@ -153,14 +157,14 @@ impl Site {
     }
 
     /// Sends a request to the first server that takes a connection, and to no other after that.
-    pub async fn write(&self, mut write: Write<'_>) -> Result<Answer, Error> {
+    pub async fn write(&self, mut write: Write<'_>) -> Result<OriginReply, OriginError> {
         let Upstream::Servers(servers) = &self.upstream else {
-            return Err(Error::ReadOnly);
+            return Err(OriginError::ReadOnly);
         };
 
         let length = write.upload.as_ref().and_then(|upload| upload.length);
         if length > Some(REQUEST_BODY_BYTES) {
-            return Err(Error::UploadTooLarge);
+            return Err(OriginError::UploadTooLarge);
         }
 
         write.target = self.without_withheld(&write.target).into_owned();
@@ -175,7 +179,7 @@ impl Site {
 
         metrics().origin_write();
         trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
-        result.map(Answer::direct).inspect_err(|error| {
+        result.map(OriginReply::direct).inspect_err(|error| {
             if !error.is_clients() {
                 metrics().origin_error(error.cause());
             }
@@ -221,7 +225,7 @@ mod tests {
 
     #[test]
     fn a_routes_id_stays_what_it_is() {
-        let route: config::Route = toml::from_str(
+        let route: config::RouteConfig = toml::from_str(
             "origins = ['http://origin.example/vod']\nheaders.X-Key = 'k'\nignore_params = ['t']",
         )
         .unwrap();

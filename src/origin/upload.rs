@@ -6,7 +6,7 @@ use futures_util::stream::BoxStream;
 use http::Method;
 use pingora_core::protocols::http::v1::client::HttpSession;
 
-use super::error::Error;
+use super::error::OriginError;
 use super::request::Caller;
 use crate::limits::REQUEST_BODY_BYTES;
 
@@ -22,18 +22,18 @@ pub struct Write<'a> {
 pub struct Upload<'a> {
     /// If it was announced.
     pub length: Option<u64>,
-    pub chunks: BoxStream<'a, Result<Bytes, Error>>,
+    pub chunks: BoxStream<'a, Result<Bytes, OriginError>>,
 }
 
 impl Upload<'_> {
     /// Passes it on as it comes. An origin that stops taking it has usually said why, so that is no
     /// error yet. A body that breaks off is, and the origin never sees it end.
-    pub(super) async fn send(mut self, session: &mut HttpSession) -> Result<(), Error> {
+    pub(super) async fn send(mut self, session: &mut HttpSession) -> Result<(), OriginError> {
         let mut sent = 0;
         while let Some(chunk) = self.chunks.next().await.transpose()? {
             sent += chunk.len() as u64;
             if sent > REQUEST_BODY_BYTES {
-                return Err(Error::UploadTooLarge);
+                return Err(OriginError::UploadTooLarge);
             }
 
             // An empty chunk would end a chunked body.
@@ -44,7 +44,7 @@ impl Upload<'_> {
 
         match session.finish_body().await {
             Ok(_) => Ok(()),
-            Err(error) => Err(Error::from_pingora(&error)),
+            Err(error) => Err(OriginError::from_pingora(&error)),
         }
     }
 }

@@ -25,7 +25,7 @@ impl Hook {
 
 /// What a script is told of the request.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize)]
-pub struct Request {
+pub struct ScriptRequest {
     pub path: String,
     pub format: &'static str,
     pub query: BTreeMap<String, String>,
@@ -36,7 +36,7 @@ pub struct Request {
 pub type Deadline = Arc<dyn Fn() -> bool + Send + Sync>;
 
 #[derive(Debug, Clone, thiserror::Error)]
-pub enum Error {
+pub enum PluginError {
     /// The script turned the request down.
     #[error("{0}")]
     Rejected(String),

@@ -7,7 +7,7 @@ mod script;
 mod shipped;
 mod view;
 
-pub use self::call::{Deadline, Error, Request};
+pub use self::call::{Deadline, PluginError, ScriptRequest};
 pub use self::script::Plugin;
 pub use self::shipped::shipped;
 
@@ -17,7 +17,7 @@ use crate::model::{Findings, Presentation};
 /// A route's plugins, for one turn. They run in order and share one deadline.
 pub struct Plugins<'a> {
     pub scripts: &'a [Plugin],
-    pub request: &'a Request,
+    pub request: &'a ScriptRequest,
     pub deadline: Deadline,
 }
 
@@ -27,7 +27,7 @@ impl Plugins<'_> {
         &self,
         presentation: &mut Presentation,
         findings: &mut Findings,
-    ) -> Result<(), Error> {
+    ) -> Result<(), PluginError> {
         self.run(Hook::Repair, presentation, findings)
     }
 
@@ -36,7 +36,7 @@ impl Plugins<'_> {
         &self,
         presentation: &mut Presentation,
         findings: &mut Findings,
-    ) -> Result<(), Error> {
+    ) -> Result<(), PluginError> {
         self.run(Hook::Edit, presentation, findings)
     }
 
@@ -49,7 +49,7 @@ impl Plugins<'_> {
         hook: Hook,
         presentation: &mut Presentation,
         findings: &mut Findings,
-    ) -> Result<(), Error> {
+    ) -> Result<(), PluginError> {
         for script in self.scripts.iter().filter(|script| script.has(hook)) {
             script.run(
                 hook,

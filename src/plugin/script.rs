@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
 use serde::Deserialize;
 
-use super::call::{Deadline, Error, Hook, Request};
+use super::call::{Deadline, Hook, PluginError, ScriptRequest};
 use super::engine::{self, Constants, Notes, Rejection};
 use super::view;
 use crate::model::{Findings, Presentation};
@@ -31,9 +31,9 @@ pub struct Plugin {
 }
 
 impl Plugin {
-    pub fn compile(name: &str, text: &str, params: &toml::Table) -> Result<Self, Error> {
+    pub fn compile(name: &str, text: &str, params: &toml::Table) -> Result<Self, PluginError> {
         Self::load(name, text.trim_start_matches('\u{FEFF}'), params).map_err(|cause| {
-            Error::Failed {
+            PluginError::Failed {
                 plugin: name.to_owned(),
                 cause,
             }
@@ -101,11 +101,11 @@ impl Plugin {
         &self,
         hook: Hook,
         presentation: &mut Presentation,
-        request: &Request,
+        request: &ScriptRequest,
         deadline: Deadline,
         findings: &mut Findings,
-    ) -> Result<(), Error> {
-        let failed = |cause: String| Error::Failed {
+    ) -> Result<(), PluginError> {
+        let failed = |cause: String| PluginError::Failed {
             plugin: self.name.clone(),
             cause,
         };
@@ -113,7 +113,7 @@ impl Plugin {
         let notes = Notes::default();
         let call = || {
             let arguments = (
-                rhai::serde::to_dynamic(view::Title::of(presentation, hook))?,
+                rhai::serde::to_dynamic(view::TitleView::of(presentation, hook))?,
                 self.params.clone(),
                 rhai::serde::to_dynamic(self.declared_part_of(request))?,
             );
@@ -125,7 +125,7 @@ impl Plugin {
             EvalAltResult::ErrorRuntime(value, _)
                 if let Some(Rejection(why)) = value.clone().try_cast() =>
             {
-                Error::Rejected(why)
+                PluginError::Rejected(why)
             }
             _ => failed(explain(&cause)),
         })?;
@@ -136,7 +136,7 @@ impl Plugin {
             )));
         }
 
-        let title: view::Title = rhai::serde::from_dynamic(&changed.flatten())
+        let title: view::TitleView = rhai::serde::from_dynamic(&changed.flatten())
             .map_err(|cause| failed(format!("the title that it gave back is wrong: {cause}")))?;
         title.apply(presentation, hook, findings).map_err(failed)?;
 
@@ -146,14 +146,14 @@ impl Plugin {
         Ok(())
     }
 
-    fn declared_part_of(&self, request: &Request) -> Request {
+    fn declared_part_of(&self, request: &ScriptRequest) -> ScriptRequest {
         let declared = |values: &BTreeMap<String, String>, names: &[String]| {
             let mut values = values.clone();
             values.retain(|name, _| names.contains(name));
             values
         };
 
-        Request {
+        ScriptRequest {
             query: declared(&request.query, &self.inputs.query),
             headers: declared(&request.headers, &self.inputs.headers),
             ..request.clone()

@@ -8,17 +8,17 @@ use subtle::ConstantTimeEq;
 
 use super::refusal::Refusal;
 use super::{Proxy, inspector};
-use crate::cache::{Purge, Selection};
+use crate::cache::{Purge, PurgeScope};
 use crate::origin::Upload;
 use crate::server::{ClientRequest, Handler, Response};
 use crate::telemetry::metrics;
 
-pub struct Admin {
+pub struct AdminHandler {
     proxy: Arc<Proxy>,
     is_on_loopback: bool,
 }
 
-impl Handler for Admin {
+impl Handler for AdminHandler {
     async fn handle(
         &self,
         request: &ClientRequest,
@@ -61,7 +61,7 @@ impl Handler for Admin {
     }
 }
 
-impl Admin {
+impl AdminHandler {
     pub fn new(proxy: Arc<Proxy>, address: SocketAddr) -> Self {
         Self {
             proxy,
@@ -154,7 +154,7 @@ impl Admin {
             );
         }
 
-        let selection = Selection::of(request.uri.query().unwrap_or(""))
+        let selection = PurgeScope::of(request.uri.query().unwrap_or(""))
             .ok_or_else(|| Refusal::bad_request("give either ?url=/PATH or ?prefix=/PATH"))?;
         let purge = Purge {
             site: None,

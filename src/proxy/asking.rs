@@ -14,7 +14,7 @@ use super::refusal::Refusal;
 use super::stop::Stop;
 use crate::cache::{Content, Head, Key, Placement, Provenance};
 use crate::model::{ByteRange, digest, href, normal_path};
-use crate::origin::{self, AccessService, Error, Part};
+use crate::origin::{self, AccessService, FilePart, OriginError};
 
 /// The `client` is on the route that takes the `target`. If the origin neither allows nor refuses it, as
 /// with a redirect or a 404, that is the answer to give.
@@ -69,18 +69,21 @@ fn remember(client: &Client, key: &Key, time: Duration) {
 }
 
 /// Origins refuse a HEAD with any status, so an error counts only once a GET for one byte has had it too.
-async fn head_of(request: &OriginRequest, refuses_head: &AtomicBool) -> Result<Arc<Head>, Error> {
+async fn head_of(
+    request: &OriginRequest,
+    refuses_head: &AtomicBool,
+) -> Result<Arc<Head>, OriginError> {
     let mut is_unsupported = false;
     if !refuses_head.load(Ordering::Relaxed) {
         match request.head_only(Method::HEAD).await {
             Ok(head) if head.status.as_u16() < 400 => return Ok(head),
             Ok(head) => is_unsupported = matches!(head.status.as_u16(), 405 | 501),
-            Err(Error::Broken(_)) => {}
+            Err(OriginError::Broken(_)) => {}
             Err(error) => return Err(error),
         }
     }
 
-    let first_byte = request.for_part(Some(Part::Range(ByteRange::new(0, 1))));
+    let first_byte = request.for_part(Some(FilePart::Range(ByteRange::new(0, 1))));
     let head = first_byte.head_only(Method::GET).await?;
     if is_unsupported && head.status.is_success() {
         refuses_head.store(true, Ordering::Relaxed);

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::making::{Made, Maker, Making};
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::Refusal;
 use super::stop::Stop;
 use crate::cache::{Content, Key, Placement, Provenance};
@@ -14,7 +14,7 @@ use crate::model::digest;
 /// The times that have this digest, from the cache or else from `maker`. Whatever is made of them is
 /// for those who may have all the files that they were read from.
 pub async fn get(
-    reader: &Reader,
+    reader: &OriginReader,
     times_digest: u64,
     maker: impl Maker,
 ) -> Result<DecodeTimes, Stop> {
@@ -30,33 +30,33 @@ pub async fn get(
 }
 
 /// What a maker gives for `times`. They are found by their digest, so they never go stale.
-pub fn made(reader: &Reader, times: &DecodeTimes) -> Made {
+pub fn made(reader: &OriginReader, times: &DecodeTimes) -> Made {
     reader.amend(|terms| terms.without_lifetime());
     reader.record().provenance.sources.forget_readings();
     Made::new(encode(times))
 }
 
 /// Keeps the times that a title's probes have read.
-pub async fn keep(reader: &Reader, times: &DecodeTimes) {
-    let probed = Probed {
+pub async fn keep(reader: &OriginReader, times: &DecodeTimes) {
+    let probed = ProbedTimes {
         times: times.clone(),
         provenance: reader.record().provenance.clone(),
     };
     let _ = get(&reader.unrecorded(), times.digest(), probed).await;
 }
 
-struct Probed {
+struct ProbedTimes {
     times: DecodeTimes,
     provenance: Provenance,
 }
 
 #[async_trait::async_trait]
-impl Maker for Probed {
+impl Maker for ProbedTimes {
     fn placement(&self) -> Placement {
         Placement::Index
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         reader.record().provenance = self.provenance.clone();
         Ok(made(&reader, &self.times))
     }

@@ -8,7 +8,7 @@ use super::client::Client;
 use crate::cache::{Body, Product, ProductBody};
 use crate::limits::MANIFEST_BYTES;
 use crate::model::href;
-use crate::origin::Error;
+use crate::origin::OriginError;
 use crate::xml;
 
 /// Makes an origin's reply private if it repeats one of the client's tokens.
@@ -16,7 +16,7 @@ pub async fn keep_private(
     client: &Client,
     mut product: Product,
     is_manifest: bool,
-) -> Result<Product, Error> {
+) -> Result<Product, OriginError> {
     let marks: Vec<String> = client
         .values_of(&client.route.config.tokens)
         .filter_map(mark_of)

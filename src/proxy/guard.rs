@@ -2,11 +2,11 @@
 
 use std::sync::atomic::AtomicBool;
 
-use crate::config::{self, Access, Ask, Origin};
+use crate::config::{self, AccessConfig, Ask, Origin};
 use crate::origin::AccessService;
 
 pub struct Guard {
-    pub access: Access,
+    pub access: AccessConfig,
     pub authority: Option<Authority>,
 }
 
@@ -18,7 +18,7 @@ pub enum Authority {
 
 impl Guard {
     /// `None` if anyone may. A stand-in's only client is the operator.
-    pub fn new(route: &config::Route) -> Result<Option<Self>, String> {
+    pub fn new(route: &config::RouteConfig) -> Result<Option<Self>, String> {
         let Some(access) = route.access.as_ref().filter(|_| !route.is_stand_in) else {
             return Ok(None);
         };

@@ -15,7 +15,7 @@ use super::origin_request::Class;
 use super::params::param;
 use super::refusal::Refusal;
 use super::source_manifest::{self, ManifestReply};
-use super::titles::{self, Conversion};
+use super::titles::{self, ConversionRequest};
 use crate::cache::{Content, Head};
 use crate::formats::Format;
 use crate::model::{AdaptationSet, Component, Findings, Purpose, Representation, href};
@@ -149,7 +149,7 @@ async fn inspect(
     };
 
     let render = |format: Format| {
-        let conversion = Arc::new(Conversion::new(&exchange, format));
+        let conversion = Arc::new(ConversionRequest::new(&exchange, format));
         let (client, manifest) = (exchange.client.clone(), source.content.clone());
         async move { titles::render(&client, &conversion, &manifest).await }
     };

@@ -12,7 +12,7 @@ use std::time::Duration;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
-use super::admin::Admin;
+use super::admin::AdminHandler;
 use super::launch::{Launch, Loaded};
 use super::{Proxy, reload};
 use crate::cache::{Tier, Usage};
@@ -61,14 +61,14 @@ pub fn run(
     ));
 
     runtime.shutdown_background();
-    if let (Some(provider), Ok(Ending::Drained)) = (tracing, &ending) {
+    if let (Some(provider), Ok(ShutdownEnd::Drained)) = (tracing, &ending) {
         let _ = provider.shutdown_with_timeout(Duration::from_secs(2));
     }
 
     ending.map(drop)
 }
 
-enum Ending {
+enum ShutdownEnd {
     Drained,
     Interrupted,
 }
@@ -78,7 +78,7 @@ async fn serve(
     proxy: Arc<Proxy>,
     certificate: Option<Arc<Certificate>>,
     ready: impl AsyncFnOnce(SocketAddr, SocketAddr) -> Result<(), String>,
-) -> Result<Ending, String> {
+) -> Result<ShutdownEnd, String> {
     let on = |kind: SignalKind| signal(kind).map_err(|cause| cause.to_string());
     let mut terminate = on(SignalKind::terminate())?;
     let mut interrupt = on(SignalKind::interrupt())?;
@@ -99,7 +99,7 @@ async fn serve(
     // The admin listener comes last, so that it is never ready too soon, and stays to the end.
     let (_never, never_stopped) = watch::channel(false);
     let admin = listen(
-        Arc::new(Admin::new(proxy.clone(), router.config.admin.listen)),
+        Arc::new(AdminHandler::new(proxy.clone(), router.config.admin.listen)),
         router.config.admin.listen,
         None,
         never_stopped,
@@ -112,11 +112,11 @@ async fn serve(
     tracing::info!(listen = %address, %admin, version = env!("CARGO_PKG_VERSION"), "serving");
     ready(address, admin).await?;
     tokio::select! {
-        _ = interrupt.recv() => Ok(Ending::Interrupted),
+        _ = interrupt.recv() => Ok(ShutdownEnd::Interrupted),
         () = async {
             terminate.recv().await;
             drain(&proxy, &stop).await;
-        } => Ok(Ending::Drained),
+        } => Ok(ShutdownEnd::Drained),
     }
 }
 

@@ -10,14 +10,14 @@ use http::{HeaderMap, StatusCode, header};
 use super::build;
 use super::client::Client;
 use super::origin_request::OriginRequest;
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::Refusal;
 use super::stop::Stop;
 use crate::cache::{
-    Content, Entry, Head, Key, Outcome, Placement, Producer, Product, ProductBody, Reading, Reply,
-    Source, Staleness, origin_path,
+    Content, Entry, Head, Key, Outcome, Placement, Producer, Product, ProductBody, Reply,
+    SourceFile, SourceReading, Staleness, origin_path,
 };
-use crate::origin::{Caller, Error};
+use crate::origin::{Caller, OriginError};
 use crate::server::Response;
 
 /// Something that is made of what a reader reads, and of nothing else that its key does not hold.
@@ -30,7 +30,7 @@ pub trait Maker: Send + Sync + 'static {
         true
     }
 
-    async fn make(&self, key: &Key, reader: Reader) -> Result<Made, Stop>;
+    async fn make(&self, key: &Key, reader: OriginReader) -> Result<Made, Stop>;
 }
 
 pub struct Made {
@@ -56,7 +56,7 @@ pub struct Making {
 }
 
 /// A value from the cache.
-pub struct Known<T> {
+pub struct CachedValue<T> {
     pub value: Arc<T>,
     pub head: Arc<Head>,
     pub outcome: Outcome,
@@ -75,7 +75,7 @@ impl Making {
     }
 
     /// For a maker whose content is a value of this type.
-    pub async fn value<T: Any + Send + Sync>(self, key: Key) -> Result<Known<T>, Stop> {
+    pub async fn value<T: Any + Send + Sync>(self, key: Key) -> Result<CachedValue<T>, Stop> {
         let Reply {
             head,
             body,
@@ -83,14 +83,14 @@ impl Making {
         } = self.reply(key).await?;
         let value = body.content().and_then(|content| content.value());
 
-        Ok(Known {
+        Ok(CachedValue {
             value: value.ok_or_else(Refusal::lost)?,
             head,
             outcome,
         })
     }
 
-    fn head(&self, reader: &Reader, headers: HeaderMap) -> Head {
+    fn head(&self, reader: &OriginReader, headers: HeaderMap) -> Head {
         let mut provenance = reader.record().provenance.clone();
         let sources = &mut provenance.sources;
 
@@ -107,7 +107,11 @@ impl Making {
     }
 
     /// The head with which a `stale` entry goes on, if all that it was made from is unchanged.
-    async fn renew(&self, reader: &Reader, stale: &Head) -> Result<Option<Head>, Error> {
+    async fn renew(
+        &self,
+        reader: &OriginReader,
+        stale: &Head,
+    ) -> Result<Option<Head>, OriginError> {
         let sources = stale.sources.as_deref();
         let Some(sources) = sources.filter(|sources| sources.renewable_by == Some(build::id()))
         else {
@@ -118,7 +122,7 @@ impl Making {
             let reading = file.reading.as_ref()?;
             Some(is_unchanged(reader, file, reading, stale))
         });
-        let results: Result<Vec<bool>, Error> = join_all(checks).await.into_iter().collect();
+        let results: Result<Vec<bool>, OriginError> = join_all(checks).await.into_iter().collect();
         match results {
             Ok(results) if results.iter().all(|is_unchanged| *is_unchanged) => {}
             Err(error) if stale.cacheability.allows(Staleness::IfError) => return Err(error),
@@ -137,11 +141,11 @@ impl Making {
 
 /// Whether a file still holds what was read of it.
 async fn is_unchanged(
-    reader: &Reader,
-    file: &Source,
-    reading: &Reading,
+    reader: &OriginReader,
+    file: &SourceFile,
+    reading: &SourceReading,
     made: &Head,
-) -> Result<bool, Error> {
+) -> Result<bool, OriginError> {
     let Some(request) = reader.request_at(file.target.clone(), reading.part) else {
         return Ok(false);
     };
@@ -159,18 +163,18 @@ async fn is_unchanged(
     };
 
     match status.is_server_error() {
-        true => Err(Error::Broken(format!("it answered {status}"))),
+        true => Err(OriginError::Broken(format!("it answered {status}"))),
         false => Ok(status == StatusCode::NOT_MODIFIED),
     }
 }
 
 /// Gives the status of a conditional request, and records the reply if that is a 304.
 async fn confirm(
-    reader: &Reader,
+    reader: &OriginReader,
     request: &OriginRequest,
-    reading: &Reading,
+    reading: &SourceReading,
     made: &Head,
-) -> Result<StatusCode, Error> {
+) -> Result<StatusCode, OriginError> {
     let _permit = reader.permits.acquire().await;
     let reply = request.uncached(reading.validator.as_ref()).await?;
     let status = reply.head.status;
@@ -208,8 +212,8 @@ impl Producer for Making {
     }
 
     async fn produce(&self, key: &Key, stale: Option<&Entry>) -> Result<Product, Stop> {
-        let new_reader = || Reader::new(&self.client, origin_path(&key.target));
-        let if_stale = |reader: &Reader| reader.record().is_stale.then_some(Outcome::Stale);
+        let new_reader = || OriginReader::new(&self.client, origin_path(&key.target));
+        let if_stale = |reader: &OriginReader| reader.record().is_stale.then_some(Outcome::Stale);
 
         let reader = new_reader();
         if let Some(stale) = stale

@@ -8,16 +8,16 @@ use super::exchange::Exchange;
 use super::failures::Cause;
 use super::making::{self, Made, Maker, Making};
 use super::origin_request::{Class, OriginRequest, update_period};
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::{NOT_CONVERTED, Refusal};
 use super::relay;
 use super::source_manifest::{self, ManifestReply, SourceManifest};
 use super::stop::{Relayed, Stop};
-use super::titles::{self, Conversion, Document, Tagged};
+use super::titles::{self, ConversionRequest, ServedDocument, Tagged};
 use crate::cache::{CDN_CACHE_CONTROL, Content, Key, Outcome, Placement, Producer, Reply, Wording};
 use crate::formats::Format;
 use crate::model::{ByteRange, DERIVED_MARKER, digest, href};
-use crate::origin::{self, Part};
+use crate::origin::{self, FilePart};
 use crate::server::{Response, accepts_gzip, wanted_part};
 use crate::title::Sniff;
 
@@ -27,7 +27,7 @@ const SNIFFED_BYTES: u64 = 16 << 10;
 pub async fn serve(exchange: &Exchange<'_>, format: Format) -> Result<Response, Refusal> {
     // A player may copy the manifest's query onto its segments, which stay what they are.
     let is_part = wanted_part(&exchange.request.headers)
-        .is_some_and(|part| part != Part::Range(ByteRange::WHOLE));
+        .is_some_and(|part| part != FilePart::Range(ByteRange::WHOLE));
     if !exchange.is_manifest_path && exchange.document.is_none() && is_part {
         return Box::pin(relay::media(exchange)).await;
     }
@@ -44,7 +44,7 @@ pub async fn serve(exchange: &Exchange<'_>, format: Format) -> Result<Response, 
         }
         Err(Stop::Relayed(relayed)) => Box::pin(unconverted(exchange, *relayed)).await?,
         Err(Stop::Refused(refusal)) => match refusal.origin_error {
-            Some(error @ origin::Error::TooLarge(_)) => {
+            Some(error @ origin::OriginError::TooLarge(_)) => {
                 Box::pin(oversize(exchange, format, error)).await?
             }
             _ => return Err(refusal),
@@ -62,7 +62,7 @@ pub async fn serve(exchange: &Exchange<'_>, format: Format) -> Result<Response, 
 
 async fn converted(exchange: &Exchange<'_>, format: Format) -> Result<Reply, Stop> {
     let manifest = ServedManifest {
-        conversion: Arc::new(Conversion::new(exchange, format)),
+        conversion: Arc::new(ConversionRequest::new(exchange, format)),
         is_manifest_path: exchange.is_manifest_path,
         is_gzipped: accepts_gzip(&exchange.request.headers),
         has_token: exchange.client.carries_token,
@@ -137,16 +137,16 @@ fn without_documents(exchange: &Exchange<'_>, content: &Content) -> Result<Respo
 async fn oversize(
     exchange: &Exchange<'_>,
     format: Format,
-    error: origin::Error,
+    error: origin::OriginError,
 ) -> Result<Response, Refusal> {
     let request = OriginRequest {
-        part: Some(Part::Range(ByteRange::new(0, SNIFFED_BYTES))),
+        part: Some(FilePart::Range(ByteRange::new(0, SNIFFED_BYTES))),
         ..exchange.origin_request(Class::Source)
     };
     let passes =
         |start: &Content| format.is_verbatim() || !is_convertible(start, exchange.is_manifest_path);
 
-    match Reader::new(&exchange.client, exchange.path)
+    match OriginReader::new(&exchange.client, exchange.path)
         .get(&request)
         .await
     {
@@ -162,7 +162,7 @@ async fn oversize(
 
 /// A converted manifest in one coding.
 struct ServedManifest {
-    conversion: Arc<Conversion>,
+    conversion: Arc<ConversionRequest>,
     is_manifest_path: bool,
     is_gzipped: bool,
     has_token: bool,
@@ -182,7 +182,7 @@ impl Maker for ServedManifest {
         false
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let client = &reader.client;
         let request = OriginRequest::new(client, self.conversion.target.clone(), Class::Manifest);
         let source = match source_manifest::fetch(&request).await? {
@@ -233,14 +233,14 @@ impl Maker for ServedManifest {
 }
 
 impl ServedManifest {
-    fn body<'a>(&self, document: &'a Document) -> &'a Tagged {
+    fn body<'a>(&self, document: &'a ServedDocument) -> &'a Tagged {
         match self.is_gzipped {
             true => &document.gzipped,
             false => &document.plain,
         }
     }
 
-    fn headers(&self, document: &Document, source: &SourceManifest) -> HeaderMap {
+    fn headers(&self, document: &ServedDocument, source: &SourceManifest) -> HeaderMap {
         let mut headers = HeaderMap::from_iter([
             (
                 header::CONTENT_TYPE,

@@ -14,9 +14,9 @@ use crate::cache::{
 };
 use crate::config::Ask;
 use crate::model::ByteRange;
-use crate::origin::{self, Answer, Caller, Error, Part, Site, Validator};
+use crate::origin::{self, Caller, FilePart, OriginError, OriginReply, Site, Validator};
 use crate::title::Sniff;
-use crate::xml::{self, Value};
+use crate::xml::{self, XmlValue};
 
 /// No time service answers with more than this.
 pub const LONGEST_TIME: u64 = 64;
@@ -41,7 +41,7 @@ pub struct OriginRequest {
     /// The path and query, as a client of the proxy would ask for them.
     pub target: String,
     /// What is wanted. The reply may hold more.
-    pub part: Option<Part>,
+    pub part: Option<FilePart>,
     pub class: Class,
     pub not_before: NotBefore,
 }
@@ -62,7 +62,7 @@ impl OriginRequest {
     }
 
     /// The same request for another part, or for the whole file.
-    pub fn for_part(&self, part: Option<Part>) -> Self {
+    pub fn for_part(&self, part: Option<FilePart>) -> Self {
         Self {
             part,
             ..self.clone()
@@ -74,13 +74,13 @@ impl OriginRequest {
             // Players ask for `bytes=0-` when they mean all of it.
             part: self
                 .part
-                .filter(|part| *part != Part::Range(ByteRange::WHOLE)),
+                .filter(|part| *part != FilePart::Range(ByteRange::WHOLE)),
             ..Key::new(self.site().id, self.site().cache_key(&self.target))
         }
     }
 
     /// One reply of the origin's, through the cache.
-    pub async fn cached(&self) -> Result<Reply, Error> {
+    pub async fn cached(&self) -> Result<Reply, OriginError> {
         self.client
             .cache()
             .get_or_make(self.key(), self.clone())
@@ -88,18 +88,22 @@ impl OriginRequest {
     }
 
     /// Asks the origin itself, and leaves the cache as it is.
-    pub async fn uncached(&self, validator: Option<&Validator>) -> Result<Reply, Error> {
+    pub async fn uncached(&self, validator: Option<&Validator>) -> Result<Reply, OriginError> {
         self.send(Method::GET, validator).await
     }
 
     /// The same where only the answer's head is of use.
-    pub async fn head_only(&self, method: Method) -> Result<Arc<Head>, Error> {
+    pub async fn head_only(&self, method: Method) -> Result<Arc<Head>, OriginError> {
         let Reply { head, body, .. } = self.send(method, None).await?;
         body.discard().await;
         Ok(head)
     }
 
-    async fn send(&self, method: Method, validator: Option<&Validator>) -> Result<Reply, Error> {
+    async fn send(
+        &self,
+        method: Method,
+        validator: Option<&Validator>,
+    ) -> Result<Reply, OriginError> {
         let asked = Instant::now();
         let answer = self.ask(method, self.part, validator).await?;
 
@@ -115,10 +119,10 @@ impl OriginRequest {
     async fn ask(
         &self,
         method: Method,
-        part: Option<Part>,
+        part: Option<FilePart>,
         validator: Option<&Validator>,
-    ) -> Result<Answer, Error> {
-        let request = origin::Request {
+    ) -> Result<OriginReply, OriginError> {
+        let request = origin::ReadRequest {
             target: &self.target,
             part,
             caller: self.caller(),
@@ -135,7 +139,7 @@ impl OriginRequest {
 
 #[async_trait::async_trait]
 impl Producer for OriginRequest {
-    type Error = Error;
+    type Error = OriginError;
 
     fn caller(&self) -> &Caller {
         self.client.caller()
@@ -176,10 +180,10 @@ impl Producer for OriginRequest {
         }
     }
 
-    async fn produce(&self, key: &Key, stale: Option<&Entry>) -> Result<Product, Error> {
+    async fn produce(&self, key: &Key, stale: Option<&Entry>) -> Result<Product, OriginError> {
         let asked = Instant::now();
         let validator = stale.and_then(|stale| Validator::of(&stale.head.headers));
-        let Answer {
+        let OriginReply {
             head, mut download, ..
         } = self.ask(Method::GET, key.part, validator.as_ref()).await?;
 

@@ -4,17 +4,17 @@ use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 
 use super::origin_request::{Class, OriginRequest};
-use super::reader::{Fetched, Reader};
+use super::reader::{Fetched, OriginReader};
 use crate::cache::{self, Content, Key, Placement, Provenance};
 use crate::limits::{MANIFEST_BYTES, PROBES};
 use crate::media::Fault;
-use crate::media::probe::{Learned, Piece, Source};
+use crate::media::probe::{Learned, MediaSource, Piece};
 use crate::model::{ByteRange, Resource, digest, href};
-use crate::origin::Error;
+use crate::origin::OriginError;
 use crate::title::Manifests;
 
 #[async_trait::async_trait]
-impl Source for Reader {
+impl MediaSource for OriginReader {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let shown = href::redacted(url);
         let resource = Resource {
@@ -38,7 +38,7 @@ impl Source for Reader {
             content,
             file_size,
         } = self.get(&request).await.map_err(|error| match error {
-            Error::Elsewhere(url) => Fault::Foreign(url),
+            OriginError::Elsewhere(url) => Fault::Foreign(url),
             other => Fault::Unavailable(format!("{shown}: {other}")),
         })?;
 
@@ -97,7 +97,7 @@ impl Source for Reader {
     }
 }
 
-impl Reader {
+impl OriginReader {
     /// It has no token of the client's, since a probe holds for all who are given the manifest.
     fn probe_key(&self, key: u64, owner: Option<u64>) -> Key {
         let namespace = digest(&("probe", self.client.route.reach.id, key, owner));
@@ -120,7 +120,7 @@ impl Reader {
             .iter()
             .flat_map(|media| media.fingerprints());
         for target in probed.filter_map(|file| names.target(&file.head.url)) {
-            provenance.sources.add(cache::Source {
+            provenance.sources.add(cache::SourceFile {
                 target,
                 asked: provenance.started,
                 reading: None,
@@ -130,7 +130,7 @@ impl Reader {
         provenance
     }
 
-    async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, Error> {
+    async fn fetch_manifest(&self, path: &str) -> Result<Option<Bytes>, OriginError> {
         let target = self.client.carrying(path.to_owned());
         let request = OriginRequest::new(&self.client, target, Class::Manifest);
         let _permit = self.permits.acquire().await;
@@ -150,7 +150,7 @@ impl Reader {
 }
 
 #[async_trait::async_trait]
-impl Manifests for Reader {
+impl Manifests for OriginReader {
     async fn fetch_again(&self, path: &str) -> Option<Bytes> {
         let fetched = self.fetch_manifest(path).await;
         self.record().has_failed |= fetched.is_err();

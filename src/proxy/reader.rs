@@ -14,19 +14,19 @@ use super::client::Client;
 use super::origin_request::{Class, OriginRequest};
 use super::slices;
 use crate::cache::{
-    Cacheability, Content, Extract, Head, NotBefore, Outcome, Producer, Provenance, Reading, Reply,
-    Source, Staleness,
+    Cacheability, Content, Extract, Head, NotBefore, Outcome, Producer, Provenance, Reply,
+    SourceFile, SourceReading, Staleness,
 };
 use crate::limits::{REDIRECTS, SEGMENT_BYTES};
 use crate::model::{Place, Resource, digest, href};
-use crate::origin::{Error, Part, Validator, is_trouble};
+use crate::origin::{FilePart, OriginError, Validator, is_trouble};
 
 /// How long a result is kept that a failure went into.
 pub const BRIEF: Duration = Duration::from_secs(2);
 
 /// What a reader and its clones have read.
 #[derive(Debug, Default)]
-pub struct Record {
+pub struct ReadRecord {
     pub provenance: Provenance,
     pub probes: usize,
     pub read_ahead: Vec<OwnedSemaphorePermit>,
@@ -56,7 +56,7 @@ pub struct Fetched {
 }
 
 impl Fetched {
-    /// The [digest of a reading](Reading::digest).
+    /// The [digest of a reading](SourceReading::digest).
     pub fn digest(&self) -> u64 {
         let failure = Some(self.head.status).filter(|status| !status.is_success());
         digest(&(failure, self.content.digest(), self.file_size))
@@ -64,7 +64,7 @@ impl Fetched {
 }
 
 #[derive(Clone)]
-pub struct Reader {
+pub struct OriginReader {
     /// The client, on the route of the title.
     pub(super) client: Arc<Client>,
     /// The path of the title's manifest.
@@ -72,10 +72,10 @@ pub struct Reader {
     pub(super) not_before: NotBefore,
     /// Bounds how many reads run at a time.
     pub(super) permits: Arc<Semaphore>,
-    record: Arc<Mutex<Record>>,
+    record: Arc<Mutex<ReadRecord>>,
 }
 
-impl Reader {
+impl OriginReader {
     pub(super) fn new(client: &Arc<Client>, title: &str) -> Self {
         Self {
             client: client.clone(),
@@ -102,7 +102,7 @@ impl Reader {
         }
     }
 
-    pub(super) fn record(&self) -> MutexGuard<'_, Record> {
+    pub(super) fn record(&self) -> MutexGuard<'_, ReadRecord> {
         self.record.lock()
     }
 
@@ -115,10 +115,14 @@ impl Reader {
     /// The request for a resource that a manifest names, if it is at the title's origin.
     pub(super) fn request(&self, resource: &Resource) -> Option<OriginRequest> {
         let target = self.client.route.site.names.target(&resource.url)?;
-        self.request_at(target, resource.range.map(Part::Range))
+        self.request_at(target, resource.range.map(FilePart::Range))
     }
 
-    pub(super) fn request_at(&self, target: String, part: Option<Part>) -> Option<OriginRequest> {
+    pub(super) fn request_at(
+        &self,
+        target: String,
+        part: Option<FilePart>,
+    ) -> Option<OriginRequest> {
         let client = self.client.asking_for(&target)?;
 
         Some(OriginRequest {
@@ -130,7 +134,7 @@ impl Reader {
 
     /// The reply at the end of any redirects among the origin's own names, and records those.
     /// `request` ends up as the last one made. As a browser would, it takes the cookies that they set.
-    pub(super) async fn follow(&self, request: &mut OriginRequest) -> Result<Reply, Error> {
+    pub(super) async fn follow(&self, request: &mut OriginRequest) -> Result<Reply, OriginError> {
         for _ in 0..=REDIRECTS {
             let reply = slices::fetch(request).await?;
             let Some(location) = reply.head.location() else {
@@ -140,7 +144,7 @@ impl Reader {
 
             let names = &request.site().names;
             let url = href::resolve(&names.url(&request.target), location);
-            let elsewhere = || Error::Elsewhere(href::redacted(&url));
+            let elsewhere = || OriginError::Elsewhere(href::redacted(&url));
             let target = names.target(&url).ok_or_else(elsewhere)?;
 
             let client = request.client.with_cookies(&reply.head.headers);
@@ -148,11 +152,11 @@ impl Reader {
             request.target = href::with_lacking(target, href::params(&client.carried));
         }
 
-        Err(Error::Loop)
+        Err(OriginError::Loop)
     }
 
     /// All the wanted bytes of a file, in memory.
-    pub(super) async fn get(&self, first: &OriginRequest) -> Result<Fetched, Error> {
+    pub(super) async fn get(&self, first: &OriginRequest) -> Result<Fetched, OriginError> {
         let _permit = self.permits.acquire().await;
         let mut request = first.clone();
         let mut reply = self.follow(&mut request).await?;
@@ -182,7 +186,7 @@ impl Reader {
             file_size,
         };
         let is_direct = request.target == first.target && fetched.head.status.is_success();
-        let reading = Reading {
+        let reading = SourceReading {
             part: first.part,
             digest: fetched.digest(),
             validator: Validator::of(&fetched.head.headers).filter(|_| is_direct),
@@ -233,12 +237,12 @@ impl Reader {
         &self,
         request: &OriginRequest,
         head: &Head,
-        reading: Option<Reading>,
+        reading: Option<SourceReading>,
     ) {
         let target = self.client.without_carried(&request.target);
         let status = head.status;
 
-        self.record().provenance.sources.add(Source {
+        self.record().provenance.sources.add(SourceFile {
             target: self.client.without_tokens(target).into_owned(),
             is_absent: status.as_u16() >= 400 && status != StatusCode::RANGE_NOT_SATISFIABLE,
             asked: head.asked,

@@ -23,7 +23,7 @@ pub struct Refusal {
     /// When to come back.
     pub retry_after: Option<HeaderValue>,
     /// The failure of a fetch, if it is nothing more than that.
-    pub origin_error: Option<origin::Error>,
+    pub origin_error: Option<origin::OriginError>,
 }
 
 impl Refusal {
@@ -90,11 +90,11 @@ impl Refusal {
     }
 }
 
-impl From<origin::Error> for Refusal {
-    fn from(error: origin::Error) -> Self {
+impl From<origin::OriginError> for Refusal {
+    fn from(error: origin::OriginError) -> Self {
         let (cause, retry_after) = match error {
-            origin::Error::Busy => (Cause::Memory, Some(HeaderValue::from(1))),
-            origin::Error::TooLarge(_) => (Cause::Media, None),
+            origin::OriginError::Busy => (Cause::Memory, Some(HeaderValue::from(1))),
+            origin::OriginError::TooLarge(_) => (Cause::Media, None),
             _ => (Cause::Origin, None),
         };
 
@@ -138,11 +138,11 @@ impl From<BadUrl> for Refusal {
     }
 }
 
-impl From<plugin::Error> for Refusal {
-    fn from(error: plugin::Error) -> Self {
+impl From<plugin::PluginError> for Refusal {
+    fn from(error: plugin::PluginError) -> Self {
         match error {
-            plugin::Error::Rejected(_) => Self::bad_request(error),
-            plugin::Error::Failed { .. } => Self::bad_gateway(Cause::Plugin, error),
+            plugin::PluginError::Rejected(_) => Self::bad_request(error),
+            plugin::PluginError::Failed { .. } => Self::bad_gateway(Cause::Plugin, error),
         }
     }
 }

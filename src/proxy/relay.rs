@@ -6,7 +6,7 @@ use http::{HeaderValue, StatusCode, header};
 
 use super::exchange::Exchange;
 use super::origin_request::{Class, LONGEST_TIME, OriginRequest};
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::Refusal;
 use super::slices;
 use super::stop::Stop;
@@ -44,7 +44,7 @@ pub async fn media(exchange: &Exchange<'_>) -> Result<Response, Refusal> {
 /// read on the way to it.
 pub async fn following(
     exchange: &Exchange<'_>,
-    reader: &Reader,
+    reader: &OriginReader,
     request: OriginRequest,
 ) -> Result<Response, Refusal> {
     let mut request = OriginRequest {
@@ -212,7 +212,7 @@ fn redirect(
     // With a new cookie, the same URL is another request.
     let sets_cookie = head.headers.contains_key(header::SET_COOKIE);
     if names.target(&url).as_ref() == Some(&request.target) && !sets_cookie {
-        return Err(origin::Error::Loop.into());
+        return Err(origin::OriginError::Loop.into());
     }
 
     let links = ThroughProxy {

@@ -29,7 +29,7 @@ pub struct Route {
     /// served as if by these.
     pub id: u64,
     pub reach: Reach,
-    pub config: config::Route,
+    pub config: config::RouteConfig,
     pub site: Arc<Site>,
     pub guard: Option<Guard>,
     pub plugins: Vec<Plugin>,
@@ -53,10 +53,11 @@ pub struct Reach {
 }
 
 impl Reach {
-    fn new(own: &config::Route, all: &[config::Route]) -> Self {
-        let is_in_reach = |other: &&config::Route| other.origins.first() == own.origins.first();
+    fn new(own: &config::RouteConfig, all: &[config::RouteConfig]) -> Self {
+        let is_in_reach =
+            |other: &&config::RouteConfig| other.origins.first() == own.origins.first();
         let routes = || all.iter().filter(is_in_reach);
-        let id_of = |route: &config::Route| {
+        let id_of = |route: &config::RouteConfig| {
             let patterns = [&route.host, &route.path].map(text_of);
             let settings = (route.urls(), route.lifetimes, route.first_segment);
             digest(&(Site::id_of(route), patterns, format!("{settings:?}")))
@@ -158,7 +159,7 @@ impl Router {
 
 impl Route {
     fn new(
-        config: &config::Route,
+        config: &config::RouteConfig,
         whole: &Config,
         probe_permits: Arc<Semaphore>,
     ) -> Result<Self, String> {
@@ -189,7 +190,7 @@ impl Route {
         let mut site = Site::new(config, paths)?;
         site.forwarding.withhold(&plugin_headers);
 
-        let settings = config::Route {
+        let settings = config::RouteConfig {
             line: 0,
             ..config.clone()
         };

@@ -12,11 +12,11 @@ use http::StatusCode;
 
 use super::origin_request::{Class, OriginRequest};
 use crate::cache::{
-    Body, Head, Key, NotBefore, Outcome, Placement, Producer, Reply, Slice, Window,
+    Body, BodyWindow, Head, Key, NotBefore, Outcome, Placement, Producer, RangeSlice, Reply,
 };
 use crate::limits::READ_AHEAD_BYTES;
 use crate::model::{ByteRange, digest, href};
-use crate::origin::{Error, Part};
+use crate::origin::{FilePart, OriginError};
 
 const SLICE_BYTES: u64 = 1 << 20;
 /// A file whose slices have twice not fitted within this time is not sliced for as long again. Its
@@ -24,9 +24,9 @@ const SLICE_BYTES: u64 = 1 << 20;
 const MISFIT_TIME: Duration = Duration::from_secs(600);
 
 /// The reply to a request, through the cache.
-pub async fn fetch(request: &OriginRequest) -> Result<Reply, Error> {
+pub async fn fetch(request: &OriginRequest) -> Result<Reply, OriginError> {
     let wanted = match request.part {
-        Some(Part::Range(range)) if range != ByteRange::WHOLE => range,
+        Some(FilePart::Range(range)) if range != ByteRange::WHOLE => range,
         _ => return request.cached().await,
     };
 
@@ -104,7 +104,7 @@ struct Slicer {
 }
 
 /// The rest of a range whose first reply has come.
-struct Rest {
+struct RestOfRange {
     slicer: Slicer,
     first: Arc<Head>,
     /// Of the next byte in the file.
@@ -112,7 +112,7 @@ struct Rest {
 }
 
 impl Slicer {
-    async fn start(mut self) -> Result<Reply, Error> {
+    async fn start(mut self) -> Result<Reply, OriginError> {
         let first = self
             .reply_at(self.wanted.first, NotBefore::default())
             .await?;
@@ -130,7 +130,7 @@ impl Slicer {
             return self.unsliced(first).await;
         }
 
-        let mut rest = Rest {
+        let mut rest = RestOfRange {
             position: self.wanted.first,
             slicer: self,
             first: head.clone(),
@@ -166,7 +166,7 @@ impl Slicer {
     }
 
     /// The range as it was asked for, of which `first` was meant to be the start.
-    async fn unsliced(mut self, first: Reply) -> Result<Reply, Error> {
+    async fn unsliced(mut self, first: Reply) -> Result<Reply, OriginError> {
         if !std::mem::take(&mut self.is_aligned) {
             return Ok(first);
         }
@@ -179,7 +179,7 @@ impl Slicer {
     }
 
     /// A reply that holds the byte at `position`, if the origin gives one.
-    async fn reply_at(&self, position: u64, not_before: NotBefore) -> Result<Reply, Error> {
+    async fn reply_at(&self, position: u64, not_before: NotBefore) -> Result<Reply, OriginError> {
         let mut range = match self.is_aligned {
             true => ByteRange::new(position - position % SLICE_BYTES, SLICE_BYTES),
             false => ByteRange {
@@ -193,7 +193,7 @@ impl Slicer {
         loop {
             let request = OriginRequest {
                 not_before: self.request.not_before.and(not_before),
-                ..self.request.for_part(Some(Part::Range(range)))
+                ..self.request.for_part(Some(FilePart::Range(range)))
             };
             let reply = request.cached().await?;
 
@@ -211,8 +211,8 @@ impl Slicer {
     }
 }
 
-impl Rest {
-    async fn next(&mut self) -> Result<Option<Slice>, Error> {
+impl RestOfRange {
+    async fn next(&mut self) -> Result<Option<RangeSlice>, OriginError> {
         let wanted = self.slicer.wanted;
         if self.position > wanted.last {
             return Ok(None);
@@ -229,14 +229,14 @@ impl Rest {
         let slice = self
             .take(body, &head)
             .filter(|_| is_same_size && self.position > wanted.last);
-        Ok(Some(Slice {
+        Ok(Some(RangeSlice {
             starts_over: true,
             ..slice.ok_or_else(changed)?
         }))
     }
 
     /// `None` if the file does not seem to be the one that the first reply is of.
-    async fn next_that_fits(&mut self) -> Result<Option<(Slice, Outcome)>, Error> {
+    async fn next_that_fits(&mut self) -> Result<Option<(RangeSlice, Outcome)>, OriginError> {
         let mut reply = self
             .slicer
             .reply_at(self.position, NotBefore::default())
@@ -268,9 +268,9 @@ impl Rest {
     }
 
     /// The wanted bytes of a reply, from the position on. `None` if it lacks the first of them.
-    fn take(&mut self, body: Body, head: &Head) -> Option<Slice> {
+    fn take(&mut self, body: Body, head: &Head) -> Option<RangeSlice> {
         let end = end_of(head).min(self.slicer.wanted.last.saturating_add(1));
-        let window = Window {
+        let window = BodyWindow {
             skip: self.position.checked_sub(head.offset)?,
             length: Some(
                 end.checked_sub(self.position)
@@ -279,7 +279,7 @@ impl Rest {
         };
 
         self.position = end;
-        Some(Slice {
+        Some(RangeSlice {
             body,
             window,
             starts_over: false,
@@ -292,6 +292,6 @@ fn end_of(head: &Head) -> u64 {
     head.offset.saturating_add(head.length.unwrap_or(0))
 }
 
-fn changed() -> Error {
-    Error::Broken("the file changed, or failed, while a range of it was being sent".into())
+fn changed() -> OriginError {
+    OriginError::Broken("the file changed, or failed, while a range of it was being sent".into())
 }

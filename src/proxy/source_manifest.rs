@@ -6,11 +6,11 @@ use http::StatusCode;
 
 use super::client::Client;
 use super::origin_request::OriginRequest;
-use super::versions::Run;
-use crate::cache::{Body, Content, Head, Outcome, Purge, Reply, Selection};
+use super::versions::ChannelRun;
+use crate::cache::{Body, Content, Head, Outcome, Purge, PurgeScope, Reply};
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{Place, href};
-use crate::origin::Error;
+use crate::origin::OriginError;
 use crate::title::{MediaPaths, Sniff};
 
 pub struct SourceManifest {
@@ -37,12 +37,12 @@ pub enum ManifestReply {
     Other(Reply),
 }
 
-pub async fn fetch(request: &OriginRequest) -> Result<ManifestReply, Error> {
+pub async fn fetch(request: &OriginRequest) -> Result<ManifestReply, OriginError> {
     read(request, request.cached().await?).await
 }
 
 /// For the `reply` to a request that has been made.
-pub async fn read(request: &OriginRequest, reply: Reply) -> Result<ManifestReply, Error> {
+pub async fn read(request: &OriginRequest, reply: Reply) -> Result<ManifestReply, OriginError> {
     if reply.head.status != StatusCode::OK {
         return Ok(ManifestReply::Other(reply));
     }
@@ -62,7 +62,7 @@ pub async fn read(request: &OriginRequest, reply: Reply) -> Result<ManifestReply
         && let Sniff::Live {
             start: Some(start), ..
         } = content.sniff()
-        && Run::has_restarted(request, path, start)
+        && ChannelRun::has_restarted(request, path, start)
     {
         Box::pin(forget_last_run(&request.client, path, content.clone())).await;
     }
@@ -86,7 +86,7 @@ async fn forget_last_run(client: &Arc<Client>, path: &str, manifest: Arc<Content
         // Its media may have other routes than its manifest.
         drop(own_client.cache().purge(Purge {
             site: None,
-            selection: Selection::Channel(MediaPaths::of(&manifest.bytes, place)),
+            selection: PurgeScope::Channel(MediaPaths::of(&manifest.bytes, place)),
         }));
     };
 

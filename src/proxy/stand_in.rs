@@ -13,7 +13,7 @@ pub struct StandIn(pub(super) Arc<Proxy>);
 
 impl StandIn {
     /// The `routes` are those of one host, and so are told apart by their paths alone.
-    pub fn new(stores: &Arc<Stores>, mut routes: Vec<config::Route>) -> Result<Self, String> {
+    pub fn new(stores: &Arc<Stores>, mut routes: Vec<config::RouteConfig>) -> Result<Self, String> {
         for route in &mut routes {
             route.is_stand_in = true;
             route.host = None;

@@ -7,7 +7,7 @@ use http::{HeaderValue, StatusCode};
 use super::failures::Cause;
 use super::origin_request::OriginRequest;
 use super::refusal::Refusal;
-use crate::cache::{Body, Failure, Head, Outcome, Reply};
+use crate::cache::{Body, Head, Outcome, ProducerError, Reply};
 use crate::origin;
 
 pub enum Stop {
@@ -70,7 +70,7 @@ impl<E: Into<Refusal>> From<E> for Stop {
     }
 }
 
-impl Failure for Stop {
+impl ProducerError for Stop {
     fn status(&self) -> StatusCode {
         match self {
             Self::Relayed(relayed) => relayed.reply.head.status,
@@ -82,7 +82,7 @@ impl Failure for Stop {
         }
     }
 
-    fn shared(&self) -> Option<origin::Error> {
+    fn shared(&self) -> Option<origin::OriginError> {
         match self {
             Self::Refused(refusal) => refusal.origin_error.clone(),
             Self::Relayed(_) => None,

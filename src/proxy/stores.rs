@@ -20,7 +20,11 @@ pub struct Stores {
 
 impl Stores {
     /// `reads` is how many may be under way at a time, if all titles share one bound.
-    pub fn new(limits: &config::Cache, disk: Option<OnDisk>, reads: Option<usize>) -> Arc<Self> {
+    pub fn new(
+        limits: &config::CacheConfig,
+        disk: Option<OnDisk>,
+        reads: Option<usize>,
+    ) -> Arc<Self> {
         let read_ahead = limits.size.0.min(limits.in_flight.0) / 2;
 
         Arc::new(Self {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::client::Client;
 use super::origin_request::OriginRequest;
-use super::reader::{Dates, Reader};
+use super::reader::{Dates, OriginReader};
 use crate::cache::{Head, Key, NotBefore, Placement, Producer};
 use crate::media::Fingerprint;
 use crate::model::{Time, digest};
@@ -52,12 +52,12 @@ pub struct TitleVersion {
 }
 
 impl TitleVersion {
-    fn id(reader: &Reader, fingerprint: &Fingerprint) -> Option<u64> {
+    fn id(reader: &OriginReader, fingerprint: &Fingerprint) -> Option<u64> {
         Some(digest(&("title", reader.request(&fingerprint.head)?.key())))
     }
 
     /// What is known of the version that has this fingerprint, if that was the last one seen.
-    pub fn known(reader: &Reader, wanted: &Fingerprint) -> Option<Self> {
+    pub fn known(reader: &OriginReader, wanted: &Fingerprint) -> Option<Self> {
         let key = Key::without_path(Self::id(reader, wanted)?);
         let known = reader.client.cache().value::<Self>(&key)?;
         known
@@ -69,7 +69,7 @@ impl TitleVersion {
     /// Records what the origin gave when it was `asked`, or later. If that is another version, all that
     /// was made of the title is outdated.
     pub fn observe(
-        reader: &Reader,
+        reader: &OriginReader,
         fingerprint: &Fingerprint,
         asked: Instant,
         written: Option<Dates>,
@@ -117,14 +117,14 @@ impl TitleVersion {
 
 /// One run of a live channel. A new `@availabilityStartTime` is the only sign of another.
 #[derive(Debug, Clone, Copy)]
-pub struct Run {
+pub struct ChannelRun {
     /// When this process first met it.
     pub since: Instant,
     /// How often the channel was seen to change to it.
     restarts: u64,
 }
 
-impl Run {
+impl ChannelRun {
     /// The run of the channel at `path` that has this `start`.
     pub fn of(client: &Client, path: &str, start: Time) -> Self {
         Self::update(client, path, start, 0)

@@ -9,12 +9,12 @@ use super::admission::Admission;
 use super::client::Client;
 use super::exchange::{Exchange, Wanted};
 use super::origin_request::{Class, OriginRequest};
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::{NOT_CONVERTED, Refusal};
 use super::relay;
 use super::source_manifest::{self, ManifestReply};
 use super::stand_in::StandIn;
-use super::titles::{self, Conversion};
+use super::titles::{self, ConversionRequest};
 use crate::cache::Content;
 use crate::config::{FOLDER_URL, Origin};
 use crate::formats::Format;
@@ -22,7 +22,7 @@ use crate::media::Fault;
 use crate::model::{self, DERIVED_MARKER, Findings, Links, Names, Place, Presentation, href};
 use crate::origin::{self, fault_of_manifest};
 use crate::server::{ClientRequest, Response};
-use crate::title::{self, Converted, Title};
+use crate::title::{self, ConvertedTitle, Title};
 
 /// The stand-in's own name, against which the manifests that it serves are read.
 const OWN_URL: &str = "http://stand-in.invalid";
@@ -43,7 +43,7 @@ pub struct Served {
     /// As it was before the plugins edited it. `None` if it was refused by then.
     pub title: Option<Title>,
     /// As it was written. `None` for the origin's own text.
-    pub finished: Option<Box<Converted>>,
+    pub finished: Option<Box<ConvertedTitle>>,
     /// The manifest, or why it is refused.
     pub document: Result<Bytes, String>,
     pub findings: Findings,
@@ -76,7 +76,7 @@ impl Visit {
 
     /// Fetches the manifest at `target`, and follows redirects as a player would.
     pub async fn start(stand_in: &StandIn, target: String) -> Result<Self, Fault> {
-        let failed = |cause: origin::Error| Fault::Unavailable(cause.to_string());
+        let failed = |cause: origin::OriginError| Fault::Unavailable(cause.to_string());
         let visit = Self::new(stand_in, target, Arc::default())?;
         let reader = visit.reader();
         let _permit = reader.permits.acquire().await;
@@ -137,8 +137,8 @@ impl Visit {
     }
 
     /// A new way to the origin's media, with this client's tokens.
-    pub fn reader(&self) -> Reader {
-        Reader::new(&self.client, href::parts(&self.target).path)
+    pub fn reader(&self) -> OriginReader {
+        OriginReader::new(&self.client, href::parts(&self.target).path)
     }
 
     pub async fn serve(&self, format: Format) -> Served {
@@ -166,7 +166,7 @@ impl Visit {
             &in_format(&self.target, format),
             self.client.headers.clone(),
         )?;
-        let conversion = Conversion::new(&exchange(&self.stand_in, &request)?, format);
+        let conversion = ConversionRequest::new(&exchange(&self.stand_in, &request)?, format);
 
         let (title, rendered) =
             titles::try_out(&self.client, &conversion.into(), &self.manifest).await?;
@@ -235,13 +235,15 @@ impl Visit {
 
         let mut response = match exchange.wanted {
             Wanted::Media => {
-                let reader = Reader::new(&exchange.client, exchange.path);
+                let reader = OriginReader::new(&exchange.client, exchange.path);
                 match relay::following(&exchange, &reader, exchange.origin_request(Class::Media))
                     .await
                 {
                     Ok(response) => response.narrowed(&request.headers),
                     Err(refusal) => match refusal.origin_error {
-                        Some(origin::Error::Elsewhere(url)) => return Err(Fault::Foreign(url)),
+                        Some(origin::OriginError::Elsewhere(url)) => {
+                            return Err(Fault::Foreign(url));
+                        }
                         _ => refusal.into(),
                     },
                 }

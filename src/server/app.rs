@@ -15,7 +15,7 @@ use pingora_core::protocols::{SocketDigest, Stream};
 use pingora_core::server::ShutdownWatch;
 use tokio::time::{sleep, timeout};
 
-use super::handler::{Count, Handler};
+use super::handler::{Handler, OpenCount};
 use super::request::ClientRequest;
 use super::response::Response;
 use super::send::send;
@@ -30,7 +30,7 @@ pub struct App<H> {
     pub handler: Arc<H>,
     options: HttpServerOptions,
     socket: Option<Arc<SocketDigest>>,
-    requests: Count,
+    requests: OpenCount,
     has_had_request: AtomicBool,
 }
 
@@ -43,7 +43,7 @@ impl<H: Handler> App<H> {
             handler,
             options,
             socket,
-            requests: Count::default(),
+            requests: OpenCount::default(),
             has_had_request: AtomicBool::new(false),
         }
     }
@@ -179,13 +179,13 @@ fn upload<'a>(session: &'a mut ServerSession, headers: &HeaderMap, time: Duratio
     let read = move |(session, is_waiting): (&'a mut ServerSession, bool)| async move {
         if is_waiting {
             let invited = session.write_continue_response().await;
-            invited.map_err(|_| origin::Error::UploadBroken)?;
+            invited.map_err(|_| origin::OriginError::UploadBroken)?;
         }
 
         match timeout(time, session.read_request_body()).await {
             Ok(Ok(chunk)) => Ok(chunk.map(|chunk| (chunk, (session, false)))),
-            Ok(Err(_)) => Err(origin::Error::UploadBroken),
-            Err(_) => Err(origin::Error::UploadStalled),
+            Ok(Err(_)) => Err(origin::OriginError::UploadBroken),
+            Err(_) => Err(origin::OriginError::UploadStalled),
         }
     };
 

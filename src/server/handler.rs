@@ -34,15 +34,15 @@ pub trait Handler: Send + Sync + 'static {
 
 #[derive(Debug, Default)]
 pub struct Unfinished {
-    pub requests: Count,
+    pub requests: OpenCount,
     /// Such a connection still has frames to write when its last request has been answered.
-    pub http2_connections: Count,
+    pub http2_connections: OpenCount,
 }
 
 #[derive(Debug, Default)]
-pub struct Count(AtomicUsize);
+pub struct OpenCount(AtomicUsize);
 
-impl Count {
+impl OpenCount {
     pub fn get(&self) -> usize {
         self.0.load(Ordering::Relaxed)
     }
@@ -54,7 +54,7 @@ impl Count {
     }
 }
 
-pub struct Counted<'a>(&'a Count);
+pub struct Counted<'a>(&'a OpenCount);
 
 impl Drop for Counted<'_> {
     fn drop(&mut self) {

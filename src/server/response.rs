@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderValue, StatusCode};
 use crate::cache::{Body, Head, Outcome, keep_private};
 use crate::formats::Format;
 use crate::model::ByteRange;
-use crate::origin::{Part, listed};
+use crate::origin::{FilePart, listed};
 use crate::telemetry::Receipt;
 
 pub struct Response {
@@ -224,7 +224,7 @@ pub fn is_plain(request: &HeaderMap) -> bool {
 }
 
 /// The one range that a request asks for. Several are answered with the whole, as RFC 9110 allows.
-pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
+pub fn wanted_part(request: &HeaderMap) -> Option<FilePart> {
     let range = request
         .get(header::RANGE)?
         .to_str()
@@ -232,7 +232,7 @@ pub fn wanted_part(request: &HeaderMap) -> Option<Part> {
         .strip_prefix("bytes=")?
         .trim();
 
-    Part::parse(range)
+    FilePart::parse(range)
 }
 
 pub fn accepts_gzip(request: &HeaderMap) -> bool {

@@ -7,7 +7,7 @@ use http::{HeaderValue, Method, StatusCode, header};
 use pingora_core::protocols::http::{HttpTask, ServerSession};
 
 use super::response::Response;
-use crate::cache::{Sink, Window};
+use crate::cache::{BodyWindow, Sink};
 use crate::origin;
 use crate::telemetry::Receipt;
 
@@ -19,8 +19,8 @@ const HTTP2_COPY: usize = 32 << 10;
 /// The client went away or stalled, or the origin did.
 pub struct Broken;
 
-impl From<origin::Error> for Broken {
-    fn from(error: origin::Error) -> Self {
+impl From<origin::OriginError> for Broken {
+    fn from(error: origin::OriginError) -> Self {
         tracing::warn!("a reply was cut off: {error}");
         Self
     }
@@ -82,8 +82,8 @@ pub async fn send(
 
     if has_body && session.req_header().method != Method::HEAD {
         body.write_to(
-            Window { skip, length },
-            &mut Client {
+            BodyWindow { skip, length },
+            &mut SessionSink {
                 session,
                 timeout,
                 receipt,
@@ -95,13 +95,13 @@ pub async fn send(
     Ok(())
 }
 
-struct Client<'a> {
+struct SessionSink<'a> {
     session: &'a mut ServerSession,
     timeout: Duration,
     receipt: Receipt,
 }
 
-impl Sink for Client<'_> {
+impl Sink for SessionSink<'_> {
     type Error = Broken;
 
     /// pingora keeps the tail of a body in its buffer until more comes, and flushes early only when

@@ -7,7 +7,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::time::{Instant, timeout_at};
 
 use super::send::{Broken, PIECE};
-use crate::cache::{BodyFile, StoredFile, Window};
+use crate::cache::{BodyFile, BodyWindow, StoredFile};
 use crate::telemetry::Receipt;
 
 /// The most that one call sends, so that one fast client cannot keep a thread.
@@ -26,7 +26,7 @@ pub async fn send(
     stream: &mut Stream,
     head: &[u8],
     mut stored: StoredFile,
-    window: Window,
+    window: BodyWindow,
     patience: Duration,
     receipt: &mut Receipt,
 ) -> Result<(), Broken> {

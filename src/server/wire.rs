@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use super::response::Response;
 use super::send::{Broken, PIECE};
 use super::sendfile;
-use crate::cache::{Body, Sink, Window};
+use crate::cache::{Body, BodyWindow, Sink};
 use crate::telemetry::Receipt;
 
 /// `Date: `, 29 characters and the end of the line.
@@ -120,7 +120,7 @@ impl<'a> Wire<'a> {
     /// `None` if no further request may come. `head` is room in which to encode that.
     pub async fn send(mut self, response: Response, head: &mut Vec<u8>) -> Option<()> {
         encode_head(&response, self.keeps_alive, head);
-        let window = Window {
+        let window = BodyWindow {
             skip: response.skip,
             length: response.length,
         };
@@ -134,7 +134,7 @@ impl<'a> Wire<'a> {
         None
     }
 
-    async fn write(&mut self, head: &[u8], body: Body, window: Window) -> Result<(), Broken> {
+    async fn write(&mut self, head: &[u8], body: Body, window: BodyWindow) -> Result<(), Broken> {
         match body {
             Body::File(stored) if sendfile::can_send_to(self.stream) => {
                 let receipt = &mut self.receipt;

@@ -2,7 +2,7 @@
 
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, Remembered, Settings};
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::model::{Place, Time};
 use crate::plugin::Plugins;
 
@@ -13,9 +13,9 @@ pub struct Context<'a> {
     /// Where the manifest is published. If this is empty, relative URLs stay relative.
     pub url: &'a str,
     /// Where media is read from. Without it, the manifest alone has to do.
-    pub media: Option<&'a dyn Source>,
+    pub media: Option<&'a dyn MediaSource>,
     /// The proxy that will serve the result, if one will.
-    pub proxy: Option<Proxy<'a>>,
+    pub proxy: Option<ProxyContext<'a>>,
     /// The plugins that repair the manifest now, and that will edit the title when it is rendered.
     pub plugins: Option<&'a Plugins<'a>>,
     pub settings: &'a Settings,
@@ -55,7 +55,7 @@ impl<'a> Context<'a> {
 /// What a proxy adds to a conversion: it can serve URLs that the origin does not have, and it can
 /// pass a manifest on as it is.
 #[derive(Clone, Copy)]
-pub struct Proxy<'a> {
+pub struct ProxyContext<'a> {
     pub place: Place<'a>,
     /// Whether plugins or carried parameters change even a manifest that is in the wanted format.
     pub edits_manifests: bool,
@@ -65,7 +65,7 @@ pub struct Proxy<'a> {
     pub memories: Option<&'a dyn ChannelMemories>,
 }
 
-impl<'a> Proxy<'a> {
+impl<'a> ProxyContext<'a> {
     /// One with the default settings, in front of files.
     #[cfg(any(test, feature = "internals"))]
     pub fn new(place: Place<'a>) -> Self {

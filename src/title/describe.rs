@@ -2,7 +2,7 @@
 
 use super::protection;
 use crate::media::probe::Survey;
-use crate::media::{Condition, Layout, Media, Track};
+use crate::media::{Condition, Media, MediaLayout, Track};
 use crate::model::{
     Code, Component, Container, Dialect, Findings, Kind, Period, Purpose, Representation,
     codec_kind, quoted, shortest_tag,
@@ -84,7 +84,7 @@ fn note_condition(representation: &Representation, media: &Media, findings: &mut
         );
     }
 
-    if let Layout::Ts(multiplex) = &media.layout
+    if let MediaLayout::Ts(multiplex) = &media.layout
         && !multiplex.other_programs.is_empty()
     {
         let others: Vec<String> = multiplex

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::context::{Context, Proxy};
+use super::context::{Context, ProxyContext};
 use super::read::read;
 use super::settle;
 use crate::formats::Listings;
@@ -199,7 +199,7 @@ fn is_plain_and_local(segments: &Segments, list: &[Resource], place: Place<'_>) 
 /// so there it does not matter if a refresh has other URLs.
 async fn keep_those_listed_again(
     listings: &mut Listings,
-    proxy: Proxy<'_>,
+    proxy: ProxyContext<'_>,
     first_segment: Option<FirstSegment>,
 ) {
     let is_fixed =
@@ -261,7 +261,7 @@ mod tests {
 
     use futures_util::FutureExt;
 
-    use super::{Context, Findings, ListName, Listing, Lists, Place, Proxy, listings, read};
+    use super::{Context, Findings, ListName, Listing, Lists, Place, ProxyContext, listings, read};
     use crate::formats::Format;
     use crate::model::Names;
     use crate::title::Manifests;
@@ -303,9 +303,9 @@ mod tests {
         let url = format!("http://origin.example/m.mpd{query}");
         let presentation = read(manifest.as_bytes(), &url, None, &mut Findings::default()).unwrap();
         let again = Again(again.map(str::to_owned));
-        let proxy = Proxy {
+        let proxy = ProxyContext {
             manifests: Some(&again),
-            ..Proxy::new(place())
+            ..ProxyContext::new(place())
         };
 
         let context = Context {

@@ -7,10 +7,10 @@ use crate::model::{Addressing, Findings, Place, Resource, Segments, href};
 
 /// The paths of a manifest's inits and segments, whatever their numbers.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub struct MediaPaths(Vec<Pattern>);
+pub struct MediaPaths(Vec<PathPattern>);
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct Pattern {
+struct PathPattern {
     prefix: String,
     extension: String,
 }
@@ -31,7 +31,7 @@ impl MediaPaths {
         for segments in presentation.representations().map(|each| &each.segments) {
             let inits = segments.resolved_init().map(|init| [init.clone(), init]);
             let pairs = inits.into_iter().chain(two_segments(segments));
-            patterns.extend(pairs.filter_map(|pair| Pattern::of(pair, place)));
+            patterns.extend(pairs.filter_map(|pair| PathPattern::of(pair, place)));
         }
 
         patterns.dedup();
@@ -59,7 +59,7 @@ fn two_segments(segments: &Segments) -> Option<[Resource; 2]> {
     }
 }
 
-impl Pattern {
+impl PathPattern {
     fn of([one, other]: [Resource; 2], place: Place<'_>) -> Option<Self> {
         let one = href::redacted(&place.target(&one.url)?);
         let other = place.target(&other.url)?;

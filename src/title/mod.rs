@@ -34,13 +34,13 @@ mod sniff;
 mod tests;
 mod withhold;
 
-pub use context::{ChannelMemories, Context, Manifests, Proxy};
+pub use context::{ChannelMemories, Context, Manifests, ProxyContext};
 pub use links::ThroughProxy;
 pub use lists::Lists;
 pub use media_paths::MediaPaths;
 pub use named_media::NamedMedia;
 pub use periods::source_period_id;
-pub use prepare::{Converted, Title, prepare};
+pub use prepare::{ConvertedTitle, Title, prepare};
 pub use read::read;
 pub use refused::Refused;
 pub use render::{Delivery, Document, render};

@@ -8,7 +8,7 @@ use crate::formats::{Discontinuity, Format, Listings};
 use crate::limits::PERIOD_CUTS;
 use crate::media::Media;
 use crate::media::Timing;
-use crate::media::probe::{self, Seams, Source, Survey};
+use crate::media::probe::{self, MediaSource, Seams, Survey};
 use crate::model::{
     Addressing, Code, Findings, Period, Presentation, Representation, Time, Timeline,
 };
@@ -22,7 +22,7 @@ pub async fn cut_at_discontinuities(
     surveys: &mut Vec<Survey>,
     listings: &mut Listings,
     format: Format,
-    media: &dyn Source,
+    media: &dyn MediaSource,
     findings: &mut Findings,
 ) {
     let wholes = std::mem::take(&mut presentation.periods)

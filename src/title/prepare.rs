@@ -19,11 +19,11 @@ use crate::xml;
 pub enum Title {
     /// The origin's manifest is what was asked for.
     Unchanged(Dialect),
-    Converted(Box<Converted>),
+    Converted(Box<ConvertedTitle>),
 }
 
 #[derive(Debug, Clone)]
-pub struct Converted {
+pub struct ConvertedTitle {
     pub format: Format,
     pub presentation: Presentation,
     /// What probing found, for each Period of the source.
@@ -38,7 +38,7 @@ pub struct Converted {
 }
 
 /// What reading a manifest came to.
-enum Reading {
+enum ReadManifest {
     Unchanged(Dialect),
     Read {
         presentation: Box<Presentation>,
@@ -54,8 +54,8 @@ pub async fn prepare(
     findings: &mut Findings,
 ) -> Result<Title, Refused> {
     let (mut presentation, may_pass) = match read(manifest, context, findings)? {
-        Reading::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
-        Reading::Read {
+        ReadManifest::Unchanged(dialect) => return Ok(Title::Unchanged(dialect)),
+        ReadManifest::Read {
             presentation,
             may_pass,
         } => (*presentation, may_pass),
@@ -107,7 +107,7 @@ pub async fn prepare(
         surveys = probe_for_plugins(&mut presentation, context, findings).await;
     }
 
-    Ok(Title::Converted(Box::new(Converted {
+    Ok(Title::Converted(Box::new(ConvertedTitle {
         format: context.format,
         presentation,
         surveys,
@@ -133,7 +133,7 @@ fn with_earlier(seen: Remembered, presentation: &Presentation, context: Context<
 }
 
 /// A proxy passes on a manifest that it has no reason to change, even one that it could not read.
-fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Result<Reading> {
+fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Result<ReadManifest> {
     let output = context.format.output();
     let text = xml::decode(manifest, findings)?;
     let parsed = Parsed::new(&text, findings)?;
@@ -152,11 +152,11 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     };
     let needs_new_urls = parsed.has_location() || parsed.time_services().any(is_origins);
     if output.takes_as_it_is(dialect, context.settings) && !needs_new_urls && may_pass() {
-        return Ok(Reading::Unchanged(dialect));
+        return Ok(ReadManifest::Unchanged(dialect));
     }
 
     let presentation = parsed.read(context.url, context.first_segment, findings)?;
-    Ok(Reading::Read {
+    Ok(ReadManifest::Read {
         may_pass: !needs_new_urls && may_pass(),
         presentation: Box::new(presentation),
     })
@@ -168,7 +168,7 @@ mod tests {
 
     use super::{Context, Findings, Format, Title, prepare};
     use crate::model::{Names, Place};
-    use crate::title::Proxy;
+    use crate::title::ProxyContext;
 
     /// DASH that the reader refuses, since its Period is in another document.
     const REMOTE: &str =
@@ -176,9 +176,9 @@ mod tests {
 
     fn passes(manifest: &str, edits_manifests: bool) -> bool {
         let names = Names::new([&"http://origin.example".parse().unwrap()], None);
-        let proxy = Proxy {
+        let proxy = ProxyContext {
             edits_manifests,
-            ..Proxy::new(Place {
+            ..ProxyContext::new(Place {
                 names: &names,
                 path: "/m.mpd",
             })

@@ -6,7 +6,7 @@ use super::context::Context;
 use super::{describe, periods, withhold};
 use crate::formats::{Listings, Review};
 use crate::media::Fault;
-use crate::media::probe::{self, Depth, Source, Survey};
+use crate::media::probe::{self, MediaSource, ProbeDepth, Survey};
 use crate::model::{
     Addressing, Container, Dialect, Error, Findings, Kind, Presentation, Representation, Result,
 };
@@ -33,9 +33,9 @@ pub async fn probe(
 
     // DASH states its times exactly, and HAS only roughly.
     let depth = match dialect {
-        Dialect::Dash => Depth::Tracks,
-        Dialect::Has if context.index_all => Depth::Index,
-        Dialect::Has => Depth::Timing,
+        Dialect::Dash => ProbeDepth::Tracks,
+        Dialect::Has if context.index_all => ProbeDepth::Index,
+        Dialect::Has => ProbeDepth::Timing,
     };
 
     let mut surveys = survey(presentation, depth, context).await;
@@ -81,7 +81,7 @@ pub async fn probe_for_plugins(
     for period in &mut vague.periods {
         period.retain(|_, each| lacks_facts(each));
     }
-    let surveys = survey(&vague, Depth::Tracks, context).await;
+    let surveys = survey(&vague, ProbeDepth::Tracks, context).await;
 
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         for each in period
@@ -118,7 +118,7 @@ pub async fn review(
     )
     .await;
 
-    let surveys = survey(&listed, Depth::Tracks, context).await;
+    let surveys = survey(&listed, ProbeDepth::Tracks, context).await;
     for (period, survey) in listed.periods.iter().zip(&surveys) {
         for each in period.representations() {
             if let Some(fault @ Fault::Unavailable(_)) = survey.fault(each) {
@@ -130,7 +130,11 @@ pub async fn review(
     output.review(presentation, context.settings, Some(&surveys))
 }
 
-async fn survey(presentation: &Presentation, depth: Depth, context: Context<'_>) -> Vec<Survey> {
+async fn survey(
+    presentation: &Presentation,
+    depth: ProbeDepth,
+    context: Context<'_>,
+) -> Vec<Survey> {
     match context.media {
         Some(media) => {
             probe::survey(presentation, media, depth, context.now.unwrap_or_default()).await
@@ -146,7 +150,10 @@ fn is_indexed_file(representation: &Representation) -> bool {
     ) && !matches!(representation.container, Container::Other(_))
 }
 
-async fn list_subsegments(file: &mut Representation, media: Option<&dyn Source>) -> Result<()> {
+async fn list_subsegments(
+    file: &mut Representation,
+    media: Option<&dyn MediaSource>,
+) -> Result<()> {
     let outcome = match media {
         Some(media) => probe::expand_index(&mut file.segments, media)
             .await

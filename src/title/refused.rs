@@ -7,5 +7,5 @@ pub enum Refused {
     #[error(transparent)]
     Manifest(#[from] model::Error),
     #[error(transparent)]
-    Plugin(#[from] plugin::Error),
+    Plugin(#[from] plugin::PluginError),
 }

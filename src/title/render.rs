@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::prepare::{Converted, Title};
+use super::prepare::{ConvertedTitle, Title};
 use super::refused::Refused;
-use crate::formats::{Selection, Writing};
+use crate::formats::{DocumentChoice, Writing};
 use crate::limits::MANIFEST_BYTES;
 use crate::model::{self, Addressing, Budget, Findings, Links, Place, Presentation};
 use crate::plugin::Plugins;
@@ -20,7 +20,7 @@ pub struct Delivery<'a> {
     pub links_under_mirrors: Option<&'a dyn Links>,
     /// Whether such base URLs are written at all. An audit and an export go to the files themselves.
     pub keeps_mirrors: bool,
-    pub selection: Selection<'a>,
+    pub selection: DocumentChoice<'a>,
     /// Where a proxy serves the manifest, if one does.
     pub place: Option<Place<'a>>,
 }
@@ -33,7 +33,7 @@ impl<'a> Delivery<'a> {
             links,
             links_under_mirrors: None,
             keeps_mirrors: true,
-            selection: Selection::default(),
+            selection: DocumentChoice::default(),
             place: None,
         }
     }
@@ -45,7 +45,7 @@ pub struct Document {
     pub media_type: &'static str,
     pub bytes: Vec<u8>,
     /// What it was written from, unless it is the origin's own text.
-    pub title: Option<Box<Converted>>,
+    pub title: Option<Box<ConvertedTitle>>,
 }
 
 /// Writes the title that was prepared from `manifest`.

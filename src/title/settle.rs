@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 
 use crate::media::Fault;
-use crate::media::probe::Source;
+use crate::media::probe::MediaSource;
 use crate::model::{
     Addressing, Budget, ByteRange, Code, Dialect, Findings, Presentation, Representation, Result,
     Time, href,
@@ -38,7 +38,7 @@ pub fn leave_out_early_periods(presentation: &mut Presentation, findings: &mut F
 /// Keeps an on-demand DASH title to the segments that lie in their Period, and that exist.
 pub async fn trim(
     presentation: &mut Presentation,
-    media: Option<&dyn Source>,
+    media: Option<&dyn MediaSource>,
     findings: &mut Findings,
 ) {
     if presentation.live.is_some() || presentation.dialect != Dialect::Dash {
@@ -75,7 +75,7 @@ pub async fn trim(
 async fn absent_last(
     representation: &Representation,
     length: Option<Time>,
-    media: &dyn Source,
+    media: &dyn MediaSource,
 ) -> Option<String> {
     let segments = &representation.segments;
     let timeline = &segments.timeline;

@@ -3,14 +3,14 @@
 //! An attribute that has been read is removed, so what is left of an element is exactly what the
 //! reader did not understand.
 
-use super::value::Value;
+use super::value::XmlValue;
 use crate::limits::VALUE_BYTES;
 use crate::model::markup::{Attribute, Element};
 use crate::model::{Code, Error, Findings, FrameRate, Picture, Result, quoted};
 
 impl Element<'_> {
     /// Removes an attribute and reads it. An empty one counts as absent.
-    pub fn take<T: Value>(&mut self, name: &str) -> Result<Option<T>> {
+    pub fn take<T: XmlValue>(&mut self, name: &str) -> Result<Option<T>> {
         let Some(index) = self
             .attributes
             .iter()
@@ -38,14 +38,14 @@ impl Element<'_> {
     }
 
     /// [`Self::take`] for an attribute that goes by several names.
-    pub fn take_any<T: Value>(&mut self, names: &[&str]) -> Result<Option<T>> {
+    pub fn take_any<T: XmlValue>(&mut self, names: &[&str]) -> Result<Option<T>> {
         names
             .iter()
             .try_fold(None, |found, name| Ok(found.or(self.take(name)?)))
     }
 
     /// [`Self::take`] for an attribute that a title can play without: a bad value is a finding.
-    pub fn take_hint<T: Value>(&mut self, name: &str, findings: &mut Findings) -> Option<T> {
+    pub fn take_hint<T: XmlValue>(&mut self, name: &str, findings: &mut Findings) -> Option<T> {
         let text: String = self.take(name).ok()??;
         let value = T::parse(&text);
         if value.is_none() {
@@ -56,7 +56,7 @@ impl Element<'_> {
         value
     }
 
-    pub fn require<T: Value>(&mut self, name: &str) -> Result<T> {
+    pub fn require<T: XmlValue>(&mut self, name: &str) -> Result<T> {
         self.take(name)?.ok_or_else(|| {
             Error::at(
                 self.place_of(name),
@@ -98,7 +98,7 @@ impl Element<'_> {
 }
 
 impl Element<'static> {
-    pub fn set(mut self, name: &'static str, value: impl Value) -> Self {
+    pub fn set(mut self, name: &'static str, value: impl XmlValue) -> Self {
         self.attributes.reserve_exact(1);
         self.attributes.push(Attribute {
             name: name.into(),
@@ -108,7 +108,7 @@ impl Element<'static> {
         self
     }
 
-    pub fn set_some(self, name: &'static str, value: Option<impl Value>) -> Self {
+    pub fn set_some(self, name: &'static str, value: Option<impl XmlValue>) -> Self {
         match value {
             Some(value) => self.set(name, value),
             None => self,

@@ -8,7 +8,7 @@ mod write;
 
 pub use decode::{decode, gunzip};
 pub use parse::{parse, root};
-pub use value::{Instant, Value, decimal};
+pub use value::{Instant, XmlValue, decimal};
 pub use write::write;
 
 pub use crate::model::markup::{DASH, Element, Extras, HAS, Node};

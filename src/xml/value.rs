@@ -6,7 +6,7 @@ use jiff::tz::Offset;
 
 use crate::model::{ByteRange, FrameRate, Time};
 
-pub trait Value: Sized {
+pub trait XmlValue: Sized {
     /// Completes "expected ...".
     const EXPECTED: &str;
 
@@ -15,7 +15,7 @@ pub trait Value: Sized {
     fn spell(self) -> String;
 }
 
-impl Value for String {
+impl XmlValue for String {
     const EXPECTED: &str = "text";
 
     fn parse(text: &str) -> Option<Self> {
@@ -28,7 +28,7 @@ impl Value for String {
 }
 
 /// For writing alone.
-impl Value for &str {
+impl XmlValue for &str {
     const EXPECTED: &'static str = "text";
 
     fn parse(_: &str) -> Option<Self> {
@@ -40,7 +40,7 @@ impl Value for &str {
     }
 }
 
-impl Value for bool {
+impl XmlValue for bool {
     const EXPECTED: &str = "true or false";
 
     fn parse(text: &str) -> Option<Self> {
@@ -58,7 +58,7 @@ impl Value for bool {
 
 macro_rules! whole_numbers {
     ($($type:ty)*) => {$(
-        impl Value for $type {
+        impl XmlValue for $type {
             const EXPECTED: &str = "a whole number";
 
             fn parse(text: &str) -> Option<Self> {
@@ -75,7 +75,7 @@ macro_rules! whole_numbers {
 
 whole_numbers!(u32 u64 i64);
 
-impl Value for ByteRange {
+impl XmlValue for ByteRange {
     const EXPECTED: &str = "a byte range such as 0-1299";
 
     fn parse(text: &str) -> Option<Self> {
@@ -99,7 +99,7 @@ impl Value for ByteRange {
     }
 }
 
-impl Value for FrameRate {
+impl XmlValue for FrameRate {
     const EXPECTED: &str = "a frame rate such as 25 or 30000/1001";
 
     fn parse(text: &str) -> Option<Self> {
@@ -115,7 +115,7 @@ impl Value for FrameRate {
 }
 
 /// An ISO 8601 duration. A year counts 365 days and a month 30, as players count them.
-impl Value for Time {
+impl XmlValue for Time {
     const EXPECTED: &str = "a duration such as PT2S";
 
     fn parse(text: &str) -> Option<Self> {
@@ -169,7 +169,7 @@ pub fn decimal(text: &str) -> Option<Time> {
 #[derive(Debug, Clone, Copy)]
 pub struct Instant(pub Time);
 
-impl Value for Instant {
+impl XmlValue for Instant {
     const EXPECTED: &str = "a date and time such as 2012-12-21T20:00:00Z";
 
     fn parse(text: &str) -> Option<Self> {
@@ -209,7 +209,7 @@ impl Value for Instant {
 
 #[cfg(test)]
 mod tests {
-    use super::{Instant, Value};
+    use super::{Instant, XmlValue};
     use crate::model::Time;
 
     #[test]

@@ -9,7 +9,7 @@ use crate::model::{Error, Result};
 /// Writes a document whose own vocabulary is in `namespace`. Every foreign namespace in use is
 /// declared: on the root where it can be, and else where it is used.
 pub fn write(root: &Element<'_>, namespace: &str) -> Result<String> {
-    let mut writer = Writer {
+    let mut writer = XmlWriter {
         out: String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"),
         own: Arc::new(Namespace {
             prefix: String::new(),
@@ -45,13 +45,13 @@ fn collect_prefixes(element: &Element<'_>, found: &mut Vec<Arc<Namespace>>) {
         .for_each(|child| collect_prefixes(child, found));
 }
 
-struct Writer {
+struct XmlWriter {
     out: String,
     own: Arc<Namespace>,
     scope: Vec<Arc<Namespace>>,
 }
 
-impl Writer {
+impl XmlWriter {
     /// `depth` is `None` inside text, where white space would change the meaning.
     fn element(
         &mut self,

@@ -13,14 +13,14 @@ use crate::cache::cacheability::{Cacheability, Restrictions, Wording};
 use crate::cache::head::{EncodedHeaders, Head};
 use crate::cache::key::Key;
 use crate::cache::now::Now;
-use crate::cache::sources::{Reading, Source, Sources};
-use crate::origin::{Part, Validator};
+use crate::cache::sources::{SourceFile, SourceReading, Sources};
+use crate::origin::{FilePart, Validator};
 
 /// How far ahead of the clock a date may be.
 const CLOCK_ERROR: Duration = Duration::from_secs(1);
 
 #[derive(Serialize, Deserialize)]
-pub struct Description {
+pub struct StoredHead {
     site: u64,
     target: String,
     part: Option<String>,
@@ -77,7 +77,7 @@ enum StoredValidator {
     LastModified(String),
 }
 
-impl Description {
+impl StoredHead {
     /// `length` and `checksum` are the body's.
     pub fn new(key: &Key, head: &Head, length: u64, checksum: u64, now: Now) -> Self {
         let terms = &head.cacheability;
@@ -187,7 +187,7 @@ impl StoredSources {
 }
 
 impl StoredSource {
-    fn new(source: &Source, now: Now) -> Self {
+    fn new(source: &SourceFile, now: Now) -> Self {
         let validator = |validator: &Validator| match validator {
             Validator::EntityTag(tag) => StoredValidator::EntityTag(text(tag)),
             Validator::LastModified(date) => StoredValidator::LastModified(text(date)),
@@ -205,13 +205,13 @@ impl StoredSource {
         }
     }
 
-    fn read(self, now: Now) -> Option<Source> {
+    fn read(self, now: Now) -> Option<SourceFile> {
         let validator = |stored: StoredValidator| match stored {
             StoredValidator::EntityTag(tag) => value(&tag).map(Validator::EntityTag),
             StoredValidator::LastModified(date) => value(&date).map(Validator::LastModified),
         };
         let reading = match self.reading {
-            Some(stored) => Some(Reading {
+            Some(stored) => Some(SourceReading {
                 part: part(&stored.part)?,
                 digest: stored.digest,
                 validator: stored.validator.and_then(validator),
@@ -219,7 +219,7 @@ impl StoredSource {
             None => None,
         };
 
-        Some(Source {
+        Some(SourceFile {
             target: self.target,
             asked: instant(self.asked, now)?,
             reading,
@@ -239,9 +239,9 @@ fn instant(millis: u64, now: Now) -> Option<Instant> {
 }
 
 /// `None` if there is one that cannot be read.
-fn part(text: &Option<String>) -> Option<Option<Part>> {
+fn part(text: &Option<String>) -> Option<Option<FilePart>> {
     text.as_ref()
-        .map_or(Some(None), |text| Part::parse(text).map(Some))
+        .map_or(Some(None), |text| FilePart::parse(text).map(Some))
 }
 
 fn text(value: &HeaderValue) -> String {

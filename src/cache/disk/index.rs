@@ -16,7 +16,7 @@ use crate::cache::entry::{Placement, Usage};
 const BLOCK_BYTES: u64 = 4096;
 
 #[derive(Debug, Default)]
-struct Slot {
+struct DiskSlot {
     /// Zero once its file is gone.
     blocks: u32,
     file: FileState,
@@ -36,8 +36,8 @@ pub struct FileState {
     pub is_checked: bool,
 }
 
-pub struct Index {
-    slots: HashMap<u64, Slot>,
+pub struct DiskIndex {
+    slots: HashMap<u64, DiskSlot>,
     /// Every id in `slots` is in one of these two, once.
     queue: VecDeque<u64>,
     sources: VecDeque<u64>,
@@ -50,7 +50,7 @@ pub struct Index {
     pub is_complete: bool,
 }
 
-impl Index {
+impl DiskIndex {
     pub fn new(limit: Usage) -> Self {
         Self {
             slots: HashMap::default(),
@@ -133,7 +133,7 @@ impl Index {
 
     pub fn written(&mut self, id: u64, bytes: u64, placement: Placement) {
         if let (Placement::Source, Entry::Vacant(new)) = (placement, self.slots.entry(id)) {
-            new.insert(Slot::default());
+            new.insert(DiskSlot::default());
             self.sources.push_back(id);
         }
 
@@ -194,12 +194,12 @@ impl Index {
         None
     }
 
-    fn slot(&mut self, id: u64) -> &mut Slot {
+    fn slot(&mut self, id: u64) -> &mut DiskSlot {
         match self.slots.entry(id) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(new) => {
                 self.queue.push_back(id);
-                new.insert(Slot::default())
+                new.insert(DiskSlot::default())
             }
         }
     }
@@ -223,8 +223,8 @@ mod tests {
     use super::*;
 
     /// Room for four blocks, of which the files 1, 2 and 3 have one each.
-    fn three_files(entries: u64) -> Index {
-        let mut index = Index::new(Usage {
+    fn three_files(entries: u64) -> DiskIndex {
+        let mut index = DiskIndex::new(Usage {
             bytes: 4 * BLOCK_BYTES,
             entries,
         });
@@ -288,7 +288,7 @@ mod tests {
 
     #[test]
     fn what_is_removed_before_it_has_been_found_stays_removed() {
-        let mut index = Index::new(Usage {
+        let mut index = DiskIndex::new(Usage {
             bytes: 1 << 20,
             entries: 10,
         });

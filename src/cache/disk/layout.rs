@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 const DRAFT_SUFFIX: &str = ".part";
 
-pub struct Layout {
+pub struct DiskLayout {
     root: PathBuf,
     open_root: File,
     /// The kernel gives it up when the process ends, however it does.
@@ -29,7 +29,7 @@ pub enum NotOpened {
     Failed(io::Error),
 }
 
-impl Layout {
+impl DiskLayout {
     pub fn open(path: &Path) -> Result<Self, NotOpened> {
         let root = path.join("hasdash-1");
         make_folder(&root).map_err(NotOpened::Failed)?;
@@ -96,9 +96,9 @@ impl Layout {
 
     /// Writes the `parts` of a file under another name. Nothing is synced: a checksum finds what a
     /// crash has lost.
-    pub fn draft(&self, id: u64, parts: [&[u8]; 2]) -> io::Result<Draft> {
+    pub fn draft(&self, id: u64, parts: [&[u8]; 2]) -> io::Result<DraftEntry> {
         let path = self.path(id);
-        let draft = Draft {
+        let draft = DraftEntry {
             written: path.with_file_name(format!("{id:016x}{DRAFT_SUFFIX}")),
             path,
         };
@@ -166,12 +166,12 @@ pub fn is_absence(cause: &io::Error) -> bool {
 }
 
 /// A file that is whole, and does not have its name yet. It is removed unless it gets that.
-pub struct Draft {
+pub struct DraftEntry {
     written: PathBuf,
     path: PathBuf,
 }
 
-impl Draft {
+impl DraftEntry {
     pub fn publish(mut self) -> io::Result<()> {
         fs::rename(&self.written, &self.path)?;
         self.written.clear();
@@ -179,7 +179,7 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for DraftEntry {
     fn drop(&mut self) {
         if !self.written.as_os_str().is_empty() {
             let _ = fs::remove_file(&self.written);

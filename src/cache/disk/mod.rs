@@ -18,12 +18,12 @@ use std::sync::Arc;
 
 use rustix::process::{Resource, getrlimit};
 
-use self::index::{FileState, Index};
-use self::layout::{Layout, NotOpened};
-use self::record::{Record, is_damage};
+use self::index::{DiskIndex, FileState};
+use self::layout::{DiskLayout, NotOpened};
+use self::record::{FileRecord, is_damage};
 use self::state::State;
 use self::sweeper::Sweeper;
-use self::writer::{Job, Writer};
+use self::writer::{DiskWriter, Job};
 use super::body_file::{BodyFile, BodyLocation};
 use super::content::Content;
 use super::entry::{Entry, Placement, StoredBody, Usage};
@@ -42,7 +42,7 @@ const OPEN_FILES: u64 = 16_384;
 
 pub struct OnDisk {
     state: Arc<State>,
-    writer: Writer,
+    writer: DiskWriter,
     sweeper: Sweeper,
     largest_object: u64,
 }
@@ -52,7 +52,7 @@ impl OnDisk {
     /// `queued_bytes` is how much may wait to be written.
     pub fn open(settings: &config::Disk, queued_bytes: u64) -> Result<Option<Self>, String> {
         let path = settings.path.display();
-        let layout = match Layout::open(&settings.path) {
+        let layout = match DiskLayout::open(&settings.path) {
             Ok(layout) => layout,
             Err(NotOpened::InUse) => {
                 return Err(format!(
@@ -74,12 +74,12 @@ impl OnDisk {
         };
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let open_files = OPEN_FILES.min(descriptors / 2) as usize;
-        let state = Arc::new(State::new(layout, Index::new(limit), open_files));
+        let state = Arc::new(State::new(layout, DiskIndex::new(limit), open_files));
 
         let no_thread =
             |cause: io::Error| format!("the cache on disk cannot start its threads: {cause}");
         Ok(Some(Self {
-            writer: Writer::start(state.clone(), queued_bytes).map_err(no_thread)?,
+            writer: DiskWriter::start(state.clone(), queued_bytes).map_err(no_thread)?,
             sweeper: Sweeper::start(state.clone()).map_err(no_thread)?,
             largest_object: limit.bytes / 4,
             state,
@@ -201,7 +201,7 @@ fn read(state: &State, key: &Key, known: FileState) -> io::Result<Option<Entry>>
         file => file?,
     };
 
-    let record = Record::read(&file, Now::read())?;
+    let record = FileRecord::read(&file, Now::read())?;
     if record.key != *key {
         return Ok(None);
     }

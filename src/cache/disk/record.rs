@@ -14,7 +14,7 @@ use std::os::unix::fs::FileExt;
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::description::Description;
+use super::description::StoredHead;
 use crate::cache::head::Head;
 use crate::cache::key::Key;
 use crate::cache::now::Now;
@@ -27,7 +27,7 @@ const DESCRIPTION_BYTES: usize = 256 << 10;
 const CHECKED_BYTES: u64 = 128 << 10;
 
 /// What a file says of itself.
-pub struct Record {
+pub struct FileRecord {
     pub key: Key,
     pub head: Head,
     /// Where the body starts.
@@ -39,7 +39,7 @@ pub struct Record {
 /// What goes before the body, with so many spaces as `padding` gives for its length. `None` if that
 /// gives none, or it would be too long.
 pub fn encode(
-    description: &Description,
+    description: &StoredHead,
     padding: impl FnOnce(usize) -> Option<usize>,
 ) -> Option<Vec<u8>> {
     let mut json = serde_json::to_vec(description).ok()?;
@@ -52,7 +52,7 @@ pub fn encode(
     Some([MAGIC, &length.to_be_bytes()[..], &checksum, &json].concat())
 }
 
-impl Record {
+impl FileRecord {
     /// Reads the description, and checks it and the file's length.
     pub fn read(file: &File, now: Now) -> io::Result<Self> {
         let mut prefix = [0; PREFIX_BYTES];
@@ -78,7 +78,7 @@ impl Record {
             .ok_or_else(damaged)
     }
 
-    fn of(description: Description, start: u64, now: Now) -> Option<Self> {
+    fn of(description: StoredHead, start: u64, now: Now) -> Option<Self> {
         Some(Self {
             key: description.key()?,
             start,
@@ -127,7 +127,7 @@ mod tests {
 
     use super::*;
     use crate::model::ByteRange;
-    use crate::origin::{Caller, Part, Validator};
+    use crate::origin::{Caller, FilePart, Validator};
 
     /// A file as the first release with a disk tier wrote it.
     const VERSION_1: &[u8] = include_bytes!("version1.bin");
@@ -143,7 +143,7 @@ mod tests {
         Key {
             namespace: 7,
             target: "/film/1.ts?v=2".into(),
-            part: Some(Part::Range(ByteRange::new(10, 4))),
+            part: Some(FilePart::Range(ByteRange::new(10, 4))),
             variant: 9,
         }
     }
@@ -158,11 +158,11 @@ mod tests {
         fields.iter().map(field).collect()
     }
 
-    fn read(bytes: &[u8], now: Now) -> io::Result<Record> {
+    fn read(bytes: &[u8], now: Now) -> io::Result<FileRecord> {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(bytes).unwrap();
 
-        let record = Record::read(&file, now)?;
+        let record = FileRecord::read(&file, now)?;
         record.check_body(&file).map(|()| record)
     }
 
@@ -183,7 +183,7 @@ mod tests {
         let head =
             Head::read(StatusCode::PARTIAL_CONTENT, &received, &caller, now.instant).unwrap();
 
-        let description = Description::new(&key(), &head, 4, xxh3_64(b"body"), now);
+        let description = StoredHead::new(&key(), &head, 4, xxh3_64(b"body"), now);
         let description = encode(&description, |_| Some(0)).unwrap();
         assert_eq!([&description[..], b"body"].concat(), VERSION_1);
         assert_eq!(
@@ -196,7 +196,7 @@ mod tests {
     fn version_1_is_read_whole_and_has_aged() {
         let mut later = now();
         later.date += Duration::from_secs(30);
-        let Record {
+        let FileRecord {
             key: found,
             head,
             length,
@@ -235,7 +235,7 @@ mod tests {
     #[test]
     fn sources_are_read_and_written_as_they_always_were() {
         let now = now();
-        let record = Record::of(serde_json::from_str(WITH_SOURCES).unwrap(), 0, now).unwrap();
+        let record = FileRecord::of(serde_json::from_str(WITH_SOURCES).unwrap(), 0, now).unwrap();
 
         let file = &record.head.sources.as_ref().unwrap().files[0];
         let reading = file.reading.as_ref().unwrap();
@@ -246,7 +246,7 @@ mod tests {
             Some(Validator::EntityTag("W/1".parse().unwrap()))
         );
 
-        let written = Description::new(&record.key, &record.head, 4, 5, now);
+        let written = StoredHead::new(&record.key, &record.head, 4, 5, now);
         assert_eq!(serde_json::to_string(&written).unwrap(), WITH_SOURCES);
     }
 

@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
-use super::index::Index;
-use super::layout::Layout;
+use super::index::DiskIndex;
+use super::layout::DiskLayout;
 use crate::cache::body_file::BodyFile;
 use crate::cache::head::Head;
 use crate::cache::key::Key;
@@ -22,9 +22,9 @@ use crate::telemetry::metrics;
 const READERS: usize = 32;
 
 pub struct State {
-    pub layout: Layout,
+    pub layout: DiskLayout,
     pub readers: Readers,
-    pub index: Mutex<Index>,
+    pub index: Mutex<DiskIndex>,
     /// How many large files are kept open.
     open_files: usize,
     pub purges: Mutex<Purges>,
@@ -56,7 +56,7 @@ impl Pending {
 }
 
 impl State {
-    pub fn new(layout: Layout, index: Index, open_files: usize) -> Self {
+    pub fn new(layout: DiskLayout, index: DiskIndex, open_files: usize) -> Self {
         Self {
             layout,
             readers: Readers::new(READERS),

@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 
 use super::journal;
 use super::layout::is_absence;
-use super::record::{Record, is_damage};
+use super::record::{FileRecord, is_damage};
 use super::state::{Pending, State};
 use crate::cache::now::Now;
 use crate::cache::purge::Purge;
@@ -28,7 +28,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 const PASSES_FOR_UNREADABLE: u32 = 3;
 
 /// Someone who waits for a purge.
-struct Request {
+struct PurgeRequest {
     purge: Arc<Purge>,
     /// It is told the ids of the origin's replies that were deleted.
     result: oneshot::Sender<io::Result<Vec<u64>>>,
@@ -36,7 +36,7 @@ struct Request {
 
 pub struct Sweeper {
     state: Arc<State>,
-    requests: Sender<Request>,
+    requests: Sender<PurgeRequest>,
 }
 
 impl Sweeper {
@@ -75,13 +75,13 @@ impl Sweeper {
         });
 
         let (result, outcome) = oneshot::channel();
-        let _ = self.requests.send(Request { purge, result });
+        let _ = self.requests.send(PurgeRequest { purge, result });
         async { outcome.await.map_err(io::Error::other)? }
     }
 }
 
 /// All the purges that wait share one pass.
-fn run(state: &State, queue: &Receiver<Request>) {
+fn run(state: &State, queue: &Receiver<PurgeRequest>) {
     let mut failed_passes = 0;
 
     loop {
@@ -91,7 +91,7 @@ fn run(state: &State, queue: &Receiver<Request>) {
         };
 
         let purges = state.purges.lock();
-        let requests: Vec<Request> = first.into_iter().chain(queue.try_iter()).collect();
+        let requests: Vec<PurgeRequest> = first.into_iter().chain(queue.try_iter()).collect();
         let mut pass = Pass::new(state, purges.pending.clone(), failed_passes);
         drop(purges);
 
@@ -162,8 +162,8 @@ impl<'a> Pass<'a> {
     }
 
     fn visit(&mut self, id: u64, entry: &DirEntry) -> io::Result<()> {
-        let read = File::open(entry.path()).and_then(|file| Record::read(&file, Now::read()));
-        let Record { key, head, .. } = match read {
+        let read = File::open(entry.path()).and_then(|file| FileRecord::read(&file, Now::read()));
+        let FileRecord { key, head, .. } = match read {
             Ok(record) => record,
             Err(cause) if is_absence(&cause) => return Ok(()),
             Err(cause) if is_damage(&cause) || self.deletes_unreadable && !is_shortage(&cause) => {

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 
-use super::description::Description;
+use super::description::StoredHead;
 use super::marks;
-use super::record::{self, Record};
+use super::record::{self, FileRecord};
 use super::state::State;
 use crate::cache::content::Content;
 use crate::cache::entry::{Entry, Placement};
@@ -45,14 +45,14 @@ impl Job {
     }
 }
 
-pub struct Writer {
+pub struct DiskWriter {
     jobs: SyncSender<Job>,
     /// The bodies that wait count against the memory of the cache, so a slow disk must not hoard them.
     queued_bytes: Arc<AtomicU64>,
     most_queued_bytes: u64,
 }
 
-impl Writer {
+impl DiskWriter {
     pub fn start(state: Arc<State>, most_queued_bytes: u64) -> io::Result<Self> {
         let (jobs, queue) = mpsc::sync_channel(QUEUED_JOBS);
         let queued_bytes = Arc::new(AtomicU64::new(0));
@@ -164,7 +164,7 @@ fn renew(state: &State, key: &Key, Entry { head, body }: &Entry) -> Option<()> {
         .write(true)
         .open(state.layout.path(id))
         .ok()?;
-    let known = Record::read(&file, now).ok()?;
+    let known = FileRecord::read(&file, now).ok()?;
     if known.key != *key || known.checksum != body.digest() || state.index.lock().get(id).is_none()
     {
         return None;
@@ -180,7 +180,7 @@ fn renew(state: &State, key: &Key, Entry { head, body }: &Entry) -> Option<()> {
         return Some(());
     }
 
-    let description = Description::new(key, head, known.length, known.checksum, now);
+    let description = StoredHead::new(key, head, known.length, known.checksum, now);
     let start = record::encode(&description, |length| {
         (known.start as usize).checked_sub(length)
     })?;
@@ -201,7 +201,7 @@ fn write(
     }
 
     let length = content.bytes.len() as u64;
-    let description = Description::new(key, head, length, content.digest(), Now::read());
+    let description = StoredHead::new(key, head, length, content.digest(), Now::read());
     let Some(start) = record::encode(&description, |_| Some(SPARE_BYTES)) else {
         return Ok(());
     };

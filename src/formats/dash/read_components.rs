@@ -6,15 +6,18 @@ use crate::model::{Code, Component, Findings, Kind, ROLE_SCHEME, Result, codec_k
 use crate::xml::Element;
 
 /// What a set or a `ContentComponent` says.
-pub struct Described<T> {
+pub struct StatedComponent<T> {
     pub content: T,
     /// Whether it has the Role `main`.
     pub main: bool,
 }
 
 /// The set's components, of which some may be of no known kind yet.
-pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<Vec<Component>>> {
-    let Described {
+pub fn take(
+    set: &mut Element<'_>,
+    findings: &mut Findings,
+) -> Result<StatedComponent<Vec<Component>>> {
+    let StatedComponent {
         content: whole,
         mut main,
     } = describe(set, findings)?;
@@ -28,7 +31,7 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
     let is_alone = parts.len() == 1;
     for mut element in parts {
         let verbatim = element.copy_attributes(&["contentType"]);
-        let Described {
+        let StatedComponent {
             content: mut part,
             main: is_main,
         } = describe(&mut element, findings)?;
@@ -78,14 +81,17 @@ pub fn take(set: &mut Element<'_>, findings: &mut Findings) -> Result<Described<
         }
     }
 
-    Ok(Described {
+    Ok(StatedComponent {
         content: components,
         main,
     })
 }
 
 /// Takes what a set and a `ContentComponent` both can say.
-fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Described<Component>> {
+fn describe(
+    element: &mut Element<'_>,
+    findings: &mut Findings,
+) -> Result<StatedComponent<Component>> {
     let mut component = Component::new(Kind::from_name(element.get("contentType").unwrap_or("")));
     if component.kind != Kind::Other {
         element.take::<String>("contentType")?;
@@ -106,7 +112,7 @@ fn describe(element: &mut Element<'_>, findings: &mut Findings) -> Result<Descri
         .count()
         > 0;
 
-    Ok(Described {
+    Ok(StatedComponent {
         content: component,
         main,
     })

@@ -1,11 +1,11 @@
 //! `AdaptationSet` and `Representation`, with what they inherit.
 
 use super::descriptor::{self, TRICK_MODE_SCHEME};
-use super::read_components::{self, Described};
+use super::read_components::{self, StatedComponent};
 use super::read_segments::{self, Inherited};
 use crate::model::{
-    AdaptationSet, Budget, Code, Component, Container, Findings, Kind, Placement, Representation,
-    Result, codec_list,
+    AdaptationSet, AttributePlacement, Budget, Code, Component, Container, Findings, Kind,
+    Representation, Result, codec_list,
 };
 use crate::xml::{Element, Node};
 
@@ -67,7 +67,7 @@ pub fn read<'a>(
     let bitstream_switching = flag("bitstreamSwitching")?;
     let stated = element.weight() * element.children_named("ContentComponent").count().max(1);
     budget.spend(stated, || element.place())?;
-    let Described {
+    let StatedComponent {
         content: components,
         main,
     } = read_components::take(&mut element, findings)?;
@@ -119,13 +119,13 @@ pub fn read<'a>(
     })
 }
 
-fn placement(set: &Element<'_>, members: &[Element<'_>]) -> Placement {
+fn placement(set: &Element<'_>, members: &[Element<'_>]) -> AttributePlacement {
     let states = |element: &Element<'_>, name: &str| {
         element.get(name).is_some() || element.children_named(name).next().is_some()
     };
     let names = || ATTRIBUTES.into_iter().chain(ELEMENTS).chain(DESCRIPTORS);
 
-    Placement {
+    AttributePlacement {
         on_set: names().filter(|name| states(set, name)).collect(),
         on_representations: names()
             .filter(|name| members.iter().any(|member| states(member, name)))

@@ -4,7 +4,7 @@ use crate::model::{Details, Error, Result, Run, Timeline};
 use crate::xml::{Element, Extras};
 
 /// One or more `S` elements that say the same.
-struct Entry {
+struct TimelineEntry {
     run: Run,
     /// `@n`: the number of its first segment.
     number: Option<u64>,
@@ -43,7 +43,7 @@ pub fn take(
     let mut runs = Vec::new();
     let mut index = 0_u64;
     let mut next_number = *first_number;
-    for Entry {
+    for TimelineEntry {
         run,
         number,
         extras,
@@ -74,8 +74,8 @@ pub fn take(
     })
 }
 
-fn entries(timeline: &mut Element<'_>) -> Result<Vec<Entry>> {
-    let mut entries: Vec<Entry> = Vec::new();
+fn entries(timeline: &mut Element<'_>) -> Result<Vec<TimelineEntry>> {
+    let mut entries: Vec<TimelineEntry> = Vec::new();
     for element in timeline.extract(|child| child.name.is("S")) {
         let entry = entry(element, entries.last_mut().map(|last| &mut last.run))?;
         match entries.last_mut() {
@@ -90,7 +90,7 @@ fn entries(timeline: &mut Element<'_>) -> Result<Vec<Entry>> {
     Ok(entries)
 }
 
-fn entry(mut element: Element<'_>, mut before: Option<&mut Run>) -> Result<Entry> {
+fn entry(mut element: Element<'_>, mut before: Option<&mut Run>) -> Result<TimelineEntry> {
     let stated = element.take("t")?;
     let duration = element.require("d")?;
     if duration == 0 {
@@ -118,14 +118,14 @@ fn entry(mut element: Element<'_>, mut before: Option<&mut Run>) -> Result<Entry
     if let Some(number) = number {
         extras.set("n", u64::to_string(&number));
     }
-    Ok(Entry {
+    Ok(TimelineEntry {
         run,
         number,
         extras,
     })
 }
 
-impl Entry {
+impl TimelineEntry {
     fn is_continued_by(&self, next: &Self) -> bool {
         let is_plain = self.extras.is_empty() && next.extras.is_empty();
         is_plain && self.run.duration == next.run.duration && self.run.end() == next.run.start

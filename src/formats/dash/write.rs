@@ -170,7 +170,7 @@ fn period(
         base: &base.url,
         links,
     });
-    let context = write_segments::Context {
+    let context = write_segments::PeriodContext {
         links: rebased.as_ref().map_or(links, |rebased| rebased),
         is_live,
         length: period.duration,

@@ -16,7 +16,7 @@ pub enum Conventions {
 }
 
 /// What a Representation needs to know of its surroundings.
-pub struct Context<'a> {
+pub struct PeriodContext<'a> {
     pub links: &'a dyn Links,
     pub is_live: bool,
     /// The Period's duration.
@@ -25,7 +25,7 @@ pub struct Context<'a> {
 }
 
 /// The children of a Representation that address its segments.
-pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>> {
+pub fn write(segments: &Segments, context: &PeriodContext<'_>) -> Vec<Element<'static>> {
     if let Addressing::Stream(sources) = &segments.addressing {
         return sources.iter().map(stream_uri).collect();
     }
@@ -45,12 +45,12 @@ pub fn write(segments: &Segments, context: &Context<'_>) -> Vec<Element<'static>
         for base in &segments.bases {
             elements.push(base_url(&base.url).with_extras(&base.extras));
         }
-        References::new(&under, "", Unstated::Empty)
+        References::new(&under, "", ImpliedReferences::Empty)
     } else if let Some(file) = shared_file(segments) {
         elements.push(base_url(&href::resolve(segments.base(), file)));
-        References::new(links, segments.base(), Unstated::All)
+        References::new(links, segments.base(), ImpliedReferences::All)
     } else {
-        References::new(links, segments.base(), Unstated::None)
+        References::new(links, segments.base(), ImpliedReferences::None)
     };
 
     let mut element = addressing(segments, &mut references, context).with_extras(&segments.extras);
@@ -96,19 +96,19 @@ fn keeps_bases(segments: &Segments, conventions: Conventions) -> bool {
 /// Writes the references of one Representation, under whatever `BaseURL` it was given.
 struct References<'a> {
     resolver: Resolver<'a>,
-    unstated: Unstated,
+    unstated: ImpliedReferences,
 }
 
 /// Which references the `BaseURL` says already.
 #[derive(Clone, Copy)]
-enum Unstated {
+enum ImpliedReferences {
     None,
     Empty,
     All,
 }
 
 impl<'a> References<'a> {
-    fn new(links: &'a dyn Links, base: &'a str, unstated: Unstated) -> Self {
+    fn new(links: &'a dyn Links, base: &'a str, unstated: ImpliedReferences) -> Self {
         Self {
             resolver: Resolver::new(links, base),
             unstated,
@@ -117,8 +117,8 @@ impl<'a> References<'a> {
 
     fn of(&mut self, resource: &Resource) -> Option<String> {
         match self.unstated {
-            Unstated::All => None,
-            Unstated::Empty if resource.url.is_empty() => None,
+            ImpliedReferences::All => None,
+            ImpliedReferences::Empty if resource.url.is_empty() => None,
             _ => Some(self.resolver.reference(&resource.url)),
         }
     }
@@ -133,7 +133,7 @@ impl<'a> References<'a> {
 fn addressing(
     segments: &Segments,
     references: &mut References<'_>,
-    context: &Context<'_>,
+    context: &PeriodContext<'_>,
 ) -> Element<'static> {
     let init = segments.init.as_ref().map(|init| {
         let element = references.element("Initialization", init);
@@ -243,7 +243,7 @@ fn shared_file(segments: &Segments) -> Option<&str> {
 fn timed(
     element: Element<'static>,
     segments: &Segments,
-    context: &Context<'_>,
+    context: &PeriodContext<'_>,
 ) -> Element<'static> {
     let timeline = &segments.timeline;
     let element = element.set("timescale", timeline.timescale).set_some(
@@ -272,7 +272,7 @@ fn timed(
 }
 
 /// With `@duration`, a player works out the first and last segment from the Period and the clock.
-fn one_duration_suffices(segments: &Segments, run: &Run, context: &Context<'_>) -> bool {
+fn one_duration_suffices(segments: &Segments, run: &Run, context: &PeriodContext<'_>) -> bool {
     let timeline = &segments.timeline;
     let is_list = matches!(segments.addressing, Addressing::List(_));
     if !timeline.nominal || run.count == Run::ENDLESS {
@@ -324,7 +324,7 @@ fn entries(segments: &Segments) -> Element<'static> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Addressing, Context, Element, Segments, Template, Time, write};
+    use super::{Addressing, Element, PeriodContext, Segments, Template, Time, write};
     use crate::model::Timeline;
 
     fn written(step: Time, length: Time) -> Element<'static> {
@@ -335,7 +335,7 @@ mod tests {
         };
         write(
             &segments,
-            &Context {
+            &PeriodContext {
                 conventions: super::Conventions::Plain,
                 links: &(),
                 is_live: false,

@@ -2,9 +2,9 @@
 //! once, on the set, unless a DASH source had it otherwise.
 
 use super::descriptor::{self, TRICK_MODE_SCHEME};
-use super::write_segments::{self, Context, Conventions};
+use super::write_segments::{self, Conventions, PeriodContext};
 use crate::model::{
-    AdaptationSet, Component, Descriptor, Kind, Placement, ROLE_SCHEME, Representation,
+    AdaptationSet, AttributePlacement, Component, Descriptor, Kind, ROLE_SCHEME, Representation,
     language_tag,
 };
 use crate::xml::{Element, Node};
@@ -29,7 +29,7 @@ const SHARED_ELEMENTS: [&str; 3] = [
     "EssentialProperty",
 ];
 
-pub fn write(set: &AdaptationSet, context: &Context<'_>) -> Element<'static> {
+pub fn write(set: &AdaptationSet, context: &PeriodContext<'_>) -> Element<'static> {
     let mut members: Vec<_> = set
         .representations
         .iter()
@@ -159,7 +159,10 @@ fn describe(element: Element<'static>, component: &Component) -> Element<'static
         )
 }
 
-fn representation(representation: &Representation, context: &Context<'_>) -> Element<'static> {
+fn representation(
+    representation: &Representation,
+    context: &PeriodContext<'_>,
+) -> Element<'static> {
     let picture = &representation.picture;
     let joined =
         |names: &[String], separator: &str| (!names.is_empty()).then(|| names.join(separator));
@@ -216,7 +219,10 @@ fn representation(representation: &Representation, context: &Context<'_>) -> Ele
         .ordered(ORDER)
 }
 
-fn addressing(representation: &Representation, context: &Context<'_>) -> Vec<Element<'static>> {
+fn addressing(
+    representation: &Representation,
+    context: &PeriodContext<'_>,
+) -> Vec<Element<'static>> {
     let mut elements = write_segments::write(&representation.segments, context);
     if context.conventions != Conventions::Dece {
         return elements;
@@ -239,7 +245,7 @@ fn addressing(representation: &Representation, context: &Context<'_>) -> Vec<Ele
 fn move_common_to_set(
     set: &mut Element<'static>,
     members: &mut [Element<'static>],
-    placement: &Placement,
+    placement: &AttributePlacement,
 ) {
     let was_on_set = |name: &&str| placement.on_set.contains(name);
     let may_move = |name: &&str| was_on_set(name) || !placement.on_representations.contains(name);
@@ -306,7 +312,7 @@ fn move_common_children(set: &mut Element<'static>, members: &mut [Element<'stat
 
 #[cfg(test)]
 mod tests {
-    use super::{Context, write};
+    use super::{PeriodContext, write};
     use crate::formats::fixtures::{dash, set};
 
     #[test]
@@ -316,7 +322,7 @@ mod tests {
 
         let written = write(
             &presentation.periods[0].sets[0],
-            &Context {
+            &PeriodContext {
                 conventions: super::Conventions::Plain,
                 links: &(),
                 is_live: false,

@@ -8,7 +8,7 @@ use super::dash::shape::shortcomings;
 use super::output::{FormatInfo, Output, Review, Shaping, Writing};
 use super::settings::Settings;
 use super::sidecars;
-use super::tracks::{self, Destination, ReceiverMix, Scope};
+use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::Media;
 use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result};
@@ -101,7 +101,7 @@ pub fn derive(
     scope: Scope,
     findings: &mut Findings,
 ) -> Result<()> {
-    let destination = Destination {
+    let destination = SplitTarget {
         name,
         receiver_mix: ReceiverMix::LeftOut,
         scope,

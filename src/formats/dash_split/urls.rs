@@ -1,7 +1,7 @@
 //! Gives each track the URLs of its plan.
 
 use crate::formats::derived::DerivedUrls;
-use crate::formats::tracks::{Plan, SegmentPlan, Tracks};
+use crate::formats::tracks::{SegmentPlan, TrackPlan, Tracks};
 use crate::media::recipe::url::{INIT_FILE, SEGMENT_EXTENSION};
 use crate::media::recipe::{Recipe, SegmentRecipe};
 use crate::model::{Addressing, Budget, Error, Presentation, Resource, Result, Segments, Template};
@@ -26,7 +26,7 @@ pub fn assign(presentation: &mut Presentation, tracks: &Tracks<'_>) -> Result<()
 
 fn spell(
     segments: &mut Segments,
-    plan: &Plan,
+    plan: &TrackPlan,
     urls: DerivedUrls<'_>,
     budget: &mut Budget,
 ) -> Result<()> {

@@ -12,7 +12,7 @@ use self::timing::Profile;
 use super::dash::{self, Conventions};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
-use super::tracks::{self, Destination, ReceiverMix, Scope};
+use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quoted};
 
@@ -50,7 +50,7 @@ impl Output for Dece {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let destination = Destination {
+        let destination = SplitTarget {
             name: INFO.name,
             receiver_mix: ReceiverMix::LeftOut,
             scope: Scope::SamplesAndSubtitles,

@@ -3,7 +3,7 @@
 
 use super::package::DeceSegment;
 use crate::media::recipe::url::file::number;
-use crate::media::recipe::url::wire::{Field, Reader, Streams};
+use crate::media::recipe::url::wire::{Streams, WireFormat, WireReader};
 use crate::media::recipe::url::{DerivedFile, INIT_FILE, UrlRecipe};
 use crate::media::recipe::{
     DerivedSegment, Description, EditSkip, InitRecipe, InitTrack, Listing, Refit, SegmentRecipe,
@@ -25,14 +25,14 @@ pub struct TrackFile {
     pub refit: Refit,
     /// What the edit list skips, which is the same in every bitrate.
     pub media_time: u64,
-    pub naming: Naming,
+    pub naming: SegmentNaming,
     /// When each segment starts, where a name is a time: here, or in `segments`.
     pub timetable: Option<Timetable>,
     pub segments: SegmentRecipe,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Naming {
+pub enum SegmentNaming {
     /// SEQNO_1: a segment's number, from 1.
     Numbers,
     /// TIME_1: its first decode time, which is its place in the timetable plus `shift`.
@@ -76,7 +76,7 @@ impl TrackFile {
             Transform::Refit(self.refit),
             Transform::ParameterSetsInBand(self.description),
         ];
-        if self.naming != Naming::Numbers {
+        if self.naming != SegmentNaming::Numbers {
             transforms.push(Transform::DecodeFrom(name));
         }
 
@@ -94,8 +94,8 @@ impl TrackFile {
     /// How many segments come before the one that is called `name`.
     fn position_of(&self, name: u64) -> Option<usize> {
         match self.naming {
-            Naming::Numbers => usize::try_from(name).ok()?.checked_sub(1),
-            Naming::Times { shift } => {
+            SegmentNaming::Numbers => usize::try_from(name).ok()?.checked_sub(1),
+            SegmentNaming::Times { shift } => {
                 let timetable = self.timetable.as_ref()?;
                 let name_of = |start: &u64| timetable.convert(*start, shift, self.refit.timescale);
                 timetable.starts.binary_search_by_key(&name, name_of).ok()
@@ -104,7 +104,7 @@ impl TrackFile {
     }
 }
 
-impl Field for TrackFile {
+impl WireFormat for TrackFile {
     fn write(&self, out: &mut Streams) {
         out.tag(TAG).put(&self.stem);
         out.put(&self.description);
@@ -115,7 +115,7 @@ impl Field for TrackFile {
         out.put(&self.segments);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         if from.tag()? != TAG {
             return None;
         }
@@ -132,7 +132,7 @@ impl Field for TrackFile {
     }
 }
 
-impl Field for Naming {
+impl WireFormat for SegmentNaming {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Numbers => out.tag(0),
@@ -140,7 +140,7 @@ impl Field for Naming {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Numbers,
             1 => Self::Times { shift: from.get()? },
@@ -162,7 +162,7 @@ mod tests {
             description: description(),
             refit: refit(),
             media_time: 1024,
-            naming: Naming::Numbers,
+            naming: SegmentNaming::Numbers,
             timetable: None,
             segments: segments(),
         }
@@ -170,7 +170,7 @@ mod tests {
 
     fn timed() -> TrackFile {
         TrackFile {
-            naming: Naming::Times {
+            naming: SegmentNaming::Times {
                 shift: Time::seconds(1),
             },
             timetable: Some(timetable()),

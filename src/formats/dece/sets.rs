@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::rules;
-use crate::formats::tracks::{Plan, Plans};
+use crate::formats::tracks::{Plans, TrackPlan};
 use crate::media::Encryption;
 use crate::media::mp4::{ParameterSets, in_band_codec};
 use crate::model::{
@@ -73,7 +73,7 @@ struct Compatibility {
 }
 
 impl Compatibility {
-    fn of(plan: &Plan) -> Self {
+    fn of(plan: &TrackPlan) -> Self {
         let entries = plan.header.descriptions.iter();
         let length_bytes: Vec<_> = entries
             .map(|(_, entry)| Some(ParameterSets::read(entry)?.length_bytes))
@@ -121,7 +121,7 @@ fn divide<K: PartialEq>(
     parts.into_iter().map(|(_, part)| part).collect()
 }
 
-fn check(representation: &Representation, plan: &Plan) -> Result<()> {
+fn check(representation: &Representation, plan: &TrackPlan) -> Result<()> {
     let starts_well = matches!(representation.start_with_sap, Some(1 | 2));
     require(
         representation,
@@ -164,7 +164,7 @@ fn require(representation: &Representation, holds: bool, otherwise: &str) -> Res
     }
 }
 
-fn describe(representation: &mut Representation, plan: &Plan, findings: &mut Findings) {
+fn describe(representation: &mut Representation, plan: &TrackPlan, findings: &mut Findings) {
     for codec in &mut representation.codecs {
         *codec = in_band_codec(codec);
     }

@@ -1,6 +1,6 @@
 //! Which profile a title takes, and the times that its manifest states.
 
-use crate::formats::tracks::Plan;
+use crate::formats::tracks::TrackPlan;
 use crate::limits::TIMETABLE_SEGMENTS;
 use crate::media::Clock;
 use crate::media::recipe::{Refit, Timetable};
@@ -116,7 +116,7 @@ pub struct ByTime {
 
 /// Decode times that were added up are exact. Any others keep the first one's distance from the
 /// `announced` times.
-pub fn by_time(announced: &Timeline, plan: &Plan, refit: Refit) -> Result<ByTime> {
+pub fn by_time(announced: &Timeline, plan: &TrackPlan, refit: Refit) -> Result<ByTime> {
     let source = match &plan.clock {
         Clock::Indexed(times) => {
             let mut exact = Timeline {

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::recipe::{DIGITS, EXTENSION, Naming, TrackFile};
+use super::recipe::{DIGITS, EXTENSION, SegmentNaming, TrackFile};
 use super::timing::{self, Profile};
 use crate::formats::derived::DerivedUrls;
-use crate::formats::tracks::{Bitrates, Plan, SegmentPlan, Tracks};
+use crate::formats::tracks::{Bitrates, SegmentPlan, TrackPlan, Tracks};
 use crate::media::recipe::url::INIT_FILE;
 use crate::model::{
     Addressing, Base, Error, Kind, Period, Representation, Resource, Result, Template, Time,
@@ -17,7 +17,7 @@ pub fn assign(period: &mut Period, tracks: &Tracks<'_>, profile: Profile) -> Res
 
     for set in &mut period.sets {
         let members = set.representations.iter();
-        let plans: Vec<&Plan> = members
+        let plans: Vec<&TrackPlan> = members
             .filter_map(|each| tracks.plans.get(&period.id, &each.id))
             .collect();
         let track = SetTrack {
@@ -84,7 +84,7 @@ struct SetTrack<'a> {
 }
 
 impl SetTrack<'_> {
-    fn address(&self, representation: &mut Representation, plan: &Plan) -> Result<()> {
+    fn address(&self, representation: &mut Representation, plan: &TrackPlan) -> Result<()> {
         let (recipe, is_timed) = match &plan.segments {
             SegmentPlan::Numbered(recipe) => (recipe, false),
             SegmentPlan::Timed(recipe) => (recipe, true),
@@ -106,13 +106,13 @@ impl SetTrack<'_> {
                 if let Some(regular) = timing::by_one_duration(&segments.timeline, self.length) {
                     segments.timeline = regular;
                 }
-                (Naming::Numbers, timetable)
+                (SegmentNaming::Numbers, timetable)
             }
             Profile::Times => {
                 let by_time = timing::by_time(&segments.timeline, plan, refit)?;
                 segments.timeline = by_time.timeline;
                 (
-                    Naming::Times {
+                    SegmentNaming::Times {
                         shift: by_time.shift,
                     },
                     Some(by_time.timetable),
@@ -133,8 +133,8 @@ impl SetTrack<'_> {
         let stem = format!("{}_", representation.id);
         let ending = [EXTENSION, &url.query].concat();
         segments.addressing = Addressing::Template(match naming {
-            Naming::Numbers => Template::numbered(&stem, DIGITS, &ending),
-            Naming::Times { .. } => Template::timed(&stem, DIGITS, &ending),
+            SegmentNaming::Numbers => Template::numbered(&stem, DIGITS, &ending),
+            SegmentNaming::Times { .. } => Template::timed(&stem, DIGITS, &ending),
         });
         segments.init = Some(Resource::whole([&stem, INIT_FILE, &url.query].concat()));
         segments.bases = vec![Base {

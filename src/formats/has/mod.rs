@@ -72,7 +72,7 @@ impl Output for Has {
         findings: &mut Findings,
     ) -> Result<()> {
         shape::leave_out_additions(presentation, findings);
-        rules::check(presentation, rules::Subject::Result, findings);
+        rules::check(presentation, rules::CheckedManifest::Result, findings);
         let terminals = &writing.settings.old_terminals;
         if terminals.url_lists {
             old_terminals::list_urls(presentation, writing.now, findings)?;

@@ -1,6 +1,6 @@
 //! Does without what Release 9 allows and early terminals lack.
 
-use super::shape::Window;
+use super::shape::PeriodWindow;
 use crate::model::{
     Addressing, Budget, Error, Findings, Presentation, Representation, Result, Time, href,
 };
@@ -26,7 +26,7 @@ pub fn list_urls(
         for representation in period.representations_mut().filter(is_template) {
             match (&mut presentation.live, elapsed) {
                 (Some(live), Some(elapsed)) => {
-                    Window {
+                    PeriodWindow {
                         live,
                         usual,
                         age: elapsed - start,

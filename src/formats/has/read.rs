@@ -52,7 +52,7 @@ pub fn read(
         false => root.take("availabilityStartTime")?,
     };
 
-    let mut reader = Reader {
+    let mut reader = HasReader {
         first_segment: first_segment.unwrap_or(if is_live {
             FirstSegment::ByIndex
         } else {
@@ -125,7 +125,7 @@ fn take_is_live(root: &mut Element<'_>) -> Result<bool> {
     }
 }
 
-struct Reader<'f> {
+struct HasReader<'f> {
     first_segment: FirstSegment,
     is_live: bool,
     min_buffer: Option<Time>,
@@ -133,7 +133,7 @@ struct Reader<'f> {
     findings: &'f mut Findings,
 }
 
-impl Reader<'_> {
+impl HasReader<'_> {
     fn period(&mut self, mut element: Element<'_>, base: &str) -> Result<(Option<Time>, Period)> {
         let verbatim = element.copy_attributes(&["id", "duration", "minBufferTime"]);
         let flags = AdaptationSet {

@@ -10,14 +10,14 @@ use crate::model::{
 
 /// Whose manifest is checked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Subject {
+pub enum CheckedManifest {
     /// The origin's, as it was read.
     Source,
     /// One that hasdash is about to write.
     Result,
 }
 
-impl Subject {
+impl CheckedManifest {
     /// The code for a breach of OIPF 5.3.
     fn segmentation(self) -> Code {
         match self {
@@ -27,7 +27,7 @@ impl Subject {
     }
 }
 
-pub fn check(presentation: &Presentation, subject: Subject, findings: &mut Findings) {
+pub fn check(presentation: &Presentation, subject: CheckedManifest, findings: &mut Findings) {
     let is_final = presentation
         .live
         .as_ref()
@@ -68,7 +68,7 @@ fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representa
 fn check_components(
     set: &AdaptationSet,
     representation: &Representation,
-    subject: Subject,
+    subject: CheckedManifest,
     findings: &mut Findings,
 ) {
     let components = &representation.components;
@@ -88,8 +88,8 @@ fn check_components(
     require(
         !is_partial || components.iter().all(|each| each.id.is_some()),
         match subject {
-            Subject::Source => Code::HasComponents,
-            Subject::Result => Code::NoComponentId,
+            CheckedManifest::Source => Code::HasComponents,
+            CheckedManifest::Result => Code::NoComponentId,
         },
         "a Component has no id",
     );
@@ -103,7 +103,7 @@ fn check_components(
     );
 
     let is_set = |each: &Component, name| {
-        subject == Subject::Source
+        subject == CheckedManifest::Source
             && each
                 .extras
                 .spelling(name)
@@ -129,7 +129,7 @@ fn check_components(
 fn check_segments(
     set: &AdaptationSet,
     representation: &Representation,
-    subject: Subject,
+    subject: CheckedManifest,
     findings: &mut Findings,
 ) {
     let (segments, container) = (&representation.segments, &representation.container);
@@ -180,7 +180,7 @@ fn check_segments(
     }
 }
 
-fn check_groups(period: &Period, subject: Subject, findings: &mut Findings) {
+fn check_groups(period: &Period, subject: CheckedManifest, findings: &mut Findings) {
     let partial = || members(period).filter(|(set, _)| set.group != Some(0));
     let mut leaders: HashMap<Option<u32>, &Representation> = HashMap::new();
     for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
@@ -314,7 +314,7 @@ mod tests {
     use crate::formats::fixtures::{has, messages, partial};
 
     fn broken(members: &[String]) -> Vec<String> {
-        messages(|findings| check(&has(members), super::Subject::Source, findings))
+        messages(|findings| check(&has(members), super::CheckedManifest::Source, findings))
     }
 
     #[test]

@@ -11,7 +11,7 @@ use self::recipe::JoinedRecipe;
 use super::has::{Has, shape};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
-use super::tracks::{self, Destination, ReceiverMix, Scope};
+use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
 
@@ -46,7 +46,7 @@ impl Output for HasJoined {
             shape::note_unsaid(presentation, findings);
         }
 
-        let destination = Destination {
+        let destination = SplitTarget {
             name: INFO.name,
             receiver_mix: ReceiverMix::Kept,
             scope: Scope::Samples,

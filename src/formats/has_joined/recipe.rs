@@ -3,7 +3,7 @@
 use super::package::{self, JoinedSegment, Joining};
 use crate::limits::TRACKS;
 use crate::media::recipe::url::file::number;
-use crate::media::recipe::url::wire::{Field, Reader, Streams, above_zero};
+use crate::media::recipe::url::wire::{Streams, WireFormat, WireReader, above_zero};
 use crate::media::recipe::url::{DerivedFile, INIT_FILE, UrlRecipe};
 use crate::media::recipe::{DerivedSegment, InitRecipe, SegmentRecipe, Timetable, Transform};
 
@@ -76,7 +76,7 @@ impl JoinedSegments {
     }
 }
 
-impl Field for JoinedRecipe {
+impl WireFormat for JoinedRecipe {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Init(init) => {
@@ -95,7 +95,7 @@ impl Field for JoinedRecipe {
         }
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         match from.tag()? {
             INIT_TAG => read_init(from).map(Self::Init),
             SEGMENTS_TAG => Some(Self::Segments(Box::new(JoinedSegments {
@@ -109,7 +109,7 @@ impl Field for JoinedRecipe {
 }
 
 /// It has a track at least, and all together have no more descriptions than the limit.
-fn read_init(from: &mut Reader<'_>) -> Option<InitRecipe> {
+fn read_init(from: &mut WireReader<'_>) -> Option<InitRecipe> {
     let mut tracks = Vec::new();
     let mut room = TRACKS;
 
@@ -122,7 +122,7 @@ fn read_init(from: &mut Reader<'_>) -> Option<InitRecipe> {
     Some(package::init(tracks, from.get()?))
 }
 
-impl Field for Joining {
+impl WireFormat for Joining {
     fn write(&self, out: &mut Streams) {
         out.put(&self.refit);
         out.put(&self.descriptions_before);
@@ -132,7 +132,7 @@ impl Field for Joining {
         out.put(&self.tracks);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             refit: from.get()?,
             descriptions_before: from.get()?,

@@ -3,25 +3,25 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::package::{self, Joining};
-use crate::formats::tracks::{Bitrates, Plan, Plans};
+use crate::formats::tracks::{Bitrates, Plans, TrackPlan};
 use crate::limits::TRACKS;
 use crate::media::recipe::InitRecipe;
 use crate::model::{Error, Period, Representation, Result, Time};
 
 /// A Period's init, and how each Representation fits it, by its id.
-pub struct Joined {
+pub struct JoinedPeriod {
     pub init: InitRecipe,
     pub joinings: HashMap<String, Joining>,
 }
 
 /// One bitrate of a group.
-struct Member<'a> {
+struct GroupMember<'a> {
     representation: &'a Representation,
-    plan: &'a Plan,
+    plan: &'a TrackPlan,
 }
 
 /// The track id is the group. `since_source` is how far into the source's Period this one starts.
-pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Joined> {
+pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<JoinedPeriod> {
     for set in &mut period.sets {
         for component in set
             .representations
@@ -57,11 +57,11 @@ pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Jo
         .map(|members| bitrates(members).skipped())
         .max()
         .unwrap_or_default();
-    let step_of = |member: &Member<'_>| member.representation.segments.timeline.step();
+    let step_of = |member: &GroupMember<'_>| member.representation.segments.timeline.step();
     let shortest_step = all().map(step_of).min().unwrap_or_default();
     let tracks = groups.keys().copied().max().unwrap_or(1);
 
-    let mut joined = Joined {
+    let mut joined = JoinedPeriod {
         init: package::init(Vec::new(), first.plan.init.edition.clone()),
         joinings: HashMap::new(),
     };
@@ -100,17 +100,17 @@ pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Jo
     Ok(joined)
 }
 
-fn bitrates<'a>(members: &[Member<'a>]) -> Bitrates<'a> {
+fn bitrates<'a>(members: &[GroupMember<'a>]) -> Bitrates<'a> {
     Bitrates::new(members.iter().map(|each| each.plan))
 }
 
-fn groups<'a>(period: &'a Period, plans: &'a Plans) -> BTreeMap<u32, Vec<Member<'a>>> {
-    let mut groups: BTreeMap<u32, Vec<Member<'a>>> = BTreeMap::new();
+fn groups<'a>(period: &'a Period, plans: &'a Plans) -> BTreeMap<u32, Vec<GroupMember<'a>>> {
+    let mut groups: BTreeMap<u32, Vec<GroupMember<'a>>> = BTreeMap::new();
 
     for set in &period.sets {
         for representation in &set.representations {
             if let Some((group, plan)) = set.group.zip(plans.get(&period.id, &representation.id)) {
-                groups.entry(group).or_default().push(Member {
+                groups.entry(group).or_default().push(GroupMember {
                     representation,
                     plan,
                 });
@@ -122,7 +122,7 @@ fn groups<'a>(period: &'a Period, plans: &'a Plans) -> BTreeMap<u32, Vec<Member<
 }
 
 /// A track has one table of sample groups, which may hold the keys of a bitrate.
-fn check_sample_groups(members: &[Member<'_>]) -> Result<()> {
+fn check_sample_groups(members: &[GroupMember<'_>]) -> Result<()> {
     let mut with_groups = members
         .iter()
         .filter(|each| !each.plan.header.groups.is_empty());

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 
 use super::package::Joining;
 use super::recipe::{EXTENSION, JoinedRecipe, JoinedSegments, file_name};
-use super::traks::Joined;
+use super::traks::JoinedPeriod;
 use crate::formats::derived::DerivedUrls;
-use crate::formats::tracks::{Plan, Plans, SegmentPlan, Tracks};
+use crate::formats::tracks::{Plans, SegmentPlan, TrackPlan, Tracks};
 use crate::limits::TIMETABLE_SEGMENTS;
 use crate::media::recipe::url::{INIT_FILE, Spelling};
 use crate::media::recipe::{SegmentRecipe, Timetable};
@@ -43,7 +43,7 @@ fn number(single: &SegmentRecipe) -> u64 {
 
 pub fn assign(
     period: &mut Period,
-    joined: Joined,
+    joined: JoinedPeriod,
     tracks: &Tracks<'_>,
     is_live: bool,
     budget: &mut Budget,
@@ -82,7 +82,7 @@ pub fn assign(
 
 /// Spells the URLs of one Representation.
 struct Speller<'a> {
-    plan: &'a Plan,
+    plan: &'a TrackPlan,
     joining: Joining,
     urls: DerivedUrls<'a>,
     is_live: bool,

@@ -14,14 +14,14 @@ use crate::model::{Addressing, Segments, Span, Time, Timeline};
 const LONGEST_GAP: u64 = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Entry {
+pub enum PlaylistEntry {
     /// The segment at an index on the timeline.
     Segment { index: u64, span: Span },
     /// Stands for no media, and lasts so many ticks.
     Gap { duration: u64 },
 }
 
-impl Entry {
+impl PlaylistEntry {
     pub fn duration(self) -> u64 {
         match self {
             Self::Segment { span, .. } => span.duration,
@@ -34,7 +34,7 @@ impl Entry {
 pub struct Entries {
     /// The number that the first has by itself.
     pub first_number: u64,
-    pub list: Vec<Entry>,
+    pub list: Vec<PlaylistEntry>,
     /// Whether a segment was too short to have a number.
     pub has_loss: bool,
 }
@@ -50,7 +50,7 @@ impl Entries {
         let duration = (hole / count.max(1)).max(1);
         let room = (SEGMENTS + 1).saturating_sub(self.list.len() as u64);
         self.list
-            .extend((0..count.min(room)).map(|_| Entry::Gap { duration }));
+            .extend((0..count.min(room)).map(|_| PlaylistEntry::Gap { duration }));
     }
 }
 
@@ -87,7 +87,7 @@ impl Stretch<'_> {
             if hole > step / 2 && hole / step < LONGEST_GAP {
                 entries.fill(hole, hole.div_ceil(step));
             }
-            entries.list.push(Entry::Segment { index, span });
+            entries.list.push(PlaylistEntry::Segment { index, span });
             end = Some(span.end());
         }
         entries
@@ -106,7 +106,7 @@ impl Stretch<'_> {
                 first_number: first_number.saturating_add(indexes.start),
                 list: self
                     .spans(indexes)
-                    .map(|(index, span)| Entry::Segment { index, span })
+                    .map(|(index, span)| PlaylistEntry::Segment { index, span })
                     .collect(),
                 has_loss: false,
             },
@@ -143,7 +143,7 @@ impl Stretch<'_> {
                 }
                 Some(count) => entries.fill(span.start.saturating_sub(end), count),
             }
-            entries.list.push(Entry::Segment { index, span });
+            entries.list.push(PlaylistEntry::Segment { index, span });
             end = span.end();
         }
         entries
@@ -213,9 +213,9 @@ mod tests {
             length: None,
         }
         .numbered(indexes);
-        let start = |entry: &Entry| match entry {
-            Entry::Segment { span, .. } => Some(span.start),
-            Entry::Gap { .. } => None,
+        let start = |entry: &PlaylistEntry| match entry {
+            PlaylistEntry::Segment { span, .. } => Some(span.start),
+            PlaylistEntry::Gap { .. } => None,
         };
         (entries.first_number..)
             .zip(entries.list.iter().map(start))
@@ -277,7 +277,7 @@ mod tests {
 
         let durations: Vec<_> = entries.list.iter().map(|entry| entry.duration()).collect();
         assert_eq!(durations, [20, 20, 15, 15, 15]);
-        assert_eq!(entries.list[2], Entry::Gap { duration: 15 });
+        assert_eq!(entries.list[2], PlaylistEntry::Gap { duration: 15 });
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use super::history::History;
 use super::{Hls, numbering};
 use crate::formats::output::Output;
-use crate::formats::{Selection, Writing, dash};
+use crate::formats::{DocumentChoice, Writing, dash};
 use crate::model::{Findings, Presentation, Result, Time};
 use crate::xml;
 
@@ -101,7 +101,7 @@ fn write_with(
         path: "/m.mpd",
         memory: Some(history),
         now: Some(Time::seconds(now)),
-        selection: Selection {
+        selection: DocumentChoice {
             document: Some(document),
             query: "",
         },

@@ -90,7 +90,7 @@ pub fn tags(track: &Representation) -> Result<Vec<Tag>> {
     }
 
     let tag = |(system, descriptor)| {
-        let Key { uri, format } = Key::of(system, descriptor, key_id);
+        let KeySignal { uri, format } = KeySignal::of(system, descriptor, key_id);
         Tag::new("EXT-X-KEY")
             .word("METHOD", method)
             .text("URI", &uri)
@@ -102,12 +102,12 @@ pub fn tags(track: &Representation) -> Result<Vec<Tag>> {
 }
 
 /// How one system finds a key.
-struct Key {
+struct KeySignal {
     uri: String,
     format: String,
 }
 
-impl Key {
+impl KeySignal {
     fn of(system: u128, descriptor: &Descriptor, key_id: Option<u128>) -> Self {
         let text = |name: &str| descriptor.extras.child(name).map(Element::text);
         let bytes = |name: &str| {

@@ -1,11 +1,11 @@
 //! Writes a media playlist (RFC 8216, 4.3.2 and 4.3.3).
 
-use super::entries::Entry;
+use super::entries::PlaylistEntry;
 use super::history::History;
 use super::keys;
 use super::name::MediaName;
-use super::numbering::Count;
-use super::parts::{self, Listing, Part};
+use super::numbering::SequenceStart;
+use super::parts::{self, PeriodPart, PlaylistParts};
 use super::rendition::RenditionType;
 use super::tag::{Playlist, Tag};
 use super::uris::{Uris, escaped};
@@ -14,7 +14,7 @@ use crate::model::{
     Addressing, ByteRange, Code, Findings, Presentation, Resolver, Result, Segments, Span,
     Template, Time,
 };
-use crate::xml::{Instant, Value};
+use crate::xml::{Instant, XmlValue};
 
 /// What a gap has for a URI. No player that knows `EXT-X-GAP` asks for it.
 const GAP: &str = "gap";
@@ -36,10 +36,10 @@ pub fn write(
     let target = target_duration(presentation, name, &listing, findings);
     playlist.line(format_args!("#EXT-X-TARGETDURATION:{target}"));
     if let Some((tuning, first)) = name.tuning.zip(listing.parts.first()) {
-        let Count {
+        let SequenceStart {
             slip,
             discontinuity,
-        } = Count::at(first.period, &history, tuning, kind);
+        } = SequenceStart::at(first.period, &history, tuning, kind);
         let number = first.entries.first_number.saturating_add_signed(slip);
         playlist.line(format_args!("#EXT-X-MEDIA-SEQUENCE:{number}"));
         playlist.line(format_args!(
@@ -52,7 +52,7 @@ pub fn write(
         playlist.line("#EXT-X-I-FRAMES-ONLY");
     }
 
-    let mut writer = Writer {
+    let mut writer = PlaylistWriter {
         playlist,
         uris: &Uris::new(presentation, writing),
         channel_start: presentation
@@ -78,13 +78,13 @@ pub fn write(
 fn target_duration(
     presentation: &Presentation,
     name: &MediaName,
-    listing: &Listing<'_>,
+    listing: &PlaylistParts<'_>,
     findings: &mut Findings,
 ) -> u64 {
     let longest = listing
         .parts
         .iter()
-        .map(Part::longest)
+        .map(PeriodPart::longest)
         .max()
         .unwrap_or_default()
         .unsigned_ticks(1);
@@ -106,7 +106,7 @@ fn target_duration(
     longest.max(tuning.target_duration).max(1)
 }
 
-struct Writer<'a> {
+struct PlaylistWriter<'a> {
     playlist: Playlist,
     uris: &'a Uris<'a>,
     /// `None` for a title, whose entries have no date.
@@ -117,8 +117,8 @@ struct Writer<'a> {
     is_webvtt: bool,
 }
 
-impl Writer<'_> {
-    fn part(&mut self, part: &Part<'_>) -> Result<()> {
+impl PlaylistWriter<'_> {
+    fn part(&mut self, part: &PeriodPart<'_>) -> Result<()> {
         let timeline = &part.timeline;
         let mut names = part
             .track
@@ -135,7 +135,7 @@ impl Writer<'_> {
         let mut durations = Durations::new(timeline.timescale);
         let mut end = None;
         for entry in &part.entries.list {
-            if let Entry::Segment { span, .. } = *entry
+            if let PlaylistEntry::Segment { span, .. } = *entry
                 && end.replace(span.end()) != Some(span.start)
             {
                 self.date(part.period.start + timeline.in_period(span.start));
@@ -144,7 +144,7 @@ impl Writer<'_> {
             let extinf = durations.tag(entry.duration());
             self.playlist.line_from(|text| text.push_str(extinf));
             match (*entry, &mut names) {
-                (Entry::Segment { index, span }, Some(names)) => {
+                (PlaylistEntry::Segment { index, span }, Some(names)) => {
                     names.write(index, span, &mut self.playlist)
                 }
                 _ if self.is_webvtt => self

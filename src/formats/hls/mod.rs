@@ -25,7 +25,7 @@ mod uris;
 
 use std::sync::Arc;
 
-use self::name::Name;
+use self::name::PlaylistName;
 use super::dash_split::{self, DashSplit};
 use super::memory::Remembered;
 use super::output::{DocumentRole, FormatInfo, Output, Shaping, Writing};
@@ -102,9 +102,9 @@ impl Output for Hls {
         findings: &mut Findings,
     ) -> Result<String> {
         let name = writing.selection.document.unwrap_or(name::MASTER);
-        match Name::parse(name) {
-            Some(Name::Master) => master::write(presentation, writing, findings),
-            Some(Name::Media(name)) => {
+        match PlaylistName::parse(name) {
+            Some(PlaylistName::Master) => master::write(presentation, writing, findings),
+            Some(PlaylistName::Media(name)) => {
                 media_playlist::write(presentation, &name, writing, findings)
             }
             None => Err(Error::new(format_args!(
@@ -116,9 +116,9 @@ impl Output for Hls {
 }
 
 fn role_of(document: &str) -> Option<DocumentRole> {
-    Some(match Name::parse(document)? {
-        Name::Master => DocumentRole::Opening,
-        Name::Media(_) => DocumentRole::Linked,
+    Some(match PlaylistName::parse(document)? {
+        PlaylistName::Master => DocumentRole::Opening,
+        PlaylistName::Media(_) => DocumentRole::Linked,
     })
 }
 

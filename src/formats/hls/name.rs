@@ -29,7 +29,7 @@ const PURPOSES: [(&str, Purpose); 4] = [
 ];
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Name {
+pub enum PlaylistName {
     Master,
     Media(MediaName),
 }
@@ -51,7 +51,7 @@ pub struct Tuning {
     pub discontinuity: u64,
 }
 
-impl Name {
+impl PlaylistName {
     pub fn parse(name: &str) -> Option<Self> {
         if name == MASTER {
             return Some(Self::Master);
@@ -151,12 +151,15 @@ mod tests {
 
         let spelled = "v1_audio_aac_fr_impaired_2_64000_90a9d127_2_7500_3.m3u8";
         assert_eq!(name.to_string(), spelled);
-        assert_eq!(Name::parse(spelled), Some(Name::Media(name)));
+        assert_eq!(
+            PlaylistName::parse(spelled),
+            Some(PlaylistName::Media(name))
+        );
     }
 
     #[test]
     fn anything_else_is_no_playlist() {
-        assert!(Name::parse("v1_video_avc__plain_720_900000_0a.m3u8").is_some());
+        assert!(PlaylistName::parse("v1_video_avc__plain_720_900000_0a.m3u8").is_some());
 
         for name in [
             "index.m3u8",
@@ -165,7 +168,7 @@ mod tests {
             "v1_video_avc__plain_720_900000_0a_2.m3u8",
             "v1_video_a/c__plain_720_900000_0a.m3u8",
         ] {
-            assert_eq!(Name::parse(name), None, "{name}");
+            assert_eq!(PlaylistName::parse(name), None, "{name}");
         }
     }
 }

@@ -159,13 +159,13 @@ fn end_number(period: &Period, track: &Representation) -> Option<u64> {
 
 /// The numbers with which a playlist starts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Count {
+pub struct SequenceStart {
     /// What is added to the first entry's own number.
     pub slip: i64,
     pub discontinuity: u64,
 }
 
-impl Count {
+impl SequenceStart {
     /// For a playlist whose first entry is in `period`.
     pub fn at(period: &Period, history: &History, tuning: Tuning, kind: RenditionType) -> Self {
         let position = history.position(start_millis(period));

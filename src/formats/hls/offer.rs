@@ -2,7 +2,7 @@
 
 use super::bitrate;
 use super::captions::CaptionChannel;
-use super::rendition::{self, Rendition, RenditionType, Track};
+use super::rendition::{self, Rendition, RenditionTrack, RenditionType};
 use crate::limits::PLAYLISTS;
 use crate::model::{Code, Error, Findings, Presentation, Purpose, Representation, Result, quoted};
 
@@ -49,7 +49,7 @@ pub struct Offer<'a> {
 
 impl<'a> Offer<'a> {
     pub fn of(presentation: &'a Presentation, findings: &mut Findings) -> Result<Self> {
-        let title = Title::new(presentation)?;
+        let title = TitleTracks::new(presentation)?;
         let offer = Self {
             ladder: title.ladder(),
             audio: title.audio(findings),
@@ -66,12 +66,12 @@ impl<'a> Offer<'a> {
 }
 
 /// The tracks of each Period.
-struct Title<'a> {
+struct TitleTracks<'a> {
     /// The programme comes first, and is followed by its adverts and trailers.
-    periods: Vec<Vec<Track<'a>>>,
+    periods: Vec<Vec<RenditionTrack<'a>>>,
 }
 
-impl<'a> Title<'a> {
+impl<'a> TitleTracks<'a> {
     /// The programme is the longest Period with a picture. Of a channel it is the one with the most
     /// tracks, since the window tells little of how long a Period is.
     fn new(presentation: &'a Presentation) -> Result<Self> {
@@ -105,7 +105,7 @@ impl<'a> Title<'a> {
     }
 
     /// The main tracks come first.
-    fn of_programme(&self, kind: RenditionType) -> Vec<&Track<'a>> {
+    fn of_programme(&self, kind: RenditionType) -> Vec<&RenditionTrack<'a>> {
         let programme = self.periods.first().into_iter().flatten();
         let mut tracks: Vec<_> = programme
             .filter(|track| track.rendition.kind == kind)
@@ -115,13 +115,13 @@ impl<'a> Title<'a> {
     }
 
     /// The programme's tracks, and those of other Periods in a language that it lacks.
-    fn choices(&self, kind: RenditionType) -> Vec<&Track<'a>> {
+    fn choices(&self, kind: RenditionType) -> Vec<&RenditionTrack<'a>> {
         let mut choices = self.of_programme(kind);
         for track in self.periods.iter().skip(1).flatten() {
             let Rendition {
                 language, purpose, ..
             } = &track.rendition;
-            let is_known = |known: &&Track<'_>| {
+            let is_known = |known: &&RenditionTrack<'_>| {
                 (known.rendition.language == *language || language.is_empty())
                     && known.rendition.purpose == *purpose
             };
@@ -135,7 +135,7 @@ impl<'a> Title<'a> {
         choices
     }
 
-    fn offer(&self, track: &Track<'a>) -> Offered<'a> {
+    fn offer(&self, track: &RenditionTrack<'a>) -> Offered<'a> {
         let played = self
             .periods
             .iter()
@@ -148,7 +148,7 @@ impl<'a> Title<'a> {
     }
 
     /// Tracks that are the same rendition would share a playlist, and are offered once.
-    fn offer_each(&self, tracks: &[&Track<'a>]) -> Vec<Offered<'a>> {
+    fn offer_each(&self, tracks: &[&RenditionTrack<'a>]) -> Vec<Offered<'a>> {
         distinct(tracks, |track| track.rendition.clone())
             .into_iter()
             .map(|track| self.offer(track))
@@ -221,10 +221,10 @@ impl<'a> Title<'a> {
     }
 
     /// The sound that is offered. A player cannot switch bitrates within a rendition.
-    fn best_bitrates(&self, findings: &mut Findings) -> Vec<&Track<'a>> {
-        let mut best: Vec<&Track<'a>> = Vec::new();
+    fn best_bitrates(&self, findings: &mut Findings) -> Vec<&RenditionTrack<'a>> {
+        let mut best: Vec<&RenditionTrack<'a>> = Vec::new();
         for track in self.choices(RenditionType::Audio) {
-            let key = |track: &Track<'_>| {
+            let key = |track: &RenditionTrack<'_>| {
                 (
                     track.rendition.identity,
                     track.rendition.codec.clone(),
@@ -265,11 +265,11 @@ impl<'a> Title<'a> {
 
 /// The first track with each key.
 fn distinct<'t, 'a, K: PartialEq>(
-    tracks: &[&'t Track<'a>],
-    key: impl Fn(&Track<'a>) -> K,
-) -> Vec<&'t Track<'a>> {
+    tracks: &[&'t RenditionTrack<'a>],
+    key: impl Fn(&RenditionTrack<'a>) -> K,
+) -> Vec<&'t RenditionTrack<'a>> {
     let mut keys = Vec::new();
-    let mut is_new = |track: &Track<'a>| {
+    let mut is_new = |track: &RenditionTrack<'a>| {
         let key = key(track);
         let is_new = !keys.contains(&key);
         keys.push(key);

@@ -1,6 +1,6 @@
 //! What a media playlist lists: a part for each Period, from the track that it follows there.
 
-use super::entries::{Entries, Entry, Stretch};
+use super::entries::{Entries, PlaylistEntry, Stretch};
 use super::history::History;
 use super::name::{MediaName, Tuning};
 use super::numbering::{self, start_millis};
@@ -14,13 +14,13 @@ use crate::model::{
 /// How far back a live playlist goes when the source keeps everything.
 const LONGEST_WINDOW: Time = Time::seconds(3600);
 
-pub struct Listing<'a> {
-    pub parts: Vec<Part<'a>>,
+pub struct PlaylistParts<'a> {
+    pub parts: Vec<PeriodPart<'a>>,
     /// Whether nothing will be added.
     pub has_ended: bool,
 }
 
-pub struct Part<'a> {
+pub struct PeriodPart<'a> {
     pub period: &'a Period,
     /// `None` if the Period has nothing that could stand in. All its entries are then gaps.
     pub track: Option<&'a Representation>,
@@ -29,7 +29,7 @@ pub struct Part<'a> {
     pub entries: Entries,
 }
 
-impl Part<'_> {
+impl PeriodPart<'_> {
     pub fn longest(&self) -> Time {
         let ticks = self.entries.list.iter().map(|entry| entry.duration()).max();
         self.timeline.length(ticks.unwrap_or(0))
@@ -38,12 +38,12 @@ impl Part<'_> {
 
 /// The stretch of a channel that can be played, in time since its start.
 #[derive(Debug, Clone, Copy)]
-struct Window {
+struct PlayableWindow {
     from: Time,
     until: Time,
 }
 
-impl Window {
+impl PlayableWindow {
     /// `None` for an on-demand title.
     fn of(presentation: &Presentation, now: Option<Time>) -> Option<Self> {
         let live = presentation.live.as_ref()?;
@@ -87,7 +87,7 @@ pub fn target_duration(presentation: &Presentation) -> u64 {
 
 /// What a player that tunes in to a channel now will go by.
 pub fn tuning(presentation: &Presentation, writing: Writing<'_>) -> Option<Tuning> {
-    let window = Window::of(presentation, writing.now)?;
+    let window = PlayableWindow::of(presentation, writing.now)?;
     let periods = &presentation.periods;
     let anchor = periods
         .iter()
@@ -111,13 +111,13 @@ pub fn list<'a>(
     history: &History,
     now: Option<Time>,
     findings: &mut Findings,
-) -> Result<Listing<'a>> {
-    let window = Window::of(presentation, now);
+) -> Result<PlaylistParts<'a>> {
+    let window = PlayableWindow::of(presentation, now);
     let anchor = name
         .tuning
         .and_then(|tuning| history.position(tuning.anchor_millis));
     let mut budget = Budget::default();
-    let mut parts: Vec<Part<'_>> = Vec::new();
+    let mut parts: Vec<PeriodPart<'_>> = Vec::new();
 
     for period in &presentation.periods {
         let position = history.position(start_millis(period));
@@ -144,15 +144,15 @@ pub fn list<'a>(
     }
 
     let has_ended = window.is_none_or(|window| has_ended(presentation, window));
-    Ok(Listing { parts, has_ended })
+    Ok(PlaylistParts { parts, has_ended })
 }
 
 fn part<'a>(
     period: &'a Period,
     name: &MediaName,
-    window: Option<Window>,
+    window: Option<PlayableWindow>,
     budget: &mut Budget,
-) -> Result<Part<'a>> {
+) -> Result<PeriodPart<'a>> {
     let tracks = rendition::tracks(period);
     let track = name
         .rendition
@@ -171,7 +171,7 @@ fn part<'a>(
         length: period.duration,
     };
     let indexes = match window {
-        Some(Window { from, until }) => {
+        Some(PlayableWindow { from, until }) => {
             stretch.ended_between(from - period.start, until - period.start)
         }
         None => {
@@ -193,7 +193,7 @@ fn part<'a>(
         entries
             .list
             .iter()
-            .filter(|entry| matches!(entry, Entry::Gap { .. }))
+            .filter(|entry| matches!(entry, PlaylistEntry::Gap { .. }))
             .count() as u64,
         0,
         || period.place(),
@@ -203,7 +203,7 @@ fn part<'a>(
         runs: Vec::new(),
         ..segments.timeline
     };
-    Ok(Part {
+    Ok(PeriodPart {
         period,
         track,
         timeline,
@@ -212,7 +212,11 @@ fn part<'a>(
 }
 
 /// A subtitle file is one segment, as long as its Period.
-fn one_file<'a>(period: &'a Period, track: Option<&'a Representation>, length: Time) -> Part<'a> {
+fn one_file<'a>(
+    period: &'a Period,
+    track: Option<&'a Representation>,
+    length: Time,
+) -> PeriodPart<'a> {
     let timeline = Timeline {
         timescale: 1000,
         ..Timeline::default()
@@ -222,11 +226,11 @@ fn one_file<'a>(period: &'a Period, track: Option<&'a Representation>, length: T
         duration: length.unsigned_ticks(timeline.timescale),
     };
     let entries = Entries {
-        list: vec![Entry::Segment { index: 0, span }],
+        list: vec![PlaylistEntry::Segment { index: 0, span }],
         ..Entries::default()
     };
 
-    Part {
+    PeriodPart {
         period,
         track,
         timeline,
@@ -235,7 +239,7 @@ fn one_file<'a>(period: &'a Period, track: Option<&'a Representation>, length: T
 }
 
 /// Whether a channel was an event, and is over.
-fn has_ended(presentation: &Presentation, window: Window) -> bool {
+fn has_ended(presentation: &Presentation, window: PlayableWindow) -> bool {
     let is_updated = presentation
         .live
         .as_ref()

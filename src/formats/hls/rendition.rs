@@ -73,8 +73,11 @@ impl Rendition {
 
     /// The track of a Period that it plays. Where the Period lacks it, the nearest stands in, so
     /// that all playlists have the same discontinuities. No subtitles stand in for a language.
-    pub fn track_in<'t, 'a>(&self, tracks: &'t [Track<'a>]) -> Option<&'t Track<'a>> {
-        let may_stand_in = |track: &&Track<'_>| {
+    pub fn track_in<'t, 'a>(
+        &self,
+        tracks: &'t [RenditionTrack<'a>],
+    ) -> Option<&'t RenditionTrack<'a>> {
+        let may_stand_in = |track: &&RenditionTrack<'_>| {
             let is_readable = self.kind != RenditionType::Subtitles
                 || (&track.rendition.language, &track.rendition.codec)
                     == (&self.language, &self.codec);
@@ -86,7 +89,7 @@ impl Rendition {
             .min_by_key(|track| self.distance(track))
     }
 
-    fn distance(&self, track: &Track<'_>) -> Distance {
+    fn distance(&self, track: &RenditionTrack<'_>) -> Distance {
         let other = &track.rendition;
         let is_other_component = other.identity != self.identity;
 
@@ -128,21 +131,25 @@ struct Distance {
 
 /// A Representation of one track, with the rendition that it is exactly.
 #[derive(Debug, Clone)]
-pub struct Track<'a> {
+pub struct RenditionTrack<'a> {
     pub representation: &'a Representation,
     pub rendition: Rendition,
     pub is_main: bool,
 }
 
 /// A Period's tracks, in order of preference.
-pub fn tracks(period: &Period) -> Vec<Track<'_>> {
+pub fn tracks(period: &Period) -> Vec<RenditionTrack<'_>> {
     let mut tracks = Vec::new();
     for set in &period.sets {
-        tracks.extend(set.representations.iter().map(|representation| Track {
-            representation,
-            rendition: Rendition::of(set, representation),
-            is_main: set.main,
-        }));
+        tracks.extend(
+            set.representations
+                .iter()
+                .map(|representation| RenditionTrack {
+                    representation,
+                    rendition: Rendition::of(set, representation),
+                    is_main: set.main,
+                }),
+        );
     }
     tracks
 }

@@ -87,7 +87,7 @@ pub fn escaped(reference: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::formats::Selection;
+    use crate::formats::DocumentChoice;
 
     fn link(mirrors: &[&str], reference: &str) -> String {
         let presentation = Presentation {
@@ -96,7 +96,7 @@ mod tests {
         };
         let writing = Writing {
             path: "/films/a/m.mpd",
-            selection: Selection {
+            selection: DocumentChoice {
                 document: Some("x.m3u8"),
                 query: "",
             },

@@ -12,9 +12,9 @@ const INFO: FormatInfo = FormatInfo {
     ..FormatInfo::new("source", Needs::NONE)
 };
 
-pub struct Source;
+pub struct SourceFormat;
 
-impl Output for Source {
+impl Output for SourceFormat {
     fn info(&self) -> &'static FormatInfo {
         &INFO
     }

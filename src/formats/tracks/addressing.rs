@@ -1,16 +1,16 @@
 //! Decides how a derived Representation names its segments: by number or time wherever one recipe
 //! can stand for all of them, and otherwise by a list in which each has a recipe of its own.
 
-use super::plan::{Plan, SegmentPlan};
+use super::plan::{SegmentPlan, TrackPlan};
 use super::recipes::Recipes;
 use crate::media::recipe::{
     Listing, Schedule, SegmentRecipe, SourceSegments, TimeAddressing, TrackClock,
 };
-use crate::media::{Clock, Layout, Splices};
+use crate::media::{Clock, MediaLayout, Splices};
 use crate::model::{Addressing, Budget, Error, Result, Run, Segments, Time, Timeline};
 
 /// A candidate's plan, and its segments with their numbers and times.
-pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segments)> {
+pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(TrackPlan, Segments)> {
     let Recipes {
         candidate, clocks, ..
     } = recipes;
@@ -31,7 +31,7 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segment
         SegmentPlan::Listed(listed(recipes, budget)?)
     };
 
-    let plan = Plan {
+    let plan = TrackPlan {
         init: recipes.init()?,
         segments: named,
         track: candidate.track.clone(),
@@ -53,12 +53,12 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(Plan, Segment
 }
 
 /// Segments that are named by their times, with the timeline that holds those names.
-struct Timed {
+struct TimedSegments {
     recipe: SegmentRecipe,
     timeline: Timeline,
 }
 
-fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
+fn timed(recipes: &Recipes<'_>) -> Result<Option<TimedSegments>> {
     let source = &recipes.candidate.source.segments;
     let Addressing::Template(template) = &source.addressing else {
         return Ok(None);
@@ -101,7 +101,7 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<Timed>> {
         clock,
         Splices::default(),
     )?;
-    Ok(Some(Timed { recipe, timeline }))
+    Ok(Some(TimedSegments { recipe, timeline }))
 }
 
 /// The same segments on a clock that reads `offset` when the Period starts. It ticks a whole number
@@ -163,7 +163,7 @@ fn single(recipes: &Recipes<'_>, position: u64, mut start: Time) -> Result<Segme
     };
 
     // A live segment's URL may not change once the next one is known.
-    let may_run_on = (matches!(candidate.media.layout, Layout::Ts(_))
+    let may_run_on = (matches!(candidate.media.layout, MediaLayout::Ts(_))
         || candidate.subtitles.is_some())
         && !is_live;
     let listing = Listing::Single {

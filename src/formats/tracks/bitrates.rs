@@ -1,16 +1,16 @@
 //! Puts the bitrates of one component on a common track, on which they show each frame at one time.
 
-use super::plan::Plan;
+use super::plan::TrackPlan;
 use crate::media::recipe::Refit;
 use crate::model::{Kind, Time};
 
 /// Durations and offsets have 32 bits, which at this rate last some minutes.
 const FINEST_TIMESCALE: u64 = 10_000_000;
 
-pub struct Bitrates<'a>(Vec<&'a Plan>);
+pub struct Bitrates<'a>(Vec<&'a TrackPlan>);
 
 impl<'a> Bitrates<'a> {
-    pub fn new(plans: impl IntoIterator<Item = &'a Plan>) -> Self {
+    pub fn new(plans: impl IntoIterator<Item = &'a TrackPlan>) -> Self {
         Self(plans.into_iter().collect())
     }
 
@@ -36,7 +36,7 @@ impl<'a> Bitrates<'a> {
 
     /// What puts one of them on a track of which `skipped` is not shown, and that is at least
     /// [`Self::skipped`].
-    pub fn refit(&self, plan: &Plan, track_id: u32, skipped: Time) -> Refit {
+    pub fn refit(&self, plan: &TrackPlan, track_id: u32, skipped: Time) -> Refit {
         let delay = skipped - self.skipped_by(plan);
         let (decode_delay, composition_delay) = match plan.track.kind {
             Kind::Video => (Time::ZERO, delay),
@@ -53,7 +53,7 @@ impl<'a> Bitrates<'a> {
 
     /// Reordered pictures without an edit list start later than those of the other bitrates, so
     /// frames would overlap at a switch. They count as having the edit list that they lack.
-    fn skipped_by(&self, plan: &Plan) -> Time {
+    fn skipped_by(&self, plan: &TrackPlan) -> Time {
         // A live channel's first picture is another one at each probe.
         if plan.track.kind != Kind::Video || plan.is_live {
             return edited_out(plan);
@@ -67,15 +67,15 @@ impl<'a> Bitrates<'a> {
 }
 
 /// What a track's own edit list skips.
-fn edited_out(plan: &Plan) -> Time {
+fn edited_out(plan: &TrackPlan) -> Time {
     let ticks = plan.header.media_time.saturating_add(plan.init.lead);
     Time::from_ticks(ticks, plan.header.timescale)
 }
 
-fn reordering(plan: &Plan) -> Time {
+fn reordering(plan: &TrackPlan) -> Time {
     plan.track.first.time(plan.track.first.composition_offset)
 }
 
-fn first_shown(plan: &Plan) -> Time {
+fn first_shown(plan: &TrackPlan) -> Time {
     plan.first_decode_time + reordering(plan) - edited_out(plan)
 }

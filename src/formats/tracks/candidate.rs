@@ -6,13 +6,13 @@ use crate::model::{AdaptationSet, Component, Dialect, Representation, Time};
 
 /// What kind of presentation is being split.
 #[derive(Debug, Clone, Copy)]
-pub struct Source {
+pub struct SplitSource {
     pub dialect: Dialect,
     /// A live channel's `@availabilityStartTime`.
     pub run: Option<Time>,
 }
 
-impl Source {
+impl SplitSource {
     pub fn is_live(self) -> bool {
         self.run.is_some()
     }
@@ -20,7 +20,7 @@ impl Source {
 
 /// The format that the tracks are for.
 #[derive(Debug, Clone, Copy)]
-pub struct Destination {
+pub struct SplitTarget {
     pub name: &'static str,
     pub receiver_mix: ReceiverMix,
     pub scope: Scope,

@@ -1,13 +1,13 @@
 //! Which tracks are served, and why the others are left out.
 
-use super::candidate::{Candidate, ReceiverMix, Source};
-use super::candidate::{Destination, Scope};
+use super::candidate::{Candidate, ReceiverMix, SplitSource};
+use super::candidate::{Scope, SplitTarget};
 use super::repeats;
 use super::subtitles::Service;
 use crate::formats::dash::xlink::NEVER_FETCHED;
 use crate::media::Clock;
 use crate::media::probe::Survey;
-use crate::media::{Encryption, Layout, Media, Track, TrackInit, ts};
+use crate::media::{Encryption, Media, MediaLayout, Track, TrackInit, ts};
 use crate::model::{
     AdaptationSet, Code, Container, Dialect, Error, Findings, Kind, Period, Purpose,
     Representation, Result, quoted,
@@ -36,8 +36,8 @@ struct Loss<'a> {
 pub fn choose<'a>(
     period: &'a Period,
     survey: &'a Survey,
-    source: Source,
-    destination: Destination,
+    source: SplitSource,
+    destination: SplitTarget,
     findings: &mut Findings,
 ) -> Result<Choice<'a>> {
     let has_normal_speed = period
@@ -50,7 +50,7 @@ pub fn choose<'a>(
             let only_kind = Some(representation.kind())
                 .filter(|_| has_normal_speed && representation.playout_rate.is_some());
             choice.add(
-                Member {
+                SetMember {
                     set,
                     representation,
                     only_kind,
@@ -102,14 +102,14 @@ pub fn note_streams_without_track(
     format: &str,
     findings: &mut Findings,
 ) {
-    let Some(Layout::Ts(multiplex)) = survey.media(representation).map(|media| &media.layout)
+    let Some(MediaLayout::Ts(multiplex)) = survey.media(representation).map(|media| &media.layout)
     else {
         return;
     };
 
     for entry in multiplex.without_track() {
         let code = match entry.format {
-            ts::Format::Data(_) => Code::Dropped,
+            ts::StreamFormat::Data(_) => Code::Dropped,
             _ => Code::CannotSplit,
         };
 
@@ -122,7 +122,7 @@ pub fn note_streams_without_track(
 }
 
 /// A Representation in its set.
-struct Member<'a> {
+struct SetMember<'a> {
     set: &'a AdaptationSet,
     representation: &'a Representation,
     /// The one kind of its tracks that is wanted, if not all are.
@@ -131,8 +131,8 @@ struct Member<'a> {
 }
 
 impl<'a> Choice<'a> {
-    fn add(&mut self, member: Member<'a>, survey: &'a Survey, title: Source) {
-        let Member {
+    fn add(&mut self, member: SetMember<'a>, survey: &'a Survey, title: SplitSource) {
+        let SetMember {
             set,
             representation: source,
             only_kind,

@@ -3,7 +3,7 @@
 
 use super::candidate::Candidate;
 use crate::formats::dash::shape::offsets::TimeOffsets;
-use crate::media::{Clock, Layout};
+use crate::media::{Clock, MediaLayout};
 use crate::model::{Kind, Span, Time, Timeline};
 
 pub struct Clocks<'a> {
@@ -32,8 +32,8 @@ impl<'a> Clocks<'a> {
                 .map(|candidate| match (is_live, &candidate.media.layout) {
                     (false, _) => candidate.source.segments.timeline.start(),
                     // The first segment is long gone. In TS it may have been decoded before the Period.
-                    (true, Layout::Ts(_)) => Time::seconds(-1),
-                    (true, Layout::Mp4(_)) => Time::ZERO,
+                    (true, MediaLayout::Ts(_)) => Time::seconds(-1),
+                    (true, MediaLayout::Mp4(_)) => Time::ZERO,
                 });
 
         let second = Time::seconds(1);

@@ -1,7 +1,7 @@
 //! Takes a title apart into its tracks, for the formats that serve one at a time.
 //!
 //! The result is a presentation that fits DASH and has one track in each Representation, with a
-//! [`Plan`] for each. Turning a plan into URLs is left to the format.
+//! [`TrackPlan`] for each. Turning a plan into URLs is left to the format.
 
 mod addressing;
 mod bitrates;
@@ -18,11 +18,11 @@ mod subtitle_recipe;
 pub mod subtitles;
 
 pub use self::bitrates::Bitrates;
-pub use self::candidate::{Destination, ReceiverMix, Scope};
+pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{CEA_608, signal_unstated_captions};
-pub use self::plan::{Plan, Plans, SegmentPlan};
+pub use self::plan::{Plans, SegmentPlan, TrackPlan};
 
-use self::candidate::Source;
+use self::candidate::SplitSource;
 use self::split::Splitting;
 use super::dash::shape;
 use super::derived::DerivedUrls;
@@ -46,7 +46,7 @@ pub struct Tracks<'a> {
 pub fn split<'a>(
     presentation: &mut Presentation,
     shaping: &Shaping<'a>,
-    destination: Destination,
+    destination: SplitTarget,
     findings: &mut Findings,
 ) -> Result<Tracks<'a>> {
     let name = destination.name;
@@ -55,7 +55,7 @@ pub fn split<'a>(
             "{name} needs the proxy, which serves its segments"
         ))
     })?;
-    let source = Source {
+    let source = SplitSource {
         dialect: presentation.dialect,
         run: presentation
             .live

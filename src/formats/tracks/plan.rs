@@ -8,22 +8,22 @@ use crate::model::Time;
 
 /// The plans of a title. What needs no splitting, such as a subtitle file, has none.
 #[derive(Debug, Default)]
-pub struct Plans(HashMap<(String, String), Plan>);
+pub struct Plans(HashMap<(String, String), TrackPlan>);
 
 impl Plans {
-    pub fn insert(&mut self, period: &str, representation: &str, plan: Plan) {
+    pub fn insert(&mut self, period: &str, representation: &str, plan: TrackPlan) {
         self.0
             .insert((period.to_owned(), representation.to_owned()), plan);
     }
 
     /// By the ids of a Period and of a Representation in it.
-    pub fn get(&self, period: &str, representation: &str) -> Option<&Plan> {
+    pub fn get(&self, period: &str, representation: &str) -> Option<&TrackPlan> {
         self.0.get(&(period.to_owned(), representation.to_owned()))
     }
 }
 
 #[derive(Debug)]
-pub struct Plan {
+pub struct TrackPlan {
     pub init: InitSource,
     pub segments: SegmentPlan,
     /// The source's track, and what its own init says of it.

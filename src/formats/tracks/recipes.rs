@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Source};
+use super::candidate::{Candidate, SplitSource};
 use super::clocks::Clocks;
-use super::subtitle_recipe::Conversion;
+use super::subtitle_recipe::SubtitleConversion;
 use crate::formats::derived::DerivedUrls;
 use crate::media::Timing;
 use crate::media::probe::Survey;
@@ -12,7 +12,7 @@ use crate::media::recipe::{
     Bounds, Description, Edition, IndexRecipe, InitSource, Listing, MovieTrack, PeriodEdges,
     PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
 };
-use crate::media::{Clock, DecodeTimes, Fingerprint, Layout, Splices, ts};
+use crate::media::{Clock, DecodeTimes, Fingerprint, MediaLayout, Splices, ts};
 use crate::model::{
     Addressing, Error, Kind, Period, Representation, Resource, Result, Segments, Time,
 };
@@ -26,7 +26,7 @@ pub struct Recipes<'a> {
     pub period: &'a Period,
     pub survey: &'a Survey,
     pub clocks: &'a Clocks<'a>,
-    pub source: Source,
+    pub source: SplitSource,
     pub urls: DerivedUrls<'a>,
     /// See [`leeway`].
     pub leeway: Time,
@@ -68,7 +68,7 @@ impl Recipes<'_> {
 
         let track = match &candidate.subtitles {
             Some(service) => {
-                let conversion = Conversion {
+                let conversion = SubtitleConversion {
                     candidate,
                     form: service.form,
                     segments: &segments,
@@ -163,7 +163,7 @@ impl Recipes<'_> {
 
     /// A lasting file that holds an MP4 Representation's `moov`: its init, or else its first segment.
     fn movie_file(&self, representation: &Representation) -> Result<Option<Resource>> {
-        if matches!(self.candidate.media.layout, Layout::Ts(_)) {
+        if matches!(self.candidate.media.layout, MediaLayout::Ts(_)) {
             return Ok(None);
         }
 
@@ -185,7 +185,7 @@ impl Recipes<'_> {
             ..
         } = self.candidate;
 
-        let Layout::Ts(multiplex) = &media.layout else {
+        let MediaLayout::Ts(multiplex) = &media.layout else {
             return Ok(SourceTrack::Mp4 {
                 init: self.movie_file(source)?,
                 track: MovieTrack::new(track.id, init),

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use super::candidate::Candidate;
-use super::subtitles::Form;
+use super::subtitles::SubtitleKind;
 use crate::media::Coding;
 use crate::model::{Component, Kind, shortest_tag};
 
@@ -105,7 +105,7 @@ fn repeats(one: &Candidate<'_>, other: &Candidate<'_>, is_live: bool) -> bool {
         return false;
     }
     // The PMT announces a page to every Representation, whether that carries it or not.
-    if matches!(form(one), Some(Form::Page(_))) && one.track.id == other.track.id {
+    if matches!(form(one), Some(SubtitleKind::Page(_))) && one.track.id == other.track.id {
         return true;
     }
 

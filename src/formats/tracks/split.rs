@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::addressing;
-use super::candidate::{Candidate, Destination, Scope, Source};
+use super::candidate::{Candidate, Scope, SplitSource, SplitTarget};
 use super::captions::{self, Captioned};
 use super::carry;
 use super::choose::{self, Choice};
@@ -11,7 +11,7 @@ use super::clocks::Clocks;
 use super::plan::Plans;
 use super::recipes::{Recipes, leeway};
 use super::subtitle_recipe::PRECEDING;
-use super::subtitles::Form;
+use super::subtitles::SubtitleKind;
 use crate::formats::dash::shape::{PeriodMedia, protection};
 use crate::formats::derived::DerivedUrls;
 use crate::model::Resource;
@@ -22,8 +22,8 @@ use crate::model::{
 
 /// What all the Periods of a title share.
 pub struct Splitting<'a> {
-    pub source: Source,
-    pub destination: Destination,
+    pub source: SplitSource,
+    pub destination: SplitTarget,
     pub urls: DerivedUrls<'a>,
     pub budget: Budget,
     pub plans: Plans,
@@ -114,7 +114,7 @@ impl Splitting<'_> {
 
 /// Those of each transport stream, the nearest to the end first. A broadcast that is divided into
 /// Periods runs on, and so do its subtitles.
-fn last_segments(period: &Period, title: Source) -> HashMap<String, Vec<Resource>> {
+fn last_segments(period: &Period, title: SplitSource) -> HashMap<String, Vec<Resource>> {
     let last = |segments: &Segments| {
         let count = segments
             .timeline
@@ -164,10 +164,10 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
     let Candidate { source, track, .. } = candidate;
     let is_video = track.kind == Kind::Video;
     let form = candidate.subtitles.as_ref().map(|service| service.form);
-    let new_codec = form.and_then(Form::new_codec).map(str::to_owned);
+    let new_codec = form.and_then(SubtitleKind::new_codec).map(str::to_owned);
     Representation {
         id: match form {
-            Some(Form::Page(page)) => format!("{}-{}-{page}", source.id, track.id),
+            Some(SubtitleKind::Page(page)) => format!("{}-{}-{page}", source.id, track.id),
             _ if candidate.is_muxed() => format!("{}-{}", source.id, track.id),
             _ => source.id.clone(),
         },
@@ -251,7 +251,7 @@ fn start_with_sap(candidate: &Candidate<'_>) -> Option<u32> {
 }
 
 /// Whether the manifest says so, or the times of its segments are known and can be compared.
-fn is_said_to_be_aligned(candidate: &Candidate<'_>, title: Source) -> bool {
+fn is_said_to_be_aligned(candidate: &Candidate<'_>, title: SplitSource) -> bool {
     let is_timed = candidate.media.timing.is_some() || !candidate.source.segments.timeline.nominal;
     candidate.set.segment_alignment || is_timed && !title.is_live()
 }

@@ -1,7 +1,7 @@
 //! Writes down how a subtitle track is converted, and how far it looks back.
 
 use super::candidate::Candidate;
-use super::subtitles::Form;
+use super::subtitles::SubtitleKind;
 use crate::formats::DerivedUrls;
 use crate::formats::steps::Steps;
 use crate::limits::{LOOK_BACK_SECONDS, LOOK_BACK_SEGMENTS};
@@ -9,16 +9,16 @@ use crate::media::recipe::{
     Bounds, EarlierInManifest, Listing, MovieTrack, SourceSegments, SubtitleRecipe, SubtitleSource,
     TrackClock,
 };
-use crate::media::{Layout, Starts, ts};
+use crate::media::{MediaLayout, Starts, ts};
 use crate::model::{Error, Kind, Period, Resource, Result, Time, shortest_tag};
 
 /// How many earlier segments a recipe names one by one, for subtitles that last into its first.
 pub const PRECEDING: usize = 4;
 
 /// One subtitle track on some of its source's segments.
-pub struct Conversion<'a> {
+pub struct SubtitleConversion<'a> {
     pub candidate: &'a Candidate<'a>,
-    pub form: Form,
+    pub form: SubtitleKind,
     pub segments: &'a SourceSegments,
     pub clock: &'a TrackClock,
     pub urls: DerivedUrls<'a>,
@@ -35,7 +35,7 @@ pub struct Conversion<'a> {
     pub indexed_bounds: Option<Bounds>,
 }
 
-impl Conversion<'_> {
+impl SubtitleConversion<'_> {
     pub fn recipe(&self) -> Result<SubtitleRecipe> {
         let source = self.source()?;
         let step = self.step();
@@ -127,7 +127,7 @@ impl Conversion<'_> {
             ..
         } = self.candidate;
 
-        if let (Layout::Ts(multiplex), Form::Page(page)) = (&media.layout, self.form) {
+        if let (MediaLayout::Ts(multiplex), SubtitleKind::Page(page)) = (&media.layout, self.form) {
             let stream = multiplex
                 .subtitles(track.id)
                 .ok_or_else(|| Error::new("the PMT does not list its subtitles"))?;

@@ -4,18 +4,18 @@ use std::fmt;
 
 use crate::media::subtitles::{imsc, ttml, webvtt};
 use crate::media::ts::{self, PageId};
-use crate::media::{Coding, Layout, Media, Track, TrackInit};
+use crate::media::{Coding, Media, MediaLayout, Track, TrackInit};
 use crate::model::{Component, Kind, Purpose};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum SubtitleKind {
     Page(PageId),
     TimedText,
     WebVtt,
     Ttml,
 }
 
-impl Form {
+impl SubtitleKind {
     /// The codec that it is served in, unless that stays what it is.
     pub fn new_codec(self) -> Option<&'static str> {
         match self {
@@ -26,7 +26,7 @@ impl Form {
     }
 }
 
-impl fmt::Display for Form {
+impl fmt::Display for SubtitleKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Page(page @ PageId::Teletext(_)) => write!(f, "teletext page {page}"),
@@ -41,7 +41,7 @@ impl fmt::Display for Form {
 /// Subtitles that a viewer can choose. A stream of a broadcast may hold several.
 #[derive(Debug, Clone)]
 pub struct Service {
-    pub form: Form,
+    pub form: SubtitleKind,
     pub component: Component,
 }
 
@@ -53,12 +53,12 @@ impl Service {
         }
 
         let form = match (&media.layout, track.coding.codec.as_deref()) {
-            (Layout::Ts(multiplex), _) => {
+            (MediaLayout::Ts(multiplex), _) => {
                 return Self::of_pages(multiplex.pages(track.id), component);
             }
-            (_, Some("tx3g")) => Form::TimedText,
-            (_, Some("wvtt")) => Form::WebVtt,
-            (_, Some("stpp")) => Form::Ttml,
+            (_, Some("tx3g")) => SubtitleKind::TimedText,
+            (_, Some("wvtt")) => SubtitleKind::WebVtt,
+            (_, Some("stpp")) => SubtitleKind::Ttml,
             _ => return Vec::new(),
         };
         vec![Self {
@@ -82,7 +82,7 @@ impl Service {
                 own.set_purpose(page.purpose);
             }
             Self {
-                form: Form::Page(page.id),
+                form: SubtitleKind::Page(page.id),
                 component: own,
             }
         };
@@ -99,10 +99,12 @@ impl Service {
         };
 
         let (handler, entry) = match self.form {
-            Form::Page(PageId::Teletext(_)) | Form::TimedText => (b"text", webvtt::sample_entry()),
-            Form::Page(PageId::Dvb { .. }) => (b"subt", ttml::sample_entry()),
-            Form::WebVtt => (b"text", own_entry().unwrap_or_default()),
-            Form::Ttml => (b"subt", own_entry().unwrap_or_default()),
+            SubtitleKind::Page(PageId::Teletext(_)) | SubtitleKind::TimedText => {
+                (b"text", webvtt::sample_entry())
+            }
+            SubtitleKind::Page(PageId::Dvb { .. }) => (b"subt", ttml::sample_entry()),
+            SubtitleKind::WebVtt => (b"text", own_entry().unwrap_or_default()),
+            SubtitleKind::Ttml => (b"subt", own_entry().unwrap_or_default()),
         };
         let timescale = source.map_or(ts::TIMESCALE, |init| init.timescale);
         TrackInit {

@@ -13,7 +13,7 @@ const CHANNELS: [u32; 8] = [2, 1, 2, 3, 3, 4, 4, 5];
 /// The bits of `chan_loc` that each stand for two loudspeakers.
 const PAIRS: u32 = 0b1_1001_1100;
 
-struct Header {
+struct Ac3Header {
     frame: Frame,
     enhanced: bool,
     /// These five have the names that the specification gives them.
@@ -27,7 +27,7 @@ struct Header {
     locations: u32,
 }
 
-fn header(bytes: &[u8]) -> Option<Header> {
+fn header(bytes: &[u8]) -> Option<Ac3Header> {
     const SYNC_WORD: u32 = 0x0b77;
 
     let mut bits = Bits::new(bytes);
@@ -40,7 +40,7 @@ fn header(bytes: &[u8]) -> Option<Header> {
 }
 
 /// Reads `syncinfo` and `bsi` (4.3.1 and 4.3.2), after the sync word.
-fn plain_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
+fn plain_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Ac3Header> {
     let fscod = bits.skip(16).read(2)?;
     let frmsizecod = bits.read(6)?;
     let sampling_rate = *RATES.get(fscod as usize)?;
@@ -55,7 +55,7 @@ fn plain_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
         + usize::from(acmod == 2);
     let lfeon = bits.skip(2 * mix_levels).read(1)?;
 
-    Some(Header {
+    Some(Ac3Header {
         frame: Frame {
             length: 2 * words as usize,
             samples: 1536,
@@ -73,7 +73,7 @@ fn plain_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
 }
 
 /// Reads E-AC-3's `bsi` (E.1.2.2), after the sync word.
-fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
+fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Ac3Header> {
     let is_dependent = bits.read(2)? == 1;
     let substream = bits.read(3)?;
     let words = bits.read(11)? + 1;
@@ -97,7 +97,7 @@ fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Header> {
         0
     };
 
-    Some(Header {
+    Some(Ac3Header {
         frame: Frame {
             length: 2 * words as usize,
             samples,
@@ -121,7 +121,7 @@ pub fn frame(bytes: &[u8]) -> Option<Frame> {
 /// The type of sample entry for the stream that starts at `bytes`, and the body of its one box.
 pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
     let first = header(bytes).filter(|first| first.frame.samples > 0)?;
-    let Header {
+    let Ac3Header {
         fscod,
         bsid,
         bsmod,

@@ -4,7 +4,9 @@ use h264_reader::nal::sps::{FrameMbsFlags, PicOrderCntType, SeqParameterSet};
 use h264_reader::rbsp::BitReader;
 
 use super::bits::{BitWriter, Bits};
-use super::nal::{self, Field, Role, SLICE_HEADER_BYTES, Slice, SliceCoding, SliceSyntax};
+use super::nal::{
+    self, PictureField, SLICE_HEADER_BYTES, SliceCoding, SliceStart, SliceSyntax, UnitRole,
+};
 use crate::media::Coding;
 use crate::model::Picture;
 
@@ -28,24 +30,24 @@ fn payload(unit: &[u8], most: usize) -> Vec<u8> {
 }
 
 /// What a unit is to its access unit (7.4.1.2.3). An SPS changes the `syntax`.
-pub fn role(unit: &[u8], syntax: &mut SliceSyntax) -> Role {
+pub fn role(unit: &[u8], syntax: &mut SliceSyntax) -> UnitRole {
     match kind(unit) {
         NON_IDR_SLICE | PARTITION_A | IDR_SLICE => {
-            slice(unit, *syntax).map_or(Role::Suffix, Role::Slice)
+            slice(unit, *syntax).map_or(UnitRole::Suffix, UnitRole::Slice)
         }
-        SEI if has_recovery_point(&payload(unit, HEADER_BYTES)) => Role::RecoveryPoint,
+        SEI if has_recovery_point(&payload(unit, HEADER_BYTES)) => UnitRole::RecoveryPoint,
         SPS => {
             *syntax = slice_syntax(unit).unwrap_or(*syntax);
-            Role::SequenceParameters
+            UnitRole::SequenceParameters
         }
-        DELIMITER => Role::Delimiter,
-        SEI | PPS | 13..=18 => Role::Prefix,
-        _ => Role::Suffix,
+        DELIMITER => UnitRole::Delimiter,
+        SEI | PPS | 13..=18 => UnitRole::Prefix,
+        _ => UnitRole::Suffix,
     }
 }
 
 /// Reads the start of `slice_header` (7.3.3). Damage may leave no more than the first fields.
-fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<Slice> {
+fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<SliceStart> {
     let header = payload(unit, SLICE_HEADER_BYTES);
     let bits = &mut Bits::new(&header);
     let address = bits.golomb()?;
@@ -55,7 +57,7 @@ fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<Slice> {
         _ => SliceCoding::Predicted,
     };
 
-    let mut slice = Slice {
+    let mut slice = SliceStart {
         address: Some(address),
         coding,
         order: None,
@@ -67,13 +69,13 @@ fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<Slice> {
 }
 
 /// Goes on from `slice_type` to the picture order count, as far as there are bits.
-fn read_position(bits: &mut Bits<'_>, syntax: SliceSyntax, slice: &mut Slice) -> Option<()> {
+fn read_position(bits: &mut Bits<'_>, syntax: SliceSyntax, slice: &mut SliceStart) -> Option<()> {
     let _pic_parameter_set_id = bits.golomb()?;
     bits.skip(2 * usize::from(syntax.has_colour_plane));
 
     let frame_num = bits.read(syntax.frame_num_bits.into())?;
     if syntax.may_be_field && bits.flag()? {
-        slice.field = Some(Field {
+        slice.field = Some(PictureField {
             frame_num,
             is_bottom: bits.flag()?,
         });
@@ -233,7 +235,9 @@ fn picture(unit: &[u8]) -> Option<Picture> {
 
 #[cfg(test)]
 mod tests {
-    use super::{BitWriter, Field, Role, SliceCoding, SliceSyntax, config, describe, role};
+    use super::{
+        BitWriter, PictureField, SliceCoding, SliceSyntax, UnitRole, config, describe, role,
+    };
 
     /// Main profile, 720 by 576 in fields, with 4 bits of `frame_num` and 6 of order.
     fn sps(vui: &[u32]) -> Vec<u8> {
@@ -268,8 +272,8 @@ mod tests {
             .write(2, 0b11)
             .write(6, 37);
 
-        assert_eq!(role(&sps(&[]), &mut syntax), Role::SequenceParameters);
-        let Role::Slice(slice) = role(&bits.finish(), &mut syntax) else {
+        assert_eq!(role(&sps(&[]), &mut syntax), UnitRole::SequenceParameters);
+        let UnitRole::Slice(slice) = role(&bits.finish(), &mut syntax) else {
             panic!()
         };
 
@@ -279,7 +283,7 @@ mod tests {
         );
         assert_eq!(
             slice.field,
-            Some(Field {
+            Some(PictureField {
                 frame_num: 9,
                 is_bottom: true
             })
@@ -292,9 +296,9 @@ mod tests {
 
         assert_eq!(
             role(&[6, 1, 2, 6, 6, 6, 1, 0xc4, 0x80], syntax),
-            Role::RecoveryPoint
+            UnitRole::RecoveryPoint
         );
-        assert_eq!(role(&[6, 1, 2, 6, 6, 0x80], syntax), Role::Prefix);
+        assert_eq!(role(&[6, 1, 2, 6, 6, 0x80], syntax), UnitRole::Prefix);
     }
 
     #[test]

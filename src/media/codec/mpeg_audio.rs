@@ -21,7 +21,7 @@ const KILOBITS: [[u32; 14]; 5] = [
     [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160],
 ];
 
-pub struct Header {
+pub struct MpegAudioHeader {
     pub frame: Frame,
     /// The MP4 object type indication.
     pub object_type: u8,
@@ -29,7 +29,7 @@ pub struct Header {
     bitrate: u32,
 }
 
-pub fn header(bytes: &[u8]) -> Option<Header> {
+pub fn header(bytes: &[u8]) -> Option<MpegAudioHeader> {
     let bits = &mut Bits::new(bytes);
     let sync = bits.read(11)?;
     let version = bits.read(2)?;
@@ -55,7 +55,7 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
     };
 
     let length = (samples / 8 / slot * bitrate / sampling_rate + padding) * slot;
-    Some(Header {
+    Some(MpegAudioHeader {
         frame: Frame {
             length: length as usize,
             samples,
@@ -67,7 +67,7 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
     })
 }
 
-impl Header {
+impl MpegAudioHeader {
     pub fn describe(&self) -> Coding {
         Coding {
             codec: Some(format!("mp4a.{:02X}", self.object_type)),

@@ -21,27 +21,27 @@ pub struct Unit<'a> {
 
 /// A NAL unit's part in its access unit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum UnitRole {
     Delimiter,
     SequenceParameters,
     /// An SEI that says that decoding may start at the next picture.
     RecoveryPoint,
     /// Any other that belongs with the slice after it.
     Prefix,
-    Slice(Slice),
+    Slice(SliceStart),
     /// One that belongs with what came before it.
     Suffix,
 }
 
 /// The start of a slice's header.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Slice {
+pub struct SliceStart {
     /// Its first macroblock. In HEVC, 0 for a picture's first slice and `None` for the others.
     pub address: Option<u32>,
     pub coding: SliceCoding,
     /// The low bits of the picture order count, where the stream states them.
     pub order: Option<u32>,
-    pub field: Option<Field>,
+    pub field: Option<PictureField>,
     /// Whether no other picture is decoded from this one. HEVC decoders see to that themselves.
     pub is_disposable: bool,
 }
@@ -58,7 +58,7 @@ pub enum SliceCoding {
 
 /// One half of an interlaced frame that is coded as a picture of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Field {
+pub struct PictureField {
     pub frame_num: u32,
     pub is_bottom: bool,
 }

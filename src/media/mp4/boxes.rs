@@ -5,19 +5,19 @@ use mp4_atom::{Atom, DecodeMaybe, Encode};
 
 use crate::media::Fault;
 
-pub type Kind = [u8; 4];
+pub type BoxType = [u8; 4];
 
 /// The start of a box.
 #[derive(Debug, Clone, Copy)]
-pub struct Head {
-    pub kind: Kind,
+pub struct BoxHeader {
+    pub kind: BoxType,
     /// The length of this header.
     pub length: usize,
     /// The length of the whole box; `None` if it runs to the end of the file.
     pub size: Option<u64>,
 }
 
-impl Head {
+impl BoxHeader {
     /// `None` if `bytes` are too few to tell.
     pub fn read(bytes: &[u8]) -> Result<Option<Self>, Fault> {
         let mut rest = bytes;
@@ -25,7 +25,7 @@ impl Head {
             return Ok(None);
         };
 
-        let kind = Kind::from(header.kind);
+        let kind = BoxType::from(header.kind);
         let length = bytes.len() - rest.len();
         Ok(Some(Self {
             kind,
@@ -46,7 +46,7 @@ impl Head {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Raw<'a> {
-    pub kind: Kind,
+    pub kind: BoxType,
     /// Where it starts in what was walked.
     pub offset: usize,
     pub whole: &'a [u8],
@@ -75,7 +75,7 @@ impl<'a> Boxes<'a> {
     pub fn read(bytes: &'a [u8]) -> Result<Self, Fault> {
         let mut boxes = Vec::new();
         let mut rest = bytes;
-        while let Some(head) = Head::read(rest)? {
+        while let Some(head) = BoxHeader::read(rest)? {
             let size = head
                 .size
                 .map_or(rest.len(), |size| size.try_into().unwrap_or(usize::MAX));
@@ -102,35 +102,35 @@ impl<'a> Boxes<'a> {
         }
     }
 
-    pub fn all(&self, kind: &Kind) -> impl Iterator<Item = Raw<'a>> {
+    pub fn all(&self, kind: &BoxType) -> impl Iterator<Item = Raw<'a>> {
         self.0.iter().copied().filter(move |raw| raw.kind == *kind)
     }
 
-    pub fn find(&self, kind: &Kind) -> Option<Raw<'a>> {
+    pub fn find(&self, kind: &BoxType) -> Option<Raw<'a>> {
         self.all(kind).next()
     }
 
-    pub fn require(&self, kind: &Kind) -> Result<Raw<'a>, Fault> {
+    pub fn require(&self, kind: &BoxType) -> Result<Raw<'a>, Fault> {
         self.find(kind)
             .ok_or_else(|| Fault::damaged(format_args!("it has no {} box", name(*kind))))
     }
 
     /// The children of a box, or none if there is no such box.
-    pub fn inside(&self, kind: &Kind) -> Result<Self, Fault> {
+    pub fn inside(&self, kind: &BoxType) -> Result<Self, Fault> {
         self.find(kind).map_or(Ok(Self::default()), Raw::children)
     }
 
     /// Copies of all the boxes of a kind, one after another.
-    pub fn copy(&self, kind: &Kind) -> Vec<u8> {
+    pub fn copy(&self, kind: &BoxType) -> Vec<u8> {
         self.all(kind).flat_map(|raw| raw.whole).copied().collect()
     }
 }
 
-pub fn name(kind: Kind) -> String {
+pub fn name(kind: BoxType) -> String {
     kind.escape_ascii().to_string()
 }
 
-pub fn nest(kind: &Kind, parts: &[&[u8]]) -> Vec<u8> {
+pub fn nest(kind: &BoxType, parts: &[&[u8]]) -> Vec<u8> {
     let size = 8 + parts.iter().map(|part| part.len()).sum::<usize>();
     [
         &u32::try_from(size).unwrap_or(u32::MAX).to_be_bytes(),

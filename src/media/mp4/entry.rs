@@ -1,6 +1,6 @@
 //! Sample entries: reading what they say, and making them for streams that had none.
 
-use super::boxes::{Boxes, Kind, Raw, name, nest, number};
+use super::boxes::{BoxType, Boxes, Raw, name, nest, number};
 use crate::media::codec::{aac, ac3, h264, hevc, opus};
 use crate::media::{Coding, Encryption, Fault};
 use crate::model;
@@ -9,13 +9,13 @@ pub const VISUAL_FIELDS: usize = 78;
 const AUDIO_FIELDS: usize = 28;
 
 #[derive(Debug, Clone)]
-pub struct Entry {
+pub struct SampleEntry {
     pub bytes: Vec<u8>,
     pub coding: Coding,
     pub encryption: Option<Encryption>,
 }
 
-pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
+pub fn read(raw: Raw<'_>, kind: model::Kind) -> SampleEntry {
     let fields = match kind {
         model::Kind::Video => VISUAL_FIELDS,
         // QuickTime's later versions of the entry are longer.
@@ -62,7 +62,7 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
         _ => {}
     }
 
-    Entry {
+    SampleEntry {
         bytes: raw.whole.to_vec(),
         coding,
         encryption,
@@ -70,14 +70,14 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> Entry {
 }
 
 /// The format under the encryption, and the encryption.
-fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
+fn protection(children: &Boxes<'_>) -> Option<(BoxType, Option<Encryption>)> {
     let sinf = children.inside(b"sinf").ok()?;
     let format = *sinf.find(b"frma")?.body.first_chunk()?;
     let Some(schm) = sinf.find(b"schm") else {
         return Some((format, Some(Encryption::Ipmp)));
     };
 
-    let scheme: Kind = *schm.body.get(4..)?.first_chunk()?;
+    let scheme: BoxType = *schm.body.get(4..)?.first_chunk()?;
     let encryption = match &scheme {
         b"cenc" | b"cens" | b"cbc1" | b"cbcs" => {
             let tenc = sinf
@@ -100,8 +100,8 @@ fn protection(children: &Boxes<'_>) -> Option<(Kind, Option<Encryption>)> {
     Some((format, Some(encryption)))
 }
 
-fn coding(format: Kind, children: &Boxes<'_>) -> Option<Coding> {
-    let body = |kind: &Kind| children.find(kind).map(|raw| raw.body);
+fn coding(format: BoxType, children: &Boxes<'_>) -> Option<Coding> {
+    let body = |kind: &BoxType| children.find(kind).map(|raw| raw.body);
     match &format {
         b"avc1" | b"avc3" => h264::describe(&name(format), body(b"avcC")?),
         b"hvc1" | b"hev1" => hevc::describe(&name(format), body(b"hvcC")?),
@@ -140,7 +140,7 @@ fn elementary_stream(entry: &str, bytes: &[u8]) -> Option<Coding> {
     };
 
     let coding = match (object_type, specific) {
-        (0x40, specific) => aac::Config::read(specific?)?.coding(),
+        (0x40, specific) => aac::AudioSpecificConfig::read(specific?)?.coding(),
         (0x20, Some([0, 0, 1, 0xb0, level, ..])) => named(format!("{entry}.20.{level}")),
         _ => named(format!("{entry}.{object_type:02X}")),
     };
@@ -166,7 +166,7 @@ fn descriptor(bytes: &[u8], tag: u8) -> Option<&[u8]> {
 }
 
 /// A video entry around its configuration box.
-pub fn video(format: &Kind, coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
+pub fn video(format: &BoxType, coding: &Coding, config: &[u8]) -> Result<Vec<u8>, Fault> {
     let side = |pixels: Option<u32>| {
         pixels
             .and_then(|pixels| pixels.try_into().ok())
@@ -185,7 +185,7 @@ pub fn video(format: &Kind, coding: &Coding, config: &[u8]) -> Result<Vec<u8>, F
 
 /// An audio entry around its configuration box.
 pub fn audio(
-    format: &Kind,
+    format: &BoxType,
     coding: &Coding,
     timescale: u32,
     config: &[u8],

@@ -5,14 +5,14 @@ use mp4_atom::{Tfhd, Trun};
 use super::auxiliary;
 use super::boxes::{Boxes, Raw, number};
 use super::movie::{Edit, Movie};
-use super::sidx::Stamp;
+use super::sidx::StatedTime;
 use super::write_segment::Sample;
 use crate::media::Fault;
 use crate::model::Time;
 
 /// Samples whose bytes lie together.
 #[derive(Debug, Clone, Copy)]
-pub struct Run {
+pub struct SampleRun {
     pub offset: Option<i32>,
     pub samples: usize,
     pub bytes: u64,
@@ -22,11 +22,11 @@ pub struct Run {
 pub struct Fragment<'a> {
     pub header: Tfhd,
     pub description: u32,
-    pub tfdt: Option<Stamp>,
+    pub tfdt: Option<StatedTime>,
     /// What the `tfad` adds to the segment's start, in the track's timescale (OIPF Appendix D.1).
     pub adjustment: Option<i64>,
     pub samples: Vec<Sample>,
-    pub runs: Vec<Run>,
+    pub runs: Vec<SampleRun>,
     pub boxes: Boxes<'a>,
 }
 
@@ -65,7 +65,7 @@ impl<'a> Fragment<'a> {
                 }
             }));
 
-            runs.push(Run {
+            runs.push(SampleRun {
                 offset: trun.data_offset,
                 samples: samples.len() - first,
                 bytes: samples
@@ -94,7 +94,8 @@ impl<'a> Fragment<'a> {
         );
 
         let tfdt = boxes.find(b"tfdt").map(|tfdt| {
-            Stamp::read(tfdt.body, 4).ok_or_else(|| Fault::damaged("its tfdt box is malformed"))
+            StatedTime::read(tfdt.body, 4)
+                .ok_or_else(|| Fault::damaged("its tfdt box is malformed"))
         });
         Ok(Self {
             description: header

@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::boxes::{Boxes, Kind, number};
+use super::boxes::{BoxType, Boxes, number};
 use super::entry::VISUAL_FIELDS;
 use super::write_segment::MovieFragment;
 use crate::media::Fault;
-use crate::media::codec::nal::{self, Role, SliceSyntax};
+use crate::media::codec::nal::{self, SliceSyntax, UnitRole};
 use crate::media::codec::{h264, hevc};
 
 /// What a sample entry of H.264 or HEVC holds.
@@ -47,7 +47,7 @@ impl ParameterSets {
             None => 4,
         };
 
-        let name: &Kind = entry.get(name_at..)?.first_chunk()?;
+        let name: &BoxType = entry.get(name_at..)?.first_chunk()?;
         let mut sets = Self {
             length_bytes: 4,
             are_in_band: matches!(name, b"avc3" | b"hev1"),
@@ -194,9 +194,9 @@ impl ParameterSets {
         while let Some(unit) = self.unit_at(sample, next) {
             next = unit.end;
             match self.role(sample.get(unit).unwrap_or_default()) {
-                Role::SequenceParameters => return None,
-                Role::Delimiter if place == 0 => place = next,
-                Role::Slice(_) => break,
+                UnitRole::SequenceParameters => return None,
+                UnitRole::Delimiter if place == 0 => place = next,
+                UnitRole::Slice(_) => break,
                 _ => {}
             }
         }
@@ -210,7 +210,7 @@ impl ParameterSets {
         (end <= sample.len()).then_some(start..end)
     }
 
-    fn role(&self, unit: &[u8]) -> nal::Role {
+    fn role(&self, unit: &[u8]) -> nal::UnitRole {
         let role = if self.is_hevc { hevc::role } else { h264::role };
         role(unit, &mut SliceSyntax::default())
     }

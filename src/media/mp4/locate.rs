@@ -8,7 +8,7 @@ use crate::media::Fault;
 
 /// Where one `traf`'s data is.
 #[derive(Debug)]
-pub struct Located {
+pub struct FragmentData {
     /// What its offsets count from.
     pub base: i128,
     pub runs: Vec<Range<usize>>,
@@ -24,7 +24,7 @@ enum Unstated {
 }
 
 /// `file_offset` is where the segment starts in its file.
-pub fn locate(moof: &Moof<'_>, file_offset: u64) -> Result<Vec<Located>, Fault> {
+pub fn locate(moof: &Moof<'_>, file_offset: u64) -> Result<Vec<FragmentData>, Fault> {
     let readings = [Unstated::PreviousData, Unstated::Moof];
     let in_file = readings
         .into_iter()
@@ -83,7 +83,7 @@ fn lay(moof: &Moof<'_>, unstated: Unstated, file_offset: i128) -> Laid {
 }
 
 /// The layout, if every run lies in an `mdat` and none overlaps another.
-fn fit(moof: &Moof<'_>, laid: Laid, shift: i128) -> Option<Vec<Located>> {
+fn fit(moof: &Moof<'_>, laid: Laid, shift: i128) -> Option<Vec<FragmentData>> {
     let inside = |run: Range<i128>| {
         let run =
             usize::try_from(run.start + shift).ok()?..usize::try_from(run.end + shift).ok()?;
@@ -94,13 +94,13 @@ fn fit(moof: &Moof<'_>, laid: Laid, shift: i128) -> Option<Vec<Located>> {
     };
 
     let located = laid.into_iter().map(|(base, runs)| {
-        Some(Located {
+        Some(FragmentData {
             base: base + shift,
             runs: runs.into_iter().map(inside).collect::<Option<_>>()?,
         })
     });
 
-    let located: Vec<Located> = located.collect::<Option<_>>()?;
+    let located: Vec<FragmentData> = located.collect::<Option<_>>()?;
     let mut all: Vec<&Range<usize>> = located.iter().flat_map(|each| &each.runs).collect();
     all.sort_unstable_by_key(|run| run.start);
     all.iter()

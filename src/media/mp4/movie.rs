@@ -3,7 +3,7 @@
 use mp4_atom::{Elst, Mdhd, Mvhd, Tkhd, Trex};
 
 use super::boxes::{Boxes, Raw, number};
-use super::entry::{self, Entry};
+use super::entry::{self, SampleEntry};
 use crate::limits::TRACKS;
 use crate::media::{Encryption, Fault, Track, TrackInit, TrackPart};
 use crate::model::{Kind, Purpose, Time, shortest_tag};
@@ -23,7 +23,7 @@ pub struct Trak {
     pub id: u32,
     pub kind: Kind,
     pub timescale: u32,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<SampleEntry>,
     pub defaults: Trex,
     tkhd: Tkhd,
     handler: [u8; 4],
@@ -101,11 +101,11 @@ impl Movie {
             })?;
 
         // An encrypted title may start in the clear, under a second description of the same stream.
-        let is_twin = |other: &Entry| {
+        let is_twin = |other: &SampleEntry| {
             other.coding == used.coding && other.encryption.is_some() != used.encryption.is_some()
         };
 
-        let kept: Vec<(u32, &Entry)> = numbered()
+        let kept: Vec<(u32, &SampleEntry)> = numbered()
             .filter(|(index, entry)| *index == description || is_twin(entry))
             .collect();
         let encryption = kept

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Movie;
 use super::boxes::{Boxes, Raw};
 use super::fragment::Fragment;
-use super::sidx::{self, Stamp};
+use super::sidx::{self, StatedTime};
 use crate::limits::{BOX_BYTES, SAMPLES};
 use crate::media::part::bitrate;
 use crate::media::{Fault, TrackPart};
@@ -23,7 +23,7 @@ pub struct Moof<'a> {
 pub struct Segment<'a> {
     pub moofs: Vec<Moof<'a>>,
     /// Decode times from a Release 9 `sidx`.
-    times: Vec<(u32, Stamp)>,
+    times: Vec<(u32, StatedTime)>,
 }
 
 impl<'a> Segment<'a> {

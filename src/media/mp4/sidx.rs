@@ -5,12 +5,12 @@ use crate::media::Fault;
 
 /// A time that a segment states, and the value at which its field wraps around.
 #[derive(Debug, Clone, Copy)]
-pub struct Stamp {
+pub struct StatedTime {
     pub time: i64,
     pub modulus: Option<i64>,
 }
 
-impl Stamp {
+impl StatedTime {
     /// Reads the field at `offset` in a box's body, which is twice as wide in version 1.
     pub fn read(body: &[u8], offset: usize) -> Option<Self> {
         let width = width(body)?;
@@ -26,7 +26,7 @@ fn width(body: &[u8]) -> Option<usize> {
 }
 
 /// Each track's first decode time, if the counts of the Release 9 layout explain the box's size.
-pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, Stamp)>> {
+pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, StatedTime)>> {
     let tracks = number(body, 8, 2)? as usize;
     let references = number(body, 10, 2)? as usize;
     let pair = 4 + width(body)?;
@@ -36,7 +36,7 @@ pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, Stamp)>> {
         .map(|offset| {
             Some((
                 number(body, offset, 4)? as u32,
-                Stamp::read(body, offset + 4)?,
+                StatedTime::read(body, offset + 4)?,
             ))
         })
         .collect()
@@ -44,23 +44,23 @@ pub fn release9_times(body: &[u8]) -> Option<Vec<(u32, Stamp)>> {
 
 /// An ISO segment index.
 #[derive(Debug)]
-pub struct Index {
+pub struct SegmentIndex {
     pub timescale: u32,
     pub start: u64,
     /// From the end of this box to the first byte that it indexes.
     pub gap: u64,
-    pub references: Vec<Reference>,
+    pub references: Vec<SidxReference>,
 }
 
 #[derive(Debug)]
-pub struct Reference {
+pub struct SidxReference {
     /// Whether these bytes start with another index.
     pub is_index: bool,
     pub size: u64,
     pub duration: u64,
 }
 
-impl Index {
+impl SegmentIndex {
     pub fn read(body: &[u8]) -> Result<Self, Fault> {
         let read = || {
             let width = width(body)?;
@@ -68,7 +68,7 @@ impl Index {
             let reference = |index: usize| {
                 let first = number(body, table + 12 * index, 4)?;
                 let duration = number(body, table + 12 * index + 4, 4)?;
-                Some(Reference {
+                Some(SidxReference {
                     is_index: first >> 31 == 1,
                     size: first & 0x7fff_ffff,
                     duration,
@@ -92,7 +92,7 @@ impl Index {
 
 #[cfg(test)]
 mod tests {
-    use super::{Index, release9_times};
+    use super::{SegmentIndex, release9_times};
 
     fn words(values: &[u32]) -> Vec<u8> {
         values
@@ -118,6 +118,6 @@ mod tests {
         let body = words(&[0, 1, 90_000, 0, 0, 1, 5000, 180_000, 0]);
 
         assert!(release9_times(&body).is_none());
-        assert_eq!(Index::read(&body).unwrap().references[0].size, 5000);
+        assert_eq!(SegmentIndex::read(&body).unwrap().references[0].size, 5000);
     }
 }

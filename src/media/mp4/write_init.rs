@@ -2,18 +2,18 @@
 
 use mp4_atom::{Elst, ElstEntry, Ftyp, Hdlr, Mdhd, Mvhd, Tkhd, Trex};
 
-use super::boxes::{Kind, encoded, nest};
+use super::boxes::{BoxType, encoded, nest};
 use crate::media::{Fault, TrackInit};
 
 /// The id of a track that is served alone, so that a player can switch between any two of a set.
 pub const TRACK_ID: u32 = 1;
 
 /// The brands of fragmented MP4 as DASH and HLS have it. The first is the major one.
-pub const DASH_BRANDS: [&Kind; 3] = [b"iso6", b"dash", b"mp41"];
+pub const DASH_BRANDS: [&BoxType; 3] = [b"iso6", b"dash", b"mp41"];
 
 /// An init to write.
 pub struct Init<'a> {
-    pub brands: &'a [&'a Kind],
+    pub brands: &'a [&'a BoxType],
     pub timescale: u32,
     /// Each with its track id.
     pub tracks: &'a [(u32, &'a TrackInit)],

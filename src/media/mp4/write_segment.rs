@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use mp4_atom::{Mfhd, Tfdt, Tfhd, Trun, TrunEntry, TrunSamples};
 
 use super::auxiliary::Auxiliary;
-use super::boxes::{Kind, encoded, nest};
+use super::boxes::{BoxType, encoded, nest};
 use super::write_init::TRACK_ID;
 use crate::media::Fault;
 
@@ -53,7 +53,7 @@ pub struct MovieFragment<'a> {
 /// What a segment says of itself, around its fragments.
 #[derive(Debug, Clone, Copy)]
 pub struct Envelope {
-    pub brand: &'static Kind,
+    pub brand: &'static BoxType,
     pub track_id: u32,
     pub sequence_number: u32,
 }
@@ -145,7 +145,7 @@ impl MovieFragment<'_> {
 }
 
 /// A `styp`, with room for the fragments after it.
-fn start_segment(brand: &Kind, fragments: &[MovieFragment<'_>]) -> Vec<u8> {
+fn start_segment(brand: &BoxType, fragments: &[MovieFragment<'_>]) -> Vec<u8> {
     let bytes = fragments
         .iter()
         .map(|fragment| fragment.data_bytes() + 16 * fragment.samples.len() + 256);

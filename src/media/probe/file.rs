@@ -2,9 +2,9 @@
 
 use bytes::Bytes;
 
-use super::source::Source;
+use super::source::MediaSource;
 use crate::limits::{BOX_BYTES, READ_AHEAD_BYTES, SEGMENT_BYTES};
-use crate::media::mp4::boxes::{Head, Kind, name};
+use crate::media::mp4::boxes::{BoxHeader, BoxType, name};
 use crate::media::{Fault, Fingerprint, fingerprint};
 use crate::model::{ByteRange, Resource};
 
@@ -14,8 +14,8 @@ const CHUNK: u64 = fingerprint::HEAD_BYTES;
 const LEAST_READ_AHEAD: u64 = 256 << 10;
 
 /// A file or a byte range of one, with offsets from its own start.
-pub struct File<'a> {
-    source: &'a dyn Source,
+pub struct ProbedFile<'a> {
+    source: &'a dyn MediaSource,
     resource: Resource,
     /// Known after the first read.
     size: Option<u64>,
@@ -31,8 +31,8 @@ pub struct File<'a> {
     pub fingerprint: Option<Fingerprint>,
 }
 
-impl<'a> File<'a> {
-    pub fn new(source: &'a dyn Source, resource: Resource) -> Self {
+impl<'a> ProbedFile<'a> {
+    pub fn new(source: &'a dyn MediaSource, resource: Resource) -> Self {
         Self {
             source,
             resource,
@@ -130,8 +130,8 @@ impl<'a> File<'a> {
     }
 
     /// The box at `offset` and its size, or `None` at the end.
-    async fn head(&mut self, offset: u64, ahead: u64) -> Result<Option<(Head, u64)>, Fault> {
-        let Some(head) = Head::read(&self.read(offset, 16, ahead).await?)? else {
+    async fn head(&mut self, offset: u64, ahead: u64) -> Result<Option<(BoxHeader, u64)>, Fault> {
+        let Some(head) = BoxHeader::read(&self.read(offset, 16, ahead).await?)? else {
             return Ok(None);
         };
 
@@ -142,7 +142,7 @@ impl<'a> File<'a> {
         }
     }
 
-    async fn whole_box(&mut self, head: Head, offset: u64, size: u64) -> Result<Bytes, Fault> {
+    async fn whole_box(&mut self, head: BoxHeader, offset: u64, size: u64) -> Result<Bytes, Fault> {
         if size > BOX_BYTES {
             return Err(Fault::Unsupported(format!(
                 "a {} box is larger than the limit of {} MiB",
@@ -158,7 +158,7 @@ impl<'a> File<'a> {
     /// The body of the first box of a kind from `offset` on, and the place of the whole box.
     pub async fn find(
         &mut self,
-        kind: &Kind,
+        kind: &BoxType,
         mut offset: u64,
     ) -> Result<(Bytes, ByteRange), Fault> {
         while let Some((head, size)) = self.head(offset, CHUNK).await? {
@@ -236,7 +236,7 @@ mod tests {
     #[test]
     fn what_was_read_ahead_is_not_asked_for_again() {
         let origin = digits();
-        let mut file = File::new(&origin, Resource::whole("digits"));
+        let mut file = ProbedFile::new(&origin, Resource::whole("digits"));
 
         assert_eq!(at_once(file.read(0, 2, 6)).unwrap(), "01");
         assert_eq!(at_once(file.read(3, 3, 0)).unwrap(), "345");
@@ -253,7 +253,7 @@ mod tests {
             url: "digits".into(),
             range: Some(ByteRange::new(4, 3)),
         };
-        let mut file = File::new(&origin, part);
+        let mut file = ProbedFile::new(&origin, part);
 
         assert_eq!(at_once(file.read(1, 99, 0)).unwrap(), "56");
         assert_eq!(file.known_size(), Some(3));
@@ -263,7 +263,7 @@ mod tests {
     fn the_headers_of_a_segment_leave_out_its_samples() {
         let (origin, path) = (DemoOrigin::default(), "film/high/2.3gs");
         let headers =
-            at_once(File::new(&origin, Resource::whole(path)).fragment_headers()).unwrap();
+            at_once(ProbedFile::new(&origin, Resource::whole(path)).fragment_headers()).unwrap();
 
         let has = |name: &[u8]| headers.windows(4).any(|bytes| bytes == name);
         assert!(has(b"moof") && !has(b"mdat"));

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use include_dir::{Dir, include_dir};
 
-use super::source::{Piece, Source};
+use super::source::{MediaSource, Piece};
 use crate::media::Fault;
 use crate::model::ByteRange;
 
@@ -48,7 +48,7 @@ pub fn at_once<T>(work: impl Future<Output = T>) -> T {
 }
 
 #[async_trait::async_trait]
-impl Source for DemoOrigin {
+impl MediaSource for DemoOrigin {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let path = url.strip_prefix(ORIGIN).unwrap_or(url);
         self.reads.lock().unwrap().push((path.to_owned(), range));

@@ -1,10 +1,10 @@
 //! What the head of one of a Representation's later segments shows.
 
-use super::file::File;
+use super::file::ProbedFile;
 use super::ts_file;
 use crate::media::mp4::Segment;
 use crate::media::ts::{Multiplex, Scanned, Setup, has_packets};
-use crate::media::{Condition, Fault, Layout, Media, TrackPart};
+use crate::media::{Condition, Fault, Media, MediaLayout, TrackPart};
 use crate::model::href;
 
 #[derive(Debug, Default)]
@@ -62,18 +62,18 @@ impl Glimpse {
                 .map(|track| track.first.clone())
                 .collect(),
             setups: match &media.layout {
-                Layout::Ts(multiplex) => Setups::of(&multiplex.streams),
-                Layout::Mp4(_) => Setups::default(),
+                MediaLayout::Ts(multiplex) => Setups::of(&multiplex.streams),
+                MediaLayout::Mp4(_) => Setups::default(),
             },
             condition: media.condition.clone(),
             bytes: None,
         }
     }
 
-    pub async fn read(mut file: File<'_>, media: &Media) -> Result<Self, Fault> {
+    pub async fn read(mut file: ProbedFile<'_>, media: &Media) -> Result<Self, Fault> {
         let glimpse = match &media.layout {
-            Layout::Ts(multiplex) => Self::read_ts(&mut file, multiplex).await,
-            Layout::Mp4(movie) => file.fragment_headers().await.and_then(|headers| {
+            MediaLayout::Ts(multiplex) => Self::read_ts(&mut file, multiplex).await,
+            MediaLayout::Mp4(movie) => file.fragment_headers().await.and_then(|headers| {
                 let segment = Segment::read(&headers, movie)?;
                 Ok(Self {
                     parts: segment.parts(movie),
@@ -89,12 +89,12 @@ impl Glimpse {
         })
     }
 
-    async fn read_ts(file: &mut File<'_>, multiplex: &Multiplex) -> Result<Self, Fault> {
+    async fn read_ts(file: &mut ProbedFile<'_>, multiplex: &Multiplex) -> Result<Self, Fault> {
         let Some((reference, others)) = multiplex.streams.split_first() else {
             return Ok(Self::default());
         };
 
-        let is_enough = |streams: &[Scanned], _: &ts_file::Head| {
+        let is_enough = |streams: &[Scanned], _: &ts_file::LeadingBytes| {
             let find = |wanted: &Scanned| {
                 streams
                     .iter()

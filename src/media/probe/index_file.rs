@@ -1,14 +1,14 @@
 //! Turns a single file with a `sidx` into a list of byte ranges.
 
-use super::file::File;
-use super::source::Source;
+use super::file::ProbedFile;
+use super::source::MediaSource;
 use crate::limits::{NESTING, SEGMENTS};
 use crate::media::Fault;
-use crate::media::mp4::sidx::Index;
+use crate::media::mp4::sidx::SegmentIndex;
 use crate::model::{Addressing, ByteRange, Resource, Segments, Span, Time, Timeline};
 
 /// Lists the subsegments of a Representation that is one indexed file. Any other is left as it is.
-pub async fn expand_index(segments: &mut Segments, source: &dyn Source) -> Result<(), Fault> {
+pub async fn expand_index(segments: &mut Segments, source: &dyn MediaSource) -> Result<(), Fault> {
     let Addressing::Single { index } = &segments.addressing else {
         return Ok(());
     };
@@ -44,16 +44,16 @@ struct Subsegments {
 
 /// Reads the index at `place`, and those nested in it. `is_apart` says that it has a file of its own.
 async fn list(
-    source: &dyn Source,
+    source: &dyn MediaSource,
     place: &Resource,
     is_apart: bool,
     time_offset: Time,
 ) -> Result<Subsegments, Fault> {
-    let mut file = File::new(source, Resource::whole(&place.url));
+    let mut file = ProbedFile::new(source, Resource::whole(&place.url));
     let (body, top) = file
         .find(b"sidx", place.range.map_or(0, |range| range.first))
         .await?;
-    let index = Index::read(&body)?;
+    let index = SegmentIndex::read(&body)?;
 
     let mut timeline = Timeline {
         timescale: index.timescale,
@@ -93,7 +93,7 @@ async fn list(
 
         if reference.is_index {
             let (body, inner) = file.find(b"sidx", range.first).await?;
-            let index = Index::read(&body)?;
+            let index = SegmentIndex::read(&body)?;
             let start = inner.last.saturating_add(1).saturating_add(index.gap);
             pending.push((start, index.references.into_iter()));
         } else {

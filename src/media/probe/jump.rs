@@ -1,19 +1,19 @@
 //! Whether a title's clock jumps from one segment to the next, and by how much.
 
-use super::file::File;
+use super::file::ProbedFile;
 use super::ts_file::TrackIn;
 use crate::media::part::unwrap_near;
 use crate::media::ts::{MODULUS, Multiplex, TIMESCALE};
-use crate::media::{Fault, Layout, Media, TrackPart};
+use crate::media::{Fault, Media, MediaLayout, TrackPart};
 use crate::model::{Kind, Time};
 
 /// A segment that has been looked at.
-pub struct Side<'a> {
-    pub file: File<'a>,
+pub struct BoundarySide<'a> {
+    pub file: ProbedFile<'a>,
     pub parts: &'a [TrackPart],
 }
 
-impl Side<'_> {
+impl BoundarySide<'_> {
     fn part(&self, track: u32) -> Option<&TrackPart> {
         self.parts.iter().find(|part| part.track == track)
     }
@@ -23,8 +23,8 @@ impl Side<'_> {
 pub struct Boundary<'a> {
     pub media: &'a Media,
     pub declared: Time,
-    pub before: Side<'a>,
-    pub after: Side<'a>,
+    pub before: BoundarySide<'a>,
+    pub after: BoundarySide<'a>,
 }
 
 /// A small overlap is jitter, and a small gap is media that is missing. Neither is a new time base.
@@ -64,8 +64,8 @@ impl Boundary<'_> {
     /// From a track's end in one segment to its start in the next.
     async fn step(&mut self, track: u32) -> Result<Option<Time>, Fault> {
         match &self.media.layout {
-            Layout::Ts(multiplex) => self.step_in_ts(multiplex, track).await,
-            Layout::Mp4(_) => Ok(self.step_in_mp4(track)),
+            MediaLayout::Ts(multiplex) => self.step_in_ts(multiplex, track).await,
+            MediaLayout::Mp4(_) => Ok(self.step_in_mp4(track)),
         }
     }
 
@@ -82,7 +82,7 @@ impl Boundary<'_> {
         multiplex: &Multiplex,
         track: u32,
     ) -> Result<Option<Time>, Fault> {
-        let start = |side: &Side<'_>| side.part(self.media.reference()?.id)?.start;
+        let start = |side: &BoundarySide<'_>| side.part(self.media.reference()?.id)?.start;
         let Some((earlier, later)) = start(&self.before).zip(start(&self.after)) else {
             return Ok(None);
         };

@@ -1,4 +1,4 @@
-//! Finds out what a presentation's media holds. It says which bytes it wants through [`Source`],
+//! Finds out what a presentation's media holds. It says which bytes it wants through [`MediaSource`],
 //! and does no input or output of its own.
 
 mod file;
@@ -17,6 +17,6 @@ mod survey;
 mod ts_file;
 
 pub use index_file::expand_index;
-pub use measure::{Depth, decode_times};
-pub use source::{Learned, Piece, Source};
+pub use measure::{ProbeDepth, decode_times};
+pub use source::{Learned, MediaSource, Piece};
 pub use survey::{Seams, Survey, survey, survey_part};

@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 
 use futures_util::{StreamExt, stream};
 
-use super::file::File;
+use super::file::ProbedFile;
 use super::glimpse::{Glimpse, Setups};
-use super::jump::{Boundary, Side};
-use super::source::Source;
+use super::jump::{Boundary, BoundarySide};
+use super::source::MediaSource;
 use super::ts_file::{self, TrackIn};
 use crate::limits::{PROBE_CONCURRENCY, SEGMENTS};
 
-use crate::media::{Condition, Fault, Layout, Media, Track, TrackPart};
+use crate::media::{Condition, Fault, Media, MediaLayout, Track, TrackPart};
 use crate::model::{Segments, Time, href};
 
 pub struct Sampler<'a> {
-    source: &'a dyn Source,
+    source: &'a dyn MediaSource,
     segments: &'a Segments,
     media: &'a Media,
     /// `None` for a segment that does not exist.
@@ -23,7 +23,7 @@ pub struct Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(source: &'a dyn Source, segments: &'a Segments, media: &'a Media) -> Self {
+    pub fn new(source: &'a dyn MediaSource, segments: &'a Segments, media: &'a Media) -> Self {
         Self {
             source,
             segments,
@@ -43,12 +43,12 @@ impl<'a> Sampler<'a> {
         self.seen.get(&index)?.as_ref()
     }
 
-    fn file(&self, index: u64) -> Result<File<'a>, Fault> {
+    fn file(&self, index: u64) -> Result<ProbedFile<'a>, Fault> {
         let resource = self
             .segments
             .get(index)
             .ok_or_else(|| Fault::Missing(format!("segment {index}")))?;
-        Ok(File::new(self.source, resource))
+        Ok(ProbedFile::new(self.source, resource))
     }
 
     /// Of all the segments that were looked at.
@@ -114,7 +114,7 @@ impl<'a> Sampler<'a> {
             .media
             .fingerprint
             .file_size
-            .filter(|_| matches!(self.media.layout, Layout::Ts(_)));
+            .filter(|_| matches!(self.media.layout, MediaLayout::Ts(_)));
         let file = |index: u64| match expected.filter(|_| samples.contains(&index)) {
             Some(size) => Ok(self.file(index)?.read_at_once(size)),
             None => self.file(index),
@@ -151,7 +151,7 @@ impl<'a> Sampler<'a> {
         };
 
         let duration = match (&self.media.layout, part.start) {
-            (Layout::Ts(multiplex), Some(start)) if part.duration == 0 => {
+            (MediaLayout::Ts(multiplex), Some(start)) if part.duration == 0 => {
                 let track = TrackIn {
                     multiplex,
                     track: track.id,
@@ -170,7 +170,7 @@ impl<'a> Sampler<'a> {
     /// How far the clock jumps at the start of a segment, if that and the one before were looked at.
     pub async fn jump_at(&self, index: u64) -> Result<Option<Time>, Fault> {
         let side = |index: u64| {
-            Some(Side {
+            Some(BoundarySide {
                 parts: &self.glimpse(index)?.parts,
                 file: self.file(index).ok()?,
             })
@@ -208,7 +208,8 @@ impl<'a> Sampler<'a> {
 
     /// Whether most of a segment is already coded as the head of the next is.
     pub async fn is_coded_like_next(&self, index: u64) -> Result<bool, Fault> {
-        let (Layout::Ts(multiplex), Some(next)) = (&self.media.layout, self.glimpse(index + 1))
+        let (MediaLayout::Ts(multiplex), Some(next)) =
+            (&self.media.layout, self.glimpse(index + 1))
         else {
             return Ok(false);
         };

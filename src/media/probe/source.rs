@@ -37,7 +37,7 @@ impl Learned {
 
 /// Where probes get their bytes, and keep results that were dear to get.
 #[async_trait::async_trait]
-pub trait Source: Sync {
+pub trait MediaSource: Sync {
     /// The bytes in `range` of the file at a resolved `url`.
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault>;
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 
-use super::live::{Prober, Run};
-use super::measure::{Depth, Measurement};
-use super::open::{self, Opening};
-use super::source::Source;
+use super::live::{Prober, RunAtMoment};
+use super::measure::{Measurement, ProbeDepth};
+use super::open::{self, OpenedSegment};
+use super::source::MediaSource;
 use crate::media::{Cadence, Fault, Media, Starts, Track};
 use crate::model::{
     AdaptationSet, Container, Kind, Period, Presentation, Representation, Resource, Time, digest,
@@ -76,11 +76,11 @@ struct OfVideo {
 /// Probes every Period, side by side. `now` picks a live channel's segment.
 pub async fn survey(
     presentation: &Presentation,
-    source: &dyn Source,
-    depth: Depth,
+    source: &dyn MediaSource,
+    depth: ProbeDepth,
     now: Time,
 ) -> Vec<Survey> {
-    let run = Run::of(presentation, now);
+    let run = RunAtMoment::of(presentation, now);
 
     join_all(presentation.periods.iter().map(|period| {
         Surveyor {
@@ -95,11 +95,11 @@ pub async fn survey(
 }
 
 /// Probes a part of an on-demand Period that has been indexed, and then cut.
-pub async fn survey_part(period: &Period, source: &dyn Source) -> Survey {
+pub async fn survey_part(period: &Period, source: &dyn MediaSource) -> Survey {
     Surveyor {
         period,
         source,
-        depth: Depth::Index,
+        depth: ProbeDepth::Index,
         run: None,
     }
     .survey()
@@ -109,10 +109,10 @@ pub async fn survey_part(period: &Period, source: &dyn Source) -> Survey {
 /// The probing of one Period.
 struct Surveyor<'a> {
     period: &'a Period,
-    source: &'a dyn Source,
-    depth: Depth,
+    source: &'a dyn MediaSource,
+    depth: ProbeDepth,
     /// `None` for an on-demand title.
-    run: Option<Run>,
+    run: Option<RunAtMoment>,
 }
 
 /// Representations of one group are cut alike (OIPF 5.3), so one is measured for all whose first
@@ -169,7 +169,7 @@ impl<'a> Surveyor<'a> {
             );
         }
 
-        if self.run.is_none() && self.depth != Depth::Tracks {
+        if self.run.is_none() && self.depth != ProbeDepth::Tracks {
             // The picture decides where segments are cut, so sound that is apart from it comes second.
             let is_video = |family: &Family<'_>| {
                 family
@@ -202,15 +202,15 @@ impl<'a> Surveyor<'a> {
                 period,
                 source,
                 run,
-                needs_offset: depth != Depth::Tracks,
+                needs_offset: depth != ProbeDepth::Tracks,
             };
             return prober.open_all(representations).await;
         }
 
-        let opening = if depth == Depth::Index {
-            Opening::WholeFirst
+        let opening = if depth == ProbeDepth::Index {
+            OpenedSegment::WholeFirst
         } else {
-            Opening::First
+            OpenedSegment::First
         };
         let opened = join_all(
             representations
@@ -337,7 +337,7 @@ mod tests {
     use crate::model::Findings;
 
     /// What comes of each Representation of one of the demo's titles.
-    fn probe(title: &str, origin: &DemoOrigin, depth: Depth) -> Vec<Probed> {
+    fn probe(title: &str, origin: &DemoOrigin, depth: ProbeDepth) -> Vec<Probed> {
         let path = format!("{title}/manifest.mpd");
         let url = [ORIGIN, &path].concat();
         let presentation =
@@ -361,7 +361,7 @@ mod tests {
 
     #[test]
     fn a_representation_has_the_tracks_of_its_segments_and_not_all_of_its_init() {
-        let film = probe("film", &DemoOrigin::default(), Depth::Tracks);
+        let film = probe("film", &DemoOrigin::default(), ProbeDepth::Tracks);
 
         assert_eq!(tracks(&film[0]), [(1, Kind::Video), (2, Kind::Audio)]);
         assert_eq!(tracks(&film[2]), [(3, Kind::Audio)]);
@@ -369,7 +369,7 @@ mod tests {
 
     #[test]
     fn a_transport_stream_has_its_tracks_by_pid_and_states_their_times() {
-        let broadcast = probe("broadcast", &DemoOrigin::default(), Depth::Timing);
+        let broadcast = probe("broadcast", &DemoOrigin::default(), ProbeDepth::Timing);
 
         assert_eq!(
             tracks(&broadcast[0]),
@@ -383,7 +383,7 @@ mod tests {
 
     #[test]
     fn regular_segments_without_times_go_by_their_cadence() {
-        let film = probe("film", &DemoOrigin::default(), Depth::Timing);
+        let film = probe("film", &DemoOrigin::default(), ProbeDepth::Timing);
         let timing = timing(&film[0]);
 
         assert_eq!(
@@ -396,7 +396,7 @@ mod tests {
 
     #[test]
     fn one_bitrate_is_measured_for_its_group() {
-        let film = probe("film", &DemoOrigin::default(), Depth::Timing);
+        let film = probe("film", &DemoOrigin::default(), ProbeDepth::Timing);
 
         assert_eq!(timing(&film[0]).measured, timing(&film[1]).measured);
         assert_ne!(timing(&film[0]).measured, timing(&film[2]).measured);
@@ -404,7 +404,7 @@ mod tests {
 
     #[test]
     fn uneven_segments_are_all_read() {
-        let uneven = probe("uneven", &DemoOrigin::default(), Depth::Timing);
+        let uneven = probe("uneven", &DemoOrigin::default(), ProbeDepth::Timing);
         let timing = timing(&uneven[0]);
 
         assert!(matches!(&timing.starts, Starts::Listed(starts) if starts.len() == 4));
@@ -416,7 +416,7 @@ mod tests {
         for probed in probe(
             "film",
             &DemoOrigin::with("film/init.mp4", None),
-            Depth::Timing,
+            ProbeDepth::Timing,
         ) {
             assert!(probed.media.is_none());
             assert!(matches!(probed.fault, Some(Fault::Missing(_))));
@@ -426,7 +426,7 @@ mod tests {
     #[test]
     fn an_error_page_for_a_first_segment_costs_only_its_representation() {
         let origin = DemoOrigin::with("film/french/1.3gs", Some(b"<html>Sorry</html>".to_vec()));
-        let film = probe("film", &origin, Depth::Timing);
+        let film = probe("film", &origin, ProbeDepth::Timing);
 
         assert!(film[0].fault.is_none());
         assert!(film[2].fault.is_some());
@@ -441,7 +441,7 @@ mod tests {
                 ..DemoOrigin::default()
             };
             let [one, other] =
-                [&in_steps, &ahead].map(|origin| probe(title, origin, Depth::Timing));
+                [&in_steps, &ahead].map(|origin| probe(title, origin, ProbeDepth::Timing));
 
             assert_eq!(tracks(&one[0]), tracks(&other[0]), "{title}");
             assert_eq!(timing(&one[0]), timing(&other[0]), "{title}");

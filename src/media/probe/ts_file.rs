@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::file::File;
+use super::file::ProbedFile;
 use crate::limits::SEGMENT_BYTES;
 use crate::media::Fault;
 use crate::media::ts::{self, Extent, Multiplex, PACKET_BYTES, Program, Scanned, TIMESCALE};
@@ -12,24 +12,24 @@ use crate::model::Time;
 pub const HEAD_BYTES: u64 = 256 * PACKET_BYTES as u64;
 
 /// The start of a segment.
-pub struct Head {
+pub struct LeadingBytes {
     pub bytes: Bytes,
     /// Whether no more of it can be read.
     pub is_all: bool,
 }
 
-pub async fn head(segment: &mut File<'_>, length: u64) -> Result<Head, Fault> {
+pub async fn head(segment: &mut ProbedFile<'_>, length: u64) -> Result<LeadingBytes, Fault> {
     let bytes = segment.read(0, length, 0).await?;
     let is_all = (bytes.len() as u64) < length || length >= segment.size();
 
-    Ok(Head { bytes, is_all })
+    Ok(LeadingBytes { bytes, is_all })
 }
 
 /// Reads on until what is known of the streams `is_enough`, or the segment ends.
 pub async fn scan(
-    segment: &mut File<'_>,
+    segment: &mut ProbedFile<'_>,
     program: &Program,
-    is_enough: impl Fn(&[Scanned], &Head) -> bool,
+    is_enough: impl Fn(&[Scanned], &LeadingBytes) -> bool,
 ) -> Result<Vec<Scanned>, Fault> {
     let mut length = HEAD_BYTES;
     loop {
@@ -43,7 +43,10 @@ pub async fn scan(
     }
 }
 
-pub async fn scan_whole(segment: &mut File<'_>, program: &Program) -> Result<Vec<Scanned>, Fault> {
+pub async fn scan_whole(
+    segment: &mut ProbedFile<'_>,
+    program: &Program,
+) -> Result<Vec<Scanned>, Fault> {
     Ok(ts::scan(
         &segment.read(0, SEGMENT_BYTES as u64, 0).await?,
         program,
@@ -61,7 +64,7 @@ pub struct TrackIn<'a> {
 
 impl TrackIn<'_> {
     /// An extent whose start is the track's.
-    pub async fn beginning(self, segment: &mut File<'_>) -> Result<Option<Extent>, Fault> {
+    pub async fn beginning(self, segment: &mut ProbedFile<'_>) -> Result<Option<Extent>, Fault> {
         // Enough to get past the last programme's sound, and the pictures that are shown first.
         let head = head(segment, 16 * HEAD_BYTES).await?;
         Ok(self.multiplex.extent(&head.bytes, self.track, self.start))
@@ -71,7 +74,7 @@ impl TrackIn<'_> {
     /// after the start, the clock may have jumped in between, and the whole segment has to say.
     pub async fn ending(
         self,
-        segment: &mut File<'_>,
+        segment: &mut ProbedFile<'_>,
         declared: Time,
     ) -> Result<Option<Extent>, Fault> {
         if segment.size() == u64::MAX {
@@ -106,7 +109,11 @@ impl TrackIn<'_> {
     }
 
     /// How long the track lasts; zero if that cannot be told.
-    pub async fn duration(self, segment: &mut File<'_>, declared: Time) -> Result<i64, Fault> {
+    pub async fn duration(
+        self,
+        segment: &mut ProbedFile<'_>,
+        declared: Time,
+    ) -> Result<i64, Fault> {
         let ending = self.ending(segment, declared).await?;
         Ok(ending.map_or(0, |extent| (extent.decoded.end - self.start).max(0)))
     }

@@ -20,7 +20,7 @@ pub struct InitSource {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct InitRecipe {
     /// The first is the major one.
-    pub brands: &'static [&'static boxes::Kind],
+    pub brands: &'static [&'static boxes::BoxType],
     /// The movie's timescale, if all of a title's tracks share this init. Otherwise it has one track.
     pub shared_timescale: Option<u32>,
     pub tracks: Vec<InitTrack>,

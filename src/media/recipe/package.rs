@@ -35,7 +35,7 @@ pub struct PlainWebVtt;
 impl Packager for PlainWebVtt {
     fn write(&self, samples: TrackSamples<'_>) -> Result<Vec<u8>, Fault> {
         let passages = passage::read(&samples.fragments);
-        Ok(webvtt::File::of_passages(&passages, samples.timescale).into_bytes())
+        Ok(webvtt::WebVttFile::of_passages(&passages, samples.timescale).into_bytes())
     }
 
     fn media_type(&self, _: Kind) -> &'static str {

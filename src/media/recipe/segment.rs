@@ -33,7 +33,7 @@ pub enum SourceTrack {
         track: MovieTrack,
     },
     Ts {
-        selection: Box<ts::Selection>,
+        selection: Box<ts::StreamSelection>,
         edges: PeriodEdges,
     },
     Subtitles(Box<SubtitleRecipe>),

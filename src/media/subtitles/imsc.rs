@@ -14,12 +14,12 @@ pub const CODEC: &str = "stpp.ttml.im1i";
 
 /// In pixels.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Size {
+pub struct ImageSize {
     pub width: usize,
     pub height: usize,
 }
 
-impl Size {
+impl ImageSize {
     pub fn pixels(self) -> usize {
         self.width.saturating_mul(self.height)
     }
@@ -28,10 +28,10 @@ impl Size {
 /// One picture, on a display that fills the video.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Image {
-    pub display: Size,
+    pub display: ImageSize,
     pub left: usize,
     pub top: usize,
-    pub size: Size,
+    pub size: ImageSize,
     pub png: Vec<u8>,
 }
 
@@ -51,7 +51,7 @@ pub fn sample(shown: Vec<Shown<Image>>, time: impl Fn(i64) -> Time) -> Vec<Vec<u
 
 fn document(writer: &mut Writer<Vec<u8>>, images: &[(Range<Time>, &Image)]) -> io::Result<()> {
     let display = images.first().map_or(
-        Size {
+        ImageSize {
             width: 720,
             height: 576,
         },
@@ -95,7 +95,7 @@ fn document(writer: &mut Writer<Vec<u8>>, images: &[(Range<Time>, &Image)]) -> i
 fn regions(
     writer: &mut Writer<Vec<u8>>,
     images: &[(Range<Time>, &Image)],
-    display: Size,
+    display: ImageSize,
 ) -> io::Result<()> {
     for (number, (_, image)) in (1..).zip(images) {
         let pair = |across: usize, down: usize| {
@@ -138,11 +138,11 @@ mod tests {
 
     #[test]
     fn each_picture_has_its_place_its_time_and_its_subsample() {
-        let image = |display: Size, png: &[u8]| Image {
+        let image = |display: ImageSize, png: &[u8]| Image {
             display,
             left: 100,
             top: 400,
-            size: Size {
+            size: ImageSize {
                 width: 200,
                 height: 50,
             },
@@ -152,7 +152,7 @@ mod tests {
             Shown {
                 span: 10..25,
                 screen: image(
-                    Size {
+                    ImageSize {
                         width: 720,
                         height: 576,
                     },
@@ -162,7 +162,7 @@ mod tests {
             Shown {
                 span: 25..40,
                 screen: image(
-                    Size {
+                    ImageSize {
                         width: 1440,
                         height: 1152,
                     },

@@ -25,7 +25,7 @@ pub enum Effect {
 }
 
 /// A receiver that is set to one page.
-pub trait Decoder {
+pub trait PageDecoder {
     type Screen: PartialEq;
 
     fn take(&mut self, packet: &SubtitlePacket) -> Effect;
@@ -53,7 +53,7 @@ pub struct Played<S> {
 }
 
 /// What is on the screen during `span`. The `packets` are in order, and their times do not fall.
-pub fn play<D: Decoder>(
+pub fn play<D: PageDecoder>(
     decoder: &mut D,
     packets: &[SubtitlePacket],
     span: Range<i64>,
@@ -68,7 +68,7 @@ pub fn play<D: Decoder>(
         }
     }
 
-    let mut changes = vec![Change::now(decoder, since)];
+    let mut changes = vec![ScreenChange::now(decoder, since)];
     let mut damaged = 0;
     for packet in within
         .iter()
@@ -88,7 +88,7 @@ pub fn play<D: Decoder>(
         let is_too_many = changes.len() >= SCREENS;
         damaged += usize::from(effect == Effect::Damaged || is_too_many);
         if !is_too_many {
-            changes.push(Change::now(decoder, since));
+            changes.push(ScreenChange::now(decoder, since));
         }
     }
 
@@ -98,14 +98,14 @@ pub fn play<D: Decoder>(
     }
 }
 
-struct Change<S> {
+struct ScreenChange<S> {
     time: i64,
     screen: Option<S>,
     expires: i64,
 }
 
-impl<S> Change<S> {
-    fn now(decoder: &mut impl Decoder<Screen = S>, time: i64) -> Self {
+impl<S> ScreenChange<S> {
+    fn now(decoder: &mut impl PageDecoder<Screen = S>, time: i64) -> Self {
         Self {
             time,
             screen: decoder.screen(),
@@ -117,7 +117,7 @@ impl<S> Change<S> {
 }
 
 /// A page that is sent again goes on as the same cue.
-fn between<S: PartialEq>(changes: Vec<Change<S>>, span: Range<i64>) -> Vec<Shown<S>> {
+fn between<S: PartialEq>(changes: Vec<ScreenChange<S>>, span: Range<i64>) -> Vec<Shown<S>> {
     let next_times: Vec<i64> = changes
         .iter()
         .skip(1)
@@ -151,7 +151,7 @@ mod tests {
     /// Shows a packet's text for ten seconds. `+` adds to the screen, and `!` is damage.
     struct Typewriter(String);
 
-    impl Decoder for Typewriter {
+    impl PageDecoder for Typewriter {
         type Screen = String;
 
         fn take(&mut self, packet: &SubtitlePacket) -> Effect {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cue::Cue;
 use super::passage::{self, Passage};
-use super::webvtt::{self, File};
+use super::webvtt::{self, WebVttFile};
 use super::{encoding, subrip, ttml};
 use crate::limits::{CUE_BYTES, CUES, CUES_AT_ONCE, SUBTITLE_BYTES};
 use crate::media::Fault;
@@ -128,8 +128,8 @@ impl Sidecar {
 
     /// The whole of it, or an excerpt for HLS, which says where it lies on the media's clock.
     pub fn into_webvtt(self, excerpt: Option<Excerpt>) -> Vec<u8> {
-        let mut file = excerpt.map_or_else(File::new, |excerpt| {
-            File::mapped(excerpt.local_start, excerpt.media_start)
+        let mut file = excerpt.map_or_else(WebVttFile::new, |excerpt| {
+            WebVttFile::mapped(excerpt.local_start, excerpt.media_start)
         });
         self.definitions.iter().for_each(|block| file.block(block));
 

@@ -65,9 +65,9 @@ pub fn cues(sample: &[u8]) -> Option<Vec<Cue>> {
 }
 
 /// A WebVTT file that is being written.
-pub struct File(String);
+pub struct WebVttFile(String);
 
-impl File {
+impl WebVttFile {
     pub fn new() -> Self {
         Self("WEBVTT\n".into())
     }
@@ -219,7 +219,7 @@ mod tests {
         }
     }
 
-    fn text(file: File) -> String {
+    fn text(file: WebVttFile) -> String {
         String::from_utf8(file.into_bytes()).unwrap()
     }
 
@@ -237,7 +237,7 @@ mod tests {
         ];
 
         assert_eq!(
-            text(File::of_passages(&passages, 10)),
+            text(WebVttFile::of_passages(&passages, 10)),
             "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00:00.000\n\n\
              00:00:00.000 --> 00:00:01.500\none\n\n\
              00:00:01.000 --> 00:00:01.500 line:8%\ntwo\n\n\
@@ -252,7 +252,7 @@ mod tests {
             settings: "\n-->".into(),
             ..cue("x\n\n00:05.000 --> 00:06.000\ny")
         };
-        let mut file = File::new();
+        let mut file = WebVttFile::new();
         file.cue(Time::ZERO..Time::seconds(1), &smuggler);
 
         assert_eq!(

@@ -22,12 +22,12 @@ pub struct Times {
 
 /// A PES packet's timestamps. They are those of the first frame that starts from `offset` on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stamp {
+pub struct PesStamp {
     pub offset: usize,
     pub times: Times,
 }
 
-impl Stamp {
+impl PesStamp {
     /// Without a DTS, reordering makes timestamps step back a little.
     fn follows(&self, earlier: &Self) -> bool {
         (-SECOND..=LONGEST_STEP).contains(&(self.times.dts - earlier.times.dts))
@@ -36,9 +36,9 @@ impl Stamp {
 
 /// Unwraps the stamps to lie near `about`, and keeps those of one time base: the one that starts
 /// nearest to `start`, or else the first. Frames without a stamp take their times from the others.
-pub fn settle(mut stamps: Vec<Stamp>, about: i64, start: Option<i64>) -> Vec<Stamp> {
+pub fn settle(mut stamps: Vec<PesStamp>, about: i64, start: Option<i64>) -> Vec<PesStamp> {
     let about = about.clamp(-FURTHEST, FURTHEST);
-    for Stamp { times, .. } in &mut stamps {
+    for PesStamp { times, .. } in &mut stamps {
         times.dts = unwrap_near(times.dts, Some(MODULUS), about);
         times.pts = unwrap_near(times.pts, Some(MODULUS), times.dts);
     }
@@ -46,11 +46,11 @@ pub fn settle(mut stamps: Vec<Stamp>, about: i64, start: Option<i64>) -> Vec<Sta
     stamps.retain(|stamp| (stamp.times.pts - stamp.times.dts).abs() < LONGEST_STEP);
     let stamps = without_spikes(&stamps);
 
-    let bases: Vec<&[Stamp]> = stamps.chunk_by(|one, next| next.follows(one)).collect();
-    let distance = |base: &[Stamp]| Some(base.first()?.times.dts.abs_diff(start?));
+    let bases: Vec<&[PesStamp]> = stamps.chunk_by(|one, next| next.follows(one)).collect();
+    let distance = |base: &[PesStamp]| Some(base.first()?.times.dts.abs_diff(start?));
     let chosen = (0..bases.len()).min_by_key(|index| bases.get(*index).map(|base| distance(base)));
 
-    let mut kept: Vec<Stamp> = Vec::new();
+    let mut kept: Vec<PesStamp> = Vec::new();
     for base in bases.iter().skip(chosen.unwrap_or(0)) {
         if base
             .first()
@@ -65,13 +65,14 @@ pub fn settle(mut stamps: Vec<Stamp>, about: i64, start: Option<i64>) -> Vec<Sta
 }
 
 /// Leaves out single stamps that damage has moved away from their neighbours.
-fn without_spikes(stamps: &[Stamp]) -> Vec<Stamp> {
-    let is_spike = |index: usize, own: &Stamp| match (index.checked_sub(1), stamps.get(index + 1)) {
-        (Some(before), Some(after)) => stamps.get(before).is_some_and(|before| {
-            after.follows(before) && !(own.follows(before) && after.follows(own))
-        }),
-        _ => false,
-    };
+fn without_spikes(stamps: &[PesStamp]) -> Vec<PesStamp> {
+    let is_spike =
+        |index: usize, own: &PesStamp| match (index.checked_sub(1), stamps.get(index + 1)) {
+            (Some(before), Some(after)) => stamps.get(before).is_some_and(|before| {
+                after.follows(before) && !(own.follows(before) && after.follows(own))
+            }),
+            _ => false,
+        };
 
     let kept = stamps
         .iter()
@@ -82,10 +83,10 @@ fn without_spikes(stamps: &[Stamp]) -> Vec<Stamp> {
 
 #[cfg(test)]
 mod tests {
-    use super::{MODULUS, SECOND, Stamp, Times, settle};
+    use super::{MODULUS, PesStamp, SECOND, Times, settle};
 
     fn kept(times: &[i64], about: i64, start: Option<i64>) -> Vec<i64> {
-        let stamps = times.iter().map(|&pts| Stamp {
+        let stamps = times.iter().map(|&pts| PesStamp {
             offset: 0,
             times: Times { pts, dts: pts },
         });

@@ -2,12 +2,12 @@
 
 use super::audio::{self, Frames};
 use super::clock::{FURTHEST, LONGEST_STEP, MODULUS, TIMESCALE};
-use super::format::{Codec, Format, Framing};
+use super::format::{Codec, Framing, StreamFormat};
 use super::packet::{has_packets, packets};
-use super::pes::Header;
+use super::pes::PesHeader;
 use super::program::StreamName;
 use super::repackaged::Repackaged;
-use super::stream::{Ending, Stream};
+use super::stream::{ElementaryStream, PesEnding};
 use super::tables::Tables;
 use super::video::{self, Pacing, Pictures};
 use crate::media::Fault;
@@ -51,7 +51,7 @@ pub enum Boundaries {
 
 /// All that has to be known beforehand to repackage one stream of any segment.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Selection {
+pub struct StreamSelection {
     pub name: StreamName,
     pub carried: Carried,
     /// The timescale of the derived track.
@@ -68,7 +68,7 @@ pub struct Selection {
 
 /// A segment's place in its title, on the source's clock.
 #[derive(Debug, Clone, Copy)]
-pub struct Placement<'a> {
+pub struct SegmentPlacement<'a> {
     /// About what the clock reads when it starts, if it never wraps.
     pub expected: Time,
     /// Whether nothing is decoded before it.
@@ -81,15 +81,19 @@ pub struct Placement<'a> {
     pub following: Option<&'a [u8]>,
 }
 
-impl Selection {
+impl StreamSelection {
     /// The stream's bytes in a segment, on the clock of its title.
-    pub fn demultiplex(&self, bytes: &[u8], placement: Placement<'_>) -> Result<Stream, Fault> {
+    pub fn demultiplex(
+        &self,
+        bytes: &[u8],
+        placement: SegmentPlacement<'_>,
+    ) -> Result<ElementaryStream, Fault> {
         if !has_packets(bytes) {
             return Err(Fault::damaged("it is not a transport stream"));
         }
 
         let following = placement.following.unwrap_or_default();
-        let mut stream = Stream::read(bytes, &Tables::read(bytes), following, &self.name);
+        let mut stream = ElementaryStream::read(bytes, &Tables::read(bytes), following, &self.name);
         if stream.is_scrambled {
             return Err(Fault::Unsupported("the segment is scrambled".into()));
         }
@@ -101,8 +105,8 @@ impl Selection {
     /// Its samples. [`Fault::Incomplete`] asks for the following segment.
     pub fn cut<'a>(
         &self,
-        stream: &'a Stream,
-        placement: Placement<'_>,
+        stream: &'a ElementaryStream,
+        placement: SegmentPlacement<'_>,
     ) -> Result<Repackaged<'a>, Fault> {
         match &self.carried {
             Carried::Video(video) => self.cut_video(stream, *video, placement),
@@ -113,7 +117,7 @@ impl Selection {
         }
     }
 
-    fn set_clock(&self, stream: &mut Stream, bytes: &[u8], expected: Time) {
+    fn set_clock(&self, stream: &mut ElementaryStream, bytes: &[u8], expected: Time) {
         let expected = expected.ticks(TIMESCALE).clamp(-FURTHEST, FURTHEST);
         stream.settle_clock(expected, self.leeway.map(|_| expected));
 
@@ -135,19 +139,19 @@ impl Selection {
 
     fn cut_video<'a>(
         &self,
-        stream: &'a Stream,
+        stream: &'a ElementaryStream,
         Video {
             codec,
             syntax,
             reorder_delay,
         }: Video,
-        placement: Placement<'_>,
+        placement: SegmentPlacement<'_>,
     ) -> Result<Repackaged<'a>, Fault> {
         if let Some(other) = stream
             .format
-            .filter(|format| *format != Format::Video(codec))
+            .filter(|format| *format != StreamFormat::Video(codec))
         {
-            return Err(changed(Format::Video(codec), other));
+            return Err(changed(StreamFormat::Video(codec), other));
         }
 
         let pictures = Pictures::find(stream, codec, syntax);
@@ -164,14 +168,14 @@ impl Selection {
 
         self.check_ending(
             if is_doubtful {
-                stream.ending.max(Ending::Doubtful)
+                stream.ending.max(PesEnding::Doubtful)
             } else {
                 stream.ending
             },
             placement,
         )?;
 
-        let cutting = video::Cutting {
+        let cutting = video::VideoCut {
             at_key_frames: self.boundaries == Boundaries::Anywhere,
             is_first: placement.is_first,
             pacing: Pacing {
@@ -189,10 +193,10 @@ impl Selection {
 
     fn cut_audio<'a>(
         &self,
-        stream: &'a Stream,
+        stream: &'a ElementaryStream,
         framing: Framing,
         aac_config: &[u8],
-        placement: Placement<'_>,
+        placement: SegmentPlacement<'_>,
     ) -> Result<Repackaged<'a>, Fault> {
         let frames = Frames::find(stream, framing);
         if 2 * frames.length() < stream.data.len()
@@ -200,14 +204,14 @@ impl Selection {
                 Frames::sniff(stream, None).filter(|other| other.framing != framing)
         {
             return Err(changed(
-                Format::Audio(framing),
-                Format::Audio(other.framing),
+                StreamFormat::Audio(framing),
+                StreamFormat::Audio(other.framing),
             ));
         }
 
         self.check_ending(
             if frames.is_cut_off || placement.until.is_some() {
-                Ending::CutShort
+                PesEnding::CutShort
             } else {
                 stream.ending
             },
@@ -215,9 +219,9 @@ impl Selection {
         )?;
 
         let ticks = |time: Time| time.ticks(self.timescale);
-        let cutting = audio::Cutting {
+        let cutting = audio::AudioCut {
             timescale: self.timescale,
-            aac_config: aac::Config::read(aac_config),
+            aac_config: aac::AudioSpecificConfig::read(aac_config),
             start: ticks(placement.expected).clamp(-FURTHEST, FURTHEST),
             from: placement.from.map(ticks),
             until: placement.until.map(ticks),
@@ -231,10 +235,14 @@ impl Selection {
         Ok(repackaged)
     }
 
-    fn check_ending(&self, ending: Ending, placement: Placement<'_>) -> Result<(), Fault> {
+    fn check_ending(
+        &self,
+        ending: PesEnding,
+        placement: SegmentPlacement<'_>,
+    ) -> Result<(), Fault> {
         let runs_on = match self.boundaries {
-            Boundaries::Trusted => ending == Ending::CutShort,
-            Boundaries::Checked => ending != Ending::Whole,
+            Boundaries::Trusted => ending == PesEnding::CutShort,
+            Boundaries::Checked => ending != PesEnding::Whole,
             Boundaries::Anywhere => true,
         };
 
@@ -262,7 +270,7 @@ impl Selection {
     }
 }
 
-fn changed(from: Format, to: Format) -> Fault {
+fn changed(from: StreamFormat, to: StreamFormat) -> Fault {
     Fault::Unsupported(format!(
         "the title changes from {from} to {to} where it was not sampled; set index_all on its route"
     ))
@@ -275,7 +283,7 @@ fn first_picture_near(bytes: &[u8], time: i64) -> Option<i64> {
         let header = received
             .payload()
             .filter(|header| matches!(header.get(3), Some(0xe0..=0xef)))?;
-        let Header::Whole { times, .. } = Header::read(header) else {
+        let PesHeader::Whole { times, .. } = PesHeader::read(header) else {
             return None;
         };
         Some(unwrap_near(times?.pts, Some(MODULUS), time))
@@ -287,12 +295,13 @@ fn first_picture_near(bytes: &[u8], time: i64) -> Option<i64> {
 #[cfg(test)]
 mod tests {
     use super::{
-        Boundaries, Carried, Codec, Fault, Framing, Placement, Selection, SliceSyntax, Time, Video,
+        Boundaries, Carried, Codec, Fault, Framing, SegmentPlacement, SliceSyntax, StreamSelection,
+        Time, Video,
     };
     use crate::media::ts::fixtures::{AUDIO, Muxer, VIDEO, adts, name, picture};
 
-    fn selection(pid: u16, boundaries: Boundaries) -> Selection {
-        Selection {
+    fn selection(pid: u16, boundaries: Boundaries) -> StreamSelection {
+        StreamSelection {
             name: name(pid),
             carried: match pid {
                 VIDEO => Carried::Video(Video {
@@ -314,8 +323,8 @@ mod tests {
     }
 
     /// When a stream starts in a segment that is expected at 10 s, and has an unread one after it.
-    fn start(selection: &Selection, segment: &[u8]) -> Result<i64, Fault> {
-        let placement = Placement {
+    fn start(selection: &StreamSelection, segment: &[u8]) -> Result<i64, Fault> {
+        let placement = SegmentPlacement {
             expected: Time::seconds(10),
             is_first: false,
             from: None,

@@ -6,7 +6,7 @@ use super::audio::Frames;
 use super::clock::TIMESCALE;
 use super::cut::Carried;
 use super::program::StreamName;
-use super::stream::Stream;
+use super::stream::ElementaryStream;
 use super::tables::Tables;
 use super::video::{Pacing, Pictures, assign_times};
 
@@ -27,7 +27,7 @@ impl Extent {
         frame: u32,
         about: i64,
     ) -> Option<Self> {
-        let mut stream = Stream::read(bytes, &Tables::read(bytes), &[], name);
+        let mut stream = ElementaryStream::read(bytes, &Tables::read(bytes), &[], name);
         stream.settle_clock(about, Some(about));
         stream.stamps.first()?;
 

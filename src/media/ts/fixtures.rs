@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use mpeg2ts_reader::mpegts_crc::sum32;
 
 use super::program::StreamName;
-use super::stream::Stream;
+use super::stream::ElementaryStream;
 use super::tables::Tables;
 use crate::model::Kind;
 
@@ -121,9 +121,9 @@ impl Muxer {
         self.packets.concat()
     }
 
-    pub fn stream(&self, pid: u16) -> Stream {
+    pub fn stream(&self, pid: u16) -> ElementaryStream {
         let bytes = self.bytes();
-        let mut stream = Stream::read(&bytes, &Tables::read(&bytes), &[], &name(pid));
+        let mut stream = ElementaryStream::read(&bytes, &Tables::read(&bytes), &[], &name(pid));
         stream.settle_clock(0, None);
         stream
     }

@@ -32,7 +32,7 @@ pub enum Framing {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Format {
+pub enum StreamFormat {
     Video(Codec),
     Audio(Framing),
     /// Its headers are read, and it is not repackaged, since no browser decodes it.
@@ -51,12 +51,12 @@ pub enum Format {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Descriptor<'a> {
+pub struct TsDescriptor<'a> {
     pub tag: u8,
     pub body: &'a [u8],
 }
 
-impl<'a> Descriptor<'a> {
+impl<'a> TsDescriptor<'a> {
     /// Reads descriptors as far as they are whole.
     pub fn list(mut bytes: &'a [u8]) -> Vec<Self> {
         let mut found = Vec::new();
@@ -78,28 +78,28 @@ impl<'a> Descriptor<'a> {
     }
 }
 
-const DTS: Format = audio("DTS", Some("dtsc"));
-const DTS_HD: Format = audio("DTS-HD", Some("dtsh"));
-const AC4: Format = audio("AC-4", Some("ac-4"));
+const DTS: StreamFormat = audio("DTS", Some("dtsc"));
+const DTS_HD: StreamFormat = audio("DTS-HD", Some("dtsh"));
+const AC4: StreamFormat = audio("AC-4", Some("ac-4"));
 
-const fn audio(name: &'static str, codec: Option<&'static str>) -> Format {
-    Format::Opaque {
+const fn audio(name: &'static str, codec: Option<&'static str>) -> StreamFormat {
+    StreamFormat::Opaque {
         kind: Kind::Audio,
         name,
         codec,
     }
 }
 
-const fn opaque(kind: Kind, name: &'static str) -> Format {
-    Format::Opaque {
+const fn opaque(kind: Kind, name: &'static str) -> StreamFormat {
+    StreamFormat::Opaque {
         kind,
         name,
         codec: None,
     }
 }
 
-impl Format {
-    pub fn of(stream_type: u8, descriptors: &[Descriptor<'_>]) -> Self {
+impl StreamFormat {
+    pub fn of(stream_type: u8, descriptors: &[TsDescriptor<'_>]) -> Self {
         let described = || {
             descriptors
                 .iter()
@@ -134,7 +134,7 @@ impl Format {
     }
 
     /// DVB's descriptors (ETSI EN 300 468), and registered names.
-    fn by_descriptor(Descriptor { tag, body }: Descriptor<'_>) -> Option<Self> {
+    fn by_descriptor(TsDescriptor { tag, body }: TsDescriptor<'_>) -> Option<Self> {
         let name = if tag == REGISTRATION {
             body.get(..4)?
         } else {
@@ -184,7 +184,7 @@ impl Format {
     }
 }
 
-impl std::fmt::Display for Format {
+impl std::fmt::Display for StreamFormat {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(match self {
             Self::Video(Codec::H264) => "H.264",
@@ -202,10 +202,10 @@ impl std::fmt::Display for Format {
 
 #[cfg(test)]
 mod tests {
-    use super::{Descriptor, Format};
+    use super::{StreamFormat, TsDescriptor};
 
     fn named(stream_type: u8, tag: u8, body: &[u8]) -> String {
-        Format::of(stream_type, &[Descriptor { tag, body }]).to_string()
+        StreamFormat::of(stream_type, &[TsDescriptor { tag, body }]).to_string()
     }
 
     #[test]

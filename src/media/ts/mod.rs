@@ -29,14 +29,14 @@ mod tables;
 mod video;
 
 pub use clock::{MODULUS, TIMESCALE};
-pub use cut::{Boundaries, Carried, Placement, Selection, Video};
+pub use cut::{Boundaries, Carried, SegmentPlacement, StreamSelection, Video};
 pub use extent::Extent;
-pub use format::{Codec, Format, Framing};
+pub use format::{Codec, Framing, StreamFormat};
 pub use multiplex::Multiplex;
 pub use packet::{PACKET_BYTES, has_packets, is_cut_off};
 pub use pages::{PageId, SubtitlePage};
-pub use program::{Entry, Program, StreamName};
+pub use program::{Program, ProgramStream, StreamName};
 pub use scan::{Scanned, Setup, scan};
-pub use stream::Stream;
+pub use stream::ElementaryStream;
 pub use subtitles::{Neighbourhood, Sequel, SubtitlePacket, SubtitleStream};
 pub use tables::Tables;

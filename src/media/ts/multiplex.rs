@@ -1,9 +1,9 @@
 //! What is known of a Representation's transport stream once its first segment has been probed.
 
-use super::cut::{Boundaries, Selection};
+use super::cut::{Boundaries, StreamSelection};
 use super::extent::Extent;
 use super::pages::SubtitlePage;
-use super::program::{Entry, Program, StreamName};
+use super::program::{Program, ProgramStream, StreamName};
 use super::scan::Scanned;
 use super::subtitles::SubtitleStream;
 use crate::model::Kind;
@@ -36,10 +36,10 @@ impl Multiplex {
     }
 
     /// How to cut a track out of a live segment, if it can be repackaged.
-    pub fn selection(&self, track: u32) -> Option<Selection> {
+    pub fn selection(&self, track: u32) -> Option<StreamSelection> {
         let (scanned, name) = self.stream(track)?;
 
-        Some(Selection {
+        Some(StreamSelection {
             name,
             carried: scanned.carried.clone()?,
             timescale: scanned.track.init.as_ref().ok()?.timescale,
@@ -94,8 +94,8 @@ impl Multiplex {
     }
 
     /// The program's streams that are data, or of a type that is not known.
-    pub fn without_track(&self) -> impl Iterator<Item = &Entry> {
-        let is_no_track = |entry: &&Entry| {
+    pub fn without_track(&self) -> impl Iterator<Item = &ProgramStream> {
+        let is_no_track = |entry: &&ProgramStream| {
             entry.name.kind == Kind::Other && self.stream(entry.name.pid).is_none()
         };
         self.program.streams.iter().filter(is_no_track)

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::format::{DVB_SUBTITLES, Descriptor, TELETEXT, VBI_TELETEXT};
+use super::format::{DVB_SUBTITLES, TELETEXT, TsDescriptor, VBI_TELETEXT};
 use crate::model::{Purpose, known_tag, language_tag};
 
 /// How many pages of one stream are served.
@@ -37,9 +37,9 @@ pub struct SubtitlePage {
 }
 
 impl SubtitlePage {
-    pub fn list(descriptors: &[Descriptor<'_>]) -> Vec<Self> {
+    pub fn list(descriptors: &[TsDescriptor<'_>]) -> Vec<Self> {
         let mut pages: Vec<Self> = Vec::new();
-        for Descriptor { tag, body } in descriptors {
+        for TsDescriptor { tag, body } in descriptors {
             let announced: Vec<Self> = match *tag {
                 TELETEXT | VBI_TELETEXT => body
                     .as_chunks()
@@ -110,7 +110,7 @@ mod tests {
     use super::*;
 
     fn pages(tag: u8, body: &[u8]) -> Vec<String> {
-        let pages = SubtitlePage::list(&[Descriptor { tag, body }]);
+        let pages = SubtitlePage::list(&[TsDescriptor { tag, body }]);
         pages
             .iter()
             .map(|page| format!("{} {:?} {:?}", page.id, page.lang, page.purpose))

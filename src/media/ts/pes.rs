@@ -6,7 +6,7 @@ use super::clock::Times;
 const PADDING_STREAM: u8 = 0xbe;
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Header<'a> {
+pub enum PesHeader<'a> {
     Whole {
         times: Option<Times>,
         /// How long the payload is, if the header says.
@@ -20,7 +20,7 @@ pub enum Header<'a> {
     Malformed,
 }
 
-impl<'a> Header<'a> {
+impl<'a> PesHeader<'a> {
     pub fn read(bytes: &'a [u8]) -> Self {
         let Some((fixed, rest)) = bytes.split_first_chunk::<9>() else {
             return Self::Unfinished;
@@ -62,7 +62,7 @@ fn timestamp(fields: &[u8], offset: usize) -> Option<i64> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Header, Times};
+    use super::{PesHeader, Times};
 
     /// The last time before the wrap, with no marker bits, and one byte of payload.
     const PACKET: [u8; 15] = [
@@ -76,8 +76,8 @@ mod tests {
             dts: (1 << 33) - 1,
         });
         assert_eq!(
-            Header::read(&PACKET),
-            Header::Whole {
+            PesHeader::read(&PACKET),
+            PesHeader::Whole {
                 times,
                 stated_length: Some(1),
                 payload: &[7]
@@ -87,6 +87,6 @@ mod tests {
 
     #[test]
     fn a_header_may_go_on_in_the_next_packet() {
-        assert_eq!(Header::read(&PACKET[..12]), Header::Unfinished);
+        assert_eq!(PesHeader::read(&PACKET[..12]), PesHeader::Unfinished);
     }
 }

@@ -1,6 +1,8 @@
 //! The PMT: which streams a program has, and how one of them is known again in a later PMT.
 
-use super::format::{DVB_EXTENSION, DVB_SUBTITLES, Descriptor, Format, OPUS_EXTENSION, TELETEXT};
+use super::format::{
+    DVB_EXTENSION, DVB_SUBTITLES, OPUS_EXTENSION, StreamFormat, TELETEXT, TsDescriptor,
+};
 use super::pages::{self, SubtitlePage};
 use super::sections::PmtBody;
 use crate::limits::TRACKS;
@@ -14,13 +16,13 @@ const DVB_AAC: u8 = 0x7c;
 #[derive(Debug, Clone)]
 pub struct Program {
     pub number: u32,
-    pub streams: Vec<Entry>,
+    pub streams: Vec<ProgramStream>,
 }
 
 #[derive(Debug, Clone)]
-pub struct Entry {
+pub struct ProgramStream {
     pub name: StreamName,
-    pub format: Format,
+    pub format: StreamFormat,
     pub purpose: Purpose,
     /// The conditional access systems that protect it.
     pub systems: Vec<u16>,
@@ -54,7 +56,7 @@ impl Program {
             if program.streams.len() < TRACKS && program.stream(pid).is_none() {
                 program.add(
                     pid,
-                    Format::of(stream.stream_type, own),
+                    StreamFormat::of(stream.stream_type, own),
                     own,
                     &pmt.descriptors,
                 );
@@ -63,7 +65,13 @@ impl Program {
         program
     }
 
-    fn add(&mut self, pid: u32, format: Format, own: &[Descriptor<'_>], common: &[Descriptor<'_>]) {
+    fn add(
+        &mut self,
+        pid: u32,
+        format: StreamFormat,
+        own: &[TsDescriptor<'_>],
+        common: &[TsDescriptor<'_>],
+    ) {
         let find = |tags: &[u8]| {
             Some(
                 own.iter()
@@ -100,7 +108,7 @@ impl Program {
                     _ => None,
                 });
 
-        self.streams.push(Entry {
+        self.streams.push(ProgramStream {
             name: StreamName {
                 program: self.number,
                 pid,
@@ -119,14 +127,14 @@ impl Program {
         });
     }
 
-    pub fn stream(&self, pid: u32) -> Option<&Entry> {
+    pub fn stream(&self, pid: u32) -> Option<&ProgramStream> {
         self.streams.iter().find(|entry| entry.name.pid == pid)
     }
 
     /// The stream that goes on where `wanted` left off. Its language counts most, as it does for
     /// the viewer; then its PID, and then its place in the list.
-    pub fn successor(&self, wanted: &StreamName) -> Option<&Entry> {
-        let likeness = |Entry { name, .. }: &Entry| {
+    pub fn successor(&self, wanted: &StreamName) -> Option<&ProgramStream> {
+        let likeness = |ProgramStream { name, .. }: &ProgramStream| {
             let is_kind = name.kind == wanted.kind;
             let is_language = name
                 .lang

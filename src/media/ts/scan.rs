@@ -3,11 +3,11 @@
 use super::audio::{self, AudioFrame, Frames};
 use super::clock::{MODULUS, TIMESCALE};
 use super::cut::{Carried, Video};
-use super::format::{Codec, Format, Framing};
-use super::program::{Entry, Program};
-use super::stream::Stream;
+use super::format::{Codec, Framing, StreamFormat};
+use super::program::{Program, ProgramStream};
+use super::stream::ElementaryStream;
 use super::tables::Tables;
-use super::video::{self, Access, Cutting, Pacing, Pictures};
+use super::video::{self, Pacing, Pictures, RandomAccess, VideoCut};
 use crate::media::codec::cea608;
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::codec::{h264, hevc, mpeg2};
@@ -44,7 +44,7 @@ pub struct Scanned {
 /// What one init has to hold for. Other changes, such as a picture's size, a decoder takes in its stride.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Setup {
-    format: Format,
+    format: StreamFormat,
     sampling_rate: u32,
     /// AAC's object type and channel configuration.
     aac_core: Option<[u32; 2]>,
@@ -57,13 +57,13 @@ pub fn scan(bytes: &[u8], program: &Program) -> Vec<Scanned> {
     let mut entries: Vec<_> = program
         .streams
         .iter()
-        .filter(|entry| !matches!(entry.format, Format::Data(_)))
+        .filter(|entry| !matches!(entry.format, StreamFormat::Data(_)))
         .collect();
     entries.sort_by_key(|entry| entry.name.kind);
 
     let mut found: Vec<Scanned> = Vec::new();
     for entry in entries {
-        let mut stream = Stream::read(bytes, &tables, &[], &entry.name);
+        let mut stream = ElementaryStream::read(bytes, &tables, &[], &entry.name);
         let picture = found
             .first()
             .filter(|first| first.track.kind == Kind::Video);
@@ -81,9 +81,9 @@ pub fn scan(bytes: &[u8], program: &Program) -> Vec<Scanned> {
 
 impl Scanned {
     /// A stream of which only the PMT has spoken.
-    pub fn blank(entry: &Entry) -> Self {
+    pub fn blank(entry: &ProgramStream) -> Self {
         let cause = match entry.format {
-            Format::Video(_) | Format::Audio(_) => {
+            StreamFormat::Video(_) | StreamFormat::Audio(_) => {
                 format!("none of its {} has headers that can be read", entry.format)
             }
             other if other.kind() == Kind::Text && entry.pages.is_empty() => {
@@ -119,11 +119,15 @@ impl Scanned {
             starts_midway: false,
             sap_type: 1,
             is_damaged: false,
-            is_opaque: matches!(entry.format, Format::Opaque { .. }),
+            is_opaque: matches!(entry.format, StreamFormat::Opaque { .. }),
         }
     }
 
-    fn read(stream: &Stream, entry: &Entry, picture_start: Option<i64>) -> Option<Self> {
+    fn read(
+        stream: &ElementaryStream,
+        entry: &ProgramStream,
+        picture_start: Option<i64>,
+    ) -> Option<Self> {
         let mut scanned = stream.is_present.then(|| Self::blank(entry))?;
         if stream.is_scrambled {
             scanned.track.encryption = Some(Encryption::Scrambled(entry.systems.clone()));
@@ -140,16 +144,16 @@ impl Scanned {
         scanned.is_damaged = stream.is_damaged(0..stream.data.len());
 
         match stream.format.unwrap_or(entry.format) {
-            Format::Video(codec) => scanned.video(stream, codec),
-            Format::Audio(framing) => {
+            StreamFormat::Video(codec) => scanned.video(stream, codec),
+            StreamFormat::Audio(framing) => {
                 let frames = Frames::sniff(stream, Some(framing))
                     .unwrap_or_else(|| Frames::find(stream, framing));
                 scanned.audio(stream, &frames, entry, picture_start);
             }
-            Format::Unknown { .. } => {
+            StreamFormat::Unknown { .. } => {
                 scanned.audio(stream, &Frames::sniff(stream, None)?, entry, picture_start)
             }
-            Format::Data(_) => return None,
+            StreamFormat::Data(_) => return None,
             other => scanned.opaque(stream, other),
         }
 
@@ -158,8 +162,8 @@ impl Scanned {
         Some(scanned)
     }
 
-    fn video(&mut self, stream: &Stream, codec: Codec) {
-        self.setup = Some(Setup::of(Format::Video(codec)));
+    fn video(&mut self, stream: &ElementaryStream, codec: Codec) {
+        self.setup = Some(Setup::of(StreamFormat::Video(codec)));
         self.track.has_captions = cea608::is_in(&stream.data);
 
         // Pictures may come before the parameter sets that say how to read them.
@@ -245,7 +249,7 @@ impl Scanned {
             reorder_delay,
             start: 0,
         };
-        let cutting = Cutting {
+        let cutting = VideoCut {
             at_key_frames: true,
             is_first: has_key,
             pacing,
@@ -272,18 +276,18 @@ impl Scanned {
 
         self.is_settled = has_key && served.len() >= ENOUGH_FRAMES && measured.is_some();
         self.sap_type = match opening.picture.access {
-            Some(Access::Closed) if shown < opening.times.pts => 2,
-            Some(Access::Closed) | None => 1,
-            Some(Access::Open) => 3,
-            Some(Access::Gradual) => 4,
+            Some(RandomAccess::Closed) if shown < opening.times.pts => 2,
+            Some(RandomAccess::Closed) | None => 1,
+            Some(RandomAccess::Open) => 3,
+            Some(RandomAccess::Gradual) => 4,
         };
     }
 
     fn audio(
         &mut self,
-        stream: &Stream,
+        stream: &ElementaryStream,
         frames: &Frames,
-        entry: &Entry,
+        entry: &ProgramStream,
         picture_start: Option<i64>,
     ) {
         self.track.kind = Kind::Audio;
@@ -332,14 +336,14 @@ impl Scanned {
     }
 
     /// A stream whose frames are not read is timed by its PES packets.
-    fn opaque(&mut self, stream: &Stream, format: Format) {
+    fn opaque(&mut self, stream: &ElementaryStream, format: StreamFormat) {
         self.is_settled = true;
         if format.kind() == Kind::Text {
             return;
         }
 
         let mut stamps = stream.stamps.as_slice();
-        if let Format::Opaque { codec, .. } = format {
+        if let StreamFormat::Opaque { codec, .. } = format {
             self.track.coding.codec = codec.map(Into::into);
         } else {
             let key = mpeg2::sequence_start(&stream.data).unwrap_or(usize::MAX);
@@ -366,7 +370,7 @@ impl Scanned {
 }
 
 impl Setup {
-    fn of(format: Format) -> Self {
+    fn of(format: StreamFormat) -> Self {
         Self {
             format,
             sampling_rate: 0,
@@ -376,7 +380,7 @@ impl Setup {
 
     fn of_audio(frame: &AudioFrame, framing: Framing) -> Option<Self> {
         (frame.sampling_rate > 0).then(|| Self {
-            format: Format::Audio(framing),
+            format: StreamFormat::Audio(framing),
             sampling_rate: frame.sampling_rate,
             aac_core: frame
                 .config

@@ -3,7 +3,7 @@
 use mpeg2ts_reader::mpegts_crc::sum32;
 use mpeg2ts_reader::psi::pat::{PatSection, ProgramDescriptor};
 
-use super::format::Descriptor;
+use super::format::TsDescriptor;
 
 pub const PAT_PID: u16 = 0;
 pub const PAT: u8 = 0;
@@ -117,7 +117,7 @@ impl<'a> Section<'a> {
 pub struct PmtBody<'a> {
     /// The PCR's PID and the program's descriptors, as they are written.
     pub common: &'a [u8],
-    pub descriptors: Vec<Descriptor<'a>>,
+    pub descriptors: Vec<TsDescriptor<'a>>,
     pub streams: Vec<PmtStream<'a>>,
     /// Whether a stream's entry runs past the end.
     pub is_cut_off: bool,
@@ -126,7 +126,7 @@ pub struct PmtBody<'a> {
 pub struct PmtStream<'a> {
     pub stream_type: u8,
     pub pid: u16,
-    pub descriptors: Vec<Descriptor<'a>>,
+    pub descriptors: Vec<TsDescriptor<'a>>,
     pub whole: &'a [u8],
 }
 
@@ -161,11 +161,11 @@ impl<'a> PmtBody<'a> {
 fn take_with_descriptors<'a>(
     bytes: &mut &'a [u8],
     fixed: usize,
-) -> Option<(&'a [u8], Vec<Descriptor<'a>>)> {
+) -> Option<(&'a [u8], Vec<TsDescriptor<'a>>)> {
     let length = u16::from_be_bytes(*bytes.get(fixed..)?.first_chunk()?) & 0xfff;
     let whole = bytes.split_off(..fixed + 2 + usize::from(length))?;
 
-    Some((whole, Descriptor::list(whole.get(fixed + 2..)?)))
+    Some((whole, TsDescriptor::list(whole.get(fixed + 2..)?)))
 }
 
 #[cfg(test)]

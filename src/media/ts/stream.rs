@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use mpeg2ts_reader::packet::Packet;
 
-use super::clock::{self, Stamp};
-use super::format::Format;
+use super::clock::{self, PesStamp};
+use super::format::StreamFormat;
 use super::packet::{PACKET_BYTES, Received, packets};
-use super::pes::Header;
+use super::pes::PesHeader;
 use super::program::StreamName;
 use super::tables::Tables;
 
@@ -17,33 +17,33 @@ const FULL_PAYLOAD: usize = PACKET_BYTES - 4;
 
 /// An elementary stream. All offsets are in its `data`, and all lists are in order.
 #[derive(Debug, Default)]
-pub struct Stream {
+pub struct ElementaryStream {
     pub data: Vec<u8>,
     /// How much of it is from PES packets that start in the segment itself, and not in the next.
     pub own_length: usize,
     pub pes_starts: Vec<usize>,
     /// Where in the segment each of its own PES packets starts.
     pub pes_positions: Vec<usize>,
-    pub stamps: Vec<Stamp>,
+    pub stamps: Vec<PesStamp>,
     /// Where packets are missing, by the continuity counter.
     losses: Vec<usize>,
     /// The payloads of packets that the receiver marked as corrupt.
     corrupt: Vec<Range<usize>>,
 
     /// What the segment's first PMT says it is.
-    pub format: Option<Format>,
+    pub format: Option<StreamFormat>,
     pub is_present: bool,
     pub is_scrambled: bool,
     /// The first program clock reference, which scrambling leaves readable.
     pub clock_reference: Option<i64>,
     /// Whether the segment starts with the rest of a PES packet from the one before.
     pub starts_midway: bool,
-    pub ending: Ending,
+    pub ending: PesEnding,
 }
 
 /// How a segment's last PES packet ends.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Ending {
+pub enum PesEnding {
     #[default]
     Whole,
     /// It states no length, and fills its last packet. One whole PES packet in 184 does that too.
@@ -52,10 +52,10 @@ pub enum Ending {
     CutShort,
 }
 
-impl Stream {
+impl ElementaryStream {
     /// Reads a segment, whose `tables` these are, and on into the `following` one.
     pub fn read(bytes: &[u8], tables: &Tables, following: &[u8], name: &StreamName) -> Self {
-        let mut reader = Reader::default();
+        let mut reader = Demultiplexer::default();
         reader.stream.data.reserve(bytes.len());
 
         let stub = reader.segment(bytes, tables, name);
@@ -131,8 +131,8 @@ impl Stream {
 }
 
 #[derive(Default)]
-struct Reader<'a> {
-    stream: Stream,
+struct Demultiplexer<'a> {
+    stream: ElementaryStream,
     pid: Option<u32>,
     is_in_following: bool,
     /// Where in its segment the current PES packet starts.
@@ -163,7 +163,7 @@ enum Pes {
     Skipped,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> Demultiplexer<'a> {
     /// Gives what is left after the last whole packet.
     fn segment(&mut self, bytes: &'a [u8], tables: &Tables, name: &StreamName) -> &'a [u8] {
         let routes = tables.routes(name);
@@ -278,18 +278,18 @@ impl<'a> Reader<'a> {
     fn start_pes(&mut self, bytes: &[u8]) {
         let offset = self.stream.data.len();
 
-        self.pes = match Header::read(bytes) {
-            Header::Unfinished => Pes::Header(bytes.to_vec()),
-            Header::Padding => Pes::Skipped,
-            Header::Scrambled => {
+        self.pes = match PesHeader::read(bytes) {
+            PesHeader::Unfinished => Pes::Header(bytes.to_vec()),
+            PesHeader::Padding => Pes::Skipped,
+            PesHeader::Scrambled => {
                 self.scrambled += 1;
                 Pes::Scrambled
             }
-            Header::Malformed => {
+            PesHeader::Malformed => {
                 self.stream.losses.push(offset);
                 Pes::Skipped
             }
-            Header::Whole {
+            PesHeader::Whole {
                 times,
                 stated_length,
                 payload,
@@ -300,7 +300,7 @@ impl<'a> Reader<'a> {
                     .extend(self.is_own.then_some(self.position));
                 self.stream
                     .stamps
-                    .extend(times.map(|times| Stamp { offset, times }));
+                    .extend(times.map(|times| PesStamp { offset, times }));
                 self.stream.data.extend_from_slice(payload);
 
                 Pes::Payload {
@@ -330,22 +330,22 @@ impl<'a> Reader<'a> {
         self.is_own = !self.is_in_following;
     }
 
-    fn ending(&self, is_cut_in_packet: bool) -> Ending {
+    fn ending(&self, is_cut_in_packet: bool) -> PesEnding {
         let length = self.stream.data.len();
         let is_full = self
             .previous
             .is_some_and(|(_, payload)| payload.len() == FULL_PAYLOAD);
 
         match self.pes {
-            Pes::Header(_) => Ending::CutShort,
+            Pes::Header(_) => PesEnding::CutShort,
             Pes::Payload {
                 stated_end: Some(end),
-            } if end > length => Ending::CutShort,
-            _ if is_cut_in_packet => Ending::Doubtful,
+            } if end > length => PesEnding::CutShort,
+            _ if is_cut_in_packet => PesEnding::Doubtful,
             Pes::Payload { stated_end } if is_full && stated_end != Some(length) => {
-                Ending::Doubtful
+                PesEnding::Doubtful
             }
-            _ => Ending::Whole,
+            _ => PesEnding::Whole,
         }
     }
 }
@@ -362,7 +362,7 @@ fn clock_reference(packet: &Packet<'_>) -> Option<i64> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Ending, Stream, Tables};
+    use super::{ElementaryStream, PesEnding, Tables};
     use crate::media::ts::fixtures::{Muxer, VIDEO, name};
 
     fn data() -> Vec<u8> {
@@ -432,11 +432,11 @@ mod tests {
 
         for cut in [2 * 188, 2 * 188 + 50] {
             let (own, following) = bytes.split_at(cut);
-            let stream = Stream::read(own, &Tables::default(), following, &name(VIDEO));
+            let stream = ElementaryStream::read(own, &Tables::default(), following, &name(VIDEO));
 
             assert_eq!(
                 (stream.ending, &stream.data[..stream.own_length]),
-                (Ending::Doubtful, &data()[..])
+                (PesEnding::Doubtful, &data()[..])
             );
         }
     }

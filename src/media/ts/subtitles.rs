@@ -3,11 +3,11 @@
 
 use std::ops::Range;
 
-use super::clock::{self, FURTHEST, LONGEST_STEP, MODULUS, SECOND, Stamp, TIMESCALE};
+use super::clock::{self, FURTHEST, LONGEST_STEP, MODULUS, PesStamp, SECOND, TIMESCALE};
 use super::packet::packets;
-use super::pes::Header;
+use super::pes::PesHeader;
 use super::program::StreamName;
-use super::stream::{Ending, Stream};
+use super::stream::{ElementaryStream, PesEnding};
 use super::tables::Tables;
 use crate::media::part::unwrap_near;
 use crate::model::Time;
@@ -35,7 +35,7 @@ pub struct SubtitleStream {
     pub name: StreamName,
     /// The picture, or else the sound, if the segments have either.
     pub reference: Option<StreamName>,
-    /// As for the other streams: see [`Selection::leeway`](super::Selection::leeway).
+    /// As for the other streams: see [`Selection::leeway`](super::StreamSelection::leeway).
     pub leeway: Option<Time>,
 }
 
@@ -146,14 +146,14 @@ impl SubtitleStream {
 
             let starts_frame = received.packet.payload_unit_start_indicator()
                 && reference_pids.contains(&received.pid());
-            if let Some(Header::Whole {
+            if let Some(PesHeader::Whole {
                 times: Some(times), ..
             }) = received
                 .payload()
                 .filter(|_| starts_frame)
-                .map(Header::read)
+                .map(PesHeader::read)
             {
-                stamps.push(Stamp { offset, times });
+                stamps.push(PesStamp { offset, times });
             }
         }
 
@@ -166,14 +166,14 @@ impl SubtitleStream {
         let mut packets: Vec<SubtitlePacket> = Vec::new();
 
         for (segment, following) in chain.iter().zip(followers) {
-            let stream = Stream::read(
+            let stream = ElementaryStream::read(
                 segment.bytes,
                 &Tables::read(segment.bytes),
                 following,
                 &self.name,
             );
             // One that goes on in a segment that is not here yet is that segment's to show.
-            let is_unfinished = following.is_empty() && stream.ending == Ending::CutShort;
+            let is_unfinished = following.is_empty() && stream.ending == PesEnding::CutShort;
             let count = stream
                 .pes_positions
                 .len()
@@ -231,7 +231,7 @@ impl<'a> Clocked<'a> {
     /// segment is taken to lie where it is `expected`.
     fn new(
         bytes: &'a [u8],
-        stamps: &[Stamp],
+        stamps: &[PesStamp],
         mut references: Vec<(usize, i64)>,
         expected: Range<i64>,
     ) -> Self {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::packet::{Received, packets};
-use super::program::{Entry, Program, StreamName};
+use super::program::{Program, ProgramStream, StreamName};
 use super::sections::{PAT, PAT_PID, PMT, PmtBody, Section, SectionAssembler};
 
 /// How many different PMTs of one segment are kept.
@@ -30,16 +30,16 @@ struct Map {
 
 /// Where a stream is, from one place in a segment on.
 #[derive(Debug, Clone, Copy)]
-pub struct Route<'a> {
+pub struct StreamRoute<'a> {
     pub offset: usize,
     /// `None` while its PID is another stream's.
     pub pid: Option<u32>,
-    pub entry: Option<&'a Entry>,
+    pub entry: Option<&'a ProgramStream>,
 }
 
 impl Tables {
     pub fn read(bytes: &[u8]) -> Self {
-        let mut reader = Reader::default();
+        let mut reader = TableReader::default();
         for received in packets(bytes) {
             if received.packet.payload_unit_start_indicator() || !reader.unfinished.is_empty() {
                 reader.packet(&received);
@@ -89,7 +89,7 @@ impl Tables {
     }
 
     /// Where a stream is under each PMT, the first of which also counts for what comes before it.
-    pub fn routes(&self, name: &StreamName) -> Vec<Route<'_>> {
+    pub fn routes(&self, name: &StreamName) -> Vec<StreamRoute<'_>> {
         // A splice may renumber the program as well.
         let is_its_program = |map: &&Map| {
             map.program.number == name.program
@@ -105,7 +105,7 @@ impl Tables {
             let entry = program.successor(name);
             let unlisted = program.stream(name.pid).is_none().then_some(name.pid);
 
-            routes.push(Route {
+            routes.push(StreamRoute {
                 offset: if routes.is_empty() { 0 } else { *offset },
                 pid: entry.map(|entry| entry.name.pid).or(unlisted),
                 entry,
@@ -113,7 +113,7 @@ impl Tables {
         }
 
         if routes.is_empty() {
-            routes.push(Route {
+            routes.push(StreamRoute {
                 offset: 0,
                 pid: Some(name.pid),
                 entry: None,
@@ -125,7 +125,7 @@ impl Tables {
 }
 
 #[derive(Default)]
-struct Reader {
+struct TableReader {
     tables: Tables,
     /// What the latest PAT lists.
     listed: Vec<u32>,
@@ -135,7 +135,7 @@ struct Reader {
     latest: HashMap<u32, Vec<u8>>,
 }
 
-impl Reader {
+impl TableReader {
     fn packet(&mut self, received: &Received<'_>) {
         let pid = received.pid();
         let Some(payload) = received.payload() else {

@@ -6,7 +6,7 @@ use crate::model::{self, Kind, Purpose, language_tag, quoted};
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Component {
+pub struct ComponentView {
     kind: String,
     id: Option<u32>,
     lang: Option<String>,
@@ -15,7 +15,7 @@ pub struct Component {
     impaired: bool,
 }
 
-impl Component {
+impl ComponentView {
     pub fn of(component: &model::Component) -> Self {
         Self {
             kind: component.kind.name().into(),

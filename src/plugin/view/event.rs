@@ -18,7 +18,7 @@ const MOST_STREAMS: usize = 256;
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Event {
+pub struct EventView {
     scheme: String,
     value: Option<String>,
     id: Option<i64>,
@@ -28,28 +28,28 @@ pub struct Event {
     data: Option<String>,
 }
 
-pub fn of(period: &Period) -> Vec<Event> {
+pub fn of(period: &Period) -> Vec<EventView> {
     let streams = period.events.iter();
     streams
         .flat_map(|stream| {
             stream
                 .events
                 .iter()
-                .map(move |each| Event::of(stream, each))
+                .map(move |each| EventView::of(stream, each))
         })
         .collect()
 }
 
 /// Gives the Period these events and no others.
-pub fn apply(events: &[Event], period: &mut Period) -> Result<(), String> {
+pub fn apply(events: &[EventView], period: &mut Period) -> Result<(), String> {
     if events == of(period) {
         return Ok(());
     }
 
-    let is_in = |event: &Event, stream: &EventStream| {
+    let is_in = |event: &EventView, stream: &EventStream| {
         event.scheme == stream.scheme && event.value == stream.value
     };
-    let mut members: Vec<Vec<&Event>> = vec![Vec::new(); period.events.len()];
+    let mut members: Vec<Vec<&EventView>> = vec![Vec::new(); period.events.len()];
     for event in events {
         let position = period.events.iter().position(|stream| is_in(event, stream));
         match position.and_then(|position| members.get_mut(position)) {
@@ -83,7 +83,7 @@ pub fn apply(events: &[Event], period: &mut Period) -> Result<(), String> {
 }
 
 /// An event that keeps its id and its data keeps whatever else its element held.
-fn refill(stream: &mut EventStream, members: &[&Event], period: &str) -> Result<(), String> {
+fn refill(stream: &mut EventStream, members: &[&EventView], period: &str) -> Result<(), String> {
     let times = members
         .iter()
         .flat_map(|event| [Some(event.time), event.duration]);
@@ -91,7 +91,7 @@ fn refill(stream: &mut EventStream, members: &[&Event], period: &str) -> Result<
 
     let mut originals: HashMap<_, VecDeque<model::Event>> = HashMap::new();
     for original in std::mem::take(&mut stream.events) {
-        let Event { id, data, .. } = Event::of(stream, &original);
+        let EventView { id, data, .. } = EventView::of(stream, &original);
         originals.entry((id, data)).or_default().push_back(original);
     }
 
@@ -110,7 +110,7 @@ fn refill(stream: &mut EventStream, members: &[&Event], period: &str) -> Result<
     Ok(())
 }
 
-impl Event {
+impl EventView {
     fn of(stream: &EventStream, event: &model::Event) -> Self {
         let length = |ticks: u64| Seconds::of(Time::from_ticks(ticks, stream.timescale));
 

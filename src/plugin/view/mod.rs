@@ -12,7 +12,7 @@ mod title;
 mod track;
 mod urls;
 
-pub use title::Title;
+pub use title::TitleView;
 
 #[cfg(test)]
 mod tests;

@@ -4,23 +4,23 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::event::{self, Event};
+use super::event::{self, EventView};
 use super::seconds::Seconds;
 use crate::model::{self, Dialect, Presentation, Time, quoted};
 use crate::plugin::call::Hook;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Period {
+pub struct PeriodView {
     /// Its position when the script got it, by which tracks name it.
     index: Option<usize>,
     id: String,
     start: Seconds,
     duration: Option<Seconds>,
-    events: Option<Vec<Event>>,
+    events: Option<Vec<EventView>>,
 }
 
-impl Period {
+impl PeriodView {
     pub fn of(index: usize, period: &model::Period) -> Self {
         Self {
             index: Some(index),
@@ -31,7 +31,7 @@ impl Period {
         }
     }
 
-    fn apply(&self, period: &mut model::Period, change: Change) -> Result<(), String> {
+    fn apply(&self, period: &mut model::Period, change: LengthChange) -> Result<(), String> {
         if let Some(events) = &self.events {
             event::apply(events, period)?;
         }
@@ -44,13 +44,13 @@ impl Period {
 
 /// What a change of length has to go by.
 #[derive(Clone, Copy)]
-struct Change {
+struct LengthChange {
     hook: Hook,
     dialect: Dialect,
     is_live: bool,
 }
 
-impl Change {
+impl LengthChange {
     fn of(presentation: &Presentation, hook: Hook) -> Self {
         Self {
             hook,
@@ -77,12 +77,12 @@ impl Change {
 /// Keeps the Periods that are `listed` and have not been `emptied` of their tracks. On demand the
 /// times close up. A channel's times are the clock's, so there a gap stays.
 pub fn apply(
-    listed: Option<&[Period]>,
+    listed: Option<&[PeriodView]>,
     emptied: &HashSet<usize>,
     presentation: &mut Presentation,
     hook: Hook,
 ) -> Result<(), String> {
-    let change = Change::of(presentation, hook);
+    let change = LengthChange::of(presentation, hook);
     let listed = listed
         .map(|listed| by_index(listed, presentation.periods.len()))
         .transpose()?;
@@ -125,7 +125,7 @@ pub fn apply(
     }
 }
 
-fn by_index(listed: &[Period], count: usize) -> Result<BTreeMap<usize, &Period>, String> {
+fn by_index(listed: &[PeriodView], count: usize) -> Result<BTreeMap<usize, &PeriodView>, String> {
     let mut known = BTreeMap::new();
 
     for period in listed {
@@ -160,7 +160,7 @@ pub fn set_title_length(
     length: Time,
     hook: Hook,
 ) -> Result<(), String> {
-    let change = Change::of(presentation, hook);
+    let change = LengthChange::of(presentation, hook);
     if change.is_live {
         return Err("a live title has no duration".into());
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::track::Track;
+use super::track::TrackView;
 use super::urls::Move;
 use crate::model::{
     AdaptationSet, Budget, Code, Dialect, FULL_PROFILE, Findings, Kind, Period, Presentation,
@@ -10,14 +10,14 @@ use crate::model::{
 };
 use crate::plugin::call::Hook;
 
-pub fn tracks(presentation: &Presentation, hook: Hook) -> Vec<Track> {
+pub fn tracks(presentation: &Presentation, hook: Hook) -> Vec<TrackView> {
     let mut tracks = Vec::new();
 
     for (period_index, period) in presentation.periods.iter().enumerate() {
         let has_picture = period.representations().any(is_picture);
         for (set_index, set) in period.sets.iter().enumerate() {
             for representation in &set.representations {
-                let mut track = Track::of(representation, hook);
+                let mut track = TrackView::of(representation, hook);
                 track.period = period_index;
                 track.set = Some(set_index);
                 track.main = set.main;
@@ -40,11 +40,11 @@ fn is_fast_picture(representation: &Representation) -> bool {
 /// Gives each Period the `tracks` that name it, and says which Periods have lost all of theirs.
 pub fn refill(
     presentation: &mut Presentation,
-    tracks: &[Track],
+    tracks: &[TrackView],
     hook: Hook,
     findings: &mut Findings,
 ) -> Result<HashSet<usize>, String> {
-    let mut by_period: Vec<Vec<&Track>> = vec![Vec::new(); presentation.periods.len()];
+    let mut by_period: Vec<Vec<&TrackView>> = vec![Vec::new(); presentation.periods.len()];
     for track in tracks {
         let no_period = || format!("track {}: there is no such period", quoted(&track.id));
         by_period
@@ -106,7 +106,7 @@ struct Refill<'a> {
 }
 
 impl Refill<'_> {
-    fn period(&mut self, period: &mut Period, tracks: &[&Track]) -> Result<(), String> {
+    fn period(&mut self, period: &mut Period, tracks: &[&TrackView]) -> Result<(), String> {
         let ladders: Vec<u64> = period.sets.iter().map(ladder).collect();
         let steps = steps(period);
         let groups = groups_with_picture(period);
@@ -172,7 +172,7 @@ impl Refill<'_> {
     /// Puts a track into its set.
     fn place(
         &mut self,
-        track: &Track,
+        track: &TrackView,
         original: Option<Representation>,
         period: &mut Period,
     ) -> Result<(), String> {

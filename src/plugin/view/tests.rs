@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::formats::{Format, dash, has};
 use crate::model::{Dialect, Findings, Presentation, Time};
-use crate::plugin::{Plugin, Plugins, Request};
+use crate::plugin::{Plugin, Plugins, ScriptRequest};
 use crate::xml;
 
 const URL: &str = "http://origin.example/film/m.mpd";
@@ -23,7 +23,7 @@ fn run(script: &str, manifest: &str) -> Result<Presentation, String> {
         Plugin::compile("own", script, &toml::Table::new()).map_err(|cause| cause.to_string())?;
     let plugins = Plugins {
         scripts: &[script],
-        request: &Request::default(),
+        request: &ScriptRequest::default(),
         deadline: Arc::new(|| false),
     };
 

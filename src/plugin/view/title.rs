@@ -2,27 +2,27 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::period::{self, Period};
+use super::period::{self, PeriodView};
 use super::seconds::Seconds;
 use super::sets;
-use super::track::Track;
+use super::track::TrackView;
 use crate::model::{Code, Dialect, Findings, Presentation, Time};
 use crate::plugin::call::Hook;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Title {
+pub struct TitleView {
     live: bool,
     /// DASH's `MPD@id`.
     id: Option<String>,
     duration: Option<Seconds>,
     base_urls: Vec<String>,
     /// `None` from a script that builds a title of its own, and says nothing of them.
-    periods: Option<Vec<Period>>,
-    tracks: Vec<Track>,
+    periods: Option<Vec<PeriodView>>,
+    tracks: Vec<TrackView>,
 }
 
-impl Title {
+impl TitleView {
     pub fn of(presentation: &Presentation, hook: Hook) -> Self {
         let periods = presentation.periods.iter().enumerate();
 
@@ -33,7 +33,7 @@ impl Title {
             base_urls: presentation.mirrors.clone(),
             periods: Some(
                 periods
-                    .map(|(index, each)| Period::of(index, each))
+                    .map(|(index, each)| PeriodView::of(index, each))
                     .collect(),
             ),
             tracks: sets::tracks(presentation, hook),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::component::Component;
+use super::component::ComponentView;
 use super::protection::Protection;
 use super::seconds::Seconds;
 use super::urls::{self, Move, Urls};
@@ -17,7 +17,7 @@ const SUBTITLE_BANDWIDTH: u32 = 256;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Track {
+pub struct TrackView {
     pub period: usize,
     /// The position of its set in the Period. A new track without one gets a set of its own.
     pub set: Option<usize>,
@@ -30,9 +30,9 @@ pub struct Track {
     codecs: Vec<String>,
     width: Option<u32>,
     height: Option<u32>,
-    components: Vec<Component>,
+    components: Vec<ComponentView>,
     protection: Vec<Protection>,
-    streams: Vec<Stream>,
+    streams: Vec<StreamView>,
     segment_duration: Option<Seconds>,
     init: Option<String>,
     url: Option<String>,
@@ -42,19 +42,19 @@ pub struct Track {
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Stream {
+struct StreamView {
     scheme: String,
     value: String,
 }
 
-impl Track {
+impl TrackView {
     /// Without what depends on its set and its Period.
     pub fn of(representation: &Representation, hook: Hook) -> Self {
         let sources = match &representation.segments.addressing {
             Addressing::Stream(sources) => sources.as_slice(),
             _ => &[],
         };
-        let stream = |source: &StreamUri| Stream {
+        let stream = |source: &StreamUri| StreamView {
             scheme: source.scheme.clone(),
             value: source.value.clone(),
         };
@@ -80,7 +80,7 @@ impl Track {
             components: representation
                 .components
                 .iter()
-                .map(Component::of)
+                .map(ComponentView::of)
                 .collect(),
             protection: representation
                 .protection
@@ -224,13 +224,13 @@ impl Track {
         let shown: Vec<_> = representation
             .components
             .iter()
-            .map(Component::of)
+            .map(ComponentView::of)
             .collect();
         self.components == shown
     }
 
     fn sources(&self) -> Result<Vec<StreamUri>, String> {
-        let source = |stream: &Stream| {
+        let source = |stream: &StreamView| {
             let source = StreamUri {
                 scheme: stream.scheme.clone(),
                 value: stream.value.clone(),

@@ -3,13 +3,13 @@
 use bytes::Bytes;
 use http::StatusCode;
 
-use super::sources::Sources;
+use super::sources::RecipeSources;
 use crate::clock;
 use crate::model::{Resource, Time};
 use crate::origin;
 use crate::proxy::stop::Stop;
 use crate::server::Response;
-use crate::xml::{self, Value};
+use crate::xml::{self, XmlValue};
 
 /// No time service answers with more than this. Of a longer reply only the `Date` can be meant,
 /// and that is always the proxy's own.
@@ -22,7 +22,7 @@ pub fn own() -> Response {
 }
 
 /// By a `service` on the origin, which is asked anew for each client.
-pub async fn of_origin(sources: &Sources, service: &Resource) -> Result<Response, Stop> {
+pub async fn of_origin(sources: &RecipeSources, service: &Resource) -> Result<Response, Stop> {
     let request = sources.admit(service).await?;
     let reply = request.uncached(None).await?;
     if reply.head.status != StatusCode::OK {
@@ -37,7 +37,7 @@ pub async fn of_origin(sources: &Sources, service: &Resource) -> Result<Response
         .collect(request.site(), &reply.head, reply.body, ANSWER_BYTES)
         .await
     {
-        Err(origin::Error::TooLarge(_)) => Bytes::new(),
+        Err(origin::OriginError::TooLarge(_)) => Bytes::new(),
         other => other?.bytes.clone(),
     };
 

@@ -2,16 +2,16 @@
 //! cannot see what the recipe in it names.
 
 use super::manifest;
-use crate::cache::Failure;
+use crate::cache::ProducerError;
 use crate::origin::is_trouble;
 use crate::proxy::named_media;
-use crate::proxy::reader::Reader;
+use crate::proxy::reader::OriginReader;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 use crate::title::NamedMedia;
 
 /// Refuses a resolved URL that is neither below the title's folder nor named by its manifest.
-pub async fn confine(reader: &Reader, url: &str) -> Result<(), Stop> {
+pub async fn confine(reader: &OriginReader, url: &str) -> Result<(), Stop> {
     let (client, place) = (&reader.client, reader.place());
 
     // In `/free/_hasdash/`, which a gateway takes to be below `/free/`, the "manifest" is in the root.

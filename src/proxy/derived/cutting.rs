@@ -6,7 +6,7 @@ use std::time::Instant;
 use http::{HeaderMap, HeaderValue, header};
 
 use super::edition;
-use super::sources::Sources;
+use super::sources::RecipeSources;
 use crate::cache::Content;
 use crate::media::Fault;
 use crate::media::recipe::Derived;
@@ -16,15 +16,15 @@ use crate::proxy::stop::Stop;
 use crate::telemetry::metrics;
 
 /// The bytes were all there, and a recipe may still find fault with them.
-pub type Attempt = Result<Made, Fault>;
+pub type CutResult = Result<Made, Fault>;
 
 /// Runs `make` with the bytes of the source's inits. If they are not the ones that the recipe was
 /// written for, this cache may be behind the replica that wrote it.
 pub async fn with_inits(
-    sources: &Sources,
+    sources: &RecipeSources,
     inits: &[Resource],
     make: impl Fn(&[&[u8]]) -> Result<Derived, Fault> + Send + Sync + 'static,
-) -> Result<Attempt, Stop> {
+) -> Result<CutResult, Stop> {
     let make = Arc::new(make);
     let run = |files: Vec<Arc<Content>>| {
         let make = make.clone();

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::sources::Sources;
+use super::sources::RecipeSources;
 use crate::cache::Head;
 use crate::media::{Fault, Fingerprint};
 use crate::model::Resource;
@@ -13,7 +13,7 @@ use crate::proxy::versions::TitleVersion;
 
 /// What this process knows of the version with that first segment, asking the origin if need be.
 pub async fn known(
-    sources: &Sources,
+    sources: &RecipeSources,
     wanted: &Fingerprint,
 ) -> Result<Option<TitleVersion>, Refusal> {
     let resolved = Fingerprint {
@@ -29,7 +29,7 @@ pub async fn known(
 
 /// Refuses a segment that may have come after the title was replaced, if the title was.
 pub async fn check_segment(
-    sources: &Sources,
+    sources: &RecipeSources,
     wanted: &Fingerprint,
     version: &TitleVersion,
     segment: &Head,
@@ -43,7 +43,7 @@ pub async fn check_segment(
 
 /// A first segment that cannot be read shows nothing, and must not cost the viewer the others.
 async fn unless_unreadable(
-    sources: &Sources,
+    sources: &RecipeSources,
     wanted: &Fingerprint,
     not_before: Option<Instant>,
 ) -> Result<Option<TitleVersion>, Refusal> {
@@ -56,7 +56,7 @@ async fn unless_unreadable(
 
 /// Reads the head of the first segment with this client's credentials, so that the origin can
 /// refuse them, and refuses a title that has been replaced.
-pub async fn confirm(sources: &Sources, wanted: &Fingerprint) -> Result<TitleVersion, Stop> {
+pub async fn confirm(sources: &RecipeSources, wanted: &Fingerprint) -> Result<TitleVersion, Stop> {
     let version = look(sources, wanted, None).await?;
 
     match version.fingerprint.matches(wanted) {
@@ -68,7 +68,7 @@ pub async fn confirm(sources: &Sources, wanted: &Fingerprint) -> Result<TitleVer
 /// The version that the origin has. A cached head that differs may be behind the replica that wrote
 /// the recipe, so then the origin has the last word.
 async fn look(
-    sources: &Sources,
+    sources: &RecipeSources,
     wanted: &Fingerprint,
     not_before: Option<Instant>,
 ) -> Result<TitleVersion, Stop> {
@@ -86,7 +86,7 @@ async fn look(
 
 /// Records what a file holds. Titles that were probed on another version of it are then made anew.
 pub fn observe(
-    sources: &Sources,
+    sources: &RecipeSources,
     resource: &Resource,
     fetched: &Fetched,
 ) -> Result<TitleVersion, Refusal> {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use http::header;
 
-use super::cutting::{Attempt, with_inits};
-use super::sources::Sources;
+use super::cutting::{CutResult, with_inits};
+use super::sources::RecipeSources;
 use super::{edition, lookup, subtitles};
 use crate::cache::{Content, Key, Placement};
 use crate::formats;
@@ -17,7 +17,7 @@ use crate::media::{DecodeTimes, Fault};
 use crate::model::{DERIVED_MARKER, Resource, digest, href};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::making::{Made, Maker};
-use crate::proxy::reader::{Fetched, Reader};
+use crate::proxy::reader::{Fetched, OriginReader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 
@@ -48,11 +48,11 @@ impl Maker for DerivedMaker {
         Placement::Media
     }
 
-    async fn make(&self, key: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, key: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let whole_name = name_in(key, &reader.title);
         let (name, query) = whole_name.split_once('?').unwrap_or((whole_name, ""));
         let file = formats::derived_file(&reader.title, name, query)?;
-        let sources = &mut Sources::new(reader, whole_name);
+        let sources = &mut RecipeSources::new(reader, whole_name);
 
         let made = match file {
             DerivedFile::Init(recipe) => init(sources, recipe).await,
@@ -74,7 +74,7 @@ impl Maker for DerivedMaker {
     }
 }
 
-async fn init(sources: &mut Sources, recipe: InitRecipe) -> Result<Made, Stop> {
+async fn init(sources: &mut RecipeSources, recipe: InitRecipe) -> Result<Made, Stop> {
     let (edition, files) = (&recipe.edition, recipe.sources());
     let first_segment = edition.fingerprint();
     let named = files.iter().chain(first_segment.map(|first| &first.head));
@@ -88,7 +88,11 @@ async fn init(sources: &mut Sources, recipe: InitRecipe) -> Result<Made, Stop> {
     Ok(with_inits(sources, &files, move |files| recipe.make(files)).await??)
 }
 
-async fn sidecar(sources: &Sources, recipe: SidecarRecipe, file: Resource) -> Result<Made, Stop> {
+async fn sidecar(
+    sources: &RecipeSources,
+    recipe: SidecarRecipe,
+    file: Resource,
+) -> Result<Made, Stop> {
     let url = sources.resolve(&file).url;
     let made = with_inits(sources, &[file], move |files| {
         recipe.make(files.first().copied().unwrap_or_default())
@@ -97,7 +101,7 @@ async fn sidecar(sources: &Sources, recipe: SidecarRecipe, file: Resource) -> Re
     Ok(made.map_err(|fault| fault.of(&url))?)
 }
 
-async fn segment(sources: &mut Sources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {
+async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {
     let (recipe, name) = (&wanted.recipe, wanted.name);
     sources.check(recipe.urls().iter().map(String::as_str))?;
     let list = lookup::list(sources, &recipe.segments, name).await?;
@@ -184,7 +188,7 @@ struct Cut {
 }
 
 impl Cut {
-    async fn run(&self, sources: &Sources) -> Result<Attempt, Stop> {
+    async fn run(&self, sources: &RecipeSources) -> Result<CutResult, Stop> {
         let cut = self.clone();
 
         let init = self.wanted.recipe.init().map(std::slice::from_ref);

@@ -4,13 +4,13 @@
 use std::sync::Arc;
 
 use super::manifest;
-use super::sources::Sources;
+use super::sources::RecipeSources;
 use crate::cache::{Content, Key, Placement};
 use crate::media::recipe::{IndexRecipe, ListName, Listing, SourceSegments};
 use crate::media::{DecodeTimes, Fault, probe};
 use crate::model::{Addressing, Base, Resource, Segments, digest};
-use crate::proxy::making::{Known, Made, Maker, Making};
-use crate::proxy::reader::Reader;
+use crate::proxy::making::{CachedValue, Made, Maker, Making};
+use crate::proxy::reader::OriginReader;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 use crate::proxy::{access, decode_times};
@@ -19,7 +19,7 @@ use crate::title::Lists;
 /// The list in which to look for the segment with this `number`, if the recipe refers to one and that
 /// exists.
 pub async fn list(
-    sources: &Sources,
+    sources: &RecipeSources,
     segments: &SourceSegments,
     number: u64,
 ) -> Result<Option<Arc<Segments>>, Stop> {
@@ -31,7 +31,7 @@ pub async fn list(
 }
 
 pub async fn in_manifest(
-    sources: &Sources,
+    sources: &RecipeSources,
     name: &ListName,
     number: u64,
 ) -> Result<Option<Arc<Segments>>, Stop> {
@@ -46,7 +46,7 @@ pub async fn in_manifest(
 }
 
 async fn in_file(
-    sources: &Sources,
+    sources: &RecipeSources,
     url: &str,
     index: Option<&Resource>,
 ) -> Result<Arc<Segments>, Stop> {
@@ -54,7 +54,7 @@ async fn in_file(
         sources.admit(&Resource::whole(reference)).await?;
     }
 
-    let Reader { client, title, .. } = &sources.reader;
+    let OriginReader { client, title, .. } = &sources.reader;
     let target = format!("{title}#{url:?}{index:?}");
     let expansion = IndexExpansion(Segments {
         bases: vec![base(sources, url)],
@@ -65,7 +65,7 @@ async fn in_file(
     });
 
     let key = client.key(digest(&"index"), target);
-    let Known { value, head, .. } = Making::new(client, expansion).value(key).await?;
+    let CachedValue { value, head, .. } = Making::new(client, expansion).value(key).await?;
     sources.reader.record().provenance.inherit(&head);
     Ok(value)
 }
@@ -79,7 +79,7 @@ impl Maker for IndexExpansion {
         Placement::Value
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let (mut segments, route) = (self.0.clone(), reader.client.route.clone());
         let expansion = async move {
             let result = probe::expand_index(&mut segments, &reader).await;
@@ -94,7 +94,7 @@ impl Maker for IndexExpansion {
 
 /// The decode times that a recipe names, if there is one.
 pub async fn decode_times(
-    sources: &Sources,
+    sources: &RecipeSources,
     recipe: Option<&IndexRecipe>,
 ) -> Result<Option<DecodeTimes>, Stop> {
     let Some(recipe) = recipe else {
@@ -121,9 +121,9 @@ impl Maker for Indexing {
         Placement::Index
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let recipe = &self.recipe;
-        let sources = Sources {
+        let sources = RecipeSources {
             reader: reader.clone(),
             is_signed: self.is_signed,
         };
@@ -151,7 +151,7 @@ impl Maker for Indexing {
     }
 }
 
-fn base(sources: &Sources, reference: &str) -> Base {
+fn base(sources: &RecipeSources, reference: &str) -> Base {
     Base {
         url: sources.reader.place().resolve(reference),
         ..Base::default()

@@ -12,7 +12,7 @@ use crate::model::digest;
 use crate::plugin::{self, Plugins};
 use crate::proxy::making::{Made, Maker, Making};
 use crate::proxy::origin_request::{Class, OriginRequest};
-use crate::proxy::reader::Reader;
+use crate::proxy::reader::OriginReader;
 use crate::proxy::refusal::Refusal;
 use crate::proxy::source_manifest::{self, ManifestReply};
 use crate::proxy::stop::Stop;
@@ -23,14 +23,14 @@ const LIVE_EDGE: Duration = Duration::from_millis(250);
 
 /// What is read from a manifest's text alone.
 pub trait FromManifest: Any + Send + Sync + Sized {
-    fn read(manifest: &[u8], reader: &Reader) -> Result<Self, Refusal>;
+    fn read(manifest: &[u8], reader: &OriginReader) -> Result<Self, Refusal>;
 
     /// About as many bytes as it takes in memory.
     fn weight(&self) -> usize;
 }
 
 impl FromManifest for Lists {
-    fn read(manifest: &[u8], reader: &Reader) -> Result<Self, Refusal> {
+    fn read(manifest: &[u8], reader: &OriginReader) -> Result<Self, Refusal> {
         let first_segment = reader.client.route.config.first_segment;
         Ok(Self::read(manifest, reader.place(), first_segment)?)
     }
@@ -41,12 +41,12 @@ impl FromManifest for Lists {
 }
 
 impl FromManifest for NamedMedia {
-    fn read(manifest: &[u8], reader: &Reader) -> Result<Self, Refusal> {
+    fn read(manifest: &[u8], reader: &OriginReader) -> Result<Self, Refusal> {
         let route = &reader.client.route;
-        let request = plugin::Request {
+        let request = plugin::ScriptRequest {
             path: reader.title.to_string(),
             format: Format::DASH_SPLIT.name(),
-            ..plugin::Request::default()
+            ..plugin::ScriptRequest::default()
         };
         let plugins = Plugins {
             scripts: &route.plugins,
@@ -71,7 +71,7 @@ impl FromManifest for NamedMedia {
 /// What the manifest under this `query` says: the cached one if `will_do` holds for it, or else a new
 /// one. `None` if it has moved.
 pub async fn that<T: FromManifest>(
-    reader: &Reader,
+    reader: &OriginReader,
     query: &str,
     will_do: impl Fn(&T) -> bool,
 ) -> Result<Option<Arc<T>>, Stop> {
@@ -85,11 +85,11 @@ pub async fn that<T: FromManifest>(
 }
 
 async fn read<T: FromManifest>(
-    reader: &Reader,
+    reader: &OriginReader,
     query: &str,
     not_before: Option<Instant>,
 ) -> Result<Option<Arc<T>>, Stop> {
-    let Reader { client, title, .. } = reader;
+    let OriginReader { client, title, .. } = reader;
     let target = client.carrying([title, query].concat());
     let request = OriginRequest {
         not_before: NotBefore::always(not_before),
@@ -122,7 +122,7 @@ impl<T: FromManifest> Maker for ManifestReading<T> {
         }
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let (manifest, route) = (self.0.clone(), reader.client.route.clone());
         let read = move || T::read(&manifest.bytes, &reader);
 

@@ -16,11 +16,11 @@ mod subtitles;
 use http::HeaderMap;
 
 use self::file::DerivedMaker;
-use self::sources::Sources;
+use self::sources::RecipeSources;
 use super::access;
 use super::exchange::Exchange;
 use super::making::{self, Making};
-use super::reader::Reader;
+use super::reader::OriginReader;
 use super::refusal::Refusal;
 use super::relay;
 use super::stop::Stop;
@@ -55,8 +55,8 @@ async fn make(exchange: &Exchange<'_>, name: &str, miss: Miss<Making>) -> Result
     access::require_title_token(exchange)?;
 
     let key = DerivedMaker::key(exchange, name);
-    let reader = Reader::new(&exchange.client, exchange.path);
-    let sources = Sources::new(reader, file::name_in(&key, exchange.path));
+    let reader = OriginReader::new(&exchange.client, exchange.path);
+    let sources = RecipeSources::new(reader, file::name_in(&key, exchange.path));
 
     let response = match formats::derived_file(exchange.path, name, &exchange.query)? {
         DerivedFile::Alias { list, number } => {
@@ -83,7 +83,7 @@ async fn if_allowed(exchange: &Exchange<'_>, response: Response) -> Result<Respo
 /// An alias stands for one of the origin's own files, which is cached under its own name.
 async fn alias(
     exchange: &Exchange<'_>,
-    sources: &Sources,
+    sources: &RecipeSources,
     list: &ListName,
     number: u64,
 ) -> Result<Response, Stop> {

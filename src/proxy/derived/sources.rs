@@ -9,21 +9,21 @@ use crate::model::Resource;
 use crate::proxy::access;
 use crate::proxy::failures::Cause;
 use crate::proxy::origin_request::OriginRequest;
-use crate::proxy::reader::{Fetched, Reader};
+use crate::proxy::reader::{Fetched, OriginReader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
-use crate::proxy::versions::Run;
+use crate::proxy::versions::ChannelRun;
 
 /// The origin's files, by the references that a recipe has for them.
-pub struct Sources {
-    pub reader: Reader,
+pub struct RecipeSources {
+    pub reader: OriginReader,
     /// Whether the URL's signature shows that they are the title's own.
     pub is_signed: bool,
 }
 
-impl Sources {
+impl RecipeSources {
     /// For the URL that has `name` after its marker, with the recipe's own query.
-    pub fn new(reader: Reader, name: &str) -> Self {
+    pub fn new(reader: OriginReader, name: &str) -> Self {
         let mut secrets = reader.client.router.config.url_secrets.iter();
         Self {
             is_signed: secrets.any(|secret| secret.has_signed(&reader.title, name)),
@@ -42,7 +42,7 @@ impl Sources {
     /// What was cached before this process knew of a channel's run may be the last run's.
     pub fn keep_to_run(&mut self, edition: &Edition) {
         if let Edition::Run(start) = edition {
-            let run = Run::of(&self.reader.client, &self.reader.title, *start);
+            let run = ChannelRun::of(&self.reader.client, &self.reader.title, *start);
             self.reader.not_before = NotBefore::always(Some(run.since));
         }
     }

@@ -6,7 +6,7 @@ use futures_util::future::join_all;
 use http::{StatusCode, header};
 
 use super::manifest;
-use super::sources::Sources;
+use super::sources::RecipeSources;
 use crate::cache::{Body, Content};
 use crate::media::recipe::{EarlierInManifest, Located, SegmentRecipe};
 use crate::media::subtitles::webvtt;
@@ -17,7 +17,7 @@ use crate::title::Lists;
 
 /// Fetches the segments before one, the nearest first, for as far back as they exist.
 pub async fn earlier(
-    sources: &Sources,
+    sources: &RecipeSources,
     recipe: &SegmentRecipe,
     located: &Located,
     name: u64,
@@ -46,7 +46,7 @@ pub async fn earlier(
 /// The segments that the manifest has before `segment`, if the recipe says to ask it. A manifest that
 /// cannot be had costs the look-back, and not the segment.
 async fn in_manifest(
-    sources: &Sources,
+    sources: &RecipeSources,
     recipe: &SegmentRecipe,
     segment: &Resource,
 ) -> Option<Vec<Resource>> {
@@ -85,7 +85,7 @@ async fn in_manifest(
 
 /// What an HLS player gets for a Period that lacks its subtitles.
 pub fn none() -> Response {
-    let file = webvtt::File::mapped(Time::ZERO, Time::ZERO);
+    let file = webvtt::WebVttFile::mapped(Time::ZERO, Time::ZERO);
 
     Response::new(StatusCode::OK, Body::of(file.into_bytes()))
         .with(header::CONTENT_TYPE, webvtt::CONTENT_TYPE)

@@ -12,7 +12,7 @@ use crate::model::{digest, href};
 use crate::proxy::client::Client;
 use crate::proxy::exchange::Exchange;
 
-pub struct Conversion {
+pub struct ConversionRequest {
     /// The path and query of the origin's manifest.
     pub target: String,
     pub format: Format,
@@ -24,7 +24,7 @@ pub struct Conversion {
     pub(super) plugin_headers: Vec<(String, String)>,
 }
 
-impl Conversion {
+impl ConversionRequest {
     pub fn new(exchange: &Exchange<'_>, format: Format) -> Self {
         let mut plugin_headers = Vec::new();
         for name in &exchange.route().plugin_headers {

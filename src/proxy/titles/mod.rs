@@ -9,13 +9,13 @@ mod rendered;
 
 use std::sync::Arc;
 
-pub use self::conversion::Conversion;
-pub use self::rendered::{Document, Rendered, Tagged};
+pub use self::conversion::ConversionRequest;
+pub use self::rendered::{Rendered, ServedDocument, Tagged};
 
 use self::prepare::Preparation;
 use self::rendered::Rendering;
 use super::client::Client;
-use super::making::{Known, Making};
+use super::making::{CachedValue, Making};
 use super::refusal::Refusal;
 use super::stop::Stop;
 use crate::cache::Content;
@@ -25,9 +25,9 @@ use crate::title::Title;
 /// The document that a client gets for a `manifest`, which the origin has just given it.
 pub async fn render(
     client: &Arc<Client>,
-    conversion: &Arc<Conversion>,
+    conversion: &Arc<ConversionRequest>,
     manifest: &Arc<Content>,
-) -> Result<Known<Rendered>, Refusal> {
+) -> Result<CachedValue<Rendered>, Refusal> {
     let key = conversion.key(client, digest(&("rendered", manifest.digest())));
     let rendering = Rendering::new(conversion, manifest);
 
@@ -38,7 +38,7 @@ pub async fn render(
 /// The same, with the title that it was written from. The document is not kept.
 pub async fn try_out(
     client: &Arc<Client>,
-    conversion: &Arc<Conversion>,
+    conversion: &Arc<ConversionRequest>,
     manifest: &Arc<Content>,
 ) -> Result<(Option<Title>, Rendered), Refusal> {
     let prepared = Preparation::get(client, conversion, manifest).await;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use http::HeaderValue;
 
-use super::conversion::Conversion;
+use super::conversion::ConversionRequest;
 use super::memories::KeptMemories;
 use crate::cache::{Content, Key, NotBefore, Placement};
 use crate::clock;
@@ -16,11 +16,11 @@ use crate::model::{Code, Findings, Place, Time, digest, href};
 use crate::plugin::{self, Plugins};
 use crate::proxy::client::Client;
 use crate::proxy::decode_times;
-use crate::proxy::making::{Known, Made, Maker, Making};
-use crate::proxy::reader::{BRIEF, Reader, Record};
+use crate::proxy::making::{CachedValue, Made, Maker, Making};
+use crate::proxy::reader::{BRIEF, OriginReader, ReadRecord};
 use crate::proxy::router::Route;
 use crate::proxy::stop::Stop;
-use crate::proxy::versions::{self, Run, TitleVersion};
+use crate::proxy::versions::{self, ChannelRun, TitleVersion};
 use crate::title::{self, Context, Refused, Sniff, Title};
 
 /// How long a live title is kept. What it lists depends on the clock.
@@ -48,7 +48,7 @@ pub struct Preparation {
 }
 
 /// What one run of the pipeline gave.
-struct Attempt {
+struct PipelineRun {
     title: Result<Title, Refused>,
     findings: Findings,
     surveys: Vec<Survey>,
@@ -64,7 +64,7 @@ impl Maker for Preparation {
         }
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let route = reader.client.route.clone();
         let _permit = route.title_permits.acquire().await;
 
@@ -88,9 +88,9 @@ impl Maker for Preparation {
 impl Preparation {
     pub async fn get(
         client: &Arc<Client>,
-        conversion: &Conversion,
+        conversion: &ConversionRequest,
         manifest: &Arc<Content>,
-    ) -> Result<Known<Prepared>, Stop> {
+    ) -> Result<CachedValue<Prepared>, Stop> {
         let preparation = Self {
             target: client.route.site.cache_key(&conversion.target),
             format: conversion.format,
@@ -107,7 +107,7 @@ impl Preparation {
         Making::new(client, preparation).value(key).await
     }
 
-    async fn run(self, mut reader: Reader) -> Prepared {
+    async fn run(self, mut reader: OriginReader) -> Prepared {
         let attempt = match self.manifest.sniff() {
             Sniff::Live { start, .. } => self.live(&mut reader, start.unwrap_or_default()).await,
             _ => self.on_demand(&mut reader).await,
@@ -126,8 +126,8 @@ impl Preparation {
         }
     }
 
-    async fn live(&self, reader: &mut Reader, start: Time) -> Attempt {
-        let run = Run::of(&reader.client, &reader.title, start);
+    async fn live(&self, reader: &mut OriginReader, start: Time) -> PipelineRun {
+        let run = ChannelRun::of(&reader.client, &reader.title, start);
         reader.not_before =
             NotBefore::always(Some(run.since).max(Instant::now().checked_sub(LIVE_INIT)));
 
@@ -136,7 +136,7 @@ impl Preparation {
         attempt
     }
 
-    async fn on_demand(&self, reader: &mut Reader) -> Attempt {
+    async fn on_demand(&self, reader: &mut OriginReader) -> PipelineRun {
         let client = reader.client.clone();
         let version = || versions::of_manifest(&client, &self.target, self.manifest.digest());
 
@@ -151,13 +151,13 @@ impl Preparation {
         }
 
         reader.not_before = current;
-        *reader.record() = Record::default();
+        *reader.record() = ReadRecord::default();
         let attempt = self.attempt(reader).await;
         learn(reader, &attempt).await;
         attempt
     }
 
-    async fn attempt(&self, reader: &Reader) -> Attempt {
+    async fn attempt(&self, reader: &OriginReader) -> PipelineRun {
         let Route {
             config,
             site,
@@ -167,7 +167,7 @@ impl Preparation {
 
         let url = site.names.url(&self.target);
         let memories = KeptMemories::new(&reader.client, &self.target, self.format);
-        let proxy = title::Proxy {
+        let proxy = title::ProxyContext {
             place: Place {
                 names: &site.names,
                 path: href::parts(&self.target).path,
@@ -177,10 +177,10 @@ impl Preparation {
             memories: Some(&memories),
         };
 
-        let request = plugin::Request {
+        let request = plugin::ScriptRequest {
             path: proxy.place.path.to_owned(),
             format: self.format.name(),
-            ..plugin::Request::default()
+            ..plugin::ScriptRequest::default()
         };
         let plugins = Plugins {
             scripts: plugins,
@@ -209,7 +209,7 @@ impl Preparation {
             _ => Vec::new(),
         };
 
-        Attempt {
+        PipelineRun {
             title,
             findings,
             surveys,
@@ -218,7 +218,7 @@ impl Preparation {
 }
 
 /// Keeps what the title's derived URLs will need.
-async fn learn(reader: &Reader, attempt: &Attempt) {
+async fn learn(reader: &OriginReader, attempt: &PipelineRun) {
     let written = reader.record().modified;
     let since = reader.not_before.latest().unwrap_or_else(Instant::now);
 
@@ -239,7 +239,7 @@ async fn learn(reader: &Reader, attempt: &Attempt) {
     }
 }
 
-impl Attempt {
+impl PipelineRun {
     fn media(&self) -> impl Iterator<Item = &Media> {
         self.surveys
             .iter()

@@ -4,29 +4,29 @@ use std::sync::Arc;
 
 use http::HeaderValue;
 
-use super::conversion::Conversion;
+use super::conversion::ConversionRequest;
 use super::gzip::gzip;
 use super::prepare::{Preparation, Prepared};
 use crate::cache::{Content, Key, Placement};
 use crate::clock;
-use crate::formats::Selection;
+use crate::formats::DocumentChoice;
 use crate::model::{Findings, Severity};
 use crate::plugin::{self, Plugins};
 use crate::proxy::client::Client;
 use crate::proxy::making::{Made, Maker};
 use crate::proxy::named_media;
-use crate::proxy::reader::{BRIEF, Reader};
+use crate::proxy::reader::{BRIEF, OriginReader};
 use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 use crate::telemetry::metrics;
-use crate::title::{self, Converted, Delivery, Sniff, ThroughProxy};
+use crate::title::{self, ConvertedTitle, Delivery, Sniff, ThroughProxy};
 
 /// A manifest as one client gets it.
 pub struct Rendered {
-    pub document: Result<Document, Refusal>,
+    pub document: Result<ServedDocument, Refusal>,
     pub findings: Findings,
     /// What the document was written from, if the rendering was asked to keep that.
-    pub title: Option<Box<Converted>>,
+    pub title: Option<Box<ConvertedTitle>>,
 }
 
 impl Rendered {
@@ -42,7 +42,7 @@ impl Rendered {
     }
 }
 
-pub struct Document {
+pub struct ServedDocument {
     pub media_type: &'static str,
     pub plain: Tagged,
     pub gzipped: Tagged,
@@ -54,7 +54,7 @@ pub struct Tagged {
     pub tag: HeaderValue,
 }
 
-impl Document {
+impl ServedDocument {
     fn new(
         title::Document {
             media_type,
@@ -86,7 +86,7 @@ impl Document {
 /// The rendering of one manifest.
 #[derive(Clone)]
 pub struct Rendering {
-    conversion: Arc<Conversion>,
+    conversion: Arc<ConversionRequest>,
     manifest: Arc<Content>,
     pub keeps_title: bool,
 }
@@ -97,7 +97,7 @@ impl Maker for Rendering {
         Placement::Value
     }
 
-    async fn make(&self, _: &Key, reader: Reader) -> Result<Made, Stop> {
+    async fn make(&self, _: &Key, reader: OriginReader) -> Result<Made, Stop> {
         let prepared = Preparation::get(&reader.client, &self.conversion, &self.manifest).await?;
         reader.record().provenance.inherit(&prepared.head);
 
@@ -113,7 +113,7 @@ impl Maker for Rendering {
 }
 
 impl Rendering {
-    pub fn new(conversion: &Arc<Conversion>, manifest: &Arc<Content>) -> Self {
+    pub fn new(conversion: &Arc<ConversionRequest>, manifest: &Arc<Content>) -> Self {
         Self {
             conversion: conversion.clone(),
             manifest: manifest.clone(),
@@ -134,7 +134,7 @@ impl Rendering {
                 .as_mut()
                 .ok()
                 .and_then(|document| document.title.take());
-            let document = written.map(Document::new);
+            let document = written.map(ServedDocument::new);
 
             metrics().conversion(self.conversion.format.name(), document.is_ok());
             self.report(&findings, &prepared);
@@ -164,7 +164,7 @@ impl Rendering {
         };
 
         let query = url::form_urlencoded::parse(conversion.own_params.as_bytes());
-        let request = plugin::Request {
+        let request = plugin::ScriptRequest {
             path: conversion.path().to_owned(),
             format: conversion.format.name(),
             query: query.into_owned().collect(),
@@ -178,7 +178,7 @@ impl Rendering {
 
         let delivery = Delivery {
             plugins: Some(&plugins),
-            selection: Selection {
+            selection: DocumentChoice {
                 document: conversion.document.as_deref(),
                 query: &conversion.repeated,
             },

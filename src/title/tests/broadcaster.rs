@@ -7,7 +7,7 @@ use std::ops::Range;
 use crate::media::TrackPart;
 use crate::media::mp4::{Movie, MovieFragment, Sample};
 use crate::model::Time;
-use crate::xml::{Instant, Value};
+use crate::xml::{Instant, XmlValue};
 
 pub const SECOND: i64 = 25;
 pub const MONTH: i64 = 30 * DAY;
@@ -20,7 +20,7 @@ const BITRATES: [&str; 2] = ["low", "high"];
 
 /// How the origin's manifest says where its segments are.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Packager {
+pub enum LivePackager {
     HasTemplate,
     HasListByIndex,
     HasListByStart,
@@ -38,7 +38,7 @@ enum Jitter {
 }
 
 #[derive(Debug)]
-pub struct Period {
+pub struct BroadcastPeriod {
     pub run_start: i64,
     pub start: i64,
     pub end: i64,
@@ -55,8 +55,8 @@ pub struct Period {
 }
 
 pub struct Broadcaster {
-    pub packager: Packager,
-    pub periods: Vec<Period>,
+    pub packager: LivePackager,
+    pub periods: Vec<BroadcastPeriod>,
 }
 
 /// A number in `range` that depends on the `seeds` alone.
@@ -73,7 +73,7 @@ pub fn instant(frames: i64) -> Time {
     Instant::parse("2012-12-01T00:00:00Z").unwrap().0 + time(frames)
 }
 
-impl Period {
+impl BroadcastPeriod {
     fn count(&self) -> i64 {
         (self.end - self.start + self.step - 1) / self.step
     }
@@ -105,7 +105,7 @@ impl Period {
 }
 
 impl Broadcaster {
-    pub fn new(packager: Packager, seed: i64) -> Self {
+    pub fn new(packager: LivePackager, seed: i64) -> Self {
         let mut periods = Vec::new();
         let mut run_start = 0;
 
@@ -131,7 +131,7 @@ impl Broadcaster {
 
                 let jitter = [Jitter::Late, Jitter::None, Jitter::Around][run as usize % 3];
                 let first_lost = if is_advert { 0 } else { roll(3, 100..4000) };
-                periods.push(Period {
+                periods.push(BroadcastPeriod {
                     run_start,
                     start,
                     end,
@@ -162,7 +162,7 @@ impl Broadcaster {
         Self { packager, periods }
     }
 
-    pub fn running(&self, now: i64) -> &Period {
+    pub fn running(&self, now: i64) -> &BroadcastPeriod {
         self.periods
             .iter()
             .rfind(|period| period.start <= now)
@@ -170,11 +170,14 @@ impl Broadcaster {
     }
 
     pub fn is_dash(&self) -> bool {
-        matches!(self.packager, Packager::DashNumber | Packager::DashTime)
+        matches!(
+            self.packager,
+            LivePackager::DashNumber | LivePackager::DashTime
+        )
     }
 
     /// The segments of a Period that have been written, and are no older than `depth`.
-    fn written(&self, period: &Period, now: i64, depth: i64) -> Range<i64> {
+    fn written(&self, period: &BroadcastPeriod, now: i64, depth: i64) -> Range<i64> {
         let age = now - period.start;
         let due = age.div_euclid(period.step) + i64::from(!self.is_dash());
         let end = if now >= period.end {
@@ -204,8 +207,8 @@ impl Broadcaster {
         );
 
         // Templates are announced early and pruned late. A list has to have something in it.
-        let is_shown = |period: &&Period| match self.packager {
-            Packager::HasListByIndex | Packager::HasListByStart => {
+        let is_shown = |period: &&BroadcastPeriod| match self.packager {
+            LivePackager::HasListByIndex | LivePackager::HasListByStart => {
                 !self.written(period, now, WINDOW).is_empty()
             }
             _ => period.start < now + 10 * SECOND && period.end > now - 5 * WINDOW,
@@ -228,8 +231,8 @@ impl Broadcaster {
         text + "</MPD>"
     }
 
-    fn has_period(&self, period: &Period, written: Range<i64>) -> String {
-        let slide = if self.packager == Packager::HasListByStart {
+    fn has_period(&self, period: &BroadcastPeriod, written: Range<i64>) -> String {
+        let slide = if self.packager == LivePackager::HasListByStart {
             written.start * period.step
         } else {
             0
@@ -246,11 +249,11 @@ impl Broadcaster {
                 .map(|index| format!(r#"<Url sourceURL="{folder}/{}"/>"#, index + 1))
                 .collect();
             let (first, urls) = match self.packager {
-                Packager::HasTemplate => (
+                LivePackager::HasTemplate => (
                     String::new(),
                     format!(r#"<UrlTemplate sourceURL="{folder}/$Index$"/>"#),
                 ),
-                Packager::HasListByIndex => {
+                LivePackager::HasListByIndex => {
                     (format!(r#"startIndex="{}""#, written.start + 1), urls)
                 }
                 _ => (String::new(), urls),
@@ -268,7 +271,7 @@ impl Broadcaster {
         text + "</Period>"
     }
 
-    fn dash_period(&self, period: &Period, written: Range<i64>) -> String {
+    fn dash_period(&self, period: &BroadcastPeriod, written: Range<i64>) -> String {
         let folder = period.folder();
         let entry = |index| {
             format!(
@@ -283,7 +286,7 @@ impl Broadcaster {
             .collect();
 
         let addressing = match self.packager {
-            Packager::DashTime => format!(
+            LivePackager::DashTime => format!(
                 r#"media="{folder}/$RepresentationID$/$Time$"><SegmentTimeline>{entries}</SegmentTimeline>"#
             ),
             _ => format!(
@@ -303,7 +306,7 @@ impl Broadcaster {
     }
 
     /// The Period and the index that a segment's URL stands for now.
-    pub fn find(&self, url: &str, now: i64) -> (&Period, i64) {
+    pub fn find(&self, url: &str, now: i64) -> (&BroadcastPeriod, i64) {
         let [name, _, folder] = url.rsplit('/').take(3).collect::<Vec<_>>()[..] else {
             panic!("{url}")
         };
@@ -316,7 +319,7 @@ impl Broadcaster {
 
         let name: i64 = name.parse().unwrap();
         match self.packager {
-            Packager::DashTime => (
+            LivePackager::DashTime => (
                 period,
                 ((name - period.clock) / FRAME + period.step / 2) / period.step,
             ),
@@ -328,7 +331,7 @@ impl Broadcaster {
     pub fn is_named_in_vain(&self, url: &str, now: i64) -> bool {
         let (period, index) = self.find(url, now);
         period.has_dead_bitrate && url.contains("/high/")
-            || self.packager != Packager::DashTime && period.outage.contains(&index)
+            || self.packager != LivePackager::DashTime && period.outage.contains(&index)
     }
 
     pub fn file(&self, url: &str, now: i64) -> Option<Vec<u8>> {

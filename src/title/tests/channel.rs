@@ -10,10 +10,10 @@ use futures_util::FutureExt;
 use super::listing;
 use crate::formats::Format;
 use crate::media::Fault;
-use crate::media::probe::{Learned, Piece, Source};
+use crate::media::probe::{Learned, MediaSource, Piece};
 use crate::model::{ByteRange, Findings, Names, Place, Time};
-use crate::title::{self, Context, Delivery, Proxy};
-use crate::xml::{Instant, Value};
+use crate::title::{self, Context, Delivery, ProxyContext};
+use crate::xml::{Instant, XmlValue};
 
 const URL: &str = "http://origin.example/live/m.mpd";
 const START: &str = "2012-12-21T00:00:00Z";
@@ -147,14 +147,14 @@ fn dash_at(now: u64, kind: &str) -> String {
 
 /// One process's view of an origin that has each segment from its start until it leaves the window.
 #[derive(Default)]
-struct Replica {
+struct ChannelView {
     now: AtomicU64,
 
     memory: Mutex<HashMap<u64, Learned>>,
 }
 
 #[async_trait::async_trait]
-impl Source for Replica {
+impl MediaSource for ChannelView {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         static FILM: include_dir::Dir<'_> =
             include_dir::include_dir!("$CARGO_MANIFEST_DIR/demo/titles/film");
@@ -195,13 +195,13 @@ impl Source for Replica {
     }
 }
 
-fn converted(source: &str, format: Format, now: u64, replica: Option<&Replica>) -> String {
+fn converted(source: &str, format: Format, now: u64, replica: Option<&ChannelView>) -> String {
     replica.inspect(|replica| replica.now.store(now, Ordering::Relaxed));
     let findings = &mut Findings::default();
     let names = Names::new([&"http://origin.example".parse().unwrap()], None);
     let context = Context {
-        media: replica.map(|replica| replica as &dyn Source),
-        proxy: Some(Proxy::new(Place {
+        media: replica.map(|replica| replica as &dyn MediaSource),
+        proxy: Some(ProxyContext::new(Place {
             names: &names,
             path: "/live/m.mpd",
         })),
@@ -240,7 +240,7 @@ impl Past {
 }
 
 fn walk_has_to_dash(format: Format, is_list: bool) {
-    let replica = Replica::default();
+    let replica = ChannelView::default();
     let mut past = Past::default();
     let mut previous: Option<(Time, String)> = None;
     for now in moments() {
@@ -248,7 +248,7 @@ fn walk_has_to_dash(format: Format, is_list: bool) {
         let manifest = converted(&source, format, now, Some(&replica));
         if now % 5 == 0 {
             assert_eq!(
-                converted(&source, format, now, Some(&Replica::default())),
+                converted(&source, format, now, Some(&ChannelView::default())),
                 manifest,
                 "a replica that starts at {now} disagrees"
             );

@@ -4,12 +4,12 @@
 
 use std::collections::HashMap;
 
-use super::broadcaster::{Broadcaster, Packager, SECOND, WINDOW, instant};
+use super::broadcaster::{Broadcaster, LivePackager, SECOND, WINDOW, instant};
 use super::listing::{self, Segment, Track};
 use super::replica::{OnFailure, Replica, SEED, URL, fetch, moments};
 use crate::formats::Format;
 use crate::media::mp4::boxes::{Boxes, number};
-use crate::xml::{Instant, Value};
+use crate::xml::{Instant, XmlValue};
 
 /// How far a segment may be from its nominal time, in seconds.
 const JITTER: f64 = 0.13;
@@ -19,7 +19,7 @@ fn seconds(frames: i64) -> f64 {
 }
 
 /// A viewer who remembers all that was said of the current run.
-struct Viewer<'a> {
+struct MpdViewer<'a> {
     channel: &'a Broadcaster,
     format: Format,
     run_start: i64,
@@ -27,7 +27,7 @@ struct Viewer<'a> {
     segments_checked: usize,
 }
 
-impl Viewer<'_> {
+impl MpdViewer<'_> {
     fn is_has(&self) -> bool {
         [Format::HAS, Format::HAS_JOINED].contains(&self.format)
     }
@@ -155,9 +155,9 @@ impl Viewer<'_> {
     }
 }
 
-fn watch(packager: Packager, format: Format) {
+fn watch(packager: LivePackager, format: Format) {
     let channel = &Broadcaster::new(packager, SEED);
-    let mut viewer = Viewer {
+    let mut viewer = MpdViewer {
         channel,
         format,
         run_start: 0,
@@ -204,45 +204,45 @@ fn watch(packager: Packager, format: Format) {
 
 #[test]
 fn has_templates_as_dash() {
-    watch(Packager::HasTemplate, Format::DASH);
+    watch(LivePackager::HasTemplate, Format::DASH);
 }
 
 #[test]
 fn has_templates_as_dash_split() {
-    watch(Packager::HasTemplate, Format::DASH_SPLIT);
+    watch(LivePackager::HasTemplate, Format::DASH_SPLIT);
 }
 
 #[test]
 fn has_lists_that_slide_by_index_as_dash_split() {
-    watch(Packager::HasListByIndex, Format::DASH_SPLIT);
+    watch(LivePackager::HasListByIndex, Format::DASH_SPLIT);
 }
 
 #[test]
 fn has_lists_that_slide_by_their_periods_start_as_dash() {
-    watch(Packager::HasListByStart, Format::DASH);
+    watch(LivePackager::HasListByStart, Format::DASH);
 }
 
 #[test]
 fn dash_timelines_as_dash_split() {
-    watch(Packager::DashTime, Format::DASH_SPLIT);
+    watch(LivePackager::DashTime, Format::DASH_SPLIT);
 }
 
 #[test]
 fn dash_timelines_as_has() {
-    watch(Packager::DashTime, Format::HAS);
+    watch(LivePackager::DashTime, Format::HAS);
 }
 
 #[test]
 fn dash_templates_as_has() {
-    watch(Packager::DashNumber, Format::HAS);
+    watch(LivePackager::DashNumber, Format::HAS);
 }
 
 #[test]
 fn dash_timelines_as_has_joined() {
-    watch(Packager::DashTime, Format::HAS_JOINED);
+    watch(LivePackager::DashTime, Format::HAS_JOINED);
 }
 
 #[test]
 fn dash_templates_as_has_joined() {
-    watch(Packager::DashNumber, Format::HAS_JOINED);
+    watch(LivePackager::DashNumber, Format::HAS_JOINED);
 }

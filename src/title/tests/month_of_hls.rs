@@ -5,16 +5,16 @@ use std::collections::HashMap;
 
 use m3u8_rs::MediaPlaylist;
 
-use super::broadcaster::{Broadcaster, Packager, SECOND, instant};
+use super::broadcaster::{Broadcaster, LivePackager, SECOND, instant};
 use super::replica::{OnFailure, Replica, SEED, fetch, moments};
 use crate::formats::Format;
 use crate::model::Time;
-use crate::xml::{Instant, Value};
+use crate::xml::{Instant, XmlValue};
 
 /// A viewer who has been away for longer than this tunes in again.
 const PATIENCE: i64 = 10 * SECOND;
 
-struct Viewer<'a> {
+struct HlsViewer<'a> {
     channel: &'a Broadcaster,
     /// The name of the playlist, and when the master playlist gave it.
     name: String,
@@ -26,7 +26,7 @@ struct Viewer<'a> {
     reach: (u64, u64),
 }
 
-impl<'a> Viewer<'a> {
+impl<'a> HlsViewer<'a> {
     fn tune_in(channel: &'a Broadcaster, master: &str, now: i64) -> Self {
         let master = m3u8_rs::parse_master_playlist_res(master.as_bytes()).unwrap();
         let (_, name) = master.variants[0].uri.rsplit_once('/').unwrap();
@@ -121,10 +121,10 @@ impl<'a> Viewer<'a> {
     }
 }
 
-fn watch(packager: Packager) {
+fn watch(packager: LivePackager) {
     let channel = &Broadcaster::new(packager, SEED);
     let mut replicas = [(); 3].map(|()| (0, Replica::start(channel)));
-    let mut viewer: Option<Viewer<'_>> = None;
+    let mut viewer: Option<HlsViewer<'_>> = None;
     let mut segments_checked = 0;
 
     for (count, now) in moments(channel).into_iter().enumerate() {
@@ -155,7 +155,7 @@ fn watch(packager: Packager) {
             );
             continue;
         };
-        let newcomer = Viewer::tune_in(channel, &master, now);
+        let newcomer = HlsViewer::tune_in(channel, &master, now);
         agreed(Some(&newcomer.name), now).unwrap();
 
         let watching = viewer.take().filter(|viewer| viewer.is_watching(now));
@@ -169,20 +169,20 @@ fn watch(packager: Packager) {
 
 #[test]
 fn has_templates() {
-    watch(Packager::HasTemplate);
+    watch(LivePackager::HasTemplate);
 }
 
 #[test]
 fn has_lists_that_slide_by_index() {
-    watch(Packager::HasListByIndex);
+    watch(LivePackager::HasListByIndex);
 }
 
 #[test]
 fn dash_templates() {
-    watch(Packager::DashNumber);
+    watch(LivePackager::DashNumber);
 }
 
 #[test]
 fn dash_timelines() {
-    watch(Packager::DashTime);
+    watch(LivePackager::DashTime);
 }

@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use futures_util::FutureExt;
 
 use super::broadcaster::{Broadcaster, MONTH, SECOND, instant, roll};
-use crate::formats::{Format, Remembered, Selection, Settings, derived_file};
+use crate::formats::{DocumentChoice, Format, Remembered, Settings, derived_file};
 use crate::media::Fault;
-use crate::media::probe::{Learned, Piece, Source};
+use crate::media::probe::{Learned, MediaSource, Piece};
 use crate::media::recipe::Ingredients;
 use crate::media::recipe::url::DerivedFile;
 use crate::model::{ByteRange, DERIVED_MARKER, Findings, Names, Place, Time};
-use crate::title::{self, ChannelMemories, Context, Delivery, Proxy};
+use crate::title::{self, ChannelMemories, Context, Delivery, ProxyContext};
 
 const PATH: &str = "/live/m.mpd";
 pub const URL: &str = "http://origin.example/live/m.mpd";
@@ -52,7 +52,7 @@ pub struct Replica<'a> {
 }
 
 #[async_trait::async_trait]
-impl Source for Replica<'_> {
+impl MediaSource for Replica<'_> {
     async fn read(&self, url: &str, range: ByteRange) -> Result<Piece, Fault> {
         let file = self
             .channel
@@ -109,9 +109,9 @@ impl<'a> Replica<'a> {
         let names = Names::new([&"http://origin.example".parse().unwrap()], None);
         let context = Context {
             media: Some(self),
-            proxy: Some(Proxy {
+            proxy: Some(ProxyContext {
                 memories: Some(self),
-                ..Proxy::new(Place {
+                ..ProxyContext::new(Place {
                     names: &names,
                     path: PATH,
                 })
@@ -130,7 +130,7 @@ impl<'a> Replica<'a> {
             .unwrap();
         let title = title.map_err(|cause| cause.to_string())?;
         let delivery = Delivery {
-            selection: Selection {
+            selection: DocumentChoice {
                 document,
                 query: "",
             },

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::media::probe::Survey;
-use crate::media::{Clock, Layout, Media, Track};
+use crate::media::{Clock, Media, MediaLayout, Track};
 use crate::model::{Code, Findings, Kind, Period, Representation, Time};
 
 /// The offsets of one Period.
@@ -127,6 +127,6 @@ fn measure<'a>(representation: &Representation, media: &'a Media) -> Option<(&'a
     let wrap = track
         .first
         .modulus
-        .filter(|_| matches!(media.layout, Layout::Ts(_)) && offset < Time::ZERO);
+        .filter(|_| matches!(media.layout, MediaLayout::Ts(_)) && offset < Time::ZERO);
     Some((track, offset + track.first.time(wrap.unwrap_or(0))))
 }

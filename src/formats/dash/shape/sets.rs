@@ -10,7 +10,7 @@ use crate::model::{
 
 /// What two Representations must share to be in one set, apart from their codecs.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Key {
+struct SetKey {
     group: Option<u32>,
     container: Container,
     is_trick: bool,
@@ -61,14 +61,14 @@ pub fn regroup(period: &mut Period, is_live: bool, findings: &mut Findings) {
 }
 
 /// Takes the Period's Representations, and puts those that can be switched between into one set.
-fn merge(period: &mut Period) -> Vec<(Key, AdaptationSet)> {
+fn merge(period: &mut Period) -> Vec<(SetKey, AdaptationSet)> {
     let has_main_video = period
         .representations()
         .any(|r| r.kind() == Kind::Video && r.playout_rate.is_none());
-    let mut sets: Vec<(Key, AdaptationSet)> = Vec::new();
+    let mut sets: Vec<(SetKey, AdaptationSet)> = Vec::new();
     for mut source in std::mem::take(&mut period.sets) {
         for representation in std::mem::take(&mut source.representations) {
-            let key = Key {
+            let key = SetKey {
                 group: source.group,
                 container: representation.container.clone(),
                 is_trick: source.is_trick()
@@ -112,7 +112,7 @@ fn merge(period: &mut Period) -> Vec<(Key, AdaptationSet)> {
 }
 
 /// A trick mode that names no picture is for that of its own group, or else for the first.
-fn link_trick_modes(sets: &mut [(Key, AdaptationSet)]) {
+fn link_trick_modes(sets: &mut [(SetKey, AdaptationSet)]) {
     let shown: Vec<_> = sets
         .iter()
         .filter(|(key, set)| !key.is_trick && set.kind() == Kind::Video)
@@ -182,7 +182,7 @@ fn can_switch(one: &Representation, other: &Representation) -> bool {
 
 /// A set keeps the id that it had in a DASH source. Otherwise the first of a group is named after
 /// the group, and the others after what they hold.
-fn name(sets: &mut [(Key, AdaptationSet)]) {
+fn name(sets: &mut [(SetKey, AdaptationSet)]) {
     let mut taken = HashSet::new();
     for (_, set) in sets.iter_mut() {
         set.id = set.id.filter(|id| taken.insert(*id));

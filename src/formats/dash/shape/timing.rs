@@ -54,7 +54,7 @@ pub fn follow_media(
 }
 
 /// Where a Representation ends in its Period.
-struct End {
+struct TrackEnd {
     time: Time,
     /// How far off that may be.
     doubt: Time,
@@ -67,7 +67,7 @@ fn measured(
     timing: &Timing,
     timescale: u32,
     findings: &mut Findings,
-) -> End {
+) -> TrackEnd {
     let place = representation.place();
     let timeline = &mut representation.segments.timeline;
     let first = timeline.start();
@@ -125,7 +125,7 @@ fn measured(
     }
 
     note_irregularities(representation, timing, findings);
-    End {
+    TrackEnd {
         time: first + timing.end,
         doubt: tolerance(),
         corrected,
@@ -185,7 +185,7 @@ fn declared(
     representation: &mut Representation,
     length: Option<Time>,
     findings: &mut Findings,
-) -> Result<End> {
+) -> Result<TrackEnd> {
     let place = representation.place();
     let timeline = &mut representation.segments.timeline;
     match (timeline.count(), length) {
@@ -214,18 +214,19 @@ fn declared(
         _ => {}
     }
 
-    Ok(End {
+    Ok(TrackEnd {
         time: timeline.end().unwrap_or_default(),
         doubt: timeline.step() / 2,
         corrected: false,
     })
 }
 
-fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings) -> Time {
+fn length(period: &Period, ends: &[TrackEnd], is_last: bool, findings: &mut Findings) -> Time {
     // Trick modes and subtitles have long segments, whose nominal end says little.
     let all = || period.representations().zip(ends);
-    let is_played =
-        |(r, _): &(&Representation, &End)| r.kind().is_audiovisual() && r.playout_rate.is_none();
+    let is_played = |(r, _): &(&Representation, &TrackEnd)| {
+        r.kind().is_audiovisual() && r.playout_rate.is_none()
+    };
     let played: Vec<_> = if all().any(|each| is_played(&each)) {
         all().filter(is_played).collect()
     } else {
@@ -283,7 +284,7 @@ fn length(period: &Period, ends: &[End], is_last: bool, findings: &mut Findings)
 }
 
 /// Gives the last segment its own duration, unless one duration already leads to the right count.
-fn finish(timeline: &mut Timeline, end: &End, length: Time) {
+fn finish(timeline: &mut Timeline, end: &TrackEnd, length: Time) {
     let (Some(count), Some(last)) = (timeline.count(), timeline.last()) else {
         return;
     };

@@ -8,7 +8,7 @@ mod protection;
 mod select;
 mod unsaid;
 
-pub use live::Window;
+pub use live::PeriodWindow;
 pub use select::{leave_out_additions, select};
 pub use unsaid::note as note_unsaid;
 

@@ -2,8 +2,8 @@
 
 use adts_reader::AdtsHeader;
 
-use super::config::{Config, RATES};
-use super::layout::Layout;
+use super::config::{AudioSpecificConfig, RATES};
+use super::layout::ChannelLayout;
 use crate::media::codec::Frame;
 use crate::media::codec::bits::Bits;
 
@@ -48,17 +48,17 @@ pub fn payload(frame: &[u8]) -> Option<&[u8]> {
 }
 
 /// What a frame says of its stream. Only some frames repeat a program config element.
-pub fn config(frame: &[u8]) -> Option<Config> {
+pub fn config(frame: &[u8]) -> Option<AudioSpecificConfig> {
     let bits = &mut Bits::new(frame);
     let profile = bits.skip(16).read(2)?;
     let layout = match bits.skip(5).read(3)? {
         0 => payload(frame)
-            .and_then(Layout::in_frame)
-            .unwrap_or(Layout::Numbered(0)),
-        number => Layout::Numbered(number),
+            .and_then(ChannelLayout::in_frame)
+            .unwrap_or(ChannelLayout::Numbered(0)),
+        number => ChannelLayout::Numbered(number),
     };
 
-    Some(Config {
+    Some(AudioSpecificConfig {
         object_type: profile + 1,
         core_rate: sampling_rate(frame)?,
         layout,

@@ -1,6 +1,6 @@
 //! The AudioSpecificConfig (1.6.2.1).
 
-use super::layout::Layout;
+use super::layout::ChannelLayout;
 use crate::media::Coding;
 use crate::media::codec::bits::{BitWriter, Bits};
 
@@ -15,11 +15,11 @@ const SBR_SYNC: u32 = 0x2b7;
 const PARAMETRIC_STEREO_SYNC: u32 = 0x548;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Config {
+pub struct AudioSpecificConfig {
     /// The audio object type and sampling rate of the core, which HE-AAC adds to.
     pub object_type: u32,
     pub core_rate: u32,
-    pub layout: Layout,
+    pub layout: ChannelLayout,
     /// In a frame of the core.
     pub samples: u32,
     pub extension: Option<Extension>,
@@ -33,7 +33,7 @@ pub struct Extension {
     pub has_parametric_stereo: bool,
 }
 
-impl Config {
+impl AudioSpecificConfig {
     /// Reads one that is all of `bytes`, as in MP4.
     pub fn read(bytes: &[u8]) -> Option<Self> {
         let bits = &mut Bits::new(bytes);
@@ -64,8 +64,8 @@ impl Config {
         bits.skip_optional(14).map(|bits| bits.skip(1));
 
         let layout = match channel_configuration {
-            0 => Layout::read_program(bits, start).unwrap_or(Layout::Numbered(0)),
-            number => Layout::Numbered(number),
+            0 => ChannelLayout::read_program(bits, start).unwrap_or(ChannelLayout::Numbered(0)),
+            number => ChannelLayout::Numbered(number),
         };
 
         Some(Self {
@@ -163,7 +163,7 @@ fn trailing_extension(bits: &mut Bits<'_>) -> Option<Extension> {
 
 #[cfg(test)]
 mod tests {
-    use super::Config;
+    use super::AudioSpecificConfig;
 
     const CONFIGS: [(&[u8], &str); 6] = [
         (&[0x11, 0x90], "mp4a.40.2"),
@@ -177,7 +177,7 @@ mod tests {
     #[test]
     fn he_aac_is_told_from_plain_aac_in_both_of_its_signallings() {
         for (bytes, codec) in CONFIGS {
-            let coding = Config::read(bytes).unwrap().coding();
+            let coding = AudioSpecificConfig::read(bytes).unwrap().coding();
 
             assert_eq!(coding.codec.unwrap(), codec);
             assert_eq!(
@@ -190,8 +190,8 @@ mod tests {
     #[test]
     fn what_is_written_means_what_was_read() {
         for (bytes, _) in CONFIGS {
-            let config = Config::read(bytes).unwrap();
-            assert_eq!(Config::read(&config.write()).unwrap(), config);
+            let config = AudioSpecificConfig::read(bytes).unwrap();
+            assert_eq!(AudioSpecificConfig::read(&config.write()).unwrap(), config);
         }
     }
 }

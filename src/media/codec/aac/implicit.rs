@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::config::{Config, Extension};
+use super::config::{AudioSpecificConfig, Extension};
 use super::layout::END;
 use crate::media::codec::bits::Bits;
 
@@ -22,7 +22,7 @@ const LONGEST: usize = 270;
 const FEWEST_FRAMES: usize = 4;
 
 /// The extension that these `raw_data_block`s of one stream hold, if they hold one.
-pub fn extension(config: &Config, blocks: &[&[u8]]) -> Option<Extension> {
+pub fn extension(config: &AudioSpecificConfig, blocks: &[&[u8]]) -> Option<Extension> {
     let is_usual = |count: usize| blocks.len() >= FEWEST_FRAMES && 4 * count >= 3 * blocks.len();
 
     let with_sbr: Vec<_> = blocks
@@ -139,7 +139,7 @@ fn ends_with_parametric_stereo(block: &[u8], payload: &Range<usize>) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::{Config, END, FILL, extension};
+    use super::{AudioSpecificConfig, END, FILL, extension};
     use crate::media::codec::bits::BitWriter;
 
     const MONO_AT_24_KHZ: [u8; 2] = [0x13, 0x08];
@@ -155,7 +155,10 @@ mod tests {
 
         let blocks: Vec<_> = (0..8).map(block).collect();
         let blocks: Vec<_> = blocks.iter().map(Vec::as_slice).collect();
-        let extension = extension(&Config::read(&MONO_AT_24_KHZ).unwrap(), &blocks)?;
+        let extension = extension(
+            &AudioSpecificConfig::read(&MONO_AT_24_KHZ).unwrap(),
+            &blocks,
+        )?;
 
         assert_eq!(extension.output_rate, 48_000);
         Some(extension.has_parametric_stereo)

@@ -1,6 +1,6 @@
 //! LOAS and LATM framing (1.7), as broadcasters use it: one stream, and one frame at a time.
 
-use super::config::Config;
+use super::config::AudioSpecificConfig;
 use crate::media::codec::Frame;
 use crate::media::codec::bits::Bits;
 
@@ -9,7 +9,7 @@ const SYNC_WORD: u32 = 0x2b7;
 /// An `AudioMuxElement`, read up to its payload.
 struct MuxElement<'a> {
     /// Most frames go on with that of an earlier one.
-    config: Option<Config>,
+    config: Option<AudioSpecificConfig>,
     rest: Bits<'a>,
 }
 
@@ -28,7 +28,7 @@ impl<'a> MuxElement<'a> {
 }
 
 /// 1.7.3.1.
-fn stream_mux_config(bits: &mut Bits<'_>) -> Option<Config> {
+fn stream_mux_config(bits: &mut Bits<'_>) -> Option<AudioSpecificConfig> {
     /// `allStreamsSameTimeFraming`, and no more than one subframe, program and layer.
     const ONE_STREAM: u32 = 1 << 13;
 
@@ -45,7 +45,7 @@ fn stream_mux_config(bits: &mut Bits<'_>) -> Option<Config> {
     };
 
     let start = bits.position;
-    let config = Config::read_inline(bits)?;
+    let config = AudioSpecificConfig::read_inline(bits)?;
     bits.position = length.map_or(bits.position, |length| start.saturating_add(length));
 
     let _frame_length_type = bits.read(3).filter(|kind| *kind == 0)?;
@@ -78,7 +78,7 @@ pub fn frame(bytes: &[u8]) -> Option<Frame> {
     })
 }
 
-pub fn config(frame: &[u8]) -> Option<Config> {
+pub fn config(frame: &[u8]) -> Option<AudioSpecificConfig> {
     MuxElement::read(frame)?.config
 }
 

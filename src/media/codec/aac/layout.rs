@@ -10,7 +10,7 @@ const PROGRAM_CONFIG: u32 = 5;
 pub(super) const END: u32 = 7;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Layout {
+pub enum ChannelLayout {
     /// A `channelConfiguration`. With 0, the stream has a program config element that was not seen.
     Numbered(u32),
     Program(ProgramConfig),
@@ -20,17 +20,17 @@ pub enum Layout {
 pub struct ProgramConfig {
     /// Its bits up to the comment. They have to be aligned anew wherever they go.
     fields: Vec<bool>,
-    elements: Vec<Element>,
+    elements: Vec<ChannelElement>,
 }
 
 /// One channel of a frame, or a pair of them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-struct Element {
+struct ChannelElement {
     id: u32,
     tag: u32,
 }
 
-impl Layout {
+impl ChannelLayout {
     /// The layout that a `raw_data_block` states, if it starts with one.
     pub fn in_frame(block: &[u8]) -> Option<Self> {
         let bits = &mut Bits::new(block);
@@ -53,7 +53,7 @@ impl Layout {
             } else {
                 LOW_FREQUENCY
             };
-            elements.push(Element {
+            elements.push(ChannelElement {
                 id,
                 tag: bits.read(4)?,
             });
@@ -104,7 +104,7 @@ impl Layout {
     }
 
     /// The elements of a frame (Table 1.19).
-    fn elements(&self) -> Vec<Element> {
+    fn elements(&self) -> Vec<ChannelElement> {
         let ids: &[u32] = match self {
             Self::Program(program) => return program.elements.clone(),
             Self::Numbered(1) => &[SINGLE],
@@ -119,10 +119,10 @@ impl Layout {
             Self::Numbered(_) => &[],
         };
 
-        let mut elements: Vec<Element> = Vec::new();
+        let mut elements: Vec<ChannelElement> = Vec::new();
         for &id in ids {
             let tag = elements.iter().filter(|earlier| earlier.id == id).count() as u32;
-            elements.push(Element { id, tag });
+            elements.push(ChannelElement { id, tag });
         }
 
         elements
@@ -131,7 +131,7 @@ impl Layout {
     /// A `raw_data_block` in which no channel has any spectral band.
     pub fn silent_frame(&self) -> Vec<u8> {
         let bits = &mut BitWriter::default();
-        for Element { id, tag } in self.elements() {
+        for ChannelElement { id, tag } in self.elements() {
             bits.write(3, id).write(4, tag);
 
             // A pair's flag `common_window`; then each channel's gain, `ics_info` and three flags.
@@ -148,7 +148,7 @@ impl Layout {
 
 #[cfg(test)]
 mod tests {
-    use super::{BitWriter, Bits, Layout, PROGRAM_CONFIG};
+    use super::{BitWriter, Bits, ChannelLayout, PROGRAM_CONFIG};
 
     /// A frame that starts by describing a pair and a centre in front, and a low-frequency channel.
     fn frame_with_program() -> Vec<u8> {
@@ -162,27 +162,30 @@ mod tests {
     #[test]
     fn a_program_config_element_counts_its_channels() {
         assert_eq!(
-            Layout::in_frame(&frame_with_program()).unwrap().channels(),
+            ChannelLayout::in_frame(&frame_with_program())
+                .unwrap()
+                .channels(),
             Some(4)
         );
     }
 
     #[test]
     fn it_is_aligned_anew_where_it_is_written() {
-        let layout = Layout::in_frame(&frame_with_program()).unwrap();
+        let layout = ChannelLayout::in_frame(&frame_with_program()).unwrap();
         let mut bits = BitWriter::default();
 
         layout.write_program(&mut bits);
 
         assert_eq!(
-            Layout::read_program(&mut Bits::new(&bits.finish()), 0),
+            ChannelLayout::read_program(&mut Bits::new(&bits.finish()), 0),
             Some(layout)
         );
     }
 
     #[test]
     fn numbered_layouts_have_their_usual_channels() {
-        let channels = [0, 1, 2, 6, 7, 11, 13].map(|number| Layout::Numbered(number).channels());
+        let channels =
+            [0, 1, 2, 6, 7, 11, 13].map(|number| ChannelLayout::Numbered(number).channels());
         assert_eq!(
             channels,
             [None, Some(1), Some(2), Some(6), Some(8), Some(7), Some(24)]
@@ -191,6 +194,6 @@ mod tests {
 
     #[test]
     fn silence_in_mono_is_one_empty_channel_and_the_end() {
-        assert_eq!(Layout::Numbered(1).silent_frame(), [0, 0, 0, 0b111]);
+        assert_eq!(ChannelLayout::Numbered(1).silent_frame(), [0, 0, 0, 0b111]);
     }
 }

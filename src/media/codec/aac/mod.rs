@@ -6,4 +6,4 @@ pub mod implicit;
 pub mod latm;
 mod layout;
 
-pub use config::{Config, Extension};
+pub use config::{AudioSpecificConfig, Extension};

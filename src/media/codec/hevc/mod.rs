@@ -4,7 +4,7 @@ mod sps;
 
 use self::sps::Sps;
 use super::bits::Bits;
-use super::nal::{self, Role, SLICE_HEADER_BYTES, Slice, SliceCoding, SliceSyntax};
+use super::nal::{self, SLICE_HEADER_BYTES, SliceCoding, SliceStart, SliceSyntax, UnitRole};
 use crate::media::Coding;
 
 const VPS: u8 = 32;
@@ -28,25 +28,25 @@ fn payload(unit: &[u8], most: usize) -> Vec<u8> {
 }
 
 /// What a unit is to its access unit (7.4.2.4.4). Parameter sets change the `syntax`.
-pub fn role(unit: &[u8], syntax: &mut SliceSyntax) -> Role {
+pub fn role(unit: &[u8], syntax: &mut SliceSyntax) -> UnitRole {
     match kind(unit) {
-        _ if !is_base_layer(unit) => Role::Suffix,
-        0..=9 | 16..=21 => slice(unit, *syntax).map_or(Role::Suffix, Role::Slice),
+        _ if !is_base_layer(unit) => UnitRole::Suffix,
+        0..=9 | 16..=21 => slice(unit, *syntax).map_or(UnitRole::Suffix, UnitRole::Slice),
         SPS => {
             if let Some(sps) = Sps::read(&payload(unit, SPS_BYTES)) {
                 syntax.has_colour_plane = sps.has_colour_plane;
                 syntax.order_bits = sps.order_bits;
             }
 
-            Role::SequenceParameters
+            UnitRole::SequenceParameters
         }
         PPS => {
             read_pps(unit, syntax);
-            Role::Prefix
+            UnitRole::Prefix
         }
-        DELIMITER => Role::Delimiter,
-        VPS | 39 | 41..=44 | 48..=55 => Role::Prefix,
-        _ => Role::Suffix,
+        DELIMITER => UnitRole::Delimiter,
+        VPS | 39 | 41..=44 | 48..=55 => UnitRole::Prefix,
+        _ => UnitRole::Suffix,
     }
 }
 
@@ -61,7 +61,7 @@ fn read_pps(unit: &[u8], syntax: &mut SliceSyntax) -> Option<()> {
 }
 
 /// Reads the start of `slice_segment_header` (7.3.6.1).
-fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<Slice> {
+fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<SliceStart> {
     let header = payload(unit, SLICE_HEADER_BYTES);
     let bits = &mut Bits::new(&header);
     let is_first = bits.flag()?;
@@ -80,7 +80,7 @@ fn slice(unit: &[u8], syntax: SliceSyntax) -> Option<Slice> {
         }
     };
 
-    Some(Slice {
+    Some(SliceStart {
         address: is_first.then_some(0),
         coding: match kind(unit) {
             17..=20 => SliceCoding::Refresh,
@@ -196,14 +196,14 @@ fn first_sps(body: &[u8]) -> Option<&[u8]> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Role, SliceCoding, SliceSyntax, role};
+    use super::{SliceCoding, SliceSyntax, UnitRole, role};
 
     fn slice(unit: &[u8]) -> (Option<u32>, SliceCoding, Option<u32>) {
         let mut syntax = SliceSyntax {
             order_bits: 8,
             ..SliceSyntax::default()
         };
-        let Role::Slice(slice) = role(unit, &mut syntax) else {
+        let UnitRole::Slice(slice) = role(unit, &mut syntax) else {
             panic!()
         };
         (slice.address, slice.coding, slice.order)
@@ -233,7 +233,7 @@ mod tests {
     fn another_layer_stays_with_the_base_picture() {
         assert_eq!(
             role(&[1 << 1, 0b1001, 0xff], &mut SliceSyntax::default()),
-            Role::Suffix
+            UnitRole::Suffix
         );
     }
 }

@@ -11,13 +11,13 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 
-pub use self::period::Run;
+pub use self::period::RunAtMoment;
 
 use self::offset::OffsetProbe;
-use super::file::File;
-use super::open::{self, Opening};
-use super::source::{Learned, Source};
-use crate::media::{Fault, Layout, Media};
+use super::file::ProbedFile;
+use super::open::{self, OpenedSegment};
+use super::source::{Learned, MediaSource};
+use crate::media::{Fault, Media, MediaLayout};
 use crate::model::{Period, Representation, Time, digest, href};
 
 const INIT_CHECK_INTERVAL: Time = Time::seconds(2);
@@ -33,8 +33,8 @@ const STEPS_BACK: [u64; 5] = [2, 0, 5, 12, 30];
 /// The probing of one live Period.
 pub struct Prober<'a> {
     pub period: &'a Period,
-    pub source: &'a dyn Source,
-    pub run: Run,
+    pub source: &'a dyn MediaSource,
+    pub run: RunAtMoment,
     /// Whether the manifest leaves the offset of the segments' clock unsaid.
     pub needs_offset: bool,
 }
@@ -160,7 +160,7 @@ impl Prober<'_> {
             return false;
         };
 
-        let new = File::new(self.source, init).read_fingerprint().await;
+        let new = ProbedFile::new(self.source, init).read_fingerprint().await;
         new.is_some_and(|new| !new.matches(old))
     }
 
@@ -171,7 +171,7 @@ impl Prober<'_> {
 
         has_new_clock
             || match (&old.layout, &recent.layout) {
-                (Layout::Ts(old), Layout::Ts(new)) => old.is_coded_unlike(new),
+                (MediaLayout::Ts(old), MediaLayout::Ts(new)) => old.is_coded_unlike(new),
                 _ => false,
             }
     }
@@ -211,7 +211,7 @@ impl Prober<'_> {
             }
 
             tried.push(index);
-            outcome = open::open(representation, Opening::Live(index), self.source).await;
+            outcome = open::open(representation, OpenedSegment::Live(index), self.source).await;
             if !matches!(outcome, Err(Fault::Missing(_) | Fault::Damaged(_))) {
                 break;
             }

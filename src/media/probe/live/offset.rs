@@ -9,9 +9,9 @@ use std::ops::Range;
 use futures_util::{StreamExt, stream};
 
 use crate::limits::PROBE_CONCURRENCY;
-use crate::media::probe::file::File;
+use crate::media::probe::file::ProbedFile;
 use crate::media::probe::glimpse::Glimpse;
-use crate::media::probe::source::Source;
+use crate::media::probe::source::MediaSource;
 use crate::media::{Fault, Media};
 use crate::model::{Segments, Time};
 
@@ -19,7 +19,7 @@ use crate::model::{Segments, Time};
 const SAMPLES: u64 = 32;
 
 pub struct OffsetProbe<'a> {
-    pub source: &'a dyn Source,
+    pub source: &'a dyn MediaSource,
     pub segments: &'a Segments,
     /// As a recent segment shows it.
     pub media: &'a Media,
@@ -79,7 +79,7 @@ impl OffsetProbe<'_> {
             return Ok(None);
         };
 
-        match Glimpse::read(File::new(self.source, resource), self.media).await {
+        match Glimpse::read(ProbedFile::new(self.source, resource), self.media).await {
             Ok(glimpse) => Ok(self
                 .media
                 .offset_of(&glimpse.parts, timeline.in_period(span.start))),

@@ -6,7 +6,7 @@ use crate::model::{Dialect, Period, Presentation, Representation, Time};
 
 /// One run of a channel, at one moment.
 #[derive(Debug, Clone, Copy)]
-pub struct Run {
+pub struct RunAtMoment {
     /// Its `@availabilityStartTime`.
     pub start: Time,
     pub now: Time,
@@ -14,7 +14,7 @@ pub struct Run {
     dialect: Dialect,
 }
 
-impl Run {
+impl RunAtMoment {
     /// `None` for an on-demand title.
     pub fn of(presentation: &Presentation, now: Time) -> Option<Self> {
         Some(Self {
@@ -71,11 +71,11 @@ impl Run {
 
 #[cfg(test)]
 mod tests {
-    use super::{Dialect, Period, Run, Time};
+    use super::{Dialect, Period, RunAtMoment, Time};
     use crate::model::{AdaptationSet, Representation, Timeline};
 
     /// A Period from 100 s to 200 s in segments of 2 s, and a window of 30 s.
-    fn at(seconds: i32, dialect: Dialect) -> (Run, Period) {
+    fn at(seconds: i32, dialect: Dialect) -> (RunAtMoment, Period) {
         let mut representation = Representation::default();
         representation.segments.timeline = Timeline::regular(Time::seconds(2), 0, u64::MAX);
         let period = Period {
@@ -89,7 +89,7 @@ mod tests {
         };
 
         (
-            Run {
+            RunAtMoment {
                 start: Time::ZERO,
                 now: Time::seconds(seconds),
                 time_shift: Some(Time::seconds(30)),
@@ -101,8 +101,9 @@ mod tests {
 
     #[test]
     fn dash_has_a_segment_one_duration_later_than_has() {
-        let window =
-            |(run, period): (Run, Period)| run.window(&period, &period.sets[0].representations[0]);
+        let window = |(run, period): (RunAtMoment, Period)| {
+            run.window(&period, &period.sets[0].representations[0])
+        };
 
         assert_eq!(
             [Dialect::Has, Dialect::Dash].map(|dialect| window(at(151, dialect))),
@@ -112,7 +113,7 @@ mod tests {
 
     #[test]
     fn a_period_is_on_the_air_from_its_first_segment_until_its_last_has_left() {
-        let is_off_air = |(run, period): (Run, Period)| run.is_off_air(&period);
+        let is_off_air = |(run, period): (RunAtMoment, Period)| run.is_off_air(&period);
 
         assert_eq!(
             [100, 101, 229, 230].map(|seconds| is_off_air(at(seconds, Dialect::Has))),

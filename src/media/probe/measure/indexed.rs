@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Depth, Measurement};
+use super::{Measurement, ProbeDepth};
 use crate::limits::{PERIOD_CUTS, PROBES};
-use crate::media::probe::open::{self, Opening};
+use crate::media::probe::open::{self, OpenedSegment};
 use crate::media::probe::sampler::Sampler;
-use crate::media::probe::source::Source;
+use crate::media::probe::source::MediaSource;
 use crate::media::{Clock, DecodeTimes, Fault, Splices, Starts, Timing, Track};
 use crate::model::{Component, Kind, Representation, Segments, Time};
 
@@ -14,7 +14,7 @@ use crate::model::{Component, Kind, Representation, Segments, Time};
 pub async fn decode_times(
     segments: Segments,
     track: u32,
-    source: &dyn Source,
+    source: &dyn MediaSource,
 ) -> Result<Option<DecodeTimes>, Fault> {
     // Declared, since subtitles need not start in the first segment.
     let declared = Component {
@@ -28,7 +28,7 @@ pub async fn decode_times(
         ..Representation::default()
     };
 
-    let media = Arc::new(open::open(&representation, Opening::First, source).await?);
+    let media = Arc::new(open::open(&representation, OpenedSegment::First, source).await?);
 
     let measurement = Measurement {
         id: &representation.id,
@@ -37,7 +37,7 @@ pub async fn decode_times(
         length: None,
         picture: None,
         picture_jumps: &[],
-        depth: Depth::Index,
+        depth: ProbeDepth::Index,
     };
 
     let timing = measurement.index_all(source).await?;
@@ -51,7 +51,7 @@ pub async fn decode_times(
 
 impl Measurement<'_> {
     /// Reads the header of every segment, of which the timeline has to know the number.
-    async fn index_all(self, source: &dyn Source) -> Result<Timing, Fault> {
+    async fn index_all(self, source: &dyn MediaSource) -> Result<Timing, Fault> {
         let reference = self
             .media
             .reference()

@@ -11,8 +11,8 @@ use std::sync::Arc;
 pub use self::indexed::decode_times;
 
 use super::sampler::Sampler;
-use super::source::{Learned, Source};
-use crate::media::{Cadence, Fault, Layout, Media, Timing, Track};
+use super::source::{Learned, MediaSource};
+use crate::media::{Cadence, Fault, Media, MediaLayout, Timing, Track};
 use crate::model::{Kind, Segments, Time, digest};
 
 /// A TS title of no more segments than this is not sampled: its head is read in each of them.
@@ -20,7 +20,7 @@ const SHORT_TITLE: u64 = 16;
 
 /// How much a conversion needs to know.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Depth {
+pub enum ProbeDepth {
     /// What the tracks are.
     Tracks,
     /// That, and when segments start. Regular titles are only sampled.
@@ -41,11 +41,11 @@ pub struct Measurement<'a> {
     pub picture: Option<Cadence>,
     /// The jumps of the video's clock, which sound that is apart from it has to share.
     pub picture_jumps: &'a [Time],
-    pub depth: Depth,
+    pub depth: ProbeDepth,
 }
 
 impl Measurement<'_> {
-    pub async fn run(self, source: &dyn Source) -> Result<Arc<Timing>, Fault> {
+    pub async fn run(self, source: &dyn MediaSource) -> Result<Arc<Timing>, Fault> {
         let key = self.memory_key();
         if let Some(timing) = source
             .recall(key)
@@ -73,7 +73,7 @@ impl Measurement<'_> {
             .look_at_samples(wanted.into_iter().filter(|index| *index < count), &samples)
             .await?;
 
-        if self.depth != Depth::Index
+        if self.depth != ProbeDepth::Index
             && sampler.coding_changes().is_empty()
             && let Some(timing) = self.regular(&mut sampler, reference, count).await?
         {
@@ -113,12 +113,12 @@ impl Measurement<'_> {
             timeline,
             self.length,
             self.picture_jumps,
-            self.depth == Depth::Index,
+            self.depth == ProbeDepth::Index,
         ))
     }
 
     fn is_ts(&self) -> bool {
-        matches!(self.media.layout, Layout::Ts(_))
+        matches!(self.media.layout, MediaLayout::Ts(_))
     }
 
     /// Whether each segment says when a track starts in it, or nothing needs to.

@@ -1,10 +1,10 @@
 //! What the opening of either container is asked, and what it finds.
 
-use crate::media::{Condition, Layout, Track};
+use crate::media::{Condition, MediaLayout, Track};
 
 /// Which of a Representation's segments is opened.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Opening {
+pub enum OpenedSegment {
     /// A live channel's, by its index.
     Live(u64),
     /// A title's first, of which the head is enough.
@@ -13,15 +13,15 @@ pub enum Opening {
     WholeFirst,
 }
 
-impl Opening {
+impl OpenedSegment {
     pub fn is_first(self) -> bool {
         !matches!(self, Self::Live(_))
     }
 }
 
 /// The part of a `Media` that depends on the container.
-pub struct Found {
-    pub layout: Layout,
+pub struct FoundTracks {
+    pub layout: MediaLayout,
     pub tracks: Vec<Track>,
     pub has_tfdt: bool,
     pub starts_on_key: bool,

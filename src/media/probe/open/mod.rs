@@ -4,20 +4,20 @@ mod found;
 mod mp4;
 mod ts;
 
-pub use self::found::Opening;
+pub use self::found::OpenedSegment;
 
-use super::file::File;
-use super::source::Source;
+use super::file::ProbedFile;
+use super::source::MediaSource;
 use crate::media::{Fault, Media};
 use crate::model::{Container, Representation};
 
 pub async fn open(
     representation: &Representation,
-    opening: Opening,
-    source: &dyn Source,
+    opening: OpenedSegment,
+    source: &dyn MediaSource,
 ) -> Result<Media, Fault> {
     let segments = &representation.segments;
-    let index = if let Opening::Live(index) = opening {
+    let index = if let OpenedSegment::Live(index) = opening {
         index
     } else {
         0
@@ -27,12 +27,14 @@ pub async fn open(
         .ok_or_else(|| Fault::Unsupported("it lists no segment".into()))?;
 
     let is_range = resource.range.is_some();
-    let mut segment = File::new(source, resource);
+    let mut segment = ProbedFile::new(source, resource);
     if opening.is_first() {
         let seconds = segments.timeline.step().to_duration().as_secs_f64();
         segment = segment.read_at_once((representation.bandwidth as f64 / 8.0 * seconds) as u64);
     }
-    let mut init = segments.resolved_init().map(|init| File::new(source, init));
+    let mut init = segments
+        .resolved_init()
+        .map(|init| ProbedFile::new(source, init));
     let declared: Vec<u32> = representation
         .components
         .iter()
@@ -41,7 +43,7 @@ pub async fn open(
 
     let mut found = match representation.container {
         Container::Ts => {
-            let opener = ts::Opener {
+            let opener = ts::TsOpener {
                 source,
                 segments,
                 declared: &declared,

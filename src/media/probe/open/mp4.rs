@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
-use super::found::{Found, Opening};
+use super::found::{FoundTracks, OpenedSegment};
 use crate::media::codec::cea608;
 use crate::media::mp4::{Movie, SampleTable, Segment};
-use crate::media::probe::file::File;
-use crate::media::{Condition, Fault, Layout, TrackPart};
+use crate::media::probe::file::ProbedFile;
+use crate::media::{Condition, Fault, MediaLayout, TrackPart};
 use crate::model::Kind;
 
 pub async fn open<'a>(
-    init: Option<&mut File<'a>>,
-    segment: &mut File<'a>,
+    init: Option<&mut ProbedFile<'a>>,
+    segment: &mut ProbedFile<'a>,
     declared: &[u32],
-    opening: Opening,
-) -> Result<Found, Fault> {
+    opening: OpenedSegment,
+) -> Result<FoundTracks, Fault> {
     let (movie, headers) = match init {
         Some(init) => futures_util::join!(read_movie(init), segment.fragment_headers()),
         None => (read_movie(segment).await, segment.fragment_headers().await),
@@ -57,8 +57,8 @@ pub async fn open<'a>(
         let starts_on_key = tracks
             .iter()
             .all(|track| track.kind != Kind::Video || parsed.starts_on_key(track.id));
-        Ok(Found {
-            layout: Layout::Mp4(movie.clone()),
+        Ok(FoundTracks {
+            layout: MediaLayout::Mp4(movie.clone()),
             tracks,
             has_tfdt: parsed.has_tfdt(),
             starts_on_key,
@@ -87,7 +87,7 @@ pub async fn open<'a>(
 }
 
 /// Looks at the start of the picture that lies `offset` after the start of the first `moof`.
-async fn has_captions(segment: &mut File<'_>, offset: u64) -> Result<bool, Fault> {
+async fn has_captions(segment: &mut ProbedFile<'_>, offset: u64) -> Result<bool, Fault> {
     /// Enough for the parameter sets and the SEI messages before the first slice.
     const PICTURE_HEAD_BYTES: u64 = 2048;
 
@@ -97,7 +97,7 @@ async fn has_captions(segment: &mut File<'_>, offset: u64) -> Result<bool, Fault
     ))
 }
 
-async fn read_movie(file: &mut File<'_>) -> Result<Movie, Fault> {
+async fn read_movie(file: &mut ProbedFile<'_>) -> Result<Movie, Fault> {
     let movie = file
         .find(b"moov", 0)
         .await

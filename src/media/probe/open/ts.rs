@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::found::{Found, Opening};
+use super::found::{FoundTracks, OpenedSegment};
 use crate::media::part::unwrap_near;
-use crate::media::probe::file::File;
-use crate::media::probe::source::Source;
+use crate::media::probe::file::ProbedFile;
+use crate::media::probe::source::MediaSource;
 use crate::media::probe::ts_file::{self, HEAD_BYTES, TrackIn};
 use crate::media::ts::{
-    Entry, Format, MODULUS, Multiplex, Program, Scanned, TIMESCALE, Tables, has_packets,
+    MODULUS, Multiplex, Program, ProgramStream, Scanned, StreamFormat, TIMESCALE, Tables,
+    has_packets,
 };
-use crate::media::{Condition, Fault, Layout, Track};
+use crate::media::{Condition, Fault, MediaLayout, Track};
 use crate::model::{Kind, Segments};
 
 /// The segments in which a stream that the first one lacks is looked for, besides the last.
@@ -18,20 +19,20 @@ const LATER_SEGMENTS: [u64; 5] = [1, 2, 4, 16, 64];
 /// How far the sound may be ahead of the first picture by muxing alone, at 90 kHz.
 const USUAL_LEAD: i64 = TIMESCALE as i64 * 3 / 2;
 
-pub struct Opener<'a> {
-    pub source: &'a dyn Source,
+pub struct TsOpener<'a> {
+    pub source: &'a dyn MediaSource,
     pub segments: &'a Segments,
     /// The PIDs that the manifest names.
     pub declared: &'a [u32],
-    pub opening: Opening,
+    pub opening: OpenedSegment,
 }
 
-impl Opener<'_> {
+impl TsOpener<'_> {
     pub async fn open(
         &self,
-        init: Option<&mut File<'_>>,
-        segment: &mut File<'_>,
-    ) -> Result<Found, Fault> {
+        init: Option<&mut ProbedFile<'_>>,
+        segment: &mut ProbedFile<'_>,
+    ) -> Result<FoundTracks, Fault> {
         let mut tables = Tables::default();
         if let Some(init) = init {
             let (own, start) = futures_util::join!(
@@ -46,13 +47,17 @@ impl Opener<'_> {
         found.map_err(|fault| fault.of(segment.url()))
     }
 
-    async fn open_segment(&self, of_init: &Tables, segment: &mut File<'_>) -> Result<Found, Fault> {
+    async fn open_segment(
+        &self,
+        of_init: &Tables,
+        segment: &mut ProbedFile<'_>,
+    ) -> Result<FoundTracks, Fault> {
         let mut multiplex = self.choose_program(of_init, segment).await?;
         let program = &multiplex.program;
         let expected = self.expected(program);
 
         let mut streams = match self.opening {
-            Opening::WholeFirst => ts_file::scan_whole(segment, program).await?,
+            OpenedSegment::WholeFirst => ts_file::scan_whole(segment, program).await?,
             _ => {
                 ts_file::scan(segment, program, |streams, _| {
                     expected.iter().all(|pid| is_known(streams, *pid))
@@ -89,8 +94,8 @@ impl Opener<'_> {
                 .await?;
         }
 
-        Ok(Found {
-            layout: Layout::Ts(Arc::new(multiplex)),
+        Ok(FoundTracks {
+            layout: MediaLayout::Ts(Arc::new(multiplex)),
             tracks,
             has_tfdt: false,
             starts_on_key: !condition.cut_anywhere,
@@ -102,7 +107,7 @@ impl Opener<'_> {
     async fn choose_program(
         &self,
         of_init: &Tables,
-        segment: &mut File<'_>,
+        segment: &mut ProbedFile<'_>,
     ) -> Result<Multiplex, Fault> {
         let mut length = HEAD_BYTES;
         loop {
@@ -157,8 +162,8 @@ impl Opener<'_> {
     /// The PMT lists the streams of all Representations (OIPF 5.6.1.2), so the manifest says which
     /// are here, if it can.
     fn expected(&self, program: &Program) -> Vec<u32> {
-        let may_be_played = |entry: &&Entry| {
-            entry.name.kind.is_audiovisual() || matches!(entry.format, Format::Unknown { .. })
+        let may_be_played = |entry: &&ProgramStream| {
+            entry.name.kind.is_audiovisual() || matches!(entry.format, StreamFormat::Unknown { .. })
         };
         let listed = program
             .streams
@@ -218,7 +223,7 @@ impl Opener<'_> {
             }
 
             // A PMT may list a stream that is never on the air, which is not worth whole segments.
-            let is_enough = |later: &[Scanned], head: &ts_file::Head| {
+            let is_enough = |later: &[Scanned], head: &ts_file::LeadingBytes| {
                 let is_absent = |pid: u32| later.iter().all(|stream| stream.track.id != pid);
                 let has_waited = head.bytes.len() as u64 >= 16 * HEAD_BYTES;
                 lacking
@@ -226,7 +231,7 @@ impl Opener<'_> {
                     .all(|pid| is_known(later, *pid) || has_waited && is_absent(*pid))
             };
 
-            let mut file = File::new(self.source, resource);
+            let mut file = ProbedFile::new(self.source, resource);
             let mut later = match ts_file::scan(&mut file, program, is_enough).await {
                 Err(Fault::Missing(_) | Fault::Denied(_)) => break,
                 other => other?,
@@ -243,7 +248,7 @@ impl Opener<'_> {
 
     /// Subtitles are sparse, so the PMT is believed.
     fn subtitles_to_come(&self, streams: &[Scanned], program: &Program) -> Vec<Scanned> {
-        let is_found = |entry: &Entry| {
+        let is_found = |entry: &ProgramStream| {
             streams
                 .iter()
                 .any(|stream| stream.track.id == entry.name.pid)
@@ -257,13 +262,13 @@ impl Opener<'_> {
                 || self.declared.contains(&pid)
         };
         // A recording keeps the PMT of a pay channel. Only the streams that are here show scrambling.
-        let announced = |entry: &Entry| {
-            Scanned::blank(&Entry {
+        let announced = |entry: &ProgramStream| {
+            Scanned::blank(&ProgramStream {
                 systems: Vec::new(),
                 ..entry.clone()
             })
         };
-        let is_to_come = |entry: &&Entry| {
+        let is_to_come = |entry: &&ProgramStream| {
             let pid = entry.name.pid;
             entry.name.kind == Kind::Text
                 && is_here(pid)

@@ -27,9 +27,9 @@ enum OpenTrack<'a> {
         header: TrackInit,
     },
     Ts {
-        selection: &'a ts::Selection,
-        stream: ts::Stream,
-        placement: ts::Placement<'a>,
+        selection: &'a ts::StreamSelection,
+        stream: ts::ElementaryStream,
+        placement: ts::SegmentPlacement<'a>,
     },
     Subtitles(&'a SubtitleRecipe),
 }
@@ -139,7 +139,7 @@ fn placement<'a>(
     recipe: &SegmentRecipe,
     edges: &PeriodEdges,
     ingredients: Ingredients<'a>,
-) -> ts::Placement<'a> {
+) -> ts::SegmentPlacement<'a> {
     let located = ingredients.located;
     let (expected, is_first) = (recipe.expected(located), recipe.is_first(located));
     let period_start = expected - located.start;
@@ -148,7 +148,7 @@ fn placement<'a>(
         .as_ref()
         .filter(|end| located.following.as_ref() == Some(&end.following));
 
-    ts::Placement {
+    ts::SegmentPlacement {
         expected,
         is_first,
         from: (edges.starts_at_cut && is_first).then_some(period_start),

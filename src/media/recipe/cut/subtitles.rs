@@ -7,8 +7,8 @@ use crate::media::mp4::Movie;
 use crate::media::recipe::clock::TrackClock;
 use crate::media::recipe::segment::SegmentRecipe;
 use crate::media::recipe::subtitles::{
-    self, Bounds, Converted, Division, EarlierTimes, Mp4Subtitles, Setting, SubtitleRecipe,
-    SubtitleSource,
+    self, Bounds, ConvertedSubtitles, Division, EarlierTimes, Mp4Subtitles, Setting,
+    SubtitleRecipe, SubtitleSource,
 };
 use crate::media::recipe::track::MovieTrack;
 use crate::media::{Fault, ts};
@@ -19,7 +19,7 @@ impl SegmentRecipe {
         &self,
         recipe: &SubtitleRecipe,
         ingredients: Ingredients<'_>,
-    ) -> Result<Converted, Fault> {
+    ) -> Result<ConvertedSubtitles, Fault> {
         let located = ingredients.located;
         let start = self.expected(located);
         let setting = Setting {
@@ -60,7 +60,7 @@ impl SegmentRecipe {
         bounds: &Bounds,
         setting: &Setting,
         ingredients: Ingredients<'_>,
-    ) -> Result<Converted, Fault> {
+    ) -> Result<ConvertedSubtitles, Fault> {
         let Ingredients {
             segment, earlier, ..
         } = ingredients;
@@ -78,7 +78,7 @@ impl SegmentRecipe {
         let fragments = own.as_deref().unwrap_or_default();
         let converted = subtitles.convert(fragments, segment, earlier, setting);
 
-        Ok(Converted {
+        Ok(ConvertedSubtitles {
             damaged_cues: converted.damaged_cues + usize::from(own.is_err()),
             ..converted
         })

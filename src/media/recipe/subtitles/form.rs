@@ -5,14 +5,14 @@ use crate::media::subtitles::{timed_text, ttml, webvtt};
 use crate::model::Time;
 
 /// What the samples of an MP4 track are.
-pub enum Form<'a> {
+pub enum SampleForm<'a> {
     /// With its sample entry.
     TimedText(&'a [u8]),
     WebVtt,
     Ttml,
 }
 
-impl<'a> Form<'a> {
+impl<'a> SampleForm<'a> {
     pub fn of(init: &'a TrackInit) -> Self {
         let entry = init
             .descriptions

@@ -11,6 +11,6 @@ mod ts;
 
 pub use self::mp4::{Division, EarlierTimes, Mp4Subtitles};
 pub use self::recipe::{
-    Bounds, Converted, Earlier, EarlierInManifest, Setting, SubtitleRecipe, SubtitleSource,
+    Bounds, ConvertedSubtitles, Earlier, EarlierInManifest, Setting, SubtitleRecipe, SubtitleSource,
 };
 pub use self::ts::from_ts;

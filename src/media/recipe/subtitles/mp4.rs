@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::form::Form;
-use super::recipe::{Converted, Earlier, Setting};
+use super::form::SampleForm;
+use super::recipe::{ConvertedSubtitles, Earlier, Setting};
 use crate::media::clock::Pace;
 use crate::media::mp4::{self, Movie, MovieFragment, Segment};
 use crate::media::subtitles::passage::{self, Passage};
@@ -53,7 +53,7 @@ impl Mp4Subtitles<'_> {
         segment: &[u8],
         earlier: &[Earlier<'_>],
         setting: &Setting,
-    ) -> Converted {
+    ) -> ConvertedSubtitles {
         let timescale = self.init.timescale;
         let mut passages = passage::read(own);
 
@@ -71,7 +71,7 @@ impl Mp4Subtitles<'_> {
         let end = last_end.map_or(span.end, |all| all.end.max(span.end));
         let span = setting.span(span.start..end, timescale);
 
-        let form = Form::of(self.init);
+        let form = SampleForm::of(self.init);
         let mut damaged_cues = 0;
         passages.retain_mut(|passage| {
             let converted = form.convert(passage.document(), setting.offset);
@@ -83,7 +83,7 @@ impl Mp4Subtitles<'_> {
         });
 
         let tiles = passage::tile(passages, span, &form.blank());
-        Converted {
+        ConvertedSubtitles {
             fragment: passage::write(tiles),
             timescale,
             damaged_cues,

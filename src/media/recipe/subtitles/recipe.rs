@@ -99,7 +99,7 @@ impl Setting {
 }
 
 /// The samples of one segment, still on the source's clock.
-pub struct Converted {
+pub struct ConvertedSubtitles {
     pub fragment: MovieFragment<'static>,
     pub timescale: u32,
     pub damaged_cues: usize,

@@ -1,6 +1,6 @@
 //! One segment's worth of a broadcast's teletext page or DVB subtitles.
 
-use super::recipe::{Converted, Setting};
+use super::recipe::{ConvertedSubtitles, Setting};
 use crate::media::subtitles::passage::{self, Passage};
 use crate::media::subtitles::screens::{self, Played};
 use crate::media::subtitles::{dvb, imsc, teletext, ttml, webvtt};
@@ -13,13 +13,13 @@ pub fn from_ts(
     language: Option<&str>,
     around: Neighbourhood<'_>,
     setting: &Setting,
-) -> Converted {
+) -> ConvertedSubtitles {
     let subtitles = stream.read(around);
     let span = setting.span(subtitles.span, ts::TIMESCALE);
 
     let (tiles, damaged_cues) = match page {
         PageId::Teletext(page) => {
-            let mut decoder = teletext::Decoder::new(page, language);
+            let mut decoder = teletext::TeletextDecoder::new(page, language);
             let Played { shown, damaged } =
                 screens::play(&mut decoder, &subtitles.packets, span.clone());
 
@@ -35,7 +35,7 @@ pub fn from_ts(
             composition,
             ancillary,
         } => {
-            let mut decoder = dvb::Decoder::new(composition, ancillary);
+            let mut decoder = dvb::DvbDecoder::new(composition, ancillary);
             let Played { shown, damaged } =
                 screens::play(&mut decoder, &subtitles.packets, span.clone());
 
@@ -55,7 +55,7 @@ pub fn from_ts(
             )
         }
     };
-    Converted {
+    ConvertedSubtitles {
         fragment: passage::write(tiles),
         timescale: ts::TIMESCALE,
         damaged_cues,

@@ -1,7 +1,7 @@
 //! The last part of a derived URL, which says which of a recipe's files is meant. Each file has one
 //! spelling, so that caches keep it once.
 
-use super::wire::Field;
+use super::wire::WireFormat;
 use crate::media::recipe::{
     DerivedSegment, FragmentedMp4, InitRecipe, ListName, Packager, PlainWebVtt, Recipe,
     SegmentRecipe, SidecarForm, SidecarRecipe,
@@ -36,7 +36,7 @@ pub enum DerivedFile {
 }
 
 /// A kind of recipe that a URL can hold. Its encoding starts with a tag that no other kind has.
-pub trait UrlRecipe: Field {
+pub trait UrlRecipe: WireFormat {
     /// Its file of this name, if it has one.
     fn find(self, file: &str) -> Option<DerivedFile>;
 }

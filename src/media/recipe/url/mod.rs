@@ -34,7 +34,7 @@ pub use self::signature::UrlSecret;
 pub use self::wire::Streams;
 
 use self::signature::without_signature;
-use self::wire::Reader;
+use self::wire::WireReader;
 use crate::limits::DERIVED_URL_BYTES;
 use crate::model::href;
 
@@ -70,7 +70,7 @@ pub struct DerivedUrl {
 impl DerivedUrl {
     /// Its recipe, if that is of this kind.
     pub fn recipe<R: UrlRecipe>(&self) -> Option<R> {
-        Reader::read_all(&self.streams)
+        WireReader::read_all(&self.streams)
     }
 
     /// The file that it names, if its recipe is of this kind.

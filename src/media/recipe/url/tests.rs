@@ -9,7 +9,7 @@ use crate::media::recipe::{
     PeriodEnd, Recipe, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack,
     TimeAddressing, TrackClock,
 };
-use crate::media::ts::{Boundaries, Carried, Codec, Framing, Selection, StreamName, Video};
+use crate::media::ts::{Boundaries, Carried, Codec, Framing, StreamName, StreamSelection, Video};
 use crate::media::{Cadence, Fingerprint, Splice, Splices};
 use crate::model::{ByteRange, Kind, Resource, Template, Time};
 
@@ -180,7 +180,7 @@ impl Values {
                     } else {
                         Kind::Audio
                     };
-                    let selection = Selection {
+                    let selection = StreamSelection {
                         name: StreamName {
                             program: 1,
                             pid: 256,

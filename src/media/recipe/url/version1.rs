@@ -3,7 +3,7 @@
 //! Viewers and CDNs hold these URLs across upgrades. A later release may add tags, and may never
 //! change what is here.
 
-use super::wire::{Field, Reader, Streams, above_zero};
+use super::wire::{Streams, WireFormat, WireReader, above_zero};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::recipe::{
     Description, Edition, IndexRecipe, InitSource, ListName, Listing, MovieTrack, Recipe, Schedule,
@@ -18,7 +18,7 @@ use crate::model::{ByteRange, Resource, Template};
 const EVENT_OFFSET: u8 = 1;
 
 /// The tags 4 and 5 are taken by `has-joined`, and 6 by `dece`.
-impl Field for Recipe {
+impl WireFormat for Recipe {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Alias(list) => out.tag(0).put(list),
@@ -29,7 +29,7 @@ impl Field for Recipe {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Alias(from.get()?),
             1 => Self::Init(from.get()?),
@@ -41,14 +41,14 @@ impl Field for Recipe {
     }
 }
 
-impl Field for InitSource {
+impl WireFormat for InitSource {
     fn write(&self, out: &mut Streams) {
         out.put(&self.description);
         out.put(&self.lead);
         out.put(&self.edition);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             description: from.get()?,
             lead: from.get()?,
@@ -57,7 +57,7 @@ impl Field for InitSource {
     }
 }
 
-impl Field for Description {
+impl WireFormat for Description {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::InFile { init, track } => out.tag(0).put(init).put(track),
@@ -65,7 +65,7 @@ impl Field for Description {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::InFile {
                 init: from.get()?,
@@ -77,14 +77,14 @@ impl Field for Description {
     }
 }
 
-impl Field for MovieTrack {
+impl WireFormat for MovieTrack {
     fn write(&self, out: &mut Streams) {
         out.put(&self.track_id);
         out.put(&self.description);
         out.digest(self.digest);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             track_id: from.get()?,
             description: from.get()?,
@@ -93,7 +93,7 @@ impl Field for MovieTrack {
     }
 }
 
-impl Field for StatedTrack {
+impl WireFormat for StatedTrack {
     fn write(&self, out: &mut Streams) {
         out.path.extend(self.handler);
         out.put(&self.timescale);
@@ -102,7 +102,7 @@ impl Field for StatedTrack {
         out.put(&self.systems);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             handler: from.array()?,
             timescale: above_zero(from.get()?)?,
@@ -113,7 +113,7 @@ impl Field for StatedTrack {
     }
 }
 
-impl Field for Edition {
+impl WireFormat for Edition {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Title(fingerprint) => out.tag(0).put(fingerprint),
@@ -121,7 +121,7 @@ impl Field for Edition {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Title(from.get()?),
             1 => Self::Run(from.get()?),
@@ -130,14 +130,14 @@ impl Field for Edition {
     }
 }
 
-impl Field for Fingerprint {
+impl WireFormat for Fingerprint {
     fn write(&self, out: &mut Streams) {
         out.put(&self.head);
         out.digest(self.digest);
         out.put(&self.file_size);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             head: Self::head_of(&from.get()?),
             digest: from.digest()?,
@@ -146,7 +146,7 @@ impl Field for Fingerprint {
     }
 }
 
-impl Field for SegmentRecipe {
+impl WireFormat for SegmentRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.track);
         out.put(&self.clock);
@@ -162,7 +162,7 @@ impl Field for SegmentRecipe {
         }
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             track: from.get()?,
             clock: from.get()?,
@@ -176,7 +176,7 @@ impl Field for SegmentRecipe {
     }
 }
 
-impl Field for SourceTrack {
+impl WireFormat for SourceTrack {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
@@ -188,7 +188,7 @@ impl Field for SourceTrack {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Mp4 {
                 init: from.get()?,
@@ -208,7 +208,7 @@ impl Field for SourceTrack {
     }
 }
 
-impl Field for TrackClock {
+impl WireFormat for TrackClock {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Carried => out.tag(0),
@@ -218,7 +218,7 @@ impl Field for TrackClock {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Carried,
             1 => Self::Paced(from.get()?),
@@ -229,7 +229,7 @@ impl Field for TrackClock {
     }
 }
 
-impl Field for Splices {
+impl WireFormat for Splices {
     fn write(&self, out: &mut Streams) {
         out.put(&(self.0.len() as u64));
         for splice in &self.0 {
@@ -237,7 +237,7 @@ impl Field for Splices {
         }
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         let splices = (0..from.get::<u64>()?).map(|_| {
             Some(Splice {
                 index: from.get()?,
@@ -248,14 +248,14 @@ impl Field for Splices {
     }
 }
 
-impl Field for Pace {
+impl WireFormat for Pace {
     fn write(&self, out: &mut Streams) {
         out.put(&self.cadence);
         out.put(&self.frame);
         out.put(&self.rounding);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             cadence: from.get()?,
             frame: from.get()?,
@@ -264,13 +264,13 @@ impl Field for Pace {
     }
 }
 
-impl Field for Cadence {
+impl WireFormat for Cadence {
     fn write(&self, out: &mut Streams) {
         out.put(&self.head);
         out.put(&self.step);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             head: from.get()?,
             step: from.get()?,
@@ -278,7 +278,7 @@ impl Field for Cadence {
     }
 }
 
-impl Field for Rounding {
+impl WireFormat for Rounding {
     fn write(&self, out: &mut Streams) {
         out.tag(match self {
             Self::None => 0,
@@ -288,7 +288,7 @@ impl Field for Rounding {
         });
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::None,
             1 => Self::Nearest,
@@ -299,7 +299,7 @@ impl Field for Rounding {
     }
 }
 
-impl Field for IndexRecipe {
+impl WireFormat for IndexRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.segments);
         out.put(&self.init);
@@ -308,7 +308,7 @@ impl Field for IndexRecipe {
         out.digest(self.digest);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             segments: from.get()?,
             init: from.get()?,
@@ -319,13 +319,13 @@ impl Field for IndexRecipe {
     }
 }
 
-impl Field for SourceSegments {
+impl WireFormat for SourceSegments {
     fn write(&self, out: &mut Streams) {
         out.put(&self.listing);
         out.put(&self.schedule);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             listing: from.get()?,
             schedule: from.get()?,
@@ -333,7 +333,7 @@ impl Field for SourceSegments {
     }
 }
 
-impl Field for Schedule {
+impl WireFormat for Schedule {
     fn write(&self, out: &mut Streams) {
         out.put(&self.first_number);
         out.put(&self.first_index);
@@ -342,7 +342,7 @@ impl Field for Schedule {
         out.put(&self.step);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             first_number: from.get()?,
             first_index: from.get()?,
@@ -353,7 +353,7 @@ impl Field for Schedule {
     }
 }
 
-impl Field for Listing {
+impl WireFormat for Listing {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Numbered {
@@ -367,7 +367,7 @@ impl Field for Listing {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Numbered {
                 template: from.get()?,
@@ -388,7 +388,7 @@ impl Field for Listing {
     }
 }
 
-impl Field for TimeAddressing {
+impl WireFormat for TimeAddressing {
     fn write(&self, out: &mut Streams) {
         out.put(&self.template);
         out.put(&self.timescale);
@@ -397,7 +397,7 @@ impl Field for TimeAddressing {
         out.put(&self.offset);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             template: from.get()?,
             timescale: above_zero(from.get()?)?,
@@ -408,7 +408,7 @@ impl Field for TimeAddressing {
     }
 }
 
-impl Field for ListName {
+impl WireFormat for ListName {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Fixed { digest } => out.tag(0).digest(*digest),
@@ -420,7 +420,7 @@ impl Field for ListName {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Fixed {
                 digest: from.digest()?,
@@ -436,22 +436,22 @@ impl Field for ListName {
 }
 
 /// As DASH spells it.
-impl Field for Template {
+impl WireFormat for Template {
     fn write(&self, out: &mut Streams) {
         out.reference(&self.spell("Number"));
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Self::parse(&from.reference()?, |_| None).ok()
     }
 }
 
-impl Field for Resource {
+impl WireFormat for Resource {
     fn write(&self, out: &mut Streams) {
         out.reference(&self.url).put(&self.range);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             url: from.reference()?,
             range: from.get()?,
@@ -459,12 +459,12 @@ impl Field for Resource {
     }
 }
 
-impl Field for ByteRange {
+impl WireFormat for ByteRange {
     fn write(&self, out: &mut Streams) {
         out.put(&self.first).put(&self.last);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         let first = from.get()?;
         let last = from.get()?;
         (first <= last).then_some(Self { first, last })

@@ -6,11 +6,11 @@ use flate2::Compression;
 use flate2::read::DeflateDecoder;
 use flate2::write::DeflateEncoder;
 
-use super::wire::{Field, Reader, Streams, above_zero, read_number, write_number};
+use super::wire::{Streams, WireFormat, WireReader, above_zero, read_number, write_number};
 use crate::limits::TIMETABLE_SEGMENTS;
 use crate::media::recipe::{Refit, Timetable};
 
-impl Field for Refit {
+impl WireFormat for Refit {
     fn write(&self, out: &mut Streams) {
         out.put(&self.track_id);
         out.put(&self.timescale);
@@ -18,7 +18,7 @@ impl Field for Refit {
         out.put(&self.composition_delay);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             track_id: above_zero(from.get()?)?,
             timescale: above_zero(from.get()?)?,
@@ -30,7 +30,7 @@ impl Field for Refit {
 
 /// The first start, a unit that divides every step from one to the next, and the steps in that unit,
 /// deflated. Steps are whole frames and often repeat, so most titles take a few dozen bytes.
-impl Field for Timetable {
+impl WireFormat for Timetable {
     fn write(&self, out: &mut Streams) {
         let steps = || {
             self.starts
@@ -55,7 +55,7 @@ impl Field for Timetable {
         out.put(&unit).put(&packed);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         /// The longest that a step can be written.
         const STEP_BYTES: u64 = 10;
 

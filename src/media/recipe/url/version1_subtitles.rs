@@ -1,6 +1,6 @@
 //! The part of version 1 that is about subtitles. It may never change either.
 
-use super::wire::{Field, Reader, Streams, above_zero};
+use super::wire::{Streams, WireFormat, WireReader, above_zero};
 use crate::limits::LOOK_BACK_SEGMENTS;
 use crate::media::recipe::{
     Bounds, EarlierInManifest, SidecarFiles, SidecarForm, SidecarRecipe, SubtitleRecipe,
@@ -11,7 +11,7 @@ use crate::media::ts::{PageId, SubtitleStream};
 use crate::model::{Resource, href};
 
 /// Without `in_manifest`, which has a tag of `SourceTrack` to itself.
-impl Field for SubtitleRecipe {
+impl WireFormat for SubtitleRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.source);
         out.put(&self.step);
@@ -19,8 +19,8 @@ impl Field for SubtitleRecipe {
         out.list(&self.preceding);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
-        let count = |from: &mut Reader<'_>| {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
+        let count = |from: &mut WireReader<'_>| {
             from.get()
                 .filter(|count: &u32| *count <= LOOK_BACK_SEGMENTS)
         };
@@ -38,13 +38,13 @@ impl Field for SubtitleRecipe {
 }
 
 /// The query is written as a URL, which keeps a token out of the path.
-impl Field for EarlierInManifest {
+impl WireFormat for EarlierInManifest {
     fn write(&self, out: &mut Streams) {
         out.put(&Resource::whole(&self.query))
             .put(&self.representation);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         let is_query = |url: &String| href::parts(url).query == url;
 
         Some(Self {
@@ -54,7 +54,7 @@ impl Field for EarlierInManifest {
     }
 }
 
-impl Field for Bounds {
+impl WireFormat for Bounds {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Own => out.tag(0),
@@ -66,7 +66,7 @@ impl Field for Bounds {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Own,
             1 => Self::Track(from.get()?),
@@ -82,7 +82,7 @@ impl Field for Bounds {
     }
 }
 
-impl Field for SubtitleSource {
+impl WireFormat for SubtitleSource {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Mp4 {
@@ -98,7 +98,7 @@ impl Field for SubtitleSource {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Mp4 {
                 init: from.get()?,
@@ -115,12 +115,12 @@ impl Field for SubtitleSource {
     }
 }
 
-impl Field for SubtitleStream {
+impl WireFormat for SubtitleStream {
     fn write(&self, out: &mut Streams) {
         out.put(&self.name).put(&self.reference).put(&self.leeway);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             name: from.get()?,
             reference: from.get()?,
@@ -129,7 +129,7 @@ impl Field for SubtitleStream {
     }
 }
 
-impl Field for PageId {
+impl WireFormat for PageId {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Teletext(page) => out.tag(0).put(page),
@@ -140,7 +140,7 @@ impl Field for PageId {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Teletext(from.get()?),
             1 => Self::Dvb {
@@ -152,22 +152,22 @@ impl Field for PageId {
     }
 }
 
-impl Field for u16 {
+impl WireFormat for u16 {
     fn write(&self, out: &mut Streams) {
         out.put(&u64::from(*self));
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         from.get::<u64>()?.try_into().ok()
     }
 }
 
-impl Field for SidecarRecipe {
+impl WireFormat for SidecarRecipe {
     fn write(&self, out: &mut Streams) {
         out.put(&self.files).put(&self.form).put(&self.language);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             files: from.get()?,
             form: from.get()?,
@@ -176,7 +176,7 @@ impl Field for SidecarRecipe {
     }
 }
 
-impl Field for SidecarFiles {
+impl WireFormat for SidecarFiles {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::One(file) => out.tag(0).put(file),
@@ -184,7 +184,7 @@ impl Field for SidecarFiles {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::One(from.get()?),
             1 => Self::Segments(from.get()?),
@@ -193,7 +193,7 @@ impl Field for SidecarFiles {
     }
 }
 
-impl Field for SidecarForm {
+impl WireFormat for SidecarForm {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::WebVttFile(excerpt) => out.tag(0).put(excerpt),
@@ -202,7 +202,7 @@ impl Field for SidecarForm {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::WebVttFile(from.get()?),
             1 => Self::WebVttSegment(from.get()?),
@@ -212,14 +212,14 @@ impl Field for SidecarForm {
     }
 }
 
-impl Field for Excerpt {
+impl WireFormat for Excerpt {
     fn write(&self, out: &mut Streams) {
         out.put(&self.local_start)
             .put(&self.media_start)
             .put(&self.length);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             local_start: from.get()?,
             media_start: from.get()?,
@@ -239,11 +239,11 @@ mod tests {
     use crate::model::{Template, Time};
 
     /// The bytes of a value, which have to read back as it.
-    fn pinned<T: Field + PartialEq + std::fmt::Debug>(value: T) -> String {
+    fn pinned<T: WireFormat + PartialEq + std::fmt::Debug>(value: T) -> String {
         let mut streams = Streams::default();
         streams.put(&value);
 
-        assert_eq!(Reader::read_all(&streams), Some(value));
+        assert_eq!(WireReader::read_all(&streams), Some(value));
         streams
             .path
             .iter()
@@ -377,7 +377,7 @@ mod tests {
 
         let mut streams = Streams::default();
         streams.put(&earlier("/../other.mpd"));
-        assert_eq!(Reader::read_all::<EarlierInManifest>(&streams), None);
+        assert_eq!(WireReader::read_all::<EarlierInManifest>(&streams), None);
     }
 
     #[test]
@@ -388,6 +388,6 @@ mod tests {
             ..recipe(of_mp4(Bounds::Own))
         });
 
-        assert_eq!(Reader::read_all::<SubtitleRecipe>(&streams), None);
+        assert_eq!(WireReader::read_all::<SubtitleRecipe>(&streams), None);
     }
 }

@@ -1,12 +1,12 @@
 //! The part of version 1 that selects a stream of a transport stream. It may never change either.
 
-use super::wire::{Field, Reader, Streams, above_zero};
+use super::wire::{Streams, WireFormat, WireReader, above_zero};
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::recipe::{PeriodEdges, PeriodEnd};
-use crate::media::ts::{Boundaries, Carried, Codec, Framing, Selection, StreamName, Video};
+use crate::media::ts::{Boundaries, Carried, Codec, Framing, StreamName, StreamSelection, Video};
 use crate::model::Kind;
 
-impl Field for Selection {
+impl WireFormat for StreamSelection {
     fn write(&self, out: &mut Streams) {
         out.put(&self.name);
         out.put(&self.carried);
@@ -17,7 +17,7 @@ impl Field for Selection {
         out.put(&self.leeway);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             name: from.get()?,
             carried: from.get()?,
@@ -30,7 +30,7 @@ impl Field for Selection {
     }
 }
 
-impl Field for StreamName {
+impl WireFormat for StreamName {
     fn write(&self, out: &mut Streams) {
         out.put(&self.program);
         out.put(&self.pid);
@@ -39,7 +39,7 @@ impl Field for StreamName {
         out.put(&self.position);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             program: from.get()?,
             pid: from.get()?,
@@ -50,7 +50,7 @@ impl Field for StreamName {
     }
 }
 
-impl Field for Kind {
+impl WireFormat for Kind {
     fn write(&self, out: &mut Streams) {
         out.tag(match self {
             Self::Video => 0,
@@ -60,7 +60,7 @@ impl Field for Kind {
         });
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Video,
             1 => Self::Audio,
@@ -71,7 +71,7 @@ impl Field for Kind {
     }
 }
 
-impl Field for Carried {
+impl WireFormat for Carried {
     fn write(&self, out: &mut Streams) {
         match self {
             Self::Video(video) => out.tag(0).put(video),
@@ -82,7 +82,7 @@ impl Field for Carried {
         };
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Video(from.get()?),
             1 => Self::Audio {
@@ -94,14 +94,14 @@ impl Field for Carried {
     }
 }
 
-impl Field for Video {
+impl WireFormat for Video {
     fn write(&self, out: &mut Streams) {
         out.put(&self.codec);
         out.put(&self.syntax);
         out.put(&self.reorder_delay);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             codec: from.get()?,
             syntax: from.get()?,
@@ -110,7 +110,7 @@ impl Field for Video {
     }
 }
 
-impl Field for Codec {
+impl WireFormat for Codec {
     fn write(&self, out: &mut Streams) {
         out.tag(match self {
             Self::H264 => 0,
@@ -118,7 +118,7 @@ impl Field for Codec {
         });
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::H264,
             1 => Self::Hevc,
@@ -127,7 +127,7 @@ impl Field for Codec {
     }
 }
 
-impl Field for SliceSyntax {
+impl WireFormat for SliceSyntax {
     fn write(&self, out: &mut Streams) {
         out.put(&self.extra_bits);
         out.put(&self.has_output_flag);
@@ -137,7 +137,7 @@ impl Field for SliceSyntax {
         out.put(&self.order_bits);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             extra_bits: from.get()?,
             has_output_flag: from.get()?,
@@ -149,7 +149,7 @@ impl Field for SliceSyntax {
     }
 }
 
-impl Field for Framing {
+impl WireFormat for Framing {
     fn write(&self, out: &mut Streams) {
         out.tag(match self {
             Self::Adts => 0,
@@ -160,7 +160,7 @@ impl Field for Framing {
         });
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Adts,
             1 => Self::Latm,
@@ -172,7 +172,7 @@ impl Field for Framing {
     }
 }
 
-impl Field for Boundaries {
+impl WireFormat for Boundaries {
     fn write(&self, out: &mut Streams) {
         out.tag(match self {
             Self::Trusted => 0,
@@ -181,7 +181,7 @@ impl Field for Boundaries {
         });
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(match from.tag()? {
             0 => Self::Trusted,
             1 => Self::Checked,
@@ -191,13 +191,13 @@ impl Field for Boundaries {
     }
 }
 
-impl Field for PeriodEdges {
+impl WireFormat for PeriodEdges {
     fn write(&self, out: &mut Streams) {
         out.put(&self.starts_at_cut);
         out.put(&self.end);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             starts_at_cut: from.get()?,
             end: from.get()?,
@@ -205,13 +205,13 @@ impl Field for PeriodEdges {
     }
 }
 
-impl Field for PeriodEnd {
+impl WireFormat for PeriodEnd {
     fn write(&self, out: &mut Streams) {
         out.put(&self.time);
         out.put(&self.following);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
             time: from.get()?,
             following: from.get()?,

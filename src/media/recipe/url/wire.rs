@@ -17,21 +17,21 @@ pub struct Streams {
 }
 
 /// Something with a hand-written encoding, which every later release has to read.
-pub trait Field: Sized {
+pub trait WireFormat: Sized {
     fn write(&self, out: &mut Streams);
 
     /// `None` if the bytes are malformed.
-    fn read(from: &mut Reader<'_>) -> Option<Self>;
+    fn read(from: &mut WireReader<'_>) -> Option<Self>;
 }
 
 impl Streams {
-    pub fn put(&mut self, field: &impl Field) -> &mut Self {
+    pub fn put(&mut self, field: &impl WireFormat) -> &mut Self {
         field.write(self);
         self
     }
 
     /// How many there are, and then each.
-    pub fn list(&mut self, fields: &[impl Field]) -> &mut Self {
+    pub fn list(&mut self, fields: &[impl WireFormat]) -> &mut Self {
         self.put(&(fields.len() as u64));
         fields.iter().fold(self, |out, field| out.put(field))
     }
@@ -80,14 +80,14 @@ fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// What is still to be read of the two streams.
 #[derive(Debug)]
-pub struct Reader<'a> {
+pub struct WireReader<'a> {
     path: &'a [u8],
     query: &'a [u8],
 }
 
-impl<'a> Reader<'a> {
+impl<'a> WireReader<'a> {
     /// Reads a value that has to take up both streams exactly.
-    pub fn read_all<T: Field>(streams: &'a Streams) -> Option<T> {
+    pub fn read_all<T: WireFormat>(streams: &'a Streams) -> Option<T> {
         let mut reader = Self {
             path: &streams.path,
             query: &streams.query,
@@ -98,12 +98,12 @@ impl<'a> Reader<'a> {
         (reader.path.is_empty() && reader.query.is_empty()).then_some(value)
     }
 
-    pub fn get<T: Field>(&mut self) -> Option<T> {
+    pub fn get<T: WireFormat>(&mut self) -> Option<T> {
         T::read(self)
     }
 
     /// From one value up to `most`.
-    pub fn list<T: Field>(&mut self, most: usize) -> Option<Vec<T>> {
+    pub fn list<T: WireFormat>(&mut self, most: usize) -> Option<Vec<T>> {
         let count = self
             .get::<u64>()
             .filter(|count| (1..=most as u64).contains(count))?;
@@ -115,7 +115,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The value that follows `tag`, if that comes next. The outer `None` is for malformed bytes.
-    pub fn optional<T: Field>(&mut self, tag: u8) -> Option<Option<T>> {
+    pub fn optional<T: WireFormat>(&mut self, tag: u8) -> Option<Option<T>> {
         if self.path.first() != Some(&tag) {
             return Some(None);
         }
@@ -165,12 +165,12 @@ fn read_bytes<'a>(from: &mut &'a [u8]) -> Option<&'a [u8]> {
     from.split_off(..length)
 }
 
-impl Field for bool {
+impl WireFormat for bool {
     fn write(&self, out: &mut Streams) {
         out.tag(u8::from(*self));
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         match from.tag()? {
             0 => Some(false),
             1 => Some(true),
@@ -179,12 +179,12 @@ impl Field for bool {
     }
 }
 
-impl Field for u64 {
+impl WireFormat for u64 {
     fn write(&self, out: &mut Streams) {
         write_number(&mut out.path, (*self).into());
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         read_number(&mut from.path)?.try_into().ok()
     }
 }
@@ -194,28 +194,28 @@ pub fn above_zero(number: u32) -> Option<u32> {
     (number > 0).then_some(number)
 }
 
-impl Field for u8 {
+impl WireFormat for u8 {
     fn write(&self, out: &mut Streams) {
         out.tag(*self);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         from.tag()
     }
 }
 
-impl Field for u32 {
+impl WireFormat for u32 {
     fn write(&self, out: &mut Streams) {
         out.put(&u64::from(*self));
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         from.get::<u64>()?.try_into().ok()
     }
 }
 
 /// Seconds, as a signed numerator and a denominator.
-impl Field for Time {
+impl WireFormat for Time {
     fn write(&self, out: &mut Streams) {
         let (numerator, denominator) = self.as_ratio();
         let zigzag = (numerator << 1) ^ (numerator >> 127);
@@ -224,7 +224,7 @@ impl Field for Time {
         write_number(&mut out.path, denominator.cast_unsigned());
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         let zigzag = read_number(&mut from.path)?.cast_signed();
         let numerator = (zigzag >> 1) ^ -(zigzag & 1);
         let denominator = read_number(&mut from.path)?.cast_signed();
@@ -233,27 +233,27 @@ impl Field for Time {
     }
 }
 
-impl Field for Vec<u8> {
+impl WireFormat for Vec<u8> {
     fn write(&self, out: &mut Streams) {
         write_bytes(&mut out.path, self);
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         read_bytes(&mut from.path).map(<[u8]>::to_vec)
     }
 }
 
-impl Field for String {
+impl WireFormat for String {
     fn write(&self, out: &mut Streams) {
         write_bytes(&mut out.path, self.as_bytes());
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Self::from_utf8(from.get()?).ok()
     }
 }
 
-impl<T: Field> Field for Option<T> {
+impl<T: WireFormat> WireFormat for Option<T> {
     fn write(&self, out: &mut Streams) {
         out.put(&self.is_some());
         if let Some(value) = self {
@@ -261,7 +261,7 @@ impl<T: Field> Field for Option<T> {
         }
     }
 
-    fn read(from: &mut Reader<'_>) -> Option<Self> {
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
         if from.get()? {
             from.get().map(Some)
         } else {
@@ -272,16 +272,16 @@ impl<T: Field> Field for Option<T> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Field, Reader, Streams, Time};
+    use super::{Streams, Time, WireFormat, WireReader};
 
-    fn written(field: &impl Field) -> Vec<u8> {
+    fn written(field: &impl WireFormat) -> Vec<u8> {
         let mut streams = Streams::default();
         streams.put(field);
         streams.path
     }
 
-    fn read<T: Field>(path: &[u8]) -> Option<T> {
-        Reader::read_all(&Streams {
+    fn read<T: WireFormat>(path: &[u8]) -> Option<T> {
+        WireReader::read_all(&Streams {
             path: path.to_vec(),
             query: Vec::new(),
         })

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::pixels::Depth;
+use super::pixels::PixelDepth;
 
 /// Red, green, blue and opacity.
 pub type Rgba = [u8; 4];
@@ -11,7 +11,7 @@ const CLEAR: Rgba = [0; 4];
 
 /// The entries that have been sent. All others are the standard's.
 #[derive(Debug, Default)]
-pub struct ColourTable(HashMap<(Depth, u8), Rgba>);
+pub struct ColourTable(HashMap<(PixelDepth, u8), Rgba>);
 
 impl ColourTable {
     /// `None` if an entry is cut off.
@@ -34,9 +34,9 @@ impl ColourTable {
             };
 
             for (flag, depth) in [
-                (0x80, Depth::Two),
-                (0x40, Depth::Four),
-                (0x20, Depth::Eight),
+                (0x80, PixelDepth::Two),
+                (0x40, PixelDepth::Four),
+                (0x20, PixelDepth::Eight),
             ] {
                 if flags & flag != 0 {
                     self.0.insert((depth, *code), colour);
@@ -47,7 +47,7 @@ impl ColourTable {
     }
 
     /// The colour of each code.
-    pub fn palette(&self, depth: Depth) -> Vec<Rgba> {
+    pub fn palette(&self, depth: PixelDepth) -> Vec<Rgba> {
         let colour = |code: u8| {
             self.0
                 .get(&(depth, code))
@@ -75,7 +75,7 @@ fn from_video([luminance, red, blue, transparency]: [u8; 4]) -> Rgba {
     ]
 }
 
-fn standard(depth: Depth, code: u8) -> Rgba {
+fn standard(depth: PixelDepth, code: u8) -> Rgba {
     // Red, green and blue each have a low bit, and with 256 entries a high one too.
     let mixed = |base: u8, low: u8, high: u8, opacity: u8| {
         let level = |bit: u8| base + (code >> bit & 1) * low + (code >> (bit + 4) & 1) * high;
@@ -84,13 +84,13 @@ fn standard(depth: Depth, code: u8) -> Rgba {
 
     match (depth, code) {
         (_, 0) => CLEAR,
-        (Depth::Two, 1) => [255; 4],
-        (Depth::Two, 2) => [0, 0, 0, 255],
-        (Depth::Two, _) => [127, 127, 127, 255],
-        (Depth::Four, ..8) => mixed(0, 255, 0, 255),
-        (Depth::Four, _) => mixed(0, 127, 0, 255),
-        (Depth::Eight, ..8) => mixed(0, 255, 0, 63),
-        (Depth::Eight, _) => match code & 0x88 {
+        (PixelDepth::Two, 1) => [255; 4],
+        (PixelDepth::Two, 2) => [0, 0, 0, 255],
+        (PixelDepth::Two, _) => [127, 127, 127, 255],
+        (PixelDepth::Four, ..8) => mixed(0, 255, 0, 255),
+        (PixelDepth::Four, _) => mixed(0, 127, 0, 255),
+        (PixelDepth::Eight, ..8) => mixed(0, 255, 0, 63),
+        (PixelDepth::Eight, _) => match code & 0x88 {
             0x00 => mixed(0, 85, 170, 255),
             0x08 => mixed(0, 85, 170, 127),
             0x80 => mixed(127, 43, 85, 255),
@@ -123,7 +123,7 @@ mod tests {
             .unwrap();
 
         assert_eq!(
-            table.palette(Depth::Four)[..4],
+            table.palette(PixelDepth::Four)[..4],
             [
                 CLEAR,
                 [255, 255, 255, 127],
@@ -131,7 +131,7 @@ mod tests {
                 [255, 255, 0, 255]
             ]
         );
-        assert_eq!(table.palette(Depth::Two)[1], [255; 4]);
+        assert_eq!(table.palette(PixelDepth::Two)[1], [255; 4]);
         assert_eq!(table.update(&[1, 0x41, 235]), None);
     }
 }

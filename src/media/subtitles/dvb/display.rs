@@ -4,22 +4,22 @@ use super::colours::{ColourTable, Rgba};
 use super::region::{Allowance, Region};
 use crate::limits::BITMAP_PIXELS;
 use crate::media::mp4::boxes::number;
-use crate::media::subtitles::imsc::{Image, Size};
+use crate::media::subtitles::imsc::{Image, ImageSize};
 
 /// What colouring and compressing one pixel costs, counted in pixels that are only drawn.
 const PICTURE_COST: usize = 4;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Display {
-    size: Size,
+pub struct DisplayDefinition {
+    size: ImageSize,
     /// The corner from which regions are placed.
     window: [usize; 2],
 }
 
-impl Default for Display {
+impl Default for DisplayDefinition {
     fn default() -> Self {
         Self {
-            size: Size {
+            size: ImageSize {
                 width: 720,
                 height: 576,
             },
@@ -45,8 +45,8 @@ struct Area {
 }
 
 impl Area {
-    fn size(self) -> Size {
-        Size {
+    fn size(self) -> ImageSize {
+        ImageSize {
             width: self.right.saturating_sub(self.left),
             height: self.bottom.saturating_sub(self.top),
         }
@@ -62,11 +62,11 @@ impl Area {
     }
 }
 
-impl Display {
+impl DisplayDefinition {
     /// `None` if it is damaged or larger than the limit.
     pub fn read(body: &[u8]) -> Option<Self> {
         let word = |offset: usize| number(body, offset, 2).map(|word| word as usize);
-        let size = Size {
+        let size = ImageSize {
             width: word(1)? + 1,
             height: word(3)? + 1,
         };
@@ -125,7 +125,7 @@ impl Display {
 
     /// Some encoders place subtitles for high definition, and do not say so.
     fn large_enough(self, regions: &[Placed<'_>]) -> Self {
-        let fits = |size: &Size| {
+        let fits = |size: &ImageSize| {
             regions.iter().all(
                 |Placed {
                      region,
@@ -138,8 +138,8 @@ impl Display {
             )
         };
 
-        let usual =
-            [(720, 576), (1280, 720), (1920, 1080)].map(|(width, height)| Size { width, height });
+        let usual = [(720, 576), (1280, 720), (1920, 1080)]
+            .map(|(width, height)| ImageSize { width, height });
         let fitting = usual
             .into_iter()
             .find(fits)
@@ -163,7 +163,7 @@ impl Display {
     }
 }
 
-fn png(pixels: &[Rgba], size: Size) -> Option<Vec<u8>> {
+fn png(pixels: &[Rgba], size: ImageSize) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(
         &mut bytes,

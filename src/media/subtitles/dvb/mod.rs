@@ -13,7 +13,7 @@ mod region;
 use std::collections::{BTreeMap, HashMap};
 
 use self::colours::ColourTable;
-use self::display::{Display, Placed};
+use self::display::{DisplayDefinition, Placed};
 use self::region::{Allowance, Region};
 use super::imsc::Image;
 use super::screens::{self, Effect};
@@ -34,10 +34,10 @@ const ACQUISITION_POINT: u8 = 1;
 const MODE_CHANGE: u8 = 2;
 
 /// A receiver that is set to one page.
-pub struct Decoder {
+pub struct DvbDecoder {
     /// The ids of its own page, and of the one that it shares with other languages.
     page_ids: [u16; 2],
-    display: Display,
+    display: DisplayDefinition,
     /// The regions that are shown: their ids, and their places in the display's window.
     shown: Vec<(u8, [usize; 2])>,
     timeout_seconds: u8,
@@ -46,11 +46,11 @@ pub struct Decoder {
     allowance: Allowance,
 }
 
-impl Decoder {
+impl DvbDecoder {
     pub fn new(composition_page: u16, ancillary_page: u16) -> Self {
         Self {
             page_ids: [composition_page, ancillary_page],
-            display: Display::default(),
+            display: DisplayDefinition::default(),
             shown: Vec::new(),
             timeout_seconds: 0,
             regions: BTreeMap::new(),
@@ -93,7 +93,7 @@ impl Decoder {
                     .or_default()
                     .update(body.get(2..)?)?,
                 OBJECT => self.object(body)?,
-                DISPLAY => self.display = Display::read(body)?,
+                DISPLAY => self.display = DisplayDefinition::read(body)?,
                 _ => {}
             }
         }
@@ -161,7 +161,7 @@ impl Decoder {
     }
 }
 
-impl screens::Decoder for Decoder {
+impl screens::PageDecoder for DvbDecoder {
     type Screen = Image;
 
     fn take(&mut self, packet: &SubtitlePacket) -> Effect {
@@ -204,15 +204,15 @@ impl screens::Decoder for Decoder {
 #[cfg(test)]
 mod tests {
     use super::fixtures::{display_set, object, page, region, segment, white_and_red};
-    use super::screens::Decoder as _;
+    use super::screens::PageDecoder as _;
     use super::*;
-    use crate::media::subtitles::imsc::Size;
+    use crate::media::subtitles::imsc::ImageSize;
 
     const WHITE: [u8; 4] = [255; 4];
     const RED: [u8; 4] = [255, 0, 0, 255];
     const CLEAR: [u8; 4] = [0; 4];
 
-    fn take(decoder: &mut Decoder, segments: &[Vec<u8>]) -> Effect {
+    fn take(decoder: &mut DvbDecoder, segments: &[Vec<u8>]) -> Effect {
         decoder.take(&SubtitlePacket {
             time: 0,
             payload: display_set(segments),
@@ -241,7 +241,7 @@ mod tests {
 
     #[test]
     fn a_picture_is_placed_as_on_the_screen_and_a_later_set_adds_to_it() {
-        let mut decoder = Decoder::new(1, 1);
+        let mut decoder = DvbDecoder::new(1, 1);
         assert_eq!(take(&mut decoder, &first_word()), Effect::Changed);
 
         let image = decoder.screen().unwrap();
@@ -250,7 +250,7 @@ mod tests {
             (
                 100,
                 400,
-                Size {
+                ImageSize {
                     width: 720,
                     height: 576
                 }
@@ -277,7 +277,7 @@ mod tests {
 
     #[test]
     fn a_display_definition_gives_the_size_and_a_window() {
-        let mut decoder = Decoder::new(1, 1);
+        let mut decoder = DvbDecoder::new(1, 1);
         let words = [1919_u16, 1079, 600, 1319, 504, 1079]
             .map(u16::to_be_bytes)
             .concat();
@@ -296,7 +296,7 @@ mod tests {
             (
                 700,
                 904,
-                Size {
+                ImageSize {
                     width: 1920,
                     height: 1080
                 }
@@ -306,7 +306,7 @@ mod tests {
 
     #[test]
     fn another_page_is_ignored() {
-        let mut decoder = Decoder::new(2, 2);
+        let mut decoder = DvbDecoder::new(2, 2);
 
         assert_eq!(take(&mut decoder, &first_word()), Effect::None);
         assert_eq!(decoder.screen(), None);
@@ -314,7 +314,7 @@ mod tests {
 
     #[test]
     fn a_damaged_or_oversize_set_clears_the_screen_until_the_next_good_one() {
-        let mut decoder = Decoder::new(1, 1);
+        let mut decoder = DvbDecoder::new(1, 1);
         let cut_off = object(&[0x11, 0x11]);
 
         for bad in [cut_off, region([u16::MAX; 2], true, 0)] {

@@ -10,7 +10,7 @@ const END_OF_LINE: u32 = 0xf0;
 
 /// Bits a pixel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Depth {
+pub enum PixelDepth {
     Two,
     Four,
     Eight,
@@ -18,7 +18,7 @@ pub enum Depth {
 
 /// Pixels of one code, side by side.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Run {
+pub struct PixelRun {
     pub left: usize,
     pub top: usize,
     pub length: usize,
@@ -47,7 +47,7 @@ impl<'a> Object<'a> {
     }
 
     /// Its runs, with codes for a region of `depth`. `None` if it is damaged.
-    pub fn runs(&self, depth: Depth) -> Option<Vec<Run>> {
+    pub fn runs(&self, depth: PixelDepth) -> Option<Vec<PixelRun>> {
         let mut runs = Vec::new();
         for (first_line, field) in self.fields.into_iter().enumerate() {
             read_field(field, first_line, depth, &mut runs)?;
@@ -58,16 +58,21 @@ impl<'a> Object<'a> {
     }
 }
 
-fn read_field(bytes: &[u8], mut top: usize, depth: Depth, runs: &mut Vec<Run>) -> Option<()> {
+fn read_field(
+    bytes: &[u8],
+    mut top: usize,
+    depth: PixelDepth,
+    runs: &mut Vec<PixelRun>,
+) -> Option<()> {
     let mut bits = Bits::new(bytes);
     let mut maps = Maps::default();
     let mut left = 0;
 
     while let Some(kind) = bits.read(8) {
         let coded = match kind {
-            0x10 => Depth::Two,
-            0x11 => Depth::Four,
-            0x12 => Depth::Eight,
+            0x10 => PixelDepth::Two,
+            0x11 => PixelDepth::Four,
+            0x12 => PixelDepth::Eight,
             END_OF_LINE => {
                 (left, top) = (0, top + 2);
                 continue;
@@ -81,7 +86,7 @@ fn read_field(bytes: &[u8], mut top: usize, depth: Depth, runs: &mut Vec<Run>) -
         };
 
         while let Coded::Run { length, code } = next(coded, &mut bits)? {
-            runs.push(Run {
+            runs.push(PixelRun {
                 left,
                 top,
                 length: length as usize,
@@ -99,17 +104,17 @@ enum Coded {
     End,
 }
 
-fn next(depth: Depth, bits: &mut Bits<'_>) -> Option<Coded> {
+fn next(depth: PixelDepth, bits: &mut Bits<'_>) -> Option<Coded> {
     let width = match depth {
-        Depth::Two => 2,
-        Depth::Four => 4,
-        Depth::Eight => 8,
+        PixelDepth::Two => 2,
+        PixelDepth::Four => 4,
+        PixelDepth::Eight => 8,
     };
 
     match (bits.read(width)?, depth) {
-        (0, Depth::Two) => escaped_two(bits),
-        (0, Depth::Four) => escaped_four(bits),
-        (0, Depth::Eight) => escaped_eight(bits),
+        (0, PixelDepth::Two) => escaped_two(bits),
+        (0, PixelDepth::Four) => escaped_four(bits),
+        (0, PixelDepth::Eight) => escaped_eight(bits),
         (code, _) => Some(Coded::Run { length: 1, code }),
     }
 }
@@ -208,11 +213,11 @@ impl Maps {
     }
 
     /// `None` for a code that is deeper than its region.
-    fn convert(&self, code: u8, from: Depth, to: Depth) -> Option<u8> {
+    fn convert(&self, code: u8, from: PixelDepth, to: PixelDepth) -> Option<u8> {
         let map = match (from, to) {
-            (Depth::Two, Depth::Four) => &self.two_to_four,
-            (Depth::Two, Depth::Eight) => &self.two_to_eight,
-            (Depth::Four, Depth::Eight) => &self.four_to_eight,
+            (PixelDepth::Two, PixelDepth::Four) => &self.two_to_four,
+            (PixelDepth::Two, PixelDepth::Eight) => &self.two_to_eight,
+            (PixelDepth::Four, PixelDepth::Eight) => &self.four_to_eight,
             _ => return (from == to).then_some(code),
         };
         map.get(usize::from(code)).copied()
@@ -226,7 +231,7 @@ mod tests {
     use crate::media::codec::bits::BitWriter;
 
     /// The lengths and codes of one line, from fields that are each a number of bits and a value.
-    fn line(fields: &[(usize, u32)], depth: Depth) -> Option<Vec<(usize, u8)>> {
+    fn line(fields: &[(usize, u32)], depth: PixelDepth) -> Option<Vec<(usize, u8)>> {
         let mut writer = BitWriter::default();
         for (count, value) in fields {
             writer.write(*count, *value);
@@ -251,13 +256,19 @@ mod tests {
         ];
 
         assert_eq!(
-            line(&string, Depth::Two).unwrap(),
+            line(&string, PixelDepth::Two).unwrap(),
             [(1, 3), (5, 1), (1, 0), (2, 0), (13, 2), (30, 3)]
         );
-        assert_eq!(line(&string, Depth::Four).unwrap()[..2], [(1, 15), (5, 7)]);
+        assert_eq!(
+            line(&string, PixelDepth::Four).unwrap()[..2],
+            [(1, 15), (5, 7)]
+        );
 
         let mapped = [&[(8, TWO_TO_FOUR_MAP), (16, 0x0abc)], &string[..]].concat();
-        assert_eq!(line(&mapped, Depth::Four).unwrap()[..2], [(1, 12), (5, 10)]);
+        assert_eq!(
+            line(&mapped, PixelDepth::Four).unwrap()[..2],
+            [(1, 12), (5, 10)]
+        );
     }
 
     #[test]
@@ -274,10 +285,10 @@ mod tests {
         ];
 
         assert_eq!(
-            line(&string, Depth::Four).unwrap(),
+            line(&string, PixelDepth::Four).unwrap(),
             [(1, 9), (5, 0), (5, 5), (2, 0), (10, 6), (27, 7)]
         );
-        assert_eq!(line(&string, Depth::Two), None);
+        assert_eq!(line(&string, PixelDepth::Two), None);
     }
 
     #[test]
@@ -285,7 +296,7 @@ mod tests {
         for end in [(24, 0xf0), (16, 0xf0)] {
             let string = [(8, 0x12), (8, 200), (16, 0x0005), (24, 0x00_83_07), end];
             assert_eq!(
-                line(&string, Depth::Eight).unwrap(),
+                line(&string, PixelDepth::Eight).unwrap(),
                 [(1, 200), (5, 0), (3, 7)]
             );
         }

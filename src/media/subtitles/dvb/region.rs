@@ -1,9 +1,9 @@
 //! A region: a bitmap of colour codes, and the places where objects are drawn into it
 //! (EN 300 743, 7.2.3).
 
-use super::pixels::{Depth, Object};
+use super::pixels::{Object, PixelDepth};
 use crate::limits::DRAWN_PIXELS;
-use crate::media::subtitles::imsc::Size;
+use crate::media::subtitles::imsc::ImageSize;
 
 /// What handling one run costs, counted in pixels.
 const RUN_COST: usize = 16;
@@ -28,8 +28,8 @@ impl Allowance {
 
 #[derive(Debug)]
 pub struct Region {
-    pub size: Size,
-    pub depth: Depth,
+    pub size: ImageSize,
+    pub depth: PixelDepth,
     pub colour_table: u8,
     /// Line by line.
     pub codes: Vec<u8>,
@@ -62,14 +62,14 @@ impl Region {
             ],
             objects,
         ) = body.split_first_chunk()?;
-        let size = Size {
+        let size = ImageSize {
             width: u16::from_be_bytes([*width_high, *width_low]).into(),
             height: u16::from_be_bytes([*height_high, *height_low]).into(),
         };
         let (depth, fill) = match level >> 2 & 7 {
-            1 => (Depth::Two, shallow_fill >> 2 & 3),
-            2 => (Depth::Four, shallow_fill >> 4),
-            3 => (Depth::Eight, *deep_fill),
+            1 => (PixelDepth::Two, shallow_fill >> 2 & 3),
+            2 => (PixelDepth::Four, shallow_fill >> 4),
+            3 => (PixelDepth::Eight, *deep_fill),
             _ => return None,
         };
 
@@ -104,7 +104,7 @@ impl Region {
 
         let runs = object.runs(self.depth)?;
         let cost: usize = runs.iter().map(|run| run.length + RUN_COST).sum();
-        let Size { width, .. } = self.size;
+        let ImageSize { width, .. } = self.size;
         for (_, [left, top]) in places {
             allowance.spend(cost)?;
             for run in &runs {

@@ -19,14 +19,14 @@ pub fn line(magazine: u8, row: u8, bytes: &[u8; COLUMNS]) -> Vec<u8> {
         .collect()
 }
 
-pub struct Header {
+pub struct PageHeader {
     pub page: u16,
     pub is_erasing: bool,
     /// C12 to C14, with C12 highest.
     pub option: u8,
 }
 
-impl Header {
+impl PageHeader {
     pub fn of(page: u16) -> Self {
         Self {
             page,

@@ -20,7 +20,7 @@ use crate::media::ts::SubtitlePacket;
 const UNIT_BYTES: usize = 6 + COLUMNS;
 
 /// A receiver that is set to one page.
-pub struct Decoder {
+pub struct TeletextDecoder {
     /// From 0 to 7, where 0 is the magazine that viewers know as 8.
     magazine: u8,
     /// Two hexadecimal digits.
@@ -36,7 +36,7 @@ pub struct Decoder {
     option: u8,
 }
 
-impl Decoder {
+impl TeletextDecoder {
     /// `page` is as a PMT has it: the magazine in the high byte.
     pub fn new(page: u16, language: Option<&str>) -> Self {
         let [magazine, number] = page.to_be_bytes();
@@ -107,7 +107,7 @@ impl Decoder {
     }
 }
 
-impl screens::Decoder for Decoder {
+impl screens::PageDecoder for TeletextDecoder {
     type Screen = Vec<Cue>;
 
     fn take(&mut self, packet: &SubtitlePacket) -> Effect {
@@ -142,11 +142,11 @@ impl screens::Decoder for Decoder {
 
 #[cfg(test)]
 mod tests {
-    use super::fixtures::{Header, boxed, line, payload, row, triplets};
-    use super::screens::Decoder as _;
+    use super::fixtures::{PageHeader, boxed, line, payload, row, triplets};
+    use super::screens::PageDecoder as _;
     use super::*;
 
-    fn take(decoder: &mut Decoder, lines: &[Vec<u8>]) -> Effect {
+    fn take(decoder: &mut TeletextDecoder, lines: &[Vec<u8>]) -> Effect {
         decoder.take(&SubtitlePacket {
             time: 0,
             payload: payload(lines),
@@ -154,7 +154,7 @@ mod tests {
         })
     }
 
-    fn texts(decoder: &mut Decoder) -> Vec<String> {
+    fn texts(decoder: &mut TeletextDecoder) -> Vec<String> {
         decoder
             .screen()
             .unwrap_or_default()
@@ -164,20 +164,20 @@ mod tests {
     }
 
     fn shown(language: Option<&str>, lines: &[Vec<u8>]) -> Vec<String> {
-        let mut decoder = Decoder::new(0x088, language);
+        let mut decoder = TeletextDecoder::new(0x088, language);
         take(&mut decoder, lines);
         texts(&mut decoder)
     }
 
     #[test]
     fn a_page_has_the_rows_that_follow_its_own_header() {
-        let mut decoder = Decoder::new(0x088, None);
-        let other_magazine = [Header::of(0x100).line(), line(1, 22, &[0x20; COLUMNS])];
+        let mut decoder = TeletextDecoder::new(0x088, None);
+        let other_magazine = [PageHeader::of(0x100).line(), line(1, 22, &[0x20; COLUMNS])];
 
         assert_eq!(
             take(
                 &mut decoder,
-                &[Header::of(0x888).line(), boxed(20, b"Ours")]
+                &[PageHeader::of(0x888).line(), boxed(20, b"Ours")]
             ),
             Effect::Changed
         );
@@ -186,7 +186,7 @@ mod tests {
         assert_eq!(
             take(
                 &mut decoder,
-                &[Header::of(0x889).line(), boxed(22, b"Theirs")]
+                &[PageHeader::of(0x889).line(), boxed(22, b"Theirs")]
             ),
             Effect::None
         );
@@ -195,16 +195,16 @@ mod tests {
         take(
             &mut decoder,
             &[
-                Header {
+                PageHeader {
                     is_erasing: false,
-                    ..Header::of(0x888)
+                    ..PageHeader::of(0x888)
                 }
                 .line(),
                 boxed(22, b"still"),
             ],
         );
         assert_eq!(texts(&mut decoder), ["Ours\nstill"]);
-        take(&mut decoder, &[Header::of(0x888).line()]);
+        take(&mut decoder, &[PageHeader::of(0x888).line()]);
         assert!(decoder.screen().is_none());
     }
 
@@ -214,9 +214,9 @@ mod tests {
             shown(
                 language,
                 &[
-                    Header {
+                    PageHeader {
                         option,
-                        ..Header::of(0x888)
+                        ..PageHeader::of(0x888)
                     }
                     .line(),
                     boxed(22, b"#[~Da"),
@@ -234,9 +234,9 @@ mod tests {
     #[test]
     fn packet_28_names_other_character_sets_and_packet_26_adds_accents() {
         let turkish = [
-            Header {
+            PageHeader {
                 option: 0b110,
-                ..Header::of(0x888)
+                ..PageHeader::of(0x888)
             }
             .line(),
             triplets(28, &[2 << 10]),
@@ -256,7 +256,7 @@ mod tests {
         assert_eq!(
             shown(
                 None,
-                &[Header::of(0x888).line(), accents, boxed(22, b"Et#")]
+                &[PageHeader::of(0x888).line(), accents, boxed(22, b"Et#")]
             ),
             ["Ét♪"]
         );
@@ -264,11 +264,11 @@ mod tests {
 
     #[test]
     fn colours_boxes_and_rows_make_the_cues() {
-        let mut decoder = Decoder::new(0x088, None);
+        let mut decoder = TeletextDecoder::new(0x088, None);
         let lower = row(22, b"hidden\x0b\x0b\x06Who?\x04\x1d\x03Me\x0a\x0ahidden");
         take(
             &mut decoder,
-            &[Header::of(0x888).line(), boxed(1, b"Top <i>"), lower],
+            &[PageHeader::of(0x888).line(), boxed(1, b"Top <i>"), lower],
         );
 
         let cues: Vec<_> = decoder
@@ -288,8 +288,8 @@ mod tests {
 
     #[test]
     fn a_cue_with_a_parity_error_is_skipped_and_a_wrong_bit_in_an_address_is_not() {
-        let mut decoder = Decoder::new(0x088, None);
-        let mut lines = [Header::of(0x888).line(), boxed(22, b"Hello")];
+        let mut decoder = TeletextDecoder::new(0x088, None);
+        let mut lines = [PageHeader::of(0x888).line(), boxed(22, b"Hello")];
 
         lines[0][4] ^= 0x10;
         assert_eq!(take(&mut decoder, &lines), Effect::Changed);

@@ -7,14 +7,14 @@ use crate::limits::SAMPLES;
 use crate::media::codec::{Payload, aac};
 use crate::media::mp4::{MovieFragment, Sample};
 use crate::media::ts::repackaged::Repackaged;
-use crate::media::ts::stream::Stream;
+use crate::media::ts::stream::ElementaryStream;
 
 /// Which of a stream's frames are wanted. Times are in `timescale`.
 #[derive(Debug, Clone)]
-pub struct Cutting {
+pub struct AudioCut {
     pub timescale: u32,
     /// What the init says of AAC. A decoder can make nothing of frames in another configuration.
-    pub aac_config: Option<aac::Config>,
+    pub aac_config: Option<aac::AudioSpecificConfig>,
     /// About when the segment starts.
     pub start: i64,
     /// Frames before this are another Period's.
@@ -23,10 +23,10 @@ pub struct Cutting {
     pub until: Option<i64>,
 }
 
-impl Cutting {
+impl AudioCut {
     /// The frames that start in the segment's own PES packets. A gap in their times starts a fragment.
-    pub fn cut<'a>(&self, stream: &'a Stream, frames: &Frames) -> Repackaged<'a> {
-        let mut track = Track::default();
+    pub fn cut<'a>(&self, stream: &'a ElementaryStream, frames: &Frames) -> Repackaged<'a> {
+        let mut track = AudioSamples::default();
         let mut previous: Option<(&AudioFrame, i64)> = None;
 
         for (frame, span) in frames
@@ -70,7 +70,7 @@ impl Cutting {
     }
 }
 
-fn fits(frame: &AudioFrame, config: &aac::Config) -> bool {
+fn fits(frame: &AudioFrame, config: &aac::AudioSpecificConfig) -> bool {
     frame
         .config
         .as_ref()
@@ -79,14 +79,14 @@ fn fits(frame: &AudioFrame, config: &aac::Config) -> bool {
 
 /// The samples so far.
 #[derive(Default)]
-struct Track<'a> {
+struct AudioSamples<'a> {
     repackaged: Repackaged<'a>,
     /// Where the last one ends.
     end: Option<i64>,
     count: usize,
 }
 
-impl<'a> Track<'a> {
+impl<'a> AudioSamples<'a> {
     /// Where a frame goes: right after the last, unless there is a gap of more than half of it.
     fn place(&self, start: i64, duration: i64) -> i64 {
         self.end
@@ -121,7 +121,7 @@ impl<'a> Track<'a> {
     }
 
     /// Fills the time of a frame that cannot be decoded, so that the picture plays on.
-    fn push_silence(&mut self, span: Range<i64>, config: &aac::Config) {
+    fn push_silence(&mut self, span: Range<i64>, config: &aac::AudioSpecificConfig) {
         let duration = i64::from(config.samples);
         let mut time = self.place(span.start, duration);
 
@@ -146,14 +146,14 @@ impl<'a> Track<'a> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Cutting, Frames, Repackaged, Stream, aac};
+    use super::{AudioCut, ElementaryStream, Frames, Repackaged, aac};
     use crate::media::ts::fixtures::{AUDIO, Muxer, adts, name};
     use crate::media::ts::{Framing, Tables};
 
-    fn stereo() -> Cutting {
-        Cutting {
+    fn stereo() -> AudioCut {
+        AudioCut {
             timescale: 48_000,
-            aac_config: aac::Config::read(&[0x11, 0x90]),
+            aac_config: aac::AudioSpecificConfig::read(&[0x11, 0x90]),
             start: 0,
             from: None,
             until: None,
@@ -161,7 +161,7 @@ mod tests {
     }
 
     /// A PES packet for each frame, of which the first `own` are the segment's.
-    fn stream(channels: &[u8], own: usize) -> Stream {
+    fn stream(channels: &[u8], own: usize) -> ElementaryStream {
         let mut muxer = Muxer::default();
         for (number, channels) in (0..).zip(channels) {
             muxer.pes(
@@ -172,7 +172,7 @@ mod tests {
         }
 
         let bytes = muxer.bytes();
-        Stream::read(
+        ElementaryStream::read(
             &bytes[..188 * own],
             &Tables::default(),
             &bytes[188 * own..],
@@ -180,7 +180,7 @@ mod tests {
         )
     }
 
-    fn cut<'a>(cutting: &Cutting, stream: &'a Stream) -> Repackaged<'a> {
+    fn cut<'a>(cutting: &AudioCut, stream: &'a ElementaryStream) -> Repackaged<'a> {
         cutting.cut(stream, &Frames::find(stream, Framing::Adts))
     }
 
@@ -214,7 +214,7 @@ mod tests {
 
         assert_eq!(numbers(stereo()), [0, 1, 2]);
         assert_eq!(
-            numbers(Cutting {
+            numbers(AudioCut {
                 from: Some(1024),
                 until: Some(5 * 1024),
                 ..stereo()

@@ -6,16 +6,16 @@ use crate::media::codec::{ac3, mpeg_audio, opus};
 use crate::media::mp4::boxes::nest;
 use crate::media::mp4::entry;
 use crate::media::ts::format::Framing;
-use crate::media::ts::program::Entry;
+use crate::media::ts::program::ProgramStream;
 use crate::media::{Coding, TrackInit};
 
 /// How many frames are asked whether they are HE-AAC.
 const FRAMES_FOR_SBR: usize = 32;
 
-pub struct Described {
+pub struct DescribedAudio {
     pub coding: Coding,
     pub init: TrackInit,
-    pub aac_config: Option<aac::Config>,
+    pub aac_config: Option<aac::AudioSpecificConfig>,
 }
 
 /// Describes a stream by some `frames` of its `data` that are all coded alike.
@@ -23,8 +23,8 @@ pub fn describe(
     data: &[u8],
     frames: &[&AudioFrame],
     framing: Framing,
-    pmt: &Entry,
-) -> Option<Described> {
+    pmt: &ProgramStream,
+) -> Option<DescribedAudio> {
     let first = frames.first()?;
     let bytes = data.get(first.bytes.clone())?;
     let mut aac_config = None;
@@ -62,7 +62,7 @@ pub fn describe(
     };
     let entry = entry::audio(format, &coding, first.sampling_rate, &config_box).ok()?;
 
-    Some(Described {
+    Some(DescribedAudio {
         init: TrackInit::new(&coding, first.sampling_rate, entry),
         coding,
         aac_config,
@@ -74,8 +74,8 @@ fn full_aac_config(
     data: &[u8],
     frames: &[&AudioFrame],
     framing: Framing,
-    pmt: &Entry,
-) -> Option<aac::Config> {
+    pmt: &ProgramStream,
+) -> Option<aac::AudioSpecificConfig> {
     let mut configs = frames.iter().filter_map(|frame| frame.config.as_ref());
     let mut config = configs
         .find(|config| config.layout.channels().is_some())?
@@ -100,7 +100,7 @@ fn full_aac_config(
 }
 
 /// The extension that the PMT's profile and level promise.
-fn announced(config: &aac::Config, pmt: &Entry) -> Option<Extension> {
+fn announced(config: &aac::AudioSpecificConfig, pmt: &ProgramStream) -> Option<Extension> {
     let profile = pmt
         .aac_profile
         .filter(|profile| (0x58..=0x67).contains(profile))?;

@@ -6,7 +6,7 @@ use crate::limits::SAMPLES;
 use crate::media::codec::{Frame, aac};
 use crate::media::ts::clock::TIMESCALE;
 use crate::media::ts::format::Framing;
-use crate::media::ts::stream::Stream;
+use crate::media::ts::stream::ElementaryStream;
 use crate::model::Time;
 
 /// No frame's header is longer than this.
@@ -20,7 +20,7 @@ pub struct AudioFrame {
     /// Zero in LATM, until a frame has stated it.
     pub sampling_rate: u32,
     /// For AAC, the configuration that is in force.
-    pub config: Option<aac::Config>,
+    pub config: Option<aac::AudioSpecificConfig>,
     /// What a PES header says of it.
     pub pts: Option<i64>,
     /// Whether frames may be missing before it.
@@ -37,7 +37,7 @@ pub struct Frames {
 
 impl Frames {
     /// A frame that damage has touched is left out, since browsers stop at one that fails to decode.
-    pub fn find(stream: &Stream, framing: Framing) -> Self {
+    pub fn find(stream: &ElementaryStream, framing: Framing) -> Self {
         let mut frames = Self {
             framing,
             list: Vec::new(),
@@ -52,12 +52,12 @@ impl Frames {
                 .is_some_and(|last| last.bytes.end == offset);
 
             match frames.look_at(stream, offset, is_in_step || stream.starts_pes(offset)) {
-                Found::Nothing => offset += 1,
-                Found::CutOff => {
+                FoundFrame::Nothing => offset += 1,
+                FoundFrame::CutOff => {
                     frames.is_cut_off = true;
                     break;
                 }
-                Found::Whole(header) => {
+                FoundFrame::Whole(header) => {
                     frames.add(stream, offset, header);
                     offset += header.length;
                 }
@@ -68,7 +68,7 @@ impl Frames {
     }
 
     /// The frames of whichever framing a stream really has. `declared` is tried first.
-    pub fn sniff(stream: &Stream, declared: Option<Framing>) -> Option<Self> {
+    pub fn sniff(stream: &ElementaryStream, declared: Option<Framing>) -> Option<Self> {
         let others = [Framing::Adts, Framing::Ac3, Framing::Latm, Framing::Mpeg];
         let fills_stream =
             |frames: &Self| frames.list.len() > 2 && 2 * frames.length() > stream.data.len();
@@ -87,15 +87,15 @@ impl Frames {
 
     /// A sync word can occur by chance, so it counts where a frame `is_due`, or where another
     /// follows in step.
-    fn look_at(&self, stream: &Stream, offset: usize, is_due: bool) -> Found {
+    fn look_at(&self, stream: &ElementaryStream, offset: usize, is_due: bool) -> FoundFrame {
         let header_at = |offset: usize| self.framing.frame(stream.data.get(offset..)?);
         let is_near_end = |offset: usize| offset + HEADER_BYTES > stream.data.len();
 
         let Some(header) = header_at(offset) else {
             return if is_due && is_near_end(offset) {
-                Found::CutOff
+                FoundFrame::CutOff
             } else {
-                Found::Nothing
+                FoundFrame::Nothing
             };
         };
 
@@ -112,9 +112,9 @@ impl Frames {
 
         if end > stream.data.len() {
             return if is_due && is_unbroken() {
-                Found::CutOff
+                FoundFrame::CutOff
             } else {
-                Found::Nothing
+                FoundFrame::Nothing
             };
         }
 
@@ -122,13 +122,13 @@ impl Frames {
             header_at(end).is_some_and(|next| next.sampling_rate == header.sampling_rate);
         let is_whole = is_followed || (is_due || is_near_end(end)) && is_unbroken();
         if is_whole && !stream.is_corrupt(offset..end) {
-            Found::Whole(header)
+            FoundFrame::Whole(header)
         } else {
-            Found::Nothing
+            FoundFrame::Nothing
         }
     }
 
-    fn add(&mut self, stream: &Stream, offset: usize, header: Frame) {
+    fn add(&mut self, stream: &ElementaryStream, offset: usize, header: Frame) {
         let bytes = offset..offset + header.length;
         if header.samples == 0 {
             let owner = self.list.last_mut().filter(|last| last.bytes.end == offset);
@@ -204,7 +204,7 @@ impl Frames {
     }
 }
 
-enum Found {
+enum FoundFrame {
     Nothing,
     Whole(Frame),
     CutOff,

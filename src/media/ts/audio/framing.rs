@@ -28,7 +28,7 @@ impl Framing {
     }
 
     /// What a whole frame says of its stream, if it is AAC and says anything.
-    pub(super) fn aac_config(self, frame: &[u8]) -> Option<aac::Config> {
+    pub(super) fn aac_config(self, frame: &[u8]) -> Option<aac::AudioSpecificConfig> {
         match self {
             Self::Adts => adts::config(frame),
             Self::Latm => latm::config(frame),

@@ -5,6 +5,6 @@ mod describe;
 mod frames;
 mod framing;
 
-pub use cut::Cutting;
+pub use cut::AudioCut;
 pub use describe::describe;
 pub use frames::{AudioFrame, Frames};

@@ -1,6 +1,6 @@
 //! The adaptation field, as far as is needed to change the descriptors in its extension (2.4.3.4).
 
-use crate::media::ts::format::Descriptor;
+use crate::media::ts::format::TsDescriptor;
 
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
@@ -20,7 +20,7 @@ pub struct AdaptationField<'a> {
     fields: &'a [u8],
     extension_flags: u8,
     extension_fields: &'a [u8],
-    pub descriptors: Vec<Descriptor<'a>>,
+    pub descriptors: Vec<TsDescriptor<'a>>,
 }
 
 impl<'a> AdaptationField<'a> {
@@ -56,13 +56,13 @@ impl<'a> AdaptationField<'a> {
         self.extension_flags = flags & !(NO_DESCRIPTORS | RESERVED);
         self.extension_fields = fields;
         if flags & NO_DESCRIPTORS == 0 {
-            self.descriptors = Descriptor::list(rest);
+            self.descriptors = TsDescriptor::list(rest);
         }
 
         Some(())
     }
 
-    pub fn with(&self, descriptors: &[Descriptor<'a>]) -> Self {
+    pub fn with(&self, descriptors: &[TsDescriptor<'a>]) -> Self {
         Self {
             descriptors: [&self.descriptors, descriptors].concat(),
             ..self.clone()
@@ -87,7 +87,7 @@ impl<'a> AdaptationField<'a> {
             } else {
                 0
             };
-            let descriptors = Descriptor::write_list(&self.descriptors);
+            let descriptors = TsDescriptor::write_list(&self.descriptors);
             let extension = [
                 &[self.extension_flags | absent | RESERVED],
                 self.extension_fields,
@@ -126,7 +126,7 @@ mod tests {
         let mut field = AdaptationField::read(&bytes).unwrap();
         assert_eq!(field.write(), bytes[..14]);
 
-        field.descriptors.push(Descriptor { tag: 4, body: &[7] });
+        field.descriptors.push(TsDescriptor { tag: 4, body: &[7] });
 
         assert_eq!(
             field.write(),

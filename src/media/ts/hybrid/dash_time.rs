@@ -1,6 +1,6 @@
 //! The DASHTime PES packet (M28136 2.3). Its time counts at 90 kHz from the start of the Period.
 
-use crate::media::ts::pes::Header;
+use crate::media::ts::pes::PesHeader;
 
 const PRIVATE_STREAM: u8 = 0xbd;
 /// The marker bits and `data_alignment_indicator`; only a PTS; its length.
@@ -16,11 +16,11 @@ pub struct DashTime<'a> {
 impl<'a> DashTime<'a> {
     /// `None` also for a packet that announces a later Period, or says that there is no MPD.
     pub fn read(pes: &'a [u8]) -> Option<Self> {
-        let Header::Whole {
+        let PesHeader::Whole {
             times,
             stated_length,
             payload,
-        } = Header::read(pes)
+        } = PesHeader::read(pes)
         else {
             return None;
         };

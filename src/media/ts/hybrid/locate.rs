@@ -4,21 +4,21 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::Refusal;
+use super::HybridError;
 use super::adaptation::AdaptationField;
 use super::dash_time::DashTime;
 use super::directory::Directory;
 use super::framer::Framer;
-use super::opening::{MOST_HELD_BYTES, Opening};
+use super::opening::{MOST_HELD_BYTES, StreamStart};
 use super::packet::Packet;
 use super::pmt::Pmt;
-use super::temi::{Location, Timeline};
+use super::temi::{TemiLocation, TemiTimeline};
 use crate::media::ts::TIMESCALE;
-use crate::media::ts::pes::Header;
+use crate::media::ts::pes::PesHeader;
 
 /// The moment of the broadcast that has this `pts` lies `seconds` into this Period of this MPD.
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Place {
+pub struct TimelinePlace {
     pub mpd: Option<String>,
     /// TEMI names none.
     pub period: Option<String>,
@@ -29,8 +29,8 @@ pub struct Place {
 pub struct Locator {
     framer: Framer,
     /// Until the tables have come.
-    opening: Option<Opening>,
-    reader: Reader,
+    opening: Option<StreamStart>,
+    reader: MarkReader,
 }
 
 impl Locator {
@@ -38,36 +38,36 @@ impl Locator {
     pub fn new(program: Option<u16>) -> Self {
         Self {
             framer: Framer::default(),
-            opening: Some(Opening::default()),
-            reader: Reader {
+            opening: Some(StreamStart::default()),
+            reader: MarkReader {
                 program,
-                ..Reader::default()
+                ..MarkReader::default()
             },
         }
     }
 
-    pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<Place>, Refusal> {
+    pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<TimelinePlace>, HybridError> {
         let packets = self.framer.push(bytes);
         if self.framer.packet_count == 0 && self.framer.received_bytes > MOST_HELD_BYTES as u64 {
-            return Err(Refusal::NoPackets);
+            return Err(HybridError::NoPackets);
         }
 
         Ok(self.read(packets, false))
     }
 
-    pub fn finish(mut self) -> Result<Vec<Place>, Refusal> {
+    pub fn finish(mut self) -> Result<Vec<TimelinePlace>, HybridError> {
         let packets = self.framer.finish();
         let mut places = self.read(packets, true);
         places.extend(self.reader.by_temi.take());
 
         match (self.framer.packet_count, self.reader.has_marks()) {
-            (0, _) => Err(Refusal::NoPackets),
-            (_, false) => Err(Refusal::NoMarks),
+            (0, _) => Err(HybridError::NoPackets),
+            (_, false) => Err(HybridError::NoMarks),
             (_, true) => Ok(places),
         }
     }
 
-    fn read(&mut self, mut packets: Vec<Packet>, is_last: bool) -> Vec<Place> {
+    fn read(&mut self, mut packets: Vec<Packet>, is_last: bool) -> Vec<TimelinePlace> {
         if let Some(opening) = &mut self.opening {
             opening.packets.append(&mut packets);
             if !is_last && !opening.is_over(self.reader.program) {
@@ -88,28 +88,28 @@ impl Locator {
 
 /// What a PMT says of one PID.
 #[derive(Debug, Clone)]
-struct Listing {
+struct ListedPid {
     program: u16,
     is_dash_time: bool,
     mpd: Option<String>,
 }
 
 #[derive(Default)]
-struct Reader {
+struct MarkReader {
     program: Option<u16>,
     directory: Directory,
-    listings: HashMap<u16, Listing>,
+    listings: HashMap<u16, ListedPid>,
     has_dash_time: bool,
     /// The id of the TEMI timeline that is followed, and each timeline's URL.
     timeline: Option<u8>,
     locations: HashMap<u8, String>,
     /// By PID, a time that waits for its PES header.
-    waiting: HashMap<u16, Timeline>,
+    waiting: HashMap<u16, TemiTimeline>,
     /// The latest place by TEMI. It is held back in case DASHTime follows, which says more.
-    by_temi: Option<Place>,
+    by_temi: Option<TimelinePlace>,
 }
 
-impl Reader {
+impl MarkReader {
     fn learn_first_tables(&mut self, packets: &[Packet]) {
         for packet in packets {
             for (pid, listing) in self.listings_in(packet) {
@@ -120,7 +120,7 @@ impl Reader {
         self.directory.rewind();
     }
 
-    fn listings_in(&mut self, packet: &Packet) -> Vec<(u16, Listing)> {
+    fn listings_in(&mut self, packet: &Packet) -> Vec<(u16, ListedPid)> {
         let sections = self.directory.read(packet);
         let mut listings = Vec::new();
 
@@ -129,7 +129,7 @@ impl Reader {
             .filter_map(|section| Pmt::read(section))
             .filter(Pmt::is_current)
         {
-            let listing = |pid: u16| Listing {
+            let listing = |pid: u16| ListedPid {
                 program: pmt.number,
                 is_dash_time: pmt.dash_time_pid() == Some(pid),
                 mpd: pmt.mpd(),
@@ -140,7 +140,7 @@ impl Reader {
         listings
     }
 
-    fn read(&mut self, packet: &Packet) -> Option<Place> {
+    fn read(&mut self, packet: &Packet) -> Option<TimelinePlace> {
         let listed = self.listings_in(packet);
         self.listings.extend(listed);
 
@@ -178,11 +178,11 @@ impl Reader {
         self.listings.get(&packet.pid())?.mpd.clone()
     }
 
-    fn read_dash_time(&mut self, packet: &Packet) -> Option<Place> {
+    fn read_dash_time(&mut self, packet: &Packet) -> Option<TimelinePlace> {
         let mark = DashTime::read(packet.payload()).filter(|_| packet.head().starts_unit)?;
         (self.has_dash_time, self.by_temi) = (true, None);
 
-        Some(Place {
+        Some(TimelinePlace {
             mpd: self.mpd_in_pmt(packet),
             period: Some(String::from_utf8_lossy(mark.period).into_owned()),
             pts: mark.pts,
@@ -191,18 +191,18 @@ impl Reader {
     }
 
     /// Gives the place before the one that this packet has.
-    fn read_temi(&mut self, packet: &Packet) -> Option<Place> {
+    fn read_temi(&mut self, packet: &Packet) -> Option<TimelinePlace> {
         let descriptors = AdaptationField::read(packet.field())?.descriptors;
-        let locations = descriptors.iter().filter_map(Location::read);
+        let locations = descriptors.iter().filter_map(TemiLocation::read);
         self.locations
             .extend(locations.map(|each| (each.id, each.url)));
 
-        let timelines = descriptors.iter().filter_map(Timeline::read);
+        let timelines = descriptors.iter().filter_map(TemiTimeline::read);
         let followed =
             timelines.filter(|each| each.is_own() || self.timeline.is_none_or(|id| id == each.id));
         self.waiting.extend(
             followed
-                .max_by_key(Timeline::is_own)
+                .max_by_key(TemiTimeline::is_own)
                 .map(|each| (packet.pid(), each)),
         );
 
@@ -210,15 +210,15 @@ impl Reader {
             return None;
         }
         let timeline = self.waiting.remove(&packet.pid())?;
-        let Header::Whole {
+        let PesHeader::Whole {
             times: Some(times), ..
-        } = Header::read(packet.payload())
+        } = PesHeader::read(packet.payload())
         else {
             return None;
         };
 
         self.timeline = Some(timeline.id);
-        self.by_temi.replace(Place {
+        self.by_temi.replace(TimelinePlace {
             mpd: self
                 .locations
                 .get(&timeline.id)

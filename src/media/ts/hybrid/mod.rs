@@ -18,12 +18,12 @@ mod temi;
 #[cfg(test)]
 mod tests;
 
-pub use self::locate::{Locator, Place};
+pub use self::locate::{Locator, TimelinePlace};
 pub use self::marks::{LONGEST_PERIOD_ID, LONGEST_URL, Marks};
 pub use self::stamp::{Stamper, Summary};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum HybridError {
     #[error("it is not a transport stream")]
     NoPackets,
     #[error("it has no PAT and PMT, with right checksums, of a program with pictures or sound")]

@@ -7,13 +7,13 @@ use crate::media::ts::{PACKET_BYTES, Program, Tables};
 pub const MOST_HELD_BYTES: usize = 8 << 20;
 
 #[derive(Debug, Default)]
-pub struct Opening {
+pub struct StreamStart {
     pub packets: Vec<Packet>,
     /// How many there were when the tables were last looked for.
     searched: usize,
 }
 
-impl Opening {
+impl StreamStart {
     /// Whether the program is known by now, or has been waited for long enough.
     pub fn is_over(&mut self, wanted: Option<u16>) -> bool {
         if self.packets.len() * PACKET_BYTES >= MOST_HELD_BYTES {

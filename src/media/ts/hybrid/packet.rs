@@ -16,7 +16,7 @@ const STARTS_UNIT: u8 = 0x40;
 pub struct Packet(pub [u8; PACKET_BYTES]);
 
 #[derive(Debug, Clone, Copy)]
-pub struct Head {
+pub struct PacketHeader {
     pub pid: u16,
     pub starts_unit: bool,
     pub counter: u8,
@@ -25,7 +25,7 @@ pub struct Head {
 impl Packet {
     /// `field` is an adaptation field from its flags on. It is stuffed to take the room that
     /// `payload` leaves, which may be at most [`room_beside`] it.
-    pub fn new(head: Head, field: &[u8], payload: &[u8]) -> Self {
+    pub fn new(head: PacketHeader, field: &[u8], payload: &[u8]) -> Self {
         let [high, low] = head.pid.to_be_bytes();
         let field_bytes = BODY_BYTES.saturating_sub(payload.len());
         let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
@@ -54,9 +54,9 @@ impl Packet {
         self.parsed().map_or(NULL_PID, |packet| packet.pid().into())
     }
 
-    pub fn head(&self) -> Head {
+    pub fn head(&self) -> PacketHeader {
         let parsed = self.parsed();
-        Head {
+        PacketHeader {
             pid: self.pid(),
             starts_unit: parsed
                 .as_ref()
@@ -110,7 +110,7 @@ mod tests {
 
     #[test]
     fn a_payload_of_any_length_is_read_back() {
-        let head = Head {
+        let head = PacketHeader {
             pid: 0x1234,
             starts_unit: true,
             counter: 17,

@@ -5,10 +5,10 @@
 
 use mpeg2ts_reader::mpegts_crc::sum32;
 
-use super::Refusal;
-use crate::media::ts::format::{DASH_TIME, Descriptor, Format, REGISTRATION};
+use super::HybridError;
+use crate::media::ts::format::{DASH_TIME, REGISTRATION, StreamFormat, TsDescriptor};
 use crate::media::ts::sections::{PMT, PmtBody, PmtStream, Section};
-use crate::media::ts::{Entry, Program};
+use crate::media::ts::{Program, ProgramStream};
 use crate::model::Kind;
 
 /// 2.4.4.9: `section_length` is at most 1,021.
@@ -27,9 +27,9 @@ pub struct Pmt<'a> {
 
 /// The stream that the marks go by.
 #[derive(Debug, Clone, Copy)]
-pub struct Reference {
+pub struct ReferenceStream {
     pub pid: u16,
-    pub format: Format,
+    pub format: StreamFormat,
 }
 
 fn is_dash_time(stream: &PmtStream<'_>) -> bool {
@@ -58,12 +58,13 @@ impl<'a> Pmt<'a> {
     }
 
     /// The first video, or for radio the first audio.
-    pub fn reference(&self) -> Option<Reference> {
+    pub fn reference(&self) -> Option<ReferenceStream> {
         let program = Program::new(self.number.into(), &self.body);
         let first = |kind: Kind| program.streams.iter().find(|each| each.name.kind == kind);
-        let Entry { name, format, .. } = first(Kind::Video).or_else(|| first(Kind::Audio))?;
+        let ProgramStream { name, format, .. } =
+            first(Kind::Video).or_else(|| first(Kind::Audio))?;
 
-        Some(Reference {
+        Some(ReferenceStream {
             pid: name.pid.try_into().ok()?,
             format: *format,
         })
@@ -87,7 +88,7 @@ impl<'a> Pmt<'a> {
     }
 
     /// The section with a DASHTime stream on `pid`, in place of any that it had.
-    pub fn stamped(&self, pid: u16, mpd: &str) -> Result<Vec<u8>, Refusal> {
+    pub fn stamped(&self, pid: u16, mpd: &str) -> Result<Vec<u8>, HybridError> {
         if self.dash_time_pid() == Some(pid) && self.mpd().as_deref() == Some(mpd) {
             return Ok(self.bytes.to_vec());
         }
@@ -100,7 +101,7 @@ impl<'a> Pmt<'a> {
             .filter(|stream| !is_dash_time(stream))
         {
             if stream.pid == pid {
-                return Err(Refusal::PidTaken(pid));
+                return Err(HybridError::PidTaken(pid));
             }
             body.extend(stream.whole);
         }
@@ -110,10 +111,10 @@ impl<'a> Pmt<'a> {
     }
 
     /// A receiver that has the old table reads the new one only if its version differs.
-    fn next_version(&self, body: &[u8]) -> Result<Vec<u8>, Refusal> {
+    fn next_version(&self, body: &[u8]) -> Result<Vec<u8>, HybridError> {
         let bytes = 8 + body.len() + 4;
         if bytes > LONGEST_SECTION {
-            return Err(Refusal::NoRoom { bytes });
+            return Err(HybridError::NoRoom { bytes });
         }
 
         let mut section = vec![PMT];
@@ -128,12 +129,12 @@ impl<'a> Pmt<'a> {
 }
 
 fn entry(pid: u16, mpd: &str) -> Vec<u8> {
-    let descriptors = Descriptor::write_list(&[
-        Descriptor {
+    let descriptors = TsDescriptor::write_list(&[
+        TsDescriptor {
             tag: REGISTRATION,
             body: DASH_TIME,
         },
-        Descriptor {
+        TsDescriptor {
             tag: MPD_DESCRIPTOR,
             body: mpd.as_bytes(),
         },

@@ -9,7 +9,7 @@ const INTERVAL: i64 = SECOND / 2;
 
 /// The start of a PES packet of the stream that the marks go by.
 #[derive(Debug, Clone, Copy)]
-pub struct Picture {
+pub struct PictureStart {
     pub times: Times,
     pub is_key: bool,
     pub is_discontinuous: bool,
@@ -17,7 +17,7 @@ pub struct Picture {
 
 /// The Period's clock runs on through the broadcast's wraps and jumps. All times are at 90 kHz.
 #[derive(Debug)]
-pub struct Schedule {
+pub struct MarkSchedule {
     /// When the latest picture is decoded, in the Period. At first, when the first is shown.
     decoded: i64,
     latest_dts: Option<i64>,
@@ -28,7 +28,7 @@ pub struct Schedule {
     has_jumped: bool,
 }
 
-impl Schedule {
+impl MarkSchedule {
     pub fn new(first_time: i64) -> Self {
         Self {
             decoded: first_time,
@@ -40,7 +40,7 @@ impl Schedule {
     }
 
     /// The picture's time in the Period, if it is to have a mark. Those times only rise.
-    pub fn mark(&mut self, picture: Picture) -> Option<u64> {
+    pub fn mark(&mut self, picture: PictureStart) -> Option<u64> {
         let Times { pts, dts } = picture.times;
         let reordering = Some(between(dts, pts)).filter(|ticks| ticks.abs() < LONGEST_STEP)?;
 
@@ -87,8 +87,8 @@ mod tests {
 
     /// The marks of pictures that are given as decode time, reordering, and whether it is a key frame.
     fn marks(pictures: &[(i64, i64, bool)]) -> Vec<Option<u64>> {
-        let mut schedule = Schedule::new(1000);
-        let picture = |&(dts, reordering, is_key): &(i64, i64, bool)| Picture {
+        let mut schedule = MarkSchedule::new(1000);
+        let picture = |&(dts, reordering, is_key): &(i64, i64, bool)| PictureStart {
             times: Times {
                 dts: dts % MODULUS,
                 pts: (dts + reordering) % MODULUS,

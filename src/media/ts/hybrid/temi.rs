@@ -1,7 +1,7 @@
 //! TEMI's timeline and location descriptors (ISO/IEC 13818-1, Annex U).
 
 use crate::media::ts::TIMESCALE;
-use crate::media::ts::format::Descriptor;
+use crate::media::ts::format::TsDescriptor;
 
 pub const TIMELINE: u8 = 4;
 pub const LOCATION: u8 = 5;
@@ -16,13 +16,13 @@ const SCHEMES: [&str; 3] = ["", "http://", "https://"];
 const LONGEST_PATH: usize = 173;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Timeline {
+pub struct TemiTimeline {
     pub id: u8,
     pub timescale: u32,
     pub time: u64,
 }
 
-impl Timeline {
+impl TemiTimeline {
     /// At 90 kHz.
     pub fn own(time: u64, has_location: bool) -> Self {
         let id = if has_location {
@@ -42,7 +42,7 @@ impl Timeline {
     }
 
     /// `None` also for one that has only a time code or the time of day.
-    pub fn read(descriptor: &Descriptor<'_>) -> Option<Self> {
+    pub fn read(descriptor: &TsDescriptor<'_>) -> Option<Self> {
         let (TIMELINE, [flags, _, id, rest @ ..]) = (descriptor.tag, descriptor.body) else {
             return None;
         };
@@ -77,14 +77,14 @@ impl Timeline {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub struct Location {
+pub struct TemiLocation {
     pub id: u8,
     pub url: String,
 }
 
-impl Location {
+impl TemiLocation {
     /// `None` also for an announcement, and for one that leaves its URL to a base descriptor.
-    pub fn read(descriptor: &Descriptor<'_>) -> Option<Self> {
+    pub fn read(descriptor: &TsDescriptor<'_>) -> Option<Self> {
         const ANNOUNCES_OR_USES_BASE: u8 = 0x50;
 
         let (LOCATION, [flags, id, scheme, length, rest @ ..]) = (descriptor.tag, descriptor.body)
@@ -122,9 +122,9 @@ impl Location {
 }
 
 /// Whether an earlier stamping wrote it.
-pub fn is_own(descriptor: &Descriptor<'_>) -> bool {
-    Timeline::read(descriptor).is_some_and(|timeline| timeline.is_own())
-        || Location::read(descriptor).is_some_and(|location| location.id == OWN_ID)
+pub fn is_own(descriptor: &TsDescriptor<'_>) -> bool {
+    TemiTimeline::read(descriptor).is_some_and(|timeline| timeline.is_own())
+        || TemiLocation::read(descriptor).is_some_and(|location| location.id == OWN_ID)
 }
 
 #[cfg(test)]
@@ -134,13 +134,13 @@ mod tests {
     #[test]
     fn a_time_takes_64_bits_only_when_it_needs_them() {
         assert_eq!(
-            Timeline::own(258, true).write(),
+            TemiTimeline::own(258, true).write(),
             [0x40, 0x7f, 104, 0, 1, 0x5f, 0x90, 0, 0, 1, 2]
         );
 
-        let late = Timeline::own(1 << 32, true);
+        let late = TemiTimeline::own(1 << 32, true);
         assert_eq!(
-            Timeline::read(&Descriptor {
+            TemiTimeline::read(&TsDescriptor {
                 tag: TIMELINE,
                 body: &late.write()
             }),
@@ -150,10 +150,10 @@ mod tests {
 
     #[test]
     fn a_location_has_a_code_for_its_scheme() {
-        let body = Location::write_own("https://a/m").unwrap();
+        let body = TemiLocation::write_own("https://a/m").unwrap();
         assert_eq!(body, *b"\x0f\xe8\x02\x03a/m\0");
 
-        let read = Location::read(&Descriptor {
+        let read = TemiLocation::read(&TsDescriptor {
             tag: LOCATION,
             body: &body,
         })

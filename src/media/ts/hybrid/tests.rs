@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use proptest::prelude::*;
 
-use super::packet::{Head, NULL_PID, Packet};
+use super::packet::{NULL_PID, Packet, PacketHeader};
 use super::*;
 use crate::media::ts::fixtures::{AUDIO, Muxer, VIDEO, adts, picture};
 use crate::media::ts::{MODULUS, Tables};
@@ -42,7 +42,7 @@ fn broadcast(first_pts: i64) -> Muxer {
     muxer
 }
 
-fn stamp(stream: &[u8], marks: Marks) -> Result<Vec<u8>, Refusal> {
+fn stamp(stream: &[u8], marks: Marks) -> Result<Vec<u8>, HybridError> {
     let mut stamper = Stamper::new(marks);
     let mut output = Vec::new();
     for piece in stream.chunks(1316) {
@@ -51,7 +51,7 @@ fn stamp(stream: &[u8], marks: Marks) -> Result<Vec<u8>, Refusal> {
     Ok([output, stamper.finish()?.0].concat())
 }
 
-fn locate(stream: &[u8], program: Option<u16>) -> Result<Vec<Place>, Refusal> {
+fn locate(stream: &[u8], program: Option<u16>) -> Result<Vec<TimelinePlace>, HybridError> {
     let mut locator = Locator::new(program);
     Ok([locator.push(stream)?, locator.finish()?].concat())
 }
@@ -80,7 +80,7 @@ fn assert_counted(stream: &[u8]) {
         .enumerate()
         .filter(|(_, each)| each.pid() != NULL_PID)
     {
-        let Head { pid, counter, .. } = packet.head();
+        let PacketHeader { pid, counter, .. } = packet.head();
         if let Some(before) = latest.insert(pid, counter) {
             assert_eq!(
                 counter,
@@ -91,7 +91,7 @@ fn assert_counted(stream: &[u8]) {
     }
 }
 
-fn times(places: &[Place]) -> Vec<(i64, f64)> {
+fn times(places: &[TimelinePlace]) -> Vec<(i64, f64)> {
     places
         .iter()
         .map(|place| (place.pts, place.seconds))
@@ -109,7 +109,7 @@ fn marks_tie_timestamps_to_the_period_across_a_wrap() {
 
     assert_eq!(
         places[0],
-        Place {
+        TimelinePlace {
             mpd: Some(MPD.into()),
             period: Some("p1".into()),
             pts: first_pts,
@@ -204,7 +204,7 @@ fn pictures_before_the_first_tables_are_marked_too() {
 #[test]
 fn null_packets_make_room_so_that_a_constant_rate_stays() {
     let null = Packet::new(
-        Head {
+        PacketHeader {
             pid: NULL_PID,
             starts_unit: false,
             counter: 0,
@@ -250,7 +250,7 @@ fn each_program_of_a_multiplex_has_its_own_marks_and_radio_goes_by_its_sound() {
     )
     .unwrap();
     assert_eq!(times(&locate(&radio, None).unwrap()), [(9, 0.0)]);
-    assert_eq!(locate(&radio, Some(1)), Err(Refusal::NoMarks));
+    assert_eq!(locate(&radio, Some(1)), Err(HybridError::NoMarks));
 
     let both = stamp(&radio, marks()).unwrap();
     assert_eq!(times(&locate(&both, Some(1)).unwrap()), [(7, 100.0)]);
@@ -263,7 +263,7 @@ fn each_program_of_a_multiplex_has_its_own_marks_and_radio_goes_by_its_sound() {
                 ..marks()
             }
         ),
-        Err(Refusal::NoSuchProgram {
+        Err(HybridError::NoSuchProgram {
             wanted: 3,
             listed: vec![1, 2]
         })
@@ -286,13 +286,16 @@ fn what_cannot_be_stamped_is_refused_with_the_cause() {
         .filter(|packet| packet[1] & 0x1f == 1)
         .for_each(|packet| packet[3] |= 0x80);
 
-    assert_eq!(refusal(&[b'x'; 5000]), Refusal::NoPackets);
+    assert_eq!(refusal(&[b'x'; 5000]), HybridError::NoPackets);
     assert_eq!(
         refusal(&without(&broadcast(0).bytes(), 0x1001)),
-        Refusal::NoProgram
+        HybridError::NoProgram
     );
-    assert_eq!(refusal(&crowded.bytes()), Refusal::NoRoom { bytes: 1042 });
-    assert_eq!(refusal(&scrambled.bytes()), Refusal::Scrambled);
+    assert_eq!(
+        refusal(&crowded.bytes()),
+        HybridError::NoRoom { bytes: 1042 }
+    );
+    assert_eq!(refusal(&scrambled.bytes()), HybridError::Scrambled);
     assert_eq!(
         stamp(
             &broadcast(0).bytes(),
@@ -301,10 +304,13 @@ fn what_cannot_be_stamped_is_refused_with_the_cause() {
                 ..marks()
             }
         ),
-        Err(Refusal::PidTaken(AUDIO))
+        Err(HybridError::PidTaken(AUDIO))
     );
-    assert_eq!(locate(&broadcast(0).bytes(), None), Err(Refusal::NoMarks));
-    assert_eq!(locate(b"", None), Err(Refusal::NoPackets));
+    assert_eq!(
+        locate(&broadcast(0).bytes(), None),
+        Err(HybridError::NoMarks)
+    );
+    assert_eq!(locate(b"", None), Err(HybridError::NoPackets));
 }
 
 proptest! {

@@ -1,16 +1,16 @@
 //! Turns a segment's pictures into samples, with lengths in place of start codes.
 
-use super::pictures::{Access, Picture, Pictures};
+use super::pictures::{CodedPicture, Pictures, RandomAccess};
 use super::times::{Pacing, assign_times};
 
 use crate::media::mp4::{MovieFragment, Sample};
 use crate::media::ts::clock::Times;
 use crate::media::ts::repackaged::Repackaged;
-use crate::media::ts::stream::Stream;
+use crate::media::ts::stream::ElementaryStream;
 
 /// Which of a stream's pictures are wanted.
 #[derive(Debug, Clone, Copy)]
-pub struct Cutting {
+pub struct VideoCut {
     /// Whether the segment reaches from its first key frame to the next segment's.
     pub at_key_frames: bool,
     /// Whether nothing is decoded before it.
@@ -19,15 +19,15 @@ pub struct Cutting {
 }
 
 /// One picture to serve.
-pub struct Timed<'a> {
-    pub picture: &'a Picture,
+pub struct TimedPicture<'a> {
+    pub picture: &'a CodedPicture,
     pub times: Times,
     pub duration: i64,
 }
 
-impl Cutting {
+impl VideoCut {
     /// The pictures that belong to the segment, in the order of decoding.
-    pub fn select<'a>(self, pictures: &'a Pictures<'_>) -> Vec<Timed<'a>> {
+    pub fn select<'a>(self, pictures: &'a Pictures<'_>) -> Vec<TimedPicture<'a>> {
         let own = pictures
             .list
             .iter()
@@ -46,12 +46,12 @@ impl Cutting {
             .list
             .iter()
             .zip(&times)
-            .map(|(picture, times)| Timed {
+            .map(|(picture, times)| TimedPicture {
                 picture,
                 times: *times,
                 duration: 0,
             });
-        let mut selected: Vec<Timed<'a>> = all.take(end).skip(first).collect();
+        let mut selected: Vec<TimedPicture<'a>> = all.take(end).skip(first).collect();
 
         if self.is_first {
             drop_leading(&mut selected);
@@ -71,15 +71,15 @@ impl Cutting {
 
 /// Pictures that are shown before an open group's key frame refer to what came before the title,
 /// and Chromium stops at them. They have to stay if later pictures may refer to them in turn.
-fn drop_leading(pictures: &mut Vec<Timed<'_>>) {
+fn drop_leading(pictures: &mut Vec<TimedPicture<'_>>) {
     let key = pictures
         .first()
-        .filter(|key| key.picture.access == Some(Access::Open));
+        .filter(|key| key.picture.access == Some(RandomAccess::Open));
     let Some(start) = key.map(|key| key.times.pts) else {
         return;
     };
 
-    let is_leading = |each: &Timed<'_>| each.times.pts < start;
+    let is_leading = |each: &TimedPicture<'_>| each.times.pts < start;
     if pictures
         .iter()
         .filter(|each| is_leading(each))
@@ -90,7 +90,11 @@ fn drop_leading(pictures: &mut Vec<Timed<'_>>) {
 }
 
 /// The fragment of the selected pictures, if there are any, and how many of them are damaged.
-pub fn cut<'a>(stream: &Stream, pictures: &Pictures<'a>, cutting: Cutting) -> Repackaged<'a> {
+pub fn cut<'a>(
+    stream: &ElementaryStream,
+    pictures: &Pictures<'a>,
+    cutting: VideoCut,
+) -> Repackaged<'a> {
     let selected = cutting.select(pictures);
     let Some(first) = selected.first() else {
         return Repackaged::default();
@@ -100,7 +104,7 @@ pub fn cut<'a>(stream: &Stream, pictures: &Pictures<'a>, cutting: Cutting) -> Re
         time: first.times.dts,
         ..MovieFragment::default()
     };
-    for Timed {
+    for TimedPicture {
         picture,
         times,
         duration,
@@ -140,7 +144,7 @@ pub fn cut<'a>(stream: &Stream, pictures: &Pictures<'a>, cutting: Cutting) -> Re
 
 #[cfg(test)]
 mod tests {
-    use super::{Cutting, Pacing, Pictures, Stream};
+    use super::{ElementaryStream, Pacing, Pictures, VideoCut};
     use crate::media::codec::nal::SliceSyntax;
     use crate::media::ts::fixtures::{Muxer, VIDEO, name, picture};
     use crate::media::ts::{Codec, Tables};
@@ -154,10 +158,10 @@ mod tests {
 
         let bytes = muxer.bytes();
         let (segment, following) = bytes.split_at(188 * own);
-        let stream = Stream::read(segment, &Tables::default(), following, &name(VIDEO));
+        let stream = ElementaryStream::read(segment, &Tables::default(), following, &name(VIDEO));
         let pictures = Pictures::find(&stream, Codec::H264, SliceSyntax::default());
 
-        let cutting = Cutting {
+        let cutting = VideoCut {
             at_key_frames,
             is_first,
             pacing: Pacing {
@@ -205,7 +209,7 @@ mod tests {
                 reorder_delay: 1,
                 start: 0,
             };
-            Cutting {
+            VideoCut {
                 at_key_frames: false,
                 is_first: true,
                 pacing,

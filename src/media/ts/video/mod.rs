@@ -4,6 +4,6 @@ mod cut;
 mod pictures;
 mod times;
 
-pub use cut::{Cutting, cut};
-pub use pictures::{Access, Pictures};
+pub use cut::{VideoCut, cut};
+pub use pictures::{Pictures, RandomAccess};
 pub use times::{Pacing, assign_times, frame_duration, reorder_delay, usual_step};

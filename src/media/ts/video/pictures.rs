@@ -3,16 +3,16 @@
 use std::ops::Range;
 
 use crate::limits::SAMPLES;
-use crate::media::codec::nal::{self, Role, Slice, SliceCoding, SliceSyntax, Unit};
+use crate::media::codec::nal::{self, SliceCoding, SliceStart, SliceSyntax, Unit, UnitRole};
 use crate::media::codec::{h264, hevc};
 use crate::media::part::unwrap_near;
-use crate::media::ts::clock::{Stamp, Times};
+use crate::media::ts::clock::{PesStamp, Times};
 use crate::media::ts::format::Codec;
-use crate::media::ts::stream::Stream;
+use crate::media::ts::stream::ElementaryStream;
 
 /// In what way decoding can start at a picture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Access {
+pub enum RandomAccess {
     /// All that follows can be decoded.
     Closed,
     /// All that is shown after it can. Some that follow it may be shown before it.
@@ -23,15 +23,15 @@ pub enum Access {
 
 /// A frame: one access unit, or the two of its fields.
 #[derive(Debug, Clone)]
-pub struct Picture {
+pub struct CodedPicture {
     /// Which of the stream's units it has, and which of its bytes.
     pub units: Range<usize>,
     pub bytes: Range<usize>,
-    pub first_slice: Slice,
+    pub first_slice: SliceStart,
     /// Whether that slice is in the segment itself.
     pub is_own: bool,
     /// `None` unless it is a key frame.
-    pub access: Option<Access>,
+    pub access: Option<RandomAccess>,
     /// Its picture order count, which rises in the order of showing from one key frame to the next.
     pub order: i64,
     /// What a PES header says of it.
@@ -40,12 +40,12 @@ pub struct Picture {
 
 pub struct Pictures<'a> {
     pub units: Vec<&'a [u8]>,
-    pub list: Vec<Picture>,
+    pub list: Vec<CodedPicture>,
 }
 
 impl<'a> Pictures<'a> {
     /// `syntax` holds until the stream has parameter sets of its own.
-    pub fn find(stream: &'a Stream, codec: Codec, mut syntax: SliceSyntax) -> Self {
+    pub fn find(stream: &'a ElementaryStream, codec: Codec, mut syntax: SliceSyntax) -> Self {
         let mut finder = Finder {
             stream,
             stamps: &stream.stamps,
@@ -72,7 +72,7 @@ impl<'a> Pictures<'a> {
         finder.pictures
     }
 
-    pub fn units_of(&self, picture: &Picture) -> &[&'a [u8]] {
+    pub fn units_of(&self, picture: &CodedPicture) -> &[&'a [u8]] {
         self.units.get(picture.units.clone()).unwrap_or_default()
     }
 
@@ -86,7 +86,7 @@ impl<'a> Pictures<'a> {
 
 /// The units that have come since the last slice. The next slice shows whose they are.
 #[derive(Clone, Copy)]
-struct Prefix {
+struct LeadingUnits {
     first_unit: usize,
     offset: usize,
     has_delimiter: bool,
@@ -95,11 +95,11 @@ struct Prefix {
 }
 
 struct Finder<'a> {
-    stream: &'a Stream,
+    stream: &'a ElementaryStream,
     /// Those that no picture has passed yet.
-    stamps: &'a [Stamp],
+    stamps: &'a [PesStamp],
     pictures: Pictures<'a>,
-    prefix: Option<Prefix>,
+    prefix: Option<LeadingUnits>,
     last_address: Option<u32>,
     last_times: Option<Times>,
     lacks_second_field: bool,
@@ -107,8 +107,8 @@ struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    fn add(&mut self, unit: Unit<'a>, role: Role, syntax: SliceSyntax) {
-        let mut prefix = self.prefix.unwrap_or(Prefix {
+    fn add(&mut self, unit: Unit<'a>, role: UnitRole, syntax: SliceSyntax) {
+        let mut prefix = self.prefix.unwrap_or(LeadingUnits {
             first_unit: self.pictures.units.len(),
             offset: unit.offset,
             has_delimiter: false,
@@ -118,19 +118,19 @@ impl<'a> Finder<'a> {
 
         self.pictures.units.push(unit.bytes);
         match role {
-            Role::Slice(slice) => {
+            UnitRole::Slice(slice) => {
                 self.prefix = None;
                 self.slice(slice, unit.offset, prefix, syntax);
                 return self.extend_last(unit);
             }
-            Role::Suffix if self.prefix.is_none() => return self.extend_last(unit),
-            Role::Delimiter => {
+            UnitRole::Suffix if self.prefix.is_none() => return self.extend_last(unit),
+            UnitRole::Delimiter => {
                 prefix.has_delimiter = true;
                 prefix.offset = unit.offset;
             }
-            Role::SequenceParameters => prefix.has_sequence_parameters = true,
-            Role::RecoveryPoint => prefix.has_recovery_point = true,
-            Role::Prefix | Role::Suffix => {}
+            UnitRole::SequenceParameters => prefix.has_sequence_parameters = true,
+            UnitRole::RecoveryPoint => prefix.has_recovery_point = true,
+            UnitRole::Prefix | UnitRole::Suffix => {}
         }
 
         self.prefix = Some(prefix);
@@ -143,7 +143,13 @@ impl<'a> Finder<'a> {
         }
     }
 
-    fn slice(&mut self, slice: Slice, offset: usize, prefix: Prefix, syntax: SliceSyntax) {
+    fn slice(
+        &mut self,
+        slice: SliceStart,
+        offset: usize,
+        prefix: LeadingUnits,
+        syntax: SliceSyntax,
+    ) {
         // A picture's slices come in order, so a lower address shows a new one even after a loss.
         let last_address = std::mem::replace(&mut self.last_address, slice.address);
         let starts_picture = prefix.has_delimiter
@@ -165,7 +171,7 @@ impl<'a> Finder<'a> {
         let access = access(slice, prefix);
         let order = self.order(slice, access, syntax);
 
-        self.pictures.list.push(Picture {
+        self.pictures.list.push(CodedPicture {
             units: prefix.first_unit..prefix.first_unit,
             bytes: prefix.offset..prefix.offset,
             first_slice: slice,
@@ -176,7 +182,7 @@ impl<'a> Finder<'a> {
         });
     }
 
-    fn is_second_field(&self, slice: Slice) -> bool {
+    fn is_second_field(&self, slice: SliceStart) -> bool {
         let first = self
             .pictures
             .list
@@ -194,7 +200,7 @@ impl<'a> Finder<'a> {
     fn take_times(&mut self, start: usize, slice: usize) -> Option<Times> {
         let mut passed = self.stamps.partition_point(|stamp| stamp.offset <= start);
 
-        let starts_unit = |stamp: &Stamp| {
+        let starts_unit = |stamp: &PesStamp| {
             let rest = self.stream.data.get(stamp.offset..).unwrap_or_default();
             stamp.offset <= slice
                 && (rest.starts_with(&[0, 0, 1]) || rest.starts_with(&[0, 0, 0, 1]))
@@ -211,7 +217,12 @@ impl<'a> Finder<'a> {
         Some(times).filter(|times| previous.is_none_or(|previous| previous.pts != times.pts))
     }
 
-    fn order(&mut self, slice: Slice, access: Option<Access>, syntax: SliceSyntax) -> i64 {
+    fn order(
+        &mut self,
+        slice: SliceStart,
+        access: Option<RandomAccess>,
+        syntax: SliceSyntax,
+    ) -> i64 {
         let modulus = 1_i64.checked_shl(syntax.order_bits.min(16).into());
         let order = match slice.order {
             Some(low_bits) if access.is_some() || self.pictures.list.is_empty() => {
@@ -228,24 +239,24 @@ impl<'a> Finder<'a> {
 }
 
 /// `random_access_indicator` is not asked, since muxers set it on every picture or on none.
-fn access(slice: Slice, prefix: Prefix) -> Option<Access> {
+fn access(slice: SliceStart, prefix: LeadingUnits) -> Option<RandomAccess> {
     match slice.coding {
-        SliceCoding::Refresh => Some(Access::Closed),
-        SliceCoding::RandomAccess => Some(Access::Open),
+        SliceCoding::Refresh => Some(RandomAccess::Closed),
+        SliceCoding::RandomAccess => Some(RandomAccess::Open),
         // Some broadcast encoders mark a way in by the parameter sets alone.
         SliceCoding::Intra if prefix.has_recovery_point || prefix.has_sequence_parameters => {
-            Some(Access::Open)
+            Some(RandomAccess::Open)
         }
-        _ => prefix.has_recovery_point.then_some(Access::Gradual),
+        _ => prefix.has_recovery_point.then_some(RandomAccess::Gradual),
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Access, Codec, Picture, Pictures, SliceSyntax};
+    use super::{Codec, CodedPicture, Pictures, RandomAccess, SliceSyntax};
     use crate::media::ts::fixtures::{Muxer, VIDEO, picture};
 
-    fn found(muxer: &Muxer, may_be_field: bool) -> Vec<Picture> {
+    fn found(muxer: &Muxer, may_be_field: bool) -> Vec<CodedPicture> {
         let syntax = SliceSyntax {
             frame_num_bits: 4,
             order_bits: 8,
@@ -274,7 +285,10 @@ mod tests {
             .iter()
             .map(|picture| (picture.access, picture.order))
             .collect();
-        assert_eq!(found, [(Some(Access::Closed), 0), (None, 2), (None, 4)]);
+        assert_eq!(
+            found,
+            [(Some(RandomAccess::Closed), 0), (None, 2), (None, 4)]
+        );
     }
 
     #[test]

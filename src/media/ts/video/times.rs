@@ -1,6 +1,6 @@
 //! Gives every picture its times. A stream need state them only every 0.7 s (2.7.4).
 
-use super::pictures::Picture;
+use super::pictures::CodedPicture;
 use crate::media::ts::clock::{SECOND, Times};
 
 /// What stands in for the times that a stream does not state, at 90 kHz.
@@ -14,7 +14,7 @@ pub struct Pacing {
 }
 
 /// The times of each picture.
-pub fn assign_times(pictures: &[Picture], pacing: Pacing) -> Vec<Times> {
+pub fn assign_times(pictures: &[CodedPicture], pacing: Pacing) -> Vec<Times> {
     let stated: Option<Vec<Times>> = pictures.iter().map(|picture| picture.stated).collect();
     if let Some(stated) = stated
         && stated.is_sorted_by(|one, next| one.dts < next.dts)
@@ -34,7 +34,7 @@ pub fn assign_times(pictures: &[Picture], pacing: Pacing) -> Vec<Times> {
 
 /// How long before the first picture is shown decoding has to start, in a stream that reorders
 /// pictures and states no DTS. It is 0 in any other.
-pub fn reorder_delay(pictures: &[Picture], frame_duration: u32) -> u32 {
+pub fn reorder_delay(pictures: &[CodedPicture], frame_duration: u32) -> u32 {
     if states_decoding(pictures) {
         return 0;
     }
@@ -45,7 +45,7 @@ pub fn reorder_delay(pictures: &[Picture], frame_duration: u32) -> u32 {
     needed.unwrap_or(0).clamp(0, SECOND) as u32
 }
 
-fn states_decoding(pictures: &[Picture]) -> bool {
+fn states_decoding(pictures: &[CodedPicture]) -> bool {
     pictures
         .iter()
         .filter_map(|picture| picture.stated)
@@ -53,7 +53,7 @@ fn states_decoding(pictures: &[Picture]) -> bool {
 }
 
 /// The usual duration of a picture, if two of them state their times.
-pub fn frame_duration(pictures: &[Picture]) -> Option<u32> {
+pub fn frame_duration(pictures: &[CodedPicture]) -> Option<u32> {
     if states_decoding(pictures) {
         return median_step(&known(
             pictures.iter().map(|picture| Some(picture.stated?.dts)),
@@ -72,16 +72,16 @@ pub fn usual_step(times: impl Iterator<Item = i64>) -> Option<u32> {
 
 /// A time at some position in a row of pictures.
 #[derive(Clone, Copy)]
-struct Known {
+struct KnownTime {
     position: i64,
     time: i64,
 }
 
-fn known(times: impl Iterator<Item = Option<i64>>) -> Vec<Known> {
+fn known(times: impl Iterator<Item = Option<i64>>) -> Vec<KnownTime> {
     (0..)
         .zip(times)
         .filter_map(|(position, time)| {
-            Some(Known {
+            Some(KnownTime {
                 position,
                 time: time?,
             })
@@ -89,7 +89,7 @@ fn known(times: impl Iterator<Item = Option<i64>>) -> Vec<Known> {
         .collect()
 }
 
-fn known_in_display_order(pictures: &[Picture], order: &[usize]) -> Vec<Known> {
+fn known_in_display_order(pictures: &[CodedPicture], order: &[usize]) -> Vec<KnownTime> {
     known(
         order
             .iter()
@@ -97,7 +97,7 @@ fn known_in_display_order(pictures: &[Picture], order: &[usize]) -> Vec<Known> {
     )
 }
 
-fn median_step(known: &[Known]) -> Option<u32> {
+fn median_step(known: &[KnownTime]) -> Option<u32> {
     let pairs = known.iter().zip(known.iter().skip(1));
     let mut steps: Vec<u32> = pairs
         .filter_map(|(one, next)| {
@@ -114,7 +114,7 @@ fn median_step(known: &[Known]) -> Option<u32> {
 }
 
 /// The pictures' positions, in the order in which they are shown.
-fn display_order(pictures: &[Picture]) -> Vec<usize> {
+fn display_order(pictures: &[CodedPicture]) -> Vec<usize> {
     let mut group = 0;
     let mut keys = Vec::new();
     for (index, picture) in pictures.iter().enumerate() {
@@ -127,7 +127,7 @@ fn display_order(pictures: &[Picture]) -> Vec<usize> {
 }
 
 /// Spreads the pictures without a time evenly between those that are shown around them.
-fn presentation_times(pictures: &[Picture], frame: i64, start: i64) -> Vec<i64> {
+fn presentation_times(pictures: &[CodedPicture], frame: i64, start: i64) -> Vec<i64> {
     let order = display_order(pictures);
     let known = known_in_display_order(pictures, &order);
 
@@ -157,7 +157,7 @@ fn presentation_times(pictures: &[Picture], frame: i64, start: i64) -> Vec<i64> 
 }
 
 /// A picture is decoded at each time that one is shown, less the delay that reordering needs.
-fn decode_times(pictures: &[Picture], shown: &[i64], assumed_delay: u32) -> Vec<i64> {
+fn decode_times(pictures: &[CodedPicture], shown: &[i64], assumed_delay: u32) -> Vec<i64> {
     let mut slots = shown.to_vec();
     slots.sort_unstable();
 
@@ -180,7 +180,7 @@ fn decode_times(pictures: &[Picture], shown: &[i64], assumed_delay: u32) -> Vec<
 
 #[cfg(test)]
 mod tests {
-    use super::{Pacing, Picture, assign_times, frame_duration, reorder_delay};
+    use super::{CodedPicture, Pacing, assign_times, frame_duration, reorder_delay};
     use crate::media::codec::nal::SliceSyntax;
     use crate::media::ts::Codec;
     use crate::media::ts::fixtures::{Muxer, VIDEO, picture};
@@ -189,7 +189,7 @@ mod tests {
     const SHOWN: [i64; 7] = [0, 3, 1, 2, 6, 4, 5];
 
     /// I P B B P B B, in frames of 100 ticks, with a PTS on those at the `timed` positions.
-    fn reordered(timed: &[usize]) -> Vec<Picture> {
+    fn reordered(timed: &[usize]) -> Vec<CodedPicture> {
         let mut muxer = Muxer::default();
         for (position, shown) in SHOWN.into_iter().enumerate() {
             let pts = timed.contains(&position).then_some(1000 + 100 * shown);

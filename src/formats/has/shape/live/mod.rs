@@ -6,7 +6,7 @@
 mod index;
 mod window;
 
-pub use self::window::Window;
+pub use self::window::PeriodWindow;
 
 use crate::formats::steps::{self, Steps};
 use crate::model::{
@@ -118,7 +118,7 @@ impl Fitter<'_> {
         age: Time,
         length: Option<Time>,
     ) -> Result<()> {
-        let window = Window {
+        let window = PeriodWindow {
             live: self.live,
             usual: self.usual,
             age,

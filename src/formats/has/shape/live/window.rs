@@ -6,7 +6,7 @@ use crate::model::{Code, Findings, Live, Representation, Time};
 const LONGEST: Time = Time::seconds(3600);
 
 /// One Period of a channel, at one moment.
-pub struct Window<'a> {
+pub struct PeriodWindow<'a> {
     pub live: &'a mut Live,
     /// The channel's usual segment duration.
     pub usual: Time,
@@ -15,7 +15,7 @@ pub struct Window<'a> {
     pub length: Option<Time>,
 }
 
-impl Window<'_> {
+impl PeriodWindow<'_> {
     /// Keeps the time-shift window, and what is due by the next refresh.
     pub fn keep(self, representation: &mut Representation, findings: &mut Findings) {
         if representation.segments.timeline.count().is_some() {

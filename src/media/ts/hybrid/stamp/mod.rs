@@ -5,14 +5,14 @@ mod program;
 
 use self::program::ProgramStamper;
 use super::framer::Framer;
-use super::opening::{MOST_HELD_BYTES, Opening};
+use super::opening::{MOST_HELD_BYTES, StreamStart};
 use super::packet::Packet;
-use super::{Marks, Refusal};
+use super::{HybridError, Marks};
 
 pub struct Stamper {
     marks: Marks,
     framer: Framer,
-    opening: Opening,
+    opening: StreamStart,
     /// From the end of the opening on.
     program: Option<ProgramStamper>,
 }
@@ -33,34 +33,34 @@ impl Stamper {
         Self {
             marks,
             framer: Framer::default(),
-            opening: Opening::default(),
+            opening: StreamStart::default(),
             program: None,
         }
     }
 
     /// Takes the next bytes of the input, and gives those of the output that are ready.
-    pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<u8>, Refusal> {
+    pub fn push(&mut self, bytes: &[u8]) -> Result<Vec<u8>, HybridError> {
         let packets = self.framer.push(bytes);
         if self.framer.packet_count == 0 && self.framer.received_bytes > MOST_HELD_BYTES as u64 {
-            return Err(Refusal::NoPackets);
+            return Err(HybridError::NoPackets);
         }
 
         self.stamp(packets, false)
     }
 
-    pub fn finish(mut self) -> Result<(Vec<u8>, Summary), Refusal> {
+    pub fn finish(mut self) -> Result<(Vec<u8>, Summary), HybridError> {
         let packets = self.framer.finish();
         if self.framer.packet_count == 0 {
-            return Err(Refusal::NoPackets);
+            return Err(HybridError::NoPackets);
         }
 
         let rest = self.stamp(packets, true)?;
-        let program = self.program.ok_or(Refusal::NoProgram)?;
+        let program = self.program.ok_or(HybridError::NoProgram)?;
 
         Ok((rest, program.summary(self.framer.stray_bytes())?))
     }
 
-    fn stamp(&mut self, mut packets: Vec<Packet>, is_last: bool) -> Result<Vec<u8>, Refusal> {
+    fn stamp(&mut self, mut packets: Vec<Packet>, is_last: bool) -> Result<Vec<u8>, HybridError> {
         let program = match &mut self.program {
             Some(program) => program,
             None => {

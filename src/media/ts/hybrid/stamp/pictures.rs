@@ -4,21 +4,21 @@
 use std::collections::HashMap;
 
 use crate::media::codec::{mpeg2, nal};
-use crate::media::ts::format::Descriptor;
+use crate::media::ts::format::TsDescriptor;
 use crate::media::ts::hybrid::adaptation::AdaptationField;
-use crate::media::ts::hybrid::packet::{Head, Packet, room_beside};
-use crate::media::ts::hybrid::schedule::{Picture, Schedule};
-use crate::media::ts::hybrid::temi::{self, Location, Timeline};
-use crate::media::ts::hybrid::{Marks, Refusal};
-use crate::media::ts::pes::Header;
-use crate::media::ts::{Codec, Format};
+use crate::media::ts::hybrid::packet::{Packet, PacketHeader, room_beside};
+use crate::media::ts::hybrid::schedule::{MarkSchedule, PictureStart};
+use crate::media::ts::hybrid::temi::{self, TemiLocation, TemiTimeline};
+use crate::media::ts::hybrid::{HybridError, Marks};
+use crate::media::ts::pes::PesHeader;
+use crate::media::ts::{Codec, StreamFormat};
 use crate::model::Kind;
 
 /// So many scrambled pictures before the first clear one are no damage.
 const MOST_SCRAMBLED: u64 = 250;
 
 pub struct PictureStamper {
-    schedule: Schedule,
+    schedule: MarkSchedule,
     /// The location descriptor's body.
     location: Option<Vec<u8>>,
     /// By PID, how far the added packets have moved its continuity counter on.
@@ -40,8 +40,8 @@ pub struct Stamped {
 impl PictureStamper {
     pub fn new(marks: &Marks) -> Self {
         Self {
-            schedule: Schedule::new(marks.first_time),
-            location: Location::write_own(&marks.mpd),
+            schedule: MarkSchedule::new(marks.first_time),
+            location: TemiLocation::write_own(&marks.mpd),
             shifts: HashMap::new(),
             just_marked: None,
             marks: 0,
@@ -54,10 +54,10 @@ impl PictureStamper {
     }
 
     /// How many marks there are, or why there is none.
-    pub fn mark_count(&self) -> Result<u64, Refusal> {
+    pub fn mark_count(&self) -> Result<u64, HybridError> {
         match (self.marks, self.scrambled) {
-            (0, 0) => Err(Refusal::NoTimestamps),
-            (0, _) => Err(Refusal::Scrambled),
+            (0, 0) => Err(HybridError::NoTimestamps),
+            (0, _) => Err(HybridError::Scrambled),
             (count, _) => Ok(count),
         }
     }
@@ -67,7 +67,7 @@ impl PictureStamper {
         packet
     }
 
-    pub fn stamp(&mut self, packet: Packet, format: Format) -> Result<Stamped, Refusal> {
+    pub fn stamp(&mut self, packet: Packet, format: StreamFormat) -> Result<Stamped, HybridError> {
         let packet = self.renumber(packet);
         let is_copy = |marked: Packet| {
             marked.head().starts_unit == packet.head().starts_unit
@@ -80,10 +80,10 @@ impl PictureStamper {
         let pes = packet
             .head()
             .starts_unit
-            .then(|| Header::read(packet.payload()));
+            .then(|| PesHeader::read(packet.payload()));
         if pes
             .as_ref()
-            .is_some_and(|header| packet.is_scrambled() || *header == Header::Scrambled)
+            .is_some_and(|header| packet.is_scrambled() || *header == PesHeader::Scrambled)
         {
             self.scrambled += 1;
         }
@@ -104,7 +104,7 @@ impl PictureStamper {
             .count()
             > 0;
 
-        if let Some(Header::Whole {
+        if let Some(PesHeader::Whole {
             times: Some(times),
             payload,
             ..
@@ -112,7 +112,7 @@ impl PictureStamper {
         {
             // The earlier mark may have pushed what shows a key frame into the next packet.
             let is_key = was_marked || starts_key_frame(format, &field, payload);
-            let picture = Picture {
+            let picture = PictureStart {
                 times,
                 is_key,
                 is_discontinuous: field.is_discontinuous(),
@@ -152,16 +152,16 @@ impl PictureStamper {
         time: u64,
     ) -> Vec<Packet> {
         let head = packet.head();
-        let timeline = Timeline::own(time, self.has_location()).write();
-        let mut own: Vec<Descriptor<'_>> = self
+        let timeline = TemiTimeline::own(time, self.has_location()).write();
+        let mut own: Vec<TsDescriptor<'_>> = self
             .location
             .iter()
-            .map(|body| Descriptor {
+            .map(|body| TsDescriptor {
                 tag: temi::LOCATION,
                 body,
             })
             .collect();
-        own.push(Descriptor {
+        own.push(TsDescriptor {
             tag: temi::TIMELINE,
             body: &timeline,
         });
@@ -174,7 +174,7 @@ impl PictureStamper {
                 None if own.is_empty() => break (packet.field().to_vec(), packet.payload().len()),
                 None => {
                     let alone = AdaptationField::default().with(&[own.remove(0)]);
-                    let before = Head {
+                    let before = PacketHeader {
                         starts_unit: false,
                         counter: head.counter.wrapping_sub(1),
                         ..head
@@ -187,7 +187,7 @@ impl PictureStamper {
         let (kept, moved) = packet.payload().split_at(room.min(packet.payload().len()));
         packets.push(Packet::new(head, &field, kept));
         if !moved.is_empty() {
-            let after = Head {
+            let after = PacketHeader {
                 starts_unit: false,
                 counter: head.counter + 1,
                 ..head
@@ -203,7 +203,7 @@ impl PictureStamper {
 }
 
 /// Whether the multiplexer says so, or the start of the picture's data shows it.
-fn starts_key_frame(format: Format, field: &AdaptationField<'_>, data: &[u8]) -> bool {
+fn starts_key_frame(format: StreamFormat, field: &AdaptationField<'_>, data: &[u8]) -> bool {
     let mut headers = nal::units(data).filter_map(|unit| unit.bytes.first().copied());
 
     match format {
@@ -211,11 +211,11 @@ fn starts_key_frame(format: Format, field: &AdaptationField<'_>, data: &[u8]) ->
         _ if format.kind() != Kind::Video => false,
         _ if field.is_random_access() => true,
         // An IDR picture or an SPS; an IRAP picture, a VPS or an SPS.
-        Format::Video(Codec::H264) => headers.any(|header| matches!(header & 0x1f, 5 | 7)),
-        Format::Video(Codec::Hevc) => {
+        StreamFormat::Video(Codec::H264) => headers.any(|header| matches!(header & 0x1f, 5 | 7)),
+        StreamFormat::Video(Codec::Hevc) => {
             headers.any(|header| matches!(header >> 1, 16..=21 | 32 | 33))
         }
-        Format::Mpeg2Video => mpeg2::sequence_start(data).is_some(),
+        StreamFormat::Mpeg2Video => mpeg2::sequence_start(data).is_some(),
         _ => false,
     }
 }

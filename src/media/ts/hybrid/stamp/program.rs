@@ -6,10 +6,10 @@ use super::Summary;
 use super::pictures::PictureStamper;
 use crate::media::ts::hybrid::dash_time::DashTime;
 use crate::media::ts::hybrid::directory::Directory;
-use crate::media::ts::hybrid::opening::{self, Opening};
-use crate::media::ts::hybrid::packet::{BODY_BYTES, Head, NULL_PID, Packet};
-use crate::media::ts::hybrid::pmt::{Pmt, Reference};
-use crate::media::ts::hybrid::{Marks, Refusal};
+use crate::media::ts::hybrid::opening::{self, StreamStart};
+use crate::media::ts::hybrid::packet::{BODY_BYTES, NULL_PID, Packet, PacketHeader};
+use crate::media::ts::hybrid::pmt::{Pmt, ReferenceStream};
+use crate::media::ts::hybrid::{HybridError, Marks};
 
 /// Above the PIDs that multiplexers hand out, and below those that ATSC reserves.
 const HIGHEST_PID: u16 = 0x1fd0;
@@ -23,7 +23,7 @@ pub struct ProgramStamper {
     /// Of the DASHTime packets that are written, and of those that the input has.
     pid: u16,
     earlier_pid: Option<u16>,
-    reference: Option<Reference>,
+    reference: Option<ReferenceStream>,
     directory: Directory,
     pictures: PictureStamper,
     /// The latest continuity counter of each PID whose packets are made here.
@@ -33,15 +33,15 @@ pub struct ProgramStamper {
 }
 
 impl ProgramStamper {
-    pub fn new(marks: &Marks, opening: &Opening) -> Result<Self, Refusal> {
+    pub fn new(marks: &Marks, opening: &StreamStart) -> Result<Self, HybridError> {
         let tables = opening.tables();
         let number =
             opening::choose(&tables, marks.program).ok_or_else(|| match marks.program {
-                Some(wanted) if tables.has_pat() => Refusal::NoSuchProgram {
+                Some(wanted) if tables.has_pat() => HybridError::NoSuchProgram {
                     wanted,
                     listed: tables.numbers(),
                 },
-                _ => Refusal::NoProgram,
+                _ => HybridError::NoProgram,
             })?;
 
         let mut directory = Directory::default();
@@ -53,7 +53,7 @@ impl ProgramStamper {
         let pmt = section
             .as_deref()
             .and_then(Pmt::read)
-            .ok_or(Refusal::NoProgram)?;
+            .ok_or(HybridError::NoProgram)?;
         directory.rewind();
 
         let pid = marks
@@ -76,7 +76,7 @@ impl ProgramStamper {
         })
     }
 
-    pub fn stamp(&mut self, packet: Packet, output: &mut Vec<Packet>) -> Result<(), Refusal> {
+    pub fn stamp(&mut self, packet: Packet, output: &mut Vec<Packet>) -> Result<(), HybridError> {
         let (pid, before) = (packet.pid(), output.len());
         let sections = self.directory.read(&packet);
 
@@ -85,7 +85,7 @@ impl ProgramStamper {
         } else if Some(pid) == self.earlier_pid || pid == NULL_PID && self.owed > 0 {
             // It gives way to the new marks.
         } else if pid == self.pid && !packet.has_error() {
-            return Err(Refusal::PidTaken(pid));
+            return Err(HybridError::PidTaken(pid));
         } else if let Some(reference) = self.reference.filter(|each| each.pid == pid) {
             let stamped = self.pictures.stamp(packet, reference.format)?;
             output.extend(stamped.mark.map(|(pts, time)| self.dash_time(pts, time)));
@@ -99,7 +99,7 @@ impl ProgramStamper {
         Ok(())
     }
 
-    pub fn summary(&self, stray_bytes: u64) -> Result<Summary, Refusal> {
+    pub fn summary(&self, stray_bytes: u64) -> Result<Summary, HybridError> {
         Ok(Summary {
             program: self.number,
             pid: self.pid,
@@ -125,14 +125,14 @@ impl ProgramStamper {
         packet: &Packet,
         sections: &[Vec<u8>],
         output: &mut Vec<Packet>,
-    ) -> Result<(), Refusal> {
-        let Head { pid, counter, .. } = packet.head();
+    ) -> Result<(), HybridError> {
+        let PacketHeader { pid, counter, .. } = packet.head();
         let counter = *self.counters.entry(pid).or_insert(counter.wrapping_sub(1));
 
         // The PCR may travel on this PID.
         if packet.field().first().is_some_and(|flags| *flags != 0) {
             output.push(Packet::new(
-                Head {
+                PacketHeader {
                     pid,
                     starts_unit: false,
                     counter,
@@ -159,7 +159,7 @@ impl ProgramStamper {
     }
 
     /// Takes note of where the streams are now, and gives the stamped section.
-    fn follow(&mut self, pmt: &Pmt<'_>) -> Result<Vec<u8>, Refusal> {
+    fn follow(&mut self, pmt: &Pmt<'_>) -> Result<Vec<u8>, HybridError> {
         if pmt.is_current() {
             (self.reference, self.earlier_pid) = (pmt.reference(), pmt.dash_time_pid());
         }
@@ -177,11 +177,11 @@ impl ProgramStamper {
         Packet::new(self.next_head(self.pid, true), &[], &pes)
     }
 
-    fn next_head(&mut self, pid: u16, starts_unit: bool) -> Head {
+    fn next_head(&mut self, pid: u16, starts_unit: bool) -> PacketHeader {
         let counter = self.counters.entry(pid).or_insert(0xf);
         *counter = counter.wrapping_add(1);
 
-        Head {
+        PacketHeader {
             pid,
             starts_unit,
             counter: *counter,
@@ -190,7 +190,7 @@ impl ProgramStamper {
 }
 
 /// Each program of a multiplex starts from a PID of its own, so that they can be stamped in turn.
-fn free_pid(opening: &Opening, directory: &Directory, pmt: &Pmt<'_>) -> u16 {
+fn free_pid(opening: &StreamStart, directory: &Directory, pmt: &Pmt<'_>) -> u16 {
     let mut taken: HashSet<u16> = opening.packets.iter().map(Packet::pid).collect();
     taken.extend(pmt.pids().chain(directory.programs.values().copied()));
 
