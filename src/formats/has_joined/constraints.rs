@@ -72,3 +72,30 @@ fn require(representation: &Representation, holds: bool, otherwise: &str) -> Res
         )),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::Format;
+    use crate::formats::fixtures::demo;
+    use crate::model::AdaptationSet;
+
+    fn refusal(change: impl Fn(&mut AdaptationSet)) -> Option<String> {
+        let mut period = demo("film", Format::HAS_JOINED).periods.remove(0);
+        change(&mut period.sets[0]);
+
+        let result = meet(&mut period, false, &mut Findings::default());
+        result.err().map(|error| error.to_string())
+    }
+
+    #[test]
+    fn segments_have_to_be_aligned_and_to_start_with_a_key_frame() {
+        assert_eq!(refusal(|_| {}), None);
+
+        let unaligned = refusal(|set| set.segment_alignment = false);
+        assert!(unaligned.unwrap().contains("aligned"));
+
+        let without_key = refusal(|set| set.representations[0].start_with_sap = None);
+        assert!(without_key.unwrap().contains("key frame"));
+    }
+}

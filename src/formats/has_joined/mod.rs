@@ -105,7 +105,7 @@ mod tests {
     use std::collections::HashSet;
 
     use crate::formats::Format;
-    use crate::formats::fixtures::{demo, init_and_segment, shaped};
+    use crate::formats::fixtures::{demo, init_and_segment};
     use crate::media::mp4::{Movie, Segment};
 
     #[test]
@@ -146,26 +146,5 @@ mod tests {
             descriptions.push(segment.description(track.components[0].id.unwrap()));
         }
         assert_eq!(descriptions, [Some(1), Some(2)]);
-    }
-
-    #[test]
-    fn bitrates_that_are_not_aligned_are_refused() {
-        let unaligned = |manifest: &str| {
-            let second = &manifest[manifest.find("<Representation").unwrap()..];
-            let second = &second[..second.find("</AdaptationSet>").unwrap()];
-            let other = second
-                .replace(r#"id="0""#, r#"id="2""#)
-                .replace("$RepresentationID$", "0");
-
-            let both =
-                manifest.replace(second, &[second, &other.replace("25874", "12000")].concat());
-            both.replace(r#"segmentAlignment="true""#, "")
-        };
-
-        assert!(
-            shaped("modern", Format::HAS_JOINED, unaligned)
-                .unwrap_err()
-                .contains("OIPF 5.3")
-        );
     }
 }
