@@ -10,7 +10,7 @@ const GRACE: Time = Time::seconds(60);
 /// Why a player that tunes in `now` would get nothing, if it would.
 pub fn has_stopped(channel: &Presentation, now: Time) -> Option<String> {
     let live = channel.live.as_ref()?;
-    let date = |time: Time| Instant(time.rounded_to(Time::seconds(1))).spell();
+    let date = |time: Time| Instant(time.rounded_to(Time::seconds(1))).encode();
 
     if let Some(end) = channel.availability_end.filter(|end| *end < now) {
         return Some(format!("its availability ended at {}", date(end)));

@@ -245,7 +245,7 @@ impl TrackRenamer<'_, '_> {
 
         let whole = self
             .plan
-            .target(&href::resolve(segments.base(), &old.spell("Number")))?;
+            .target(&href::resolve(segments.base(), &old.encode("Number")))?;
         let href::Parts { path, query, .. } = href::parts(&whole);
         let extension = [".", names::extension(container)].concat();
         let template = match old.uses_time() {

@@ -30,7 +30,7 @@ pub struct Exporter<'a> {
     output: OutputFolder,
     jobs: usize,
     /// Shared by the titles that are under way, so that `jobs` holds for all together.
-    turns: Semaphore,
+    permits: Semaphore,
     progress: &'a dyn ExportProgress,
 }
 
@@ -66,12 +66,12 @@ impl<'a> Exporter<'a> {
             formats: formats.copied().collect(),
             output,
             jobs,
-            turns: Semaphore::new(jobs),
+            permits: Semaphore::new(jobs),
             progress,
         }
     }
 
-    /// `None` for a file in a folder that turns out to be no manifest.
+    /// `None` for a file in a folder that permits out to be no manifest.
     pub async fn export(&self, subject: &Subject) -> Option<TitleOutcome> {
         let mut outcome = TitleOutcome::default();
 
@@ -163,7 +163,7 @@ impl<'a> Exporter<'a> {
         // The tracks of one source segment are then cut together, while it is in the cache.
         files.sort_by_key(|file| file.start);
         let copies = stream::iter(&files).map(async |file| {
-            let _turn = self.turns.acquire().await;
+            let _permit = self.permits.acquire().await;
             copy(visit, file, &self.output, subject.path.join(&file.name)).await
         });
 

@@ -12,7 +12,7 @@ pub fn change_dialect(presentation: &mut Presentation, to: Dialect, findings: &m
     let mut losses = Losses { to, findings };
 
     if to == Dialect::Dash {
-        let is_stated = |name: &&str| presentation.extras.spelling(name).is_some();
+        let is_stated = |name: &&str| presentation.extras.as_written(name).is_some();
         for name in LIVE_ONLY.into_iter().filter(is_stated) {
             losses.findings.add(
                 Code::Dropped,

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::media::recipe::Listing;
-use crate::media::recipe::url::{self, Spelling, UrlRecipe};
+use crate::media::recipe::url::{self, EncodedUrl, UrlRecipe};
 use crate::model::{
     Error, Period, Place, Representation, Resource, Result, Segments, Template, href,
 };
@@ -27,17 +27,17 @@ impl DerivedUrls<'_> {
             .get(&(period.id.clone(), representation.id.clone()))
     }
 
-    /// A recipe's URL, apart from the file name, as the model spells it.
-    pub fn spell(&self, recipe: &impl UrlRecipe) -> Result<Spelling> {
-        let spelling = url::spell(recipe, self.place.path).map_err(|cause| {
+    /// A recipe's URL, apart from the file name, as the model has it.
+    pub fn encode(&self, recipe: &impl UrlRecipe) -> Result<EncodedUrl> {
+        let encoded = url::encode(recipe, self.place.path).map_err(|cause| {
             Error::new(format_args!(
                 "the URLs of its segments are too long: {cause}"
             ))
         })?;
 
-        Ok(Spelling {
-            folder: self.place.derived_url(&spelling.folder),
-            ..spelling
+        Ok(EncodedUrl {
+            folder: self.place.derived_url(&encoded.folder),
+            ..encoded
         })
     }
 
@@ -66,7 +66,7 @@ impl DerivedUrls<'_> {
         if is_foreign {
             return Err(foreign(&href::resolve(
                 segments.base(),
-                &template.spell("Number"),
+                &template.encode("Number"),
             )));
         }
 
@@ -106,7 +106,7 @@ mod tests {
         };
 
         let template = Template::parse(template, |_| None).unwrap();
-        Ok(urls.template(&segments, &template)?.spell("Number"))
+        Ok(urls.template(&segments, &template)?.encode("Number"))
     }
 
     #[test]

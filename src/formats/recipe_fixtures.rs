@@ -5,8 +5,8 @@ use std::fmt::Debug;
 use crate::media::Splices;
 use crate::media::recipe::url::{self, DerivedFile, UrlRecipe};
 use crate::media::recipe::{
-    Description, Edition, Listing, MovieTrack, Refit, Schedule, SegmentRecipe, SourceSegments,
-    SourceTrack, Timetable, TrackClock,
+    Description, Edition, Listing, MovieTrack, Schedule, SegmentRecipe, SourceSegments,
+    SourceTrack, Timetable, TrackClock, TrackRemap,
 };
 use crate::model::{Resource, Template, Time};
 
@@ -24,8 +24,8 @@ pub fn description() -> Description {
     }
 }
 
-pub fn refit() -> Refit {
-    Refit {
+pub fn remap() -> TrackRemap {
+    TrackRemap {
         track_id: 3,
         timescale: 48_000,
         decode_delay: Time::millis(80),
@@ -79,7 +79,7 @@ pub fn assert_pinned<R: UrlRecipe + Debug + PartialEq>(pinned: &str, files: Vec<
     assert_eq!(pinned.lines().count(), files.len());
 
     for (line, (recipe, name)) in pinned.lines().zip(files) {
-        let again = url::spell(&recipe, MANIFEST).unwrap().of_file(name);
+        let again = url::encode(&recipe, MANIFEST).unwrap().of_file(name);
 
         assert!(parse(line).file::<R>().is_some(), "{line}");
         assert_eq!(parse(line).recipe::<R>().as_ref(), Some(&recipe));

@@ -220,7 +220,7 @@ impl Converter<'_> {
         let init = self
             .form
             .init()
-            .map(|init| self.urls.spell(&Recipe::Init(init)))
+            .map(|init| self.urls.encode(&Recipe::Init(init)))
             .transpose()?;
 
         let start = excerpt.media_start.unsigned_ticks(TIMESCALE);
@@ -254,7 +254,7 @@ impl Converter<'_> {
             form: self.form,
             language: self.language.clone(),
         };
-        let url = self.urls.spell(&Recipe::Sidecar(Box::new(recipe)))?;
+        let url = self.urls.encode(&Recipe::Sidecar(Box::new(recipe)))?;
         Ok((
             url.folder,
             [sidecar_extension(self.form), &url.query].concat(),

@@ -2,7 +2,7 @@
 
 use super::one_file::{PATH, derived_names, prepare};
 use crate::formats::{Format, dash, dece, derived_file, has};
-use crate::media::recipe::url::{DerivedFile, Streams, parse, spell, spell_streams};
+use crate::media::recipe::url::{DerivedFile, Streams, encode, encode_streams, parse};
 use crate::media::recipe::{Earlier, Ingredients, Recipe};
 use crate::media::ts::hybrid::{Locator, Marks, Stamper};
 use crate::model::Findings;
@@ -100,7 +100,7 @@ pub fn url(bytes: &[u8]) {
         &String::from_utf8_lossy(&query),
     );
 
-    let forged = spell_streams(&Streams { path, query }, PATH);
+    let forged = encode_streams(&Streams { path, query }, PATH);
     for name in [
         "init.mp4",
         "time",
@@ -118,7 +118,7 @@ pub fn url(bytes: &[u8]) {
 
     let read = |folder: &str, query: &str| parse(PATH, folder, query).ok()?.recipe::<Recipe>();
     if let Some(recipe) = read(&forged.folder, &forged.query)
-        && let Ok(again) = spell(&recipe, PATH)
+        && let Ok(again) = encode(&recipe, PATH)
     {
         assert_eq!(read(&again.folder, &again.query), Some(recipe));
     }

@@ -1,6 +1,6 @@
 //! The fuzz targets of the subtitle decoders. Whatever they are given, what they write has to be what it claims to be.
 
-use crate::media::subtitles::passage::Passage;
+use crate::media::subtitles::samples::SubtitleSample;
 use crate::media::subtitles::sidecar::{self, Excerpt, Sidecar};
 use crate::media::subtitles::{self, imsc, screens, timed_text, ttml, webvtt};
 use crate::media::ts::SubtitlePacket;
@@ -34,11 +34,11 @@ pub fn teletext(bytes: &[u8]) {
     let mut decoder = subtitles::teletext::TeletextDecoder::new(0x088, None);
     let shown = screens::play(&mut decoder, &packets(bytes), 9000..900_000).shown;
 
-    let passages: Vec<_> = shown
+    let subtitles: Vec<_> = shown
         .into_iter()
-        .map(|each| Passage::new(each.span, webvtt::sample(&each.screen)))
+        .map(|each| SubtitleSample::new(each.span, webvtt::sample(&each.screen)))
         .collect();
-    check_file(&webvtt::WebVttFile::of_passages(&passages, 90_000).into_bytes());
+    check_file(&webvtt::WebVttFile::of_samples(&subtitles, 90_000).into_bytes());
 }
 
 pub fn dvb(bytes: &[u8]) {
@@ -64,6 +64,8 @@ pub fn text(bytes: &[u8]) {
 
     let converted = timed_text::cues(bytes, bytes).map(|cues| webvtt::sample(&cues));
     for sample in converted.into_iter().chain([bytes.to_vec()]) {
-        check_file(&webvtt::WebVttFile::of_passages(&[Passage::new(0..1, sample)], 1).into_bytes());
+        check_file(
+            &webvtt::WebVttFile::of_samples(&[SubtitleSample::new(0..1, sample)], 1).into_bytes(),
+        );
     }
 }

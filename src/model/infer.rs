@@ -120,7 +120,7 @@ mod tests {
     use super::numbered;
 
     fn spelled(urls: &[&str]) -> Option<(String, u64)> {
-        numbered(urls).map(|found| (found.template.spell("Number"), found.first_number))
+        numbered(urls).map(|found| (found.template.encode("Number"), found.first_number))
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! How a written manifest spells the URLs that the model holds.
+//! How a written manifest writes the URLs that the model holds.
 
 use super::{Template, href};
 
@@ -127,6 +127,6 @@ mod tests {
     fn a_template_keeps_its_variables() {
         let template =
             Resolver::new(&Signing, "/film/").template(&Template::numbered("s", 3, ".ts"));
-        assert_eq!(template.spell("Number"), "/film/s$Number%03d$.ts?token=1");
+        assert_eq!(template.encode("Number"), "/film/s$Number%03d$.ts?token=1");
     }
 }

@@ -52,7 +52,7 @@ impl Place<'_> {
         href::resolve(&self.names.url(self.path), reference)
     }
 
-    /// How the model spells the derived URL that has `name` after the marker.
+    /// How the model has the derived URL that has `name` after the marker.
     pub fn derived_url(&self, name: &str) -> String {
         [&self.names.url(self.path), DERIVED_MARKER, name].concat()
     }

@@ -163,19 +163,19 @@ impl Template {
     }
 
     /// The template as a manifest has it, where the number's variable is called `number`.
-    pub fn spell(&self, number: &str) -> String {
+    pub fn encode(&self, number: &str) -> String {
         let variable = |name: &str, width: usize| match width {
             0 | 1 => format!("${name}$"),
             _ => format!("${name}%0{width}d$"),
         };
 
-        let spell = |part: &TemplatePart| match part {
+        let encode = |part: &TemplatePart| match part {
             TemplatePart::Text(text) => text.replace('$', "$$"),
             TemplatePart::Number { width } => variable(number, *width),
             TemplatePart::Time { width } => variable("Time", *width),
         };
 
-        self.0.iter().map(spell).collect()
+        self.0.iter().map(encode).collect()
     }
 
     /// Rewrites each piece of text between its variables.
@@ -304,7 +304,7 @@ mod tests {
         let template = parse("$$/$RepresentationId$/%20$Number%03d$-$Time$%06d.ts").unwrap();
         assert_eq!(template.expand(7, 90), "$/a$b/%20007-000090.ts");
         assert_eq!(
-            template.spell("Number"),
+            template.encode("Number"),
             "$$/a$$b/%20$Number%03d$-$Time%06d$.ts"
         );
     }

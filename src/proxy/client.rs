@@ -116,7 +116,7 @@ impl Client {
         href::without_params(target, |name| self.route.is_token_param(name))
     }
 
-    /// How the manifest at `path` spells its URLs for this client.
+    /// How the manifest at `path` writes its URLs for this client.
     pub fn links<'a>(&'a self, path: &'a str) -> ThroughProxy<'a> {
         let names = &self.route.site.names;
         ThroughProxy {

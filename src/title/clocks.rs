@@ -9,13 +9,13 @@ use crate::model::{Place, Presentation, Resource, href};
 /// The derived URL for a time service that the manifest at `place` names, if that is the origin's.
 pub fn derived_url(reference: &str, place: Place<'_>) -> Option<String> {
     let service = place.reference(&href::resolve(&place.names.url(place.path), reference))?;
-    let spelling = url::spell(&Recipe::Clock(Resource::whole(service)), place.path).ok()?;
+    let encoded = url::encode(&Recipe::Clock(Resource::whole(service)), place.path).ok()?;
 
     Some(
         [
-            &place.derived_url(&spelling.folder),
+            &place.derived_url(&encoded.folder),
             CLOCK_FILE,
-            &spelling.query,
+            &encoded.query,
         ]
         .concat(),
     )

@@ -4,7 +4,7 @@
 use crate::media::recipe::url::UrlSecret;
 use crate::model::{DERIVED_MARKER, Links, Place, href};
 
-/// How one client's manifest spells its URLs.
+/// How one client's manifest writes its URLs.
 #[derive(Clone, Copy)]
 pub struct ThroughProxy<'a> {
     pub place: Place<'a>,

@@ -8,7 +8,7 @@ use crate::formats::{Discontinuity, Format, Listings};
 use crate::limits::PERIOD_CUTS;
 use crate::media::Media;
 use crate::media::Timing;
-use crate::media::probe::{self, MediaSource, Seams, Survey};
+use crate::media::probe::{self, MediaSource, PeriodCuts, Survey};
 use crate::model::{
     Addressing, Code, Findings, Period, Presentation, Representation, Time, Timeline,
 };
@@ -45,9 +45,9 @@ pub async fn cut_at_discontinuities(
 
             for representation in part.representations() {
                 let following = next.next().and_then(|later| later.segments.get(0));
-                survey.set_seams(
+                survey.set_period_cuts(
                     representation,
-                    Seams {
+                    PeriodCuts {
                         starts_at_cut: position > 0,
                         following,
                     },

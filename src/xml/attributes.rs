@@ -102,7 +102,7 @@ impl Element<'static> {
         self.attributes.reserve_exact(1);
         self.attributes.push(Attribute {
             name: name.into(),
-            value: value.spell().into(),
+            value: value.encode().into(),
         });
 
         self

@@ -12,7 +12,7 @@ pub trait XmlValue: Sized {
 
     fn parse(text: &str) -> Option<Self>;
 
-    fn spell(self) -> String;
+    fn encode(self) -> String;
 }
 
 impl XmlValue for String {
@@ -22,7 +22,7 @@ impl XmlValue for String {
         Some(text.to_owned())
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         self
     }
 }
@@ -35,7 +35,7 @@ impl XmlValue for &str {
         None
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         self.to_owned()
     }
 }
@@ -51,7 +51,7 @@ impl XmlValue for bool {
         }
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         self.to_string()
     }
 }
@@ -66,7 +66,7 @@ macro_rules! whole_numbers {
                 whole.map_or(text, |(whole, _)| whole).parse().ok()
             }
 
-            fn spell(self) -> String {
+            fn encode(self) -> String {
                 self.to_string()
             }
         }
@@ -94,7 +94,7 @@ impl XmlValue for ByteRange {
         (first <= last).then_some(Self { first, last })
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         self.to_string()
     }
 }
@@ -109,7 +109,7 @@ impl XmlValue for FrameRate {
         }
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         self.to_string()
     }
 }
@@ -148,7 +148,7 @@ impl XmlValue for Time {
         total
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         format!("PT{}S", self.max(Self::ZERO))
     }
 }
@@ -195,7 +195,7 @@ impl XmlValue for Instant {
         ))
     }
 
-    fn spell(self) -> String {
+    fn encode(self) -> String {
         let nanos = self.0.floor_nanos().clamp(
             Timestamp::MIN.as_nanosecond(),
             Timestamp::MAX.as_nanosecond(),
@@ -250,7 +250,7 @@ mod tests {
             "2012-12-21",
         ] {
             assert_eq!(
-                Instant::parse(text).unwrap().spell(),
+                Instant::parse(text).unwrap().encode(),
                 "2012-12-21T00:00:00Z",
                 "{text}"
             );

@@ -142,7 +142,7 @@ fn addressing(
 
     match &segments.addressing {
         Addressing::Template(template) => {
-            let media = references.resolver.template(template).spell("Number");
+            let media = references.resolver.template(template).encode("Number");
             let element = segment_template(init, segments).set("media", media);
             timed(element, segments, context)
         }
@@ -164,7 +164,7 @@ fn segment_template(init: Option<Element<'static>>, segments: &Segments) -> Elem
         && segments.details.init.is_empty()
         && let Some(url) = init.get("sourceURL")
     {
-        return element.set("initialization", Template::literal(url).spell("Number"));
+        return element.set("initialization", Template::literal(url).encode("Number"));
     }
     element.with(init)
 }
@@ -251,7 +251,7 @@ fn timed(
         (timeline.offset > 0).then_some(timeline.offset),
     );
 
-    let stated = segments.extras.spelling("duration");
+    let stated = segments.extras.as_written("duration");
 
     // ffmpeg loses a segment when the start number is left to its default.
     match timeline.runs.as_slice() {

@@ -15,7 +15,7 @@ pub fn resolve(root: &mut Element<'_>, url: &str) {
     replace(root, &|reference| href::resolve(url, reference));
 }
 
-/// Spells every reference as the manifest's other URLs are.
+/// Writes every reference as the manifest's other URLs are.
 pub fn link(root: &mut Element<'_>, links: &dyn Links) {
     replace(root, &|url| {
         let (reference, carried) = links.link(url);

@@ -16,7 +16,7 @@ pub fn assign(presentation: &mut Presentation, tracks: &Tracks<'_>) -> Result<()
                 continue;
             };
 
-            spell(&mut representation.segments, plan, tracks.urls, &mut budget)
+            encode(&mut representation.segments, plan, tracks.urls, &mut budget)
                 .map_err(|cause| Error::at(representation.place(), cause))?;
         }
     }
@@ -24,14 +24,14 @@ pub fn assign(presentation: &mut Presentation, tracks: &Tracks<'_>) -> Result<()
     Ok(())
 }
 
-fn spell(
+fn encode(
     segments: &mut Segments,
     plan: &TrackPlan,
     urls: DerivedUrls<'_>,
     budget: &mut Budget,
 ) -> Result<()> {
     let around_name = |recipe: &SegmentRecipe| -> Result<(String, String)> {
-        let url = urls.spell(&Recipe::Segment(Box::new(recipe.clone())))?;
+        let url = urls.encode(&Recipe::Segment(Box::new(recipe.clone())))?;
         Ok((url.folder, [SEGMENT_EXTENSION, &url.query].concat()))
     };
 
@@ -57,7 +57,7 @@ fn spell(
         }
     };
 
-    let init = urls.spell(&Recipe::Init(plan.init.clone()))?;
+    let init = urls.encode(&Recipe::Init(plan.init.clone()))?;
     segments.init = Some(Resource::whole(init.of_file(INIT_FILE)));
     Ok(())
 }

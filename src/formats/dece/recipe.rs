@@ -6,8 +6,8 @@ use crate::media::recipe::url::file::number;
 use crate::media::recipe::url::wire::{Streams, WireFormat, WireReader};
 use crate::media::recipe::url::{DerivedFile, INIT_FILE, UrlRecipe};
 use crate::media::recipe::{
-    DerivedSegment, Description, EditSkip, InitRecipe, InitTrack, Listing, Refit, SegmentRecipe,
-    Timetable, Transform,
+    DerivedSegment, Description, EditSkip, InitRecipe, InitTrack, Listing, SegmentRecipe,
+    Timetable, TrackRemap, Transform,
 };
 use crate::model::Time;
 
@@ -22,7 +22,7 @@ pub struct TrackFile {
     /// What each file's name starts with: the Representation's id.
     pub stem: String,
     pub description: Description,
-    pub refit: Refit,
+    pub remap: TrackRemap,
     /// What the edit list skips, which is the same in every bitrate.
     pub media_time: u64,
     pub naming: SegmentNaming,
@@ -55,9 +55,9 @@ impl TrackFile {
     /// Video has its parameter sets in band (6.3).
     fn init(self) -> InitRecipe {
         let track = InitTrack {
-            id: self.refit.track_id,
+            id: self.remap.track_id,
             descriptions: vec![self.description],
-            timescale: Some(self.refit.timescale),
+            timescale: Some(self.remap.timescale),
             skip: EditSkip::Exactly(self.media_time),
             has_sets_in_band: true,
         };
@@ -73,7 +73,7 @@ impl TrackFile {
         };
 
         let mut transforms = vec![
-            Transform::Refit(self.refit),
+            Transform::Remap(self.remap),
             Transform::ParameterSetsInBand(self.description),
         ];
         if self.naming != SegmentNaming::Numbers {
@@ -85,7 +85,7 @@ impl TrackFile {
             name: source_name,
             transforms,
             packager: Box::new(DeceSegment {
-                track_id: self.refit.track_id,
+                track_id: self.remap.track_id,
                 sequence_number: u32::try_from(position).ok()?.checked_add(1)?,
             }),
         })
@@ -97,7 +97,7 @@ impl TrackFile {
             SegmentNaming::Numbers => usize::try_from(name).ok()?.checked_sub(1),
             SegmentNaming::Times { shift } => {
                 let timetable = self.timetable.as_ref()?;
-                let name_of = |start: &u64| timetable.convert(*start, shift, self.refit.timescale);
+                let name_of = |start: &u64| timetable.convert(*start, shift, self.remap.timescale);
                 timetable.starts.binary_search_by_key(&name, name_of).ok()
             }
         }
@@ -108,7 +108,7 @@ impl WireFormat for TrackFile {
     fn write(&self, out: &mut Streams) {
         out.tag(TAG).put(&self.stem);
         out.put(&self.description);
-        out.put(&self.refit);
+        out.put(&self.remap);
         out.put(&self.media_time);
         out.put(&self.naming);
         out.put(&self.timetable);
@@ -123,7 +123,7 @@ impl WireFormat for TrackFile {
         Some(Self {
             stem: from.get()?,
             description: from.get()?,
-            refit: from.get()?,
+            remap: from.get()?,
             media_time: from.get()?,
             naming: from.get()?,
             timetable: from.get()?,
@@ -153,14 +153,14 @@ impl WireFormat for SegmentNaming {
 mod tests {
     use super::*;
     use crate::formats::recipe_fixtures::{
-        assert_pinned, description, refit, segments, source_name, timetable,
+        assert_pinned, description, remap, segments, source_name, timetable,
     };
 
     fn numbered() -> TrackFile {
         TrackFile {
             stem: "A0_Q1".into(),
             description: description(),
-            refit: refit(),
+            remap: remap(),
             media_time: 1024,
             naming: SegmentNaming::Numbers,
             timetable: None,

@@ -199,7 +199,7 @@ fn broken_template_rules(
         broken.push("7.1.1: there must be no Index Segment");
     }
     if !template
-        .spell("Number")
+        .encode("Number")
         .contains(&format!("{}_{variable}.", representation.id))
     {
         broken.push("7.1.2, 7.1.3: segments must be named by id and six digits");

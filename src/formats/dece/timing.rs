@@ -3,7 +3,7 @@
 use crate::formats::tracks::TrackPlan;
 use crate::limits::TIMETABLE_SEGMENTS;
 use crate::media::Clock;
-use crate::media::recipe::{Refit, Timetable};
+use crate::media::recipe::{Timetable, TrackRemap};
 use crate::model::{Error, Period, Presentation, Result, Span, Time, Timeline};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -116,7 +116,7 @@ pub struct ByTime {
 
 /// Decode times that were added up are exact. Any others keep the first one's distance from the
 /// `announced` times.
-pub fn by_time(announced: &Timeline, plan: &TrackPlan, refit: Refit) -> Result<ByTime> {
+pub fn by_time(announced: &Timeline, plan: &TrackPlan, remap: TrackRemap) -> Result<ByTime> {
     let source = match &plan.clock {
         Clock::Indexed(times) => {
             let mut exact = Timeline {
@@ -137,17 +137,17 @@ pub fn by_time(announced: &Timeline, plan: &TrackPlan, refit: Refit) -> Result<B
 
     let timetable = timetable(&source)?;
     let first = source.length(timetable.starts.first().copied().unwrap_or(0));
-    let shift = plan.first_decode_time + refit.decode_delay - first;
+    let shift = plan.first_decode_time + remap.decode_delay - first;
 
     let mut timeline = Timeline {
-        timescale: refit.timescale,
-        offset: plan.clock_offset.unsigned_ticks(refit.timescale),
+        timescale: remap.timescale,
+        offset: plan.clock_offset.unsigned_ticks(remap.timescale),
         runs: Vec::new(),
         nominal: false,
     };
     for span in source.spans() {
         let [start, end] =
-            [span.start, span.end()].map(|ticks| timetable.convert(ticks, shift, refit.timescale));
+            [span.start, span.end()].map(|ticks| timetable.convert(ticks, shift, remap.timescale));
         timeline.push(Span {
             start,
             duration: end.saturating_sub(start).max(1),

@@ -97,7 +97,7 @@ impl SetTrack<'_> {
 
         let segments = &mut representation.segments;
         let skipped = self.bitrates.skipped();
-        let refit = self.bitrates.refit(plan, self.id, skipped);
+        let remap = self.bitrates.remap(plan, self.id, skipped);
         let (naming, timetable) = match self.profile {
             Profile::SequenceNumbers => {
                 let timetable = is_timed
@@ -109,7 +109,7 @@ impl SetTrack<'_> {
                 (SegmentNaming::Numbers, timetable)
             }
             Profile::Times => {
-                let by_time = timing::by_time(&segments.timeline, plan, refit)?;
+                let by_time = timing::by_time(&segments.timeline, plan, remap)?;
                 segments.timeline = by_time.timeline;
                 (
                     SegmentNaming::Times {
@@ -120,11 +120,11 @@ impl SetTrack<'_> {
             }
         };
 
-        let url = self.urls.spell(&TrackFile {
+        let url = self.urls.encode(&TrackFile {
             stem: representation.id.clone(),
             description: plan.init.description.clone(),
-            refit,
-            media_time: skipped.unsigned_ticks(refit.timescale),
+            remap,
+            media_time: skipped.unsigned_ticks(remap.timescale),
             naming,
             timetable,
             segments: (**recipe).clone(),

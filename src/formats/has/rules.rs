@@ -106,7 +106,7 @@ fn check_components(
         subject == CheckedManifest::Source
             && each
                 .extras
-                .spelling(name)
+                .as_written(name)
                 .is_some_and(|text| ["true", "1"].contains(&text.trim()))
     };
     require(

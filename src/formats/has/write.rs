@@ -173,7 +173,7 @@ fn segment_info(
     let first = segments.first_number;
     let info = match &segments.addressing {
         Addressing::Template(template) => info.with([Element::new("UrlTemplate")
-            .set("sourceURL", resolver.template(template).spell("Index"))
+            .set("sourceURL", resolver.template(template).encode("Index"))
             .set("startIndex", first)
             .set_some(
                 "endIndex",

@@ -3,7 +3,7 @@
 use crate::media::Fault;
 use crate::media::mp4::{Envelope, MovieFragment, tfad};
 use crate::media::recipe::{
-    Description, EditSkip, Edition, InitRecipe, InitTrack, Packager, Refit, TrackSamples,
+    Description, EditSkip, Edition, InitRecipe, InitTrack, Packager, TrackRemap, TrackSamples,
 };
 use crate::model::{Kind, Time};
 
@@ -31,7 +31,7 @@ pub fn trak(id: u32, timescale: u32, descriptions: Vec<Description>) -> InitTrac
 /// How one Representation's segments fit that init.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Joining {
-    pub refit: Refit,
+    pub remap: TrackRemap,
     /// How many of its track's sample descriptions belong to the bitrates before it.
     pub descriptions_before: u32,
     /// What the derived clock reads when the Period starts.
@@ -73,7 +73,7 @@ impl Packager for JoinedSegment {
 
         let envelope = Envelope {
             brand: b"3gm9",
-            track_id: joining.refit.track_id,
+            track_id: joining.remap.track_id,
             sequence_number: joining.sequence_number(announced),
         };
         MovieFragment::write_as_one(&samples.fragments, envelope)
@@ -90,7 +90,7 @@ impl Joining {
         let round = announced.floor_in(self.shortest_step) as u32;
         round
             .wrapping_mul(self.tracks)
-            .wrapping_add(self.refit.track_id)
+            .wrapping_add(self.remap.track_id)
     }
 }
 
@@ -101,14 +101,14 @@ mod tests {
 
     /// One of two tracks, whose segments last 2 s.
     fn joining(track_id: u32) -> Joining {
-        let refit = Refit {
+        let remap = TrackRemap {
             track_id,
             timescale: 1000,
             decode_delay: Time::ZERO,
             composition_delay: Time::ZERO,
         };
         Joining {
-            refit,
+            remap,
             descriptions_before: 0,
             origin: Time::ZERO,
             step: Time::seconds(2),

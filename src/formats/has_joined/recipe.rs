@@ -67,7 +67,7 @@ impl JoinedSegments {
         Some(DerivedSegment {
             recipe: self.segments,
             name,
-            transforms: vec![Transform::Refit(self.joining.refit)],
+            transforms: vec![Transform::Remap(self.joining.remap)],
             packager: Box::new(JoinedSegment {
                 joining: self.joining,
                 index,
@@ -124,7 +124,7 @@ fn read_init(from: &mut WireReader<'_>) -> Option<InitRecipe> {
 
 impl WireFormat for Joining {
     fn write(&self, out: &mut Streams) {
-        out.put(&self.refit);
+        out.put(&self.remap);
         out.put(&self.descriptions_before);
         out.put(&self.origin);
         out.put(&self.step);
@@ -134,7 +134,7 @@ impl WireFormat for Joining {
 
     fn read(from: &mut WireReader<'_>) -> Option<Self> {
         Some(Self {
-            refit: from.get()?,
+            remap: from.get()?,
             descriptions_before: from.get()?,
             origin: from.get()?,
             step: from.get()?,
@@ -148,13 +148,13 @@ impl WireFormat for Joining {
 mod tests {
     use super::*;
     use crate::formats::recipe_fixtures::{
-        assert_pinned, description, refit, segments, source_name, timetable,
+        assert_pinned, description, remap, segments, source_name, timetable,
     };
     use crate::model::Time;
 
     fn joined(names: Option<Timetable>) -> JoinedRecipe {
         let joining = Joining {
-            refit: refit(),
+            remap: remap(),
             descriptions_before: 2,
             origin: Time::seconds(10),
             step: Time::seconds(4),

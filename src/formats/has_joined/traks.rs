@@ -73,7 +73,7 @@ pub fn join(period: &mut Period, plans: &Plans, since_source: Time) -> Result<Jo
         let mut descriptions_before = 0;
         for member in members {
             let joining = Joining {
-                refit: bitrates.refit(member.plan, id, skipped),
+                remap: bitrates.remap(member.plan, id, skipped),
                 descriptions_before,
                 origin: member.plan.clock_offset + since_source,
                 step: step_of(member),

@@ -9,7 +9,7 @@ use super::traks::JoinedPeriod;
 use crate::formats::derived::DerivedUrls;
 use crate::formats::tracks::{Plans, SegmentPlan, TrackPlan, Tracks};
 use crate::limits::TIMETABLE_SEGMENTS;
-use crate::media::recipe::url::{INIT_FILE, Spelling};
+use crate::media::recipe::url::{EncodedUrl, INIT_FILE};
 use crate::media::recipe::{SegmentRecipe, Timetable};
 use crate::model::{Addressing, Budget, Error, Period, Resource, Result, Segments, Template};
 
@@ -50,7 +50,7 @@ pub fn assign(
 ) -> Result<()> {
     let init = tracks
         .urls
-        .spell(&JoinedRecipe::Init(joined.init))
+        .encode(&JoinedRecipe::Init(joined.init))
         .map_err(|cause| Error::at(period.place(), cause))?;
     let period_id = period.id.clone();
 
@@ -64,13 +64,13 @@ pub fn assign(
             continue;
         };
 
-        let speller = Speller {
+        let encoder = UrlEncoder {
             plan,
             joining: *joining,
             urls: tracks.urls,
             is_live,
         };
-        let addressing = speller.address(&representation.segments, budget);
+        let addressing = encoder.address(&representation.segments, budget);
 
         representation.segments.addressing =
             addressing.map_err(|cause| Error::at(representation.place(), cause))?;
@@ -80,15 +80,15 @@ pub fn assign(
     Ok(())
 }
 
-/// Spells the URLs of one Representation.
-struct Speller<'a> {
+/// Writes the URLs of one Representation.
+struct UrlEncoder<'a> {
     plan: &'a TrackPlan,
     joining: Joining,
     urls: DerivedUrls<'a>,
     is_live: bool,
 }
 
-impl Speller<'_> {
+impl UrlEncoder<'_> {
     fn address(&self, segments: &Segments, budget: &mut Budget) -> Result<Addressing> {
         let names: Option<Vec<u64>> = match &segments.addressing {
             Addressing::List(list) => Some(
@@ -104,23 +104,23 @@ impl Speller<'_> {
             SegmentPlan::Listed(recipes) => {
                 let by_name: HashMap<u64, &SegmentRecipe> =
                     recipes.iter().map(|each| (number(each), each)).collect();
-                let spell = |name: u64| {
+                let encode = |name: u64| {
                     let recipe = by_name
                         .get(&name)
                         .ok_or_else(|| Error::new("it has fewer URLs than segments"))?;
-                    self.spell(recipe, None)
+                    self.encode(recipe, None)
                 };
 
                 return list(
                     segments.first_number,
                     &names.unwrap_or_default(),
-                    spell,
+                    encode,
                     budget,
                 );
             }
         };
 
-        let shared = self.spell(recipe, None)?;
+        let shared = self.encode(recipe, None)?;
         let Some(names) = names else {
             return Ok(template(&shared));
         };
@@ -137,7 +137,7 @@ impl Speller<'_> {
     }
 
     /// A URL that holds all the names, where those are final and few enough.
-    fn with_names(&self, recipe: &SegmentRecipe, names: &[u64]) -> Option<Spelling> {
+    fn with_names(&self, recipe: &SegmentRecipe, names: &[u64]) -> Option<EncodedUrl> {
         if self.is_live || names.len() as u64 > TIMETABLE_SEGMENTS || !names.is_sorted() {
             return None;
         }
@@ -146,22 +146,23 @@ impl Speller<'_> {
             timescale: 1,
             starts: names.to_vec(),
         };
-        self.spell(recipe, Some(names))
+        self.encode(recipe, Some(names))
             .ok()
             .filter(|url| url.folder.len() <= LONGEST_TEMPLATE)
     }
 
-    fn spell(&self, recipe: &SegmentRecipe, names: Option<Timetable>) -> Result<Spelling> {
+    fn encode(&self, recipe: &SegmentRecipe, names: Option<Timetable>) -> Result<EncodedUrl> {
         let segments = JoinedSegments {
             joining: self.joining,
             names,
             segments: recipe.clone(),
         };
-        self.urls.spell(&JoinedRecipe::Segments(Box::new(segments)))
+        self.urls
+            .encode(&JoinedRecipe::Segments(Box::new(segments)))
     }
 }
 
-fn template(url: &Spelling) -> Addressing {
+fn template(url: &EncodedUrl) -> Addressing {
     Addressing::Template(Template::numbered(
         &url.folder,
         0,
@@ -172,13 +173,13 @@ fn template(url: &Spelling) -> Addressing {
 fn list(
     first_index: u64,
     names: &[u64],
-    spell: impl Fn(u64) -> Result<Spelling>,
+    encode: impl Fn(u64) -> Result<EncodedUrl>,
     budget: &mut Budget,
 ) -> Result<Addressing> {
     let mut list = Vec::new();
 
     for (position, &name) in (0..).zip(names) {
-        let url = spell(name)?.of_file(&file_name(first_index.saturating_add(position), name));
+        let url = encode(name)?.of_file(&file_name(first_index.saturating_add(position), name));
         budget.list(1, url.len(), || "its derived URLs".into())?;
         list.push(Resource::whole(url));
     }

@@ -13,14 +13,14 @@ use crate::limits::REMEMBERED_PERIODS;
 /// What has to be added to a Period's own numbers, so that they follow on from those of the Period
 /// before.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Slips {
+pub struct SequenceOffsets {
     pub video: i64,
     pub audio: i64,
     pub subtitles: i64,
     pub i_frames: i64,
 }
 
-impl Slips {
+impl SequenceOffsets {
     pub fn of(self, rendition: RenditionType) -> i64 {
         match rendition {
             RenditionType::Video => self.video,
@@ -33,22 +33,22 @@ impl Slips {
 
 /// The start of one Period.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Milestone {
+pub struct PeriodStart {
     /// Since the channel started.
     pub start_millis: i64,
     /// Which Period of the channel it is, as far as one manifest tells.
     pub number: u64,
     /// `None` unless this Period and the one before were both seen with segments.
-    pub slips: Option<Slips>,
+    pub offsets: Option<SequenceOffsets>,
 }
 
 /// A channel's Periods, in order.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct History(Arc<[Milestone]>);
+pub struct History(Arc<[PeriodStart]>);
 
 impl History {
-    pub fn new(milestones: Vec<Milestone>) -> Self {
-        Self(milestones.into())
+    pub fn new(period_starts: Vec<PeriodStart>) -> Self {
+        Self(period_starts.into())
     }
 
     /// The one that the pipeline has kept, or else an empty one.
@@ -57,11 +57,11 @@ impl History {
         own.cloned().unwrap_or_default()
     }
 
-    pub fn milestones(&self) -> &[Milestone] {
+    pub fn period_starts(&self) -> &[PeriodStart] {
         &self.0
     }
 
-    /// Where the Period that has this start is among the milestones.
+    /// Where the Period that has this start is among them.
     pub fn position(&self, start_millis: i64) -> Option<usize> {
         let found = self
             .0
@@ -69,7 +69,7 @@ impl History {
         found.ok()
     }
 
-    pub fn milestone(&self, start_millis: i64) -> Option<&Milestone> {
+    pub fn period_start(&self, start_millis: i64) -> Option<&PeriodStart> {
         self.0.get(self.position(start_millis)?)
     }
 
@@ -81,9 +81,9 @@ impl History {
             .iter()
             .take_while(|each| each.start_millis < first);
         let current = self.0.iter().map(|own| {
-            let known = || earlier.milestone(own.start_millis)?.slips;
-            Milestone {
-                slips: own.slips.or_else(known),
+            let known = || earlier.period_start(own.start_millis)?.offsets;
+            PeriodStart {
+                offsets: own.offsets.or_else(known),
                 ..*own
             }
         });
@@ -133,19 +133,19 @@ mod tests {
     use super::*;
 
     fn history(periods: impl IntoIterator<Item = (i64, Option<i64>)>) -> History {
-        let milestone = |(start_millis, slip): (i64, Option<i64>)| Milestone {
+        let period_start = |(start_millis, offset): (i64, Option<i64>)| PeriodStart {
             start_millis,
             number: 0,
-            slips: slip.map(|video| Slips {
+            offsets: offset.map(|video| SequenceOffsets {
                 video,
-                ..Slips::default()
+                ..SequenceOffsets::default()
             }),
         };
-        History::new(periods.into_iter().map(milestone).collect())
+        History::new(periods.into_iter().map(period_start).collect())
     }
 
     #[test]
-    fn periods_that_have_left_are_kept_with_their_slips() {
+    fn periods_that_have_left_are_kept_with_their_offsets() {
         let earlier = history([(0, None), (10, Some(1))]);
         let now = history([(10, None), (20, Some(-2))]);
 
@@ -168,7 +168,7 @@ mod tests {
         let earlier = history((0..5000).map(|start| (start, None)));
         let joined = history([(5000, None)]).after(&earlier);
 
-        assert_eq!(joined.milestones().len(), REMEMBERED_PERIODS + 1);
+        assert_eq!(joined.period_starts().len(), REMEMBERED_PERIODS + 1);
         assert_eq!(joined.position(5000), Some(REMEMBERED_PERIODS));
     }
 

@@ -37,10 +37,10 @@ pub fn write(
     playlist.line(format_args!("#EXT-X-TARGETDURATION:{target}"));
     if let Some((tuning, first)) = name.tuning.zip(listing.parts.first()) {
         let SequenceStart {
-            slip,
+            offset,
             discontinuity,
         } = SequenceStart::at(first.period, &history, tuning, kind);
-        let number = first.entries.first_number.saturating_add_signed(slip);
+        let number = first.entries.first_number.saturating_add_signed(offset);
         playlist.line(format_args!("#EXT-X-MEDIA-SEQUENCE:{number}"));
         playlist.line(format_args!(
             "#EXT-X-DISCONTINUITY-SEQUENCE:{discontinuity}"
@@ -186,14 +186,14 @@ impl PlaylistWriter<'_> {
 
     fn date(&mut self, since_start: Time) {
         if let Some(start) = self.channel_start {
-            let date = Instant((start + since_start).rounded_to(Time::millis(1))).spell();
+            let date = Instant((start + since_start).rounded_to(Time::millis(1))).encode();
             self.playlist
                 .line(format_args!("#EXT-X-PROGRAM-DATE-TIME:{date}"));
         }
     }
 }
 
-/// Spells `EXTINF` tags. Nearly every one is like the one before.
+/// Writes `EXTINF` tags. Nearly every one is like the one before.
 struct Durations {
     timescale: u32,
     last: Option<u64>,
@@ -218,7 +218,7 @@ impl Durations {
     }
 }
 
-/// Spells the URIs of one track's segments.
+/// Writes the URIs of one track's segments.
 struct SegmentNames<'a> {
     segments: &'a Segments,
     resolver: Resolver<'a>,

@@ -6,7 +6,7 @@
 //! provided that each has seen the channel since that Period.
 
 use super::entries::{self, Stretch};
-use super::history::{History, Milestone, Slips};
+use super::history::{History, PeriodStart, SequenceOffsets};
 use super::name::Tuning;
 use super::rendition::RenditionType;
 use crate::formats::steps::{self, Steps};
@@ -22,12 +22,12 @@ pub fn prepare(source: &mut Presentation) -> History {
         .first()
         .filter(|_| source.dialect == Dialect::Dash)
         .and_then(stated_number);
-    let mut milestones: Vec<_> = (first_number.unwrap_or(0)..)
+    let mut period_starts: Vec<_> = (first_number.unwrap_or(0)..)
         .zip(&source.periods)
-        .map(|(number, period)| Milestone {
+        .map(|(number, period)| PeriodStart {
             start_millis: start_millis(period),
             number,
-            slips: None,
+            offsets: None,
         })
         .collect();
 
@@ -46,14 +46,14 @@ pub fn prepare(source: &mut Presentation) -> History {
     }
     source.periods.iter_mut().for_each(set_sequences);
 
-    let starts = History::new(milestones.clone());
+    let starts = History::new(period_starts.clone());
     for (before, period) in source.periods.iter().zip(source.periods.iter().skip(1)) {
         let position = starts.position(start_millis(period));
-        if let Some(milestone) = position.and_then(|position| milestones.get_mut(position)) {
-            milestone.slips = slips(before, period);
+        if let Some(period_start) = position.and_then(|position| period_starts.get_mut(position)) {
+            period_start.offsets = offsets(before, period);
         }
     }
-    History::new(milestones)
+    History::new(period_starts)
 }
 
 pub fn start_millis(period: &Period) -> i64 {
@@ -70,7 +70,7 @@ fn stated_number(period: &Period) -> Option<u64> {
 }
 
 /// Segments that are counted from their Period's start are counted from the channel's instead.
-/// That leaves no slip where Periods last whole segments, nor where the source's numbers run on.
+/// That leaves no offset where Periods last whole segments, nor where the source's numbers run on.
 fn set_sequences(period: &mut Period) {
     let steps = Steps::of(period);
     let start = period.start;
@@ -93,19 +93,19 @@ fn set_sequences(period: &mut Period) {
     }
 }
 
-fn slips(before: &Period, period: &Period) -> Option<Slips> {
-    let slip = |kind: RenditionType| {
+fn offsets(before: &Period, period: &Period) -> Option<SequenceOffsets> {
+    let offset = |kind: RenditionType| {
         let end = end_number(before, counted(before, kind)?)?;
         let first = first_number(period, counted(period, kind)?)?;
         end.checked_signed_diff(first)
     };
 
-    let video = slip(RenditionType::Video)?;
-    Some(Slips {
+    let video = offset(RenditionType::Video)?;
+    Some(SequenceOffsets {
         video,
-        audio: slip(RenditionType::Audio).unwrap_or(video),
-        subtitles: slip(RenditionType::Subtitles).unwrap_or(video),
-        i_frames: slip(RenditionType::IFrames).unwrap_or(video),
+        audio: offset(RenditionType::Audio).unwrap_or(video),
+        subtitles: offset(RenditionType::Subtitles).unwrap_or(video),
+        i_frames: offset(RenditionType::IFrames).unwrap_or(video),
     })
 }
 
@@ -161,7 +161,7 @@ fn end_number(period: &Period, track: &Representation) -> Option<u64> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SequenceStart {
     /// What is added to the first entry's own number.
-    pub slip: i64,
+    pub offset: i64,
     pub discontinuity: u64,
 }
 
@@ -172,20 +172,20 @@ impl SequenceStart {
         let anchor = history.position(tuning.anchor_millis);
         let since = anchor
             .zip(position)
-            .and_then(|(anchor, position)| history.milestones().get(anchor + 1..position + 1));
+            .and_then(|(anchor, position)| history.period_starts().get(anchor + 1..position + 1));
 
         match since {
             Some(since) => Self {
-                slip: since
+                offset: since
                     .iter()
-                    .filter_map(|each| each.slips)
-                    .map(|slips| slips.of(kind))
+                    .filter_map(|each| each.offsets)
+                    .map(|offsets| offsets.of(kind))
                     .fold(0, i64::saturating_add),
                 discontinuity: tuning.discontinuity.saturating_add(since.len() as u64),
             },
             // This process has not seen the channel for that long, and goes by the source alone.
             None => Self {
-                slip: 0,
+                offset: 0,
                 discontinuity: source_number(period, history)
                     .max(tuning.discontinuity.saturating_add(1)),
             },
@@ -196,8 +196,8 @@ impl SequenceStart {
 /// A Period's discontinuity sequence number, as far as the current manifest tells.
 pub fn source_number(period: &Period, history: &History) -> u64 {
     history
-        .milestone(start_millis(period))
-        .map_or(0, |milestone| milestone.number)
+        .period_start(start_millis(period))
+        .map_or(0, |period_start| period_start.number)
 }
 
 #[cfg(test)]

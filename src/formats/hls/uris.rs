@@ -1,4 +1,4 @@
-//! How a playlist spells URLs. A manifest's links lead from the manifest, and a playlist lies two
+//! How a playlist writes URLs. A manifest's links lead from the manifest, and a playlist lies two
 //! steps below that.
 
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};

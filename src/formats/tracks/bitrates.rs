@@ -1,7 +1,7 @@
 //! Puts the bitrates of one component on a common track, on which they show each frame at one time.
 
 use super::plan::TrackPlan;
-use crate::media::recipe::Refit;
+use crate::media::recipe::TrackRemap;
 use crate::model::{Kind, Time};
 
 /// Durations and offsets have 32 bits, which at this rate last some minutes.
@@ -36,14 +36,14 @@ impl<'a> Bitrates<'a> {
 
     /// What puts one of them on a track of which `skipped` is not shown, and that is at least
     /// [`Self::skipped`].
-    pub fn refit(&self, plan: &TrackPlan, track_id: u32, skipped: Time) -> Refit {
+    pub fn remap(&self, plan: &TrackPlan, track_id: u32, skipped: Time) -> TrackRemap {
         let delay = skipped - self.skipped_by(plan);
         let (decode_delay, composition_delay) = match plan.track.kind {
             Kind::Video => (Time::ZERO, delay),
             _ => (delay, Time::ZERO),
         };
 
-        Refit {
+        TrackRemap {
             track_id,
             timescale: self.timescale(),
             decode_delay,

@@ -217,17 +217,17 @@ impl Recipes<'_> {
     }
 
     fn edges(&self) -> Result<PeriodEdges> {
-        let Some(seams) = self.survey.seams(self.candidate.source) else {
+        let Some(period_cuts) = self.survey.period_cuts(self.candidate.source) else {
             return Ok(PeriodEdges::default());
         };
-        let following = seams
+        let following = period_cuts
             .following
             .as_ref()
             .map(|following| self.urls.resource(following))
             .transpose()?;
 
         Ok(PeriodEdges {
-            starts_at_cut: seams.starts_at_cut,
+            starts_at_cut: period_cuts.starts_at_cut,
             end: self
                 .period
                 .duration

@@ -4,7 +4,6 @@
 mod file;
 #[cfg(test)]
 pub mod fixtures;
-mod glimpse;
 mod index_file;
 mod jump;
 mod live;
@@ -12,6 +11,7 @@ mod measure;
 mod open;
 mod pace;
 mod sampler;
+mod segment_head;
 mod source;
 mod survey;
 mod ts_file;
@@ -19,4 +19,4 @@ mod ts_file;
 pub use index_file::expand_index;
 pub use measure::{ProbeDepth, decode_times};
 pub use source::{Learned, MediaSource, Piece};
-pub use survey::{Seams, Survey, survey, survey_part};
+pub use survey::{PeriodCuts, Survey, survey, survey_part};

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use futures_util::{StreamExt, stream};
 
 use super::file::ProbedFile;
-use super::glimpse::{Glimpse, Setups};
 use super::jump::{Boundary, BoundarySide};
+use super::segment_head::{SegmentHead, Setups};
 use super::source::MediaSource;
 use super::ts_file::{self, TrackIn};
 use crate::limits::{PROBE_CONCURRENCY, SEGMENTS};
@@ -19,7 +19,7 @@ pub struct Sampler<'a> {
     segments: &'a Segments,
     media: &'a Media,
     /// `None` for a segment that does not exist.
-    seen: BTreeMap<u64, Option<Glimpse>>,
+    seen: BTreeMap<u64, Option<SegmentHead>>,
 }
 
 impl<'a> Sampler<'a> {
@@ -28,18 +28,18 @@ impl<'a> Sampler<'a> {
             source,
             segments,
             media,
-            seen: BTreeMap::from([(0, Some(Glimpse::of_first(media)))]),
+            seen: BTreeMap::from([(0, Some(SegmentHead::of_first(media)))]),
         }
     }
 
     pub fn get(&self, index: u64, track: &Track) -> Option<&TrackPart> {
-        self.glimpse(index)?
+        self.segment_head(index)?
             .parts
             .iter()
             .find(|part| part.track == track.id)
     }
 
-    fn glimpse(&self, index: u64) -> Option<&Glimpse> {
+    fn segment_head(&self, index: u64) -> Option<&SegmentHead> {
         self.seen.get(&index)?.as_ref()
     }
 
@@ -53,9 +53,9 @@ impl<'a> Sampler<'a> {
 
     /// Of all the segments that were looked at.
     pub fn condition(&self) -> Condition {
-        let glimpses = self.seen.values().flatten();
-        glimpses.fold(Condition::default(), |all, glimpse| {
-            all.and(&glimpse.condition)
+        let segment_heads = self.seen.values().flatten();
+        segment_heads.fold(Condition::default(), |all, segment_head| {
+            all.and(&segment_head.condition)
         })
     }
 
@@ -68,7 +68,7 @@ impl<'a> Sampler<'a> {
 
     /// The size of each segment after the first that was looked at, by its index.
     pub fn sizes(&self) -> Vec<(u64, u64)> {
-        let size = |index: &u64| Some((*index, self.glimpse(*index)?.bytes?));
+        let size = |index: &u64| Some((*index, self.segment_head(*index)?.bytes?));
         self.seen.keys().filter_map(size).collect()
     }
 
@@ -125,13 +125,13 @@ impl<'a> Sampler<'a> {
             .collect();
         let media = self.media;
         let looks = stream::iter(files).map(|(index, file)| async move {
-            (index, async { Glimpse::read(file?, media).await }.await)
+            (index, async { SegmentHead::read(file?, media).await }.await)
         });
 
         let mut looks = looks.buffered(PROBE_CONCURRENCY).boxed();
         while let Some((index, result)) = looks.next().await {
             let found = match result {
-                Ok(glimpse) => Some(glimpse),
+                Ok(segment_head) => Some(segment_head),
                 Err(Fault::Missing(_)) => None,
                 // An object store answers 403 for what it does not have.
                 Err(Fault::Denied(_)) if self.segments.timeline.count().is_none() => None,
@@ -171,7 +171,7 @@ impl<'a> Sampler<'a> {
     pub async fn jump_at(&self, index: u64) -> Result<Option<Time>, Fault> {
         let side = |index: u64| {
             Some(BoundarySide {
-                parts: &self.glimpse(index)?.parts,
+                parts: &self.segment_head(index)?.parts,
                 file: self.file(index).ok()?,
             })
         };
@@ -192,10 +192,10 @@ impl<'a> Sampler<'a> {
 
     /// Those of the segments that were looked at whose heads are coded unlike the one before.
     pub fn coding_changes(&self) -> Vec<u64> {
-        let mut current = Glimpse::of_first(self.media).setups;
+        let mut current = SegmentHead::of_first(self.media).setups;
         let mut changes = Vec::new();
-        for (index, glimpse) in &self.seen {
-            let Some(Glimpse { setups, .. }) = glimpse else {
+        for (index, segment_head) in &self.seen {
+            let Some(SegmentHead { setups, .. }) = segment_head else {
                 continue;
             };
 
@@ -209,7 +209,7 @@ impl<'a> Sampler<'a> {
     /// Whether most of a segment is already coded as the head of the next is.
     pub async fn is_coded_like_next(&self, index: u64) -> Result<bool, Fault> {
         let (MediaLayout::Ts(multiplex), Some(next)) =
-            (&self.media.layout, self.glimpse(index + 1))
+            (&self.media.layout, self.segment_head(index + 1))
         else {
             return Ok(false);
         };

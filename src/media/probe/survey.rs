@@ -19,12 +19,12 @@ use crate::model::{
 pub struct Probed {
     pub media: Option<Arc<Media>>,
     pub fault: Option<Fault>,
-    pub seams: Seams,
+    pub period_cuts: PeriodCuts,
 }
 
 /// Where a Representation goes on in other Periods, because hasdash has cut its own.
 #[derive(Debug, Clone, Default)]
-pub struct Seams {
+pub struct PeriodCuts {
     pub starts_at_cut: bool,
     /// The first segment of the next Period.
     pub following: Option<Resource>,
@@ -49,15 +49,15 @@ impl Survey {
         self.by_id.get(&representation.id)?.fault.as_ref()
     }
 
-    pub fn seams(&self, representation: &Representation) -> Option<&Seams> {
-        Some(&self.by_id.get(&representation.id)?.seams)
+    pub fn period_cuts(&self, representation: &Representation) -> Option<&PeriodCuts> {
+        Some(&self.by_id.get(&representation.id)?.period_cuts)
     }
 
-    pub fn set_seams(&mut self, representation: &Representation, seams: Seams) {
+    pub fn set_period_cuts(&mut self, representation: &Representation, period_cuts: PeriodCuts) {
         self.by_id
             .entry(representation.id.clone())
             .or_default()
-            .seams = seams;
+            .period_cuts = period_cuts;
     }
 
     pub fn results(&self) -> impl Iterator<Item = &Probed> {
@@ -164,7 +164,7 @@ impl<'a> Surveyor<'a> {
                 Probed {
                     media: result.as_ref().ok().cloned(),
                     fault: result.err(),
-                    seams: Seams::default(),
+                    period_cuts: PeriodCuts::default(),
                 },
             );
         }

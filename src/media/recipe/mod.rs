@@ -36,7 +36,7 @@ pub use stages::DerivedSegment;
 pub use subtitles::{Bounds, Earlier, EarlierInManifest, SubtitleRecipe, SubtitleSource};
 pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
-pub use transform::{Refit, Transform};
+pub use transform::{TrackRemap, Transform};
 
 use crate::model::Resource;
 

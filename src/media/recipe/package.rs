@@ -7,7 +7,7 @@ use super::samples::TrackSamples;
 use super::track::mp4_media_type;
 use crate::media::Fault;
 use crate::media::mp4::MovieFragment;
-use crate::media::subtitles::{passage, webvtt};
+use crate::media::subtitles::{samples, webvtt};
 use crate::model::Kind;
 
 pub trait Packager: Debug + Send + Sync {
@@ -34,8 +34,8 @@ pub struct PlainWebVtt;
 
 impl Packager for PlainWebVtt {
     fn write(&self, samples: TrackSamples<'_>) -> Result<Vec<u8>, Fault> {
-        let passages = passage::read(&samples.fragments);
-        Ok(webvtt::WebVttFile::of_passages(&passages, samples.timescale).into_bytes())
+        let subtitles = samples::read(&samples.fragments);
+        Ok(webvtt::WebVttFile::of_samples(&subtitles, samples.timescale).into_bytes())
     }
 
     fn media_type(&self, _: Kind) -> &'static str {

@@ -6,7 +6,7 @@ use super::track::{Derived, Edition, mp4_media_type};
 use crate::media::Fault;
 use crate::media::mp4::MovieFragment;
 use crate::media::subtitles::sidecar::{self, Excerpt, Sidecar};
-use crate::media::subtitles::{passage, ttml, webvtt};
+use crate::media::subtitles::{samples, ttml, webvtt};
 use crate::model::{Kind, Resource, Template, Time};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -69,7 +69,7 @@ impl SidecarRecipe {
 
     pub fn make(&self, source: &[u8]) -> Result<Derived, Fault> {
         let read = || Sidecar::read(source, self.language.as_deref());
-        let segment = |samples| MovieFragment::write_all(&[passage::write(samples)], 0);
+        let segment = |samples| MovieFragment::write_all(&[samples::write(samples)], 0);
         let of_mp4 = mp4_media_type(Kind::Text);
 
         let (damaged_frames, media_type, bytes) = match self.form {

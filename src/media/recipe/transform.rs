@@ -8,7 +8,7 @@ use crate::model::Time;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Transform {
-    Refit(Refit),
+    Remap(TrackRemap),
     /// Puts a video's parameter sets into its key frames. They are taken from the description, where
     /// the samples have no header.
     ParameterSetsInBand(Description),
@@ -19,7 +19,7 @@ pub enum Transform {
 
 /// Puts one bitrate of a component on the track that all its bitrates share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Refit {
+pub struct TrackRemap {
     pub track_id: u32,
     pub timescale: u32,
     /// Bitrates differ in how much their edit lists skip. Sound makes up for it by being decoded later.
@@ -31,7 +31,7 @@ pub struct Refit {
 impl Transform {
     pub fn apply(&self, samples: &mut TrackSamples<'_>) -> Result<(), Fault> {
         match self {
-            Self::Refit(refit) => refit.apply(samples),
+            Self::Remap(remap) => remap.apply(samples),
             Self::ParameterSetsInBand(description) => match samples.header {
                 Some(header) => insert_parameter_sets(&mut samples.fragments, header)?,
                 None => insert_parameter_sets(&mut samples.fragments, &description.read(&[])?)?,
@@ -42,7 +42,7 @@ impl Transform {
     }
 }
 
-impl Refit {
+impl TrackRemap {
     /// It also leaves as few fragments as can be.
     fn apply(&self, samples: &mut TrackSamples<'_>) {
         samples.fragments = MovieFragment::merge(std::mem::take(&mut samples.fragments));
@@ -106,13 +106,13 @@ mod tests {
 
     #[test]
     fn a_bitrate_takes_the_common_timescale_and_its_delays() {
-        let refit = Refit {
+        let remap = TrackRemap {
             track_id: 1,
             timescale: 2000,
             decode_delay: Time::millis(10),
             composition_delay: Time::millis(40),
         };
-        assert_eq!(after(Transform::Refit(refit)), (2000, 8020, 80, 2000));
+        assert_eq!(after(Transform::Remap(remap)), (2000, 8020, 80, 2000));
     }
 
     #[test]

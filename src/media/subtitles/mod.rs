@@ -13,7 +13,7 @@ mod cue;
 pub mod dvb;
 mod encoding;
 pub mod imsc;
-pub mod passage;
+pub mod samples;
 pub mod screens;
 pub mod sidecar;
 mod subrip;

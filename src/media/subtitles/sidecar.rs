@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cue::Cue;
-use super::passage::{self, Passage};
+use super::samples::{self, SubtitleSample};
 use super::webvtt::{self, WebVttFile};
 use super::{encoding, subrip, ttml};
 use crate::limits::{CUE_BYTES, CUES, CUES_AT_ONCE, SUBTITLE_BYTES};
@@ -143,7 +143,7 @@ impl Sidecar {
     }
 
     /// A sample for each stretch in which no cue starts or ends.
-    pub fn into_samples(self, excerpt: Excerpt) -> Result<Vec<Passage>, Fault> {
+    pub fn into_samples(self, excerpt: Excerpt) -> Result<Vec<SubtitleSample>, Fault> {
         let timed = |(times, cue)| {
             excerpt
                 .clip(times)
@@ -161,7 +161,7 @@ impl Sidecar {
 
         let mut waiting = cues.iter().peekable();
         let mut shown = Vec::new();
-        let mut passages = Vec::new();
+        let mut subtitles = Vec::new();
         let mut allowance = SUBTITLE_BYTES;
         for (&start, &end) in edges.iter().zip(edges.iter().skip(1)) {
             shown.extend(std::iter::from_fn(|| {
@@ -173,10 +173,10 @@ impl Sidecar {
             let sample =
                 webvtt::sample(&shown.iter().map(|(_, cue)| cue.clone()).collect::<Vec<_>>());
             allowance = allowance.checked_sub(sample.len()).ok_or_else(too_large)?;
-            passages.push(Passage::new(start..end, sample));
+            subtitles.push(SubtitleSample::new(start..end, sample));
         }
-        Ok(passage::tile(
-            passages,
+        Ok(samples::tile(
+            subtitles,
             excerpt.span(),
             &webvtt::sample(&[]),
         ))
@@ -184,13 +184,13 @@ impl Sidecar {
 }
 
 /// A TTML file as the one sample of a track.
-pub fn ttml_samples(bytes: &[u8], excerpt: Excerpt) -> Result<Vec<Passage>, Fault> {
+pub fn ttml_samples(bytes: &[u8], excerpt: Excerpt) -> Result<Vec<SubtitleSample>, Fault> {
     check_size(bytes)?;
 
     let document = ttml::shifted(bytes, excerpt.media_start - excerpt.local_start);
     let document = document.ok_or_else(|| Fault::damaged("it is not TTML in UTF-8"))?;
-    Ok(passage::tile(
-        vec![Passage::new(excerpt.span(), document)],
+    Ok(samples::tile(
+        vec![SubtitleSample::new(excerpt.span(), document)],
         excerpt.span(),
         ttml::BLANK,
     ))
@@ -293,7 +293,7 @@ mod tests {
         let samples = ttml_samples(br#"<tt><p begin="12s"/></tt>"#, EXCERPT).unwrap();
         assert_eq!(
             samples,
-            [Passage::new(
+            [SubtitleSample::new(
                 1000..11_000,
                 br#"<tt><p begin="3s"/></tt>"#.to_vec()
             )]

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use super::cue::Cue;
-use super::passage::Passage;
+use super::samples::SubtitleSample;
 use crate::limits::CUES_AT_ONCE;
 use crate::media::mp4::boxes::{Boxes, nest};
 use crate::model::Time;
@@ -83,12 +83,12 @@ impl WebVttFile {
 
     /// A segment for HLS, whose cues are timed on the media's clock. A cue that goes on through
     /// several samples is written once.
-    pub fn of_passages(passages: &[Passage], timescale: u32) -> Self {
+    pub fn of_samples(subtitles: &[SubtitleSample], timescale: u32) -> Self {
         let mut file = Self::mapped(Time::ZERO, Time::ZERO);
         let mut runs: Vec<(Range<i64>, Cue)> = Vec::new();
         let mut open: Vec<usize> = Vec::new();
 
-        for Passage { span, parts } in passages {
+        for SubtitleSample { span, parts } in subtitles {
             let mut before = std::mem::take(&mut open);
             for cue in parts
                 .first()
@@ -229,15 +229,15 @@ mod tests {
             settings: "line:8%".into(),
             ..cue("two")
         };
-        let passages = [
-            Passage::new(0..10, sample(&[cue("one")])),
-            Passage::new(10..15, sample(&[placed, cue("one")])),
-            Passage::new(15..20, sample(&[])),
-            Passage::new(20..36_005, sample(&[cue("one")])),
+        let subtitles = [
+            SubtitleSample::new(0..10, sample(&[cue("one")])),
+            SubtitleSample::new(10..15, sample(&[placed, cue("one")])),
+            SubtitleSample::new(15..20, sample(&[])),
+            SubtitleSample::new(20..36_005, sample(&[cue("one")])),
         ];
 
         assert_eq!(
-            text(WebVttFile::of_passages(&passages, 10)),
+            text(WebVttFile::of_samples(&subtitles, 10)),
             "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00:00.000\n\n\
              00:00:00.000 --> 00:00:01.500\none\n\n\
              00:00:01.000 --> 00:00:01.500 line:8%\ntwo\n\n\

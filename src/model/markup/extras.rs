@@ -66,7 +66,7 @@ impl Extras {
     }
 
     /// How the source spelled an attribute, if that was kept.
-    pub fn spelling(&self, name: &str) -> Option<&str> {
+    pub fn as_written(&self, name: &str) -> Option<&str> {
         let found = self.verbatim.iter().find(|each| each.name.is(name));
         found.map(|attribute| &*attribute.value)
     }

@@ -28,7 +28,8 @@ pub struct Move<'a> {
 
 impl Urls {
     pub fn of(segments: &Segments) -> Self {
-        let spell = |template: &Template| Some(resolved(template, segments.base()).spell("Number"));
+        let encode =
+            |template: &Template| Some(resolved(template, segments.base()).encode("Number"));
 
         let mut urls = Self {
             url: one_file(segments),
@@ -36,8 +37,8 @@ impl Urls {
         };
         match (&segments.addressing, segments.inferred_template(false)) {
             _ if urls.url.is_some() => {}
-            (Addressing::Template(template), _) => urls.media = spell(template),
-            (_, Some(inferred)) => urls.media = spell(&inferred.template),
+            (Addressing::Template(template), _) => urls.media = encode(template),
+            (_, Some(inferred)) => urls.media = encode(&inferred.template),
             (Addressing::List(list), None) => {
                 urls.urls = Some(list.iter().map(|each| segments.resolve(each).url).collect());
             }

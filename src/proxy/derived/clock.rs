@@ -18,7 +18,7 @@ const ANSWER_BYTES: usize = 1024;
 /// By this machine's clock.
 pub fn own() -> Response {
     let now = xml::Instant(clock::now().rounded_to(Time::millis(1)));
-    Response::text(StatusCode::OK, now.spell())
+    Response::text(StatusCode::OK, now.encode())
 }
 
 /// By a `service` on the origin, which is asked anew for each client.

@@ -201,7 +201,7 @@ impl Broadcaster {
             false => (r#"type="Live""#, "minimumUpdatePeriodMPD"),
         };
 
-        let start = Instant(instant(run_start)).spell();
+        let start = Instant(instant(run_start)).encode();
         let mut text = format!(
             r#"<MPD {kind} availabilityStartTime="{start}" {update}="PT2S" timeShiftBufferDepth="PT60S">"#
         );

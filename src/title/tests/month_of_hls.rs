@@ -101,7 +101,7 @@ impl<'a> HlsViewer<'a> {
         assert!(
             (instant(now - may_lag)..=instant(now)).contains(&date),
             "the playlist ends at {}",
-            Instant(date).spell()
+            Instant(date).encode()
         );
     }
 

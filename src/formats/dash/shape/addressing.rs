@@ -19,7 +19,7 @@ pub fn to_templates(
                 .and_then(|urls| Some((urls, urls.listing(period, representation)?)))
             {
                 Some((urls, Listing::InManifest(list))) => {
-                    Some(urls.spell(&Recipe::Alias(list.clone()))?.folder)
+                    Some(urls.encode(&Recipe::Alias(list.clone()))?.folder)
                 }
                 _ => None,
             },

@@ -195,7 +195,7 @@ fn describe(set: &mut AdaptationSet, is_dece: bool) {
     let is_trick = set.is_trick();
     for representation in &mut set.representations {
         let is_refuted = representation.start_with_sap == Some(0)
-            && representation.extras.spelling("startWithSAP") != Some("0");
+            && representation.extras.as_written("startWithSAP") != Some("0");
         // Every audio frame and subtitle is an access point.
         let implied = (representation.kind() != Kind::Video).then_some(1);
         representation.start_with_sap = representation

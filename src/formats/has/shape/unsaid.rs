@@ -6,7 +6,7 @@ use crate::model::{
 
 pub fn note(presentation: &Presentation, findings: &mut Findings) {
     let live = presentation.live.as_ref();
-    let spelled = |name: &str| presentation.extras.spelling(name).is_some();
+    let spelled = |name: &str| presentation.extras.as_written(name).is_some();
     let of_mpd = [
         ("@profiles", !presentation.profiles.is_empty()),
         ("@maxSegmentDuration", presentation.max_segment.is_some()),

@@ -10,7 +10,7 @@ use futures_util::{StreamExt, stream};
 
 use crate::limits::PROBE_CONCURRENCY;
 use crate::media::probe::file::ProbedFile;
-use crate::media::probe::glimpse::Glimpse;
+use crate::media::probe::segment_head::SegmentHead;
 use crate::media::probe::source::MediaSource;
 use crate::media::{Fault, Media};
 use crate::model::{Segments, Time};
@@ -79,10 +79,10 @@ impl OffsetProbe<'_> {
             return Ok(None);
         };
 
-        match Glimpse::read(ProbedFile::new(self.source, resource), self.media).await {
-            Ok(glimpse) => Ok(self
+        match SegmentHead::read(ProbedFile::new(self.source, resource), self.media).await {
+            Ok(segment_head) => Ok(self
                 .media
-                .offset_of(&glimpse.parts, timeline.in_period(span.start))),
+                .offset_of(&segment_head.parts, timeline.in_period(span.start))),
             // An object store answers 403 for what it does not have.
             Err(Fault::Missing(_) | Fault::Denied(_) | Fault::Damaged(_)) => Ok(None),
             Err(fault) => Err(fault),

@@ -6,7 +6,7 @@ use super::form::SampleForm;
 use super::recipe::{ConvertedSubtitles, Earlier, Setting};
 use crate::media::clock::Pace;
 use crate::media::mp4::{self, Movie, MovieFragment, Segment};
-use crate::media::subtitles::passage::{self, Passage};
+use crate::media::subtitles::samples::{self, SubtitleSample};
 use crate::media::{Fault, TrackInit, TrackPart};
 use crate::model::Time;
 
@@ -55,36 +55,36 @@ impl Mp4Subtitles<'_> {
         setting: &Setting,
     ) -> ConvertedSubtitles {
         let timescale = self.init.timescale;
-        let mut passages = passage::read(own);
+        let mut subtitles = samples::read(own);
 
         let span = match self.bounds(segment, setting) {
             Some(bounds) => {
-                let span = self.span(&passages, bounds.clone());
-                passages.splice(..0, self.running(earlier, bounds));
+                let span = self.span(&subtitles, bounds.clone());
+                subtitles.splice(..0, self.running(earlier, bounds));
                 span
             }
-            None => extent(&passages).unwrap_or_else(|| {
+            None => extent(&subtitles).unwrap_or_else(|| {
                 setting.expected.start.ticks(timescale)..setting.expected.end.ticks(timescale)
             }),
         };
-        let last_end = extent(&passages).filter(|_| setting.is_last);
+        let last_end = extent(&subtitles).filter(|_| setting.is_last);
         let end = last_end.map_or(span.end, |all| all.end.max(span.end));
         let span = setting.span(span.start..end, timescale);
 
         let form = SampleForm::of(self.init);
         let mut damaged_cues = 0;
-        passages.retain_mut(|passage| {
-            let converted = form.convert(passage.document(), setting.offset);
-            damaged_cues += usize::from(converted.is_none() && passage.span.start >= span.start);
+        subtitles.retain_mut(|subtitle| {
+            let converted = form.convert(subtitle.document(), setting.offset);
+            damaged_cues += usize::from(converted.is_none() && subtitle.span.start >= span.start);
             converted
-                .zip(passage.parts.first_mut())
+                .zip(subtitle.parts.first_mut())
                 .map(|(new, old)| *old = new)
                 .is_some()
         });
 
-        let tiles = passage::tile(passages, span, &form.blank());
+        let tiles = samples::tile(subtitles, span, &form.blank());
         ConvertedSubtitles {
-            fragment: passage::write(tiles),
+            fragment: samples::write(tiles),
             timescale,
             damaged_cues,
         }
@@ -100,7 +100,7 @@ impl Mp4Subtitles<'_> {
     }
 
     /// The bounds, widened for those of its `own` samples that no other segment will have.
-    fn span(&self, own: &[Passage], bounds: Range<i64>) -> Range<i64> {
+    fn span(&self, own: &[SubtitleSample], bounds: Range<i64>) -> Range<i64> {
         let Some(all) = extent(own) else {
             return bounds;
         };
@@ -129,7 +129,7 @@ impl Mp4Subtitles<'_> {
     }
 
     /// The samples of earlier segments that have not ended when `bounds` start, in order.
-    fn running(&self, earlier: &[Earlier<'_>], bounds: Range<i64>) -> Vec<Passage> {
+    fn running(&self, earlier: &[Earlier<'_>], bounds: Range<i64>) -> Vec<SubtitleSample> {
         let mut running = Vec::new();
         let mut times = self.earlier_times;
         // Where the segment that is being looked at ends.
@@ -140,16 +140,16 @@ impl Mp4Subtitles<'_> {
                 break;
             };
 
-            let passages = self.earlier_passages(segment, &mut times, end);
-            if matches!(self.division, Division::Nominal(_)) && has_drifted(&passages, end) {
+            let subtitles = self.earlier_samples(segment, &mut times, end);
+            if matches!(self.division, Division::Nominal(_)) && has_drifted(&subtitles, end) {
                 break;
             }
             end = start;
 
             // Samples follow one another, so the last to start is the last to end.
-            let is_found = extent(&passages).is_some_and(|all| all.start <= bounds.start);
-            let has_not_ended = |passage: &Passage| passage.span.end > bounds.start;
-            running.splice(..0, passages.into_iter().filter(has_not_ended));
+            let is_found = extent(&subtitles).is_some_and(|all| all.start <= bounds.start);
+            let has_not_ended = |subtitle: &SubtitleSample| subtitle.span.end > bounds.start;
+            running.splice(..0, subtitles.into_iter().filter(has_not_ended));
             if is_found {
                 break;
             }
@@ -169,12 +169,12 @@ impl Mp4Subtitles<'_> {
     }
 
     /// The samples of the segment before the one that `times` is for, which then moves on to it.
-    fn earlier_passages(
+    fn earlier_samples(
         &self,
         segment: &Earlier<'_>,
         times: &mut EarlierTimes,
         about: i64,
-    ) -> Vec<Passage> {
+    ) -> Vec<SubtitleSample> {
         if let EarlierTimes::Paced { index, .. } = times {
             *index = index.saturating_sub(1);
         }
@@ -190,25 +190,25 @@ impl Mp4Subtitles<'_> {
         };
         let Earlier { bytes, file_offset } = *segment;
         let fragments = mp4::cut(bytes, file_offset, self.movie, self.track, self.init, start);
-        let mut passages = passage::read(&fragments.unwrap_or_default());
+        let mut subtitles = samples::read(&fragments.unwrap_or_default());
 
-        if let (EarlierTimes::EndingAt(end), Some(all)) = (times, extent(&passages)) {
+        if let (EarlierTimes::EndingAt(end), Some(all)) = (times, extent(&subtitles)) {
             *end = end.saturating_sub(all.end);
-            for Passage { span, .. } in &mut passages {
+            for SubtitleSample { span, .. } in &mut subtitles {
                 *span = span.start.saturating_add(*end)..span.end.saturating_add(*end);
             }
         }
-        passages
+        subtitles
     }
 }
 
 /// From the start of the first to the end of the last.
-fn extent(passages: &[Passage]) -> Option<Range<i64>> {
-    Some(passages.first()?.span.start..passages.last()?.span.end)
+fn extent(subtitles: &[SubtitleSample]) -> Option<Range<i64>> {
+    Some(subtitles.first()?.span.start..subtitles.last()?.span.end)
 }
 
 /// Whether a segment has samples that start after its announced `end`. They may be too late for any
 /// look-back, so it keeps them whole.
-fn has_drifted(passages: &[Passage], end: i64) -> bool {
-    passages.last().is_some_and(|last| last.span.start >= end)
+fn has_drifted(subtitles: &[SubtitleSample], end: i64) -> bool {
+    subtitles.last().is_some_and(|last| last.span.start >= end)
 }

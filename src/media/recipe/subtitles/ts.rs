@@ -1,7 +1,7 @@
 //! One segment's worth of a broadcast's teletext page or DVB subtitles.
 
 use super::recipe::{ConvertedSubtitles, Setting};
-use crate::media::subtitles::passage::{self, Passage};
+use crate::media::subtitles::samples::{self, SubtitleSample};
 use crate::media::subtitles::screens::{self, Played};
 use crate::media::subtitles::{dvb, imsc, teletext, ttml, webvtt};
 use crate::media::ts::{self, Neighbourhood, PageId, SubtitleStream};
@@ -23,11 +23,11 @@ pub fn from_ts(
             let Played { shown, damaged } =
                 screens::play(&mut decoder, &subtitles.packets, span.clone());
 
-            let passages = shown
+            let subtitles = shown
                 .into_iter()
-                .map(|each| Passage::new(each.span, webvtt::sample(&each.screen)));
+                .map(|each| SubtitleSample::new(each.span, webvtt::sample(&each.screen)));
             (
-                passage::tile(passages.collect(), span, &webvtt::sample(&[])),
+                samples::tile(subtitles.collect(), span, &webvtt::sample(&[])),
                 damaged,
             )
         }
@@ -43,8 +43,8 @@ pub fn from_ts(
                 Time::from_ticks(ticks, ts::TIMESCALE) + setting.offset
             });
             (
-                passage::tile(
-                    vec![Passage {
+                samples::tile(
+                    vec![SubtitleSample {
                         span: span.clone(),
                         parts,
                     }],
@@ -56,7 +56,7 @@ pub fn from_ts(
         }
     };
     ConvertedSubtitles {
-        fragment: passage::write(tiles),
+        fragment: samples::write(tiles),
         timescale: ts::TIMESCALE,
         damaged_cues,
     }

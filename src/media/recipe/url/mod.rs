@@ -46,14 +46,14 @@ const FILE_BYTES: usize = 96;
 
 /// A recipe's URL, apart from the file name.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Spelling {
+pub struct EncodedUrl {
     /// What comes between the marker and the file name.
     pub folder: String,
     /// What comes after the file name: nothing, or a query with its `?`.
     pub query: String,
 }
 
-impl Spelling {
+impl EncodedUrl {
     /// The URL of one of the recipe's files.
     pub fn of_file(&self, file: &str) -> String {
         [&self.folder, file, &self.query].concat()
@@ -91,26 +91,26 @@ pub enum BadUrl {
 }
 
 /// Encodes a recipe for the manifest at `manifest_path`.
-pub fn spell(recipe: &impl UrlRecipe, manifest_path: &str) -> Result<Spelling, BadUrl> {
+pub fn encode(recipe: &impl UrlRecipe, manifest_path: &str) -> Result<EncodedUrl, BadUrl> {
     let mut streams = Streams::default();
     streams.put(recipe);
 
-    let spelling = spell_streams(&streams, manifest_path);
-    if spelling.folder.len() + FILE_BYTES + spelling.query.len() > DERIVED_URL_BYTES {
+    let encoded = encode_streams(&streams, manifest_path);
+    if encoded.folder.len() + FILE_BYTES + encoded.query.len() > DERIVED_URL_BYTES {
         return Err(BadUrl::TooLong);
     }
 
-    Ok(spelling)
+    Ok(encoded)
 }
 
 /// Encodes any bytes as if they were a recipe's. The fuzzer gets past the checksum this way.
-pub fn spell_streams(streams: &Streams, manifest_path: &str) -> Spelling {
+pub fn encode_streams(streams: &Streams, manifest_path: &str) -> EncodedUrl {
     let query = match streams.query.as_slice() {
         [] => String::new(),
         queries => format!("?{PARAMETER}={}", seal(queries, manifest_path)),
     };
 
-    Spelling {
+    EncodedUrl {
         folder: format!("{VERSION}/{}/", seal(&streams.path, manifest_path)),
         query,
     }

@@ -1,7 +1,7 @@
 use proptest::prelude::{Just, Strategy, any, prop, prop_oneof, proptest};
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{BadUrl, Streams, parse, spell, spell_streams};
+use super::{BadUrl, Streams, encode, encode_streams, parse};
 use crate::media::clock::{Pace, Rounding};
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::recipe::{
@@ -310,14 +310,14 @@ impl Values {
 
 /// What follows the marker in the URL of a recipe's init, or of its segment 5.
 fn url_of(recipe: &Recipe) -> String {
-    let spelling = spell(recipe, MANIFEST).unwrap();
+    let encoded = encode(recipe, MANIFEST).unwrap();
     let file = match recipe {
         Recipe::Init(_) => "init.mp4",
         Recipe::Clock(_) => "time",
         _ => "5.m4s",
     };
 
-    [&spelling.folder, file, &spelling.query].concat()
+    [&encoded.folder, file, &encoded.query].concat()
 }
 
 fn read(url: &str) -> Result<Recipe, BadUrl> {
@@ -369,7 +369,7 @@ fn an_offset_for_events_follows_the_rest_of_a_recipe() {
 #[test]
 fn a_new_token_changes_the_query_alone() {
     let [one, other] =
-        ["1.ts?token=1", "1.ts?token=2"].map(|url| spell(&init_from(url), MANIFEST).unwrap());
+        ["1.ts?token=1", "1.ts?token=2"].map(|url| encode(&init_from(url), MANIFEST).unwrap());
 
     assert_eq!(one.folder, other.folder);
     assert_ne!(one.query, other.query);
@@ -448,7 +448,7 @@ fn a_segment_has_one_name() {
 #[test]
 fn a_url_past_the_limit_is_neither_written_nor_read() {
     assert_eq!(
-        spell(&init_from(&"a".repeat(7000)), MANIFEST),
+        encode(&init_from(&"a".repeat(7000)), MANIFEST),
         Err(BadUrl::TooLong)
     );
 
@@ -508,7 +508,7 @@ proptest! {
         let mut streams = Streams::default();
         streams.put(which.get(&values.recipes()));
         *place.get_mut(&mut streams.path) = byte;
-        let forged = spell_streams(&streams, MANIFEST);
+        let forged = encode_streams(&streams, MANIFEST);
 
         for file in ["init.mp4", "5.m4s"] {
             if let Ok(recipe) = read(&[&forged.folder, file, &forged.query].concat()) {

@@ -438,7 +438,7 @@ impl WireFormat for ListName {
 /// As DASH spells it.
 impl WireFormat for Template {
     fn write(&self, out: &mut Streams) {
-        out.reference(&self.spell("Number"));
+        out.reference(&self.encode("Number"));
     }
 
     fn read(from: &mut WireReader<'_>) -> Option<Self> {

@@ -8,9 +8,9 @@ use flate2::write::DeflateEncoder;
 
 use super::wire::{Streams, WireFormat, WireReader, above_zero, read_number, write_number};
 use crate::limits::TIMETABLE_SEGMENTS;
-use crate::media::recipe::{Refit, Timetable};
+use crate::media::recipe::{Timetable, TrackRemap};
 
-impl WireFormat for Refit {
+impl WireFormat for TrackRemap {
     fn write(&self, out: &mut Streams) {
         out.put(&self.track_id);
         out.put(&self.timescale);

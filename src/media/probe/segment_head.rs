@@ -8,7 +8,7 @@ use crate::media::{Condition, Fault, Media, MediaLayout, TrackPart};
 use crate::model::href;
 
 #[derive(Debug, Default)]
-pub struct Glimpse {
+pub struct SegmentHead {
     pub parts: Vec<TrackPart>,
     pub setups: Setups,
     pub condition: Condition,
@@ -52,7 +52,7 @@ impl Setups {
     }
 }
 
-impl Glimpse {
+impl SegmentHead {
     /// Of the segment that was opened.
     pub fn of_first(media: &Media) -> Self {
         Self {
@@ -71,7 +71,7 @@ impl Glimpse {
     }
 
     pub async fn read(mut file: ProbedFile<'_>, media: &Media) -> Result<Self, Fault> {
-        let glimpse = match &media.layout {
+        let segment_head = match &media.layout {
             MediaLayout::Ts(multiplex) => Self::read_ts(&mut file, multiplex).await,
             MediaLayout::Mp4(movie) => file.fragment_headers().await.and_then(|headers| {
                 let segment = Segment::read(&headers, movie)?;
@@ -85,7 +85,7 @@ impl Glimpse {
 
         Ok(Self {
             bytes: file.known_size(),
-            ..glimpse.map_err(|fault| fault.of(file.url()))?
+            ..segment_head.map_err(|fault| fault.of(file.url()))?
         })
     }
 

@@ -7,14 +7,14 @@ use crate::media::mp4::{MovieFragment, Sample, subsamples};
 
 /// One sample: what is on the screen for a while.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Passage {
+pub struct SubtitleSample {
     /// In ticks of its track.
     pub span: Range<i64>,
     /// A document, and any images that it refers to.
     pub parts: Vec<Vec<u8>>,
 }
 
-impl Passage {
+impl SubtitleSample {
     pub fn new(span: Range<i64>, data: Vec<u8>) -> Self {
         Self {
             span,
@@ -28,8 +28,8 @@ impl Passage {
 }
 
 /// The samples of some fragments, as far as they are there and within the limit on their size.
-pub fn read(fragments: &[MovieFragment<'_>]) -> Vec<Passage> {
-    let mut passages = Vec::new();
+pub fn read(fragments: &[MovieFragment<'_>]) -> Vec<SubtitleSample> {
+    let mut subtitles = Vec::new();
     let mut allowance = SUBTITLE_BYTES;
 
     for fragment in fragments {
@@ -48,14 +48,14 @@ pub fn read(fragments: &[MovieFragment<'_>]) -> Vec<Passage> {
             };
 
             let start = time.saturating_add(sample.offset.into());
-            passages.push(Passage {
+            subtitles.push(SubtitleSample {
                 span: start..start.saturating_add(sample.duration.into()),
                 parts: divide(bytes, &sizes.remove(&index).unwrap_or_default()),
             });
             time = time.saturating_add(sample.duration.into());
         }
     }
-    passages
+    subtitles
 }
 
 fn divide(mut bytes: &[u8], sizes: &[u32]) -> Vec<Vec<u8>> {
@@ -69,18 +69,22 @@ fn divide(mut bytes: &[u8], sizes: &[u32]) -> Vec<Vec<u8>> {
     parts
 }
 
-/// Fills `span` exactly. Each passage ends where the next starts, if not before, and `blank` takes
+/// Fills `span` exactly. Each sample ends where the next starts, if not before, and `blank` takes
 /// the time that none has.
-pub fn tile(mut passages: Vec<Passage>, span: Range<i64>, blank: &[u8]) -> Vec<Passage> {
+pub fn tile(
+    mut subtitles: Vec<SubtitleSample>,
+    span: Range<i64>,
+    blank: &[u8],
+) -> Vec<SubtitleSample> {
     let end = span.end.clamp(
         span.start.saturating_add(1),
         span.start
             .saturating_add(u32::MAX.into())
             .max(span.start.saturating_add(1)),
     );
-    passages.retain(|passage| !passage.span.is_empty());
-    passages.sort_by_key(|passage| passage.span.start);
-    let next_starts: Vec<i64> = passages
+    subtitles.retain(|subtitle| !subtitle.span.is_empty());
+    subtitles.sort_by_key(|subtitle| subtitle.span.start);
+    let next_starts: Vec<i64> = subtitles
         .iter()
         .skip(1)
         .map(|next| next.span.start)
@@ -89,34 +93,40 @@ pub fn tile(mut passages: Vec<Passage>, span: Range<i64>, blank: &[u8]) -> Vec<P
 
     let mut tiles = Vec::new();
     let mut time = span.start;
-    for (passage, next_start) in passages.into_iter().zip(next_starts) {
-        let own = passage.span.start.max(time)..passage.span.end.min(next_start).min(end);
+    for (subtitle, next_start) in subtitles.into_iter().zip(next_starts) {
+        let own = subtitle.span.start.max(time)..subtitle.span.end.min(next_start).min(end);
         if own.is_empty() {
             continue;
         }
 
         if own.start > time {
-            tiles.push(Passage::new(time..own.start, blank.to_vec()));
+            tiles.push(SubtitleSample::new(time..own.start, blank.to_vec()));
         }
         time = own.end;
-        tiles.push(Passage {
+        tiles.push(SubtitleSample {
             span: own,
-            ..passage
+            ..subtitle
         });
     }
 
     if time < end {
-        tiles.push(Passage::new(time..end, blank.to_vec()));
+        tiles.push(SubtitleSample::new(time..end, blank.to_vec()));
     }
     tiles
 }
 
-/// One fragment of passages that [`tile`] has put end to end.
-pub fn write(tiles: Vec<Passage>) -> MovieFragment<'static> {
-    let sizes = |passage: &Passage| passage.parts.iter().map(|part| part.len() as u32).collect();
+/// One fragment of samples that [`tile`] has put end to end.
+pub fn write(tiles: Vec<SubtitleSample>) -> MovieFragment<'static> {
+    let sizes = |subtitle: &SubtitleSample| {
+        subtitle
+            .parts
+            .iter()
+            .map(|part| part.len() as u32)
+            .collect()
+    };
     let sizes: Vec<Vec<u32>> = tiles.iter().map(sizes).collect();
-    let sample = |(passage, sizes): (&Passage, &Vec<u32>)| Sample {
-        duration: passage.span.end.abs_diff(passage.span.start) as u32,
+    let sample = |(subtitle, sizes): (&SubtitleSample, &Vec<u32>)| Sample {
+        duration: subtitle.span.end.abs_diff(subtitle.span.start) as u32,
         size: sizes.iter().copied().fold(0, u32::saturating_add),
         flags: Sample::SYNC,
         offset: 0,
@@ -128,7 +138,7 @@ pub fn write(tiles: Vec<Passage>) -> MovieFragment<'static> {
         carried: subsamples::write(&sizes),
         data: tiles
             .into_iter()
-            .flat_map(|passage| passage.parts)
+            .flat_map(|subtitle| subtitle.parts)
             .map(Into::into)
             .collect(),
         ..MovieFragment::default()
@@ -139,15 +149,15 @@ pub fn write(tiles: Vec<Passage>) -> MovieFragment<'static> {
 mod tests {
     use super::*;
 
-    fn passages(list: &[(Range<i64>, &str)]) -> Vec<Passage> {
+    fn subtitles(list: &[(Range<i64>, &str)]) -> Vec<SubtitleSample> {
         list.iter()
-            .map(|(span, text)| Passage::new(span.clone(), text.as_bytes().to_vec()))
+            .map(|(span, text)| SubtitleSample::new(span.clone(), text.as_bytes().to_vec()))
             .collect()
     }
 
     #[test]
     fn a_span_is_filled_exactly() {
-        let given = passages(&[
+        let given = subtitles(&[
             (0..5, "gone"),
             (5..12, "runs in"),
             (14..30, "cut short"),
@@ -156,19 +166,19 @@ mod tests {
 
         assert_eq!(
             tile(given, 10..20, b"-"),
-            passages(&[
+            subtitles(&[
                 (10..12, "runs in"),
                 (12..14, "-"),
                 (14..16, "cut short"),
                 (16..20, "runs out")
             ])
         );
-        assert_eq!(tile(Vec::new(), 10..20, b"-"), passages(&[(10..20, "-")]));
+        assert_eq!(tile(Vec::new(), 10..20, b"-"), subtitles(&[(10..20, "-")]));
     }
 
     #[test]
     fn images_stay_subsamples_of_their_document() {
-        let mut tiles = passages(&[(10..12, "text"), (12..20, "document")]);
+        let mut tiles = subtitles(&[(10..12, "text"), (12..20, "document")]);
         tiles[1]
             .parts
             .extend([b"one".to_vec(), b"another".to_vec()]);
