@@ -17,6 +17,8 @@
 mod clocks;
 mod context;
 pub mod describe;
+#[cfg(test)]
+pub mod fixtures;
 mod links;
 mod lists;
 mod media_paths;

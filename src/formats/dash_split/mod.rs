@@ -140,9 +140,9 @@ fn suits_browsers(representation: &Representation, media: &Media) -> bool {
 #[cfg(test)]
 mod tests {
     use crate::formats::Format;
-    use crate::formats::fixtures::{demo, init_and_segment, shaped};
     use crate::media::mp4::{Movie, Segment};
     use crate::model::{Addressing, Kind, Time};
+    use crate::title::fixtures::{demo, init_and_segment, shaped};
 
     #[test]
     fn muxed_bitrates_become_a_set_of_pictures_and_their_sound_is_served_once() {

@@ -77,8 +77,8 @@ fn require(representation: &Representation, holds: bool, otherwise: &str) -> Res
 mod tests {
     use super::*;
     use crate::formats::Format;
-    use crate::formats::fixtures::demo;
     use crate::model::AdaptationSet;
+    use crate::title::fixtures::demo;
 
     fn refusal(change: impl Fn(&mut AdaptationSet)) -> Option<String> {
         let mut period = demo("film", Format::HAS_JOINED).periods.remove(0);

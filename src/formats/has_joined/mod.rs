@@ -105,8 +105,8 @@ mod tests {
     use std::collections::HashSet;
 
     use crate::formats::Format;
-    use crate::formats::fixtures::{demo, init_and_segment};
     use crate::media::mp4::{Movie, Segment};
+    use crate::title::fixtures::{demo, init_and_segment};
 
     #[test]
     fn all_tracks_share_one_init_and_a_group_is_its_track_id() {
