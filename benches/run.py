@@ -203,7 +203,9 @@ def main() -> None:
         for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
             print(line, flush=True)
     if "cut" in arguments.parts:
-        subprocess.run(["cargo", "bench", "--quiet", "--features", "internals", "--bench", "cut"], cwd=PROJECT, check=True)
+        subprocess.run(
+            ["cargo", "bench", "--quiet", "--features", "internals", "--bench", "cut"], cwd=PROJECT, check=True
+        )
 
 
 if __name__ == "__main__":
