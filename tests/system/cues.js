@@ -13,11 +13,11 @@ async function start({ player, url, language, from }) {
     const dash = dashjs.MediaPlayer().create();
     dash.on("error", (event) => errors.push(event.error?.message ?? "error"));
     dash.initialize();
+    dash.setAutoPlay(false);
     dash.setInitialMediaSettingsFor("text", { lang: language });
     dash.attachView(video);
     dash.attachTTMLRenderingDiv(document.getElementById("pictures"));
     dash.attachSource(url, from || NaN);
-    dash.setAutoPlay(false);
   } else if (player === "hlsjs") {
     const hls = new Hls({ startPosition: from || -1, subtitlePreference: { lang: language } });
     hls.on(Hls.Events.ERROR, (_, event) => event.fatal && errors.push(event.details));
