@@ -32,8 +32,7 @@ impl Output for HasJoined {
         source: &mut Presentation,
         findings: &mut Findings,
     ) -> Result<Option<Remembered>> {
-        shape::select(source, findings)?;
-        Ok(None)
+        Has.select(source, findings)
     }
 
     fn shape(
