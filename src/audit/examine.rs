@@ -107,7 +107,7 @@ fn read(visit: &Visit, as_dash: &Served, findings: &mut Findings) -> Option<Pres
 fn read_served(visit: &Visit, served: &Served) -> Result<Presentation, String> {
     let document = served.document.as_ref().map_err(String::clone)?;
     visit
-        .read_served(served.format, document)
+        .read_served(document)
         .map_err(|error| error.to_string())
 }
 

@@ -116,13 +116,20 @@ impl Client {
         href::without_params(target, |name| self.route.is_token_param(name))
     }
 
+    /// The place of the manifest at `path` on this client's route.
+    pub fn place<'a>(&'a self, path: &'a str) -> Place<'a> {
+        Place {
+            names: &self.route.site.names,
+            path,
+        }
+    }
+
     /// How the manifest at `path` writes its URLs for this client.
     pub fn links<'a>(&'a self, path: &'a str) -> ThroughProxy<'a> {
-        let names = &self.route.site.names;
         ThroughProxy {
             carried_params: &self.carried,
             secret: self.router.config.url_secrets.first(),
-            ..ThroughProxy::new(Place { names, path })
+            ..ThroughProxy::new(self.place(path))
         }
     }
 

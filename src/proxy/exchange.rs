@@ -148,10 +148,7 @@ impl<'a> Exchange<'a> {
 
     /// The place of the manifest that is asked for.
     pub fn place(&self) -> Place<'_> {
-        Place {
-            names: &self.route().site.names,
-            path: self.path,
-        }
+        self.client.place(self.path)
     }
 
     /// What the metrics call it, if it is a GET or a HEAD.

@@ -88,10 +88,7 @@ impl OriginReader {
 
     /// The place of the title's manifest.
     pub(super) fn place(&self) -> Place<'_> {
-        Place {
-            names: &self.client.route.site.names,
-            path: &self.title,
-        }
+        self.client.place(&self.title)
     }
 
     /// A clone for what is only checked, and goes into nothing that is made.

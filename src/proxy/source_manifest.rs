@@ -9,7 +9,7 @@ use super::origin_request::OriginRequest;
 use super::versions::ChannelRun;
 use crate::cache::{Body, Content, Head, Outcome, Purge, PurgeScope, Reply};
 use crate::limits::MANIFEST_BYTES;
-use crate::model::{Place, href};
+use crate::model::href;
 use crate::origin::OriginError;
 use crate::title::{MediaPaths, Sniff};
 
@@ -78,10 +78,7 @@ pub async fn read(request: &OriginRequest, reply: Reply) -> Result<ManifestReply
 async fn forget_last_run(client: &Arc<Client>, path: &str, manifest: Arc<Content>) {
     let (own_client, own_path) = (client.clone(), path.to_owned());
     let forget = move || {
-        let place = Place {
-            names: &own_client.route.site.names,
-            path: &own_path,
-        };
+        let place = own_client.place(&own_path);
 
         // Its media may have other routes than its manifest.
         drop(own_client.cache().purge(Purge {

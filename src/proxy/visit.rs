@@ -182,19 +182,16 @@ impl Visit {
         })
     }
 
-    /// The URL against which the references in a served manifest are resolved.
-    fn served_url(&self, format: Format) -> String {
-        match format.is_verbatim() {
-            true => self.url(),
-            false => [OWN_URL, &self.target].concat(),
-        }
+    /// The URL against which the references in a converted manifest are resolved.
+    fn served_url(&self) -> String {
+        [OWN_URL, &self.target].concat()
     }
 
-    /// Reads an MPD that [`Self::serve`] gave.
-    pub fn read_served(&self, format: Format, document: &[u8]) -> model::Result<Presentation> {
+    /// Reads a converted MPD that [`Self::serve`] gave.
+    pub fn read_served(&self, document: &[u8]) -> model::Result<Presentation> {
         let first_segment = self.client.route.config.first_segment;
         let findings = &mut Findings::default();
-        title::read(document, &self.served_url(format), first_segment, findings)
+        title::read(document, &self.served_url(), first_segment, findings)
     }
 
     /// The path and query at which the stand-in serves a URL of such a manifest, if it does.
@@ -215,15 +212,12 @@ impl Visit {
         let links = self.client.links(self.place().path);
         let (link, query) = links.link(url);
 
-        let manifest = [OWN_URL, &self.target].concat();
+        let manifest = self.served_url();
         self.target_of(&href::resolve(&manifest, &href::with_query(link, query)))
     }
 
     pub fn place(&self) -> Place<'_> {
-        Place {
-            names: &self.client.route.site.names,
-            path: href::parts(&self.target).path,
-        }
+        self.client.place(href::parts(&self.target).path)
     }
 
     /// The stand-in's answer to a GET, with these further `headers`. Anything but a success is a fault,

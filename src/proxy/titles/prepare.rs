@@ -12,7 +12,7 @@ use crate::clock;
 use crate::formats::Format;
 use crate::media::probe::Survey;
 use crate::media::{Clock, Fault, Media};
-use crate::model::{Code, Findings, Place, Time, digest, href};
+use crate::model::{Code, Findings, Time, digest, href};
 use crate::plugin::{self, Plugins};
 use crate::proxy::client::Client;
 use crate::proxy::decode_times;
@@ -168,10 +168,7 @@ impl Preparation {
         let url = site.names.url(&self.target);
         let memories = KeptMemories::new(&reader.client, &self.target, self.format);
         let proxy = title::ProxyContext {
-            place: Place {
-                names: &site.names,
-                path: href::parts(&self.target).path,
-            },
+            place: reader.client.place(href::parts(&self.target).path),
             edits_manifests: !plugins.is_empty() || !config.carry_params.is_empty(),
             manifests: Some(reader),
             memories: Some(&memories),
