@@ -1,16 +1,18 @@
 //! All that a request can change about a converted manifest.
 
 use std::fmt::Write;
-
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use ring::digest::SHA256;
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
 
 use crate::cache::Key;
 use crate::formats::Format;
 use crate::model::{digest, href};
 use crate::proxy::client::Client;
 use crate::proxy::exchange::Exchange;
+
+/// SipHash under a key that only this process has, so that nobody can search for a clash. What holds a
+/// token stays in memory, and no other process has to find it.
+static TOKEN_HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 pub struct ConversionRequest {
     /// The path and query of the origin's manifest.
@@ -56,21 +58,20 @@ impl ConversionRequest {
     pub fn key(&self, client: &Client, kind: u64) -> Key {
         let mut target = client.route.site.cache_key(&self.target);
         let document = self.document.as_deref().unwrap_or("");
+        let texts = [document, &self.repeated, &self.own_params, &client.carried];
 
         // No part of a URL holds a `#`, and no header a line break.
-        let start = target.len();
-        for text in [document, &self.repeated, &self.own_params, &client.carried] {
-            target.extend(["#", text]);
-        }
-        if client.carries_token {
-            let hash = ring::digest::digest(&SHA256, target.split_at(start).1.as_bytes());
-            target.truncate(start + 1);
-            URL_SAFE_NO_PAD.encode_string(hash, &mut target);
+        let with_token = client.carries_token.then(|| TOKEN_HASHER.hash_one(texts));
+        if with_token.is_none() {
+            for text in texts {
+                target.extend(["#", text]);
+            }
         }
         for (name, value) in &self.plugin_headers {
             let _ = write!(target, "\n{name}:{value}\n");
         }
 
-        client.key(digest(&(kind, client.route.id, self.format)), target)
+        let kind = (kind, client.route.id, self.format, with_token);
+        client.key(digest(&kind), target)
     }
 }
