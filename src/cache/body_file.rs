@@ -77,7 +77,8 @@ impl BodyFile {
 
         // Allocated here, since every thread that allocates keeps some of what is freed.
         let mut bytes = self.buffer(offset, length)?;
-        if bytes.len() <= SHORT && self.read_without_waiting(&mut bytes, offset) {
+        let (file, position) = self.locate(offset);
+        if bytes.len() <= SHORT && read_without_waiting(file, &mut bytes, position) {
             return Ok(bytes);
         }
 
@@ -101,7 +102,7 @@ impl BodyFile {
         read.inspect_err(|_| self.fail()).map(|()| bytes)
     }
 
-    /// Whether the kernel has the bytes from `first` to `last` in memory, by its two ends.
+    /// Whether the kernel has the bytes from `first` to `last` in memory.
     pub fn is_resident(&self, first: u64, last: u64) -> bool {
         let now = Instant::now();
         if self
@@ -112,28 +113,32 @@ impl BodyFile {
             return true;
         }
 
-        let is_resident = [first, last]
-            .into_iter()
-            .all(|offset| self.read_without_waiting(&mut [0], offset));
+        let start = self.location.start;
+        let is_resident = is_resident(&self.file, start + first, start + last);
         if is_resident && first == 0 && last + 1 == self.length() {
             *self.seen_resident.lock() = Some(now);
         }
         is_resident
     }
+}
 
-    /// `false` unless the kernel has all those bytes in memory. Some file systems will not say, such as
-    /// those over FUSE, and reading from them may always wait.
-    #[cfg(target_os = "linux")]
-    fn read_without_waiting(&self, bytes: &mut [u8], offset: u64) -> bool {
-        use rustix::io::{ReadWriteFlags, preadv2};
+/// Whether the kernel has a file's bytes from `first` to `last` in memory, by those two.
+pub(super) fn is_resident(file: &File, first: u64, last: u64) -> bool {
+    read_without_waiting(file, &mut [0], first) && read_without_waiting(file, &mut [0], last)
+}
 
-        let (length, position) = (bytes.len(), self.location.start + offset);
-        let buffers = &mut [io::IoSliceMut::new(bytes)];
-        preadv2(&self.file, buffers, position, ReadWriteFlags::NOWAIT) == Ok(length)
-    }
+/// `false` unless the kernel has all those bytes in memory. Some file systems will not say, such as
+/// those over FUSE, and reading from them may always wait.
+#[cfg(target_os = "linux")]
+fn read_without_waiting(file: &File, bytes: &mut [u8], position: u64) -> bool {
+    use rustix::io::{ReadWriteFlags, preadv2};
 
-    #[cfg(not(target_os = "linux"))]
-    fn read_without_waiting(&self, _: &mut [u8], _: u64) -> bool {
-        false
-    }
+    let length = bytes.len();
+    let buffers = &mut [io::IoSliceMut::new(bytes)];
+    preadv2(file, buffers, position, ReadWriteFlags::NOWAIT) == Ok(length)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn read_without_waiting(_: &File, _: &mut [u8], _: u64) -> bool {
+    false
 }

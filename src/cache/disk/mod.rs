@@ -13,6 +13,7 @@ mod state;
 mod sweeper;
 mod writer;
 
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
@@ -24,7 +25,7 @@ use self::record::{FileRecord, is_damage};
 use self::state::State;
 use self::sweeper::Sweeper;
 use self::writer::{DiskWriter, Job};
-use super::body_file::{BodyFile, BodyLocation};
+use super::body_file::{BodyFile, BodyLocation, is_resident};
 use super::content::Content;
 use super::entry::{Entry, Placement, StoredBody, Usage};
 use super::key::Key;
@@ -37,6 +38,8 @@ use crate::telemetry::metrics;
 
 /// From this size on, `sendfile` costs less than a copy, and a body is served from its file.
 pub const LARGE_BODY: u64 = 16 << 10;
+/// So much of a file holds a usual description, and any body that is not large.
+const START_BYTES: u64 = LARGE_BODY + (4 << 10);
 /// Files that are kept open take no more than this, and half of the process's descriptors.
 const OPEN_FILES: u64 = 16_384;
 
@@ -91,10 +94,10 @@ impl OnDisk {
         let (id, state) = (key.id(), &self.state);
         let known = state.index.lock().want(id, placement)?;
 
-        let (own_state, own_key) = (state.clone(), key.clone());
-        let reading = state.readers.run(move || read(&own_state, &own_key, known));
-        let result = tokio::time::timeout(DISK_READ_TIME, reading).await;
-        let result = result.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
+        let result = match self.open_if_resident(id, known) {
+            Some(file) => read(state, key, known, file),
+            None => self.read_on_another_thread(key, known).await,
+        };
 
         let cause = match &result {
             Err(cause) if cause.kind() == ErrorKind::TimedOut => "slow",
@@ -110,6 +113,32 @@ impl OnDisk {
         let is_gone =
             state.is_purged(key, &entry.head) || !state.index.lock().has(id, known.version);
         (!is_gone).then_some(entry)
+    }
+
+    /// A file of which the kernel has in memory all that [`read`] needs.
+    fn open_if_resident(&self, id: u64, known: FileState) -> Option<File> {
+        if !known.is_checked {
+            return None;
+        }
+
+        let file = self.state.layout.open_without_waiting(id)?;
+        let needed = file.metadata().ok()?.len().min(START_BYTES);
+        is_resident(&file, 0, needed.checked_sub(1)?).then_some(file)
+    }
+
+    async fn read_on_another_thread(
+        &self,
+        key: &Key,
+        known: FileState,
+    ) -> io::Result<Option<Entry>> {
+        let (state, key) = (self.state.clone(), key.clone());
+        let open_and_read = move || match state.layout.open_entry(key.id()) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
+            file => read(&state, &key, known, file?),
+        };
+
+        let reading = self.state.readers.run(open_and_read);
+        tokio::time::timeout(DISK_READ_TIME, reading).await?
     }
 
     /// The file of a body that [`Self::get`] has given before, if that takes no waiting.
@@ -193,14 +222,9 @@ impl OnDisk {
     }
 }
 
-/// This blocks. `None` if there is no file, or it is that of another key with the same id.
-fn read(state: &State, key: &Key, known: FileState) -> io::Result<Option<Entry>> {
+/// This may block. `None` if the file is that of another key with the same id.
+fn read(state: &State, key: &Key, known: FileState, file: File) -> io::Result<Option<Entry>> {
     let id = key.id();
-    let file = match state.layout.open_entry(id) {
-        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
-        file => file?,
-    };
-
     let record = FileRecord::read(&file, Now::read())?;
     if record.key != *key {
         return Ok(None);
