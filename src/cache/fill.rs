@@ -22,7 +22,6 @@ use super::key::Key;
 use super::producer::{Outcome, Producer, ProducerError, Product, ProductBody};
 use super::progress::{BodyEnd, Follower, Waiter, abandoned};
 use super::reply::Reply;
-use super::stored_file::Refetch;
 use super::tiers::DiskCopy;
 use crate::origin::{Download, OriginError, is_trouble};
 
@@ -30,19 +29,6 @@ use crate::origin::{Download, OriginError, is_trouble};
 pub enum Filled {
     Whole(Entry, Outcome),
     Arriving(Reply),
-}
-
-impl Filled {
-    pub fn into_reply(self, refetch: impl FnOnce() -> Refetch) -> Reply {
-        match self {
-            Self::Whole(Entry { head, body }, outcome) => Reply {
-                head,
-                body: Body::stored(body, refetch),
-                outcome,
-            },
-            Self::Arriving(reply) => reply,
-        }
-    }
 }
 
 type Leader<E> = oneshot::Sender<Result<Filled, E>>;

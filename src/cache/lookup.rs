@@ -6,7 +6,7 @@ use super::Cache;
 use super::body::Body;
 use super::cacheability::Staleness;
 use super::entry::{Entry, Placement};
-use super::fill::Fill;
+use super::fill::{Fill, Filled};
 use super::flight::{CollapseKey, Flight, FlightRole};
 use super::key::Key;
 use super::producer::{Outcome, Producer, ProducerError};
@@ -244,11 +244,10 @@ impl<P: Producer> Miss<P> {
             }
         }
 
-        let refetch = || {
-            self.cache
-                .refetch::<P>(self.key.clone(), self.producer.clone())
-        };
-        Ok(fill.start(self.collapse_key()).await?.into_reply(refetch))
+        Ok(match fill.start(self.collapse_key()).await? {
+            Filled::Whole(entry, outcome) => self.reply(entry, outcome),
+            Filled::Arriving(reply) => reply,
+        })
     }
 
     /// What a flight has left that ended while this request was waiting for the disk, or for another.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use http::{Method, StatusCode, header};
 use subtle::ConstantTimeEq;
 
+use super::exchange::without_port;
 use super::refusal::Refusal;
 use super::{Proxy, inspector};
 use crate::cache::{Purge, PurgeScope};
@@ -112,12 +113,7 @@ impl AdminHandler {
 
         // A page in the operator's browser reaches loopback too, but not under these names.
         let host = text(header::HOST).unwrap_or("localhost");
-        let name = host
-            .rsplit_once(':')
-            .filter(|(_, port)| !port.ends_with(']'))
-            .map_or(host, |(name, _)| name)
-            .trim_matches(['[', ']']);
-
+        let name = without_port(host).trim_matches(['[', ']']);
         let is_local = name == "localhost"
             || name
                 .parse::<IpAddr>()

@@ -15,7 +15,7 @@ use super::stores::Stores;
 use crate::config::Pattern;
 use crate::formats::Format;
 use crate::model::href::{self, Param, QueryWriter};
-use crate::model::{DERIVED_MARKER, Place, is_confined};
+use crate::model::{DERIVED_MARKER, is_confined};
 use crate::origin::{self, Hop};
 use crate::server::ClientRequest;
 use crate::title::has_playlist_extension;
@@ -146,11 +146,6 @@ impl<'a> Exchange<'a> {
         })
     }
 
-    /// The place of the manifest that is asked for.
-    pub fn place(&self) -> Place<'_> {
-        self.client.place(self.path)
-    }
-
     /// What the metrics call it, if it is a GET or a HEAD.
     pub fn kind(&self) -> &'static str {
         match self.wanted {
@@ -261,16 +256,18 @@ pub fn host(request: &ClientRequest) -> Cow<'_, str> {
         .or_else(|| request.headers.get(header::HOST)?.to_str().ok())
         .unwrap_or("");
 
-    let name = stated
-        .rsplit_once(':')
-        .filter(|(_, port)| !port.ends_with(']'))
-        .map_or(stated, |(name, _)| name)
-        .trim_end_matches('.');
-
+    let name = without_port(stated).trim_end_matches('.');
     if name.bytes().any(|byte| byte.is_ascii_uppercase()) {
         name.to_ascii_lowercase().into()
     } else {
         name.into()
+    }
+}
+
+pub fn without_port(host: &str) -> &str {
+    match host.rsplit_once(':') {
+        Some((name, port)) if !port.ends_with(']') => name,
+        _ => host,
     }
 }
 

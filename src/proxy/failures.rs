@@ -2,9 +2,9 @@
 //! bound on their number, so the admin listener lists them.
 
 use std::collections::VecDeque;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use jiff::Timestamp;
+use parking_lot::Mutex;
 use serde::Serialize;
 
 use crate::limits::FAILING_TITLES;
@@ -62,7 +62,7 @@ impl Failures {
     pub fn note(&self, title: &str, cause: Cause, message: &str, now: Timestamp) {
         let (title, cause) = (shortened(title), cause.name());
 
-        let mut titles = self.lock();
+        let mut titles = self.0.lock();
         let earlier = titles
             .iter()
             .position(|known| known.cause == cause && known.title == title)
@@ -79,11 +79,7 @@ impl Failures {
     }
 
     pub fn list(&self) -> VecDeque<FailingTitle> {
-        self.lock().clone()
-    }
-
-    fn lock(&self) -> MutexGuard<'_, VecDeque<FailingTitle>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.lock().clone()
     }
 }
 

@@ -216,9 +216,8 @@ fn redirect(
     }
 
     let links = ThroughProxy {
-        carried_params: &exchange.client.carried,
         own_params: &exchange.own_query,
-        ..ThroughProxy::new(exchange.place())
+        ..exchange.client.links(exchange.path)
     };
 
     let location = links.location(&url);
