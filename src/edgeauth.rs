@@ -120,7 +120,7 @@ impl<'a> Token<'a> {
     fn parse(text: &'a str) -> Option<Self> {
         let (signed, digits) = text.split_at_checked(text.len().checked_sub(HMAC_DIGITS)?)?;
         let fields = signed.strip_suffix("~hmac=")?;
-        // That would pass off what was signed for one URL as a token of any other content.
+        // With `~url=` among its fields, a token for one URL could pass as a token of another kind.
         if text.len() > TOKEN_BYTES || fields.contains("~url=") {
             return None;
         }

@@ -112,7 +112,7 @@ fn read_served(visit: &Visit, served: &Served) -> Result<Presentation, String> {
 }
 
 fn check_manifest(source: &Presentation, bytes: usize, findings: &mut Findings) {
-    // What lies in another document is not seen, which does not make it wrong.
+    // A remote Period or set is never fetched, so it is reported as not probed, and not as a fault.
     for remote in source.periods.iter().filter(|period| period.is_remote()) {
         findings.add(Code::NotProbed, remote.place(), dash::xlink::NEVER_FETCHED);
     }

@@ -61,7 +61,7 @@ pub async fn check(
     split: Option<&Presentation>,
     findings: &mut Findings,
 ) -> Option<String> {
-    // A live channel's segments come and go, and the one that was probed has to do.
+    // A live channel's segments come and go, so only the segment that was probed is checked.
     if described.presentation.live.is_some() {
         return None;
     }

@@ -31,7 +31,7 @@ fn samples(manifest: &[u8]) -> Vec<String> {
             .chain(each.segments.get(0))
     });
 
-    // Those that lead furthest from the manifest say most.
+    // URLs that leave the manifest's folder say most about where the root is, so they come first.
     let mut urls: Vec<String> = files.map(|file| file.url).collect();
     let is_below = |url: &str| !(url.starts_with(['.', '/']) || href::is_absolute(url));
     urls.sort_by_key(|url| is_below(url));

@@ -106,7 +106,7 @@ fn walk(folder: &Path, subjects: &mut Vec<Subject>) {
                     Some(folder),
                 ));
             }
-            // A folder that cannot be read may hold titles, so it is reported like one that cannot.
+            // A folder that cannot be read may hold titles, so it is reported as an unreadable title.
             Err(error)
                 if error
                     .io_error()

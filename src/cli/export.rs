@@ -165,7 +165,7 @@ impl<'a> ProgressDisplay<'a> {
         ));
 
         for manifest in outcome.manifests {
-            // The files are what was asked for, whatever becomes of this list.
+            // The export goes on even if standard output has been closed.
             let _ = self
                 .bar
                 .suspend(|| super::print(format!("{}\n", self.out.join(manifest).display())));

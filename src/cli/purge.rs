@@ -89,7 +89,7 @@ impl Listeners {
         match &self.host {
             Host::Ipv4(address) => Ok(vec![(*address, self.port).into()]),
             Host::Ipv6(address) => Ok(vec![(*address, self.port).into()]),
-            // Its two addresses are one machine, not two replicas.
+            // localhost's IPv4 and IPv6 addresses are one replica, not two.
             Host::Domain(name) if name == "localhost" => {
                 Ok(vec![(Ipv4Addr::LOCALHOST, self.port).into()])
             }

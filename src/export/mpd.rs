@@ -295,7 +295,8 @@ impl TrackRenamer<'_, '_> {
             }
         }
 
-        // A hole would otherwise pass for the end. Copying it then fails, and names it.
+        // One missing segment is not the end if the next exists. It is counted, so that copying it fails
+        // and names it.
         let is_hole = absent + 1 < most && self.exists(segments, absent + 1).await?;
         Ok(absent + u64::from(is_hole))
     }

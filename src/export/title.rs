@@ -58,7 +58,7 @@ impl<'a> Exporter<'a> {
         jobs: usize,
         progress: &'a dyn ExportProgress,
     ) -> Self {
-        // In the order of that list, a playlist finds its files named already.
+        // In the order of `Format::ALL`, the MPD has named the files before a playlist lists them.
         let formats = Format::ALL.iter().filter(|format| formats.contains(format));
 
         Self {

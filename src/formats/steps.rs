@@ -64,7 +64,7 @@ pub fn withhold_unsettled(periods: &mut Vec<Period>) {
         periods.pop();
     }
 
-    // Viewers have long moved on from the old one, if more than that has come since.
+    // The first Period is ignored once it has nearly left the window, and later ones list more.
     let listed = |period: &Period| leader(period)?.segments.timeline.count();
     if let [first, later @ ..] = periods.as_slice()
         && timeline(first).is_some_and(|own| own.start() > own.step() / 2)

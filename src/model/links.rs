@@ -36,7 +36,8 @@ impl Links for Rebased<'_> {
 
         match (href::is_absolute(&base), href::is_absolute(&link)) {
             (false, false) => {
-                // Both lead from the manifest, so any folder deep enough can stand in for its own.
+                // Both URLs are relative to the manifest, so any folder that is deep enough can stand
+                // for the manifest's.
                 let climb = base.matches("../").count().max(link.matches("../").count());
                 let deep = "/-".repeat(climb + 1);
                 let [base, link] = [base, link].map(|each| href::resolve(&deep, &each));

@@ -53,7 +53,7 @@ pub fn unprobed(
     }
 
     if is_last_withheld {
-        // Players have to come back soon for it.
+        // Players have to refresh soon, to get the Period that is withheld.
         live.update_period = Some(live.update_period.map_or(step, |period| period.min(step)));
     }
 

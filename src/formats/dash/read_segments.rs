@@ -59,7 +59,7 @@ impl<'a> Inherited<'a> {
             findings.add(Code::Dropped, element.place(), message);
         }
 
-        // Siblings are alternatives to each other, and each of them continues each outer one.
+        // Sibling BaseURLs are alternatives, and each is resolved against each of the parent's.
         for own in stated.into_iter().take(MOST_BASES) {
             let reference = own.text();
             let place = own.place();

@@ -104,7 +104,7 @@ pub fn write(component: &Component) -> Element<'static> {
     let view = view.filter(|name| name.parse::<u32>().is_err());
     let channels = component.channels.filter(|_| component.kind == Kind::Audio);
     let purpose = component.purpose();
-    // HAS's own mark would make it audio description.
+    // Clean audio is named in words, since `@impaired` would make it audio description.
     let clean = (purpose == Purpose::CleanAudio).then(|| "Clean audio".to_owned());
     let is_impaired = matches!(purpose, Purpose::Impaired | Purpose::ReceiverMix);
     Element::new("oipf:Component")

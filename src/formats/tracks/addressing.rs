@@ -65,7 +65,7 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<TimedSegments>> {
     };
 
     let schedule = if recipes.source.is_live() {
-        // The time in the URL says it all, and nothing of the window may show.
+        // A live segment is found by the time in its URL, which must not change as the window slides.
         Schedule {
             first_number: 0,
             first_index: 0,

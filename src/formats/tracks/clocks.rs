@@ -31,7 +31,8 @@ impl<'a> Clocks<'a> {
                 .iter()
                 .map(|candidate| match (is_live, &candidate.media.layout) {
                     (false, _) => candidate.source.segments.timeline.start(),
-                    // The first segment is long gone. In TS it may have been decoded before the Period.
+                    // A channel's first segment has left the window. In TS it may have been decoded
+                    // before its Period began.
                     (true, MediaLayout::Ts(_)) => Time::seconds(-1),
                     (true, MediaLayout::Mp4(_)) => Time::ZERO,
                 });

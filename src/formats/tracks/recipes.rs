@@ -145,7 +145,7 @@ impl Recipes<'_> {
 
     /// Whether each segment's last frames lie in the next one.
     pub fn is_cut_anywhere(&self) -> bool {
-        // What one segment of a live channel shows, another replica's may not.
+        // Replicas probe different segments of a live channel, so its recipes may not depend on this.
         self.candidate.media.overall_condition().cut_anywhere && !self.source.is_live()
     }
 

@@ -113,7 +113,7 @@ impl SubtitleConversion<'_> {
         let timeline = &self.candidate.source.segments.timeline;
         match (&self.segments.listing, timeline.get(self.position())) {
             (Listing::Single { .. }, Some(span)) => timeline.length(span.duration),
-            // It is in the URL, so it has to stay the same while the window slides.
+            // The duration is in the URL, so it has to stay the same while the window slides.
             _ if self.is_live() => Steps::of(self.period).step(self.candidate.source),
             _ => self.segments.schedule.step,
         }

@@ -41,7 +41,7 @@ fn moved(event: Raw<'_>, shift: Time) -> Option<Vec<u8>> {
     let time = i128::from(number(event.body, 8, 8)?) + i128::from(shift.ticks(timescale));
     let duration = match number(event.body, 16, 4)? as u32 {
         UNKNOWN_DURATION => UNKNOWN_DURATION,
-        // One that began before the clock did still ends when it would have.
+        // An event that began before time zero is shortened, so that it still ends at the same time.
         duration => u32::try_from(i128::from(duration) + time.min(0)).unwrap_or(0),
     };
 

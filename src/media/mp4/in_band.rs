@@ -159,7 +159,8 @@ impl ParameterSets {
                     .ok_or_else(no_room)?;
             }
 
-            // Each key frame may be tiny, and the sets are the client's to choose.
+            // The URL gives the parameter sets, and repeating them before tiny key frames could take any
+            // size.
             if data.len() > 2 * crate::limits::SEGMENT_BYTES {
                 return Err(Fault::Unsupported(
                     "its parameter sets make it larger than the limit".into(),

@@ -50,7 +50,7 @@ impl SidecarForm {
             entries,
             systems: Vec::new(),
         };
-        // It rests on no file, so one edition stands for all.
+        // This init is made from no file, so it is the same for every edition.
         Some(InitSource {
             description: Description::Stated(track),
             lead: 0,

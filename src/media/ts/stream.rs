@@ -180,7 +180,7 @@ impl<'a> Demultiplexer<'a> {
                     self.stream.format = self.stream.format.or(format);
                 }
 
-                // Nothing runs on into another codec.
+                // A frame never continues into a segment that has another codec.
                 if format
                     .zip(self.stream.format)
                     .is_some_and(|(new, own)| new != own)

@@ -172,7 +172,7 @@ impl SubtitleStream {
                 following,
                 &self.name,
             );
-            // One that goes on in a segment that is not here yet is that segment's to show.
+            // A PES packet that continues in a segment which is not there yet is left to that segment.
             let is_unfinished = following.is_empty() && stream.ending == PesEnding::CutShort;
             let count = stream
                 .pes_positions
@@ -205,7 +205,8 @@ impl SubtitleStream {
                 packets.push(SubtitlePacket {
                     time: segment.time(*position, stated).max(earliest),
                     payload: stream.data.get(*start..end).unwrap_or_default().to_vec(),
-                    // A loss at its end may as well be of whole packets after it.
+                    // A loss right at the end is not counted, since it may be of whole PES packets that
+                    // follow.
                     is_damaged: stream.has_loss(start + 1..end) || stream.is_corrupt(*start..end),
                 });
             }
@@ -243,7 +244,7 @@ impl<'a> Clocked<'a> {
                 first..last + (last - first) / (stamps.len() as i64 - 1).max(1)
             });
 
-        // Those of other programs are on other clocks.
+        // PCRs far from the picture's times belong to other programs, which have their own clocks.
         references.retain_mut(|(_, time)| {
             *time = unwrap_near(*time, Some(MODULUS), shown.start);
             (shown.start - LONGEST_STEP..shown.end + SECOND).contains(time)

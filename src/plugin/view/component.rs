@@ -47,7 +47,7 @@ impl ComponentView {
             edited.language_name = None;
         }
         if self.label != shown.label {
-            // They said in which language the old one was.
+            // The old label's attributes, such as its language, do not hold for the new one.
             edited.label_extras = Default::default();
         }
 

@@ -73,7 +73,8 @@ pub fn apply(events: &[EventView], period: &mut Period) -> Result<(), String> {
     }
 
     for (mut stream, members) in std::mem::take(&mut period.events).into_iter().zip(members) {
-        // One that had no events only announces its scheme, or has them in another document.
+        // A stream that never had events is kept: it announces its scheme, or has them in another
+        // document.
         if !members.is_empty() || stream.events.is_empty() {
             refill(&mut stream, &members, &period.id)?;
             period.events.push(stream);

@@ -143,7 +143,7 @@ fn version(presentation: &Presentation) -> Time {
             .filter_map(edge)
             .collect();
 
-        // The mean, since one Representation's list may move before another's.
+        // Take the mean, since one Representation's list may slide before another's.
         period.start + edges.iter().fold(Time::ZERO, |sum, edge| sum + *edge) / edges.len() as i64
     };
 

@@ -96,7 +96,7 @@ fn share_a_component(set: &AdaptationSet, other: &AdaptationSet) -> bool {
         return true;
     }
 
-    // Nothing that is said of the two differs, and yet the source keeps them apart.
+    // Two components without a language or a name look alike, though the source keeps them apart.
     let is_unnamed = shared.kind != Kind::Video && shared.lang.is_none() && shared.name().is_none();
     let mut ids = own
         .components

@@ -10,7 +10,7 @@ pub fn translate(protection: &mut [Descriptor]) {
         };
 
         if descriptor.has_scheme(CA_DESCRIPTOR) {
-            // Its value was the number, which now goes into the scheme.
+            // The descriptor's value was the CA system's number, which now goes into the scheme.
             descriptor.value = None;
         }
 

@@ -40,7 +40,7 @@ impl Sps {
         let chroma_depth_minus8 = at_most(bits, 7)?;
         let order_bits = at_most(bits, 12)? + 4;
 
-        // The shape is a nicety, and a decoder reads it for itself.
+        // An aspect ratio that cannot be read is no fault, since a decoder reads it for itself.
         picture.sar = skip_to_vui(bits, sub_layers, order_bits).and_then(|()| shape(bits));
 
         Some(Self {

@@ -41,7 +41,8 @@ impl OffsetProbe<'_> {
                 other => other?,
             };
 
-            // It may be left over from an earlier run, or the clock may have drifted since.
+            // The first segment may be left over from an earlier run, or the clock may have drifted
+            // since.
             if let Some(first) = first.filter(|first| first.distance(recent) < timeline.step() / 2)
             {
                 return Ok(Some(first));

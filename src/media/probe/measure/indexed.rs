@@ -16,7 +16,7 @@ pub async fn decode_times(
     track: u32,
     source: &dyn MediaSource,
 ) -> Result<Option<DecodeTimes>, Fault> {
-    // Declared, since subtitles need not start in the first segment.
+    // The track is declared, since subtitles need not start in the first segment.
     let declared = Component {
         id: Some(track),
         ..Component::new(Kind::Other)

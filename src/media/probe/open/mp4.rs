@@ -62,7 +62,7 @@ pub async fn open<'a>(
             tracks,
             has_tfdt: parsed.has_tfdt(),
             starts_on_key,
-            // What one segment of a live channel shows, another replica's may not.
+            // Replicas probe different segments of a live channel, so only a first segment is judged.
             condition: match opening.is_first() {
                 true => Condition::of_mp4(&parsed, &movie),
                 false => Condition::default(),

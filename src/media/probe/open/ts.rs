@@ -136,7 +136,7 @@ impl TsOpener<'_> {
             let present = programs.iter().find(|program| own.carries(program));
             let chosen = named.or(present).or(programs.first());
 
-            // An earlier program may yet turn up.
+            // A program that the PAT lists earlier may still turn up later in the file.
             let is_first = tables.has_pat()
                 && (numbers.len() == 1 || present.map(|first| &first.number) == numbers.first());
             match chosen {

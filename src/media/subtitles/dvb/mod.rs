@@ -172,7 +172,8 @@ impl screens::PageDecoder for DvbDecoder {
         match self.segments(segments) {
             Some(false) => Effect::None,
             Some(true) if !packet.is_damaged => Effect::Changed,
-            // What later display sets would add to is gone, until the regions are sent again.
+            // Later display sets would draw on damaged regions, so those are dropped until they are sent
+            // again.
             _ => {
                 self.regions.clear();
                 Effect::Damaged

@@ -212,7 +212,7 @@ impl<'a> Finder<'a> {
 
         let times = self.stamps.split_off(..passed)?.last()?.times;
 
-        // Others put one time on a run of pictures.
+        // Some muxers repeat one timestamp on a run of pictures, and only the first of those has it.
         let previous = self.last_times.replace(times);
         Some(times).filter(|times| previous.is_none_or(|previous| previous.pts != times.pts))
     }
@@ -243,7 +243,7 @@ fn access(slice: SliceStart, prefix: LeadingUnits) -> Option<RandomAccess> {
     match slice.coding {
         SliceCoding::Refresh => Some(RandomAccess::Closed),
         SliceCoding::RandomAccess => Some(RandomAccess::Open),
-        // Some broadcast encoders mark a way in by the parameter sets alone.
+        // Some broadcast encoders mark an access point by the parameter sets alone.
         SliceCoding::Intra if prefix.has_recovery_point || prefix.has_sequence_parameters => {
             Some(RandomAccess::Open)
         }

@@ -44,7 +44,8 @@ pub fn fit(
     for mut period in std::mem::take(&mut presentation.periods) {
         fitter.fit(&mut period)?;
 
-        // A short Period of long segments may have been overtaken.
+        // Fitting may move this Period to before the start of a short earlier one, which is then
+        // dropped.
         if !period.sets.is_empty() {
             presentation
                 .periods

@@ -207,7 +207,7 @@ fn starts_key_frame(format: StreamFormat, field: &AdaptationField<'_>, data: &[u
     let mut headers = nal::units(data).filter_map(|unit| unit.bytes.first().copied());
 
     match format {
-        // Every frame of sound is one.
+        // Every audio frame is an access point, so none is singled out.
         _ if format.kind() != Kind::Video => false,
         _ if field.is_random_access() => true,
         // An IDR picture or an SPS; an IRAP picture, a VPS or an SPS.

@@ -83,7 +83,7 @@ impl ProgramStamper {
         if Some(pid) == self.pmt_pid() {
             self.write_tables(&packet, &sections, output)?;
         } else if Some(pid) == self.earlier_pid || pid == NULL_PID && self.owed > 0 {
-            // It gives way to the new marks.
+            // Earlier marks and null packets are dropped, to make room for the new marks.
         } else if pid == self.pid && !packet.has_error() {
             return Err(HybridError::PidTaken(pid));
         } else if let Some(reference) = self.reference.filter(|each| each.pid == pid) {
