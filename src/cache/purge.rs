@@ -25,19 +25,8 @@ impl Purge {
     /// Whether it names an entry, or any of the `sources` that the entry was made from.
     pub fn includes(&self, key: &Key, sources: Option<&Sources>) -> bool {
         let selection = &self.selection;
-        let is_source_named = |sources: &Sources| {
-            sources
-                .files
-                .iter()
-                .any(|file| selection.includes(&file.target))
-                || sources
-                    .further
-                    .as_ref()
-                    .is_some_and(|start| selection.reaches_below(start))
-        };
-
         self.site.is_none_or(|site| site == key.namespace) && selection.includes(&key.target)
-            || sources.is_some_and(is_source_named)
+            || sources.is_some_and(|sources| selection.includes_any(sources))
     }
 }
 
@@ -76,6 +65,15 @@ impl PurgeScope {
             }
             Self::Channel(paths) => paths.include(target),
         }
+    }
+
+    fn includes_any(&self, sources: &Sources) -> bool {
+        if let Some(start) = &sources.further
+            && self.reaches_below(start)
+        {
+            return true;
+        }
+        sources.files.iter().any(|file| self.includes(&file.target))
     }
 
     /// Whether it may name a target that has this `start`.

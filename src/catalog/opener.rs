@@ -114,16 +114,19 @@ impl Catalog {
             _ => None,
         };
 
-        let hosts = || self.hosts.iter();
-        let by_origin = hosts().find_map(|(_, stand_in)| Some((stand_in, at_origin(stand_in)?)));
-        by_origin.or_else(|| {
-            hosts().find_map(|(host, stand_in)| {
-                Some((
-                    stand_in,
-                    at_proxy(host).filter(|target| stand_in.takes(target))?,
-                ))
-            })
-        })
+        for (_, stand_in) in &self.hosts {
+            if let Some(target) = at_origin(stand_in) {
+                return Some((stand_in, target));
+            }
+        }
+        for (host, stand_in) in &self.hosts {
+            if let Some(target) = at_proxy(host)
+                && stand_in.takes(&target)
+            {
+                return Some((stand_in, target));
+            }
+        }
+        None
     }
 
     async fn on_server(&self, url: &str) -> Result<Visit, Fault> {

@@ -119,6 +119,17 @@ impl Names {
     }
 }
 
+/// Whether some origin takes a step of a path for `..`. Some end a name at `;`, NUL, `?` or `#`, and
+/// Windows drops dots and spaces from its end.
+fn is_parent_step(step: &[u8]) -> bool {
+    let Some(rest) = step.strip_prefix(b"..") else {
+        return false;
+    };
+
+    let mut name = rest.iter().take_while(|byte| !b";\0?#".contains(byte));
+    name.all(|byte| b". ".contains(byte))
+}
+
 /// Whether no origin, however often it decodes the path and whatever it takes for a separator, can
 /// read it as climbing out of a folder.
 pub fn is_confined(path: &str) -> bool {
@@ -129,13 +140,7 @@ pub fn is_confined(path: &str) -> bool {
     let mut bytes = Cow::Borrowed(path.as_bytes());
     for _ in 0..DECODINGS {
         let mut steps = bytes.split(|byte| matches!(byte, b'/' | b'\\'));
-        if steps.any(|step| {
-            step.strip_prefix(b"..").is_some_and(|rest| {
-                rest.iter()
-                    .take_while(|byte| !b";\0?#".contains(byte))
-                    .all(|byte| b". ".contains(byte))
-            })
-        }) {
+        if steps.any(is_parent_step) {
             return false;
         }
 

@@ -137,6 +137,13 @@ impl Period {
         self.sets.iter().flat_map(|set| &set.representations)
     }
 
+    /// Each Representation with its set.
+    pub fn members(&self) -> impl Iterator<Item = (&AdaptationSet, &Representation)> {
+        self.sets
+            .iter()
+            .flat_map(|set| std::iter::repeat(set).zip(&set.representations))
+    }
+
     pub fn representations_mut(&mut self) -> impl Iterator<Item = &mut Representation> {
         self.sets
             .iter_mut()

@@ -325,12 +325,18 @@ fn earlier_addresses(client: &HeaderMap, hop: Hop) -> Vec<String> {
         return listed(client, &X_FORWARDED_FOR).map(Into::into).collect();
     }
 
-    listed(client, &header::FORWARDED)
-        .flat_map(|element| element.split(';'))
-        .filter_map(|pair| pair.trim().split_once('='))
-        .filter(|(name, _)| name.eq_ignore_ascii_case("for"))
-        .map(|(_, node)| address_of(node).map_or("unknown".into(), |address| address.to_string()))
-        .collect()
+    let mut addresses = Vec::new();
+    for pair in listed(client, &header::FORWARDED).flat_map(|element| element.split(';')) {
+        if let Some((name, node)) = pair.trim().split_once('=')
+            && name.eq_ignore_ascii_case("for")
+        {
+            addresses.push(match address_of(node) {
+                Some(address) => address.to_string(),
+                None => "unknown".into(),
+            });
+        }
+    }
+    addresses
 }
 
 /// The address in a node of RFC 7239, which may be quoted and have a port.

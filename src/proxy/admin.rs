@@ -80,16 +80,10 @@ impl AdminHandler {
         };
 
         let forbidden = |message: &str| Err(Refusal::new(StatusCode::FORBIDDEN, message));
-        if let Some(token) = self
-            .proxy
-            .router
-            .load()
-            .config
-            .admin
-            .token
-            .as_ref()
-            .map(|token| token.0.trim())
-            .filter(|token| !token.is_empty())
+        let router = self.proxy.router.load();
+        let token = router.config.admin.token.as_ref();
+        if let Some(token) = token.map(|token| token.0.trim())
+            && !token.is_empty()
         {
             let given = text(header::AUTHORIZATION)
                 .and_then(|value| value.strip_prefix("Bearer "))

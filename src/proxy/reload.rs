@@ -24,21 +24,8 @@ pub async fn watch(
     certificate: Option<Arc<Certificate>>,
     mut hangup: Signal,
 ) {
-    let read = async |files: Vec<PathBuf>| {
-        let contents = move || {
-            digest(
-                &files
-                    .iter()
-                    .map(|file| std::fs::read(file).ok())
-                    .collect::<Vec<_>>(),
-            )
-        };
-
-        tokio::task::spawn_blocking(contents).await.ok()
-    };
-
     let mut watched = files(&launch, &proxy.router.load().config);
-    let mut seen = read(watched.clone()).await;
+    let mut seen = digest_of(watched.clone()).await;
     let mut pending = seen;
     loop {
         let is_asked = tokio::select! {
@@ -47,7 +34,7 @@ pub async fn watch(
         };
 
         // A file that is being written is left until it has stopped changing.
-        let current = read(watched.clone()).await;
+        let current = digest_of(watched.clone()).await;
         let is_settled = std::mem::replace(&mut pending, current) == current;
         if !is_asked && (current == seen || !is_settled) {
             continue;
@@ -71,7 +58,7 @@ pub async fn watch(
         // A script that a rejected configuration names is watched too, since it may be the fault.
         watched = named.unwrap_or_else(|| before.clone());
         if watched != before {
-            seen = read(watched.clone()).await;
+            seen = digest_of(watched.clone()).await;
         }
 
         metrics().reload(result.is_ok());
@@ -96,6 +83,14 @@ pub async fn watch(
             ),
         }
     }
+}
+
+async fn digest_of(files: Vec<PathBuf>) -> Option<u64> {
+    let read = move || {
+        let contents = files.iter().map(|file| std::fs::read(file).ok());
+        digest(&Vec::from_iter(contents))
+    };
+    tokio::task::spawn_blocking(read).await.ok()
 }
 
 fn install(proxy: &Proxy, router: Router) {

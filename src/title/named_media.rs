@@ -224,12 +224,14 @@ impl NamedSeries {
     }
 
     fn includes(&self, name: &str) -> bool {
-        self.template.variables_of(name).is_some_and(|found| {
-            found
-                .number
-                .is_none_or(|number| self.numbers.contains(&number))
-                && found.time.is_none_or(|time| self.times.contains(&time))
-        })
+        let Some(found) = self.template.variables_of(name) else {
+            return false;
+        };
+
+        let has_number = found
+            .number
+            .is_none_or(|number| self.numbers.contains(&number));
+        has_number && found.time.is_none_or(|time| self.times.contains(&time))
     }
 }
 

@@ -168,19 +168,31 @@ fn tolerance(timing: &Timing) -> Time {
     (timing.declared / 2).min(Time::seconds(1))
 }
 
+/// The index, from `first` on, of the segment that starts nearest to `time` and within the tolerance.
+fn nearest_segment(timing: &Timing, first: u64, time: Time) -> Option<u64> {
+    let mut nearest: Option<(u64, Time)> = None;
+    for index in first..timing.count {
+        let Some(start) = timing.start(index) else {
+            continue;
+        };
+        if start - time > tolerance(timing) {
+            break;
+        }
+
+        let distance = start.distance(time);
+        if distance <= tolerance(timing) && nearest.is_none_or(|(_, least)| distance < least) {
+            nearest = Some((index, distance));
+        }
+    }
+    nearest.map(|(index, _)| index)
+}
+
 /// The indexes of a Representation's segments in each part, if some start at each of the `times`.
 fn divide(timing: &Timing, times: &[Time]) -> Option<Vec<Range<u64>>> {
     let mut parts = Vec::new();
     let mut first = 0;
     for time in times {
-        let distances = (first + 1..timing.count)
-            .filter_map(|index| Some((index, timing.start(index)? - *time)));
-        let (next, _) = distances
-            .take_while(|(_, late)| *late <= tolerance(timing))
-            .map(|(index, late)| (index, late.distance(Time::ZERO)))
-            .filter(|(_, distance)| *distance <= tolerance(timing))
-            .min_by_key(|(_, distance)| *distance)?;
-
+        let next = nearest_segment(timing, first + 1, *time)?;
         parts.push(first..next);
         first = next;
     }

@@ -72,36 +72,34 @@ fn failure<'a>(representation: &Representation, survey: &'a Survey) -> Option<&'
         .filter(|fault| !matches!(fault, Fault::Foreign(_) | Fault::Unsupported(_)))
 }
 
-/// A failure without which the Period is nothing: of all of it, or of what may be its only picture.
-/// That sets the clock offset for the rest.
+/// A failed probe that makes the whole Period unplayable: every probe failed, or that of what may be
+/// its only picture, which sets the clock offset for the other tracks.
 fn fatal_failure<'a>(
     period: &'a Period,
     survey: &'a Survey,
 ) -> Option<(&'a Representation, &'a Fault)> {
-    let members = || {
-        period
-            .sets
-            .iter()
-            .flat_map(|set| set.representations.iter().map(|each| (set.group, each)))
-    };
-    let probed = || members().filter_map(|(group, each)| Some((group, survey.media(each)?)));
-    if probed().any(|(_, media)| {
-        media
-            .reference()
-            .is_some_and(|track| track.kind == Kind::Video)
-    }) {
-        return None;
+    let mut probed_groups = Vec::new();
+    for (set, representation) in period.members() {
+        let Some(media) = survey.media(representation) else {
+            continue;
+        };
+        if media.reference().map(|track| track.kind) == Some(Kind::Video) {
+            return None;
+        }
+        probed_groups.push(set.group);
     }
 
-    members().find_map(|(group, representation)| {
-        let has_sound_alike = group.is_some() && probed().any(|(other, _)| other == group);
-        let is_needed =
-            probed().next().is_none() || representation.kind() == Kind::Video && !has_sound_alike;
-        Some((
-            representation,
-            failure(representation, survey).filter(|_| is_needed)?,
-        ))
-    })
+    for (set, representation) in period.members() {
+        let is_sound = set.group.is_some() && probed_groups.contains(&set.group);
+        let may_be_picture = representation.kind() == Kind::Video && !is_sound;
+
+        if let Some(fault) = failure(representation, survey)
+            && (probed_groups.is_empty() || may_be_picture)
+        {
+            return Some((representation, fault));
+        }
+    }
+    None
 }
 
 fn leave_out_failed(period: &mut Period, survey: &Survey, findings: &mut Findings) {

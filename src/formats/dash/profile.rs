@@ -35,14 +35,14 @@ pub fn met(presentation: &Presentation, findings: &mut Findings) -> Vec<String> 
         }
     };
 
-    let mut sets = presentation.periods.iter().flat_map(|period| &period.sets);
-    let obstacle = members()
-        .find_map(|each| Some((each, obstacle(each)?)))
-        .or_else(|| {
-            sets.find_map(|set| {
-                Some((set.representations.iter().find(counts)?, set_obstacle(set)?))
-            })
-        });
+    let mut obstacle = members().find_map(|each| Some((each, obstacle(each)?)));
+    for set in presentation.periods.iter().flat_map(|period| &period.sets) {
+        if obstacle.is_none() {
+            let member = set.representations.iter().find(counts);
+            obstacle = member.zip(set_obstacle(set));
+        }
+    }
+
     let mut profiles = match obstacle {
         None => vec![oipf, parent],
         Some((representation, cause)) => {

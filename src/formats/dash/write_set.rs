@@ -67,11 +67,11 @@ fn with_components(element: Element<'static>, set: &AdaptationSet) -> Element<'s
 
     // OIPF 4.2.1.1: the id is the PID or track id, so it must hold for the whole set.
     let id = |index: usize, component: &Component| {
-        component.id.filter(|id| {
-            set.representations
-                .iter()
-                .all(|r| r.components.get(index).and_then(|c| c.id) == Some(*id))
-        })
+        let mut ids = set
+            .representations
+            .iter()
+            .map(|each| each.components.get(index)?.id);
+        component.id.filter(|own| ids.all(|id| id == Some(*own)))
     };
 
     let label = |component: &Component| {

@@ -47,7 +47,7 @@ pub fn check(presentation: &Presentation, subject: CheckedManifest, findings: &m
     }
 
     for period in &presentation.periods {
-        for (set, representation) in members(period) {
+        for (set, representation) in period.members() {
             check_components(set, representation, subject, findings);
             check_segments(set, representation, subject, findings);
         }
@@ -55,14 +55,6 @@ pub fn check(presentation: &Presentation, subject: CheckedManifest, findings: &m
         check_groups(period, subject, findings);
         check_ids(period, findings);
     }
-}
-
-fn members(period: &Period) -> impl Iterator<Item = (&AdaptationSet, &Representation)> {
-    period.sets.iter().flat_map(|set| {
-        set.representations
-            .iter()
-            .map(move |representation| (set, representation))
-    })
 }
 
 fn check_components(
@@ -181,7 +173,7 @@ fn check_segments(
 }
 
 fn check_groups(period: &Period, subject: CheckedManifest, findings: &mut Findings) {
-    let partial = || members(period).filter(|(set, _)| set.group != Some(0));
+    let partial = || period.members().filter(|(set, _)| set.group != Some(0));
     let mut leaders: HashMap<Option<u32>, &Representation> = HashMap::new();
     for (set, representation) in partial().filter(|(_, r)| r.playout_rate.is_none()) {
         leaders.entry(set.group).or_insert(representation);
@@ -265,7 +257,7 @@ pub fn check_ids(period: &Period, findings: &mut Findings) {
     let mut by_id = HashMap::new();
     let mut by_component = HashMap::new();
 
-    for (set, representation) in members(period) {
+    for (set, representation) in period.members() {
         let mut note =
             |code: Code, message: String| findings.add(code, representation.place(), message);
         let is_partial = set.group != Some(0);

@@ -171,15 +171,16 @@ impl<'a> Segment<'a> {
             durations.sort_unstable();
             let sizes: Vec<u32> = samples().map(|sample| sample.size).collect();
             let duration = self.fragments(opening.track).map(Fragment::duration).sum();
-            let shown = samples().scan(0, |time, sample| {
-                Some(
-                    std::mem::replace(time, *time + i64::from(sample.duration))
-                        + i64::from(sample.offset),
-                )
-            });
+
+            let (mut decode_time, mut first_shown) = (0, None::<i64>);
+            for sample in samples() {
+                let shown = decode_time + i64::from(sample.offset);
+                first_shown = Some(first_shown.unwrap_or(shown).min(shown));
+                decode_time += i64::from(sample.duration);
+            }
 
             TrackPart {
-                composition_offset: shown.min().unwrap_or(0),
+                composition_offset: first_shown.unwrap_or(0),
                 duration,
                 frame: durations.get(durations.len() / 2).copied().unwrap_or(0),
                 bitrate: bitrate(

@@ -90,11 +90,8 @@ impl WebVttFile {
 
         for SubtitleSample { span, parts } in subtitles {
             let mut before = std::mem::take(&mut open);
-            for cue in parts
-                .first()
-                .and_then(|sample| cues(sample))
-                .unwrap_or_default()
-            {
+            let shown = parts.first().and_then(|sample| cues(sample));
+            for cue in shown.unwrap_or_default() {
                 let is_same =
                     |index: &usize| runs.get(*index).is_some_and(|(_, known)| *known == cue);
                 let running = before

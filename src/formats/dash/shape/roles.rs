@@ -60,12 +60,12 @@ fn name_viewpoints(period: &mut Period) {
 
     let are_several = views.collect::<HashSet<_>>().len() > 1;
     for set in &mut period.sets {
-        for video in set
-            .representations
-            .iter_mut()
-            .flat_map(|r| &mut r.components)
-            .filter(|c| c.kind == Kind::Video)
-        {
+        let members = set.representations.iter_mut();
+        for video in members.flat_map(|each| &mut each.components) {
+            if video.kind != Kind::Video {
+                continue;
+            }
+
             let angle = video
                 .viewpoint
                 .take_if(|view| view.has_scheme(ANGLE_SCHEME))

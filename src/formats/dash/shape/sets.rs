@@ -138,12 +138,12 @@ fn align_labels(period: &mut Period, findings: &mut Findings) {
     let place = period.place();
     let mut first: Vec<(Option<u32>, Component)> = Vec::new();
     for set in period.sets.iter_mut().filter(|set| set.source.is_none()) {
-        for component in set
-            .representations
-            .iter_mut()
-            .flat_map(|r| &mut r.components)
-            .filter(|c| c.id.is_some())
-        {
+        let members = set.representations.iter_mut();
+        for component in members.flat_map(|each| &mut each.components) {
+            if component.id.is_none() {
+                continue;
+            }
+
             let traits = |c: &Component| (c.kind, c.id, c.lang.clone(), c.purpose());
             match first
                 .iter()

@@ -152,32 +152,43 @@ fn is_complete_ladder(sets: &[AdaptationSet], groups: &[u32]) -> bool {
 
 /// In HAS the flags are about a whole group. One Representation has nothing to be aligned with.
 fn settle_flags(sets: &mut [AdaptationSet], is_live: bool) {
-    let settled: Vec<(bool, bool)> = sets
+    let settled: Vec<GroupFlags> = sets
         .iter()
-        .map(|set| {
-            let peers = || {
-                let in_group = sets
-                    .iter()
-                    .filter(|other| other.group == set.group && !other.is_trick());
-                in_group.flat_map(|other| &other.representations)
-            };
-            if set.is_trick() || peers().count() < 2 {
-                return (true, true);
-            }
-
-            let is_aligned = set.segment_alignment && may_be_aligned(peers(), is_live);
-            let is_one_set = peers().count() == set.representations.len();
-            let is_ts = peers().all(|each| each.container == Container::Ts);
-            let can_switch = is_one_set && !is_ts || can_concatenate(peers());
-            (
-                is_aligned,
-                is_aligned && set.bitstream_switching && can_switch,
-            )
-        })
+        .map(|set| group_flags(set, sets, is_live))
         .collect();
 
     for (set, flags) in sets.iter_mut().zip(settled) {
-        (set.segment_alignment, set.bitstream_switching) = flags;
+        set.segment_alignment = flags.is_aligned;
+        set.bitstream_switching = flags.can_switch;
+    }
+}
+
+struct GroupFlags {
+    is_aligned: bool,
+    can_switch: bool,
+}
+
+fn group_flags(set: &AdaptationSet, sets: &[AdaptationSet], is_live: bool) -> GroupFlags {
+    let mut peers = Vec::new();
+    for other in sets {
+        if other.group == set.group && !other.is_trick() {
+            peers.extend(&other.representations);
+        }
+    }
+    if set.is_trick() || peers.len() < 2 {
+        return GroupFlags {
+            is_aligned: true,
+            can_switch: true,
+        };
+    }
+
+    let is_aligned = set.segment_alignment && may_be_aligned(peers.iter().copied(), is_live);
+    let is_one_set = peers.len() == set.representations.len();
+    let is_ts = peers.iter().all(|each| each.container == Container::Ts);
+    let fit_together = is_one_set && !is_ts || can_concatenate(peers.iter().copied());
+    GroupFlags {
+        is_aligned,
+        can_switch: is_aligned && set.bitstream_switching && fit_together,
     }
 }
 

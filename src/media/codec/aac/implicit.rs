@@ -127,14 +127,19 @@ fn ends_with_parametric_stereo(block: &[u8], payload: &Range<usize>) -> bool {
             && before(block, start + 2, 2) == Some(EXTENSION_ID_PS)
     };
 
-    (0..8)
-        .take_while(|zeros| before(block, payload.end, *zeros) == Some(0))
-        .any(|zeros| {
-            (1..LONGEST).any(|bytes| {
-                let start = payload.end.checked_sub(zeros + 8 * bytes);
-                start.is_some_and(|start| starts_extension(start, bytes))
-            })
-        })
+    for zeros in 0..8 {
+        if before(block, payload.end, zeros) != Some(0) {
+            break;
+        }
+        for bytes in 1..LONGEST {
+            if let Some(start) = payload.end.checked_sub(zeros + 8 * bytes)
+                && starts_extension(start, bytes)
+            {
+                return true;
+            }
+        }
+    }
+    false
 }
 
 #[cfg(test)]

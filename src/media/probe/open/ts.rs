@@ -207,17 +207,8 @@ impl TsOpener<'_> {
             .chain(last)
             .filter_map(|index| self.segments.get(index))
         {
-            let is_lacking = |pid: &u32| {
-                let is_listed_as_played = program
-                    .stream(*pid)
-                    .is_some_and(|entry| entry.name.kind.is_audiovisual());
-                is_listed_as_played
-                    && !streams
-                        .iter()
-                        .any(|stream| stream.track.id == *pid && is_described(stream))
-            };
-
-            let lacking: Vec<u32> = expected.iter().copied().filter(is_lacking).collect();
+            let mut lacking = expected.to_vec();
+            lacking.retain(|pid| is_lacking(*pid, program, streams));
             if lacking.is_empty() {
                 break;
             }
@@ -282,6 +273,16 @@ impl TsOpener<'_> {
             .map(announced)
             .collect()
     }
+}
+
+/// Whether the PMT lists a PID as picture or sound, and none of the `streams` describes it yet.
+fn is_lacking(pid: u32, program: &Program, streams: &[Scanned]) -> bool {
+    let Some(entry) = program.stream(pid) else {
+        return false;
+    };
+
+    let describes_it = |stream: &Scanned| stream.track.id == pid && is_described(stream);
+    entry.name.kind.is_audiovisual() && !streams.iter().any(describes_it)
 }
 
 /// Whether all has been learned of a stream that can be, apart from its timing.

@@ -149,13 +149,12 @@ impl Frames {
         let passed = stream
             .stamps
             .partition_point(|stamp| stamp.offset <= offset);
-        let stamp = passed
-            .checked_sub(1)
-            .and_then(|index| stream.stamps.get(index))
-            .filter(|stamp| {
-                last.is_none_or(|last| last.bytes.start < stamp.offset)
-                    && (stamp.offset == offset || !stream.is_damaged(stamp.offset..offset))
-            });
+        let mut stamp = stream.stamps.split_at(passed).0.last();
+        if let Some(latest) = stamp {
+            let is_taken = last.is_some_and(|last| last.bytes.start >= latest.offset);
+            let may_be_lost = latest.offset != offset && stream.is_damaged(latest.offset..offset);
+            stamp = stamp.filter(|_| !is_taken && !may_be_lost);
+        }
 
         self.list.push(AudioFrame {
             bytes,
