@@ -128,9 +128,10 @@ impl Sidecar {
 
     /// The whole of it, or an excerpt for HLS, which says where it lies on the media's clock.
     pub fn into_webvtt(self, excerpt: Option<Excerpt>) -> Vec<u8> {
-        let mut file = excerpt.map_or_else(WebVttFile::new, |excerpt| {
-            WebVttFile::mapped(excerpt.local_start, excerpt.media_start)
-        });
+        let mut file = match excerpt {
+            Some(excerpt) => self.mapped(excerpt),
+            None => WebVttFile::new(),
+        };
         self.definitions.iter().for_each(|block| file.block(block));
 
         for (times, cue) in self.cues {
@@ -140,6 +141,19 @@ impl Sidecar {
             }
         }
         file.into_bytes()
+    }
+
+    /// One of a channel's files may lie days after its Period's start, and is then mapped by its first cue.
+    fn mapped(&self, excerpt: Excerpt) -> WebVttFile {
+        let on_media_clock = |local: Time| local - excerpt.local_start + excerpt.media_start;
+        let local = match self.cues.iter().map(|(times, _)| times.start).min() {
+            Some(first) if webvtt::has_wrapped(on_media_clock(first)) => {
+                first.max(excerpt.local_start)
+            }
+            _ => excerpt.local_start,
+        };
+
+        WebVttFile::mapped(local, on_media_clock(local))
     }
 
     /// A sample for each stretch in which no cue starts or ends.
@@ -304,5 +318,21 @@ mod tests {
     fn an_error_page_is_no_subtitle_file() {
         let fault = Sidecar::read(b"<html>Sorry</html>", None).unwrap_err();
         assert!(fault.to_string().contains("neither WebVTT nor SubRip"));
+    }
+
+    #[test]
+    fn a_file_of_a_channel_that_has_run_for_days_is_mapped_by_its_first_cue() {
+        let excerpt = Excerpt {
+            local_start: Time::ZERO,
+            media_start: Time::ZERO,
+            length: None,
+        };
+        let file = Sidecar::read(b"WEBVTT\n\n27:46:40.000 --> 27:46:41.000\nLate", None).unwrap();
+        let text = String::from_utf8(file.into_webvtt(Some(excerpt))).unwrap();
+
+        assert!(
+            text.contains("MPEGTS:410065408,LOCAL:27:46:40.000"),
+            "{text}"
+        );
     }
 }

@@ -15,6 +15,8 @@ pub const CONTENT_TYPE: &str = "text/vtt; charset=utf-8";
 
 /// The clock of `X-TIMESTAMP-MAP`.
 const MAP_TIMESCALE: u32 = 90_000;
+/// It has the 33 bits of an MPEG-2 timestamp, and so wraps after 26.5 hours.
+const MAP_MODULUS: u64 = 1 << 33;
 
 pub fn sample_entry() -> Vec<u8> {
     let data_reference = [0, 0, 0, 0, 0, 0, 0, 1];
@@ -73,8 +75,9 @@ impl WebVttFile {
     }
 
     /// For HLS (RFC 8216, 3.5): a cue at `local` is shown when the media's clock reads `media`.
+    /// Players count wraps up to a segment's start, so once [`has_wrapped`], that has to be near it.
     pub fn mapped(local: Time, media: Time) -> Self {
-        let ticks = media.unsigned_ticks(MAP_TIMESCALE);
+        let ticks = media.unsigned_ticks(MAP_TIMESCALE) % MAP_MODULUS;
         Self(format!(
             "WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:{ticks},LOCAL:{}\n",
             timestamp(local)
@@ -84,7 +87,9 @@ impl WebVttFile {
     /// A segment for HLS, whose cues are timed on the media's clock. A cue that goes on through
     /// several samples is written once.
     pub fn of_samples(subtitles: &[SubtitleSample], timescale: u32) -> Self {
-        let mut file = Self::mapped(Time::ZERO, Time::ZERO);
+        let first = subtitles.first().map_or(0, |first| first.span.start);
+        let start = Time::from_ticks(first.max(0), timescale).rounded_to(Time::millis(1));
+        let mut file = Self::mapped(start, start);
         let mut runs: Vec<(Range<i64>, Cue)> = Vec::new();
         let mut open: Vec<usize> = Vec::new();
 
@@ -161,6 +166,11 @@ impl WebVttFile {
     pub fn into_bytes(self) -> Vec<u8> {
         (self.0 + "\n").into_bytes()
     }
+}
+
+/// Whether a time of the media's clock is past what `X-TIMESTAMP-MAP` can state.
+pub fn has_wrapped(media: Time) -> bool {
+    media.unsigned_ticks(MAP_TIMESCALE) >= MAP_MODULUS
 }
 
 fn timestamp(time: Time) -> String {
@@ -268,5 +278,16 @@ mod tests {
         );
         assert_eq!(timing("1 --> 2"), None);
         assert_eq!(timing("00:00:0x,000 --> 00:00:02,000"), None);
+    }
+
+    #[test]
+    fn a_segment_is_mapped_by_its_own_start_modulo_33_bits() {
+        let late = [SubtitleSample::new(100_000..100_002, super::sample(&[]))];
+        let file = String::from_utf8(WebVttFile::of_samples(&late, 1).into_bytes()).unwrap();
+
+        assert!(
+            file.contains("MPEGTS:410065408,LOCAL:27:46:40.000"),
+            "{file}"
+        );
     }
 }
