@@ -202,7 +202,7 @@ pub fn ttml_samples(bytes: &[u8], excerpt: Excerpt) -> Result<Vec<SubtitleSample
     check_size(bytes)?;
 
     let document = ttml::shifted(bytes, excerpt.media_start - excerpt.local_start);
-    let document = document.ok_or_else(|| Fault::damaged("it is not TTML in UTF-8"))?;
+    let document = document.ok_or_else(|| Fault::damaged("it is not TTML"))?;
     Ok(samples::tile(
         vec![SubtitleSample::new(excerpt.span(), document)],
         excerpt.span(),

@@ -1,12 +1,15 @@
 //! TTML in MP4 (`stpp`). Its documents are timed on their track's clock, and not from their sample's
 //! start, so they have to move when the track does.
 
+use std::borrow::Cow;
+
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, Writer};
 
 use crate::limits::NESTING;
 use crate::media::mp4::boxes::nest;
-use crate::model::Time;
+use crate::model::{Findings, Time};
+use crate::xml;
 
 pub const CODEC: &str = "stpp";
 pub const NAMESPACE: &str = "http://www.w3.org/ns/ttml";
@@ -24,9 +27,27 @@ pub fn sample_entry() -> Vec<u8> {
     )
 }
 
-/// The document with everything `shift` later, or `None` if it is damaged.
+/// A document in UTF-8, which is the one encoding of IMSC1 and of players' parsers.
+pub fn in_utf_8(document: &[u8]) -> Option<Cow<'_, str>> {
+    let text = xml::decode(document, &mut Findings::default()).ok()?;
+    let Some((declaration, rest)) = text
+        .strip_prefix("<?xml")
+        .and_then(|rest| rest.split_once("?>"))
+    else {
+        return Some(text);
+    };
+
+    let declaration = declaration.to_ascii_lowercase();
+    match declaration.contains("encoding") && !declaration.contains("utf-8") {
+        true => Some(rest.trim_start().to_owned().into()),
+        false => Some(text),
+    }
+}
+
+/// The document in UTF-8 with everything `shift` later, or `None` if it is damaged.
 pub fn shifted(document: &[u8], shift: Time) -> Option<Vec<u8>> {
-    let mut reader = Reader::from_reader(document);
+    let text = in_utf_8(document)?;
+    let mut reader = Reader::from_str(&text);
     let mut writer = Writer::new(Vec::new());
     let mut rates = None;
     // For each open element, how far its children have yet to move.
@@ -219,5 +240,27 @@ mod tests {
         assert_eq!(body_after("", "<p>", 1), None);
         assert_eq!(body_after("", r#"<p begin="soon"/>"#, 1), None);
         assert_eq!(shifted(b"no markup", Time::ZERO), None);
+    }
+
+    #[test]
+    fn a_document_in_another_encoding_comes_out_in_utf_8() {
+        let declared = |encoding: &str| {
+            format!(r#"<?xml version="1.0" encoding="{encoding}"?><tt>Grüße</tt>"#)
+        };
+        let latin: Vec<u8> = declared("ISO-8859-1")
+            .chars()
+            .map(|each| each as u8)
+            .collect();
+        let wide: Vec<u8> = declared("UTF-16")
+            .encode_utf16()
+            .flat_map(u16::to_be_bytes)
+            .collect();
+
+        for document in [latin, wide] {
+            assert_eq!(
+                shifted(&document, Time::ZERO).unwrap(),
+                "<tt>Grüße</tt>".as_bytes()
+            );
+        }
     }
 }

@@ -32,7 +32,8 @@ impl<'a> SampleForm<'a> {
             Self::TimedText(entry) => Some(webvtt::sample(&timed_text::cues(sample, entry)?)),
             Self::WebVtt => webvtt::cues(sample).map(|_| sample.to_vec()),
             Self::Ttml if offset == Time::ZERO => {
-                ttml::shifted(sample, offset).map(|_| sample.to_vec())
+                ttml::shifted(sample, offset)?;
+                Some(ttml::in_utf_8(sample)?.into_owned().into_bytes())
             }
             Self::Ttml => ttml::shifted(sample, offset),
         }
