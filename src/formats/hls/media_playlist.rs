@@ -59,7 +59,7 @@ pub fn write(
             .availability_start
             .filter(|_| presentation.live.is_some() || name.tuning.is_some()),
         keys: Vec::new(),
-        is_webvtt: kind == RenditionType::Subtitles && name.rendition.codec.is_empty(),
+        is_webvtt: name.rendition.is_webvtt(),
     };
     for (position, part) in listing.parts.iter().enumerate() {
         if position > 0 {

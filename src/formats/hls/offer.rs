@@ -53,7 +53,7 @@ impl<'a> Offer<'a> {
         let offer = Self {
             ladder: title.ladder(),
             audio: title.audio(findings),
-            subtitles: title.offer_each(&title.choices(RenditionType::Subtitles)),
+            subtitles: title.subtitles(findings),
             captions: CaptionChannel::all(presentation),
             i_frames: title.i_frames(findings),
         };
@@ -248,6 +248,21 @@ impl<'a> TitleTracks<'a> {
             findings.add(Code::Dropped, lesser.representation.place(), message);
         }
         best
+    }
+
+    /// Players take one parser for a whole group, so TTML that could not be made WebVTT gives way to that.
+    fn subtitles(&self, findings: &mut Findings) -> Vec<Offered<'a>> {
+        let mut offered = self.offer_each(&self.choices(RenditionType::Subtitles));
+        let has_webvtt = offered.iter().any(|each| each.rendition.is_webvtt());
+
+        for other in offered.extract_if(.., |each| has_webvtt && !each.rendition.is_webvtt()) {
+            let message = format_args!(
+                "{} is left out: it cannot be made WebVTT, like the other subtitles",
+                quoted(&other.model.id)
+            );
+            findings.add(Code::LeftOut, other.model.place(), message);
+        }
+        offered
     }
 
     fn i_frames(&self, findings: &mut Findings) -> Vec<Offered<'a>> {

@@ -66,6 +66,10 @@ impl Rendition {
         }
     }
 
+    pub fn is_webvtt(&self) -> bool {
+        self.kind == RenditionType::Subtitles && self.codec.is_empty()
+    }
+
     /// Whether every HLS player decodes it.
     pub fn is_universal(&self) -> bool {
         matches!(self.codec.as_str(), "avc" | "aac")

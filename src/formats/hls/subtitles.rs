@@ -1,45 +1,66 @@
 //! HLS takes WebVTT as files, each of which says where it lies on the media's clock (RFC 8216, 3.5).
 
+use super::name::PlaylistName;
 use crate::formats::{Writing, sidecars};
 use crate::media::recipe::SidecarForm;
 use crate::media::recipe::url::{SEGMENT_EXTENSION, WEBVTT_EXTENSION};
-use crate::media::subtitles::webvtt;
+use crate::media::subtitles::{imsc, ttml, webvtt};
 use crate::model::{
-    Addressing, Container, Findings, Period, Presentation, Representation, Time, href,
+    Addressing, Code, Container, Findings, Period, Presentation, Representation, Time, href, quoted,
 };
 
-/// A TTML file becomes IMSC1 text in MP4, which is the other form that HLS has.
+/// A TTML file becomes IMSC1 text in MP4, which is the other form that HLS has. But players take one
+/// parser for a whole group, so beside WebVTT, TTML becomes WebVTT too.
 pub fn convert(presentation: &mut Presentation, writing: Writing<'_>, findings: &mut Findings) {
     let Some(place) = writing.place else { return };
 
+    // A channel's Periods come and go, so a media playlist keeps to the form that its name has.
+    let wants_webvtt = match writing.selection.document.and_then(PlaylistName::parse) {
+        Some(PlaylistName::Media(name)) => name.rendition.is_webvtt(),
+        _ => presentation.representations().any(becomes_webvtt),
+    };
+
     for period in &mut presentation.periods {
-        let (media_start, length) = (
-            media_start(period),
-            period.duration.filter(|_| presentation.live.is_none()),
-        );
+        let media_start = media_start(period);
+        let length = period.duration.filter(|_| presentation.live.is_none());
+
         for track in period.representations_mut() {
             let excerpt = sidecars::excerpt(track, media_start, length);
-            let is_derived = || {
-                track
-                    .segments
-                    .resolved_init()
-                    .is_some_and(|init| place.derived_target(&init.url).is_some())
-            };
-
-            if track.codecs == [webvtt::CODEC] && track.protection.is_empty() && is_derived() {
-                take_out_of_mp4(track);
-            } else if sidecars::is_subrip(track) || sidecars::is_webvtt(track) {
-                sidecars::convert(
-                    track,
-                    place,
-                    SidecarForm::WebVttFile(Some(excerpt)),
-                    findings,
+            let loses_styles = wants_webvtt && is_ttml_text(track);
+            if loses_styles {
+                let message = format_args!(
+                    "{} is offered as WebVTT, like the other subtitles, and loses its styles and regions",
+                    quoted(&track.id)
                 );
-            } else if let Some(form) = sidecars::as_segment(track, excerpt) {
+                findings.add(Code::Dropped, track.place(), message);
+            }
+
+            if !becomes_webvtt(track) && !loses_styles {
+                if let Some(form) = sidecars::as_segment(track, excerpt) {
+                    sidecars::convert(track, place, form, findings);
+                }
+            } else if track.is_sidecar() {
+                let form = SidecarForm::WebVttFile(Some(excerpt));
                 sidecars::convert(track, place, form, findings);
+            } else if let Some(init) = track.segments.resolved_init()
+                && place.derived_target(&init.url).is_some()
+                && track.protection.is_empty()
+            {
+                take_out_of_mp4(track);
             }
         }
     }
+}
+
+fn becomes_webvtt(track: &Representation) -> bool {
+    track.codecs == [webvtt::CODEC] && track.protection.is_empty()
+        || sidecars::is_subrip(track)
+        || sidecars::is_webvtt(track)
+}
+
+fn is_ttml_text(track: &Representation) -> bool {
+    let is_text = |codec: &String| codec.starts_with(ttml::CODEC) && codec != imsc::CODEC;
+    sidecars::is_ttml(track) || track.codecs.iter().any(is_text)
 }
 
 /// What the clock of the picture and the sound reads when a Period starts.

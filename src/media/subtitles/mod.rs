@@ -20,4 +20,5 @@ mod subrip;
 pub mod teletext;
 pub mod timed_text;
 pub mod ttml;
+mod ttml_cues;
 pub mod webvtt;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cue::Cue;
 use super::samples::{self, SubtitleSample};
 use super::webvtt::{self, WebVttFile};
-use super::{encoding, subrip, ttml};
+use super::{encoding, subrip, ttml, ttml_cues};
 use crate::limits::{CUE_BYTES, CUES, CUES_AT_ONCE, SUBTITLE_BYTES};
 use crate::media::Fault;
 use crate::model::Time;
@@ -45,7 +45,7 @@ impl Excerpt {
     }
 }
 
-/// What a WebVTT or SubRip file holds.
+/// The cues of a WebVTT, SubRip or TTML file.
 #[derive(Debug, Default)]
 pub struct Sidecar {
     /// WebVTT's `STYLE` and `REGION` blocks.
@@ -60,9 +60,15 @@ impl Sidecar {
         check_size(bytes)?;
 
         let text = encoding::decode(bytes, language);
-        let read = match text.trim_start().starts_with("WEBVTT") {
-            true => Self::read_webvtt(&text),
-            false => Self::read_subrip(&text)?,
+        let read = if text.trim_start().starts_with("WEBVTT") {
+            Self::read_webvtt(&text)
+        } else if ttml_cues::is_ttml(text.as_bytes()) {
+            Self {
+                cues: ttml_cues::read(bytes).ok_or_else(|| Fault::damaged("it is not TTML"))?,
+                ..Self::default()
+            }
+        } else {
+            Self::read_subrip(&text)?
         };
 
         match read.cues.len() + read.definitions.len() <= CUES {

@@ -117,7 +117,7 @@ pub fn offset_time(time: Time) -> String {
 }
 
 /// By its local name.
-fn attribute(element: &BytesStart<'_>, name: &str) -> Option<String> {
+pub(super) fn attribute(element: &BytesStart<'_>, name: &str) -> Option<String> {
     let mut attributes = element.attributes().flatten();
     attributes
         .find(|each| each.key.local_name().as_ref() == name)
@@ -126,13 +126,13 @@ fn attribute(element: &BytesStart<'_>, name: &str) -> Option<String> {
 
 /// How long a frame and a tick are, as the root says (TTML 1, 6.2).
 #[derive(Debug, Clone, Copy)]
-struct Rates {
+pub(super) struct Rates {
     frame: Time,
     tick: Time,
 }
 
 impl Rates {
-    fn of(root: &BytesStart<'_>) -> Self {
+    pub(super) fn of(root: &BytesStart<'_>) -> Self {
         let number = |name: &str| attribute(root, name)?.trim().parse::<u32>().ok();
         let multiplier = || {
             let stated = attribute(root, "frameRateMultiplier")?;
@@ -157,7 +157,7 @@ impl Rates {
     }
 
     /// Reads a time expression (10.3.1).
-    fn time(self, text: &str) -> Option<Time> {
+    pub(super) fn time(self, text: &str) -> Option<Time> {
         let second = Time::seconds(1);
         let [hour, minute] = [second * 3600, second * 60];
         let text = text.trim();

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::cue::Cue;
 use super::samples::SubtitleSample;
+use super::ttml_cues;
 use crate::limits::CUES_AT_ONCE;
 use crate::media::mp4::boxes::{Boxes, nest};
 use crate::model::Time;
@@ -94,9 +95,14 @@ impl WebVttFile {
         let mut open: Vec<usize> = Vec::new();
 
         for SubtitleSample { span, parts } in subtitles {
+            let sample = parts.first().map_or(&[][..], Vec::as_slice);
+            if ttml_cues::is_ttml(sample) {
+                runs.extend(cues_of_ttml(sample, span, timescale));
+                continue;
+            }
+
             let mut before = std::mem::take(&mut open);
-            let shown = parts.first().and_then(|sample| cues(sample));
-            for cue in shown.unwrap_or_default() {
+            for cue in cues(sample).unwrap_or_default() {
                 let is_same =
                     |index: &usize| runs.get(*index).is_some_and(|(_, known)| *known == cue);
                 let running = before
@@ -166,6 +172,19 @@ impl WebVttFile {
     pub fn into_bytes(self) -> Vec<u8> {
         (self.0 + "\n").into_bytes()
     }
+}
+
+/// The cues of a TTML sample, as far as they lie in its `span`.
+fn cues_of_ttml(sample: &[u8], span: &Range<i64>, timescale: u32) -> Vec<(Range<i64>, Cue)> {
+    let mut cues = Vec::new();
+    for (times, cue) in ttml_cues::read(sample).unwrap_or_default() {
+        let [start, end] = [times.start, times.end].map(|time| time.ticks(timescale));
+        let shown = start.max(span.start)..end.min(span.end);
+        if !shown.is_empty() {
+            cues.push((shown, cue));
+        }
+    }
+    cues
 }
 
 /// Whether a time of the media's clock is past what `X-TIMESTAMP-MAP` can state.
@@ -287,6 +306,19 @@ mod tests {
 
         assert!(
             file.contains("MPEGTS:410065408,LOCAL:27:46:40.000"),
+            "{file}"
+        );
+    }
+
+    #[test]
+    fn a_ttml_sample_gives_the_cues_that_lie_in_it() {
+        let document =
+            br#"<tt><body><p begin="1s" end="3s">One</p><p begin="5s">Later</p></body></tt>"#;
+        let samples = [SubtitleSample::new(2..4, document.to_vec())];
+        let file = String::from_utf8(WebVttFile::of_samples(&samples, 1).into_bytes()).unwrap();
+
+        assert!(
+            file.ends_with("\n00:00:02.000 --> 00:00:03.000\nOne\n\n"),
             "{file}"
         );
     }
