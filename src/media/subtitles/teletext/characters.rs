@@ -23,27 +23,33 @@ const UKRAINIAN: &str = "ЮАБЦДЕФГХИЙКЛМНОПЯРСТУЖВЬІЗ�
 const GREEK: &str = "ΐΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡʹΣΤΥΦΧΨΩΪΫάέήίΰαβγδεζηθικλμνξοπρςστυφχψωϊϋόύώ■";
 const HEBREW: &str = "@ABCDEFGHIJKLMNOPQRSTUVWXYZ←½→↑#אבגדהוזחטיךכלםמןנסעףפץצקרשת₪‖¾÷■";
 
-/// Eight character sets, among which a page's header chooses (Table 32).
+/// For each option in a page's header, the number of the group whose character set it means (Table 32).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Group(u8);
+pub struct Group([u8; 8]);
 
 impl Group {
-    /// Few broadcasts name a group, since receivers were sold with that of their country.
-    pub fn of_language(language: &str) -> Self {
-        Self(match language {
-            "pl" => 1,
-            "tr" => 2,
-            "ro" | "sl" | "hr" | "bs" => 3,
-            "sr" | "mk" | "et" | "lv" | "lt" | "ru" | "bg" | "uk" => 4,
-            "el" => 6,
-            "he" => 10,
-            _ => 0,
+    /// Few broadcasts name a group, since receivers were sold with that of their country. Group 4 has
+    /// both scripts, so a language takes from it only the sets that it is written in.
+    pub fn of_language(tag: &str) -> Self {
+        let tag = tag.to_ascii_lowercase();
+        let is_latin = tag.contains("-latn");
+
+        Self(match tag.split('-').next().unwrap_or("") {
+            "pl" => [1; 8],
+            "tr" => [2; 8],
+            "sr" | "scc" | "mk" if !is_latin => [4, 3, 3, 3, 3, 3, 3, 3],
+            "ro" | "sl" | "hr" | "scr" | "bs" | "sh" | "cnr" | "sr" | "scc" | "mk" => [3; 8],
+            "et" | "lv" | "lt" => [0, 0, 4, 4, 0, 0, 0, 0],
+            "ru" | "bg" | "uk" => [4; 8],
+            "el" => [6; 8],
+            "he" => [10; 8],
+            _ => [0; 8],
         })
     }
 
     /// The one that a broadcast names. Encoders send 0 for no choice at all.
     pub fn designated(self, number: u8) -> Self {
-        if number == 0 { self } else { Self(number) }
+        if number == 0 { self } else { Self([number; 8]) }
     }
 }
 
@@ -62,7 +68,8 @@ impl Alphabet {
     pub const PLAIN: Self = Self::Latin(ENGLISH);
 
     /// `option` is the header's control bits C12 to C14, with C12 highest.
-    pub fn of(Group(group): Group, option: u8) -> Self {
+    pub fn of(Group(groups): Group, option: u8) -> Self {
+        let group = groups.get(usize::from(option)).copied().unwrap_or(0);
         let other = |letters, signs| Self::Other { letters, signs };
 
         match (group, option) {
@@ -115,12 +122,23 @@ mod tests {
     #[test]
     fn every_set_has_a_character_for_each_of_its_codes() {
         for (group, option) in (0..16).flat_map(|group| (0..8).map(move |option| (group, option))) {
-            match Alphabet::of(Group(group), option) {
+            match Alphabet::of(Group([group; 8]), option) {
                 Alphabet::Latin(subset) => assert_eq!(subset.chars().count(), 13, "{subset}"),
                 Alphabet::Other { letters, .. } => {
                     assert_eq!(letters.chars().count(), 64, "{letters}")
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_language_in_latin_letters_gets_cyrillic_only_where_a_broadcast_names_it() {
+        let letter = |group, option| Alphabet::of(group, option).character(b'`');
+        let [serbian, lithuanian] = ["sr", "lt"].map(Group::of_language);
+
+        assert_eq!([letter(serbian, 5), letter(serbian, 0)], ['č', 'ч']);
+        assert_eq!(letter(lithuanian, 3), 'š');
+        assert_eq!(Alphabet::of(lithuanian, 0), Alphabet::PLAIN);
+        assert_eq!(letter(lithuanian.designated(4), 4), 'ю');
     }
 }
