@@ -3,7 +3,9 @@
 
 use super::clock::Times;
 
-const PADDING_STREAM: u8 = 0xbe;
+/// The stream ids of padding and the like, whose packets have no fields after their length
+/// (ISO/IEC 13818-1, 2.4.3.6).
+const WITHOUT_FIELDS: [u8; 8] = [0xbc, 0xbe, 0xbf, 0xf0, 0xf1, 0xf2, 0xf8, 0xff];
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum PesHeader<'a> {
@@ -22,16 +24,18 @@ pub enum PesHeader<'a> {
 
 impl<'a> PesHeader<'a> {
     pub fn read(bytes: &'a [u8]) -> Self {
+        if let [0, 0, 1, stream_id, ..] = bytes
+            && WITHOUT_FIELDS.contains(stream_id)
+        {
+            return Self::Padding;
+        }
+
         let Some((fixed, rest)) = bytes.split_first_chunk::<9>() else {
             return Self::Unfinished;
         };
-        let [0, 0, 1, stream_id, high, low, control, flags, field_bytes] = *fixed else {
+        let [0, 0, 1, _, high, low, control, flags, field_bytes] = *fixed else {
             return Self::Malformed;
         };
-
-        if stream_id == PADDING_STREAM {
-            return Self::Padding;
-        }
 
         if control & 0x30 != 0 {
             return Self::Scrambled;
@@ -88,5 +92,13 @@ mod tests {
     #[test]
     fn a_header_may_go_on_in_the_next_packet() {
         assert_eq!(PesHeader::read(&PACKET[..12]), PesHeader::Unfinished);
+    }
+
+    #[test]
+    fn padding_is_whole_however_short_it_is() {
+        assert!(matches!(
+            PesHeader::read(&[0, 0, 1, 0xbe, 0, 1, 0xff]),
+            PesHeader::Padding
+        ));
     }
 }

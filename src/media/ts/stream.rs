@@ -39,6 +39,8 @@ pub struct ElementaryStream {
     /// Whether the segment starts with the rest of a PES packet from the one before.
     pub starts_midway: bool,
     pub ending: PesEnding,
+    /// Whether it is cut short within a header, so that the last PES packet in its lists is whole.
+    pub ends_in_header: bool,
 }
 
 /// How a segment's last PES packet ends.
@@ -61,6 +63,7 @@ impl ElementaryStream {
         let stub = reader.segment(bytes, tables, name);
         let is_cut_in_packet = !stub.is_empty();
         reader.stream.ending = reader.ending(is_cut_in_packet);
+        reader.stream.ends_in_header = matches!(reader.pes, Pes::Header(_));
         reader.stream.is_present = reader.packets > 0;
         // Damage to a header may set these bits too.
         reader.stream.is_scrambled = reader.scrambled > 1 && 20 * reader.scrambled > reader.packets;

@@ -173,7 +173,9 @@ impl SubtitleStream {
                 &self.name,
             );
             // A PES packet that continues in a segment which is not there yet is left to that segment.
-            let is_unfinished = following.is_empty() && stream.ending == PesEnding::CutShort;
+            let is_unfinished = following.is_empty()
+                && stream.ending == PesEnding::CutShort
+                && !stream.ends_in_header;
             let count = stream
                 .pes_positions
                 .len()
