@@ -10,8 +10,8 @@ const KILOBITS: [u32; 19] = [
 ];
 /// Full-range channels, by audio coding mode.
 const CHANNELS: [u32; 8] = [2, 1, 2, 3, 3, 4, 4, 5];
-/// The bits of `chan_loc` that each stand for two loudspeakers.
-const PAIRS: u32 = 0b1_1001_1100;
+/// The bits of `chan_loc` that each stand for two loudspeakers. Table F.6.1 counts from the lowest.
+const PAIRS: u32 = 0b0_0111_0011;
 
 struct Ac3Header {
     frame: Frame,
@@ -110,7 +110,7 @@ fn enhanced_header(bits: &mut Bits<'_>, bsid: u32) -> Option<Ac3Header> {
         acmod,
         lfeon,
         bitrate_code: 0,
-        locations: chanmap.map_or(0, |map| map >> 2 & 0x1fe | map >> 1 & 1),
+        locations: chanmap.map_or(0, chan_loc),
     })
 }
 
@@ -175,6 +175,12 @@ pub fn describe(body: &[u8]) -> Option<Coding> {
     })
 }
 
+/// A frame's `chanmap` counts its locations from the highest bit. `chan_loc` has 5 to 12 of them, and 14.
+fn chan_loc(chanmap: u32) -> u32 {
+    let second_lfe = chanmap >> 1 & 1;
+    u32::from(((chanmap >> 3) as u8).reverse_bits()) | second_lfe << 8
+}
+
 /// What the body of a `dec3` box says.
 pub fn describe_enhanced(body: &[u8]) -> Option<Coding> {
     let bits = &mut Bits::new(body);
@@ -221,6 +227,17 @@ mod tests {
         assert_eq!(
             (format, coding.channels, coding.bitrate),
             (b"ac-3", Some(6), 384_000)
+        );
+    }
+
+    #[test]
+    fn a_pair_of_rear_loudspeakers_makes_eight_channels() {
+        let rear_pair = 1 << (15 - 6);
+        let seven_one = super::describe_enhanced(&[0x0c, 0, 0x20, 0x0f, 0x02, 0x02]).unwrap();
+
+        assert_eq!(
+            (super::chan_loc(rear_pair), seven_one.channels),
+            (2, Some(8))
         );
     }
 }
