@@ -57,12 +57,9 @@ impl TrackInit {
     /// A track header with the size at which the picture is shown.
     pub fn tkhd(coding: &Coding) -> Tkhd {
         let picture = &coding.picture;
-        let shape = picture.sar.as_ref().and_then(|sar| sar.split_once(':'));
         let stretched = |width: u32| {
-            let (across, down) = shape?;
-            width
-                .checked_mul(across.parse().ok()?)?
-                .checked_div(down.parse().ok()?)
+            let (across, down) = picture.sample_shape()?;
+            width.checked_mul(across)?.checked_div(down)
         };
 
         let side = |pixels: Option<u32>| {

@@ -55,6 +55,14 @@ pub struct Picture {
     pub interlaced: bool,
 }
 
+impl Picture {
+    /// The two sides of its `sar`.
+    pub fn sample_shape(&self) -> Option<(u32, u32)> {
+        let (across, down) = self.sar.as_ref()?.split_once(':')?;
+        Some((across.parse().ok()?, down.parse().ok()?))
+    }
+}
+
 /// Frames a second, in lowest terms.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct FrameRate {

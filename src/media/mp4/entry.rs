@@ -180,7 +180,17 @@ pub fn video(format: &BoxType, coding: &Coding, config: &[u8]) -> Result<Vec<u8>
         ..Default::default()
     };
 
-    Ok(nest(format, &[&super::boxes::encoded(&visual)?, config]))
+    let pasp = match coding.picture.sample_shape() {
+        Some((across, down)) if across != down => {
+            nest(b"pasp", &[&across.to_be_bytes(), &down.to_be_bytes()])
+        }
+        _ => Vec::new(),
+    };
+
+    Ok(nest(
+        format,
+        &[&super::boxes::encoded(&visual)?, config, &pasp],
+    ))
 }
 
 /// An audio entry around its configuration box.
@@ -251,5 +261,17 @@ mod tests {
             (coding.codec.unwrap().as_str(), coding.channels),
             ("mp4a.40.2", Some(6))
         );
+    }
+
+    #[test]
+    fn samples_that_are_not_square_get_a_pasp_box() {
+        let entry = |sar: &str| {
+            let mut coding = crate::media::Coding::default();
+            coding.picture.sar = Some(sar.into());
+            super::video(b"avc1", &coding, &[]).unwrap()
+        };
+
+        assert!(entry("64:45").ends_with(b"pasp\0\0\0\x40\0\0\0\x2d"));
+        assert_eq!(entry("1:1").len() + 16, entry("64:45").len());
     }
 }

@@ -36,7 +36,7 @@ impl Setups {
             other
                 .0
                 .iter()
-                .any(|(same, own)| same == track && own != setup)
+                .any(|(same, own)| same == track && own.differs_from(*setup))
         })
     }
 
@@ -47,7 +47,7 @@ impl Setups {
                 .0
                 .iter()
                 .find(|(same, _)| same == track)
-                .map_or(*setup, |(_, new)| *new);
+                .map_or(*setup, |(_, new)| new.completed_by(*setup));
         }
     }
 }

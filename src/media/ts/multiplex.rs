@@ -89,7 +89,7 @@ impl Multiplex {
                 .and_then(|(theirs, _)| theirs.setup);
             own.setup
                 .zip(theirs)
-                .is_some_and(|(own, theirs)| own != theirs)
+                .is_some_and(|(own, theirs)| own.differs_from(theirs))
         })
     }
 

@@ -48,6 +48,9 @@ pub struct Setup {
     sampling_rate: u32,
     /// AAC's object type and channel configuration.
     aac_core: Option<[u32; 2]>,
+    /// A digest of the shape of a picture's samples, which browsers take from the init. `None` if no
+    /// parameter sets were seen.
+    shape: Option<u64>,
 }
 
 /// The streams of a `program` that are in `bytes`, video first. Each keeps the PID that it has in
@@ -163,7 +166,6 @@ impl Scanned {
     }
 
     fn video(&mut self, stream: &ElementaryStream, codec: Codec) {
-        self.setup = Some(Setup::of(StreamFormat::Video(codec)));
         self.track.has_captions = cea608::is_in(&stream.data);
 
         // Pictures may come before the parameter sets that say how to read them.
@@ -177,6 +179,13 @@ impl Scanned {
             pictures = Pictures::find(stream, codec, syntax);
             self.describe_video(&pictures, codec, syntax);
         }
+
+        let picture = &self.track.coding.picture;
+        let sar = picture.sar.as_deref().unwrap_or("1:1");
+        self.setup = Some(Setup {
+            shape: picture.width.map(|_| digest(&sar)),
+            ..Setup::of(StreamFormat::Video(codec))
+        });
 
         let key = pictures.first_key(true);
         let opens_with_picture = pictures.list.first().is_some_and(|first| {
@@ -370,11 +379,25 @@ impl Scanned {
 }
 
 impl Setup {
+    /// Whether the two are known to need different inits.
+    pub fn differs_from(self, other: Self) -> bool {
+        self.completed_by(other) != other.completed_by(self)
+    }
+
+    /// With the shape of `other`, if it has none.
+    pub fn completed_by(self, other: Self) -> Self {
+        Self {
+            shape: self.shape.or(other.shape),
+            ..self
+        }
+    }
+
     fn of(format: StreamFormat) -> Self {
         Self {
             format,
             sampling_rate: 0,
             aac_core: None,
+            shape: None,
         }
     }
 
@@ -386,6 +409,7 @@ impl Setup {
                 .config
                 .as_ref()
                 .map(|config| [config.object_type, config.layout.number()]),
+            shape: None,
         })
     }
 }
@@ -469,5 +493,16 @@ mod tests {
             .collect();
 
         assert_eq!(found, [(257, Some("mp4a.40.2".into()))]);
+    }
+
+    #[test]
+    fn another_shape_needs_another_init_and_an_unknown_one_does_not() {
+        let with = |shape| super::Setup {
+            shape,
+            ..super::Setup::of(super::StreamFormat::Video(super::Codec::H264))
+        };
+
+        assert!(with(Some(1)).differs_from(with(Some(2))));
+        assert!(!with(Some(1)).differs_from(with(None)));
     }
 }
