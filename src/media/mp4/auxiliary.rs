@@ -7,6 +7,31 @@ const HAS_SUBSAMPLES: u32 = 2;
 /// The bytes of a subsample: two for its clear part, and four for the encrypted one.
 const SUBSAMPLE_BYTES: usize = 6;
 
+/// The `uuid` box in which PIFF 1.1 has what became the `senc`.
+pub const PIFF_SAMPLE_ENCRYPTION: [u8; 16] =
+    0xa2394f52_5a9b_4f14_a244_6c427c648df4_u128.to_be_bytes();
+
+/// The `senc` that says the same as the `body` of that box. `None` if the box overrides the init's
+/// `iv_bytes` or `key_id` with others, for which a `senc` has no place.
+pub fn senc_of_piff(body: &[u8], iv_bytes: u8, key_id: Option<[u8; 16]>) -> Option<Vec<u8>> {
+    const OVERRIDES_INIT: u32 = 1;
+
+    let (flags, mut rest) = body.split_first_chunk()?;
+    let flags = u32::from_be_bytes(*flags);
+    if flags & OVERRIDES_INIT != 0 {
+        let ([_, _, _, own_iv_bytes, own_key_id @ ..], entries) = rest.split_first_chunk::<20>()?;
+        if (*own_iv_bytes, Some(*own_key_id)) != (iv_bytes, key_id) {
+            return None;
+        }
+        rest = entries;
+    }
+
+    Some(nest(
+        b"senc",
+        &[&(flags & HAS_SUBSAMPLES).to_be_bytes(), rest],
+    ))
+}
+
 /// The boxes as the source has them.
 #[derive(Debug)]
 pub struct Auxiliary {
@@ -187,5 +212,17 @@ mod tests {
     fn a_sample_that_is_encrypted_as_a_whole_takes_none() {
         assert_eq!(entries(false, &[7, 7]).add_clear_bytes(0, 1), None);
         assert_eq!(entries(true, &[7, 7, 0, 0]).add_clear_bytes(0, 1), None);
+    }
+
+    #[test]
+    fn a_piff_box_becomes_a_senc_unless_it_names_another_key() {
+        let entries = [0, 0, 0, 1, 9, 9, 9, 9, 9, 9, 9, 9];
+        let plain = [&[0; 4], &entries[..]].concat();
+        let overriding = [&[0, 0, 0, 1, 0, 0, 1, 8], &[7; 16][..], &entries].concat();
+        let senc = Some(super::nest(b"senc", &[&plain]));
+
+        assert_eq!(super::senc_of_piff(&plain, 8, None), senc);
+        assert_eq!(super::senc_of_piff(&overriding, 8, Some([7; 16])), senc);
+        assert_eq!(super::senc_of_piff(&overriding, 8, Some([1; 16])), None);
     }
 }

@@ -6,7 +6,7 @@ use super::fragment::Fragment;
 use super::locate::locate;
 use super::{Movie, MovieFragment, Segment};
 use crate::media::part::unwrap_near;
-use crate::media::{Encryption, Fault, TrackInit, TrackPart};
+use crate::media::{Fault, TrackInit, TrackPart};
 
 /// One output fragment for each of the track's fragments. `file_offset` is where `bytes` start in
 /// their file, and `start` gives the track's first decode time from what the segment says of it.
@@ -26,16 +26,11 @@ pub fn cut<'a>(
     let mut time = start(&opening)?;
     // Later fragments keep their distance from the first, whatever that was moved by.
     let moved = opening.start.map(|stated| time.saturating_sub(stated));
-    let iv_bytes = movie
+    let (iv_bytes, key_id) = movie
         .trak(track)?
-        .entries
-        .iter()
-        .find_map(|entry| match entry.encryption {
-            Some(Encryption::Common { iv_bytes, .. }) => Some(iv_bytes),
-            _ => None,
-        });
+        .encryption_defaults()
+        .unwrap_or((16, None));
 
-    let iv_bytes = iv_bytes.unwrap_or(16);
     let mut fragments = Vec::new();
     for moof in &segment.moofs {
         let mut systems = moof.raw.children()?.copy(b"pssh");
@@ -57,7 +52,7 @@ pub fn cut<'a>(
                     .filter_map(|run| bytes.get(run))
                     .map(Into::into)
                     .collect(),
-                encryption: encryption(fragment, bytes, place.base, iv_bytes)?,
+                encryption: encryption(fragment, bytes, place.base, iv_bytes, key_id)?,
                 carried: [b"sgpd", b"sbgp", b"subs"]
                     .map(|kind| fragment.boxes.copy(kind))
                     .concat(),
@@ -91,6 +86,7 @@ fn encryption(
     bytes: &[u8],
     base: i128,
     iv_bytes: u8,
+    key_id: Option<[u8; 16]>,
 ) -> Result<Option<Auxiliary>, Fault> {
     let saiz = fragment.boxes.find(b"saiz");
     let senc = match (fragment.boxes.find(b"senc"), saiz) {
@@ -100,7 +96,12 @@ fn encryption(
                 Fault::damaged("its encryption data is not where its saio box points")
             })?
         }
-        (None, None) => return Ok(None),
+        (None, None) => match fragment.piff_encryption() {
+            Some(piff) => auxiliary::senc_of_piff(piff, iv_bytes, key_id).ok_or_else(|| {
+                Fault::Unsupported("its PIFF box names another key or IV size than its init".into())
+            })?,
+            None => return Ok(None),
+        },
     };
 
     Ok(Some(Auxiliary {

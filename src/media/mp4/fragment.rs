@@ -115,13 +115,20 @@ impl<'a> Fragment<'a> {
     pub fn is_encrypted_whole(&self) -> bool {
         let is_iv_alone = |size: &u8| matches!(size, 8 | 16);
 
-        match (self.boxes.find(b"senc"), self.boxes.find(b"saiz")) {
-            (Some(senc), _) => number(senc.body, 0, 4) == Some(0) && senc.body.len() > 8,
+        let senc = self.boxes.find(b"senc").map(|senc| senc.body);
+        match (senc.or(self.piff_encryption()), self.boxes.find(b"saiz")) {
+            (Some(senc), _) => matches!(number(senc, 0, 4), Some(0 | 1)) && senc.len() > 8,
             // Sixteen bytes may also be an IV of eight and one subsample, which only the init can tell.
             (None, Some(saiz)) => auxiliary::sizes(saiz.body, self.samples.len())
                 .is_some_and(|sizes| sizes.iter().all(is_iv_alone) && sizes.contains(&8)),
             (None, None) => false,
         }
+    }
+
+    /// The body of the box in which packagers for Smooth Streaming keep its initialisation vectors.
+    pub fn piff_encryption(&self) -> Option<&'a [u8]> {
+        let mut boxes = self.boxes.all(b"uuid");
+        boxes.find_map(|raw| raw.body.strip_prefix(&auxiliary::PIFF_SAMPLE_ENCRYPTION))
     }
 
     pub fn duration(&self) -> i64 {

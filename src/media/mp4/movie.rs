@@ -157,6 +157,18 @@ impl Movie {
 }
 
 impl Trak {
+    /// The length of its initialisation vectors and its default key id, under common encryption.
+    pub fn encryption_defaults(&self) -> Option<(u8, Option<[u8; 16]>)> {
+        self.entries
+            .iter()
+            .find_map(|entry| match entry.encryption {
+                Some(crate::media::Encryption::Common {
+                    iv_bytes, key_id, ..
+                }) => Some((iv_bytes, key_id)),
+                _ => None,
+            })
+    }
+
     /// What its edit list adds to a decode time.
     pub fn edit_offset(&self) -> Time {
         self.delay - Time::from_ticks(self.media_time, self.timescale)
