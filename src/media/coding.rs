@@ -43,7 +43,8 @@ impl Encryption {
         };
 
         let mut descriptor = Descriptor::new(COMMON_ENCRYPTION, scheme);
-        if let Some(id) = key_id {
+        // Packagers that rotate keys leave the default at zero, and a player would wait for that key.
+        if let Some(id) = key_id.filter(|id| *id != [0; 16]) {
             descriptor
                 .extras
                 .set("cenc:default_KID", uuid(u128::from_be_bytes(id)));
@@ -63,4 +64,28 @@ pub fn uuid(id: u128) -> String {
         part(48, 16),
         part(0, 48)
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_id_of_zeros_is_not_announced() {
+        let is_announced = |key_id| {
+            let encryption = Encryption::Common {
+                scheme: "cenc".into(),
+                key_id: Some(key_id),
+                iv_bytes: 8,
+            };
+            encryption
+                .descriptor()
+                .unwrap()
+                .extras
+                .get("cenc:default_KID")
+                .is_some()
+        };
+
+        assert_eq!([[1; 16], [0; 16]].map(is_announced), [true, false]);
+    }
 }

@@ -20,6 +20,8 @@ pub struct TrackPart {
     /// The duration of a typical sample.
     pub frame: u32,
     pub bitrate: u32,
+    /// Whether a fragment names another key than the init does, as where keys rotate.
+    pub has_own_key: bool,
     /// Whether its samples are encrypted from their first byte, with no part in the clear.
     pub is_encrypted_whole: bool,
     /// A digest of the samples' sizes, which tells two encodings apart.

@@ -85,6 +85,7 @@ codes! {
 
     // Writing HLS
     TargetDuration "target-duration-exceeded" Warning ["RFC 8216, 6.2.1"] "Set the route's hls.target_duration to the longest segment that the channel has.";
+    KeysRotate "keys-rotate" Warning "Only players that read the pssh boxes in segments will find the keys; offer the others format=dash-split.";
     // Auditing
     Unreadable "manifest-unreadable" Error "Correct or restore the manifest.";
     Unavailable "manifest-unavailable" Warning "Run the audit again when the origin answers.";

@@ -48,6 +48,20 @@ pub fn ca_system(descriptor: &Descriptor) -> Option<u16> {
         .ok()
 }
 
+/// The DRM system that a descriptor of either dialect names.
+pub fn drm_system(descriptor: &Descriptor) -> Option<u128> {
+    let by_number = ca_system(descriptor).and_then(uuid_of);
+    let scheme = by_number.unwrap_or(&descriptor.scheme).to_ascii_lowercase();
+    parse_uuid(scheme.strip_prefix("urn:uuid:")?)
+}
+
+pub fn parse_uuid(uuid: &str) -> Option<u128> {
+    let digits = uuid.trim().replace('-', "");
+    u128::from_str_radix(&digits, 16)
+        .ok()
+        .filter(|_| digits.len() == 32)
+}
+
 #[cfg(test)]
 mod tests {
     use super::{CA_DESCRIPTOR, Descriptor, MARLIN, ca_system, uuid_of};

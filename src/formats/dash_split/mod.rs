@@ -1,6 +1,7 @@
 //! `dash-split`: DASH with one track in each Representation, on derived segments. It is what
 //! browsers need.
 
+mod systems;
 mod urls;
 
 use super::dash::Dash;
@@ -46,8 +47,16 @@ impl Output for DashSplit {
             }
         }
 
+        let mut has_new_systems = false;
+        for (period, survey) in source.periods.iter_mut().zip(surveys) {
+            if systems::are_unnamed(period, survey) {
+                systems::name(period, survey);
+                has_new_systems = true;
+            }
+        }
+
         let has_new_captions = tracks::signal_unstated_captions(source, surveys);
-        match has_new_captions || has_files_to_convert(source) {
+        match has_new_systems || has_new_captions || has_files_to_convert(source) {
             true => Review::Amended,
             false => Review::Met,
         }
@@ -101,6 +110,10 @@ pub fn derive(
     scope: Scope,
     findings: &mut Findings,
 ) -> Result<()> {
+    for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
+        systems::name(period, survey);
+    }
+
     let destination = SplitTarget {
         name,
         receiver_mix: ReceiverMix::LeftOut,

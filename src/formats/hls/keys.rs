@@ -9,53 +9,53 @@ use crate::media::mp4::Pssh;
 use crate::media::probe::Survey;
 use crate::media::uuid;
 use crate::model::markup::Element;
-use crate::model::protection::COMMON_ENCRYPTION;
-use crate::model::{Descriptor, Error, Period, Representation, Result, protection, quoted};
+use crate::model::protection::{COMMON_ENCRYPTION, drm_system, parse_uuid};
+use crate::model::{Code, Descriptor, Error, Findings, Period, Representation, Result, quoted};
+
+const DEFAULT_KID: &str = "cenc:default_KID";
 
 const FAIRPLAY: u128 = 0x94ce86fb_07ff_4f43_adb8_93d2fa968ca2;
 const PLAYREADY: u128 = 0x9a04f079_9840_4286_ab92_e65be0885f95;
 /// W3C's system id for a `pssh` box that any system can read.
 const ANY_SYSTEM: u128 = 0x1077efec_c0b2_4d02_ace3_3c1e52e2fb4b;
 
-/// HLS players look for a system's `pssh` in the playlist, so those of an init go into the model.
-pub fn add_init_data(period: &mut Period, survey: &Survey) {
+/// A playlist names one key for a track. That is the init's where the manifest has none, and is not
+/// enough where segments name their own.
+pub fn note_key_ids(period: &mut Period, survey: &Survey, findings: &mut Findings) {
     for representation in period.representations_mut() {
-        let tracks = survey
-            .media(representation)
-            .into_iter()
-            .flat_map(|media| &media.tracks);
-        let inits = tracks
-            .filter(|track| track.encryption.is_some())
-            .filter_map(|track| track.init.as_ref().ok());
+        let Some(media) = survey.media(representation) else {
+            continue;
+        };
 
-        for pssh in inits.flat_map(|init| Pssh::all(&init.systems)) {
-            let descriptors = &mut representation.protection;
-            if descriptors
-                .iter()
-                .all(|each| system(each) != Some(pssh.system))
-            {
-                let scheme = format!("urn:uuid:{}", uuid(pssh.system));
-                descriptors.push(Descriptor {
-                    scheme,
-                    ..Descriptor::default()
-                });
-            }
+        if media.tracks.iter().any(|track| track.first.has_own_key) {
+            let message = "its segments name keys of their own, which the playlist does not";
+            findings.add(Code::KeysRotate, representation.place(), message);
+        }
 
-            let lacks_it = |each: &&mut Descriptor| {
-                system(each) == Some(pssh.system) && each.extras.child("cenc:pssh").is_none()
-            };
-            if let Some(descriptor) = descriptors.iter_mut().find(lacks_it) {
-                descriptor
-                    .extras
-                    .push(Element::new("cenc:pssh").with_text(STANDARD.encode(pssh.whole)));
-            }
+        let own = media
+            .reference()
+            .and_then(|track| track.encryption.as_ref()?.descriptor());
+        if key_id(representation).is_none()
+            && let Some(id) = own.and_then(|mut own| own.extras.take(DEFAULT_KID))
+            && let Some(first) = representation.protection.first_mut()
+        {
+            first.extras.set(DEFAULT_KID, id);
         }
     }
 }
 
-/// The tags for a track, of which one in the clear has none.
+fn key_id(track: &Representation) -> Option<u128> {
+    let mut stated = track
+        .protection
+        .iter()
+        .filter_map(|each| each.extras.get(DEFAULT_KID));
+    stated.find_map(|id| parse_uuid(id).filter(|id| *id != 0))
+}
+
+/// The tags for a track, of which one in the clear has none. Nor has a subtitle file, on whose set some
+/// packagers repeat the picture's protection.
 pub fn tags(track: &Representation) -> Result<Vec<Tag>> {
-    let Some(first) = track.protection.first() else {
+    let Some(first) = track.protection.first().filter(|_| !track.is_sidecar()) else {
         return Ok(Vec::new());
     };
 
@@ -75,30 +75,35 @@ pub fn tags(track: &Representation) -> Result<Vec<Tag>> {
         }
     };
 
-    let key_id = track
-        .protection
-        .iter()
-        .find_map(|each| number(each.extras.get("cenc:default_KID")?));
+    let key_id = key_id(track);
     let unnamed = Descriptor::default();
     let mut systems: Vec<_> = track
         .protection
         .iter()
-        .filter_map(|each| Some((system(each)?, each)))
+        .filter_map(|each| Some((drm_system(each)?, each)))
         .collect();
     if systems.is_empty() {
         systems.push((ANY_SYSTEM, &unnamed));
     }
 
-    let tag = |(system, descriptor)| {
-        let KeySignal { uri, format } = KeySignal::of(system, descriptor, key_id);
-        Tag::new("EXT-X-KEY")
-            .word("METHOD", method)
-            .text("URI", &uri)
-            .word_if_any("KEYID", key_id.map(|id| format!("0x{id:032X}")))
-            .text("KEYFORMAT", &format)
-            .text("KEYFORMATVERSIONS", "1")
-    };
-    Ok(systems.into_iter().map(tag).collect())
+    let mut tags = Vec::new();
+    for (system, descriptor) in systems {
+        if let Some(KeySignal { uri, format }) = KeySignal::of(system, descriptor, key_id) {
+            let tag = Tag::new("EXT-X-KEY")
+                .word("METHOD", method)
+                .text("URI", &uri)
+                .word_if_any("KEYID", key_id.map(|id| format!("0x{id:032X}")))
+                .text("KEYFORMAT", &format);
+            tags.push(tag.text("KEYFORMATVERSIONS", "1"));
+        }
+    }
+
+    if tags.is_empty() {
+        let cause = "HLS has to name its key, and neither the manifest nor the init has a key id or a pssh box, \
+                     as where keys rotate";
+        return Err(Error::at(track.place(), cause));
+    }
+    Ok(tags)
 }
 
 /// How one system finds a key.
@@ -108,7 +113,8 @@ struct KeySignal {
 }
 
 impl KeySignal {
-    fn of(system: u128, descriptor: &Descriptor, key_id: Option<u128>) -> Self {
+    /// `None` if there is nothing to tell the system.
+    fn of(system: u128, descriptor: &Descriptor, key_id: Option<u128>) -> Option<Self> {
         let text = |name: &str| descriptor.extras.child(name).map(Element::text);
         let bytes = |name: &str| {
             STANDARD
@@ -118,16 +124,16 @@ impl KeySignal {
 
         if system == FAIRPLAY {
             let stated = text("dashif:Laurl").filter(|url| url.starts_with("skd:"));
-            let by_id = || format!("skd://{}", uuid(key_id.unwrap_or(0)));
-            return Self {
-                uri: escaped(&stated.unwrap_or_else(by_id)),
+            let by_id = || Some(format!("skd://{}", uuid(key_id?)));
+            return Some(Self {
+                uri: escaped(&stated.or_else(by_id)?),
                 format: "com.apple.streamingkeydelivery".into(),
-            };
+            });
         }
 
-        let pssh = bytes("cenc:pssh").unwrap_or_else(|| Pssh::of_key(system, key_id));
-        let in_pssh = || Some(Pssh::all(&pssh).first()?.data.to_vec());
-        match bytes("mspr:pro").or_else(in_pssh) {
+        let pssh = bytes("cenc:pssh").or_else(|| Some(Pssh::of_key(system, key_id?)));
+        let in_pssh = || Some(Pssh::all(pssh.as_ref()?).first()?.data.to_vec());
+        Some(match bytes("mspr:pro").or_else(in_pssh) {
             Some(header) if system == PLAYREADY && !header.is_empty() => Self {
                 uri: format!(
                     "data:text/plain;charset=UTF-16;base64,{}",
@@ -136,25 +142,11 @@ impl KeySignal {
                 format: "com.microsoft.playready".into(),
             },
             _ => Self {
-                uri: format!("data:text/plain;base64,{}", STANDARD.encode(pssh)),
+                uri: format!("data:text/plain;base64,{}", STANDARD.encode(pssh?)),
                 format: format!("urn:uuid:{}", uuid(system)),
             },
-        }
+        })
     }
-}
-
-/// The DRM system that a descriptor of either dialect names.
-fn system(descriptor: &Descriptor) -> Option<u128> {
-    let by_number = protection::ca_system(descriptor).and_then(protection::uuid_of);
-    let scheme = by_number.unwrap_or(&descriptor.scheme).to_ascii_lowercase();
-    number(scheme.strip_prefix("urn:uuid:")?)
-}
-
-fn number(uuid: &str) -> Option<u128> {
-    let digits = uuid.trim().replace('-', "");
-    u128::from_str_radix(&digits, 16)
-        .ok()
-        .filter(|_| digits.len() == 32)
 }
 
 #[cfg(test)]
@@ -219,7 +211,7 @@ mod tests {
     #[test]
     fn encryption_without_a_system_is_still_signalled() {
         let lines = lines("cenc", "").unwrap();
-        let pssh = STANDARD.encode(Pssh::of_key(ANY_SYSTEM, number(KEY_ID)));
+        let pssh = STANDARD.encode(Pssh::of_key(ANY_SYSTEM, parse_uuid(KEY_ID).unwrap()));
 
         assert!(lines[0].starts_with(&format!(
             r#"#EXT-X-KEY:METHOD=SAMPLE-AES-CTR,URI="data:text/plain;base64,{pssh}""#
@@ -232,5 +224,25 @@ mod tests {
         assert!(error.ends_with(
             r#"it is protected with "cens", and HLS has a form for cenc and cbcs only"#
         ));
+    }
+
+    #[test]
+    fn a_key_that_nothing_names_is_refused_and_a_subtitle_file_needs_none() {
+        let mut common = Descriptor::new(COMMON_ENCRYPTION, "cenc");
+        common.extras.set(DEFAULT_KID, uuid(0));
+        let mut track = Representation {
+            protection: vec![common],
+            ..Representation::default()
+        };
+        assert!(
+            super::tags(&track)
+                .unwrap_err()
+                .to_string()
+                .contains("where keys rotate")
+        );
+
+        track.container = crate::model::Container::Other("text/vtt".into());
+        track.components = vec![crate::model::Component::new(crate::model::Kind::Text)];
+        assert_eq!(super::tags(&track).unwrap(), []);
     }
 }

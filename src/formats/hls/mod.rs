@@ -70,7 +70,7 @@ impl Output for Hls {
         for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
             select::leave_out_long_trick_modes(period, survey, findings);
             plays_as_it_is &= has_segments_for_hls(period, survey);
-            keys::add_init_data(period, survey);
+            keys::note_key_ids(period, survey, findings);
             // Replicas probe different segments of a channel, and must agree.
             if !is_live {
                 bitrate::note_peaks(period, survey);

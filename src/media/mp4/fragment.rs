@@ -131,6 +131,20 @@ impl<'a> Fragment<'a> {
         boxes.find_map(|raw| raw.body.strip_prefix(&auxiliary::PIFF_SAMPLE_ENCRYPTION))
     }
 
+    /// The key that the first of its `seig` sample groups names, if that is encrypted.
+    pub fn own_key_id(&self) -> Option<[u8; 16]> {
+        let mut groups = self.boxes.all(b"sgpd").map(|sgpd| sgpd.body);
+        let body = groups.find(|body| body.get(4..8) == Some(b"seig"))?;
+
+        // Version 1 adds a default length, without which each entry has its own. Version 2 adds an index.
+        let version = usize::from(*body.first()?).min(2);
+        let has_own_length = version > 0 && number(body, 8, 4)? == 0;
+        let entry = body.get(12 + 4 * version + 4 * usize::from(has_own_length)..)?;
+
+        let [_, _, is_protected, _, key_id @ ..] = *entry.first_chunk::<20>()?;
+        (is_protected != 0).then_some(key_id)
+    }
+
     pub fn duration(&self) -> i64 {
         self.samples
             .iter()

@@ -34,16 +34,12 @@ impl<'a> Pssh<'a> {
         })
     }
 
-    /// A box that tells a system nothing but the key id, if even that is known.
-    pub fn of_key(system: u128, key_id: Option<u128>) -> Vec<u8> {
-        let count = u32::from(key_id.is_some()).to_be_bytes();
-        let key_ids = Vec::from_iter(key_id.into_iter().flat_map(u128::to_be_bytes));
-        let (version, no_data) = ([1, 0, 0, 0], [0; 4]);
+    /// A box that tells a system nothing but the key id.
+    pub fn of_key(system: u128, key_id: u128) -> Vec<u8> {
+        let (version, count, no_data) = ([1, 0, 0, 0], 1_u32.to_be_bytes(), [0; 4]);
+        let [system, key_id] = [system, key_id].map(u128::to_be_bytes);
 
-        boxes::nest(
-            b"pssh",
-            &[&version, &system.to_be_bytes(), &count, &key_ids, &no_data],
-        )
+        boxes::nest(b"pssh", &[&version, &system, &count, &key_id, &no_data])
     }
 }
 
@@ -55,7 +51,7 @@ mod tests {
     fn both_versions_are_read_and_a_short_box_is_skipped() {
         let old = boxes::nest(b"pssh", &[&[0; 4], &[7; 16], &[0, 0, 0, 2], b"hi"]);
         let short = boxes::nest(b"pssh", &[&[1, 0, 0, 0], &[8; 16], &[255; 4]]);
-        let bytes = [old, short, Pssh::of_key(9, Some(5))].concat();
+        let bytes = [old, short, Pssh::of_key(9, 5)].concat();
 
         let found: Vec<_> = Pssh::all(&bytes)
             .iter()

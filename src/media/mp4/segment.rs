@@ -179,7 +179,14 @@ impl<'a> Segment<'a> {
                 decode_time += i64::from(sample.duration);
             }
 
+            let trak = movie.trak(opening.track).ok();
+            let default_key = trak.and_then(|trak| trak.encryption_defaults()?.1);
+            let mut keys = self
+                .fragments(opening.track)
+                .filter_map(Fragment::own_key_id);
+
             TrackPart {
+                has_own_key: keys.any(|key| Some(key) != default_key),
                 composition_offset: first_shown.unwrap_or(0),
                 duration,
                 frame: durations.get(durations.len() / 2).copied().unwrap_or(0),
