@@ -3,9 +3,12 @@
 use super::write_segments::Conventions;
 use super::{descriptor, events, utc_timing, write_segments, write_set, xlink};
 use crate::model::{
-    Base, Descriptor, Links, Period, Presentation, Rebased, Resolver, Result, href,
+    Base, Descriptor, Links, Period, Presentation, Rebased, Resolver, Result, Time, href,
 };
 use crate::xml::{self, Element, Instant};
+
+/// For a channel without an end whose source is never updated.
+const IDLE_UPDATE_PERIOD: Time = Time::seconds(60);
 
 const MPD_ORDER: &str = "ProgramInformation BaseURL Location PatchLocation ServiceDescription InitializationSet \
     InitializationGroup InitializationPresentation ContentProtection Period Metrics EssentialProperty \
@@ -79,6 +82,13 @@ fn root_with_attributes(presentation: &Presentation) -> Element<'static> {
             .periods
             .last()
             .is_some_and(|last| !last.is_floating);
+    let duration = presentation.duration().filter(|_| has_known_end);
+
+    // ISO/IEC 23009-1, 5.3.1.2 wants one of the two, and some televisions refuse an MPD with neither.
+    let update_period = match live {
+        Some(live) if duration.is_none() => live.update_period.or(Some(IDLE_UPDATE_PERIOD)),
+        _ => None,
+    };
 
     Element::new("MPD")
         .set("profiles", presentation.profiles.join(","))
@@ -95,14 +105,8 @@ fn root_with_attributes(presentation: &Presentation) -> Element<'static> {
             "publishTime",
             live.and_then(|live| live.publish_time).map(Instant),
         )
-        .set_some(
-            "mediaPresentationDuration",
-            presentation.duration().filter(|_| has_known_end),
-        )
-        .set_some(
-            "minimumUpdatePeriod",
-            live.and_then(|live| live.update_period),
-        )
+        .set_some("mediaPresentationDuration", duration)
+        .set_some("minimumUpdatePeriod", update_period)
         .set_some(
             "timeShiftBufferDepth",
             live.and_then(|live| live.time_shift),
