@@ -9,8 +9,8 @@ use crate::formats::{Format, Writing, dash};
 use crate::limits::SEGMENTS;
 use crate::media::Fault;
 use crate::model::{
-    Addressing, Base, Dialect, Findings, Period, Presentation, Representation, Resource, Segments,
-    Span, Template, Time, href, quoted,
+    AdaptationSet, Addressing, Base, Container, Dialect, Findings, Period, Presentation,
+    Representation, Resource, Segments, Span, Template, Time, href, quoted,
 };
 
 /// Hints that lead to further files, and that no player needs.
@@ -38,6 +38,9 @@ pub async fn plan(
             };
             track.rename(representation).await?;
         }
+        for set in &mut period.sets {
+            take_fonts_along(plan, format, set)?;
+        }
     }
 
     let text = format
@@ -47,6 +50,28 @@ pub async fn plan(
         name: format!("{}.mpd", format.name()),
         text,
     });
+    Ok(())
+}
+
+/// A font on another host stays there, since that host is not about to go.
+fn take_fonts_along(
+    plan: &mut ExportPlan<'_>,
+    format: Format,
+    set: &mut AdaptationSet,
+) -> Result<(), ExportFailure> {
+    for url in dash::fonts::urls_mut(set) {
+        if plan.target(url).is_ok() {
+            let container = Container::Other("application/font-sfnt".into());
+            *url = plan.add(format, url, &container, Time::ZERO)?.into();
+        } else {
+            let shown = href::redacted(url);
+            let warning = format!(
+                "{}: the font {shown} is on another host, and is not copied",
+                format.name()
+            );
+            plan.warnings.push(warning);
+        }
+    }
     Ok(())
 }
 

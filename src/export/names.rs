@@ -10,10 +10,10 @@ use crate::catalog::plain_name;
 use crate::model::{Container, DERIVED_MARKER, href};
 
 /// A web server goes by the extension, and would run a file that ends in `.php`.
-const EXTENSIONS: [&str; 28] = [
+const EXTENSIONS: [&str; 32] = [
     "mp4", "m4s", "m4v", "m4a", "m4f", "cmfv", "cmfa", "cmft", "3gs", "3gp", "uvv", "uva", "uvh",
     "uvt", "ts", "m2ts", "aac", "ac3", "mp3", "webm", "vtt", "srt", "ttml", "dfxp", "jpg", "jpeg",
-    "png", "sidx",
+    "png", "sidx", "woff", "woff2", "ttf", "otf",
 ];
 
 /// Whether a query is part of what a file is. Mostly it is a token, which is new in every run.

@@ -3,6 +3,7 @@
 
 mod descriptor;
 mod events;
+pub mod fonts;
 mod profile;
 mod read;
 mod read_components;

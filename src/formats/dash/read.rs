@@ -20,6 +20,7 @@ const KEPT_VERBATIM: [&str; 5] = [
 /// Reads the manifest published at `url`.
 pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result<Presentation> {
     xlink::resolve(&mut root, url);
+    super::fonts::resolve(&mut root, url);
     let mut verbatim = root.copy_attributes(&KEPT_VERBATIM);
     let is_live = take_is_live(&mut root)?;
     if is_live {

@@ -70,6 +70,7 @@ pub fn write(
         .ordered(MPD_ORDER);
 
     xlink::link(&mut root, links);
+    super::fonts::link(&mut root, links);
     xml::write(&root, xml::DASH)
 }
 
