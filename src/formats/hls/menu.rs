@@ -30,7 +30,7 @@ pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
         let component = member.model.components.first().unwrap_or(&unknown);
         let language = component.lang.as_deref().and_then(known_tag);
         let characteristics = characteristics(component);
-        let is_forced = component.kind == Kind::Text && component.has_role("forced-subtitle");
+        let is_forced = is_forced(component);
 
         let is_alike = |known: &Item| {
             (&known.language, known.characteristics, known.is_forced)
@@ -51,6 +51,12 @@ pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
         });
     }
     items
+}
+
+/// Titles were packaged with the second spelling before the standard had the first.
+fn is_forced(component: &Component) -> bool {
+    let spellings = ["forced-subtitle", "forced_subtitle"];
+    component.kind == Kind::Text && spellings.iter().any(|role| component.has_role(role))
 }
 
 fn characteristics(component: &Component) -> Option<&'static str> {
@@ -93,6 +99,7 @@ fn made_up_name(component: &Component, language: Option<&str>) -> String {
         (None, _) => "Subtitles",
     };
     let purpose = match (component.kind, component.purpose()) {
+        _ if is_forced(component) => " (forced)",
         (_, Purpose::Everyone) => "",
         (Kind::Text, _) => " (hard of hearing)",
         (_, Purpose::CleanAudio) => " (clean audio)",
@@ -103,7 +110,7 @@ fn made_up_name(component: &Component, language: Option<&str>) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixtures::{audio, master, on_demand};
+    use super::super::fixtures::{audio, master, on_demand, subtitles, video};
 
     #[test]
     fn members_that_would_share_a_name_are_told_apart() {
@@ -130,5 +137,22 @@ mod tests {
             items,
             expected.map(|(name, is_automatic)| (name.to_owned(), is_automatic))
         );
+    }
+
+    #[test]
+    fn forced_subtitles_are_known_by_either_spelling() {
+        for role in ["forced-subtitle", "forced_subtitle"] {
+            let role =
+                format!(r#"<Role schemeIdUri="urn:mpeg:dash:role:2011" value="{role}"/><Rep"#);
+            let forced = subtitles("en").replace("<Rep", &role);
+
+            let item = master(&on_demand(&[&[video("v", 1000), forced]]), 0)
+                .alternatives
+                .remove(0);
+            assert_eq!(
+                (item.name.as_str(), item.forced),
+                ("English (forced)", true)
+            );
+        }
     }
 }
