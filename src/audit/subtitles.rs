@@ -3,11 +3,10 @@
 use serde::Serialize;
 
 use crate::formats::sidecars;
-use crate::formats::tracks::CEA_608;
 use crate::formats::tracks::subtitles::{Service, SubtitleKind};
 use crate::media::probe::Survey;
 use crate::media::ts::PageId;
-use crate::media::{Media, Track};
+use crate::media::{Captions, Media, Track};
 use crate::model::{Component, Kind, Presentation, Purpose, Representation};
 
 const WEBVTT: Option<&str> = Some("WebVTT");
@@ -60,13 +59,21 @@ impl SubtitleTrack {
 
         for (position, component) in representation.components.iter().enumerate() {
             let probed = media.and_then(|media| Some((media, media.tracks.get(position)?)));
-            let is_signalled = component
+            let signalled = component
                 .accessibility
                 .iter()
-                .any(|each| each.has_scheme(CEA_608));
+                .filter_map(Captions::announced_by);
+            let standard = match signalled
+                .chain(probed.map(|(_, track)| track.captions))
+                .max()
+            {
+                Some(Captions::Cea608) => Some("CEA-608"),
+                Some(Captions::Cea708) => Some("CEA-708"),
+                _ => None,
+            };
 
-            if is_signalled || probed.is_some_and(|(_, track)| track.has_captions) {
-                let captions = Self::new("CEA-608 captions", component, [Some("CEA-608"); 2]);
+            if let Some(name) = standard {
+                let captions = Self::new(format_args!("{name} captions"), component, [standard; 2]);
                 found.push(Self {
                     hard_of_hearing: true,
                     ..captions

@@ -18,6 +18,7 @@ mod track_init;
 pub mod ts;
 
 pub use clock::{Cadence, Clock, DecodeTimes, Splice, Splices, Starts};
+pub use codec::captions::Captions;
 pub use coding::{Coding, Encryption, uuid};
 pub use condition::Condition;
 pub use fault::Fault;

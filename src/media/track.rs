@@ -1,5 +1,6 @@
 //! One track, as probing finds it.
 
+use super::Captions;
 use super::coding::{Coding, Encryption};
 use super::part::TrackPart;
 use super::track_init::TrackInit;
@@ -18,8 +19,8 @@ pub struct Track {
     pub init: Result<TrackInit, String>,
     /// What the edit list adds to a decode time.
     pub edit_offset: Time,
-    /// Whether it is a video with CEA-608 captions in it.
-    pub has_captions: bool,
+    /// Those in the first pictures that were probed.
+    pub captions: Captions,
     /// Its share of the segment that was probed.
     pub first: TrackPart,
 }

@@ -98,6 +98,8 @@ pub struct Representation {
     pub bandwidth: u32,
     /// The most bits a second in a segment that was probed, if the format goes by that.
     pub peak_bitrate: Option<u32>,
+    /// Whether probing has shown that its pictures have no closed captions, if the format can say so.
+    pub lacks_captions: bool,
     pub container: Container,
     /// RFC 6381 names, one for each component, or none if any is unknown.
     pub codecs: Vec<String>,

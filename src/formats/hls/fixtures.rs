@@ -34,6 +34,13 @@ pub fn audio(language: &str, codec: &str, children: &str) -> String {
     )
 }
 
+/// The descriptor of CEA-608 or CEA-708.
+pub fn captions(standard: u32, value: &str) -> String {
+    format!(
+        r#"<Accessibility schemeIdUri="urn:scte:dash:cc:cea-{standard}:2015" value="{value}"/>"#
+    )
+}
+
 pub fn subtitles(language: &str) -> String {
     format!(
         r#"<AdaptationSet mimeType="application/mp4" lang="{language}">

@@ -69,8 +69,8 @@ struct Variant<'o, 'a> {
     /// The id of their group, if there are several.
     video_id: Option<&'o str>,
     audio: Option<&'o AudioGroup<'a>>,
-    subtitles: &'o [Offered<'a>],
-    has_captions: bool,
+    /// For the subtitles and the captions, which all variants share.
+    offer: &'o Offer<'a>,
 }
 
 impl Master<'_> {
@@ -130,8 +130,7 @@ impl Master<'_> {
                     views,
                     video_id: id.as_deref(),
                     audio,
-                    subtitles: &offer.subtitles,
-                    has_captions: !offer.captions.is_empty(),
+                    offer,
                 });
             }
         }
@@ -143,7 +142,8 @@ impl Master<'_> {
             return;
         };
 
-        let groups = [variant.views, sounds, variant.subtitles];
+        let offer = variant.offer;
+        let groups = [variant.views, sounds, &offer.subtitles];
         let peak = |group: &[Offered<'_>]| group.iter().map(Offered::peak).max().unwrap_or(0);
         let rates = first
             .played
@@ -164,12 +164,13 @@ impl Master<'_> {
             .text_if_any("AUDIO", variant.audio.map(audio_id).as_deref())
             .text_if_any(
                 "SUBTITLES",
-                (!variant.subtitles.is_empty()).then_some(SUBTITLES_GROUP),
-            )
-            .text_if_any(
-                "CLOSED-CAPTIONS",
-                variant.has_captions.then_some(CAPTIONS_GROUP),
+                (!offer.subtitles.is_empty()).then_some(SUBTITLES_GROUP),
             );
+        // Apple's players put captions into the menu unless they are told that there are none.
+        let tag = match offer.captions.is_empty() {
+            true => tag.word_if_any("CLOSED-CAPTIONS", offer.lacks_captions.then_some("NONE")),
+            false => tag.text("CLOSED-CAPTIONS", CAPTIONS_GROUP),
+        };
         self.playlist.line(tag);
         self.playlist.line(self.uri(first));
     }

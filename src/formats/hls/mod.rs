@@ -74,6 +74,7 @@ impl Output for Hls {
             // Replicas probe different segments of a channel, and must agree.
             if !is_live {
                 bitrate::note_peaks(period, survey);
+                captions::note_absence(period, survey);
             }
         }
 

@@ -1,7 +1,7 @@
 //! Which renditions a title offers, and in which groups.
 
 use super::bitrate;
-use super::captions::CaptionChannel;
+use super::captions::{self, CaptionChannel};
 use super::rendition::{self, Rendition, RenditionTrack, RenditionType};
 use crate::limits::PLAYLISTS;
 use crate::model::{Code, Error, Findings, Presentation, Purpose, Representation, Result, quoted};
@@ -44,6 +44,8 @@ pub struct Offer<'a> {
     pub audio: Vec<AudioGroup<'a>>,
     pub subtitles: Vec<Offered<'a>>,
     pub captions: Vec<CaptionChannel>,
+    /// Whether the pictures are known to have no captions, if none are stated.
+    pub lacks_captions: bool,
     pub i_frames: Vec<Offered<'a>>,
 }
 
@@ -55,6 +57,7 @@ impl<'a> Offer<'a> {
             audio: title.audio(findings),
             subtitles: title.subtitles(findings),
             captions: CaptionChannel::all(presentation),
+            lacks_captions: captions::are_absent(presentation),
             i_frames: title.i_frames(findings),
         };
 

@@ -1,35 +1,36 @@
-//! Tells players of the CEA-608 captions in a picture, which stay where they are.
+//! Tells players of the closed captions in a picture, which stay where they are.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
+use crate::media::Captions;
 use crate::media::probe::Survey;
-use crate::model::{
-    AdaptationSet, Descriptor, Kind, Period, Presentation, Representation, shortest_tag,
-};
+use crate::model::{Descriptor, Kind, Period, Presentation, Representation, shortest_tag};
 
-pub const CEA_608: &str = "urn:scte:dash:cc:cea-608:2015";
+/// What each picture has, by the ids of its Period and its Representation.
+pub type Captioned = HashMap<(String, String), Captions>;
 
-/// The pictures that have captions, by the ids of their Period and their Representation.
-pub type Captioned = HashSet<(String, String)>;
-
-pub fn are_in(representation: &Representation, survey: &Survey) -> bool {
-    let media = survey.media(representation);
-    media.is_some_and(|media| media.tracks.iter().any(|track| track.has_captions))
+pub fn captions_in(representation: &Representation, survey: &Survey) -> Captions {
+    let tracks = survey
+        .media(representation)
+        .into_iter()
+        .flat_map(|media| &media.tracks);
+    tracks.map(|track| track.captions).max().unwrap_or_default()
 }
 
 /// Does [`signal`] for a title that keeps its segments, and says whether that changed it.
 pub fn signal_unstated_captions(presentation: &mut Presentation, surveys: &[Survey]) -> bool {
-    let is_stated = |each: &Representation| {
-        let mut descriptors = each.components.iter().flat_map(|own| &own.accessibility);
-        descriptors.any(|descriptor| descriptor.has_scheme(CEA_608))
-    };
-
     let mut unstated = Captioned::new();
+
     for (period, survey) in presentation.periods.iter().zip(surveys) {
-        let pictures = period
-            .representations()
-            .filter(|each| are_in(each, survey) && !is_stated(each));
-        unstated.extend(pictures.map(|each| (period.id.clone(), each.id.clone())));
+        for each in period.representations() {
+            let found = captions_in(each, survey);
+            let mut descriptors = each.components.iter().flat_map(|own| &own.accessibility);
+            let is_stated = descriptors.any(|own| Captions::announced_by(own) == Some(found));
+
+            if found.scheme().is_some() && !is_stated {
+                unstated.insert((period.id.clone(), each.id.clone()), found);
+            }
+        }
     }
 
     signal(presentation, &unstated);
@@ -39,30 +40,43 @@ pub fn signal_unstated_captions(presentation: &mut Presentation, surveys: &[Surv
 /// This comes after the sets have been formed, so that a bitrate without captions stays in its set.
 pub fn signal(presentation: &mut Presentation, captioned: &Captioned) {
     for period in &mut presentation.periods {
-        let descriptor = Descriptor::new(CEA_608, format!("CC1={}", language(period)));
-        let has_captions = |set: &&mut AdaptationSet| {
-            let mut ids = set
-                .representations
-                .iter()
-                .map(|each| (period.id.clone(), each.id.clone()));
-            !set.is_trick() && ids.any(|id| captioned.contains(&id))
-        };
+        let language = language(period);
 
-        let members = period
-            .sets
-            .iter_mut()
-            .filter(has_captions)
-            .flat_map(|set| &mut set.representations);
-        for component in members.flat_map(|member| &mut member.components) {
-            if !component
-                .accessibility
-                .iter()
-                .any(|own| own.has_scheme(CEA_608))
+        for set in period.sets.iter_mut().filter(|set| !set.is_trick()) {
+            let of_member = |each: &Representation| {
+                captioned
+                    .get(&(period.id.clone(), each.id.clone()))
+                    .copied()
+            };
+            let found = set.representations.iter().filter_map(of_member).max();
+            let Some(descriptor) = descriptor(found.unwrap_or_default(), language) else {
+                continue;
+            };
+
+            for component in set
+                .representations
+                .iter_mut()
+                .flat_map(|member| &mut member.components)
             {
-                component.accessibility.push(descriptor.clone());
+                if !component
+                    .accessibility
+                    .iter()
+                    .any(|own| own.has_scheme(&descriptor.scheme))
+                {
+                    component.accessibility.push(descriptor.clone());
+                }
             }
         }
     }
+}
+
+/// Announces the first channel or service.
+fn descriptor(captions: Captions, language: &str) -> Option<Descriptor> {
+    let value = match captions {
+        Captions::Cea708 => format!("1=lang:{language}"),
+        _ => format!("CC1={language}"),
+    };
+    Some(Descriptor::new(captions.scheme()?, value))
 }
 
 /// Captions do not say their language, and the first channel is that of the main sound. SCTE 214

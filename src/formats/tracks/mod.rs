@@ -19,7 +19,7 @@ pub mod subtitles;
 
 pub use self::bitrates::Bitrates;
 pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
-pub use self::captions::{CEA_608, signal_unstated_captions};
+pub use self::captions::{captions_in, signal_unstated_captions};
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
 
 use self::candidate::SplitSource;

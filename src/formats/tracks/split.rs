@@ -91,20 +91,19 @@ impl Splitting<'_> {
             .iter()
             .take(untouched)
             .flat_map(|set| &set.representations);
-        self.captioned.extend(
-            kept.filter(|each| captions::are_in(each, media.survey))
-                .map(|each| (period.id.clone(), each.id.clone())),
-        );
+        for each in kept {
+            let found = captions::captions_in(each, media.survey);
+            self.captioned
+                .insert((period.id.clone(), each.id.clone()), found);
+        }
 
         period.extras.forget(&["bitstreamSwitching"]);
         period.sets = sets;
         layout::distinguish(period);
 
         for (representation, plan) in period.representations().skip(untouched).zip(plans) {
-            if plan.track.has_captions {
-                self.captioned
-                    .insert((period.id.clone(), representation.id.clone()));
-            }
+            let ids = (period.id.clone(), representation.id.clone());
+            self.captioned.insert(ids, plan.track.captions);
             self.plans.insert(&period.id, &representation.id, plan);
         }
 
@@ -174,6 +173,7 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
         line: source.line,
         bandwidth: candidate.bandwidth,
         peak_bitrate: peak_bitrate(candidate),
+        lacks_captions: source.lacks_captions,
         container: Container::Mp4,
         codecs: new_codec
             .or_else(|| track.codec(&source.codecs))

@@ -3,7 +3,7 @@
 pub mod aac;
 pub mod ac3;
 pub mod bits;
-pub mod cea608;
+pub mod captions;
 mod frame;
 pub mod h264;
 pub mod hevc;

@@ -5,7 +5,7 @@ use mp4_atom::{Elst, Mdhd, Mvhd, Tkhd, Trex};
 use super::boxes::{Boxes, Raw, number};
 use super::entry::{self, SampleEntry};
 use crate::limits::TRACKS;
-use crate::media::{Encryption, Fault, Track, TrackInit, TrackPart};
+use crate::media::{Captions, Encryption, Fault, Track, TrackInit, TrackPart};
 use crate::model::{Kind, Purpose, Time, shortest_tag};
 
 #[derive(Debug)]
@@ -150,7 +150,7 @@ impl Movie {
                 Ok(header)
             },
             edit_offset: trak.edit_offset(),
-            has_captions: false,
+            captions: Captions::Unknown,
             first,
         })
     }

@@ -8,13 +8,12 @@ use super::program::{Program, ProgramStream};
 use super::stream::ElementaryStream;
 use super::tables::Tables;
 use super::video::{self, Pacing, Pictures, RandomAccess, VideoCut};
-use crate::media::codec::cea608;
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::codec::{h264, hevc, mpeg2};
 use crate::media::mp4::boxes::nest;
 use crate::media::mp4::entry;
 use crate::media::part::bitrate;
-use crate::media::{Coding, Encryption, Track, TrackInit, TrackPart};
+use crate::media::{Captions, Coding, Encryption, Track, TrackInit, TrackPart};
 use crate::model::{Kind, Time, digest};
 
 /// How many frames show a stream's rate and tell it from another encoding.
@@ -105,7 +104,7 @@ impl Scanned {
                 .then(|| Encryption::Scrambled(entry.systems.clone())),
             init: Err(cause),
             edit_offset: Time::ZERO,
-            has_captions: false,
+            captions: Captions::Unknown,
             first: TrackPart {
                 track: entry.name.pid,
                 timescale: TIMESCALE,
@@ -166,7 +165,7 @@ impl Scanned {
     }
 
     fn video(&mut self, stream: &ElementaryStream, codec: Codec) {
-        self.track.has_captions = cea608::is_in(&stream.data);
+        self.track.captions = Captions::find_in(&stream.data);
 
         // Pictures may come before the parameter sets that say how to read them.
         let mut pictures = Pictures::find(stream, codec, SliceSyntax::default());

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::found::{FoundTracks, OpenedSegment};
-use crate::media::codec::cea608;
 use crate::media::mp4::{Movie, SampleTable, Segment};
 use crate::media::probe::file::ProbedFile;
-use crate::media::{Condition, Fault, MediaLayout, TrackPart};
+use crate::media::{Captions, Condition, Fault, MediaLayout, Track, TrackPart};
 use crate::model::Kind;
 
 pub async fn open<'a>(
@@ -71,30 +70,34 @@ pub async fn open<'a>(
     };
 
     let mut found = describe().map_err(|fault: Fault| fault.of(segment.url()))?;
-    if let Some(offset) = first_picture {
-        let has_captions = has_captions(segment, offset)
-            .await
-            .map_err(|fault| fault.of(segment.url()))?;
-        let video = found
-            .tracks
-            .iter_mut()
-            .find(|track| track.kind == Kind::Video);
-        video
-            .into_iter()
-            .for_each(|video| video.has_captions = has_captions);
+    let video = found
+        .tracks
+        .iter_mut()
+        .find(|track| track.kind == Kind::Video);
+    if let Some((video, offset)) = video.zip(first_picture) {
+        let looked = look_at_picture(video, segment, offset).await;
+        looked.map_err(|fault| fault.of(segment.url()))?;
     }
     Ok(found)
 }
 
-/// Looks at the start of the picture that lies `offset` after the start of the first `moof`.
-async fn has_captions(segment: &mut ProbedFile<'_>, offset: u64) -> Result<bool, Fault> {
+/// Notes what precedes the first slice of the picture that lies `offset` after the start of the first `moof`.
+async fn look_at_picture(
+    video: &mut Track,
+    segment: &mut ProbedFile<'_>,
+    offset: u64,
+) -> Result<(), Fault> {
     /// Enough for the parameter sets and the SEI messages before the first slice.
     const PICTURE_HEAD_BYTES: u64 = 2048;
 
     let start = segment.first_moof.unwrap_or(0).saturating_add(offset);
-    Ok(cea608::is_in(
-        &segment.read_from_head(start, PICTURE_HEAD_BYTES).await?,
-    ))
+    let head = segment.read_from_head(start, PICTURE_HEAD_BYTES).await?;
+    if head.is_empty() || video.first.is_encrypted_whole {
+        return Ok(());
+    }
+
+    video.captions = Captions::find_in(&head);
+    Ok(())
 }
 
 async fn read_movie(file: &mut ProbedFile<'_>) -> Result<Movie, Fault> {
