@@ -397,4 +397,17 @@ mod tests {
         let found = messages(|findings| drop(fixtures::write(&then("6"), &name, 60, findings)));
         assert!(found[0].starts_with("segments of 6 s have come"));
     }
+
+    #[test]
+    fn a_short_window_still_lists_three_target_durations() {
+        let mut channel = live(&[period(r#"start="PT0S""#, &[video("v", 1000)])]);
+        channel.live.as_mut().unwrap().time_shift = Some(Time::seconds(3));
+        let name = first_variant(&channel, 100);
+
+        let listed = |now| {
+            let playlist = media(&channel, &name, now);
+            (playlist.media_sequence, playlist.segments.len())
+        };
+        assert_eq!([100, 101, 102].map(listed), [(48, 3), (48, 3), (49, 3)]);
+    }
 }

@@ -14,6 +14,9 @@ use crate::model::{
 /// How far back a live playlist goes when the source keeps everything.
 const LONGEST_WINDOW: Time = Time::seconds(3600);
 
+/// How many target durations a live playlist lasts at least (RFC 8216, 6.2.2).
+const SHORTEST_PLAYLIST: i64 = 3;
+
 pub struct PlaylistParts<'a> {
     pub parts: Vec<PeriodPart<'a>>,
     /// Whether nothing will be added.
@@ -33,6 +36,16 @@ impl PeriodPart<'_> {
     pub fn longest(&self) -> Time {
         let ticks = self.entries.list.iter().map(|entry| entry.duration()).max();
         self.timeline.length(ticks.unwrap_or(0))
+    }
+
+    /// Where its last segment ends, in time since the title's start.
+    fn end(&self) -> Option<Time> {
+        match self.entries.list.last()? {
+            PlaylistEntry::Segment { span, .. } => {
+                Some(self.period.start + self.timeline.in_period(span.end()))
+            }
+            PlaylistEntry::Gap { .. } => None,
+        }
     }
 }
 
@@ -55,6 +68,15 @@ impl PlayableWindow {
             None => presentation.duration().map_or(until, |end| end.min(until)) - LONGEST_WINDOW,
         };
         Some(Self { from, until })
+    }
+
+    /// The same, or a longer one in which a playlist that ends at `edge` is not too short.
+    fn widened(self, edge: Time, target_duration: u64) -> Self {
+        let shortest = Time::from_ticks(target_duration, 1) * SHORTEST_PLAYLIST;
+        Self {
+            from: self.from.min(edge - shortest.min(LONGEST_WINDOW)),
+            ..self
+        }
     }
 
     fn reaches(self, period: &Period) -> bool {
@@ -88,18 +110,22 @@ pub fn target_duration(presentation: &Presentation) -> u64 {
 /// What a player that tunes in to a channel now will go by.
 pub fn tuning(presentation: &Presentation, writing: Writing<'_>) -> Option<Tuning> {
     let window = PlayableWindow::of(presentation, writing.now)?;
+    let stated = presentation
+        .max_segment
+        .map(|longest| longest.unsigned_ticks(1));
+    let target_duration = target_duration(presentation)
+        .max(stated.max(writing.settings.target_duration).unwrap_or(0));
+
+    let earliest_edge = window.until - Time::from_ticks(target_duration, 1);
+    let window = window.widened(earliest_edge, target_duration);
     let periods = &presentation.periods;
     let anchor = periods
         .iter()
         .find(|period| window.reaches(period))
         .or(periods.last())?;
 
-    let stated = presentation
-        .max_segment
-        .map(|longest| longest.unsigned_ticks(1));
     Some(Tuning {
-        target_duration: target_duration(presentation)
-            .max(stated.max(writing.settings.target_duration).unwrap_or(0)),
+        target_duration,
         anchor_millis: start_millis(anchor),
         discontinuity: numbering::source_number(anchor, &History::of(writing.memory)),
     })
@@ -113,6 +139,27 @@ pub fn list<'a>(
     findings: &mut Findings,
 ) -> Result<PlaylistParts<'a>> {
     let window = PlayableWindow::of(presentation, now);
+    let listed = list_within(window, presentation, name, history, findings)?;
+    let Some((window, edge)) = window.zip(listed.parts.last().and_then(PeriodPart::end)) else {
+        return Ok(listed);
+    };
+
+    // A source keeps its segments a little longer than its window says.
+    let tuned = name.tuning.map_or(0, |tuning| tuning.target_duration);
+    let wider = window.widened(edge, tuned.max(target_duration(presentation)));
+    match wider.from < window.from {
+        true => list_within(Some(wider), presentation, name, history, findings),
+        false => Ok(listed),
+    }
+}
+
+fn list_within<'a>(
+    window: Option<PlayableWindow>,
+    presentation: &'a Presentation,
+    name: &MediaName,
+    history: &History,
+    findings: &mut Findings,
+) -> Result<PlaylistParts<'a>> {
     let anchor = name
         .tuning
         .and_then(|tuning| history.position(tuning.anchor_millis));
