@@ -4,18 +4,36 @@ use std::fmt;
 
 /// Why a manifest cannot be converted: where in it, what was expected and what was found.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+#[error("{message}")]
+pub struct Error {
+    message: String,
+    is_outdated: bool,
+}
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     pub(crate) fn new(cause: impl fmt::Display) -> Self {
-        Self(cause.to_string())
+        Self {
+            message: cause.to_string(),
+            is_outdated: false,
+        }
     }
 
     pub(crate) fn at(place: impl fmt::Display, cause: impl fmt::Display) -> Self {
-        Self(format!("{place}: {cause}"))
+        Self::new(format_args!("{place}: {cause}"))
+    }
+
+    /// For a document that the title had once, and has no more. The manifest is not at fault.
+    pub(crate) fn outdated(cause: impl fmt::Display) -> Self {
+        Self {
+            is_outdated: true,
+            ..Self::new(cause)
+        }
+    }
+
+    pub(crate) fn is_outdated(&self) -> bool {
+        self.is_outdated
     }
 }
 

@@ -111,6 +111,9 @@ impl From<origin::OriginError> for Refusal {
 
 impl From<model::Error> for Refusal {
     fn from(error: model::Error) -> Self {
+        if error.is_outdated() {
+            return Self::not_found(error);
+        }
         Self::bad_gateway(Cause::Manifest, format_args!("{NOT_CONVERTED}{error}"))
     }
 }

@@ -3,7 +3,7 @@
 use super::entries::PlaylistEntry;
 use super::history::History;
 use super::keys;
-use super::name::MediaName;
+use super::name::{MediaName, Tuning};
 use super::numbering::SequenceStart;
 use super::parts::{self, PeriodPart, PlaylistParts};
 use super::rendition::RenditionType;
@@ -11,7 +11,7 @@ use super::tag::{Playlist, Tag};
 use super::uris::{Uris, escaped};
 use crate::formats::{PlainNames, Writing};
 use crate::model::{
-    Addressing, ByteRange, Code, Findings, Presentation, Resolver, Result, Segments, Span,
+    Addressing, ByteRange, Code, Error, Findings, Presentation, Resolver, Result, Segments, Span,
     Template, Time,
 };
 use crate::xml::{Instant, XmlValue};
@@ -28,6 +28,15 @@ pub fn write(
     writing: Writing<'_>,
     findings: &mut Findings,
 ) -> Result<String> {
+    if name
+        .tuning
+        .is_some_and(|tuning| has_restarted(presentation, tuning))
+    {
+        return Err(Error::outdated(
+            "the channel has restarted, and counts its segments anew; load its master playlist again",
+        ));
+    }
+
     let kind = name.rendition.kind;
     let history = History::of(writing.memory);
     let listing = parts::list(presentation, name, &history, writing.now, findings)?;
@@ -72,6 +81,13 @@ pub fn write(
         writer.playlist.line("#EXT-X-ENDLIST");
     }
     Ok(writer.playlist.into_text())
+}
+
+/// Sequence numbers may not go back under one URL (RFC 8216, 6.2.2). Some packagers correct their start
+/// by a moment, which changes no number.
+fn has_restarted(presentation: &Presentation, tuning: Tuning) -> bool {
+    let starts = presentation.availability_start.zip(tuning.run);
+    starts.is_some_and(|(start, run)| start.ticks(1).abs_diff(run) > tuning.target_duration)
 }
 
 /// A live playlist's is in its name, so that it never changes. But no entry may outlast it.
@@ -409,5 +425,19 @@ mod tests {
             (playlist.media_sequence, playlist.segments.len())
         };
         assert_eq!([100, 101, 102].map(listed), [(48, 3), (48, 3), (49, 3)]);
+    }
+
+    #[test]
+    fn a_playlist_ends_with_the_run_of_the_channel_that_it_was_named_in() {
+        let mut channel = live(&[period(r#"start="PT0S""#, &[video("v", 1000)])]);
+        let name = first_variant(&channel, 600);
+
+        channel.availability_start = Some(Time::millis(700));
+        assert_eq!(media(&channel, &name, 601).segments.len(), 5);
+
+        channel.availability_start = Some(Time::seconds(580));
+        let refused = fixtures::write(&channel, &name, 602, &mut Findings::default());
+        assert!(refused.unwrap_err().is_outdated());
+        assert_ne!(first_variant(&channel, 602), name);
     }
 }

@@ -2,7 +2,7 @@
 //! readable for good:
 //!
 //! ```text
-//! v1_TYPE_CODEC_LANGUAGE_PURPOSE_SIZE_BANDWIDTH_IDENTITY[_TARGET_ANCHOR_DISCONTINUITY].m3u8
+//! v1_TYPE_CODEC_LANGUAGE_PURPOSE_SIZE_BANDWIDTH_IDENTITY[_TARGET_ANCHOR_DISCONTINUITY[_RUN]].m3u8
 //! ```
 //!
 //! The first part is a [`Rendition`], and the part in brackets a live channel's [`Tuning`].
@@ -49,6 +49,8 @@ pub struct Tuning {
     pub anchor_millis: i64,
     /// That Period's discontinuity sequence number.
     pub discontinuity: u64,
+    /// The channel's `@availabilityStartTime`, in seconds since 1970.
+    pub run: Option<i64>,
 }
 
 impl PlaylistName {
@@ -58,7 +60,7 @@ impl PlaylistName {
         }
 
         let fields = name.strip_suffix(".m3u8")?.strip_prefix("v1_")?;
-        let fields: Vec<&str> = fields.splitn(11, '_').collect();
+        let fields: Vec<&str> = fields.splitn(12, '_').collect();
         let ([kind, codec, language, purpose, size, bandwidth, identity], rest) =
             fields.split_first_chunk()?;
         let word = |text: &str| {
@@ -76,10 +78,11 @@ impl PlaylistName {
         };
         let tuning = match rest {
             [] => None,
-            [target, anchor, discontinuity] => Some(Tuning {
+            [target, anchor, discontinuity, run @ ..] if run.len() <= 1 => Some(Tuning {
                 target_duration: target.parse().ok()?,
                 anchor_millis: anchor.parse().ok()?,
                 discontinuity: discontinuity.parse().ok()?,
+                run: run.first().map(|run| run.parse()).transpose().ok()?,
             }),
             _ => return None,
         };
@@ -109,9 +112,13 @@ impl fmt::Display for MediaName {
             target_duration,
             anchor_millis,
             discontinuity,
+            run,
         }) = self.tuning
         {
             write!(f, "_{target_duration}_{anchor_millis}_{discontinuity}")?;
+            if let Some(run) = run {
+                write!(f, "_{run}")?;
+            }
         }
         f.write_str(".m3u8")
     }
@@ -140,21 +147,26 @@ mod tests {
     #[test]
     fn version_1_stays_what_it_is() {
         let presentation = on_demand(&[&[audio("fre", "mp4a.40.2", DESCRIPTION)]]);
-        let name = MediaName {
-            rendition: tracks(&presentation.periods[0]).remove(0).rendition,
-            tuning: Some(Tuning {
-                target_duration: 2,
-                anchor_millis: 7500,
-                discontinuity: 3,
-            }),
-        };
+        let stem = "v1_audio_aac_fr_impaired_2_64000_90a9d127_2_7500_3";
 
-        let spelled = "v1_audio_aac_fr_impaired_2_64000_90a9d127_2_7500_3.m3u8";
-        assert_eq!(name.to_string(), spelled);
-        assert_eq!(
-            PlaylistName::parse(spelled),
-            Some(PlaylistName::Media(name))
-        );
+        for (run, ending) in [(None, ".m3u8"), (Some(1_340_000_000), "_1340000000.m3u8")] {
+            let name = MediaName {
+                rendition: tracks(&presentation.periods[0]).remove(0).rendition,
+                tuning: Some(Tuning {
+                    target_duration: 2,
+                    anchor_millis: 7500,
+                    discontinuity: 3,
+                    run,
+                }),
+            };
+
+            let spelled = [stem, ending].concat();
+            assert_eq!(name.to_string(), spelled);
+            assert_eq!(
+                PlaylistName::parse(&spelled),
+                Some(PlaylistName::Media(name))
+            );
+        }
     }
 
     #[test]

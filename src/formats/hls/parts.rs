@@ -128,6 +128,7 @@ pub fn tuning(presentation: &Presentation, writing: Writing<'_>) -> Option<Tunin
         target_duration,
         anchor_millis: start_millis(anchor),
         discontinuity: numbering::source_number(anchor, &History::of(writing.memory)),
+        run: presentation.availability_start.map(|start| start.ticks(1)),
     })
 }
 
