@@ -149,14 +149,13 @@ impl Stretch<'_> {
         entries
     }
 
-    /// Each segment's index and span. One that reaches past the Period's end is cut there.
+    /// Each segment's index and span. One that reaches past the Period's end is cut at the next tick.
     fn spans(self, indexes: Range<u64>) -> impl Iterator<Item = (u64, Span)> {
         let mut timeline = self.segments.timeline.clone();
         timeline.keep(indexes.start, indexes.end.saturating_sub(indexes.start));
         let end = self.length.map_or(u64::MAX, |length| {
-            timeline
-                .offset
-                .saturating_add(length.unsigned_ticks(timeline.timescale))
+            let ticks = length.ceil_in(timeline.length(1)).max(0).unsigned_abs();
+            timeline.offset.saturating_add(ticks)
         });
 
         let cut = move |span: Span| match end.checked_sub(span.start) {

@@ -150,14 +150,18 @@ impl PlaylistWriter<'_> {
 
         let mut durations = Durations::new(timeline.timescale);
         let mut end = None;
-        for entry in &part.entries.list {
+        let last_duration = part.last_duration();
+        for (position, entry) in part.entries.list.iter().enumerate() {
             if let PlaylistEntry::Segment { span, .. } = *entry
                 && end.replace(span.end()) != Some(span.start)
             {
                 self.date(part.period.start + timeline.in_period(span.start));
             }
 
-            let extinf = durations.tag(entry.duration());
+            let extinf = match last_duration.filter(|_| position + 1 == part.entries.list.len()) {
+                Some(exact) => &extinf(exact),
+                None => durations.tag(entry.duration()),
+            };
             self.playlist.line_from(|text| text.push_str(extinf));
             match (*entry, &mut names) {
                 (PlaylistEntry::Segment { index, span }, Some(names)) => {
@@ -227,11 +231,15 @@ impl Durations {
 
     fn tag(&mut self, ticks: u64) -> &str {
         if self.last.replace(ticks) != Some(ticks) {
-            let micros = Time::from_ticks(ticks, self.timescale).unsigned_ticks(1_000_000);
-            self.tag = format!("#EXTINF:{}.{:06},", micros / 1_000_000, micros % 1_000_000);
+            self.tag = extinf(Time::from_ticks(ticks, self.timescale));
         }
         &self.tag
     }
+}
+
+fn extinf(duration: Time) -> String {
+    let micros = duration.unsigned_ticks(1_000_000);
+    format!("#EXTINF:{}.{:06},", micros / 1_000_000, micros % 1_000_000)
 }
 
 /// Writes the URIs of one track's segments.
@@ -351,8 +359,8 @@ mod tests {
 
     #[test]
     fn a_clear_period_ends_the_keys_of_the_one_before() {
-        let protection =
-            r#"<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011" value="cenc"/>"#;
+        let protection = r#"<ContentProtection schemeIdUri="urn:mpeg:dash:mp4protection:2011" value="cenc"
+            xmlns:cenc="urn:mpeg:cenc:2013" cenc:default_KID="00112233-4455-6677-8899-aabbccddeeff"/>"#;
         let title = on_demand(&[&[video_with("v", 1000, protection)], &[video("v", 1000)]]);
 
         let playlist = text(&title, &first_variant(&title, 0), 0);
@@ -439,5 +447,17 @@ mod tests {
         let refused = fixtures::write(&channel, &name, 602, &mut Findings::default());
         assert!(refused.unwrap_err().is_outdated());
         assert_ne!(first_variant(&channel, 602), name);
+    }
+
+    #[test]
+    fn the_last_segment_ends_with_its_period_between_two_ticks() {
+        for (length, last) in [("4.2", 0.2), ("5.7", 1.7), ("6", 2.0)] {
+            let attributes = format!(r#"duration="PT{length}S""#);
+            let title = fixtures::read("", &period(&attributes, &[video("v", 1000)]));
+
+            let segments = media(&title, &first_variant(&title, 0), 0).segments;
+            let durations: Vec<_> = segments.iter().map(|each| each.duration).collect();
+            assert_eq!(durations, [2.0, 2.0, last]);
+        }
     }
 }

@@ -38,6 +38,16 @@ impl PeriodPart<'_> {
         self.timeline.length(ticks.unwrap_or(0))
     }
 
+    /// How long its last segment lasts, if the Period ends during it. That may be between two ticks.
+    pub fn last_duration(&self) -> Option<Time> {
+        let PlaylistEntry::Segment { span, .. } = self.entries.list.last()? else {
+            return None;
+        };
+
+        let rest = self.period.duration? - self.timeline.in_period(span.start);
+        (Time::ZERO < rest && rest < self.timeline.length(span.duration)).then_some(rest)
+    }
+
     /// Where its last segment ends, in time since the title's start.
     fn end(&self) -> Option<Time> {
         match self.entries.list.last()? {
