@@ -11,6 +11,8 @@ pub struct Coding {
     pub picture: Picture,
     pub sampling_rate: Option<u32>,
     pub channels: Option<u32>,
+    /// For Dolby Atmos in E-AC-3: how many objects it has at most.
+    pub audio_objects: Option<u32>,
     /// Bits a second according to the headers, or 0.
     pub bitrate: u32,
 }

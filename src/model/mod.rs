@@ -47,7 +47,7 @@ pub use presentation::{
     AdaptationSet, AttributePlacement, Dialect, FULL_PROFILE, Live, Period, Presentation,
 };
 pub use representation::{
-    Container, FrameRate, Picture, Representation, codec_family, codec_kind, codec_list,
+    Container, FrameRate, Hdr, Picture, Representation, codec_family, codec_kind, codec_list,
 };
 pub use segments::{Addressing, Base, ByteRange, Resource, Segments, Sequence, StreamUri};
 pub use severity::Severity;

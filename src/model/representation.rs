@@ -53,6 +53,26 @@ pub struct Picture {
     /// The shape of a sample, such as `16:11`.
     pub sar: Option<String>,
     pub interlaced: bool,
+    /// `None` for standard dynamic range.
+    pub hdr: Option<Hdr>,
+}
+
+/// A transfer function of high dynamic range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Hdr {
+    Hlg,
+    Pq,
+}
+
+impl Hdr {
+    /// By its `TransferCharacteristics` (ISO/IEC 23091-2).
+    pub fn from_code(code: u64) -> Option<Self> {
+        match code {
+            16 => Some(Self::Pq),
+            18 => Some(Self::Hlg),
+            _ => None,
+        }
+    }
 }
 
 impl Picture {
@@ -108,6 +128,8 @@ pub struct Representation {
     pub languages: Vec<String>,
     pub picture: Picture,
     pub sampling_rate: Option<u32>,
+    /// For Dolby Atmos in E-AC-3: how many objects it has at most.
+    pub audio_objects: Option<u32>,
     /// Channels that a HAS manifest states without saying of which component.
     pub channels: Option<u32>,
     /// The type of stream access point at the start of each segment; 0 if some have none.

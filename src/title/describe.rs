@@ -223,6 +223,7 @@ fn take_coding(representation: &mut Representation, media: &Media, findings: &mu
 
     representation.sampling_rate =
         coding(Kind::Audio).and_then(|audio| audio.sampling_rate.or(representation.sampling_rate));
+    representation.audio_objects = coding(Kind::Audio).and_then(|audio| audio.audio_objects);
 }
 
 /// A transport stream has its parameter sets among its pictures, which HEVC has another name for.

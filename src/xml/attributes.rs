@@ -93,6 +93,7 @@ impl Element<'_> {
             interlaced: self
                 .take_hint::<String>("scanType", findings)
                 .is_some_and(|scan| scan == "interlaced"),
+            hdr: None,
         }
     }
 }

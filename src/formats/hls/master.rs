@@ -11,7 +11,9 @@ use super::parts;
 use super::tag::{Playlist, Tag};
 use super::uris::Uris;
 use crate::formats::Writing;
-use crate::model::{Findings, FrameRate, Kind, Presentation, Representation, Result, codec_family};
+use crate::model::{
+    Findings, FrameRate, Hdr, Kind, Presentation, Representation, Result, codec_family,
+};
 
 const SUBTITLES_GROUP: &str = "subtitles";
 const CAPTIONS_GROUP: &str = "captions";
@@ -32,6 +34,9 @@ pub fn write(
         uris: Uris::new(presentation, writing),
         query: writing.selection.query,
         tuning: parts::tuning(presentation, writing),
+        has_hdr: presentation
+            .representations()
+            .any(|each| each.picture.hdr.is_some()),
     };
 
     if presentation
@@ -60,6 +65,7 @@ struct Master<'a> {
     uris: Uris<'a>,
     query: &'a str,
     tuning: Option<Tuning>,
+    has_hdr: bool,
 }
 
 /// One combination that a player can choose.
@@ -93,7 +99,7 @@ impl Master<'_> {
                 .flag("AUTOSELECT", item.is_automatic)
                 .word_if_any("FORCED", item.is_forced.then_some("YES"))
                 .text_if_any("CHARACTERISTICS", item.characteristics)
-                .text_if_any("CHANNELS", item.channels.as_deref());
+                .text_if_any("CHANNELS", channels(member.model).as_deref());
             self.playlist.line(tag.text("URI", &self.uri(member)));
         }
     }
@@ -159,7 +165,7 @@ impl Master<'_> {
                 "FRAME-RATE",
                 rates.reduce(f64::max).map(|rate| format!("{rate:.3}")),
             )
-            .word_if_any("VIDEO-RANGE", video_range(first.model))
+            .word_if_any("VIDEO-RANGE", self.video_range(first))
             .text_if_any("VIDEO", variant.video_id)
             .text_if_any("AUDIO", variant.audio.map(audio_id).as_deref())
             .text_if_any(
@@ -179,8 +185,23 @@ impl Master<'_> {
         let tag = Tag::new("EXT-X-I-FRAME-STREAM-INF")
             .word("BANDWIDTH", offered.peak().max(1))
             .text_if_any("CODECS", codecs([offered].into_iter()).as_deref())
-            .word_if_any("RESOLUTION", resolution(offered.model));
+            .word_if_any("RESOLUTION", resolution(offered.model))
+            .word_if_any("VIDEO-RANGE", self.video_range(offered));
         self.playlist.line(tag.text("URI", &self.uri(offered)));
+    }
+
+    /// The highest in any Period. A title with no high dynamic range at all need not state it.
+    fn video_range(&self, offered: &Offered<'_>) -> Option<&'static str> {
+        match offered
+            .played
+            .iter()
+            .filter_map(|track| track.picture.hdr)
+            .max()
+        {
+            Some(Hdr::Pq) => Some("PQ"),
+            Some(Hdr::Hlg) => Some("HLG"),
+            None => (self.has_hdr && offered.model.kind() == Kind::Video).then_some("SDR"),
+        }
     }
 }
 
@@ -221,18 +242,16 @@ fn frames_a_second(rate: FrameRate) -> f64 {
     f64::from(rate.frames) / f64::from(rate.seconds)
 }
 
-/// High dynamic range, by the transfer function that DASH states (ISO/IEC 23091-2).
-fn video_range(track: &Representation) -> Option<&'static str> {
-    let stated = |value: &str| {
-        track
-            .essential
-            .iter()
-            .any(|each| each.is("urn:mpeg:mpegB:cicp:TransferCharacteristics", value))
-    };
-    [("16", "PQ"), ("18", "HLG")]
-        .into_iter()
-        .find(|(value, _)| stated(value))
-        .map(|(_, range)| range)
+fn channels(track: &Representation) -> Option<String> {
+    let component = track
+        .components
+        .first()
+        .filter(|component| component.kind == Kind::Audio)?;
+
+    Some(match track.audio_objects {
+        Some(objects) => format!("{objects}/JOC"),
+        None => component.channels.unwrap_or(2).to_string(),
+    })
 }
 
 #[cfg(test)]

@@ -18,7 +18,6 @@ pub struct Item {
     pub is_automatic: bool,
     pub is_forced: bool,
     pub characteristics: Option<&'static str>,
-    pub channels: Option<String>,
 }
 
 /// One for each member. The default is the first.
@@ -46,8 +45,6 @@ pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
             is_forced,
             language,
             characteristics,
-            channels: (component.kind == Kind::Audio)
-                .then(|| component.channels.unwrap_or(2).to_string()),
         });
     }
     items

@@ -17,6 +17,7 @@ mod name;
 mod numbering;
 mod offer;
 mod parts;
+mod properties;
 mod rendition;
 mod select;
 mod subtitles;
@@ -92,6 +93,7 @@ impl Output for Hls {
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
+        properties::apply(presentation);
         subtitles::convert(presentation, writing, findings);
         select::for_playlists(presentation, findings)
     }

@@ -189,6 +189,7 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
             Default::default()
         },
         sampling_rate: track.coding.sampling_rate,
+        audio_objects: track.coding.audio_objects,
         start_with_sap: start_with_sap(candidate),
         quality_ranking: source
             .quality_ranking

@@ -198,14 +198,27 @@ pub fn describe_enhanced(body: &[u8]) -> Option<Coding> {
         codec: Some("ec-3".into()),
         sampling_rate,
         channels,
+        audio_objects: audio_objects(body),
         bitrate,
         ..Coding::default()
     })
 }
 
+/// Reads what Atmos adds to a `dec3` box, after the substreams (ETSI TS 103 420, C.3.1).
+fn audio_objects(body: &[u8]) -> Option<u32> {
+    let bits = &mut Bits::new(body);
+    for _ in 0..=bits.skip(13).read(3)? {
+        let has_dependents = bits.skip(19).read(4)? > 0;
+        bits.skip(if has_dependents { 9 } else { 1 });
+    }
+
+    bits.skip(7).flag()?.then_some(())?;
+    bits.read(8)
+}
+
 #[cfg(test)]
 mod tests {
-    use super::{config, describe, frame};
+    use super::{config, describe, describe_enhanced, frame};
 
     /// The start of a frame of 5.1 at 48 kHz and 384 kbit/s.
     const SURROUND: [u8; 8] = [0x0b, 0x77, 0, 0, 0x1c, 0x40, 0xe1, 0x7f];
@@ -239,5 +252,14 @@ mod tests {
             (super::chan_loc(rear_pair), seven_one.channels),
             (2, Some(8))
         );
+    }
+
+    #[test]
+    fn atmos_follows_the_substreams() {
+        let objects = |body: &[u8]| describe_enhanced(body).unwrap().audio_objects;
+
+        assert_eq!(objects(&[0x0c, 0, 0x20, 0x0f, 0]), None);
+        assert_eq!(objects(&[0x0c, 0, 0x20, 0x0f, 0, 1, 16]), Some(16));
+        assert_eq!(objects(&[0x0c, 0, 0x20, 0x0f, 2, 2, 1, 12]), Some(12));
     }
 }

@@ -8,7 +8,7 @@ use super::nal::{
     self, PictureField, SLICE_HEADER_BYTES, SliceCoding, SliceStart, SliceSyntax, UnitRole,
 };
 use crate::media::Coding;
-use crate::model::Picture;
+use crate::model::{Hdr, Picture};
 
 const NON_IDR_SLICE: u8 = 1;
 const PARTITION_A: u8 = 2;
@@ -223,6 +223,7 @@ fn picture(unit: &[u8]) -> Option<Picture> {
     let (width, height) = sps.pixel_dimensions().ok()?;
     let vui = sps.vui_parameters.as_ref();
     let shape = vui.and_then(|vui| vui.aspect_ratio_info.as_ref()?.get());
+    let colours = vui.and_then(|vui| vui.video_signal_type.as_ref()?.colour_description.as_ref());
 
     Some(Picture {
         width: Some(width),
@@ -230,6 +231,7 @@ fn picture(unit: &[u8]) -> Option<Picture> {
         frame_rate: None,
         sar: shape.map(|(across, down)| format!("{across}:{down}")),
         interlaced: syntax_of(&sps).may_be_field,
+        hdr: colours.and_then(|colours| Hdr::from_code(colours.transfer_characteristics.into())),
     })
 }
 

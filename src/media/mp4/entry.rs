@@ -54,6 +54,7 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> SampleEntry {
             coding.picture.sar = shape
                 .map(|(across, down)| format!("{across}:{down}"))
                 .or(coding.picture.sar);
+            coding.picture.hdr = hdr(&children).or(coding.picture.hdr);
         }
         model::Kind::Audio => {
             coding.channels = coding.channels.or(field(16));
@@ -67,6 +68,14 @@ pub fn read(raw: Raw<'_>, kind: model::Kind) -> SampleEntry {
         coding,
         encryption,
     }
+}
+
+/// What a `colr` box says of the transfer function.
+fn hdr(children: &Boxes<'_>) -> Option<model::Hdr> {
+    let codes = children
+        .all(b"colr")
+        .find_map(|colr| colr.body.strip_prefix(b"nclx"))?;
+    model::Hdr::from_code(number(codes, 2, 2)?)
 }
 
 /// The format under the encryption, and the encryption.

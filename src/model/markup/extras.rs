@@ -46,8 +46,12 @@ impl Extras {
     }
 
     pub fn child(&self, name: &str) -> Option<&Element<'static>> {
-        self.children.iter().find_map(|node| match node {
-            Node::Element(element) if element.name.is(name) => Some(element),
+        self.elements().find(|element| element.name.is(name))
+    }
+
+    pub fn elements(&self) -> impl Iterator<Item = &Element<'static>> {
+        self.children.iter().filter_map(|node| match node {
+            Node::Element(element) => Some(element),
             _ => None,
         })
     }

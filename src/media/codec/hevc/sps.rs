@@ -1,7 +1,7 @@
-//! HEVC's sequence parameter set (H.265, 7.3.2.2), up to the shape of its samples.
+//! HEVC's sequence parameter set (H.265, 7.3.2.2), up to its transfer function.
 
 use crate::media::codec::bits::Bits;
-use crate::model::Picture;
+use crate::model::{Hdr, Picture};
 
 /// Sample aspect ratios by `aspect_ratio_idc`, from 1 (Table E.1).
 const SHAPES: [&str; 16] = [
@@ -40,8 +40,11 @@ impl Sps {
         let chroma_depth_minus8 = at_most(bits, 7)?;
         let order_bits = at_most(bits, 12)? + 4;
 
-        // An aspect ratio that cannot be read is no fault, since a decoder reads it for itself.
-        picture.sar = skip_to_vui(bits, sub_layers, order_bits).and_then(|()| shape(bits));
+        // A VUI that cannot be read is no fault, since a decoder reads it for itself.
+        if skip_to_vui(bits, sub_layers, order_bits).is_some() {
+            picture.sar = shape(bits);
+            picture.hdr = hdr(bits);
+        }
 
         Some(Self {
             sub_layers,
@@ -165,8 +168,8 @@ fn shape(bits: &mut Bits<'_>) -> Option<String> {
     bits.flag()?.then_some(())?;
     match bits.read(8)? {
         EXTENDED_SAR => {
-            let mut side = || bits.read(16).filter(|side| *side > 0);
-            Some(format!("{}:{}", side()?, side()?))
+            let (across, down) = (bits.read(16)?, bits.read(16)?);
+            (across > 0 && down > 0).then(|| format!("{across}:{down}"))
         }
         index => SHAPES
             .get(index.checked_sub(1)? as usize)
@@ -174,9 +177,17 @@ fn shape(bits: &mut Bits<'_>) -> Option<String> {
     }
 }
 
+/// Goes on from the aspect ratio to `transfer_characteristics`.
+fn hdr(bits: &mut Bits<'_>) -> Option<Hdr> {
+    let has_signal_type = bits.skip_optional(1)?.flag()?;
+    let has_colours = has_signal_type && bits.skip(4).flag()?;
+    has_colours.then_some(())?;
+    Hdr::from_code(bits.skip(8).read(8)?.into())
+}
+
 #[cfg(test)]
 mod tests {
-    use super::Sps;
+    use super::*;
     use crate::media::codec::bits::BitWriter;
 
     #[test]
@@ -204,5 +215,20 @@ mod tests {
         );
         assert_eq!((sps.luma_depth_minus8, sps.order_bits), (2, 8));
         assert_eq!(sps.picture.sar.as_deref(), Some("4:3"));
+    }
+
+    #[test]
+    fn the_vui_tells_high_dynamic_range() {
+        let with = |transfer: u32| {
+            // No overscan, a signal type of limited range, and BT.2020's primaries.
+            let vui = BitWriter::default()
+                .write(7, 0b011_0101)
+                .write(8, 9)
+                .write(8, transfer)
+                .finish();
+            hdr(&mut Bits::new(&vui))
+        };
+
+        assert_eq!([1, 16, 18].map(with), [None, Some(Hdr::Pq), Some(Hdr::Hlg)]);
     }
 }
