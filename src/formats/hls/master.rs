@@ -18,6 +18,9 @@ use crate::model::{
 const SUBTITLES_GROUP: &str = "subtitles";
 const CAPTIONS_GROUP: &str = "captions";
 
+/// Apple wants a language of every rendition but video, and this is a valid one.
+const UNDETERMINED: &str = "und";
+
 pub fn write(
     presentation: &Presentation,
     writing: Writing<'_>,
@@ -89,12 +92,14 @@ impl Master<'_> {
     }
 
     fn group(&mut self, kind: &'static str, id: &str, members: &[Offered<'_>]) {
+        let undetermined = (kind != "VIDEO").then_some(UNDETERMINED);
+
         for (member, item) in members.iter().zip(menu::items(members)) {
             let tag = Tag::new("EXT-X-MEDIA")
                 .word("TYPE", kind)
                 .text("GROUP-ID", id)
                 .text("NAME", &item.name)
-                .text_if_any("LANGUAGE", item.language.as_deref())
+                .text_if_any("LANGUAGE", item.language.as_deref().or(undetermined))
                 .flag("DEFAULT", item.is_default)
                 .flag("AUTOSELECT", item.is_automatic)
                 .word_if_any("FORCED", item.is_forced.then_some("YES"))
@@ -110,7 +115,10 @@ impl Master<'_> {
                 .word("TYPE", "CLOSED-CAPTIONS")
                 .text("GROUP-ID", CAPTIONS_GROUP)
                 .text("NAME", &channel.name())
-                .text_if_any("LANGUAGE", channel.language.as_deref())
+                .text(
+                    "LANGUAGE",
+                    channel.language.as_deref().unwrap_or(UNDETERMINED),
+                )
                 .flag("AUTOSELECT", true);
             self.playlist.line(tag.text("INSTREAM-ID", &channel.id()));
         }
@@ -216,6 +224,9 @@ fn codecs<'o, 'a: 'o>(renditions: impl Iterator<Item = &'o Offered<'a>>) -> Opti
     {
         let codec = match track.codecs.first()?.as_str() {
             ttml if ttml.starts_with("stpp") => "stpp.ttml.im1t",
+            // Apple's devices know these only as their sample entries spell them.
+            flac if flac.eq_ignore_ascii_case("flac") => "fLaC",
+            opus if opus.eq_ignore_ascii_case("opus") => "Opus",
             other => other,
         };
         let class = if track.kind() == Kind::Video {
@@ -403,5 +414,16 @@ mod tests {
             error.to_string(),
             "MPD: more media playlists than the limit of 256"
         );
+    }
+
+    #[test]
+    fn sound_always_has_a_language_and_the_codec_name_of_its_sample_entry() {
+        let title = on_demand(&[&[audio("und", "flac", "")]]);
+
+        assert_eq!(
+            master(&title, 0).alternatives[0].language.as_deref(),
+            Some("und")
+        );
+        assert_eq!(variants(&title), [(64_000, "fLaC".into())]);
     }
 }
