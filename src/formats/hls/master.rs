@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::captions::CaptionChannel;
+use super::independence;
 use super::keys;
 use super::menu;
 use super::name::{MediaName, Tuning};
@@ -42,10 +43,7 @@ pub fn write(
             .any(|each| each.picture.hdr.is_some()),
     };
 
-    if presentation
-        .representations()
-        .all(|each| each.kind() != Kind::Video || each.starts_with_rap())
-    {
+    if presentation.representations().all(independence::holds) {
         master.playlist.line("#EXT-X-INDEPENDENT-SEGMENTS");
     }
     for group in &offer.audio {

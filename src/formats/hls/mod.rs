@@ -9,6 +9,7 @@ mod entries;
 #[cfg(test)]
 mod fixtures;
 mod history;
+mod independence;
 mod keys;
 mod master;
 mod media_playlist;
@@ -71,6 +72,7 @@ impl Output for Hls {
         for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
             select::leave_out_long_trick_modes(period, survey, findings);
             plays_as_it_is &= has_segments_for_hls(period, survey);
+            independence::doubt_leading_pictures(period, survey);
             keys::note_key_ids(period, survey, findings);
             // Replicas probe different segments of a channel, and must agree.
             if !is_live {
