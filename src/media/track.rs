@@ -21,6 +21,8 @@ pub struct Track {
     pub edit_offset: Time,
     /// Those in the first pictures that were probed.
     pub captions: Captions,
+    /// Whether it is `hev1`, and yet has its parameter sets in the init alone.
+    pub could_be_hvc1: bool,
     /// Its share of the segment that was probed.
     pub first: TrackPart,
 }

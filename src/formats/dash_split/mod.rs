@@ -9,7 +9,7 @@ use super::dash::shape::shortcomings;
 use super::output::{FormatInfo, Output, Review, Shaping, Writing};
 use super::settings::Settings;
 use super::sidecars;
-use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
+use super::tracks::{self, Plans, ReceiverMix, Scope, SplitTarget};
 use crate::media::Media;
 use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result};
@@ -74,7 +74,8 @@ impl Output for DashSplit {
             INFO.name,
             Scope::SamplesAndSubtitles,
             findings,
-        )
+        )?;
+        Ok(())
     }
 
     fn finish(
@@ -109,7 +110,7 @@ pub fn derive(
     name: &'static str,
     scope: Scope,
     findings: &mut Findings,
-) -> Result<()> {
+) -> Result<Plans> {
     for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
         systems::name(period, survey);
     }
@@ -120,7 +121,8 @@ pub fn derive(
         scope,
     };
     let tracks = tracks::split(presentation, shaping, destination, findings)?;
-    urls::assign(presentation, &tracks)
+    urls::assign(presentation, &tracks)?;
+    Ok(tracks.plans)
 }
 
 /// No browser player reads 3GPP timed text.

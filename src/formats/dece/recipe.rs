@@ -2,6 +2,7 @@
 //! (Common Streaming 7.1). Its encoding is version 1, and may never change.
 
 use super::package::DeceSegment;
+use crate::media::mp4::SetsPlace;
 use crate::media::recipe::url::file::number;
 use crate::media::recipe::url::wire::{Streams, WireFormat, WireReader};
 use crate::media::recipe::url::{DerivedFile, INIT_FILE, UrlRecipe};
@@ -59,7 +60,7 @@ impl TrackFile {
             descriptions: vec![self.description],
             timescale: Some(self.remap.timescale),
             skip: EditSkip::Exactly(self.media_time),
-            has_sets_in_band: true,
+            sets_place: Some(SetsPlace::InBand),
         };
         InitRecipe::of_track(track, self.segments.edition)
     }

@@ -24,7 +24,7 @@ pub fn trak(id: u32, timescale: u32, descriptions: Vec<Description>) -> InitTrac
         descriptions,
         timescale: Some(timescale),
         skip: EditSkip::Exactly(0),
-        has_sets_in_band: false,
+        sets_place: None,
     }
 }
 

@@ -9,6 +9,7 @@ mod entries;
 #[cfg(test)]
 mod fixtures;
 mod history;
+mod hvc1;
 mod independence;
 mod keys;
 mod master;
@@ -17,6 +18,7 @@ mod menu;
 mod name;
 mod numbering;
 mod offer;
+mod origin_segments;
 mod parts;
 mod properties;
 mod rendition;
@@ -32,10 +34,7 @@ use super::dash_split::{self, DashSplit};
 use super::memory::Remembered;
 use super::output::{DocumentRole, FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Scope};
-use crate::media::probe::Survey;
-use crate::model::{
-    Container, Dialect, Error, Findings, Period, Presentation, Representation, Result, Time, quoted,
-};
+use crate::model::{Error, Findings, Presentation, Result, quoted};
 
 const INFO: FormatInfo = FormatInfo {
     media_type: Some("application/vnd.apple.mpegurl"),
@@ -66,12 +65,10 @@ impl Output for Hls {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let mut plays_as_it_is = presentation.dialect == Dialect::Dash;
         let is_live = presentation.live.is_some();
 
         for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
             select::leave_out_long_trick_modes(period, survey, findings);
-            plays_as_it_is &= has_segments_for_hls(period, survey);
             independence::doubt_leading_pictures(period, survey);
             keys::note_key_ids(period, survey, findings);
             // Replicas probe different segments of a channel, and must agree.
@@ -81,12 +78,13 @@ impl Output for Hls {
             }
         }
 
-        let scope = if plays_as_it_is {
-            Scope::Subtitles
-        } else {
-            Scope::SamplesAndSubtitles
+        let scope = match origin_segments::are_listed(presentation, shaping.surveys) {
+            true => Scope::Subtitles,
+            false => Scope::SamplesAndSubtitles,
         };
-        dash_split::derive(presentation, shaping, INFO.name, scope, findings)
+        let plans = dash_split::derive(presentation, shaping, INFO.name, scope, findings)?;
+        hvc1::rename(presentation, &plans);
+        Ok(())
     }
 
     fn finish(
@@ -125,34 +123,4 @@ fn role_of(document: &str) -> Option<DocumentRole> {
         PlaylistName::Master => DocumentRole::Opening,
         PlaylistName::Media(_) => DocumentRole::Linked,
     })
-}
-
-/// Whether the origin's own segments will do, as they do for `dash-split`. HLS has no
-/// `@presentationTimeOffset`, so all tracks also have to be on one clock.
-fn has_segments_for_hls(period: &Period, survey: &Survey) -> bool {
-    let played = || period.representations().filter(|each| !each.is_sidecar());
-    let offset = |each: &Representation| {
-        let timeline = &each.segments.timeline;
-        timeline.length(timeline.offset)
-    };
-
-    let is_one_track = |each: &Representation| {
-        let is_timed = survey.media(each).is_none_or(|media| media.has_tfdt);
-        each.container == Container::Mp4
-            && each.components.len() == 1
-            && each.segments.init.is_some()
-            && is_timed
-            && !dash_split::is_timed_text(each)
-    };
-    let offsets = || {
-        played()
-            .filter(|each| each.kind().is_audiovisual())
-            .map(offset)
-    };
-    let spread = offsets()
-        .max()
-        .zip(offsets().min())
-        .map(|(latest, earliest)| latest - earliest);
-
-    played().all(is_one_track) && spread.is_none_or(|spread| spread < Time::millis(25))
 }

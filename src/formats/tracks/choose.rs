@@ -301,6 +301,14 @@ fn untouched(source: &Representation) -> Representation {
     kept
 }
 
+/// Whether each track of a Representation can have a derived init.
+pub fn can_split(source: &Representation, media: &Media) -> bool {
+    media
+        .tracks
+        .iter()
+        .all(|track| init_of(source, track).is_ok())
+}
+
 /// What a track's derived init will say, or why it can have none.
 fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackInit, String> {
     let obstacle = match &track.encryption {

@@ -20,6 +20,7 @@ pub mod subtitles;
 pub use self::bitrates::Bitrates;
 pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{captions_in, signal_unstated_captions};
+pub use self::choose::can_split;
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
 
 use self::candidate::SplitSource;

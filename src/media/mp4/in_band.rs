@@ -25,6 +25,14 @@ pub struct ParameterSets {
     arrays_at: Vec<usize>,
 }
 
+/// Where a sample entry says that its parameter sets are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SetsPlace {
+    /// In the key frames too.
+    InBand,
+    InInit,
+}
+
 /// The name that a codec has with its parameter sets in band.
 pub fn in_band_codec(codec: &str) -> String {
     match codec.split_at_checked(4) {
@@ -104,15 +112,31 @@ impl ParameterSets {
         Some(())
     }
 
-    /// Makes the `entry` that these were read from say that its samples hold them too.
-    pub fn announce(&self, entry: &mut [u8]) {
+    /// Whether they are all that an `hev1` track needs, going by the start of one of its key frames.
+    pub fn could_be_hvc1(&self, key_frame: &[u8]) -> bool {
+        self.is_hevc
+            && self.are_in_band
+            && hevc::has_all_sets(&self.units)
+            && self.place_in(key_frame).is_some()
+    }
+
+    /// Makes the `entry` that these were read from say where they are.
+    pub fn announce(&self, place: SetsPlace, entry: &mut [u8]) {
+        const COMPLETE: u8 = 0x80;
+
+        let (new_name, completeness) = match (place, self.is_hevc) {
+            (SetsPlace::InBand, false) => (b"avc3", 0),
+            (SetsPlace::InBand, true) => (b"hev1", 0),
+            (SetsPlace::InInit, false) => (b"avc1", COMPLETE),
+            (SetsPlace::InInit, true) => (b"hvc1", COMPLETE),
+        };
         if let Some(name) = entry.get_mut(self.name_at..self.name_at + 4) {
-            name.copy_from_slice(if self.is_hevc { b"hev1" } else { b"avc3" });
+            name.copy_from_slice(new_name);
         }
 
         for at in &self.arrays_at {
-            if let Some(completeness) = entry.get_mut(*at) {
-                *completeness &= 0x7f;
+            if let Some(flags) = entry.get_mut(*at) {
+                *flags = *flags & !COMPLETE | completeness;
             }
         }
     }
@@ -219,7 +243,7 @@ impl ParameterSets {
 
 #[cfg(test)]
 mod tests {
-    use super::{ParameterSets, in_band_codec};
+    use super::{ParameterSets, SetsPlace, in_band_codec};
     use crate::media::mp4::auxiliary::SampleEntries;
     use crate::media::mp4::boxes::nest;
     use crate::media::mp4::{MovieFragment, Sample};
@@ -330,7 +354,9 @@ mod tests {
                 entry(b"encv", &sinf(b"avc3")),
             ),
         ] {
-            ParameterSets::read(&before).unwrap().announce(&mut before);
+            ParameterSets::read(&before)
+                .unwrap()
+                .announce(SetsPlace::InBand, &mut before);
             assert_eq!(before, after);
         }
         assert_eq!(in_band_codec("hvc1.1.6.L93.90"), "hev1.1.6.L93.90");
@@ -348,9 +374,31 @@ mod tests {
 
         let mut entry = with(b"hvc1", 0x80);
         let sets = ParameterSets::read(&entry).unwrap();
-        sets.announce(&mut entry);
+        sets.announce(SetsPlace::InBand, &mut entry);
 
         assert_eq!(entry, with(b"hev1", 0));
         assert_eq!(sets.with_lengths(), [0, 0, 0, 2, 0x42, 1]);
+    }
+
+    #[test]
+    fn hev1_is_hvc1_if_its_init_has_all_sets_and_its_key_frames_none() {
+        let with = |name, flags: u8, kinds: &[u8]| {
+            let array = |kind: &u8| [flags | kind, 0, 1, 0, 2, kind << 1, 1];
+            let arrays: Vec<u8> = kinds.iter().flat_map(array).collect();
+            let hvcc = nest(b"hvcC", &[&[0xff; 22], &[kinds.len() as u8], &arrays]);
+            nest(name, &[&[0; 78], &hvcc])
+        };
+        let (slice, sps) = ([0, 0, 0, 3, 0x26, 1, 0xaf], [0, 0, 0, 2, 0x42, 1]);
+
+        let mut entry = with(b"hev1", 0, &[32, 33, 34]);
+        let sets = ParameterSets::read(&entry).unwrap();
+        assert!(sets.could_be_hvc1(&slice));
+        assert!(!sets.could_be_hvc1(&[&sps[..], &slice].concat()));
+
+        let incomplete = ParameterSets::read(&with(b"hev1", 0, &[32, 33])).unwrap();
+        assert!(!incomplete.could_be_hvc1(&slice));
+
+        sets.announce(SetsPlace::InInit, &mut entry);
+        assert_eq!(entry, with(b"hvc1", 0x80, &[32, 33, 34]));
     }
 }

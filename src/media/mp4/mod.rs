@@ -25,6 +25,6 @@ pub use pssh::Pssh;
 pub use sample_table::SampleTable;
 pub use segment::Segment;
 
-pub use in_band::{ParameterSets, in_band_codec};
+pub use in_band::{ParameterSets, SetsPlace, in_band_codec};
 pub use write_init::{DASH_BRANDS, Init, TRACK_ID};
 pub use write_segment::{Envelope, MovieFragment, Sample};

@@ -151,6 +151,7 @@ impl Movie {
             },
             edit_offset: trak.edit_offset(),
             captions: Captions::Unknown,
+            could_be_hvc1: false,
             first,
         })
     }

@@ -3,7 +3,7 @@
 use super::description::Description;
 use super::track::{Derived, Edition, mp4_media_type};
 use crate::media::mp4::boxes::{self, Boxes};
-use crate::media::mp4::{self, DASH_BRANDS, Init, ParameterSets, TRACK_ID};
+use crate::media::mp4::{self, DASH_BRANDS, Init, ParameterSets, SetsPlace, TRACK_ID};
 use crate::media::{Fault, TrackInit};
 use crate::model::{Kind, Resource};
 
@@ -35,8 +35,8 @@ pub struct InitTrack {
     /// `None` keeps the source's.
     pub timescale: Option<u32>,
     pub skip: EditSkip,
-    /// Whether its segments hold their parameter sets.
-    pub has_sets_in_band: bool,
+    /// Where its sample entries say that the parameter sets are. `None` keeps the source's word.
+    pub sets_place: Option<SetsPlace>,
 }
 
 /// How many ticks a track's edit list skips.
@@ -54,7 +54,7 @@ impl From<InitSource> for InitRecipe {
             descriptions: vec![source.description],
             timescale: None,
             skip: EditSkip::MoreThanSource(source.lead),
-            has_sets_in_band: false,
+            sets_place: None,
         };
         Self::of_track(track, source.edition)
     }
@@ -68,6 +68,13 @@ impl InitRecipe {
             tracks: vec![track],
             edition,
         }
+    }
+
+    pub fn with_sets_in_init(mut self) -> Self {
+        for track in &mut self.tracks {
+            track.sets_place = Some(SetsPlace::InInit);
+        }
+        self
     }
 
     /// The files whose bytes [`Self::make`] has to be given, each once.
@@ -147,10 +154,10 @@ impl InitTrack {
         };
 
         for (_, entry) in &mut header.descriptions {
-            if self.has_sets_in_band
+            if let Some(place) = self.sets_place
                 && let Some(sets) = ParameterSets::read(entry)
             {
-                sets.announce(entry);
+                sets.announce(place, entry);
             }
         }
         Ok(header)

@@ -105,6 +105,7 @@ impl Scanned {
             init: Err(cause),
             edit_offset: Time::ZERO,
             captions: Captions::Unknown,
+            could_be_hvc1: false,
             first: TrackPart {
                 track: entry.name.pid,
                 timescale: TIMESCALE,

@@ -103,6 +103,13 @@ pub fn first_syntax(units: &[&[u8]]) -> Option<SliceSyntax> {
     Some(syntax)
 }
 
+/// Whether some units have each kind of parameter set.
+pub fn has_all_sets(units: &[Vec<u8>]) -> bool {
+    [VPS, SPS, PPS]
+        .into_iter()
+        .all(|wanted| units.iter().any(|unit| kind(unit) == wanted))
+}
+
 /// The body of an `hvcC` box for the parameter sets among some units.
 pub fn config(units: &[&[u8]]) -> Option<Vec<u8>> {
     let sets = |wanted: u8| {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::found::{FoundTracks, OpenedSegment};
-use crate::media::mp4::{Movie, SampleTable, Segment};
+use crate::media::mp4::{Movie, ParameterSets, SampleTable, Segment};
 use crate::media::probe::file::ProbedFile;
 use crate::media::{Captions, Condition, Fault, MediaLayout, Track, TrackPart};
 use crate::model::Kind;
@@ -97,6 +97,13 @@ async fn look_at_picture(
     }
 
     video.captions = Captions::find_in(&head);
+    let entry = video
+        .init
+        .as_ref()
+        .ok()
+        .and_then(|init| init.descriptions.first());
+    let sets = entry.and_then(|(_, entry)| ParameterSets::read(entry));
+    video.could_be_hvc1 = sets.is_some_and(|sets| sets.could_be_hvc1(&head));
     Ok(())
 }
 

@@ -9,6 +9,8 @@ use crate::media::recipe::{
 use crate::model::Resource;
 
 pub const INIT_FILE: &str = "init.mp4";
+/// In its place, for an `hev1` track under the name `hvc1`.
+pub const HVC1_INIT_FILE: &str = "init-hvc1.mp4";
 pub const CLOCK_FILE: &str = "time";
 
 /// After a segment's number or time.
@@ -44,6 +46,9 @@ pub trait UrlRecipe: WireFormat {
 impl UrlRecipe for Recipe {
     fn find(self, file: &str) -> Option<DerivedFile> {
         match self {
+            Self::Init(source) if file == HVC1_INIT_FILE => Some(DerivedFile::Init(
+                InitRecipe::from(source).with_sets_in_init(),
+            )),
             Self::Init(source) => (file == INIT_FILE).then(|| DerivedFile::Init(source.into())),
             Self::Clock(service) => (file == CLOCK_FILE).then_some(DerivedFile::Clock(service)),
             Self::Segment(recipe) => segment(*recipe, file),

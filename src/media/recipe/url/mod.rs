@@ -27,8 +27,8 @@ use percent_encoding::percent_decode_str;
 use xxhash_rust::xxh3::Xxh3;
 
 pub use self::file::{
-    CLOCK_FILE, DerivedFile, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION, UrlRecipe,
-    WEBVTT_EXTENSION, is_plain_extension,
+    CLOCK_FILE, DerivedFile, HVC1_INIT_FILE, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION,
+    UrlRecipe, WEBVTT_EXTENSION, is_plain_extension,
 };
 pub use self::signature::UrlSecret;
 pub use self::wire::Streams;
