@@ -166,6 +166,12 @@ impl Representation {
             .unwrap_or(Kind::Video)
     }
 
+    /// That of a Representation of one track, which need not be described.
+    pub fn component(&self) -> Component {
+        let first = self.components.first().cloned();
+        first.unwrap_or_else(|| Component::new(self.kind()))
+    }
+
     /// Whether each segment starts with a random access point, as far as is known.
     pub fn starts_with_rap(&self) -> bool {
         matches!(self.start_with_sap, Some(1..=3))

@@ -137,3 +137,20 @@ pub fn media_with(
     let text = write_with(presentation, history, name, now, &mut Findings::default()).unwrap();
     m3u8_rs::parse_media_playlist_res(text.as_bytes()).unwrap()
 }
+
+/// Each rendition's group and name, with a star for the default.
+pub fn menu(presentation: &Presentation) -> Vec<String> {
+    let describe = |each: m3u8_rs::AlternativeMedia| {
+        format!(
+            "{} {}{}",
+            each.group_id,
+            each.name,
+            if each.default { "*" } else { "" }
+        )
+    };
+    master(presentation, 0)
+        .alternatives
+        .into_iter()
+        .map(describe)
+        .collect()
+}

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::audio::AudioGroup;
 use super::captions::CaptionChannel;
 use super::independence;
 use super::keys;
-use super::menu;
+use super::menu::{self, Item};
 use super::name::{MediaName, Tuning};
-use super::offer::{AudioGroup, Offer, Offered};
+use super::offer::{Offer, Offered};
 use super::parts;
 use super::tag::{Playlist, Tag};
 use super::uris::Uris;
@@ -47,7 +48,7 @@ pub fn write(
         master.playlist.line("#EXT-X-INDEPENDENT-SEGMENTS");
     }
     for group in &offer.audio {
-        master.group("AUDIO", &audio_id(group), &group.members);
+        master.renditions("AUDIO", &audio_id(group), &group.members, &group.items);
     }
     master.group("SUBTITLES", SUBTITLES_GROUP, &offer.subtitles);
     master.captions(&offer.captions);
@@ -90,9 +91,20 @@ impl Master<'_> {
     }
 
     fn group(&mut self, kind: &'static str, id: &str, members: &[Offered<'_>]) {
+        let components: Vec<_> = members.iter().map(|each| each.model.component()).collect();
+        self.renditions(kind, id, members, &menu::items(&components));
+    }
+
+    fn renditions(
+        &mut self,
+        kind: &'static str,
+        id: &str,
+        members: &[Offered<'_>],
+        items: &[Item],
+    ) {
         let undetermined = (kind != "VIDEO").then_some(UNDETERMINED);
 
-        for (member, item) in members.iter().zip(menu::items(members)) {
+        for (member, item) in members.iter().zip(items) {
             let tag = Tag::new("EXT-X-MEDIA")
                 .word("TYPE", kind)
                 .text("GROUP-ID", id)
@@ -266,26 +278,9 @@ fn channels(track: &Representation) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::super::fixtures::{
-        self, DESCRIPTION, audio, master, on_demand, period, subtitles, video, video_with,
+        self, DESCRIPTION, audio, master, menu, on_demand, period, subtitles, video, video_with,
     };
     use super::*;
-
-    /// Each rendition's group and name, with a star for the default.
-    fn menu(presentation: &Presentation) -> Vec<String> {
-        let describe = |each: m3u8_rs::AlternativeMedia| {
-            format!(
-                "{} {}{}",
-                each.group_id,
-                each.name,
-                if each.default { "*" } else { "" }
-            )
-        };
-        master(presentation, 0)
-            .alternatives
-            .into_iter()
-            .map(describe)
-            .collect()
-    }
 
     fn variants(presentation: &Presentation) -> Vec<(u64, String)> {
         let variants = master(presentation, 0).variants.into_iter();

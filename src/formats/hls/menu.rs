@@ -1,6 +1,5 @@
 //! How the members of a group appear in a player's menu (RFC 8216, 4.3.4.1).
 
-use super::offer::Offered;
 use super::tag::quotable;
 use crate::model::language_name;
 use crate::model::{Component, Kind, Purpose, known_tag};
@@ -8,7 +7,7 @@ use crate::model::{Component, Kind, Purpose, known_tag};
 /// The most characters of a label that are shown.
 const LABEL_LENGTH: usize = 200;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Item {
     /// Unlike that of any other member.
     pub name: String,
@@ -21,12 +20,10 @@ pub struct Item {
 }
 
 /// One for each member. The default is the first.
-pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
+pub fn items(members: &[Component]) -> Vec<Item> {
     let mut items: Vec<Item> = Vec::new();
 
-    for member in members {
-        let unknown = Component::new(member.model.kind());
-        let component = member.model.components.first().unwrap_or(&unknown);
+    for component in members {
         let language = component.lang.as_deref().and_then(known_tag);
         let characteristics = characteristics(component);
         let is_forced = is_forced(component);
@@ -35,7 +32,8 @@ pub fn items(members: &[Offered<'_>]) -> Vec<Item> {
             (&known.language, known.characteristics, known.is_forced)
                 == (&language, characteristics, is_forced)
         };
-        let is_automatic = !items.iter().any(is_alike);
+        // Apple wants whatever is for accessibility to be chosen by the preference for it.
+        let is_automatic = characteristics.is_some() || !items.iter().any(is_alike);
         items.push(Item {
             name: distinct_name(component, language.as_deref(), &items),
             is_default: items.is_empty()

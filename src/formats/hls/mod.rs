@@ -3,6 +3,7 @@
 //! A title is shaped as `dash-split` shapes it. The master playlist then offers [`rendition`]s, and
 //! each media playlist follows the track that is nearest to its rendition through all the Periods.
 
+mod audio;
 mod bitrate;
 mod captions;
 mod entries;

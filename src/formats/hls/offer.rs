@@ -1,5 +1,6 @@
 //! Which renditions a title offers, and in which groups.
 
+use super::audio::{self, AudioGroup};
 use super::bitrate;
 use super::captions::{self, CaptionChannel};
 use super::rendition::{self, Rendition, RenditionTrack, RenditionType};
@@ -25,13 +26,6 @@ impl Offered<'_> {
     }
 }
 
-/// The sound that goes with one codec. The default comes first.
-#[derive(Debug)]
-pub struct AudioGroup<'a> {
-    pub codec: String,
-    pub members: Vec<Offered<'a>>,
-}
-
 /// One bitrate of the picture. The main view comes first, and any other camera angles follow.
 #[derive(Debug)]
 pub struct Rung<'a> {
@@ -54,7 +48,7 @@ impl<'a> Offer<'a> {
         let title = TitleTracks::new(presentation)?;
         let offer = Self {
             ladder: title.ladder(),
-            audio: title.audio(findings),
+            audio: audio::groups(&title.best_bitrates(findings), |track| title.offer(track)),
             subtitles: title.subtitles(findings),
             captions: CaptionChannel::all(presentation),
             lacks_captions: captions::are_absent(presentation),
@@ -185,42 +179,6 @@ impl<'a> TitleTracks<'a> {
             }
         };
         self.offer_each(&of_main).into_iter().map(rung).collect()
-    }
-
-    /// A group for each codec. All groups should have the same members (RFC 8216, 4.3.4.1.1), so AAC
-    /// stands in where a codec lacks one. Nothing stands in for AAC, which has to play everywhere.
-    fn audio(&self, findings: &mut Findings) -> Vec<AudioGroup<'a>> {
-        let sounds = self.best_bitrates(findings);
-        let components = distinct(&sounds, |track| track.rendition.identity);
-        let mut codecs = distinct(&sounds, |track| track.rendition.codec.clone());
-        codecs.sort_by_key(|track| !track.rendition.is_universal());
-
-        let group = |codec: &String| {
-            let mut members = Vec::new();
-            for component in &components {
-                let alike = || {
-                    sounds
-                        .iter()
-                        .filter(|each| each.rendition.identity == component.rendition.identity)
-                };
-                let mut own: Vec<_> = alike()
-                    .filter(|each| each.rendition.codec == *codec)
-                    .collect();
-                if own.is_empty() {
-                    own.extend(alike().find(|each| each.rendition.is_universal()));
-                }
-                own.sort_by_key(|each| each.rendition.size);
-                members.extend(own.into_iter().map(|each| self.offer(each)));
-            }
-            AudioGroup {
-                codec: codec.clone(),
-                members,
-            }
-        };
-        codecs
-            .iter()
-            .map(|track| group(&track.rendition.codec))
-            .collect()
     }
 
     /// The sound that is offered. A player cannot switch bitrates within a rendition.
