@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::candidate::Candidate;
 use super::subtitles::SubtitleKind;
 use crate::media::Coding;
-use crate::model::{Component, Kind, shortest_tag};
+use crate::model::{Component, Kind, known_tag, language_name, shortest_tag};
 
 pub fn remove(mut candidates: Vec<Candidate<'_>>, is_live: bool) -> Vec<Candidate<'_>> {
     tell_apart(&mut candidates);
@@ -32,10 +32,9 @@ fn tell_apart(candidates: &mut [Candidate<'_>]) {
             .or_insert(0);
         *count += 1;
         if *count > 1 {
-            component.label = Some(format!(
-                "{} {count}",
-                component.label.as_deref().unwrap_or(component.kind.name())
-            ));
+            let language = component.lang.as_deref().and_then(known_tag);
+            let name = component.name().or(language.as_deref().map(language_name));
+            component.label = Some(format!("{} {count}", name.unwrap_or(component.kind.name())));
         }
     }
 }
