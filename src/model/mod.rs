@@ -1,5 +1,6 @@
 //! What a presentation is, whichever format described it. Readers and writers meet only here.
 
+mod bitrates;
 mod budget;
 mod codes;
 mod component;
@@ -29,6 +30,7 @@ mod timeline;
 mod trim;
 mod weight;
 
+pub use bitrates::{SegmentBitrates, SegmentSize};
 pub use budget::Budget;
 pub use codes::Code;
 pub use component::{

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use super::markup::Extras;
-use super::{Component, Descriptor, Kind, Purpose, Segments, quoted};
+use super::{Component, Descriptor, Kind, Purpose, SegmentBitrates, Segments, quoted};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub enum Container {
@@ -116,8 +116,8 @@ pub struct Representation {
     /// The line of the source manifest where it starts.
     pub line: u32,
     pub bandwidth: u32,
-    /// The most bits a second in a segment that was probed, if the format goes by that.
-    pub peak_bitrate: Option<u32>,
+    /// What the segments whose size is known take, if the format goes by that.
+    pub bitrates: Option<SegmentBitrates>,
     /// Whether probing has shown that its pictures have no closed captions, if the format can say so.
     pub lacks_captions: bool,
     pub container: Container,

@@ -1,121 +1,165 @@
-//! Peak bitrates. HLS wants the peak, and an old `@bandwidth` is often a mean, or plain wrong.
+//! `BANDWIDTH` and `AVERAGE-BANDWIDTH`. An old `@bandwidth` is often a mean, or plain wrong.
+
+use std::collections::BTreeMap;
 
 use crate::media::Media;
 use crate::media::probe::Survey;
-use crate::model::{Addressing, Kind, Period, Representation, Time};
+use crate::model::{Addressing, Kind, Period, Representation, SegmentBitrates, SegmentSize, Time};
 
-/// Gives each Representation the highest bitrate among the segments whose size is known.
-pub fn note_peaks(period: &mut Period, survey: &Survey) {
-    let peaks: Vec<_> = period
-        .representations()
-        .map(|each| own_peak(each, survey).max(peak_by_likeness(each, period, survey)))
-        .collect();
+/// Gives each Representation the bitrates of those segments whose size is known.
+pub fn measure(period: &mut Period, survey: &Survey) {
+    let of_track = |track: &Representation| {
+        let own = own_bitrates(track, period, survey);
+        match by_likeness(track, period, survey) {
+            Some(alike) if own.is_none_or(|own| !own.is_complete && own.peak < alike.peak) => {
+                Some(alike)
+            }
+            _ => own,
+        }
+    };
+    let found: Vec<_> = period.representations().map(of_track).collect();
 
-    for (representation, peak) in period.representations_mut().zip(peaks) {
-        representation.peak_bitrate = peak;
+    for (representation, bitrates) in period.representations_mut().zip(found) {
+        representation.bitrates = bitrates;
     }
 }
 
 /// The most that a track is taken to need. What was not probed may lie a little above the rest.
 pub fn peak(track: &Representation) -> u64 {
-    let probed = u64::from(track.peak_bitrate.unwrap_or(0));
-    (probed + probed / 10).max(track.bandwidth.into())
+    match track.bitrates {
+        Some(all) if all.is_complete => all.peak.into(),
+        Some(some) => (u64::from(some.peak) * 11 / 10).max(track.bandwidth.into()),
+        None => track.bandwidth.into(),
+    }
 }
 
-fn own_peak(representation: &Representation, survey: &Survey) -> Option<u32> {
-    let media = survey.media(representation);
-    let timeline = &representation.segments.timeline;
-    let timing = media.and_then(|media| media.timing.as_deref());
+/// Of tracks that are played one after another. A few segments say less of it than the manifest does.
+pub fn average(tracks: &[&Representation]) -> u64 {
+    let (mut bits, mut seconds) = (0_u128, 0_u128);
 
-    let bitrate = |(index, bytes): (u64, u64)| {
+    for track in tracks {
+        let measured = track.bitrates.filter(|found| found.is_complete);
+        let timeline = &track.segments.timeline;
+        let length = timeline
+            .end()
+            .map_or(Time::ZERO, |end| end - timeline.start());
+
+        let weight = u128::from(length.unsigned_ticks(1).max(1));
+        bits += weight * u128::from(measured.map_or(track.bandwidth, |all| all.average));
+        seconds += weight;
+    }
+    u64::try_from(bits / seconds.max(1)).unwrap_or(u64::MAX)
+}
+
+fn own_bitrates(
+    track: &Representation,
+    period: &Period,
+    survey: &Survey,
+) -> Option<SegmentBitrates> {
+    let segments = &track.segments;
+    let Addressing::List(list) = &segments.addressing else {
+        return probed_bitrates(track, survey.media(track)?);
+    };
+
+    let listed_size = |index: u64| {
+        let range = list.get(usize::try_from(index).ok()?)?.range?;
+        (range.last != u64::MAX).then(|| range.length())
+    };
+    SegmentBitrates::of_timeline(&segments.timeline, period.duration, listed_size)
+        .or_else(|| probed_bitrates(track, survey.media(track)?))
+}
+
+fn probed_bitrates(track: &Representation, media: &Media) -> Option<SegmentBitrates> {
+    let timeline = &track.segments.timeline;
+    let timing = media.timing.as_deref();
+
+    let mut sizes = BTreeMap::new();
+    let probed = timeline.started_before(media.position);
+    sizes.extend(media.fingerprint.file_size.map(|bytes| (probed, bytes)));
+    if let Some(own) = timing.filter(|timing| timing.measured == track.id) {
+        sizes.extend(own.sizes.iter().copied());
+    }
+
+    let with_duration = |(index, bytes): (u64, u64)| {
         let duration = match timing {
             Some(timing) => timing.start(index + 1).unwrap_or(timing.end) - timing.start(index)?,
             None => timeline.length(timeline.get(index)?.duration),
         };
-        // RFC 8216, 4.1: a very short segment does not count by itself.
-        let counts = duration * 2 >= timeline.step() && duration > Time::ZERO;
-        let bits = u128::from(bytes) * 8000 / u128::from(duration.unsigned_ticks(1000).max(1));
-        counts.then(|| u32::try_from(bits).unwrap_or(u32::MAX))
+        Some(SegmentSize {
+            index,
+            bytes,
+            duration,
+        })
     };
-    known_sizes(representation, media)
-        .into_iter()
-        .filter_map(bitrate)
-        .max()
-}
-
-/// Indexes of segments, each with its size in bytes.
-fn known_sizes(representation: &Representation, media: Option<&Media>) -> Vec<(u64, u64)> {
-    let segments = &representation.segments;
-    if let (Addressing::List(list), true) = (&segments.addressing, segments.lists_ranges()) {
-        let ranges = (0..)
-            .zip(list)
-            .filter_map(|(index, each)| Some((index, each.range?)));
-        let closed = ranges.filter(|(_, range)| range.last != u64::MAX);
-        return closed
-            .map(|(index, range)| (index, range.length()))
-            .collect();
-    }
-
-    let Some(media) = media else {
-        return Vec::new();
-    };
-    let probed = segments.timeline.started_before(media.position);
-    let first = media.fingerprint.file_size.map(|bytes| (probed, bytes));
-    let own_timing = media
-        .timing
-        .iter()
-        .filter(|timing| timing.measured == representation.id);
-    own_timing
-        .flat_map(|timing| timing.sizes.iter().copied())
-        .chain(first)
-        .collect()
+    let sizes: Vec<_> = sizes.into_iter().filter_map(with_duration).collect();
+    SegmentBitrates::of(
+        &sizes,
+        timing.map(|timing| timing.count).or(timeline.count()),
+    )
 }
 
 /// Only one picture of a group is sampled. The others show the same scenes, so they are taken to
 /// exceed their stated bandwidth as far as that one does.
-fn peak_by_likeness(
-    representation: &Representation,
+fn by_likeness(
+    track: &Representation,
     period: &Period,
     survey: &Survey,
-) -> Option<u32> {
-    let timing = survey.media(representation)?.timing.as_ref()?;
-    let is_alike = representation.kind() == Kind::Video && !representation.segments.lists_ranges();
+) -> Option<SegmentBitrates> {
+    let timing = survey.media(track)?.timing.as_ref()?;
+    let is_alike = track.kind() == Kind::Video
+        && !track.segments.lists_ranges()
+        && track.id != timing.measured;
     let sampled = period
         .representations()
-        .find(|each| each.id == timing.measured && is_alike)?;
+        .find(|each| is_alike && each.id == timing.measured)?;
 
-    let scaled = u64::from(own_peak(sampled, survey)?) * u64::from(representation.bandwidth);
-    u32::try_from(scaled.checked_div(sampled.bandwidth.into())?).ok()
+    let found = own_bitrates(sampled, period, survey)?;
+    let scaled = |bitrate: u32| {
+        let product = u64::from(bitrate) * u64::from(track.bandwidth);
+        u32::try_from(product.checked_div(sampled.bandwidth.into())?).ok()
+    };
+    Some(SegmentBitrates {
+        peak: scaled(found.peak)?,
+        average: scaled(found.average)?,
+        is_complete: false,
+    })
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::fixtures::read;
     use super::*;
     use crate::formats::fixtures;
 
-    fn peak_of(bandwidth: u32, ranges: [&str; 3]) -> u64 {
+    /// The peak and the average of a picture in three segments of 2 s.
+    fn stated(bandwidth: u32, ranges: [&str; 3]) -> (u64, u64) {
         let urls = ranges
             .map(|range| format!(r#"<SegmentURL mediaRange="{range}"/>"#))
             .concat();
-        let set = format!(
-            r#"<AdaptationSet mimeType="video/mp4"><Representation id="v" bandwidth="{bandwidth}"><BaseURL>v.mp4</BaseURL>
-            <SegmentList timescale="10"><SegmentTimeline><S d="20" r="1"/><S d="1"/></SegmentTimeline>{urls}</SegmentList>
-            </Representation></AdaptationSet>"#
+        let period = format!(
+            r#"<Period duration="PT6S"><AdaptationSet mimeType="video/mp4"><Representation id="v" bandwidth="{bandwidth}">
+            <BaseURL>v.mp4</BaseURL><SegmentList duration="2">{urls}</SegmentList></Representation></AdaptationSet></Period>"#
         );
-        let mut presentation = super::super::fixtures::read(
-            "",
-            &format!(r#"<Period duration="PT4.1S">{set}</Period>"#),
-        );
+        let mut presentation = read("", &period);
 
-        note_peaks(&mut presentation.periods[0], &Survey::default());
-        peak(fixtures::first(&presentation))
+        measure(&mut presentation.periods[0], &Survey::default());
+        let track = fixtures::first(&presentation);
+        (peak(track), average(&[track]))
     }
 
     #[test]
-    fn the_largest_segment_of_usual_length_corrects_a_bandwidth_that_is_too_low() {
-        let ranges = ["0-999", "1000-5999", "6000-7999"];
+    fn the_sizes_of_all_segments_replace_the_bandwidth() {
+        let ranges = ["0-999", "1000-5999", "6000-8999"];
 
-        assert_eq!(peak_of(64, ranges), 22_000);
-        assert_eq!(peak_of(50_000, ranges), 50_000);
+        assert_eq!(stated(64, ranges), (20_000, 12_000));
+        assert_eq!(stated(50_000, ranges), (20_000, 12_000));
+    }
+
+    #[test]
+    fn the_sizes_of_some_only_raise_it() {
+        let ranges = ["0-999", "1000-5999", "6000-"];
+
+        assert_eq!(stated(64, ranges), (22_000, 64));
+        assert_eq!(stated(50_000, ranges), (50_000, 50_000));
     }
 }

@@ -169,6 +169,7 @@ impl Master<'_> {
         let offer = variant.offer;
         let groups = [variant.views, sounds, &offer.subtitles];
         let peak = |group: &[Offered<'_>]| group.iter().map(Offered::peak).max().unwrap_or(0);
+        let average = |group: &[Offered<'_>]| group.iter().map(Offered::average).max().unwrap_or(0);
         let rates = first
             .played
             .iter()
@@ -177,6 +178,10 @@ impl Master<'_> {
 
         let tag = Tag::new("EXT-X-STREAM-INF")
             .word("BANDWIDTH", groups.map(peak).iter().sum::<u64>().max(1))
+            .word(
+                "AVERAGE-BANDWIDTH",
+                groups.map(average).iter().sum::<u64>().max(1),
+            )
             .text_if_any("CODECS", codecs(groups.into_iter().flatten()).as_deref())
             .word_if_any("RESOLUTION", resolution(first.model))
             .word_if_any(
@@ -202,6 +207,7 @@ impl Master<'_> {
     fn i_frames(&mut self, offered: &Offered<'_>) {
         let tag = Tag::new("EXT-X-I-FRAME-STREAM-INF")
             .word("BANDWIDTH", offered.peak().max(1))
+            .word("AVERAGE-BANDWIDTH", offered.average().max(1))
             .text_if_any("CODECS", codecs([offered].into_iter()).as_deref())
             .word_if_any("RESOLUTION", resolution(offered.model))
             .word_if_any("VIDEO-RANGE", self.video_range(offered));

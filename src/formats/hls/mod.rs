@@ -74,7 +74,7 @@ impl Output for Hls {
             keys::note_key_ids(period, survey, findings);
             // Replicas probe different segments of a channel, and must agree.
             if !is_live {
-                bitrate::note_peaks(period, survey);
+                bitrate::measure(period, survey);
                 captions::note_absence(period, survey);
             }
         }

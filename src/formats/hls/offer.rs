@@ -24,6 +24,10 @@ impl Offered<'_> {
             .max()
             .unwrap_or(0)
     }
+
+    pub fn average(&self) -> u64 {
+        bitrate::average(&self.played)
+    }
 }
 
 /// One bitrate of the picture. The main view comes first, and any other camera angles follow.

@@ -17,7 +17,7 @@ use crate::formats::derived::DerivedUrls;
 use crate::model::Resource;
 use crate::model::{
     AdaptationSet, Budget, Component, Container, Error, Findings, Kind, Period, Representation,
-    Result, Segments, layout,
+    Result, SegmentBitrates, Segments, layout,
 };
 
 /// What all the Periods of a title share.
@@ -172,7 +172,7 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
         },
         line: source.line,
         bandwidth: candidate.bandwidth,
-        peak_bitrate: peak_bitrate(candidate),
+        bitrates: bitrates(candidate),
         lacks_captions: source.lacks_captions,
         container: Container::Mp4,
         codecs: new_codec
@@ -208,23 +208,27 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
     }
 }
 
-/// A track's share of its source's peak. In a multiplex, only the picture varies much.
-fn peak_bitrate(candidate: &Candidate<'_>) -> Option<u32> {
-    let whole = candidate.source.peak_bitrate?;
-    if candidate.is_muxed() && candidate.track.kind != Kind::Video {
-        return Some(candidate.track.first.bitrate);
+/// A track's share of its source's bitrates. In a multiplex, only the picture varies much.
+fn bitrates(candidate: &Candidate<'_>) -> Option<SegmentBitrates> {
+    let Candidate { track, media, .. } = candidate;
+    let whole = candidate.source.bitrates?;
+    if candidate.is_muxed() && track.kind != Kind::Video {
+        return Some(SegmentBitrates {
+            peak: track.first.bitrate,
+            average: track.first.bitrate,
+            is_complete: false,
+        });
     }
 
-    let others = candidate
-        .media
-        .tracks
-        .iter()
-        .filter(|other| other.id != candidate.track.id);
-    Some(
-        others
-            .map(|other| other.first.bitrate)
-            .fold(whole, u32::saturating_sub),
-    )
+    let others = media.tracks.iter().filter(|other| other.id != track.id);
+    let rest = others
+        .map(|other| other.first.bitrate)
+        .fold(0, u32::saturating_add);
+    Some(SegmentBitrates {
+        peak: whole.peak.saturating_sub(rest),
+        average: whole.average.saturating_sub(rest),
+        ..whole
+    })
 }
 
 /// Audio can be decoded from any frame, and a transport stream is cut anew at its key frames. MP4
