@@ -1,6 +1,7 @@
 //! The folder that is written to. No path and no link leads out of it, and a file has its name only
 //! once it is whole and on the disk.
 
+use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -10,6 +11,9 @@ use bytes::Bytes;
 use cap_std::fs::{Dir, OpenOptions};
 
 use super::failure::ExportFailure;
+
+/// In bytes, by the name of the file.
+pub type FileSizes = HashMap<String, u64>;
 
 #[derive(Clone)]
 pub struct OutputFolder {
@@ -52,6 +56,25 @@ impl OutputFolder {
                     .is_ok_and(|file| file.is_file())
             });
             Ok(items)
+        })
+        .await
+    }
+
+    /// The size of each of the files in `within` that have these names.
+    pub async fn sizes(
+        &self,
+        within: PathBuf,
+        names: Vec<String>,
+    ) -> Result<FileSizes, ExportFailure> {
+        let folder = self.folder.clone();
+
+        off_thread(within.clone(), move || {
+            let mut sizes = FileSizes::new();
+            for name in names {
+                let bytes = folder.symlink_metadata(within.join(&name))?.len();
+                sizes.insert(name, bytes);
+            }
+            Ok(sizes)
         })
         .await
     }

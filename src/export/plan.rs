@@ -65,6 +65,11 @@ impl<'a> ExportPlan<'a> {
         })
     }
 
+    /// The name that the file at `url` has been given.
+    pub fn name(&self, url: &str) -> Option<&String> {
+        self.names.get(&self.visit.target_of_file(url)?)
+    }
+
     /// Adds the file at `url` under the name that it has already, or else its own.
     pub fn add(
         &mut self,

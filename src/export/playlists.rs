@@ -3,10 +3,11 @@
 use std::cell::RefCell;
 
 use super::failure::ExportFailure;
+use super::output::FileSizes;
 use super::plan::{ExportPlan, PlannedDocument};
 use crate::catalog::plain_name;
 use crate::formats::{DocumentChoice, Format, PlainNames, Writing};
-use crate::model::{Container, Findings, Presentation, Time};
+use crate::model::{Container, Findings, Presentation, SegmentBitrates, Time};
 
 /// What the document that a player starts with is called.
 const OPENING: &str = "master.m3u8";
@@ -16,36 +17,13 @@ pub fn plan(
     format: Format,
     presentation: &Presentation,
 ) -> Result<(), ExportFailure> {
-    let place = plan.visit.place();
-    let names = PlannedNames {
-        format,
-        plan: RefCell::new(plan),
-        documents: RefCell::default(),
-        failure: RefCell::default(),
-    };
+    let names = PlannedNames::new(plan, format);
 
-    let write = |document: Option<&str>| -> Result<String, ExportFailure> {
-        let writing = Writing {
-            plain_names: Some(&names),
-            place: Some(place),
-            selection: DocumentChoice {
-                document,
-                query: "",
-            },
-            ..Writing::new(&())
-        };
-
-        let text = format
-            .output()
-            .write(presentation, writing, &mut Findings::default())?;
-        names.failure.take().map_or(Ok(text), Err)
-    };
-
-    let opening = write(None)?;
+    let opening = names.write(presentation, None)?;
     let mut documents = Vec::new();
     for name in names.documents.take() {
         documents.push(PlannedDocument {
-            text: write(Some(&name))?,
+            text: names.write(presentation, Some(&name))?,
             name: plain_name(&name),
         });
     }
@@ -58,6 +36,35 @@ pub fn plan(
     Ok(())
 }
 
+/// Writes the opening document again once the files are there, with the bitrates that their sizes give.
+pub fn state_bitrates(
+    plan: &mut ExportPlan<'_>,
+    format: Format,
+    mut presentation: Presentation,
+    sizes: &FileSizes,
+) -> Result<(), ExportFailure> {
+    for period in &mut presentation.periods {
+        let length = period.duration;
+
+        for track in period.representations_mut() {
+            let size = |index: u64| {
+                let segment = track.segments.get(index)?;
+                let file_size = *sizes.get(plan.name(&segment.url)?)?;
+                Some(segment.range.map_or(file_size, |range| {
+                    range.length().min(file_size.saturating_sub(range.first))
+                }))
+            };
+            track.bitrates = SegmentBitrates::of_timeline(&track.segments.timeline, length, size);
+        }
+    }
+
+    let text = PlannedNames::new(plan, format).write(&presentation, None)?;
+    if let Some(opening) = plan.documents.iter_mut().find(|each| each.name == OPENING) {
+        opening.text = text;
+    }
+    Ok(())
+}
+
 /// Adds each file to the plan as a writer names it.
 struct PlannedNames<'p, 'a> {
     format: Format,
@@ -66,6 +73,40 @@ struct PlannedNames<'p, 'a> {
     documents: RefCell<Vec<String>>,
     /// Why the first file that has no name could not get one.
     failure: RefCell<Option<ExportFailure>>,
+}
+
+impl<'p, 'a> PlannedNames<'p, 'a> {
+    fn new(plan: &'p mut ExportPlan<'a>, format: Format) -> Self {
+        Self {
+            format,
+            plan: RefCell::new(plan),
+            documents: RefCell::default(),
+            failure: RefCell::default(),
+        }
+    }
+
+    fn write(
+        &self,
+        presentation: &Presentation,
+        document: Option<&str>,
+    ) -> Result<String, ExportFailure> {
+        let visit = self.plan.borrow().visit;
+        let writing = Writing {
+            plain_names: Some(self),
+            place: Some(visit.place()),
+            selection: DocumentChoice {
+                document,
+                query: "",
+            },
+            ..Writing::new(&())
+        };
+
+        let text = self
+            .format
+            .output()
+            .write(presentation, writing, &mut Findings::default())?;
+        self.failure.take().map_or(Ok(text), Err)
+    }
 }
 
 impl PlainNames for PlannedNames<'_, '_> {

@@ -71,7 +71,7 @@ impl<'a> Exporter<'a> {
         }
     }
 
-    /// `None` for a file in a folder that permits out to be no manifest.
+    /// `None` for a file in a folder that turns out to be no manifest.
     pub async fn export(&self, subject: &Subject) -> Option<TitleOutcome> {
         let mut outcome = TitleOutcome::default();
 
@@ -130,7 +130,18 @@ impl<'a> Exporter<'a> {
         };
         outcome.warnings.append(&mut plan.warnings);
 
-        self.copy_files(subject, visit, plan.files, outcome).await?;
+        let files = std::mem::take(&mut plan.files);
+        let names = files.iter().map(|file| file.name.clone()).collect();
+        self.copy_files(subject, visit, files, outcome).await?;
+
+        if let Some((format, presentation)) = served
+            .into_iter()
+            .find(|(format, _)| format.has_documents())
+        {
+            let sizes = self.output.sizes(subject.path.clone(), names).await?;
+            playlists::state_bitrates(&mut plan, format, presentation, &sizes)?;
+        }
+
         for document in plan.documents {
             let path = subject.path.join(document.name);
             self.output
