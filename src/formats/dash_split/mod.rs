@@ -1,6 +1,7 @@
 //! `dash-split`: DASH with one track in each Representation, on derived segments. It is what
 //! browsers need.
 
+mod main_sound;
 mod systems;
 mod urls;
 
@@ -120,7 +121,15 @@ pub fn derive(
         receiver_mix: ReceiverMix::LeftOut,
         scope,
     };
+    let is_has = presentation.dialect == Dialect::Has;
     let tracks = tracks::split(presentation, shaping, destination, findings)?;
+    if is_has {
+        presentation
+            .periods
+            .iter_mut()
+            .for_each(main_sound::put_ahead);
+    }
+
     urls::assign(presentation, &tracks)?;
     Ok(tracks.plans)
 }

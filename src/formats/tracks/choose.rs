@@ -186,7 +186,7 @@ impl<'a> Choice<'a> {
                     .map_or(component, |service| &service.component)
                     .clone(),
                 subtitles,
-                bandwidth: bandwidth(source, media, track, title.is_live()),
+                bandwidth: bandwidth(source, media, track, title),
             };
 
             match (init_of(source, track), clock) {
@@ -335,7 +335,8 @@ fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackIni
 
 /// A track's share of its source's bandwidth. Of a live channel only the headers count, since
 /// replicas probe different segments and must agree.
-fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: bool) -> u32 {
+fn bandwidth(source: &Representation, media: &Media, track: &Track, title: SplitSource) -> u32 {
+    let is_live = title.is_live();
     let own = |track: &Track| {
         let usual = if track.kind == Kind::Text {
             1000
@@ -353,8 +354,14 @@ fn bandwidth(source: &Representation, media: &Media, track: &Track, is_live: boo
             .saturating_mul(1000)
     };
 
+    // Sound that HAS keeps apart is measured like that in the multiplex, so that players can compare the two.
+    let is_measured = title.dialect == Dialect::Has
+        && !is_live
+        && track.kind == Kind::Audio
+        && track.first.bitrate > 0;
+
     match media.tracks.len() {
-        1 => source.bandwidth,
+        1 if !is_measured => source.bandwidth,
         _ if track.kind != Kind::Video => own(track),
         _ => {
             let others = media
