@@ -8,7 +8,7 @@ use super::verdict::{Evidence, Offers};
 use super::{existence, segments, tried};
 use crate::catalog::{Catalog, Subject};
 use crate::clock;
-use crate::formats::{Format, dash, dece, has};
+use crate::formats::{Format, dash, dece, has, hls};
 use crate::media::Fault;
 use crate::model::{Code, Dialect, Findings, Presentation};
 use crate::proxy::{Served, Visit};
@@ -68,9 +68,10 @@ impl Examiner {
         }
 
         let split = visit.serve(tried::FOR_BROWSERS).await;
+        let as_hls = visit.serve(tried::FOR_APPLE).await;
         let mut offers = Offers {
             split: read_served(visit, &split),
-            hls_refusal: visit.serve(tried::FOR_APPLE).await.document.err(),
+            hls_refusal: as_hls.document.err(),
             fallback: None,
             source: Presentation::default(),
         };
@@ -83,6 +84,9 @@ impl Examiner {
             existence::check(&described.presentation, &visit.reader(), findings).await;
         }
         note_losses(&split.findings, findings);
+        if let Some(title) = as_hls.finished {
+            hls::rules::check(&title.presentation, title.writing(&()), findings);
+        }
 
         if offers.leaves_terminals_out(findings) {
             offers.fallback = fallback_for_terminals(visit, findings).await;

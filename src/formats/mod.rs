@@ -15,7 +15,7 @@ pub mod fixtures;
 mod format;
 pub mod has;
 mod has_joined;
-mod hls;
+pub mod hls;
 mod memory;
 mod output;
 #[cfg(test)]

@@ -97,6 +97,7 @@ codes! {
     NotInBrowsers "not-for-browsers" Warning "Package or encode it anew for browsers.";
     NotInTerminals "not-for-terminals" Warning ["OIPF 4.5"] "Encode it anew for OIPF terminals.";
     NotInApple "not-for-apple" Warning "Package or encode it anew for Apple's devices.";
+    AppleRule "apple-authoring" Info ["Apple's HLS authoring specification"] "Most players do not mind; to meet the rule, package or encode the title anew.";
     HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; offer them format=has-joined, or correct the groups in the source.";
     HasComponents "has-components" Warning ["OIPF 5.2.2"] "Only HAS terminals mind; correct the components in the source.";
     HasSegments "has-segmentation" Warning ["OIPF 5.3"] "hasdash copes with it; for HAS terminals that do not, try format=has-joined.";

@@ -66,11 +66,11 @@ pub fn render(
         }
     };
 
-    let presentation = &mut title.presentation;
+    let mut presentation = std::mem::take(&mut title.presentation);
     if let Some(plugins) = delivery.plugins {
-        plugins.edit(presentation, findings)?;
+        plugins.edit(&mut presentation, findings)?;
         if let Some(place) = delivery.place.filter(|_| plugins.will_edit()) {
-            Arc::make_mut(&mut title.named_media).add_sidecars(presentation, place);
+            Arc::make_mut(&mut title.named_media).add_sidecars(&presentation, place);
         }
     }
 
@@ -82,26 +82,36 @@ pub fn render(
         Some(links) if !presentation.mirrors.is_empty() => links,
         _ => delivery.links,
     };
-    check_growth(presentation, links)?;
+    check_growth(&presentation, links)?;
 
     let output = title.format.output();
     let writing = Writing {
-        links,
-        plain_names: None,
-        settings: &title.settings,
-        path: &title.path,
-        now: title.now,
         selection: delivery.selection,
-        memory: title.memory.as_deref(),
         place: delivery.place,
+        ..title.writing(links)
     };
-    output.finish(presentation, writing, findings)?;
+    output.finish(&mut presentation, writing, findings)?;
+    let text = output.write(&presentation, writing, findings)?;
 
+    title.presentation = presentation;
     Ok(Document {
-        media_type: title.format.media_type(presentation),
-        bytes: output.write(presentation, writing, findings)?.into_bytes(),
+        media_type: title.format.media_type(&title.presentation),
+        bytes: text.into_bytes(),
         title: Some(title),
     })
+}
+
+impl ConvertedTitle {
+    /// What its manifest is written by, as far as that is the same for all clients.
+    pub fn writing<'a>(&'a self, links: &'a dyn Links) -> Writing<'a> {
+        Writing {
+            settings: &self.settings,
+            path: &self.path,
+            now: self.now,
+            memory: self.memory.as_deref(),
+            ..Writing::new(links)
+        }
+    }
 }
 
 /// Refuses lists that would pass the limit on a manifest's size, before any of them is spelled out.

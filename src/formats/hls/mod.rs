@@ -23,6 +23,7 @@ mod origin_segments;
 mod parts;
 mod properties;
 mod rendition;
+pub mod rules;
 mod select;
 mod subtitles;
 mod tag;
