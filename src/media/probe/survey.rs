@@ -9,6 +9,7 @@ use super::live::{Prober, RunAtMoment};
 use super::measure::{Measurement, ProbeDepth};
 use super::open::{self, OpenedSegment};
 use super::source::MediaSource;
+use crate::limits::PROBES;
 use crate::media::{Cadence, Fault, Media, Starts, Track};
 use crate::model::{
     AdaptationSet, Container, Kind, Period, Presentation, Representation, Resource, Time, digest,
@@ -81,6 +82,7 @@ pub async fn survey(
     now: Time,
 ) -> Vec<Survey> {
     let run = RunAtMoment::of(presentation, now);
+    let measures_each = depth == ProbeDepth::Index && has_few_segments(presentation);
 
     join_all(presentation.periods.iter().map(|period| {
         Surveyor {
@@ -88,10 +90,27 @@ pub async fn survey(
             source,
             depth,
             run,
+            measures_each,
         }
         .survey()
     }))
     .await
+}
+
+/// Whether the limit on probes leaves room for the segments of all bitrates, at a few reads each.
+fn has_few_segments(presentation: &Presentation) -> bool {
+    let mut total: u64 = 0;
+
+    for period in &presentation.periods {
+        for representation in period.representations().filter(|each| can_be_probed(each)) {
+            let timeline = &representation.segments.timeline;
+            let by_length = period
+                .duration
+                .map(|length| timeline.started_before(length));
+            total = total.saturating_add(timeline.count().or(by_length).unwrap_or(u64::MAX));
+        }
+    }
+    total <= PROBES as u64 / 3
 }
 
 /// Probes a part of an on-demand Period that has been indexed, and then cut.
@@ -101,6 +120,7 @@ pub async fn survey_part(period: &Period, source: &dyn MediaSource) -> Survey {
         source,
         depth: ProbeDepth::Index,
         run: None,
+        measures_each: false,
     }
     .survey()
     .await
@@ -113,6 +133,8 @@ struct Surveyor<'a> {
     depth: ProbeDepth,
     /// `None` for an on-demand title.
     run: Option<RunAtMoment>,
+    /// Whether the bitrates of a group are all measured, which shows the size of each of their segments.
+    measures_each: bool,
 }
 
 /// Representations of one group are cut alike (OIPF 5.3), so one is measured for all whose first
@@ -156,7 +178,8 @@ impl<'a> Surveyor<'a> {
             if let Ok(media) = &result
                 && !media.is_sparse()
             {
-                join_family(&mut families, set, representation, media);
+                let likeness = likeness(set, representation, media).filter(|_| !self.measures_each);
+                join_family(&mut families, likeness, representation, media);
             }
 
             survey.by_id.insert(
@@ -196,6 +219,7 @@ impl<'a> Surveyor<'a> {
             source,
             depth,
             run,
+            ..
         } = *self;
         if let Some(run) = run {
             let prober = Prober {
@@ -279,23 +303,23 @@ fn can_be_probed(representation: &Representation) -> bool {
         && representation.segments.get(0).is_some()
 }
 
+fn likeness(set: &AdaptationSet, representation: &Representation, media: &Media) -> Option<u64> {
+    let group = set
+        .group
+        .filter(|group| *group > 0 || set.segment_alignment)?;
+    Some(digest(&(
+        group,
+        &representation.segments.timeline,
+        timing_digest(media),
+    )))
+}
+
 fn join_family<'a>(
     families: &mut Vec<Family<'a>>,
-    set: &AdaptationSet,
+    likeness: Option<u64>,
     representation: &'a Representation,
     media: &Arc<Media>,
 ) {
-    let group = set
-        .group
-        .filter(|group| *group > 0 || set.segment_alignment);
-    let likeness = group.map(|group| {
-        digest(&(
-            group,
-            &representation.segments.timeline,
-            timing_digest(media),
-        ))
-    });
-
     match families
         .iter_mut()
         .find(|family| likeness.is_some() && family.likeness == likeness)
@@ -447,5 +471,14 @@ mod tests {
             assert_eq!(timing(&one[0]), timing(&other[0]), "{title}");
             assert!(ahead.read_count() <= in_steps.read_count(), "{title}");
         }
+    }
+
+    #[test]
+    fn an_index_has_the_sizes_of_each_bitrate() {
+        let film = probe("film", &DemoOrigin::default(), ProbeDepth::Index);
+        let [low, high] = [0, 1].map(|position| &timing(&film[position]).sizes);
+
+        assert_eq!((low.len(), high.len()), (3, 3));
+        assert_ne!(low, high);
     }
 }
