@@ -1,8 +1,8 @@
-// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs URL LANGUAGE SECONDS
+// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs URL LANGUAGE SECONDS [KEY_ID:KEY]
 import { createServer } from "node:http";
 import { LIBRARIES, withPage } from "./browser.js";
 
-async function watch({ player, url, language, seconds }) {
+async function watch({ player, url, language, seconds, clearKeys }) {
   const video = document.querySelector("video");
   const seen = { errors: [], stalls: [] };
   hertz();
@@ -15,6 +15,7 @@ async function watch({ player, url, language, seconds }) {
     dash.on("error", (event) => seen.errors.push(event.error?.message ?? "error"));
     dash.initialize();
     dash.setInitialMediaSettingsFor("audio", { lang: language });
+    if (clearKeys) dash.setProtectionData({ "org.w3.clearkey": { clearkeys: clearKeys } });
     dash.attachView(video);
     dash.attachSource(url);
   } else if (player === "hlsjs") {
@@ -29,6 +30,7 @@ async function watch({ player, url, language, seconds }) {
     shakaPlayer.addEventListener("error", (event) => report(event.detail));
     await shakaPlayer.attach(video);
     shakaPlayer.configure({ preferredAudio: [{ language }] });
+    if (clearKeys) shakaPlayer.configure({ drm: { clearKeys } });
     shakaPlayer.load(url).then(() => video.play(), report);
   }
   const pitches = [];
@@ -45,11 +47,12 @@ async function watch({ player, url, language, seconds }) {
 }
 
 // The page has an origin of its own, as a real player's has, so CORS is tested too.
-const [player, url, language, seconds] = process.argv.slice(2);
+const [player, url, language, seconds, key] = process.argv.slice(2);
+const clearKeys = key && Object.fromEntries([key.split(":").map((hex) => Buffer.from(hex, "hex").toString("base64url"))]);
 const host = createServer((_, reply) => reply.setHeader("content-type", "text/html").end("<video></video>"));
 await new Promise((ready) => host.listen(0, "127.0.0.1", ready));
 await withPage(async (page) => {
   await page.goto(`http://127.0.0.1:${host.address().port}/`);
   await page.addScriptTag({ path: LIBRARIES[player] });
-  return page.evaluate(watch, { player, url, language, seconds: Number(seconds) });
+  return page.evaluate(watch, { player, url, language, seconds: Number(seconds), clearKeys });
 }).finally(() => host.close());
