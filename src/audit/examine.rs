@@ -69,9 +69,10 @@ impl Examiner {
 
         let split = visit.serve(tried::FOR_BROWSERS).await;
         let as_hls = visit.serve(tried::FOR_APPLE).await;
+        let mut of_hls = Findings::default();
         let mut offers = Offers {
             split: read_served(visit, &split),
-            hls_refusal: as_hls.document.err(),
+            hls: check_hls(as_hls, &mut of_hls),
             fallback: None,
             source: Presentation::default(),
         };
@@ -84,9 +85,7 @@ impl Examiner {
             existence::check(&described.presentation, &visit.reader(), findings).await;
         }
         note_losses(&split.findings, findings);
-        if let Some(title) = as_hls.finished {
-            hls::rules::check(&title.presentation, title.writing(&()), findings);
-        }
+        findings.extend(of_hls.as_slice());
 
         if offers.leaves_terminals_out(findings) {
             offers.fallback = fallback_for_terminals(visit, findings).await;
@@ -113,6 +112,15 @@ fn read_served(visit: &Visit, served: &Served) -> Result<Presentation, String> {
     visit
         .read_served(document)
         .map_err(|error| error.to_string())
+}
+
+/// Gives the tracks that the playlists offer.
+fn check_hls(served: Served, findings: &mut Findings) -> Result<Presentation, String> {
+    served.document?;
+    let title = served.finished.ok_or("it was not converted")?;
+
+    hls::rules::check(&title.presentation, title.writing(&()), findings);
+    Ok(title.presentation)
 }
 
 fn check_manifest(source: &Presentation, bytes: usize, findings: &mut Findings) {

@@ -37,6 +37,13 @@ impl SubtitleTrack {
                 }
             }
         }
+
+        // HLS has one form for all of a title's subtitles.
+        if all.iter().any(|each| each.hls == WEBVTT) {
+            for beside in all.iter_mut().filter(|each| each.hls == TTML) {
+                beside.hls = WEBVTT;
+            }
+        }
         all
     }
 

@@ -51,7 +51,8 @@ pub struct Offers {
     pub source: Presentation,
     /// The `dash-split` that it serves, or why it refuses that or one of its segments.
     pub split: Result<Presentation, String>,
-    pub hls_refusal: Option<String>,
+    /// The tracks of its HLS, or why it refuses that.
+    pub hls: Result<Presentation, String>,
     /// A format for OIPF terminals, where neither kind of DASH will do.
     pub fallback: Option<Format>,
 }
@@ -95,7 +96,7 @@ impl Offers {
                 format_args!("no browser decodes {codec}"),
             );
         }
-        for codec in Clients::Apple.undecodable(self.tracks()) {
+        for codec in Clients::Apple.undecodable(self.hls.as_ref().unwrap_or(self.tracks())) {
             findings.add(
                 Code::NotInApple,
                 "MPD",
@@ -247,7 +248,7 @@ impl Evidence {
 
     fn for_hls(&self, offers: &Offers) -> Judgement {
         // HLS has the segments of `dash-split`.
-        if let Some(refusal) = offers.split.as_ref().err().or(offers.hls_refusal.as_ref()) {
+        if let Some(refusal) = offers.split.as_ref().err().or(offers.hls.as_ref().err()) {
             return refused(Code::CannotSplit, refusal, Code::NotInApple);
         }
 
