@@ -99,6 +99,8 @@ pub async fn survey(
 
 /// Whether the limit on probes leaves room for the segments of all bitrates, at a few reads each.
 fn has_few_segments(presentation: &Presentation) -> bool {
+    const MOST_SEGMENTS: u64 = PROBES as u64 / 4;
+
     let mut total: u64 = 0;
 
     for period in &presentation.periods {
@@ -110,7 +112,7 @@ fn has_few_segments(presentation: &Presentation) -> bool {
             total = total.saturating_add(timeline.count().or(by_length).unwrap_or(u64::MAX));
         }
     }
-    total <= PROBES as u64 / 3
+    total <= MOST_SEGMENTS
 }
 
 /// Probes a part of an on-demand Period that has been indexed, and then cut.
