@@ -2,7 +2,7 @@
 //! choice holds when the player changes variants (RFC 8216, 4.3.4.1.1).
 
 use super::menu::{self, Item};
-use super::offer::Offered;
+use super::offered::Offered;
 use super::rendition::RenditionTrack;
 use crate::model::Component;
 

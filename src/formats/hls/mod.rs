@@ -19,6 +19,7 @@ mod menu;
 mod name;
 mod numbering;
 mod offer;
+mod offered;
 mod origin_segments;
 mod parts;
 mod properties;

@@ -1,34 +1,11 @@
 //! Which renditions a title offers, and in which groups.
 
 use super::audio::{self, AudioGroup};
-use super::bitrate;
 use super::captions::{self, CaptionChannel};
+use super::offered::Offered;
 use super::rendition::{self, Rendition, RenditionTrack, RenditionType};
 use crate::limits::PLAYLISTS;
-use crate::model::{Code, Error, Findings, Presentation, Purpose, Representation, Result, quoted};
-
-/// A rendition with the track that it was named after, and the tracks that it plays.
-#[derive(Debug, Clone)]
-pub struct Offered<'a> {
-    pub rendition: Rendition,
-    pub model: &'a Representation,
-    /// One for each Period that has one.
-    pub played: Vec<&'a Representation>,
-}
-
-impl Offered<'_> {
-    pub fn peak(&self) -> u64 {
-        self.played
-            .iter()
-            .map(|track| bitrate::peak(track))
-            .max()
-            .unwrap_or(0)
-    }
-
-    pub fn average(&self) -> u64 {
-        bitrate::average(&self.played)
-    }
-}
+use crate::model::{Code, Error, Findings, Presentation, Purpose, Result, quoted};
 
 /// One bitrate of the picture. The main view comes first, and any other camera angles follow.
 #[derive(Debug)]
