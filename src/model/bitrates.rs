@@ -18,7 +18,7 @@ pub struct SegmentSize {
 pub struct SegmentBitrates {
     pub peak: u32,
     pub average: u32,
-    /// Whether every segment has counted.
+    /// Whether every segment has counted, of this track or of the one that it is estimated from.
     pub is_complete: bool,
 }
 

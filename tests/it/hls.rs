@@ -84,17 +84,21 @@ fn both_urls_give_one_master_playlist() {
 }
 
 #[test]
-fn a_bandwidth_that_is_stated_too_low_is_corrected_from_the_segments() {
+fn a_bandwidth_that_is_stated_wrongly_is_corrected_from_the_segments() {
     let origin = Origin::start();
     let proxy = Proxy::start(&origin, &[]);
 
-    for title in ["film", "broadcast", "uneven"] {
-        let path = format!("/{title}/manifest.mpd");
-        // In kilobits, as some packagers wrote it.
-        origin.put(
-            &path,
-            text(&format!("demo/titles{path}")).replace("000\"", "\""),
-        );
+    // In kilobits, as some packagers wrote it, or ten times too high.
+    let endings = ["\"", "0000\""];
+    let titles = ["film", "broadcast", "uneven"];
+
+    for (title, ending) in titles
+        .into_iter()
+        .flat_map(|title| endings.map(|ending| (title, ending)))
+    {
+        let path = format!("/{title}/{}.mpd", ending.len());
+        let manifest = text(&format!("demo/titles/{title}/manifest.mpd"));
+        origin.put(&path, manifest.replace("000\"", ending));
         let master = proxy.master(&format!("{path}?format=hls"));
 
         let peak = |url: &String| {

@@ -10,11 +10,9 @@ use crate::model::{Addressing, Kind, Period, Representation, SegmentBitrates, Se
 pub fn measure(period: &mut Period, survey: &Survey) {
     let of_track = |track: &Representation| {
         let own = own_bitrates(track, period, survey);
-        match by_likeness(track, period, survey) {
-            Some(alike) if own.is_none_or(|own| !own.is_complete && own.peak < alike.peak) => {
-                Some(alike)
-            }
-            _ => own,
+        match own {
+            Some(all) if all.is_complete => own,
+            _ => by_likeness(track, own, period, survey).or(own),
         }
     };
     let found: Vec<_> = period.representations().map(of_track).collect();
@@ -24,11 +22,11 @@ pub fn measure(period: &mut Period, survey: &Survey) {
     }
 }
 
-/// The most that a track is taken to need. What was not probed may lie a little above the rest.
+/// The most that a track is taken to need.
 pub fn peak(track: &Representation) -> u64 {
     match track.bitrates {
         Some(all) if all.is_complete => all.peak.into(),
-        Some(some) => (u64::from(some.peak) * 11 / 10).max(track.bandwidth.into()),
+        Some(some) => with_margin(some.peak).max(track.bandwidth).into(),
         None => track.bandwidth.into(),
     }
 }
@@ -99,9 +97,10 @@ fn probed_bitrates(track: &Representation, media: &Media) -> Option<SegmentBitra
 }
 
 /// Only one picture of a group is sampled. The others show the same scenes, so they are taken to
-/// exceed their stated bandwidth as far as that one does.
+/// differ from their stated bandwidth as far as that one does. That keeps the ladder in order.
 fn by_likeness(
     track: &Representation,
+    own: Option<SegmentBitrates>,
     period: &Period,
     survey: &Survey,
 ) -> Option<SegmentBitrates> {
@@ -114,15 +113,28 @@ fn by_likeness(
         .find(|each| is_alike && each.id == timing.measured)?;
 
     let found = own_bitrates(sampled, period, survey)?;
-    let scaled = |bitrate: u32| {
-        let product = u64::from(bitrate) * u64::from(track.bandwidth);
-        u32::try_from(product.checked_div(sampled.bandwidth.into())?).ok()
+    let scaled = |value: u32, by: u32, over: u32| {
+        let product = u64::from(value) * u64::from(by);
+        u32::try_from(product.checked_div(over.into())?).ok()
     };
+
+    let alike = scaled(found.peak, track.bandwidth, sampled.bandwidth)?;
+    let peak = alike.max(own.map_or(0, |own| own.peak));
     Some(SegmentBitrates {
-        peak: scaled(found.peak)?,
-        average: scaled(found.average)?,
-        is_complete: false,
+        // It stands for all segments where the sampled picture's does, and so needs its margin now.
+        peak: if found.is_complete {
+            with_margin(peak)
+        } else {
+            peak
+        },
+        average: scaled(peak, found.average, found.peak)?,
+        ..found
     })
+}
+
+/// What was not probed may lie a little above the rest.
+fn with_margin(peak: u32) -> u32 {
+    peak.saturating_add(peak / 10)
 }
 
 #[cfg(test)]
