@@ -398,3 +398,45 @@ fn an_output_inside_the_catalog_is_not_exported_again() {
         assert_has(&said, "1 of 1 titles exported");
     }
 }
+
+#[test]
+fn the_font_of_subtitles_is_taken_along() {
+    let origin = Origin::start();
+    let subtitles = r#"<AdaptationSet contentType="text" mimeType="application/ttml+xml" lang="de">
+        <EssentialProperty xmlns:dvb="urn:dvb:dash:dash-extensions:2014-1" schemeIdUri="urn:dvb:dash:fontdownload:2014"
+          value="1" dvb:url="fonts/plain.woff"/>
+        <Representation id="de" bandwidth="256"><BaseURL>de.ttml</BaseURL></Representation></AdaptationSet></Period>"#;
+    let manifest = String::from_utf8(file("demo/titles/modern/manifest.mpd")).unwrap();
+    origin.put(
+        "/modern/manifest.mpd",
+        manifest.replace("</Period>", subtitles),
+    );
+    origin.put(
+        "/modern/de.ttml",
+        r#"<tt xmlns="http://www.w3.org/ns/ttml"/>"#,
+    );
+    origin.put("/modern/fonts/plain.woff", "wOFF");
+
+    let out = tempfile::tempdir().unwrap();
+    let (status, said) = exported(
+        out.path(),
+        "dash-split",
+        &[&format!("{}/modern/manifest.mpd", origin.url)],
+    );
+    assert_eq!(status, 0, "{said}");
+
+    let files = tree(out.path());
+    let (path, written) = files
+        .iter()
+        .find(|(path, _)| path.ends_with("dash-split.mpd"))
+        .unwrap();
+    let written = String::from_utf8_lossy(written);
+    let url = written
+        .split(":url=\"")
+        .nth(1)
+        .unwrap()
+        .split('"')
+        .next()
+        .unwrap();
+    assert_eq!(files[&path.with_file_name(url)], b"wOFF");
+}

@@ -40,3 +40,16 @@ def test_an_export_states_the_peak_and_the_average_of_its_files(tmp_path):
     bitrates = [4 * file.stat().st_size for file in (tmp_path / "out").rglob("*.m4s") if "init" not in file.name]
     stated = variant(next((tmp_path / "out").rglob("master.m3u8")).read_text())
     assert (int(stated["BANDWIDTH"]), int(stated["AVERAGE-BANDWIDTH"])) == (max(bitrates), sum(bitrates) // 10)
+
+
+def test_a_language_in_two_codecs_is_one_choice_under_its_name(proxy, tmp_path):
+    sources = "-f lavfi -i testsrc2=s=160x96:r=25:d=2 -f lavfi -i sine=r=48000:d=2 -map 0 -map 1 -map 1"
+    coding = "-c:v libx264 -c:a:0 aac -c:a:1 ac3 -metadata:s:a language=deu"
+    subprocess.run(["ffmpeg", "-v", "error", *sources.split(), *coding.split(), tmp_path / "1.ts"], check=True)
+    (tmp_path / "title.mpd").write_text("""<MPD xmlns="urn:3GPP:ns:PSS:AdaptiveHTTPStreamingMPD:2009" duration="PT2S">
+      <Period><Representation bandwidth="500000" mimeType="video/mpeg">
+      <SegmentInfo duration="PT2S"><Url sourceURL="1.ts"/></SegmentInfo></Representation></Period></MPD>""")
+
+    master = get(f"{proxy.url}/own/title.mpd?format=hls").decode()
+    assert re.findall(r'GROUP-ID="audio-(.+?)",NAME="(.+?)"', master) == [("aac", "German"), ("ac-3", "German")]
+    assert b"German 2" in get(f"{proxy.url}/own/title.mpd?format=dash-split")

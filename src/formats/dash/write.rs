@@ -197,3 +197,29 @@ fn period(
         .with_extras(&period.extras)
         .ordered(PERIOD_ORDER)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_channel_has_an_update_period_or_a_duration() {
+        let stated = |duration: Option<Time>| {
+            let channel = Presentation {
+                live: Some(crate::model::Live::default()),
+                periods: vec![Period {
+                    duration,
+                    ..Period::default()
+                }],
+                ..Presentation::default()
+            };
+
+            let root = root_with_attributes(&channel);
+            ["minimumUpdatePeriod", "mediaPresentationDuration"]
+                .map(|name| root.get(name).is_some())
+        };
+
+        assert_eq!(stated(None), [true, false]);
+        assert_eq!(stated(Some(Time::seconds(9))), [false, true]);
+    }
+}
