@@ -2,8 +2,8 @@
 origin: ""
 # Other names under which the manifests address the origin.
 aliases: []
-# dash, dash-split, dece, has, has-joined, hls or source, for requests that name none. It applies to
-# every route that has no `format` of its own.
+# dash, dash-split, dece, has, has-joined, hls, hls-ts or source, for requests that name none. It
+# applies to every route that has no `format` of its own.
 format: dash
 # Further keys for the origin's route, as in docs/configuration.md. For example:
 #   route:

@@ -9,15 +9,12 @@ use crate::catalog::plain_name;
 use crate::formats::{DocumentChoice, Format, PlainNames, Writing};
 use crate::model::{Container, Findings, Presentation, SegmentBitrates, Time};
 
-/// What the document that a player starts with is called.
-const OPENING: &str = "master.m3u8";
-
 pub fn plan(
     plan: &mut ExportPlan<'_>,
     format: Format,
     presentation: &Presentation,
 ) -> Result<(), ExportFailure> {
-    let names = PlannedNames::new(plan, format);
+    let names = PlannedNames::new(plan, format, presentation);
 
     let opening = names.write(presentation, None)?;
     let mut documents = Vec::new();
@@ -30,7 +27,7 @@ pub fn plan(
 
     plan.documents.append(&mut documents);
     plan.documents.push(PlannedDocument {
-        name: OPENING.into(),
+        name: opening_name(format).into(),
         text: opening,
     });
     Ok(())
@@ -58,16 +55,26 @@ pub fn state_bitrates(
         }
     }
 
-    let text = PlannedNames::new(plan, format).write(&presentation, None)?;
-    if let Some(opening) = plan.documents.iter_mut().find(|each| each.name == OPENING) {
+    let text = PlannedNames::new(plan, format, &presentation).write(&presentation, None)?;
+    if let Some(opening) = plan
+        .documents
+        .iter_mut()
+        .find(|each| each.name == opening_name(format))
+    {
         opening.text = text;
     }
     Ok(())
 }
 
+fn opening_name(format: Format) -> &'static str {
+    format.opening_document().unwrap_or_default()
+}
+
 /// Adds each file to the plan as a writer names it.
 struct PlannedNames<'p, 'a> {
     format: Format,
+    /// Of the segments.
+    container: Container,
     plan: RefCell<&'p mut ExportPlan<'a>>,
     /// Those that have been named, in that order.
     documents: RefCell<Vec<String>>,
@@ -76,9 +83,14 @@ struct PlannedNames<'p, 'a> {
 }
 
 impl<'p, 'a> PlannedNames<'p, 'a> {
-    fn new(plan: &'p mut ExportPlan<'a>, format: Format) -> Self {
+    fn new(plan: &'p mut ExportPlan<'a>, format: Format, presentation: &Presentation) -> Self {
+        let is_ts = presentation
+            .representations()
+            .any(|each| each.container == Container::Ts);
+
         Self {
             format,
+            container: if is_ts { Container::Ts } else { Container::Mp4 },
             plan: RefCell::new(plan),
             documents: RefCell::default(),
             failure: RefCell::default(),
@@ -114,7 +126,7 @@ impl PlainNames for PlannedNames<'_, '_> {
         let named = self
             .plan
             .borrow_mut()
-            .add(self.format, url, &Container::Mp4, start);
+            .add(self.format, url, &self.container, start);
 
         named.unwrap_or_else(|failure| {
             self.failure.borrow_mut().get_or_insert(failure);

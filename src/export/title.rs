@@ -134,12 +134,12 @@ impl<'a> Exporter<'a> {
         let names = files.iter().map(|file| file.name.clone()).collect();
         self.copy_files(subject, visit, files, outcome).await?;
 
-        if let Some((format, presentation)) = served
-            .into_iter()
-            .find(|(format, _)| format.has_documents())
-        {
+        served.retain(|(format, _)| format.has_documents());
+        if !served.is_empty() {
             let sizes = self.output.sizes(subject.path.clone(), names).await?;
-            playlists::state_bitrates(&mut plan, format, presentation, &sizes)?;
+            for (format, presentation) in served {
+                playlists::state_bitrates(&mut plan, format, presentation, &sizes)?;
+            }
         }
 
         for document in plan.documents {

@@ -10,6 +10,7 @@ use super::dece::Dece;
 use super::has::Has;
 use super::has_joined::HasJoined;
 use super::hls::Hls;
+use super::hls_ts::HlsTs;
 use super::output::{DocumentRole, Needs, Output};
 use super::source::SourceFormat;
 use crate::media::recipe::Recipe;
@@ -26,6 +27,7 @@ impl Format {
     pub const HAS: Self = Self(&Has);
     pub const HAS_JOINED: Self = Self(&HasJoined);
     pub const HLS: Self = Self(&Hls);
+    pub const HLS_TS: Self = Self(&HlsTs);
     pub const SOURCE: Self = Self(&SourceFormat);
 
     pub const ALL: &[Self] = &[
@@ -35,6 +37,7 @@ impl Format {
         Self::HAS,
         Self::HAS_JOINED,
         Self::HLS,
+        Self::HLS_TS,
         Self::SOURCE,
     ];
 
@@ -66,10 +69,12 @@ impl Format {
     }
 
     fn role_of(self, document: &str) -> Option<DocumentRole> {
-        self.0
-            .info()
-            .documents
-            .and_then(|role_of| role_of(document))
+        (self.0.info().documents?.role_of)(document)
+    }
+
+    /// The name of the document that a player starts with, if it has several.
+    pub fn opening_document(self) -> Option<&'static str> {
+        Some(self.0.info().documents?.opening)
     }
 
     /// Whether a player starts with this document, or else the manifest, and is not led to it.
@@ -160,7 +165,7 @@ mod tests {
     fn an_unknown_name_is_told_the_choices() {
         assert_eq!(
             "smooth".parse::<Format>().unwrap_err(),
-            r#"expected dash, dash-split, dece, has, has-joined, hls or source, found "smooth""#
+            r#"expected dash, dash-split, dece, has, has-joined, hls, hls-ts or source, found "smooth""#
         );
     }
 

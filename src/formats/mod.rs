@@ -16,6 +16,7 @@ mod format;
 pub mod has;
 mod has_joined;
 pub mod hls;
+mod hls_ts;
 mod memory;
 mod output;
 #[cfg(test)]

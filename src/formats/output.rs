@@ -74,8 +74,8 @@ pub struct FormatInfo {
     pub is_verbatim: bool,
     /// The `Content-Type` of its documents, if they are no MPDs.
     pub media_type: Option<&'static str>,
-    /// Tells the names of its documents, if it has several, as HLS has its playlists.
-    pub documents: Option<fn(&str) -> Option<DocumentRole>>,
+    /// Its documents, if it has several, as HLS has its playlists.
+    pub documents: Option<Documents>,
     /// A format with the same tracks, if hasdash cannot read this one back to show them.
     pub drawn_as: Option<&'static dyn Output>,
     /// Finds the file that a derived URL names, if the format has recipes of its own.
@@ -96,6 +96,15 @@ impl FormatInfo {
             needs,
         }
     }
+}
+
+/// The names of a format's documents, which no other format may have.
+#[derive(Clone, Copy)]
+pub struct Documents {
+    /// That of the one which a player starts with.
+    pub opening: &'static str,
+    /// `None` for a name that is not one of them.
+    pub role_of: fn(&str) -> Option<DocumentRole>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -69,6 +69,29 @@ pub enum Purpose {
     CleanAudio,
 }
 
+/// The viewers whom a sound is for. They lose nothing while one sound for them remains.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Audience {
+    language: Option<String>,
+    purpose: Purpose,
+}
+
+/// As in "the German audio description".
+impl std::fmt::Display for Audience {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let role = match self.purpose {
+            Purpose::Everyone => "sound",
+            Purpose::Impaired | Purpose::ReceiverMix => "audio description",
+            Purpose::CleanAudio => "clean audio",
+        };
+
+        match &self.language {
+            Some(tag) => write!(f, "the {} {role}", language_name(tag)),
+            None => write!(f, "the {role}"),
+        }
+    }
+}
+
 /// A scheme and a value in it, as DASH states roles, protection and properties.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Descriptor {
@@ -181,6 +204,14 @@ impl Component {
             Purpose::ReceiverMix
         } else {
             Purpose::Impaired
+        }
+    }
+
+    pub fn audience(&self) -> Audience {
+        let tag = self.lang.as_deref().and_then(known_tag);
+        Audience {
+            language: tag.or_else(|| self.language_name.clone()),
+            purpose: self.purpose(),
         }
     }
 

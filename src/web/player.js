@@ -93,7 +93,7 @@ export async function play(url, format, headers) {
   if (format.startsWith("has")) return page.fail("No browser plays HAS. Choose dash-split to see the title.");
 
   const turn = latest;
-  const player = format === "hls" ? hls : dash;
+  const player = format.startsWith("hls") ? hls : dash;
   status.textContent = `Loading ${player.library.name}…`;
   const failure = await loadOnce(player.library)?.catch((error) => error.message);
   if (turn !== latest) return;

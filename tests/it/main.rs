@@ -29,6 +29,7 @@ mod export;
 mod folder;
 mod has_joined;
 mod hls;
+mod hls_ts;
 mod hybrid;
 mod inspector;
 mod lifecycle;

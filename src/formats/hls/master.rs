@@ -11,7 +11,7 @@ use super::name::{MediaName, Tuning};
 use super::offer::Offer;
 use super::offered::Offered;
 use super::parts;
-use super::tag::{Playlist, Tag};
+use super::tag::{Playlist, Tag, VERSION_WITH_MAP};
 use super::uris::Uris;
 use crate::formats::Writing;
 use crate::model::{
@@ -36,7 +36,7 @@ pub fn write(
 
     let offer = Offer::of(presentation, findings)?;
     let mut master = Master {
-        playlist: Playlist::new(),
+        playlist: Playlist::new(VERSION_WITH_MAP),
         uris: Uris::new(presentation, writing),
         query: writing.selection.query,
         tuning: parts::tuning(presentation, writing),
@@ -59,7 +59,7 @@ pub fn write(
     Ok(master.playlist.into_text())
 }
 
-fn audio_id(group: &AudioGroup<'_>) -> String {
+pub fn audio_id(group: &AudioGroup<'_>) -> String {
     format!("audio-{}", group.codec)
 }
 
@@ -103,19 +103,8 @@ impl Master<'_> {
         members: &[Offered<'_>],
         items: &[Item],
     ) {
-        let undetermined = (kind != "VIDEO").then_some(UNDETERMINED);
-
         for (member, item) in members.iter().zip(items) {
-            let tag = Tag::new("EXT-X-MEDIA")
-                .word("TYPE", kind)
-                .text("GROUP-ID", id)
-                .text("NAME", &item.name)
-                .text_if_any("LANGUAGE", item.language.as_deref().or(undetermined))
-                .flag("DEFAULT", item.is_default)
-                .flag("AUTOSELECT", item.is_automatic)
-                .word_if_any("FORCED", item.is_forced.then_some("YES"))
-                .text_if_any("CHARACTERISTICS", item.characteristics)
-                .text_if_any("CHANNELS", channels(member.model).as_deref());
+            let tag = media_tag(kind, id, member, item);
             self.playlist.line(tag.text("URI", &self.uri(member)));
         }
     }
@@ -169,26 +158,8 @@ impl Master<'_> {
 
         let offer = variant.offer;
         let groups = [variant.views, sounds, &offer.subtitles];
-        let peak = |group: &[Offered<'_>]| group.iter().map(Offered::peak).max().unwrap_or(0);
-        let average = |group: &[Offered<'_>]| group.iter().map(Offered::average).max().unwrap_or(0);
-        let rates = first
-            .played
-            .iter()
-            .filter_map(|track| track.picture.frame_rate)
-            .map(frames_a_second);
-
-        let tag = Tag::new("EXT-X-STREAM-INF")
-            .word("BANDWIDTH", groups.map(peak).iter().sum::<u64>().max(1))
-            .word(
-                "AVERAGE-BANDWIDTH",
-                groups.map(average).iter().sum::<u64>().max(1),
-            )
-            .text_if_any("CODECS", codecs(groups.into_iter().flatten()).as_deref())
-            .word_if_any("RESOLUTION", resolution(first.model))
-            .word_if_any(
-                "FRAME-RATE",
-                rates.reduce(f64::max).map(|rate| format!("{rate:.3}")),
-            )
+        let codecs = codecs(groups.into_iter().flatten());
+        let tag = variant_tag(first, &groups, codecs.as_deref())
             .word_if_any("VIDEO-RANGE", self.video_range(first))
             .text_if_any("VIDEO", variant.video_id)
             .text_if_any("AUDIO", variant.audio.map(audio_id).as_deref())
@@ -230,9 +201,47 @@ impl Master<'_> {
     }
 }
 
+/// A rendition's tag, without its URI.
+pub fn media_tag(kind: &'static str, group_id: &str, member: &Offered<'_>, item: &Item) -> Tag {
+    let undetermined = (kind != "VIDEO").then_some(UNDETERMINED);
+
+    Tag::new("EXT-X-MEDIA")
+        .word("TYPE", kind)
+        .text("GROUP-ID", group_id)
+        .text("NAME", &item.name)
+        .text_if_any("LANGUAGE", item.language.as_deref().or(undetermined))
+        .flag("DEFAULT", item.is_default)
+        .flag("AUTOSELECT", item.is_automatic)
+        .word_if_any("FORCED", item.is_forced.then_some("YES"))
+        .text_if_any("CHARACTERISTICS", item.characteristics)
+        .text_if_any("CHANNELS", channels(member.model).as_deref())
+}
+
+/// The start of the tag of a variant that lists `own`. A player loads one member of each of the `groups`.
+pub fn variant_tag(own: &Offered<'_>, groups: &[&[Offered<'_>]], codecs: Option<&str>) -> Tag {
+    let (mut peak, mut average) = (0, 0);
+    for group in groups {
+        peak += group.iter().map(Offered::peak).max().unwrap_or(0);
+        average += group.iter().map(Offered::average).max().unwrap_or(0);
+    }
+
+    let rates = own
+        .played
+        .iter()
+        .filter_map(|track| track.picture.frame_rate);
+    let frame_rate = rates.map(frames_a_second).reduce(f64::max);
+
+    Tag::new("EXT-X-STREAM-INF")
+        .word("BANDWIDTH", peak.max(1))
+        .word("AVERAGE-BANDWIDTH", average.max(1))
+        .text_if_any("CODECS", codecs)
+        .word_if_any("RESOLUTION", resolution(own.model))
+        .word_if_any("FRAME-RATE", frame_rate.map(|rate| format!("{rate:.3}")))
+}
+
 /// Every codec that some renditions play, unless one is unknown. Of a video codec, the highest
 /// profile and level stand for the rest.
-fn codecs<'o, 'a: 'o>(renditions: impl Iterator<Item = &'o Offered<'a>>) -> Option<String> {
+pub fn codecs<'o, 'a: 'o>(renditions: impl Iterator<Item = &'o Offered<'a>>) -> Option<String> {
     let mut found: BTreeMap<(Kind, String), &str> = BTreeMap::new();
 
     for track in renditions

@@ -25,6 +25,7 @@ const EXTINF_BYTES: usize = 20;
 pub fn write(
     presentation: &Presentation,
     name: &MediaName,
+    version: u32,
     writing: Writing<'_>,
     findings: &mut Findings,
 ) -> Result<String> {
@@ -40,7 +41,7 @@ pub fn write(
     let kind = name.rendition.kind;
     let history = History::of(writing.memory);
     let listing = parts::list(presentation, name, &history, writing.now, findings)?;
-    let mut playlist = Playlist::new();
+    let mut playlist = Playlist::new(version);
 
     let target = target_duration(presentation, name, &listing, findings);
     playlist.line(format_args!("#EXT-X-TARGETDURATION:{target}"));

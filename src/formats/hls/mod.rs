@@ -3,8 +3,8 @@
 //! A title is shaped as `dash-split` shapes it. The master playlist then offers [`rendition`]s, and
 //! each media playlist follows the track that is nearest to its rendition through all the Periods.
 
-mod audio;
-mod bitrate;
+pub(super) mod audio;
+pub(super) mod bitrate;
 mod captions;
 mod entries;
 #[cfg(test)]
@@ -12,36 +12,42 @@ mod fixtures;
 mod history;
 mod hvc1;
 mod independence;
-mod keys;
-mod master;
-mod media_playlist;
-mod menu;
-mod name;
+pub(super) mod keys;
+pub(super) mod master;
+pub(super) mod media_playlist;
+pub(super) mod menu;
+pub(super) mod name;
 mod numbering;
-mod offer;
-mod offered;
+pub(super) mod offer;
+pub(super) mod offered;
 mod origin_segments;
-mod parts;
+pub(super) mod parts;
 mod properties;
 mod rendition;
 pub mod rules;
-mod select;
+pub(super) mod select;
 mod subtitles;
-mod tag;
-mod uris;
+pub(super) mod tag;
+pub(super) mod uris;
 
 use std::sync::Arc;
 
 use self::name::PlaylistName;
+use self::tag::VERSION_WITH_MAP;
 use super::dash_split::{self, DashSplit};
 use super::memory::Remembered;
-use super::output::{DocumentRole, FormatInfo, Output, Shaping, Writing};
+use super::output::{DocumentRole, Documents, FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Scope};
-use crate::model::{Error, Findings, Presentation, Result, quoted};
+use crate::model::{Findings, Presentation, Result};
+
+pub(super) const MEDIA_TYPE: &str = "application/vnd.apple.mpegurl";
 
 const INFO: FormatInfo = FormatInfo {
-    media_type: Some("application/vnd.apple.mpegurl"),
-    documents: Some(role_of),
+    media_type: Some(MEDIA_TYPE),
+    documents: Some(Documents {
+        opening: name::MASTER,
+        role_of,
+    }),
     drawn_as: Some(&DashSplit),
     ..FormatInfo::new("hls", tracks::NEEDS)
 };
@@ -107,21 +113,16 @@ impl Output for Hls {
         writing: Writing<'_>,
         findings: &mut Findings,
     ) -> Result<String> {
-        let name = writing.selection.document.unwrap_or(name::MASTER);
-        match PlaylistName::parse(name) {
-            Some(PlaylistName::Master) => master::write(presentation, writing, findings),
-            Some(PlaylistName::Media(name)) => {
-                media_playlist::write(presentation, &name, writing, findings)
+        match PlaylistName::wanted(writing.selection.document)? {
+            PlaylistName::Master => master::write(presentation, writing, findings),
+            PlaylistName::Media(name) => {
+                media_playlist::write(presentation, &name, VERSION_WITH_MAP, writing, findings)
             }
-            None => Err(Error::new(format_args!(
-                "there is no playlist {}",
-                quoted(name)
-            ))),
         }
     }
 }
 
-fn role_of(document: &str) -> Option<DocumentRole> {
+pub(super) fn role_of(document: &str) -> Option<DocumentRole> {
     Some(match PlaylistName::parse(document)? {
         PlaylistName::Master => DocumentRole::Opening,
         PlaylistName::Media(_) => DocumentRole::Linked,

@@ -10,7 +10,7 @@
 use std::fmt;
 
 use super::rendition::{Rendition, RenditionType, WORD_LENGTH, is_in_word};
-use crate::model::Purpose;
+use crate::model::{Error, Purpose, quoted};
 
 pub const MASTER: &str = "master.m3u8";
 
@@ -54,6 +54,13 @@ pub struct Tuning {
 }
 
 impl PlaylistName {
+    /// The playlist that a client asks for, which is the master playlist unless it names another.
+    pub fn wanted(document: Option<&str>) -> Result<Self, Error> {
+        let name = document.unwrap_or(MASTER);
+        Self::parse(name)
+            .ok_or_else(|| Error::new(format_args!("there is no playlist {}", quoted(name))))
+    }
+
     pub fn parse(name: &str) -> Option<Self> {
         if name == MASTER {
             return Some(Self::Master);

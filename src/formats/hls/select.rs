@@ -53,7 +53,7 @@ pub fn for_playlists(presentation: &mut Presentation, findings: &mut Findings) -
 }
 
 /// Fails if a Period loses all its pictures, or all its sound.
-fn leave_out(
+pub fn leave_out(
     period: &mut Period,
     cause: impl Fn(&Representation) -> Option<String>,
     findings: &mut Findings,

@@ -2,6 +2,9 @@
 
 use std::fmt::{self, Display, Write};
 
+/// The first version of the protocol with `EXT-X-MAP` in any playlist.
+pub const VERSION_WITH_MAP: u32 = 6;
+
 /// A tag with an attribute list.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Tag(String);
@@ -60,9 +63,8 @@ pub fn quotable(text: &str) -> String {
 pub struct Playlist(String);
 
 impl Playlist {
-    /// Version 6 is the first with `EXT-X-MAP` in any playlist.
-    pub fn new() -> Self {
-        Self("#EXTM3U\n#EXT-X-VERSION:6\n".into())
+    pub fn new(version: u32) -> Self {
+        Self(format!("#EXTM3U\n#EXT-X-VERSION:{version}\n"))
     }
 
     /// Makes room for so many more bytes, so that a long playlist is not copied as it grows.

@@ -14,6 +14,8 @@ pub struct Multiplex {
     pub program: Program,
     /// The numbers of the others.
     pub other_programs: Vec<u32>,
+    /// Whether the segment starts with a PMT of its own, and so does not need the init.
+    pub has_own_tables: bool,
     /// The streams that are tracks.
     pub streams: Vec<Scanned>,
 }

@@ -147,6 +147,7 @@ impl TsOpener<'_> {
                             .into_iter()
                             .filter(|number| *number != program.number)
                             .collect(),
+                        has_own_tables: has_own,
                         streams: Vec::new(),
                     });
                 }
