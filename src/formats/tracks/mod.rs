@@ -10,6 +10,7 @@ mod captions;
 mod carry;
 mod choose;
 mod clocks;
+mod earlier;
 mod plan;
 mod recipes;
 mod repeats;

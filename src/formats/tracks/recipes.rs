@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::candidate::{Candidate, SplitSource};
 use super::clocks::Clocks;
+use super::earlier::EarlierSegments;
 use super::subtitle_recipe::SubtitleConversion;
 use crate::formats::derived::DerivedUrls;
 use crate::media::Timing;
@@ -71,13 +72,10 @@ impl Recipes<'_> {
                 let conversion = SubtitleConversion {
                     candidate,
                     form: service.form,
-                    segments: &segments,
+                    earlier: self.earlier(&segments),
                     clock: &clock,
-                    urls: self.urls,
                     movie_file: self.movie_file(candidate.source)?,
                     leeway: Some(self.leeway).filter(|_| !self.source.is_live()),
-                    period: self.period,
-                    before_period: self.preceding,
                     time_offset: self.clocks.source_offset(candidate),
                     indexed_bounds: self.indexed_bounds(&clock)?,
                 };
@@ -97,6 +95,17 @@ impl Recipes<'_> {
             splices,
             edition: self.edition()?,
         })
+    }
+
+    pub fn earlier<'s>(&'s self, segments: &'s SourceSegments) -> EarlierSegments<'s> {
+        EarlierSegments {
+            source: self.candidate.source,
+            segments,
+            urls: self.urls,
+            is_live: self.source.is_live(),
+            period: self.period,
+            before_period: self.preceding,
+        }
     }
 
     /// The recipe of segments that are named by their numbers, if they can be.

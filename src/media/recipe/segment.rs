@@ -2,6 +2,7 @@
 
 use super::clock::{IndexRecipe, TrackClock};
 use super::listing::{Located, SourceSegments};
+use super::look_back::LookBack;
 use super::subtitles::{Bounds, SubtitleRecipe, SubtitleSource};
 use super::track::{Edition, MovieTrack};
 use crate::media::{Splices, ts};
@@ -123,16 +124,20 @@ impl SegmentRecipe {
 
     /// The segments before the one called `name` that go into it too, the nearest first.
     pub fn earlier(&self, name: u64, list: Option<&Segments>) -> Vec<Resource> {
-        let Some(recipe) = self.subtitles() else {
+        let Some(look_back) = self.look_back() else {
             return Vec::new();
         };
 
-        let listed = (1..=recipe.look_back)
-            .map_while(|count| self.segments.before(name, count, recipe.step, list));
+        let listed = (1..=look_back.count)
+            .map_while(|count| self.segments.before(name, count, look_back.step, list));
         listed
-            .chain(recipe.preceding.iter().cloned())
-            .take(recipe.look_back as usize)
+            .chain(look_back.preceding.iter().cloned())
+            .take(look_back.count as usize)
             .collect()
+    }
+
+    pub fn look_back(&self) -> Option<&LookBack> {
+        Some(&self.subtitles()?.look_back)
     }
 
     /// Whether each segment's last frames or subtitles may lie in the next one.

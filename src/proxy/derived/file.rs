@@ -6,7 +6,7 @@ use http::header;
 
 use super::cutting::{CutResult, with_inits};
 use super::sources::RecipeSources;
-use super::{edition, lookup, subtitles};
+use super::{earlier, edition, lookup};
 use crate::cache::{Content, Key, Placement};
 use crate::formats;
 use crate::media::recipe::url::{self, DerivedFile};
@@ -139,7 +139,7 @@ async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Re
         located: located.clone(),
         segment: content,
         following: None,
-        earlier: subtitles::earlier(sources, recipe, &located, name, list.as_deref()).await?,
+        earlier: earlier::fetch(sources, recipe, &located, name, list.as_deref()).await?,
     };
 
     let mut made = match located.following {

@@ -6,6 +6,7 @@
 mod clock;
 mod confinement;
 mod cutting;
+mod earlier;
 mod edition;
 mod file;
 mod lookup;

@@ -2,7 +2,7 @@
 
 use crate::media::DecodeTimes;
 use crate::media::recipe::listing::Located;
-use crate::media::recipe::subtitles::Earlier;
+use crate::media::recipe::look_back::Earlier;
 
 /// All the bytes that go into one derived segment.
 #[derive(Debug, Clone, Copy)]

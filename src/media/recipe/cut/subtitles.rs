@@ -23,7 +23,7 @@ impl SegmentRecipe {
         let located = ingredients.located;
         let start = self.expected(located);
         let setting = Setting {
-            expected: start..start + recipe.step,
+            expected: start..start + recipe.look_back.step,
             offset: self.offset(located),
             is_first: self.is_first(located),
             is_last: !self.is_live() && self.segments.is_last(located),

@@ -10,7 +10,5 @@ mod recipe;
 mod ts;
 
 pub use self::mp4::{Division, EarlierTimes, Mp4Subtitles};
-pub use self::recipe::{
-    Bounds, ConvertedSubtitles, Earlier, EarlierInManifest, Setting, SubtitleRecipe, SubtitleSource,
-};
+pub use self::recipe::{Bounds, ConvertedSubtitles, Setting, SubtitleRecipe, SubtitleSource};
 pub use self::ts::from_ts;

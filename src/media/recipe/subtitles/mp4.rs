@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::form::SampleForm;
-use super::recipe::{ConvertedSubtitles, Earlier, Setting};
+use super::recipe::{ConvertedSubtitles, Setting};
 use crate::media::clock::Pace;
 use crate::media::mp4::{self, Movie, MovieFragment, Segment};
+use crate::media::recipe::look_back::Earlier;
 use crate::media::subtitles::samples::{self, SubtitleSample};
 use crate::media::{Fault, TrackInit, TrackPart};
 use crate::model::Time;

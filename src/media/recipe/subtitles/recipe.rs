@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::media::Cadence;
 use crate::media::mp4::MovieFragment;
 use crate::media::recipe::clock::IndexRecipe;
+use crate::media::recipe::look_back::LookBack;
 use crate::media::recipe::track::MovieTrack;
 use crate::media::ts::{PageId, SubtitleStream};
 use crate::model::{Resource, Time};
@@ -12,23 +13,7 @@ use crate::model::{Resource, Time};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct SubtitleRecipe {
     pub source: SubtitleSource,
-    /// The usual duration of a segment.
-    pub step: Time,
-    /// How many earlier segments are read.
-    pub look_back: u32,
-    /// The segments before the first that the listing has, the nearest first.
-    pub preceding: Vec<Resource>,
-    /// Where to find the earlier segments, if the listing cannot name them.
-    pub in_manifest: Option<EarlierInManifest>,
-}
-
-/// A `$Time$` does not say what the time before it was, and a live list's URL may not name segments
-/// that will leave the window. So the manifest is asked, for as long as it has them.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct EarlierInManifest {
-    /// The query that the manifest was asked for with: nothing, or one with its `?`.
-    pub query: String,
-    pub representation: String,
+    pub look_back: LookBack,
 }
 
 /// Where the derived segments of an MP4 track start and end. Samples are cut there.
@@ -64,14 +49,6 @@ pub enum SubtitleSource {
         /// Helps to choose teletext's character sets.
         language: Option<String>,
     },
-}
-
-/// One of the segments before the one that is being made.
-#[derive(Debug, Clone, Copy)]
-pub struct Earlier<'a> {
-    pub bytes: &'a [u8],
-    /// Where they start in their file.
-    pub file_offset: u64,
 }
 
 /// Where a segment's subtitles go.

@@ -181,7 +181,7 @@ impl WireFormat for SourceTrack {
         match self {
             Self::Mp4 { init, track } => out.tag(0).put(init).put(track),
             Self::Ts { selection, edges } => out.tag(1).put(&**selection).put(edges),
-            Self::Subtitles(subtitles) => match &subtitles.in_manifest {
+            Self::Subtitles(subtitles) => match &subtitles.look_back.in_manifest {
                 None => out.tag(2).put(&**subtitles),
                 Some(earlier) => out.tag(3).put(earlier).put(&**subtitles),
             },
@@ -199,10 +199,12 @@ impl WireFormat for SourceTrack {
                 edges: from.get()?,
             },
             2 => Self::Subtitles(Box::new(from.get()?)),
-            3 => Self::Subtitles(Box::new(SubtitleRecipe {
-                in_manifest: Some(from.get()?),
-                ..from.get()?
-            })),
+            3 => {
+                let earlier = from.get()?;
+                let mut subtitles: SubtitleRecipe = from.get()?;
+                subtitles.look_back.in_manifest = Some(earlier);
+                Self::Subtitles(Box::new(subtitles))
+            }
             _ => return None,
         })
     }

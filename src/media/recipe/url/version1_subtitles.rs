@@ -3,19 +3,31 @@
 use super::wire::{Streams, WireFormat, WireReader, above_zero};
 use crate::limits::LOOK_BACK_SEGMENTS;
 use crate::media::recipe::{
-    Bounds, EarlierInManifest, SidecarFiles, SidecarForm, SidecarRecipe, SubtitleRecipe,
+    Bounds, EarlierInManifest, LookBack, SidecarFiles, SidecarForm, SidecarRecipe, SubtitleRecipe,
     SubtitleSource,
 };
 use crate::media::subtitles::sidecar::Excerpt;
 use crate::media::ts::{PageId, SubtitleStream};
 use crate::model::{Resource, href};
 
-/// Without `in_manifest`, which has a tag of `SourceTrack` to itself.
 impl WireFormat for SubtitleRecipe {
     fn write(&self, out: &mut Streams) {
-        out.put(&self.source);
+        out.put(&self.source).put(&self.look_back);
+    }
+
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
+        Some(Self {
+            source: from.get()?,
+            look_back: from.get()?,
+        })
+    }
+}
+
+/// Without `in_manifest`, which each user writes in a place of its own.
+impl WireFormat for LookBack {
+    fn write(&self, out: &mut Streams) {
         out.put(&self.step);
-        out.put(&self.look_back);
+        out.put(&self.count);
         out.list(&self.preceding);
     }
 
@@ -26,9 +38,8 @@ impl WireFormat for SubtitleRecipe {
         };
 
         Some(Self {
-            source: from.get()?,
             step: from.get()?,
-            look_back: count(from)?,
+            count: count(from)?,
             preceding: (0..count(from)?)
                 .map(|_| from.get())
                 .collect::<Option<_>>()?,
@@ -254,10 +265,12 @@ mod tests {
     fn recipe(source: SubtitleSource) -> SubtitleRecipe {
         SubtitleRecipe {
             source,
-            step: Time::seconds(2),
-            look_back: 10,
-            preceding: vec![Resource::whole("9.ts")],
-            in_manifest: None,
+            look_back: LookBack {
+                step: Time::seconds(2),
+                count: 10,
+                preceding: vec![Resource::whole("9.ts")],
+                in_manifest: None,
+            },
         }
     }
 
@@ -366,10 +379,9 @@ mod tests {
             query: query.into(),
             representation: "v".into(),
         };
-        let track = SourceTrack::Subtitles(Box::new(SubtitleRecipe {
-            in_manifest: Some(earlier("?token=secret")),
-            ..recipe(of_mp4(Bounds::Own))
-        }));
+        let mut subtitles = recipe(of_mp4(Bounds::Own));
+        subtitles.look_back.in_manifest = Some(earlier("?token=secret"));
+        let track = SourceTrack::Subtitles(Box::new(subtitles));
         assert_eq!(
             pinned(track),
             "030001000176000105692e6d70340000030100000000000000070004010a0104392e74730000"
@@ -383,10 +395,9 @@ mod tests {
     #[test]
     fn a_url_cannot_ask_for_a_longer_look_back() {
         let mut streams = Streams::default();
-        streams.put(&SubtitleRecipe {
-            look_back: LOOK_BACK_SEGMENTS + 1,
-            ..recipe(of_mp4(Bounds::Own))
-        });
+        let mut subtitles = recipe(of_mp4(Bounds::Own));
+        subtitles.look_back.count = LOOK_BACK_SEGMENTS + 1;
+        streams.put(&subtitles);
 
         assert_eq!(WireReader::read_all::<SubtitleRecipe>(&streams), None);
     }
