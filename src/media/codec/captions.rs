@@ -1,9 +1,13 @@
-//! Notices closed captions in H.264 or HEVC, where ATSC A/53 puts them in SEI messages.
+//! Notices closed captions where ATSC A/53 puts them: in SEI messages, or in MPEG-2's user data.
+
+use memchr::memmem::find_iter;
 
 use crate::model::Descriptor;
 
 /// How such a message starts: the United States, ATSC, its identifier, and caption data.
 const SIGNATURE: &[u8] = b"\xb5\x00\x31GA94\x03";
+/// The same after the start code of user data.
+const SIGNATURE_IN_MPEG2: &[u8] = b"\x00\x01\xb2GA94\x03";
 
 /// What a picture carries. Of two kinds in one picture, the later here counts.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,8 +25,8 @@ pub enum Captions {
 impl Captions {
     /// Eight bytes do not occur by chance, so the units around them need not be parsed.
     pub fn find_in(video: &[u8]) -> Self {
-        let messages = memchr::memmem::find_iter(video, SIGNATURE)
-            .filter_map(|offset| video.get(offset + SIGNATURE.len()..));
+        let offsets = find_iter(video, SIGNATURE).chain(find_iter(video, SIGNATURE_IN_MPEG2));
+        let messages = offsets.filter_map(|offset| video.get(offset + SIGNATURE.len()..));
         messages.map(Self::of_message).max().unwrap_or(Self::Absent)
     }
 

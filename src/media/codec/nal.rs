@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 
-const START_CODE: [u8; 3] = [0, 0, 1];
+pub const START_CODE: [u8; 3] = [0, 0, 1];
 
 /// More than the fields that are read from a slice header can take.
 pub const SLICE_HEADER_BYTES: usize = 32;

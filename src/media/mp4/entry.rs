@@ -2,7 +2,7 @@
 
 use super::boxes::{BoxType, Boxes, Raw, name, nest, number};
 use crate::media::codec::{aac, ac3, h264, hevc, opus};
-use crate::media::{Coding, Encryption, Fault};
+use crate::media::{Coding, Encryption, Fault, TrackInit};
 use crate::model;
 
 pub const VISUAL_FIELDS: usize = 78;
@@ -172,6 +172,22 @@ fn descriptor(bytes: &[u8], tag: u8) -> Option<&[u8]> {
         )
         .unwrap_or(body),
     )
+}
+
+/// The header of the H.264 whose parameter sets are among some NAL units, and what those say.
+pub fn h264_track(units: &[&[u8]], timescale: u32) -> Option<(TrackInit, Coding)> {
+    let config = h264::config(units)?;
+    let coding = h264::describe("avc1", &config)?;
+    let entry = video(b"avc1", &coding, &nest(b"avcC", &[&config])).ok()?;
+    Some((TrackInit::new(&coding, timescale, entry), coding))
+}
+
+/// The same for HEVC.
+pub fn hevc_track(units: &[&[u8]], timescale: u32) -> Option<(TrackInit, Coding)> {
+    let config = hevc::config(units)?;
+    let coding = hevc::describe("hvc1", &config)?;
+    let entry = video(b"hvc1", &coding, &nest(b"hvcC", &[&config])).ok()?;
+    Some((TrackInit::new(&coding, timescale, entry), coding))
 }
 
 /// A video entry around its configuration box.

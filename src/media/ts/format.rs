@@ -13,11 +13,13 @@ pub const DVB_EXTENSION: u8 = 0x7f;
 /// The first byte of the extension descriptor for Opus.
 pub const OPUS_EXTENSION: u8 = 0x80;
 
-/// Video that can be repackaged.
+/// Video whose pictures can be found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Codec {
     H264,
     Hevc,
+    /// And MPEG-1. It is cut only to be encoded anew, since no browser decodes it.
+    Mpeg2,
 }
 
 /// Audio that can be repackaged.
@@ -35,8 +37,6 @@ pub enum Framing {
 pub enum StreamFormat {
     Video(Codec),
     Audio(Framing),
-    /// Its headers are read, and it is not repackaged, since no browser decodes it.
-    Mpeg2Video,
     /// A component that is known by name alone.
     Opaque {
         kind: Kind,
@@ -116,7 +116,7 @@ impl StreamFormat {
     /// Table 2-34.
     fn by_iso_type(stream_type: u8) -> Option<Self> {
         Some(match stream_type {
-            0x01 | 0x02 => Self::Mpeg2Video,
+            0x01 | 0x02 => Self::Video(Codec::Mpeg2),
             0x03 | 0x04 => Self::Audio(Framing::Mpeg),
             0x05 => Self::Data("private sections"),
             0x08 | 0x0a..=0x0d => Self::Data("DSM-CC"),
@@ -176,7 +176,7 @@ impl StreamFormat {
 
     pub fn kind(self) -> Kind {
         match self {
-            Self::Video(_) | Self::Mpeg2Video => Kind::Video,
+            Self::Video(_) => Kind::Video,
             Self::Audio(_) => Kind::Audio,
             Self::Opaque { kind, .. } => kind,
             Self::Data(_) | Self::Unknown { .. } => Kind::Other,
@@ -189,7 +189,7 @@ impl std::fmt::Display for StreamFormat {
         f.write_str(match self {
             Self::Video(Codec::H264) => "H.264",
             Self::Video(Codec::Hevc) => "HEVC",
-            Self::Mpeg2Video => "MPEG-2 video",
+            Self::Video(Codec::Mpeg2) => "MPEG-2 video",
             Self::Audio(Framing::Adts | Framing::Latm) => "AAC",
             Self::Audio(Framing::Ac3) => "AC-3",
             Self::Audio(Framing::Mpeg) => "MPEG audio",

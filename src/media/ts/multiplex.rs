@@ -1,5 +1,6 @@
 //! What is known of a Representation's transport stream once its first segment has been probed.
 
+use super::clock::TIMESCALE;
 use super::cut::{Boundaries, StreamSelection};
 use super::extent::Extent;
 use super::pages::SubtitlePage;
@@ -37,14 +38,18 @@ impl Multiplex {
         ))
     }
 
-    /// How to cut a track out of a live segment, if it can be repackaged.
+    /// How to cut a track out of a live segment, if its frames can be found.
     pub fn selection(&self, track: u32) -> Option<StreamSelection> {
         let (scanned, name) = self.stream(track)?;
 
         Some(StreamSelection {
             name,
             carried: scanned.carried.clone()?,
-            timescale: scanned.track.init.as_ref().ok()?.timescale,
+            timescale: scanned
+                .track
+                .init
+                .as_ref()
+                .map_or(TIMESCALE, |init| init.timescale),
             frame_duration: scanned.track.first.frame,
             frame_start: None,
             boundaries: Boundaries::Trusted,

@@ -10,10 +10,9 @@ use super::tables::Tables;
 use super::video::{self, Pacing, Pictures, RandomAccess, VideoCut};
 use crate::media::codec::nal::SliceSyntax;
 use crate::media::codec::{h264, hevc, mpeg2};
-use crate::media::mp4::boxes::nest;
 use crate::media::mp4::entry;
 use crate::media::part::bitrate;
-use crate::media::{Captions, Coding, Encryption, Track, TrackInit, TrackPart};
+use crate::media::{Captions, Coding, Encryption, Track, TrackPart};
 use crate::model::{Kind, Time, digest};
 
 /// How many frames show a stream's rate and tell it from another encoding.
@@ -25,7 +24,7 @@ const USUAL_FRAME: u32 = 3600;
 #[derive(Debug, Clone)]
 pub struct Scanned {
     pub track: Track,
-    /// `None` if it cannot be repackaged.
+    /// `None` if its frames cannot be found.
     pub carried: Option<Carried>,
     /// `None` if too little of it was seen.
     pub setup: Option<Setup>,
@@ -85,7 +84,7 @@ impl Scanned {
     /// A stream of which only the PMT has spoken.
     pub fn blank(entry: &ProgramStream) -> Self {
         let cause = match entry.format {
-            StreamFormat::Video(_) | StreamFormat::Audio(_) => {
+            StreamFormat::Video(Codec::H264 | Codec::Hevc) | StreamFormat::Audio(_) => {
                 format!("none of its {} has headers that can be read", entry.format)
             }
             other if other.kind() == Kind::Text && entry.pages.is_empty() => {
@@ -146,7 +145,8 @@ impl Scanned {
         scanned.starts_midway = stream.starts_midway && entry.name.kind != Kind::Text;
         scanned.is_damaged = stream.is_damaged(0..stream.data.len());
 
-        match stream.format.unwrap_or(entry.format) {
+        let format = stream.format.unwrap_or(entry.format);
+        match format {
             StreamFormat::Video(codec) => scanned.video(stream, codec),
             StreamFormat::Audio(framing) => {
                 let frames = Frames::sniff(stream, Some(framing))
@@ -157,7 +157,7 @@ impl Scanned {
                 scanned.audio(stream, &Frames::sniff(stream, None)?, entry, picture_start)
             }
             StreamFormat::Data(_) => return None,
-            other => scanned.opaque(stream, other),
+            StreamFormat::Opaque { codec, .. } => scanned.opaque(stream, format, codec),
         }
 
         let first = &mut scanned.track.first;
@@ -173,11 +173,12 @@ impl Scanned {
         let syntax = match codec {
             Codec::H264 => h264::first_syntax(&pictures.units),
             Codec::Hevc => hevc::first_syntax(&pictures.units),
+            Codec::Mpeg2 => Some(mpeg2::slice_syntax()),
         };
 
         if let Some(syntax) = syntax {
             pictures = Pictures::find(stream, codec, syntax);
-            self.describe_video(&pictures, codec, syntax);
+            self.describe_video(stream, &pictures, syntax);
         }
 
         let picture = &self.track.coding.picture;
@@ -196,29 +197,16 @@ impl Scanned {
         self.time_video(&pictures, key.is_some());
     }
 
-    fn describe_video(&mut self, pictures: &Pictures<'_>, codec: Codec, syntax: SliceSyntax) {
-        let describe = |units: &[&[u8]]| {
-            let (coding, format, config_box) = match codec {
-                Codec::H264 => {
-                    let config = h264::config(units)?;
-                    (
-                        h264::describe("avc1", &config)?,
-                        b"avc1",
-                        nest(b"avcC", &[&config]),
-                    )
-                }
-                Codec::Hevc => {
-                    let config = hevc::config(units)?;
-                    (
-                        hevc::describe("hvc1", &config)?,
-                        b"hvc1",
-                        nest(b"hvcC", &[&config]),
-                    )
-                }
-            };
-
-            let entry = entry::video(format, &coding, &config_box).ok()?;
-            Some((TrackInit::new(&coding, TIMESCALE, entry), coding))
+    fn describe_video(
+        &mut self,
+        stream: &ElementaryStream,
+        pictures: &Pictures<'_>,
+        syntax: SliceSyntax,
+    ) {
+        let describe = |units: &[&[u8]]| match pictures.codec {
+            Codec::H264 => entry::h264_track(units, TIMESCALE),
+            Codec::Hevc => entry::hevc_track(units, TIMESCALE),
+            Codec::Mpeg2 => None,
         };
 
         // A key frame's own parameter sets are the ones to have, or else any that there are.
@@ -226,19 +214,40 @@ impl Scanned {
             .first_key(true)
             .and_then(|index| pictures.list.get(index));
         let own = key.and_then(|key| describe(pictures.units_of(key)));
+
         if let Some((init, coding)) = own.or_else(|| describe(&pictures.units)) {
             self.track.init = Ok(init);
             self.track.coding = coding;
-            self.carried = Some(Carried::Video(Video {
-                codec,
-                syntax,
-                reorder_delay: 0,
-            }));
+        } else if pictures.codec == Codec::Mpeg2 {
+            self.track.coding = mpeg2::describe_stream(&stream.data).unwrap_or_default();
         }
+
+        let video = Video {
+            codec: pictures.codec,
+            syntax,
+            reorder_delay: 0,
+        };
+        self.carried = self
+            .track
+            .coding
+            .codec
+            .is_some()
+            .then_some(Carried::Video(video));
     }
 
     fn time_video(&mut self, pictures: &Pictures<'_>, has_key: bool) {
-        let measured = video::frame_duration(&pictures.list);
+        // MPEG-2 states its rate, which the times of a film with repeated fields do not show.
+        let stated = self
+            .track
+            .coding
+            .picture
+            .frame_rate
+            .filter(|_| pictures.codec == Codec::Mpeg2);
+        let measured = match stated {
+            Some(rate) => Some(Time::from_ticks(rate.seconds, rate.frames).ticks(TIMESCALE) as u32),
+            None => video::frame_duration(&pictures.list),
+        };
+
         let first = &mut self.track.first;
         first.frame = measured.unwrap_or(USUAL_FRAME);
         self.track.coding.picture.frame_rate = first.frame_rate().filter(|_| measured.is_some());
@@ -345,25 +354,14 @@ impl Scanned {
     }
 
     /// A stream whose frames are not read is timed by its PES packets.
-    fn opaque(&mut self, stream: &ElementaryStream, format: StreamFormat) {
+    fn opaque(&mut self, stream: &ElementaryStream, format: StreamFormat, codec: Option<&str>) {
         self.is_settled = true;
         if format.kind() == Kind::Text {
             return;
         }
 
-        let mut stamps = stream.stamps.as_slice();
-        if let StreamFormat::Opaque { codec, .. } = format {
-            self.track.coding.codec = codec.map(Into::into);
-        } else {
-            let key = mpeg2::sequence_start(&stream.data).unwrap_or(usize::MAX);
-            let skipped = stamps
-                .partition_point(|stamp| stamp.offset <= key)
-                .saturating_sub(1);
-            stamps = stamps.get(skipped..).unwrap_or_default();
-            self.starts_midway |= skipped > 0;
-            self.track.coding = mpeg2::describe_stream(&stream.data).unwrap_or_default();
-        }
-
+        self.track.coding.codec = codec.map(Into::into);
+        let stamps = &stream.stamps;
         let first = &mut self.track.first;
         first.start = stamps.first().map(|stamp| stamp.times.dts);
         first.composition_offset = stamps

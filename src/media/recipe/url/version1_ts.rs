@@ -115,6 +115,7 @@ impl WireFormat for Codec {
         out.tag(match self {
             Self::H264 => 0,
             Self::Hevc => 1,
+            Self::Mpeg2 => 2,
         });
     }
 
@@ -122,6 +123,7 @@ impl WireFormat for Codec {
         Some(match from.tag()? {
             0 => Self::H264,
             1 => Self::Hevc,
+            2 => Self::Mpeg2,
             _ => return None,
         })
     }

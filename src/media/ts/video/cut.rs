@@ -1,10 +1,12 @@
-//! Turns a segment's pictures into samples, with lengths in place of start codes.
+//! Turns a segment's pictures into samples. NAL units get lengths in place of their start codes.
 
 use super::pictures::{CodedPicture, Pictures, RandomAccess};
 use super::times::{Pacing, assign_times};
 
+use crate::media::codec::nal::START_CODE;
 use crate::media::mp4::{MovieFragment, Sample};
 use crate::media::ts::clock::Times;
+use crate::media::ts::format::Codec;
 use crate::media::ts::repackaged::Repackaged;
 use crate::media::ts::stream::ElementaryStream;
 
@@ -112,11 +114,13 @@ pub fn cut<'a>(
     {
         let mut size = 0;
         for &unit in pictures.units_of(picture) {
-            fragment.data.extend([
-                (unit.len() as u32).to_be_bytes().to_vec().into(),
-                unit.into(),
-            ]);
-            size += 4 + unit.len() as u32;
+            let prefix = match pictures.codec {
+                Codec::H264 | Codec::Hevc => (unit.len() as u32).to_be_bytes().to_vec(),
+                Codec::Mpeg2 => START_CODE.to_vec(),
+            };
+
+            size += (prefix.len() + unit.len()) as u32;
+            fragment.data.extend([prefix.into(), unit.into()]);
         }
 
         fragment.samples.push(Sample {

@@ -1,4 +1,4 @@
-//! H.264 and HEVC in a transport stream.
+//! H.264, HEVC and MPEG-2 video in a transport stream.
 
 mod cut;
 mod pictures;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::limits::SAMPLES;
 use crate::media::codec::nal::{self, SliceCoding, SliceStart, SliceSyntax, Unit, UnitRole};
-use crate::media::codec::{h264, hevc};
+use crate::media::codec::{h264, hevc, mpeg2};
 use crate::media::part::unwrap_near;
 use crate::media::ts::clock::{PesStamp, Times};
 use crate::media::ts::format::Codec;
@@ -39,6 +39,7 @@ pub struct CodedPicture {
 }
 
 pub struct Pictures<'a> {
+    pub codec: Codec,
     pub units: Vec<&'a [u8]>,
     pub list: Vec<CodedPicture>,
 }
@@ -50,6 +51,7 @@ impl<'a> Pictures<'a> {
             stream,
             stamps: &stream.stamps,
             pictures: Self {
+                codec,
                 units: Vec::new(),
                 list: Vec::new(),
             },
@@ -60,10 +62,16 @@ impl<'a> Pictures<'a> {
             highest_order: 0,
         };
 
-        for unit in nal::units(&stream.data).take(SAMPLES) {
+        let units: Box<dyn Iterator<Item = Unit<'a>>> = match codec {
+            Codec::H264 | Codec::Hevc => Box::new(nal::units(&stream.data)),
+            Codec::Mpeg2 => Box::new(mpeg2::units(&stream.data)),
+        };
+
+        for unit in units.take(SAMPLES) {
             let role = match codec {
                 Codec::H264 => h264::role(unit.bytes, &mut syntax),
                 Codec::Hevc => hevc::role(unit.bytes, &mut syntax),
+                Codec::Mpeg2 => mpeg2::role(unit.bytes),
             };
 
             finder.add(unit, role, syntax);

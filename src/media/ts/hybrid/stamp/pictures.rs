@@ -215,7 +215,7 @@ fn starts_key_frame(format: StreamFormat, field: &AdaptationField<'_>, data: &[u
         StreamFormat::Video(Codec::Hevc) => {
             headers.any(|header| matches!(header >> 1, 16..=21 | 32 | 33))
         }
-        StreamFormat::Mpeg2Video => mpeg2::sequence_start(data).is_some(),
+        StreamFormat::Video(Codec::Mpeg2) => mpeg2::sequence_start(data).is_some(),
         _ => false,
     }
 }
