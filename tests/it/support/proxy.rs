@@ -114,10 +114,20 @@ impl Proxy {
         let mut lines = BufReader::new(child.stderr.take().unwrap())
             .lines()
             .map_while(Result::ok);
-        let first = lines.next().unwrap_or_default();
-        let serving: serde_json::Value =
-            serde_json::from_str(&first).unwrap_or_else(|_| panic!("it did not start: {first}"));
-        let log = Arc::new(Mutex::new(String::new()));
+
+        // A health check may be logged before the addresses are.
+        let mut early = String::new();
+        let serving = loop {
+            let line = lines
+                .next()
+                .unwrap_or_else(|| panic!("it did not start: {early}"));
+            match serde_json::from_str::<serde_json::Value>(&line) {
+                Ok(entry) if entry["listen"].is_string() => break entry,
+                _ => early.push_str(&(line + "\n")),
+            }
+        };
+
+        let log = Arc::new(Mutex::new(early));
         let shared = log.clone();
         std::thread::spawn(move || {
             lines.for_each(|line| shared.lock().unwrap().push_str(&(line + "\n")))
