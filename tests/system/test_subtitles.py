@@ -244,10 +244,10 @@ def modern(proxy, folder):
     sets = ""
     for n, (urls, (kind, codec), language) in enumerate(zip(split_tracks(manifest), described, languages, strict=True)):
         for number, url in enumerate(urls):
-            (folder / f"{n}-{number}").write_bytes(get(url))
+            (folder / f"{n}-{number}.mp4").write_bytes(get(url))
         sets += f"""<AdaptationSet mimeType="{kind}" codecs="{codec}" lang="{language}" startWithSAP="1">
             <SegmentTemplate duration="2" presentationTimeOffset="2" startNumber="2"
-             initialization="{n}-0" media="{n}-$Number$"/>
+             initialization="{n}-0.mp4" media="{n}-$Number$.mp4"/>
             <Representation id="{n}" bandwidth="100000"/></AdaptationSet>"""
     return title(proxy, folder, sets, attributes='profiles="p" mediaPresentationDuration="PT6S"')
 
@@ -255,7 +255,7 @@ def modern(proxy, folder):
 def test_hls_has_webvtt_beside_the_origins_own_segments(proxy, tmp_path):
     manifest = modern(proxy, tmp_path)
     variant = urljoin(manifest, get(f"{manifest}?format=hls").decode().splitlines()[-1])
-    assert get(variant).decode().splitlines()[-2] == "../../0-4"
+    assert get(variant).decode().splitlines()[-2] == "../../0-4.mp4"
     assert_shown(watch("hlsjs", manifest, "en"), later(DEMO_CUES, -2))
 
 
