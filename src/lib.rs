@@ -43,6 +43,8 @@ mod clock;
 #[allow(clippy::disallowed_methods)]
 mod config;
 #[allow(clippy::disallowed_methods)]
+mod encoder;
+#[allow(clippy::disallowed_methods)]
 mod export;
 #[allow(clippy::disallowed_methods)]
 mod origin;

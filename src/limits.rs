@@ -43,6 +43,11 @@ pub const BOX_BYTES: u64 = 16 << 20;
 pub const SEGMENT_BYTES: usize = 64 << 20;
 /// Samples in a segment.
 pub const SAMPLES: usize = 500_000;
+/// The length of a segment that is encoded, in seconds, and the channel layouts that its sound goes through.
+pub const ENCODED_SECONDS: i32 = 120;
+pub const ENCODED_LAYOUTS: usize = 8;
+/// The longer and the shorter side of an encoded picture. A larger one is scaled down.
+pub const ENCODED_SIDES: [u32; 2] = [1920, 1088];
 /// How far back a subtitle segment looks for a cue that is still on the screen: in seconds, and in
 /// source segments.
 pub const LOOK_BACK_SECONDS: i32 = 20;

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::root;
 use crate::cache::Content;
-use crate::config::{self, BaseUrl, Origin, Pattern, RouteConfig, Symlinks};
+use crate::config::{self, BaseUrl, Config, Origin, Pattern, RouteConfig, Symlinks};
+use crate::encoder::Encoder;
 use crate::media::Fault;
 use crate::model::{Names, href};
 use crate::origin::{Location, host_and_target};
@@ -15,20 +16,30 @@ use crate::proxy::{StandIn, Stores, Visit};
 /// What the command line says of routes.
 pub enum Routing {
     /// Those of a configuration file.
-    Configured(Vec<RouteConfig>),
+    Configured(Box<Config>),
     /// One without origins. Each title's server or folder becomes its origin.
     Pattern(Box<RouteConfig>),
 }
 
 impl Routing {
+    fn routes(&self) -> &[RouteConfig] {
+        match self {
+            Self::Configured(config) => &config.routes,
+            Self::Pattern(route) => std::slice::from_ref(&**route),
+        }
+    }
+
+    fn encoder(&self) -> Result<Option<Arc<Encoder>>, String> {
+        match self {
+            Self::Configured(config) => Encoder::find(&config.ffmpeg, self.routes()),
+            Self::Pattern(_) => Encoder::find(&Default::default(), self.routes()),
+        }
+    }
+
     /// The query parameters that the routes treat as tokens.
     pub fn tokens(&self) -> Vec<String> {
-        let routes = match self {
-            Self::Configured(routes) => routes.as_slice(),
-            Self::Pattern(route) => std::slice::from_ref(&**route),
-        };
-
-        let names = routes
+        let names = self
+            .routes()
             .iter()
             .flat_map(|route| route.carry_params.iter().chain(&route.ignore_params));
         names.cloned().collect()
@@ -38,6 +49,7 @@ impl Routing {
 /// Opens titles. Only the servers that the routes or the titles' own URLs name are ever contacted.
 pub struct Catalog {
     stores: Arc<Stores>,
+    encoder: Option<Arc<Encoder>>,
     /// The configuration's routes, for each host that it tells apart.
     hosts: Vec<(Option<Pattern>, StandIn)>,
     /// For the titles that no configured route has.
@@ -54,6 +66,7 @@ impl Catalog {
         reads: usize,
     ) -> Result<Self, String> {
         let stores = Stores::new(&limits, None, Some(reads));
+        let encoder = routing.encoder()?;
         let (hosts, pattern) = match routing {
             Routing::Pattern(pattern) => {
                 // A script that does not compile is a mistake in the command, and no title's fault.
@@ -63,11 +76,15 @@ impl Catalog {
                     .try_for_each(|plugin| plugin.load().map(drop))?;
                 (Vec::new(), *pattern)
             }
-            Routing::Configured(routes) => (by_host(&stores, &routes)?, for_copies(&routes)),
+            Routing::Configured(config) => (
+                by_host(&stores, &config.routes, encoder.as_ref())?,
+                for_copies(&config.routes),
+            ),
         };
 
         Ok(Self {
             stores,
+            encoder,
             hosts,
             pattern,
             made_up: Mutex::default(),
@@ -182,7 +199,7 @@ impl Catalog {
             origins: vec![origin],
             ..self.pattern.clone()
         };
-        StandIn::new(&self.stores, vec![route]).map_err(Fault::Unavailable)
+        StandIn::new(&self.stores, vec![route], self.encoder.clone()).map_err(Fault::Unavailable)
     }
 }
 
@@ -190,6 +207,7 @@ impl Catalog {
 fn by_host(
     stores: &Arc<Stores>,
     routes: &[RouteConfig],
+    encoder: Option<&Arc<Encoder>>,
 ) -> Result<Vec<(Option<Pattern>, StandIn)>, String> {
     let text = |host: &Option<Pattern>| host.as_ref().map(|Pattern(each)| each.as_str().to_owned());
     let mut hosts: Vec<(Option<Pattern>, StandIn)> = Vec::new();
@@ -201,7 +219,7 @@ fn by_host(
                 .filter(|route| route.host.is_none() || text(&route.host) == text(host));
             hosts.push((
                 host.clone(),
-                StandIn::new(stores, reached.cloned().collect())?,
+                StandIn::new(stores, reached.cloned().collect(), encoder.cloned())?,
             ));
         }
     }

@@ -41,7 +41,7 @@ impl TitleOpener {
             ..config::CacheConfig::default()
         };
 
-        let stand_in = StandIn::new(&Stores::new(&limits, None, None), vec![route])?;
+        let stand_in = StandIn::new(&Stores::new(&limits, None, None), vec![route], None)?;
         Ok((stand_in, target))
     }
 

@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::catalog::{self, Routing, Subject, list};
 use crate::config::{
-    BaseUrl, Config, ConfiguredHeader, HeaderText, Overrides, PluginUse, RouteConfig,
+    BaseUrl, Config, ConfiguredHeader, HeaderText, Overrides, PluginUse, RouteConfig, Transcoded,
 };
 use crate::limits::MANIFEST_BYTES;
 use crate::origin::Location;
@@ -38,6 +38,9 @@ pub struct Titles {
     /// A query parameter that goes from a manifest's URL to its segments'
     #[arg(long, value_name = "NAME")]
     carry_param: Vec<String>,
+    /// What to encode anew with ffmpeg, for the clients that lack its codec
+    #[arg(long, value_name = "KINDS", value_delimiter = ',')]
+    transcode: Vec<Transcoded>,
     /// A shipped plugin or a script, with parameters as in filter?max_height=720
     #[arg(long, value_name = "NAME|FILE")]
     plugin: Vec<PluginUse>,
@@ -54,7 +57,7 @@ impl Titles {
         Ok((routing, subjects))
     }
 
-    /// As in `serve`, `--alias` and `--plugin` take the place of a file's.
+    /// As in `serve`, `--alias`, `--transcode` and `--plugin` take the place of a file's.
     fn routing(&self) -> Result<Routing, String> {
         let headers = self.header.iter().map(|line| header(line));
         let headers = headers.collect::<Result<Vec<_>, _>>()?;
@@ -69,6 +72,7 @@ impl Titles {
             let pattern = RouteConfig {
                 aliases,
                 plugins,
+                transcode: self.transcode.clone(),
                 ..RouteConfig::default()
             };
             return Ok(Routing::Pattern(Box::new(complete(pattern))));
@@ -77,12 +81,12 @@ impl Titles {
         let overrides = Overrides {
             alias: aliases,
             plugin: plugins,
+            transcode: self.transcode.clone(),
             ..Overrides::default()
         };
-        let routes = Config::load(Some(file), &overrides)?.routes;
-        Ok(Routing::Configured(
-            routes.into_iter().map(complete).collect(),
-        ))
+        let mut config = Config::load(Some(file), &overrides)?;
+        config.routes = config.routes.into_iter().map(complete).collect();
+        Ok(Routing::Configured(Box::new(config)))
     }
 }
 

@@ -2,6 +2,7 @@
 //! reference; every key in here is a promise.
 
 mod access;
+mod encoding;
 mod guard;
 mod origin;
 mod overrides;
@@ -19,6 +20,7 @@ use serde::Deserialize;
 use crate::media::recipe::url::UrlSecret;
 
 pub use access::Network;
+pub use encoding::{FfmpegConfig, Transcoded};
 pub use guard::{AccessConfig, Ask};
 pub use origin::{FOLDER_URL, Origin, Symlinks};
 pub use overrides::Overrides;
@@ -47,6 +49,7 @@ pub struct Config {
     pub tls: Option<Tls>,
     pub admin: AdminConfig,
     pub cache: CacheConfig,
+    pub ffmpeg: FfmpegConfig,
     pub log: Log,
     #[serde(rename = "route")]
     pub routes: Vec<RouteConfig>,
@@ -65,6 +68,7 @@ impl Default for Config {
             tls: None,
             admin: AdminConfig::default(),
             cache: CacheConfig::default(),
+            ffmpeg: FfmpegConfig::default(),
             log: Log::default(),
             routes: Vec::new(),
         }
@@ -225,6 +229,7 @@ impl Config {
                 .for_each(|path| *path = folder.join(&path));
         }
 
+        config.ffmpeg.place_in(folder);
         if let Some(disk) = &mut config.cache.disk {
             disk.path = folder.join(&disk.path);
         }
@@ -273,6 +278,7 @@ impl Config {
             set(&mut route.origins, listed(&overrides.origin));
             set(&mut route.aliases, listed(&overrides.alias));
             set(&mut route.format, overrides.format);
+            set(&mut route.transcode, listed(&overrides.transcode));
             set(&mut route.plugins, listed(&overrides.plugin));
         }
     }

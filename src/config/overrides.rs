@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 
+use super::encoding::Transcoded;
 use super::origin::Origin;
 use super::route::PluginUse;
 use super::values::{self, BaseUrl, ByteSize, LogFormat, TimeSpan};
@@ -34,6 +35,14 @@ pub struct Overrides {
     pub threads: Option<NonZeroUsize>,
     #[arg(long, env = "HASDASH_FORMAT", help = format_help())]
     pub format: Option<Format>,
+    /// What to encode anew with ffmpeg, for the clients that lack its codec
+    #[arg(
+        long,
+        value_name = "KINDS",
+        env = "HASDASH_TRANSCODE",
+        value_delimiter = ','
+    )]
+    pub transcode: Vec<Transcoded>,
     /// A shipped plugin or a script, with parameters as in filter?max_height=720
     #[arg(long, value_name = "NAME|FILE", env = "HASDASH_PLUGIN")]
     pub plugin: Vec<PluginUse>,

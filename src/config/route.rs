@@ -7,12 +7,13 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use super::access::PassedMethod;
+use super::encoding::Transcoded;
 use super::guard::{AccessConfig, Ask};
 use super::origin::Origin;
 use super::text;
 use super::values::{BaseUrl, ConfiguredHeader, HeaderText, Pattern, TimeSpan};
 use crate::formats::has::FirstSegment;
-use crate::formats::{Format, OldTerminals, Settings};
+use crate::formats::{Format, OldTerminals, Settings, Transcoding};
 use crate::plugin::Plugin;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -36,6 +37,7 @@ pub struct RouteConfig {
     pub manifests: Option<Pattern>,
     pub first_segment: Option<FirstSegment>,
     pub index_all: bool,
+    pub transcode: Vec<Transcoded>,
     pub clock_url: Option<String>,
     pub ca_file: Option<PathBuf>,
     pub health_path: Option<String>,
@@ -74,6 +76,7 @@ impl Default for RouteConfig {
             manifests: None,
             first_segment: None,
             index_all: false,
+            transcode: Vec::new(),
             clock_url: None,
             ca_file: None,
             health_path: None,
@@ -122,8 +125,8 @@ impl RouteConfig {
         self.access.as_ref()?.ask.as_ref()
     }
 
-    /// What it says about formats.
-    pub fn settings(&self) -> Settings {
+    /// What it says about formats. `encoder` is the digest of that program's version.
+    pub fn settings(&self, encoder: u32) -> Settings {
         let HasSettings {
             plain_mime_type,
             url_lists,
@@ -135,6 +138,11 @@ impl RouteConfig {
                 plain_mime_type: *plain_mime_type,
                 url_lists: *url_lists,
                 public_url: public_url.as_ref().map(|BaseUrl(url)| url.to_string()),
+            },
+            transcoding: Transcoding {
+                sound: self.transcode.contains(&Transcoded::Sound),
+                picture: self.transcode.contains(&Transcoded::Picture),
+                encoder,
             },
             presentation_id: self.dece.id.clone(),
             target_duration: self

@@ -31,4 +31,4 @@ pub use derived::{DerivedUrls, Listings};
 pub use format::{Format, derived_file};
 pub use memory::Remembered;
 pub use output::{Discontinuity, DocumentChoice, PlainNames, Review, Shaping, Writing};
-pub use settings::{OldTerminals, Settings};
+pub use settings::{OldTerminals, Settings, Transcoding};

@@ -56,6 +56,7 @@ pub fn segments() -> SegmentRecipe {
         time_offset: Time::ZERO,
         decode_offset: Time::seconds(1),
         event_offset: None,
+        encoding: None,
         splices: Splices::default(),
         edition: Edition::Run(Time::seconds(5)),
     }

@@ -1,5 +1,7 @@
 //! What a route says about the formats that it serves.
 
+use crate::model::Kind;
+
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Settings {
     pub old_terminals: OldTerminals,
@@ -7,6 +9,36 @@ pub struct Settings {
     pub presentation_id: Option<String>,
     /// The least target duration of a live HLS playlist, in seconds.
     pub target_duration: Option<u64>,
+    pub transcoding: Transcoding,
+}
+
+/// What is encoded anew, for the clients that lack its codec.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Transcoding {
+    pub sound: bool,
+    pub picture: bool,
+    /// A digest of the encoder's version.
+    pub encoder: u32,
+}
+
+impl Transcoding {
+    pub const NONE: Self = Self {
+        sound: false,
+        picture: false,
+        encoder: 0,
+    };
+
+    pub fn includes(self, kind: Kind) -> bool {
+        kind == Kind::Audio && self.sound || kind == Kind::Video && self.picture
+    }
+
+    /// The setting that turns it on for a kind of track, as advice names it.
+    pub fn setting_for(kind: Kind) -> &'static str {
+        match kind {
+            Kind::Video => r#"transcode = ["picture"]"#,
+            _ => r#"transcode = ["sound"]"#,
+        }
+    }
 }
 
 /// What some HAS terminals need beyond the specification.
@@ -29,5 +61,6 @@ impl Settings {
         },
         presentation_id: None,
         target_duration: None,
+        transcoding: Transcoding::NONE,
     };
 }

@@ -3,7 +3,7 @@
 use super::one_file::{PATH, derived_names, prepare};
 use crate::formats::{Format, dash, dece, derived_file, has};
 use crate::media::recipe::url::{DerivedFile, Streams, encode, encode_streams, parse};
-use crate::media::recipe::{Earlier, Ingredients, Recipe};
+use crate::media::recipe::{Earlier, Ingredients, PendingSegment, Recipe};
 use crate::media::ts::hybrid::{Locator, Marks, Stamper};
 use crate::model::Findings;
 use crate::title::{self, Delivery};
@@ -55,14 +55,18 @@ fn follow(file: &DerivedFile, source: &[u8]) {
             };
             let earlier = Earlier {
                 bytes: source,
-                file_offset: 0,
+                resource: &located.segment,
             };
             for following in [None, Some(source)] {
-                let _ = wanted.make(Ingredients {
+                let ingredients = Ingredients {
                     following,
                     earlier: &[earlier],
                     ..Ingredients::alone(located, source)
-                });
+                };
+                let _ = wanted.make(ingredients);
+                if let Ok((pending, _)) = PendingSegment::start(recipe, ingredients) {
+                    pending.finish(source);
+                }
             }
         }
     }

@@ -73,6 +73,10 @@ codes! {
     ClockBehind "clock-behind-period" Warning "Use format=dash-split, whose segments are moved to where they are announced.";
     NoClock "no-clock" Warning "Serve the channel through the proxy, which has a clock.";
 
+    // Encoding
+    Encoded "track-encoded" Info "The first request for each of its segments runs the encoder; nothing needs doing.";
+    NotEncoded "track-not-encoded" Warning "Clients that lack its codec will not play it; encode it anew.";
+
     // Plugins
     PluginNote "plugin-note" Info "A plugin said so; see its script.";
     PluginWarning "plugin-warning" Warning "A plugin said so; see its script.";
@@ -94,9 +98,10 @@ codes! {
     ChannelStopped "channel-stopped" Error "Restart the channel's packager, or take the channel off the list.";
     NoKeyFrame "key-frame-missing" Warning ["OIPF 5.3"] "Players show a broken picture after a seek or a switch there; package it anew.";
     CodecsWrong "codecs-wrong" Warning "Use format=dash-split, which states the codecs that the media has.";
-    NotInBrowsers "not-for-browsers" Warning "Package or encode it anew for browsers.";
+    NotInBrowsers "not-for-browsers" Warning "Set transcode on its route if the cause is a codec; otherwise package it anew for browsers.";
+    NotInEveryBrowser "not-for-every-browser" Warning "Set transcode on its route, or accept that Chromium and Firefox on Linux go without it.";
     NotInTerminals "not-for-terminals" Warning ["OIPF 4.5"] "Encode it anew for OIPF terminals.";
-    NotInApple "not-for-apple" Warning "Package or encode it anew for Apple's devices.";
+    NotInApple "not-for-apple" Warning "Set transcode on its route if the cause is a codec; otherwise package it anew for Apple's devices.";
     AppleRule "apple-authoring" Info ["Apple's HLS authoring specification"] "Most players do not mind; to meet the rule, package or encode the title anew.";
     HasGroups "has-groups" Warning ["OIPF 5.2.1"] "Only HAS terminals mind; offer them format=has-joined, or correct the groups in the source.";
     HasComponents "has-components" Warning ["OIPF 5.2.2"] "Only HAS terminals mind; correct the components in the source.";
@@ -117,7 +122,11 @@ impl Code {
     pub fn is_loss(self) -> bool {
         matches!(
             self,
-            Self::CannotSplit | Self::Dropped | Self::LeftOut | Self::ReceiverMix
+            Self::CannotSplit
+                | Self::NotEncoded
+                | Self::Dropped
+                | Self::LeftOut
+                | Self::ReceiverMix
         )
     }
 }

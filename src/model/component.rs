@@ -76,6 +76,13 @@ pub struct Audience {
     purpose: Purpose,
 }
 
+impl Audience {
+    /// Whether anything is known of it.
+    pub fn is_particular(&self) -> bool {
+        self.language.is_some() || self.purpose != Purpose::Everyone
+    }
+}
+
 /// As in "the German audio description".
 impl std::fmt::Display for Audience {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -208,9 +215,8 @@ impl Component {
     }
 
     pub fn audience(&self) -> Audience {
-        let tag = self.lang.as_deref().and_then(known_tag);
         Audience {
-            language: tag.or_else(|| self.language_name.clone()),
+            language: self.lang.as_deref().and_then(known_tag),
             purpose: self.purpose(),
         }
     }

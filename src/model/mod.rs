@@ -2,6 +2,7 @@
 
 mod bitrates;
 mod budget;
+mod clients;
 mod codes;
 mod component;
 mod details;
@@ -32,10 +33,11 @@ mod weight;
 
 pub use bitrates::{SegmentBitrates, SegmentSize};
 pub use budget::Budget;
+pub use clients::Clients;
 pub use codes::Code;
 pub use component::{
-    ANGLE_SCHEME, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, known_tag, language_name,
-    language_tag, shortest_tag,
+    ANGLE_SCHEME, Audience, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, known_tag,
+    language_name, language_tag, shortest_tag,
 };
 pub use details::Details;
 pub use digest::{digest, lasting_digest};

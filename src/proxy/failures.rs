@@ -20,6 +20,8 @@ pub enum Cause {
     /// A segment is damaged, or cannot be split.
     Media,
     Plugin,
+    /// It fails, takes too long, or is busy.
+    Encoder,
     /// The memory for bodies is used up.
     Memory,
     /// The service that decides on access gives no answer.
@@ -35,6 +37,7 @@ impl Cause {
             Self::Manifest => "manifest",
             Self::Media => "media",
             Self::Plugin => "plugin",
+            Self::Encoder => "encoder",
             Self::Memory => "memory",
             Self::Access => "access",
             Self::Proxy => "proxy",

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::router::Router;
 use crate::config::{Config, Overrides};
+use crate::encoder::Encoder;
 use crate::server::Certificate;
 
 #[derive(Debug, Clone)]
@@ -13,7 +14,7 @@ pub struct Launch {
     pub overrides: Overrides,
 }
 
-/// A configuration with its plugins compiled and its certificates read.
+/// A configuration with its plugins compiled, its certificates read and its encoder found.
 pub struct Loaded {
     pub router: Router,
     pub certificate: Option<Arc<Certificate>>,
@@ -33,8 +34,9 @@ impl Launch {
 impl Loaded {
     pub fn new(config: Config) -> Result<Self, String> {
         let certificate = config.tls.as_ref().map(Certificate::load).transpose()?;
+        let encoder = Encoder::find(&config.ffmpeg, &config.routes)?;
         Ok(Self {
-            router: Router::new(config)?,
+            router: Router::new(config, encoder)?,
             certificate,
         })
     }

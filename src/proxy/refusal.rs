@@ -5,6 +5,7 @@ use std::fmt::Display;
 use http::{HeaderValue, StatusCode, header};
 
 use super::failures::Cause;
+use crate::encoder::{ChildError, EncoderError};
 use crate::media::recipe::url::BadUrl;
 use crate::server::Response;
 use crate::{media, model, origin, plugin, title};
@@ -105,6 +106,22 @@ impl From<origin::OriginError> for Refusal {
             denial: None,
             retry_after,
             origin_error: Some(error),
+        }
+    }
+}
+
+impl From<EncoderError> for Refusal {
+    fn from(error: EncoderError) -> Self {
+        let (status, retry_after) = match error {
+            EncoderError::Busy => (StatusCode::SERVICE_UNAVAILABLE, Some(HeaderValue::from(1))),
+            EncoderError::Child(ChildError::TimedOut(_)) => (StatusCode::GATEWAY_TIMEOUT, None),
+            _ => (StatusCode::BAD_GATEWAY, None),
+        };
+
+        Self {
+            cause: Cause::Encoder,
+            retry_after,
+            ..Self::new(status, error)
         }
     }
 }

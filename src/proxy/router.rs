@@ -10,6 +10,8 @@ use super::build;
 use super::guard::Guard;
 use super::workers::Workers;
 use crate::config::{self, Config, Pattern};
+use crate::encoder::Encoder;
+use crate::formats::Settings;
 use crate::limits::{ORIGIN_PROBES, TITLES_IN_PROGRESS};
 use crate::media::recipe::url::UrlSecret;
 use crate::model::{digest, href, normal_path};
@@ -22,6 +24,8 @@ pub struct Router {
     /// Whether a request's host makes any difference.
     pub goes_by_host: bool,
     pub has_guards: bool,
+    /// `None` unless a route encodes.
+    pub encoder: Option<Arc<Encoder>>,
 }
 
 pub struct Route {
@@ -30,6 +34,7 @@ pub struct Route {
     pub id: u64,
     pub reach: Reach,
     pub config: config::RouteConfig,
+    pub settings: Settings,
     pub site: Arc<Site>,
     pub guard: Option<Guard>,
     pub plugins: Vec<Plugin>,
@@ -79,7 +84,7 @@ fn text_of(pattern: &Option<Pattern>) -> Option<&str> {
 }
 
 impl Router {
-    pub fn new(config: Config) -> Result<Self, String> {
+    pub fn new(config: Config, encoder: Option<Arc<Encoder>>) -> Result<Self, String> {
         let mut routes: Vec<Arc<Route>> = Vec::new();
         for route in &config.routes {
             let sibling = routes
@@ -91,9 +96,11 @@ impl Router {
             };
 
             let built =
-                Route::new(route, &config, probe_permits).map_err(|cause| match route.line {
-                    0 => cause,
-                    line => format!("the route of line {line}: {cause}"),
+                Route::new(route, &config, encoder.as_deref(), probe_permits).map_err(|cause| {
+                    match route.line {
+                        0 => cause,
+                        line => format!("the route of line {line}: {cause}"),
+                    }
                 })?;
             routes.push(Arc::new(built));
         }
@@ -104,6 +111,7 @@ impl Router {
                 .iter()
                 .any(|route| route.host.is_some() || route.ask().is_some()),
             has_guards: routes.iter().any(|route| route.guard.is_some()),
+            encoder,
             config,
             routes,
         })
@@ -161,6 +169,7 @@ impl Route {
     fn new(
         config: &config::RouteConfig,
         whole: &Config,
+        encoder: Option<&Encoder>,
         probe_permits: Arc<Semaphore>,
     ) -> Result<Self, String> {
         let all = whole.routes.as_slice();
@@ -197,9 +206,17 @@ impl Route {
         let scripts: Vec<u64> = plugins.iter().map(|plugin| plugin.digest).collect();
 
         let secret = whole.url_secrets.first().map(UrlSecret::id);
+        let encoder = encoder.map_or(0, |encoder| encoder.digest);
 
         Ok(Self {
-            id: digest(&(build::id(), format!("{settings:?}"), scripts, secret)),
+            id: digest(&(
+                build::id(),
+                format!("{settings:?}"),
+                scripts,
+                secret,
+                encoder,
+            )),
+            settings: config.settings(encoder),
             reach: Reach::new(config, all),
             site: Arc::new(site),
             guard: Guard::new(config)?,

@@ -7,20 +7,25 @@ use super::Proxy;
 use super::router::{Route, Router};
 use super::stores::Stores;
 use crate::config::{self, Config};
+use crate::encoder::Encoder;
 
 #[derive(Clone)]
 pub struct StandIn(pub(super) Arc<Proxy>);
 
 impl StandIn {
     /// The `routes` are those of one host, and so are told apart by their paths alone.
-    pub fn new(stores: &Arc<Stores>, mut routes: Vec<config::RouteConfig>) -> Result<Self, String> {
+    pub fn new(
+        stores: &Arc<Stores>,
+        mut routes: Vec<config::RouteConfig>,
+        encoder: Option<Arc<Encoder>>,
+    ) -> Result<Self, String> {
         for route in &mut routes {
             route.is_stand_in = true;
             route.host = None;
             route.has.public_url = None;
         }
 
-        let router = Router::new(Config::with_routes(routes))?;
+        let router = Router::new(Config::with_routes(routes), encoder)?;
         Ok(Self(Arc::new(Proxy::with(stores.clone(), router))))
     }
 

@@ -1,7 +1,7 @@
 //! Metrics through OpenTelemetry, for Prometheus to scrape. Every label has a few fixed values.
 
 use std::sync::LazyLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use http::StatusCode;
 use opentelemetry::KeyValue;
@@ -25,6 +25,8 @@ pub struct Metrics {
     conversions: Counter<u64>,
     findings: Counter<u64>,
     damaged_frames: Counter<u64>,
+    encodings: Counter<u64>,
+    encoding_time: Counter<f64>,
     reloads: Counter<u64>,
 }
 
@@ -80,6 +82,11 @@ impl Metrics {
                 "damaged_frames",
                 "Pictures served with damage, and audio frames lost or silenced",
             ),
+            encodings: counter("encodings", "Runs of the encoder"),
+            encoding_time: meter
+                .f64_counter("encoding_seconds")
+                .with_description("Time for which encoders have run")
+                .build(),
             reloads: counter("config_reloads", "Attempts to reload the configuration"),
             registry,
             _provider: provider,
@@ -158,6 +165,12 @@ impl Metrics {
     pub fn damaged_frames(&self, kind: &'static str, count: u64) {
         self.damaged_frames
             .add(count, &[KeyValue::new("kind", kind)]);
+    }
+
+    pub fn encoding(&self, kind: &'static str, succeeded: bool, time: Duration) {
+        let kind = KeyValue::new("kind", kind);
+        self.encodings.add(1, &[kind.clone(), result(succeeded)]);
+        self.encoding_time.add(time.as_secs_f64(), &[kind]);
     }
 
     pub fn reload(&self, succeeded: bool) {

@@ -59,5 +59,6 @@ mod subtitles_after_seek;
 mod telemetry;
 mod to_dash;
 mod to_has;
+mod transcoding;
 mod transparency;
 mod writing;

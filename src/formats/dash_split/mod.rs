@@ -27,7 +27,7 @@ impl Output for DashSplit {
     fn review(
         &self,
         source: &mut Presentation,
-        _: &Settings,
+        settings: &Settings,
         surveys: Option<&[Survey]>,
     ) -> Review {
         if source.dialect != Dialect::Dash || !source.representations().all(needs_no_splitting) {
@@ -38,6 +38,9 @@ impl Output for DashSplit {
         };
 
         for (period, survey) in source.periods.iter().zip(surveys) {
+            if tracks::wants_twins(period, survey, settings.transcoding) {
+                return Review::Unmet;
+            }
             for each in period.representations() {
                 if survey
                     .media(each)
@@ -120,6 +123,7 @@ pub fn derive(
         name,
         receiver_mix: ReceiverMix::LeftOut,
         scope,
+        transcoding: shaping.settings.transcoding,
     };
     let is_has = presentation.dialect == Dialect::Has;
     let tracks = tracks::split(presentation, shaping, destination, findings)?;

@@ -12,6 +12,7 @@ use self::timing::Profile;
 use super::dash::{self, Conventions};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
+use super::settings::Transcoding;
 use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quoted};
@@ -54,6 +55,7 @@ impl Output for Dece {
             name: INFO.name,
             receiver_mix: ReceiverMix::LeftOut,
             scope: Scope::SamplesAndSubtitles,
+            transcoding: Transcoding::NONE,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         leave_out_additions(presentation, findings);

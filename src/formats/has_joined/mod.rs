@@ -11,6 +11,7 @@ use self::recipe::JoinedRecipe;
 use super::has::{Has, shape};
 use super::memory::Remembered;
 use super::output::{FormatInfo, Output, Shaping, Writing};
+use super::settings::Transcoding;
 use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
@@ -49,6 +50,7 @@ impl Output for HasJoined {
             name: INFO.name,
             receiver_mix: ReceiverMix::Kept,
             scope: Scope::Samples,
+            transcoding: Transcoding::NONE,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         for period in &mut presentation.periods {

@@ -87,7 +87,7 @@ impl Output for Hls {
             }
         }
 
-        let scope = match origin_segments::are_listed(presentation, shaping.surveys) {
+        let scope = match origin_segments::are_listed(presentation, shaping) {
             true => Scope::Subtitles,
             false => Scope::SamplesAndSubtitles,
         };

@@ -1,21 +1,23 @@
 //! Whether HLS can list the origin's own segments, as `dash-split` does where it can.
 
 use super::hvc1;
-use crate::formats::{dash_split, tracks};
+use crate::formats::{Shaping, dash_split, tracks};
 use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Period, Presentation, Representation, Time, href};
 
 /// ffmpeg, and so mpv, refuses an MP4 segment of a playlist under most others.
 const EXTENSIONS: [&str; 6] = ["mp4", "m4s", "m4v", "m4a", "cmfv", "cmfa"];
 
-pub fn are_listed(presentation: &Presentation, surveys: &[Survey]) -> bool {
-    let periods = || presentation.periods.iter().zip(surveys);
+pub fn are_listed(presentation: &Presentation, shaping: &Shaping<'_>) -> bool {
+    let periods = || presentation.periods.iter().zip(shaping.surveys);
+    let transcoding = shaping.settings.transcoding;
     let derived_are_better = periods().any(|(period, survey)| are_refused_by_some(period, survey))
         && periods().all(|(period, survey)| can_be_replaced(period, survey));
 
     presentation.dialect == Dialect::Dash
         && periods().all(|(period, survey)| will_do(period, survey))
         && !derived_are_better
+        && !periods().any(|(period, survey)| tracks::wants_twins(period, survey, transcoding))
 }
 
 /// HLS has no `@presentationTimeOffset`, so all tracks also have to be on one clock.

@@ -34,7 +34,7 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(TrackPlan, Se
     let plan = TrackPlan {
         init: recipes.init()?,
         segments: named,
-        track: candidate.track.clone(),
+        track: candidate.served_track().into_owned(),
         header: candidate.init.clone(),
         clock: candidate.clock.clone(),
         clock_offset: clocks.derived_offset,
@@ -96,11 +96,16 @@ fn timed(recipes: &Recipes<'_>) -> Result<Option<TimedSegments>> {
         _ => TrackClock::Announced,
     };
 
-    let recipe = recipes.segment(
-        SourceSegments { listing, schedule },
-        clock,
-        Splices::default(),
-    )?;
+    // An encoded segment needs the one before, which a list can name.
+    let segments = SourceSegments { listing, schedule };
+    if recipes.candidate.twin().is_some()
+        && !recipes.source.is_live()
+        && !recipes.earlier(&segments).can_be_found()
+    {
+        return Ok(None);
+    }
+
+    let recipe = recipes.segment(segments, clock, Splices::default())?;
     Ok(Some(TimedSegments { recipe, timeline }))
 }
 
@@ -164,7 +169,8 @@ fn single(recipes: &Recipes<'_>, position: u64, mut start: Time) -> Result<Segme
 
     // A live segment's URL may not change once the next one is known.
     let may_run_on = (matches!(candidate.media.layout, MediaLayout::Ts(_))
-        || candidate.subtitles.is_some())
+        || candidate.subtitles.is_some()
+        || candidate.twin().is_some())
         && !is_live;
     let listing = Listing::Single {
         segment: resource(position)?

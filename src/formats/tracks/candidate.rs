@@ -1,6 +1,10 @@
 //! A track that could be served by itself.
 
+use std::borrow::Cow;
+
 use super::subtitles::Service;
+use crate::formats::settings::Transcoding;
+use crate::media::recipe::{EncodedFormat, SourceCodec};
 use crate::media::{Clock, Media, Track, TrackInit};
 use crate::model::{AdaptationSet, Component, Dialect, Representation, Time};
 
@@ -24,6 +28,7 @@ pub struct SplitTarget {
     pub name: &'static str,
     pub receiver_mix: ReceiverMix,
     pub scope: Scope,
+    pub transcoding: Transcoding,
 }
 
 /// Which tracks are derived.
@@ -44,7 +49,26 @@ pub enum ReceiverMix {
     LeftOut,
 }
 
+/// How a track's samples are served.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Serving {
+    AsTheyAre,
+    /// They have no MP4 form, and can only be the source of a twin.
+    Never,
+    /// Encoded anew: the candidate is a twin.
+    Encoded(Twin),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Twin {
+    pub source: SourceCodec,
+    pub format: EncodedFormat,
+    /// See [`EncodingRecipe::encoder`](crate::media::recipe::EncodingRecipe::encoder).
+    pub encoder: u32,
+}
+
 /// One track of one source Representation.
+#[derive(Clone)]
 pub struct Candidate<'a> {
     pub set: &'a AdaptationSet,
     pub source: &'a Representation,
@@ -52,7 +76,9 @@ pub struct Candidate<'a> {
     /// The track's position among the media's.
     pub position: usize,
     pub track: &'a Track,
+    /// What its derived init says.
     pub init: TrackInit,
+    pub serving: Serving,
     /// What it is served as, if it is subtitles that are converted.
     pub subtitles: Option<Service>,
     pub clock: Clock,
@@ -64,6 +90,25 @@ pub struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
+    pub fn twin(&self) -> Option<Twin> {
+        match self.serving {
+            Serving::Encoded(twin) => Some(twin),
+            _ => None,
+        }
+    }
+
+    /// The track as it is served.
+    pub fn served_track(&self) -> Cow<'_, Track> {
+        match self.twin() {
+            None => Cow::Borrowed(self.track),
+            Some(twin) => Cow::Owned(Track {
+                coding: twin.format.coding(),
+                could_be_hvc1: false,
+                ..self.track.clone()
+            }),
+        }
+    }
+
     /// Whether its source segments hold other tracks too.
     pub fn is_muxed(&self) -> bool {
         self.media.tracks.len() > 1

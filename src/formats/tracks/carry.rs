@@ -26,6 +26,8 @@ const OF_SOURCE_SEGMENTS: [&str; 17] = [
     "ProducerReferenceTime",
     "ContentPopularityRate",
 ];
+/// What holds however a track is encoded.
+const OF_CONTENT: [&str; 2] = ["Rating", "InbandEventStream"];
 const OF_VIDEO: [&str; 11] = [
     "par",
     "minWidth",
@@ -54,6 +56,12 @@ pub fn kept(
     };
     let mut kept = extras.clone();
     kept.verbatim.clear();
+
+    // The rest may describe the source's coding, and the source's own track keeps it.
+    if candidate.twin().is_some() {
+        kept.attributes.clear();
+        kept.children.retain(|node| matches!(node, Node::Element(each) if OF_CONTENT.iter().any(|name| each.name.is(name))));
+    }
 
     kept.attributes.retain(|attribute| {
         let is_one_of = |names: &[&str]| names.iter().any(|name| attribute.name.is(name));

@@ -1,10 +1,11 @@
 //! Which tracks are served, and why the others are left out.
 
 use super::candidate::{Candidate, ReceiverMix, SplitSource};
-use super::candidate::{Scope, SplitTarget};
-use super::repeats;
+use super::candidate::{Scope, Serving, SplitTarget};
 use super::subtitles::Service;
+use super::{repeats, twins};
 use crate::formats::dash::xlink::NEVER_FETCHED;
+use crate::formats::settings::Transcoding;
 use crate::media::Clock;
 use crate::media::probe::Survey;
 use crate::media::{Encryption, Media, MediaLayout, Track, TrackInit, ts};
@@ -33,6 +34,23 @@ struct Loss<'a> {
     is_bearable: bool,
 }
 
+impl Loss<'_> {
+    fn note(&self, findings: &mut Findings) {
+        let Self {
+            source,
+            kind,
+            cause,
+            ..
+        } = self;
+        let message = format_args!(
+            "the {} of {} is left out: {cause}",
+            kind.name(),
+            quoted(&source.id)
+        );
+        findings.add(Code::CannotSplit, source.place(), message);
+    }
+}
+
 pub fn choose<'a>(
     period: &'a Period,
     survey: &'a Survey,
@@ -55,6 +73,7 @@ pub fn choose<'a>(
                     representation,
                     only_kind,
                     scope: destination.scope,
+                    transcoding: destination.transcoding,
                 },
                 survey,
                 source,
@@ -62,20 +81,8 @@ pub fn choose<'a>(
         }
     }
 
-    for Loss {
-        source,
-        kind,
-        cause,
-        ..
-    } in &choice.losses
-    {
-        let message = format_args!(
-            "the {} of {} is left out: {cause}",
-            kind.name(),
-            quoted(&source.id)
-        );
-
-        findings.add(Code::CannotSplit, source.place(), message);
+    for loss in &choice.losses {
+        loss.note(findings);
     }
 
     let is_receiver_mix = |each: &mut Candidate<'_>| {
@@ -90,8 +97,16 @@ pub fn choose<'a>(
         );
     }
 
+    let distinct = repeats::remove(std::mem::take(&mut choice.candidates), source.is_live());
+    choice.candidates = twins::add(
+        distinct,
+        destination.transcoding,
+        source.is_live(),
+        findings,
+    );
+    choice.remove_mere_sources(findings);
+
     choice.check_losses()?;
-    choice.candidates = repeats::remove(choice.candidates, source.is_live());
     Ok(choice)
 }
 
@@ -128,6 +143,7 @@ struct SetMember<'a> {
     /// The one kind of its tracks that is wanted, if not all are.
     only_kind: Option<Kind>,
     scope: Scope,
+    transcoding: Transcoding,
 }
 
 impl<'a> Choice<'a> {
@@ -137,6 +153,7 @@ impl<'a> Choice<'a> {
             representation: source,
             only_kind,
             scope,
+            transcoding,
         } = member;
         let is_out_of_scope = scope == Scope::Subtitles
             && (source.kind() != Kind::Text || survey.media(source).is_none());
@@ -179,6 +196,7 @@ impl<'a> Choice<'a> {
                 position,
                 track,
                 init,
+                serving: Serving::AsTheyAre,
                 clock,
                 group: set.group,
                 component: subtitles
@@ -196,6 +214,13 @@ impl<'a> Choice<'a> {
                     };
                     self.candidates.extend(services.into_iter().map(served));
                 }
+                (Err(_), Some(clock)) if transcoding.picture && twins::can_be_source(track) => {
+                    let init = TrackInit::new(&track.coding, ts::TIMESCALE, Vec::new());
+                    self.candidates.push(Candidate {
+                        serving: Serving::Never,
+                        ..candidate(init, clock, None)
+                    });
+                }
                 (Err(cause), _) if services.is_empty() => self.losses.push(Loss {
                     source,
                     kind: track.kind,
@@ -208,6 +233,29 @@ impl<'a> Choice<'a> {
                     self.candidates.push(candidate(init.clone(), clock, None))
                 }
                 _ => self.lose_unknown(source, track.kind, survey),
+            }
+        }
+    }
+
+    /// Takes out the tracks that were candidates only so as to get a twin. One that has none is a loss.
+    fn remove_mere_sources(&mut self, findings: &mut Findings) {
+        let sources: Vec<_> = self
+            .candidates
+            .extract_if(.., |each| each.serving == Serving::Never)
+            .collect();
+
+        for Candidate { source, track, .. } in sources {
+            let is_its_twin =
+                |each: &Candidate<'_>| each.source.id == source.id && each.track.id == track.id;
+            if let (false, Err(cause)) = (self.candidates.iter().any(is_its_twin), &track.init) {
+                let loss = Loss {
+                    source,
+                    kind: track.kind,
+                    cause: cause.clone(),
+                    is_bearable: false,
+                };
+                loss.note(findings);
+                self.losses.push(loss);
             }
         }
     }
@@ -327,7 +375,18 @@ fn init_of<'a>(source: &Representation, track: &'a Track) -> Result<&'a TrackIni
         _ if track.init.is_ok() && track.coding.codec.is_none() => {
             "its codec is not one that hasdash can name"
         }
-        _ => return track.init.as_ref().map_err(String::clone),
+        _ => {
+            return track
+                .init
+                .as_ref()
+                .map_err(|cause| match twins::can_be_source(track) {
+                    true => format!(
+                        "{cause}; with {}, dash-split and hls have it as H.264",
+                        Transcoding::setting_for(track.kind)
+                    ),
+                    false => cause.clone(),
+                });
+        }
     };
 
     Err(obstacle.into())

@@ -79,6 +79,12 @@ impl<'a> Clocks<'a> {
             return 0;
         };
 
+        // Encoded pictures are not reordered.
+        let start = match candidate.twin() {
+            Some(_) => start.saturating_add(first.composition_offset),
+            None => start,
+        };
+
         let timescale = candidate.init.timescale;
         let shift = self.shift(candidate).ticks(timescale);
         first.time(start).ticks(timescale).saturating_add(shift)
@@ -129,7 +135,10 @@ impl<'a> Clocks<'a> {
             .ticks(timescale)
             .saturating_sub_unsigned(candidate.init.media_time);
 
-        let shown = |time: &i64| time.saturating_add(offset).max(0).unsigned_abs();
+        let shown = |time: &i64| {
+            let ticks = candidate.track.first.time(*time).ticks(timescale);
+            ticks.saturating_add(offset).max(0).unsigned_abs()
+        };
 
         let mut timeline = Timeline {
             timescale,

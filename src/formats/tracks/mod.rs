@@ -17,12 +17,14 @@ mod repeats;
 mod split;
 mod subtitle_recipe;
 pub mod subtitles;
+mod twins;
 
 pub use self::bitrates::Bitrates;
 pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{captions_in, signal_unstated_captions};
 pub use self::choose::can_split;
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
+pub use self::twins::are_wanted as wants_twins;
 
 use self::candidate::SplitSource;
 use self::split::Splitting;
@@ -73,6 +75,7 @@ pub fn split<'a>(
         budget: Budget::default(),
         plans: Plans::default(),
         captioned: Default::default(),
+        has_twins: false,
     };
     shape::to_dash(
         presentation,
@@ -89,6 +92,12 @@ pub fn split<'a>(
     {
         set.group = None;
         set.update_summaries();
+    }
+    if splitting.has_twins {
+        presentation
+            .periods
+            .iter_mut()
+            .for_each(twins::share_main_role);
     }
     captions::signal(presentation, &splitting.captioned);
 

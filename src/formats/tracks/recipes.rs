@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::candidate::{Candidate, SplitSource};
+use super::candidate::{Candidate, SplitSource, Twin};
 use super::clocks::Clocks;
 use super::earlier::EarlierSegments;
 use super::subtitle_recipe::SubtitleConversion;
@@ -10,8 +10,9 @@ use crate::formats::derived::DerivedUrls;
 use crate::media::Timing;
 use crate::media::probe::Survey;
 use crate::media::recipe::{
-    Bounds, Description, Edition, IndexRecipe, InitSource, Listing, MovieTrack, PeriodEdges,
-    PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack, StatedTrack, TrackClock,
+    Bounds, Description, Edition, EncodedFormat, EncodingRecipe, IndexRecipe, InitSource, Listing,
+    MovieTrack, PeriodEdges, PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack,
+    StatedTrack, TrackClock,
 };
 use crate::media::{Clock, DecodeTimes, Fingerprint, MediaLayout, Splices, ts};
 use crate::model::{
@@ -38,8 +39,19 @@ pub struct Recipes<'a> {
 impl Recipes<'_> {
     pub fn init(&self) -> Result<InitSource> {
         let Candidate { track, init, .. } = self.candidate;
-        let description = match self.movie_file(self.candidate.source)? {
-            Some(file) if self.candidate.subtitles.is_none() => Description::InFile {
+        let description = match (
+            self.candidate.twin(),
+            self.movie_file(self.candidate.source)?,
+        ) {
+            (
+                Some(Twin {
+                    format: EncodedFormat::Picture(picture),
+                    encoder,
+                    ..
+                }),
+                _,
+            ) => Description::Encoded(picture, encoder),
+            (None, Some(file)) if self.candidate.subtitles.is_none() => Description::InFile {
                 init: file,
                 track: MovieTrack::new(track.id, init),
             },
@@ -85,6 +97,9 @@ impl Recipes<'_> {
         };
 
         Ok(SegmentRecipe {
+            encoding: candidate
+                .twin()
+                .map(|twin| Box::new(self.encoding(twin, &segments))),
             segments,
             track,
             clock,
@@ -95,6 +110,20 @@ impl Recipes<'_> {
             splices,
             edition: self.edition()?,
         })
+    }
+
+    fn encoding(&self, twin: Twin, segments: &SourceSegments) -> EncodingRecipe {
+        let mut format = twin.format;
+        if let EncodedFormat::Sound(sound) = &mut format {
+            sound.frame_start = self.clocks.first_decode_time(self.candidate);
+        }
+
+        EncodingRecipe {
+            source: twin.source,
+            format,
+            encoder: twin.encoder,
+            look_back: self.earlier(segments).look_back(1),
+        }
     }
 
     pub fn earlier<'s>(&'s self, segments: &'s SourceSegments) -> EarlierSegments<'s> {
@@ -190,14 +219,13 @@ impl Recipes<'_> {
             source,
             media,
             track,
-            init,
             ..
         } = self.candidate;
 
         let MediaLayout::Ts(multiplex) = &media.layout else {
             return Ok(SourceTrack::Mp4 {
                 init: self.movie_file(source)?,
-                track: MovieTrack::new(track.id, init),
+                track: MovieTrack::new(track.id, track.init.as_ref().map_err(Error::new)?),
             });
         };
 

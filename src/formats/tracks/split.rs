@@ -28,6 +28,7 @@ pub struct Splitting<'a> {
     pub budget: Budget,
     pub plans: Plans,
     pub captioned: Captioned,
+    pub has_twins: bool,
     /// The last segments of the Period before, by Representation id.
     pub preceding: HashMap<String, Vec<Resource>>,
 }
@@ -83,6 +84,7 @@ impl Splitting<'_> {
             let (plan, segments) = addressing::plan(&recipes, &mut self.budget)
                 .map_err(|cause| Error::at(candidate.source.place(), cause))?;
 
+            self.has_twins |= candidate.twin().is_some();
             plans.push(plan);
             sets.push(set_of_one(&recipes, segments, findings));
         }
@@ -147,7 +149,7 @@ fn set_of_one(recipes: &Recipes<'_>, segments: Segments, findings: &mut Findings
     };
 
     AdaptationSet {
-        id: set.id,
+        id: set.id.filter(|_| candidate.twin().is_none()),
         group: candidate.group,
         main: set.main,
         segment_alignment: is_said_to_be_aligned(candidate, recipes.source),
@@ -160,16 +162,16 @@ fn set_of_one(recipes: &Recipes<'_>, segments: Segments, findings: &mut Findings
 }
 
 fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representation {
-    let Candidate { source, track, .. } = candidate;
+    let (source, track) = (candidate.source, candidate.served_track());
     let is_video = track.kind == Kind::Video;
     let form = candidate.subtitles.as_ref().map(|service| service.form);
-    let new_codec = form.and_then(SubtitleKind::new_codec).map(str::to_owned);
+    let new_codec = match candidate.twin() {
+        Some(_) => track.coding.codec.clone(),
+        None => form.and_then(SubtitleKind::new_codec).map(str::to_owned),
+    };
+
     Representation {
-        id: match form {
-            Some(SubtitleKind::Page(page)) => format!("{}-{}-{page}", source.id, track.id),
-            _ if candidate.is_muxed() => format!("{}-{}", source.id, track.id),
-            _ => source.id.clone(),
-        },
+        id: id(candidate),
         line: source.line,
         bandwidth: candidate.bandwidth,
         bitrates: bitrates(candidate),
@@ -208,10 +210,28 @@ fn representation(candidate: &Candidate<'_>, segments: Segments) -> Representati
     }
 }
 
+fn id(candidate: &Candidate<'_>) -> String {
+    let Candidate { source, track, .. } = candidate;
+    let own = match candidate.subtitles.as_ref().map(|service| service.form) {
+        Some(SubtitleKind::Page(page)) => format!("{}-{}-{page}", source.id, track.id),
+        _ if candidate.is_muxed() => format!("{}-{}", source.id, track.id),
+        _ => source.id.clone(),
+    };
+
+    match (candidate.twin(), track.kind) {
+        (None, _) => own,
+        (Some(_), Kind::Audio) => format!("{own}-aac"),
+        (Some(_), _) => format!("{own}-avc"),
+    }
+}
+
 /// A track's share of its source's bitrates. In a multiplex, only the picture varies much.
 fn bitrates(candidate: &Candidate<'_>) -> Option<SegmentBitrates> {
     let Candidate { track, media, .. } = candidate;
-    let whole = candidate.source.bitrates?;
+    let whole = candidate
+        .source
+        .bitrates
+        .filter(|_| candidate.twin().is_none())?;
     if candidate.is_muxed() && track.kind != Kind::Video {
         return Some(SegmentBitrates {
             peak: track.first.bitrate,
@@ -231,11 +251,12 @@ fn bitrates(candidate: &Candidate<'_>) -> Option<SegmentBitrates> {
     })
 }
 
-/// Audio can be decoded from any frame, and a transport stream is cut anew at its key frames. MP4
-/// video starts where it did.
+/// Audio can be decoded from any frame, a transport stream is cut anew at its key frames, and an
+/// encoded segment starts with one. MP4 video starts where it did.
 fn start_with_sap(candidate: &Candidate<'_>) -> Option<u32> {
     let source = candidate.source;
     match (candidate.track.kind, &source.container) {
+        _ if candidate.twin().is_some() => Some(1),
         (Kind::Video, Container::Ts) => {
             let found = candidate.media.overall_condition().sap_type;
             Some(source.start_with_sap.unwrap_or(0).max(found).max(1))

@@ -118,6 +118,11 @@ pub fn frame(bytes: &[u8]) -> Option<Frame> {
     header(bytes).map(|header| header.frame)
 }
 
+/// A number that differs between frames with different loudspeakers.
+pub fn channel_mode(bytes: &[u8]) -> Option<u32> {
+    header(bytes).map(|header| header.acmod << 1 | header.lfeon)
+}
+
 /// The type of sample entry for the stream that starts at `bytes`, and the body of its one box.
 pub fn config(bytes: &[u8]) -> Option<(&'static [u8; 4], Vec<u8>)> {
     let first = header(bytes).filter(|first| first.frame.samples > 0)?;

@@ -1,5 +1,6 @@
 //! Where the sample descriptions of a derived track come from.
 
+use super::encoding::PictureFormat;
 use super::track::MovieTrack;
 use crate::media::mp4::boxes::Boxes;
 use crate::media::mp4::{self, Movie, entry};
@@ -14,6 +15,9 @@ pub enum Description {
     /// From the recipe itself, where no lasting file holds them: a transport stream has them
     /// among its frames, and a live channel's segments go away.
     Stated(StatedTrack),
+    /// From the encoder, which alone knows a picture's parameter sets. The number is
+    /// [its digest](super::EncodingRecipe::encoder).
+    Encoded(PictureFormat, u32),
 }
 
 /// As much of a [`TrackInit`] as a decoder needs.
@@ -33,7 +37,7 @@ impl Description {
     pub fn source(&self) -> Option<&Resource> {
         match self {
             Self::InFile { init, .. } => Some(init),
-            Self::Stated(_) => None,
+            Self::Stated(_) | Self::Encoded(..) => None,
         }
     }
 
@@ -41,6 +45,7 @@ impl Description {
         match self {
             Self::InFile { track, .. } => track.find_in(&Movie::find(source)?),
             Self::Stated(track) => track.to_init().ok_or(Fault::Replaced),
+            Self::Encoded(..) => Err(Fault::Replaced),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The recipe of a derived init, of one track or of several.
 
-use super::description::Description;
+use super::description::{Description, StatedTrack};
+use super::encoding::{EncoderJob, PictureFormat};
 use super::track::{Derived, Edition, mp4_media_type};
 use crate::media::mp4::boxes::{self, Boxes};
 use crate::media::mp4::{self, DASH_BRANDS, Init, ParameterSets, SetsPlace, TRACK_ID};
@@ -75,6 +76,21 @@ impl InitRecipe {
             track.sets_place = Some(SetsPlace::InInit);
         }
         self
+    }
+
+    /// What the encoder has to do first, if it describes the track.
+    pub fn encoder_job(&self) -> Option<EncoderJob> {
+        match self.tracks.first()?.descriptions.first()? {
+            Description::Encoded(picture, _) => Some(picture.init_job()),
+            _ => None,
+        }
+    }
+
+    /// With what the `output` of that job says. `None` if it has no parameter sets.
+    pub fn with_encoder_output(mut self, output: &[u8]) -> Option<Self> {
+        let stated = StatedTrack::new(&PictureFormat::header(output)?);
+        *self.tracks.first_mut()?.descriptions.first_mut()? = Description::Stated(stated);
+        Some(self)
     }
 
     /// The files whose bytes [`Self::make`] has to be given, each once.

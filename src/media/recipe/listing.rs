@@ -87,6 +87,13 @@ pub struct Located {
     pub start: Time,
 }
 
+impl Located {
+    /// Where nothing says how many segments came before. Fragment numbers only have to rise.
+    pub(super) fn index_by_time(start: Time) -> u64 {
+        start.unsigned_ticks(10)
+    }
+}
+
 impl SourceSegments {
     /// The segment that a derived URL calls `name`. `list` is the list that the listing refers to,
     /// where it refers to one.
@@ -227,8 +234,7 @@ impl TimeAddressing {
             segment: at(ticks)?,
             following: at(ticks + i128::from(schedule.step.ticks(self.timescale)))
                 .filter(|_| has_next),
-            // Nothing says how many segments came before, and fragment numbers only have to rise.
-            index: start.unsigned_ticks(10),
+            index: Located::index_by_time(start),
             start,
         })
     }

@@ -27,6 +27,12 @@ pub struct EarlierInManifest {
 #[derive(Debug, Clone, Copy)]
 pub struct Earlier<'a> {
     pub bytes: &'a [u8],
-    /// Where they start in their file.
-    pub file_offset: u64,
+    pub resource: &'a Resource,
+}
+
+impl Earlier<'_> {
+    /// Where its bytes start in their file.
+    pub fn file_offset(&self) -> u64 {
+        self.resource.range.map_or(0, |range| range.first)
+    }
 }

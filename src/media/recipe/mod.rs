@@ -10,6 +10,8 @@
 mod clock;
 mod cut;
 mod description;
+mod encode;
+mod encoding;
 mod init;
 mod listing;
 mod look_back;
@@ -27,6 +29,10 @@ pub mod url;
 pub use clock::{IndexRecipe, TrackClock};
 pub use cut::Ingredients;
 pub use description::{Description, StatedTrack};
+pub use encode::PendingSegment;
+pub use encoding::{
+    EncodedFormat, EncoderJob, EncodingRecipe, PictureFormat, SoundFormat, SourceCodec,
+};
 pub use init::{EditSkip, InitRecipe, InitSource, InitTrack};
 pub use listing::{ListName, Listing, Located, Schedule, SourceSegments, TimeAddressing};
 pub use look_back::{Earlier, EarlierInManifest, LookBack};

@@ -1,6 +1,7 @@
 //! The recipe of a derived media segment: one track of a source segment, as fragmented MP4.
 
 use super::clock::{IndexRecipe, TrackClock};
+use super::encoding::EncodingRecipe;
 use super::listing::{Located, SourceSegments};
 use super::look_back::LookBack;
 use super::subtitles::{Bounds, SubtitleRecipe, SubtitleSource};
@@ -24,6 +25,8 @@ pub struct SegmentRecipe {
     /// Where the source's clock jumps. The offsets are for the time before the first.
     pub splices: Splices,
     pub edition: Edition,
+    /// `None` unless the track is encoded anew.
+    pub encoding: Option<Box<EncodingRecipe>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -137,7 +140,10 @@ impl SegmentRecipe {
     }
 
     pub fn look_back(&self) -> Option<&LookBack> {
-        Some(&self.subtitles()?.look_back)
+        match &self.encoding {
+            Some(encoding) => Some(&encoding.look_back),
+            None => Some(&self.subtitles()?.look_back),
+        }
     }
 
     /// Whether each segment's last frames or subtitles may lie in the next one.

@@ -3,9 +3,12 @@
 //! ```text
 //! the source's bytes -> cut -> TrackSamples -> transform -> TrackSamples -> package -> bytes
 //! ```
+//!
+//! A track that is encoded anew goes through [`PendingSegment`](super::PendingSegment) in place of the first.
 
 use super::cut::{Ingredients, OpenSegment};
 use super::package::Packager;
+use super::samples::TrackSamples;
 use super::segment::SegmentRecipe;
 use super::track::Derived;
 use super::transform::Transform;
@@ -24,9 +27,11 @@ pub struct DerivedSegment {
 
 impl DerivedSegment {
     pub fn make(&self, ingredients: Ingredients<'_>) -> Result<Derived, Fault> {
-        let source = OpenSegment::new(&self.recipe, ingredients)?;
-        let mut samples = source.cut()?;
+        self.finish(OpenSegment::new(&self.recipe, ingredients)?.cut()?)
+    }
 
+    /// The stages after the first.
+    pub fn finish(&self, mut samples: TrackSamples<'_>) -> Result<Derived, Fault> {
         for transform in &self.transforms {
             transform.apply(&mut samples)?;
         }

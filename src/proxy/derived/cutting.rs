@@ -20,17 +20,17 @@ pub type CutResult = Result<Made, Fault>;
 
 /// Runs `make` with the bytes of the source's inits. If they are not the ones that the recipe was
 /// written for, this cache may be behind the replica that wrote it.
-pub async fn with_inits(
+pub async fn with_inits<T: Send + 'static>(
     sources: &RecipeSources,
     inits: &[Resource],
-    make: impl Fn(&[&[u8]]) -> Result<Derived, Fault> + Send + Sync + 'static,
-) -> Result<CutResult, Stop> {
+    make: impl Fn(&[&[u8]]) -> Result<T, Fault> + Send + Sync + 'static,
+) -> Result<Result<T, Fault>, Stop> {
     let make = Arc::new(make);
     let run = |files: Vec<Arc<Content>>| {
         let make = make.clone();
         sources.reader.client.stores.cutters.run(move || {
             let files: Vec<&[u8]> = files.iter().map(|file| &*file.bytes).collect();
-            make(&files).map(with_headers)
+            make(&files)
         })
     };
 
@@ -54,7 +54,7 @@ pub async fn with_inits(
     Ok(run(current).await?)
 }
 
-fn with_headers(mut derived: Derived) -> Made {
+pub fn with_headers(mut derived: Derived) -> Made {
     if derived.damaged_frames > 0 {
         metrics().damaged_frames(derived.kind.name(), derived.damaged_frames as u64);
     }

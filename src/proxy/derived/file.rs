@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use http::header;
 
-use super::cutting::{CutResult, with_inits};
+use super::cut::Cut;
+use super::cutting::{with_headers, with_inits};
 use super::sources::RecipeSources;
-use super::{earlier, edition, lookup};
+use super::{earlier, edition, encoding, lookup};
 use crate::cache::{Content, Key, Placement};
+use crate::encoder::EncoderError;
 use crate::formats;
+use crate::media::Fault;
 use crate::media::recipe::url::{self, DerivedFile};
-use crate::media::recipe::{
-    DerivedSegment, Earlier, Ingredients, InitRecipe, Located, SidecarRecipe,
-};
-use crate::media::{DecodeTimes, Fault};
-use crate::model::{DERIVED_MARKER, Resource, digest, href};
+use crate::media::recipe::{DerivedSegment, InitRecipe, SidecarRecipe};
+use crate::model::{DERIVED_MARKER, Kind, Resource, digest, href};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::making::{Made, Maker};
 use crate::proxy::reader::{Fetched, OriginReader};
@@ -74,7 +74,7 @@ impl Maker for DerivedMaker {
     }
 }
 
-async fn init(sources: &mut RecipeSources, recipe: InitRecipe) -> Result<Made, Stop> {
+async fn init(sources: &mut RecipeSources, mut recipe: InitRecipe) -> Result<Made, Stop> {
     let (edition, files) = (&recipe.edition, recipe.sources());
     let first_segment = edition.fingerprint();
     let named = files.iter().chain(first_segment.map(|first| &first.head));
@@ -85,7 +85,18 @@ async fn init(sources: &mut RecipeSources, recipe: InitRecipe) -> Result<Made, S
     }
     sources.keep_to_run(edition);
 
-    Ok(with_inits(sources, &files, move |files| recipe.make(files)).await??)
+    if let Some(job) = recipe.encoder_job() {
+        encoding::admit(sources, Kind::Video)?;
+        let output = encoding::permit(sources).await?.run(job).await?;
+        recipe = recipe
+            .with_encoder_output(&output)
+            .ok_or(EncoderError::Incomplete)?;
+    }
+
+    Ok(with_inits(sources, &files, move |files| {
+        recipe.make(files).map(with_headers)
+    })
+    .await??)
 }
 
 async fn sidecar(
@@ -95,7 +106,9 @@ async fn sidecar(
 ) -> Result<Made, Stop> {
     let url = sources.resolve(&file).url;
     let made = with_inits(sources, &[file], move |files| {
-        recipe.make(files.first().copied().unwrap_or_default())
+        recipe
+            .make(files.first().copied().unwrap_or_default())
+            .map(with_headers)
     })
     .await?;
     Ok(made.map_err(|fault| fault.of(&url))?)
@@ -103,6 +116,10 @@ async fn sidecar(
 
 async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {
     let (recipe, name) = (&wanted.recipe, wanted.name);
+    if let Some(encoding) = &recipe.encoding {
+        encoding::admit(sources, encoding.format.kind())?;
+    }
+
     sources.check(recipe.urls().iter().map(String::as_str))?;
     let list = lookup::list(sources, &recipe.segments, name).await?;
     let located = recipe
@@ -173,42 +190,4 @@ async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Re
         made.headers.append(header::SET_COOKIE, cookie.clone());
     }
     Ok(made)
-}
-
-/// All that goes into a segment apart from the init, in a form that can go to another thread.
-#[derive(Clone)]
-struct Cut {
-    wanted: Arc<DerivedSegment>,
-    located: Located,
-    segment: Arc<Content>,
-    following: Option<Arc<Content>>,
-    earlier: Vec<(Resource, Arc<Content>)>,
-    decode_times: Option<DecodeTimes>,
-    bounds: Option<DecodeTimes>,
-}
-
-impl Cut {
-    async fn run(&self, sources: &RecipeSources) -> Result<CutResult, Stop> {
-        let cut = self.clone();
-
-        let init = self.wanted.recipe.init().map(std::slice::from_ref);
-
-        with_inits(sources, init.unwrap_or_default(), move |files| {
-            let earlier = cut.earlier.iter().map(|(resource, content)| Earlier {
-                bytes: &content.bytes,
-                file_offset: resource.range.map_or(0, |range| range.first),
-            });
-
-            cut.wanted.make(Ingredients {
-                earlier: &earlier.collect::<Vec<_>>(),
-                located: &cut.located,
-                segment: &cut.segment.bytes,
-                init: files.first().copied(),
-                following: cut.following.as_ref().map(|following| &*following.bytes),
-                decode_times: cut.decode_times.as_ref(),
-                bounds: cut.bounds.as_ref(),
-            })
-        })
-        .await
-    }
 }

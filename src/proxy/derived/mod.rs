@@ -5,9 +5,11 @@
 
 mod clock;
 mod confinement;
+mod cut;
 mod cutting;
 mod earlier;
 mod edition;
+mod encoding;
 mod file;
 mod lookup;
 mod manifest;

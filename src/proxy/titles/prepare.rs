@@ -160,6 +160,7 @@ impl Preparation {
     async fn attempt(&self, reader: &OriginReader) -> PipelineRun {
         let Route {
             config,
+            settings,
             site,
             plugins,
             ..
@@ -189,7 +190,7 @@ impl Preparation {
             media: Some(reader),
             plugins: Some(&plugins),
             proxy: Some(proxy),
-            settings: &config.settings(),
+            settings,
             first_segment: config.first_segment,
             index_all: config.index_all,
             clock_url: config.clock_url.as_deref(),

@@ -6,4 +6,5 @@ pub mod implicit;
 pub mod latm;
 mod layout;
 
-pub use config::{AudioSpecificConfig, Extension};
+pub use config::{AudioSpecificConfig, Extension, RATES};
+pub use layout::ChannelLayout;

@@ -189,7 +189,7 @@ impl Mp4Subtitles<'_> {
             }
             EarlierTimes::EndingAt(_) => Ok(0),
         };
-        let Earlier { bytes, file_offset } = *segment;
+        let (bytes, file_offset) = (segment.bytes, segment.file_offset());
         let fragments = mp4::cut(bytes, file_offset, self.movie, self.track, self.init, start);
         let mut subtitles = samples::read(&fragments.unwrap_or_default());
 

@@ -16,6 +16,7 @@ mod signature;
 #[cfg(test)]
 mod tests;
 mod version1;
+mod version1_encoding;
 mod version1_packaging;
 mod version1_subtitles;
 mod version1_ts;

@@ -290,6 +290,7 @@ impl Values {
                     time_offset,
                     decode_offset,
                     event_offset: None,
+                    encoding: None,
                     splices: Splices(vec![Splice {
                         index: self.number,
                         jump: self.time,

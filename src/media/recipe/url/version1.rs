@@ -16,6 +16,7 @@ use crate::model::{ByteRange, Resource, Template};
 
 /// The tags of the parts that a recipe may end with, in their order.
 const EVENT_OFFSET: u8 = 1;
+const ENCODING: u8 = 2;
 
 /// The tags 4 and 5 are taken by `has-joined`, and 6 by `dece`.
 impl WireFormat for Recipe {
@@ -62,6 +63,7 @@ impl WireFormat for Description {
         match self {
             Self::InFile { init, track } => out.tag(0).put(init).put(track),
             Self::Stated(track) => out.tag(1).put(track),
+            Self::Encoded(picture, encoder) => out.tag(2).put(picture).put(encoder),
         };
     }
 
@@ -72,6 +74,7 @@ impl WireFormat for Description {
                 track: from.get()?,
             },
             1 => Self::Stated(from.get()?),
+            2 => Self::Encoded(from.get()?, from.get()?),
             _ => return None,
         })
     }
@@ -160,6 +163,9 @@ impl WireFormat for SegmentRecipe {
         if let Some(offset) = &self.event_offset {
             out.tag(EVENT_OFFSET).put(offset);
         }
+        if let Some(encoding) = &self.encoding {
+            out.tag(ENCODING).put(&**encoding);
+        }
     }
 
     fn read(from: &mut WireReader<'_>) -> Option<Self> {
@@ -172,6 +178,7 @@ impl WireFormat for SegmentRecipe {
             edition: from.get()?,
             segments: from.get()?,
             event_offset: from.optional(EVENT_OFFSET)?,
+            encoding: from.optional(ENCODING)?.map(Box::new),
         })
     }
 }
