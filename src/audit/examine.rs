@@ -2,9 +2,10 @@
 
 use super::channel;
 use super::judgement::Audited;
+use super::offers::Offers;
 use super::source::DescribedTitle;
 use super::subtitles::SubtitleTrack;
-use super::verdict::{Evidence, Offers};
+use super::verdict::Evidence;
 use super::{existence, segments, tried};
 use crate::catalog::{Catalog, Subject};
 use crate::clock;
@@ -74,6 +75,7 @@ impl Examiner {
             split: read_served(visit, &split),
             hls: check_hls(as_hls, &mut of_hls),
             fallback: None,
+            hls_ts: None,
             source: Presentation::default(),
         };
 
@@ -91,6 +93,10 @@ impl Examiner {
             offers.fallback = fallback_for_terminals(visit, findings).await;
         }
         offers.source = described.presentation;
+        if offers.lacks_only_mpeg_audio() {
+            let finished = visit.serve(tried::FOR_LAYER_II).await.finished;
+            offers.hls_ts = finished.map(|title| title.presentation);
+        }
         evidence.offers = Some(offers);
         Some(())
     }

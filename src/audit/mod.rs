@@ -4,11 +4,13 @@
 //! no listeners, and the audit looks at what that gives.
 
 mod channel;
-mod clients;
 mod conformance;
+mod drm;
 mod examine;
 mod existence;
 mod judgement;
+mod lacks;
+mod offers;
 pub mod report;
 mod segments;
 mod source;

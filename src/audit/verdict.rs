@@ -1,11 +1,11 @@
 //! From what was found about a title to what it means.
 
-use super::clients::{self, Clients};
 use super::judgement::{Audited, Judgement, Verdict};
+use super::offers::{Offers, UNFIT_FOR_TERMINALS};
 use super::subtitles::SubtitleTrack;
-use super::tried;
-use crate::formats::{Format, dash};
-use crate::model::{Code, DERIVED_MARKER, Dialect, Findings, Kind, Presentation, Severity, quoted};
+use super::{drm, tried};
+use crate::formats::Format;
+use crate::model::{Clients, Code, Dialect, Findings, Presentation, Severity};
 
 const NOTHING_TO_DO: &str = "Nothing needs doing.";
 
@@ -26,14 +26,6 @@ const UNFIT_FOR_BROWSERS: [Code; 6] = [
     Code::CodecsWrong,
     Code::NoCodecs,
 ];
-/// What puts the default format outside OIPF's interoperability points. Those adopt MPEG's live
-/// profile, whose segments have a `tfdt`.
-const UNFIT_FOR_TERMINALS: [Code; 4] = [
-    Code::NoOipfProfile,
-    Code::DashProfile,
-    Code::NoTfdt,
-    Code::CodecsWrong,
-];
 
 #[derive(Debug, Default)]
 pub struct Evidence {
@@ -42,86 +34,6 @@ pub struct Evidence {
     pub subtitles: Vec<SubtitleTrack>,
     /// `None` if the title did not get that far.
     pub offers: Option<Offers>,
-}
-
-/// What the proxy has for clients.
-#[derive(Debug)]
-pub struct Offers {
-    /// The Representations of the default format, with the codecs that their media has.
-    pub source: Presentation,
-    /// The `dash-split` that it serves, or why it refuses that or one of its segments.
-    pub split: Result<Presentation, String>,
-    /// The tracks of its HLS, or why it refuses that.
-    pub hls: Result<Presentation, String>,
-    /// A format for OIPF terminals, where neither kind of DASH will do.
-    pub fallback: Option<Format>,
-}
-
-impl Offers {
-    /// Whether neither the default format nor `dash-split` is what OIPF asks of DASH.
-    pub fn leaves_terminals_out(&self, findings: &Findings) -> bool {
-        let is_derived = |split: &Presentation| {
-            let mut files = split
-                .representations()
-                .filter_map(|each| each.segments.get(0));
-            split.live.is_some() || files.any(|file| file.url.contains(DERIVED_MARKER))
-        };
-        let split_helps = self
-            .split
-            .as_ref()
-            .is_ok_and(|split| is_derived(split) && dash::rules::meets_oipf(split));
-
-        findings.has(Code::NoDashForm)
-            || UNFIT_FOR_TERMINALS.iter().any(|code| findings.has(*code)) && !split_helps
-    }
-
-    /// What browsers and HLS clients would get, as far as there is something.
-    fn tracks(&self) -> &Presentation {
-        self.split.as_ref().unwrap_or(&self.source)
-    }
-
-    /// Adds what each kind of client lacks for this title.
-    fn note_lacks(&self, findings: &mut Findings) {
-        for codec in Clients::Terminals.undecodable(&self.source) {
-            findings.add(
-                Code::NotInTerminals,
-                "MPD",
-                format_args!("OIPF terminals do not decode {codec}"),
-            );
-        }
-        for codec in Clients::SomeBrowser.undecodable(self.tracks()) {
-            findings.add(
-                Code::NotInBrowsers,
-                "MPD",
-                format_args!("no browser decodes {codec}"),
-            );
-        }
-        for codec in Clients::Apple.undecodable(self.hls.as_ref().unwrap_or(self.tracks())) {
-            findings.add(
-                Code::NotInApple,
-                "MPD",
-                format_args!("Apple's devices do not decode {codec}"),
-            );
-        }
-
-        if let Some(system) = clients::system_that_browsers_lack(self.tracks()) {
-            findings.add(
-                Code::NotInBrowsers,
-                "MPD",
-                format_args!("no browser has the DRM system {}", quoted(system)),
-            );
-        }
-
-        let has =
-            |title: &Presentation, kind| title.representations().any(|each| each.carries(kind));
-        for kind in [Kind::Video, Kind::Audio] {
-            if has(&self.source, kind) && !has(self.tracks(), kind) {
-                let message = format!("none of its {} can be split", kind.name());
-                findings.add(Code::NotInBrowsers, "MPD", &message);
-                findings.add(Code::NotInApple, "MPD", &message);
-            }
-        }
-    }
 }
 
 impl Evidence {
@@ -210,7 +122,7 @@ impl Evidence {
 
     fn for_browsers(&self, offers: &Offers) -> Judgement {
         if let Some(undecodable) = self.because_of(Verdict::Unsupported, &[Code::NotInBrowsers]) {
-            return undecodable;
+            return self.with_remedy(undecodable, offers, Clients::SomeBrowser);
         }
 
         let lacks_codecs = |split: &Presentation| {
@@ -239,22 +151,43 @@ impl Evidence {
             },
         };
 
-        let rare = Clients::EveryBrowser.undecodable(offers.tracks());
+        let rare = offers.rare();
         if !rare.is_empty() {
-            judgement.reason += &format!("; only some browsers decode {}", rare.join(" and "));
+            let names: Vec<_> = rare.iter().map(ToString::to_string).collect();
+            judgement.reason += &format!("; only some browsers decode {}", names.join(" and "));
+        }
+
+        if let Some(remedy) = offers.remedy(&rare, Clients::EveryBrowser, &self.findings) {
+            judgement.remedy = match judgement.verdict {
+                Verdict::Plays => {
+                    format!("{remedy} Then use format={}.", tried::FOR_BROWSERS.name())
+                }
+                _ => format!("{} {remedy}", judgement.remedy),
+            };
         }
         judgement
+    }
+
+    /// With the setting that helps in place of its finding's general advice, if there is one.
+    fn with_remedy(&self, judgement: Judgement, offers: &Offers, clients: Clients) -> Judgement {
+        let remedy = offers.remedy(&offers.undecodable(clients), clients, &self.findings);
+        Judgement {
+            remedy: remedy.unwrap_or(judgement.remedy),
+            ..judgement
+        }
     }
 
     fn for_hls(&self, offers: &Offers) -> Judgement {
         // HLS has the segments of `dash-split`.
         if let Some(refusal) = offers.split.as_ref().err().or(offers.hls.as_ref().err()) {
-            return refused(Code::CannotSplit, refusal, Code::NotInApple);
+            let judgement = refused(Code::CannotSplit, refusal, Code::NotInApple);
+            return self.with_remedy(judgement, offers, Clients::Apple);
         }
 
         self.because_of(Verdict::Unsupported, &[Code::NotInApple])
+            .map(|judgement| self.with_remedy(judgement, offers, Clients::Apple))
             .unwrap_or_else(|| {
-                let reason = match clients::is_cenc(offers.tracks()) {
+                let reason = match drm::is_cenc(offers.tracks()) {
                     true => {
                         "it plays as HLS, but Apple's devices decrypt cbcs only, and it is cenc"
                     }
