@@ -62,9 +62,11 @@ class Recording:
 
 
 @cache
-def record(video: str = H264, audio: str = AAC, seconds: int = 6, picture: str = "testsrc2") -> Recording:
-    """25 frames a second with a key frame every 2 s, and a tone of 440 Hz."""
-    inputs = f"-f lavfi -i {picture}=s=160x96 -f lavfi -i sine=r=48000 -t {seconds} -pix_fmt yuv420p"
+def record(
+    video: str = H264, audio: str = AAC, seconds: int = 6, picture: str = "testsrc2", sound: str = "sine=r=48000"
+) -> Recording:
+    """25 frames a second with a key frame every 2 s, and unless another is given a tone of 440 Hz."""
+    inputs = f"-f lavfi -i {picture}=s=160x96 -f lavfi -i {sound} -t {seconds} -pix_fmt yuv420p"
     muxed = subprocess.check_output(f"ffmpeg -v error {inputs} {video} {audio} -f mpegts -".split())
     tables: dict[int, bytes] = {}
     stream: list[Pes] = []

@@ -1,4 +1,4 @@
-// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs URL LANGUAGE SECONDS [KEY_ID:KEY]
+// Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs|native URL LANGUAGE SECONDS [KEY_ID:KEY]
 import { createServer } from "node:http";
 import { LIBRARIES, withPage } from "./browser.js";
 
@@ -24,6 +24,10 @@ async function watch({ player, url, language, seconds, clearKeys }) {
     hls.on(Hls.Events.MANIFEST_PARSED, () => video.play());
     hls.loadSource(url);
     hls.attachMedia(video);
+  } else if (player === "native") {
+    video.crossOrigin = "anonymous";
+    video.src = url;
+    video.play().catch((error) => seen.errors.push(error.message));
   } else {
     const shakaPlayer = new shaka.Player();
     const report = (error) => seen.errors.push(`shaka ${error.code} ${error.data}`);
@@ -53,6 +57,6 @@ const host = createServer((_, reply) => reply.setHeader("content-type", "text/ht
 await new Promise((ready) => host.listen(0, "127.0.0.1", ready));
 await withPage(async (page) => {
   await page.goto(`http://127.0.0.1:${host.address().port}/`);
-  await page.addScriptTag({ path: LIBRARIES[player] });
+  if (player !== "native") await page.addScriptTag({ path: LIBRARIES[player] });
   return page.evaluate(watch, { player, url, language, seconds: Number(seconds), clearKeys });
 }).finally(() => host.close());
