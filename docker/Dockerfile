@@ -1,8 +1,11 @@
 # Build from the project's root:  docker build -f docker/Dockerfile -t hasdash .
 #
+# Add --build-arg RUNTIME=with-ffmpeg for the variant that a route's `transcode` needs.
+#
 # The builder needs cargo and a C compiler. The runtime needs glibc, libgcc and CA certificates.
 ARG BUILDER=rust:1.95-slim-bookworm
 ARG RUNTIME=gcr.io/distroless/cc-debian12:nonroot
+ARG DEBIAN=debian:bookworm-slim
 
 FROM ${BUILDER} AS dependencies
 WORKDIR /build
@@ -20,6 +23,13 @@ COPY plugins plugins
 COPY demo/titles demo/titles
 # The copied files are older than the stand-ins that were built above.
 RUN touch src/lib.rs src/main.rs && cargo build --profile dist --locked
+
+FROM ${DEBIAN} AS with-ffmpeg
+# Debian keeps only its latest versions, so a pinned one would soon be gone.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends ca-certificates ffmpeg \
+    && rm -rf /var/lib/apt/lists/*
 
 FROM ${RUNTIME}
 LABEL org.opencontainers.image.title="hasdash" \

@@ -1,6 +1,6 @@
-# Builds the .deb, the tarball, the image and the chart from a tag such as v1.2.0, and attaches them to a release.
+# Builds the .deb, the tarball, the images and the chart from a tag such as v1.2.0, and attaches them to a release.
 #
-# The image is also pushed if the repository has the variable IMAGE_REPOSITORY, such as registry.example/hasdash,
+# The images are also pushed if the repository has the variable IMAGE_REPOSITORY, such as registry.example/hasdash,
 # with the secrets REGISTRY_USER and REGISTRY_PASSWORD.
 name: Release
 
@@ -39,9 +39,13 @@ jobs:
       - run: |
           version=${GITHUB_REF_NAME#v}
           docker build --file docker/Dockerfile --tag "hasdash:$version" .
-          docker run --rm "hasdash:$version" --version
+          docker build --file docker/Dockerfile --tag "hasdash:$version-ffmpeg" --build-arg RUNTIME=with-ffmpeg .
+          docker run --rm --entrypoint ffmpeg "hasdash:$version-ffmpeg" -version
           mkdir release
-          docker save "hasdash:$version" | gzip > "release/hasdash-$version-image.tar.gz"
+          for tag in "$version" "$version-ffmpeg"; do
+            docker run --rm "hasdash:$tag" --version
+            docker save "hasdash:$tag" | gzip > "release/hasdash-$tag-image.tar.gz"
+          done
       - uses: actions/upload-artifact@v4
         with: {name: image, path: release}
 
@@ -56,7 +60,7 @@ jobs:
         with: {path: release, merge-multiple: true}
       - name: Package the chart
         run: helm package docker/chart --destination release
-      - name: Push the image
+      - name: Push the images
         if: vars.IMAGE_REPOSITORY != ''
         env:
           REPOSITORY: ${{ vars.IMAGE_REPOSITORY }}
@@ -64,10 +68,12 @@ jobs:
           REGISTRY_PASSWORD: ${{ secrets.REGISTRY_PASSWORD }}
         run: |
           version=${GITHUB_REF_NAME#v}
-          docker load --input "release/hasdash-$version-image.tar.gz"
           docker login "${REPOSITORY%%/*}" --username "$REGISTRY_USER" --password-stdin <<< "$REGISTRY_PASSWORD"
-          docker tag "hasdash:$version" "$REPOSITORY:$version"
-          docker push "$REPOSITORY:$version"
+          for tag in "$version" "$version-ffmpeg"; do
+            docker load --input "release/hasdash-$tag-image.tar.gz"
+            docker tag "hasdash:$tag" "$REPOSITORY:$tag"
+            docker push "$REPOSITORY:$tag"
+          done
       - name: Make the release
         env:
           GH_TOKEN: ${{ github.token }}

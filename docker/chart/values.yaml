@@ -24,6 +24,8 @@ image:
   repository: hasdash
   # The chart's appVersion if empty.
   tag: ""
+  # Whether to run the variant with ffmpeg, whose tag ends in -ffmpeg. A route's `transcode` needs it.
+  ffmpeg: false
   # Such as sha256:0f1e..., which pins the image whatever becomes of its tag.
   digest: ""
   pullPolicy: IfNotPresent
@@ -37,6 +39,12 @@ resources:
   requests: {cpu: 500m, memory: 1Gi}
   limits: {cpu: "2", memory: 1Gi}
 cachePercent: 60
+
+# For a route's `transcode`. Each job takes a core and 100 to 300 MiB, so lower `cachePercent` to leave that.
+ffmpeg:
+  # How many may run at a time in a pod. If 0, as many as it has threads.
+  jobs: 0
+  timeout: 15s
 
 # A volume for each pod's cache on disk, of which the cache takes nine tenths. It outlives a restart of
 # the container, and ends with the pod.

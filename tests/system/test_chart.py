@@ -150,6 +150,20 @@ def test_the_tls_secret_lies_where_the_configuration_looks_and_its_port_is_open(
     assert {"port": "https"} in objects["NetworkPolicy"][0]["spec"]["ingress"][0]["ports"]
 
 
+def test_transcoding_takes_the_image_with_ffmpeg(tmp_path):
+    values = MINIMAL | {"route": {"transcode": ["sound"]}}
+    assert "set image.ffmpeg" in helm(["template", "tv"], values).stderr
+
+    objects = render(values | {"image": {"tag": "1.2.0", "ffmpeg": True}, "ffmpeg": {"timeout": "20s"}})
+    [container] = objects["Deployment"][0]["spec"]["template"]["spec"]["containers"]
+    assert container["image"] == "hasdash:1.2.0-ffmpeg"
+
+    text = objects["ConfigMap"][0]["data"]["hasdash.toml"]
+    assert tomllib.loads(text)["ffmpeg"] == {"jobs": 2, "timeout": "20s"}
+    (tmp_path / "hasdash.toml").write_text(text)
+    subprocess.run([BINARY, "check-config", tmp_path / "hasdash.toml"], check=True)
+
+
 def test_a_digest_pins_the_image():
     [container] = render(FULL)["Deployment"][0]["spec"]["template"]["spec"]["containers"]
     assert container["image"].endswith("@" + FULL["image"]["digest"])

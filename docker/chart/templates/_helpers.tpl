@@ -20,6 +20,13 @@ labels:
   {{- include "hasdash.labels" . | nindent 2 }}
 {{- end }}
 
+{{- define "hasdash.image" -}}
+{{- with .Values.image -}}
+{{- $tag := .tag | default $.Chart.AppVersion -}}
+{{- .repository }}:{{ .ffmpeg | default false | ternary (print (trimSuffix "-ffmpeg" $tag) "-ffmpeg") $tag }}{{ with .digest }}@{{ . }}{{ end -}}
+{{- end -}}
+{{- end }}
+
 {{/* Empty for the namespace's default account. */}}
 {{- define "hasdash.serviceAccount" -}}
 {{- with .Values.serviceAccount -}}
@@ -69,6 +76,11 @@ cache.disk.size = "{{ div (mul (include "hasdash.mebibytes" .Values.diskCache.si
 log = { level = {{ .Values.log.level | quote }}, format = "json", access = {{ .Values.log.access }} }
 {{- end }}
 
+{{- define "hasdash.ffmpeg" -}}
+ffmpeg.jobs = {{ (.Values.ffmpeg).jobs | default (include "hasdash.threads" .) | int | min 255 }}
+ffmpeg.timeout = {{ (.Values.ffmpeg).timeout | default "15s" | quote }}
+{{- end }}
+
 {{- define "hasdash.routes" -}}
 {{- $routes := list -}}
 {{- range .Values.routes -}}
@@ -79,6 +91,11 @@ log = { level = {{ .Values.log.level | quote }}, format = "json", access = {{ .V
 {{- $routes = append $routes (mergeOverwrite $own (deepCopy .Values.route)) -}}
 {{- else if not $routes -}}
 {{- fail "set origin to the origin's URL, as in --set origin=http://old-origin" -}}
+{{- end -}}
+{{- range $routes -}}
+{{- if and .transcode (not $.Values.image.ffmpeg) -}}
+{{- fail "a route has transcode, so set image.ffmpeg to true" -}}
+{{- end -}}
 {{- end -}}
 {{- toToml (dict "route" $routes) -}}
 {{- end }}

@@ -8,6 +8,9 @@ data:
     {{- with .Values.trustedGateways }}
     trusted_gateways = {{ toJson . }}
     {{- end }}
+    {{- if .Values.image.ffmpeg }}
+    {{- include "hasdash.ffmpeg" . | nindent 4 }}
+    {{- end }}
     {{- include "hasdash.routes" . | nindent 4 }}
   {{- with .Values.plugins }}
   {{- toYaml . | nindent 2 }}
