@@ -6,10 +6,12 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tarfile
 
 import pytest
-from rig import BINARY, PROJECT, assert_decodes, free_address, listening
+from broadcast import decode, publish, record
+from rig import BINARY, PROJECT, assert_decodes, free_address, get, hasdash, listening, split_tracks
 
 
 def output(*command):
@@ -51,6 +53,17 @@ def test_systemd_finds_the_unit_well_confined(root):
     # The exposure is at most 2.0 on a scale of 10.
     output("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
     assert (root / "etc/hasdash/environment").stat().st_mode & 0o077 == 0
+
+
+def test_ffmpeg_runs_under_the_units_filter_of_system_calls(root, tmp_path):
+    assert "\nSuggests: ffmpeg\n" in (root / "DEBIAN/control").read_text()
+    confined = [sys.executable, PROJECT / "tests/system/confine.py", root / "lib/systemd/system/hasdash.service"]
+    assert subprocess.run([*confined, "taskset", "1", "true"], capture_output=True, check=False).returncode == 1
+
+    publish(tmp_path, record("-c:v mpeg2video -g 50", "-c:a mp2", 4).segments())
+    with hasdash("serve", "--origin", tmp_path, "--transcode", "sound,picture", prefix=confined) as server:
+        picture, _, sound = (b"".join(map(get, urls)) for urls in split_tracks(f"{server.url}/m.mpd?format=dash-split"))
+    assert len(decode(picture, "video")) == 100 and len(decode(sound, "audio")) >= 187
 
 
 def test_the_deb_has_what_it_needs_and_what_helps(root):
