@@ -41,8 +41,9 @@ def family(pid: int) -> list[int]:
 
 
 def cpu_seconds(server: Server) -> float:
+    """With those of the children that have ended."""
     fields = [Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in family(server.process.pid)]
-    return sum(int(each[11]) + int(each[12]) for each in fields) / os.sysconf("SC_CLK_TCK")
+    return sum(int(ticks) for each in fields for ticks in each[11:15]) / os.sysconf("SC_CLK_TCK")
 
 
 def load(server: Server, url: str, paths: Sequence[str], seconds: int) -> float:

@@ -22,10 +22,11 @@ from urllib.parse import urljoin
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/system"))
 from audience import Method, hits, misses, more_titles, tokens
 from clip import write_clip
+from encoding import encoding
 from load import CLIENT_CORE, SERVER_CORE, cpu_seconds, load
 from rig import BINARY, PROJECT, get, hasdash, nginx, split_tracks
 
-PARTS = ["serve", "titles", "tokens", "misses", "beside", "convert", "playlists", "export", "cut"]
+PARTS = ["serve", "titles", "tokens", "misses", "beside", "convert", "playlists", "export", "encode", "cut"]
 
 
 def median_latency_ms(url: str, seconds: int) -> float:
@@ -199,6 +200,7 @@ def main() -> None:
             "convert": converting(Path(folder)),
             "playlists": playlists(Path(folder), arguments.rounds, arguments.seconds),
             "export": exporting(Path(folder), arguments.rounds),
+            "encode": encoding(Path(folder), arguments.rounds),
         }
         for line in (line for name, lines in parts.items() if name in arguments.parts for line in lines):
             print(line, flush=True)
