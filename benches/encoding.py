@@ -10,7 +10,7 @@ from statistics import median
 from load import cpu_seconds
 from rig import get, hasdash, split_tracks
 
-SECONDS = 60
+SECONDS = 48
 QUIET = "ffmpeg -v error -y"
 
 # A broadcast in standard definition. Its noise makes it about as hard to encode as a camera's.
@@ -24,7 +24,7 @@ H264 = (
     "-g 50 -bf 0 -f h264"
 )
 
-# What `transcode` is set to, the title's coding, and the options that have ffmpeg do the same.
+# The track that is fetched, the title's coding, and the options that have ffmpeg do the same.
 WORK = {
     "Layer II": ("sound", "-c:a mp2 -b:a 192k", AAC),
     "AC-3 5.1": ("sound", "-c:a ac3 -b:a 448k -ac 6", AAC),
@@ -39,14 +39,14 @@ def write_title(folder: Path, sound: str, segment_seconds: int) -> None:
     cutting = f"-f segment -segment_time {segment_seconds} -segment_time_delta 0.2 -individual_header_trailer 0"
     subprocess.run(f"{QUIET} -i whole.ts -c copy {cutting} %d.ts".split(), cwd=folder, check=True)
 
-    urls = "".join(f'<Url sourceURL="{number}.ts"/>' for number in range(SECONDS // segment_seconds))
+    urls = "".join(f'<Url sourceURL="{number}.ts"/>' for number in range(len(list(folder.glob("[0-9]*.ts")))))
     (folder / "m.mpd").write_text(f"""<MPD><Period><Representation bandwidth="4000000" mimeType="video/mpeg">
         <SegmentInfo duration="PT{segment_seconds}S">{urls}</SegmentInfo></Representation></Period></MPD>""")
 
 
 def own_seconds(title: Path, kind: str) -> float:
     """Those of a new proxy and its children, for all the files of the twin."""
-    with hasdash("serve", "--origin", title, "--transcode", kind) as ours:
+    with hasdash("serve", "--origin", title, "--transcode", "sound,picture") as ours:
         twin = split_tracks(f"{ours.url}/m.mpd?format=dash-split")[-1 if kind == "sound" else 0]
 
         before = cpu_seconds(ours)
