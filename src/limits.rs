@@ -88,6 +88,8 @@ pub const ACCESS_TIME: std::time::Duration = std::time::Duration::from_secs(5);
 pub const REDIRECTS: usize = 5;
 /// How long the plugins of one request may run, all together.
 pub const PLUGIN_TIME: std::time::Duration = std::time::Duration::from_secs(2);
+/// The memory that one script may take while it runs.
+pub const PLUGIN_BYTES: u64 = 256 << 20;
 /// Objects in the cache on disk, whose index is in memory.
 pub const DISK_OBJECTS: u64 = 3_000_000;
 /// How long a request waits for the cache on disk before it goes to the origin.

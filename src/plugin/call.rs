@@ -32,7 +32,8 @@ pub struct ScriptRequest {
     pub headers: BTreeMap<String, String>,
 }
 
-/// Says whether a script has had its time. The host keeps the clock, so that scripts have none.
+/// Says whether a script has had its time or its memory, when asked on the script's thread. The host keeps
+/// the clock, so that scripts have none.
 pub type Deadline = Arc<dyn Fn() -> bool + Send + Sync>;
 
 #[derive(Debug, Clone, thiserror::Error)]

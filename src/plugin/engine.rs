@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use rhai::packages::{Package, StandardPackage};
-use rhai::{Dynamic, Engine, EvalAltResult, Position, Scope};
+use rhai::{Dynamic, Engine, EvalAltResult, ImmutableString, Position, Scope};
 
 use super::call::Deadline;
 use crate::model::{Code, codec_kind, shortest_tag};
@@ -13,6 +13,24 @@ const OPERATIONS: u64 = 5_000_000;
 const STRING_BYTES: usize = 4 << 20;
 const ITEMS: usize = 500_000;
 const NOTES: usize = 100;
+/// Closures can be nested as deep as the operations allow, and Rhai frees them by recursion. Only as much of
+/// this as a script uses is ever taken.
+const STACK_BYTES: usize = 512 << 20;
+
+/// Does `work` with scripts on a new thread, whose stack none of them can fill.
+pub fn on_own_thread<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T, String> {
+    std::thread::scope(|scope| {
+        let builder = std::thread::Builder::new()
+            .name("script".into())
+            .stack_size(STACK_BYTES);
+        let thread = builder
+            .spawn_scoped(scope, work)
+            .map_err(|cause| format!("it got no thread: {cause}"))?;
+        thread
+            .join()
+            .map_err(|_| "the script's engine failed".to_owned())
+    })
+}
 
 /// The value that `reject` throws.
 #[derive(Debug, Clone)]
@@ -104,6 +122,13 @@ pub fn new(notes: &Notes, constants: &Constants, deadline: Deadline) -> Engine {
         .register_fn("reject", move |why: &str| {
             throw(Dynamic::from(Rejection(why.chars().take(500).collect())))
         })
+        .register_fn("replace", replace)
+        .register_fn(
+            "replace",
+            |text: &mut ImmutableString, old: char, new: &str| {
+                replace(text, old.encode_utf8(&mut [0; 4]), new)
+            },
+        )
         .register_fn("note", notes.adder(Code::PluginNote))
         .register_fn("warn", notes.adder(Code::PluginWarning))
         .register_fn("same_language", same_language)
@@ -113,6 +138,24 @@ pub fn new(notes: &Notes, constants: &Constants, deadline: Deadline) -> Engine {
         .register_fn("to_list", to_list);
 
     engine
+}
+
+/// Rhai's own makes the whole result before it looks at the size.
+fn replace(text: &mut ImmutableString, old: &str, new: &str) -> Result<(), Box<EvalAltResult>> {
+    let growth = text
+        .matches(old)
+        .count()
+        .saturating_mul(new.len().saturating_sub(old.len()));
+    if text.len().saturating_add(growth) > STRING_BYTES {
+        return Err(
+            EvalAltResult::ErrorDataTooLarge("Length of string".into(), Position::NONE).into(),
+        );
+    }
+
+    if !text.is_empty() {
+        *text = text.replace(old, new).into();
+    }
+    Ok(())
 }
 
 /// Whether `tag` is the language `wanted`, or a regional form of it.

@@ -32,12 +32,14 @@ pub struct Plugin {
 
 impl Plugin {
     pub fn compile(name: &str, text: &str, params: &toml::Table) -> Result<Self, PluginError> {
-        Self::load(name, text.trim_start_matches('\u{FEFF}'), params).map_err(|cause| {
-            PluginError::Failed {
+        let load = || Self::load(name, text.trim_start_matches('\u{FEFF}'), params);
+
+        engine::on_own_thread(load)
+            .flatten()
+            .map_err(|cause| PluginError::Failed {
                 plugin: name.to_owned(),
                 cause,
-            }
-        })
+            })
     }
 
     /// A script's code alone, or `None` if it cannot be parsed.
@@ -105,19 +107,36 @@ impl Plugin {
         deadline: Deadline,
         findings: &mut Findings,
     ) -> Result<(), PluginError> {
-        let failed = |cause: String| PluginError::Failed {
-            plugin: self.name.clone(),
-            cause,
-        };
+        let (before, notes) = (view::TitleView::of(presentation, hook), Notes::default());
+        let call = || self.call(hook, &before, request, &notes, deadline);
 
-        let notes = Notes::default();
+        let title = engine::on_own_thread(call).map_err(|cause| self.failed(cause))??;
+        title
+            .apply(presentation, hook, findings)
+            .map_err(|cause| self.failed(cause))?;
+
+        for (code, message) in notes.take() {
+            findings.add(code, format_args!("plugin {}", self.name), message);
+        }
+        Ok(())
+    }
+
+    /// None of the script's own values outlives this.
+    fn call(
+        &self,
+        hook: Hook,
+        title: &view::TitleView,
+        request: &ScriptRequest,
+        notes: &Notes,
+        deadline: Deadline,
+    ) -> Result<view::TitleView, PluginError> {
         let call = || {
             let arguments = (
-                rhai::serde::to_dynamic(view::TitleView::of(presentation, hook))?,
+                rhai::serde::to_dynamic(title)?,
                 self.params.clone(),
                 rhai::serde::to_dynamic(self.declared_part_of(request))?,
             );
-            let engine = engine::new(&notes, &self.constants, deadline);
+            let engine = engine::new(notes, &self.constants, deadline);
             engine.call_fn::<Dynamic>(&mut Scope::new(), &self.script, hook.name(), arguments)
         };
 
@@ -127,23 +146,24 @@ impl Plugin {
             {
                 PluginError::Rejected(why)
             }
-            _ => failed(explain(&cause)),
+            _ => self.failed(explain(&cause)),
         })?;
         if !changed.is_map() {
             let (hook, given) = (hook.name(), changed.type_name());
-            return Err(failed(format!(
+            return Err(self.failed(format!(
                 "{hook}() must give back the title, and gave {given}"
             )));
         }
 
-        let title: view::TitleView = rhai::serde::from_dynamic(&changed.flatten())
-            .map_err(|cause| failed(format!("the title that it gave back is wrong: {cause}")))?;
-        title.apply(presentation, hook, findings).map_err(failed)?;
+        rhai::serde::from_dynamic(&changed.flatten())
+            .map_err(|cause| self.failed(format!("the title that it gave back is wrong: {cause}")))
+    }
 
-        for (code, message) in notes.take() {
-            findings.add(code, format_args!("plugin {}", self.name), message);
+    fn failed(&self, cause: String) -> PluginError {
+        PluginError::Failed {
+            plugin: self.name.clone(),
+            cause,
         }
-        Ok(())
     }
 
     fn declared_part_of(&self, request: &ScriptRequest) -> ScriptRequest {
@@ -197,7 +217,7 @@ fn explain(error: &EvalAltResult) -> String {
     let position = inner.position();
     let cause = match inner {
         EvalAltResult::ErrorTooManyOperations(_) | EvalAltResult::ErrorTerminated(..) => {
-            "it ran past its limit on operations or time".into()
+            "it ran past its limit on operations, time or memory".into()
         }
         EvalAltResult::ErrorRuntime(value, _) => value
             .clone()

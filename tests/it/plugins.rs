@@ -309,6 +309,46 @@ fn a_script_that_fails_or_runs_away_fails_that_request_alone() {
 }
 
 #[test]
+fn a_script_can_fill_neither_the_stack_nor_the_memory() {
+    let origin = Origin::start();
+    let script = r#"fn inputs() { #{ query: ["do"] } }
+        fn text(length) { let text = ""; text.pad(length, 'x'); text }
+        fn edit(title, params, request) {
+            let f = || 1;
+            switch request.query["do"] {
+                "nest" => loop { let g = f; f = || g.call(); },
+                "hoard" => { let large = text(1000000); loop { let g = f; let own = large + "y"; f = || [g, own]; } },
+                "replace" => text(40000).replace("x", text(40000)),
+                "replace-char" => text(40000).replace('x', text(40000)),
+                _ => { let tag = "xx"; tag.replace("xx", "de"); tag.replace('e', "a"); if tag != "da" { throw tag; } },
+            }
+            title
+        }"#;
+    let proxy = scripted(&origin, script);
+
+    for (what, cause) in [
+        ("nest", "ran past its limit"),
+        ("hoard", "ran past its limit"),
+        ("replace", "Length of string"),
+        ("replace-char", "Length of string"),
+    ] {
+        assert_has(
+            &proxy.get(&format!("/uneven/manifest.mpd?do={what}")).text(),
+            cause,
+        );
+    }
+    proxy.get("/uneven/manifest.mpd").ok();
+
+    let status = std::fs::read_to_string(format!("/proc/{}/status", proxy.child.id())).unwrap();
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))
+        .unwrap();
+    let kibibytes: u64 = peak.trim_end_matches("kB").trim().parse().unwrap();
+    assert!(kibibytes < 600 << 10, "{peak}");
+}
+
+#[test]
 fn a_script_that_does_not_compile_fails_at_once_with_its_line() {
     let folder = tempfile::tempdir().unwrap();
     for (script, expected) in [
