@@ -4,10 +4,11 @@ use http::{HeaderMap, Method};
 use pingora_http::ResponseHeader;
 
 use super::cookies::Ignored;
-use super::download::OriginReply;
+use super::download::{OriginReply, outcome};
 use super::error::OriginError;
 use super::headers::redirect_location;
-use super::server::{Connection, Server, connector};
+use super::server::{Connection, Server};
+use super::trust::connector;
 use crate::config::{self, BaseUrl};
 use crate::limits::REDIRECTS;
 use crate::model::href;
@@ -19,7 +20,7 @@ pub struct Failover {
 
 impl Failover {
     pub fn new(urls: &[&BaseUrl], route: &config::RouteConfig) -> Result<Self, String> {
-        let connector = connector(route)?;
+        let connector = connector(route, urls)?;
         let server = |url: &&BaseUrl| Server::new(url, connector.clone(), route.timeouts);
         Ok(Self {
             servers: urls.iter().map(server).collect(),

@@ -1,5 +1,6 @@
 //! The only code that fetches: from origins over HTTP, and from folders. It keeps nothing.
 
+mod addresses;
 mod cookies;
 mod download;
 mod error;
@@ -16,6 +17,7 @@ mod request;
 mod server;
 mod service;
 mod site;
+mod trust;
 mod upload;
 
 pub use cookies::{after as cookies_after, cookies};

@@ -3,45 +3,18 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
 
-use arc_swap::ArcSwapOption;
 use http::{HeaderMap, HeaderValue, Method, header};
-use pingora_core::connectors::ConnectorOptions;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
 use pingora_http::{RequestHeader, ResponseHeader};
 
+use super::addresses::Addresses;
 use super::download::Download;
 use super::error::OriginError;
 use super::upload::{Upload, Write};
-use crate::config::{BaseUrl, RouteConfig, Timeouts};
-
-/// How long a name's addresses are used before they are looked up again.
-const NAME_LIFETIME: Duration = Duration::from_secs(10);
-const MOST_ADDRESSES: usize = 4;
-const IDLE_CONNECTIONS: usize = 128;
-
-/// A pool of connections that trusts the route's authorities.
-pub fn connector(route: &RouteConfig) -> Result<Arc<Connector>, String> {
-    let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
-    if let Some(file) = &route.ca_file {
-        // pingora would panic on a file that it cannot read.
-        let mut store = pingora_core::tls::RootCertStore::empty();
-        if pingora_core::tls::load_ca_file_into_store(file, &mut store).is_err() || store.is_empty()
-        {
-            return Err(format!(
-                "{}: expected a readable file of PEM certificates",
-                file.display()
-            ));
-        }
-
-        options.ca_file = Some(file.to_string_lossy().into_owned());
-    }
-
-    Ok(Arc::new(Connector::new(Some(options))))
-}
+use crate::config::{BaseUrl, Timeouts};
 
 /// Whether a connection may be one that was used before.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -61,7 +34,7 @@ pub struct Server {
     pub url: url::Url,
     connector: Arc<Connector>,
     timeouts: Timeouts,
-    addresses: ArcSwapOption<(Instant, Vec<SocketAddr>)>,
+    addresses: Addresses,
     is_down: AtomicBool,
 }
 
@@ -71,7 +44,7 @@ impl Server {
             url: url.clone(),
             connector,
             timeouts,
-            addresses: ArcSwapOption::empty(),
+            addresses: Addresses::new(url, timeouts.connect.0),
             is_down: AtomicBool::new(false),
         }
     }
@@ -86,62 +59,32 @@ impl Server {
         }
     }
 
-    fn host(&self) -> &str {
-        self.url.host_str().unwrap_or("").trim_matches(['[', ']'])
-    }
-
-    async fn addresses(&self) -> Result<Arc<(Instant, Vec<SocketAddr>)>, OriginError> {
-        let known = self.addresses.load_full();
-        if let Some(known) = known
-            .as_ref()
-            .filter(|known| known.0.elapsed() < NAME_LIFETIME)
-        {
-            return Ok(known.clone());
-        }
-
-        // Others go on with the old addresses meanwhile, and so do we if the lookup fails.
-        let known = known.map(|known| Arc::new((Instant::now(), known.1.clone())));
-        self.addresses.store(known.clone());
-        let lookup =
-            tokio::net::lookup_host((self.host(), self.url.port_or_known_default().unwrap_or(80)));
-        match tokio::time::timeout(self.timeouts.connect.0, lookup).await {
-            Ok(Ok(found)) => {
-                let found = Arc::new((Instant::now(), found.take(MOST_ADDRESSES).collect()));
-                self.addresses.store(Some(found.clone()));
-                Ok(found)
-            }
-            _ => known.ok_or_else(|| {
-                OriginError::Connect(format!("the name {} does not resolve", self.host()))
-            }),
-        }
-    }
-
     async fn connect(&self, pooling: Pooling) -> Result<Connection, OriginError> {
-        let mut failure = OriginError::Connect(format!("the name {} has no address", self.host()));
-        for address in &self.addresses().await?.1 {
-            let mut peer = HttpPeer::new(
-                address,
-                self.url.scheme() == "https",
-                self.host().to_owned(),
-            );
+        self.addresses
+            .connect(|address| self.connect_to(address, pooling))
+            .await
+    }
 
-            peer.options.total_connection_timeout = Some(self.timeouts.connect.0);
-            // A pool of its own holds no connection that has gone stale.
-            peer.group_key = u64::from(pooling == Pooling::Fresh);
-            match self.connector.get_http_session(&peer).await {
-                Ok((session, is_reused)) => {
-                    peer.group_key = 0;
-                    return Ok(Connection {
-                        session,
-                        peer,
-                        is_reused,
-                    });
-                }
-                Err(error) => failure = OriginError::from_pingora(&error),
-            }
-        }
+    async fn connect_to(
+        &self,
+        address: SocketAddr,
+        pooling: Pooling,
+    ) -> Result<Connection, OriginError> {
+        let is_secure = self.url.scheme() == "https";
+        let mut peer = HttpPeer::new(address, is_secure, self.addresses.host.clone());
+        peer.options.total_connection_timeout = Some(self.timeouts.connect.0);
 
-        Err(failure)
+        // A pool of its own holds no connection that has gone stale.
+        peer.group_key = u64::from(pooling == Pooling::Fresh);
+        let connected = self.connector.get_http_session(&peer).await;
+        let (session, is_reused) = connected.map_err(|error| OriginError::from_pingora(&error))?;
+
+        peer.group_key = 0;
+        Ok(Connection {
+            session,
+            peer,
+            is_reused,
+        })
     }
 
     /// Sends a GET or a HEAD for a path and query below this server's URL.

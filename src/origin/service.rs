@@ -3,7 +3,8 @@
 use http::{HeaderMap, Method, StatusCode};
 
 use super::error::OriginError;
-use super::server::{Server, connector};
+use super::server::Server;
+use super::trust::connector;
 use crate::config::{self, BaseUrl};
 use crate::limits::ACCESS_TIME;
 
@@ -16,9 +17,10 @@ impl AccessService {
     pub fn new(BaseUrl(url): &BaseUrl, route: &config::RouteConfig) -> Result<Self, String> {
         let mut root = url.clone();
         root.set_path("/");
+        let root = BaseUrl(root);
 
         Ok(Self {
-            server: Server::new(&BaseUrl(root), connector(route)?, route.timeouts),
+            server: Server::new(&root, connector(route, &[&root])?, route.timeouts),
             path: url.path().to_owned(),
         })
     }

@@ -105,3 +105,37 @@ fn ctrl_c_does_not_wait_for_the_drain() {
     proxy.signal("INT");
     eventually("it leaves", || proxy.child.try_wait().unwrap().is_some());
 }
+
+#[test]
+fn a_bad_trust_store_is_named_if_an_origin_needs_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, config) = (
+        folder.path().join("store.pem"),
+        folder.path().join("hasdash.toml"),
+    );
+    std::fs::write(
+        &store,
+        "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n",
+    )
+    .unwrap();
+
+    let check = |scheme: &str| {
+        std::fs::write(
+            &config,
+            format!("[[route]]\norigins = ['{scheme}://origin.example']"),
+        )
+        .unwrap();
+        binary()
+            .arg("check-config")
+            .arg(&config)
+            .env("SSL_CERT_FILE", &store)
+            .output()
+            .unwrap()
+    };
+
+    assert!(check("http").status.success());
+    assert_has(
+        &String::from_utf8_lossy(&check("https").stderr),
+        "store.pem, cannot be read",
+    );
+}
