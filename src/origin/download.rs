@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use http::StatusCode;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
@@ -31,6 +32,16 @@ impl OriginReply {
             download,
             redirects: Vec::new(),
         }
+    }
+}
+
+/// How a request ended, for its span.
+pub(super) fn outcome(
+    result: &Result<(Box<ResponseHeader>, Download), OriginError>,
+) -> Result<StatusCode, &'static str> {
+    match result {
+        Ok((head, _)) => Ok(head.status),
+        Err(error) => Err(error.cause()),
     }
 }
 

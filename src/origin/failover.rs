@@ -12,7 +12,15 @@ use super::trust::connector;
 use crate::config::{self, BaseUrl};
 use crate::limits::REDIRECTS;
 use crate::model::href;
-use crate::telemetry::metrics;
+use crate::telemetry::{metrics, trace};
+
+/// What is the same in a request to any of the servers.
+pub struct Asking<'a> {
+    pub method: Method,
+    pub headers: &'a HeaderMap,
+    pub ignored_cookies: &'a Ignored,
+    pub trace: Option<&'a opentelemetry::Context>,
+}
 
 pub struct Failover {
     servers: Vec<Server>,
@@ -43,16 +51,12 @@ impl Failover {
     /// Asks the first server that is up, and the others if it fails.
     pub async fn read(
         &self,
-        method: Method,
+        asking: &Asking<'_>,
         target: &str,
-        headers: &HeaderMap,
-        ignored: &Ignored,
     ) -> Result<OriginReply, OriginError> {
         let mut result = Err(no_origin());
         for server in self.by_health() {
-            result = self
-                .read_from(server, &method, target, headers, ignored)
-                .await;
+            result = self.read_from(server, asking, target).await;
             match &result {
                 Ok(answer) if !answer.head.status.is_server_error() => break,
                 Ok(_) => metrics().origin_error("status"),
@@ -68,24 +72,25 @@ impl Failover {
     async fn read_from(
         &self,
         server: &Server,
-        method: &Method,
+        asking: &Asking<'_>,
         target: &str,
-        headers: &HeaderMap,
-        ignored: &Ignored,
     ) -> Result<OriginReply, OriginError> {
         let mut server = server;
         let mut target = target.to_owned();
         let mut redirects = Vec::new();
 
         while redirects.len() <= REDIRECTS {
-            let (mut head, download) = metrics()
-                .origin_request(
-                    server.url.authority(),
-                    Box::pin(server.read(method, &target, headers)),
-                )
-                .await
-                .inspect_err(|_| server.set_down(self.has_spare()))?;
-            ignored.remove_from(&mut head);
+            let span =
+                trace::origin_request(asking.trace, &asking.method, Some(&server.url), &target);
+            let headers = trace::propagated(span.as_ref(), asking.headers);
+            let exchange = Box::pin(server.read(&asking.method, &target, &headers));
+            let result = metrics()
+                .origin_request(server.url.authority(), exchange)
+                .await;
+            trace::end(span, outcome(&result));
+
+            let (mut head, download) = result.inspect_err(|_| server.set_down(self.has_spare()))?;
+            asking.ignored_cookies.remove_from(&mut head);
 
             let Some(next) = self.same_file_elsewhere(server, &target, &head) else {
                 return Ok(OriginReply {

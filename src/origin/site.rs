@@ -7,9 +7,9 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderValue, Method, header};
 use regex::Regex;
 
-use super::download::OriginReply;
+use super::download::{OriginReply, outcome};
 use super::error::OriginError;
-use super::failover::Failover;
+use super::failover::{Asking, Failover};
 use super::folder::Folder;
 use super::forwarding::Forwarding;
 use super::request::{Caller, ReadRequest, Validator};
@@ -138,22 +138,30 @@ impl Site {
         let range = request.part.map(|part| format!("bytes={part}"));
         headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
         headers.extend(request.validator.map(Validator::condition));
-        let span =
-            trace::origin_request(request.caller.trace.as_ref(), request.target, &mut headers);
+        let parent = request.caller.trace.as_ref();
 
-        let result = match &self.upstream {
+        match &self.upstream {
             Upstream::Servers(servers) => {
-                let ignored = &self.forwarding.ignored_cookies;
-                servers.read(method, &target, &headers, ignored).await
+                let asking = Asking {
+                    method,
+                    headers: &headers,
+                    ignored_cookies: &self.forwarding.ignored_cookies,
+                    trace: parent,
+                };
+                servers.read(&asking, &target).await
             }
-            Upstream::Folder(folder) => metrics()
-                .origin_request("folder", folder.get(request))
-                .await
-                .map(OriginReply::direct)
-                .inspect_err(|error| metrics().origin_error(error.cause())),
-        };
-        trace::end(span, result.as_ref().ok().map(|answer| answer.head.status));
-        result
+            Upstream::Folder(folder) => {
+                let span = trace::origin_request(parent, &method, None, request.target);
+                let result = metrics()
+                    .origin_request("folder", folder.get(request))
+                    .await;
+                trace::end(span, outcome(&result));
+
+                result
+                    .map(OriginReply::direct)
+                    .inspect_err(|error| metrics().origin_error(error.cause()))
+            }
+        }
     }
 
     /// Sends a request to the first server that takes a connection, and to no other after that.
@@ -169,16 +177,27 @@ impl Site {
 
         write.target = self.without_withheld(&write.target).into_owned();
         let caller = write.caller;
-        let mut headers = self.own_headers(caller);
-        let span = trace::origin_request(caller.trace.as_ref(), &write.target, &mut headers);
+        let headers = self.own_headers(caller);
 
         let result = match servers.connect_to_write().await {
-            Ok((server, connection)) => server.write(connection, write, &headers).await,
+            Ok((server, connection)) => {
+                let parent = caller.trace.as_ref();
+                let span =
+                    trace::origin_request(parent, &write.method, Some(&server.url), &write.target);
+                let result = server
+                    .write(
+                        connection,
+                        write,
+                        &trace::propagated(span.as_ref(), &headers),
+                    )
+                    .await;
+                trace::end(span, outcome(&result));
+                result
+            }
             Err(error) => Err(error),
         };
 
         metrics().origin_write();
-        trace::end(span, result.as_ref().ok().map(|(head, _)| head.status));
         result.map(OriginReply::direct).inspect_err(|error| {
             if !error.is_clients() {
                 metrics().origin_error(error.cause());

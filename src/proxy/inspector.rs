@@ -115,7 +115,7 @@ fn as_client(host: &str, target: &str) -> Result<ClientRequest, Refusal> {
         .filter(|_| target.starts_with('/'))
         .ok_or_else(|| Refusal::bad_request("expected a path such as /film/manifest.mpd"))?;
 
-    Ok(request.into_parts().0.into())
+    Ok(ClientRequest::new(request.into_parts().0, false))
 }
 
 async fn inspect(

@@ -26,7 +26,12 @@ impl Handler for Proxy {
         upload: Option<Upload<'_>>,
     ) -> Response {
         let started = Instant::now();
-        let span = trace::client_request(&request.method, request.uri.path(), &request.headers);
+        let span = trace::client_request(
+            &request.method,
+            request.is_secure,
+            request.uri.path(),
+            &request.headers,
+        );
         let mut response = self
             .answer(request, client, upload, span.clone(), Admission::default())
             .await;
@@ -51,7 +56,7 @@ impl Handler for Proxy {
         };
         let tally = metrics().tally(response.labels.kind, response.status, cache);
         response.receipt = self.record(request, client, &answered, tally);
-        trace::end(span, Some(response.status));
+        trace::end(span, Ok(response.status));
         response
     }
 

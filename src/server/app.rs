@@ -30,19 +30,21 @@ pub struct App<H> {
     pub handler: Arc<H>,
     options: HttpServerOptions,
     socket: Option<Arc<SocketDigest>>,
+    pub is_secure: bool,
     requests: OpenCount,
     has_had_request: AtomicBool,
 }
 
 impl<H: Handler> App<H> {
-    pub fn new(handler: Arc<H>, socket: Option<Arc<SocketDigest>>) -> Self {
+    pub fn new(handler: Arc<H>, stream: &Stream) -> Self {
         let mut options = HttpServerOptions::default();
         options.h2_idle_timeout = Some(handler.client_timeout());
 
         Self {
             handler,
             options,
-            socket,
+            socket: stream.get_socket_digest(),
+            is_secure: stream.get_ssl_digest().is_some(),
             requests: OpenCount::default(),
             has_had_request: AtomicBool::new(false),
         }
@@ -132,7 +134,7 @@ impl<H: Handler> App<H> {
 
     async fn answer(&self, session: &mut ServerSession, time: Duration) -> Response {
         let client = client_of(session);
-        let request = ClientRequest::from(Parts::clone(session.req_header()));
+        let request = ClientRequest::new(Parts::clone(session.req_header()), self.is_secure);
         if session.is_body_empty() {
             return self.handler.handle(&request, client, None).await;
         }
@@ -168,7 +170,7 @@ impl<H: Handler> HttpServerApp for App<H> {
 }
 
 fn client_of(session: &ServerSession) -> Option<IpAddr> {
-    Some(session.client_addr()?.as_inet()?.ip())
+    Some(session.client_addr()?.as_inet()?.ip().to_canonical())
 }
 
 /// A request's body, of which nothing is read or invited until it is wanted.

@@ -26,7 +26,7 @@ pub struct Connections<H>(pub Arc<H>);
 impl<H: Handler> ServerApp for Connections<H> {
     async fn process_new(self: &Arc<Self>, stream: Stream, stop: &ShutdownWatch) -> Option<Stream> {
         let handler = &self.0;
-        let app = Arc::new(App::new(handler.clone(), stream.get_socket_digest()));
+        let app = Arc::new(App::new(handler.clone(), &stream));
         if !matches!(stream.selected_alpn_proto(), Some(ALPN::H2)) {
             Box::pin(http1::serve(&app, stream, stop)).await;
             return None;

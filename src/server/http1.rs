@@ -42,12 +42,13 @@ pub async fn serve<H: Handler>(
         };
 
         let bytes = received.split().freeze();
-        let Some(get) = SimpleGet::parse(&bytes, spare_headers.take()) else {
+        let Some(mut get) = SimpleGet::parse(&bytes, spare_headers.take()) else {
             let time_left = idle.deadline().saturating_duration_since(Instant::now());
             stream = Box::pin(app.serve(session(stream, &bytes), time_left, stop)).await?;
             continue;
         };
 
+        get.request.is_secure = app.is_secure;
         let _in_process = handler.unfinished().map(|all| all.requests.enter());
         let response = handler.handle(&get.request, client, None).await;
 
@@ -83,5 +84,12 @@ fn session(stream: Stream, received: &[u8]) -> ServerSession {
 }
 
 fn peer_of(stream: &Stream) -> Option<IpAddr> {
-    Some(stream.get_socket_digest()?.peer_addr()?.as_inet()?.ip())
+    Some(
+        stream
+            .get_socket_digest()?
+            .peer_addr()?
+            .as_inet()?
+            .ip()
+            .to_canonical(),
+    )
 }

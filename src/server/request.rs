@@ -10,13 +10,16 @@ pub struct ClientRequest {
     pub method: Method,
     pub uri: Uri,
     pub version: Version,
+    /// Whether it came over TLS.
+    pub is_secure: bool,
     /// Shared with the work that outlasts the request.
     pub headers: Arc<HeaderMap>,
 }
 
-impl From<Parts> for ClientRequest {
-    fn from(parts: Parts) -> Self {
+impl ClientRequest {
+    pub fn new(parts: Parts, is_secure: bool) -> Self {
         Self {
+            is_secure,
             method: parts.method,
             uri: parts.uri,
             version: parts.version,

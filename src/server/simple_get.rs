@@ -62,6 +62,7 @@ impl SimpleGet {
             method: Method::GET,
             uri: Uri::from_maybe_shared(bytes.slice_ref(target.as_bytes())).ok()?,
             version,
+            is_secure: false,
             headers: shared,
         };
         Some(Self {
@@ -101,7 +102,7 @@ mod tests {
 
         assert!(session.is_body_empty());
         SimpleGet {
-            request: Parts::clone(session.req_header()).into(),
+            request: ClientRequest::new(Parts::clone(session.req_header()), false),
             keeps_alive: session.will_keepalive(),
         }
     }

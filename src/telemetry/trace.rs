@@ -1,5 +1,6 @@
 //! Traces over OTLP/HTTP, set up by the standard `OTEL_*` variables and off without an endpoint.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
@@ -10,8 +11,13 @@ use opentelemetry::{Context, KeyValue};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::{SdkTracer, SdkTracerProvider};
+use url::Url;
 
 use crate::model::href;
+
+const KNOWN_METHODS: [&str; 9] = [
+    "GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "CONNECT", "TRACE",
+];
 
 static TRACER: OnceLock<SdkTracer> = OnceLock::new();
 
@@ -56,16 +62,26 @@ fn span(
     parent: &Context,
     kind: SpanKind,
     method: &Method,
-    target: &str,
+    mut attributes: Vec<KeyValue>,
 ) -> Context {
-    let attributes = [
-        KeyValue::new("http.request.method", method.to_string()),
-        KeyValue::new("url.path", href::redacted(target)),
-    ];
+    // A client may make up any method, and a span's name has to be one of a few.
+    let known = KNOWN_METHODS
+        .into_iter()
+        .find(|name| *name == method.as_str());
+    attributes.push(KeyValue::new(
+        "http.request.method",
+        known.unwrap_or("_OTHER"),
+    ));
+    if known.is_none() {
+        attributes.push(KeyValue::new(
+            "http.request.method_original",
+            method.to_string(),
+        ));
+    }
 
     parent.with_span(
         tracer
-            .span_builder(method.to_string())
+            .span_builder(known.unwrap_or("HTTP"))
             .with_kind(kind)
             .with_attributes(attributes)
             .start_with_context(tracer, parent),
@@ -73,7 +89,12 @@ fn span(
 }
 
 /// The span of a client's request, inside the client's own trace if it sent one.
-pub fn client_request(method: &Method, path: &str, headers: &HeaderMap) -> Option<Context> {
+pub fn client_request(
+    method: &Method,
+    is_secure: bool,
+    path: &str,
+    headers: &HeaderMap,
+) -> Option<Context> {
     let tracer = TRACER.get()?;
     let carried = |name: &str| {
         Some((
@@ -92,44 +113,80 @@ pub fn client_request(method: &Method, path: &str, headers: &HeaderMap) -> Optio
         &TraceContextPropagator::new().extract(&carrier),
         SpanKind::Server,
         method,
-        path,
+        vec![
+            KeyValue::new("url.scheme", if is_secure { "https" } else { "http" }),
+            KeyValue::new("url.path", href::redacted(path)),
+        ],
     ))
 }
 
-/// The span of a request to the origin, which is told of it in `headers`.
+/// The span of one request to an origin's `server`, or to a folder if there is none.
 pub fn origin_request(
     parent: Option<&Context>,
+    method: &Method,
+    server: Option<&Url>,
     target: &str,
-    headers: &mut HeaderMap,
 ) -> Option<Context> {
-    let context = span(
-        TRACER.get()?,
-        parent?,
-        SpanKind::Client,
-        &Method::GET,
-        target,
-    );
+    let (tracer, parent) = TRACER.get().zip(parent)?;
+    let path = href::redacted(target);
 
-    let mut carrier = HashMap::new();
-    TraceContextPropagator::new().inject_context(&context, &mut carrier);
-    let fields = carrier.into_iter().filter(|(_, value)| !value.is_empty());
-    for (name, value) in fields
-        .filter_map(|(name, value)| Some((name.parse::<HeaderName>().ok()?, value.parse().ok()?)))
-    {
-        headers.insert(name, value);
-    }
+    let mut attributes = vec![KeyValue::new("url.path", path.clone())];
+    let Some(server) = server else {
+        return Some(span(tracer, parent, SpanKind::Internal, method, attributes));
+    };
 
-    Some(context)
+    let host = server.host_str().unwrap_or("").trim_matches(['[', ']']);
+    attributes.extend([
+        KeyValue::new("server.address", host.to_owned()),
+        KeyValue::new(
+            "server.port",
+            i64::from(server.port_or_known_default().unwrap_or(0)),
+        ),
+        KeyValue::new(
+            "url.full",
+            [server.as_str().trim_end_matches('/'), &path].concat(),
+        ),
+    ]);
+    Some(span(tracer, parent, SpanKind::Client, method, attributes))
 }
 
-/// Ends a span with the status of its reply, if there was one.
-pub fn end(context: Option<Context>, status: Option<StatusCode>) {
+/// A request's `headers`, with those that tell the origin of its `span`.
+pub fn propagated<'a>(span: Option<&Context>, headers: &'a HeaderMap) -> Cow<'a, HeaderMap> {
+    let Some(span) = span else {
+        return Cow::Borrowed(headers);
+    };
+
+    let mut carrier = HashMap::new();
+    TraceContextPropagator::new().inject_context(span, &mut carrier);
+
+    let mut headers = headers.clone();
+    for (name, value) in carrier {
+        if let (Ok(name), Ok(value), false) =
+            (name.parse::<HeaderName>(), value.parse(), value.is_empty())
+        {
+            headers.insert(name, value);
+        }
+    }
+    Cow::Owned(headers)
+}
+
+/// Ends a span with the status of its reply, or the cause for which there was none.
+pub fn end(context: Option<Context>, outcome: Result<StatusCode, &'static str>) {
     let Some(context) = context else { return };
     let span = context.span();
-    span.set_attributes(
-        status.map(|status| KeyValue::new("http.response.status_code", i64::from(status.as_u16()))),
-    );
-    if status.is_none_or(|status| status.is_server_error()) {
+
+    let error = match outcome {
+        Ok(status) => {
+            span.set_attribute(KeyValue::new(
+                "http.response.status_code",
+                i64::from(status.as_u16()),
+            ));
+            status.is_server_error().then(|| status.as_str().to_owned())
+        }
+        Err(cause) => Some(cause.to_owned()),
+    };
+    if let Some(error) = error {
+        span.set_attribute(KeyValue::new("error.type", error));
         span.set_status(Status::error(""));
     }
 

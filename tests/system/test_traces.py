@@ -1,5 +1,6 @@
 """Traces at a collector, and each `OTEL_*` variable that the manual lists."""
 
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import NamedTuple
@@ -53,6 +54,20 @@ def test_spans_lie_inside_the_clients_trace_and_hold_no_token(exports_with):
     assert export.spans.count(bytes.fromhex(TRACE)) == 2, "one for the client's request and one for the origin's"
     assert b"/film/init.mp4" in export.spans
     assert b"s3cret" not in export.spans
+
+
+def test_spans_have_the_attributes_that_the_conventions_require(exports_with, origin):
+    [export] = exports_with()
+
+    for key, value in {
+        "http.request.method": "GET",
+        "url.scheme": "http",
+        "server.address": "127.0.0.1",
+        "url.full": f"{origin.url}/film/init.mp4",
+    }.items():
+        # In Protobuf, four bytes of tags and lengths lie between a key and its text.
+        assert re.search(f"{key}.{{4}}{value}".encode(), export.spans, re.DOTALL), key
+    assert b"server.port" in export.spans
 
 
 def test_the_service_is_named_and_the_collector_gets_its_headers(exports_with):
