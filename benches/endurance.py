@@ -5,6 +5,7 @@ soak     two minutes of load on ten times more media than memory, and twice the 
          origin and the proxy killed and restarted
 restart  a start with a million objects on disk
 slow     500 viewers who stop reading, of large files and of split segments, on a small cache
+crowd    10,000 connected viewers, from a soft limit of 1,024 open files
 live     ten minutes, or $MINUTES, of a channel in dash.js, through an encoder restart and an advert
          (needs ffmpeg, and `npm install` in tests/system)
 catalog  an audit of ten thousand local titles
@@ -24,10 +25,11 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from http.client import HTTPConnection, HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import cycle, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -153,6 +155,32 @@ def slow(folder: Path) -> None:
     assert peak < allowed
 
 
+def crowd(_: Path) -> None:
+    viewers, rounds = 10_000, 5
+    hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard_limit, hard_limit))
+
+    with ExitStack() as stack:
+        flags = ["--origin", str(TITLES), "--alias", "http://legacy.example"]
+        proxy = stack.enter_context(hasdash("serve", *flags, prefix=["prlimit", "--nofile=1024:"]))
+        urls = split_tracks(f"{proxy.url}/film/manifest.mpd?format=dash-split")[0][1:]
+        segments = [(url.removeprefix(proxy.url), get(url)) for url in urls]
+        before = megabytes(proxy.process.pid, "VmRSS")
+
+        address = proxy.url.removeprefix("http://")
+        connections = [stack.enter_context(closing(HTTPConnection(address, timeout=30))) for _ in range(viewers)]
+        for path, body in islice(cycle(segments), rounds):
+            for connection in connections:
+                connection.request("GET", path)
+            assert get(f"{proxy.admin}/healthz") == b"ok\n"
+            assert all(connection.getresponse().read() == body for connection in connections)
+        peak = megabytes(proxy.process.pid)
+
+    each = (peak - before) * 1000 / viewers
+    print(f"{viewers * rounds:,} right replies; peak memory {peak:.0f} MB, {each:.0f} KB for each viewer")
+    assert each < 150
+
+
 class Programme(NamedTuple):
     """One Period of the channel, with a clock of its own."""
 
@@ -241,7 +269,7 @@ def catalog(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    runs = {"soak": soak, "restart": restart, "slow": slow, "live": live, "catalog": catalog}
+    runs = {"soak": soak, "restart": restart, "slow": slow, "crowd": crowd, "live": live, "catalog": catalog}
     if len(sys.argv) != 2 or sys.argv[1] not in runs:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:

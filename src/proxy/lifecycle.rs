@@ -16,7 +16,7 @@ use super::admin::AdminHandler;
 use super::launch::{Launch, Loaded};
 use super::{Proxy, reload};
 use crate::cache::{Tier, Usage};
-use crate::server::{Certificate, listen};
+use crate::server::{Certificate, listen, raise_descriptor_limit};
 use crate::telemetry::{self, metrics, trace};
 
 const POLL: Duration = Duration::from_millis(10);
@@ -33,6 +33,7 @@ pub fn run(
     } = Loaded::new(launch.config()?)?;
 
     telemetry::start_log(&router.config.log);
+    raise_descriptor_limit();
     let tracing = trace::start()?;
     let threads = router
         .config

@@ -68,6 +68,10 @@ impl Handler for Proxy {
         Some(&self.unfinished)
     }
 
+    fn serves_viewers(&self) -> bool {
+        true
+    }
+
     fn is_draining(&self) -> bool {
         self.is_draining.load(Ordering::Relaxed)
     }

@@ -1,12 +1,13 @@
 //! A client's connection: the limits on its handshakes, and how it ends when the process stops.
 
+use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::time::Duration;
 
 use pingora_core::apps::ServerApp;
 use pingora_core::listeners::PreTlsProcess;
 use pingora_core::protocols::l4::stream::Stream as TcpStream;
-use pingora_core::protocols::{ALPN, Stream};
+use pingora_core::protocols::{ALPN, Stream, UniqueID};
 use pingora_core::server::ShutdownWatch;
 use pingora_core::{Error, ErrorType};
 use tokio::io::AsyncReadExt;
@@ -14,7 +15,7 @@ use tokio::time::{sleep, timeout};
 
 use super::app::App;
 use super::handler::Handler;
-use super::http1;
+use super::{descriptors, http1};
 
 /// How long a client that has had everything is given to close its connection by itself.
 const LINGER: Duration = Duration::from_secs(1);
@@ -22,9 +23,19 @@ const LINGER: Duration = Duration::from_secs(1);
 /// Serves the connections of one listener.
 pub struct Connections<H>(pub Arc<H>);
 
+impl<H: Handler> Connections<H> {
+    fn admits(&self, descriptor: RawFd) -> bool {
+        !self.0.serves_viewers() || descriptors::admit_viewer(descriptor)
+    }
+}
+
 #[async_trait::async_trait]
 impl<H: Handler> ServerApp for Connections<H> {
     async fn process_new(self: &Arc<Self>, stream: Stream, stop: &ShutdownWatch) -> Option<Stream> {
+        if !self.admits(stream.id()) {
+            return None;
+        }
+
         let handler = &self.0;
         let app = Arc::new(App::new(handler.clone(), &stream));
         if !matches!(stream.selected_alpn_proto(), Some(ALPN::H2)) {
@@ -69,6 +80,10 @@ async fn has_had_everything<H: Handler>(app: &App<H>, mut stop: ShutdownWatch) {
 #[async_trait::async_trait]
 impl<H: Handler> PreTlsProcess for Connections<H> {
     async fn process(&self, stream: &mut TcpStream) -> pingora_core::Result<()> {
+        if !self.admits(stream.id()) {
+            return Err(Error::new(ErrorType::AcceptError));
+        }
+
         match timeout(self.0.client_timeout(), first_record(stream)).await {
             Ok(Ok(record)) => {
                 stream.rewind(&record);

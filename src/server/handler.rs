@@ -26,6 +26,11 @@ pub trait Handler: Send + Sync + 'static {
         None
     }
 
+    /// Whether its connections are refused when descriptors run short.
+    fn serves_viewers(&self) -> bool {
+        false
+    }
+
     /// Whether clients should take their next request elsewhere.
     fn is_draining(&self) -> bool {
         false

@@ -2,6 +2,7 @@
 
 mod app;
 mod connection;
+mod descriptors;
 mod handler;
 mod http1;
 mod listener;
@@ -13,6 +14,7 @@ mod simple_get;
 mod tls;
 mod wire;
 
+pub use descriptors::raise_limit as raise_descriptor_limit;
 pub use handler::{Handler, Unfinished};
 pub use listener::listen;
 pub use request::ClientRequest;

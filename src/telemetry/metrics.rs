@@ -22,6 +22,8 @@ pub struct Metrics {
     origin_latency: Histogram<f64>,
     failures: Counter<u64>,
     refusals: Counter<u64>,
+    refused_connections: Counter<u64>,
+    missing_manifests: Counter<u64>,
     conversions: Counter<u64>,
     findings: Counter<u64>,
     damaged_frames: Counter<u64>,
@@ -76,6 +78,14 @@ impl Metrics {
                 "refusals",
                 "Requests that were refused access, by their cause",
             ),
+            refused_connections: counter(
+                "refused_connections",
+                "Connections that were closed for want of descriptors",
+            ),
+            missing_manifests: counter(
+                "missing_manifests",
+                "Requests for a manifest that the origin does not have",
+            ),
             conversions: counter("conversions", "Manifests converted"),
             findings: counter("findings", "Findings of conversions"),
             damaged_frames: counter(
@@ -122,6 +132,14 @@ impl Metrics {
 
     pub fn refusal(&self, cause: &'static str) {
         self.refusals.add(1, &[KeyValue::new("cause", cause)]);
+    }
+
+    pub fn refused_connection(&self) {
+        self.refused_connections.add(1, &[]);
+    }
+
+    pub fn missing_manifest(&self) {
+        self.missing_manifests.add(1, &[]);
     }
 
     pub fn disk_error(&self, cause: &'static str) {

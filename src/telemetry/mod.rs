@@ -1,9 +1,11 @@
 //! Logs, metrics and traces. None of them ever holds a query or a credential.
 
 mod client_kind;
+mod library_log;
 mod metrics;
 mod receipt;
 mod requests;
+mod throttle;
 pub mod trace;
 
 use std::io::IsTerminal;
@@ -14,6 +16,7 @@ use tracing_subscriber::layer::{Layer, SubscriberExt};
 pub use metrics::metrics;
 pub use receipt::{AccessLine, Receipt};
 pub use requests::Tally;
+pub use throttle::Throttle;
 
 use crate::config::{Log, LogFormat};
 use crate::limits::LOGGED_CHARACTERS;
@@ -37,7 +40,7 @@ pub fn start_log(settings: &Log) {
         _ => layer.json().flatten_event(true).boxed(),
     };
 
-    // pingora's own log quotes request lines, so only ours and the exporter's are let through.
+    library_log::start();
     let ours = Targets::new()
         .with_target("hasdash", settings.level.0)
         .with_target("opentelemetry", tracing::Level::WARN);

@@ -24,6 +24,7 @@ mod configuration;
 mod confinement;
 mod dece;
 mod derived_urls;
+mod descriptors;
 mod disk;
 mod export;
 mod folder;

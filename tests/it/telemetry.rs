@@ -6,7 +6,7 @@ use crate::support::proxy::route;
 use crate::support::{Answer, Origin, Proxy, assert_has, eventually, file};
 
 /// The sum of the series whose lines start with `series`.
-fn total(proxy: &Proxy, series: &str) -> f64 {
+pub fn total(proxy: &Proxy, series: &str) -> f64 {
     let metrics = proxy.admin("GET", "/metrics", &[]).ok().text();
     let lines = metrics.lines().filter(|line| line.starts_with(series));
 
