@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pingora_core::listeners::tls::TlsSettings;
-use pingora_core::listeners::{L4BufferSettings, ListenerConfig};
+use pingora_core::listeners::{L4BufferSettings, ListenerConfig, TcpSocketOptions};
 use pingora_core::services::Service as _;
 use pingora_core::services::listening::Service;
+use rustix::io::Errno;
 use tokio::sync::watch;
 
 use super::connection::Connections;
@@ -23,13 +24,16 @@ pub async fn listen<H: Handler>(
     stopped: watch::Receiver<bool>,
 ) -> Result<SocketAddr, String> {
     let refused = |cause: &dyn std::fmt::Display| format!("cannot listen on {address}: {cause}");
-    let address = TcpListener::bind(address)
-        .and_then(|free| free.local_addr())
-        .map_err(|cause| refused(&cause))?;
+    let address = free_address(address).map_err(|cause| refused(&cause))?;
+
+    // `[::]` then takes IPv4 too, whatever the system's default.
+    let mut options = TcpSocketOptions::default();
+    options.ipv6_only = address.is_ipv6().then_some(false);
 
     // A small reply then leaves with its head in one write.
-    let listener =
-        ListenerConfig::tcp(address.to_string()).l4_buffer(L4BufferSettings::new(0, 16 << 10));
+    let listener = ListenerConfig::tcp(address.to_string())
+        .tcp_socket_options(options)
+        .l4_buffer(L4BufferSettings::new(0, 16 << 10));
     let mut service = Service::new("hasdash".into(), Connections(handler.clone()));
     service
         .endpoints()
@@ -59,4 +63,18 @@ pub async fn listen<H: Handler>(
     }
 
     Err(refused(&"the listener did not start"))
+}
+
+/// The address with its port chosen, if that is 0. On a system without IPv6, `[::]` stands for `0.0.0.0`.
+fn free_address(address: SocketAddr) -> std::io::Result<SocketAddr> {
+    let free = match TcpListener::bind(address) {
+        Err(cause)
+            if address.ip() == Ipv6Addr::UNSPECIFIED
+                && Errno::from_io_error(&cause) == Some(Errno::AFNOSUPPORT) =>
+        {
+            TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port()))
+        }
+        result => result,
+    };
+    free?.local_addr()
 }
