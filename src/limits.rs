@@ -99,6 +99,10 @@ pub const DISK_LAST_RESORT_TIME: std::time::Duration = std::time::Duration::from
 
 /// Titles that the admin listener lists as failing.
 pub const FAILING_TITLES: usize = 1000;
+/// Those of them whose manifest is missing. Anyone can ask for such a one.
+pub const MISSING_TITLES: usize = 100;
+/// Channels of which it is remembered whether they are off air.
+pub const WATCHED_CHANNELS: usize = 10_000;
 /// Of a host or a user agent in the access log, and of a title or a message in that list.
 pub const LOGGED_CHARACTERS: usize = 512;
 /// Replicas that one `hasdash purge` reaches.

@@ -1,6 +1,5 @@
 //! Everything that is checked of one title.
 
-use super::channel;
 use super::judgement::Audited;
 use super::offers::Offers;
 use super::source::DescribedTitle;
@@ -13,7 +12,7 @@ use crate::formats::{Format, dash, dece, has, hls};
 use crate::media::Fault;
 use crate::model::{Code, Dialect, Findings, Presentation};
 use crate::proxy::{Served, Visit};
-use crate::title::{Sniff, Title};
+use crate::title::{Sniff, Title, channel};
 
 pub struct Examiner {
     pub catalog: Catalog,

@@ -3,7 +3,6 @@
 //! A verdict is what `serve` would do with the same routes: each title goes through a proxy that has
 //! no listeners, and the audit looks at what that gives.
 
-mod channel;
 mod conformance;
 mod drm;
 mod examine;

@@ -125,7 +125,7 @@ impl AdminHandler {
     /// It needs the token, since a path may hold one.
     fn failures(&self, request: &ClientRequest) -> Result<Response, Refusal> {
         self.authorise(request)?;
-        let json = serde_json::json!({ "titles": self.proxy.failures.list() });
+        let json = serde_json::json!({ "titles": self.proxy.stores.failures.list() });
 
         Ok(Response::own(
             StatusCode::OK,

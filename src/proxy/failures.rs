@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::limits::FAILING_TITLES;
+use crate::limits::{FAILING_TITLES, MISSING_TITLES};
 use crate::telemetry::shortened;
 
-/// What a 5xx is down to.
+/// What a failure is down to. All but the last two get a 5xx.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Cause {
     /// It cannot be reached, is too slow, or answers with an error.
@@ -27,6 +27,10 @@ pub enum Cause {
     /// The service that decides on access gives no answer.
     Access,
     Proxy,
+    /// The origin has no such manifest.
+    Missing,
+    /// A channel gets no new segments.
+    OffAir,
 }
 
 impl Cause {
@@ -41,6 +45,8 @@ impl Cause {
             Self::Memory => "memory",
             Self::Access => "access",
             Self::Proxy => "proxy",
+            Self::Missing => "missing",
+            Self::OffAir => "off-air",
         }
     }
 }
@@ -78,6 +84,13 @@ impl Failures {
             last: now,
             message: shortened(message),
         });
+
+        let mut missing = 0;
+        titles.retain(|known| {
+            let is_missing = known.cause == Cause::Missing.name();
+            missing += usize::from(is_missing);
+            !is_missing || missing <= MISSING_TITLES
+        });
         titles.truncate(FAILING_TITLES);
     }
 
@@ -113,6 +126,26 @@ mod tests {
         assert_eq!(
             (&*list[0].title, list[0].count),
             ("/film.mpd", 2 * FAILING_TITLES as u64)
+        );
+    }
+
+    #[test]
+    fn missing_manifests_do_not_push_other_failures_out() {
+        let failures = Failures::default();
+        failures.note("/film.mpd", Cause::Media, "", Timestamp::UNIX_EPOCH);
+        for number in 0..2 * FAILING_TITLES {
+            failures.note(
+                &format!("/{number}.xml"),
+                Cause::Missing,
+                "",
+                Timestamp::UNIX_EPOCH,
+            );
+        }
+
+        let list = failures.list();
+        assert_eq!(
+            (list.len(), &*list[MISSING_TITLES].title),
+            (MISSING_TITLES + 1, "/film.mpd")
         );
     }
 }

@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
@@ -138,7 +138,12 @@ async fn drain(proxy: &Proxy, stop: &watch::Sender<bool>) {
 
 fn register_gauges(proxy: &Arc<Proxy>) {
     type Read = fn(&Proxy) -> u64;
-    let gauges: [(_, _, Read); 4] = [
+    let gauges: [(_, _, Read); 5] = [
+        (
+            "channels_off_air",
+            "Channels that have viewers and get no new segments",
+            |proxy| proxy.stores.channels.off_air(Instant::now()),
+        ),
         (
             "config_refused",
             "1 while the latest reload has failed",

@@ -20,6 +20,7 @@ mod lifecycle;
 mod making;
 mod manifest;
 mod named_media;
+mod off_air;
 mod origin_request;
 mod params;
 mod probing;
@@ -37,6 +38,7 @@ mod stores;
 mod titles;
 mod versions;
 mod visit;
+mod watched_channels;
 mod workers;
 mod write_through;
 
@@ -55,7 +57,6 @@ pub use visit::{Served, Visit};
 
 use self::admission::Admission;
 use self::exchange::{Exchange, Rejected, Wanted};
-use self::failures::Failures;
 use self::refusal::Refusal;
 use self::router::Router;
 use self::stop::Stop;
@@ -72,7 +73,6 @@ pub struct Proxy {
     /// Whether the latest reload failed.
     has_old_configuration: AtomicBool,
     unfinished: Unfinished,
-    failures: Failures,
 }
 
 impl Proxy {
@@ -94,7 +94,6 @@ impl Proxy {
             is_draining: AtomicBool::new(false),
             has_old_configuration: AtomicBool::new(false),
             unfinished: Unfinished::default(),
-            failures: Failures::default(),
         }
     }
 

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use http::{HeaderValue, header};
+use http::{HeaderValue, StatusCode, header};
 use jiff::Timestamp;
 
 use super::Proxy;
@@ -121,7 +121,8 @@ impl Proxy {
                 Cause::Origin,
                 format!("the origin answered {status}"),
             ),
-            _ => return,
+            Ok(Response { status, .. }) => return self.report_if_missing(exchange, *status),
+            Err(_) => return,
         };
 
         let path = exchange.path;
@@ -135,7 +136,21 @@ impl Proxy {
 
         // Nothing says which title one of the origin's own segments belongs to.
         if !matches!(exchange.wanted, Wanted::Media) {
-            self.failures.note(path, cause, &message, Timestamp::now());
+            self.stores
+                .failures
+                .note(path, cause, &message, Timestamp::now());
+        }
+    }
+
+    fn report_if_missing(&self, exchange: &Exchange<'_>, status: StatusCode) {
+        let is_missing = matches!(status, StatusCode::NOT_FOUND | StatusCode::GONE);
+
+        if is_missing && exchange.kind() == "manifest" {
+            let message = format!("the origin answered {status}");
+            metrics().missing_manifest();
+            self.stores
+                .failures
+                .note(exchange.path, Cause::Missing, &message, Timestamp::now());
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use http::StatusCode;
 
 use super::client::Client;
+use super::off_air;
 use super::origin_request::OriginRequest;
 use super::versions::ChannelRun;
 use crate::cache::{Body, Content, Head, Outcome, Purge, PurgeScope, Reply};
@@ -66,6 +67,8 @@ pub async fn read(request: &OriginRequest, reply: Reply) -> Result<ManifestReply
     {
         Box::pin(forget_last_run(&request.client, path, content.clone())).await;
     }
+
+    off_air::watch(&request.client, &request.target, &content);
 
     Ok(ManifestReply::Manifest(SourceManifest {
         head,

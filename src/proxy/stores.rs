@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use super::failures::Failures;
+use super::watched_channels::WatchedChannels;
 use super::workers::Workers;
 use crate::cache::{Cache, OnDisk};
 use crate::config;
@@ -13,6 +15,8 @@ pub struct Stores {
     pub(super) cache: Arc<Cache>,
     /// Where derived segments are made. They never wait for an origin, so all routes share them.
     pub(super) cutters: Workers,
+    pub(super) failures: Failures,
+    pub(super) channels: WatchedChannels,
     reads: Option<Arc<Semaphore>>,
     /// One permit for each KiB that the titles being probed may have read ahead.
     read_ahead: Arc<Semaphore>,
@@ -33,6 +37,8 @@ impl Stores {
             )),
             cache: Cache::new(limits, disk),
             cutters: Workers::per_core(1),
+            failures: Failures::default(),
+            channels: WatchedChannels::default(),
             reads: reads.map(|reads| Arc::new(Semaphore::new(reads))),
         })
     }

@@ -14,6 +14,7 @@
 //!
 //! [`Source`]: crate::media::probe::Source
 
+pub mod channel;
 mod clocks;
 mod context;
 pub mod describe;

@@ -40,6 +40,7 @@ mod made;
 mod manifests;
 mod nothing_false;
 mod nothing_lost;
+mod off_air;
 mod old_terminals;
 mod origins;
 mod own_media;

@@ -47,7 +47,7 @@ def query(tmp_path_factory):
         prometheus = stack.enter_context(listening(["prometheus", *flags], address))
 
         def ask(expression):
-            for path in ("film/manifest.mpd", "film/low/1.3gs", "broken.mpd", "down.mpd"):
+            for path in ("film/manifest.mpd", "film/low/1.3gs", "broken.mpd", "down.mpd", "absent.mpd"):
                 with suppress(HTTPError):
                     get(f"{proxy.url}/{path}")
             answer = json.loads(get(f"{prometheus.url}/api/v1/query?query={quote(expression)}"))
@@ -67,8 +67,9 @@ def test_each_query_of_the_dashboard_has_data_with_the_labels_of_its_legend(quer
 
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["alert"])
 def test_each_alert_selects_series_that_hasdash_has(query, rule):
-    # No test makes it run out of memory here, so another cause stands in for that.
-    selectors = re.findall(r"\w+{.*?}", rule["expr"].replace('"memory"', '"origin"'))
+    # No test makes it run out of memory or descriptors here, so other trouble stands in for that.
+    expression = rule["expr"].replace('"memory"', '"origin"').replace("refused_connections", "failures")
+    selectors = re.findall(r"\w+{.*?}", expression)
 
     assert selectors
     eventually(lambda: all(query(selector) for selector in selectors), 60)
@@ -86,8 +87,11 @@ def replica(is_well):
     return [
         series("up", 0, start=1 - trouble),
         series("hasdash_config_refused", 0, start=trouble),
-        series("hasdash_requests_total", 1000, status="200"),
+        series("hasdash_requests_total", 1000, status="200", kind="manifest"),
         series("hasdash_requests_total", 5 + 50 * trouble, status="502"),
+        series("hasdash_channels_off_air", 0, start=trouble),
+        series("hasdash_missing_manifests_total", 20 + 400 * trouble),
+        series("hasdash_refused_connections_total", trouble),
         series("hasdash_origin_requests_total", 100),
         series("hasdash_origin_errors_total", 2 + 20 * trouble, cause="timeout"),
         series("hasdash_failures_total", 5, cause="origin"),
@@ -95,7 +99,8 @@ def replica(is_well):
         series("hasdash_failures_total", trouble, cause="memory"),
         series("hasdash_disk_errors_total", 9, cause="behind"),
         series("hasdash_disk_errors_total", trouble, cause="slow"),
-        series(latency, 99 - 50 * trouble, origin="old", le="1"),
+        series(latency, 50, origin="old", le="1"),
+        series(latency, 96 - 2 * trouble, origin="old", le="2.5"),
         series(latency, 100, origin="old", le="10"),
         series(latency, 100, origin="old", le="+Inf"),
     ]
@@ -111,6 +116,21 @@ def test_each_alert_fires_for_its_trouble_and_none_without(tmp_path):
             "promql_expr_test": [check | {"exp_samples": firing}],
         }
 
-    tests = {"rule_files": [str(MONITORING / "alerts.yaml")], "tests": [case(True), case(False)]}
+    assert_alerts(tmp_path, [case(True), case(False)])
+
+
+def test_a_rise_in_missing_manifests_fires_within_100_seconds(tmp_path):
+    def firing(time, samples):
+        return {"expr": 'count(ALERTS{alertstate="firing"})', "eval_time": time, "exp_samples": samples}
+
+    # After an hour with a few, one channel's are missing: a tenth of all requests for manifests.
+    missing = series("hasdash_missing_manifests_total", 0) | {"values": "0+5x120 700+100x10"}
+    requests = series("hasdash_requests_total", 0, kind="manifest") | {"values": "0+1000x131"}
+    checks = [firing("60m", []), firing("61m40s", [{"labels": "{}", "value": 1}])]
+    assert_alerts(tmp_path, [{"interval": "30s", "input_series": [missing, requests], "promql_expr_test": checks}])
+
+
+def assert_alerts(tmp_path, cases):
+    tests = {"rule_files": [str(MONITORING / "alerts.yaml")], "evaluation_interval": "30s", "tests": cases}
     (tmp_path / "tests.yaml").write_text(yaml.safe_dump(tests))
     subprocess.run(["promtool", "test", "rules", tmp_path / "tests.yaml"], check=True)

@@ -29,6 +29,30 @@ groups:
           summary: Titles keep failing because of their {{ $labels.cause }}
           description: /failures on each replica's admin port names them.
 
+      - alert: HasdashChannelOffAir
+        expr: max by (job) (hasdash_channels_off_air{job=~".*hasdash.*"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} channels that have viewers get no new segments"
+          description: /failures on each replica's admin port names them.
+
+      # Some requests are always for manifests that do not exist. So it takes three times the usual, or a fifth of all.
+      - alert: HasdashManifestsMissing
+        expr: |
+          sum by (job) (rate(hasdash_missing_manifests_total{job=~".*hasdash.*"}[2m])) > 0.1
+            unless (
+              sum by (job) (rate(hasdash_missing_manifests_total{job=~".*hasdash.*"}[2m]))
+                < 3 * sum by (job) (rate(hasdash_missing_manifests_total{job=~".*hasdash.*"}[1h] offset 10m))
+              and sum by (job) (rate(hasdash_missing_manifests_total{job=~".*hasdash.*"}[2m]))
+                < 0.2 * sum by (job) (rate(hasdash_requests_total{job=~".*hasdash.*", kind="manifest"}[2m]))
+            )
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanize }} requests a second are for manifests that the origin does not have"
+          description: /failures on each replica's admin port names them.
+
       - alert: HasdashOriginFailing
         expr: |
           sum by (job) (rate(hasdash_origin_errors_total{job=~".*hasdash.*"}[5m]))
@@ -41,11 +65,11 @@ groups:
 
       - alert: HasdashOriginSlow
         expr: |
-          histogram_quantile(0.95, sum by (job, origin, le) (rate(hasdash_origin_duration_seconds_bucket{job=~".*hasdash.*"}[5m]))) > 2
+          histogram_quantile(0.95, sum by (job, origin, le) (rate(hasdash_origin_duration_seconds_bucket{job=~".*hasdash.*"}[5m]))) > 2.5
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: One in twenty replies from {{ $labels.origin }} takes over 2 s to start
+          summary: One in twenty replies from {{ $labels.origin }} takes over 2.5 s to start
 
       - alert: HasdashOutOfMemoryForBodies
         expr: sum by (job, instance) (rate(hasdash_failures_total{job=~".*hasdash.*", cause="memory"}[5m])) > 0
@@ -53,6 +77,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refuses requests, since cache.in_flight is used up"
+
+      - alert: HasdashConnectionsRefused
+        expr: sum by (job, instance) (rate(hasdash_refused_connections_total{job=~".*hasdash.*"}[5m])) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} turns viewers away, since it is at its limit on open files"
 
       - alert: HasdashDiskFailing
         expr: sum by (job, instance, cause) (rate(hasdash_disk_errors_total{job=~".*hasdash.*", cause!="behind"}[5m])) > 0
