@@ -80,6 +80,30 @@ service:
   port: 80
   annotations: {}
 
+# HAProxy in front of the replicas, which sends each title to one of them, so that their caches add up.
+gateway:
+  enabled: false
+  # The networks that pods get their addresses from, such as 10.244.0.0/16. It is required, since the replicas have to
+  # take the gateway's word for a viewer's address. Turn `networkPolicy` on, or they take any pod's.
+  podNetworks: []
+  # How many parts of a path name its title: 1 for /film/manifest.mpd, and 3 for /catchup/2011/film/manifest.mpd.
+  titleDepth: 1
+  # A title gets one more replica for each so many requests a second at one gateway.
+  spillAbove: 200
+  replicas: 2
+  # Version 3.0 or later.
+  image: haproxy:3.0
+  # For each gateway. A connection takes two descriptors, and up to 100 KiB.
+  maxConnections: 8000
+  resources:
+    requests: {cpu: 500m, memory: 1Gi}
+    limits: {memory: 1Gi}
+  # The most replicas of hasdash that are used.
+  maxReplicas: 64
+  clusterDomain: cluster.local
+  # Such as 169.254.20.10:53. If empty, the pod's own.
+  nameserver: ""
+
 # A second port for players, with TLS and HTTP/2. A renewed certificate is picked up without a restart.
 tls:
   # A Secret of type kubernetes.io/tls. If empty, there is no such port.

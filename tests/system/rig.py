@@ -34,7 +34,7 @@ def free_address() -> str:
 
 
 def get(url: str, headers: Mapping[str, str] | None = None) -> bytes:
-    assert url.startswith("http://127.0.0.1:"), f"{url} is not on loopback"
+    assert re.match(r"http://127(\.\d+){3}:", url), f"{url} is not on loopback"
     with build_opener(ProxyHandler({})).open(Request(url, headers=dict(headers or {})), timeout=30) as reply:
         return bytes(reply.read())
 
@@ -73,9 +73,13 @@ def listening(command: Command, address: str, env: Mapping[str, str] | None = No
 
 @contextmanager
 def hasdash(
-    *arguments: str | Path, address: str = "", prefix: Command = (), env: Mapping[str, str] | None = None
+    *arguments: str | Path,
+    address: str = "",
+    admin: str = "",
+    prefix: Command = (),
+    env: Mapping[str, str] | None = None,
 ) -> Iterator[Server]:
-    address, admin = address or free_address(), free_address()
+    address, admin = address or free_address(), admin or free_address()
     with listening([*prefix, BINARY, *arguments, "--listen", address, "--admin", admin], admin, env) as server:
         yield Server(f"http://{address}", server.process, server.url)
 

@@ -1,12 +1,14 @@
 """The Helm chart, the Dockerfile and the Compose file, as far as they can be checked without a cluster."""
 
 import json
+import socket
 import subprocess
 import tomllib
+from contextlib import suppress
 
 import pytest
 import yaml
-from rig import BINARY, PROJECT, issue_certificate
+from rig import BINARY, PROJECT, free_address, issue_certificate, listening
 
 CHART = PROJECT / "docker/chart"
 MINIMAL = {"origin": "http://old-origin.example"}
@@ -37,6 +39,7 @@ FULL = MINIMAL | {
     "prometheusRule": {"enabled": True},
     "grafanaDashboard": {"enabled": True},
 }
+WITH_GATEWAY = {"gateway": {"enabled": True, "podNetworks": ["10.244.0.0/16"]}}
 
 
 def helm(action, values):
@@ -58,7 +61,7 @@ def selects(selector, labels):
     return bool(selector) and selector.items() <= labels.items()
 
 
-@pytest.mark.parametrize("values", [MINIMAL, FULL])
+@pytest.mark.parametrize("values", [MINIMAL, FULL, FULL | WITH_GATEWAY])
 def test_every_object_is_valid_and_the_configuration_loads(values, tmp_path):
     assert helm(["lint", "--strict"], values).returncode == 0
     objects = render(values)
@@ -97,6 +100,39 @@ def test_every_selector_and_port_leads_to_the_pods():
     port = scraped["spec"]["ports"][0]["name"]
     assert monitor["spec"]["endpoints"] == [{"port": port, "path": "/metrics", "interval": "30s"}]
     assert monitor["metadata"]["labels"]["release"] == "monitoring"
+
+
+def test_with_a_gateway_players_reach_the_replicas_only_through_it():
+    assert "gateway.podNetworks" in helm(["template", "tv"], MINIMAL | {"gateway": {"enabled": True}}).stderr
+
+    clients = [{"ipBlock": {"cidr": "192.0.2.0/24"}}]
+    objects = render(FULL | WITH_GATEWAY | {"networkPolicy": {"enabled": True, "clients": clients}})
+    replica, gateway = (each["spec"]["template"]["metadata"]["labels"] for each in objects["Deployment"])
+
+    players, admin = (service["spec"]["selector"] for service in objects["Service"])
+    assert [selects(players, gateway), selects(players, replica), selects(admin, gateway)] == [True, False, False]
+
+    to_replicas, to_gateways = (policy["spec"]["ingress"] for policy in objects["NetworkPolicy"])
+    assert [rule["from"] for rule in to_replicas[:2]] == [[{"podSelector": {"matchLabels": gateway}}]] * 2
+    assert to_gateways[0]["from"] == clients
+
+
+def has_ipv6_loopback():
+    with suppress(OSError), socket.create_server(("::1", 0), family=socket.AF_INET6):
+        return True
+
+
+def test_the_listeners_answer_in_both_families_of_addresses(tmp_path):
+    settings = tomllib.loads(render(FULL)["ConfigMap"][0]["data"]["hasdash.toml"])
+    assert {each["listen"].rsplit(":", 1)[0] for each in (settings, settings["admin"], settings["tls"])} == {"[::]"}
+
+    address = free_address()
+    port = address.split(":")[1]
+    with listening(
+        [BINARY, "serve", "--origin", tmp_path, "--listen", free_address(), "--admin", f"[::]:{port}"], address
+    ):
+        for host in ["127.0.0.1", "[::1]"] if has_ipv6_loopback() else ["127.0.0.1"]:
+            assert subprocess.check_output(["curl", "-s", "--noproxy", "*", f"http://{host}:{port}/healthz"]) == b"ok\n"
 
 
 def test_the_alerts_are_valid_and_about_this_release_alone(tmp_path):
@@ -146,7 +182,7 @@ def test_the_tls_secret_lies_where_the_configuration_looks_and_its_port_is_open(
 
     items = [{"key": "tls.crt", "path": tls["certificate"]}, {"key": "tls.key", "path": tls["key"]}]
     assert {"secret": {"name": "tv-tls", "items": items}} in pod["volumes"][0]["projected"]["sources"]
-    assert {"name": "https", "containerPort": int(tls["listen"].split(":")[1])} in pod["containers"][0]["ports"]
+    assert {"name": "https", "containerPort": int(tls["listen"].split(":")[-1])} in pod["containers"][0]["ports"]
     assert {"port": "https"} in objects["NetworkPolicy"][0]["spec"]["ingress"][0]["ports"]
 
 

@@ -7,6 +7,27 @@ app.kubernetes.io/name: hasdash
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
+{{- define "hasdash.gatewaySelector" -}}
+app.kubernetes.io/name: hasdash-gateway
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{/* The pods that players connect to. */}}
+{{- define "hasdash.frontSelector" -}}
+{{- include ((.Values.gateway).enabled | default false | ternary "hasdash.gatewaySelector" "hasdash.selector") . -}}
+{{- end }}
+
+{{- define "hasdash.trustedGateways" -}}
+{{- $networks := .Values.trustedGateways | default list -}}
+{{- if (.Values.gateway).enabled -}}
+{{- if not .Values.gateway.podNetworks -}}
+{{- fail "set gateway.podNetworks to the networks that pods get their addresses from, as in --set 'gateway.podNetworks={10.244.0.0/16}'" -}}
+{{- end -}}
+{{- $networks = concat $networks .Values.gateway.podNetworks | uniq -}}
+{{- end -}}
+{{- with $networks }}trusted_gateways = {{ toJson . }}{{ end -}}
+{{- end }}
+
 {{- define "hasdash.labels" -}}
 {{ include "hasdash.selector" . }}
 app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
@@ -32,6 +53,30 @@ labels:
 {{- with .Values.serviceAccount -}}
 {{- .name | default (ternary (include "hasdash.name" $) "" (.create | default false)) -}}
 {{- end -}}
+{{- end }}
+
+{{/* Where the pods with a `selector` run, and how they get their image. */}}
+{{- define "hasdash.placement" -}}
+{{- with .root.Values.spreadOver }}
+topologySpreadConstraints:
+  {{- range . }}
+  - topologyKey: {{ . }}
+    maxSkew: 1
+    whenUnsatisfiable: ScheduleAnyway
+    labelSelector:
+      matchLabels:
+        {{- include $.selector $.root | nindent 8 }}
+  {{- end }}
+{{- end }}
+{{- with .root.Values.image.pullSecrets }}
+imagePullSecrets: {{ toJson . }}
+{{- end }}
+{{- with .root.Values.nodeSelector }}
+nodeSelector: {{ toJson . }}
+{{- end }}
+{{- with .root.Values.tolerations }}
+tolerations: {{ toJson . }}
+{{- end }}
 {{- end }}
 
 {{/* The limit on a resource, or else the request, or else a default. */}}
@@ -60,12 +105,12 @@ labels:
 {{- define "hasdash.fixedSettings" -}}
 {{- $memory := include "hasdash.memoryMiB" . | int -}}
 version = 1
-listen = "0.0.0.0:8080"
+listen = "[::]:8080"
 threads = {{ include "hasdash.threads" . }}
 drain = "{{ .Values.drainSeconds | int }}s"
-admin.listen = "0.0.0.0:9090"
+admin.listen = "[::]:9090"
 {{- if (.Values.tls).secretName }}
-tls = { listen = "0.0.0.0:8443", certificate = "tls.crt", key = "tls.key" }
+tls = { listen = "[::]:8443", certificate = "tls.crt", key = "tls.key" }
 {{- end }}
 cache.size = "{{ div (mul $memory .Values.cachePercent) 100 }}MiB"
 cache.in_flight = "{{ div $memory 8 }}MiB"

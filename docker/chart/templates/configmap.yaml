@@ -5,8 +5,8 @@ metadata:
 data:
   hasdash.toml: |
     {{- include "hasdash.fixedSettings" . | nindent 4 }}
-    {{- with .Values.trustedGateways }}
-    trusted_gateways = {{ toJson . }}
+    {{- with include "hasdash.trustedGateways" . }}
+    {{ . }}
     {{- end }}
     {{- if .Values.image.ffmpeg }}
     {{- include "hasdash.ffmpeg" . | nindent 4 }}

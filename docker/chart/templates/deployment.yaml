@@ -120,23 +120,4 @@ spec:
           emptyDir: {sizeLimit: {{ quote .Values.diskCache.size }}}
           {{- end }}
         {{- end }}
-      {{- with .Values.spreadOver }}
-      topologySpreadConstraints:
-        {{- range . }}
-        - topologyKey: {{ . }}
-          maxSkew: 1
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels:
-              {{- include "hasdash.selector" $ | nindent 14 }}
-        {{- end }}
-      {{- end }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.nodeSelector }}
-      nodeSelector: {{ toJson . }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations: {{ toJson . }}
-      {{- end }}
+      {{- include "hasdash.placement" (dict "root" . "selector" "hasdash.selector") | trim | nindent 6 }}

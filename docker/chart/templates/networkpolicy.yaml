@@ -11,8 +11,15 @@ spec:
   policyTypes: [Ingress{{ if .egress }}, Egress{{ end }}]
   ingress:
     - ports: [{port: http}{{ if ($.Values.tls).secretName }}, {port: https}{{ end }}]
-      {{- with .clients }}
-      from: {{ toJson . }}
+      {{- if ($.Values.gateway).enabled }}
+      from: &gateways
+        - podSelector:
+            matchLabels:
+              {{- include "hasdash.gatewaySelector" $ | nindent 14 }}
+    - ports: [{port: admin}]
+      from: *gateways
+      {{- else if .clients }}
+      from: {{ toJson .clients }}
       {{- end }}
     - ports: [{port: admin}]
       from:
@@ -31,5 +38,22 @@ spec:
               {{- include "hasdash.selector" $ | nindent 14 }}
     {{- toYaml . | nindent 4 }}
   {{- end }}
+{{- if ($.Values.gateway).enabled }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "hasdash.gatewayMetadata" $ | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "hasdash.gatewaySelector" $ | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{port: http}{{ if ($.Values.tls).secretName }}, {port: https}{{ end }}]
+      {{- with .clients }}
+      from: {{ toJson . }}
+      {{- end }}
+{{- end }}
 {{- end }}
 {{- end }}

@@ -8,7 +8,7 @@ metadata:
 spec:
   type: {{ .Values.service.type }}
   selector:
-    {{- include "hasdash.selector" . | nindent 4 }}
+    {{- include "hasdash.frontSelector" . | nindent 4 }}
   ports:
     - {name: http, port: {{ .Values.service.port }}, targetPort: http}
     {{- if (.Values.tls).secretName }}
