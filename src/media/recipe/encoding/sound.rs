@@ -233,7 +233,11 @@ impl SoundFormat {
             filters: format!(
                 "{filters}apad=whole_len={end},atrim=start_sample={start}:end_sample={end}"
             ),
-            output: format!("-c:a aac -b:a {} -f adts", self.coding().bitrate),
+            // At these bitrates the default coder is about as good, and takes seven times as long.
+            output: format!(
+                "-c:a aac -aac_coder fast -b:a {} -f adts",
+                self.coding().bitrate
+            ),
         };
 
         Ok(EncoderJob {
