@@ -12,9 +12,11 @@ use crate::limits::LOGGED_CHARACTERS;
 /// Any client can cause these, as a balancer's check of the TLS port does all day.
 const CLIENTS_FAULTS: [&str; 3] = ["Downstream handshake", "H2 handshake", "TLS shutdown"];
 
-/// A throttle for each file and line that has logged.
+/// A file and a line.
+type CallSite = (Option<&'static str>, Option<u32>);
+
 #[derive(Default)]
-struct LibraryLog(Mutex<HashMap<(Option<&'static str>, Option<u32>), Throttle>>);
+struct LibraryLog(Mutex<HashMap<CallSite, Throttle>>);
 
 pub fn start() {
     static LOG: LazyLock<LibraryLog> = LazyLock::new(LibraryLog::default);
