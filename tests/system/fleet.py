@@ -26,7 +26,8 @@ class Fleet(ExitStack):
 
     def render(self, name: str, nameserver: str = "") -> Path:
         """Writes one file of the chart's ConfigMaps."""
-        gateway = {"enabled": True, "podNetworks": [POD_NETWORK], "nameserver": nameserver, **self.gateway_values}
+        gateway = {"enabled": True, "podNetworks": [POD_NETWORK], "nameserver": nameserver, "maxConnections": 400}
+        gateway |= self.gateway_values
         command = ["helm", "template", "tv", str(PROJECT / "docker/chart"), "--namespace", "default", "--values", "-"]
         objects = subprocess.check_output(command, input=json.dumps({**self.values, "gateway": gateway}), text=True)
 

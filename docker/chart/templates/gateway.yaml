@@ -43,7 +43,7 @@ spec:
       containers:
         - name: haproxy
           image: {{ quote .Values.gateway.image }}
-          command: [haproxy, -W, -db, -f, /etc/gateway/haproxy.cfg]
+          command: [haproxy, -db, -f, /etc/gateway/haproxy.cfg]
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
