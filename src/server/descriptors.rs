@@ -1,6 +1,7 @@
 //! The limit on open files, which is the limit on viewers.
 
 use std::os::fd::RawFd;
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -10,6 +11,12 @@ use crate::telemetry::{Throttle, metrics};
 /// One descriptor in so many is kept for the admin listener, the origins and the cache's files.
 const RESERVED_SHARE: u64 = 8;
 const MOST_RESERVED: u64 = 4096;
+
+static LIMIT_AT_START: OnceLock<u64> = OnceLock::new();
+
+fn limit() -> u64 {
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
 
 /// Raises the soft limit to the hard one. A shell and containerd start a process with 1,024.
 pub fn raise_limit() {
@@ -22,13 +29,19 @@ pub fn raise_limit() {
     if let Err(cause) = setrlimit(Resource::Nofile, raised) {
         tracing::warn!("the limit on open files cannot be raised: {cause}");
     }
+    LIMIT_AT_START.get_or_init(limit);
 }
 
 /// Whether a viewer may keep the connection that has just got this `descriptor`. A refusal is counted and logged.
 pub fn admit_viewer(descriptor: RawFd) -> bool {
     static WARNINGS: Throttle = Throttle::new();
 
-    let limit = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    if !is_reserved(descriptor, *LIMIT_AT_START.get_or_init(limit)) {
+        return true;
+    }
+
+    // An operator may have raised it since.
+    let limit = limit();
     if !is_reserved(descriptor, limit) {
         return true;
     }
