@@ -63,7 +63,7 @@ use self::stop::Stop;
 use crate::cache::OnDisk;
 use crate::formats::Format;
 use crate::origin::Upload;
-use crate::server::{ClientRequest, Response, Unfinished};
+use crate::server::{ClientRequest, Response, Unfinished, descriptor_limit};
 use crate::title::has_playlist_extension;
 
 pub struct Proxy {
@@ -81,7 +81,7 @@ impl Proxy {
         let disk = limits
             .disk
             .as_ref()
-            .map(|disk| OnDisk::open(disk, limits.in_flight.0 / 2));
+            .map(|disk| OnDisk::open(disk, limits, descriptor_limit()));
 
         let stores = Stores::new(limits, disk.transpose()?.flatten(), None);
         Ok(Self::with(stores, router))

@@ -14,7 +14,7 @@ const MOST_RESERVED: u64 = 4096;
 
 static LIMIT_AT_START: OnceLock<u64> = OnceLock::new();
 
-fn limit() -> u64 {
+pub fn limit() -> u64 {
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 

@@ -14,7 +14,7 @@ mod simple_get;
 mod tls;
 mod wire;
 
-pub use descriptors::raise_limit as raise_descriptor_limit;
+pub use descriptors::{limit as descriptor_limit, raise_limit as raise_descriptor_limit};
 pub use handler::{Handler, Unfinished};
 pub use listener::listen;
 pub use request::ClientRequest;

@@ -17,8 +17,6 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
-use rustix::process::{Resource, getrlimit};
-
 use self::index::{DiskIndex, FileState};
 use self::layout::{DiskLayout, NotOpened};
 use self::record::{FileRecord, is_damage};
@@ -40,8 +38,10 @@ use crate::telemetry::metrics;
 pub const LARGE_BODY: u64 = 16 << 10;
 /// So much of a file holds a usual description, and any body that is not large.
 const START_BYTES: u64 = LARGE_BODY + (4 << 10);
-/// Files that are kept open take no more than this, and half of the process's descriptors.
-const OPEN_FILES: u64 = 16_384;
+/// One file is kept open for so many bytes of `cache.size`, since each holds over 1 KB of the kernel's memory.
+const BYTES_PER_OPEN_FILE: u64 = 4 << 10;
+/// So many are kept open however small that is.
+const FEWEST_OPEN_FILES: u64 = 16_384;
 
 pub struct OnDisk {
     state: Arc<State>,
@@ -52,8 +52,12 @@ pub struct OnDisk {
 
 impl OnDisk {
     /// `None` for a folder that cannot be written to, which must not keep the proxy from serving.
-    /// `queued_bytes` is how much may wait to be written.
-    pub fn open(settings: &config::Disk, queued_bytes: u64) -> Result<Option<Self>, String> {
+    /// `descriptors` is the process's limit on open files.
+    pub fn open(
+        settings: &config::Disk,
+        memory: &config::CacheConfig,
+        descriptors: u64,
+    ) -> Result<Option<Self>, String> {
         let path = settings.path.display();
         let layout = match DiskLayout::open(&settings.path) {
             Ok(layout) => layout,
@@ -75,8 +79,8 @@ impl OnDisk {
             bytes: settings.size.0,
             entries: DISK_OBJECTS,
         };
-        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
-        let open_files = OPEN_FILES.min(descriptors / 2) as usize;
+        let open_files = open_files(memory.size.0, descriptors);
+        let queued_bytes = memory.in_flight.0 / 2;
         let state = Arc::new(State::new(layout, DiskIndex::new(limit), open_files));
 
         let no_thread =
@@ -222,6 +226,12 @@ impl OnDisk {
     }
 }
 
+/// How many files are kept open. A hit on any other has to open it first, which costs a quarter more.
+fn open_files(cache_bytes: u64, descriptors: u64) -> usize {
+    let affordable = FEWEST_OPEN_FILES.max(cache_bytes / BYTES_PER_OPEN_FILE);
+    usize::try_from(affordable.min(descriptors / 2)).unwrap_or(usize::MAX)
+}
+
 /// This may block. `None` if the file is that of another key with the same id.
 fn read(state: &State, key: &Key, known: FileState, file: File) -> io::Result<Option<Entry>> {
     let id = key.id();
@@ -254,4 +264,16 @@ fn read(state: &State, key: &Key, known: FileState, file: File) -> io::Result<Op
 
     let head = Arc::new(record.head);
     Ok(body.map(|body| Entry { head, body }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::open_files;
+
+    #[test]
+    fn open_files_grow_with_the_cache_and_leave_viewers_half_of_the_descriptors() {
+        assert_eq!(open_files(1 << 20, 1 << 20), 16_384);
+        assert_eq!(open_files(512 << 20, 1 << 20), 131_072);
+        assert_eq!(open_files(512 << 20, 20_000), 10_000);
+    }
 }
