@@ -47,8 +47,10 @@ def split_paths(cache: Cache, titles: range) -> tuple[list[str], list[str]]:
     return picture, sound
 
 
-def row(work: str, caches: Sequence[Cache], paths: Sequence[str], method: Method, protocol: str = "http") -> str:
-    """hasdash comes first. The first round only warms both up."""
+def row(
+    work: str, caches: Sequence[Cache], paths: Sequence[str], method: Method, protocol: str = "http", warm_ups: int = 1
+) -> str:
+    """hasdash comes first. So many rounds as `warm_ups` do not count."""
     ours, theirs = (fetch_all(cache.server, paths) for cache in caches)
     assert ours == theirs, "the bodies differ"
     os.sync()
@@ -59,7 +61,7 @@ def row(work: str, caches: Sequence[Cache], paths: Sequence[str], method: Method
         url = cache.secure_url if protocol == "https" else cache.server.url
         return load(cache.server, url, paths, method.seconds)
 
-    rates = [[rate(cache) for cache in caches] for _ in range(method.rounds + 1)][1:]
+    rates = [[rate(cache) for cache in caches] for _ in range(warm_ups + method.rounds)][warm_ups:]
     ratio = median(own / peer for own, peer in rates)
     return f"| {work} | {ratio:.2f} | {median(own for own, _ in rates):,.0f} |"
 
@@ -91,7 +93,10 @@ def hits(method: Method) -> Iterator[str]:
 
 
 def more_titles(method: Method) -> Iterator[str]:
-    """At a tenth of the bitrate, so that the larger catalog fits in the kernel's memory too."""
+    """At a tenth of the bitrate, so that the largest catalog fits in the kernel's memory too.
+
+    Filling the caches takes minutes, in which a kernel may drop the idle files. The warm-up has to read them back.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=method.folder)))
         write_title(folder / "title", 200)
@@ -101,9 +106,9 @@ def more_titles(method: Method) -> Iterator[str]:
 
         yield "| Titles | Times nginx | Per CPU second | Peak memory |"
         yield "|---|---|---|---|"
-        for titles in (TITLES, 10 * TITLES):
+        for titles in (TITLES // 10, TITLES, 10 * TITLES):
             picture, sound = split_paths(ours, range(titles))
-            figures = row(f"{titles:,}", both, picture + sound, method)
+            figures = row(f"{titles:,}", both, picture + sound, method, warm_ups=1 + titles // TITLES)
             yield f"{figures} {megabytes(ours.server.process.pid):.0f} MB |"
 
 
