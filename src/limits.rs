@@ -105,5 +105,9 @@ pub const MISSING_TITLES: usize = 100;
 pub const WATCHED_CHANNELS: usize = 10_000;
 /// Of a host or a user agent in the access log, and of a title or a message in that list.
 pub const LOGGED_CHARACTERS: usize = 512;
+/// One answer of a bucket's or of a token service's that is not a file.
+pub const BUCKET_ANSWER_BYTES: usize = 8 << 20;
+/// Manifests that are found below one prefix of a bucket.
+pub const LISTED_TITLES: usize = 1_000_000;
 /// Replicas that one `hasdash purge` reaches.
 pub const PURGED_REPLICAS: usize = 1000;

@@ -6,6 +6,7 @@ use std::fmt::Write;
 use serde::Serialize;
 
 use super::{Audited, Verdict};
+use crate::catalog::as_text;
 
 /// How many titles the text names under one cause. A broken title is always named.
 const EXAMPLES: usize = 5;
@@ -90,21 +91,6 @@ pub fn csv(titles: &[Audited]) -> Result<Vec<u8>, String> {
             .map_err(|cause| cause.to_string())?;
     }
     writer.into_inner().map_err(|cause| cause.to_string())
-}
-
-/// A cell that no spreadsheet takes for a formula, even one that divides the line at other characters.
-fn as_text(cell: &str) -> String {
-    let mut text = String::new();
-    let mut may_start_cell = true;
-
-    for c in cell.chars().map(|c| if c.is_control() { ' ' } else { c }) {
-        if may_start_cell && "=+-@＝＋－＠".contains(c) {
-            text.push('\'');
-        }
-        may_start_cell = c == ';' || may_start_cell && (c.is_whitespace() || c == '"');
-        text.push(c);
-    }
-    text
 }
 
 pub fn text(titles: &[Audited]) -> String {
@@ -268,32 +254,4 @@ fn write_totals(out: &mut String, titles: &[Audited]) -> std::fmt::Result {
     }
 
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::as_text;
-
-    #[test]
-    fn no_cell_starts_a_formula() {
-        assert_eq!(
-            [
-                "=1+1",
-                "\t@SUM(A1)",
-                "-2",
-                "a;=b",
-                "needs-dash-split",
-                "?id=1"
-            ]
-            .map(as_text),
-            [
-                "'=1+1",
-                " '@SUM(A1)",
-                "'-2",
-                "a;'=b",
-                "needs-dash-split",
-                "?id=1"
-            ]
-        );
-    }
 }

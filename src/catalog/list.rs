@@ -146,8 +146,10 @@ impl ListDialect {
 /// How much a cell looks like a title, from 0 to 3.
 fn likeness(cell: &str) -> usize {
     match Location::parse(cell) {
-        Location::Url(url) if url.contains(['\t', '"']) => 0,
-        Location::Url(url) => {
+        Ok(Location::Url(_) | Location::Bucket(_)) if cell.contains(['\t', '"']) => 0,
+        Ok(Location::Bucket(url)) if has_manifest_extension(&url.key) => 3,
+        Ok(Location::Bucket(url)) => usize::from(!url.key.contains([',', ';'])),
+        Ok(Location::Url(url)) => {
             let parts = href::parts(&url);
             let is_manifest = has_manifest_extension(parts.path) && !parts.path.contains("://");
             1 + usize::from(is_manifest) + usize::from(is_manifest && !url.contains(' '))

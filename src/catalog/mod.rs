@@ -4,8 +4,11 @@ pub mod list;
 mod naming;
 mod opener;
 mod root;
+mod search;
+mod spreadsheet;
 mod subject;
 
 pub use self::naming::plain_name;
 pub use self::opener::{Catalog, Routing};
+pub use self::spreadsheet::as_text;
 pub use self::subject::{Subject, subjects};

@@ -102,6 +102,7 @@ fn steps(location: &Location, found_in: Option<&Path>) -> Vec<String> {
     let file = match location {
         Location::StandardInput => return vec!["manifest".into()],
         Location::File(file) => file,
+        Location::Bucket(url) => &url.to_path(),
         Location::Url(url) => {
             let steps = href::parts(url)
                 .path
@@ -130,7 +131,7 @@ fn steps(location: &Location, found_in: Option<&Path>) -> Vec<String> {
     steps
 }
 
-fn public_params<'a>(
+pub fn public_params<'a>(
     location: &'a Location,
     tokens: &'a [String],
 ) -> impl Iterator<Item = Param<'a>> {
@@ -168,11 +169,12 @@ fn extend_repeated<T: Clone + Eq + Hash>(
 }
 
 fn digest_of(location: &Location) -> String {
-    digest(match location {
-        Location::StandardInput => b"-",
-        Location::File(path) => path.as_os_str().as_encoded_bytes(),
-        Location::Url(url) => url.as_bytes(),
-    })
+    match location {
+        Location::StandardInput => digest(b"-"),
+        Location::File(path) => digest(path.as_os_str().as_encoded_bytes()),
+        Location::Url(url) => digest(url.as_bytes()),
+        Location::Bucket(url) => digest(url.to_string().as_bytes()),
+    }
 }
 
 fn digest(bytes: &[u8]) -> String {
@@ -184,7 +186,10 @@ mod tests {
     use super::*;
 
     fn called(texts: &[&str]) -> (Vec<String>, Vec<String>) {
-        let locations: Vec<_> = texts.iter().map(|text| Location::parse(text)).collect();
+        let locations: Vec<_> = texts
+            .iter()
+            .map(|text| Location::parse(text).unwrap())
+            .collect();
         let titles: Vec<_> = locations.iter().map(|each| (each, None)).collect();
         let tokens = ["t".to_owned()];
 
@@ -228,7 +233,7 @@ mod tests {
 
     #[test]
     fn a_file_keeps_its_path_in_the_folder_that_was_named() {
-        let file = Location::parse("/srv/catalog/2012/film/m.mpd");
+        let file = Location::parse("/srv/catalog/2012/film/m.mpd").unwrap();
         let path =
             |folder: Option<&'static str>| paths(&[(&file, folder.map(Path::new))], &[]).remove(0);
 

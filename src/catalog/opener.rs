@@ -4,20 +4,24 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use bytes::Bytes;
+
 use super::root;
+use super::subject::Subject;
 use crate::cache::Content;
-use crate::config::{self, BaseUrl, Config, Origin, Pattern, RouteConfig, Symlinks};
+use crate::config::{self, BaseUrl, BucketUrl, Config, Origin, Pattern, RouteConfig, Symlinks};
 use crate::encoder::Encoder;
+use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::model::{Names, href};
-use crate::origin::{Location, host_and_target};
+use crate::origin::{Bucket, Location, host_and_target};
 use crate::proxy::{StandIn, Stores, Visit};
 
 /// What the command line says of routes.
 pub enum Routing {
     /// Those of a configuration file.
     Configured(Box<Config>),
-    /// One without origins. Each title's server or folder becomes its origin.
+    /// One without origins. Each title's server, folder or bucket becomes its origin.
     Pattern(Box<RouteConfig>),
 }
 
@@ -33,6 +37,17 @@ impl Routing {
         match self {
             Self::Configured(config) => Encoder::find(&config.ffmpeg, self.routes()),
             Self::Pattern(_) => Encoder::find(&Default::default(), self.routes()),
+        }
+    }
+
+    /// The route whose headers, timeouts and authorities hold for a bucket that is searched.
+    pub fn for_buckets(&self) -> RouteConfig {
+        match self {
+            Self::Configured(config) => {
+                let found = config.routes.iter().find(|route| route.has_bucket());
+                found.cloned().unwrap_or_default()
+            }
+            Self::Pattern(route) => RouteConfig::clone(route),
         }
     }
 
@@ -54,6 +69,7 @@ pub struct Catalog {
     hosts: Vec<(Option<Pattern>, StandIn)>,
     /// For the titles that no configured route has.
     pattern: RouteConfig,
+    tokens: Vec<String>,
     /// By their origin, so that its connections are used again.
     made_up: Mutex<HashMap<BaseUrl, StandIn>>,
 }
@@ -66,7 +82,7 @@ impl Catalog {
         reads: usize,
     ) -> Result<Self, String> {
         let stores = Stores::new(&limits, None, Some(reads));
-        let encoder = routing.encoder()?;
+        let (encoder, tokens) = (routing.encoder()?, routing.tokens());
         let (hosts, pattern) = match routing {
             Routing::Pattern(pattern) => {
                 // A script that does not compile is a mistake in the command, and no title's fault.
@@ -87,6 +103,7 @@ impl Catalog {
             encoder,
             hosts,
             pattern,
+            tokens,
             made_up: Mutex::default(),
         })
     }
@@ -98,9 +115,15 @@ impl Catalog {
                 "no route of the configuration leads to it".into(),
             )),
             (None, Location::Url(url)) => self.on_server(url).await,
-            (None, Location::File(path)) => self.in_folder(location, path),
-            (None, Location::StandardInput) => self.in_folder(location, Path::new("-")),
+            (None, Location::File(path)) => self.in_folder(location, path).await,
+            (None, Location::StandardInput) => self.in_folder(location, Path::new("-")).await,
+            (None, Location::Bucket(url)) => self.in_bucket(url).await,
         }
+    }
+
+    /// The path and query under which viewers have asked for a title that has been opened.
+    pub fn old_target(&self, subject: &Subject, visit: &Visit) -> String {
+        subject.old_target(visit.target(), &self.tokens)
     }
 
     /// A title may be named by its place at the origin, or by its URL or its path at the proxy.
@@ -111,7 +134,11 @@ impl Catalog {
                 Origin::Folder(folder, _) => {
                     root::target_in(&root::absolute(folder), &root::absolute(file))
                 }
-                Origin::Server(_) => None,
+                _ => None,
+            }),
+            Location::Bucket(object) => stand_in.target_by(|origin| match origin {
+                Origin::Bucket(prefix) => root::target_in(&prefix.to_path(), &object.to_path()),
+                _ => None,
             }),
             Location::StandardInput => None,
         };
@@ -177,21 +204,50 @@ impl Catalog {
         Ok(stand_in)
     }
 
-    fn in_folder(&self, location: &Location, path: &Path) -> Result<Visit, Fault> {
-        let manifest = Content::new(location.read_local()?);
-        let file = root::absolute(path);
+    async fn in_folder(&self, location: &Location, path: &Path) -> Result<Visit, Fault> {
+        let origin = |folder: &Path| Some(Origin::Folder(folder.to_owned(), Symlinks::All));
+        let is_file = async |path: &Path| path.is_file();
 
-        let folder = root::of_file(
-            &file,
-            &manifest.bytes,
-            &Names::new(&self.pattern.urls(), None),
-        );
-        let stand_in = self.make_up(Origin::Folder(folder.to_owned(), Symlinks::All))?;
-        Visit::new(
-            &stand_in,
-            root::target_in(folder, &file).unwrap_or_default(),
-            manifest,
+        self.among_files(
+            &root::absolute(path),
+            location.read_local()?,
+            origin,
+            is_file,
         )
+        .await
+    }
+
+    async fn in_bucket(&self, url: &BucketUrl) -> Result<Visit, Fault> {
+        let bucket = Bucket::new(url, &self.pattern).map_err(Fault::Unavailable)?;
+        let manifest = match bucket.read(&url.key, MANIFEST_BYTES).await {
+            Ok(manifest) => manifest,
+            Err(error) if error.is_absence() => return Err(Fault::Missing("it".into())),
+            Err(error) => return Err(Fault::Unavailable(error.to_string())),
+        };
+
+        let origin = |folder: &Path| url.at_path(folder).map(Origin::Bucket);
+        let is_file = async |path: &Path| match url.at_path(path) {
+            Some(object) => matches!(bucket.size(&object.key).await, Ok(Some(_))),
+            None => false,
+        };
+        self.among_files(&url.to_path(), manifest, origin, is_file)
+            .await
+    }
+
+    /// For a `manifest` at the path `file`. The folder that its URLs count from becomes the `origin`.
+    async fn among_files(
+        &self,
+        file: &Path,
+        manifest: Bytes,
+        origin: impl FnOnce(&Path) -> Option<Origin>,
+        is_file: impl AsyncFn(&Path) -> bool,
+    ) -> Result<Visit, Fault> {
+        let aliases = Names::new(&self.pattern.urls(), None);
+        let folder = root::of_file(file, &manifest, &aliases, is_file).await;
+
+        let origin = origin(folder).ok_or_else(|| Fault::Missing("its folder".into()))?;
+        let target = root::target_in(folder, file).unwrap_or_default();
+        Visit::new(&self.make_up(origin)?, target, Content::new(manifest))
     }
 
     fn make_up(&self, origin: Origin) -> Result<StandIn, Fault> {

@@ -33,10 +33,14 @@ fn samples(manifest: &[u8]) -> Vec<String> {
 
     // URLs that leave the manifest's folder say most about where the root is, so they come first.
     let mut urls: Vec<String> = files.map(|file| file.url).collect();
-    let is_below = |url: &str| !(url.starts_with(['.', '/']) || href::is_absolute(url));
     urls.sort_by_key(|url| is_below(url));
     urls.truncate(SAMPLES);
     urls
+}
+
+/// Whether a reference stays in its manifest's folder.
+fn is_below(url: &str) -> bool {
+    !(url.starts_with(['.', '/']) || url.contains("/..") || href::is_absolute(url))
 }
 
 /// The path of a `file` in a `folder`, as a request spells it.
@@ -65,12 +69,20 @@ pub fn absolute(path: &Path) -> PathBuf {
 }
 
 /// The folder around an absolute `file` in which most of its manifest's files are, and of equals the
-/// nearest. It is never `/`, so that a manifest cannot lead to the system's own files.
-pub fn of_file<'a>(file: &'a Path, manifest: &[u8], aliases: &Names) -> &'a Path {
+/// nearest. It is never `/`, so that a manifest cannot lead to the system's own files, or to another bucket.
+pub async fn of_file<'a>(
+    file: &'a Path,
+    manifest: &[u8],
+    aliases: &Names,
+    is_file: impl AsyncFn(&Path) -> bool,
+) -> &'a Path {
     let samples = samples(manifest);
     let nearest = file.parent().unwrap_or(file);
-    let mut best = (nearest, 0);
+    if samples.iter().all(|url| is_below(url)) {
+        return nearest;
+    }
 
+    let mut best = (nearest, 0);
     for folder in nearest.ancestors().filter(|each| each.parent().is_some()) {
         let path = target_in(folder, file).unwrap_or_default();
         let place = Place {
@@ -83,11 +95,10 @@ pub fn of_file<'a>(file: &'a Path, manifest: &[u8], aliases: &Names) -> &'a Path
             .map(|target| relative_path(&target))
             .collect();
 
-        let found = paths
-            .iter()
-            .flatten()
-            .filter(|path| folder.join(path).is_file())
-            .count();
+        let mut found = 0;
+        for path in paths.iter().flatten() {
+            found += usize::from(is_file(&folder.join(path)).await);
+        }
         if found == paths.len() {
             return folder;
         }
@@ -144,7 +155,7 @@ mod tests {
     use super::*;
 
     /// The root of `catalog/film/m.mpd`, whose one segment is at `url`.
-    fn root(url: &str) -> PathBuf {
+    async fn root(url: &str) -> PathBuf {
         let outer = tempfile::tempdir().unwrap();
         std::fs::create_dir_all(outer.path().join("catalog/film")).unwrap();
         for name in ["catalog/film/1.ts", "catalog/advert.ts"] {
@@ -158,14 +169,17 @@ mod tests {
         let aliases = Names::new([&"http://old.example/vod".parse().unwrap()], None);
         let file = outer.path().join("catalog/film/m.mpd");
 
-        of_file(&file, manifest.as_bytes(), &aliases)
-            .strip_prefix(outer.path())
-            .unwrap()
-            .into()
+        of_file(&file, manifest.as_bytes(), &aliases, async |path| {
+            path.is_file()
+        })
+        .await
+        .strip_prefix(outer.path())
+        .unwrap()
+        .into()
     }
 
-    #[test]
-    fn the_root_is_the_nearest_folder_that_has_the_files() {
+    #[tokio::test]
+    async fn the_root_is_the_nearest_folder_that_has_the_files() {
         for (url, expected) in [
             ("1.ts", "catalog/film"),
             ("../advert.ts", "catalog"),
@@ -174,7 +188,7 @@ mod tests {
             ("http://other.example/1.ts", "catalog/film"),
             ("/etc/passwd", "catalog/film"),
         ] {
-            assert_eq!(root(url), Path::new(expected), "{url}");
+            assert_eq!(root(url).await, Path::new(expected), "{url}");
         }
     }
 }

@@ -3,14 +3,16 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::naming;
+use super::{naming, root, search};
+use crate::config::RouteConfig;
+use crate::model::href;
 use crate::origin::Location;
 use crate::title::Sniff;
 
 /// One title.
 pub struct Subject {
     pub location: Location,
-    /// The folder in which it was found, unless it was named itself.
+    /// The [path](Location::to_path) of the folder in which it was found, unless it was named itself.
     found_in: Option<PathBuf>,
     /// What reports call it. It tells it from the others, and holds no token.
     pub name: String,
@@ -28,17 +30,44 @@ impl Subject {
         }
     }
 
-    /// Whether it was only found by a search that led into `folder`, which has no links in its path.
-    pub fn is_only_found_in(&self, folder: &Path) -> bool {
-        let is_inside = |path: &Path| {
-            path.canonicalize()
-                .is_ok_and(|path| path.starts_with(folder))
+    /// Whether it was only found by a search that led into `place`.
+    pub fn is_only_found_in(&self, place: &Location) -> bool {
+        let resolved = |path: &Path| match (&self.location, place) {
+            (Location::File(_), Location::File(_)) => path.canonicalize().ok(),
+            (Location::Bucket(_), Location::Bucket(_)) => Some(path.to_owned()),
+            _ => None,
+        };
+        let (Some(folder), Some(file), Some(searched)) = (
+            place.to_path().and_then(|path| resolved(&path)),
+            self.location.to_path(),
+            &self.found_in,
+        ) else {
+            return false;
         };
 
-        match (&self.location, &self.found_in) {
-            (Location::File(file), Some(searched)) => is_inside(file) && !is_inside(searched),
-            _ => false,
-        }
+        let is_inside = |path: &Path| resolved(path).is_some_and(|path| path.starts_with(&folder));
+        is_inside(&file) && !is_inside(searched)
+    }
+
+    /// The path and query under which viewers have asked for it, without tokens. `target` is its own at
+    /// a stand-in, whose origin may lie further in than the server or the folder that was named.
+    pub fn old_target(&self, target: &str, tokens: &[String]) -> String {
+        let named = match (&self.location, self.location.to_path(), &self.found_in) {
+            (Location::Url(url), ..) => href::parts(url).path.to_owned(),
+            (_, Some(file), Some(folder)) => root::target_in(folder, &file).unwrap_or_default(),
+            _ => String::new(),
+        };
+
+        let own = href::parts(target).path;
+        let path = match &self.location {
+            Location::Url(_) => named,
+            _ if named.len() > own.len() => named,
+            _ => own.to_owned(),
+        };
+        href::with_query(
+            path,
+            &href::query_of(naming::public_params(&self.location, tokens)),
+        )
     }
 
     /// Whether a file that was only found in a folder turns out to be some other XML.
@@ -47,9 +76,7 @@ impl Subject {
             path.extension()
                 .is_some_and(|name| name.eq_ignore_ascii_case("xml"))
         };
-        if self.found_in.is_none()
-            || !matches!(&self.location, Location::File(path) if is_xml(path))
-        {
+        if self.found_in.is_none() || !self.location.to_path().is_some_and(|path| is_xml(&path)) {
             return false;
         }
 
@@ -61,14 +88,22 @@ impl Subject {
     }
 }
 
-/// The manifests that some files, folders and URLs stand for, each once. `tokens` are the names of
+/// The manifests that some files, folders, buckets and URLs stand for, each once. `tokens` are the names of
 /// query parameters that are known to be secret.
-pub fn subjects(named: impl IntoIterator<Item = Location>, tokens: &[String]) -> Vec<Subject> {
+pub async fn subjects(
+    named: Vec<Location>,
+    route: &RouteConfig,
+    tokens: &[String],
+) -> Result<Vec<Subject>, String> {
     let mut subjects = Vec::new();
     for location in named {
-        match &location {
-            Location::File(folder) if folder.is_dir() => walk(folder, &mut subjects),
-            _ => subjects.push(Subject::new(location, None)),
+        let folder = location.to_path();
+        match search::below(&location, route).await? {
+            Some(found) => {
+                let subject = |each| Subject::new(each, folder.as_deref());
+                subjects.extend(found.into_iter().map(subject));
+            }
+            None => subjects.push(Subject::new(location, None)),
         }
     }
 
@@ -86,39 +121,5 @@ pub fn subjects(named: impl IntoIterator<Item = Location>, tokens: &[String]) ->
         subject.name = name;
         subject.path = path;
     }
-    subjects
-}
-
-fn walk(folder: &Path, subjects: &mut Vec<Subject>) {
-    for entry in walkdir::WalkDir::new(folder)
-        .follow_links(true)
-        .sort_by_file_name()
-    {
-        match entry {
-            Ok(entry)
-                if entry.file_type().is_file()
-                    && crate::title::has_manifest_extension(
-                        &entry.file_name().to_string_lossy(),
-                    ) =>
-            {
-                subjects.push(Subject::new(
-                    Location::File(entry.into_path()),
-                    Some(folder),
-                ));
-            }
-            // A folder that cannot be read may hold titles, so it is reported as an unreadable title.
-            Err(error)
-                if error
-                    .io_error()
-                    .is_some_and(|cause| cause.kind() == std::io::ErrorKind::PermissionDenied) =>
-            {
-                subjects.extend(
-                    error
-                        .path()
-                        .map(|path| Subject::new(Location::File(path.to_owned()), None)),
-                );
-            }
-            _ => {}
-        }
-    }
+    Ok(subjects)
 }

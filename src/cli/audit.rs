@@ -46,7 +46,8 @@ pub fn run(arguments: &AuditArguments) -> Result<ExitCode, String> {
         ..config::CacheConfig::default()
     };
 
-    let loaded = arguments.titles.load();
+    let runtime = super::runtime(1)?;
+    let loaded = runtime.block_on(arguments.titles.load());
     let opened =
         loaded.and_then(|(routing, subjects)| Ok((Catalog::new(routing, limits, jobs)?, subjects)));
     let (catalog, subjects) = match opened {
@@ -62,7 +63,6 @@ pub fn run(arguments: &AuditArguments) -> Result<ExitCode, String> {
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     let bar = ProgressBar::new(subjects.len() as u64).with_style(style);
 
-    let runtime = super::runtime(1)?;
     let audit = runtime.block_on(audit::run(
         &examiner,
         &subjects,

@@ -46,7 +46,7 @@ pub struct ConvertArguments {
 
 fn published(text: &str) -> Result<String, String> {
     match Location::parse(text) {
-        Location::Url(url) if url::Url::parse(&url).is_ok() => Ok(url),
+        Ok(Location::Url(url)) if url::Url::parse(&url).is_ok() => Ok(url),
         _ => Err(format!(
             "expected a URL that starts with http:// or https://, found {}",
             quoted(text)
@@ -61,7 +61,7 @@ pub fn run(arguments: &ConvertArguments) -> Result<(), String> {
         .map(PluginUse::load)
         .collect::<Result<_, _>>()?;
 
-    let location = Location::parse(&arguments.source);
+    let location = Location::parse(&arguments.source)?;
     let mut findings = Findings::default();
     let result =
         super::runtime(1)?.block_on(convert(arguments, &location, &plugins, &mut findings));

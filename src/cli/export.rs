@@ -6,12 +6,16 @@ use std::num::NonZeroU8;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use indicatif::{DecimalBytes, ProgressBar, ProgressStyle};
 
+use super::destination::OutputTarget;
 use super::titles::{INTERRUPTED, NO_MANIFEST, Titles, interruption, wrong_usage};
 use crate::catalog::{Catalog, Subject};
 use crate::config::{self, ByteSize};
-use crate::export::{self, ExportProgress, Exporter, OutputFolder, TitleOutcome};
+use crate::export::{
+    self, ExportOutput, ExportProgress, Exporter, OutputPlace, RedirectMap, TitleOutcome,
+};
 use crate::formats::Format;
 use crate::limits::SEGMENT_BYTES;
 
@@ -24,9 +28,16 @@ pub struct ExportArguments {
     titles: Titles,
     #[arg(long, required = true, value_delimiter = ',', help = format!("{}; repeat it for several", Format::choices()))]
     format: Vec<Format>,
-    /// The folder to write to. What an earlier run has written there is skipped
-    #[arg(long, value_name = "FOLDER")]
-    out: PathBuf,
+    /// The folder or the bucket to write to. What an earlier run has written there is skipped
+    #[arg(
+        long,
+        value_name = "FOLDER|s3://BUCKET/PREFIX",
+        value_parser = OsStringValueParser::new().try_map(OutputPlace::parse)
+    )]
+    out: OutputPlace,
+    /// Where to write each title's old path and new manifests, as CSV
+    #[arg(long, value_name = "FILE")]
+    map: Option<PathBuf>,
     /// How many files are fetched and written at a time
     #[arg(long, value_name = "N", default_value = "4")]
     jobs: NonZeroU8,
@@ -34,7 +45,7 @@ pub struct ExportArguments {
 
 /// What the user sees while it runs: a bar on a terminal, and anywhere a line for each title.
 struct ProgressDisplay<'a> {
-    out: &'a Path,
+    out: &'a OutputPlace,
     bar: ProgressBar,
     bytes: Cell<u64>,
     /// How many titles there may be, and how many have been exported and have failed.
@@ -47,42 +58,61 @@ struct ProgressDisplay<'a> {
 
 pub fn run(arguments: &ExportArguments) -> Result<ExitCode, String> {
     let jobs = usize::from(arguments.jobs.get());
-    let (catalog, subjects, output) = match open(arguments, jobs) {
+    let runtime = super::runtime(jobs)?;
+    let (catalog, subjects, output) = match runtime.block_on(open(arguments, jobs)) {
         Ok(opened) => opened,
         Err(cause) => return Ok(wrong_usage(&cause)),
+    };
+
+    let map_failure = |cause: std::io::Error| format!("--map: {cause}");
+    let map_file = match arguments.map.as_deref().map(OutputTarget::open).transpose() {
+        Ok(file) => file,
+        Err(cause) => return Ok(wrong_usage(&map_failure(cause))),
     };
 
     let display = ProgressDisplay::new(&arguments.out, subjects.len());
     let exporter = Exporter::new(catalog, &arguments.format, output, jobs, &display);
 
-    let runtime = super::runtime(jobs)?;
+    let mut map = RedirectMap::new(&arguments.format);
+    let report = |subject: &Subject, outcome: Option<TitleOutcome>| {
+        if let Some(outcome) = &outcome {
+            map.add(&subject.name, outcome);
+        }
+        display.report(subject, outcome);
+    };
+
     let was_interrupted = runtime.block_on(async {
         tokio::select! {
             biased;
             () = interruption() => true,
-            () = export::run(&exporter, &subjects, |subject, outcome| display.report(subject, outcome)) => false,
+            () = export::run(&exporter, &subjects, report) => false,
         }
     });
     // Long enough for the drafts that are being written to be removed.
     runtime.shutdown_timeout(std::time::Duration::from_secs(2));
 
-    Ok(match display.finish() {
+    let is_complete = display.finish();
+    if let Some(mut file) = map_file {
+        let written = file.send(&map.into_csv()?).and_then(|()| file.finish());
+        written.map_err(map_failure)?;
+    }
+
+    Ok(match is_complete {
         _ if was_interrupted => ExitCode::from(INTERRUPTED),
         _ if display.titles.get() == 0 => wrong_usage(NO_MANIFEST),
         is_complete => ExitCode::from(u8::from(!is_complete)),
     })
 }
 
-fn open(
+async fn open(
     arguments: &ExportArguments,
     jobs: usize,
-) -> Result<(Catalog, Vec<Subject>, OutputFolder), String> {
-    let (routing, mut subjects) = arguments.titles.load()?;
+) -> Result<(Catalog, Vec<Subject>, ExportOutput), String> {
+    let (routing, mut subjects) = arguments.titles.load().await?;
 
     // The output may lie inside a folder that is searched.
-    if let Ok(out) = arguments.out.canonicalize() {
-        subjects.retain(|each| !each.is_only_found_in(&out));
-    }
+    let out = arguments.out.join(Path::new(""));
+    subjects.retain(|each| !each.is_only_found_in(&out));
     if subjects.is_empty() {
         return Err(NO_MANIFEST.into());
     }
@@ -96,12 +126,12 @@ fn open(
     Ok((
         Catalog::new(routing, limits, jobs)?,
         subjects,
-        OutputFolder::open(&arguments.out)?,
+        ExportOutput::open(&arguments.out)?,
     ))
 }
 
 impl<'a> ProgressDisplay<'a> {
-    fn new(out: &'a Path, titles: usize) -> Self {
+    fn new(out: &'a OutputPlace, titles: usize) -> Self {
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} files, {msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
 
@@ -164,11 +194,11 @@ impl<'a> ProgressDisplay<'a> {
             "{title}: {copied_files} files of {bytes} written, {skipped_files} there already"
         ));
 
-        for manifest in outcome.manifests {
+        for (_, manifest) in outcome.manifests {
             // The export goes on even if standard output has been closed.
             let _ = self
                 .bar
-                .suspend(|| super::print(format!("{}\n", self.out.join(manifest).display())));
+                .suspend(|| super::print(format!("{}\n", self.out.join(&manifest))));
         }
     }
 

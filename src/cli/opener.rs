@@ -47,8 +47,14 @@ impl TitleOpener {
 
     /// A manifest's bytes, and its URL after any redirect; that of a file is empty.
     pub async fn read(&mut self, location: &Location) -> Result<(Bytes, String), Fault> {
-        let Location::Url(url) = location else {
-            return Ok((location.read_local()?, String::new()));
+        let url = match location {
+            Location::Url(url) => url,
+            Location::Bucket(_) => {
+                let remedy =
+                    "convert reads no bucket; use audit or export, or serve it with --origin";
+                return Err(Fault::Unsupported(remedy.into()));
+            }
+            _ => return Ok((location.read_local()?, String::new())),
         };
 
         let (stand_in, target) = self.stand_in(url).map_err(Fault::Unsupported)?;

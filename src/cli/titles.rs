@@ -20,7 +20,7 @@ pub const NO_MANIFEST: &str = "no manifest was found there";
 
 #[derive(Debug, clap::Args)]
 pub struct Titles {
-    /// Manifests, and folders to search for .mpd, .3gm and .xml
+    /// Manifests, and folders or s3:// prefixes to search for .mpd, .3gm and .xml
     #[arg(value_name = "FILE|FOLDER|URL", required_unless_present = "list")]
     titles: Vec<String>,
     /// A file with one of them on each line, or a CSV file with a column of them; - is standard input
@@ -47,13 +47,15 @@ pub struct Titles {
 }
 
 impl Titles {
-    pub fn load(&self) -> Result<(Routing, Vec<Subject>), String> {
+    pub async fn load(&self) -> Result<(Routing, Vec<Subject>), String> {
         let routing = self.routing()?;
         let listed = self.list.as_deref().map(read_list).transpose()?;
 
         let named = self.titles.iter().chain(listed.iter().flatten());
-        let subjects =
-            catalog::subjects(named.map(|text| Location::parse(text)), &routing.tokens());
+        let named = named
+            .map(|text| Location::parse(text))
+            .collect::<Result<_, _>>()?;
+        let subjects = catalog::subjects(named, &routing.for_buckets(), &routing.tokens()).await?;
         Ok((routing, subjects))
     }
 

@@ -2,6 +2,7 @@
 //! reference; every key in here is a promise.
 
 mod access;
+mod bucket_url;
 mod encoding;
 mod guard;
 mod origin;
@@ -20,6 +21,7 @@ use serde::Deserialize;
 use crate::media::recipe::url::UrlSecret;
 
 pub use access::Network;
+pub use bucket_url::BucketUrl;
 pub use encoding::{FfmpegConfig, Transcoded};
 pub use guard::{AccessConfig, Ask};
 pub use origin::{FOLDER_URL, Origin, Symlinks};

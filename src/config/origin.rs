@@ -1,12 +1,13 @@
-//! Where a route's files are: on a server, or in a folder.
+//! Where a route's files are: on a server, in a folder or in a bucket.
 
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use super::bucket_url::BucketUrl;
 use super::values::BaseUrl;
 use crate::model::{href, quoted};
 
-/// What stands for a folder wherever a URL is needed. No host can have this name (RFC 2606).
+/// What stands for a folder or a bucket wherever a URL is needed. No host can have this name (RFC 2606).
 pub const FOLDER_URL: &str = "http://folder.invalid";
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Deserialize)]
@@ -14,6 +15,7 @@ pub const FOLDER_URL: &str = "http://folder.invalid";
 pub enum Origin {
     Server(BaseUrl),
     Folder(PathBuf, Symlinks),
+    Bucket(BucketUrl),
 }
 
 /// Which of a folder's symbolic links are followed.
@@ -30,7 +32,7 @@ impl Origin {
     pub fn url(&self) -> Option<url::Url> {
         match self {
             Self::Server(BaseUrl(url)) => Some(url.clone()),
-            Self::Folder(..) => FOLDER_URL.parse().ok(),
+            Self::Folder(..) | Self::Bucket(_) => FOLDER_URL.parse().ok(),
         }
     }
 
@@ -38,7 +40,7 @@ impl Origin {
     pub fn of_flag(text: &str) -> Result<Self, String> {
         match text.parse()? {
             Self::Folder(path, _) if !path.exists() => Err(format!(
-                "expected a URL that starts with http:// or https://, or a folder, found {}",
+                "expected a URL that starts with http://, https:// or s3://, or a folder, found {}",
                 quoted(text)
             )),
             origin => Ok(origin),
@@ -57,6 +59,10 @@ impl FromStr for Origin {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
+        if BucketUrl::has_scheme(text) {
+            return text.parse().map(Self::Bucket);
+        }
+
         // `old-origin:8080` has the form of a URL too, and is no folder.
         if !href::parts(text.trim()).scheme.is_empty() {
             return text.parse().map(Self::Server);

@@ -12,7 +12,7 @@ use crate::formats::Format;
 /// Flags and `HASDASH_*` variables. Those that belong to a route apply to every route.
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct Overrides {
-    /// The origin, or a folder that holds its files; repeat a URL for failover
+    /// The origin, or a folder or an s3:// bucket that holds its files; repeat a URL for failover
     #[arg(
         long,
         value_name = "URL|FOLDER",

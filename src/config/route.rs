@@ -113,12 +113,24 @@ impl RouteConfig {
             .collect()
     }
 
+    pub fn header_map(&self) -> http::HeaderMap {
+        let headers = self.headers.iter();
+        headers
+            .map(|(name, value)| (name.0.clone(), value.0.clone()))
+            .collect()
+    }
+
     /// Whether a decoded path looks like a manifest's.
     pub fn is_manifest(&self, path: &str) -> bool {
         match &self.manifests {
             Some(Pattern(pattern)) => pattern.is_match(path),
             None => crate::title::has_manifest_extension(path),
         }
+    }
+
+    /// Whether its origin gets nothing of a viewer's request but the path, and so cannot tell viewers apart.
+    pub fn has_bucket(&self) -> bool {
+        matches!(self.origins.first(), Some(Origin::Bucket(_)))
     }
 
     pub fn ask(&self) -> Option<&Ask> {

@@ -1,13 +1,13 @@
-//! Copies one file from the proxy to the disk, in bounded memory.
+//! Copies one file from the proxy to the output, in bounded memory.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::HeaderMap;
 
 use super::failure::ExportFailure;
-use super::output::{FileWriter, OutputFolder};
+use super::output::{ExportOutput, MediaWriter};
 use super::plan::MediaFile;
 use crate::cache::{BodyWindow, Sink};
 use crate::media::check;
@@ -23,13 +23,16 @@ const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2
 pub async fn copy(
     visit: &Visit,
     file: &MediaFile,
-    output: &OutputFolder,
-    path: PathBuf,
+    output: &ExportOutput,
+    path: &Path,
 ) -> Result<u64, ExportFailure> {
     let mut pauses = PAUSES.into_iter();
 
     loop {
-        let result = attempt(visit, file, output.writer(path.clone())).await;
+        let mut writer = output.writer(path);
+        let result = attempt(visit, file, &mut writer).await;
+        writer.close().await;
+
         match (result, pauses.next()) {
             (Err(ExportFailure::Passing(_)), Some(pause)) => tokio::time::sleep(pause).await,
             (result, _) => return result.map_err(|failure| failure.of(&shown(file))),
@@ -50,7 +53,7 @@ fn shown(file: &MediaFile) -> String {
 async fn attempt(
     visit: &Visit,
     file: &MediaFile,
-    writer: FileWriter,
+    writer: &mut MediaWriter<'_>,
 ) -> Result<u64, ExportFailure> {
     let response = visit.get(&file.target, HeaderMap::new()).await?;
     let mut sink = FileSink {
@@ -77,15 +80,15 @@ async fn attempt(
     Ok(sink.bytes)
 }
 
-struct FileSink<'a> {
-    writer: FileWriter,
+struct FileSink<'a, 'o> {
+    writer: &'a mut MediaWriter<'o>,
     container: &'a Container,
     held: Vec<u8>,
     /// How many have been passed to the writer.
     bytes: u64,
 }
 
-impl FileSink<'_> {
+impl FileSink<'_, '_> {
     /// Some origins answer 200 for a file that they have lost.
     fn admit(&mut self, piece: &Bytes) -> Result<(), ExportFailure> {
         if self.bytes == 0 && check::is_error_page(piece, self.container) {
@@ -99,7 +102,7 @@ impl FileSink<'_> {
     }
 }
 
-impl Sink for FileSink<'_> {
+impl Sink for FileSink<'_, '_> {
     type Error = ExportFailure;
 
     async fn take(&mut self, bytes: &[u8]) -> Result<(), ExportFailure> {

@@ -18,6 +18,11 @@ pub enum ExportFailure {
     Clash,
     #[error("cannot write {path}: {cause}")]
     Disk { path: String, cause: io::Error },
+    #[error("cannot write {url}: {cause}")]
+    Bucket {
+        url: String,
+        cause: origin::BucketError,
+    },
 }
 
 impl ExportFailure {
@@ -35,14 +40,14 @@ impl ExportFailure {
     }
 
     pub fn stops_all(&self) -> bool {
-        let Self::Disk { cause, .. } = self else {
-            return false;
-        };
-
-        matches!(
-            cause.kind(),
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::ReadOnlyFilesystem
-        )
+        match self {
+            Self::Disk { cause, .. } => matches!(
+                cause.kind(),
+                ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::ReadOnlyFilesystem
+            ),
+            Self::Bucket { cause, .. } => cause.is_general(),
+            _ => false,
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod copy;
 mod failure;
+mod map;
 mod mpd;
 mod names;
 mod output;
@@ -17,7 +18,8 @@ use std::pin::pin;
 use futures_util::{StreamExt, stream};
 
 pub use self::failure::ExportFailure;
-pub use self::output::OutputFolder;
+pub use self::map::RedirectMap;
+pub use self::output::{ExportOutput, OutputPlace};
 pub use self::title::{ExportProgress, Exporter, TitleOutcome};
 
 use crate::catalog::Subject;

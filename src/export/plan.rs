@@ -10,6 +10,9 @@ use crate::limits::SEGMENTS;
 use crate::model::{Container, Time, href};
 use crate::proxy::Visit;
 
+/// In bytes, by the name of the file.
+pub type FileSizes = HashMap<String, u64>;
+
 /// A file to copy from the proxy.
 #[derive(Debug)]
 pub struct MediaFile {

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::failure::ExportFailure;
-use super::output::FileSizes;
+use super::plan::FileSizes;
 use super::plan::{ExportPlan, PlannedDocument};
 use crate::catalog::plain_name;
 use crate::formats::{DocumentChoice, Format, PlainNames, Writing};

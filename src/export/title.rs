@@ -8,8 +8,8 @@ use tokio::sync::Semaphore;
 use super::copy::copy;
 use super::failure::ExportFailure;
 use super::names::{FileNaming, Queries};
-use super::output::OutputFolder;
-use super::plan::{ExportPlan, MediaFile};
+use super::output::ExportOutput;
+use super::plan::{ExportPlan, FileSizes, MediaFile};
 use super::{mpd, playlists};
 use crate::catalog::{Catalog, Subject};
 use crate::formats::{Format, Writing};
@@ -27,7 +27,7 @@ pub trait ExportProgress {
 pub struct Exporter<'a> {
     catalog: Catalog,
     formats: Vec<Format>,
-    output: OutputFolder,
+    output: ExportOutput,
     jobs: usize,
     /// Shared by the titles that are under way, so that `jobs` holds for all together.
     permits: Semaphore,
@@ -37,8 +37,10 @@ pub struct Exporter<'a> {
 /// What came of one title.
 #[derive(Debug, Default)]
 pub struct TitleOutcome {
+    /// The path and query under which viewers have asked for it, once that is known.
+    pub old_target: String,
     /// The manifests that are in place, from the output folder.
-    pub manifests: Vec<PathBuf>,
+    pub manifests: Vec<(Format, PathBuf)>,
     pub copied_files: usize,
     pub copied_bytes: u64,
     /// Files that an earlier run has written.
@@ -54,7 +56,7 @@ impl<'a> Exporter<'a> {
     pub fn new(
         catalog: Catalog,
         formats: &[Format],
-        output: OutputFolder,
+        output: ExportOutput,
         jobs: usize,
         progress: &'a dyn ExportProgress,
     ) -> Self {
@@ -78,6 +80,7 @@ impl<'a> Exporter<'a> {
         match self.catalog.open(&subject.location).await {
             Ok(visit) if subject.is_something_else(&visit.manifest.bytes) => return None,
             Ok(visit) => {
+                outcome.old_target = self.catalog.old_target(subject, &visit);
                 let result = self.write(subject, &visit, &mut outcome).await;
                 let failures = outcome.failures.drain(..).chain(result.err());
                 let renamed =
@@ -131,13 +134,10 @@ impl<'a> Exporter<'a> {
         outcome.warnings.append(&mut plan.warnings);
 
         let files = std::mem::take(&mut plan.files);
-        let names = files.iter().map(|file| file.name.clone()).collect();
-        self.copy_files(subject, visit, files, outcome).await?;
+        let sizes = self.copy_files(subject, visit, files, outcome).await?;
 
-        served.retain(|(format, _)| format.has_documents());
-        if !served.is_empty() {
-            let sizes = self.output.sizes(subject.path.clone(), names).await?;
-            for (format, presentation) in served {
+        for (format, presentation) in served {
+            if format.has_documents() {
                 playlists::state_bitrates(&mut plan, format, presentation, &sizes)?;
             }
         }
@@ -150,41 +150,52 @@ impl<'a> Exporter<'a> {
         }
 
         outcome.manifests = manifests
-            .iter()
-            .map(|name| subject.path.join(name))
+            .into_iter()
+            .map(|(format, name)| (format, subject.path.join(name)))
             .collect();
         Ok(())
     }
 
+    /// Copies those that are not there yet, and gives the sizes of all.
     async fn copy_files(
         &self,
         subject: &Subject,
         visit: &Visit,
         files: Vec<MediaFile>,
         outcome: &mut TitleOutcome,
-    ) -> Result<(), ExportFailure> {
-        let (planned, folder) = (files.len(), subject.path.clone());
-        let mut files = self
+    ) -> Result<FileSizes, ExportFailure> {
+        let path_of = |file: &MediaFile| subject.path.join(&file.name);
+        let found = self
             .output
-            .lacking(files, move |file| folder.join(&file.name))
+            .sizes(files.iter().map(path_of).collect())
             .await?;
-        outcome.skipped_files = planned - files.len();
-        self.progress.planned(files.len() as u64);
+
+        let (mut sizes, mut lacking) = (FileSizes::new(), Vec::new());
+        for (file, size) in files.into_iter().zip(found) {
+            match size {
+                Some(bytes) => drop(sizes.insert(file.name, bytes)),
+                None => lacking.push(file),
+            }
+        }
+        outcome.skipped_files = sizes.len();
+        self.progress.planned(lacking.len() as u64);
 
         // The tracks of one source segment are then cut together, while it is in the cache.
-        files.sort_by_key(|file| file.start);
-        let copies = stream::iter(&files).map(async |file| {
+        lacking.sort_by_key(|file| file.start);
+        let copies = stream::iter(lacking).map(async |file| {
             let _permit = self.permits.acquire().await;
-            copy(visit, file, &self.output, subject.path.join(&file.name)).await
+            let bytes = copy(visit, &file, &self.output, &path_of(&file)).await?;
+            Ok::<_, ExportFailure>((file.name, bytes))
         });
 
         let mut copies = copies.buffer_unordered(self.jobs);
-        while let Some(bytes) = copies.try_next().await? {
+        while let Some((name, bytes)) = copies.try_next().await? {
+            sizes.insert(name, bytes);
             outcome.copied_files += 1;
             outcome.copied_bytes += bytes;
             self.progress.copied(bytes);
         }
-        Ok(())
+        Ok(sizes)
     }
 }
 
@@ -238,7 +249,7 @@ async fn plan<'a>(
     visit: &'a Visit,
     naming: FileNaming<'a>,
     served: &[(Format, Presentation)],
-) -> Result<(ExportPlan<'a>, Vec<String>), ExportFailure> {
+) -> Result<(ExportPlan<'a>, Vec<(Format, String)>), ExportFailure> {
     let mut plan = ExportPlan::new(visit, naming);
     let mut manifests = Vec::new();
 
@@ -247,7 +258,11 @@ async fn plan<'a>(
             true => playlists::plan(&mut plan, *format, presentation)?,
             false => mpd::plan(&mut plan, *format, presentation.clone()).await?,
         }
-        manifests.extend(plan.documents.last().map(|last| last.name.clone()));
+        manifests.extend(
+            plan.documents
+                .last()
+                .map(|last| (*format, last.name.clone())),
+        );
     }
     Ok((plan, manifests))
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::StatusCode;
+use http::{StatusCode, header};
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
 use pingora_core::upstreams::peer::HttpPeer;
@@ -96,6 +96,18 @@ impl Download {
         self.release().await;
     }
 
+    /// All of a body that the cache does not keep, if it has at most `limit` bytes.
+    pub async fn collect(mut self, limit: usize) -> Result<Vec<u8>, OriginError> {
+        let mut bytes = Vec::new();
+        while let Some(chunk) = self.next().await? {
+            if bytes.len() + chunk.len() > limit {
+                return Err(OriginError::TooLarge(limit));
+            }
+            bytes.extend_from_slice(chunk);
+        }
+        Ok(bytes)
+    }
+
     /// All that is left, if it is a file.
     pub async fn whole_file(&mut self) -> Option<Result<Vec<u8>, OriginError>> {
         match &mut self.0 {
@@ -128,4 +140,27 @@ impl Download {
         }
         chunk.inspect_err(|error| metrics().origin_error(error.cause()))
     }
+}
+
+/// The head of a reply that hasdash writes in an origin's place. Its body is empty unless `fields` say otherwise.
+pub(super) fn head(
+    status: StatusCode,
+    fields: impl IntoIterator<Item = (header::HeaderName, String)>,
+) -> Result<Box<ResponseHeader>, OriginError> {
+    let build = || -> pingora_core::Result<_> {
+        let mut head = ResponseHeader::build_no_case(status, None)?;
+        head.insert_header(header::CONTENT_LENGTH, 0)?;
+        for (name, value) in fields {
+            head.insert_header(name, value)?;
+        }
+        Ok(Box::new(head))
+    };
+
+    build().map_err(|error| OriginError::from_pingora(&error))
+}
+
+pub(super) fn without_body(
+    head: Box<ResponseHeader>,
+) -> Result<(Box<ResponseHeader>, Download), OriginError> {
+    Ok((head, Download::of_file(None)))
 }

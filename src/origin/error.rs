@@ -25,7 +25,9 @@ pub enum OriginError {
     Loop,
     #[error("the request's body is larger than the limit of {} MiB", REQUEST_BODY_BYTES >> 20)]
     UploadTooLarge,
-    #[error("the origin is a folder, which is only read")]
+    #[error("{0}")]
+    Bucket(String),
+    #[error("the origin is a folder or a bucket, which is only read")]
     ReadOnly,
     #[error("the request's body broke off")]
     UploadBroken,
@@ -67,6 +69,7 @@ impl OriginError {
             Self::Broken(_) => "broken",
             Self::TooLarge(_) => "too-large",
             Self::Busy => "busy",
+            Self::Bucket(_) => "bucket",
             Self::Elsewhere(_) | Self::Loop => "redirect",
             Self::UploadTooLarge | Self::UploadBroken | Self::UploadStalled | Self::ReadOnly => {
                 "client"

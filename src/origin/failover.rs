@@ -28,7 +28,7 @@ pub struct Failover {
 
 impl Failover {
     pub fn new(urls: &[&BaseUrl], route: &config::RouteConfig) -> Result<Self, String> {
-        let connector = connector(route, urls)?;
+        let connector = connector(route.ca_file.as_deref(), urls)?;
         let server = |url: &&BaseUrl| Server::new(url, connector.clone(), route.timeouts);
         Ok(Self {
             servers: urls.iter().map(server).collect(),

@@ -16,9 +16,10 @@ use pingora_http::ResponseHeader;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
-use super::download::Download;
+use super::download::{Download, head, without_body};
 use super::error::OriginError;
 use super::file_download::FileDownload;
+use super::media_type::media_type;
 use super::request::{ReadRequest, Validator};
 use crate::config::Symlinks;
 use crate::model::ByteRange;
@@ -202,48 +203,6 @@ fn last_modified(file: &Metadata) -> Option<String> {
         .ok()
         .filter(|_| (0..YEAR_10000).contains(&file.mtime()));
     time.map(httpdate::fmt_http_date)
-}
-
-/// Nothing is served as a page, whatever its name.
-fn media_type(path: &Path) -> &'static str {
-    let extension = path.extension().and_then(OsStr::to_str).unwrap_or("");
-
-    match extension.to_ascii_lowercase().as_str() {
-        "mpd" => "application/dash+xml",
-        "3gm" => "video/vnd.3gpp.mpd",
-        "m3u8" => "application/vnd.apple.mpegurl",
-        "mp4" | "m4s" | "m4v" | "cmfv" | "3gs" | "3gp" => "video/mp4",
-        "m4a" | "cmfa" => "audio/mp4",
-        "ts" | "m2ts" | "mts" => "video/mp2t",
-        "aac" => "audio/aac",
-        "webm" => "video/webm",
-        "vtt" => "text/vtt",
-        "srt" => "application/x-subrip",
-        "ttml" | "dfxp" => "application/ttml+xml",
-        "jpg" | "jpeg" => "image/jpeg",
-        "png" => "image/png",
-        _ => "application/octet-stream",
-    }
-}
-
-fn head(
-    status: StatusCode,
-    fields: impl IntoIterator<Item = (header::HeaderName, String)>,
-) -> Result<Box<ResponseHeader>, OriginError> {
-    let build = || -> pingora_core::Result<_> {
-        let mut head = ResponseHeader::build_no_case(status, None)?;
-        head.insert_header(header::CONTENT_LENGTH, 0)?;
-        for (name, value) in fields {
-            head.insert_header(name, value)?;
-        }
-        Ok(Box::new(head))
-    };
-
-    build().map_err(|error| OriginError::from_pingora(&error))
-}
-
-fn without_body(head: Box<ResponseHeader>) -> Result<(Box<ResponseHeader>, Download), OriginError> {
-    Ok((head, Download::of_file(None)))
 }
 
 #[cfg(test)]

@@ -117,6 +117,7 @@ impl Forwarding {
         let credentials = route.credentials.iter().map(|name| name.0.clone());
         let (credentials, withheld) = match route.ask() {
             Some(Ask::Service(_)) => (Vec::new(), credentials.collect()),
+            _ if route.has_bucket() => (Vec::new(), credentials.collect()),
             _ => (credentials.collect(), Vec::new()),
         };
 

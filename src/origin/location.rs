@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use bytes::Bytes;
 use http::StatusCode;
 
-use crate::config::BaseUrl;
+use crate::config::{BaseUrl, BucketUrl};
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::model::{Names, href};
@@ -17,14 +17,27 @@ pub enum Location {
     StandardInput,
     File(PathBuf),
     Url(String),
+    Bucket(BucketUrl),
 }
 
 impl Location {
-    pub fn parse(text: &str) -> Self {
-        match href::parts(text).scheme.to_ascii_lowercase().as_str() {
-            _ if text == "-" => Self::StandardInput,
-            "http:" | "https:" => Self::Url(text.to_owned()),
-            _ => Self::File(text.into()),
+    pub fn parse(text: &str) -> Result<Self, String> {
+        Ok(
+            match href::parts(text).scheme.to_ascii_lowercase().as_str() {
+                _ if text == "-" => Self::StandardInput,
+                "http:" | "https:" => Self::Url(text.to_owned()),
+                "s3:" => Self::Bucket(text.parse()?),
+                _ => Self::File(text.into()),
+            },
+        )
+    }
+
+    /// The path of a file, or what stands for that in a bucket.
+    pub fn to_path(&self) -> Option<PathBuf> {
+        match self {
+            Self::File(path) => Some(path.clone()),
+            Self::Bucket(url) => Some(url.to_path()),
+            Self::StandardInput | Self::Url(_) => None,
         }
     }
 
@@ -59,6 +72,7 @@ impl std::fmt::Display for Location {
         match self {
             Self::StandardInput => f.write_str("standard input"),
             Self::File(path) => path.display().fmt(f),
+            Self::Bucket(url) => url.fmt(f),
             Self::Url(url) => f.write_str(&href::redacted(url)),
         }
     }

@@ -1,6 +1,7 @@
-//! The only code that fetches: from origins over HTTP, and from folders. It keeps nothing.
+//! The only code that fetches: from origins over HTTP, from folders and from buckets. It keeps nothing.
 
 mod addresses;
+mod bucket;
 mod cookies;
 mod download;
 mod error;
@@ -12,6 +13,7 @@ mod forwarding;
 mod handshake;
 mod headers;
 mod location;
+mod media_type;
 mod part;
 mod request;
 mod server;
@@ -20,6 +22,7 @@ mod site;
 mod trust;
 mod upload;
 
+pub use bucket::{Bucket, BucketError, ObjectWriter};
 pub use cookies::{after as cookies_after, cookies};
 pub use download::{Download, OriginReply};
 pub use error::OriginError;

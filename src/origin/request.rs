@@ -25,6 +25,19 @@ pub struct ReadRequest<'a> {
     pub validator: Option<&'a Validator>,
 }
 
+impl ReadRequest<'_> {
+    /// The headers that ask for its part and its version.
+    pub(super) fn selection(&self) -> HeaderMap {
+        let mut headers = HeaderMap::from_iter(self.validator.map(Validator::condition));
+        if let Some(part) = self.part
+            && let Ok(range) = HeaderValue::try_from(format!("bytes={part}"))
+        {
+            headers.insert(header::RANGE, range);
+        }
+        headers
+    }
+}
+
 /// What an origin tells one version of a file by (RFC 9110, 8.8).
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Validator {
@@ -43,7 +56,7 @@ impl Validator {
     }
 
     /// The header that asks for any other version.
-    pub(super) fn condition(&self) -> (HeaderName, HeaderValue) {
+    fn condition(&self) -> (HeaderName, HeaderValue) {
         match self {
             Self::EntityTag(tag) => (header::IF_NONE_MATCH, tag.clone()),
             Self::LastModified(date) => (header::IF_MODIFIED_SINCE, date.clone()),

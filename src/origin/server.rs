@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Method, header};
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::protocols::http::v1::client::HttpSession;
@@ -94,6 +95,17 @@ impl Server {
         target: &str,
         headers: &HeaderMap,
     ) -> Result<(Box<ResponseHeader>, Download), OriginError> {
+        self.send(method, target, headers, None).await
+    }
+
+    /// The same for any request that does no harm if it arrives twice.
+    pub async fn send(
+        &self,
+        method: &Method,
+        target: &str,
+        headers: &HeaderMap,
+        body: Option<&Bytes>,
+    ) -> Result<(Box<ResponseHeader>, Download), OriginError> {
         let mut pooling = Pooling::Reuse;
         loop {
             let Connection {
@@ -102,8 +114,13 @@ impl Server {
                 is_reused,
             } = self.connect(pooling).await?;
 
-            let request = self.request(method.clone(), target, headers)?;
-            match self.exchange(&mut session, request, None).await {
+            let mut request = self.request(method.clone(), target, headers)?;
+            if let Some(body) = body {
+                let _ = request.insert_header(header::CONTENT_LENGTH, body.len());
+            }
+
+            let upload = body.cloned().map(Upload::whole);
+            match self.exchange(&mut session, request, upload).await {
                 Ok(head) => return Ok((head, Download::new(session, peer, &self.connector))),
                 // The origin may have closed an idle connection just as we took it.
                 Err(OriginError::Broken(_)) if is_reused && pooling == Pooling::Reuse => {

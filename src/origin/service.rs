@@ -20,7 +20,11 @@ impl AccessService {
         let root = BaseUrl(root);
 
         Ok(Self {
-            server: Server::new(&root, connector(route, &[&root])?, route.timeouts),
+            server: Server::new(
+                &root,
+                connector(route.ca_file.as_deref(), &[&root])?,
+                route.timeouts,
+            ),
             path: url.path().to_owned(),
         })
     }

@@ -5,14 +5,16 @@ use std::sync::Weak;
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderValue, Method, header};
+use pingora_http::ResponseHeader;
 use regex::Regex;
 
-use super::download::{OriginReply, outcome};
+use super::bucket::Bucket;
+use super::download::{Download, OriginReply, outcome};
 use super::error::OriginError;
 use super::failover::{Asking, Failover};
 use super::folder::Folder;
 use super::forwarding::Forwarding;
-use super::request::{Caller, ReadRequest, Validator};
+use super::request::{Caller, ReadRequest};
 use super::upload::Write;
 use crate::config::{self, Ask, Lifetimes, Origin};
 use crate::limits::REQUEST_BODY_BYTES;
@@ -42,12 +44,17 @@ pub struct Site {
 enum Upstream {
     Servers(Failover),
     Folder(Folder),
+    Bucket(Box<Bucket>),
 }
 
 impl Upstream {
     fn new(route: &config::RouteConfig) -> Result<Self, String> {
-        if let [Origin::Folder(path, symlinks)] = route.origins.as_slice() {
-            return Folder::new(path, *symlinks, route.timeouts.read.0).map(Self::Folder);
+        match route.origins.as_slice() {
+            [Origin::Folder(path, symlinks)] => {
+                return Folder::new(path, *symlinks, route.timeouts.read.0).map(Self::Folder);
+            }
+            [Origin::Bucket(url)] => return Ok(Self::Bucket(Box::new(Bucket::new(url, route)?))),
+            _ => {}
         }
 
         let urls = route.origins.iter().map(|origin| match origin {
@@ -55,6 +62,9 @@ impl Upstream {
             Origin::Folder(path, _) => Err(format!(
                 "{} is no URL, and a folder has to be a route's only origin",
                 path.display()
+            )),
+            Origin::Bucket(url) => Err(format!(
+                "{url} is a bucket, which has to be a route's only origin"
             )),
         });
         Failover::new(&urls.collect::<Result<Vec<_>, _>>()?, route).map(Self::Servers)
@@ -70,11 +80,7 @@ impl Site {
             lifetimes: route.lifetimes,
             body_timeout: route.timeouts.body.0,
             upstream: Upstream::new(route)?,
-            headers: route
-                .headers
-                .iter()
-                .map(|(name, value)| (name.0.clone(), value.0.clone()))
-                .collect(),
+            headers: route.header_map(),
             forwarding: Forwarding::new(route),
             ignored_params: route.ignore_params.clone(),
             withheld_params: match route.ask() {
@@ -93,6 +99,7 @@ impl Site {
     pub fn id_of(route: &config::RouteConfig) -> u64 {
         let origin = route.origins.first().map(|origin| match origin {
             Origin::Server(url) => url.0.to_string().into_bytes(),
+            Origin::Bucket(url) => url.to_string().into_bytes(),
             Origin::Folder(path, _) => {
                 let absolute = std::path::absolute(path).unwrap_or_else(|_| path.clone());
                 absolute.into_os_string().into_encoded_bytes()
@@ -114,6 +121,10 @@ impl Site {
 
     /// A path and query without the parameters that make no difference to the reply.
     pub fn cache_key(&self, target: &str) -> String {
+        if let Upstream::Bucket(_) = self.upstream {
+            return href::without_params(target, |_| true).into_owned();
+        }
+
         let is_ignored =
             |name: &str| name == CMCD || self.ignored_params.iter().any(|ignored| ignored == name);
 
@@ -135,10 +146,7 @@ impl Site {
     ) -> Result<OriginReply, OriginError> {
         let target = self.without_withheld(request.target);
         let mut headers = self.own_headers(request.caller);
-        let range = request.part.map(|part| format!("bytes={part}"));
-        headers.extend(range.and_then(|range| Some((header::RANGE, range.try_into().ok()?))));
-        headers.extend(request.validator.map(Validator::condition));
-        let parent = request.caller.trace.as_ref();
+        headers.extend(request.selection());
 
         match &self.upstream {
             Upstream::Servers(servers) => {
@@ -146,20 +154,14 @@ impl Site {
                     method,
                     headers: &headers,
                     ignored_cookies: &self.forwarding.ignored_cookies,
-                    trace: parent,
+                    trace: request.caller.trace.as_ref(),
                 };
                 servers.read(&asking, &target).await
             }
-            Upstream::Folder(folder) => {
-                let span = trace::origin_request(parent, &method, None, request.target);
-                let result = metrics()
-                    .origin_request("folder", folder.get(request))
-                    .await;
-                trace::end(span, outcome(&result));
-
-                result
-                    .map(OriginReply::direct)
-                    .inspect_err(|error| metrics().origin_error(error.cause()))
+            Upstream::Folder(folder) => observed(None, &method, request, folder.get(request)).await,
+            Upstream::Bucket(bucket) => {
+                let reading = Box::pin(bucket.serve(request));
+                observed(Some(bucket.endpoint()), &method, request, reading).await
             }
         }
     }
@@ -236,6 +238,27 @@ impl Site {
             tokio::time::sleep(HEALTH_INTERVAL).await;
         }
     }
+}
+
+/// Traces and counts the `reading` of a file from a bucket's `endpoint`, or from a folder.
+async fn observed(
+    endpoint: Option<&url::Url>,
+    method: &Method,
+    request: ReadRequest<'_>,
+    reading: impl Future<Output = Result<(Box<ResponseHeader>, Download), OriginError>>,
+) -> Result<OriginReply, OriginError> {
+    let parent = request.caller.trace.as_ref();
+    let span = trace::origin_request(parent, method, endpoint, request.target);
+    let name = endpoint.map_or("folder", url::Url::authority);
+    let result = metrics().origin_request(name, reading).await;
+    trace::end(span, outcome(&result));
+
+    match &result {
+        Ok((head, _)) if head.status.is_server_error() => metrics().origin_error("status"),
+        Ok(_) => {}
+        Err(error) => metrics().origin_error(error.cause()),
+    }
+    result.map(OriginReply::direct)
 }
 
 #[cfg(test)]

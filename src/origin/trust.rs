@@ -9,18 +9,18 @@ use pingora_core::connectors::ConnectorOptions;
 use pingora_core::connectors::http::v1::Connector;
 use pingora_core::tls::{self, RootCertStore};
 
-use crate::config::{BaseUrl, RouteConfig};
+use crate::config::BaseUrl;
 
 const IDLE_CONNECTIONS: usize = 128;
 /// pingora reads the system's store unless it is given a file.
 const NO_AUTHORITIES: &str = "/dev/null";
 
-/// A pool of connections to these `servers` of a route.
-pub fn connector(route: &RouteConfig, servers: &[&BaseUrl]) -> Result<Arc<Connector>, String> {
+/// A pool of connections to these `servers`. Without a `ca_file`, the system's authorities are trusted.
+pub fn connector(ca_file: Option<&Path>, servers: &[&BaseUrl]) -> Result<Arc<Connector>, String> {
     let needs_tls = servers.iter().any(|BaseUrl(url)| url.scheme() == "https");
 
     let mut options = ConnectorOptions::new(IDLE_CONNECTIONS);
-    match &route.ca_file {
+    match ca_file {
         Some(file) => {
             check_file(file)?;
             options.ca_file = Some(file.to_string_lossy().into_owned());

@@ -26,6 +26,13 @@ pub struct Upload<'a> {
 }
 
 impl Upload<'_> {
+    pub(super) fn whole(bytes: Bytes) -> Self {
+        Self {
+            length: Some(bytes.len() as u64),
+            chunks: futures_util::stream::iter([Ok(bytes)]).boxed(),
+        }
+    }
+
     /// Passes it on as it comes. An origin that stops taking it has usually said why, so that is no
     /// error yet. A body that breaks off is, and the origin never sees it end.
     pub(super) async fn send(mut self, session: &mut HttpSession) -> Result<(), OriginError> {

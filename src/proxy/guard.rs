@@ -28,9 +28,9 @@ impl Guard {
                 return Err("access needs edgeauth_keys or ask".into());
             }
             (None, _) => None,
-            (Some(Ask::Origin), Some(Origin::Folder(..))) => {
+            (Some(Ask::Origin), Some(Origin::Folder(..) | Origin::Bucket(_))) => {
                 return Err(
-                    r#"ask = "origin" would let everybody in, since the origin is a folder"#.into(),
+                    r#"ask = "origin" would let everybody in, since the origin is a folder or a bucket"#.into(),
                 );
             }
             (Some(Ask::Origin), _) => Some(Authority::Origin {

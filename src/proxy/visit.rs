@@ -116,6 +116,7 @@ impl Visit {
                 let resolved = path.canonicalize();
                 resolved.as_ref().unwrap_or(path).display().to_string()
             }
+            Some(Origin::Bucket(url)) => url.to_string(),
             _ => self.client.route.site.names.url(""),
         }
     }

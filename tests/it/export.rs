@@ -440,3 +440,36 @@ fn the_font_of_subtitles_is_taken_along() {
         .unwrap();
     assert_eq!(files[&path.with_file_name(url)], b"wOFF");
 }
+
+#[test]
+fn the_map_leads_from_each_old_path_to_the_new_manifests() {
+    let (origin, out) = (Origin::start(), tempfile::tempdir().unwrap());
+    let (map, url) = (out.path().join("map.csv"), &origin.url);
+
+    let titles = [
+        "demo/titles/film",
+        &format!("{url}/broadcast/manifest.mpd?id=7&token=secret"),
+        &format!("{url}/absent.mpd"),
+    ];
+    let arguments = [&titles[..], &["--map", map.to_str().unwrap()]].concat();
+    assert_eq!(
+        exported(&out.path().join("new"), "hls,dash-split", &arguments).0,
+        1
+    );
+
+    assert_eq!(
+        fs::read_to_string(map).unwrap().replace(url, "URL"),
+        "title,old_path,hls,dash-split\n\
+        demo/titles/film/manifest.mpd,/film/manifest.mpd,/film/manifest/master.m3u8,/film/manifest/dash-split.mpd\n\
+        URL/broadcast/manifest.mpd,/broadcast/manifest.mpd?id=7,\
+        /broadcast/manifest-id-7/master.m3u8,/broadcast/manifest-id-7/dash-split.mpd\n"
+    );
+}
+
+#[test]
+fn a_url_is_no_place_to_export_to() {
+    let (status, said) = exported("gs://media/new".as_ref(), "hls", &["demo/titles/film"]);
+
+    assert_eq!(status, 2);
+    assert_has(&said, "expected a folder or s3://BUCKET/PREFIX");
+}

@@ -162,7 +162,7 @@ fn an_origin_that_is_no_folder_is_refused_at_the_start() {
         (
             "old-origin",
             2,
-            "starts with http:// or https://, or a folder",
+            "starts with http://, https:// or s3://, or a folder",
         ),
         ("README.md", 1, "is a file"),
         (

@@ -17,6 +17,7 @@ mod audit;
 mod audit_routes;
 mod audit_rules;
 mod audit_truth;
+mod bucket;
 mod cache_access;
 mod caching;
 mod command_line;

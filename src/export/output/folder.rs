@@ -1,7 +1,6 @@
 //! The folder that is written to. No path and no link leads out of it, and a file has its name only
 //! once it is whole and on the disk.
 
-use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -10,10 +9,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use cap_std::fs::{Dir, OpenOptions};
 
-use super::failure::ExportFailure;
-
-/// In bytes, by the name of the file.
-pub type FileSizes = HashMap<String, u64>;
+use crate::export::failure::ExportFailure;
 
 #[derive(Clone)]
 pub struct OutputFolder {
@@ -41,40 +37,16 @@ impl OutputFolder {
         })
     }
 
-    /// Those of some `items` whose file is not there yet.
-    pub async fn lacking<T: Send + 'static>(
-        &self,
-        mut items: Vec<T>,
-        path_of: impl Fn(&T) -> PathBuf + Send + 'static,
-    ) -> Result<Vec<T>, ExportFailure> {
+    /// The size of each of these files that is there.
+    pub async fn sizes(&self, paths: Vec<PathBuf>) -> Result<Vec<Option<u64>>, ExportFailure> {
         let folder = self.folder.clone();
+        let size = move |path: PathBuf| {
+            let found = folder.symlink_metadata(path).ok()?;
+            found.is_file().then(|| found.len())
+        };
 
         off_thread(PathBuf::new(), move || {
-            items.retain(|item| {
-                !folder
-                    .symlink_metadata(path_of(item))
-                    .is_ok_and(|file| file.is_file())
-            });
-            Ok(items)
-        })
-        .await
-    }
-
-    /// The size of each of the files in `within` that have these names.
-    pub async fn sizes(
-        &self,
-        within: PathBuf,
-        names: Vec<String>,
-    ) -> Result<FileSizes, ExportFailure> {
-        let folder = self.folder.clone();
-
-        off_thread(within.clone(), move || {
-            let mut sizes = FileSizes::new();
-            for name in names {
-                let bytes = folder.symlink_metadata(within.join(&name))?.len();
-                sizes.insert(name, bytes);
-            }
-            Ok(sizes)
+            Ok(paths.into_iter().map(size).collect())
         })
         .await
     }
@@ -122,9 +94,9 @@ impl FileWriter {
     }
 
     /// Writes the last piece.
-    pub async fn finish(mut self, bytes: Bytes) -> Result<(), ExportFailure> {
+    pub async fn finish(&mut self, bytes: Bytes) -> Result<(), ExportFailure> {
         let append = self.append(bytes);
-        off_thread(self.path, move || append()?.finish()).await
+        off_thread(self.path.clone(), move || append()?.finish()).await
     }
 
     /// The work of adding `bytes`, for another thread.
