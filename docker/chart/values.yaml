@@ -1,4 +1,4 @@
-# The origin's URL. It is the one value that is required, unless `routes` name their own.
+# The origin's URL, or s3://BUCKET/PREFIX. It is the one value that is required, unless `routes` name their own.
 origin: ""
 # Other names under which the manifests address the origin.
 aliases: []
@@ -70,9 +70,19 @@ secrets:
   urlSecrets: {name: "", key: secrets}
   # A Secret with the certificates to trust for origins; it appears as ca.pem, for a route's `ca_file`.
   originCa: {name: "", key: ca.crt}
+  # A Secret with a bucket's AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, under those keys. A role needs none.
+  s3: {name: ""}
 # More variables, such as OTEL_* or the ${NAME}s in a route's `headers`.
 env: []
 envFrom: []
+
+# For an origin in a bucket. See docs/buckets.md.
+s3:
+  region: ""
+  # The URL of a store other than AWS's.
+  endpoint: ""
+  # Whether to take the node's role from the instance metadata service.
+  instanceMetadata: false
 
 # For players. The admin port has a Service of its own, which is always ClusterIP.
 service:
@@ -111,7 +121,7 @@ tls:
   port: 443
 
 # hasdash never calls the Kubernetes API, and gets no token for it. An account is for what else goes by
-# one, such as a mesh's identity or a registry's credentials.
+# one, such as a bucket's role, a mesh's identity or a registry's credentials.
 serviceAccount:
   create: false
   # If empty, the release's name when one is created, and else the namespace's default account.

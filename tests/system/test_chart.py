@@ -168,6 +168,22 @@ def test_the_url_secrets_come_from_their_secret():
     assert container["env"] == [{"name": "HASDASH_URL_SECRETS", "valueFrom": source}]
 
 
+def test_a_bucket_gets_its_variables_and_the_metadata_service_only_on_request():
+    def variables(values):
+        (deployment,) = render({"origin": "s3://media/old"} | values)["Deployment"]
+        (container,) = deployment["spec"]["template"]["spec"]["containers"]
+        return {each["name"]: each.get("value") or each["valueFrom"] for each in container.get("env", [])}
+
+    assert variables({}) == {}
+    assert variables({"s3": {"instanceMetadata": True}}) == {"AWS_EC2_METADATA_DISABLED": "false"}
+    assert variables({"s3": {"region": "eu-1", "endpoint": "http://store"}, "secrets": {"s3": {"name": "keys"}}}) == {
+        "AWS_REGION": "eu-1",
+        "AWS_ENDPOINT_URL_S3": "http://store",
+        "AWS_ACCESS_KEY_ID": {"secretKeyRef": {"name": "keys", "key": "AWS_ACCESS_KEY_ID"}},
+        "AWS_SECRET_ACCESS_KEY": {"secretKeyRef": {"name": "keys", "key": "AWS_SECRET_ACCESS_KEY"}},
+    }
+
+
 def test_the_format_reaches_every_route_that_has_none():
     routes = [{"path": "^/a/", "origins": ["http://a.example"]}, {"origins": ["http://b.example"], "format": "has"}]
     objects = render(MINIMAL | {"format": "hls", "routes": routes})

@@ -55,6 +55,25 @@ labels:
 {{- end -}}
 {{- end }}
 
+{{- define "hasdash.bucketVariables" -}}
+{{- with (.Values.s3).region }}
+- {name: AWS_REGION, value: {{ quote . }}}
+{{- end }}
+{{- with (.Values.s3).endpoint }}
+- {name: AWS_ENDPOINT_URL_S3, value: {{ quote . }}}
+{{- end }}
+{{- if (.Values.s3).instanceMetadata }}
+- {name: AWS_EC2_METADATA_DISABLED, value: "false"}
+{{- end }}
+{{- with $secret := (.Values.secrets.s3).name }}
+{{- range list "AWS_ACCESS_KEY_ID" "AWS_SECRET_ACCESS_KEY" }}
+- name: {{ . }}
+  valueFrom:
+    secretKeyRef: {name: {{ quote $secret }}, key: {{ . }}}
+{{- end }}
+{{- end }}
+{{- end }}
+
 {{/* Where the pods with a `selector` run, and how they get their image. */}}
 {{- define "hasdash.placement" -}}
 {{- with .root.Values.spreadOver }}

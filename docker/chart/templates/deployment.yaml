@@ -43,7 +43,8 @@ spec:
           image: {{ include "hasdash.image" . | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args: [serve, --config, /etc/hasdash/hasdash.toml]
-          {{- if or .Values.secrets.adminToken.name (.Values.secrets.urlSecrets).name .Values.env }}
+          {{- $bucket := include "hasdash.bucketVariables" . | trim }}
+          {{- if or .Values.secrets.adminToken.name (.Values.secrets.urlSecrets).name $bucket .Values.env }}
           env:
             {{- if .Values.secrets.adminToken.name }}
             - name: HASDASH_ADMIN_TOKEN
@@ -56,6 +57,9 @@ spec:
                 secretKeyRef:
                   name: {{ quote .Values.secrets.urlSecrets.name }}
                   key: {{ quote (.Values.secrets.urlSecrets.key | default "secrets") }}
+            {{- end }}
+            {{- with $bucket }}
+            {{- nindent 12 . }}
             {{- end }}
             {{- with .Values.env }}
             {{- toYaml . | nindent 12 }}
