@@ -38,6 +38,7 @@ pub struct RouteConfig {
     pub first_segment: Option<FirstSegment>,
     pub index_all: bool,
     pub transcode: Vec<Transcoded>,
+    pub trick_play: bool,
     pub clock_url: Option<String>,
     pub ca_file: Option<PathBuf>,
     pub health_path: Option<String>,
@@ -77,6 +78,7 @@ impl Default for RouteConfig {
             first_segment: None,
             index_all: false,
             transcode: Vec::new(),
+            trick_play: false,
             clock_url: None,
             ca_file: None,
             health_path: None,
@@ -156,6 +158,7 @@ impl RouteConfig {
                 picture: self.transcode.contains(&Transcoded::Picture),
                 encoder,
             },
+            trick_play: self.trick_play,
             presentation_id: self.dece.id.clone(),
             target_duration: self
                 .hls

@@ -10,6 +10,8 @@ pub struct Settings {
     /// The least target duration of a live HLS playlist, in seconds.
     pub target_duration: Option<u64>,
     pub transcoding: Transcoding,
+    /// Whether `dash-split` gives a picture a trick-mode set, which some players mistake for the picture.
+    pub trick_play: bool,
 }
 
 /// What is encoded anew, for the clients that lack its codec.
@@ -62,5 +64,6 @@ impl Settings {
         presentation_id: None,
         target_duration: None,
         transcoding: Transcoding::NONE,
+        trick_play: false,
     };
 }

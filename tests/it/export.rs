@@ -155,7 +155,7 @@ fn dash_and_hls_share_their_segments_even_across_runs() {
     let out = tempfile::tempdir().unwrap();
     assert_has(
         &exported(out.path(), "hls", &["demo/titles/film"]).1,
-        "20 files",
+        "24 files",
     );
     assert_has(
         &exported(out.path(), "dash-split", &["demo/titles/film"]).1,

@@ -33,7 +33,8 @@ fn playlists_name_the_very_urls_of_dash_split() {
         }
 
         let mut of_hls = BTreeSet::new();
-        for playlist in proxy.playlists(&format!("/{title}/manifest.mpd?format=hls")) {
+        let playlists = proxy.playlists(&format!("/{title}/manifest.mpd?format=hls"));
+        for playlist in playlists.into_iter().filter(|each| !each.i_frames_only) {
             let seconds: f32 = playlist.segments.iter().map(|each| each.duration).sum();
             assert!(
                 playlist.end_list && (seconds - 8.0).abs() < 0.1,
@@ -78,9 +79,9 @@ fn both_urls_give_one_master_playlist() {
     let heights: Vec<_> = master
         .variants
         .iter()
-        .map(|each| each.resolution.unwrap().height)
+        .map(|each| (each.resolution.unwrap().height, each.is_i_frame))
         .collect();
-    assert_eq!(heights, [360, 180]);
+    assert_eq!(heights, [(360, false), (180, false), (360, true)]);
 }
 
 #[test]
@@ -118,7 +119,7 @@ fn a_bandwidth_that_is_stated_wrongly_is_corrected_from_the_segments() {
             .filter_map(|each| each.uri.as_ref())
             .map(peak)
             .fold(0.0, f32::max);
-        for variant in &master.variants {
+        for variant in master.variants.iter().filter(|each| !each.is_i_frame) {
             let ratio = variant.bandwidth as f32 / (peak(&variant.uri) + sound);
             assert!(
                 (0.9..1.7).contains(&ratio),

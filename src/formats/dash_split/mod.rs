@@ -12,6 +12,7 @@ use super::settings::Settings;
 use super::sidecars;
 use super::tracks::{self, Plans, ReceiverMix, Scope, SplitTarget};
 use crate::media::Media;
+use crate::media::mp4::KeyFrames;
 use crate::media::probe::Survey;
 use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result};
 
@@ -38,7 +39,8 @@ impl Output for DashSplit {
         };
 
         for (period, survey) in source.periods.iter().zip(surveys) {
-            if tracks::wants_twins(period, survey, settings.transcoding) {
+            let wants_trick_track = settings.trick_play && tracks::lacks_trick_track(period);
+            if wants_trick_track || tracks::wants_twins(period, survey, settings.transcoding) {
                 return Review::Unmet;
             }
             for each in period.representations() {
@@ -72,13 +74,11 @@ impl Output for DashSplit {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        derive(
-            presentation,
-            shaping,
-            INFO.name,
-            Scope::SamplesAndSubtitles,
-            findings,
-        )?;
+        let destination = SplitTarget {
+            trick_track: shaping.settings.trick_play.then_some(KeyFrames::All),
+            ..for_browsers(INFO.name, shaping.settings)
+        };
+        derive(presentation, shaping, destination, findings)?;
         Ok(())
     }
 
@@ -107,24 +107,28 @@ impl Output for DashSplit {
     }
 }
 
-/// Gives the tracks within `scope` derived segments, for the format of this `name`.
+/// The tracks that today's players need, for the format of this `name`.
+pub fn for_browsers(name: &'static str, settings: &Settings) -> SplitTarget {
+    SplitTarget {
+        name,
+        receiver_mix: ReceiverMix::LeftOut,
+        scope: Scope::SamplesAndSubtitles,
+        transcoding: settings.transcoding,
+        trick_track: None,
+    }
+}
+
+/// Gives the destination's tracks derived segments.
 pub fn derive(
     presentation: &mut Presentation,
     shaping: &Shaping<'_>,
-    name: &'static str,
-    scope: Scope,
+    destination: SplitTarget,
     findings: &mut Findings,
 ) -> Result<Plans> {
     for (period, survey) in presentation.periods.iter_mut().zip(shaping.surveys) {
         systems::name(period, survey);
     }
 
-    let destination = SplitTarget {
-        name,
-        receiver_mix: ReceiverMix::LeftOut,
-        scope,
-        transcoding: shaping.settings.transcoding,
-    };
     let is_has = presentation.dialect == Dialect::Has;
     let tracks = tracks::split(presentation, shaping, destination, findings)?;
     if is_has {

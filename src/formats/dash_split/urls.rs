@@ -2,7 +2,7 @@
 
 use crate::formats::derived::DerivedUrls;
 use crate::formats::tracks::{SegmentPlan, TrackPlan, Tracks};
-use crate::media::recipe::url::{INIT_FILE, SEGMENT_EXTENSION};
+use crate::media::recipe::url::{INIT_FILE, segment_ending};
 use crate::media::recipe::{Recipe, SegmentRecipe};
 use crate::model::{Addressing, Budget, Error, Presentation, Resource, Result, Segments, Template};
 
@@ -32,7 +32,10 @@ fn encode(
 ) -> Result<()> {
     let around_name = |recipe: &SegmentRecipe| -> Result<(String, String)> {
         let url = urls.encode(&Recipe::Segment(Box::new(recipe.clone())))?;
-        Ok((url.folder, [SEGMENT_EXTENSION, &url.query].concat()))
+        Ok((
+            url.folder,
+            [segment_ending(plan.key_frames), &url.query].concat(),
+        ))
     };
 
     segments.addressing = match &plan.segments {

@@ -56,6 +56,7 @@ impl Output for Dece {
             receiver_mix: ReceiverMix::LeftOut,
             scope: Scope::SamplesAndSubtitles,
             transcoding: Transcoding::NONE,
+            trick_track: None,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         leave_out_additions(presentation, findings);

@@ -51,6 +51,7 @@ impl Output for HasJoined {
             receiver_mix: ReceiverMix::Kept,
             scope: Scope::Samples,
             transcoding: Transcoding::NONE,
+            trick_track: None,
         };
         let tracks = tracks::split(presentation, shaping, destination, findings)?;
         for period in &mut presentation.periods {

@@ -37,7 +37,8 @@ use self::tag::VERSION_WITH_MAP;
 use super::dash_split::{self, DashSplit};
 use super::memory::Remembered;
 use super::output::{DocumentRole, Documents, FormatInfo, Output, Shaping, Writing};
-use super::tracks::{self, Scope};
+use super::tracks::{self, Scope, SplitTarget};
+use crate::media::mp4::KeyFrames;
 use crate::model::{Findings, Presentation, Result};
 
 pub(super) const MEDIA_TYPE: &str = "application/vnd.apple.mpegurl";
@@ -91,7 +92,12 @@ impl Output for Hls {
             true => Scope::Subtitles,
             false => Scope::SamplesAndSubtitles,
         };
-        let plans = dash_split::derive(presentation, shaping, INFO.name, scope, findings)?;
+        let destination = SplitTarget {
+            scope,
+            trick_track: Some(KeyFrames::First),
+            ..dash_split::for_browsers(INFO.name, shaping.settings)
+        };
+        let plans = dash_split::derive(presentation, shaping, destination, findings)?;
         hvc1::rename(presentation, &plans);
         Ok(())
     }

@@ -40,6 +40,7 @@ pub fn plan(recipes: &Recipes<'_>, budget: &mut Budget) -> Result<(TrackPlan, Se
         clock_offset: clocks.derived_offset,
         first_decode_time: clocks.first_decode_time(candidate),
         is_live: recipes.source.is_live(),
+        key_frames: candidate.key_frames,
     };
     let segments = Segments {
         addressing: Addressing::List(Vec::new()),

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::subtitles::Service;
 use crate::formats::settings::Transcoding;
+use crate::media::mp4::KeyFrames;
 use crate::media::recipe::{EncodedFormat, SourceCodec};
 use crate::media::{Clock, Media, Track, TrackInit};
 use crate::model::{AdaptationSet, Component, Dialect, Representation, Time};
@@ -29,6 +30,8 @@ pub struct SplitTarget {
     pub receiver_mix: ReceiverMix,
     pub scope: Scope,
     pub transcoding: Transcoding,
+    /// What a trick track holds, if a picture that has none is to get one.
+    pub trick_track: Option<KeyFrames>,
 }
 
 /// Which tracks are derived.
@@ -79,6 +82,8 @@ pub struct Candidate<'a> {
     /// What its derived init says.
     pub init: TrackInit,
     pub serving: Serving,
+    /// Which pictures it keeps, if it is a trick track made of an ordinary one.
+    pub key_frames: Option<KeyFrames>,
     /// What it is served as, if it is subtitles that are converted.
     pub subtitles: Option<Service>,
     pub clock: Clock,
@@ -95,6 +100,10 @@ impl Candidate<'_> {
             Serving::Encoded(twin) => Some(twin),
             _ => None,
         }
+    }
+
+    pub fn is_normal_speed(&self) -> bool {
+        !self.set.is_trick() && self.source.playout_rate.is_none() && self.key_frames.is_none()
     }
 
     /// The track as it is served.

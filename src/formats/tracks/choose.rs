@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, ReceiverMix, SplitSource};
 use super::candidate::{Scope, Serving, SplitTarget};
 use super::subtitles::Service;
-use super::{repeats, twins};
+use super::{repeats, trick, twins};
 use crate::formats::dash::xlink::NEVER_FETCHED;
 use crate::formats::settings::Transcoding;
 use crate::media::Clock;
@@ -58,29 +58,7 @@ pub fn choose<'a>(
     destination: SplitTarget,
     findings: &mut Findings,
 ) -> Result<Choice<'a>> {
-    let has_normal_speed = period
-        .representations()
-        .any(|each| each.playout_rate.is_none());
-    let mut choice = Choice::default();
-    for set in &period.sets {
-        for representation in &set.representations {
-            // Beside the title itself, a trick mode is wanted for its picture alone.
-            let only_kind = Some(representation.kind())
-                .filter(|_| has_normal_speed && representation.playout_rate.is_some());
-            choice.add(
-                SetMember {
-                    set,
-                    representation,
-                    only_kind,
-                    scope: destination.scope,
-                    transcoding: destination.transcoding,
-                },
-                survey,
-                source,
-            );
-        }
-    }
-
+    let mut choice = Choice::of_all(period, survey, source, destination);
     for loss in &choice.losses {
         loss.note(findings);
     }
@@ -107,6 +85,27 @@ pub fn choose<'a>(
     choice.remove_mere_sources(findings);
 
     choice.check_losses()?;
+
+    if let Some(key_frames) = destination
+        .trick_track
+        .filter(|_| trick::is_lacking(period))
+    {
+        let tracks = match destination.scope {
+            // The picture stays the origin's, and its trick track is derived all the same.
+            Scope::Subtitles => {
+                let pictures = SplitTarget {
+                    scope: Scope::Samples,
+                    ..destination
+                };
+                trick::tracks(
+                    &Choice::of_all(period, survey, source, pictures).candidates,
+                    key_frames,
+                )
+            }
+            _ => trick::tracks(&choice.candidates, key_frames),
+        };
+        choice.candidates.extend(tracks);
+    }
     Ok(choice)
 }
 
@@ -147,6 +146,38 @@ struct SetMember<'a> {
 }
 
 impl<'a> Choice<'a> {
+    /// Every track within the destination's scope.
+    fn of_all(
+        period: &'a Period,
+        survey: &'a Survey,
+        source: SplitSource,
+        destination: SplitTarget,
+    ) -> Self {
+        let has_normal_speed = period
+            .representations()
+            .any(|each| each.playout_rate.is_none());
+        let mut choice = Self::default();
+        for set in &period.sets {
+            for representation in &set.representations {
+                // Beside the title itself, a trick mode is wanted for its picture alone.
+                let only_kind = Some(representation.kind())
+                    .filter(|_| has_normal_speed && representation.playout_rate.is_some());
+                choice.add(
+                    SetMember {
+                        set,
+                        representation,
+                        only_kind,
+                        scope: destination.scope,
+                        transcoding: destination.transcoding,
+                    },
+                    survey,
+                    source,
+                );
+            }
+        }
+        choice
+    }
+
     fn add(&mut self, member: SetMember<'a>, survey: &'a Survey, title: SplitSource) {
         let SetMember {
             set,
@@ -197,6 +228,7 @@ impl<'a> Choice<'a> {
                 track,
                 init,
                 serving: Serving::AsTheyAre,
+                key_frames: None,
                 clock,
                 group: set.group,
                 component: subtitles

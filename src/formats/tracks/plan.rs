@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::media::mp4::KeyFrames;
 use crate::media::recipe::{InitSource, SegmentRecipe};
 use crate::media::{Clock, Track, TrackInit};
 use crate::model::Time;
@@ -35,6 +36,8 @@ pub struct TrackPlan {
     /// The first decode time of an on-demand Period, on that clock.
     pub first_decode_time: Time,
     pub is_live: bool,
+    /// Which pictures it keeps, if it is a trick track made of an ordinary one.
+    pub key_frames: Option<KeyFrames>,
 }
 
 /// What the name of a derived segment means.

@@ -12,6 +12,7 @@ use super::earlier::PRECEDING;
 use super::plan::Plans;
 use super::recipes::{Recipes, leeway};
 use super::subtitles::SubtitleKind;
+use super::trick;
 use crate::formats::dash::shape::{PeriodMedia, protection};
 use crate::formats::derived::DerivedUrls;
 use crate::model::Resource;
@@ -81,12 +82,21 @@ impl Splitting<'_> {
                     .get(&candidate.source.id)
                     .map_or(&[], Vec::as_slice),
             };
-            let (plan, segments) = addressing::plan(&recipes, &mut self.budget)
-                .map_err(|cause| Error::at(candidate.source.place(), cause))?;
+            let (plan, segments) = match addressing::plan(&recipes, &mut self.budget) {
+                Ok(planned) => planned,
+                Err(cause) if candidate.key_frames.is_some() => {
+                    trick::note_absence(candidate.source, &cause, findings);
+                    continue;
+                }
+                Err(cause) => return Err(Error::at(candidate.source.place(), cause)),
+            };
 
             self.has_twins |= candidate.twin().is_some();
             plans.push(plan);
-            sets.push(set_of_one(&recipes, segments, findings));
+            sets.push(match candidate.key_frames {
+                None => set_of_one(&recipes, segments, findings),
+                Some(_) => trick::set_for(set_of_one(&recipes, segments, &mut Findings::default())),
+            });
         }
 
         let kept = sets
@@ -105,7 +115,9 @@ impl Splitting<'_> {
 
         for (representation, plan) in period.representations().skip(untouched).zip(plans) {
             let ids = (period.id.clone(), representation.id.clone());
-            self.captioned.insert(ids, plan.track.captions);
+            if plan.key_frames.is_none() {
+                self.captioned.insert(ids, plan.track.captions);
+            }
             self.plans.insert(&period.id, &representation.id, plan);
         }
 

@@ -6,7 +6,9 @@ mod cut;
 pub mod entry;
 pub mod events;
 mod fragment;
+mod groups;
 mod in_band;
+mod key_frames;
 mod locate;
 mod movie;
 mod pssh;
@@ -20,6 +22,7 @@ mod write_init;
 mod write_segment;
 
 pub use cut::cut;
+pub use key_frames::KeyFrames;
 pub use movie::{Movie, kind_of};
 pub use pssh::Pssh;
 pub use sample_table::SampleTable;

@@ -2,7 +2,7 @@
 
 use super::description::Description;
 use super::samples::TrackSamples;
-use crate::media::mp4::{MovieFragment, ParameterSets};
+use crate::media::mp4::{KeyFrames, MovieFragment, ParameterSets};
 use crate::media::{Fault, TrackInit};
 use crate::model::Time;
 
@@ -15,6 +15,8 @@ pub enum Transform {
     /// Makes this the first decode time, and shows each sample when it did. The two differ where a
     /// manifest cannot know a track's time exactly, as of sound that is muxed with video.
     DecodeFrom(u64),
+    /// Makes a trick track of a picture.
+    KeyFrames(KeyFrames),
 }
 
 /// Puts one bitrate of a component on the track that all its bitrates share.
@@ -37,6 +39,7 @@ impl Transform {
                 None => insert_parameter_sets(&mut samples.fragments, &description.read(&[])?)?,
             },
             Self::DecodeFrom(time) => decode_from(&mut samples.fragments, *time),
+            Self::KeyFrames(which) => which.keep(&mut samples.fragments)?,
         }
         Ok(())
     }

@@ -2,9 +2,10 @@
 //! spelling, so that caches keep it once.
 
 use super::wire::WireFormat;
+use crate::media::mp4::KeyFrames;
 use crate::media::recipe::{
     DerivedSegment, FragmentedMp4, InitRecipe, ListName, Packager, PlainWebVtt, Recipe,
-    SegmentRecipe, SidecarForm, SidecarRecipe,
+    SegmentRecipe, SidecarForm, SidecarRecipe, Transform,
 };
 use crate::model::Resource;
 
@@ -15,6 +16,10 @@ pub const CLOCK_FILE: &str = "time";
 
 /// After a segment's number or time.
 pub const SEGMENT_EXTENSION: &str = ".m4s";
+
+/// In its place, for a trick track.
+const FIRST_KEY_FRAME: &str = "-key.m4s";
+const ALL_KEY_FRAMES: &str = "-keys.m4s";
 
 /// In its place, for subtitles as a WebVTT file.
 pub const WEBVTT_EXTENSION: &str = ".vtt";
@@ -67,20 +72,32 @@ impl UrlRecipe for Recipe {
 }
 
 fn segment(recipe: SegmentRecipe, file: &str) -> Option<DerivedFile> {
-    let (digits, packager): (_, Box<dyn Packager>) = match file.strip_suffix(WEBVTT_EXTENSION) {
-        Some(digits) if recipe.subtitles().is_some() => (digits, Box::new(PlainWebVtt)),
-        _ => (
-            file.strip_suffix(SEGMENT_EXTENSION)?,
-            Box::new(FragmentedMp4),
-        ),
+    let (digits, ending) = file.split_at(file.find(['-', '.'])?);
+    let is_subtitles = recipe.subtitles().is_some();
+
+    let (key_frames, packager): (_, Box<dyn Packager>) = match ending {
+        SEGMENT_EXTENSION => (None, Box::new(FragmentedMp4)),
+        WEBVTT_EXTENSION if is_subtitles => (None, Box::new(PlainWebVtt)),
+        FIRST_KEY_FRAME if !is_subtitles => (Some(KeyFrames::First), Box::new(FragmentedMp4)),
+        ALL_KEY_FRAMES if !is_subtitles => (Some(KeyFrames::All), Box::new(FragmentedMp4)),
+        _ => return None,
     };
 
     Some(DerivedFile::Segment(Box::new(DerivedSegment {
         recipe,
         name: number(digits, 0)?,
-        transforms: Vec::new(),
+        transforms: Vec::from_iter(key_frames.map(Transform::KeyFrames)),
         packager,
     })))
+}
+
+/// What follows the number or time of an MP4 segment that has only these pictures, or all.
+pub fn segment_ending(key_frames: Option<KeyFrames>) -> &'static str {
+    match key_frames {
+        None => SEGMENT_EXTENSION,
+        Some(KeyFrames::First) => FIRST_KEY_FRAME,
+        Some(KeyFrames::All) => ALL_KEY_FRAMES,
+    }
 }
 
 pub fn sidecar_extension(form: SidecarForm) -> &'static str {
