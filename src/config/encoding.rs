@@ -13,6 +13,7 @@ use super::values::TimeSpan;
 pub enum Transcoded {
     Sound,
     Picture,
+    Thumbnails,
 }
 
 #[derive(Debug, Clone, Deserialize)]

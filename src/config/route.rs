@@ -156,6 +156,7 @@ impl RouteConfig {
             transcoding: Transcoding {
                 sound: self.transcode.contains(&Transcoded::Sound),
                 picture: self.transcode.contains(&Transcoded::Picture),
+                thumbnails: self.transcode.contains(&Transcoded::Thumbnails),
                 encoder,
             },
             trick_play: self.trick_play,

@@ -63,6 +63,7 @@ impl Encoder {
             let needed = match kind {
                 Transcoded::Sound => "aac",
                 Transcoded::Picture => "libx264",
+                Transcoded::Thumbnails => "mjpeg",
             };
             if !encoders
                 .lines()

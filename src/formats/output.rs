@@ -182,6 +182,8 @@ pub struct Shaping<'a> {
     pub clock_url: Option<&'a str>,
     pub now: Option<Time>,
     pub settings: &'a Settings,
+    /// Whether [`Output::clip`] will follow.
+    pub is_for_clips: bool,
 }
 
 /// What a format may go by when it writes for one client.

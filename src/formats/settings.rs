@@ -19,6 +19,7 @@ pub struct Settings {
 pub struct Transcoding {
     pub sound: bool,
     pub picture: bool,
+    pub thumbnails: bool,
     /// A digest of the encoder's version.
     pub encoder: u32,
 }
@@ -27,6 +28,7 @@ impl Transcoding {
     pub const NONE: Self = Self {
         sound: false,
         picture: false,
+        thumbnails: false,
         encoder: 0,
     };
 

@@ -42,6 +42,14 @@ fn follow(file: &DerivedFile, source: &[u8]) {
         DerivedFile::Alias { .. } | DerivedFile::Clock(_) => {}
         DerivedFile::Init(recipe) => drop(recipe.make(&vec![source; recipe.sources().len()])),
         DerivedFile::Sidecar { recipe, .. } => drop(recipe.make(source)),
+        DerivedFile::Sheet { recipe, name } => {
+            let first = recipe.segments_of(*name).first().copied();
+            if let Some(located) = first.and_then(|name| recipe.picture.locate(name, None)) {
+                let ingredients = Ingredients::alone(&located, source);
+                let whole = recipe.key_frame(ingredients).unwrap_or_default();
+                drop(recipe.job(&[recipe.early_key_frame(ingredients), whole]));
+            }
+        }
         DerivedFile::Segment(wanted) => {
             let recipe = &wanted.recipe;
             recipe.urls();

@@ -17,6 +17,20 @@ pub struct Coding {
     pub bitrate: u32,
 }
 
+impl Coding {
+    /// For a picture whose own headers say the rest.
+    pub fn of_size(width: u32, height: u32) -> Self {
+        Self {
+            picture: Picture {
+                width: Some(width),
+                height: Some(height),
+                ..Picture::default()
+            },
+            ..Self::default()
+        }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Encryption {
     /// ISO/IEC 23001-7, with its scheme and default key id.

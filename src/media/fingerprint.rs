@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::model::{ByteRange, Resource};
+use crate::model::Resource;
 
 /// How much of a resource is looked at. In MP4 that covers the sizes of a segment's samples.
 pub const HEAD_BYTES: u64 = 8 << 10;
@@ -30,12 +30,7 @@ impl Fingerprint {
 
     /// The part of a resource that its fingerprint is taken from.
     pub fn head_of(resource: &Resource) -> Resource {
-        let whole = resource.range.unwrap_or(ByteRange::WHOLE);
-
-        Resource {
-            url: resource.url.clone(),
-            range: Some(ByteRange::new(whole.first, whole.length().min(HEAD_BYTES))),
-        }
+        resource.start(HEAD_BYTES)
     }
 
     /// Whether both are of the same bytes, under whichever URL.
@@ -47,7 +42,8 @@ impl Fingerprint {
 
 #[cfg(test)]
 mod tests {
-    use super::{ByteRange, Fingerprint, Resource};
+    use super::{Fingerprint, Resource};
+    use crate::model::ByteRange;
 
     fn of(url: &str, bytes: &[u8], file_size: Option<u64>) -> Fingerprint {
         Fingerprint::new(&Resource::whole(url), bytes, file_size)

@@ -51,6 +51,16 @@ pub struct Resource {
 }
 
 impl Resource {
+    /// No more of it than its first `length` bytes.
+    pub fn start(&self, length: u64) -> Self {
+        let whole = self.range.unwrap_or(ByteRange::WHOLE);
+
+        Self {
+            url: self.url.clone(),
+            range: Some(ByteRange::new(whole.first, whole.length().min(length))),
+        }
+    }
+
     pub fn whole(url: impl Into<String>) -> Self {
         Self {
             url: url.into(),

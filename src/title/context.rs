@@ -26,6 +26,8 @@ pub struct Context<'a> {
     pub clock_url: Option<&'a str>,
     /// Without it, a live channel is taken as its manifest stands.
     pub now: Option<Time>,
+    /// Whether it will be rendered as clips, and not whole.
+    pub is_for_clips: bool,
 }
 
 impl<'a> Context<'a> {
@@ -42,6 +44,7 @@ impl<'a> Context<'a> {
             index_all: false,
             clock_url: None,
             now: None,
+            is_for_clips: false,
         }
     }
 

@@ -100,6 +100,7 @@ pub async fn prepare(
             clock_url: clock_url.as_deref(),
             now: context.now,
             settings: context.settings,
+            is_for_clips: context.is_for_clips,
         };
 
         output.shape(&mut presentation, &shaping, findings)?;

@@ -288,7 +288,10 @@ fn a_missing_program_or_encoder_is_named_before_anything_is_served() {
 
     assert_eq!(check(r#""sound""#).0, 0);
     assert_has(&check(r#""picture""#).2, "lacks the encoder libx264");
-    assert_has(&check(r#""smell""#).2, "expected `sound` or `picture`");
+    assert_has(
+        &check(r#""smell""#).2,
+        "expected one of `sound`, `picture`, `thumbnails`",
+    );
 
     let arguments = ["serve", "--origin", &origin.url, "--transcode", "sound"];
     let (status, _, error) = outcome(

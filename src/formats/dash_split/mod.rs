@@ -3,6 +3,7 @@
 
 mod main_sound;
 mod systems;
+mod thumbnails;
 mod urls;
 
 use super::dash::Dash;
@@ -14,7 +15,7 @@ use super::tracks::{self, Plans, ReceiverMix, Scope, SplitTarget};
 use crate::media::Media;
 use crate::media::mp4::KeyFrames;
 use crate::media::probe::Survey;
-use crate::model::{Container, Dialect, Findings, Presentation, Representation, Result};
+use crate::model::{Container, Dialect, Findings, Period, Presentation, Representation, Result};
 
 const INFO: FormatInfo = FormatInfo::new("dash-split", tracks::NEEDS);
 
@@ -39,8 +40,7 @@ impl Output for DashSplit {
         };
 
         for (period, survey) in source.periods.iter().zip(surveys) {
-            let wants_trick_track = settings.trick_play && tracks::lacks_trick_track(period);
-            if wants_trick_track || tracks::wants_twins(period, survey, settings.transcoding) {
+            if wants_more_tracks(period, survey, settings) {
                 return Review::Unmet;
             }
             for each in period.representations() {
@@ -78,7 +78,11 @@ impl Output for DashSplit {
             trick_track: shaping.settings.trick_play.then_some(KeyFrames::All),
             ..for_browsers(INFO.name, shaping.settings)
         };
-        derive(presentation, shaping, destination, findings)?;
+        let plans = derive(presentation, shaping, destination, findings)?;
+
+        if shaping.settings.transcoding.thumbnails {
+            thumbnails::add(presentation, &plans, shaping, findings);
+        }
         Ok(())
     }
 
@@ -148,6 +152,13 @@ pub fn is_timed_text(representation: &Representation) -> bool {
         .codecs
         .iter()
         .any(|codec| codec.eq_ignore_ascii_case("tx3g"))
+}
+
+/// Whether the route adds anything to a Period, which is then derived whatever else holds.
+fn wants_more_tracks(period: &Period, survey: &Survey, settings: &Settings) -> bool {
+    tracks::wants_twins(period, survey, settings.transcoding)
+        || settings.trick_play && tracks::lacks_trick_track(period)
+        || settings.transcoding.thumbnails && thumbnails::are_lacking(period)
 }
 
 fn has_files_to_convert(source: &Presentation) -> bool {

@@ -102,10 +102,6 @@ impl Candidate<'_> {
         }
     }
 
-    pub fn is_normal_speed(&self) -> bool {
-        !self.set.is_trick() && self.source.playout_rate.is_none() && self.key_frames.is_none()
-    }
-
     /// The track as it is served.
     pub fn served_track(&self) -> Cow<'_, Track> {
         match self.twin() {

@@ -25,7 +25,7 @@ pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{captions_in, signal_unstated_captions};
 pub use self::choose::can_split;
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
-pub use self::trick::is_lacking as lacks_trick_track;
+pub use self::trick::{cost, is_lacking as lacks_trick_track};
 pub use self::twins::are_wanted as wants_twins;
 
 use self::candidate::SplitSource;

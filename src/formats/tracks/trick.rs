@@ -35,13 +35,19 @@ pub fn tracks<'a>(candidates: &[Candidate<'a>], key_frames: KeyFrames) -> Vec<Ca
         (each.component.identity(), codec)
     };
 
+    let mut pictures = Vec::from_iter(candidates);
+    pictures.retain(|each| each.track.kind == Kind::Video);
+    // Twins come last, since each of their segments has to be encoded.
+    pictures.sort_by_key(|each| {
+        let cost = cost(&each.track.coding.picture, each.bandwidth, ENOUGH_LINES);
+        (each.twin().is_some(), cost, &each.source.id)
+    });
+
     let mut chosen: Vec<Candidate<'a>> = Vec::new();
-    for picture in pictures_by_thrift(candidates, ENOUGH_LINES) {
+    for picture in pictures {
         if !chosen.iter().any(|other| ladder(other) == ladder(picture)) {
             chosen.push(Candidate {
                 key_frames: Some(key_frames),
-                // No key frame has been read. In most encodings they take less than this.
-                bandwidth: picture.bandwidth.div_ceil(2),
                 ..picture.clone()
             });
         }
@@ -49,26 +55,9 @@ pub fn tracks<'a>(candidates: &[Candidate<'a>], key_frames: KeyFrames) -> Vec<Ca
     chosen
 }
 
-/// The pictures of normal speed, from the cheapest that has `lines` upwards, and then the smaller
-/// ones. Twins come last, since each of their segments has to be encoded.
-pub fn pictures_by_thrift<'c, 'a>(
-    candidates: &'c [Candidate<'a>],
-    lines: u32,
-) -> Vec<&'c Candidate<'a>> {
-    let mut pictures = Vec::from_iter(candidates);
-    pictures.retain(|each| each.track.kind == Kind::Video && each.is_normal_speed());
-
-    pictures.sort_by_key(|each| {
-        let own = each.track.coding.picture.height.unwrap_or(0);
-        let lacking = lines.saturating_sub(own);
-        (
-            each.twin().is_some(),
-            lacking,
-            each.bandwidth,
-            &each.source.id,
-        )
-    });
-    pictures
+/// Orders pictures from the cheapest that has so many `lines` upwards, and then the smaller ones.
+pub fn cost(picture: &Picture, bandwidth: u32, lines: u32) -> (u32, u32) {
+    (lines.saturating_sub(picture.height.unwrap_or(0)), bandwidth)
 }
 
 /// A title is worth serving without one.
@@ -89,6 +78,7 @@ pub fn set_for(set: AdaptationSet) -> AdaptationSet {
     }
 }
 
+/// It keeps the picture's bitrates, which are all that is known to be enough without reading it.
 fn thinned(source: Representation) -> Representation {
     let mut extras = Extras::default();
     extras.set("codingDependency", "false".into());
@@ -101,7 +91,6 @@ fn thinned(source: Representation) -> Representation {
 
     Representation {
         id: format!("{}-trick", source.id),
-        bitrates: None,
         picture: Picture {
             frame_rate: None,
             ..source.picture

@@ -102,8 +102,10 @@ pub fn add<'a>(
     is_live: bool,
     findings: &mut Findings,
 ) -> Vec<Candidate<'a>> {
+    let is_normal_speed =
+        |each: &Candidate<'_>| !each.set.is_trick() && each.source.playout_rate.is_none();
     let mut concerned: Vec<_> = candidates.iter().enumerate().collect();
-    concerned.retain(|(_, each)| transcoding.includes(each.track.kind) && each.is_normal_speed());
+    concerned.retain(|(_, each)| transcoding.includes(each.track.kind) && is_normal_speed(each));
 
     // A stereo mix is a better source than surround sound.
     concerned.sort_by_key(|(_, each)| {

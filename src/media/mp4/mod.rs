@@ -5,6 +5,7 @@ pub mod boxes;
 mod cut;
 pub mod entry;
 pub mod events;
+pub mod first_key_frame;
 mod fragment;
 mod groups;
 mod in_band;

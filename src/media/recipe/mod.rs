@@ -18,6 +18,7 @@ mod look_back;
 mod package;
 mod samples;
 mod segment;
+mod sheet;
 mod sidecar;
 mod stages;
 mod subtitles;
@@ -39,6 +40,7 @@ pub use look_back::{Earlier, EarlierInManifest, LookBack};
 pub use package::{FragmentedMp4, Packager, PlainWebVtt};
 pub use samples::TrackSamples;
 pub use segment::{PeriodEdges, PeriodEnd, SegmentRecipe, SourceTrack};
+pub use sheet::{Grid, KeyFrame, SheetRecipe, TileSize};
 pub use sidecar::{SidecarFiles, SidecarForm, SidecarRecipe};
 pub use stages::DerivedSegment;
 pub use subtitles::{Bounds, SubtitleRecipe, SubtitleSource};
@@ -59,4 +61,6 @@ pub enum Recipe {
     Clock(Resource),
     /// Subtitle files as WebVTT.
     Sidecar(Box<SidecarRecipe>),
+    /// Thumbnails.
+    Sheet(Box<SheetRecipe>),
 }

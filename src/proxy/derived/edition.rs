@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::sources::RecipeSources;
 use crate::cache::Head;
+use crate::media::recipe::Edition;
 use crate::media::{Fault, Fingerprint};
 use crate::model::Resource;
 use crate::proxy::reader::Fetched;
@@ -11,8 +12,41 @@ use crate::proxy::refusal::Refusal;
 use crate::proxy::stop::Stop;
 use crate::proxy::versions::TitleVersion;
 
+/// The on-demand title that segments are read from, if its version is known.
+pub struct KnownEdition<'a>(Option<(&'a Fingerprint, TitleVersion)>);
+
+/// Keeps the `sources` from reading what was cached of an earlier edition.
+pub async fn keep_to<'a>(
+    sources: &mut RecipeSources,
+    edition: &'a Edition,
+) -> Result<KnownEdition<'a>, Refusal> {
+    let version = match edition.fingerprint() {
+        Some(first_segment) => known(sources, first_segment).await?,
+        None => None,
+    };
+    if let Some(version) = &version {
+        sources.reader.not_before = version.not_before;
+    }
+
+    sources.keep_to_run(edition);
+    Ok(KnownEdition(edition.fingerprint().zip(version)))
+}
+
+impl KnownEdition<'_> {
+    /// Refuses a segment that may have come after the title was replaced, if the title was.
+    pub async fn check(&self, sources: &RecipeSources, segment: &Head) -> Result<(), Refusal> {
+        if let Some((wanted, version)) = &self.0
+            && !version.vouches_for(segment)
+        {
+            unless_unreadable(sources, wanted, Some(segment.asked)).await?;
+        }
+
+        Ok(())
+    }
+}
+
 /// What this process knows of the version with that first segment, asking the origin if need be.
-pub async fn known(
+async fn known(
     sources: &RecipeSources,
     wanted: &Fingerprint,
 ) -> Result<Option<TitleVersion>, Refusal> {
@@ -25,20 +59,6 @@ pub async fn known(
         Some(version) => Ok(Some(version)),
         None => unless_unreadable(sources, wanted, None).await,
     }
-}
-
-/// Refuses a segment that may have come after the title was replaced, if the title was.
-pub async fn check_segment(
-    sources: &RecipeSources,
-    wanted: &Fingerprint,
-    version: &TitleVersion,
-    segment: &Head,
-) -> Result<(), Refusal> {
-    if !version.vouches_for(segment) {
-        unless_unreadable(sources, wanted, Some(segment.asked)).await?;
-    }
-
-    Ok(())
 }
 
 /// A first segment that cannot be read shows nothing, and must not cost the viewer the others.

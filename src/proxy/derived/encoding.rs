@@ -2,15 +2,15 @@
 
 use super::sources::RecipeSources;
 use crate::encoder::EncoderPermit;
-use crate::model::Kind;
+use crate::formats::Transcoding;
 use crate::proxy::refusal::Refusal;
 
 /// Anyone can write a recipe, and each new one costs a run. So its route has to encode that kind of track,
 /// and where URLs are signed, this one has to be.
-pub fn admit(sources: &RecipeSources, kind: Kind) -> Result<(), Refusal> {
+pub fn admit(sources: &RecipeSources, is_on: impl Fn(Transcoding) -> bool) -> Result<(), Refusal> {
     let client = &sources.reader.client;
 
-    if !client.route.settings.transcoding.includes(kind) {
+    if !is_on(client.route.settings.transcoding) {
         return Err(Refusal::not_found(
             "the route does not encode this track; load the title's manifest again",
         ));

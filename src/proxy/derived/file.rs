@@ -7,14 +7,14 @@ use http::header;
 use super::cut::Cut;
 use super::cutting::{with_headers, with_inits};
 use super::sources::RecipeSources;
-use super::{earlier, edition, encoding, lookup};
+use super::{earlier, edition, encoding, lookup, thumbnails};
 use crate::cache::{Content, Key, Placement};
 use crate::encoder::EncoderError;
 use crate::formats;
 use crate::media::Fault;
 use crate::media::recipe::url::{self, DerivedFile};
 use crate::media::recipe::{DerivedSegment, InitRecipe, SidecarRecipe};
-use crate::model::{DERIVED_MARKER, Kind, Resource, digest, href};
+use crate::model::{DERIVED_MARKER, Resource, digest, href};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::making::{Made, Maker};
 use crate::proxy::reader::{Fetched, OriginReader};
@@ -58,6 +58,9 @@ impl Maker for DerivedMaker {
             DerivedFile::Init(recipe) => init(sources, recipe).await,
             DerivedFile::Sidecar { recipe, source } => sidecar(sources, *recipe, source).await,
             DerivedFile::Segment(wanted) => segment(sources, wanted.into()).await,
+            DerivedFile::Sheet { recipe, name } => {
+                thumbnails::sheet(sources, recipe.into(), name).await
+            }
             DerivedFile::Alias { .. } | DerivedFile::Clock(_) => Err(Refusal::lost().into()),
         };
 
@@ -86,7 +89,7 @@ async fn init(sources: &mut RecipeSources, mut recipe: InitRecipe) -> Result<Mad
     sources.keep_to_run(edition);
 
     if let Some(job) = recipe.encoder_job() {
-        encoding::admit(sources, Kind::Video)?;
+        encoding::admit(sources, |transcoding| transcoding.picture)?;
         let output = encoding::permit(sources).await?.run(job).await?;
         recipe = recipe
             .with_encoder_output(&output)
@@ -117,7 +120,9 @@ async fn sidecar(
 async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {
     let (recipe, name) = (&wanted.recipe, wanted.name);
     if let Some(encoding) = &recipe.encoding {
-        encoding::admit(sources, encoding.format.kind())?;
+        encoding::admit(sources, |transcoding| {
+            transcoding.includes(encoding.format.kind())
+        })?;
     }
 
     sources.check(recipe.urls().iter().map(String::as_str))?;
@@ -135,16 +140,7 @@ async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Re
 
     sources.admit(&located.segment).await?;
 
-    let first_segment = recipe.edition.fingerprint();
-    let version = match first_segment {
-        Some(first_segment) => edition::known(sources, first_segment).await?,
-        None => None,
-    };
-    if let Some(version) = &version {
-        sources.reader.not_before = version.not_before;
-    }
-
-    sources.keep_to_run(&recipe.edition);
+    let edition = edition::keep_to(sources, &recipe.edition).await?;
 
     let Fetched {
         mut head, content, ..
@@ -167,7 +163,7 @@ async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Re
     if let (Err(Fault::Incomplete), Some(following)) = (&made, &located.following) {
         // A live channel's next segment is on its way, and a title's may be missing for good.
         cut.following = Some(match sources.read(following).await {
-            Err(stop) if stop.is_answer(&[404, 410]) && first_segment.is_some() => {
+            Err(stop) if stop.is_answer(&[404, 410]) && recipe.edition.fingerprint().is_some() => {
                 Content::new(Vec::new())
             }
             fetched => {
@@ -181,9 +177,7 @@ async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Re
     }
 
     // A fault in the cut comes second, since it may only show that the title was replaced.
-    if let (Some(first_segment), Some(version)) = (first_segment, version) {
-        edition::check_segment(sources, first_segment, &version, &head).await?;
-    }
+    edition.check(sources, &head).await?;
 
     let mut made = made.map_err(|fault| fault.of(&sources.resolve(&located.segment).url))?;
     for cookie in head.headers.get_all(header::SET_COOKIE) {

@@ -15,6 +15,7 @@ mod lookup;
 mod manifest;
 mod sources;
 mod subtitles;
+mod thumbnails;
 
 use http::HeaderMap;
 

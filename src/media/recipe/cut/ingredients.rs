@@ -24,7 +24,6 @@ pub struct Ingredients<'a> {
 
 impl<'a> Ingredients<'a> {
     /// For a segment that needs no other file.
-    #[cfg(any(test, feature = "internals"))]
     pub fn alone(located: &'a Located, segment: &'a [u8]) -> Self {
         Self {
             located,
@@ -38,7 +37,7 @@ impl<'a> Ingredients<'a> {
     }
 
     /// The file with the `moov`.
-    pub(super) fn movie_file(&self) -> &'a [u8] {
+    pub fn movie_file(&self) -> &'a [u8] {
         self.init.unwrap_or(self.segment)
     }
 }

@@ -28,7 +28,7 @@ pub struct EncoderJob {
 }
 
 /// The three parts of a command line, in which spaces part the words.
-pub(super) struct Command {
+pub struct Command {
     /// How to read standard input.
     pub input: String,
     /// A filter graph, whose one output is encoded.

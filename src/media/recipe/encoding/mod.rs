@@ -12,9 +12,9 @@ mod sound_frames;
 mod source;
 mod source_codec;
 
-pub use self::job::{EncodedFrames, EncoderJob, FramePlan};
+pub use self::job::{Command, EncodedFrames, EncoderJob, FramePlan};
 pub use self::picture_format::PictureFormat;
 pub use self::recipe::{EncodedFormat, EncodingRecipe};
 pub use self::sound::{SoundFormat, SoundPlace};
-pub use self::source::SourceSamples;
+pub use self::source::{SourceSample, SourceSamples, write_mp4};
 pub use self::source_codec::SourceCodec;

@@ -5,7 +5,7 @@ use super::picture_format::PictureFormat;
 use super::source::{self, FURTHEST, SourceSample, SourceSamples};
 use super::source_codec::SourceCodec;
 use crate::media::{Coding, Fault};
-use crate::model::{Kind, Picture, Time};
+use crate::model::{Kind, Time};
 
 impl PictureFormat {
     /// `None` if the segment has no pictures.
@@ -38,7 +38,11 @@ impl PictureFormat {
             filters: self.filters(first - origin, own.timescale, count),
             output: self.output_options(count),
         };
-        let header = own.header_for(codec, Kind::Video, &self.size_alone())?;
+        let header = own.header_for(
+            codec,
+            Kind::Video,
+            &Coding::of_size(self.width, self.height),
+        )?;
 
         let ticks = |time: Time| time.ticks(Self::TIMESCALE).clamp(0, FURTHEST);
         Ok(Some(EncodedFrames {
@@ -53,18 +57,6 @@ impl PictureFormat {
                 ticks: ticks(start)..ticks(end).max(ticks(start).saturating_add(count)),
             },
         }))
-    }
-
-    /// The stream's own headers say the rest.
-    fn size_alone(self) -> Coding {
-        Coding {
-            picture: Picture {
-                width: Some(self.width),
-                height: Some(self.height),
-                ..Picture::default()
-            },
-            ..Coding::default()
-        }
     }
 
     /// Gives `count` pictures from the one that is shown at `start`. One that is lost repeats another.
@@ -162,6 +154,7 @@ fn decode_before_showing(samples: &mut [SourceSample]) {
 mod tests {
     use super::*;
     use crate::media::mp4::Sample;
+    use crate::model::Picture;
 
     /// Two groups of three pictures, of which the second is shown first if they are open.
     fn segment(start: i64, is_open: bool) -> SourceSamples {

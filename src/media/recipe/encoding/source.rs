@@ -109,7 +109,7 @@ impl SourceSamples {
 
     /// What ffmpeg is told of the track. The frames of a transport stream describe themselves, but for
     /// the channels of Opus.
-    pub(super) fn header_for(
+    pub fn header_for(
         &self,
         codec: SourceCodec,
         kind: Kind,
@@ -145,7 +145,7 @@ fn restore_start_codes(mut units: &mut [u8]) {
 }
 
 /// A file with a track for each list of samples, whose clock reads zero at `origin`.
-pub(super) fn write_mp4(
+pub fn write_mp4(
     header: &TrackInit,
     tracks: &[Vec<&SourceSample>],
     origin: i64,

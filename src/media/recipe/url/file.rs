@@ -5,7 +5,7 @@ use super::wire::WireFormat;
 use crate::media::mp4::KeyFrames;
 use crate::media::recipe::{
     DerivedSegment, FragmentedMp4, InitRecipe, ListName, Packager, PlainWebVtt, Recipe,
-    SegmentRecipe, SidecarForm, SidecarRecipe, Transform,
+    SegmentRecipe, SheetRecipe, SidecarForm, SidecarRecipe, Transform,
 };
 use crate::model::Resource;
 
@@ -20,6 +20,9 @@ pub const SEGMENT_EXTENSION: &str = ".m4s";
 /// In its place, for a trick track.
 const FIRST_KEY_FRAME: &str = "-key.m4s";
 const ALL_KEY_FRAMES: &str = "-keys.m4s";
+
+/// In its place, for thumbnails.
+pub const SHEET_EXTENSION: &str = ".jpg";
 
 /// In its place, for subtitles as a WebVTT file.
 pub const WEBVTT_EXTENSION: &str = ".vtt";
@@ -40,6 +43,10 @@ pub enum DerivedFile {
         source: Resource,
     },
     Segment(Box<DerivedSegment>),
+    Sheet {
+        recipe: Box<SheetRecipe>,
+        name: u64,
+    },
 }
 
 /// A kind of recipe that a URL can hold. Its encoding starts with a tag that no other kind has.
@@ -61,6 +68,10 @@ impl UrlRecipe for Recipe {
                 let digits = file.strip_suffix(sidecar_extension(recipe.form))?;
                 let source = recipe.source(number(digits, 0)?)?;
                 Some(DerivedFile::Sidecar { recipe, source })
+            }
+            Self::Sheet(recipe) => {
+                let name = number(file.strip_suffix(SHEET_EXTENSION)?, 0)?;
+                Some(DerivedFile::Sheet { recipe, name })
             }
             Self::Alias(list) => {
                 let (digits, extension) = file.split_once('.')?;

@@ -29,7 +29,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 pub use self::file::{
     CLOCK_FILE, DerivedFile, HVC1_INIT_FILE, INIT_FILE, NO_SUBTITLES_FILE, SEGMENT_EXTENSION,
-    UrlRecipe, WEBVTT_EXTENSION, is_plain_extension, segment_ending,
+    SHEET_EXTENSION, UrlRecipe, WEBVTT_EXTENSION, is_plain_extension, segment_ending,
 };
 pub use self::signature::UrlSecret;
 pub use self::wire::Streams;

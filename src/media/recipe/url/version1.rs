@@ -27,6 +27,7 @@ impl WireFormat for Recipe {
             Self::Segment(segment) => out.tag(2).put(&**segment),
             Self::Clock(service) => out.tag(3).put(service),
             Self::Sidecar(sidecar) => out.tag(7).put(&**sidecar),
+            Self::Sheet(sheet) => out.tag(8).put(&**sheet),
         };
     }
 
@@ -37,6 +38,7 @@ impl WireFormat for Recipe {
             2 => Self::Segment(Box::new(from.get()?)),
             3 => Self::Clock(from.get()?),
             7 => Self::Sidecar(Box::new(from.get()?)),
+            8 => Self::Sheet(Box::new(from.get()?)),
             _ => return None,
         })
     }

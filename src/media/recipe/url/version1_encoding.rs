@@ -2,13 +2,14 @@
 
 use super::wire::{Streams, WireFormat, WireReader};
 use crate::media::recipe::{
-    EncodedFormat, EncodingRecipe, LookBack, PictureFormat, SoundFormat, SourceCodec,
+    EncodedFormat, EncodingRecipe, Grid, LookBack, PictureFormat, SheetRecipe, SoundFormat,
+    SourceCodec, TileSize,
 };
 use crate::model::FrameRate;
 
 impl WireFormat for EncodingRecipe {
     fn write(&self, out: &mut Streams) {
-        out.tag(self.source as u8);
+        out.put(&self.source);
         out.put(&self.format);
         out.put(&self.encoder);
         out.put(&self.look_back);
@@ -16,10 +17,7 @@ impl WireFormat for EncodingRecipe {
     }
 
     fn read(from: &mut WireReader<'_>) -> Option<Self> {
-        let tag = from.tag()?;
-        let source = SourceCodec::ALL
-            .into_iter()
-            .find(|codec| *codec as u8 == tag)?;
+        let source = from.get()?;
         let (format, encoder) = (from.get()?, from.get()?);
 
         let mut look_back = from
@@ -31,6 +29,55 @@ impl WireFormat for EncodingRecipe {
             format,
             encoder,
             look_back,
+        })
+    }
+}
+
+impl WireFormat for SourceCodec {
+    fn write(&self, out: &mut Streams) {
+        out.tag(*self as u8);
+    }
+
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
+        let tag = from.tag()?;
+        Self::ALL.into_iter().find(|codec| *codec as u8 == tag)
+    }
+}
+
+impl WireFormat for SheetRecipe {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.codec);
+        out.put(&self.tile.width).put(&self.tile.height);
+        out.put(&self.grid).put(&self.encoder);
+        // It has optional parts at its end.
+        out.put(&self.picture);
+    }
+
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
+        Some(Self {
+            codec: from.get()?,
+            tile: TileSize::new(from.get()?, from.get()?)?,
+            grid: from.get()?,
+            encoder: from.get()?,
+            picture: from.get()?,
+        })
+    }
+}
+
+impl WireFormat for Grid {
+    fn write(&self, out: &mut Streams) {
+        out.put(&self.side)
+            .put(&self.first_name)
+            .put(&self.name_step);
+    }
+
+    fn read(from: &mut WireReader<'_>) -> Option<Self> {
+        Some(Self {
+            side: from
+                .get()
+                .filter(|side| (1..=Self::LONGEST_SIDE).contains(side))?,
+            first_name: from.get()?,
+            name_step: from.get()?,
         })
     }
 }
