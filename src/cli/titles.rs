@@ -13,6 +13,7 @@ use crate::config::{
 };
 use crate::limits::MANIFEST_BYTES;
 use crate::origin::Location;
+use crate::title::ClipParams;
 
 /// The exit status of a command that Ctrl-C has ended, as shells have it.
 pub const INTERRUPTED: u8 = 130;
@@ -38,6 +39,9 @@ pub struct Titles {
     /// A query parameter that goes from a manifest's URL to its segments'
     #[arg(long, value_name = "NAME")]
     carry_param: Vec<String>,
+    /// The query parameters in which a URL has the start and the end of a clip
+    #[arg(long, value_name = "START,END")]
+    clip_params: Option<ClipParams>,
     /// What to encode anew with ffmpeg, for the clients that lack its codec
     #[arg(long, value_name = "KINDS", value_delimiter = ',')]
     transcode: Vec<Transcoded>,
@@ -66,6 +70,7 @@ impl Titles {
         let complete = |mut route: RouteConfig| {
             route.headers.extend(headers.iter().cloned());
             route.carry_params.extend(self.carry_param.iter().cloned());
+            route.clip_params = self.clip_params.clone().or(route.clip_params);
             route
         };
 

@@ -15,6 +15,7 @@ use super::values::{BaseUrl, ConfiguredHeader, HeaderText, Pattern, TimeSpan};
 use crate::formats::has::FirstSegment;
 use crate::formats::{Format, OldTerminals, Settings, Transcoding};
 use crate::plugin::Plugin;
+use crate::title::ClipParams;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -39,6 +40,7 @@ pub struct RouteConfig {
     pub index_all: bool,
     pub transcode: Vec<Transcoded>,
     pub trick_play: bool,
+    pub clip_params: Option<ClipParams>,
     pub clock_url: Option<String>,
     pub ca_file: Option<PathBuf>,
     pub health_path: Option<String>,
@@ -79,6 +81,7 @@ impl Default for RouteConfig {
             index_all: false,
             transcode: Vec::new(),
             trick_play: false,
+            clip_params: None,
             clock_url: None,
             ca_file: None,
             health_path: None,

@@ -17,6 +17,8 @@ use crate::model::{Code, Finding, Findings, Presentation, Severity};
 use crate::proxy::{Served, Visit};
 use crate::title::Sniff;
 
+const ENDLESS: &str = "it is a live channel, which has no end to export; a clip of it may have one";
+
 /// Is told how the copying goes.
 pub trait ExportProgress {
     /// So many more files are to be copied.
@@ -100,10 +102,8 @@ impl<'a> Exporter<'a> {
         outcome: &mut TitleOutcome,
     ) -> Result<(), ExportFailure> {
         match visit.manifest.sniff() {
-            Sniff::Live { .. } => {
-                return Err(ExportFailure::Title(
-                    "it is a live channel, which has no end to export".into(),
-                ));
+            Sniff::Live { .. } if !visit.is_clip() => {
+                return Err(ExportFailure::Title(ENDLESS.into()));
             }
             Sniff::Playlist { .. } => {
                 return Err(ExportFailure::Title(
@@ -228,7 +228,13 @@ fn accept(
 
     served.document.map_err(ExportFailure::Title)?;
     match served.finished {
+        Some(finished) if finished.presentation.live.is_some() => {
+            Err(ExportFailure::Title(ENDLESS.into()))
+        }
         Some(finished) => Ok(finished.presentation),
+        None if visit.is_clip() => Err(ExportFailure::Title(
+            "the origin's own manifest has no clips".into(),
+        )),
         None => as_it_is(visit, format),
     }
 }

@@ -30,5 +30,5 @@ pub mod tracks;
 pub use derived::{DerivedUrls, Listings};
 pub use format::{Format, derived_file};
 pub use memory::Remembered;
-pub use output::{Discontinuity, DocumentChoice, PlainNames, Review, Shaping, Writing};
+pub use output::{Clips, Discontinuity, DocumentChoice, PlainNames, Review, Shaping, Writing};
 pub use settings::{OldTerminals, Settings, Transcoding};

@@ -81,6 +81,7 @@ pub struct FormatInfo {
     /// Finds the file that a derived URL names, if the format has recipes of its own.
     pub recipes: Option<fn(&DerivedUrl) -> Option<DerivedFile>>,
     pub needs: Needs,
+    pub clips: Clips,
 }
 
 impl FormatInfo {
@@ -94,8 +95,20 @@ impl FormatInfo {
             drawn_as: None,
             recipes: None,
             needs,
+            clips: Clips::Offset,
         }
     }
+}
+
+/// How a format says that a part of a title is wanted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Clips {
+    /// It states where on the media's clock the clip starts.
+    Offset,
+    /// It lists fewer segments. A channel keeps its clock, from which their numbers follow.
+    Listing,
+    /// It cannot, for this reason.
+    Inexpressible(&'static str),
 }
 
 /// The names of a format's documents, which no other format may have.
@@ -182,7 +195,7 @@ pub struct Shaping<'a> {
     pub clock_url: Option<&'a str>,
     pub now: Option<Time>,
     pub settings: &'a Settings,
-    /// Whether [`Output::clip`] will follow.
+    /// Whether it will be written as clips, and not whole.
     pub is_for_clips: bool,
 }
 

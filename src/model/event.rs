@@ -58,18 +58,40 @@ impl EventStream {
             start >= from && until.is_none_or(|until| start < until)
         };
 
-        let mut extras = self.extras.clone();
-        extras.forget(&["presentationTimeOffset"]);
-        Self {
+        let mut part = Self {
             scheme: self.scheme.clone(),
             value: self.value.clone(),
-            timescale: self.timescale,
-            offset: self
-                .offset
-                .saturating_add(from.unsigned_ticks(self.timescale)),
             events: self.events.iter().filter(is_inside).cloned().collect(),
-            extras,
-        }
+            extras: self.extras.clone(),
+            ..*self
+        };
+        part.move_offset(from);
+        part
+    }
+
+    /// Keeps the events that start in a part of its Period, or are still under way there.
+    pub fn keep(&mut self, from: Time, until: Option<Time>) {
+        let mut events = std::mem::take(&mut self.events);
+
+        events.retain(|event| {
+            let start = self.start(event);
+            let end = start + Time::from_ticks(event.duration.unwrap_or(0), self.timescale);
+            (start >= from || end > from) && until.is_none_or(|until| start < until)
+        });
+        self.events = events;
+    }
+
+    /// Starts its Period later by so much.
+    pub fn skip(&mut self, skipped: Time) {
+        self.refine_for([skipped]);
+        self.move_offset(skipped);
+    }
+
+    fn move_offset(&mut self, by: Time) {
+        self.offset = self
+            .offset
+            .saturating_add(by.unsigned_ticks(self.timescale));
+        self.extras.forget(&["presentationTimeOffset"]);
     }
 }
 

@@ -3,6 +3,7 @@
 mod bitrates;
 mod budget;
 mod clients;
+mod clip;
 mod codes;
 mod component;
 mod details;
@@ -34,6 +35,7 @@ mod weight;
 pub use bitrates::{SegmentBitrates, SegmentSize};
 pub use budget::Budget;
 pub use clients::Clients;
+pub use clip::Stretch;
 pub use codes::Code;
 pub use component::{
     ANGLE_SCHEME, Audience, Component, Descriptor, Kind, Purpose, ROLE_SCHEME, known_tag,

@@ -38,6 +38,8 @@ pub struct Live {
     pub publish_time: Option<Time>,
     /// How far behind the edge a player should stay.
     pub delay: Option<Time>,
+    /// Where a player should start, if that is the start of a programme and not the edge.
+    pub start_over: Option<Time>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]

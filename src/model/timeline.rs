@@ -139,16 +139,20 @@ impl Timeline {
 
     /// Keeps `count` segments, from the one at `first`.
     pub fn keep(&mut self, mut first: u64, mut count: u64) {
+        let less = |count: u64, taken: u64| match count {
+            Run::ENDLESS if taken != Run::ENDLESS => count,
+            _ => count - taken,
+        };
+
         self.runs.retain_mut(|run| {
             let skipped = first.min(run.count);
             first -= skipped;
             *run = Run {
                 start: run.span(skipped).start,
-                count: (run.count - skipped).min(count),
+                count: less(run.count, skipped).min(count),
                 ..*run
             };
-
-            count -= run.count;
+            count = less(count, run.count);
             run.count > 0
         });
     }

@@ -222,12 +222,19 @@ struct SortedQuery {
 
 impl SortedQuery {
     fn new<'q>(params: impl Iterator<Item = Param<'q>>, route: &Route, wanted: Wanted<'_>) -> Self {
-        let is_manifest = matches!(wanted, Wanted::Manifest(_));
+        let is_own = |name: &str| match wanted {
+            Wanted::Manifest(format) => {
+                name == "format" || route.is_plugin_param(name)
+                    // Before a cut-over, clips are still the origin's to make.
+                    || route.is_clip_param(name) && !format.is_verbatim()
+            }
+            _ => false,
+        };
         let [mut for_origin, mut own, mut carried] = [(); 3].map(|()| QueryWriter::default());
         let mut carries_token = false;
 
         for param in params {
-            if is_manifest && (param.name == "format" || route.is_plugin_param(param.name)) {
+            if is_own(param.name) {
                 own.add(param);
                 continue;
             }

@@ -172,6 +172,7 @@ impl From<title::Refused> for Refusal {
         match refused {
             title::Refused::Manifest(error) => error.into(),
             title::Refused::Plugin(error) => error.into(),
+            title::Refused::Clip(error) => Self::bad_request(error),
         }
     }
 }

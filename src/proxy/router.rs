@@ -243,6 +243,11 @@ impl Route {
         self.config.tokens.iter().any(|token| token == name)
     }
 
+    pub fn is_clip_param(&self, name: &str) -> bool {
+        let names = self.config.clip_params.as_ref();
+        names.is_some_and(|names| names.include(name))
+    }
+
     pub fn is_plugin_param(&self, name: &str) -> bool {
         self.plugins
             .iter()

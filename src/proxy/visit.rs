@@ -81,7 +81,13 @@ impl Visit {
         let reader = visit.reader();
         let _permit = reader.permits.acquire().await;
 
-        let mut request = OriginRequest::new(&visit.client, visit.target, Class::Manifest);
+        // The origin has only the whole title.
+        let is_of_clip = |name: &str| visit.client.route.is_clip_param(name);
+        let params = href::params(href::parts(&visit.target).query);
+        let clip = href::query_of(params.filter(|param| is_of_clip(param.name)));
+        let whole = href::without_params(&visit.target, is_of_clip).into_owned();
+
+        let mut request = OriginRequest::new(&visit.client, whole, Class::Manifest);
         let reply = reader.follow(&mut request).await.map_err(failed)?;
         match source_manifest::read(&request, reply)
             .await
@@ -89,7 +95,8 @@ impl Visit {
         {
             ManifestReply::Manifest(source) => {
                 let headers = request.client.headers.clone();
-                Self::with_headers(stand_in, request.target, source.content, headers)
+                let target = href::with_query(request.target, &clip);
+                Self::with_headers(stand_in, target, source.content, headers)
             }
             ManifestReply::Other(reply) => Err(fault_of_manifest(reply.head.status)),
         }
@@ -102,6 +109,11 @@ impl Visit {
 
     pub fn target(&self) -> &str {
         &self.target
+    }
+
+    pub fn is_clip(&self) -> bool {
+        let names = self.client.route.config.clip_params.as_ref();
+        names.is_some_and(|names| names.clip_in(href::parts(&self.target).query).is_some())
     }
 
     /// Where the manifest is published.

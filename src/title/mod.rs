@@ -15,6 +15,7 @@
 //! [`Source`]: crate::media::probe::Source
 
 pub mod channel;
+mod clip;
 mod clocks;
 mod context;
 pub mod describe;
@@ -37,6 +38,7 @@ mod sniff;
 mod tests;
 mod withhold;
 
+pub use clip::{Clip, ClipParams};
 pub use context::{ChannelMemories, Context, Manifests, ProxyContext};
 pub use links::ThroughProxy;
 pub use lists::Lists;

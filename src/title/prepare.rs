@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::context::Context;
 use super::named_media::NamedMedia;
-use super::probe::{probe, probe_for_plugins, review};
+use super::probe::{list_indexed_files, probe, probe_for_plugins, review};
 use super::read::Parsed;
 use super::refused::Refused;
 use super::{clocks, lists, settle};
@@ -108,6 +108,14 @@ pub async fn prepare(
         surveys = probe_for_plugins(&mut presentation, context, findings).await;
     }
 
+    // That profile has one file for each Representation, and a clip lists parts of the file.
+    if context.is_for_clips && review != Review::Unmet {
+        list_indexed_files(&mut presentation, context.media).await?;
+        presentation
+            .profiles
+            .retain(|profile| !profile.contains("on-demand"));
+    }
+
     Ok(Title::Converted(Box::new(ConvertedTitle {
         format: context.format,
         presentation,
@@ -141,9 +149,10 @@ fn read(manifest: &[u8], context: Context<'_>, findings: &mut Findings) -> Resul
     let dialect = parsed.dialect;
 
     let may_pass = || {
-        context
-            .proxy
-            .is_some_and(|proxy| !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text))
+        !context.is_for_clips
+            && context.proxy.is_some_and(|proxy| {
+                !proxy.edits_manifests && !proxy.place.names.may_occur_in(&text)
+            })
     };
 
     let is_origins = |service: &str| {

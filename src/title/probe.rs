@@ -20,16 +20,7 @@ pub async fn probe(
 ) -> Result<Vec<Survey>> {
     let dialect = presentation.dialect;
 
-    let files = presentation
-        .representations_mut()
-        .filter(|each| is_indexed_file(each));
-    let expansions: Vec<_> = files
-        .map(|file| list_subsegments(file, context.media))
-        .collect();
-    join_all(expansions)
-        .await
-        .into_iter()
-        .collect::<Result<()>>()?;
+    list_indexed_files(presentation, context.media).await?;
 
     // DASH states its times exactly, and HAS only roughly.
     let depth = match dialect {
@@ -108,15 +99,7 @@ pub async fn review(
 
     // A file that cannot be listed is still probed, from its start.
     let mut listed = presentation.clone();
-    let files = listed
-        .representations_mut()
-        .filter(|each| is_indexed_file(each));
-    join_all(
-        files
-            .map(|file| list_subsegments(file, context.media))
-            .collect::<Vec<_>>(),
-    )
-    .await;
+    let _ = list_indexed_files(&mut listed, context.media).await;
 
     let surveys = survey(&listed, ProbeDepth::Tracks, context).await;
     for (period, survey) in listed.periods.iter().zip(&surveys) {
@@ -141,6 +124,19 @@ async fn survey(
         }
         None => vec![Survey::default(); presentation.periods.len()],
     }
+}
+
+/// Lists the segments of each Representation that is one file. One that fails leaves the others listed.
+pub async fn list_indexed_files(
+    presentation: &mut Presentation,
+    media: Option<&dyn MediaSource>,
+) -> Result<()> {
+    let files = presentation
+        .representations_mut()
+        .filter(|each| is_indexed_file(each));
+    let listings = Vec::from_iter(files.map(|file| list_subsegments(file, media)));
+
+    join_all(listings).await.into_iter().collect()
 }
 
 fn is_indexed_file(representation: &Representation) -> bool {

@@ -8,4 +8,7 @@ pub enum Refused {
     Manifest(#[from] model::Error),
     #[error(transparent)]
     Plugin(#[from] plugin::PluginError),
+    /// The clip does not exist, which is the request's fault and not the title's.
+    #[error("{0}")]
+    Clip(String),
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::clip::{Clip, Clipping};
 use super::prepare::{ConvertedTitle, Title};
 use super::refused::Refused;
 use crate::formats::{DocumentChoice, Writing};
@@ -21,6 +22,8 @@ pub struct Delivery<'a> {
     /// Whether such base URLs are written at all. An audit and an export go to the files themselves.
     pub keeps_mirrors: bool,
     pub selection: DocumentChoice<'a>,
+    /// The part that is wanted, of a title that was prepared for clips.
+    pub clip: Option<&'a Clip>,
     /// Where a proxy serves the manifest, if one does.
     pub place: Option<Place<'a>>,
 }
@@ -34,6 +37,7 @@ impl<'a> Delivery<'a> {
             links_under_mirrors: None,
             keeps_mirrors: true,
             selection: DocumentChoice::default(),
+            clip: None,
             place: None,
         }
     }
@@ -74,6 +78,15 @@ pub fn render(
         }
     }
 
+    if let Some(clip) = delivery.clip {
+        let clipping = Clipping {
+            format: title.format,
+            document: delivery.selection.document,
+            now: title.now,
+            place: delivery.place,
+        };
+        clip.apply(&mut presentation, clipping, findings)?;
+    }
     if !delivery.keeps_mirrors {
         presentation.mirrors.clear();
     }

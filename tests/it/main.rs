@@ -20,6 +20,7 @@ mod audit_truth;
 mod bucket;
 mod cache_access;
 mod caching;
+mod clips;
 mod command_line;
 mod configuration;
 mod confinement;

@@ -29,6 +29,7 @@ pub fn read(mut root: Element<'_>, url: &str, findings: &mut Findings) -> Result
 
     let instant = |Instant(time)| time;
     let live = Live {
+        start_over: None,
         update_period: root.take("minimumUpdatePeriod")?,
         time_shift: root.take_hint("timeShiftBufferDepth", findings),
         publish_time: root.take_hint("publishTime", findings).map(instant),

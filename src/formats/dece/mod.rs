@@ -11,7 +11,7 @@ use self::recipe::TrackFile;
 use self::timing::Profile;
 use super::dash::{self, Conventions};
 use super::memory::Remembered;
-use super::output::{FormatInfo, Output, Shaping, Writing};
+use super::output::{Clips, FormatInfo, Output, Shaping, Writing};
 use super::settings::Transcoding;
 use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
@@ -20,6 +20,7 @@ use crate::model::{Addressing, Code, Error, Findings, Presentation, Result, quot
 const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 
 const INFO: FormatInfo = FormatInfo {
+    clips: Clips::Inexpressible("each of its track files starts at time zero, with segment 1"),
     recipes: Some(DerivedUrl::file::<TrackFile>),
     ..FormatInfo::new("dece", tracks::NEEDS)
 };

@@ -14,13 +14,16 @@ pub use read::read;
 pub use read_segments::FirstSegment;
 
 use super::memory::Remembered;
-use super::output::{FormatInfo, Needs, Output, Review, Shaping, Writing};
+use super::output::{Clips, FormatInfo, Needs, Output, Review, Shaping, Writing};
 use super::settings::{OldTerminals, Settings};
 use crate::media::probe::Survey;
 use crate::model::{Dialect, Findings, Presentation, Result};
 
 /// It needs no probes, since those only add the ids of components to what DASH states.
-const INFO: FormatInfo = FormatInfo::new("has", Needs::NONE);
+const INFO: FormatInfo = FormatInfo {
+    clips: Clips::Listing,
+    ..FormatInfo::new("has", Needs::NONE)
+};
 
 pub struct Has;
 

@@ -10,13 +10,14 @@ mod urls;
 use self::recipe::JoinedRecipe;
 use super::has::{Has, shape};
 use super::memory::Remembered;
-use super::output::{FormatInfo, Output, Shaping, Writing};
+use super::output::{Clips, FormatInfo, Output, Shaping, Writing};
 use super::settings::Transcoding;
 use super::tracks::{self, ReceiverMix, Scope, SplitTarget};
 use crate::media::recipe::url::DerivedUrl;
 use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
 
 const INFO: FormatInfo = FormatInfo {
+    clips: Clips::Listing,
     recipes: Some(DerivedUrl::file::<JoinedRecipe>),
     ..FormatInfo::new("has-joined", tracks::NEEDS)
 };

@@ -58,6 +58,17 @@ pub fn write(
     } else if presentation.live.is_none() {
         playlist.line("#EXT-X-PLAYLIST-TYPE:VOD");
     }
+    if let Some(live) = presentation
+        .live
+        .as_ref()
+        .filter(|live| live.start_over.is_some())
+    {
+        playlist.line("#EXT-X-START:TIME-OFFSET=0");
+        // An event's playlist never loses an entry.
+        if live.time_shift.is_none() {
+            playlist.line("#EXT-X-PLAYLIST-TYPE:EVENT");
+        }
+    }
     if kind == RenditionType::IFrames {
         playlist.line("#EXT-X-I-FRAMES-ONLY");
     }

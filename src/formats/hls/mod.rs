@@ -36,7 +36,7 @@ use self::name::PlaylistName;
 use self::tag::VERSION_WITH_MAP;
 use super::dash_split::{self, DashSplit};
 use super::memory::Remembered;
-use super::output::{DocumentRole, Documents, FormatInfo, Output, Shaping, Writing};
+use super::output::{Clips, DocumentRole, Documents, FormatInfo, Output, Shaping, Writing};
 use super::tracks::{self, Scope, SplitTarget};
 use crate::media::mp4::KeyFrames;
 use crate::model::{Findings, Presentation, Result};
@@ -49,6 +49,7 @@ const INFO: FormatInfo = FormatInfo {
         opening: name::MASTER,
         role_of,
     }),
+    clips: Clips::Listing,
     drawn_as: Some(&DashSplit),
     ..FormatInfo::new("hls", tracks::NEEDS)
 };

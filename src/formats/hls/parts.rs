@@ -73,9 +73,12 @@ impl PlayableWindow {
         let start = presentation.availability_start?;
         let until = now.or(live.publish_time).unwrap_or(start) - start;
 
-        let from = match live.time_shift {
-            Some(depth) => until - depth,
-            None => presentation.duration().map_or(until, |end| end.min(until)) - LONGEST_WINDOW,
+        let from = match (live.time_shift, live.start_over) {
+            (Some(depth), _) => until - depth,
+            (None, Some(start)) => start,
+            (None, None) => {
+                presentation.duration().map_or(until, |end| end.min(until)) - LONGEST_WINDOW
+            }
         };
         Some(Self { from, until })
     }

@@ -14,8 +14,8 @@ use super::hls::name::PlaylistName;
 use super::hls::{self, Hls, bitrate, media_playlist};
 use super::memory::Remembered;
 use super::output::{
-    Discontinuity, DocumentRole, Documents, FormatInfo, Needs, NumberedLists, Output, Shaping,
-    Writing,
+    Clips, Discontinuity, DocumentRole, Documents, FormatInfo, Needs, NumberedLists, Output,
+    Shaping, Writing,
 };
 use crate::model::{Findings, Presentation, Result};
 
@@ -34,6 +34,7 @@ const INFO: FormatInfo = FormatInfo {
         opening: "ts_master.m3u8",
         role_of,
     }),
+    clips: Clips::Listing,
     drawn_as: Some(&Dash),
     ..FormatInfo::new("hls-ts", NEEDS)
 };

@@ -9,6 +9,7 @@ use crate::formats::Format;
 use crate::model::{digest, href};
 use crate::proxy::client::Client;
 use crate::proxy::exchange::Exchange;
+use crate::title::Clip;
 
 /// SipHash under a key that only this process has, so that nobody can search for a clash. What holds a
 /// token stays in memory, and no other process has to find it.
@@ -24,6 +25,8 @@ pub struct ConversionRequest {
     /// The parameters and the headers for the proxy and its plugins.
     pub(super) own_params: String,
     pub(super) plugin_headers: Vec<(String, String)>,
+    /// What those parameters say of a clip.
+    pub(super) clip: Option<Clip>,
 }
 
 impl ConversionRequest {
@@ -36,6 +39,7 @@ impl ConversionRequest {
             }
         }
 
+        let clip_params = exchange.route().config.clip_params.as_ref();
         Self {
             target: exchange.target(),
             format,
@@ -46,6 +50,7 @@ impl ConversionRequest {
             },
             own_params: exchange.own_query.clone(),
             plugin_headers,
+            clip: clip_params.and_then(|names| names.clip_in(&exchange.own_query)),
         }
     }
 

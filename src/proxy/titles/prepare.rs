@@ -44,6 +44,8 @@ pub struct Preparation {
     /// The manifest's path, with the parameters that make a difference to it.
     target: String,
     format: Format,
+    /// All clips of a title are made from one preparation.
+    is_for_clips: bool,
     manifest: Arc<Content>,
 }
 
@@ -94,6 +96,7 @@ impl Preparation {
         let preparation = Self {
             target: client.route.site.cache_key(&conversion.target),
             format: conversion.format,
+            is_for_clips: conversion.clip.is_some(),
             manifest: manifest.clone(),
         };
 
@@ -101,6 +104,7 @@ impl Preparation {
             "title",
             client.route.id,
             conversion.format,
+            preparation.is_for_clips,
             manifest.digest(),
         );
         let key = client.key(digest(&kind), preparation.target.clone());
@@ -195,6 +199,7 @@ impl Preparation {
             index_all: config.index_all,
             clock_url: config.clock_url.as_deref(),
             now: Some(clock::now()),
+            is_for_clips: self.is_for_clips,
             ..Context::new(self.format, &url)
         };
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::HeaderValue;
+use http::{HeaderValue, StatusCode};
 
 use super::conversion::ConversionRequest;
 use super::gzip::gzip;
@@ -136,7 +136,15 @@ impl Rendering {
                 .and_then(|document| document.title.take());
             let document = written.map(ServedDocument::new);
 
-            metrics().conversion(self.conversion.format.name(), document.is_ok());
+            // A viewer who asks for a time that does not exist has found no fault in the title.
+            let is_bad_clip = self.conversion.clip.is_some()
+                && document
+                    .as_ref()
+                    .is_err_and(|refusal| refusal.status == StatusCode::BAD_REQUEST);
+            metrics().conversion(
+                self.conversion.format.name(),
+                document.is_ok() || is_bad_clip,
+            );
             self.report(&findings, &prepared);
             Rendered {
                 document,
@@ -182,6 +190,7 @@ impl Rendering {
                 document: conversion.document.as_deref(),
                 query: &conversion.repeated,
             },
+            clip: conversion.clip.as_ref(),
             place: Some(links.place),
             keeps_mirrors: !route.config.is_stand_in,
             ..Delivery::new(&links)
