@@ -1,5 +1,6 @@
-// What the browser tests share: Chromium, and an ear.
+// What the browser tests share: Chromium, an ear and an eye.
 import { execSync } from "node:child_process";
+import { createServer } from "node:http";
 import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 
@@ -19,10 +20,32 @@ export async function withPage(use) {
   try {
     const page = await browser.newPage({ viewport: { width: 1320, height: 900 } });
     await page.addInitScript(defineEar);
+    await page.addInitScript(defineEye);
     console.log(JSON.stringify(await use(page)));
   } finally {
     await browser.close();
   }
+}
+
+/** The same with a video element and a player's library. The page has an origin of its own, so CORS is tested too. */
+export async function withPlayer(player, use) {
+  const host = createServer((_, reply) => reply.setHeader("content-type", "text/html").end("<video></video>"));
+  await new Promise((ready) => host.listen(0, "127.0.0.1", ready));
+  await withPage(async (page) => {
+    await page.goto(`http://127.0.0.1:${host.address().port}/`);
+    if (player !== "native") await page.addScriptTag({ path: LIBRARIES[player] });
+    return use(page);
+  }).finally(() => host.close());
+}
+
+/** In the page, `greys(picture)` is how bright its left and its right half are, from 0 to 255. */
+function defineEye() {
+  window.greys = (picture) => {
+    const canvas = new OffscreenCanvas(4, 1).getContext("2d");
+    canvas.drawImage(picture, 0, 0, 4, 1);
+    const { data } = canvas.getImageData(0, 0, 4, 1);
+    return [data[1], data[13]];
+  };
 }
 
 /** In the page, `hertz()` is the pitch that its video is playing. Each language of the demo has its own. */

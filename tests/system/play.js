@@ -1,11 +1,11 @@
 // Plays a manifest until it ends or the time is up.  node play.js dashjs|shaka|hlsjs|native URL LANGUAGE SECONDS [KEY_ID:KEY]
-import { createServer } from "node:http";
-import { LIBRARIES, withPage } from "./browser.js";
+import { withPlayer } from "./browser.js";
 
 async function watch({ player, url, language, seconds, clearKeys }) {
   const video = document.querySelector("video");
   const seen = { errors: [], stalls: [] };
   hertz();
+  video.requestVideoFrameCallback(() => (seen.first = greys(video)));
   // A stall with seconds of media in hand is the machine's fault, and one without is the stream's.
   const inHand = () => (video.buffered.length ? video.buffered.end(video.buffered.length - 1) - video.currentTime : 0);
   const noteStall = () => seen.stalls.push({ after: performance.now() / 1000, inHand: inHand(), ranges: video.buffered.length });
@@ -35,7 +35,9 @@ async function watch({ player, url, language, seconds, clearKeys }) {
     await shakaPlayer.attach(video);
     shakaPlayer.configure({ preferredAudio: [{ language }] });
     if (clearKeys) shakaPlayer.configure({ drm: { clearKeys } });
-    shakaPlayer.load(url).then(() => video.play(), report);
+    // dash.js reads a start time from the URL by itself.
+    const [manifest, start] = url.split("#t=");
+    shakaPlayer.load(manifest, start && Number(start)).then(() => video.play(), report);
   }
   const pitches = [];
   const deadline = performance.now() + seconds * 1000;
@@ -47,16 +49,9 @@ async function watch({ player, url, language, seconds, clearKeys }) {
   const heard = pitches.filter(Boolean).sort((one, other) => one - other);
   let played = 0;
   for (let range = 0; range < video.played.length; range += 1) played += video.played.end(range) - video.played.start(range);
-  return { ...seen, played, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
+  return { ...seen, last: greys(video), played, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
 }
 
-// The page has an origin of its own, as a real player's has, so CORS is tested too.
 const [player, url, language, seconds, key] = process.argv.slice(2);
 const clearKeys = key && Object.fromEntries([key.split(":").map((hex) => Buffer.from(hex, "hex").toString("base64url"))]);
-const host = createServer((_, reply) => reply.setHeader("content-type", "text/html").end("<video></video>"));
-await new Promise((ready) => host.listen(0, "127.0.0.1", ready));
-await withPage(async (page) => {
-  await page.goto(`http://127.0.0.1:${host.address().port}/`);
-  if (player !== "native") await page.addScriptTag({ path: LIBRARIES[player] });
-  return page.evaluate(watch, { player, url, language, seconds: Number(seconds), clearKeys });
-}).finally(() => host.close());
+await withPlayer(player, (page) => page.evaluate(watch, { player, url, language, seconds: Number(seconds), clearKeys }));

@@ -142,7 +142,7 @@ def split_tracks(url: str) -> list[list[str]]:
                 count = math.ceil(seconds * int(template.get("timescale", 1)) / int(template.attrib["duration"]))
             first = int(template.get("startNumber", 1))
             names = [
-                template.attrib["initialization"],
+                template.get("initialization"),
                 *numbered(template.attrib["media"], range(first, first + count)),
             ]
         for template in representation.iterfind("*/{*}UrlTemplate"):
