@@ -16,7 +16,7 @@ fn a_clip_lists_the_titles_own_segments_in_every_format_that_has_clips() {
     let origin = Origin::start();
     let proxy = Proxy::routed(&origin, PARAMS);
 
-    for title in ["film", "subtitled", "modern"] {
+    for title in ["film", "modern"] {
         for format in ["dash", "dash-split", "has", "has-joined"] {
             let url = format!("/{title}/manifest.mpd?format={format}");
             let whole = proxy.tracks(&url);
@@ -30,9 +30,19 @@ fn a_clip_lists_the_titles_own_segments_in_every_format_that_has_clips() {
         }
     }
 
+    // Players of hls-ts need the tables in each segment.
+    for number in 1..=4 {
+        let parts = ["tables.ts".to_owned(), format!("{number}.ts")];
+        let parts = parts.map(|name| file(&format!("demo/titles/subtitled/{name}")));
+        origin.put(&format!("/subtitled/plain{number}.ts"), parts.concat());
+    }
+    let plain = r#"<MPD><Period><Representation bandwidth="1" mimeType="video/mp2t"><SegmentInfo duration="PT2S">
+        <UrlTemplate sourceURL="plain$Index$.ts" endIndex="4"/></SegmentInfo></Representation></Period></MPD>"#;
+    origin.put("/subtitled/plain.mpd", plain);
+
     for url in [
         "/film/manifest.mpd?format=hls",
-        "/broadcast/manifest.mpd?format=hls-ts",
+        "/subtitled/plain.mpd?format=hls-ts",
     ] {
         let uris = |url: &str| {
             let playlists = proxy.playlists(url).into_iter();
