@@ -1,7 +1,8 @@
 //! The rules that only a manifest and its media together can break.
 
 use crate::formats::dash::shape::shortcomings;
-use crate::formats::has;
+use crate::formats::has::rules::CheckedManifest;
+use crate::formats::{dash, has};
 use crate::media::Media;
 use crate::media::probe::Survey;
 use crate::model::{
@@ -24,11 +25,16 @@ pub fn check(period: &Period, survey: &Survey, dialect: Dialect, findings: &mut 
         }
     }
 
-    if dialect == Dialect::Has {
-        let mut described = period.clone();
-        describe::apply(&mut described, survey, dialect, &mut Findings::default());
-        has::rules::check_ids(&described, findings);
-        check_clocks(&described, survey, findings);
+    let mut described = period.clone();
+    describe::apply(&mut described, survey, dialect, &mut Findings::default());
+
+    match dialect {
+        Dialect::Has => {
+            has::rules::check_ids(&described, findings);
+            has::media_rules::check(period, survey, CheckedManifest::Source, findings);
+            check_clocks(&described, survey, findings);
+        }
+        Dialect::Dash => dash::media_rules::check(&described, survey, findings),
     }
 }
 

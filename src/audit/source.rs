@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::conformance;
 use crate::formats::dash::shape::shortcomings;
+use crate::formats::dece;
 use crate::media::probe::{self, MediaSource, ProbeDepth, Survey};
 use crate::model::{
     Container, DERIVED_MARKER, Dialect, Findings, Period, Presentation, Representation, Time,
@@ -57,6 +58,7 @@ impl DescribedTitle {
         }
 
         let surveys = probe::survey(&presentation, media, ProbeDepth::Tracks, now).await;
+        dece::media_rules::check(&presentation, &surveys, findings);
         for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
             conformance::check(period, survey, Dialect::Dash, findings);
             describe::apply(period, survey, Dialect::Dash, findings);

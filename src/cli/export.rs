@@ -26,7 +26,8 @@ const CACHE_BYTES: u64 = 40 << 20;
 pub struct ExportArguments {
     #[command(flatten)]
     titles: Titles,
-    #[arg(long, required = true, value_delimiter = ',', help = format!("{}; repeat it for several", Format::choices()))]
+    #[arg(long, required = true, value_delimiter = ',', value_parser = Format::to_export)]
+    #[arg(help = format!("{}, or dece-vod; repeat it for several", Format::choices()))]
     format: Vec<Format>,
     /// The folder or the bucket to write to. What an earlier run has written there is skipped
     #[arg(

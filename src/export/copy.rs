@@ -7,6 +7,7 @@ use bytes::Bytes;
 use http::HeaderMap;
 
 use super::failure::ExportFailure;
+use super::indexed;
 use super::output::{ExportOutput, MediaWriter};
 use super::plan::MediaFile;
 use crate::cache::{BodyWindow, Sink};
@@ -30,7 +31,10 @@ pub async fn copy(
 
     loop {
         let mut writer = output.writer(path);
-        let result = attempt(visit, file, &mut writer).await;
+        let result = match file.fragments.is_empty() {
+            true => attempt(visit, file, &mut writer).await,
+            false => indexed::write(visit, file, &mut writer).await,
+        };
         writer.close().await;
 
         match (result, pauses.next()) {
@@ -45,6 +49,7 @@ fn shown(file: &MediaFile) -> String {
     let path = href::parts(&file.target).path;
 
     match path.contains(DERIVED_MARKER) {
+        true if !file.fragments.is_empty() => file.name.clone(),
         true => format!("the segment at {:.1} s", file.start),
         false => path.to_owned(),
     }

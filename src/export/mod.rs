@@ -5,6 +5,7 @@
 
 mod copy;
 mod failure;
+mod indexed;
 mod map;
 mod mpd;
 mod names;

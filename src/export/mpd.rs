@@ -43,18 +43,27 @@ pub async fn plan(
         }
     }
 
+    add_document(plan, format, &presentation)
+}
+
+/// It takes the place of any earlier one of the format.
+pub fn add_document(
+    plan: &mut ExportPlan<'_>,
+    format: Format,
+    presentation: &Presentation,
+) -> Result<(), ExportFailure> {
+    let name = format!("{}.mpd", format.name());
     let text = format
         .output()
-        .write(&presentation, Writing::new(&()), &mut Findings::default())?;
-    plan.documents.push(PlannedDocument {
-        name: format!("{}.mpd", format.name()),
-        text,
-    });
+        .write(presentation, Writing::new(&()), &mut Findings::default())?;
+
+    plan.documents.retain(|earlier| earlier.name != name);
+    plan.documents.push(PlannedDocument { name, text });
     Ok(())
 }
 
 /// A font on another host stays there, since that host is not about to go.
-fn take_fonts_along(
+pub fn take_fonts_along(
     plan: &mut ExportPlan<'_>,
     format: Format,
     set: &mut AdaptationSet,
@@ -76,7 +85,7 @@ fn take_fonts_along(
 }
 
 /// Takes out all that would lead a player back, apart from the segments' URLs.
-fn leave_the_origin(presentation: &mut Presentation) -> Result<(), ExportFailure> {
+pub fn leave_the_origin(presentation: &mut Presentation) -> Result<(), ExportFailure> {
     let has_remote_set = |period: &Period| period.extras.child("AdaptationSet").is_some();
     if presentation
         .periods
@@ -225,6 +234,7 @@ impl TrackRenamer<'_, '_> {
 
             let file = MediaFile {
                 target: self.plan.target(&url)?,
+                fragments: Vec::new(),
                 name: [folder.as_str(), &template.expand(number, span.start)].concat(),
                 container: container.clone(),
                 start: self.start(segments, Some(span)),

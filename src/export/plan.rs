@@ -7,7 +7,7 @@ use super::failure::ExportFailure;
 use super::names::FileNaming;
 use crate::formats::Format;
 use crate::limits::SEGMENTS;
-use crate::model::{Container, Time, href};
+use crate::model::{Container, Presentation, Time, href};
 use crate::proxy::Visit;
 
 /// In bytes, by the name of the file.
@@ -18,6 +18,8 @@ pub type FileSizes = HashMap<String, u64>;
 pub struct MediaFile {
     /// Its path and query there.
     pub target: String,
+    /// If it is an init: those of the segments that go into the same file, behind an index.
+    pub fragments: Vec<String>,
     /// Its path from the title's folder.
     pub name: String,
     pub container: Container,
@@ -37,6 +39,8 @@ pub struct ExportPlan<'a> {
     pub files: Vec<MediaFile>,
     /// Each comes after those that it names.
     pub documents: Vec<PlannedDocument>,
+    /// The presentations whose tracks have been given one file each.
+    pub indexed: Vec<(Format, Presentation)>,
     /// What the user should know.
     pub warnings: Vec<String>,
     /// The format that last named a file, and the target that it named it for, by the file's name.
@@ -52,6 +56,7 @@ impl<'a> ExportPlan<'a> {
             naming,
             files: Vec::new(),
             documents: Vec::new(),
+            indexed: Vec::new(),
             warnings: Vec::new(),
             claims: HashMap::new(),
             names: HashMap::new(),
@@ -91,6 +96,7 @@ impl<'a> ExportPlan<'a> {
             format,
             MediaFile {
                 target,
+                fragments: Vec::new(),
                 name: name.clone(),
                 container: container.clone(),
                 start,

@@ -10,7 +10,7 @@ use super::failure::ExportFailure;
 use super::names::{FileNaming, Queries};
 use super::output::ExportOutput;
 use super::plan::{ExportPlan, FileSizes, MediaFile};
-use super::{mpd, playlists};
+use super::{indexed, mpd, playlists};
 use crate::catalog::{Catalog, Subject};
 use crate::formats::{Format, Writing};
 use crate::model::{Code, Finding, Findings, Presentation, Severity};
@@ -63,11 +63,11 @@ impl<'a> Exporter<'a> {
         progress: &'a dyn ExportProgress,
     ) -> Self {
         // In the order of `Format::ALL`, the MPD has named the files before a playlist lists them.
-        let formats = Format::ALL.iter().filter(|format| formats.contains(format));
+        let formats = Format::exportable().filter(|format| formats.contains(format));
 
         Self {
             catalog,
-            formats: formats.copied().collect(),
+            formats: formats.collect(),
             output,
             jobs,
             permits: Semaphore::new(jobs),
@@ -135,6 +135,9 @@ impl<'a> Exporter<'a> {
 
         let files = std::mem::take(&mut plan.files);
         let sizes = self.copy_files(subject, visit, files, outcome).await?;
+        for (format, presentation) in std::mem::take(&mut plan.indexed) {
+            indexed::state_bitrates(&mut plan, format, presentation, &sizes)?;
+        }
 
         for (format, presentation) in served {
             if format.has_documents() {
@@ -218,7 +221,10 @@ fn accept(
         )));
     }
 
-    for loss in findings.iter().filter(|each| each.kind.is_loss()) {
+    for loss in findings
+        .iter()
+        .filter(|each| each.kind.is_loss() || each.kind == Code::DeceProfile)
+    {
         let list = match loss.kind {
             Code::Dropped => &mut outcome.notes,
             _ => &mut outcome.warnings,
@@ -262,6 +268,9 @@ async fn plan<'a>(
     for (format, presentation) in served {
         match format.has_documents() {
             true => playlists::plan(&mut plan, *format, presentation)?,
+            false if format.has_indexed_files() => {
+                indexed::plan(&mut plan, *format, presentation.clone()).await?
+            }
             false => mpd::plan(&mut plan, *format, presentation.clone()).await?,
         }
         manifests.extend(

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use super::dash::Dash;
 use super::dash_split::DashSplit;
-use super::dece::Dece;
+use super::dece::{Dece, DeceVod};
 use super::has::Has;
 use super::has_joined::HasJoined;
 use super::hls::Hls;
@@ -40,6 +40,29 @@ impl Format {
         Self::HLS_TS,
         Self::SOURCE,
     ];
+
+    /// Those that are exported, and not served.
+    const EXPORTED_ONLY: &[Self] = &[Self(&DeceVod)];
+
+    pub fn exportable() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().chain(Self::EXPORTED_ONLY).copied()
+    }
+
+    /// Like [`FromStr`], for any format that can be exported.
+    pub fn to_export(text: &str) -> Result<Self, String> {
+        let found = Self::exportable().find(|format| format.name().eq_ignore_ascii_case(text));
+        found.ok_or_else(|| {
+            format!(
+                "expected {}, found {}",
+                listed(Self::exportable()),
+                quoted(text)
+            )
+        })
+    }
+
+    pub fn has_indexed_files(self) -> bool {
+        self.0.info().has_indexed_files
+    }
 
     pub fn output(self) -> &'static dyn Output {
         self.0
@@ -97,11 +120,15 @@ impl Format {
 
     /// The names of all formats, as a sentence lists them.
     pub fn choices() -> String {
-        let names: Vec<_> = Self::ALL.iter().map(|format| format.name()).collect();
-        match names.split_last() {
-            Some((last, others)) => format!("{} or {last}", others.join(", ")),
-            None => String::new(),
-        }
+        listed(Self::ALL.iter().copied())
+    }
+}
+
+fn listed(formats: impl Iterator<Item = Format>) -> String {
+    let names: Vec<_> = formats.map(Format::name).collect();
+    match names.split_last() {
+        Some((last, others)) => format!("{} or {last}", others.join(", ")),
+        None => String::new(),
     }
 }
 
@@ -121,12 +148,18 @@ impl FromStr for Format {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let found = Self::ALL
-            .iter()
-            .find(|format| format.name().eq_ignore_ascii_case(text));
-        found
-            .copied()
-            .ok_or_else(|| format!("expected {}, found {}", Self::choices(), quoted(text)))
+        match Self::to_export(text) {
+            Ok(format) if Self::ALL.contains(&format) => Ok(format),
+            Ok(Self(output)) => Err(format!(
+                "{0} needs the whole title for its index; write it with hasdash export --format {0}",
+                output.info().name
+            )),
+            Err(_) => Err(format!(
+                "expected {}, found {}",
+                Self::choices(),
+                quoted(text)
+            )),
+        }
     }
 }
 

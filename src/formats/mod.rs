@@ -26,6 +26,7 @@ pub mod sidecars;
 mod source;
 mod steps;
 pub mod tracks;
+pub mod transport;
 
 pub use derived::{DerivedUrls, Listings};
 pub use format::{Format, derived_file};

@@ -82,6 +82,8 @@ pub struct FormatInfo {
     pub recipes: Option<fn(&DerivedUrl) -> Option<DerivedFile>>,
     pub needs: Needs,
     pub clips: Clips,
+    /// Whether each track is one file with an index, which only an export can put together.
+    pub has_indexed_files: bool,
 }
 
 impl FormatInfo {
@@ -96,6 +98,7 @@ impl FormatInfo {
             recipes: None,
             needs,
             clips: Clips::Offset,
+            has_indexed_files: false,
         }
     }
 }
@@ -138,6 +141,8 @@ pub struct Needs {
     pub new_period_at: Option<Discontinuity>,
     /// Whether a part of a live channel has to be kept back until it has been probed.
     pub probes: bool,
+    /// Whether it has to know that segments start with key frames, even if the source does not say so.
+    pub access_points: bool,
 }
 
 impl Needs {
@@ -145,6 +150,7 @@ impl Needs {
         numbered_lists: NumberedLists::None,
         new_period_at: None,
         probes: false,
+        access_points: false,
     };
 }
 

@@ -11,6 +11,8 @@ pub struct TrackPart {
     pub start: Option<i64>,
     /// The time at which the field that held `start` wraps around.
     pub modulus: Option<i64>,
+    /// The number in the `mfhd` of its first fragment.
+    pub sequence_number: Option<u32>,
     /// What a `tfad` adds to the segment's start.
     pub adjustment: Option<i64>,
     /// How much later than the first decode time the first frame is shown.

@@ -111,6 +111,7 @@ codes! {
     HasFormat "has-media-format" Warning ["OIPF 5.6"] "hasdash copes with it where it can; for HAS terminals that do not, try format=has-joined.";
     DashProfile "dash-profile" Warning ["OIPF 4.2.1, 4.3.1"] "OIPF terminals need not play it; offer them format=has.";
     DashCoding "dash-coding" Warning ["OIPF 4.5"] "Give each codec an Adaptation Set of its own.";
+    DashMix "dash-coding-mix" Info ["OIPF 4.5"] "Some terminals will not switch between them; give each an Adaptation Set of its own.";
     DashAccessibility "dash-accessibility" Warning ["OIPF 4.6.1"] "Use the Role and Accessibility descriptors of OIPF's Table 1.";
     DashProtection "dash-protection" Warning ["OIPF 4.2.2, 4.3.2"] "Signal the protection in the manifest.";
     DeceGeneral "dece-constraints" Warning ["DECE Common Streaming 6"] "Correct it, or drop the DECE profile from @profiles.";

@@ -175,8 +175,9 @@ impl Visit {
             });
         }
 
+        // The query is sorted alike for every converted format, and not all have a name in it.
         let request = request(
-            &in_format(&self.target, format),
+            &in_format(&self.target, Format::DASH),
             self.client.headers.clone(),
         )?;
         let conversion = ConversionRequest::new(&exchange(&self.stand_in, &request)?, format);

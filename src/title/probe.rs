@@ -5,8 +5,8 @@ use futures_util::future::join_all;
 use super::context::Context;
 use super::{describe, periods, withhold};
 use crate::formats::{Listings, Review};
-use crate::media::Fault;
 use crate::media::probe::{self, MediaSource, ProbeDepth, Survey};
+use crate::media::{Fault, Media};
 use crate::model::{
     Addressing, Container, Dialect, Error, Findings, Kind, Presentation, Representation, Result,
 };
@@ -47,11 +47,57 @@ pub async fn probe(
         .await;
     }
 
+    if dialect == Dialect::Dash && context.format.needs().access_points {
+        state_access_points(presentation, &surveys, context, findings).await;
+    }
+
     for (period, survey) in presentation.periods.iter_mut().zip(&surveys) {
         describe::apply(period, survey, dialect, findings);
     }
 
     Ok(surveys)
+}
+
+/// Gives each picture the `@startWithSAP` that its samples show, where the manifest states none.
+async fn state_access_points(
+    presentation: &mut Presentation,
+    surveys: &[Survey],
+    context: Context<'_>,
+    findings: &mut Findings,
+) {
+    let Some(source) = context.media else { return };
+    let is_live = presentation.live.is_some();
+
+    let mut looks = Vec::new();
+    for (period, survey) in presentation.periods.iter_mut().zip(surveys) {
+        for each in period
+            .representations_mut()
+            .filter(|each| each.start_with_sap.is_none())
+        {
+            let has_picture = |media: &&Media| {
+                media
+                    .reference()
+                    .is_some_and(|track| track.kind == Kind::Video)
+            };
+
+            match survey.media(each).filter(has_picture) {
+                // A channel's segments cannot be sampled.
+                Some(media) if is_live => each.start_with_sap = media.starts_on_key.then_some(1),
+                Some(media) => looks.push(async move {
+                    let found =
+                        probe::access_point_type(&each.segments, media, context.index_all, source)
+                            .await;
+                    each.start_with_sap = found.as_ref().ok().copied();
+                    Some((each.place(), found.err()?))
+                }),
+                None => {}
+            }
+        }
+    }
+
+    for (place, fault) in join_all(looks).await.into_iter().flatten() {
+        findings.add(fault.code(), place, fault);
+    }
 }
 
 /// Finds out what a script would be told of a title in any other format. The title itself is in the

@@ -4,6 +4,7 @@
 mod descriptor;
 mod events;
 pub mod fonts;
+pub mod media_rules;
 mod profile;
 mod read;
 mod read_components;
@@ -32,6 +33,7 @@ const NEEDS: Needs = Needs {
     // The origin's segments keep their clock, and only a Period can state another offset.
     new_period_at: Some(Discontinuity::Clock),
     probes: true,
+    access_points: false,
 };
 const INFO: FormatInfo = FormatInfo::new("dash", NEEDS);
 

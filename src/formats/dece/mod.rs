@@ -1,11 +1,15 @@
 //! `dece`: DECE Common Streaming 2.0 in its SEQNO_1 and TIME_1 profiles, on derived segments.
 
+pub mod media_rules;
 mod package;
 mod recipe;
 pub mod rules;
 mod sets;
 mod timing;
 mod track_files;
+mod vod;
+
+pub use self::vod::DeceVod;
 
 use self::recipe::TrackFile;
 use self::timing::Profile;
@@ -22,7 +26,7 @@ const MP4_LIVE: &str = "urn:mpeg:dash:profile:isoff-live:2011";
 const INFO: FormatInfo = FormatInfo {
     clips: Clips::Inexpressible("each of its track files starts at time zero, with segment 1"),
     recipes: Some(DerivedUrl::file::<TrackFile>),
-    ..FormatInfo::new("dece", tracks::NEEDS)
+    ..FormatInfo::new("dece", tracks::STRICT_NEEDS)
 };
 
 pub struct Dece;
@@ -52,31 +56,7 @@ impl Output for Dece {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let destination = SplitTarget {
-            name: INFO.name,
-            receiver_mix: ReceiverMix::LeftOut,
-            scope: Scope::SamplesAndSubtitles,
-            transcoding: Transcoding::NONE,
-            trick_track: None,
-        };
-        let tracks = tracks::split(presentation, shaping, destination, findings)?;
-        leave_out_additions(presentation, findings);
-        presentation.start_at_zero();
-
-        let profile = Profile::of(presentation);
-        for period in &mut presentation.periods {
-            timing::settle_duration(period)?;
-            sets::arrange(period, &tracks.plans, findings)?;
-            track_files::assign(period, &tracks, profile)?;
-        }
-
-        presentation.profiles = vec![MP4_LIVE.to_owned(), profile.url().to_owned()];
-        identify(
-            presentation,
-            shaping.settings.presentation_id.as_deref(),
-            tracks.urls.place.path,
-        );
-        Ok(())
+        make_track_files(presentation, shaping, None, findings)
     }
 
     fn finish(
@@ -98,6 +78,40 @@ impl Output for Dece {
     ) -> Result<String> {
         dash::write_manifest(presentation, writing.links, Conventions::Dece, findings)
     }
+}
+
+/// Without a `profile`, the title takes the one that its segments fit.
+fn make_track_files(
+    presentation: &mut Presentation,
+    shaping: &Shaping<'_>,
+    profile: Option<Profile>,
+    findings: &mut Findings,
+) -> Result<()> {
+    let destination = SplitTarget {
+        name: INFO.name,
+        receiver_mix: ReceiverMix::LeftOut,
+        scope: Scope::SamplesAndSubtitles,
+        transcoding: Transcoding::NONE,
+        trick_track: None,
+    };
+    let tracks = tracks::split(presentation, shaping, destination, findings)?;
+    leave_out_additions(presentation, findings);
+    presentation.start_at_zero();
+
+    let profile = profile.unwrap_or_else(|| Profile::of(presentation));
+    for period in &mut presentation.periods {
+        timing::settle_duration(period)?;
+        sets::arrange(period, &tracks.plans, findings)?;
+        track_files::assign(period, &tracks, profile)?;
+    }
+
+    presentation.profiles = vec![MP4_LIVE.to_owned(), profile.url().to_owned()];
+    identify(
+        presentation,
+        shaping.settings.presentation_id.as_deref(),
+        tracks.urls.place.path,
+    );
+    Ok(())
 }
 
 /// 5.2.1 asks for the id under which DECE knows the title. If nobody has given one, its path stands in.

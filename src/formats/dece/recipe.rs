@@ -2,7 +2,7 @@
 //! (Common Streaming 7.1). Its encoding is version 1, and may never change.
 
 use super::package::DeceSegment;
-use crate::media::mp4::SetsPlace;
+use crate::media::mp4::{KeyFrames, SetsPlace};
 use crate::media::recipe::url::file::number;
 use crate::media::recipe::url::wire::{Streams, WireFormat, WireReader};
 use crate::media::recipe::url::{DerivedFile, INIT_FILE, UrlRecipe};
@@ -15,6 +15,8 @@ use crate::model::Time;
 /// A segment is called by its stem, an underscore, at least this many digits, and this extension.
 pub const DIGITS: usize = 6;
 pub const EXTENSION: &str = ".mp4";
+/// In its place, for only the key frame that a segment starts with.
+pub const KEY_FRAME_ENDING: &str = "-key.mp4";
 
 const TAG: u8 = 6;
 
@@ -47,8 +49,13 @@ impl UrlRecipe for TrackFile {
             return Some(DerivedFile::Init(self.init()));
         }
 
-        let name = number(file.strip_suffix(EXTENSION)?, DIGITS)?;
-        Some(DerivedFile::Segment(Box::new(self.segment(name)?)))
+        let of_key_frame = file.strip_suffix(KEY_FRAME_ENDING);
+        let name = number(of_key_frame.or(file.strip_suffix(EXTENSION))?, DIGITS)?;
+
+        let mut segment = self.segment(name)?;
+        let thinning = of_key_frame.map(|_| Transform::KeyFrames(KeyFrames::First));
+        segment.transforms.extend(thinning);
+        Some(DerivedFile::Segment(Box::new(segment)))
     }
 }
 

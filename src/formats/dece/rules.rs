@@ -1,16 +1,39 @@
 //! What DECE Common Streaming 2.0 asks of a manifest that claims one of its profiles.
 
 use crate::model::{
-    AdaptationSet, Addressing, Code, Findings, Kind, Presentation, Representation, Template,
+    AdaptationSet, Addressing, Code, Findings, Kind, Period, Presentation, Representation,
+    Template, Time,
 };
 
 /// The profiles that a manifest claims.
 #[derive(Debug, Clone, Copy)]
-struct Claims {
-    seqno_1: bool,
-    time_1: bool,
-    vod_1: bool,
+pub(super) struct Claims {
+    pub seqno_1: bool,
+    pub time_1: bool,
+    pub vod_1: bool,
 }
+
+impl Claims {
+    pub fn of(presentation: &Presentation) -> Self {
+        let names = |name: &str| {
+            presentation
+                .profiles
+                .iter()
+                .any(|profile| profile.ends_with(name))
+        };
+
+        Self {
+            seqno_1: names("/SEQNO_1"),
+            time_1: names("/TIME_1"),
+            vod_1: names("/VOD_1"),
+        }
+    }
+}
+
+pub(super) const UNEVEN_FRAGMENTS: &str =
+    "7.2: all fragments but the last must be of about one duration";
+
+const FRAME_PACKING: &str = "urn:mpeg:dash:14496:10:frame_packing_arrangement_type:2011";
 
 pub fn check(presentation: &Presentation, findings: &mut Findings) {
     if !presentation.claims_dece() {
@@ -28,23 +51,27 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
         findings.add(Code::DeceGeneral, "MPD", "5.2.1: there must be an id");
     }
 
-    let names = |name: &str| {
-        presentation
-            .profiles
-            .iter()
-            .any(|profile| profile.ends_with(name))
-    };
+    let claims = Claims::of(presentation);
 
-    let claims = Claims {
-        seqno_1: names("/SEQNO_1"),
-        time_1: names("/TIME_1"),
-        vod_1: names("/VOD_1"),
-    };
+    for period in presentation
+        .periods
+        .iter()
+        .filter(|period| outlasts_its_tracks(period))
+    {
+        findings.add(
+            Code::DeceGeneral,
+            period.place(),
+            "6.2: a Period may not outlast its longest track",
+        );
+    }
 
     for set in presentation.periods.iter().flat_map(|period| &period.sets) {
         if let Some(first) = set.representations.first() {
             for rule in broken_set_rules(set) {
                 findings.add(Code::DeceGeneral, first.place(), rule);
+            }
+            for rule in broken_vod_rules(set).into_iter().filter(|_| claims.vod_1) {
+                findings.add(Code::DeceProfile, first.place(), rule);
             }
         }
 
@@ -58,18 +85,21 @@ pub fn check(presentation: &Presentation, findings: &mut Findings) {
             }
         }
     }
+}
 
-    if claims.vod_1
-        && presentation
-            .representations()
-            .all(|each| each.playout_rate.is_none())
-    {
-        findings.add(
-            Code::DeceProfile,
-            "MPD",
-            "7.2: there must be a trick-mode Representation",
-        );
-    }
+/// Sound that is a frame short of the Period is no breach.
+fn outlasts_its_tracks(period: &Period) -> bool {
+    let ends = period
+        .representations()
+        .map(|each| each.segments.timeline.end());
+    let longest = ends
+        .collect::<Option<Vec<_>>>()
+        .and_then(|ends| ends.into_iter().max());
+
+    period
+        .duration
+        .zip(longest)
+        .is_some_and(|(length, longest)| length > longest + Time::millis(50))
 }
 
 /// The group that a track id belongs in (6.3.1).
@@ -112,6 +142,68 @@ fn broken_set_rules(set: &AdaptationSet) -> Vec<&'static str> {
     broken
 }
 
+fn broken_vod_rules(set: &AdaptationSet) -> Vec<&'static str> {
+    let members = || set.representations.iter();
+    let mut broken = Vec::new();
+
+    if members().any(|each| {
+        each.segments.base().is_empty()
+            || each.segments.base().ends_with(['/'])
+            || each.segments.base().ends_with(".mpd")
+    }) {
+        broken.push("7.2: each Representation must have a BaseURL");
+    }
+    if set
+        .extras
+        .get("subsegmentAlignment")
+        .is_none_or(|stated| stated == "false")
+    {
+        broken.push("7.2: subsegmentAlignment must be true");
+    }
+    if members()
+        .flat_map(|each| &each.codecs)
+        .any(|codec| codec.starts_with("avc1"))
+    {
+        broken.push("7.2: H.264 must be avc3, with its parameter sets in band");
+    }
+
+    let is_independent = |each: &Representation| {
+        let stated = each
+            .extras
+            .get("codingDependency")
+            .or(set.extras.get("codingDependency"));
+        matches!(stated, Some("false" | "0"))
+    };
+    let mut tricks = members()
+        .filter(|each| each.playout_rate.is_some())
+        .peekable();
+    if set.kind() == Kind::Video && tricks.peek().is_none() {
+        broken.push("7.2: there must be a trick-mode Representation in each video set");
+    } else if set.kind() == Kind::Video && !tricks.any(is_independent) {
+        broken.push("7.2: a trick mode must have codingDependency false");
+    }
+    broken
+}
+
+/// Whether an id is `V0`, `V0_Q1` or the like, for the kind that it has.
+fn is_named_by_kind(representation: &Representation) -> bool {
+    let letter = match representation.kind() {
+        Kind::Video => 'V',
+        Kind::Audio => 'A',
+        Kind::Text | Kind::Other => 'S',
+    };
+    let is_number = |text: &str| text.parse::<u32>().is_ok();
+
+    // The id is a whole file name, which may start with the title's.
+    representation
+        .id
+        .rsplit_once(letter)
+        .is_some_and(|(_, rest)| match rest.split_once("_Q") {
+            Some((set, quality)) => is_number(set) && is_number(quality),
+            None => is_number(rest),
+        })
+}
+
 fn broken_general_rules(set: &AdaptationSet, representation: &Representation) -> Vec<&'static str> {
     let mut broken = Vec::new();
 
@@ -151,6 +243,19 @@ fn broken_general_rules(set: &AdaptationSet, representation: &Representation) ->
 
     if roles.any(|role| role.value.as_deref() != Some("subtitle")) {
         broken.push("6.4.4.1: the only roles are main and subtitle");
+    }
+
+    if !is_named_by_kind(representation) {
+        broken.push("6.4.1: the id must be like V0_Q0, A0_Q0 or S0");
+    }
+
+    let packings = [&set.extras, &representation.extras].map(|extras| extras.child("FramePacking"));
+    let is_other = packings
+        .iter()
+        .flatten()
+        .any(|each| each.get("schemeIdUri") != Some(FRAME_PACKING));
+    if is_other && representation.codec_families().contains("avc") {
+        broken.push("6.4.4.3: FramePacking must have the scheme of ISO/IEC 14496-10");
     }
 
     broken

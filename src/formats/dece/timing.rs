@@ -34,7 +34,7 @@ impl Profile {
 }
 
 /// The duration that all segments but the last have, give or take a few frames.
-fn even_step(timeline: &Timeline) -> Option<Time> {
+pub fn even_step(timeline: &Timeline) -> Option<Time> {
     let step = match timeline.count()? {
         0 | 1 => timeline.step(),
         count => timeline.in_period(timeline.last()?.start) / (count - 1).cast_signed(),

@@ -2,6 +2,7 @@
 //! origin's own segments. The reader also takes the drafts that came before it.
 
 mod component;
+pub mod media_rules;
 mod old_terminals;
 mod read;
 mod read_segments;
@@ -22,7 +23,13 @@ use crate::model::{Dialect, Findings, Presentation, Result};
 /// It needs no probes, since those only add the ids of components to what DASH states.
 const INFO: FormatInfo = FormatInfo {
     clips: Clips::Listing,
-    ..FormatInfo::new("has", Needs::NONE)
+    ..FormatInfo::new(
+        "has",
+        Needs {
+            access_points: true,
+            ..Needs::NONE
+        },
+    )
 };
 
 pub struct Has;
@@ -64,6 +71,11 @@ impl Output for Has {
         shaping: &Shaping<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
+        let periods = presentation.periods.iter().zip(shaping.surveys);
+        for (period, survey) in periods {
+            media_rules::check(period, survey, rules::CheckedManifest::Result, findings);
+        }
+
         shape::note_unsaid(presentation, findings);
         shape::from_dash(presentation, shaping.now, findings)
     }
@@ -81,9 +93,10 @@ impl Output for Has {
             old_terminals::list_urls(presentation, writing.now, findings)?;
         }
         if terminals.plain_mime_type {
-            presentation
-                .representations_mut()
-                .for_each(|each| each.codecs.clear());
+            for each in presentation.representations_mut() {
+                each.codecs.clear();
+                each.extras.forget(&["mimeType"]);
+            }
         }
         if let Some(public_url) = &terminals.public_url {
             old_terminals::make_absolute(presentation, public_url, writing.path);

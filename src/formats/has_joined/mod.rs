@@ -19,7 +19,7 @@ use crate::model::{Budget, Dialect, Findings, Presentation, Result, Time};
 const INFO: FormatInfo = FormatInfo {
     clips: Clips::Listing,
     recipes: Some(DerivedUrl::file::<JoinedRecipe>),
-    ..FormatInfo::new("has-joined", tracks::NEEDS)
+    ..FormatInfo::new("has-joined", tracks::STRICT_NEEDS)
 };
 
 pub struct HasJoined;

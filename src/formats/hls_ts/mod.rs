@@ -26,6 +26,7 @@ const NEEDS: Needs = Needs {
     // Players have to be told where the origin's clock jumps.
     new_period_at: Some(Discontinuity::Clock),
     probes: true,
+    access_points: false,
 };
 
 const INFO: FormatInfo = FormatInfo {

@@ -25,7 +25,7 @@ pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{captions_in, signal_unstated_captions};
 pub use self::choose::can_split;
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
-pub use self::trick::{cost, is_lacking as lacks_trick_track};
+pub use self::trick::{cost, is_lacking as lacks_trick_track, thinned};
 pub use self::twins::are_wanted as wants_twins;
 
 use self::candidate::SplitSource;
@@ -41,6 +41,13 @@ pub const NEEDS: Needs = Needs {
     // Derived segments are moved to one clock, since ffmpeg reads only one Period.
     new_period_at: Some(Discontinuity::Coding),
     probes: true,
+    access_points: false,
+};
+
+/// The same, for a format whose specification has every segment start with a key frame.
+pub const STRICT_NEEDS: Needs = Needs {
+    access_points: true,
+    ..NEEDS
 };
 
 /// A title's tracks, whose Representations have no URLs yet.

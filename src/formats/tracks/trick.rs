@@ -79,7 +79,7 @@ pub fn set_for(set: AdaptationSet) -> AdaptationSet {
 }
 
 /// It keeps the picture's bitrates, which are all that is known to be enough without reading it.
-fn thinned(source: Representation) -> Representation {
+pub fn thinned(source: Representation) -> Representation {
     let mut extras = Extras::default();
     extras.set("codingDependency", "false".into());
 

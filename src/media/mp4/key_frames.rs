@@ -1,6 +1,6 @@
 //! Thins a segment's pictures to its key frames, which is all that a trick track is.
 
-use super::groups;
+use super::groups::SampleGroups;
 use super::write_segment::MovieFragment;
 use crate::media::Fault;
 
@@ -77,7 +77,12 @@ fn retain(fragment: &mut MovieFragment<'_>, is_kept: &[bool]) -> Option<()> {
     }
 
     retain_where(&mut fragment.samples, is_kept);
-    fragment.carried = groups::of_kept_samples(&fragment.carried, is_kept)?;
+
+    let mut groups = SampleGroups::default();
+    groups.append(&fragment.carried, is_kept.len())?;
+    groups.retain(is_kept);
+    fragment.carried = groups.to_boxes();
+
     fragment.events.clear();
     Some(())
 }

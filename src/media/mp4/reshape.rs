@@ -1,6 +1,7 @@
 //! Changes how fragments are timed and divided, and none of their samples' bytes.
 
 use super::auxiliary::Auxiliary;
+use super::groups::SampleGroups;
 use super::write_segment::MovieFragment;
 
 impl MovieFragment<'_> {
@@ -52,16 +53,13 @@ impl MovieFragment<'_> {
         merged
     }
 
-    /// Sample groups and subsamples count samples from their fragment's start, so such fragments stay apart.
     fn follows(&self, earlier: &Self) -> bool {
         self.time == earlier.time.saturating_add(earlier.duration())
             && self.description == earlier.description
             && self.encryption.is_some() == earlier.encryption.is_some()
-            && self.carried.is_empty()
-            && earlier.carried.is_empty()
     }
 
-    /// A run as one fragment, or as it is if its encryption data cannot be put together.
+    /// A run as one fragment, or as it is if its encryption data or sample groups cannot be put together.
     fn join(run: Vec<Self>) -> Vec<Self> {
         let [first, _, ..] = run.as_slice() else {
             return run;
@@ -72,7 +70,12 @@ impl MovieFragment<'_> {
             return run;
         }
 
+        let Some(carried) = Self::joined_groups(&run) else {
+            return run;
+        };
+
         let mut joined = Self {
+            carried,
             time: first.time,
             description: first.description,
             encryption,
@@ -86,6 +89,14 @@ impl MovieFragment<'_> {
         }
 
         vec![joined]
+    }
+
+    fn joined_groups(run: &[Self]) -> Option<Vec<u8>> {
+        let mut groups = SampleGroups::default();
+        for fragment in run {
+            groups.append(&fragment.carried, fragment.samples.len())?;
+        }
+        Some(groups.to_boxes())
     }
 
     fn joined_encryption(run: &[Self]) -> Option<Auxiliary> {

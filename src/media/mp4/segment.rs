@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::Movie;
-use super::boxes::{Boxes, Raw};
+use super::boxes::{Boxes, Raw, number};
 use super::fragment::Fragment;
 use super::sidx::{self, StatedTime};
+use super::{Movie, Pssh};
 use crate::limits::{BOX_BYTES, SAMPLES};
 use crate::media::part::bitrate;
 use crate::media::{Fault, TrackPart};
@@ -139,6 +139,29 @@ impl<'a> Segment<'a> {
             .map(|fragment| fragment.description)
     }
 
+    fn sequence_number(&self, track: u32) -> Option<u32> {
+        let has_track = |moof: &&Moof<'_>| {
+            moof.fragments
+                .iter()
+                .any(|each| each.header.track_id == track)
+        };
+        let mfhd = self
+            .moofs
+            .iter()
+            .find(has_track)?
+            .raw
+            .children()
+            .ok()?
+            .find(b"mfhd")?;
+        number(mfhd.body, 4, 4)?.try_into().ok()
+    }
+
+    /// The DRM systems for which its fragments have a `pssh` box.
+    pub fn systems(&self) -> impl Iterator<Item = u128> {
+        let boxes = self.moofs.iter().flat_map(|moof| Pssh::all(moof.raw.body));
+        boxes.map(|pssh| pssh.system)
+    }
+
     /// When a track starts here, as far as the segment says.
     pub fn opening(&self, track: u32, timescale: u32) -> Option<TrackPart> {
         let first = self.fragments(track).next()?;
@@ -154,6 +177,7 @@ impl<'a> Segment<'a> {
             timescale,
             start: stamp.map(|stamp| stamp.time),
             modulus: stamp.and_then(|stamp| stamp.modulus),
+            sequence_number: self.sequence_number(track),
             adjustment: first.adjustment,
             ..TrackPart::default()
         })

@@ -1,6 +1,6 @@
 //! The two boxes called `sidx`: Release 9's, which gives decode times, and ISO's, which indexes a file.
 
-use super::boxes::number;
+use super::boxes::{nest, number};
 use crate::media::Fault;
 
 /// A time that a segment states, and the value at which its field wraps around.
@@ -58,6 +58,57 @@ pub struct SidxReference {
     pub is_index: bool,
     pub size: u64,
     pub duration: u64,
+}
+
+/// What an index says of one fragment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Subsegment {
+    pub size: u32,
+    /// When it starts to be shown, and how long its samples last.
+    pub start: u64,
+    pub duration: u32,
+    /// The type of stream access point that it starts with; 0 for none.
+    pub sap_type: u32,
+}
+
+/// The length of what [`write`] gives.
+pub fn written_bytes(subsegments: u64) -> u64 {
+    40 + 12 * subsegments
+}
+
+/// An ISO index of the subsegments that follow it. `None` if it cannot hold so many.
+pub fn write(track: u32, timescale: u32, subsegments: &[Subsegment]) -> Option<Vec<u8>> {
+    let count = u16::try_from(subsegments.len()).ok()?;
+    let start = subsegments.first().map_or(0, |first| first.start);
+
+    let mut references = Vec::new();
+    let next_starts = subsegments
+        .iter()
+        .skip(1)
+        .map(|next| Some(next.start))
+        .chain([None]);
+    for (each, next) in subsegments.iter().zip(next_starts) {
+        // A reader adds the durations up, so each has to reach to the next.
+        let distance = next.and_then(|next| next.saturating_sub(each.start).try_into().ok());
+        let access = u32::from(each.sap_type > 0) << 31 | each.sap_type << 28;
+        references.extend(
+            [each.size, distance.unwrap_or(each.duration), access]
+                .map(u32::to_be_bytes)
+                .concat(),
+        );
+    }
+
+    let fields = [1 << 24, track, timescale].map(u32::to_be_bytes).concat();
+    let times = [start, 0].map(u64::to_be_bytes).concat();
+    Some(nest(
+        b"sidx",
+        &[
+            &fields,
+            &times,
+            &u32::from(count).to_be_bytes(),
+            &references,
+        ],
+    ))
 }
 
 impl SegmentIndex {

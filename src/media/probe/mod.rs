@@ -1,6 +1,7 @@
 //! Finds out what a presentation's media holds. It says which bytes it wants through [`MediaSource`],
 //! and does no input or output of its own.
 
+mod access_points;
 mod file;
 #[cfg(test)]
 pub mod fixtures;
@@ -16,6 +17,7 @@ mod source;
 mod survey;
 mod ts_file;
 
+pub use access_points::access_point_type;
 pub use index_file::expand_index;
 pub use measure::{ProbeDepth, decode_times};
 pub use source::{Learned, MediaSource, Piece};

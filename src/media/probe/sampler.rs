@@ -54,7 +54,18 @@ impl<'a> Sampler<'a> {
     /// Of all the segments that were looked at.
     pub fn condition(&self) -> Condition {
         let segment_heads = self.seen.values().flatten();
-        segment_heads.fold(Condition::default(), |all, segment_head| {
+        let numbers = segment_heads.clone().filter_map(|head| {
+            head.parts
+                .iter()
+                .filter_map(|part| part.sequence_number)
+                .min()
+        });
+        let in_order = Condition {
+            repeats_number: !numbers.is_sorted_by(|one, next| one < next),
+            ..Condition::default()
+        };
+
+        segment_heads.fold(in_order, |all, segment_head| {
             all.and(&segment_head.condition)
         })
     }

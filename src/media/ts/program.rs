@@ -26,6 +26,8 @@ pub struct ProgramStream {
     pub purpose: Purpose,
     /// The conditional access systems that protect it.
     pub systems: Vec<u16>,
+    /// For each of them, the PID of its ECM stream.
+    pub ecm_pids: Vec<u16>,
     /// The audio profile and level that it announces for AAC.
     pub aac_profile: Option<u8>,
     /// The `channel_config_code` of Opus.
@@ -118,6 +120,13 @@ impl Program {
             },
             format,
             purpose,
+            ecm_pids: systems
+                .clone()
+                .filter_map(|each| match each.body {
+                    [_, _, high, low, ..] => Some(u16::from_be_bytes([high & 0x1f, *low])),
+                    _ => None,
+                })
+                .collect(),
             systems: systems
                 .filter_map(|each| each.body.first_chunk().copied().map(u16::from_be_bytes))
                 .collect(),

@@ -32,6 +32,10 @@ pub struct Scanned {
     pub is_settled: bool,
     /// Whether it starts anywhere but on a whole key frame.
     pub starts_midway: bool,
+    /// Whether it starts with the rest of a PES packet.
+    pub starts_inside_pes: bool,
+    /// Whether it starts on a key frame whose packet does not say so.
+    pub lacks_indicator: bool,
     /// The type of stream access point that its first key frame is (ISO/IEC 14496-12, Annex I).
     pub sap_type: u32,
     pub is_damaged: bool,
@@ -119,6 +123,8 @@ impl Scanned {
             setup: None,
             is_settled: false,
             starts_midway: false,
+            starts_inside_pes: false,
+            lacks_indicator: false,
             sap_type: 1,
             is_damaged: false,
             is_opaque: matches!(entry.format, StreamFormat::Opaque { .. }),
@@ -143,6 +149,7 @@ impl Scanned {
         // A recording keeps the PMT of a pay channel, although the receiver has descrambled it.
         scanned.track.encryption = scanned.track.encryption.filter(|_| stream.data.is_empty());
         scanned.starts_midway = stream.starts_midway && entry.name.kind != Kind::Text;
+        scanned.starts_inside_pes = scanned.starts_midway;
         scanned.is_damaged = stream.is_damaged(0..stream.data.len());
 
         let format = stream.format.unwrap_or(entry.format);
@@ -193,6 +200,7 @@ impl Scanned {
             first.units.start == 0 && stream.data.iter().find(|byte| **byte != 0) == Some(&1)
         });
         self.starts_midway |= key != Some(0) || !opens_with_picture;
+        self.lacks_indicator = !self.starts_midway && !stream.is_marked_for_access;
 
         self.time_video(&pictures, key.is_some());
     }

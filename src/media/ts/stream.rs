@@ -38,6 +38,8 @@ pub struct ElementaryStream {
     pub clock_reference: Option<i64>,
     /// Whether the segment starts with the rest of a PES packet from the one before.
     pub starts_midway: bool,
+    /// Whether the packet that starts its first PES packet has the `random_access_indicator`.
+    pub is_marked_for_access: bool,
     pub ending: PesEnding,
     /// Whether it is cut short within a header, so that the last PES packet in its lists is whole.
     pub ends_in_header: bool,
@@ -226,6 +228,11 @@ impl<'a> Demultiplexer<'a> {
             _ if packet.payload_unit_start_indicator() => {
                 self.end_pes();
                 self.position = received.offset;
+                if self.stream.pes_starts.is_empty() {
+                    let field = packet.adaptation_field();
+                    self.stream.is_marked_for_access =
+                        field.is_some_and(|field| field.random_access_indicator());
+                }
                 self.start_pes(payload);
             }
             Pes::Payload { .. } => self.stream.data.extend_from_slice(payload),
