@@ -111,3 +111,7 @@ pub const BUCKET_ANSWER_BYTES: usize = 8 << 20;
 pub const LISTED_TITLES: usize = 1_000_000;
 /// Replicas that one `hasdash purge` reaches.
 pub const PURGED_REPLICAS: usize = 1000;
+/// An SDP file, the streams that it describes, and the packets of marks that wait for the rest of their unit.
+pub const SDP_BYTES: u64 = 64 << 10;
+pub const RTP_STREAMS: usize = 16;
+pub const RTP_HELD_PACKETS: usize = 64;

@@ -8,6 +8,7 @@ mod export;
 mod hybrid;
 mod opener;
 mod purge;
+mod rtp;
 mod titles;
 mod token;
 

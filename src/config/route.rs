@@ -148,6 +148,7 @@ impl RouteConfig {
             plain_mime_type,
             url_lists,
             public_url,
+            keep_ts,
         } = &self.has;
 
         Settings {
@@ -163,6 +164,7 @@ impl RouteConfig {
                 encoder,
             },
             trick_play: self.trick_play,
+            keeps_transport_streams: *keep_ts,
             presentation_id: self.dece.id.clone(),
             target_duration: self
                 .hls
@@ -200,6 +202,8 @@ pub struct HasSettings {
     pub plain_mime_type: bool,
     pub url_lists: bool,
     pub public_url: Option<BaseUrl>,
+    /// See [`Settings::keeps_transport_streams`].
+    pub keep_ts: bool,
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]

@@ -11,7 +11,7 @@ use super::output::MediaWriter;
 use super::plan::{ExportPlan, FileSizes, MediaFile};
 use crate::formats::Format;
 use crate::media::mp4::sidx;
-use crate::media::mp4::track_file::Indexer;
+use crate::media::track_file::Indexer;
 use crate::model::{
     Addressing, Base, ByteRange, Presentation, Representation, Resource, Segments, Time, Timeline,
     href,

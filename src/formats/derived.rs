@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use crate::media::recipe::Listing;
 use crate::media::recipe::url::{self, EncodedUrl, UrlRecipe};
+use crate::media::recipe::{Edition, Listing};
+use crate::media::{Fingerprint, Media};
 use crate::model::{
-    Error, Period, Place, Representation, Resource, Result, Segments, Template, href,
+    Error, Period, Place, Representation, Resource, Result, Segments, Template, Time, href,
 };
 
 /// The listings that cannot be told from a probed presentation, by Period and Representation id:
@@ -52,6 +53,18 @@ impl DerivedUrls<'_> {
             url,
             range: resource.range,
         })
+    }
+
+    /// That of a Representation's `media`, or of the `run` of a live channel.
+    pub fn edition(&self, media: &Media, run: Option<Time>) -> Result<Edition> {
+        if let Some(run) = run {
+            return Ok(Edition::Run(run));
+        }
+
+        Ok(Edition::Title(Fingerprint {
+            head: self.resource(&media.fingerprint.head)?,
+            ..media.fingerprint
+        }))
     }
 
     /// A template of `segments` as a recipe names it.

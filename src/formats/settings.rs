@@ -12,6 +12,8 @@ pub struct Settings {
     pub transcoding: Transcoding,
     /// Whether `dash-split` gives a picture a trick-mode set, which some players mistake for the picture.
     pub trick_play: bool,
+    /// Whether `has-joined` leaves a title in TS so, and does not make MP4 of it.
+    pub keeps_transport_streams: bool,
 }
 
 /// What is encoded anew, for the clients that lack its codec.
@@ -67,5 +69,6 @@ impl Settings {
         target_duration: None,
         transcoding: Transcoding::NONE,
         trick_play: false,
+        keeps_transport_streams: false,
     };
 }

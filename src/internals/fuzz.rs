@@ -2,6 +2,7 @@
 
 use super::one_file::{PATH, derived_names, prepare};
 use crate::formats::{Format, dash, dece, derived_file, has};
+use crate::media::dash_time::Periods;
 use crate::media::recipe::url::{DerivedFile, Streams, encode, encode_streams, parse};
 use crate::media::recipe::{Earlier, Ingredients, PendingSegment, Recipe};
 use crate::media::ts::hybrid::{Locator, Marks, Stamper};
@@ -50,6 +51,8 @@ fn follow(file: &DerivedFile, source: &[u8]) {
                 drop(recipe.job(&[recipe.early_key_frame(ingredients), whole]));
             }
         }
+        DerivedFile::Tables(map) => drop(map.packets(0)),
+        DerivedFile::Transport { recipe, located } => drop(recipe.make(located, source)),
         DerivedFile::Segment(wanted) => {
             let recipe = &wanted.recipe;
             recipe.urls();
@@ -141,7 +144,10 @@ pub fn hybrid(bytes: &[u8]) {
     let stamp = |stream: &[u8]| {
         let mut stamper = Stamper::new(Marks {
             mpd: format!("http://tv.example/{}", "a".repeat(bytes.len() % 200)),
-            period: "p".into(),
+            periods: Periods {
+                first: "p".into(),
+                ..Periods::default()
+            },
             first_time: 0,
             program: None,
             pid: None,

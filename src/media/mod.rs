@@ -5,6 +5,7 @@ mod clock;
 mod codec;
 mod coding;
 mod condition;
+pub mod dash_time;
 mod fault;
 mod fingerprint;
 pub mod mp4;
@@ -12,8 +13,10 @@ mod part;
 pub mod probe;
 mod probed;
 pub mod recipe;
+pub mod rtp;
 pub mod subtitles;
 mod track;
+pub mod track_file;
 mod track_init;
 pub mod ts;
 

@@ -325,7 +325,7 @@ mod tests {
     const TEMPLATE: &str = r#"<SegmentTemplate initialization="$RepresentationID$_init.uvv" media="$RepresentationID$_$Number%06d$.uvv"/>"#;
 
     fn title(profile: &str, attributes: &str, template: &str) -> Presentation {
-        let mut presentation = dash(&[set(attributes, template)]);
+        let mut presentation = dash(&[set(attributes, template).replace(r#""r""#, r#""V0_Q0""#)]);
         presentation.extras.set("id", "film".into());
         presentation.profiles = vec![format!(
             "http://www.decellc.org/schema/2014/11/profiles/dash/{profile}"
@@ -339,7 +339,7 @@ mod tests {
 
     #[test]
     fn each_rule_that_a_manifest_alone_can_break_is_cited() {
-        let sound = r#"startWithSAP="1" segmentAlignment="true" bitstreamSwitching="true" width="64" maxWidth="64""#;
+        let sound = r#"startWithSAP="1" segmentAlignment="true" bitstreamSwitching="true" width="64" maxWidth="64" codecs="avc3.42c00c""#;
         let with_template = |from, to| title("SEQNO_1", sound, &TEMPLATE.replace(from, to));
         let with_attributes = |from, to| title("SEQNO_1", &sound.replace(from, to), TEMPLATE);
 
@@ -349,6 +349,8 @@ mod tests {
         let members = &mut rising.periods[0].sets[0].representations;
         members.push(members[0].clone());
         members[1].bandwidth += 1;
+        let mut too_long = title("SEQNO_1", sound, TEMPLATE);
+        too_long.periods[0].duration = Some(crate::model::Time::seconds(9));
 
         for (title, clause) in [
             (without_id, "5.2.1"),
@@ -357,6 +359,14 @@ mod tests {
             (
                 with_attributes(r#"maxWidth="64""#, r#"maxWidth="640""#),
                 "6.4.2",
+            ),
+            (too_long, "6.2"),
+            (
+                with_template(
+                    "/>",
+                    r#"/><FramePacking schemeIdUri="urn:other" value="3"/>"#,
+                ),
+                "6.4.4.3",
             ),
             (with_template("_init", ""), "7.1.1"),
             (with_template("/>", r#" index="$Number$.sidx"/>"#), "7.1.1"),

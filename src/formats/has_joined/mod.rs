@@ -5,6 +5,7 @@ mod constraints;
 mod package;
 mod recipe;
 mod traks;
+mod transport;
 mod urls;
 
 use self::recipe::JoinedRecipe;
@@ -45,6 +46,10 @@ impl Output for HasJoined {
     ) -> Result<()> {
         if presentation.dialect == Dialect::Dash {
             shape::note_unsaid(presentation, findings);
+        }
+
+        if shaping.settings.keeps_transport_streams && transport::is_possible(presentation) {
+            return transport::shape(presentation, shaping, findings);
         }
 
         let destination = SplitTarget {

@@ -23,7 +23,7 @@ mod twins;
 pub use self::bitrates::Bitrates;
 pub use self::candidate::{ReceiverMix, Scope, SplitTarget};
 pub use self::captions::{captions_in, signal_unstated_captions};
-pub use self::choose::can_split;
+pub use self::choose::{can_split, note_streams_without_track};
 pub use self::plan::{Plans, SegmentPlan, TrackPlan};
 pub use self::trick::{cost, is_lacking as lacks_trick_track, thinned};
 pub use self::twins::are_wanted as wants_twins;

@@ -14,7 +14,7 @@ use crate::media::recipe::{
     MovieTrack, PeriodEdges, PeriodEnd, Schedule, SegmentRecipe, SourceSegments, SourceTrack,
     StatedTrack, TrackClock,
 };
-use crate::media::{Clock, DecodeTimes, Fingerprint, MediaLayout, Splices, ts};
+use crate::media::{Clock, DecodeTimes, MediaLayout, Splices, ts};
 use crate::model::{
     Addressing, Error, Kind, Period, Representation, Resource, Result, Segments, Time,
 };
@@ -188,15 +188,7 @@ impl Recipes<'_> {
     }
 
     fn edition(&self) -> Result<Edition> {
-        if let Some(run) = self.source.run {
-            return Ok(Edition::Run(run));
-        }
-
-        let probed = &self.candidate.media.fingerprint;
-        Ok(Edition::Title(Fingerprint {
-            head: self.urls.resource(&probed.head)?,
-            ..*probed
-        }))
+        self.urls.edition(self.candidate.media, self.source.run)
     }
 
     /// A lasting file that holds an MP4 Representation's `moov`: its init, or else its first segment.

@@ -19,7 +19,6 @@ mod segment;
 pub mod sidx;
 pub mod subsamples;
 pub mod tfad;
-pub mod track_file;
 mod write_init;
 mod write_segment;
 

@@ -25,6 +25,7 @@ mod subtitles;
 mod timetable;
 mod track;
 mod transform;
+mod transport;
 pub mod url;
 
 pub use clock::{IndexRecipe, TrackClock};
@@ -47,7 +48,9 @@ pub use subtitles::{Bounds, SubtitleRecipe, SubtitleSource};
 pub use timetable::Timetable;
 pub use track::{Derived, Edition, MovieTrack};
 pub use transform::{TrackRemap, Transform};
+pub use transport::TransportRecipe;
 
+use crate::media::ts::ProgramMap;
 use crate::model::Resource;
 
 /// What a derived URL stands for. A format may have further kinds in its folder.
@@ -63,4 +66,7 @@ pub enum Recipe {
     Sidecar(Box<SidecarRecipe>),
     /// Thumbnails.
     Sheet(Box<SheetRecipe>),
+    /// The PAT and the PMT of a title whose PIDs are made to agree, and a Representation's segments.
+    Tables(ProgramMap),
+    Transport(Box<TransportRecipe>),
 }

@@ -4,7 +4,7 @@ use super::format::{
     DVB_EXTENSION, DVB_SUBTITLES, OPUS_EXTENSION, StreamFormat, TELETEXT, TsDescriptor,
 };
 use super::pages::{self, SubtitlePage};
-use super::sections::PmtBody;
+use super::sections::{PmtBody, PmtStream};
 use crate::limits::TRACKS;
 use crate::model::{Kind, Purpose};
 
@@ -16,6 +16,7 @@ const DVB_AAC: u8 = 0x7c;
 #[derive(Debug, Clone)]
 pub struct Program {
     pub number: u32,
+    pub pcr_pid: u16,
     pub streams: Vec<ProgramStream>,
 }
 
@@ -23,6 +24,9 @@ pub struct Program {
 pub struct ProgramStream {
     pub name: StreamName,
     pub format: StreamFormat,
+    /// What the PMT says of it, as that is written, apart from conditional access.
+    pub stream_type: u8,
+    pub descriptors: Vec<u8>,
     pub purpose: Purpose,
     /// The conditional access systems that protect it.
     pub systems: Vec<u16>,
@@ -50,30 +54,31 @@ impl Program {
     pub fn new(number: u32, pmt: &PmtBody<'_>) -> Self {
         let mut program = Self {
             number,
+            pcr_pid: pmt
+                .common
+                .first_chunk()
+                .map_or(0, |pid| u16::from_be_bytes(*pid) & 0x1fff),
             streams: Vec::new(),
         };
 
         for stream in &pmt.streams {
-            let (pid, own) = (stream.pid.into(), &stream.descriptors);
-            if program.streams.len() < TRACKS && program.stream(pid).is_none() {
-                program.add(
-                    pid,
-                    StreamFormat::of(stream.stream_type, own),
-                    own,
-                    &pmt.descriptors,
-                );
+            if program.streams.len() < TRACKS && program.stream(stream.pid.into()).is_none() {
+                program.add(stream, &pmt.descriptors);
             }
         }
+
         program
     }
 
-    fn add(
-        &mut self,
-        pid: u32,
-        format: StreamFormat,
-        own: &[TsDescriptor<'_>],
-        common: &[TsDescriptor<'_>],
-    ) {
+    fn add(&mut self, stream: &PmtStream<'_>, common: &[TsDescriptor<'_>]) {
+        let (pid, own) = (stream.pid.into(), &stream.descriptors);
+        let format = StreamFormat::of(stream.stream_type, own);
+        let in_the_clear = Vec::from_iter(
+            own.iter()
+                .copied()
+                .filter(|each| each.tag != CONDITIONAL_ACCESS),
+        );
+
         let find = |tags: &[u8]| {
             Some(
                 own.iter()
@@ -119,6 +124,8 @@ impl Program {
                 position,
             },
             format,
+            stream_type: stream.stream_type,
+            descriptors: TsDescriptor::write_list(&in_the_clear),
             purpose,
             ecm_pids: systems
                 .clone()

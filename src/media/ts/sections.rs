@@ -9,6 +9,30 @@ pub const PAT_PID: u16 = 0;
 pub const PAT: u8 = 0;
 pub const PMT: u8 = 2;
 
+/// 2.4.4.9: `section_length` is at most 1,021.
+pub const LONGEST_SECTION: usize = 1024;
+/// What a section has before and after its body.
+pub const SECTION_FRAME_BYTES: usize = 12;
+
+/// The only section of a table. `version` is as in [`Section::version`].
+pub fn write(table: u8, number: u16, version: u8, body: &[u8]) -> Vec<u8> {
+    let length = (SECTION_FRAME_BYTES + body.len() - 3) as u16;
+
+    let mut section = vec![table];
+    section.extend((0xb000 | length).to_be_bytes());
+    section.extend(number.to_be_bytes());
+    section.extend([0xc0 | version, 0, 0]);
+    section.extend(body);
+    section.extend(sum32(&section).to_be_bytes());
+    section
+}
+
+/// A stream's entry in a PMT.
+pub fn stream_entry(stream_type: u8, pid: u16, descriptors: &[u8]) -> Vec<u8> {
+    let [pid, length] = [0xe000 | pid, 0xf000 | descriptors.len() as u16].map(u16::to_be_bytes);
+    [&[stream_type][..], &pid, &length, descriptors].concat()
+}
+
 /// Puts one PID's sections together.
 #[derive(Debug, Default)]
 pub struct SectionAssembler {

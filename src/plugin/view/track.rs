@@ -6,6 +6,8 @@ use super::component::ComponentView;
 use super::protection::Protection;
 use super::seconds::Seconds;
 use super::urls::{self, Move, Urls};
+use crate::media::dash_time;
+use crate::model::markup::Element;
 use crate::model::{
     self, Addressing, Base, Container, Kind, Representation, Segments, StreamUri, Time, href,
     quoted,
@@ -45,6 +47,13 @@ pub struct TrackView {
 struct StreamView {
     scheme: String,
     value: String,
+}
+
+/// M28136 takes the unit of a stream's marks from a `SegmentBase`, which it also forbids a stream to have.
+fn dash_time_unit() -> Element<'static> {
+    Element::new("SupplementalProperty")
+        .set("schemeIdUri", "urn:hasdash:dash-time:timescale")
+        .set("value", dash_time::TIMESCALE)
 }
 
 impl TrackView {
@@ -182,6 +191,9 @@ impl TrackView {
     /// All but the segments.
     fn describe(&self, mut edited: Representation) -> Result<Representation, String> {
         if !self.streams.is_empty() {
+            if !edited.segments.is_stream() {
+                edited.extras.push(dash_time_unit());
+            }
             edited.segments = Segments {
                 addressing: Addressing::Stream(self.sources()?),
                 ..Segments::default()

@@ -13,7 +13,7 @@ use crate::encoder::EncoderError;
 use crate::formats;
 use crate::media::Fault;
 use crate::media::recipe::url::{self, DerivedFile};
-use crate::media::recipe::{DerivedSegment, InitRecipe, SidecarRecipe};
+use crate::media::recipe::{DerivedSegment, InitRecipe, Located, SidecarRecipe, TransportRecipe};
 use crate::model::{DERIVED_MARKER, Resource, digest, href};
 use crate::proxy::exchange::Exchange;
 use crate::proxy::making::{Made, Maker};
@@ -60,6 +60,10 @@ impl Maker for DerivedMaker {
             DerivedFile::Segment(wanted) => segment(sources, wanted.into()).await,
             DerivedFile::Sheet { recipe, name } => {
                 thumbnails::sheet(sources, recipe.into(), name).await
+            }
+            DerivedFile::Tables(map) => Ok(with_headers(TransportRecipe::init(&map))),
+            DerivedFile::Transport { recipe, located } => {
+                transport(sources, *recipe, located).await
             }
             DerivedFile::Alias { .. } | DerivedFile::Clock(_) => Err(Refusal::lost().into()),
         };
@@ -115,6 +119,26 @@ async fn sidecar(
     })
     .await?;
     Ok(made.map_err(|fault| fault.of(&url))?)
+}
+
+async fn transport(
+    sources: &mut RecipeSources,
+    recipe: TransportRecipe,
+    located: Located,
+) -> Result<Made, Stop> {
+    sources.admit(&located.segment).await?;
+    let (url, edition) = (
+        sources.resolve(&located.segment).url,
+        recipe.edition.clone(),
+    );
+    let edition = edition::keep_to(sources, &edition).await?;
+
+    let Fetched { head, content, .. } = sources.read(&located.segment).await?;
+    edition.check(sources, &head).await?;
+
+    let cutters = &sources.reader.client.stores.cutters;
+    let made = cutters.run(move || recipe.make(&located, &content.bytes).map(with_headers));
+    Ok(made.await?.map_err(|fault| fault.of(&url))?)
 }
 
 async fn segment(sources: &mut RecipeSources, wanted: Arc<DerivedSegment>) -> Result<Made, Stop> {

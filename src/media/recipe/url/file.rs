@@ -4,14 +4,18 @@
 use super::wire::WireFormat;
 use crate::media::mp4::KeyFrames;
 use crate::media::recipe::{
-    DerivedSegment, FragmentedMp4, InitRecipe, ListName, Packager, PlainWebVtt, Recipe,
-    SegmentRecipe, SheetRecipe, SidecarForm, SidecarRecipe, Transform,
+    DerivedSegment, FragmentedMp4, InitRecipe, ListName, Located, Packager, PlainWebVtt, Recipe,
+    SegmentRecipe, SheetRecipe, SidecarForm, SidecarRecipe, Transform, TransportRecipe,
 };
+use crate::media::ts::ProgramMap;
 use crate::model::Resource;
 
 pub const INIT_FILE: &str = "init.mp4";
 /// In its place, for an `hev1` track under the name `hvc1`.
 pub const HVC1_INIT_FILE: &str = "init-hvc1.mp4";
+/// The same for a transport stream.
+pub const TABLES_FILE: &str = "tables.ts";
+pub const TS_EXTENSION: &str = ".ts";
 pub const CLOCK_FILE: &str = "time";
 
 /// After a segment's number or time.
@@ -43,6 +47,11 @@ pub enum DerivedFile {
         source: Resource,
     },
     Segment(Box<DerivedSegment>),
+    Tables(ProgramMap),
+    Transport {
+        recipe: Box<TransportRecipe>,
+        located: Located,
+    },
     Sheet {
         recipe: Box<SheetRecipe>,
         name: u64,
@@ -72,6 +81,12 @@ impl UrlRecipe for Recipe {
             Self::Sheet(recipe) => {
                 let name = number(file.strip_suffix(SHEET_EXTENSION)?, 0)?;
                 Some(DerivedFile::Sheet { recipe, name })
+            }
+            Self::Tables(map) => (file == TABLES_FILE).then_some(DerivedFile::Tables(map)),
+            Self::Transport(recipe) => {
+                let name = number(file.strip_suffix(TS_EXTENSION)?, 0)?;
+                let located = recipe.segments.locate(name, None)?;
+                Some(DerivedFile::Transport { recipe, located })
             }
             Self::Alias(list) => {
                 let (digits, extension) = file.split_once('.')?;

@@ -19,6 +19,7 @@ mod version1;
 mod version1_encoding;
 mod version1_packaging;
 mod version1_subtitles;
+mod version1_transport;
 mod version1_ts;
 pub mod wire;
 

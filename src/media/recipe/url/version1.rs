@@ -28,6 +28,8 @@ impl WireFormat for Recipe {
             Self::Clock(service) => out.tag(3).put(service),
             Self::Sidecar(sidecar) => out.tag(7).put(&**sidecar),
             Self::Sheet(sheet) => out.tag(8).put(&**sheet),
+            Self::Tables(map) => out.tag(9).put(map),
+            Self::Transport(transport) => out.tag(10).put(&**transport),
         };
     }
 
@@ -39,6 +41,8 @@ impl WireFormat for Recipe {
             3 => Self::Clock(from.get()?),
             7 => Self::Sidecar(Box::new(from.get()?)),
             8 => Self::Sheet(Box::new(from.get()?)),
+            9 => Self::Tables(from.get()?),
+            10 => Self::Transport(Box::new(from.get()?)),
             _ => return None,
         })
     }

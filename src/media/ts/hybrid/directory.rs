@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::packet::Packet;
+use crate::media::ts::owned_packet::Packet;
 use crate::media::ts::sections::{PAT, PAT_PID, Section, SectionAssembler};
 
 const STUFFING: u8 = 0xff;

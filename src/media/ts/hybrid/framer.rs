@@ -1,7 +1,7 @@
 //! Finds the packets in a stream that comes in pieces of any size.
 
-use super::packet::Packet;
 use crate::media::ts::PACKET_BYTES;
+use crate::media::ts::owned_packet::Packet;
 use crate::media::ts::packet::{LOOK_AHEAD, Packets, Received, packets};
 
 #[derive(Debug, Default)]

@@ -2,29 +2,17 @@
 
 use std::collections::HashMap;
 
-use serde::Serialize;
-
 use super::HybridError;
 use super::adaptation::AdaptationField;
-use super::dash_time::DashTime;
+use super::dash_time;
 use super::directory::Directory;
 use super::framer::Framer;
 use super::opening::{MOST_HELD_BYTES, StreamStart};
-use super::packet::Packet;
 use super::pmt::Pmt;
 use super::temi::{TemiLocation, TemiTimeline};
-use crate::media::ts::TIMESCALE;
+use crate::media::dash_time::TimelinePlace;
+use crate::media::ts::owned_packet::Packet;
 use crate::media::ts::pes::PesHeader;
-
-/// The moment of the broadcast that has this `pts` lies `seconds` into this Period of this MPD.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct TimelinePlace {
-    pub mpd: Option<String>,
-    /// TEMI names none.
-    pub period: Option<String>,
-    pub pts: i64,
-    pub seconds: f64,
-}
 
 pub struct Locator {
     framer: Framer,
@@ -179,15 +167,11 @@ impl MarkReader {
     }
 
     fn read_dash_time(&mut self, packet: &Packet) -> Option<TimelinePlace> {
-        let mark = DashTime::read(packet.payload()).filter(|_| packet.head().starts_unit)?;
+        let (pts, unit) =
+            dash_time::read(packet.payload()).filter(|_| packet.head().starts_unit)?;
         (self.has_dash_time, self.by_temi) = (true, None);
 
-        Some(TimelinePlace {
-            mpd: self.mpd_in_pmt(packet),
-            period: Some(String::from_utf8_lossy(mark.period).into_owned()),
-            pts: mark.pts,
-            seconds: mark.time as f64 / f64::from(TIMESCALE),
-        })
+        Some(unit.into_place(self.mpd_in_pmt(packet), pts))
     }
 
     /// Gives the place before the one that this packet has.
@@ -226,7 +210,8 @@ impl MarkReader {
                 .or_else(|| self.mpd_in_pmt(packet)),
             period: None,
             pts: times.pts,
-            seconds: timeline.time as f64 / f64::from(timeline.timescale),
+            seconds: Some(timeline.time as f64 / f64::from(timeline.timescale)),
+            ..TimelinePlace::default()
         })
     }
 }

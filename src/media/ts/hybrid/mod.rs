@@ -10,7 +10,6 @@ mod framer;
 mod locate;
 mod marks;
 mod opening;
-mod packet;
 mod pmt;
 mod schedule;
 mod stamp;
@@ -18,8 +17,8 @@ mod temi;
 #[cfg(test)]
 mod tests;
 
-pub use self::locate::{Locator, TimelinePlace};
-pub use self::marks::{LONGEST_PERIOD_ID, LONGEST_URL, Marks};
+pub use self::locate::Locator;
+pub use self::marks::{LONGEST_URL, Marks};
 pub use self::stamp::{Stamper, Summary};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -32,7 +31,7 @@ pub enum HybridError {
     NoSuchProgram { wanted: u16, listed: Vec<u32> },
     #[error(
         "its PMT has no room for the marks: it would have {bytes} bytes, and may have {}",
-        pmt::LONGEST_SECTION
+        super::sections::LONGEST_SECTION
     )]
     NoRoom { bytes: usize },
     #[error("it uses PID {0} itself, so the marks need another")]

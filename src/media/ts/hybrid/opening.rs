@@ -1,6 +1,6 @@
 //! Holds the start of a stream until its tables have come, since they also count for what precedes them.
 
-use super::packet::Packet;
+use crate::media::ts::owned_packet::Packet;
 use crate::media::ts::{PACKET_BYTES, Program, Tables};
 
 /// Seconds of any broadcast, whose tables come twice a second.

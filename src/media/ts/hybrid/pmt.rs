@@ -3,19 +3,18 @@
 //! The proposal assigns neither a stream type nor a tag. The stream is PES private data, and a
 //! registration descriptor in its entry gives the private tag beside it its meaning.
 
-use mpeg2ts_reader::mpegts_crc::sum32;
-
 use super::HybridError;
 use crate::media::ts::format::{DASH_TIME, REGISTRATION, StreamFormat, TsDescriptor};
-use crate::media::ts::sections::{PMT, PmtBody, PmtStream, Section};
+use crate::media::ts::sections::{
+    self, LONGEST_SECTION, PMT, PmtBody, PmtStream, SECTION_FRAME_BYTES, Section,
+};
 use crate::media::ts::{Program, ProgramStream};
 use crate::model::Kind;
 
-/// 2.4.4.9: `section_length` is at most 1,021.
-pub const LONGEST_SECTION: usize = 1024;
-
 const PRIVATE_PES: u8 = 0x06;
 const MPD_DESCRIPTOR: u8 = 0xd5;
+/// It holds the tag by which HbbTV selects a timeline (ETSI EN 300 468, 6.2.39).
+const STREAM_IDENTIFIER: u8 = 0x52;
 
 /// A PMT whose checksum is right.
 pub struct Pmt<'a> {
@@ -87,9 +86,32 @@ impl<'a> Pmt<'a> {
         Some(String::from_utf8_lossy(found.body).into_owned())
     }
 
+    /// That of the reference stream, or else the first free one, which stamping gives it.
+    pub fn component_tag(&self) -> Option<u8> {
+        let taken = Vec::from_iter(self.pids().filter_map(|pid| self.tag_of(pid)));
+        let free = (1..=u8::MAX).find(|tag| !taken.contains(tag));
+        self.tag_of(self.reference()?.pid).or(free)
+    }
+
+    fn tag_of(&self, pid: u16) -> Option<u8> {
+        let stream = self.body.streams.iter().find(|stream| stream.pid == pid)?;
+        let identifier = stream
+            .descriptors
+            .iter()
+            .find(|each| each.tag == STREAM_IDENTIFIER)?;
+        identifier.body.first().copied()
+    }
+
     /// The section with a DASHTime stream on `pid`, in place of any that it had.
     pub fn stamped(&self, pid: u16, mpd: &str) -> Result<Vec<u8>, HybridError> {
-        if self.dash_time_pid() == Some(pid) && self.mpd().as_deref() == Some(mpd) {
+        let untagged = self
+            .reference()
+            .map(|reference| reference.pid)
+            .filter(|pid| self.tag_of(*pid).is_none());
+        if self.dash_time_pid() == Some(pid)
+            && self.mpd().as_deref() == Some(mpd)
+            && untagged.is_none()
+        {
             return Ok(self.bytes.to_vec());
         }
 
@@ -103,7 +125,21 @@ impl<'a> Pmt<'a> {
             if stream.pid == pid {
                 return Err(HybridError::PidTaken(pid));
             }
-            body.extend(stream.whole);
+            match self
+                .component_tag()
+                .filter(|_| untagged == Some(stream.pid))
+            {
+                Some(tag) => {
+                    let own = TsDescriptor::write_list(&stream.descriptors);
+                    let descriptors = [&own[..], &[STREAM_IDENTIFIER, 1, tag]].concat();
+                    body.extend(sections::stream_entry(
+                        stream.stream_type,
+                        stream.pid,
+                        &descriptors,
+                    ));
+                }
+                None => body.extend(stream.whole),
+            }
         }
         body.extend(entry(pid, mpd));
 
@@ -112,19 +148,17 @@ impl<'a> Pmt<'a> {
 
     /// A receiver that has the old table reads the new one only if its version differs.
     fn next_version(&self, body: &[u8]) -> Result<Vec<u8>, HybridError> {
-        let bytes = 8 + body.len() + 4;
+        let bytes = SECTION_FRAME_BYTES + body.len();
         if bytes > LONGEST_SECTION {
             return Err(HybridError::NoRoom { bytes });
         }
 
-        let mut section = vec![PMT];
-        section.extend((0xb000 | (bytes as u16 - 3)).to_be_bytes());
-        section.extend(self.number.to_be_bytes());
-        section.extend([0xc0 | self.section.version.wrapping_add(2), 0, 0]);
-        section.extend(body);
-        section.extend(sum32(&section).to_be_bytes());
-
-        Ok(section)
+        Ok(sections::write(
+            PMT,
+            self.number,
+            self.section.version.wrapping_add(2),
+            body,
+        ))
     }
 }
 
@@ -139,13 +173,5 @@ fn entry(pid: u16, mpd: &str) -> Vec<u8> {
             body: mpd.as_bytes(),
         },
     ]);
-    let length = 0xf000 | descriptors.len() as u16;
-
-    [
-        &[PRIVATE_PES][..],
-        &(0xe000 | pid).to_be_bytes(),
-        &length.to_be_bytes(),
-        &descriptors,
-    ]
-    .concat()
+    sections::stream_entry(PRIVATE_PES, pid, &descriptors)
 }

@@ -1,11 +1,9 @@
 //! Decides which pictures get a mark, and what time in the Period each of those has.
 
+use crate::media::dash_time::{MARK_INTERVAL, Periods};
 use crate::media::part::unwrap_near;
 use crate::media::ts::MODULUS;
 use crate::media::ts::clock::{FURTHEST, LONGEST_STEP, SECOND, Times};
-
-/// Pictures are reordered, so a mark is due well before a second has passed.
-const INTERVAL: i64 = SECOND / 2;
 
 /// The start of a PES packet of the stream that the marks go by.
 #[derive(Debug, Clone, Copy)]
@@ -40,7 +38,7 @@ impl MarkSchedule {
     }
 
     /// The picture's time in the Period, if it is to have a mark. Those times only rise.
-    pub fn mark(&mut self, picture: PictureStart) -> Option<u64> {
+    pub fn mark(&mut self, picture: PictureStart, periods: &Periods) -> Option<u64> {
         let Times { pts, dts } = picture.times;
         let reordering = Some(between(dts, pts)).filter(|ticks| ticks.abs() < LONGEST_STEP)?;
 
@@ -52,7 +50,8 @@ impl MarkSchedule {
 
         let shown = self.decoded + reordering;
         let is_due = self.latest_mark.is_none_or(|latest| {
-            shown > latest && (picture.is_key || self.has_jumped || shown - latest >= INTERVAL)
+            let has_news = self.has_jumped || periods.change_between(latest, shown);
+            shown > latest && (picture.is_key || has_news || shown - latest >= MARK_INTERVAL)
         });
         if is_due {
             (self.latest_mark, self.has_jumped) = (Some(shown), false);
@@ -99,7 +98,7 @@ mod tests {
 
         pictures
             .iter()
-            .map(|each| schedule.mark(picture(each)))
+            .map(|each| schedule.mark(picture(each), &Periods::default()))
             .collect()
     }
 

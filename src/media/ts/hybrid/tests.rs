@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use proptest::prelude::*;
 
-use super::packet::{NULL_PID, Packet, PacketHeader};
 use super::*;
+use crate::media::dash_time::{LaterPeriod, Periods, TimelinePlace};
 use crate::media::ts::fixtures::{AUDIO, Muxer, VIDEO, adts, picture};
+use crate::media::ts::owned_packet::{NULL_PID, Packet, PacketHeader};
 use crate::media::ts::{MODULUS, Tables};
 
 const MPD: &str = "http://tv.example/one.mpd";
@@ -15,7 +16,10 @@ const DASH_TIME_PID: u16 = 0x1fd0;
 fn marks() -> Marks {
     Marks {
         mpd: MPD.into(),
-        period: "p1".into(),
+        periods: Periods {
+            first: "p1".into(),
+            ..Periods::default()
+        },
         first_time: 100 * 90_000,
         program: None,
         pid: None,
@@ -94,7 +98,7 @@ fn assert_counted(stream: &[u8]) {
 fn times(places: &[TimelinePlace]) -> Vec<(i64, f64)> {
     places
         .iter()
-        .map(|place| (place.pts, place.seconds))
+        .map(|place| (place.pts, place.seconds.unwrap()))
         .collect()
 }
 
@@ -113,11 +117,15 @@ fn marks_tie_timestamps_to_the_period_across_a_wrap() {
             mpd: Some(MPD.into()),
             period: Some("p1".into()),
             pts: first_pts,
-            seconds: 100.0
+            seconds: Some(100.0),
+            ..TimelinePlace::default()
         }
     );
     assert_eq!(
-        places.iter().map(|place| place.seconds).collect::<Vec<_>>(),
+        places
+            .iter()
+            .map(|place| place.seconds.unwrap())
+            .collect::<Vec<_>>(),
         [100.0, 100.52, 101.04, 101.56, 102.0, 102.52, 103.04, 103.56]
     );
     assert_eq!(places[4].pts, 90_000);
@@ -165,7 +173,10 @@ fn stamping_again_replaces_the_marks() {
         ..marks()
     };
     let second = Marks {
-        period: "p2".into(),
+        periods: Periods {
+            first: "p2".into(),
+            ..Periods::default()
+        },
         first_time: 0,
         pid: Some(99),
         ..marks()
@@ -196,7 +207,7 @@ fn pictures_before_the_first_tables_are_marked_too() {
     let first = &locate(&stamped, None).unwrap()[0];
 
     assert_eq!(
-        (first.pts, first.seconds, first.period.as_deref()),
+        (first.pts, first.seconds.unwrap(), first.period.as_deref()),
         (0, 100.0, Some("p1"))
     );
 }
@@ -293,7 +304,7 @@ fn what_cannot_be_stamped_is_refused_with_the_cause() {
     );
     assert_eq!(
         refusal(&crowded.bytes()),
-        HybridError::NoRoom { bytes: 1042 }
+        HybridError::NoRoom { bytes: 1045 }
     );
     assert_eq!(refusal(&scrambled.bytes()), HybridError::Scrambled);
     assert_eq!(
@@ -331,4 +342,68 @@ proptest! {
         let places = locate(&stamp(&source, marks()).unwrap(), None).unwrap();
         prop_assert!(places.iter().any(|place| place.pts == 180_000));
     }
+}
+
+#[test]
+fn a_later_period_is_announced_and_starts_at_its_first_picture() {
+    let mut marks = marks();
+    marks.periods.countdown = 90_000;
+    marks.periods.force_updates = true;
+    // Two pictures after a mark, when none would be due.
+    marks.periods.later = vec![LaterPeriod {
+        start: 102 * 90_000 + 7200,
+        id: "p2".into(),
+    }];
+
+    let places = locate(&stamp(&broadcast(0).bytes(), marks).unwrap(), None).unwrap();
+    let of_second = places
+        .iter()
+        .filter(|place| place.period.as_deref() == Some("p2"));
+    let said = of_second.map(|place| {
+        (
+            place.pts / 3600,
+            place.starts_in,
+            place.seconds,
+            place.update,
+        )
+    });
+
+    assert_eq!(
+        Vec::from_iter(said.take(4)),
+        [
+            (39, Some(0.52), None, true),
+            (50, Some(0.08), None, true),
+            (52, None, Some(0.0), true),
+            (65, None, Some(0.52), false)
+        ]
+    );
+}
+
+#[test]
+fn the_picture_keeps_its_component_tag_or_gets_a_free_one() {
+    let tag = |of_picture: &[u8]| {
+        let mut muxer = Muxer::default();
+        muxer.pat(&[1]).pmt(
+            1,
+            &[(0x1b, VIDEO, of_picture), (0x0f, AUDIO, &[0x52, 1, 1])],
+        );
+        muxer.pes(VIDEO, Some(0), &picture(true, 0));
+
+        let mut stamper = Stamper::new(marks());
+        let start = stamper.push(&muxer.bytes()).unwrap();
+        let (rest, summary) = stamper.finish().unwrap();
+
+        let (tag, _) = summary.timeline.unwrap();
+        let written = [start, rest].concat();
+        assert_eq!(
+            written
+                .windows(3)
+                .filter(|each| *each == [0x52, 1, tag])
+                .count(),
+            1
+        );
+        tag
+    };
+
+    assert_eq!([tag(&[]), tag(&[0x52, 1, 9])], [2, 9]);
 }

@@ -6,8 +6,8 @@ mod program;
 use self::program::ProgramStamper;
 use super::framer::Framer;
 use super::opening::{MOST_HELD_BYTES, StreamStart};
-use super::packet::Packet;
 use super::{HybridError, Marks};
+use crate::media::ts::owned_packet::Packet;
 
 pub struct Stamper {
     marks: Marks,
@@ -24,6 +24,8 @@ pub struct Summary {
     pub marks: u64,
     /// Whether TEMI had room for the MPD's URL.
     pub has_location: bool,
+    /// The component tag and the id by which HbbTV selects the TEMI timeline.
+    pub timeline: Option<(u8, u8)>,
     /// What was no part of a whole packet, and is left out.
     pub stray_bytes: u64,
 }

@@ -4,12 +4,13 @@
 use std::collections::HashMap;
 
 use crate::media::codec::{mpeg2, nal};
+use crate::media::dash_time::{DashTime, Periods};
 use crate::media::ts::format::TsDescriptor;
 use crate::media::ts::hybrid::adaptation::AdaptationField;
-use crate::media::ts::hybrid::packet::{Packet, PacketHeader, room_beside};
 use crate::media::ts::hybrid::schedule::{MarkSchedule, PictureStart};
 use crate::media::ts::hybrid::temi::{self, TemiLocation, TemiTimeline};
 use crate::media::ts::hybrid::{HybridError, Marks};
+use crate::media::ts::owned_packet::{Packet, PacketHeader, room_beside};
 use crate::media::ts::pes::PesHeader;
 use crate::media::ts::{Codec, StreamFormat};
 use crate::model::Kind;
@@ -19,6 +20,7 @@ const MOST_SCRAMBLED: u64 = 250;
 
 pub struct PictureStamper {
     schedule: MarkSchedule,
+    periods: Periods,
     /// The location descriptor's body.
     location: Option<Vec<u8>>,
     /// By PID, how far the added packets have moved its continuity counter on.
@@ -33,14 +35,15 @@ pub struct PictureStamper {
 #[derive(Default)]
 pub struct Stamped {
     pub packets: Vec<Packet>,
-    /// The PTS, and the time in the Period.
-    pub mark: Option<(i64, u64)>,
+    /// The PTS, and what there is to say of it.
+    pub mark: Option<(i64, Vec<DashTime>)>,
 }
 
 impl PictureStamper {
     pub fn new(marks: &Marks) -> Self {
         Self {
             schedule: MarkSchedule::new(marks.first_time),
+            periods: marks.periods.clone(),
             location: TemiLocation::write_own(&marks.mpd),
             shifts: HashMap::new(),
             just_marked: None,
@@ -51,6 +54,10 @@ impl PictureStamper {
 
     pub fn has_location(&self) -> bool {
         self.location.is_some()
+    }
+
+    pub fn timeline_id(&self) -> u8 {
+        TemiTimeline::own(0, self.has_location()).id
     }
 
     /// How many marks there are, or why there is none.
@@ -118,15 +125,16 @@ impl PictureStamper {
                 is_discontinuous: field.is_discontinuous(),
             };
 
-            if let Some(time) = self.schedule.mark(picture) {
+            if let Some(time) = self.schedule.mark(picture, &self.periods) {
+                let (place, announcement) = self.periods.units_at(time);
                 let header_bytes = packet.payload().len() - payload.len();
-                let packets = self.with_temi(&packet, field, header_bytes, time);
+                let packets = self.with_temi(&packet, field, header_bytes, place.time);
                 self.marks += 1;
                 self.just_marked = Some(packet);
 
                 return Ok(Stamped {
                     packets,
-                    mark: Some((times.pts, time)),
+                    mark: Some((times.pts, [place].into_iter().chain(announcement).collect())),
                 });
             }
         }

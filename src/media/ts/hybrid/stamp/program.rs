@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use super::Summary;
 use super::pictures::PictureStamper;
-use crate::media::ts::hybrid::dash_time::DashTime;
+use crate::media::ts::hybrid::dash_time;
 use crate::media::ts::hybrid::directory::Directory;
 use crate::media::ts::hybrid::opening::{self, StreamStart};
-use crate::media::ts::hybrid::packet::{BODY_BYTES, NULL_PID, Packet, PacketHeader};
 use crate::media::ts::hybrid::pmt::{Pmt, ReferenceStream};
 use crate::media::ts::hybrid::{HybridError, Marks};
+use crate::media::ts::owned_packet::{NULL_PID, Packet, PacketHeader};
 
 /// Above the PIDs that multiplexers hand out, and below those that ATSC reserves.
 const HIGHEST_PID: u16 = 0x1fd0;
@@ -24,6 +24,7 @@ pub struct ProgramStamper {
     pid: u16,
     earlier_pid: Option<u16>,
     reference: Option<ReferenceStream>,
+    component_tag: Option<u8>,
     directory: Directory,
     pictures: PictureStamper,
     /// The latest continuity counter of each PID whose packets are made here.
@@ -69,6 +70,7 @@ impl ProgramStamper {
             pid,
             earlier_pid: pmt.dash_time_pid(),
             reference: pmt.reference(),
+            component_tag: pmt.component_tag(),
             directory,
             pictures: PictureStamper::new(marks),
             counters: HashMap::new(),
@@ -88,7 +90,12 @@ impl ProgramStamper {
             return Err(HybridError::PidTaken(pid));
         } else if let Some(reference) = self.reference.filter(|each| each.pid == pid) {
             let stamped = self.pictures.stamp(packet, reference.format)?;
-            output.extend(stamped.mark.map(|(pts, time)| self.dash_time(pts, time)));
+            if let Some((pts, units)) = &stamped.mark {
+                for unit in units {
+                    let head = self.next_head(self.pid, true);
+                    output.push(Packet::new(head, &[], &dash_time::write(*pts, unit)));
+                }
+            }
             output.extend(stamped.packets);
         } else {
             output.push(self.pictures.renumber(packet));
@@ -105,6 +112,9 @@ impl ProgramStamper {
             pid: self.pid,
             marks: self.pictures.mark_count()?,
             has_location: self.pictures.has_location(),
+            timeline: self
+                .component_tag
+                .map(|tag| (tag, self.pictures.timeline_id())),
             stray_bytes,
         })
     }
@@ -148,11 +158,9 @@ impl ProgramStamper {
                 None => section.clone(),
             };
 
-            let mut bytes = [&[0], &*section].concat();
-            bytes.resize(bytes.len().next_multiple_of(BODY_BYTES), 0xff);
-            for (index, payload) in bytes.chunks(BODY_BYTES).enumerate() {
-                output.push(Packet::new(self.next_head(pid, index == 0), &[], payload));
-            }
+            output.extend(Packet::of_section(&section, |is_first| {
+                self.next_head(pid, is_first)
+            }));
         }
 
         Ok(())
@@ -165,16 +173,6 @@ impl ProgramStamper {
         }
 
         pmt.stamped(self.pid, &self.marks.mpd)
-    }
-
-    fn dash_time(&mut self, pts: i64, time: u64) -> Packet {
-        let pes = DashTime {
-            pts,
-            time,
-            period: self.marks.period.as_bytes(),
-        }
-        .write();
-        Packet::new(self.next_head(self.pid, true), &[], &pes)
     }
 
     fn next_head(&mut self, pid: u16, starts_unit: bool) -> PacketHeader {

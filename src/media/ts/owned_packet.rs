@@ -45,6 +45,17 @@ impl Packet {
         Self(bytes.first_chunk().copied().unwrap_or([0xff; PACKET_BYTES]))
     }
 
+    /// The packets of one section. `head` gives each its header, and is told whether it is the first.
+    pub fn of_section(section: &[u8], mut head: impl FnMut(bool) -> PacketHeader) -> Vec<Self> {
+        let mut bytes = [&[0], section].concat();
+        bytes.resize(bytes.len().next_multiple_of(BODY_BYTES), 0xff);
+
+        let payloads = bytes.chunks(BODY_BYTES).enumerate();
+        payloads
+            .map(|(index, payload)| Self::new(head(index == 0), &[], payload))
+            .collect()
+    }
+
     /// `None` without a sync byte, which every packet that was found or made has.
     fn parsed(&self) -> Option<Parsed<'_>> {
         Parsed::try_new(&self.0)
@@ -92,6 +103,23 @@ impl Packet {
         self.parsed()
             .and_then(|packet| packet.payload())
             .unwrap_or_default()
+    }
+
+    pub fn set_pid(&mut self, pid: u16) {
+        let [high, low] = pid.to_be_bytes();
+        (self.0[1], self.0[2]) = (self.0[1] & 0xe0 | high, low);
+    }
+
+    /// The adaptation field that has only its PCR and its discontinuity indicator, if it has a PCR.
+    pub fn clock_field(&self) -> Option<Vec<u8>> {
+        const DISCONTINUITY: u8 = 0x80;
+        const HAS_PCR: u8 = 0x10;
+
+        let (flags, rest) = self
+            .field()
+            .split_first()
+            .filter(|(flags, _)| *flags & HAS_PCR != 0)?;
+        Some([&[flags & (DISCONTINUITY | HAS_PCR)], rest.get(..6)?].concat())
     }
 
     pub fn advance_counter(&mut self, steps: u8) {

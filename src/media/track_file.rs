@@ -1,9 +1,9 @@
 //! Puts one track's segments into a file with an index, as DASH's on-demand profile has it.
 
-use super::boxes::BoxHeader;
-use super::sidx::{self, Subsegment};
-use super::{Movie, Segment};
-use crate::media::{Condition, Fault};
+use super::mp4::boxes::BoxHeader;
+use super::mp4::sidx::{self, Subsegment};
+use super::mp4::{Movie, Segment};
+use super::{Condition, Fault};
 
 /// Goes through a track's segments in order.
 pub struct Indexer {
