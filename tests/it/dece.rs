@@ -189,3 +189,15 @@ fn a_live_channel_is_refused_with_the_clause() {
     assert_eq!(reply.status, 502);
     assert_has(&reply.text(), "DECE Common Streaming 6.1");
 }
+
+#[test]
+fn serve_points_to_export_for_vod_1() {
+    let origin = Origin::start();
+    let reply = Proxy::start(&origin, &[]).get("/film/manifest.mpd?format=dece-vod");
+
+    assert_eq!(reply.status, 400);
+    assert_has(
+        &reply.text(),
+        "write it with hasdash export --format dece-vod",
+    );
+}

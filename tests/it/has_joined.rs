@@ -148,7 +148,7 @@ fn the_audit_finds_in_it_none_of_the_faults_that_it_finds_in_has() {
 }
 
 #[test]
-fn segments_that_need_not_start_with_a_key_frame_are_refused_with_the_clause() {
+fn key_frames_that_a_manifest_is_silent_on_are_looked_for() {
     let origin = Origin::start();
     let manifest = String::from_utf8(file("demo/titles/modern/manifest.mpd")).unwrap();
     origin.put(
@@ -156,8 +156,21 @@ fn segments_that_need_not_start_with_a_key_frame_are_refused_with_the_clause() {
         manifest.replacen(r#"startWithSAP="1""#, "", 1),
     );
 
-    let reply = Proxy::start(&origin, &[]).get("/modern/manifest.mpd?format=has-joined");
+    let proxy = Proxy::start(&origin, &[]);
+    for format in ["has-joined", "dece"] {
+        proxy
+            .get(&format!("/modern/manifest.mpd?format={format}"))
+            .ok();
+    }
 
+    // The flags of the third segment's first sample, after the count and the offset.
+    let mut segment = file("demo/titles/modern/0-51474.m4s");
+    let trun = segment.windows(4).position(|name| name == b"trun").unwrap();
+    segment[trun + 16..trun + 20].copy_from_slice(&[1, 1, 0, 0]);
+    origin.put("/modern/0-51474.m4s", segment);
+
+    let reply =
+        Proxy::routed(&origin, "index_all = true").get("/modern/manifest.mpd?format=has-joined");
     assert_eq!(reply.status, 502);
     assert_has(
         &reply.text(),

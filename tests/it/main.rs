@@ -14,6 +14,7 @@ mod support;
 mod access;
 mod as_saved;
 mod audit;
+mod audit_clauses;
 mod audit_routes;
 mod audit_rules;
 mod audit_truth;

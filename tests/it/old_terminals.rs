@@ -85,3 +85,22 @@ fn a_live_template_becomes_its_window() {
             .all(|each| each.url.ends_with(&format!("low/{}.3gs", each.number)))
     );
 }
+
+#[test]
+fn a_has_source_loses_its_codecs_parameter_too() {
+    let origin = Origin::start();
+    let manifest = String::from_utf8(crate::support::demo_file("film/manifest.mpd")).unwrap();
+    origin.put(
+        "/film/typed.mpd",
+        manifest.replace("video/mp4", "video/mp4; codecs=avc1.42c00c"),
+    );
+
+    let served = Proxy::routed(&origin, "has.plain_mime_type = true")
+        .get("/film/typed.mpd?format=has")
+        .ok()
+        .text();
+    assert!(
+        served.contains(r#"mimeType="video/mp4""#) && !served.contains("codecs"),
+        "{served}"
+    );
+}
