@@ -115,3 +115,6 @@ pub const PURGED_REPLICAS: usize = 1000;
 pub const SDP_BYTES: u64 = 64 << 10;
 pub const RTP_STREAMS: usize = 16;
 pub const RTP_HELD_PACKETS: usize = 64;
+/// The titles that the inspector offers: of those that are in a folder or a bucket, and of those lately served.
+pub const OFFERED_TITLES: usize = 50_000;
+pub const SERVED_TITLES: usize = 100;

@@ -4,7 +4,6 @@ pub mod list;
 mod naming;
 mod opener;
 mod root;
-mod search;
 mod spreadsheet;
 mod subject;
 

@@ -14,7 +14,7 @@ use crate::encoder::Encoder;
 use crate::limits::MANIFEST_BYTES;
 use crate::media::Fault;
 use crate::model::{Names, href};
-use crate::origin::{Bucket, Location, host_and_target};
+use crate::origin::{Bucket, Location, host_and_target, target_in};
 use crate::proxy::{StandIn, Stores, Visit};
 
 /// What the command line says of routes.
@@ -132,12 +132,12 @@ impl Catalog {
             Location::Url(url) => stand_in.target_of(url),
             Location::File(file) => stand_in.target_by(|origin| match origin {
                 Origin::Folder(folder, _) => {
-                    root::target_in(&root::absolute(folder), &root::absolute(file))
+                    target_in(&root::absolute(folder), &root::absolute(file))
                 }
                 _ => None,
             }),
             Location::Bucket(object) => stand_in.target_by(|origin| match origin {
-                Origin::Bucket(prefix) => root::target_in(&prefix.to_path(), &object.to_path()),
+                Origin::Bucket(prefix) => target_in(&prefix.to_path(), &object.to_path()),
                 _ => None,
             }),
             Location::StandardInput => None,
@@ -246,7 +246,7 @@ impl Catalog {
         let folder = root::of_file(file, &manifest, &aliases, is_file).await;
 
         let origin = origin(folder).ok_or_else(|| Fault::Missing("its folder".into()))?;
-        let target = root::target_in(folder, file).unwrap_or_default();
+        let target = target_in(folder, file).unwrap_or_default();
         Visit::new(&self.make_up(origin)?, target, Content::new(manifest))
     }
 

@@ -3,22 +3,15 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
-
 use crate::media::Fault;
 use crate::media::probe::MediaSource;
 use crate::model::{ByteRange, Findings, Names, Place, href};
-use crate::origin::relative_path;
+use crate::origin::{relative_path, target_in};
 use crate::proxy::Visit;
 use crate::title;
 
 /// How many of a manifest's files are looked for.
 const SAMPLES: usize = 16;
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'/')
-    .remove(b'-')
-    .remove(b'_')
-    .remove(b'.');
 
 /// The URLs of some of a manifest's files, as it spells them.
 fn samples(manifest: &[u8]) -> Vec<String> {
@@ -41,15 +34,6 @@ fn samples(manifest: &[u8]) -> Vec<String> {
 /// Whether a reference stays in its manifest's folder.
 fn is_below(url: &str) -> bool {
     !(url.starts_with(['.', '/']) || url.contains("/..") || href::is_absolute(url))
-}
-
-/// The path of a `file` in a `folder`, as a request spells it.
-pub fn target_in(folder: &Path, file: &Path) -> Option<String> {
-    let below = file.strip_prefix(folder).ok()?;
-    Some(format!(
-        "/{}",
-        percent_encode(below.as_os_str().as_encoded_bytes(), ESCAPED)
-    ))
 }
 
 /// An absolute path without `..`. Links stay, since the folders around them are the ones meant.

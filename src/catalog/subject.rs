@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::{naming, root, search};
+use super::naming;
 use crate::config::RouteConfig;
 use crate::model::href;
-use crate::origin::Location;
+use crate::origin::{Location, search, target_in};
 use crate::title::Sniff;
 
 /// One title.
@@ -54,7 +54,7 @@ impl Subject {
     pub fn old_target(&self, target: &str, tokens: &[String]) -> String {
         let named = match (&self.location, self.location.to_path(), &self.found_in) {
             (Location::Url(url), ..) => href::parts(url).path.to_owned(),
-            (_, Some(file), Some(folder)) => root::target_in(folder, &file).unwrap_or_default(),
+            (_, Some(file), Some(folder)) => target_in(folder, &file).unwrap_or_default(),
             _ => String::new(),
         };
 

@@ -92,6 +92,9 @@ pub struct AdminConfig {
     pub token: Option<values::Secret>,
     pub player_url: String,
     pub hls_player_url: String,
+    /// Paths that the inspector offers although no origin lists them, as the demo's.
+    #[serde(skip)]
+    pub titles: Vec<String>,
 }
 
 impl Default for AdminConfig {
@@ -101,6 +104,7 @@ impl Default for AdminConfig {
             token: None,
             player_url: DASH_JS.into(),
             hls_player_url: HLS_JS.into(),
+            titles: Vec::new(),
         }
     }
 }
@@ -153,6 +157,7 @@ impl Config {
     pub fn load(file: Option<&Path>, overrides: &Overrides) -> Result<Self, String> {
         let mut config = file.map(Self::read).transpose()?.unwrap_or_default();
         config.lay_over(overrides.clone());
+        config.admin.titles.clone_from(&overrides.titles);
         route::share_tokens(&mut config.routes);
         // These are not parsed with the flags, whose errors repeat the value.
         if !overrides.url_secrets.is_empty() {

@@ -55,6 +55,22 @@ impl Origin {
     }
 }
 
+/// As an operator would name it, without a slash at the end.
+impl std::fmt::Display for Origin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let name = match self {
+            Self::Server(BaseUrl(url)) => href::redacted(url.as_str()),
+            Self::Folder(path, _) => std::path::absolute(path)
+                .as_ref()
+                .unwrap_or(path)
+                .display()
+                .to_string(),
+            Self::Bucket(url) => url.to_string(),
+        };
+        f.write_str(name.trim_end_matches('/'))
+    }
+}
+
 impl FromStr for Origin {
     type Err = String;
 

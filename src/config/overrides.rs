@@ -75,6 +75,9 @@ pub struct Overrides {
     /// Where the inspector loads hls.js from
     #[arg(long, value_name = "URL", env = "HASDASH_HLS_PLAYER_URL")]
     pub hls_player_url: Option<String>,
+    /// See [`AdminConfig::titles`](super::AdminConfig::titles).
+    #[arg(skip)]
+    pub titles: Vec<String>,
     /// error, warn, info or debug [default: info]
     #[arg(long, value_name = "LEVEL", env = "HASDASH_LOG_LEVEL")]
     pub log_level: Option<values::Level>,

@@ -38,6 +38,7 @@ codes! {
     BadValue "value-ignored" Warning "Correct the value in the manifest.";
     RangesOverlap "ranges-repaired" Warning "Serve the title through hasdash, or shorten each range by one byte.";
     Assumed "value-assumed" Info "State it in the manifest if that is wrong.";
+    Repeated "repeat-left-out" Info "Players lose nothing by it; nothing needs doing.";
     Dropped "not-carried" Info "The output format has no place for it; check that no client needs it.";
     LeftOut "representation-left-out" Warning "Clients of this format will not see it; check that none needs it.";
 
@@ -68,7 +69,7 @@ codes! {
     UnknownDrm "drm-system-unknown" Warning ["OIPF Appendix E"] "Give the system's UUID with the drm plugin.";
     NoMarlinId "marlin-content-id-missing" Warning ["OIPF 4.3.2.1"] "HAS does not carry it; add it with the drm plugin.";
     NoDashForm "protection-without-dash-form" Warning ["OIPF 4.3.2"] "Keep these clients on HAS, or encrypt the title anew with common encryption.";
-    CannotSplit "cannot-split" Warning "Use format=dash for clients that can play it, or package it anew.";
+    CannotSplit "cannot-split" Warning "Browsers cannot have it unless it is packaged anew. OIPF terminals can, in format=dash.";
     ReceiverMix "receiver-mix-left-out" Info ["OIPF 4.6.1"] "Browser players cannot mix audio; offer a broadcast mix.";
     ClockBehind "clock-behind-period" Warning "Use format=dash-split, whose segments are moved to where they are announced.";
     NoClock "no-clock" Warning "Serve the channel through the proxy, which has a clock.";

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use http::{StatusCode, header};
-use percent_encoding::percent_decode_str;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
 use pingora_http::ResponseHeader;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
@@ -23,6 +23,12 @@ use super::media_type::media_type;
 use super::request::{ReadRequest, Validator};
 use crate::config::Symlinks;
 use crate::model::ByteRange;
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'/')
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.');
 
 #[derive(Clone)]
 pub struct Folder {
@@ -146,6 +152,15 @@ pub fn relative_path(target: &str) -> Option<PathBuf> {
     let path = Path::new(OsStr::from_bytes(&decoded));
 
     (path.components().all(is_plain) && !decoded.contains(&0)).then(|| path.to_owned())
+}
+
+/// The path of a `file` in a `folder`, as a request spells it.
+pub fn target_in(folder: &Path, file: &Path) -> Option<String> {
+    let below = file.strip_prefix(folder).ok()?;
+    Some(format!(
+        "/{}",
+        percent_encode(below.as_os_str().as_encoded_bytes(), ESCAPED)
+    ))
 }
 
 fn is_plain(step: Component<'_>) -> bool {

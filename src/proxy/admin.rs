@@ -16,6 +16,8 @@ use crate::telemetry::metrics;
 
 pub struct AdminHandler {
     proxy: Arc<Proxy>,
+    /// Where players connect.
+    listen: SocketAddr,
     is_on_loopback: bool,
 }
 
@@ -40,13 +42,11 @@ impl Handler for AdminHandler {
             )),
             "/failures" => self.failures(request),
             "/purge" => self.purge(request).await,
-            path if path == "/inspect" || path.starts_with(inspector::PLAY) => {
-                match self.authorise(request) {
-                    Ok(()) => inspector::act(&self.proxy, request, client).await,
-                    Err(refusal) => Err(refusal),
-                }
-            }
-            path => inspector::page(&self.proxy, path).ok_or_else(|| {
+            path if inspector::is_action(path) => match self.authorise(request) {
+                Ok(()) => inspector::act(&self.proxy, request, client).await,
+                Err(refusal) => Err(refusal),
+            },
+            path => inspector::page(&self.proxy, self.listen, path).ok_or_else(|| {
                 Refusal::not_found(
                     "the admin listener has /, /healthz, /readyz, /metrics, /failures and /purge",
                 )
@@ -63,9 +63,10 @@ impl Handler for AdminHandler {
 }
 
 impl AdminHandler {
-    pub fn new(proxy: Arc<Proxy>, address: SocketAddr) -> Self {
+    pub fn new(proxy: Arc<Proxy>, listen: SocketAddr, address: SocketAddr) -> Self {
         Self {
             proxy,
+            listen,
             is_on_loopback: address.ip().is_loopback(),
         }
     }
@@ -89,14 +90,12 @@ impl AdminHandler {
                 .and_then(|value| value.strip_prefix("Bearer "))
                 .unwrap_or("");
 
-            return if bool::from(given.as_bytes().ct_eq(token.as_bytes())) {
-                Ok(())
-            } else {
-                Err(Refusal::new(
-                    StatusCode::UNAUTHORIZED,
-                    "send the admin token as Authorization: Bearer TOKEN",
-                ))
+            let refusal = match given {
+                _ if bool::from(given.as_bytes().ct_eq(token.as_bytes())) => return Ok(()),
+                "" => "send the admin token as Authorization: Bearer TOKEN",
+                _ => "that is not the admin token, which is in HASDASH_ADMIN_TOKEN or admin.token",
             };
+            return Err(Refusal::new(StatusCode::UNAUTHORIZED, refusal));
         }
 
         if !self.is_on_loopback {

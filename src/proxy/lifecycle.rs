@@ -100,7 +100,11 @@ async fn serve(
     // The admin listener comes last, so that it is never ready too soon, and stays to the end.
     let (_never, never_stopped) = watch::channel(false);
     let admin = listen(
-        Arc::new(AdminHandler::new(proxy.clone(), router.config.admin.listen)),
+        Arc::new(AdminHandler::new(
+            proxy.clone(),
+            address,
+            router.config.admin.listen,
+        )),
         router.config.admin.listen,
         None,
         never_stopped,

@@ -30,6 +30,7 @@ mod relay;
 mod reload;
 mod report;
 mod router;
+mod served;
 mod slices;
 mod source_manifest;
 mod stand_in;

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use http::{HeaderValue, StatusCode, header};
 
 use super::failures::Cause;
+use crate::config::FOLDER_URL;
 use crate::encoder::{ChildError, EncoderError};
 use crate::media::recipe::url::BadUrl;
 use crate::server::Response;
@@ -185,7 +186,9 @@ impl From<tokio::task::JoinError> for Refusal {
 
 impl From<Refusal> for Response {
     fn from(refusal: Refusal) -> Self {
-        let mut response = Self::text(refusal.status, refusal.message + "\n");
+        // A viewer is not told where a folder or a bucket is, and knows its files by their paths.
+        let message = refusal.message.replace(FOLDER_URL, "");
+        let mut response = Self::text(refusal.status, message + "\n");
         if let Some(time) = refusal.retry_after {
             response.set(header::RETRY_AFTER, time);
         }

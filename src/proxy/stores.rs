@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::failures::Failures;
+use super::served::ServedTitles;
 use super::watched_channels::WatchedChannels;
 use super::workers::Workers;
 use crate::cache::{Cache, OnDisk};
@@ -16,6 +17,7 @@ pub struct Stores {
     /// Where derived segments are made. They never wait for an origin, so all routes share them.
     pub(super) cutters: Workers,
     pub(super) failures: Failures,
+    pub(super) served: ServedTitles,
     pub(super) channels: WatchedChannels,
     reads: Option<Arc<Semaphore>>,
     /// One permit for each KiB that the titles being probed may have read ahead.
@@ -38,6 +40,7 @@ impl Stores {
             cache: Cache::new(limits, disk),
             cutters: Workers::per_core(1),
             failures: Failures::default(),
+            served: ServedTitles::default(),
             channels: WatchedChannels::default(),
             reads: reads.map(|reads| Arc::new(Semaphore::new(reads))),
         })

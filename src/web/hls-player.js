@@ -3,12 +3,13 @@
 export const library = { name: "hls.js", setting: "hls_player", flag: "--hls-player-url", global: "Hls" };
 
 function fillMenus(player, page) {
-  const describe = ({ name, lang }) => ({ label: name, lang });
+  const describe = ({ name, lang, characteristics }) =>
+    ({ label: name, lang, form: characteristics?.includes("describes-video") && "audio description" });
   page.languages(player.audioTracks.map(describe), player.audioTrack, (index) => {
     player.audioTrack = index;
   });
 
-  page.subtitles(player.subtitleTracks.map(describe), (index) => {
+  page.subtitles(player.subtitleTracks.map(describe), player.subtitleTrack, (index) => {
     player.subtitleTrack = index;
   });
 
@@ -30,7 +31,7 @@ export function start(video, url, headersFor, page) {
   const player = new Hls({ xhrSetup, enableWorker: false });
   player.once(Hls.Events.LEVEL_LOADED, () => fillMenus(player, page));
   player.on(Hls.Events.ERROR, (_, { fatal, error, details }) => {
-    if (fatal) page.fail(`hls.js cannot play this: ${error?.message ?? details}.`);
+    if (fatal) page.fail(error?.message ?? details);
   });
   player.loadSource(url);
   player.attachMedia(video);

@@ -42,28 +42,33 @@ function fill(id, names, selected, choose) {
   menu.onchange = () => choose(menu.selectedIndex);
 }
 
+function nameOf({ label, lang, form }) {
+  return `${label ? `${label} (${lang ?? "und"})` : lang ?? "und"}${form ? `, ${form}` : ""}`;
+}
+
 /** What a player tells the page. Each `choose` gets the index of a track, or -1 for none in particular. */
 const page = {
   languages(tracks, selected, choose) {
-    const name = ({ label, lang }) => (label ? `${label} (${lang ?? "und"})` : lang ?? "Audio");
-    fill("language", tracks.map(name), selected, choose);
+    fill("language", tracks.map(nameOf), selected, choose);
   },
-  subtitles(tracks, choose) {
-    const name = ({ label, lang, form }) => `${label ? `${label} (${lang ?? "und"})` : lang ?? "und"}${form ? `, ${form}` : ""}`;
-    fill("subtitles", tracks.length ? ["Off", ...tracks.map(name)] : [], 0, (index) => choose(index - 1));
+  subtitles(tracks, selected, choose) {
+    fill("subtitles", tracks.length ? ["Off", ...tracks.map(nameOf)] : [], selected + 1, (index) => choose(index - 1));
   },
   qualities(levels, choose) {
     const names = levels.map(({ height, bandwidth }) => `${height}p, ${Math.round(bandwidth / 1000)} kbit/s`);
     fill("quality", levels.length ? ["Automatic", ...names] : [], 0, (index) => choose(index - 1));
   },
-  fail(message) {
-    show({ screen: false, menus: false });
-    status.textContent = message;
-  },
 };
+
+/** Says why there is no picture. A player that has failed may still have sound in hand, so it is ended. */
+export function explain(message) {
+  stop();
+  status.textContent = message;
+}
 
 export function stop() {
   latest += 1;
+  video.pause();
   destroy?.();
   destroy = undefined;
   status.textContent = "";
@@ -76,7 +81,7 @@ function playNatively(url, why) {
   const playlist = new URL(url);
   playlist.search = playlist.search.replace(/format=[^&]*$/, "format=hls");
 
-  video.onerror = () => page.fail(`${why} The browser's own player cannot play it either.`);
+  video.onerror = () => explain(`${why} The browser's own player cannot play it either.`);
   video.src = playlist.href;
   status.textContent = `This is the browser's own player, on format=hls. ${why}`;
   show({ screen: true, menus: false });
@@ -88,10 +93,8 @@ function playNatively(url, why) {
   };
 }
 
-/** `headers` go to the admin listener alone. */
-export async function play(url, format, headers) {
-  if (format.startsWith("has")) return page.fail("No browser plays HAS. Choose dash-split to see the title.");
-
+/** `headers` go to the admin listener alone. `advice` is for when the player cannot read the format. */
+export async function play(url, format, headers, advice) {
   const turn = latest;
   const player = format.startsWith("hls") ? hls : dash;
   status.textContent = `Loading ${player.library.name}…`;
@@ -100,7 +103,7 @@ export async function play(url, format, headers) {
 
   // The browser's own player cannot be given the admin token.
   const hasOwnPlayer = video.canPlayType("application/vnd.apple.mpegurl") && Object.keys(headers).length === 0;
-  if (failure && !hasOwnPlayer) return page.fail(failure);
+  if (failure && !hasOwnPlayer) return explain(failure);
   if (failure) {
     destroy = playNatively(url, failure);
     return;
@@ -109,5 +112,14 @@ export async function play(url, format, headers) {
   const headersFor = (target) => (new URL(target, location.href).origin === location.origin ? headers : {});
   status.textContent = "";
   show({ screen: true, menus: true });
-  destroy = player.start(video, url, headersFor, page);
+
+  // A player may not be ended from within its own event.
+  const fail = (cause) => setTimeout(() => {
+    const next = video.played.length || !advice ? "If the origin is down, inspect the title again when it is back." : advice;
+    if (turn === latest) explain(`${player.library.name} cannot play this: ${cause}. ${next}`);
+  });
+  destroy = player.start(video, url, headersFor, { ...page, fail });
 }
+
+// The browser's own button would enlarge the video alone, without the subtitles that are drawn over it.
+document.getElementById("full-screen").addEventListener("click", () => video.parentElement.requestFullscreen());

@@ -75,7 +75,19 @@ pub fn choose<'a>(
         );
     }
 
+    let sources = Vec::from_iter(choice.candidates.iter().map(|each| each.source));
     let distinct = repeats::remove(std::mem::take(&mut choice.candidates), source.is_live());
+    for each in sources
+        .iter()
+        .filter(|each| distinct.iter().all(|kept| kept.source.id != each.id))
+    {
+        let message = format_args!(
+            "{} is left out: other Representations have all its tracks",
+            quoted(&each.id)
+        );
+        findings.add(Code::Repeated, each.place(), message);
+    }
+
     choice.candidates = twins::add(
         distinct,
         destination.transcoding,

@@ -197,6 +197,7 @@ impl Rendering {
         };
 
         let document = title::render(title, &self.manifest.bytes, delivery, findings)?;
+        client.stores.served.note(conversion.path());
         if let Some(title) = &document.title {
             named_media::remember(client, conversion.path(), &title.named_media);
         }

@@ -3,9 +3,9 @@
 use std::io::ErrorKind;
 use std::path::Path;
 
+use super::{Bucket, Location};
 use crate::config::{BucketUrl, RouteConfig};
 use crate::limits::LISTED_TITLES;
-use crate::origin::{Bucket, Location};
 use crate::title::has_manifest_extension;
 
 /// The manifests below a location, in the order of their names. `None` if it is no folder or prefix.
@@ -15,7 +15,13 @@ pub async fn below(
     route: &RouteConfig,
 ) -> Result<Option<Vec<Location>>, String> {
     match location {
-        Location::File(folder) if folder.is_dir() => Ok(Some(in_folder(folder))),
+        Location::File(folder) if folder.is_dir() => {
+            let folder = folder.clone();
+            let found = tokio::task::spawn_blocking(move || in_folder(&folder)).await;
+            found
+                .map(Some)
+                .map_err(|cause| format!("{location} cannot be listed: {cause}"))
+        }
         Location::Bucket(url) if !has_manifest_extension(&url.key) => {
             let found = in_bucket(url, route).await;
             found.map_err(|cause| format!("{url} cannot be listed: {cause}"))
