@@ -6,10 +6,13 @@ use std::sync::Arc;
 
 use http::{StatusCode, header};
 use include_dir::{Dir, include_dir};
+use jiff::Timestamp;
 
+use super::demo_channel;
 use crate::cache::Body;
 use crate::config::Overrides;
-use crate::origin::Upload;
+use crate::model::{DERIVED_MARKER, href};
+use crate::origin::{Upload, media_type};
 use crate::proxy::{self, Launch};
 use crate::server::{self, ClientRequest, Handler, Response};
 
@@ -22,10 +25,17 @@ struct SampleUrl {
     players: &'static str,
 }
 
+impl SampleUrl {
+    fn manifest(&self) -> String {
+        let path = href::parts(self.target).path;
+        path.split(DERIVED_MARKER).next().unwrap_or(path).to_owned()
+    }
+}
+
 const DASH_PLAYERS: &str = "ffplay, dash.js or Shaka Player";
 
 /// The formats for HAS and OIPF terminals are left to the inspector, since no common player takes them.
-const SAMPLES: [SampleUrl; 5] = [
+const SAMPLES: [SampleUrl; 7] = [
     SampleUrl {
         target: "/film/manifest.mpd?format=dash-split",
         shows: "A HAS film with English muxed into the video and French apart, as DASH",
@@ -51,6 +61,16 @@ const SAMPLES: [SampleUrl; 5] = [
         shows: "Teletext and DVB subtitles, as WebVTT and IMSC1",
         players: "dash.js or Shaka Player",
     },
+    SampleUrl {
+        target: "/modern/manifest.mpd/_hasdash/master.m3u8",
+        shows: "A title in today's DASH, as HLS",
+        players: "ffplay or hls.js",
+    },
+    SampleUrl {
+        target: "/channel/manifest.mpd?format=dash-split",
+        shows: "A live HAS channel",
+        players: "dash.js or Shaka Player",
+    },
 ];
 
 #[derive(Debug, clap::Args)]
@@ -69,7 +89,9 @@ pub struct DemoArguments {
     hls_player_url: Option<String>,
 }
 
-struct DemoHandler;
+struct DemoHandler {
+    channel_start: Timestamp,
+}
 
 impl Handler for DemoHandler {
     async fn handle(
@@ -79,18 +101,21 @@ impl Handler for DemoHandler {
         _: Option<Upload<'_>>,
     ) -> Response {
         let path = request.uri.path().trim_start_matches('/');
-        let Some(file) = TITLES.get_file(path) else {
+        if path == demo_channel::MANIFEST {
+            return Response::own(
+                StatusCode::OK,
+                "application/xml",
+                demo_channel::manifest(self.channel_start),
+            );
+        }
+
+        let of_channel = demo_channel::file_of_film(path);
+        let Some(file) = TITLES.get_file(of_channel.as_deref().unwrap_or(path)) else {
             return Response::text(StatusCode::NOT_FOUND, "the demo has no such file\n");
         };
 
-        let media_type = match path.rsplit('.').next() {
-            Some("mpd") => "application/xml",
-            Some("ts") => "video/mp2t",
-            _ => "video/mp4",
-        };
-
         Response::new(StatusCode::OK, Body::of(file.contents()))
-            .with(header::CONTENT_TYPE, media_type)
+            .with(header::CONTENT_TYPE, media_type(file.path()))
             .narrowed(&request.headers)
     }
 }
@@ -113,10 +138,15 @@ pub fn run(arguments: DemoArguments) -> Result<(), String> {
         admin: Some(arguments.admin.map_or_else(|| free(9090), Ok)?),
         player_url: arguments.player_url,
         hls_player_url: arguments.hls_player_url,
+        titles: SAMPLES.iter().map(SampleUrl::manifest).collect(),
         drain: Some("0s".parse()?),
         log_level: Some("warn".parse()?),
         ..Overrides::default()
     };
+
+    // It has a full window from the first moment on.
+    let channel_start =
+        Timestamp::from_second(Timestamp::now().as_second() - 120).unwrap_or_default();
 
     let (_running, stopped) = tokio::sync::watch::channel(false);
     proxy::run(
@@ -125,7 +155,13 @@ pub fn run(arguments: DemoArguments) -> Result<(), String> {
             overrides,
         },
         async move |proxy, admin| {
-            server::listen(Arc::new(DemoHandler), origin, None, stopped).await?;
+            server::listen(
+                Arc::new(DemoHandler { channel_start }),
+                origin,
+                None,
+                stopped,
+            )
+            .await?;
             super::print(tour(proxy, admin))
         },
     )
@@ -133,8 +169,8 @@ pub fn run(arguments: DemoArguments) -> Result<(), String> {
 
 fn tour(proxy: SocketAddr, admin: SocketAddr) -> String {
     let mut text = format!(
-        "Open the inspector in a browser. It plays a title, and shows it in each format:\n\n  \
-         http://{admin}/?path=/film/manifest.mpd\n\n\
+        "Open the inspector in a browser. It lists the titles, plays them, and shows them in each format:\n\n  \
+         http://{admin}/\n\n\
          Or give a player one of these URLs, in quotes if you use a shell:\n"
     );
 

@@ -3,6 +3,7 @@
 mod audit;
 mod convert;
 mod demo;
+mod demo_channel;
 mod destination;
 mod export;
 mod hybrid;

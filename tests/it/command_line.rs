@@ -135,7 +135,9 @@ fn every_url_that_the_demo_prints_works() {
         for url in &urls {
             let text = request("GET", url, &[]).unwrap().ok().text();
             if text.starts_with("<?xml") {
-                let last = listing::tracks(&text, url)[0].segments.pop().unwrap();
+                // The channel has no last segment, and is two minutes old when the demo starts.
+                let mut tracks = listing::tracks_between(&text, url, 0.0, 100.0);
+                let last = tracks[0].segments.pop().unwrap();
                 request("GET", &last.url, &[]).unwrap().ok();
             }
         }

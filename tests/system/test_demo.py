@@ -5,7 +5,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from itertools import takewhile
 
-from rig import BINARY, assert_decodes, node
+from rig import BINARY, PROJECT, assert_decodes, node
 
 IN_BROWSER = {"dash.js": "dashjs", "Shaka Player": "shaka", "hls.js": "hlsjs"}
 
@@ -26,6 +26,11 @@ def test_every_url_plays_in_the_players_beside_it():
             tour = "".join(takewhile(lambda line: "Ctrl-C" not in line, demo.stdout))
             samples = re.findall(r"(http://\S+)\n.*\n +Plays in (.*)", tour)
             assert len(samples) == tour.count("http://") - 1 > 3, "all but the inspector name their players"
+
+            titles = {path.name for path in (PROJECT / "demo/titles").iterdir()} | {"channel"}
+            assert {url.split("/")[3] for url, _ in samples} == titles
+            inspector = re.search(r"http://\S+", tour)[0].rstrip("/")
+            assert set(node("inspector.js", "list", inspector)["all"]) == {f"/{name}/manifest.mpd" for name in titles}
 
             pairs = [(url, player) for url, players in samples for player in re.split(", | or ", players)]
             with ThreadPoolExecutor(2) as pool:
