@@ -10,7 +10,7 @@ const VERDICTS = {
 };
 const WORST_FIRST = ["broken", "not-checked", "unsupported", "needs-dash-split", "plays"];
 const CLIENTS = { terminals: "OIPF terminals", browsers: "Browsers", hls: "HLS clients" };
-const FILTERS = ["search", "verdict", "cause", "code"];
+const FILTERS = ["search", "verdict", "clients", "cause", "code"];
 
 const byId = (id) => document.getElementById(id);
 const number = (count) => count.toLocaleString("en");
@@ -60,6 +60,7 @@ function drawCauses() {
     const onclick = () => {
       for (const id of FILTERS) byId(id).value = id === "cause" ? cause : "";
       filter();
+      byId("count").focus({ preventScroll: true });
       byId("list").scrollIntoView();
     };
 
@@ -86,8 +87,17 @@ function particulars(title) {
   return element("ul", {}, ...Object.entries(CLIENTS).map(audience), ...title.subtitles.map(subtitles), ...title.findings.map(finding));
 }
 
+const severity = ({ verdict }) => -WORST_FIRST.indexOf(verdict);
+
+/** The overall verdict goes by browsers, so a row speaks of any clients that fare worse. */
+function gist(title) {
+  const worse = Object.entries(CLIENTS).filter(([key]) => title[key].verdict === "unsupported" && severity(title[key]) > severity(title));
+  const said = worse.length ? worse.map(([key, name]) => [`${name}: `, title[key]]) : [["", title]];
+  return said.flatMap(([whose, { reason, remedy }]) => [`${whose}${reason}. `, element("span", { className: "soft" }, `${remedy} `)]);
+}
+
 function row(title) {
-  const details = element("details", {}, element("summary", {}, `${title.reason}. `, element("span", { className: "soft" }, title.remedy)));
+  const details = element("details", {}, element("summary", {}, ...gist(title)));
   details.addEventListener("toggle", () => details.append(particulars(title)), { once: true });
 
   return element("tr", {},
@@ -98,12 +108,19 @@ function row(title) {
 }
 
 function matching() {
-  const [search, verdict, cause, code] = FILTERS.map((id) => byId(id).value.toLowerCase());
-  return titles.filter((title) =>
-    (!verdict || title.verdict === verdict)
-    && (!cause || title.causes.includes(cause))
-    && (!code || title.findings.some((finding) => finding.code === code))
-    && `${title.title} ${title.reason}`.toLowerCase().includes(search));
+  const [search, verdict, clients, cause, code] = FILTERS.map((id) => byId(id).value.toLowerCase());
+
+  return titles.filter((title) => {
+    const judgements = clients ? [title[clients]] : [title, ...Object.keys(CLIENTS).map((key) => title[key])];
+    const words = [title.title, ...judgements.flatMap((each) => [each.reason, ...each.causes])];
+
+    // A title is worth finding for the worst that any client makes of it.
+    const worst = judgements.toSorted((one, other) => severity(other) - severity(one))[0];
+    return (!verdict || worst.verdict === verdict)
+      && (!cause || judgements.some((each) => each.causes.includes(cause)))
+      && (!code || title.findings.some((finding) => finding.code === code))
+      && words.join(" ").toLowerCase().includes(search);
+  });
 }
 
 /** Adds the rows that are not there yet. */
@@ -139,6 +156,7 @@ function save() {
 
 titles.sort((one, other) => WORST_FIRST.indexOf(one.verdict) - WORST_FIRST.indexOf(other.verdict));
 byId("verdict").append(...WORST_FIRST.map((verdict) => new Option(VERDICTS[verdict], verdict)));
+byId("clients").append(...Object.entries(CLIENTS).map(([key, name]) => new Option(name, key)));
 byId("code").append(...[...new Set(titles.flatMap((title) => title.findings.map(({ code }) => code)))].sort().map((code) => new Option(code)));
 for (const id of FILTERS) byId(id).addEventListener("input", filter);
 byId("save").addEventListener("click", save);
@@ -149,3 +167,5 @@ byId("more").addEventListener("click", () => {
 drawChart();
 drawCauses();
 drawTable();
+// After Back, the browser fills the filters in again without saying so.
+addEventListener("pageshow", () => setTimeout(filter));

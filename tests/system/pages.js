@@ -7,9 +7,7 @@ const [scenario, url, screenshot] = process.argv.slice(2);
 const hears = (page, pitch) => page.waitForFunction((wanted) => Math.abs(hertz() - wanted) < 25, pitch);
 
 async function inspect(page, path, format = "dash-split") {
-  await page.goto(`${url}/?format=${format}`);
-  await page.keyboard.type(path);
-  await page.keyboard.press("Enter");
+  await page.goto(`${url}/?${new URLSearchParams({ path, format })}`);
 }
 
 async function switchToFrench(page, format) {
@@ -62,6 +60,36 @@ const scenarios = {
     await page.keyboard.press("Enter");
     await page.getByText("dash.js could not be loaded").waitFor();
     return { shown: await page.locator("video:visible, #menus select:visible").count() };
+  },
+
+  /** With one title that only HLS clients lack. */
+  async filters(page) {
+    await page.setViewportSize({ width: 920, height: 500 });
+    await page.goto(url);
+    const names = () => page.locator("td.name").allTextContents();
+    const reasonWidth = (await page.locator("summary").first().boundingBox()).width;
+
+    await page.locator("#causes button").first().press("Enter");
+    const isFocusShown = await page.evaluate(() => {
+      const { top, bottom } = document.activeElement.getBoundingClientRect();
+      return top >= 0 && bottom <= innerHeight;
+    });
+    await page.locator("#cause").selectOption("");
+    await page.getByLabel("Search").fill("no-tfdt");
+    const byCause = await names();
+    await page.getByLabel("Search").clear();
+
+    await page.locator("#verdict").selectOption("unsupported");
+    const [unsupported, row] = [await names(), await page.locator("summary").first().textContent()];
+    await page.goto("about:blank");
+    await page.goBack();
+    await page.waitForFunction((count) => document.querySelectorAll("td.name").length === count, unsupported.length);
+    const afterBack = await page.locator("#verdict").inputValue();
+
+    await page.locator("#clients").selectOption("browsers");
+    const forBrowsers = await names();
+    await page.locator("#verdict").selectOption("");
+    return { reasonWidth, isFocusShown, byCause, unsupported, row, afterBack, forBrowsers };
   },
 
   async report(page) {
