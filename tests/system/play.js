@@ -5,7 +5,12 @@ async function watch({ player, url, language, seconds, clearKeys }) {
   const video = document.querySelector("video");
   const seen = { errors: [], stalls: [] };
   hertz();
-  video.requestVideoFrameCallback(() => (seen.first = greys(video)));
+  // On a busy machine, the picture may have moved on by the time that it is looked at.
+  video.requestVideoFrameCallback(() => {
+    const frame = new VideoFrame(video);
+    seen.first = { greys: greys(frame), seconds: frame.timestamp / 1e6 };
+    frame.close();
+  });
   // A stall with seconds of media in hand is the machine's fault, and one without is the stream's.
   const inHand = () => (video.buffered.length ? video.buffered.end(video.buffered.length - 1) - video.currentTime : 0);
   const noteStall = () => seen.stalls.push({ after: performance.now() / 1000, inHand: inHand(), ranges: video.buffered.length });

@@ -27,6 +27,16 @@ def shown(greys):
     return tuple(round(grey * 219 / 255 / step) for grey, step in zip(greys, (5, 8), strict=True))
 
 
+def opening(seen):
+    """The second of the counter that a player has at time zero, going by the first picture it was seen to show.
+
+    A player may begin its timeline two frames before the first picture, which is what B-frames delay it by.
+    """
+    second, frame = shown(seen["first"]["greys"])
+    assert seen["first"]["seconds"] < 2
+    return pytest.approx(second + frame / 25 - seen["first"]["seconds"], abs=0.1)
+
+
 @pytest.fixture
 def proxy(origin, tmp_path):
     file = tmp_path / "hasdash.toml"
@@ -148,7 +158,7 @@ def test_a_clip_plays_from_its_first_picture_to_its_last(proxy, tmp_path, player
     url = f"{proxy.url}{publish(tmp_path, counter(40))}?format={FORMATS[player]}&start=5&end=9.5"
     seen = node("play.js", player, url, "en", "20")
 
-    assert (seen["errors"], seen["ended"], shown(seen["first"]), shown(seen["last"])) == ([], True, (4, 0), (9, 24))
+    assert (seen["errors"], seen["ended"], opening(seen), shown(seen["last"])) == ([], True, 4, (9, 24))
     assert abs(seen["played"] - 6) < 0.2 and abs(seen["hertz"] - 440) < 25
 
 
@@ -158,7 +168,7 @@ def test_a_live_programme_starts_over_and_plays_on_past_what_was_there(proxy, tm
     at = channel(tmp_path, 18)
     seen = node("play.js", player, f"{proxy.url}/own/live.mpd?format={FORMATS[player]}&start={at(9)}#t=0", "en", "15")
 
-    assert (seen["errors"], seen["ended"], shown(seen["first"])[0]) == ([], False, 8)
+    assert (seen["errors"], seen["ended"], opening(seen)) == ([], False, 8)
     assert shown(seen["last"])[0] >= 20 and seen["played"] > 12
 
 
@@ -173,4 +183,4 @@ def test_a_programme_that_has_ended_is_exported_and_plays_from_nginx(origin, tmp
     [written] = tmp_path.glob(f"out/**/{manifest}")
     with nginx(tmp_path, f"root {written.parent}; add_header Access-Control-Allow-Origin *;") as server:
         seen = node("play.js", player, f"{server.url}/{manifest}", "en", "20")
-    assert (seen["errors"], seen["ended"], shown(seen["first"]), shown(seen["last"])) == ([], True, (10, 0), (13, 24))
+    assert (seen["errors"], seen["ended"], opening(seen), shown(seen["last"])) == ([], True, 10, (13, 24))
