@@ -11,7 +11,8 @@ import pytest
 import yaml
 from rig import BINARY, PROJECT, free_address, get, listening
 
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+INDEX = PROJECT / "docs/README.md"
 
 
 def page(name):
@@ -109,4 +110,6 @@ def test_every_link_leads_somewhere(path):
         target = path.parent / file if file else path
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{file}#{anchor}"
 
-    assert path == PAGES[0] or f"(docs/{path.name})" in PAGES[0].read_text(), "the README does not list it"
+    assert path.name == "README.md" or f"({path.relative_to(INDEX.parent)})" in INDEX.read_text(), (
+        "it is not in the index"
+    )
