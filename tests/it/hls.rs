@@ -85,6 +85,15 @@ fn both_urls_give_one_master_playlist() {
 }
 
 #[test]
+fn a_master_playlist_ends_with_a_variants_url() {
+    let origin = Origin::start();
+    let master = Proxy::start(&origin, &[]).get(MASTER).ok().text();
+
+    assert!(master.contains("#EXT-X-I-FRAME-STREAM-INF"), "{master}");
+    assert!(!master.lines().last().unwrap().starts_with('#'), "{master}");
+}
+
+#[test]
 fn a_bandwidth_that_is_stated_wrongly_is_corrected_from_the_segments() {
     let origin = Origin::start();
     let proxy = Proxy::start(&origin, &[]);

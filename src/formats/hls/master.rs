@@ -53,8 +53,9 @@ pub fn write(
     }
     master.group("SUBTITLES", SUBTITLES_GROUP, &offer.subtitles);
     master.captions(&offer.captions);
-    master.variants(&offer);
     offer.i_frames.iter().for_each(|each| master.i_frames(each));
+    // Scripts take the last line for a variant's URL.
+    master.variants(&offer);
 
     Ok(master.playlist.into_text())
 }

@@ -14,6 +14,8 @@ impl Proxy {
     pub fn master(&self, target: &str) -> MasterPlaylist {
         let url = self.address(target);
         let mut master = m3u8_rs::parse_master_playlist_res(&self.get(target).ok().body).unwrap();
+        // The parser counts I-frame playlists among the variants.
+        master.variants.sort_by_key(|each| each.is_i_frame);
 
         let variants = master.variants.iter_mut().map(|each| &mut each.uri);
         let renditions = master
