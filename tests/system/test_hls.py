@@ -14,8 +14,8 @@ def encode(folder, options, seconds=4):
     subprocess.run(["ffmpeg", "-v", "error", *source, *options.split(), *dash], check=True)
 
 
-def variant(playlist):
-    line = next(line for line in playlist.splitlines() if line.startswith("#EXT-X-STREAM-INF:"))
+def variant(playlist, tag="#EXT-X-STREAM-INF:"):
+    line = next(line for line in playlist.splitlines() if line.startswith(tag))
     return {name: value.strip('"') for name, value in re.findall(r'([A-Z-]+)=("[^"]*"|[^,]*)', line)}
 
 
@@ -37,9 +37,11 @@ def test_an_export_states_the_peak_and_the_average_of_its_files(tmp_path):
     encode(tmp_path, "-vf noise=alls=60:allf=t:enable='between(t,12,14)' -c:v libx264 -sc_threshold 0", seconds=20)
     subprocess.run([BINARY, "export", tmp_path / "title.mpd", "--format", "hls", "--out", tmp_path / "out"], check=True)
 
-    bitrates = [4 * file.stat().st_size for file in (tmp_path / "out").rglob("*.m4s") if "init" not in file.name]
-    stated = variant(next((tmp_path / "out").rglob("master.m3u8")).read_text())
-    assert (int(stated["BANDWIDTH"]), int(stated["AVERAGE-BANDWIDTH"])) == (max(bitrates), sum(bitrates) // 10)
+    master = next((tmp_path / "out").rglob("master.m3u8")).read_text()
+    for tag, files in [("#EXT-X-STREAM-INF:", "chunk-*.m4s"), ("#EXT-X-I-FRAME-STREAM-INF:", "*-key*.m4s")]:
+        bitrates = [4 * file.stat().st_size for file in (tmp_path / "out").rglob(files)]
+        stated = variant(master, tag)
+        assert (int(stated["BANDWIDTH"]), int(stated["AVERAGE-BANDWIDTH"])) == (max(bitrates), sum(bitrates) // 10)
 
 
 def test_a_language_in_two_codecs_is_one_choice_under_its_name(proxy, tmp_path):
