@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from xml.etree import ElementTree
 
 PROJECT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("HASDASH_BINARY", PROJECT / "target/release/hasdash"))
+LATEST_PORTS: deque[int] = deque(maxlen=100)
 Command = Sequence[str | Path]
 
 
@@ -29,8 +31,13 @@ class Server(NamedTuple):
 
 
 def free_address() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
+    """The kernel may offer a port again before its server has started, so the latest ones are passed over."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        if port not in LATEST_PORTS:
+            LATEST_PORTS.append(port)
+            return f"127.0.0.1:{port}"
 
 
 def get(url: str, headers: Mapping[str, str] | None = None) -> bytes:
