@@ -4,6 +4,8 @@ import { withPlayer } from "./browser.js";
 async function watch({ player, url, language, seconds, clearKeys }) {
   const video = document.querySelector("video");
   const seen = { errors: [], stalls: [] };
+  let hasPlayerEnded = false;
+  const hasEnded = () => video.ended || hasPlayerEnded;
   hertz();
   // On a busy machine, the picture may have moved on by the time that it is looked at.
   video.requestVideoFrameCallback(() => {
@@ -18,6 +20,8 @@ async function watch({ player, url, language, seconds, clearKeys }) {
   if (player === "dashjs") {
     const dash = dashjs.MediaPlayer().create();
     dash.on("error", (event) => seen.errors.push(event.error?.message ?? "error"));
+    // At the end it may seek back half a second, after which the element no longer says that it has ended.
+    dash.on("playbackEnded", (event) => (hasPlayerEnded ||= event.isLast === true));
     dash.initialize();
     dash.setInitialMediaSettingsFor("audio", { lang: language });
     if (clearKeys) dash.setProtectionData({ "org.w3.clearkey": { clearkeys: clearKeys } });
@@ -46,7 +50,7 @@ async function watch({ player, url, language, seconds, clearKeys }) {
   }
   const pitches = [];
   const deadline = performance.now() + seconds * 1000;
-  while (!video.ended && !video.error && !seen.errors.length && performance.now() < deadline) {
+  while (!hasEnded() && !video.error && !seen.errors.length && performance.now() < deadline) {
     await new Promise((wake) => setTimeout(wake, 100));
     pitches.push(hertz());
   }
@@ -54,7 +58,7 @@ async function watch({ player, url, language, seconds, clearKeys }) {
   const heard = pitches.filter(Boolean).sort((one, other) => one - other);
   let played = 0;
   for (let range = 0; range < video.played.length; range += 1) played += video.played.end(range) - video.played.start(range);
-  return { ...seen, last: greys(video), played, ended: video.ended, height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
+  return { ...seen, last: greys(video), played, ended: hasEnded(), height: video.videoHeight, frames: video.getVideoPlaybackQuality().totalVideoFrames, hertz: heard[heard.length >> 1] ?? 0 };
 }
 
 const [player, url, language, seconds, key] = process.argv.slice(2);
