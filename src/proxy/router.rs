@@ -17,6 +17,7 @@ use crate::media::recipe::url::UrlSecret;
 use crate::model::{digest, href, normal_path};
 use crate::origin::{CMCD, Site};
 use crate::plugin::Plugin;
+use crate::title::Clip;
 
 pub struct Router {
     pub config: Config,
@@ -246,6 +247,11 @@ impl Route {
     pub fn is_clip_param(&self, name: &str) -> bool {
         let names = self.config.clip_params.as_ref();
         names.is_some_and(|names| names.include(name))
+    }
+
+    /// `None` if a query asks for the whole title.
+    pub fn clip_in(&self, query: &str) -> Option<Clip> {
+        self.config.clip_params.as_ref()?.clip_in(query)
     }
 
     pub fn is_plugin_param(&self, name: &str) -> bool {

@@ -112,8 +112,8 @@ impl Visit {
     }
 
     pub fn is_clip(&self) -> bool {
-        let names = self.client.route.config.clip_params.as_ref();
-        names.is_some_and(|names| names.clip_in(href::parts(&self.target).query).is_some())
+        let query = href::parts(&self.target).query;
+        self.client.route.clip_in(query).is_some()
     }
 
     /// Where the manifest is published.

@@ -39,7 +39,6 @@ impl ConversionRequest {
             }
         }
 
-        let clip_params = exchange.route().config.clip_params.as_ref();
         Self {
             target: exchange.target(),
             format,
@@ -50,7 +49,7 @@ impl ConversionRequest {
             },
             own_params: exchange.own_query.clone(),
             plugin_headers,
-            clip: clip_params.and_then(|names| names.clip_in(&exchange.own_query)),
+            clip: exchange.route().clip_in(&exchange.own_query),
         }
     }
 
