@@ -113,7 +113,11 @@ impl BucketError {
 pub fn text_in(document: &[u8], name: &str) -> Option<String> {
     let text = String::from_utf8_lossy(document);
     let root = xml::parse(&text, &mut Findings::default()).ok()?;
-    root.children_named(name).next().map(xml::Element::text)
+    child_text(&root, name)
+}
+
+pub fn child_text(parent: &xml::Element<'_>, name: &str) -> Option<String> {
+    parent.children_named(name).next().map(xml::Element::text)
 }
 
 impl fmt::Display for BucketError {

@@ -1,10 +1,10 @@
 //! Lists a bucket's keys, a page at a time. Only the operator can have that done.
 
 use super::client::{Bucket, BucketRequest};
-use super::error::BucketError;
+use super::error::{BucketError, child_text};
 use crate::limits::BUCKET_ANSWER_BYTES;
 use crate::model::Findings;
-use crate::xml::{self, Element};
+use crate::xml;
 
 /// Up to a thousand keys, in the order of their bytes.
 #[derive(Debug, PartialEq, Eq)]
@@ -38,19 +38,19 @@ impl Bucket {
 impl KeyPage {
     fn read(document: &str) -> Option<Self> {
         let root = xml::parse(document, &mut Findings::default()).ok()?;
-        let text =
-            |parent: &Element<'_>, name| parent.children_named(name).next().map(Element::text);
         if !root.name.is("ListBucketResult") {
             return None;
         }
 
-        let next = match text(&root, "IsTruncated").as_deref() {
-            Some("true") => Some(text(&root, "NextContinuationToken")?),
+        let next = match child_text(&root, "IsTruncated").as_deref() {
+            Some("true") => Some(child_text(&root, "NextContinuationToken")?),
             _ => None,
         };
         let objects = root.children_named("Contents");
         Some(Self {
-            keys: objects.filter_map(|object| text(object, "Key")).collect(),
+            keys: objects
+                .filter_map(|object| child_text(object, "Key"))
+                .collect(),
             next,
         })
     }
